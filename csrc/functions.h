@@ -15,19 +15,26 @@ INLINE vec vceil(vec x) {
     return where(below(nearest, x), nearest + 1.0, nearest);
 }
 
-/* exp(x) = 2^k exp(r), with |r| <= log(2) / 2 and Taylor's series for exp(r). */
-INLINE vec vexp(vec x) {
-    x = smaller(splat(710.0), larger(splat(-746.0), x));
-    vec k = (x * 1.4426950408889634 + ROUNDER) - ROUNDER;
-    vec r = (x - k * 6.93147180369123816490e-01) - k * 1.90821492927058770002e-10;
+/* Taylor's series for exp(r) - 1, where |r| <= log(2) / 2. */
+INLINE vec small_expm1(vec r) {
     vec s = r * r;
     vec even = s * (1 / 479001600.0) + 1 / 3628800.0, odd = s * (1 / 6227020800.0) + 1 / 39916800.0;
     even = (((even * s + 1 / 40320.0) * s + 1 / 720.0) * s + 1 / 24.0) * s + 0.5;
     odd = (((odd * s + 1 / 362880.0) * s + 1 / 5040.0) * s + 1 / 120.0) * s + 1 / 6.0;
+    return r + s * (even + r * odd);
+}
+
+/* exp(x) = 2^k exp(r), with |r| <= log(2) / 2. */
+INLINE vec vexp(vec x) {
+    x = smaller(splat(710.0), larger(splat(-746.0), x));
+    vec k = (x * 1.4426950408889634 + ROUNDER) - ROUNDER;
+    vec r = (x - k * 6.93147180369123816490e-01) - k * 1.90821492927058770002e-10;
     /* 2^k in two factors, so that neither overflows before the result does. */
     vec half = k * 0.5 + ROUNDER;
-    return (1.0 + (r + s * (even + r * odd))) * power_of_two(half) * power_of_two((k - (half - ROUNDER)) + ROUNDER);
+    return (1.0 + small_expm1(r)) * power_of_two(half) * power_of_two((k - (half - ROUNDER)) + ROUNDER);
 }
+
+INLINE vec vexpm1(vec x) { return where(below(vabs(x), splat(0.34)), small_expm1(x), vexp(x) - 1.0); }
 
 /* sin(x + shift pi) = (-1)^k sin(r), with r = x - (k - shift) pi and |r| <= pi / 2. pi is in three parts, the
    first two of which multiply exactly up to |x| = 1e6. Beyond that the error is that of rounding x. */
@@ -48,8 +55,11 @@ INLINE vec vsin(vec x) { return shifted_sine(x, 0.0); }
 INLINE vec vcos(vec x) { return shifted_sine(x, 0.5); }
 
 INLINE vec vlog(vec x) { EACH_LANE LANE(x, i) = log(LANE(x, i)); return x; }
+INLINE vec vlog1p(vec x) { EACH_LANE LANE(x, i) = log1p(LANE(x, i)); return x; }
 INLINE vec vtanh(vec x) { EACH_LANE LANE(x, i) = tanh(LANE(x, i)); return x; }
 INLINE vec vpow(vec x, vec y) { EACH_LANE LANE(x, i) = pow(LANE(x, i), LANE(y, i)); return x; }
+
+INLINE vec vtimes(vec a, vec b) { return where(equal(a, splat(0.0)) | equal(b, splat(0.0)), splat(0.0), a * b); }
 
 /* These pass a NaN on, so that a run that has gone wrong cannot recover unnoticed. */
 INLINE vec vgiven(vec x, vec otherwise) { return where(equal(x, x), x, otherwise); }

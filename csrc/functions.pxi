@@ -4,8 +4,16 @@ cdef void exp_in_place(vec* x) noexcept nogil:
     x[0] = vexp(x[0])
 
 
+cdef void expm1_in_place(vec* x) noexcept nogil:
+    x[0] = vexpm1(x[0])
+
+
 cdef void log_in_place(vec* x) noexcept nogil:
     x[0] = vlog(x[0])
+
+
+cdef void log1p_in_place(vec* x) noexcept nogil:
+    x[0] = vlog1p(x[0])
 
 
 cdef void sin_in_place(vec* x) noexcept nogil:
@@ -26,7 +34,9 @@ cdef void pow_in_place(vec* x) noexcept nogil:
 
 LIBRARY = {
     "exp": <size_t>exp_in_place,
+    "expm1": <size_t>expm1_in_place,
     "log": <size_t>log_in_place,
+    "log1p": <size_t>log1p_in_place,
     "sin": <size_t>sin_in_place,
     "cos": <size_t>cos_in_place,
     "tanh": <size_t>tanh_in_place,

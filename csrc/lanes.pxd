@@ -26,8 +26,10 @@ cdef extern from "functions.h" nogil:
     vec vceil(vec x)
     vec vcos(vec x)
     vec vexp(vec x)
+    vec vexpm1(vec x)
     vec vgiven(vec x, vec otherwise)
     vec vlog(vec x)
+    vec vlog1p(vec x)
     vec vmax(vec a, vec b)
     vec vmin(vec a, vec b)
     vec vpow(vec x, vec y)
@@ -35,6 +37,7 @@ cdef extern from "functions.h" nogil:
     vec vsqrt(vec x)
     vec vstep(vec x)
     vec vtanh(vec x)
+    vec vtimes(vec a, vec b)
 
 # The kernel interface. Every routine of a model, built in or compiled at run time, reads three arrays and writes
 # a fourth that overlaps none of them. denguekit/model/_system.py says what they hold.

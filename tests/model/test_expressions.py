@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import denguekit as dk
-from denguekit.model import Routine, derivative, evaluate, gradient, parse, print_routine
+from denguekit.model import Routine, derivative, evaluate, gradient, parse, print_routine, stable
 from denguekit.model._lower import lower
 from denguekit.solve import core
 from denguekit.solve._jit import Compiled
@@ -131,3 +131,41 @@ def test_regrouping_leaves_the_argument_of_a_root_alone():
     x = np.linspace(1, 100, 999)
     root = compiled([parse("sqrt(1 - x / y) + 1 / y", "here")], "xy", np.column_stack([x, x]))
     np.testing.assert_allclose(root[:, 0], 1 / x, rtol=1e-15)
+
+
+@given(smooth)
+def test_stable_forms_keep_their_values(text):
+    forms = ["exp({0}) / (2 + 3 * exp({0}))", "x / (1 + exp({0}))^2 * exp({0})", "log(1 + exp({0}))"]
+    forms += ["(exp({0}) - y * exp(x) + 1) / (exp({0}) + exp(x))", "z * x^y / (x^y + (1 + ({0})^2)^y)"]
+    forms += ["1 - exp({0})", "(x / z)^y / (1 + (x / z)^y)", "step(x) * {0} * sqrt(x)"]
+    nodes = [parse(form.format(f"sin({text})"), "here") for form in forms]
+    for changed, written in zip(stable(nodes), nodes, strict=True):
+        found, expected = (evaluate([node, *gradient(node, "xyz")], POINT) for node in (changed, written))
+        assert found == pytest.approx(expected, rel=1e-9, abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("text", "x", "expected", "slope"),
+    [
+        ("sqrt(max(x, 0))", -1, 0, 0),
+        ("max(x, 0)^0.3 * exp(x)", -1, 0, 0),
+        ("x * sqrt(x)", 0, 0, 0),
+        ("sqrt(x)", 0, 0, np.inf),
+        ("step(x) * 3 * sqrt(x)", -1, 0, 0),
+        ("1 / (1 + exp(-x))", -1000, 0, 0),
+        ("5 * exp(x) / (1 + exp(x))", 1000, 5, 0),
+        ("5 / (1 + exp(x)) * exp(x)", 1000, 5, 0),
+        ("exp(x) / (1 + exp(x))^2", 1000, 0, 0),
+        ("(exp(x) - exp(-x)) / (exp(x) + exp(-x))", -1000, -1, 0),
+        ("log(1 + exp(x))", 1000, 1000, 1),
+        ("x^200 / (50^2 * x^200 + 1)", 1e5, 1 / 2500, 0),
+        ("1 - exp(-x)", 1e-30, 1e-30, 1),
+        ("log(1 + 2 * x)", 1e-30, 2e-30, 2),
+    ],
+)
+def test_what_is_finite_is_computed_so(text, x, expected, slope):
+    [node] = stable([parse(text, "here")])
+    nodes = [node, *derivative([node], "x"), *gradient(node, "x")]
+    for found in (evaluate(nodes, {"x": np.float64(x)}), compiled(nodes, "x", [[x]])[0]):
+        assert found[0] == pytest.approx(expected, rel=1e-14, abs=0)
+        assert list(found[1:]) == pytest.approx([slope] * 2, rel=1e-14, abs=1e-16)

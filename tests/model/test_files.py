@@ -65,7 +65,7 @@ def test_files_load_however_they_were_saved(tmp_path, encoding, newline):
         ("[0.1, 1]", "[1, 0.1]", "reversed"),
         ("I = 1", 'I = "S"', "depends on 'S'"),
         ("[equations]", "[equation]", "Did you mean 'equations'"),
-        ("format = 1", "format = 2", "upgrade"),
+        ("format = 1", "format = 3", "upgrade"),
         ("format = 1", "", "format version is missing"),
         ('"day"', '"days"', "Did you mean 'day'"),
         ('"day"', '"day"\norder = "N"', r"outside \(0, 1\]"),

@@ -107,7 +107,7 @@ class Formula:
             if node.name in state:
                 return state[node.name]
             whole_power = node.op == "pow" and args[1].is_Integer and abs(args[1]) <= 12
-            if whole_power or node.op in ("symbol", "number", "add", "sub", "mul", "div", "neg"):
+            if whole_power or node.op in ("symbol", "number", "add", "sub", "mul", "times", "div", "neg"):
                 result = to_sympy(node, args)
             elif node.op == "sqrt":
                 result = self._rooted(_tidy(args[0]), 2)

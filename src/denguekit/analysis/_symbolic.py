@@ -20,10 +20,13 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "add": operator.add,
     "sub": operator.sub,
     "mul": operator.mul,
+    "times": operator.mul,
     "div": operator.truediv,
     "neg": operator.neg,
     "pow": operator.pow,
     "sqrt": sympy.sqrt,
+    "expm1": lambda x: sympy.exp(x) - 1,
+    "log1p": lambda x: sympy.log(1 + x),
     "step": lambda x: sympy.Heaviside(x, 1),
 }
 _FUNCTIONS = {

@@ -59,7 +59,7 @@ def terms_of(node: Expr) -> list[tuple[bool, Expr]]:
 def _unsigned(node: Expr) -> Expr | None:
     """The node without the minus that it starts with, if it starts with one."""
     outer = []
-    while node.op in ("mul", "div"):
+    while node.op in ("mul", "times", "div"):
         outer.append(node)
         node = node.args[0]
     if node.op != "neg" and not (node.op == "number" and node.value < 0):
@@ -148,7 +148,7 @@ class Printer:
                 return Piece(a.text + self.minus + self._held(b, PRODUCT).text, SUM)
             case "neg":
                 return Piece(self.minus + self._held(a, PRODUCT).text, SUM)
-            case "mul":
+            case "mul" | "times":
                 a, b = self._held(a, PRODUCT), self._held(b, PRODUCT)
                 between = self.times if a.dot_after or b.dot_before else self.space
                 return Piece(a.text + between + b.text, PRODUCT, a.dot_before, b.dot_after)

@@ -140,7 +140,7 @@ def _bounds(model: Model, free: Any) -> dict[str, tuple[float, float]]:
                 f"free, {name}: the bounds [{low:g}, {high:g}] let the order go outside (0, 1]. "
                 "Give bounds such as [0.5, 1]."
             )
-        model._check_control(name, low, high)
+        model._check_range(name, low, high)
     if not 0 < len(bounds) <= MAX_FREE:
         raise InputError(f"free: {len(bounds)} values will not do. Name from 1 to {MAX_FREE}, {example}.")
     return bounds

@@ -23,10 +23,11 @@ from ._llvm import ENTRY, print_routine
 from ._llvm_steps import print_backward, print_forward, print_step
 from ._model import Model, load_model
 from ._parse import parse
-from ._pontryagin import objective_of, pontryagin
+from ._pontryagin import MEASURES, objective_of, pontryagin
 from ._series import Series
+from ._stable import stable
 from ._structure import Structure, initial
-from ._system import MEASURES, Routine, System, system_of
+from ._system import Routine, System, system_of
 from ._tableaux import TABLEAUX, Tableau
 
 __all__ = [
@@ -63,6 +64,7 @@ __all__ = [
     "print_routine",
     "print_step",
     "replace",
+    "stable",
     "substitute",
     "symbol",
     "system_of",

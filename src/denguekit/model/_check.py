@@ -14,10 +14,11 @@ from ..data import DAYS
 from ..errors import InputError, check_name, finite, interval, positive, shown, suggestion
 from ._expression import ZERO, Expr, apply, names_in, number, symbol, walk
 from ._parse import FUNCTIONS, parse
+from ._pontryagin import MEASURES
 from ._series import Series, series_from
 from ._structure import Objective, Structure, initial
 
-FORMAT = 1
+FORMAT = 2
 MAX_STATES = 1_000
 MAX_ENTRIES = 20_000
 MAX_CHARACTERS = 500_000
@@ -25,7 +26,6 @@ MAX_CHARACTERS = 500_000
 _SETTINGS = ("format", "name", "about", "time_unit", "order", "period", "importation")
 _NAMING = ("states", "parameters", "controls", "forcing", "definitions")
 _TABLES = (*_NAMING, "equations", "new_infections", "observables", "objective")
-_MEASURES = ("burden", "recovered", "incidence")
 
 
 class Reader:
@@ -34,6 +34,7 @@ class Reader:
     def __init__(self, table: dict[str, Any], place: str, folder: Path = Path()) -> None:
         self.table, self.place = table, place
         self.bounds: dict[str, tuple[float, float]] = {}
+        self.valid: dict[str, tuple[float, float]] = {}
         self.about: dict[str, str] = {}
         self.units: dict[str, str] = {}
         self.characters = 0
@@ -113,10 +114,18 @@ class Reader:
         entry, place = self.table[title][name], self.at(title, name)
         if not isinstance(entry, dict):
             return entry
-        if "value" not in self.described(entry, name, place, ("value", "bounds", *keys)):
+        if "value" not in self.described(entry, name, place, ("value", "bounds", "valid", *keys)):
             raise InputError(f"{place}: there is no value. Add one, as in {{ value = 0.5 }}.")
         if "bounds" in entry:
             self.bounds[slot] = interval(entry["bounds"], place)
+        if "valid" in entry:
+            low, high = self.valid[slot] = interval(entry["valid"], f"{place}, valid", open_ended=True)
+            least, most = self.bounds.get(slot, (low, high))
+            if least < low or most > high:
+                raise InputError(
+                    f"{place}: the bounds [{least:g}, {most:g}] reach outside the valid range "
+                    f"[{low:g}, {high:g}]. Narrow the bounds, or widen the range."
+                )
         return entry["value"]
 
     def parsed(self, entry: object, place: str) -> Expr:
@@ -224,7 +233,7 @@ class Reader:
             return None
         entries, place = dict(self.table["objective"]), f"{self.place}, [objective]"
         for key in entries:
-            check_name(key, ("horizon", "cost", "terminal_cost", *_MEASURES), place, "key")
+            check_name(key, ("horizon", "cost", "terminal_cost", *MEASURES), place, "key")
         if "horizon" not in entries or not {"cost", "terminal_cost"} & entries.keys():
             raise InputError(f"{place}: the horizon or the cost is missing. Give both.")
         self.horizon = positive(entries.pop("horizon"), f"{place} horizon")
@@ -271,6 +280,7 @@ class Reader:
             name=self.text(table.get("name", Path(self.place).stem), f"{self.place}, name"),
             time_unit=self.time_unit,
             order=table.get("order"),
+            fractional_flows="order" in table and table["format"] >= 2,
             period=period,
             importation=importation,
             states=self.states,
@@ -286,6 +296,7 @@ class Reader:
             flows=observables["flow"],
             objective=self.read_objective(),
             bounds=self.bounds,
+            valid=self.valid,
             about=self.about,
             units=self.units,
         )

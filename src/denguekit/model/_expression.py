@@ -15,7 +15,8 @@ import numpy as np
 
 T = TypeVar("T")
 
-# What each operation means. `given` is its first argument unless that is NaN; it is not in the file format.
+# What each operation means. The last four are not in the file format. `given` is its first argument unless that is
+# NaN, and `times` is a product that is 0 where either factor is, even if the other is infinite.
 OPERATIONS: dict[str, Callable[..., Any]] = {
     "add": np.add,
     "sub": np.subtract,
@@ -34,17 +35,23 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "max": np.maximum,
     "step": lambda x: np.heaviside(x, 1.0),
     "given": lambda x, default: np.where(np.isnan(x), default, x),
+    "times": lambda a, b: np.where((a == 0) | (b == 0), 0.0, a * b)[()],
+    "expm1": np.expm1,
+    "log1p": np.log1p,
 }
 
 
 class Expr:
     """A number (`op` is "number"), a symbol ("symbol") or an operation on other nodes. Compare with `is`."""
 
-    __slots__ = ("__weakref__", "args", "name", "op", "value")
+    __slots__ = ("__weakref__", "args", "name", "op", "unbounded", "value")
     op: str
     args: tuple[Expr, ...]
     name: str
     value: float
+    unbounded: (
+        bool  # whether it holds an exponential, a root or the like, whose value or slope can be infinite
+    )
 
     def __add__(self, other: Expr | float) -> Expr:
         return apply("add", self, other)
@@ -91,7 +98,15 @@ def _node(op: str, args: tuple[Expr, ...] = (), name: str = "", value: float = 0
         if node is None:
             node = _nodes[key] = Expr()
             node.op, node.args, node.name, node.value = op, args, name, value
+            node.unbounded = is_unbounded(op, args) or any(arg.unbounded for arg in args)
         return node
+
+
+def is_unbounded(op: str, args: tuple[Expr, ...]) -> bool:
+    """Whether an operation can have an infinite value or slope where its arguments are finite. Division is left out."""
+    if op == "pow":
+        return not (args[1].op == "number" and args[1].value in range(9))
+    return op in ("exp", "expm1", "log", "log1p", "sqrt")
 
 
 def number(value: float) -> Expr:
@@ -112,6 +127,8 @@ def apply(op: str, *operands: Expr | float) -> Expr:
         with np.errstate(all="ignore"):
             return number(OPERATIONS[op](*(arg.value for arg in args)))
     a, b = args[0], args[-1]
+    if op == "times" and "number" in (a.op, b.op):
+        op = "mul"
     if (op in ("add", "sub") and b is ZERO) or (op in ("mul", "div", "pow") and b is ONE):
         return a
     if (op == "add" and a is ZERO) or (op == "mul" and a is ONE):

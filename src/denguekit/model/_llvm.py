@@ -90,6 +90,10 @@ class Printer:
                 return self.value(f"fneg {self.type} {a}")
             case "given":
                 return self.choose("ord", a, a, a, b)
+            case "times":
+                zero = self.number(0)
+                product = self.value(f"fmul {self.type} {a}, {b}")
+                return self.choose("oeq", a, zero, zero, self.choose("oeq", b, zero, zero, product))
             case "min" | "max":
                 return self.choose("ord", a, a, self.choose("olt" if op == "min" else "ogt", a, b, a, b), a)
             case "step":

@@ -18,7 +18,7 @@ from ._expression import ONE, ZERO, Expr, apply, dependents, fold, names_in, wal
 _LATENCY = {"add": 1, "sub": 1, "mul": 1, "neg": 0, "div": 4, "sqrt": 5}
 _FAMILY = {"add": "sum", "sub": "sum", "neg": "sum", "mul": "product", "div": "product"}
 # Their arguments stay as written: x * (1 / x) can be below 1, and sqrt(1 - x / x) must not be NaN.
-_SENSITIVE = ("sqrt", "log", "pow", "step")
+_SENSITIVE = ("sqrt", "log", "log1p", "pow", "step")
 
 _Parts = list[tuple[bool, Expr]]  # terms or factors, each with whether it is subtracted or divided by
 

@@ -49,6 +49,9 @@ class Model:
             )
         for name, value in self.states.items() if structure.starts else ():
             finite(value, f"{structure.place}, [states] {name}")
+        resolved = self._resolved() if structure.valid else {}
+        for name in structure.valid:
+            self._check_range(name, resolved[name], resolved[name])
         if self.period is not None:
             positive(self.period, f"{structure.place}, period")
 
@@ -137,13 +140,18 @@ class Model:
         """The bounds that the file gives to parameters and initial values."""
         return MappingProxyType(self._structure.bounds)
 
+    @property
+    def valid(self) -> Mapping[str, tuple[float, float]]:
+        """The valid ranges that the file gives to parameters and initial values. No value outside is accepted."""
+        return MappingProxyType(self._structure.valid)
+
     def with_values(self, values: Mapping[str, float]) -> Model:
         """A copy with other values for parameters, initial values such as "I(0)", or constant controls."""
         changed = dict(self._values)
         for name, value in _items(values, "with_values"):
             self._check_slot(name, "with_values")
             changed[name] = finite(value, f"{self._structure.place}, {name}")
-            self._check_control(name, changed[name], changed[name])
+            self._check_range(name, changed[name], changed[name])
         series = {name: entry for name, entry in self._series.items() if name not in values}
         return Model(self._structure, changed, series, self._horizon)
 
@@ -156,7 +164,7 @@ class Model:
         for name, given in _items(series, "with_series"):
             check_name(name, (*self._structure.forcing, *self.controls), self.name, "series or control")
             changed[name] = entry = series_from(given, f"{self.name}, {name}", self.time_unit)
-            self._check_control(name, entry.values.min(), entry.values.max())
+            self._check_range(name, entry.values.min(), entry.values.max())
         return Model(self._structure, self._values, changed, self._horizon)
 
     def _check_slot(self, name: object, place: str) -> None:
@@ -165,15 +173,22 @@ class Model:
             raise InputError(f"{place}: {name!r} is a state. Its initial value is {initial(str(name))!r}.")
         check_name(name, self._values, f"{self._structure.place}, {place}", "parameter")
 
-    def _check_control(self, name: str, least: float, most: float) -> None:
-        """Refuse values outside a control's bounds. Zero, which means not in use, is always allowed."""
-        low, high = self.controls.get(name, (-math.inf, math.inf))
+    def _check_range(self, name: str, least: float, most: float) -> None:
+        """Refuse values outside a valid range or a control's bounds. A control of 0 is not in use, and is allowed."""
+        place, is_control = self._structure.place, name in self._structure.controls
+        low, high = (self.controls if is_control else self.valid).get(name, (-math.inf, math.inf))
         for value in (least, most):
-            if value != 0 and not low <= value <= high:
+            if low <= value <= high or (is_control and value == 0):
+                continue
+            if is_control:
                 raise InputError(
-                    f"{self._structure.place}: control {name} is {value:g}, outside its bounds "
+                    f"{place}: control {name} is {value:g}, outside its bounds "
                     f"[{low:g}, {high:g}]. Keep it within them, or widen them in the model file."
                 )
+            raise InputError(
+                f"{place}: {name} is {value:.12g}, outside its valid range [{low:g}, {high:g}]. "
+                "Keep it within that, or widen `valid` in the model file."
+            )
 
     def _resolved(self, samples: Mapping[str, Any] | None = None) -> dict[str, Any]:
         """Every slot's value, with the samples' in place and the initial values worked out."""

@@ -6,8 +6,10 @@ from dataclasses import dataclass
 
 from ..errors import InputError
 from ._derive import derivative, gradient
-from ._expression import Expr, symbol, total
+from ._expression import Expr, substitute, symbol, total
 from ._structure import Objective, Structure
+
+MEASURES = ("control_cost", "burden", "recovered", "incidence")
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +39,13 @@ def objective_of(structure: Structure) -> Objective:
             f"{structure.place}: there is no objective. Add an [objective] table with a horizon and a cost."
         )
     return structure.objective
+
+
+def measures(structure: Structure) -> dict[str, Expr]:
+    """Those of `MEASURES` that a control problem has."""
+    objective = objective_of(structure)
+    [idle] = substitute([objective.cost], dict.fromkeys(structure.controls, 0))
+    return {"control_cost": objective.cost - idle, **objective.measures}
 
 
 def pontryagin(structure: Structure) -> Pontryagin:

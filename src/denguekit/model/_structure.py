@@ -17,7 +17,7 @@ def initial(state: str) -> str:
 class Objective:
     cost: Expr
     terminal_cost: Expr
-    measures: dict[str, Expr]  # those of burden, recovered and incidence that the file gives
+    measures: dict[str, Expr]  # those of control_cost, burden, recovered and incidence that the file gives
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +33,7 @@ class Structure:
     name: str
     time_unit: str
     order: str | None
+    fractional_flows: bool  # whether flows accumulate under the Caputo derivative, and so count people
     period: Expr | None
     importation: tuple[str, ...]  # parameters that bring infection from outside, and are 0 for R0
     states: tuple[str, ...]
@@ -48,6 +49,7 @@ class Structure:
     flows: dict[str, Expr]
     objective: Objective | None
     bounds: dict[str, tuple[float, float]]
+    valid: dict[str, tuple[float, float]]  # the ranges outside which a value has no meaning
     about: dict[str, str]
     units: dict[str, str]
     derived: dict[Any, Any] = field(default_factory=dict)  # what other modules derive from it, kept for reuse

@@ -41,10 +41,10 @@ from ._expression import (
     walk,
 )
 from ._lower import lower, without_small_powers
-from ._pontryagin import costate, objective_of
+from ._pontryagin import MEASURES, costate, measures, objective_of
+from ._stable import stable
 from ._structure import Structure, initial
 
-MEASURES = ("control_cost", "burden", "recovered", "incidence")
 _INSIDE, _ORIGIN = "inside(t)", "origin(t)"
 
 
@@ -74,14 +74,13 @@ class System:
         integrals, levels, terminal = structure.flows, structure.levels, ZERO
         if steered:
             objective = objective_of(structure)
-            [idle] = substitute([objective.cost], dict.fromkeys(self.controls, 0))
-            given = {"control_cost": objective.cost - idle, **objective.measures}
+            given = measures(structure)
             integrals, terminal = {"cost": objective.cost}, objective.terminal_cost
             levels = {name: given.get(name, ZERO) for name in MEASURES}
         self.integrals, self.levels = tuple(integrals), tuple(levels)
         self.jumps: list[Expr] = []
         nodes = [*structure.equations.values(), *integrals.values(), *levels.values(), terminal]
-        nodes = self._by_stretch(nodes)
+        nodes = self._by_stretch(stable(nodes))
         count = len(self.states) + len(integrals)
         self._rates, self._levels, self._terminal = nodes[:count], nodes[count:-1], nodes[-1]
         self.inputs: tuple[str, ...] = ()

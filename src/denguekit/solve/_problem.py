@@ -29,16 +29,16 @@ class Problem:
         self.knots, self.pieces = _timeline(model, self.kernel.system.series, end)
 
     def check(self, samples: np.ndarray) -> None:
-        """Refuse values that are not finite, orders outside (0, 1] and controls outside their bounds."""
+        """Refuse values that are not finite, orders outside (0, 1] and values outside a valid range or a control's bounds."""
         if not np.isfinite(samples).all():
             run, column = np.argwhere(~np.isfinite(samples))[0]
             raise InputError(
                 f"samples, {self.names[column]}: {samples[run, column]} is not finite. Correct it."
             )
         for name, column in zip(self.names, samples.T, strict=True) if len(samples) else ():
-            if name in self.model.controls:
-                self.model._check_control(name, column.min(), column.max())
-            elif name == self.model.order and (outside := column[(column <= 0) | (column > 1)]).size:
+            if name in self.model.controls or name in self.model.valid:
+                self.model._check_range(name, column.min(), column.max())
+            if name == self.model.order and (outside := column[(column <= 0) | (column > 1)]).size:
                 raise InputError(
                     f"samples: the order {name} is {outside[0]:g}, outside (0, 1]. Give values above 0 and at most 1."
                 )
