@@ -126,7 +126,11 @@ def _matching_manifest(folder: Path, job: Job) -> dict[str, Any]:
         }
         write_text(folder / SETTINGS, json_text(manifest))
     manifest = read_manifest(folder)
-    if change := next(_changes(manifest["settings"], settings, "settings"), None):
+    stored, solver = manifest["settings"], settings["solver"]
+    # Some folders of format 1 record an `atol` that was left out as 1e-8 * rtol.
+    if solver["atol"] is None and stored.get("solver") == solver | {"atol": 1e-8 * solver["rtol"]}:
+        stored = stored | {"solver": solver}
+    if change := next(_changes(stored, settings, "settings"), None):
         raise InputError(
             f"{folder}: the folder holds a sweep with other settings ({change}). Repeat those of its "
             f"{SETTINGS} to resume, or name a new folder."
