@@ -3,7 +3,10 @@
 import difflib
 import math
 import numbers
-from collections.abc import Collection, Iterable
+import warnings
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 
@@ -17,6 +20,28 @@ class SolverError(RuntimeError):
 
 class ResultWarning(UserWarning):
     """A result that was returned, but should not be trusted without a look."""
+
+
+_collected: ContextVar[list[str] | None] = ContextVar("collected_warnings", default=None)
+
+
+def warn(message: str, stacklevel: int = 1) -> None:
+    """Give a `ResultWarning`, or hand its text to the innermost `collected_warnings` of this thread."""
+    if (collected := _collected.get()) is None:
+        warnings.warn(message, ResultWarning, stacklevel=stacklevel + 1)  # noqa: TID251
+    else:
+        collected.append(message)
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """Keep what `warn` is given in the block. Unlike `warnings.catch_warnings`, this leaves other threads alone."""
+    collected: list[str] = []
+    token = _collected.set(collected)
+    try:
+        yield collected
+    finally:
+        _collected.reset(token)
 
 
 def shown(value: object, limit: int = 80) -> str:

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .._files import PathLike
-from ..errors import InputError, ResultWarning, positive, whole
+from ..errors import InputError, positive, warn, whole
 from ..model import Model, initial, load_model
 from ._equilibria import beside, find, infected_in
 from ._linear import shortest_solution, signs
@@ -130,11 +129,10 @@ def basins(
         if not len(left := np.flatnonzero(np.isnan(limits).any(axis=1))):
             break
     else:
-        warnings.warn(
+        warn(
             f"{len(left):,} of {len(matrix):,} runs had reached no equilibrium by t = {last:.3g}, and are "
             "not "
             '"settled". They may circle a limit cycle, or need a longer horizon.',
-            ResultWarning,
             stacklevel=2,
         )
     ours = {

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import warnings
 from collections.abc import Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -11,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._files import PathLike
-from ..errors import InputError, ResultWarning
+from ..errors import InputError, warn
 from ..model import Model, load_model
 from ._continuation import Continuation, Point, continued
 from ._infection import Infection
@@ -110,10 +109,9 @@ def bifurcation(model: Model | PathLike, parameter: str, span: tuple[float, floa
     model, span = varied(load_model(model), parameter, "parameter", () if span is None else span)
     result = Bifurcation(model, continued(autonomous(model, [parameter]), parameter, span))
     if not result.complete:
-        warnings.warn(
+        warn(
             f"{model._structure.place}: not every branch could be followed to its end, so the diagram in "
             f"{parameter} is incomplete. The equations may jump or be singular there; try a narrower range.",
-            ResultWarning,
             stacklevel=2,
         )
     return result

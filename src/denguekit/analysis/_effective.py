@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..errors import InputError, ResultWarning, listing, shown
+from ..errors import InputError, listing, shown, warn
 from ..model import ZERO, Expr, apply, fold, names_in, substitute, symbol, walk
 from ._infection import linearised, without_importation
 from ._linear import eigenvalues, is_stable, solve, spectral_radius
@@ -89,10 +88,9 @@ def effective_r(run: Run) -> pd.Series:
         ending = is_stable(eigenvalues(net - gains), 1.0)
         results[rows] = np.where(ending, spectral_radius(solve(gains - net, gains)), np.nan)
     if np.isnan(results).any():
-        warnings.warn(
+        warn(
             f"The effective reproduction number is NaN at {np.isnan(results).sum():,} times, from t = "
             f"{times[np.isnan(results)][0]:g}: the rates are undefined there, or infections would never end.",
-            ResultWarning,
             stacklevel=2,
         )
     return pd.Series(results, pd.Index(times, name="time"), name="effective_r")

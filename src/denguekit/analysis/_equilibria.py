@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import contextlib
-import warnings
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .._files import PathLike
-from ..errors import InputError, ResultWarning, whole
+from ..errors import InputError, warn, whole
 from ..model import Model, load_model
 from ..solve import own_column
 from ._generation import Generation
@@ -103,7 +102,7 @@ def equilibria(model: Model | PathLike, *, starts: int | None = None) -> pd.Data
     system = autonomous(model)
     found, notes = find(system, None if starts is None else whole(starts, "starts", 1, 10_000))
     for note in notes:
-        warnings.warn(f"{model._structure.place}: {note}", ResultWarning, stacklevel=2)
+        warn(f"{model._structure.place}: {note}", stacklevel=2)
     frame = table(model, records(system, found))
     frame.attrs["notes"] = notes
     return frame

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
 
-from ..errors import InputError, ResultWarning, listing
+from ..errors import InputError, listing, warn
 from ..model import gradient, names_in, symbol, tangent
 from ._infection import Infection, check_signs
 from ._linear import eigenvalues, is_stable, solve, spectral_radius
@@ -103,10 +102,9 @@ class Generation:
             spectrum, vectors = np.linalg.eig(matrix)
             pair.append(np.abs(vectors[:, spectrum.real.argmax()]))
         if len(pencil) > 1 and np.sort(spectrum.real)[-2] > self.r0 * (1 - 1e-9):
-            warnings.warn(
+            warn(
                 f"{self.infection.place}: two separate cycles of infection have the same R0, so it has no "
                 "derivative here. The result is for one of them.",
-                ResultWarning,
                 stacklevel=4,
             )
             # Each vector must belong to the same cycle.

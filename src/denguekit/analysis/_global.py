@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable, Collection, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .._files import PathLike
-from ..errors import InputError, ResultWarning, SolverError, check_name, finite, shown, whole
+from ..errors import InputError, SolverError, check_name, finite, shown, warn, whole
 from ..model import Model, load_model
 from ._r0 import r0
 
@@ -183,9 +182,8 @@ def prcc(
     if freedom < 2:
         raise SolverError(f"prcc: only {good.sum()} runs gave {output}, too few for {len(names)} parameters.")
     if not good.all():
-        warnings.warn(
+        warn(
             f"prcc: {(~good).sum():,} of {len(good):,} runs gave no {output} and are left out.",
-            ResultWarning,
             stacklevel=2,
         )
     moves = _varying(values[good], output)

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .._files import PathLike
-from ..errors import InputError, ResultWarning, listing
+from ..errors import InputError, listing, warn
 from ..model import Model, load_model
 from ._generation import Generation
 from ._infection import Infection
@@ -53,10 +52,9 @@ def indices_of(model: Model, names: Sequence[str]) -> dict[str, float]:
         indices = _by_differences(model, moving)
     indices[np.abs(indices) < (1e-13 if generation else 1e-7)] = 0
     if undefined := [name for name, index in zip(moving, indices, strict=True) if np.isnan(index)]:
-        warnings.warn(
+        warn(
             f"{infection.place}: R0 is undefined once {listing(undefined)} changes alone, so the index is "
             "NaN. If two parameters must be equal, as births and deaths may, write them as one.",
-            ResultWarning,
             stacklevel=3,
         )
     return dict.fromkeys(names, 0.0) | dict(zip(moving, indices.tolist(), strict=True))

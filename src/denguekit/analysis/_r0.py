@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, overload
@@ -10,7 +9,7 @@ from typing import TYPE_CHECKING, Any, overload
 import numpy as np
 
 from .._files import PathLike
-from ..errors import InputError, ResultWarning, listing
+from ..errors import InputError, listing, warn
 from ..model import Model, load_model
 from ._batch import Samples, batch_r0
 from ._generation import Generation
@@ -81,9 +80,8 @@ def r0(model: Model | PathLike, samples: Any = None) -> float | np.ndarray:
     model = model.with_values({name: 0 for name in names if name in model._series})
     results, reason = many_r0(Infection(model, names), columns, len(matrix))
     if undefined := int(np.isnan(results).sum()):
-        warnings.warn(
+        warn(
             f"R0 is undefined for {undefined:,} of {len(results):,} samples, and is NaN there. {reason}",
-            ResultWarning,
             stacklevel=2,
         )
     return results

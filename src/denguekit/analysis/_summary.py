@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import textwrap
-import warnings
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import numpy as np
 
 from .._files import PathLike
-from ..errors import InputError, ResultWarning, SolverError
+from ..errors import InputError, SolverError, collected_warnings
 from ..model import Model, load_model, names_in
 from ._bifurcation import Bifurcation, bifurcation
 from ._equilibria import find, records, table
@@ -66,17 +65,12 @@ class Analysis:
             self.refused[name] = self.refused[needs]
             return None
         result = None
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", ResultWarning)
+        with collected_warnings() as caught:
             try:
                 result = work()
             except (InputError, SolverError) as error:
                 self.refused[name] = str(error)
-        for warning in caught:
-            if warning.category is not ResultWarning:
-                warnings.warn(warning.message, stacklevel=2)
-            elif str(warning.message) not in self.notes:
-                self.notes.append(str(warning.message))
+        self.notes += [note for note in dict.fromkeys(caught) if note not in self.notes]
         return result
 
     def _find_r0(self) -> float:

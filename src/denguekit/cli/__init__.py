@@ -56,7 +56,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         # A terminal may not have every letter of a user's names.
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings():  # noqa: TID251 (the command has the process to itself)
             warnings.showwarning = lambda message, *_, **__: _say(f"warning: {message}")
             args = _parse(sys.argv[1:] if argv is None else argv)
             status = args.run(args) or 0

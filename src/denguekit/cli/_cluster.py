@@ -51,7 +51,7 @@ def executor_from(args: argparse.Namespace) -> Iterator[Any]:
         ) from None
     with client:
         if not client.nthreads():
-            warnings.warn(
+            warnings.warn(  # noqa: TID251 (it is about no result)
                 f"the cluster has no workers yet. Waiting for `dask worker {address}`.", stacklevel=1
             )
         yield client

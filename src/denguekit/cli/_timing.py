@@ -8,14 +8,13 @@ import math
 import platform
 import statistics
 import time
-import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, SolverError
+from ..errors import InputError, SolverError, collected_warnings
 from ..model import Model
 from ..solve import Solver, active_build, core, reason, simulate, thread_count
 
@@ -153,7 +152,7 @@ class Bench:
             return None
         solve = functools.partial(optimal_control, self.model, horizon=float(self.times[-1]))
         try:
-            with warnings.catch_warnings(action="ignore"):
+            with collected_warnings():
                 best = solve()
                 tight = solve(rtol=1e-5 if self.model.order else 1e-8)
         except (InputError, SolverError) as error:

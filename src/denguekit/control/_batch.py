@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -10,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._progress import progress
-from ..errors import InputError, ResultWarning, shown
+from ..errors import InputError, shown, warn
 from ..model import Model, load_model, objective_of
 from ..solve import map_tasks, worker_count
 from ._optimise import Optimiser, Outcome, Policy, Settings
@@ -129,10 +128,9 @@ class Batch:
         if doubtful := [k for k, note in enumerate(notes) if note]:
             strategy, sample = divmod(doubtful[0], samples)
             first = list(self.strategies)[strategy] + (f" of sample {sample}" if samples > 1 else "")
-            warnings.warn(
+            warn(
                 f"{self.model.name}: {len(doubtful):,} of {len(notes):,} control problems are in doubt. "
                 f"The first is {first}: {notes[doubtful[0]]}.",
-                ResultWarning,
                 stacklevel=4,
             )
 

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import itertools
-import warnings
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..errors import ResultWarning, listing
+from ..errors import listing, warn
 from ._alternatives import ROUNDING, Options, read_options
 
 
@@ -136,9 +135,8 @@ def _warn_of_idle_row(options: Options) -> None:
     cost, effect = options.cost[:-1], options.effect[:-1]
     for row in np.flatnonzero((effect == 0) & (cost == cost.min()) & (cost > options.cost_error[:-1]))[:1]:
         name = options.names[row]
-        warnings.warn(
+        warn(
             f"{name} has a cost but no effect, so it is dominated by doing nothing at (0, 0). If that row is "
             f"doing nothing, say so with baseline={name!r} (on the command line, --baseline).",
-            ResultWarning,
             stacklevel=3,
         )

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import functools
-import warnings
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .._files import PathLike
-from ..errors import ResultWarning, SolverError, check_name, listing
+from ..errors import SolverError, check_name, listing, warn
 from ..model import Model, Series
 from ..solve import Run, simulate
 from ._optimise import Optimiser, Outcome, Policy
@@ -156,5 +155,5 @@ def optimal_control(
     result = OptimalControl(request.model, chosen, outcome)
     if doubt := outcome.doubt:
         what = "the optimal control did not converge" if outcome.failure else "under optimal control"
-        warnings.warn(f"{request.model.name}: {what}: {doubt}.", ResultWarning, stacklevel=2)
+        warn(f"{request.model.name}: {what}: {doubt}.", stacklevel=2)
     return result

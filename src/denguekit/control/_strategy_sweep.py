@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import functools
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .._files import PathLike
-from ..errors import InputError, ResultWarning, SolverError, check_name, listing, whole
+from ..errors import InputError, SolverError, check_name, listing, warn, whole
 from ..model import Model
 from ..solve import Problem, sample_matrix
 from ._batch import Batch
@@ -112,7 +111,7 @@ class StrategySweep:
             message = (
                 f"acceptability leaves out {np.count_nonzero(~self.ok):,} samples that did not converge."
             )
-            warnings.warn(message, ResultWarning, stacklevel=2)
+            warn(message, stacklevel=2)
         cost, effect, cost_error, effect_error = (
             self._frame(table[name].copy())[self.ok]
             for table in (self._columns, self._errors)

@@ -1,6 +1,5 @@
 """A table of text cells under their headings, whatever it was read from."""
 
-import warnings
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -10,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, ResultWarning, listing, shown, suggestion
+from .. import errors
+from ..errors import InputError, listing, shown, suggestion
 from ._numbers import is_number
 from ._words import DASHES, MISSING, fold, tidy, words
 
@@ -153,7 +153,7 @@ class Table:
 
 def warn(message: str) -> None:
     """Flag a reading that the user should look at."""
-    warnings.warn(message, ResultWarning, stacklevel=4)
+    errors.warn(message, stacklevel=4)
 
 
 def combine(codes: Iterable[np.ndarray]) -> np.ndarray:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -10,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._files import PathLike
-from ..errors import InputError, ResultWarning, SolverError, check_name, finite, listing, shown, whole
+from ..errors import InputError, SolverError, check_name, finite, listing, shown, warn, whole
 from ..model import Model, load_model
 from ..solve import reason, thread_count
 from . import _accuracy
@@ -89,7 +88,7 @@ def fit(
     seed = whole(seed, "seed", 0)
     outcome = _solve(problem, is_chosen, METHODS[method], effort, seed)
     for trouble in outcome.troubles:
-        warnings.warn(trouble, ResultWarning, stacklevel=2)
+        warn(trouble, stacklevel=2)
     return Fit(outcome, method, seed)
 
 

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import warnings
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from ..data import DAYS, period_edges, period_labels, period_starts
-from ..errors import ResultWarning, SolverError, whole
+from ..errors import SolverError, warn, whole
 from ..model import Model
 from ._noise import draw
 from ._observations import Observations
@@ -68,7 +67,7 @@ class Forecast:
             f"{(~good).sum():,} of {len(good):,} runs failed, and the bands leave them out."
         ] * (not good.all())
         for trouble in self._troubles:
-            warnings.warn(trouble, ResultWarning, stacklevel=3)
+            warn(trouble, stacklevel=3)
         means, noise = means[good], likelihood.noise(points[good])
         picks = np.arange(draws // len(means) * len(means)) % len(means)
         counts = draw(likelihood.kind, means[picks], noise[picks, None, None], rng)

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, ResultWarning, check_name, shown
+from ..errors import InputError, check_name, shown, warn
 from ._accuracy import spot_check
 from ._appraisal import bound_statements, likelihood_caveats
 from ._local import on_bounds
@@ -49,7 +48,7 @@ def identifiability(fit: Fit, names: Sequence[str] | None, level: float) -> Iden
     found = profiles(local.problem, starts, local.errors, coordinates, cutoff)
     result = Identifiability(fit, coordinates, found, level, cutoff)
     for trouble in result._troubles:
-        warnings.warn(trouble, ResultWarning, stacklevel=3)
+        warn(trouble, stacklevel=3)
     return result
 
 

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from ..errors import ResultWarning
+from ..errors import warn
 from ._forecast import Forecast
 from ._wording import distinct, joined, json_ready, percent
 
@@ -54,7 +53,7 @@ class Uncertainty:
         }
         self.table = pd.DataFrame(table | dict(columns), pd.Index(space.names, name="name"))
         for trouble in troubles:
-            warnings.warn(trouble, ResultWarning, stacklevel=4)
+            warn(trouble, stacklevel=4)
 
     def __repr__(self) -> str:
         state = "" if self.converged else ", not converged"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextvars
 import functools
 import os
 import time
@@ -68,9 +69,14 @@ def _on_threads(
 ) -> Generator[Result, None, None]:
     pool = ThreadPoolExecutor(threads, thread_name_prefix="denguekit")
     try:
-        yield from _in_order(lambda task: pool.submit(function, task), tasks, lambda: 2 * threads)
+        yield from _in_order(functools.partial(_in_context, pool, function), tasks, lambda: 2 * threads)
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
+
+
+def _in_context(pool: ThreadPoolExecutor, function: Callable[[Task], Any], task: Task) -> Any:
+    """Submit a task whose warnings go where the caller's do."""
+    return pool.submit(contextvars.copy_context().run, function, task)
 
 
 def _on_executor(
@@ -86,6 +92,8 @@ def _on_executor(
         if _is_dask(executor):
             # Dask searches a bare argument for tasks of its own, and hashes it unless told not to.
             return executor.submit(functools.partial(function, task), pure=False)
+        if type(executor) is ThreadPoolExecutor:
+            return _in_context(executor, function, task)
         return executor.submit(function, task)
 
     def window() -> int:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import warnings
 from collections import Counter
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from types import MappingProxyType
@@ -11,7 +10,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..errors import InputError, ResultWarning, check_name, listing
+from ..errors import InputError, check_name, listing, warn
 from ..model import Model
 from ._memory import check_size
 from ._status import reason
@@ -48,10 +47,9 @@ def failure_text(failures: Mapping[str, int]) -> str:
 def warn_of_failures(failures: Mapping[str, int], runs: int) -> None:
     """Warn the caller's caller, if any run failed."""
     if failures:
-        warnings.warn(
+        warn(
             f"{sum(failures.values()):,} of {runs:,} runs failed ({failure_text(failures)}). They are marked "
             "in `ok`; leave them out of any statistic.",
-            ResultWarning,
             stacklevel=3,
         )
 

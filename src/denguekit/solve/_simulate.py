@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import math
 import numbers
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .._files import PathLike
-from ..errors import InputError, ResultWarning, SolverError, check_name, listing, shown
+from ..errors import InputError, SolverError, check_name, listing, shown, warn
 from ..model import Model, load_model
 from ._memory import allocate
 from ._options import FIXED
@@ -139,10 +138,9 @@ def _report(solver: Solver, values: np.ndarray, status: int) -> None:
             for s, row in zip(states, values, strict=False)
             if row.min() < 0 and s not in model._structure.signed
         ]
-        warnings.warn(
+        warn(
             f"{model.name}: {listing(below) or 'a state'} went negative. Check the equations, or if that is meant, "
             "write the state as { value = ..., signed = true }.",
-            ResultWarning,
             stacklevel=3,
         )
         return

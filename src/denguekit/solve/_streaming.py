@@ -7,7 +7,6 @@ import functools
 import hashlib
 import json
 import shutil
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -17,7 +16,7 @@ import numpy as np
 from .._files import PathLike, atomic, is_locked, json_text, write_text
 from .._progress import progress
 from .._version import __version__
-from ..errors import InputError, ResultWarning, shown
+from ..errors import InputError, shown, warn
 from ..model import Model
 from ._designs import Design
 from ._executors import worker_count
@@ -173,9 +172,8 @@ def _changes(old: Any, new: Any, place: str) -> Iterator[str]:
 
 def _check_disk(folder: Path, needed: int) -> None:
     if needed > (free := shutil.disk_usage(folder).free):
-        warnings.warn(
+        warn(
             f"{folder}: the sweep needs about {needed / 1e9:,.1f} GB more, but {free / 1e9:,.1f} GB is free. "
             "If the disk fills, make room and run the same sweep again to resume.",
-            ResultWarning,
             stacklevel=3,
         )

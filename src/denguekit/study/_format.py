@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -12,7 +11,7 @@ from typing import Any
 
 from .._files import PathLike, built_in, check_format, locate, read_toml
 from ..data import read_cases
-from ..errors import InputError, ResultWarning, check_name, finite, listing, shown, whole
+from ..errors import InputError, check_name, collected_warnings, finite, listing, shown, whole
 from ..model import load_model
 from . import _analysis, _control, _fitting, _forecast, _sweeps
 from ._step import Settings, Subject, names, options_of, table, text, texts
@@ -175,10 +174,9 @@ def _subject(name: str, given: Settings, folder: Path, where: str, seed: int, le
         options = dict(given["cases"])
         if "file" not in options:
             raise InputError(f'{where} [cases]: no file is named. Add file = "counts.csv".')
-        with _at(f"{where} [cases]"), warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", ResultWarning)
+        with _at(f"{where} [cases]"), collected_warnings() as caught:
             cases = read_cases(_beside(options.pop("file"), folder, "cases", "file"), **options)
-        caveats += [str(warning.message) for warning in caught if warning.category is ResultWarning]
+        caveats += caught
     name = name or re.sub(r"[^\w-]+", "-", model.name)[:60].strip("-")
     return Subject(name if _NAME.fullmatch(name) else "model", model, cases, given, seed, level, caveats)
 

@@ -12,7 +12,7 @@ from typing import Any
 
 from .._files import PathLike
 from .._progress import progress, showing
-from ..errors import InputError, ResultWarning, SolverError, shown
+from ..errors import InputError, SolverError, collected_warnings, shown, warn
 from ..report import Images, Paint, Picture, Section, painter
 from ..solve import thread_count, worker_count
 from ._folder import staged
@@ -48,7 +48,7 @@ def run_study(
         results = write_results(plan, chapters, scratch)
     failures = ["{model}, {step}: the step failed: {reason}".format(**entry) for entry in results["failed"]]
     for trouble in run.warnings + failures:
-        warnings.warn(trouble, ResultWarning, stacklevel=2)
+        warn(trouble, stacklevel=2)
     return StudyResult(folder, results, {s.name: s.fit for s in plan.subjects if s.fit})
 
 
@@ -83,8 +83,7 @@ class _Run:
         if showing():
             print(f"[{self.begun}/{self.steps}] {subject.name}: {step.name}", file=sys.stderr)
         section = Section()
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", ResultWarning)
+        with collected_warnings() as caught:
             with _failing(section):
                 section = step.run(subject, subject.plan[step.name])
             write_tables(section.tables, self.folder, subject.name)
@@ -94,7 +93,7 @@ class _Run:
                         self.pending.append((subject.name, section, picture, self.paint(picture.draw())))
                     except InputError as error:  # There is too much for one picture.
                         section.notes.append(f"The figure {picture.name!r} is left out: {error}")
-        warned = list(dict.fromkeys(str(w.message) for w in caught if w.category is ResultWarning))
+        warned = list(dict.fromkeys(caught))
         self.warnings += [f"{subject.name}, {step.name}: {text}" for text in warned]
         section.pictures = []
         section.caveats = list(dict.fromkeys([*warned, *section.caveats]))
@@ -104,7 +103,7 @@ class _Run:
     def write_pictures(self) -> None:
         # From the last back, so as to meet the second process halfway.
         for model, section, picture, images in progress(self.pending[::-1], "figures"):
-            with _failing(section), warnings.catch_warnings():
+            with _failing(section), warnings.catch_warnings():  # noqa: TID251
                 # A letter that the font lacks, or a cramped layout, is no reason to doubt a result.
                 warnings.simplefilter("ignore", UserWarning)
                 write_picture(picture, images(), self.folder, model)
