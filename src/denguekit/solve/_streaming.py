@@ -127,7 +127,8 @@ def _matching_manifest(folder: Path, job: Job) -> dict[str, Any]:
     manifest = read_manifest(folder)
     stored, solver = manifest["settings"], settings["solver"]
     # Some folders of format 1 record an `atol` that was left out as 1e-8 * rtol.
-    if solver["atol"] is None and stored.get("solver") == solver | {"atol": 1e-8 * solver["rtol"]}:
+    is_default = solver["atol"] is None and solver["rtol"] is not None
+    if is_default and stored.get("solver") == solver | {"atol": 1e-8 * solver["rtol"]}:
         stored = stored | {"solver": solver}
     if change := next(_changes(stored, settings, "settings"), None):
         raise InputError(
