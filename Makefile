@@ -1,15 +1,20 @@
 PYTHON ?= python3
+SEEDS ?= 0-1999
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile
 CORE := setup.py pyproject.toml $(wildcard csrc/*.* csrc/models/*)
 
-.PHONY: demo test lint sanitize wheel benchmark clean
+.PHONY: demo test hunt lint sanitize wheel benchmark clean
 
 demo: .venv/.built
 	$(BIN)/denguekit run west-java --out out/west-java
 
 test: .venv/.tools
 	$(BIN)/pytest -n auto
+
+# Default runs, R0 and equilibria of generated models against SciPy. The references are kept in build/hunt.
+hunt: .venv/.built
+	$(BIN)/python -m tests.hunt $(SEEDS)
 
 lint: .venv/.tools
 	$(BIN)/ruff check .
