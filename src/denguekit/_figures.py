@@ -2,30 +2,48 @@
 
 from __future__ import annotations
 
+import hashlib
 import io
 import math
+import os
+import re
+import threading
 from pathlib import Path
 from typing import Any
 
-from matplotlib import rc_context, ticker
+from matplotlib import ticker
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
-from ._files import PathLike, atomic
+from ._atomic import atomic
+from ._files import PathLike
+from ._text import printable
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart. Their yellow is too pale for lines.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 GREY = "#666666"
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+_UNDATED = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
+
+# Matplotlib lays out all figures with one parser of mathematics, and only locks their drawing.
+DRAWING = threading.RLock()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(
+        before=DRAWING.acquire, after_in_parent=DRAWING.release, after_in_child=DRAWING.release
+    )
 
 
 class _Figure(Figure):
     """A figure that a notebook shows by itself. It is unknown to pyplot, so nothing needs closing."""
 
+    def savefig(self, *args: Any, **options: Any) -> None:
+        with DRAWING:
+            super().savefig(*args, **options)
+
     def _repr_png_(self) -> bytes:
-        image = io.BytesIO()
-        self.savefig(image, format="png", dpi=100)
-        return image.getvalue()
+        content = io.BytesIO()
+        self.savefig(content, format="png", dpi=100)
+        return content.getvalue()
 
 
 def panels(
@@ -68,7 +86,7 @@ def by_decades(axis: Any, which: str, ticks: int = 6) -> None:
 
 def plain(text: object) -> str:
     """Users' text as a label that matplotlib draws to the letter."""
-    label = str(text).replace("$", r"\$")
+    label = printable(str(text)).replace("\t", " ").replace("$", r"\$")
     # A legend leaves out labels that start with an underscore.
     return f" {label}" if label.startswith("_") else label
 
@@ -78,8 +96,25 @@ def time_label(time_unit: str) -> str:
     return f"time ({time_unit}s)"
 
 
+def image(figure: Figure, kind: str) -> bytes:
+    """A figure as the content of a file in the format `kind`. Equal figures give equal bytes."""
+    content = io.BytesIO()
+    figure.savefig(content, format=kind, dpi=130, metadata=_UNDATED.get(kind))
+    return _with_fixed_ids(content.getvalue()) if kind == "svg" else content.getvalue()
+
+
+def _with_fixed_ids(svg: bytes) -> bytes:
+    """An SVG whose random identifiers follow from its content. Matplotlib's setting for that acts on every thread."""
+    identifier = re.compile(rb'( id="\w*?|href="#\w*?|url\(#\w*?)([0-9a-f]{10})(?=[")])')
+    order = {
+        name: b"%d" % k for k, name in enumerate(dict.fromkeys(found[1] for found in identifier.findall(svg)))
+    }
+    # Pictures that are put into one page must not share identifiers.
+    stem = hashlib.sha256(identifier.sub(b"", svg)).hexdigest()[:8].encode()
+    return identifier.sub(lambda found: found[1] + stem + order[found[2]], svg)
+
+
 def save(figure: Figure, path: PathLike) -> None:
-    """Write a figure atomically, in the format that the path's ending names. Equal figures give equal files."""
-    kind = Path(path).suffix[1:].lower() or "png"
-    with atomic(path) as scratch, rc_context({"svg.hashsalt": "denguekit"}):
-        figure.savefig(scratch, format=kind, dpi=130, metadata={"Date": None} if kind == "svg" else None)
+    """Write a figure atomically, in the format that the path's ending names."""
+    with atomic(path) as scratch:
+        scratch.write_bytes(image(figure, Path(path).suffix[1:].lower() or "png"))

@@ -1,21 +1,18 @@
-"""Reading the TOML files that users write, and writing files whole or not at all."""
+"""Finding and decoding the files that users write, and writing text, CSV and JSON."""
 
 from __future__ import annotations
 
 import codecs
-import errno
 import json
 import math
 import os
-import re
-import sys
-import tomllib
-import uuid
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ._atomic import atomic
+from ._text import escaped
+from ._toml import parse_toml
 from .errors import InputError, shown, suggestion
 
 if TYPE_CHECKING:
@@ -25,6 +22,10 @@ PathLike = str | os.PathLike[str]
 
 LIBRARY = Path(__file__).parent / "library"
 MAX_TOML_BYTES = 2_000_000
+
+_FORMULA_SIGNS = "=+-@＝＋－＠"
+# What some reader of CSV takes for the end of a cell or a row, besides the comma.
+_SEPARATORS = ";\t\r\n\v\f\x1c\x1d\x1e\x85\u2028\u2029"
 
 # UTF-32 comes first: its little-endian mark begins with UTF-16's.
 _MARKS = [
@@ -90,28 +91,7 @@ def decode(raw: bytes) -> str:
 
 def read_toml(path: Path, place: str) -> dict[str, Any]:
     """A TOML file's tables. `place` is what messages call the file."""
-    text = re.sub(r"\r\n?", "\n", decode(read_bytes(path, MAX_TOML_BYTES))).replace("\xa0", " ")
-    # tomllib takes quadratic time and memory over a key of many parts.
-    if re.search(r"""(?m)^[ \t\[]*+(?:(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+){20}""", text):
-        raise InputError(f"{place}: a key has more than 20 dotted parts. Use plain keys.")
-    # TOML wants a key such as β in quotes, which nobody remembers.
-    text = re.sub(r"(?m)^([ \t]*+)(\w++)(?=[ \t]*+=)", _quote_key, text)
-    try:
-        return tomllib.loads(text)
-    except RecursionError:
-        raise InputError(f"{place}: lists or tables are nested too deeply. Flatten them.") from None
-    except ValueError as error:
-        found = re.search(r"at line (\d+)", str(error))
-        line = text.split("\n")[int(found[1]) - 1].strip() if found else ""
-        quoted = f" in {shown(line)}" if line else ""
-        raise InputError(
-            f"{place}: not valid TOML: {error}{quoted}. Write each entry once, as key = value, with text and "
-            'expressions in straight "quotes" and a point for decimals.'
-        ) from None
-
-
-def _quote_key(found: re.Match[str]) -> str:
-    return found[0] if found[2].isascii() else f'{found[1]}"{found[2]}"'
+    return parse_toml(decode(read_bytes(path, MAX_TOML_BYTES)), place)
 
 
 def check_format(table: Mapping[str, Any], newest: int, place: str) -> None:
@@ -128,39 +108,33 @@ def check_format(table: Mapping[str, Any], newest: int, place: str) -> None:
         )
 
 
-@contextmanager
-def atomic(path: PathLike) -> Iterator[Path]:
-    """Give a scratch path to write to, which takes the place of `path` only if the block succeeds."""
-    target = Path(path)
-    target.parent.mkdir(parents=True, exist_ok=True)
-    scratch = target.with_name(f".{target.name}.{uuid.uuid4().hex[:8]}.part")
-    try:
-        yield scratch
-        with open(scratch, "rb+") as file:
-            os.fsync(file.fileno())
-        os.replace(scratch, target)
-    finally:
-        scratch.unlink(missing_ok=True)
-
-
-def write_text(path: PathLike, text: str) -> None:
-    """Write UTF-8 text atomically."""
-    with atomic(path) as scratch:
-        scratch.write_text(text, encoding="utf-8", newline="\n")
+def write_text(path: PathLike, text: str | Iterable[str]) -> None:
+    """Write UTF-8 text, or its pieces, atomically."""
+    # A file's name that is not in UTF-8 reaches Python with lone surrogates, which UTF-8 cannot hold.
+    with (
+        atomic(path) as scratch,
+        open(scratch, "w", encoding="utf-8", errors="backslashreplace", newline="\n") as file,
+    ):
+        file.writelines([text] if isinstance(text, str) else text)
 
 
 def csv_text(frame: pd.DataFrame, index: bool = True) -> str:
-    """A table as CSV, in which no text can be taken for a formula by a spreadsheet."""
+    """A table as CSV, in which no text can be taken for a formula, another cell or another row."""
 
     def inert(cell: object) -> object:
-        risky = isinstance(cell, str) and (cell[:1] in "\t\r" or cell.lstrip()[:1] in "=+-@") and cell.strip()
-        return f"'{cell}" if risky else cell
+        if not isinstance(cell, str):
+            return cell
+        first = next((letter for letter in cell if letter.isprintable() and letter != " "), None)
+        return f"'{cell}" if first and (first in _FORMULA_SIGNS or cell[0] in "\t\r") else cell
 
     table = frame.reset_index(allow_duplicates=True) if index else frame.copy()
     for position, dtype in enumerate(table.dtypes):
         if dtype.kind not in "biufM":
             table.isetitem(position, table.iloc[:, position].map(inert).to_numpy())
-    return table.rename(columns=inert).to_csv(index=False, lineterminator="\n")
+    # The csv module quotes a cell that holds any character of the line ending. Outside quotes, that is then shortened.
+    pieces = table.rename(columns=inert).to_csv(index=False, lineterminator=_SEPARATORS).split('"')
+    pieces[::2] = [piece.replace(_SEPARATORS, "\n") for piece in pieces[::2]]
+    return '"'.join(pieces)
 
 
 def json_text(value: object) -> str:
@@ -177,21 +151,5 @@ def json_text(value: object) -> str:
             return {"real": plain(item.real), "imag": plain(item.imag)}
         return None if isinstance(item, float) and not math.isfinite(item) else item
 
-    return json.dumps(plain(value), indent=1, ensure_ascii=False, allow_nan=False) + "\n"
-
-
-def is_locked(descriptor: int) -> bool:
-    """Try for a lock that ends with this process, however that ends. A disk without locks passes."""
-    try:
-        if sys.platform == "win32":
-            import msvcrt
-
-            msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
-        else:
-            import fcntl
-
-            # Unlike flock's, this lock does not live on in forked workers.
-            fcntl.lockf(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except OSError as error:
-        return error.errno in (errno.EACCES, errno.EAGAIN)
-    return False
+    text = json.dumps(plain(value), indent=1, ensure_ascii=False, allow_nan=False)
+    return escaped(text) + "\n"

@@ -9,6 +9,8 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
 
+from ._text import one_line
+
 
 class InputError(ValueError):
     """Bad input. The message names the place, the value and the remedy."""
@@ -28,7 +30,7 @@ _collected: ContextVar[list[str] | None] = ContextVar("collected_warnings", defa
 def warn(message: str, stacklevel: int = 1) -> None:
     """Give a `ResultWarning`, or hand its text to the innermost `collected_warnings` of this thread."""
     if (collected := _collected.get()) is None:
-        warnings.warn(message, ResultWarning, stacklevel=stacklevel + 1)  # noqa: TID251
+        warnings.warn(one_line(message), ResultWarning, stacklevel=stacklevel + 1)  # noqa: TID251
     else:
         collected.append(message)
 
@@ -54,7 +56,7 @@ def shown(value: object, limit: int = 80) -> str:
 
 def listing(names: Iterable[object], limit: int = 20) -> str:
     """Names joined by commas, cut short."""
-    names = [str(name) for name in names]
+    names = [one_line(name) for name in names]
     more = f" and {len(names) - limit} more" if len(names) > limit else ""
     return ", ".join(names[:limit]) + more
 

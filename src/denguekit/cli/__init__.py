@@ -12,6 +12,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 
+from .._text import one_line
 from .._version import __version__
 from ..errors import InputError, SolverError
 
@@ -47,7 +48,7 @@ def _parse(words: Sequence[str]) -> argparse.Namespace:
 
 
 def _say(message: object) -> None:
-    print(f"denguekit: {message}", file=sys.stderr)
+    print(f"denguekit: {one_line(message)}", file=sys.stderr)
 
 
 def main(argv: Sequence[str] | None = None) -> int:

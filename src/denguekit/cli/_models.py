@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 from .._files import MAX_TOML_BYTES, built_in, decode, locate, read_bytes
+from .._text import escaped
 from ..errors import InputError
 from ._output import columns_text
 
@@ -31,7 +32,8 @@ def run(args: argparse.Namespace) -> None:
         rows = [(m.name, len(m.states), len(m.controls), m.time_unit, m.about) for m in models]
         print(columns_text([("model", "states", "controls", "time", "about"), *rows]), end="")
     elif args.source:
-        print(decode(read_bytes(locate(args.model, "models", "model"), MAX_TOML_BYTES)), end="")
+        source = decode(read_bytes(locate(args.model, "models", "model"), MAX_TOML_BYTES))
+        print(escaped(source.replace("\r\n", "\n").replace("\r", "\n")), end="")
     else:
         print("\n".join(_description(load_model(args.model))), end="")
 

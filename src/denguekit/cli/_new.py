@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import argparse
-import os
 import shlex
 from pathlib import Path
 from typing import Any
 
 from .._files import built_in, write_text
+from .._text import one_line
 from ..errors import InputError, check_name, shown
 from . import _cases
 
@@ -53,7 +53,7 @@ def _target(file: str) -> Path:
         )
     if not path.suffix:
         path = path.with_name(f"{path.name}.toml")
-    if os.path.lexists(path):
+    if path.is_file() or path.is_dir():
         raise InputError(f"{path} exists already, and is left as it is. Name another file.")
     return path
 
@@ -87,4 +87,4 @@ def run(args: argparse.Namespace) -> None:
     todo = "Settle the lines marked CHECK THIS" if "# CHECK THIS" in text else "Edit it"
     todo = "Set what you know under [values]" if args.cases and todo == "Edit it" else todo
     command = "run" if kind == "study" else "analyse"
-    print(f"Wrote {path}. {todo}, then: denguekit {command} {shlex.quote(str(path))}")
+    print(one_line(f"Wrote {path}. {todo}, then: denguekit {command} {shlex.quote(str(path))}"))

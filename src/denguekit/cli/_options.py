@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import argparse
 import sys
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from .._files import write_text
+from .._text import printable
 from ..errors import InputError, shown
 
 if TYPE_CHECKING:
@@ -57,9 +59,9 @@ def chosen_model(args: argparse.Namespace) -> Model:
     return load_model(args.model).with_values(numbers(args.set, "--set"))
 
 
-def emit(text: str, path: str | None) -> None:
-    """Write text to a file, or to standard output if there is none."""
+def emit(text: str | Iterable[str], path: str | None) -> None:
+    """Write text, or its pieces, to a file. Without one it goes to standard output, which it must not drive."""
     if path is None:
-        sys.stdout.write(text)
+        sys.stdout.writelines(map(printable, [text] if isinstance(text, str) else text))
     else:
         write_text(path, text)

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from .._text import one_line
 from ..errors import shown
 
 if TYPE_CHECKING:
@@ -17,8 +18,7 @@ if TYPE_CHECKING:
 def _cell(value: Any) -> str:
     if isinstance(value, float):
         return f"{value:,.0f}" if 1e6 <= abs(value) < 1e12 else f"{value:,.7g}"
-    # A control character in a user's text could drive the terminal.
-    return "".join(letter if letter.isprintable() else " " for letter in str(value))
+    return one_line(value)
 
 
 def columns_text(rows: Iterable[Sequence[Any]], indent: str = "") -> str:

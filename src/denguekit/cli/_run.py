@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from .._files import built_in
+from .._text import one_line
 from ..errors import SolverError, listing
 from ._cluster import add_workers, executor_from
 from ._output import columns_text
@@ -42,7 +43,7 @@ def run(args: argparse.Namespace) -> int:
     except OSError as error:
         raise SolverError(f"the results could not be written ({error}). Any earlier ones are kept.") from None
     print(columns_text([line] for line in _summary(result.results)), end="")
-    print(f"{'Report' if result.ok else 'Incomplete report'}: {result.report}")
+    print(f"{'Report' if result.ok else 'Incomplete report'}: {one_line(result.report)}")
     return 0 if result.ok else 1
 
 

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import argparse
 import os
-import sys
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from .._files import atomic, csv_text
+from .._files import csv_text
+from .._text import one_line
 from ..errors import InputError, shown
 from ._cluster import add_workers, executor_from
-from ._options import assignments, number
+from ._options import assignments, emit, number
 from ._output import add_plot, save_plot
 from ._solving import add_problem, names, problem
 
@@ -69,14 +69,10 @@ def run(args: argparse.Namespace) -> None:
     with executor_from(args) as executor:
         if to_folder:
             folder = sweep_to_folder(*arguments, folder=args.out, executor=executor, **options)
-            print(f"{folder.runs:,} runs are in {os.path.join(folder.path, '')}")
+            print(one_line(f"{folder.runs:,} runs are in {os.path.join(folder.path, '')}"))
             return
         runs = sweep(*arguments, executor=executor, **options)
-    if args.out is None:
-        sys.stdout.writelines(_csv_parts(runs))
-    else:
-        with atomic(args.out) as scratch, open(scratch, "w", encoding="utf-8", newline="\n") as file:
-            file.writelines(_csv_parts(runs))
+    emit(_csv_parts(runs), args.out)
     save_plot(args, runs.plot)
 
 

@@ -12,6 +12,7 @@ import jinja2
 import numpy as np
 import pandas as pd
 
+from .._text import escaped, printable
 from ._content import Report, Table
 from ._words import figure
 
@@ -60,6 +61,6 @@ def page(report: Report) -> str:
     templates.filters |= {
         "columns": _columns,
         "base64": lambda raw: base64.b64encode(raw).decode(),
-        "setting": lambda value: json.dumps(value, ensure_ascii=False),
+        "setting": lambda value: escaped(json.dumps(value, ensure_ascii=False)),
     }
-    return templates.get_template("report.html").render(report=report, max_rows=MAX_ROWS)
+    return printable(templates.get_template("report.html").render(report=report, max_rows=MAX_ROWS))

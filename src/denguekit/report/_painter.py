@@ -8,17 +8,19 @@ from __future__ import annotations
 
 import contextlib
 import gc
-import io
 import os
 import pickle
+import re
 import subprocess
 import sys
+import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from matplotlib import rc_context
 from matplotlib.figure import Figure
+
+from .._figures import DRAWING, image
 
 
 class Images(NamedTuple):
@@ -32,15 +34,30 @@ Paint = Callable[[Figure], Callable[[], Images]]
 
 def _images(figure: Figure) -> Images:
     """Equal figures give equal bytes."""
-    # Laying out takes longer than drawing, and saving would do it again for each format.
-    if engine := figure.get_layout_engine():
-        engine.execute(figure)
-    figure.set_layout_engine(None)
-    png, svg = io.BytesIO(), io.BytesIO()
-    with rc_context({"svg.hashsalt": "denguekit"}):
-        figure.savefig(png, format="png", dpi=130)
-        figure.savefig(svg, format="svg", dpi=130, metadata={"Date": None})
-    return Images(png.getvalue(), svg.getvalue(), tuple(figure.get_size_inches()))
+    with DRAWING, _quietly():
+        # Laying out takes longer than drawing, and saving would do it again for each format.
+        if engine := figure.get_layout_engine():
+            engine.execute(figure)
+        figure.set_layout_engine(None)
+        return Images(image(figure, "png"), image(figure, "svg"), tuple(figure.get_size_inches()))
+
+
+@contextlib.contextmanager
+def _quietly() -> Iterator[None]:
+    """Hide Matplotlib's warnings: a letter that the font lacks, or a cramped layout, is no reason to doubt a result.
+
+    It gives them in the name of its caller. `catch_warnings` would hide those of other threads too, and undo
+    their changes to the filters.
+    """
+    callers = r"denguekit\.(_figures|report\._painter)\Z"
+    warnings.filterwarnings("ignore", category=UserWarning, module=callers)
+    filters: Any = warnings.filters
+    added = ("ignore", None, UserWarning, re.compile(callers), 0)
+    try:
+        yield
+    finally:
+        with contextlib.suppress(ValueError):
+            filters.remove(added)
 
 
 def serve() -> None:

@@ -7,7 +7,7 @@ import hashlib
 import os
 from pathlib import Path
 
-from .._files import atomic
+from .._atomic import atomic
 
 _MOST_FILES = 2_000
 

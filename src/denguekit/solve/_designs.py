@@ -12,12 +12,12 @@ import numpy as np
 
 from ..errors import InputError, check_name, interval, listing, shown, whole
 from ._memory import allocate
+from ._sobol import BITS, scrambled_directions
 
 if TYPE_CHECKING:
     import pandas as pd
 
 MAX_RUNS = 10**12
-_SOBOL_BITS = 52
 _FEISTEL_ROUNDS = 4
 _BLOCK = 8192
 _TITLES = {"grid": "grid", "lhs": "Latin hypercube", "sobol": "Sobol sequence"}
@@ -74,15 +74,9 @@ class Design:
         cls, ranges: Ranges, runs: int, *, log: bool | Collection[str] = False, seed: int = 0
     ) -> Design:
         """SciPy's scrambled Sobol sequence. It is most even when `runs` is a power of two."""
-        from scipy.stats import qmc
-
         spans, logged = _checked(ranges, log)
         runs, seed = whole(runs, "runs", 0, MAX_RUNS), whole(seed, "seed", 0)
-        # SciPy reaches point n only by stepping through all before it. Its direction numbers lead straight
-        # there. They are not public, so a test holds the points against SciPy's own.
-        engine = qmc.Sobol(len(spans), bits=_SOBOL_BITS, rng=seed)
-        keys = np.vstack([engine._shift, engine._sv.T]).astype(np.uint64)
-        return cls("sobol", spans, logged, runs, (), seed, keys)
+        return cls("sobol", spans, logged, runs, (), seed, scrambled_directions(len(spans), seed))
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -141,9 +135,9 @@ class Design:
         # differs from point n - 1 by the direction at n's lowest set bit.
         gray = int(runs[0]) ^ int(runs[0]) >> 1
         steps = self._keys[np.bitwise_count(runs ^ (np.maximum(runs, 1) - 1))]
-        used = [0, *(bit + 1 for bit in range(_SOBOL_BITS) if gray >> bit & 1)]
+        used = [0, *(bit + 1 for bit in range(BITS) if gray >> bit & 1)]
         steps[0] = np.bitwise_xor.reduce(self._keys[used])
-        return list(np.bitwise_xor.accumulate(steps).T / 2.0**_SOBOL_BITS)
+        return list(np.bitwise_xor.accumulate(steps).T / 2.0**BITS)
 
     def _ends(self) -> np.ndarray:
         """Two runs: every name's low end, and every name's high end."""

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-import contextvars
 import functools
 import os
+import threading
 import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
@@ -12,7 +12,7 @@ from concurrent.futures import BrokenExecutor, CancelledError, ThreadPoolExecuto
 from typing import Any, TypeVar
 
 from ..errors import InputError, SolverError, shown
-from ._threads import thread_count
+from ._threads import thread_count, worker_context
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -67,16 +67,16 @@ def map_tasks(
 def _on_threads(
     function: Callable[[Task], Result], tasks: Iterable[Task], threads: int
 ) -> Generator[Result, None, None]:
-    pool = ThreadPoolExecutor(threads, thread_name_prefix="denguekit")
+    pool, stop = ThreadPoolExecutor(threads, thread_name_prefix="denguekit"), threading.Event()
+
+    def submit(task: Task) -> Any:
+        return pool.submit(worker_context(stop).run, function, task)
+
     try:
-        yield from _in_order(functools.partial(_in_context, pool, function), tasks, lambda: 2 * threads)
+        yield from _in_order(submit, tasks, lambda: 2 * threads)
     finally:
+        stop.set()
         pool.shutdown(wait=False, cancel_futures=True)
-
-
-def _in_context(pool: ThreadPoolExecutor, function: Callable[[Task], Any], task: Task) -> Any:
-    """Submit a task whose warnings go where the caller's do."""
-    return pool.submit(contextvars.copy_context().run, function, task)
 
 
 def _on_executor(
@@ -86,14 +86,14 @@ def _on_executor(
     threads: int | None,
     workers: int,
 ) -> Generator[Result, None, None]:
-    counted = time.monotonic()
+    counted, stop = time.monotonic(), threading.Event()
 
     def submit(task: Task) -> Any:
         if _is_dask(executor):
             # Dask searches a bare argument for tasks of its own, and hashes it unless told not to.
             return executor.submit(functools.partial(function, task), pure=False)
         if type(executor) is ThreadPoolExecutor:
-            return _in_context(executor, function, task)
+            return executor.submit(worker_context(stop).run, function, task)
         return executor.submit(function, task)
 
     def window() -> int:
@@ -111,6 +111,8 @@ def _on_executor(
             f"The executor lost its workers or its scheduler ({type(error).__name__}: {str(error)[:200]}). "
             "Start it again, and check that each worker has denguekit installed and enough memory."
         ) from error
+    finally:
+        stop.set()
 
 
 def _in_order(

@@ -1,90 +1,125 @@
-"""Compiling routines in memory with LLVM, for the processor at hand."""
+"""Compiling routines in memory with LLVM, for the processor at hand.
+
+Nothing can interrupt LLVM, and a `KeyboardInterrupt` within llvmlite can free an object twice. So both are used only
+on a helper thread, where Python raises none, and what would take seconds is compiled by a process that can be killed.
+The interpreter waits for the helper before it exits, since exiting under LLVM crashes.
+"""
 
 from __future__ import annotations
 
-import functools
+import contextlib
 import hashlib
 import os
+import subprocess
+import sys
+import tempfile
 import threading
+import weakref
 from collections.abc import Callable
 from concurrent.futures import Future, wait
 from typing import Any
 
-import llvmlite
-import llvmlite.binding as llvm
-
 from ..model import ENTRY
 from . import _cache
 from ._builds import active_build, core
+from ._threads import is_abandoned, worker_context
 
-# Past this many lines, LLVM's optimising back end takes seconds, and its quick one is used.
-_MOST_OPTIMISED = 12_000
+# This many lines take about half a second, and starting a process takes a tenth.
+_MOST_IN_PROCESS = 5_000
+_POLL_SECONDS = 0.05
+
+# It is held for every use of LLVM. A child that was forked during one would wait for ever on llvmlite's own lock.
+_lock = threading.RLock()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(before=_lock.acquire, after_in_parent=_lock.release, after_in_child=_lock.release)
+# Engines that are no longer used. The garbage collector runs on any thread, so the next compilation frees them.
+_retired: list[Any] = []
 
 
 class Compiled:
     """What a printer makes of its arguments, as machine code that lives at `address` as long as this object."""
 
     def __init__(self, printer: Callable[..., str], *arguments: object) -> None:
-        text = printer(*arguments, core().WIDTH, _library())
-        key = hashlib.sha256(repr((text, _host(), llvmlite.__version__)).encode()).hexdigest()[:40]
+        prefix = f"denguekit_{active_build()}_"  # of the core's exp, log and so on
+        symbols = {prefix + name: address for name, address in core().LIBRARY.items()}
+        text = printer(*arguments, core().WIDTH, prefix)
+        self.address = _on_helper(lambda: self._load(text, symbols))
+
+    def _load(self, text: str, symbols: dict[str, int]) -> int:
+        from . import _backend
+
+        while _retired:
+            _retired.pop().close()
+        key = hashlib.sha256(repr((text, _backend.host(), _backend.VERSION)).encode()).hexdigest()[:40]
         code = _cache.fetch(key)
         if code is None:
-            code = _interruptibly(_machine_code, text)
+            code = _machine_code(text)
             _cache.keep(key, code)
-        self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine(0))
-        self._engine.add_object_file(llvm.ObjectFileRef.from_data(code))
-        self._engine.finalize_object()
-        self.address: int = self._engine.get_function_address(ENTRY)
+        engine, address = _backend.load(code, symbols, ENTRY)
+        weakref.finalize(self, _retired.append, engine).atexit = False
+        return address
 
 
-@functools.cache
-def _library() -> str:
-    """Tell LLVM of the core's exp, log and so on. Returns the prefix of their names."""
-    prefix = f"denguekit_{active_build()}_"
-    for name, address in core().LIBRARY.items():
-        llvm.add_symbol(prefix + name, address)
-    return prefix
+def _on_helper(work: Callable[[], int]) -> int:
+    """``work()`` on another thread, under the lock. It is abandoned if this one stops waiting."""
+    future: Future[int] = Future()
+    stop = threading.Event()
 
+    def locked() -> None:
+        with _lock:
+            try:
+                _check_wanted()
+                future.set_result(work())
+            except Exception as error:
+                future.set_exception(error)
 
-@functools.cache
-def _host() -> tuple[str, str, str]:
-    llvm.initialize_native_target()
-    llvm.initialize_native_asmprinter()
     try:
-        features = llvm.get_host_cpu_features().flatten()
-    except RuntimeError:
-        features = ""
-    return llvm.get_process_triple(), llvm.get_host_cpu_name(), features
-
-
-def _machine(level: int) -> Any:
-    triple, processor, features = _host()
-    return llvm.Target.from_triple(triple).create_target_machine(processor, features, opt=level, jit=True)
-
-
-def _machine_code(text: str) -> bytes:
-    module = llvm.parse_assembly(text)
-    module.triple = _host()[0]
-    return _machine(2 if text.count("\n") <= _MOST_OPTIMISED else 0).emit_object(module)
-
-
-def _interruptibly(function: Any, text: str) -> bytes:
-    """``function(text)`` on another thread, so that this one can still see Ctrl-C."""
-    future: Future[bytes] = Future()
-
-    def work() -> None:
-        try:
-            future.set_result(function(text))
-        except Exception as error:
-            future.set_exception(error)
-
-    threading.Thread(target=work, daemon=True).start()
-    while not future.done():
-        wait([future], timeout=0.1)
+        threading.Thread(target=worker_context(stop).run, args=[locked], daemon=False).start()
+        while not future.done():
+            wait([future], timeout=_POLL_SECONDS)
+    finally:
+        stop.set()
     return future.result()
 
 
-# A child that was forked while another thread was in LLVM would wait for ever on llvmlite's lock.
-if hasattr(os, "register_at_fork"):
-    _lock = llvm.ffi.lib._lock._lock
-    os.register_at_fork(before=_lock.acquire, after_in_parent=_lock.release, after_in_child=_lock.release)
+def _check_wanted() -> None:
+    if is_abandoned():
+        raise InterruptedError
+
+
+def _machine_code(text: str) -> bytes:
+    from . import _backend
+
+    if text.count("\n") > _MOST_IN_PROCESS and sys.executable and not getattr(sys, "frozen", False):
+        with contextlib.suppress(OSError, subprocess.CalledProcessError):
+            return _output_of(_backend.__file__, text)
+    _check_wanted()
+    return _backend.object_code(text)
+
+
+def _output_of(script: str, text: str) -> bytes:
+    """What a script writes when it reads the text."""
+    with tempfile.TemporaryFile() as given, tempfile.TemporaryFile() as made:
+        given.write(text.encode())
+        given.seek(0)
+        # Without `site`, no start-up file prints into its output. In a session of its own it does not
+        # see a terminal's Ctrl-C, which may be meant for another thread's work.
+        with subprocess.Popen(
+            [sys.executable, "-P", "-S", script],
+            stdin=given,
+            stdout=made,
+            stderr=subprocess.DEVNULL,
+            env=os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
+            start_new_session=True,
+        ) as child:
+            try:
+                while child.poll() is None:
+                    _check_wanted()
+                    with contextlib.suppress(subprocess.TimeoutExpired):
+                        child.wait(_POLL_SECONDS)
+            finally:
+                child.kill()
+        if child.returncode or not made.seek(0, os.SEEK_END):
+            raise subprocess.CalledProcessError(child.returncode, script)
+        made.seek(0)
+        return made.read()

@@ -13,7 +13,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._files import PathLike, atomic, is_locked, json_text, write_text
+from .._atomic import atomic
+from .._files import PathLike, json_text, write_text
+from .._locks import exclusive
 from .._progress import progress
 from .._version import __version__
 from ..errors import InputError, shown, warn
@@ -94,16 +96,14 @@ def _claimed(folder: Path) -> Iterator[None]:
     """Make the folder, keep other sweeps out of it, and clear away what a killed one was writing."""
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder}: this is a file. Name a folder for the sweep.")
-    folder.mkdir(parents=True, exist_ok=True)
-    if not (folder / SETTINGS).exists():
-        for entry in folder.iterdir():
-            if not entry.name.startswith("."):
-                raise InputError(
-                    f"{folder}: the folder is not a sweep's, and holds {entry.name}. Name a new or empty one."
-                )
-    with open(folder / _LOCK, "ab") as lock:
-        if is_locked(lock.fileno()):
-            raise InputError(f"{folder}: another sweep is writing here. Wait for it, or name another folder.")
+    others = sorted(path.name for path in folder.glob("[!.]*") if path.exists())
+    if others and not (folder / SETTINGS).exists():
+        raise InputError(
+            f"{folder}: the folder is not a sweep's, and holds {others[0]}. Name a new or empty one."
+        )
+    with exclusive(
+        folder, _LOCK, f"{folder}: another sweep is writing here. Wait for it, or name another folder."
+    ):
         for pattern in (".part-*.parquet.*.part", f".{SETTINGS}.*.part"):
             for scratch in folder.glob(pattern):
                 scratch.unlink(missing_ok=True)
@@ -125,7 +125,8 @@ def _matching_manifest(folder: Path, job: Job) -> dict[str, Any]:
         }
         write_text(folder / SETTINGS, json_text(manifest))
     manifest = read_manifest(folder)
-    stored, solver = manifest["settings"], settings["solver"]
+    stored: Any = manifest["settings"]
+    solver = settings["solver"]
     # Some folders of format 1 record an `atol` that was left out as 1e-8 * rtol.
     is_default = solver["atol"] is None and solver["rtol"] is not None
     if is_default and stored.get("solver") == solver | {"atol": 1e-8 * solver["rtol"]}:

@@ -5,11 +5,26 @@ from __future__ import annotations
 import os
 import threading
 from collections.abc import Callable
+from contextvars import Context, ContextVar, copy_context
 
 from ..errors import whole
 
 _CHUNKS_EACH = 32
 _WIDEST = 8  # lanes
+
+_stops: ContextVar[tuple[threading.Event, ...]] = ContextVar("stops", default=())
+
+
+def worker_context(stop: threading.Event) -> Context:
+    """A context for work on another thread. It warns as the caller does, and is abandoned once `stop` is set."""
+    context = copy_context()
+    context.run(_stops.set, (*_stops.get(), stop))
+    return context
+
+
+def is_abandoned() -> bool:
+    """Whether nobody waits any longer for what this thread is doing."""
+    return any(stop.is_set() for stop in _stops.get())
 
 
 def thread_count(threads: int | None) -> int:
@@ -47,7 +62,8 @@ def in_chunks(
             errors.append(error)
             stop.set()
 
-    others = [threading.Thread(target=take_chunks) for _ in range(min(threads, -(-count // size)) - 1)]
+    helpers = min(threads, -(-count // size)) - 1
+    others = [threading.Thread(target=worker_context(stop).run, args=[take_chunks]) for _ in range(helpers)]
     try:
         for thread in others:
             thread.start()

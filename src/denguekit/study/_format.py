@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -149,9 +150,9 @@ def _beside(value: Any, folder: Path, library: str, place: str) -> str | Path:
     name = text(value, place)
     if name in built_in(library):
         return name
-    # A path written on Windows works anywhere.
-    for path in (folder / name, folder / name.replace("\\", "/")):
-        if name.strip() and "\0" not in name and len(name) < 1000 and path.is_file():
+    # A path that was written on Windows, or pasted with no-break spaces, works anywhere.
+    for path in (folder / name, folder / name.replace("\\", "/").replace("\xa0", " ")):
+        if name.strip() and os.path.isfile(path):
             return path
     nearby = [path.name for path in folder.iterdir() if path.is_file()]
     check_name(name, [*built_in(library), *nearby], place, "file or built-in (paths start at the study file)")

@@ -10,7 +10,8 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from .._files import atomic, csv_text, json_text, write_text
+from .._atomic import atomic
+from .._files import csv_text, json_text, write_text
 from .._version import __version__
 from ..report import Chapter, Images, Picture, Report, Section, Table, page
 from ..solve import active_build

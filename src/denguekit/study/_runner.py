@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 import sys
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -103,9 +102,7 @@ class _Run:
     def write_pictures(self) -> None:
         # From the last back, so as to meet the second process halfway.
         for model, section, picture, images in progress(self.pending[::-1], "figures"):
-            with _failing(section), warnings.catch_warnings():  # noqa: TID251
-                # A letter that the font lacks, or a cramped layout, is no reason to doubt a result.
-                warnings.simplefilter("ignore", UserWarning)
+            with _failing(section):
                 write_picture(picture, images(), self.folder, model)
                 section.pictures.insert(0, picture)
 

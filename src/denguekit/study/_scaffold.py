@@ -12,8 +12,9 @@ from typing import Any
 import jinja2
 
 from .._files import LIBRARY, built_in
+from .._text import escaped, one_line
 from ..data import period_labels, read_cases
-from ..errors import InputError, listing
+from ..errors import InputError, listing, shown
 from ..fitting import Observations
 from ..model import Model, load_model
 
@@ -31,12 +32,10 @@ def _toml(value: Any) -> str:
         return "[" + ", ".join(map(_toml, value)) + "]"
     if isinstance(value, float):
         return f"{value:.12g}"
-    # JSON's escapes are TOML's too. Reading a TOML file turns a bare no-break space into a plain one.
-    return json.dumps(value, ensure_ascii=False).replace("\x7f", r"\u007f").replace("\xa0", r"\u00a0")
-
-
-def _comment(text: str) -> str:
-    return "".join(letter if letter.isprintable() else " " for letter in text)
+    if isinstance(value, str):
+        # The name of a file that is not in UTF-8 has lone surrogates, which TOML cannot hold.
+        value = value.encode(errors="replace").decode()
+    return escaped(json.dumps(value, ensure_ascii=False))  # JSON's escapes are TOML's too.
 
 
 def _render(template: str, **fields: Any) -> str:
@@ -59,6 +58,10 @@ def _from(folder: Path, source: str, library: str) -> str:
     """A built-in's name, or a path as a study in the folder must give it."""
     if source in built_in(library):
         return source
+    if source != source.encode(errors="replace").decode():
+        raise InputError(
+            f"{shown(source, 200)}: a study cannot name this file, whose name is not in UTF-8. Rename it."
+        )
     try:
         path = Path(os.path.relpath(Path(source).resolve(), folder.resolve())).as_posix()
     except ValueError:  # It is on another drive.
@@ -91,7 +94,7 @@ def study_text(folder: Path, source: str, file: str, options: Mapping[str, Any])
 
     def about(name: str) -> str:
         notes = (notes.get(name.removesuffix("(0)")) for notes in (structure.about, structure.units))
-        return _comment(", ".join(filter(None, notes)))
+        return one_line(", ".join(filter(None, notes)))
 
     reading = (
         f"{len(cases):,} periods from {labels[0].split('/')[0]} to {labels[-1].split('/')[-1]}, with "
@@ -102,7 +105,7 @@ def study_text(folder: Path, source: str, file: str, options: Mapping[str, Any])
         title=Path(file).stem,
         source=_from(folder, source, "models"),
         steps=["fit", "uncertainty", "forecast", "analysis"],
-        reading=_comment(reading),
+        reading=one_line(reading),
         cases={"file": _from(folder, file, "cases"), **options},
         fixed=[(name, value, about(name)) for name, value in values.items() if name not in free][
             :_MOST_LISTED
