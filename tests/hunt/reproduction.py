@@ -1,6 +1,5 @@
 """Reference values of R0, by the next-generation matrix or the monodromy matrix."""
 
-import itertools
 import math
 from functools import cache
 
@@ -92,18 +91,32 @@ def floquet_exponent(early: np.ndarray, late: np.ndarray, widths: np.ndarray) ->
     return logarithm + math.log(spectral_radius(factors[0]))
 
 
+def bisected(nodes: np.ndarray, where: np.ndarray | slice = slice(None)) -> np.ndarray:
+    return np.union1d(nodes, ((nodes[:-1] + nodes[1:]) / 2)[where])
+
+
+def time_grid(equations: Equations, case: Case) -> np.ndarray:
+    """Nodes over one period: at every switch, and crowded wherever the equations bend sharply in time."""
+    steps = math.ceil(equations.period / min(4 * equations.day, case.longest_step))
+    switches = [t for t in case.switches if t < equations.period]
+    nodes = np.union1d(np.linspace(0, equations.period, steps + 1), switches)
+    x = np.full(len(equations.states), equations.initial.mean())
+    while True:
+        widths = np.diff(nodes)
+        rates = equations.rates(x, nodes[:-1] + np.array([[1e-6], [0.5], [1 - 1e-6]]) * widths)
+        bends = np.abs(rates[:, 0] - 2 * rates[:, 1] + rates[:, 2]) * widths / equations.day
+        coarse = (bends > 1e-3 * np.abs(rates).max(axis=(1, 2))[:, None]).any(axis=0)
+        if not coarse.any():
+            return nodes
+        nodes = bisected(nodes, coarse)
+
+
 def periodic_r0(
-    equations: Equations, case: Case, cycle: np.ndarray, step: float, guess: float | None
+    equations: Equations, case: Case, cycle: np.ndarray, nodes: np.ndarray, guess: float | None
 ) -> float:
     """The r at which x' = (F/r - V) x neither grows nor decays (Wang and Zhao 2008)."""
-    edges = [0.0, *(t for t in case.switches if 0 < t < equations.period), equations.period]
-    nodes = [0.0]
-    for low, high in itertools.pairwise(edges):
-        # Nodes crowd at each switch, where a thermal curve has an infinite slope.
-        angles = np.linspace(0, math.pi, math.ceil((high - low + 8 * equations.day) / step) + 1)[1:]
-        nodes.extend(low + (high - low) * (1 - np.cos(angles)) / 2)
     widths = np.diff(nodes)
-    times = (np.array(nodes[:-1])[:, None] + widths[:, None] * (0.5 + np.array([-1, 1]) / 12**0.5)).ravel()
+    times = (nodes[:-1, None] + widths[:, None] * (0.5 + np.array([-1, 1]) / 12**0.5)).ravel()
     new, transitions = linearise(equations, disease_free(equations, case, cycle, times), times)
 
     @cache
@@ -134,10 +147,10 @@ def reference_r0(case: Case) -> np.ndarray:
         new, transitions = linearise(equations, rest, np.zeros(1))
         return np.array(spectral_radius(new[0] @ np.linalg.inv(transitions[0])))
     cycle = disease_free_cycle(equations, case, start)
-    step, coarse = min(2 * equations.day, case.longest_step / 2), None
-    for halvings in range(5):
-        fine = periodic_r0(equations, case, cycle, step / 2**halvings, coarse)
+    nodes, coarse = time_grid(equations, case), None
+    for _ in range(5):
+        fine = periodic_r0(equations, case, cycle, nodes, coarse)
         if coarse is not None and abs(fine - coarse) <= 1e-5 * fine:
             return np.array(fine)
-        coarse = fine
+        nodes, coarse = bisected(nodes), fine
     raise NoReference("the periodic R0 did not settle as the step was halved")

@@ -22,6 +22,7 @@ NUMPY = {
     "fdiv": operator.truediv,
     "pow": operator.pow,
     "exp": np.exp,
+    "log": np.log,
     "sin": np.sin,
     "cos": np.cos,
     "sqrt": np.sqrt,
@@ -77,7 +78,7 @@ class Tape:
         def address(array: np.ndarray, index: int) -> str:
             return f"ptr inttoptr (i64 {array.ctypes.data + 8 * index} to ptr)"
 
-        lines = [f"declare double @{name}(double)" for name in ("exp", "sin", "cos", "sqrt")]
+        lines = [f"declare double @{name}(double)" for name in ("exp", "log", "sin", "cos", "sqrt")]
         lines += ["declare double @pow(double, double)", "define void @run() {"]
         lines += [f"%v{i} = load double, {address(inputs, i)}" for i in range(self.inputs)]
         for i, (name, arguments) in enumerate(self.steps, self.inputs):
