@@ -2,29 +2,48 @@
 
 cdef enum:
     MOST_STEPS = 2000000
+    REVIEW_EVERY = 64
+    MOST_CUTS = 4
+
+cdef double MOST_SLACK = 0.03
 
 
 cdef class Adaptive(Trajectories):
-    """A subclass attempts steps from `now`, which holds y and its slope, and leaves the new ones in `next`."""
+    """A subclass attempts steps from `now`, which holds y and its slope, and leaves the new ones in `next`.
 
+    A state may be out by rtol |y| + min(atol, slack |y|). So it keeps a relative accuracy however small it gets, down
+    to the level at which it is dormant. With a `depth` of 0 it may be out by rtol |y| + atol, and is never dormant.
+    """
+
+    cdef Troughs troughs
+    cdef Switches switches
     cdef vec* moment  # where the step starts, and its length
     cdef vec* now
     cdef vec* next
     cdef double order  # of the error estimate, plus one
-    cdef double longest
     cdef double sparse  # outputs this many steps apart are landed on; closer ones are interpolated
-    cdef vec t, h, reached, last_error, growth, squeezed
+    cdef double least_slack
+    cdef vec t, h, reached, longest, last_error, growth, squeezed, slack, floor
+    cdef vec noisy  # the steps since the last review that were rejected for what looked like noise
+    cdef vec barrier, cuts  # where the next step must end to see a switch, and how often this one has been cut
+    cdef vec thrown, reviewed  # the switches thrown since the last review, and when that was
+    cdef bint may_slide  # whether a run that keeps throwing a switch is given up
     cdef mask running
     cdef Py_ssize_t attempts
 
-    def __init__(self, problem, times, picks, rtol, atol):
+    def __init__(self, problem, times, picks, rtol, atol, double depth):
         Trajectories.__init__(self, problem, times, picks, rtol, atol)
-        # From rest, nothing would warn of a pulse to come.
-        self.longest = self.end / 64 if problem.kernel.timed else self.end
+        self.troughs, self.least_slack = Troughs(self, depth, self.end), 10 * rtol if depth else 1e300
+        if problem.kernel.switches:
+            self.switches = Switches(problem.kernel)
 
     cdef vec error(self, vec h) noexcept nogil:
         """The attempt's error over that allowed."""
         return splat(0)
+
+    cdef const vec* estimate(self) noexcept nogil:
+        """The attempt's error in each row, over the step."""
+        return NULL
 
     cdef void write_outputs(self, vec reached, mask due) noexcept nogil:
         copy(self.point, self.next, self.rows)
@@ -34,20 +53,26 @@ cdef class Adaptive(Trajectories):
     cdef void accept_all(self) noexcept nogil:
         self.now, self.next = self.next, self.now
 
-    cdef void review(self, vec t, vec h) noexcept nogil:
+    cdef void look_for_stiffness(self, vec t, vec h) noexcept nogil:
         pass
+
+    cdef inline vec allowed(self, vec old, vec new) noexcept nogil:
+        """A state's tolerance. One that starts from 0 has no size yet to be measured against."""
+        cdef vec size = larger(vabs(old), vabs(new)), atol = splat(self.atol)
+        return self.rtol * size + where(equal(old, splat(0)), atol, smaller(self.slack * size + self.floor, atol))
 
     cdef inline vec norm(self, const vec* error) noexcept nogil:
         cdef vec ratio, worst = splat(0), total = splat(0)
         cdef const vec* old = self.now
         cdef const vec* new = self.next
-        cdef double rtol = self.rtol, atol = self.atol
         cdef int i
-        for i in range(self.rows):
-            ratio = vabs(error[i]) / (atol + rtol * larger(vabs(old[i]), vabs(new[i])))
-            worst = larger(ratio, worst)
-            total = total + (ratio + new[i])
-        return where(is_finite(total), worst, splat(1e100))
+        for i in range(self.states):
+            ratio = vabs(error[i]) / self.allowed(old[i], new[i])
+            worst, total = larger(ratio, worst), total + (ratio + new[i])
+        for i in range(self.states, self.rows):
+            ratio = vabs(error[i]) / (self.atol + self.rtol * larger(vabs(old[i]), vabs(new[i])))
+            worst, total = larger(ratio, worst), total + (ratio + new[i])
+        return where(is_finite(total), smaller(worst, splat(1e99)), splat(1e100))
 
     cdef vec first_step(self) noexcept nogil:
         cdef vec rate = splat(10 / self.end), change
@@ -59,34 +84,82 @@ cdef class Adaptive(Trajectories):
 
     cdef int open(self) except -1 nogil:
         self.begin(self.now, self.now + self.rows)
+        self.troughs.begin(self.now)
         self.t, self.h, self.attempts = splat(0), self.first_step(), 0
+        self.longest = smaller(self.quarter_period(), splat(self.end / 64 if self.timed else self.end))
         self.last_error, self.growth, self.squeezed = splat(1e-2), splat(10), splat(-1)
+        self.slack, self.noisy, self.barrier, self.cuts = splat(self.least_slack), splat(0), splat(INFINITY), splat(0)
+        self.thrown, self.reviewed = splat(0), splat(0)
         return self.choose_step()
 
     cdef inline bint choose_step(self) noexcept nogil:
-        cdef vec t = self.t, end = splat(self.end), h = smaller(self.h, splat(self.longest))
-        cdef vec stop = smaller(self.edge, where(at_most(self.sparse * h, self.spacing), self.target, end))
+        cdef vec t = self.t, end = splat(self.end), h = smaller(self.h, self.longest)
+        cdef vec stop = where(at_most(self.sparse * h, self.spacing), self.target, end)
+        stop = smaller(smaller(self.edge, self.barrier), smaller(stop, end))
         cdef mask lands = at_most(stop - t, 1.05 * h)
         cdef vec step = where(lands, stop - t, smaller(h, 0.5 * (stop - t)))
         self.h, self.reached, self.running = h, where(lands, stop, t + step), self.alive & below(t, end)
+        # A state that reaches 0 in a finite time, as under -sqrt(y), has no relative accuracy in its last moment.
+        self.floor = where(below(h, 1e-9 * t), splat(self.atol), self.least_slack * self.troughs.level)
         self.moment[0], self.moment[1] = t, where(self.running, step, splat(0))
         return any_lane(self.running)
 
     cdef int proceed(self) except -1 nogil:
-        cdef vec step = self.moment[1], error = self.error(step)
-        cdef mask accepted = self.running & at_most(error, splat(1))
-        cdef mask stuck = self.running & ~accepted & at_most(step, 4e-15 * self.t + 1e-200)
-        if any_lane(stuck):
-            accepted |= self.squeeze_through(self.t, step, stuck)
+        cdef vec step = self.moment[1], error = self.error(step), h = self.h
+        cdef mask cut = ~every_lane()
+        if self.switches is not None:
+            cut = self.cut_at_switches(step, &error)
+        cdef mask accepted = self.running & at_most(error, splat(1)) & ~cut
+        if any_lane(self.running & ~accepted):
+            accepted |= self.reconsider(step, self.running & ~accepted & ~cut)
         self.accept(accepted)
         self.resize(step, error, accepted)
+        self.h = where(cut, h, self.h)
         self.attempts += 1
-        if self.attempts % 64 == 0:
-            self.review(self.t, self.h)
-            if self.attempts > MOST_STEPS + 4 * (self.times.shape[0] + self.knots.shape[0]):
-                self.fail(below(self.t, splat(self.end)), EXHAUSTED, self.t)
+        if self.attempts % 4 == 0:
+            self.follow_troughs()
+        if any_lane(self.troughs.flushed):
+            self.look_for_revival(accepted & self.troughs.flushed & self.alive)
+        if self.attempts % REVIEW_EVERY == 0:
+            self.review()
         self.spend(64 * self.cost)
         return self.choose_step()
+
+    cdef mask cut_at_switches(self, vec step, vec* error) noexcept nogil:
+        """The lanes whose step is good but may hide a switch. Their next ends at a `barrier` where it would show."""
+        cdef vec share = self.switches.hidden(self.t, step, self.now, self.next, self.c)
+        # The estimate is made for smooth rates, and falls far short across a jump.
+        error[0] = where(self.switches.crossed, 30 * error[0], error[0])
+        cdef vec barrier = self.t + share * step
+        cdef mask good = self.running & at_most(error[0], splat(1))
+        cdef mask cut = good & below(share, splat(1)) & below(self.t, barrier) & below(self.cuts, splat(MOST_CUTS))
+        self.cuts = where(cut, self.cuts + 1, where(good, splat(0), self.cuts))
+        self.thrown = where(good & ~cut & self.switches.crossed, self.thrown + 1, self.thrown)
+        self.barrier = where(cut, barrier, splat(INFINITY))
+        return cut
+
+    cdef mask reconsider(self, vec step, mask rejected) noexcept nogil:
+        """Note which rejections look like noise. Returns the lanes that must take their step all the same.
+
+        One step that cannot shrink crosses a switch that depends on a state. Two close together mean a singularity.
+        """
+        cdef const vec* error = self.estimate()
+        cdef mask noise = ~every_lane(), stuck = rejected & at_most(step, 4e-15 * self.t + 1e-200)
+        cdef vec size
+        cdef int i
+        for i in range(self.states):
+            size = step * vabs(error[i])
+            noise |= (
+                below(self.allowed(self.now[i], self.next[i]), size)
+                & below(size, splat(self.atol))
+                & below(1e-3 * vabs(self.next[i] - self.now[i]), size)
+            )
+        self.noisy = where(rejected & noise, self.noisy + 1, self.noisy)
+        if any_lane(stuck):
+            self.fail(stuck & ~all_finite(self.next, 2 * self.rows), DIVERGED, self.t)
+            self.fail(stuck & at_most(self.t - self.squeezed, 1e4 * step), STALLED, self.t)
+            self.squeezed = where(stuck, self.t, self.squeezed)
+        return stuck & self.alive
 
     cdef inline void accept(self, mask accepted) noexcept nogil:
         cdef mask chosen = accepted & at_most(self.target, self.reached)
@@ -100,9 +173,12 @@ cdef class Adaptive(Trajectories):
         self.t = where(accepted, self.reached, self.t)
         chosen = accepted & equal(self.t, self.edge)
         if any_lane(chosen):
-            self.enter(self.t, chosen)
-            self.rhs(&self.t, self.now, self.c, self.next)
-            copy_where(chosen, self.now + self.rows, self.next, self.rows)
+            self.cross(self.t, chosen)
+            self.renew_slope(chosen)
+
+    cdef void renew_slope(self, mask chosen) noexcept nogil:
+        self.rhs(&self.t, self.now, self.c, self.next)
+        copy_where(chosen, self.now + self.rows, self.next, self.rows)
 
     cdef inline void resize(self, vec step, vec error, mask accepted) noexcept nogil:
         """Gustafsson's PI control, which damps the swings of a step that stability limits."""
@@ -116,12 +192,38 @@ cdef class Adaptive(Trajectories):
         self.last_error = where(accepted, larger(error, splat(1e-2)), self.last_error)
         self.growth = where(accepted, splat(10), splat(1))
 
-    cdef mask squeeze_through(self, vec t, vec step, mask stuck) noexcept nogil:
-        """Of the lanes whose step cannot shrink, those that may take it all the same. The rest fail.
+    cdef void follow_troughs(self) noexcept nogil:
+        cdef mask counting = self.running & equal(self.slack, splat(self.least_slack))
+        cdef mask changed = self.troughs.follow(self.now, self.peak, self.lowest, counting)
+        if any_lane(changed):
+            self.renew_slope(changed)
 
-        One such step crosses a switch that depends on a state. Two close together mean a singularity.
-        """
-        self.fail(stuck & ~all_finite(self.next, 2 * self.rows), DIVERGED, t)
-        self.fail(stuck & at_most(t - self.squeezed, 1e4 * step), STALLED, t)
-        self.squeezed = where(stuck, t, self.squeezed)
-        return stuck & self.alive
+    cdef void look_for_revival(self, mask chosen) noexcept nogil:
+        if any_lane(chosen):
+            self.fail(self.troughs.may_revive(self.t, self.now, self.now + self.rows, self.c, chosen), REVIVED, self.t)
+
+    cdef void review(self) noexcept nogil:
+        cdef mask crawling
+        self.allow_for_noise()
+        if self.may_slide:
+            crawling = below(100 * (self.t - self.reviewed), self.end - self.t)
+            self.fail(crawling & below(splat(3), self.thrown), SLIDING, self.t)
+            self.thrown, self.reviewed = splat(0), self.t
+        self.look_for_stiffness(self.t, self.h)
+        if self.attempts > MOST_STEPS + 4 * (self.times.shape[0] + self.knots.shape[0]):
+            self.fail(below(self.t, splat(self.end)), EXHAUSTED, self.t)
+
+    cdef void allow_for_noise(self) noexcept nogil:
+        """A tiny state that is fed by rounding errors can never meet a relative tolerance, and gets more slack."""
+        cdef mask noisy = self.running & below(splat(5), self.noisy) & below(self.slack, splat(MOST_SLACK))
+        cdef vec rate, less = larger(0.1 * self.slack, splat(self.least_slack))
+        if any_lane(noisy):
+            # A step at its limit of stability is rejected in the same way.
+            rate = self.rate_above(splat(0.5) / self.h, self.t, self.now, self.now + self.rows, noisy)
+            noisy &= equal(rate, splat(0))
+        self.slack = where(below(self.noisy, splat(2)), less, self.slack)
+        self.slack, self.noisy = where(noisy, smaller(100 * self.slack, splat(MOST_SLACK)), self.slack), splat(0)
+
+    cdef void close(self, unsigned char[::1] status) noexcept nogil:
+        self.fail(below(splat(REGROWTH), self.troughs.regrowth), UNVERIFIED, splat(NAN))
+        Trajectories.close(self, status)

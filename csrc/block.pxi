@@ -2,7 +2,8 @@
 
 # denguekit/solve/_status.py puts these into words.
 cdef enum:
-    GOOD, DIVERGED, NEGATIVE, UNSTABLE, STALLED, EXHAUSTED, STIFF, UNSOLVED, UNCONVERGED, BAD_ORDER
+    GOOD, DIVERGED, NEGATIVE, UNSTABLE, STALLED, EXHAUSTED, STIFF, UNSOLVED, UNCONVERGED, BAD_ORDER,
+    SENSITIVE, REVIVED, UNVERIFIED, COARSE, SLIDING
 
 # Interrupts are looked for after this many operations on a `vec`, which take some tens of milliseconds.
 cdef double PATIENCE = 1e8
@@ -14,12 +15,14 @@ cdef class Block(Workspace):
     cdef vec* slots
     cdef vec* c
     cdef vec* hoisted
-    cdef vec* start  # the initial state, the order and the jumps, as `prepare` leaves them
+    cdef vec* start  # the initial state, the order, the highest frequency and the jumps, as `prepare` leaves them
     cdef const Py_ssize_t[::1] columns
     cdef vec* lowest  # the least that each state may be
     cdef const double[::1] knots
     cdef const double[:, ::1] pieces_after
     cdef vec edge  # where the stretch that `c` describes ends
+    cdef GuardSearch search  # None unless edges that have no formula are looked for
+    cdef double end, margin  # An edge that was searched for is safely past after the margin.
 
     cdef mask alive
     cdef vec status, stopped
@@ -39,7 +42,7 @@ cdef class Block(Workspace):
         self.slots = self.take(defaults.shape[0])
         for i in range(defaults.shape[0]):
             self.slots[i] = splat(defaults[i])
-        self.c = self.take(constants + self.states + 1 + self.jumps)
+        self.c = self.take(constants + self.states + 2 + self.jumps)
         self.hoisted, self.start = self.c + self.inputs + <int>controls, self.c + <int>constants
         self.columns, self.lowest = problem.columns, self.take(self.states)
         for i in range(self.states):
@@ -48,6 +51,26 @@ cdef class Block(Workspace):
         self.peak, self.trough = self.take(self.states), self.take(self.states)
         self.probe = self.take(3 * self.rows)
         self.cost = kernel.cost
+
+    cdef int look_for_edges(self, problem, double end) except -1:
+        self.end = end
+        if problem.kernel.guards and end > 0:
+            self.search, self.margin = GuardSearch(problem.kernel, end), 1e-11 * end
+        return 0
+
+    def edges(self, problem, const double[:, ::1] sample, double end):
+        """The edges of one run before `end`, and a quarter of the period of its fastest harmonic."""
+        found = []
+        self.look_for_edges(problem, end)
+        self.load(sample, 0, 1)
+        while lane(self.edge, 0) < end:
+            found.append(lane(self.edge, 0))
+            self.cross(self.edge, every_lane())
+            self.spend(1e3 * self.cost)
+        return found, lane(self.quarter_period(), 0)
+
+    cdef inline vec quarter_period(self) noexcept nogil:
+        return splat(M_PI / 2) / self.start[self.states + 1]
 
     cdef void load(self, const double[:, ::1] samples, Py_ssize_t first, int count) noexcept nogil:
         """Start the runs from `first` on. Lanes past `count` repeat the last."""
@@ -58,9 +81,17 @@ cdef class Block(Workspace):
         self.prepare(self.slots, self.slots, self.slots, self.hoisted)
         self.alive, self.status, self.edge = every_lane(), splat(GOOD), splat(INFINITY)
         self.forget()
-        self.enter(splat(0), self.alive)
+        self.cross(splat(0), self.alive)
         cdef vec order = self.start[self.states]
         self.fail(~(below(splat(0), order) & at_most(order, splat(1))), BAD_ORDER, splat(0))
+
+    cdef inline void cross(self, vec t, mask chosen) noexcept nogil:
+        """Enter the stretch just after t in the chosen lanes, and find where it ends."""
+        cdef vec root
+        self.enter(t, chosen)
+        if self.search is not None and any_lane(chosen):
+            root = self.search.next_root(t + self.margin, smaller(self.edge, splat(self.end)), self.c, chosen)
+            self.edge = smaller(root, self.edge)
 
     cdef inline void enter(self, vec t, mask chosen) noexcept nogil:
         """Set the chosen lanes' inputs to those of the stretch just after t."""
@@ -78,14 +109,15 @@ cdef class Block(Workspace):
             low, high = (middle, high) if self.knots[middle] <= t else (low, middle)
         cdef double jump, edge = self.knots[high] if high < self.knots.shape[0] else INFINITY
         for i in range(self.jumps):
-            jump = lane(self.start[self.states + 1 + i], j)
+            jump = lane(self.start[self.states + 2 + i], j)
             if t < jump < edge:
                 edge = jump
         set_lane(&self.edge, j, edge)
         set_lane(self.c, j, t + min(edge - t, 1 + t) / 2)
         set_lane(self.c + 1, j, self.knots[low])
-        for i in range(self.inputs - 2):
-            set_lane(self.c + 2 + i, j, self.pieces_after[low, i])
+        set_lane(self.c + 2, j, t + self.margin)
+        for i in range(self.inputs - 3):
+            set_lane(self.c + 3 + i, j, self.pieces_after[low, i])
 
     cdef inline void fail(self, mask chosen, int code, vec t) noexcept nogil:
         chosen = chosen & self.alive

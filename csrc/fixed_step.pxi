@@ -68,7 +68,7 @@ cdef class FixedStep(Trajectories):
             self.record(due)
             self.restart_integrals(y, due)
         if self.inputs:
-            self.enter(self.until, equal(self.until, self.edge))
+            self.cross(self.until, equal(self.until, self.edge))
             self.rhs(&self.until, y, self.c, y + self.rows)
 
     cdef void check(self, vec t, vec h) noexcept nogil:

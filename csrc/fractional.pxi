@@ -11,6 +11,7 @@ cdef class Fractional(Trajectories):
     cdef History history
     cdef Newton newton
     cdef bint predicts, corrects
+    cdef bint refining  # whether a finer grid follows if this one is too coarse to see a pulse
     cdef double h
     cdef Py_ssize_t steps
     cdef vec* nodes[3]  # the rows at the last three nodes, the newest first
@@ -19,7 +20,7 @@ cdef class Fractional(Trajectories):
     cdef vec* known
     cdef vec* spare
 
-    def __init__(self, problem, times, picks, rtol, atol, method, double h, Py_ssize_t steps, modes):
+    def __init__(self, problem, times, picks, rtol, atol, method, double h, Py_ssize_t steps, modes, refining):
         Trajectories.__init__(self, problem, times, picks, rtol, atol)
         self.predicts, self.corrects, self.h, self.steps = method != "implicit", method != "rectangle", h, steps
         self.history = History(self.states, steps, not self.predicts, self.corrects, modes)
@@ -28,7 +29,7 @@ cdef class Fractional(Trajectories):
         for k in range(3):
             self.nodes[k] = self.take(self.rows)
         self.f, self.opening, self.known = self.take(self.rows), self.take(self.rows), self.take(self.rows)
-        self.spare = self.take(2 * self.rows)
+        self.spare, self.refining = self.take(5 * self.rows), refining
 
     cdef int open(self) except -1 nogil:
         cdef Py_ssize_t node
@@ -41,6 +42,10 @@ cdef class Fractional(Trajectories):
         self.begin(self.nodes[0], self.f)
         if not self.predicts:
             fill(self.f, 0, n)
+        if self.refining:
+            self.fail(below(self.quarter_period(), splat(2 * self.h)), COARSE, splat(0))
+            if not any_lane(self.alive):
+                return False
         for node in range(1, self.steps + 1):
             t = splat(node * self.h)
             if self.inputs:
@@ -60,7 +65,7 @@ cdef class Fractional(Trajectories):
                 self.implicit_step(node, t, y)
             for i in range(n, self.rows):
                 y[i] = y[i] + 0.5 * self.h * self.f[i]
-            self.watch(y)
+            self.watch_pair(y, self.nodes[1])
             if node % 64 == 4 or node == self.steps:
                 self.fail(~all_finite(y, self.rows), DIVERGED, t)
                 if self.predicts:
@@ -70,6 +75,13 @@ cdef class Fractional(Trajectories):
             while lane(self.target, 0) <= (node + 1e-6) * self.h:
                 self.write_output(node)
         return False
+
+    cdef inline void watch_pair(self, const vec* y, const vec* before) noexcept nogil:
+        """A stiff start makes the trapezoid rule ring, so a state is negative only if it is so at two nodes running."""
+        cdef int i
+        for i in range(self.states):
+            self.peak[i] = larger(vabs(y[i]), self.peak[i])
+            self.trough[i] = smaller(larger(y[i], before[i]) if self.refining else y[i], self.trough[i])
 
     cdef inline void explicit_step(self, Py_ssize_t node, vec t, vec* y) noexcept nogil:
         cdef vec left = splat(0), right = splat(0)
@@ -123,14 +135,27 @@ cdef class Fractional(Trajectories):
         """
         cdef vec* before = self.spare
         cdef vec* after = self.spare + self.rows
+        cdef vec* first = self.spare + 2 * self.rows
+        cdef vec* low = self.spare + 3 * self.rows
+        cdef vec* high = self.spare + 4 * self.rows
         cdef vec t, part, share
         cdef mask crossing = below(self.edge, splat((node - 1e-9) * self.h))
+        cdef mask checked = crossing
         cdef int i
+        if not any_lane(crossing):
+            return
+        t = splat((node - 1) * self.h)
+        self.rhs(&t, self.nodes[0], self.c, first)
+        copy(low, first, self.rows)
+        copy(high, first, self.rows)
         while any_lane(crossing):
             t = self.edge
             self.rhs(&t, self.nodes[0], self.c, before)
-            self.enter(t, crossing)
+            self.cross(t, crossing)
             self.rhs(&t, self.nodes[0], self.c, after)
+            for i in range(self.rows):
+                low[i] = where(crossing, smaller(smaller(before[i], after[i]), low[i]), low[i])
+                high[i] = where(crossing, larger(larger(before[i], after[i]), high[i]), high[i])
             part = t * (1 / self.h) - <double>(node - 1)
             if not self.corrects:
                 share = 1 - part
@@ -142,6 +167,22 @@ cdef class Fractional(Trajectories):
                 after[i] = self.f[i] + (share if i < self.states else 1 - 2 * part) * (after[i] - before[i])
             copy_where(crossing, self.f, after, self.rows)
             crossing = below(self.edge, splat((node - 1e-9) * self.h))
+        if self.refining:
+            t = splat(node * self.h)
+            self.rhs(&t, self.nodes[0], self.c, after)
+            self.fail(checked & self.hides_pulse(first, after, low, high), COARSE, t)
+
+    cdef mask hides_pulse(self, const vec* first, const vec* last, const vec* low, const vec* high) noexcept nogil:
+        """Where the rates at a cell's edges lie so far beyond those at its two ends that it matters."""
+        cdef mask hides = ~every_lane()
+        cdef vec beyond, size
+        cdef int i
+        for i in range(self.rows):
+            beyond = larger(high[i] - larger(first[i], last[i]), smaller(first[i], last[i]) - low[i])
+            size = self.peak[i] if i < self.states else vabs(self.nodes[0][i])
+            size = size + self.h * larger(vabs(first[i]), vabs(last[i]))
+            hides |= below(100 * self.rtol * size + self.atol, self.h * beyond)
+        return hides
 
     cdef void write_output(self, Py_ssize_t node) noexcept nogil:
         """Interpolate through the last three nodes, or two at the start."""

@@ -28,11 +28,12 @@ cdef class Linear(Workspace):
             self.weights[1 + i] = splat(1)
             self.adjoint(self.weights, y, c, self.row)
             self.weights[1 + i] = splat(0)
+            for k in range(self.states + 1):
+                # An infinite slope, as of sqrt at 0, is left out; the step control then makes up for it.
+                self.row[k] = where(is_finite(self.row[k]), self.row[k], splat(0))
             self.drift[i] = self.row[self.states]
             for k in range(self.states):
                 place = k * self.size + i if transposed else i * self.size + k
-                # An infinite slope, as of sqrt at 0, is left out; the step control then makes up for it.
-                self.row[k] = where(is_finite(self.row[k]), self.row[k], splat(0))
                 self.jacobian[place] = where(chosen, self.row[k], self.jacobian[place])
 
     cdef void decompose(self, vec diagonal) noexcept nogil:

@@ -30,8 +30,8 @@ cdef class Rosenbrock(Adaptive):
     cdef Linear linear
     cdef vec* k
 
-    def __init__(self, problem, times, picks, rtol, atol):
-        Adaptive.__init__(self, problem, times, picks, rtol, atol)
+    def __init__(self, problem, times, picks, rtol, atol, depth):
+        Adaptive.__init__(self, problem, times, picks, rtol, atol, depth)
         self.linear, self.order, self.moment = Linear(problem.kernel, self.rows), 4, self.take(2)
         self.now, self.next, self.k = self.take(2 * self.rows), self.take(2 * self.rows), self.take(6 * self.rows)
 
@@ -65,9 +65,13 @@ cdef class Rosenbrock(Adaptive):
             self.linear.solve(k + s * m)
         # The last stage's point is the solution of order 3, and the stage itself is the error.
         for i in range(m):
-            x[i] = x[i] + k[5 * m + i]
+            x[i], k[5 * m + i] = x[i] + k[5 * m + i], k[5 * m + i] * inverse
         self.rhs(&t, x, self.c, x + m)
         return self.spend((6 + 3 * m) * self.cost + m * m * (6.0 + m))
 
     cdef vec error(self, vec h) noexcept nogil:
-        return self.norm(self.k + 5 * self.rows)
+        cdef vec size = self.norm(self.estimate())
+        return where(below(size, splat(1e100)), h * size, size)
+
+    cdef const vec* estimate(self) noexcept nogil:
+        return self.k + 5 * self.rows

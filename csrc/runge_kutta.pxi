@@ -12,6 +12,7 @@ cdef class Stepper(Workspace):
     cdef const double[:, ::1] table  # the tableau's rows, each ending with its node
     cdef vec* x
     cdef vec* terms
+    cdef vec* residual
 
     def __init__(self, Block block, kernel, method):
         self.rows, self.work.t, self.work.c = block.rows, self.take(2), block.c
@@ -20,6 +21,7 @@ cdef class Stepper(Workspace):
         cdef int size = (1 + self.errors + self.stages + self.extra) * self.rows
         self.work.y, self.work.out = self.take(size), self.take(size)
         self.x, self.terms = self.take(self.rows), self.take((3 + self.dense) * self.rows)
+        self.residual = self.take(2 * self.rows)
 
     cdef inline vec* slope(self, int k) noexcept nogil:
         """Where slope k is kept, counting from 0."""
@@ -79,3 +81,22 @@ cdef class Stepper(Workspace):
             for k in range(2 + self.dense, -1, -1):
                 total = (total + self.terms[k * self.rows + i]) * (rest if k & 1 else s)
             out[i] = where(chosen, self.work.y[i] + total, out[i])
+
+    cdef const vec* defect(self) noexcept nogil:
+        """By how much the interpolant fails to obey the equations, a quarter of the way through the step.
+
+        Its error is 0 at both ends, and in between is about a quarter of h times this.
+        """
+        cdef int k, i
+        cdef vec total, slope, t = self.work.t[0] + 0.25 * self.work.t[1], inverse = splat(1) / self.work.t[1]
+        for i in range(self.rows):
+            total, slope = splat(0), splat(0)
+            for k in range(2 + self.dense, -1, -1):
+                total = total + self.terms[k * self.rows + i]
+                slope = 0.75 * slope - total if k & 1 else 0.25 * slope + total
+                total = total * (0.75 if k & 1 else 0.25)
+            self.x[i], self.residual[i] = self.work.y[i] + total, slope * inverse
+        self.rhs(&t, self.x, self.work.c, self.residual + self.rows)
+        for i in range(self.rows):
+            self.residual[i] = self.residual[i] - self.residual[self.rows + i]
+        return self.residual

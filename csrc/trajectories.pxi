@@ -12,8 +12,8 @@ cdef class Trajectories(Block):
     cdef const double[::1] times
     cdef const Py_ssize_t[::1] picks  # each output's place among the states, integrals and levels
     cdef double[:, :, :] values
-    cdef double end, rtol, atol
-    cdef bint observed
+    cdef double rtol, atol
+    cdef bint observed, timed
     cdef vec* point  # the rows at an output time, then the levels
     cdef vec* saved
     cdef Py_ssize_t first, count
@@ -23,7 +23,8 @@ cdef class Trajectories(Block):
     def __init__(self, problem, times, picks, double rtol, double atol):
         Block.__init__(self, problem)
         self.times, self.picks, self.rtol, self.atol = times, picks, rtol, atol
-        self.end = self.times[self.times.shape[0] - 1]
+        self.look_for_edges(problem, self.times[self.times.shape[0] - 1])
+        self.timed = problem.kernel.timed
         for i in range(self.picks.shape[0]):
             self.observed |= self.picks[i] >= self.rows
         if self.observed:
@@ -64,7 +65,7 @@ cdef class Trajectories(Block):
             self.fail(self.negative(i, max(1e-5, 10 * self.rtol), margin), NEGATIVE, splat(NAN))
         for j in range(self.count):
             status[self.first + j] = <int>lane(self.status, j)
-            if status[self.first + j] not in (GOOD, NEGATIVE):
+            if status[self.first + j] not in (GOOD, NEGATIVE, UNVERIFIED):
                 self.erase(self.first + j)
 
     cdef void begin(self, vec* y, vec* f) noexcept nogil:

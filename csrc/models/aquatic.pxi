@@ -21,6 +21,7 @@ cdef inline void aquatic_prepare(const vec* t, const vec* y, const vec* c, vec* 
     out[13] = S_n_0  # S_n(0)
     out[14] = I_n_0  # I_n(0)
     out[15] = splat(1.0)  # order
+    out[16] = splat(0.0)  # frequency
 
 
 cdef inline void aquatic_rhs(const vec* t, const vec* y, const vec* c, vec* out) noexcept nogil:
@@ -74,7 +75,7 @@ cdef void aquatic_dop853(const Step* blocks, int count) noexcept nogil:
     dop853_step(aquatic_rhs, 5, blocks, count)
 
 
-BUILT_IN["472f92518a13da2a57a4be64942ef7df"] = 10, {
+BUILT_IN["bb0a34becb391de6a0d57649d945b416"] = 10, {
     "prepare": <size_t>aquatic_prepare,
     "rhs": <size_t>aquatic_rhs,
     "adjoint": <size_t>aquatic_adjoint,

@@ -31,6 +31,7 @@ cdef inline void awareness_prepare(const vec* t, const vec* y, const vec* c, vec
     out[20] = P_h_0  # P_h(0)
     out[21] = R_h_0  # R_h(0)
     out[22] = splat(1.0)  # order
+    out[23] = splat(0.0)  # frequency
 
 
 cdef inline void awareness_rhs(const vec* t, const vec* y, const vec* c, vec* out) noexcept nogil:
@@ -101,7 +102,7 @@ cdef void awareness_dop853(const Step* blocks, int count) noexcept nogil:
     dop853_step(awareness_rhs, 7, blocks, count)
 
 
-BUILT_IN["ac29008a056ce4420c5f9f9b9a2e7979"] = 15, {
+BUILT_IN["180e591e8947b86684e1fd666d5aa454"] = 15, {
     "prepare": <size_t>awareness_prepare,
     "rhs": <size_t>awareness_rhs,
     "adjoint": <size_t>awareness_adjoint,
@@ -153,6 +154,7 @@ cdef inline void awareness_control_prepare(const vec* t, const vec* y, const vec
     out[32] = P_h_0  # P_h(0)
     out[33] = R_h_0  # R_h(0)
     out[34] = splat(1.0)  # order
+    out[35] = splat(0.0)  # frequency
 
 
 cdef inline void awareness_control_rhs(const vec* t, const vec* y, const vec* c, vec* out) noexcept nogil:
@@ -268,7 +270,7 @@ cdef void awareness_control_backward(
     step_backward(awareness_control_adjoint, 7, 3, 0, t, u, c, path, costates, gradient, scratch)
 
 
-BUILT_IN["3acc73f363e53d115339139a22e822c0"] = 30, {
+BUILT_IN["4267d991c92a9cec595cfc5c07bef90c"] = 30, {
     "prepare": <size_t>awareness_control_prepare,
     "rhs": <size_t>awareness_control_rhs,
     "adjoint": <size_t>awareness_control_adjoint,

@@ -26,6 +26,7 @@ cdef inline void risk_prepare(const vec* t, const vec* y, const vec* c, vec* out
     out[17] = S_v_0  # S_v(0)
     out[18] = I_v_0  # I_v(0)
     out[19] = splat(1.0)  # order
+    out[20] = splat(0.0)  # frequency
 
 
 cdef inline void risk_rhs(const vec* t, const vec* y, const vec* c, vec* out) noexcept nogil:
@@ -97,7 +98,7 @@ cdef void risk_dop853(const Step* blocks, int count) noexcept nogil:
     dop853_step(risk_rhs, 7, blocks, count)
 
 
-BUILT_IN["c69ef76fdc7a476baf20eddde1b4b906"] = 12, {
+BUILT_IN["bba1142980d4e5178ee71205c06b9e6a"] = 12, {
     "prepare": <size_t>risk_prepare,
     "rhs": <size_t>risk_rhs,
     "adjoint": <size_t>risk_adjoint,

@@ -51,6 +51,7 @@ cdef inline void seasonal_prepare(const vec* t, const vec* y, const vec* c, vec*
     out[27] = x13  # E_v(0)
     out[28] = x14  # I_v(0)
     out[29] = splat(1.0)  # order
+    out[30] = splat(0.017202423838958484)  # frequency
 
 
 cdef inline void seasonal_rhs(const vec* t, const vec* y, const vec* c, vec* out) noexcept nogil:
@@ -113,7 +114,7 @@ cdef void seasonal_dop853(const Step* blocks, int count) noexcept nogil:
     dop853_step(seasonal_rhs, 8, blocks, count)
 
 
-BUILT_IN["93685930ba04c969118ccd6111512676"] = 22, {
+BUILT_IN["8e88fa220284c9e0051dba4e63570de2"] = 22, {
     "prepare": <size_t>seasonal_prepare,
     "rhs": <size_t>seasonal_rhs,
     "adjoint": <size_t>seasonal_adjoint,
@@ -177,6 +178,7 @@ cdef inline void seasonal_control_prepare(const vec* t, const vec* y, const vec*
     out[35] = x8  # E_v(0)
     out[36] = x9  # I_v(0)
     out[37] = splat(1.0)  # order
+    out[38] = splat(0.017202423838958484)  # frequency
 
 
 cdef inline void seasonal_control_rhs(const vec* t, const vec* y, const vec* c, vec* out) noexcept nogil:
@@ -276,7 +278,7 @@ cdef void seasonal_control_backward(
     step_backward(seasonal_control_adjoint, 7, 2, 0, t, u, c, path, costates, gradient, scratch)
 
 
-BUILT_IN["24d32b08c0a15b23a5cc007fff43c876"] = 32, {
+BUILT_IN["344adf4b3a6a62fa5c6f5862d494e1db"] = 32, {
     "prepare": <size_t>seasonal_control_prepare,
     "rhs": <size_t>seasonal_control_rhs,
     "adjoint": <size_t>seasonal_control_adjoint,

@@ -30,6 +30,7 @@ cdef inline void sex_prepare(const vec* t, const vec* y, const vec* c, vec* out)
     out[19] = R_m_0  # R_m(0)
     out[20] = R_f_0  # R_f(0)
     out[21] = splat(1.0)  # order
+    out[22] = splat(0.0)  # frequency
 
 
 cdef inline void sex_rhs(const vec* t, const vec* y, const vec* c, vec* out) noexcept nogil:
@@ -102,7 +103,7 @@ cdef void sex_dop853(const Step* blocks, int count) noexcept nogil:
     dop853_step(sex_rhs, 8, blocks, count)
 
 
-BUILT_IN["cfede4395d877fb144ff1abe4026f499"] = 13, {
+BUILT_IN["f19c494b75e4a250cd644b72e26a2aa9"] = 13, {
     "prepare": <size_t>sex_prepare,
     "rhs": <size_t>sex_rhs,
     "adjoint": <size_t>sex_adjoint,
@@ -151,6 +152,7 @@ cdef inline void sex_control_prepare(const vec* t, const vec* y, const vec* c, v
     out[29] = R_m_0  # R_m(0)
     out[30] = R_f_0  # R_f(0)
     out[31] = splat(1.0)  # order
+    out[32] = splat(0.0)  # frequency
 
 
 cdef inline void sex_control_rhs(const vec* t, const vec* y, const vec* c, vec* out) noexcept nogil:
@@ -269,7 +271,7 @@ cdef void sex_control_backward(
     step_backward(sex_control_adjoint, 8, 2, 0, t, u, c, path, costates, gradient, scratch)
 
 
-BUILT_IN["3cb52e88bba6b5c9ed7b8c3908128985"] = 25, {
+BUILT_IN["7b94f52bbdaa0eb568016cabb9e92da3"] = 25, {
     "prepare": <size_t>sex_control_prepare,
     "rhs": <size_t>sex_control_rhs,
     "adjoint": <size_t>sex_control_adjoint,

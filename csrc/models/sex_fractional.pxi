@@ -35,6 +35,7 @@ cdef inline void sex_fractional_prepare(const vec* t, const vec* y, const vec* c
     out[19] = R_m_0  # R_m(0)
     out[20] = R_f_0  # R_f(0)
     out[21] = alpha  # order
+    out[22] = splat(0.0)  # frequency
 
 
 cdef inline void sex_fractional_rhs(const vec* t, const vec* y, const vec* c, vec* out) noexcept nogil:
@@ -100,7 +101,7 @@ cdef inline void sex_fractional_observe(const vec* t, const vec* y, const vec* c
     pass
 
 
-BUILT_IN["c4bbd93975e3f80e6fd7c055f08c9e37"] = 13, {
+BUILT_IN["cd72c2a7a6c8386fa8711d42202088c1"] = 13, {
     "prepare": <size_t>sex_fractional_prepare,
     "rhs": <size_t>sex_fractional_rhs,
     "adjoint": <size_t>sex_fractional_adjoint,
@@ -152,6 +153,7 @@ cdef inline void sex_fractional_control_prepare(const vec* t, const vec* y, cons
     out[29] = R_m_0  # R_m(0)
     out[30] = R_f_0  # R_f(0)
     out[31] = alpha  # order
+    out[32] = splat(0.0)  # frequency
 
 
 cdef inline void sex_fractional_control_rhs(const vec* t, const vec* y, const vec* c, vec* out) noexcept nogil:
@@ -268,7 +270,7 @@ cdef inline void sex_fractional_control_terminal(const vec* t, const vec* y, con
     out[8] = splat(0.0)  # d/dR_f
 
 
-BUILT_IN["c1fb6903af4e3968573c40ca32b8e140"] = 25, {
+BUILT_IN["7babd32ac47f39b47361ae91a7ffc151"] = 25, {
     "prepare": <size_t>sex_fractional_control_prepare,
     "rhs": <size_t>sex_fractional_control_rhs,
     "adjoint": <size_t>sex_fractional_control_adjoint,

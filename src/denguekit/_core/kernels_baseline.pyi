@@ -13,6 +13,10 @@ def solve(
     crew: list[Trajectories], samples: ndarray, values: ndarray, status: ndarray, stop: Event | None
 ) -> None: ...
 
+class Block:
+    def __init__(self, problem: Any) -> None: ...
+    def edges(self, problem: Any, sample: ndarray, end: float) -> tuple[list[float], float]: ...
+
 class Trajectories:
     def __init__(
         self, problem: Any, times: ndarray, picks: ndarray, rtol: float, atol: float, *method: Any

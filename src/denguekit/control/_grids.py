@@ -13,7 +13,7 @@ _SETTLING = 0.05  # the share of the steps over which they lengthen
 def edges(problem: Problem, sample: np.ndarray, horizon: float) -> np.ndarray:
     """The times within the horizon at which a problem's equations jump or have a kink."""
     values = problem.model._resolved(dict(zip(problem.names, sample, strict=True)))
-    times = np.append(problem.knots, evaluate(problem.kernel.system.jumps, values))
+    times = np.append(problem.knots, evaluate(problem.kernel.system.edges.jumps, values))
     return np.unique(times[(times > 1e-12 * horizon) & (times < (1 - 1e-12) * horizon)])
 
 

@@ -21,10 +21,12 @@ from ._expression import (
 )
 from ._llvm import ENTRY, print_routine
 from ._llvm_steps import print_backward, print_forward, print_step
+from ._logarithms import in_logarithms, level_of
 from ._model import Model, load_model
 from ._parse import parse
 from ._pontryagin import MEASURES, objective_of, pontryagin
 from ._series import Series
+from ._sliding import can_slide, with_ramps
 from ._stable import stable
 from ._structure import Structure, initial
 from ._system import Routine, System, system_of
@@ -46,13 +48,16 @@ __all__ = [
     "System",
     "Tableau",
     "apply",
+    "can_slide",
     "dependents",
     "derivative",
     "evaluate",
     "fold",
     "gradient",
+    "in_logarithms",
     "initial",
     "jacobian",
+    "level_of",
     "load_model",
     "names_in",
     "number",
@@ -71,4 +76,5 @@ __all__ = [
     "tangent",
     "total",
     "walk",
+    "with_ramps",
 ]

@@ -8,9 +8,9 @@ Whatever shows them does not.
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 
-from ._expression import ONE, ZERO, Expr, apply, fold, replace, walk
+from ._expression import ONE, ZERO, Expr, apply, fold, replace, symbol, walk
 
 _MILD_POWER = 8  # No population overflows under a power up to this.
 
@@ -29,6 +29,25 @@ def stable(roots: Iterable[Expr]) -> list[Expr]:
             gates[node] = frozenset().union(*(gates.get(factor, ()) for factor in factors))
             return _gated(node, gates)
         return node
+
+    return fold(roots, visit)
+
+
+def with_safe_roots(roots: Iterable[Expr], names: Collection[str]) -> list[Expr]:
+    """The roots with the named symbols, which only a solver's error takes below 0, held at 0 under any square root.
+
+    The same goes for other powers that may be fractional.
+    """
+    held = {symbol(name): apply("max", symbol(name), 0) for name in names}
+
+    def visit(node: Expr, args: list[Expr]) -> Expr:
+        whole = node.op == "pow" and args[1].op == "number" and args[1].value.is_integer()
+        if node.op in ("sqrt", "pow") and not whole:
+            # A state that is squared or subtracted cannot be what makes the argument negative.
+            parts = walk(args[:1], stop=lambda part: part.op not in ("add", "mul", "div"))
+            kept = {part: part for part in parts if part.op not in ("add", "mul", "div")}
+            args[:1] = replace(args[:1], kept | held)
+        return node if tuple(args) == node.args else apply(node.op, *args)
 
     return fold(roots, visit)
 

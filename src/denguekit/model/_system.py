@@ -3,17 +3,21 @@
 Every routine reads three arrays, `t`, `y` and `c`, and writes a fourth:
 
     routine    t                y            out
-    prepare                     the slots    the hoisted constants, the initial state, the order, the jumps
+    prepare                     the slots    the hoisted constants, the initial state, the order,
+                                            the highest frequency, the jumps
     rhs        t                the states   the rate of each state, then of each integral
     adjoint    t, a weight λ    the states   the derivative of λ·rhs in each state, in t and in each control
                for each rate
     observe    t                the states   the levels
+    guards     t                             the fastest rate of any phase, then the guards
+    switches   t                the rows,    the switches, then their rates of change
+                                their rates
     curvature  as adjoint       the states   the second derivative of λ·rhs in each control
     terminal   t                the states   the terminal cost, then its derivative in each state
 
 `c` holds the inputs, then the controls that an optimiser steers, then the hoisted constants. The inputs describe
-the stretch of time between two edges (jumps, kinks or points of a series) that the run is in: a time inside it,
-the time of the series' last point, and each series' value and slope there. Within a stretch all is smooth.
+the stretch of time between two edges that the run is in: the three times of _edges.py, and each series' value and
+slope at the series' last point.
 """
 
 from __future__ import annotations
@@ -24,10 +28,10 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from ._derive import derivative, gradient
+from ._derive import derivative, gradient, tangent
+from ._edges import INSIDE, ORIGIN, SINCE, by_stretch
 from ._expression import (
     ONE,
-    TIME,
     ZERO,
     Expr,
     apply,
@@ -42,10 +46,8 @@ from ._expression import (
 )
 from ._lower import lower, without_small_powers
 from ._pontryagin import MEASURES, costate, measures, objective_of
-from ._stable import stable
+from ._stable import stable, with_safe_roots
 from ._structure import Structure, initial
-
-_INSIDE, _ORIGIN = "inside(t)", "origin(t)"
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +70,6 @@ class System:
 
     def __init__(self, structure: Structure, series: tuple[str, ...], steered: bool) -> None:
         self.structure, self.series, self.steered = structure, series, steered
-        self.states = structure.states
         self.controls = tuple(structure.controls) if steered else ()
         self.fixed = frozenset(structure.slots) - {*series, *self.controls}
         integrals, levels, terminal = structure.flows, structure.levels, ZERO
@@ -77,43 +78,25 @@ class System:
             given = measures(structure)
             integrals, terminal = {"cost": objective.cost}, objective.terminal_cost
             levels = {name: given.get(name, ZERO) for name in MEASURES}
-        self.integrals, self.levels = tuple(integrals), tuple(levels)
-        self.jumps: list[Expr] = []
+        # Flows that accumulate under the Caputo derivative are solved as states are, from 0.
+        self.totals = tuple(integrals) if structure.fractional_flows and not steered else ()
+        self.states = (*structure.states, *self.totals)
+        self.integrals, self.levels = () if self.totals else tuple(integrals), tuple(levels)
         nodes = [*structure.equations.values(), *integrals.values(), *levels.values(), terminal]
-        nodes = self._by_stretch(stable(nodes))
-        count = len(self.states) + len(integrals)
+        nodes, self.edges = by_stretch(stable(nodes), self.fixed, series)
+        nodes = with_safe_roots(nodes, set(structure.states) - structure.signed)
+        count = len(self.states) + len(self.integrals)
         self._rates, self._levels, self._terminal = nodes[:count], nodes[count:-1], nodes[-1]
         self.inputs: tuple[str, ...] = ()
-        if series or self.jumps:
-            self.inputs = (_INSIDE, _ORIGIN, *(f"{part}({s})" for s in series for part in ("value", "slope")))
+        if series or self.edges.jumps or self.edges.guards or {INSIDE, SINCE} & set(names_in(nodes)):
+            self.inputs = (
+                INSIDE,
+                ORIGIN,
+                SINCE,
+                *(f"{part}({s})" for s in series for part in ("value", "slope")),
+            )
         # Whether time enters in a way that the edges do not describe.
         self.timed = "t" in names_in([*structure.equations.values(), *integrals.values()])
-
-    def _by_stretch(self, roots: list[Expr]) -> list[Expr]:
-        """The roots in terms of the inputs. Fills in `jumps`, the times at which they jump or have a kink."""
-        moving = dependents(roots, set(names_in(roots)) - self.fixed - {"t"})
-        timed = dependents(roots, ["t"])
-        linear = {TIME}
-        changes = {}
-        for node in walk(roots):
-            inner = [arg for arg in node.args if arg in timed]
-            if node in moving or not inner or not linear.issuperset(inner):
-                continue
-            scaled = len(inner) == 1 and (node.op == "mul" or (node.op == "div" and node.args[0] in timed))
-            if scaled or node.op in ("add", "sub", "neg"):
-                linear.add(node)
-            elif node.op in ("step", "abs", "min", "max"):
-                line = node.args[0] - node.args[1] if len(node.args) == 2 else node.args[0]
-                jump = -substitute([line], {"t": 0})[0] / derivative([line], "t")[0]
-                if jump not in self.jumps:
-                    self.jumps.append(jump)
-                if node.op == "step":
-                    changes[node] = substitute([node], {"t": symbol(_INSIDE)})[0]
-        for name in self.series:
-            changes[symbol(name)] = symbol(f"value({name})") + symbol(f"slope({name})") * (
-                TIME - symbol(_ORIGIN)
-            )
-        return replace(roots, changes)
 
     def _start(self) -> dict[Expr, Expr]:
         """Each initial value: the slot's, or where that is NaN the expression's."""
@@ -126,9 +109,11 @@ class System:
         order = symbol(self.structure.order) if self.structure.order else ONE
         outputs = [
             *constants.items(),
-            *((initial(state), symbol(initial(state))) for state in self.states),
+            *((initial(state), symbol(initial(state))) for state in self.structure.states),
+            *((initial(flow), ZERO) for flow in self.totals),
             ("order", order),
-            *(("jump", jump) for jump in self.jumps),
+            ("frequency", _fastest(self.edges.frequencies)),
+            *(("jump", jump) for jump in self.edges.jumps),
         ]
         nodes = fold(replace([node for _, node in outputs], self._start()), without_small_powers)
         return [(label, node) for (label, _), node in zip(outputs, nodes, strict=True)]
@@ -159,7 +144,7 @@ class System:
     @functools.cached_property
     def routines(self) -> dict[str, Routine]:
         """The routines by name, lowered, with all that depends on the slots alone hoisted into `prepare`."""
-        rows = (*self.states, *self.integrals)
+        rows, edges = (*self.states, *self.integrals), self.edges
         weights = tuple(map(costate, rows))
         weighted = total(symbol(weight) * rate for weight, rate in zip(weights, self._rates, strict=True))
         variables = (*self.states, "t", *self.controls)
@@ -169,6 +154,13 @@ class System:
             "adjoint": (weights, [f"dH/d{name}" for name in variables], adjoint),
             "observe": ((), list(self.levels), self._levels),
         }
+        if edges.guards:
+            guards = [_fastest([*edges.frequencies, *edges.sweeps]), *edges.guards]
+            written["guards"] = ((), ["guard"] * len(guards), guards)
+        if edges.switches and not self.steered:
+            along = {"t": ONE} | {name: symbol(f"{name}'") for name in self.states}
+            switches = [*edges.switches, *tangent(edges.switches, along)]
+            written["switches"] = ((), ["switch"] * len(switches), switches)
         if self.steered:
             curvature = list(map(self._curvature, adjoint[len(self.states) + 1 :], self.controls))
             terminal = [self._terminal, *gradient(self._terminal, self.states)]
@@ -182,7 +174,12 @@ class System:
             lowered[name] = ("t", *extra), list(zip(labels, nodes, strict=True)), names
         constants = {new.name: old for old, new in hoisted.items()}
         c = (*self.inputs, *self.controls, *constants)
-        routines = {name: Routine(t, self.states, c, *rest) for name, (t, *rest) in lowered.items()}  # type: ignore[arg-type]
+        y = {
+            "switches": (*self.states, *(f"integral({name})" for name in self.integrals), *written["rhs"][1])
+        }
+        routines = {
+            name: Routine(t, y.get(name, self.states), c, *rest) for name, (t, *rest) in lowered.items()
+        }  # type: ignore[arg-type]
         return {"prepare": Routine((), self.structure.slots, (), self._prepared(constants)), **routines}
 
     def _hoist(
@@ -212,6 +209,11 @@ class System:
         return [
             new if old in varying else constant(new) for old, new in zip(roots, results, strict=True)
         ], renamed
+
+
+def _fastest(rates: Sequence[Expr]) -> Expr:
+    sizes = [apply("abs", rate) for rate in rates]
+    return functools.reduce(functools.partial(apply, "max"), sizes) if sizes else ZERO
 
 
 def system_of(structure: Structure, series: tuple[str, ...] = (), steered: bool = False) -> System:

@@ -108,6 +108,7 @@ class Job:
                 raise InputError(f"samples: {name} is also set by controls. Give it in one of the two.")
         self.solver = Solver(model, times, names, outputs, **options)
         self.solver.check(self.source._ends() if isinstance(self.source, Design) else self.source)
+        self.solver.warn_of_uncounted_flows(stacklevel=3)
         self.summaries = chosen_summaries(summaries)
         if len(self.solver.times) == 1 and set(self.summaries) - {"final"}:
             raise InputError(

@@ -11,6 +11,7 @@ from ..model import (
     TABLEAUX,
     Model,
     System,
+    can_slide,
     print_backward,
     print_forward,
     print_routine,
@@ -41,13 +42,16 @@ class Kernel:
             states,
             states + len(system.integrals),
             len(system.inputs),
-            len(system.jumps),
+            len(system.edges.jumps),
             len(system.controls),
             constants if self.built_in else len(system.routines["rhs"].c),
         )
         self.levels, self.timed = len(system.levels), system.timed
+        self.guards, self.switches = len(system.edges.guards), len(system.edges.switches)
+        self.can_slide = bool(self.switches) and can_slide(system.structure)
         self.places = {name: i for i, name in enumerate((*system.states, *system.integrals, *system.levels))}
-        self.signed = np.array([name in system.structure.signed for name in system.states], np.uint8)
+        signed = {*system.structure.signed, *system.totals}
+        self.signed = np.array([name in signed for name in system.states], np.uint8)
         # About how many operations the right-hand side takes.
         self.cost = 20 + sum(bool(node.args) for node in walk(system.structure.equations.values()))
 

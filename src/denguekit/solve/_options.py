@@ -25,8 +25,12 @@ class Options(NamedTuple):
     method: str
     step: float | None
     rtol: float
-    atol: float
+    atol: float | None  # None if small states keep a relative accuracy
     history: str
+
+    @property
+    def tolerances(self) -> tuple[float, float]:
+        return self.rtol, 1e-8 * self.rtol if self.atol is None else self.atol
 
 
 def checked_times(given: Any) -> np.ndarray:
@@ -89,7 +93,7 @@ def checked_options(
     if not 1e-14 <= rtol <= 0.1:
         raise InputError(f"rtol: {rtol:g} is outside 1e-14 to 0.1. Give a tolerance in that range.")
     # A tolerance of 0 would divide 0 by 0 in an empty compartment.
-    atol = 1e-8 * rtol if atol is None else 1e-150 if atol == 0 else positive(atol, "atol")
+    atol = None if atol is None else 1e-150 if atol == 0 else positive(atol, "atol")
     return Options(method, step, rtol, atol, history)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..model import Model
+from ._builds import core
 from ._kernels import kernel_for
 
 _NO_KNOTS, _NO_PIECES = np.zeros(1), np.zeros((1, 0))
@@ -17,7 +18,7 @@ class Problem:
     """Runs of a model from t = 0 to `end`, whose samples set the `names`."""
 
     def __init__(self, model: Model, names: Sequence[str], end: float, steered: bool = False) -> None:
-        self.model, self.names = model, tuple(names)
+        self.model, self.names, self.end = model, tuple(names), end
         for name in names:
             model._check_slot(name, "samples")
             if name in model._series:
@@ -27,6 +28,18 @@ class Problem:
         slots = model._structure.slots if names else ()
         self.columns = np.array([slots.index(name) for name in names], np.intp)
         self.knots, self.pieces = _timeline(model, self.kernel.system.series, end)
+
+    def edges(self, sample: np.ndarray) -> np.ndarray:
+        """The times between 0 and `end` at which a run's rates jump, have a kink or are in the midst of a pulse."""
+        return np.array(self._timing(sample)[0])
+
+    def longest_step(self, sample: np.ndarray) -> float:
+        """A quarter of the period of a run's fastest harmonic, or infinity."""
+        return self._timing(sample, 0.0)[1]
+
+    def _timing(self, sample: np.ndarray, end: float | None = None) -> tuple[list[float], float]:
+        row = np.array(sample, float).reshape(1, len(self.names))
+        return core().Block(self).edges(self, row, self.end if end is None else end)
 
     def check(self, samples: np.ndarray) -> None:
         """Refuse values that are not finite, orders outside (0, 1] and values outside a valid range or a control's bounds."""

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ._status import BAD_ORDER, GOOD, NEGATIVE, UNCONVERGED
+from ._status import BAD_ORDER, COARSE, GOOD, NEGATIVE, UNCONVERGED
 
 MOST_STEPS = 2**22
 _FEWEST_STEPS = 32
@@ -82,7 +82,10 @@ def _refine(
             horizon = times[-1] / 2.0**halving
             steps, count = math.ceil(horizon / step - 1e-9), np.searchsorted(times, horizon, side="right")
             if steps > most:
-                status[runs], wanted[runs], values[:, runs] = UNCONVERGED, 0, np.nan
+                # No finer grid can confirm the last change, which is some four times the error that is left.
+                in_doubt = np.arange(len(times)) < wanted[runs, None]
+                lost = runs[(in_doubt & ~(change[runs] <= 4)).any(axis=1)]
+                status[lost], values[:, lost], wanted[runs] = UNCONVERGED, np.nan, 0
                 continue
             new, codes = solve(samples[runs], times[:count], step, steps)
             status[runs] = np.where(
@@ -100,7 +103,7 @@ def _refine(
             plain[:, runs, :count], change[runs, :count] = new, error
             values[:, runs, :count] = np.where(in_doubt, better, old)
             wanted[runs] = np.where(unsettled.any(axis=1), count - unsettled[:, ::-1].argmax(axis=1), 0)
-            failed = (codes != GOOD) & (codes != NEGATIVE)
+            failed = (codes != GOOD) & (codes != NEGATIVE) & (codes != COARSE)
             lost = runs[(failed & (steps >= _HOPELESS)) | (codes == BAD_ORDER)]
             wanted[lost], values[:, lost] = 0, np.nan
         needed = np.maximum(times[np.maximum(wanted, 1) - 1], times[-1] * 2.0**-60)

@@ -15,7 +15,7 @@ from ..model import Model, load_model
 from ._memory import allocate
 from ._options import FIXED
 from ._solver import Solver
-from ._status import DIVERGED, EXHAUSTED, GOOD, NEGATIVE, UNCONVERGED, UNSTABLE, reason
+from ._status import DIVERGED, EXHAUSTED, GOOD, NEGATIVE, SENSITIVE, UNCONVERGED, UNSTABLE, reason
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -34,7 +34,7 @@ class Run:
         self, model: Model, times: np.ndarray, outputs: tuple[str, ...], values: np.ndarray, ok: bool
     ) -> None:
         self.model, self.times, self.outputs, self._values = model, times, outputs, values
-        self.ok = ok  # False if a state went negative
+        self.ok = ok  # False if a state went negative, or the run is chaotic
 
     def __getitem__(self, name: str) -> np.ndarray:
         check_name(name, self.outputs, self.model.name, "state or observable")
@@ -47,7 +47,7 @@ class Run:
         span = (
             f"{len(self.times):,} times from {self.times[0]:g} to {self.times[-1]:g} {self.model.time_unit}s"
         )
-        return f"<Run of {self.model.name!r}: {span}; {listing(self.outputs)}{'' if self.ok else '; went negative'}>"
+        return f"<Run of {self.model.name!r}: {span}; {listing(self.outputs)}{'' if self.ok else '; not ok'}>"
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each time, which is the index, and a column for each output."""
@@ -101,13 +101,15 @@ def simulate(
     - `method`: "auto"; for ordinary models "dopri5", "dop853", "rodas4", "rk4" or "rk4-graded"; for fractional
       ones "rectangle", "pece" or "implicit". The last five need a `step`.
     - `step`: with "auto", it selects "rk4" or "implicit".
-    - `rtol` (1e-6) and `atol` (1e-8 of `rtol`), for the methods that choose their steps.
+    - `rtol` (1e-6) and `atol`, for the methods that choose their steps. Without `atol`, a state keeps its relative
+      accuracy however small it gets.
     - `history`: "fast" or "direct", for fractional models.
 
-    A run that fails raises `SolverError`. If the equations themselves take a state below zero, there is a
-    `ResultWarning` and `ok` is false.
+    A run that fails raises `SolverError`. If the equations themselves take a state below zero, or are
+    too chaotic to be followed to the end, there is a `ResultWarning` and `ok` is false.
     """
     solver = Solver(with_inputs(load_model(model), controls, forcing), times, **options)
+    solver.warn_of_uncounted_flows(stacklevel=2)
     values = allocate((len(solver.outputs), 1, len(solver.times)), "The result", "Ask for fewer times.")
     [status] = solver.run(_NO_SAMPLE, 1, values)[1]
     if status:
@@ -118,6 +120,13 @@ def simulate(
 def _report(solver: Solver, values: np.ndarray, status: int) -> None:
     """Say what went wrong, and whether the step or the model is to blame."""
     model, options = solver.model, solver.options
+    if status == SENSITIVE:
+        warn(
+            f"{model.name}: the run {reason(status)}, even at the tightest tolerance. The model is probably "
+            "chaotic. Its late values are typical of it, but are no prediction: shorten the run.",
+            stacklevel=3,
+        )
+        return
     when = (
         ""
         if math.isnan(solver.stopped_at) or status in (NEGATIVE, UNCONVERGED)

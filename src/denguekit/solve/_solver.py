@@ -11,18 +11,16 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, check_name, shown
-from ..model import TABLEAUX, Model
-from ._builds import core
-from ._modes import modes
-from ._options import FIXED, RK4, checked_options, checked_times, step_limit
+from ..errors import InputError, check_name, listing, shown, warn
+from ..model import Model, dependents, in_logarithms, level_of, walk, with_ramps
+from ._integrator import Integrator
+from ._options import FIXED, checked_options, checked_times, step_limit
 from ._problem import Problem
 from ._refine import MOST_STEPS, refine
-from ._status import DIVERGED, GOOD, STALLED, STIFF
+from ._status import DIVERGED, GOOD, SLIDING
 from ._threads import in_chunks
+from ._verify import verify
 
-# Below this tolerance the eighth-order pair is the faster.
-_TIGHT = 1e-7
 # Starting threads takes longer than it saves on work shorter than this, in seconds.
 _BRIEF = 5e-3
 
@@ -40,10 +38,10 @@ class Solver:
         self._problem = Problem(model, self.names, end)
         places = self._problem.kernel.places
         self.outputs = _checked_outputs(model, places, outputs)
-        self._picks = np.array([places[name] for name in self.outputs], np.intp)
+        self._first = Integrator(self._problem, self.times, self.outputs, self._options)
+        self._later: dict[tuple[float, bool], Integrator] = {}
         self._levels = [k for k, name in enumerate(self.outputs) if name in model._structure.levels]
         self._seconds_a_run = math.inf
-        self._idle: list[list[Any]] = []  # crews of compiled solvers, kept between calls
         self.stopped_at = math.nan  # when a run failed, if it was the only one
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -57,6 +55,29 @@ class Solver:
 
     def check(self, samples: np.ndarray) -> None:
         self._problem.check(samples)
+
+    def warn_of_uncounted_flows(self, stacklevel: int = 1) -> None:
+        """Say so if an output looks like a count of people, but is an ordinary integral in a fractional model."""
+        structure, order = self.model._structure, self.model.order
+        if (
+            not order
+            or structure.fractional_flows
+            or (order not in self.names and self.model._values[order] == 1)
+        ):
+            return
+        moving = dependents(structure.flows.values(), structure.states)
+        # A state alone, as in person-days of illness, is no rate at which people move.
+        rates = {node for node in moving if node.op in ("mul", "div")}
+        flows = [
+            name for name, flow in structure.flows.items() if name in self.outputs and rates & {*walk([flow])}
+        ]
+        if flows:
+            warn(
+                f"{structure.place}, [observables] {listing(flows)}: in format 1, a flow of a fractional model is an "
+                "ordinary integral of its rate. That is no count of people, and can pass the population. "
+                "Write format = 2 for flows that count.",
+                stacklevel=stacklevel + 1,
+            )
 
     def run(
         self,
@@ -93,67 +114,69 @@ class Solver:
 
     def _solve(self, samples: np.ndarray, values: np.ndarray, status: np.ndarray, stop: Any) -> None:
         if self._options.method == "auto" and self.model.order and self.times[-1] > 0 and len(samples):
-            self._refined(samples, values, status, stop)
+            self._solve_fractional(samples, values, status, stop)
         else:
-            self._by_crew(samples, values, status, stop)
+            self._solve_directly(samples, values, status, stop)
         for k in self._levels:
             # Finite states can still give a level such as 0 / 0.
             undefined = ~np.isfinite(values[k]).all(axis=1) & (status == GOOD)
             values[:, undefined], status[undefined] = np.nan, DIVERGED
 
-    def _by_crew(self, samples: np.ndarray, values: np.ndarray, status: np.ndarray, stop: Any) -> None:
-        method, kernels = self._options.method, core()
-        try:
-            crew = self._idle.pop()
-        except IndexError:
-            crew = []
-        # Only explicit Runge-Kutta steps are taken for several blocks at once.
-        most = kernels.CREW if method in ("auto", *RK4, *TABLEAUX) else 1
-        while len(crew) < min(most, -(-len(samples) // kernels.WIDTH)):
-            crew.append(self._engine(method, self.times, self._options.step))
-        kernels.solve(crew, samples, values, status, stop)
+    def _solve_directly(self, samples: np.ndarray, values: np.ndarray, status: np.ndarray, stop: Any) -> None:
+        self._first.solve(samples, values, status, stop)
         if np.count_nonzero(status):
-            self.stopped_at = crew[0].stopped_at
-            hard = np.flatnonzero((status == STIFF) | (status == STALLED))
-            if method == "auto" and hard.size:
-                values[:, hard], status[hard] = self._alone("rodas4", samples[hard], self.times, stop=stop)
-        self._idle.append(crew)
+            self.stopped_at = self._first.stopped_at
+            if (runs := np.flatnonzero(status == SLIDING)).size:
+                values[:, runs], status[runs] = self._sliding.run(samples[runs], stop=stop)
+            verify(functools.partial(self._again, stop=stop), samples, self._options.rtol, values, status)
 
-    def _refined(self, samples: np.ndarray, values: np.ndarray, status: np.ndarray, stop: Any) -> None:
+    @functools.cached_property
+    def _sliding(self) -> Solver:
+        """A solver of the model with ramps for its switches, at a tolerance that resolves them."""
+        width = max(self._options.rtol, 1e-10)
+        return Solver(with_ramps(self.model, width), self.times, self.names, self.outputs, rtol=width / 100)
+
+    def _again(
+        self, samples: np.ndarray, rtol: float, logarithms: bool, stop: Any
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Solve at another tolerance, following small states as far down as they go."""
+        if (rtol, logarithms) not in self._later:
+            problem, outputs = self._problem, self.outputs
+            if logarithms:
+                problem = Problem(in_logarithms(self.model), self.names, problem.end)
+                outputs = tuple(level_of(name) if name in self.model.states else name for name in outputs)
+            options = self._options._replace(rtol=rtol, atol=None)
+            self._later[rtol, logarithms] = Integrator(problem, self.times, outputs, options, deepest=True)
+        return self._later[rtol, logarithms].solved(samples, stop)
+
+    def _solve_fractional(
+        self, samples: np.ndarray, values: np.ndarray, status: np.ndarray, stop: Any
+    ) -> None:
         order, options = str(self.model.order), self._options
         given = samples[:, self.names.index(order)] if order in self.names else self.model._values[order]
-        most = min(MOST_STEPS, step_limit(self.model, options.history))
-        solve = functools.partial(self._alone, "implicit", stop=stop)
         orders = np.broadcast_to(given, len(samples))
-        refine(solve, samples, orders, self.times, (options.rtol, options.atol), most, values, status)
 
-    def _alone(
-        self, method: str, samples: np.ndarray, times: np.ndarray, *grid: Any, stop: Any
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Solve by another method than the solver's own."""
-        values, status = (
-            np.empty((len(self.outputs), len(samples), len(times))),
-            np.empty(len(samples), np.uint8),
-        )
-        engine = self._engine(method, times, *grid)
-        core().solve([engine], samples, values, status, stop)
-        self.stopped_at = engine.stopped_at
-        return values, status
-
-    def _engine(self, method: str, times: np.ndarray, step: float | None = None, steps: int = 0) -> Any:
-        _, _, rtol, atol, history = self._options
-        common = self._problem, times, self._picks, rtol, atol
-        if method in RK4:
-            return core().FixedStep(*common, step, method == "rk4-graded")
-        if step is not None:
-            steps = steps or math.ceil(times[-1] / step - 1e-9) or int(times[-1] > 0)
-            return core().Fractional(
-                *common, method, step, steps, modes(steps) if history == "fast" else None
+        def on_grid(
+            rows: np.ndarray, times: np.ndarray, step: float, steps: int
+        ) -> tuple[np.ndarray, np.ndarray]:
+            grid = Integrator(
+                self._problem, times, self.outputs, options._replace(method="implicit", step=step), steps
             )
-        if method == "rodas4":
-            return core().Rosenbrock(*common)
-        pair = method if method != "auto" else "dopri5" if rtol >= _TIGHT else "dop853"
-        return core().Embedded(*common, pair, TABLEAUX[pair].order, method == "auto")
+            found = grid.solved(rows, stop)
+            self.stopped_at = grid.stopped_at
+            return found
+
+        most = min(MOST_STEPS, step_limit(self.model, options.history))
+        # Only at order 1 do states decay exponentially, into troughs that a sum over the past cannot resolve.
+        for is_ordinary in (True, False):
+            if (runs := np.flatnonzero((orders == 1) == is_ordinary)).size:
+                rows = slice(None) if len(runs) == len(samples) else runs
+                part = values[:, rows], status[rows]
+                if is_ordinary:
+                    self._solve_directly(samples[rows], *part, stop)
+                else:
+                    refine(on_grid, samples[rows], orders[rows], self.times, options.tolerances, most, *part)
+                values[:, rows], status[rows] = part
 
 
 def _checked_outputs(model: Model, known: dict[str, int], given: Any) -> tuple[str, ...]:

@@ -1,6 +1,9 @@
 """How a run ended. The codes are those of csrc/block.pxi; stored sweeps hold them, so none may change."""
 
 GOOD, DIVERGED, NEGATIVE, UNSTABLE, STALLED, EXHAUSTED, STIFF, UNSOLVED, UNCONVERGED, BAD_ORDER = range(10)
+SENSITIVE, REVIVED = 10, 11
+# These only ask for a run to be solved again, and are never a result's.
+UNVERIFIED, COARSE, SLIDING = 12, 13, 14
 
 _REASONS = {
     GOOD: "",
@@ -13,6 +16,8 @@ _REASONS = {
     UNSOLVED: "had an implicit step with no solution",
     UNCONVERGED: "did not converge to the tolerance",
     BAD_ORDER: "had an order outside (0, 1]",
+    SENSITIVE: "was too sensitive to small errors to be followed to its end",
+    REVIVED: "had a state that fell below the range of numbers and could grow again",
 }
 
 

@@ -1,0 +1,112 @@
+# States that fall to almost nothing, and may grow again. denguekit/solve/_verify.py acts on what is found here.
+
+cdef double REGROWTH = 1e13  # the growth, over all a state's rises from troughs, past which a run is verified
+cdef double NEGLIGIBLE = 1e-40
+
+
+@cython.final
+cdef class Troughs(Workspace):
+    """Measures regrowth, and lets a state that decays for good become exactly 0, where it no longer costs steps.
+
+    A state is dormant while it is under `level`. The dormant ones obey linear equations x' = J x, with no negative
+    entry off the diagonal. They cannot grow faster than a rate r if there is a positive d with J d <= r d (Collatz
+    and Wielandt). One such d usually serves for the rest of the run.
+    """
+
+    cdef routine rhs
+    cdef int states
+    cdef double depth, end
+    cdef vec level, regrowth
+    cdef vec tolerated  # growth at this rate, for the whole run, would leave a dormant state negligible
+    cdef mask flushed
+    cdef vec* last
+    cdef vec* gain
+    cdef vec* d
+    cdef vec* outflow
+    cdef vec* x
+    cdef vec* excess
+
+    def __init__(self, Block block, double depth, double end):
+        """`depth` is the level for a model whose initial values are 0 or at least 1."""
+        self.rhs, self.states, self.depth, self.end = block.rhs, block.states, depth, end
+        self.last, self.gain, self.d = self.take(self.states), self.take(self.states), self.take(self.states)
+        self.outflow, self.x, self.excess = self.take(self.states), self.take(self.states), self.take(block.rows)
+
+    cdef void begin(self, const vec* y) noexcept nogil:
+        cdef vec least = splat(1)
+        cdef int i
+        for i in range(self.states):
+            least = where(equal(y[i], splat(0)), least, smaller(vabs(y[i]), least))
+            self.last[i], self.gain[i], self.d[i] = vabs(y[i]), splat(1), splat(0)
+        self.level = larger(self.depth * least, splat(1e-280))
+        self.flushed, self.regrowth = ~every_lane(), splat(1)
+
+    cdef mask follow(self, vec* y, const vec* peak, const vec* lowest, mask counting) noexcept nogil:
+        """Note how the states have moved since the last call. Returns the lanes in which any was set to 0."""
+        cdef mask rose, fell, changed = ~every_lane()
+        cdef vec size, offset
+        cdef int i
+        for i in range(self.states):
+            size = vabs(y[i])
+            # A signed state is not in a trough when it passes through 0.
+            offset = where(below(lowest[i], splat(0)), 0.1 * peak[i], 1e3 * self.level)
+            rose = counting & below(self.last[i], size) & below(size, peak[i])
+            self.gain[i] = self.gain[i] * where(rose, (size + offset) / (self.last[i] + offset), splat(1))
+            self.regrowth = larger(self.gain[i], self.regrowth)
+            fell = below(size, smaller(self.level, self.last[i])) & counting
+            self.last[i] = size
+            if any_lane(fell):
+                y[i], self.last[i] = where(fell, splat(0), y[i]), where(fell, splat(0), size)
+                self.d[i] = where(fell, larger(self.d[i], splat(1)), self.d[i])
+                changed |= fell
+        if any_lane(changed & ~self.flushed):
+            self.tolerated = vlog(splat(NEGLIGIBLE) / self.level) * (1 / self.end)
+            self.tolerated = larger(self.tolerated, splat(0))
+        self.flushed |= changed
+        return changed
+
+    cdef mask may_revive(self, vec t, const vec* y, const vec* f, const vec* c, mask chosen) noexcept nogil:
+        """The chosen lanes whose dormant states cannot be shown to stay negligible, where the slope at y is f."""
+        cdef int i, iteration
+        cdef mask used
+        for iteration in range(100):
+            chosen &= self.grows(t, y, f, c)
+            if not any_lane(chosen):
+                break
+            if iteration == 0:
+                self.measure_outflows(t, y, f, c)
+            # Jacobi's iteration for (J - r) d = -outflow. A state that nothing dormant reaches stays out of it.
+            for i in range(self.states):
+                used = chosen & (below(splat(0), self.d[i]) | below(splat(0), self.excess[i]))
+                self.d[i] = where(used, larger(self.d[i] + self.excess[i] / self.outflow[i], splat(0)) + 1, self.d[i])
+        return chosen
+
+    cdef inline mask is_dormant(self, vec state) noexcept nogil:
+        return below(vabs(state), self.level)
+
+    cdef mask grows(self, vec t, const vec* y, const vec* f, const vec* c) noexcept nogil:
+        """Put (J - r) d in `excess`, and return the lanes where it has a positive entry."""
+        cdef mask growing = ~every_lane()
+        cdef vec rate
+        cdef int i
+        for i in range(self.states):
+            self.x[i] = where(self.is_dormant(y[i]), y[i] + self.level * self.d[i], y[i])
+        self.rhs(&t, self.x, c, self.excess)
+        for i in range(self.states):
+            rate = (self.excess[i] - f[i]) / self.level - self.tolerated * self.d[i]
+            self.excess[i] = where(self.is_dormant(y[i]), rate, splat(0))
+            growing |= ~at_most(self.excess[i], splat(0))
+        return growing
+
+    cdef void measure_outflows(self, vec t, const vec* y, const vec* f, const vec* c) noexcept nogil:
+        """The size of each dormant state's entry on the diagonal of J - r. It leaves `excess` as it was."""
+        cdef int i
+        copy(self.x, y, self.states)
+        for i in range(self.states):
+            self.outflow[i] = splat(1 / self.end)
+            if any_lane(self.is_dormant(y[i])):
+                self.x[i] = y[i] + self.level
+                self.rhs(&t, self.x, c, self.excess)
+                self.x[i] = y[i]
+                self.outflow[i] = larger(self.tolerated - (self.excess[i] - f[i]) / self.level, self.outflow[i])
+        self.grows(t, y, f, c)

@@ -1,0 +1,110 @@
+"""Where a model's rates jump, have a kink or pulse, so that no solver steps over it.
+
+An edge is a time that solvers land on. Between two edges every switch in time stays as it is, and every steep function
+of time is monotonic. A step cannot hide a monotonic change, since its end sees all of it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+
+from ._derive import derivative
+from ._expression import TIME, Expr, apply, dependents, names_in, replace, substitute, symbol, walk
+
+# Inputs that describe the stretch between two edges: a time well inside it as far as the edges known beforehand go,
+# the time of the series' last point, and a time just after its start.
+INSIDE, ORIGIN, SINCE = "inside(t)", "origin(t)", "since(t)"
+
+
+@dataclass(frozen=True, eq=False)
+class Edges:
+    """Expressions that tell a solver where to land."""
+
+    jumps: list[Expr]  # edges with a formula, in the slots alone
+    guards: list[Expr]  # functions of time whose changes of sign are the other edges
+    frequencies: list[Expr]  # of the harmonics whose phase is linear in time
+    sweeps: list[Expr]  # the rates at which other phases advance, as functions of time
+    switches: list[Expr]  # functions of the states whose changes of sign matter
+
+
+def by_stretch(
+    roots: Sequence[Expr], fixed: Collection[str], series: Sequence[str]
+) -> tuple[list[Expr], Edges]:
+    """The roots as they are within a stretch, in terms of its inputs, and their edges.
+
+    The `fixed` symbols do not change in a run.
+    """
+    elapsed = TIME - symbol(ORIGIN)
+    moving_names = set(names_in(roots)) - {*fixed, *series, "t"}
+    roots = substitute(roots, {s: symbol(f"value({s})") + symbol(f"slope({s})") * elapsed for s in series})
+    levels = {node: _levels(node) for node in walk(roots) if node.args}
+    every = [*roots, *(level for found in levels.values() for level in found)]
+    moving, timed = dependents(every, moving_names), dependents(every, ["t"])
+    linear = _linear_in_time(walk(every), timed, moving | dependents(every, [ORIGIN]))
+    jumps: list[Expr] = []
+    guards: list[Expr] = []
+    frequencies: list[Expr] = []
+    sweeps: list[Expr] = []
+    switches, frozen = [], {}
+    for node, found in levels.items():
+        for level in found:
+            if level in linear:
+                jumps.append(-substitute([level], {"t": 0})[0] / derivative([level], "t")[0])
+            elif level in moving:
+                switches.append(level)
+            elif level in timed:
+                guards += [level, *derivative([level], "t")]
+        argument = node.args[-1]
+        if argument in moving or argument not in timed:
+            continue
+        if node.op == "step":
+            frozen[node] = symbol(INSIDE if argument in linear else SINCE)
+        elif node.op == "div":
+            guards += derivative([argument], "t")
+        elif node.op in ("sin", "cos"):
+            (frequencies if argument in linear else sweeps).extend(derivative([argument], "t"))
+            if argument not in linear:
+                guards.append(apply("sin", 2 * argument))
+    changes: dict[Expr, Expr] = {}
+    for node, time in frozen.items():
+        [changes[node]] = replace([node], changes | {TIME: time})
+    guards = [guard for guard in _once(replace(guards, changes)) if "t" in names_in([guard])]
+    return replace(roots, changes), Edges(
+        jumps=[jump for jump in _once(jumps) if jump.op != "number" or jump.value > 0],
+        guards=guards,
+        frequencies=_once(frequencies),
+        sweeps=_once(replace(sweeps, changes)) if guards else [],
+        switches=_once(replace(switches, changes)),
+    )
+
+
+def _once(nodes: Sequence[Expr]) -> list[Expr]:
+    return list(dict.fromkeys(nodes))
+
+
+def _levels(node: Expr) -> list[Expr]:
+    """Expressions that pass through 0 where a node jumps, has a kink, or is part of the way up a steep slope."""
+    a, b = node.args[0], node.args[-1]
+    match node.op:
+        case "step" | "abs":
+            return [a]
+        case "min" | "max":
+            return [a - b]
+        case "exp" | "expm1" | "tanh":
+            return [a + 1]
+        case "pow" if not (b.op == "number" and 0 <= b.value <= 2):
+            return [a, a - 1]
+    return []
+
+
+def _linear_in_time(nodes: Sequence[Expr], timed: set[Expr], excluded: set[Expr]) -> set[Expr]:
+    linear = {TIME}
+    for node in nodes:
+        inner = [arg for arg in node.args if arg in timed]
+        if node in excluded or not inner or not linear.issuperset(inner):
+            continue
+        scaled = len(inner) == 1 and (node.op == "mul" or (node.op == "div" and node.args[0] in timed))
+        if scaled or node.op in ("add", "sub", "neg"):
+            linear.add(node)
+    return linear

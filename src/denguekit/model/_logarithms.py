@@ -1,0 +1,117 @@
+"""A model whose states can fall below the smallest floating-point number, and grow again.
+
+Each state is y = m exp(1 - d), with a mantissa m and a depth d that starts at 1. While m is far from `_TURN`, it moves
+and d stays. As m falls towards `_TURN` it slows to a halt, and d takes over. The product obeys the model's equation
+however the two share the work, and a state can still start from exactly 0, which its logarithm could not.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+
+from ._expression import ONE, Expr, apply, fold, substitute, symbol, total
+from ._model import Model
+from ._stable import stable
+from ._structure import Structure, initial
+
+_TURN = 1e-60
+_MOST_TERMS = 256
+
+# A sum of terms. Each is its value times the scales exp(1 - d) of the states that its key names.
+_Terms = dict[tuple[str, ...], Expr]
+
+
+def in_logarithms(model: Model) -> Model:
+    """The same model, with the same slots. Each state is now an observable, named by `level_of`."""
+    structure = model._structure
+    if "logarithms" not in structure.derived:
+        structure.derived.setdefault("logarithms", _rescaled(structure))
+    depths = {initial(_depth(state)): 1.0 for state in structure.states}
+    return Model(structure.derived["logarithms"], {**model._values, **depths}, model._series, model._horizon)
+
+
+def level_of(state: str) -> str:
+    return f"level({state})"
+
+
+def _depth(state: str) -> str:
+    return f"depth({state})"
+
+
+def _rescaled(structure: Structure) -> Structure:
+    states = structure.states
+    exponents = {state: 1 - symbol(_depth(state)) for state in states}
+    values = {state: symbol(state) * apply("exp", exponents[state]) for state in states}
+
+    def visit(node: Expr, parts: list[tuple[Expr, _Terms]]) -> tuple[Expr, _Terms]:
+        if node.name in values:
+            return values[node.name], {(node.name,): node}
+        value = apply(node.op, *(part[0] for part in parts)) if parts else node
+        return value, (_expanded(node, parts) if parts else None) or {(): value}
+
+    mantissas, depths = {}, {}
+    for state, (_, terms) in zip(states, fold(stable(structure.equations.values()), visit), strict=True):
+        rate = total(term * _ratio(key, state, exponents) for key, term in terms.items())
+        x = symbol(state) / _TURN
+        share = 1 / (1 + x * x)
+        mantissas[state] = rate * (1 - 2 * share) ** 2
+        depths[_depth(state)] = -(rate * (4 / _TURN) * (share * x * share))
+
+    def in_values(nodes: dict[str, Expr]) -> dict[str, Expr]:
+        return dict(zip(nodes, substitute(stable(nodes.values()), values), strict=True))
+
+    return dataclasses.replace(
+        structure,
+        table={"logarithms of": structure.table},
+        states=(*states, *depths),
+        equations=mantissas | depths,
+        signed=structure.signed | set(depths),
+        levels=in_values(structure.levels) | {level_of(state): value for state, value in values.items()},
+        flows=in_values(structure.flows),
+        definitions={},
+        new_infections={},
+        objective=None,
+        derived={},
+    )
+
+
+def _ratio(key: tuple[str, ...], state: str, exponents: dict[str, Expr]) -> Expr:
+    """A term's scale over a state's. It is kept finite, since the term may be exactly 0."""
+    above = list(key)
+    if state in above:
+        above.remove(state)
+        return apply("exp", total(exponents[name] for name in above))
+    return apply("exp", apply("min", total(exponents[name] for name in above) - exponents[state], 500))
+
+
+def _expanded(node: Expr, parts: list[tuple[Expr, _Terms]]) -> _Terms | None:
+    """An operation's terms from its arguments', each of which comes with its plain value."""
+    (x, a), (y, b) = parts[0], parts[-1]
+    if node.op in ("add", "sub"):
+        return _collected(
+            [*a.items(), *((key, term if node.op == "add" else -term) for key, term in b.items())]
+        )
+    if node.op == "neg":
+        return {key: -term for key, term in a.items()}
+    if node.op == "mul" and len(a) * len(b) <= _MOST_TERMS:
+        return _collected([(tuple(sorted(i + j)), p * q) for i, p in a.items() for j, q in b.items()])
+    if node.op == "mul":
+        return {key: term * y for key, term in a.items()} if len(a) < len(b) else {k: x * b[k] for k in b}
+    if node.op == "div":
+        return {key: term / y for key, term in a.items()}
+    if node.op in ("expm1", "log1p", "tanh") and () not in a:
+        # These are their argument where it is tiny.
+        safe = x + 1e-200
+        return {key: term * (apply(node.op, safe) / safe) for key, term in a.items()}
+    if node.op in ("max", "min", "abs") and () not in a:
+        kept = apply("step", x - y if node.op == "max" else y - x) if node.op != "abs" else ONE
+        other = {(): apply(node.op, *(part[0] for part in parts)) - kept * x}
+        return {key: kept * term for key, term in a.items()} | other
+    return None
+
+
+def _collected(terms: list[tuple[tuple[str, ...], Expr]]) -> _Terms:
+    found: _Terms = {}
+    for key, term in terms:
+        found[key] = found[key] + term if key in found else term
+    return found
