@@ -1,5 +1,6 @@
 """The genetic algorithm's operators. A population is a matrix in the unit cube, sorted from best to worst."""
 
+from libc.math cimport floor
 from libc.stdint cimport uint64_t
 from libc.string cimport memcpy
 
@@ -17,14 +18,24 @@ cdef inline Py_ssize_t below(uint64_t* state, double count) noexcept nogil:
     return <Py_ssize_t>(uniform(state) * count)
 
 
+cdef inline double arc(double difference) noexcept nogil:
+    """A difference the shorter way round a circle of length 1."""
+    return difference - floor(difference + 0.5)
+
+
 def breed(
-    const double[:, ::1] population, double[:, ::1] children, uint64_t seed, double crossover, double mutation
+    const double[:, ::1] population,
+    double[:, ::1] children,
+    const unsigned char[::1] circular,
+    uint64_t seed,
+    double crossover,
+    double mutation,
 ):
     """Fill in the children, whose parents are the best `crossover` of the population.
 
     A child steps from its parent towards a mate among the best tenth, and along the difference of two other
     members. Unlike swapping genes, that follows the narrow ridges along which a model's parameters trade off.
-    A share `mutation` of the children then have one gene drawn afresh.
+    A share `mutation` of the children then have one gene drawn afresh. A `circular` gene wraps from 1 to 0.
     """
     cdef Py_ssize_t size = population.shape[0], genes = population.shape[1], child, gene
     cdef const double* parent
@@ -39,10 +50,15 @@ def breed(
             other = (one + 1 + below(&seed, size - 1)) % size
             weight = 0.5 + uniform(&seed)
             for gene in range(genes):
-                value = mate[gene] - parent[gene] + population[one, gene] - population[other, gene]
-                value = parent[gene] + weight * value
-                if not 0 <= value <= 1:
-                    value = (parent[gene] + (value > 1)) / 2
+                if circular[gene]:
+                    value = arc(mate[gene] - parent[gene]) + arc(population[one, gene] - population[other, gene])
+                    value = parent[gene] + weight * value
+                    value -= floor(value)
+                else:
+                    value = mate[gene] - parent[gene] + population[one, gene] - population[other, gene]
+                    value = parent[gene] + weight * value
+                    if not 0 <= value <= 1:
+                        value = (parent[gene] + (value > 1)) / 2
                 children[child, gene] = value
             if uniform(&seed) < mutation:
                 gene = below(&seed, genes)

@@ -1,30 +1,44 @@
 """A batch on its way through a fit: from points to values, and from trajectories to losses."""
 
-from libc.math cimport INFINITY, M_PI, NAN, exp, fabs, lgamma, log, log1p
+from libc.math cimport INFINITY, M_PI, NAN, exp, fabs, floor, lgamma, log, log1p, sinh
 
 cdef enum:
     SSE, MAPE, POISSON, NEGBIN, NORMAL
 
-KINDS = {"sse": SSE, "mape": MAPE, "poisson": POISSON, "negbin": NEGBIN, "normal": NORMAL}
+cdef enum:
+    LINEAR, LOG, ASINH, CIRCLE
 
-# A mean of exactly 0 would give every candidate that predicts it the same, infinite, loss.
-cdef double least_mean = 1e-10
+KINDS = {"sse": SSE, "mape": MAPE, "poisson": POISSON, "negbin": NEGBIN, "normal": NORMAL}
+SCALES = {"linear": LINEAR, "log": LOG, "asinh": ASINH, "circle": CIRCLE}
+
+# A mean of 0 would give every candidate that predicts it the same, infinite, loss. This floor only ranks those.
+cdef double least_mean = 1e-250
 LEAST_MEAN = least_mean
 
 
 def from_cube(const double[:, :] points, const double[:, ::1] scales, double[:, ::1] values):
-    """The values at points of the unit cube, whose faces are the bounds exactly.
+    """The values at points of the unit cube, whose faces are the bounds exactly. A circle has no faces.
 
-    Each row of `scales` is a coordinate's low bound, its high bound, its span, and whether that is in logarithms.
+    Each row of `scales` is a coordinate's scale, its low and high ends, its origin and span on that scale, and
+    the knee of an inverse hyperbolic sine.
     """
     cdef Py_ssize_t run, j
-    cdef double step, value
+    cdef int scale
+    cdef double u, low, high, origin, span, value
     with nogil:
         for run in range(values.shape[0]):
             for j in range(values.shape[1]):
-                step = points[run, j] * scales[j, 2]
-                value = scales[j, 0] * exp(step) if scales[j, 3] else scales[j, 0] + step
-                values[run, j] = min(value, scales[j, 1]) if points[run, j] < 1 else scales[j, 1]
+                u, scale, low, high = points[run, j], <int>scales[j, 0], scales[j, 1], scales[j, 2]
+                origin, span = scales[j, 3], scales[j, 4]
+                if scale == CIRCLE:
+                    value = low + span * (u + origin - floor(u + origin))
+                elif u <= 0 or u >= 1:
+                    value = low if u <= 0 else high
+                elif scale == ASINH:
+                    value = scales[j, 5] * sinh(origin + u * span)
+                else:
+                    value = low * exp(u * span) if scale == LOG else low + u * span
+                values[run, j] = max(low, min(value, high))
 
 
 def gather(

@@ -1,7 +1,12 @@
 import numpy as np
 
 def breed(
-    population: np.ndarray, children: np.ndarray, seed: int, crossover: float, mutation: float
+    population: np.ndarray,
+    children: np.ndarray,
+    circular: np.ndarray,
+    seed: int,
+    crossover: float,
+    mutation: float,
 ) -> None: ...
 def replace_worst(
     population: np.ndarray,

@@ -1,6 +1,7 @@
 import numpy as np
 
 KINDS: dict[str, int]
+SCALES: dict[str, int]
 LEAST_MEAN: float
 
 def from_cube(points: np.ndarray, scales: np.ndarray, values: np.ndarray) -> None: ...

@@ -6,5 +6,6 @@ from ._forecast import MAX_PERIODS as MAX_PERIODS
 from ._forecast import Forecast as Forecast
 from ._identifiability import Identifiability as Identifiability
 from ._observations import Observations as Observations
+from ._phases import phase_periods as phase_periods
 from ._result import Fit as Fit
 from ._uncertainty import Uncertainty as Uncertainty

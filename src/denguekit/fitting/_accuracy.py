@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from .._core.losses import LEAST_MEAN
 from ..model import Model
 from ._problem import INFEASIBLE, Problem
 from ._runner import Setting
@@ -24,6 +25,11 @@ _MOST_FRACTIONAL_STEPS = 2**13
 def accurate(model: Model) -> Setting:
     """The setting that the others are measured against."""
     return [{"rtol": rtol} for rtol in ((1e-6, 1e-4) if model.order else (1e-10, 1e-7))]
+
+
+def rough(model: Model) -> Setting:
+    """A setting that gets the order of magnitude right."""
+    return [{"rtol": 1e-2 if model.order else 1e-4}]
 
 
 def ladder(problem: Problem) -> list[Setting]:
@@ -68,10 +74,11 @@ def _pilot(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
 def errors(problem: Problem, points: np.ndarray, truth: np.ndarray) -> np.ndarray:
     """The largest relative error of each point's predictions; infinite if either run failed.
 
-    A prediction below a thousandth of the largest is judged against that, unless MAPE gives it more weight.
+    A prediction below a thousandth of the largest is judged against that, unless the loss gives it more weight.
     """
     size = np.abs(truth)
     floor = np.abs(problem.targets) if problem.kind == "mape" else 1e-3 * size.max(axis=1)[:, None] + 1e-100
+    floor = np.where(problem.logged, LEAST_MEAN, floor)
     found = np.abs(problem.means(points) - truth) / np.maximum(size, floor)
     return np.nan_to_num(found.max(axis=1), nan=np.inf, posinf=np.inf)
 

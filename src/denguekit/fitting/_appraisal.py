@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from ._forecast import score_statements
-from ._local import on_bounds
 from ._noise import NAMES, scores, variance
 from ._observations import Observations
 from ._search import METHODS
@@ -61,6 +60,10 @@ def statements(fit: Fit) -> list[str]:
             f"Counts scatter by about {100 / fit.dispersion**0.5:.2g}% of their mean on top of Poisson noise "
             f"(dispersion {number(fit.dispersion)})."
         )
+    found += [
+        f"{name} is a phase with a period of {number(period, 6)}, so its bounds wrap around."
+        for name, period in fit._periods.items()
+    ]
     return found + score_statements(fit.score)
 
 
@@ -96,7 +99,7 @@ def bound_statements(fit: Fit, point: np.ndarray) -> list[str]:
     space, found = fit._space, []
     held = [
         f"{name} ({'lower' if side == 'low' else 'upper'}, {number(space.bounds[name][side == 'high'])})"
-        for name, side in zip(space.names, on_bounds(point, space.size), strict=True)
+        for name, side in zip(space.names, space.axes.on_bounds(point), strict=True)
         if side and name not in fit._local.idle
     ]
     if held:

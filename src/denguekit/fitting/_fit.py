@@ -13,6 +13,7 @@ from ..errors import InputError, SolverError, check_name, finite, listing, shown
 from ..model import Model, load_model
 from ..solve import reason, thread_count
 from . import _accuracy
+from ._knees import fitted_knees, knees_at, search_knees
 from ._observations import Observations
 from ._polish import polish, with_best_noise
 from ._problem import INFEASIBLE, Problem
@@ -26,6 +27,7 @@ _SOLVER = {"solver": "method", "step": "step", "rtol": "rtol", "atol": "atol", "
 _FINALISTS = 4
 _RIVALS = 32
 _POLISHES = 5
+_SEARCHES = 3
 
 
 def fit(
@@ -104,7 +106,7 @@ def _checked(given: Mapping[str, Any]) -> tuple[Problem, Effort, bool]:
     """From the arguments of `fit`: the problem, the size of the search, and whether the user chose the solver."""
     model = load_model(given["model"])
     data = Observations(model, given["cases"], given["observe"], given["holdout"])
-    space = Space(model, given["free"], given["constraints"])
+    space = Space(model, given["free"], given["constraints"], data.outputs)
     kind = _loss(given["loss"], given["cumulative"], data)
     check_name(given["method"], METHODS, "method", "method")
     how, population, generations = METHODS[given["method"]], given["population"], given["generations"]
@@ -142,6 +144,89 @@ def _share(value: Any, place: str, least: float) -> float:
 
 def _solve(reported: Problem, is_chosen: bool, how: Method, effort: Effort, seed: int) -> Outcome:
     """Search and polish with cheap solvers, or the one the user chose, and check their accuracy."""
+    plain = reported.space.axes
+    probe = reported if is_chosen else reported.solved_with(_accuracy.rough(reported.space.model))
+    axes = plain.with_knees(search_knees(probe))
+    attempts = []
+    for _ in range(_SEARCHES):
+        searched, working, found, gap = _search(reported.on(axes), is_chosen, how, effort, seed)
+        knees = knees_at(probe, axes.values(found.points[:1]))
+        attempts.append((searched, working, found, gap, knees))
+        # Beside the values that were found, another may prove to act at a size that the search never tried.
+        if not (100 * knees < np.minimum(axes.knees, 0.1 * (axes.high - axes.low))).any():
+            break
+        axes = plain.with_knees(np.minimum(axes.knees, knees))
+    searched, working, found, gap, knees = min(attempts, key=lambda attempt: attempt[2].losses[0])
+
+    if how.polished:
+        points, converged, history = _polished(working, found.points[:_FINALISTS])
+        history = found.history + history
+    else:
+        points, history = with_best_noise(working, found.points[:_FINALISTS]), found.history
+        points = points[[working.losses(points).argmin()]]
+        converged = bool(
+            searched.is_settled(np.array([history[3 * effort.generations // 4]]), found.losses[:1])[0]
+        )
+
+    # The axes that suited a search of the whole range give way to those that suit the fit.
+    old = working.space.axes
+    axes = old.centred(points[0]).with_knees(fitted_knees(working, points[0], knees))
+    searched, working, reported = (problem.on(axes) for problem in (searched, working, reported))
+    points = axes.converted(points, old)
+    if how.polished and (axes.knees != old.knees).any():
+        points, converged, polishing = _polished(working, points)
+        history = history + polishing
+    points = _within_bounds(working, points, how.polished)
+
+    means = reported.means(points)
+    losses = reported.score(points, means)
+    _refuse_failure(reported, Found(points, losses, history))
+    truth = (
+        reported.solved_with(_accuracy.accurate(reported.space.model)).means(points) if is_chosen else means
+    )
+    error = float(_accuracy.errors(working if how.polished else searched, points, truth)[0])
+
+    troubles = []
+    if is_chosen and error > _accuracy.REPORTED_ERROR:
+        troubles.append(
+            f"With the solver options given, the fitted values are out by {error:.2g} of their size, so the "
+            "fit partly reflects the solver's error. Use a smaller step or rtol, or leave the options out."
+        )
+    elif not is_chosen and max(gap, error) > _accuracy.SEARCH_ERROR:
+        troubles.append(
+            f"The search's solver was out by {max(gap, error):.2g} of the fitted values. The loss reported "
+            "is accurate, but a better fit may exist. Fit again with a small rtol or step."
+        )
+    if impossible := reported.impossible(means[0]):
+        others = f" and {len(impossible) - 1:,} more" * (len(impossible) > 1)
+        troubles.append(
+            f"The model expects no cases where some were counted ({impossible[0]}{others}), so the loss is "
+            "infinite. The values fit the other counts. Add a background rate to what is counted, or mark "
+            "those counts as missing."
+        )
+    if how.polished and not converged:
+        troubles.append(
+            "The fit was still improving when it stopped. Fit again from `fit.model`, free fewer values, or "
+            "narrow their bounds."
+        )
+    return Outcome(
+        searched=searched,
+        working=working,
+        reported=reported,
+        point=points[0],
+        loss=np.inf if impossible else float(losses[0]),
+        converged=converged,
+        solver_error=error,
+        history=history,
+        rivals=axes.converted(found.points[found.losses < INFEASIBLE][:_RIVALS], old),
+        troubles=troubles,
+    )
+
+
+def _search(
+    reported: Problem, is_chosen: bool, how: Method, effort: Effort, seed: int
+) -> tuple[Problem, Problem, Found, float]:
+    """The problem as it was searched, one accurate enough to polish, the points found, and the search's error."""
     accurate = reported.solved_with(_accuracy.accurate(reported.space.model)) if is_chosen else reported
     ladder = [reported] if is_chosen else [*map(reported.solved_with, _accuracy.ladder(reported))]
     # A search whose solver proves too coarse at its answer is made again on the next rung.
@@ -155,53 +240,31 @@ def _solve(reported: Problem, is_chosen: bool, how: Method, effort: Effort, seed
     working = next(
         (p for p in finer if _accuracy.errors(p, best, truth) <= _accuracy.POLISH_ERROR), finer[-1]
     )
+    return searched, working, found, gap
 
-    points, history = found.points[:_FINALISTS], found.history
-    if how.polished:
-        for _ in range(_POLISHES):
-            points, losses, converged, polishing = polish(working, points)
-            history = history + polishing
-            points, converged = points[[losses.argmin()]], converged[[losses.argmin()]]
-            if converged.all():
-                break
-    else:
-        earlier = np.full(len(points), history[3 * effort.generations // 4])
-        points, converged = with_best_noise(working, points), searched.is_settled(earlier, found.losses[:1])
-    means = reported.means(points)
-    losses = reported.score(points, means)
-    _refuse_failure(reported, Found(points, losses, history))
-    at = int(losses.argmin())
-    truth = accurate.means(points[[at]]) if is_chosen else means[[at]]
-    error = float(_accuracy.errors(working if how.polished else searched, points[[at]], truth)[0])
 
-    troubles = []
-    if is_chosen and error > _accuracy.REPORTED_ERROR:
-        troubles.append(
-            f"With the solver options given, the fitted values are out by {error:.2g} of their size, so the "
-            "fit partly reflects the solver's error. Use a smaller step or rtol, or leave the options out."
-        )
-    elif not is_chosen and max(gap, error) > _accuracy.SEARCH_ERROR:
-        troubles.append(
-            f"The search's solver was out by {max(gap, error):.2g} of the fitted values. The loss reported "
-            "is accurate, but a better fit may exist. Fit again with a small rtol or step."
-        )
-    if how.polished and not converged[at]:
-        troubles.append(
-            "The fit was still improving when it stopped. Fit again from `fit.model`, free fewer values, or "
-            "narrow their bounds."
-        )
-    return Outcome(
-        searched=searched,
-        working=working,
-        reported=reported,
-        point=points[at],
-        loss=float(losses[at]),
-        converged=bool(converged[at]),
-        solver_error=error,
-        history=history,
-        rivals=found.points[found.losses < INFEASIBLE][:_RIVALS],
-        troubles=troubles,
-    )
+def _polished(problem: Problem, points: np.ndarray) -> tuple[np.ndarray, bool, list[float]]:
+    """The best optimum below the points, as one row; whether it converged; and the losses on the way."""
+    history: list[float] = []
+    for _ in range(_POLISHES):
+        points, losses, converged, polishing = polish(problem, points)
+        history += polishing
+        points = points[[best := losses.argmin()]]
+        if converged[best]:
+            break
+    return points, bool(converged[best]), history
+
+
+def _within_bounds(problem: Problem, points: np.ndarray, is_polished: bool) -> np.ndarray:
+    """The point, with any phase moved out of the gap that its bounds leave, and the rest fitted to that."""
+    axes, size = problem.space.axes, problem.space.size
+    values = axes.reported(points)
+    movable = np.ones(points.shape, bool)
+    movable[:, :size] = values == axes.values(points)
+    if movable.all():
+        return points
+    points = np.where(movable, points, np.hstack([axes.points(values), points[:, size:]]))
+    return polish(problem, points, movable=movable).points if is_polished else points
 
 
 def _refuse_failure(problem: Problem, found: Found) -> None:
@@ -219,7 +282,7 @@ def _refuse_failure(problem: Problem, found: Found) -> None:
             f"constraints: no values within the bounds were found that meet {listing(map(shown, broken))}. "
             "Loosen the constraints, or widen the bounds."
         )
-    _, status = problem.runner.run(found.points[allowed][:8], 1)
+    _, status = problem.runner.run(space.axes.values(found.points[allowed][:8]), 1)
     why = listing(sorted({reason(code) for code in status if code})) or "gave values far beyond the counts"
     remedy = "Narrow the bounds, and check the model with simulate."
     if len(setting := problem.runner.setting) == 1 and "step" in setting[0]:

@@ -31,7 +31,8 @@ def predictions(problem: Problem, points: np.ndarray, edges: np.ndarray) -> np.n
     data = problem.data
     # A level needs no time past the start of the last period.
     times = edges if data.is_flow.any() else edges[:-1]
-    values, status = Runner(problem.space, times, data.outputs, problem.runner.setting).run(points, 1)
+    runner = Runner(problem.space, times, data.outputs, problem.runner.setting)
+    values, status = runner.run(problem.space.axes.values(points), 1)
     values[:, status != 0] = np.nan
     rows = zip(data.output, data.is_flow.astype(int), strict=True)
     return np.stack([values[k, :, first : first + len(edges) - 1] for k, first in rows], axis=1)

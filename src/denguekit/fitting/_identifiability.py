@@ -12,7 +12,6 @@ import pandas as pd
 from ..errors import InputError, check_name, shown, warn
 from ._accuracy import spot_check
 from ._appraisal import bound_statements, likelihood_caveats
-from ._local import on_bounds
 from ._profile import Profiles, profiles
 from ._wording import confidence, distinct, joined, json_ready, number, percent
 
@@ -60,6 +59,8 @@ class Identifiability:
     profiles: "name", "value" and "deviance", which is twice the fall in log-likelihood. The interval is where
     that is below `threshold`. `no_effect` names the values that change nothing the data could show, and
     `groups` the sets of values that cannot be told apart.
+
+    A phase's interval and profile are one arc around its value, so they can pass its bounds.
     """
 
     def __init__(
@@ -74,14 +75,18 @@ class Identifiability:
         rows, curves, doubtful = {}, [], []
         for k, below, above in zip(coordinates, found.sides[::2], found.sides[1::2], strict=True):
             name = space.names[k]
-            value, low, high = space.along(k, np.array([found.best[k], below.end, above.end]))
+            value = space.axes.reported(found.best)[k]
+            low, high = space.axes.along(k, np.array([below.end, above.end]), found.best)
             status = _STATUS[below.stop == "data", above.stop == "data"]
-            side = on_bounds(found.best, space.size)[k]
+            if is_whole_circle := space.axes.circular[k] and above.end - below.end >= 1:
+                (low, high), status = space.bounds[name], "undetermined"
+            side = space.axes.on_bounds(found.best)[k]
             rows[name] = {"value": value, "low": low, "high": high, "status": status, "on_bound": side}
             positions, at = np.unique(np.append(below.positions, above.positions), return_index=True)
             deviance = 2 * (np.append(below.losses, above.losses)[at] - found.loss)
-            values = space.along(k, positions)
-            curves.append(pd.DataFrame({"name": name, "value": values, "deviance": deviance.clip(0)}))
+            values = space.axes.along(k, positions, found.best)
+            curve = pd.DataFrame({"name": name, "value": values, "deviance": deviance.clip(0)})
+            curves.append(curve[curve["value"].between(low, high)] if is_whole_circle else curve)
             if (deviance[(below.end < positions) & (positions < above.end)] > 1.001 * self.threshold).any():
                 self._split.append(name)
             if {below.stop, above.stop} & {"failure", "unfinished"}:
@@ -111,9 +116,10 @@ class Identifiability:
         """What is determined and what is not, in plain words."""
         found, level = [], percent(self.level)
         for name, row in self.table.iterrows():
-            value, low, high = distinct(row["value"], row["low"], row["high"])
+            ends, across = self._fit._in_words(str(name), row["value"], row["low"], row["high"])
+            value, low, high = distinct(*ends)
             if row["status"] == "determined":
-                found.append(f"{name} is {value}, with a {level} interval from {low} to {high}.")
+                found.append(f"{name} is {value}, with a {level} interval from {low} to {high}{across}.")
             elif row["status"] != "undetermined":
                 low, high = distinct(row["low"], row["high"])
                 limit = f"at least {low}" if row["status"] == "lower limit only" else f"at most {high}"

@@ -19,7 +19,6 @@ _BOUNDS_PRECISION = 12
 _UNEXPLAINED = 0.02
 # So it can if the share is below this, and is lost in the noise when the value changes by a factor of e.
 _UNEXPLAINED_IN_NOISE = 0.25
-_ON_BOUND = 1e-4
 
 
 class Group(NamedTuple):
@@ -74,9 +73,12 @@ class Local:
     def groups(self) -> tuple[Group, ...]:
         """First the sets whose members all have the same effect, then those that mimic each other jointly."""
         names, lengths = self.space.names, np.linalg.norm(self.effects, axis=1)
-        values = self.space.values(self.point)
+        axes = self.space.axes
         # A value known to within a few percent is determined, however alike the effects are.
-        per_log = np.where(self.space.logarithmic, 1, np.abs(values)) / self.space.span
+        # A phase has no size of its own, so a radian stands in.
+        per_log = np.where(
+            axes.circular, 0.5 / np.pi, np.abs(axes.values(self.point)) / axes.slopes(self.point)
+        )
         vague = (self.errors > 0.1 * per_log) | (self.errors > 0.1)
         allowed = np.clip(
             1 / (lengths * np.maximum(per_log, 0.1) + 1e-100), _UNEXPLAINED, _UNEXPLAINED_IN_NOISE
@@ -119,8 +121,8 @@ class Local:
 
     def _product(self, alike: list[int], leader: int, per_log: np.ndarray) -> str | None:
         """The product of powers that the effects point to, such as "a * b / c"."""
-        space, values = self.space, self.space.values(self.point)[alike]
-        if (values <= 0).any():
+        space, values = self.space, self.space.axes.values(self.point)[alike]
+        if (values <= 0).any() or space.axes.circular[alike].any():
             return None
         powers = self.effects[alike] @ self.effects[leader] * per_log[alike]
         powers = np.round(4 * powers / powers[np.abs(powers).argmax()]) / 4
@@ -181,8 +183,3 @@ def _unexplained(shapes: np.ndarray, k: int, others: list[int]) -> float:
     """The share of one effect that no mixture of the others reproduces."""
     basis = shapes[others].T
     return float(np.linalg.norm(shapes[k] - basis @ np.linalg.lstsq(basis, shapes[k])[0]))
-
-
-def on_bounds(point: np.ndarray, size: int) -> list[str]:
-    """For each free value, "low" or "high" if it sits on that bound, and else ""."""
-    return ["low" if u < _ON_BOUND else "high" if u > 1 - _ON_BOUND else "" for u in point[:size]]

@@ -98,10 +98,11 @@ def mcmc(
 
 
 def _log_density(problem: Problem, points: np.ndarray) -> np.ndarray:
+    # A phase's circle is cut opposite the fit, so the cube holds each of its values once.
     inside = ((points >= 0) & (points <= 1)).all(axis=1)
     losses = np.full(len(points), np.inf)
     if inside.any():
-        losses[inside] = problem.losses(points[inside])
+        losses[inside] = problem.losses(points[inside]) - problem.space.axes.log_prior(points[inside])
     return np.where(losses < INFEASIBLE, -losses, -np.inf)
 
 

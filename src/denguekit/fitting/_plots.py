@@ -156,21 +156,21 @@ def plot_profiles(result: Identifiability) -> Figure:
         axis.plot(row["value"], 0, "o", color=RED, markersize=4, clip_on=False)
         entitle(axis, plain(f"{name}: {row['status']}"))
         axis.set_ylim(-0.04 * result.threshold, 1.5 * result.threshold)
-        _value_axis(axis, "x", space.logarithmic[space.names.index(name)], curve["value"])
+        _value_axis(axis, "x", space.axes.logarithmic[space.names.index(name)], curve["value"])
     figure.supylabel(f"deviance (dashes: the {percent(result.level)} limit)", fontsize="medium")
     return figure
 
 
 def plot_pairs(result: Uncertainty, names: Sequence[str] | None) -> Figure:
     """Histograms down the diagonal, and pairs of samples below it. The fit is marked in red."""
-    space, samples, best = result._fit._space, result.samples, result._fit.values
+    space, samples, best = result._fit._space, result._unwrapped, result._fit.values
     names = space.names[:8] if names is None else [names] if isinstance(names, str) else list(names)
     for name in names:
         check_name(name, space.names, "plot", "free value")
     if not 0 < (count := len(names)) <= MAX_PAIRED:
         raise InputError(f"plot: {count} values will not do. Name from 1 to {MAX_PAIRED} in `names`.")
     figure, axes = panels(count * count, count, None if count == 1 else (max(1.5, 5 / count),) * 2)
-    logarithmic = dict(zip(space.names, space.logarithmic, strict=True))
+    logarithmic = dict(zip(space.names, space.axes.logarithmic, strict=True))
     for at, axis in enumerate(axes):
         row, column = divmod(at, count)
         if column > row:

@@ -109,12 +109,14 @@ def _trials(
     tried = []
     for _ in range(2):
         walls = space.walls(points, free)
+        # A phase has no faces to stop at. Seen from the middle, it may move half a period either way.
+        seen_from = np.where(space.axes.circular, 0.5, points[:, : space.size])
         damped_steps(
-            points, jacobians, means - targets, weights, problem.kind == "mape", *walls, dampings, steps
+            seen_from, jacobians, means - targets, weights, problem.kind == "mape", *walls, dampings, steps
         )
         points = points.copy()
         points[:, : space.size] += np.where(free & np.isfinite(steps), steps, 0)
-        points = space.restored(points.clip(0, 1), movable)
+        points = space.restored(np.where(movable, space.axes.confined(points), points), movable)
         means = problem.means(points)
         tried.append((points, means, problem.score(points, means, targets)))
     worse = tried[1][2] > tried[0][2]

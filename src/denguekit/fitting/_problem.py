@@ -7,8 +7,9 @@ import math
 
 import numpy as np
 
-from .._core.losses import KINDS, gather, score
+from .._core.losses import KINDS, LEAST_MEAN, gather, score
 from ..errors import InputError
+from ._axes import Axes
 from ._noise import DISPERSIONS, variance
 from ._observations import Observations
 from ._runner import Runner, Setting
@@ -17,6 +18,7 @@ from ._space import Space
 # A point that breaks a constraint scores between one and two times this, by how far it is out.
 INFEASIBLE = 1e100
 _NUDGE = 1e-5
+_LEAST_WEIGHED = 1e-10
 _BLOCK_NUMBERS = 4_000_000
 
 
@@ -42,6 +44,8 @@ class Problem:
         self.is_likelihood = kind not in ("sse", "mape")
         self.counts = data.counts[data.used]
         self.targets = self.targets_for(self.counts[None])
+        # The counts whose loss holds the logarithm of their mean, so that a tiny mean must be accurate too.
+        self.logged = (self.counts > 0) & (kind in ("poisson", "negbin"))
         row, period = np.nonzero(data.used)
         self._refuse_unfit_counts(row, period)
         self._output, self._time = data.output[row], period + data.is_flow[row]
@@ -71,6 +75,12 @@ class Problem:
         """The same problem under other settings of the solver."""
         other = copy.copy(self)
         other.runner = Runner(self.space, self.times, self.data.outputs, setting)
+        return other
+
+    def on(self, axes: Axes) -> Problem:
+        """The same problem with other coordinates."""
+        other = copy.copy(self)
+        other.space = self.space.on(axes)
         return other
 
     def likelihood(self) -> Problem:
@@ -107,9 +117,13 @@ class Problem:
 
     def means(self, points: np.ndarray) -> np.ndarray:
         """Each point's prediction of each target, or NaN if its run failed."""
-        means = np.empty((len(points), len(self.counts)))
-        gather(*self.runner.run(points, self.threads), self._output, self._time, self._carry, means)
-        self.runs[0] += len(points)
+        return self.means_of(self.space.axes.values(points))
+
+    def means_of(self, values: np.ndarray) -> np.ndarray:
+        """The same for rows of free values."""
+        means = np.empty((len(values), len(self.counts)))
+        gather(*self.runner.run(values, self.threads), self._output, self._time, self._carry, means)
+        self.runs[0] += len(values)
         return means
 
     def score(self, points: np.ndarray, means: np.ndarray, targets: np.ndarray | None = None) -> np.ndarray:
@@ -129,6 +143,13 @@ class Problem:
         if len(points) <= block:
             return self.score(points, self.means(points))
         return np.concatenate([self.losses(points[k : k + block]) for k in range(0, len(points), block)])
+
+    def impossible(self, means: np.ndarray) -> list[str]:
+        """The places of the counts that have no chance under one point's means, whose true loss is infinite."""
+        rows, periods = np.nonzero(self.data.used)
+        return [
+            self.data.place(rows[k], periods[k]) for k in np.flatnonzero(self.logged & (means <= LEAST_MEAN))
+        ]
 
     def rows_at_once(self, runs_each: int) -> int:
         """How many points' runs fit in a bounded amount of memory."""
@@ -153,6 +174,8 @@ class Problem:
     def weights(self, points: np.ndarray, means: np.ndarray, targets: np.ndarray) -> np.ndarray:
         """The weight of each squared residual, or under MAPE of each absolute one."""
         if self.is_likelihood:
+            # A count of 0 has no curvature where its mean vanishes, though the expected information has a pole.
+            means = np.where(targets > 0, means, np.maximum(means, _LEAST_WEIGHED))
             return 1 / variance(self.kind, means, self.noise(points)[:, None])
         return np.ones_like(means) / (np.abs(targets) if self.kind == "mape" else 1)
 

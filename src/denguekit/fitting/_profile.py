@@ -51,6 +51,11 @@ def profiles(
             top = polish(problem, seen[[losses.argmin()]])
             seen, losses = np.vstack([seen, top.points]), np.append(losses, top.losses)
             best, least, sides = top.points[0], float(top.losses[0]), {}
+        for k in range(0, len(axes), 2):
+            if problem.space.axes.circular[axes[k]]:
+                # Cut the circle in the middle of the arc that the interval leaves out.
+                middle = (sides[k].end + sides[k + 1].end) / 2 if sides else best[axes[k]]
+                seen[:, axes[k]] -= np.round(seen[:, axes[k]] - middle)
         inside = np.flatnonzero(losses < least + 0.98 * cutoff)
         farthest = inside[(seen[inside][:, axes] * signs).argmax(axis=0)]
         beyond = [k for k in sides if signs[k] * (seen[farthest[k], axes[k]] - sides[k].end) > 1e-6]
@@ -82,6 +87,9 @@ class _Walks:
     ) -> None:
         self.problem, self.axes, self.signs, self.least = problem, axes, signs, least
         self.goal = (2 * cutoff) ** 0.5
+        # A phase may go once round its circle.
+        self.circular = problem.space.axes.circular
+        self.limits = np.where(self.circular[axes], origins[np.arange(len(axes)), axes] + signs, signs > 0)
         self.here, self.heading = origins.copy(), np.zeros_like(origins)
         losses = problem.losses(origins)
         self.paths = [
@@ -99,7 +107,7 @@ class _Walks:
         steps = steps.clip(_SHORTEST_STEP, _LONGEST_STEP / 2)
         for _ in progress(range(_ROUNDS), "profiles"):
             for k, path in enumerate(self.paths):
-                if self.stops[k] == "unfinished" and path[-1][0] == (self.signs[k] > 0):
+                if self.stops[k] == "unfinished" and path[-1][0] == self.limits[k]:
                     self.stops[k] = "bound"
             rows = np.flatnonzero([stop == "unfinished" for stop in self.stops])
             if not len(rows):
@@ -130,8 +138,11 @@ class _Walks:
         """The optimum one step further on, from straight ahead or the last point, whichever is better."""
         problem, each, axes = self.problem, np.arange(len(rows)), self.axes[rows]
         guesses = np.stack([self.here[rows] + steps[:, None] * self.heading[rows], self.here[rows]])
-        guesses[:, each, axes] = self.here[rows, axes] + self.signs[rows] * steps
-        guesses = guesses.clip(0, 1)
+        guesses = problem.space.axes.confined(guesses)
+        signs = self.signs[rows]
+        guesses[:, each, axes] = signs * np.minimum(
+            signs * self.here[rows, axes] + steps, signs * self.limits[rows]
+        )
         choice = problem.losses(guesses.reshape(-1, problem.size)).reshape(2, -1).argmin(axis=0)
         movable = np.arange(problem.size) != axes[:, None]
         points, losses, *_ = polish(
@@ -152,7 +163,9 @@ class _Walks:
         rise = self.root(loss) - self.root(last)
         if rise > 2.5 * _RISE and step > _SHORTEST_STEP:
             return step * max(_RISE / rise, 0.1)
-        self.heading[k], self.here[k] = (point - self.here[k]) / max(step, _SHORTEST_STEP), point
+        move, wrapped = point - self.here[k], np.flatnonzero(self.circular)
+        move[wrapped] -= np.round(move[wrapped])
+        self.heading[k], self.here[k] = move / max(step, _SHORTEST_STEP), point
         self.paths[k].append((point[self.axes[k]], loss))
         if self.root(loss) > self.goal:
             self.stops[k] = "data"

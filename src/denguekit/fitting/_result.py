@@ -15,7 +15,8 @@ from ..data import period_labels
 from ..errors import listing
 from . import _appraisal
 from ._forecast import Forecast, holdout_score, predictions
-from ._local import Local, on_bounds
+from ._local import Local
+from ._polish import polish
 from ._problem import INFEASIBLE, Problem
 from ._runner import Setting
 from ._wording import json_ready
@@ -53,7 +54,9 @@ class Fit:
     def __init__(self, outcome: Outcome, method: str, seed: int) -> None:
         problem = outcome.reported
         self._outcome, self._space, self._data = outcome, problem.space, problem.data
-        self._values = dict(zip(self._space.names, self._space.values(outcome.point).tolist(), strict=True))
+        self._values = dict(
+            zip(self._space.names, self._space.axes.reported(outcome.point).tolist(), strict=True)
+        )
         self.model = self._space.model.with_values(self._values)
         self.loss: float = outcome.loss + problem.constant
         self.loss_name: str = problem.kind
@@ -91,6 +94,41 @@ class Fit:
         counts = len(problem.counts)
         return counts * (math.log(2 * math.pi * self.loss / counts) + 1) + 2 * (problem.size + 1)
 
+    @property
+    def _periods(self) -> dict[str, float]:
+        """The period of each value that wraps."""
+        periods = zip(self._space.names, self._space.axes.periods.tolist(), strict=True)
+        return {name: period for name, period in periods if period}
+
+    def _in_words(self, name: str, *ends: float) -> tuple[list[float], str]:
+        """Points of an interval as they lie within the bounds, and words to add if it passes a period's end."""
+        k, axes = self._space.names.index(name), self._space.axes
+        first, last = (float(end[k]) for end in axes.ends)
+        if not axes.circular[k] or first <= min(ends) <= max(ends) <= last:
+            return list(ends), ""
+        return [first + (end - first) % (last - first) for end in ends], ", across the end of its period"
+
+    def _with_bounds_tightened(self) -> pd.DataFrame:
+        """The values fitted again with each bound that holds one moved in by a tenth, a row for each.
+
+        The first row, named "", has the bounds as they are.
+        """
+        space, point = self._space, self._outcome.point
+        values, sides = space.axes.values(point), space.axes.on_bounds(point)
+        held = [
+            k for k, side in enumerate(sides) if side and values[k] and space.names[k] not in self._local.idle
+        ]
+        if not held:
+            return pd.DataFrame([self._values], [""])
+        inwards = space.axes.points(
+            values + 0.1 * np.abs(values) * np.where(point[: space.size] > 0.5, -1, 1)
+        )
+        starts = np.tile(point, (len(held) + 1, 1))
+        movable, moved = np.ones(starts.shape, bool), (1 + np.arange(len(held)), held)
+        starts[moved], movable[moved] = inwards[held], False
+        ends = polish(self._outcome.working, starts, movable=movable, iterations=60, tolerance=1e-3).points
+        return pd.DataFrame(space.axes.reported(ends), ["", *(space.names[k] for k in held)], space.names)
+
     @functools.cached_property
     def _local(self) -> Local:
         return Local(self._outcome.working.likelihood(), self._outcome.point)
@@ -118,10 +156,10 @@ class Fit:
         space = self._space
         columns = {
             "value": list(self._values.values()),
-            "low": space.low,
-            "high": space.high,
-            "scale": np.where(space.logarithmic, "log", "linear"),
-            "on_bound": on_bounds(self._outcome.point, space.size),
+            "low": space.axes.low,
+            "high": space.axes.high,
+            "scale": np.where(space.axes.logarithmic, "log", "linear"),
+            "on_bound": space.axes.on_bounds(self._outcome.point),
         }
         return pd.DataFrame(columns, pd.Index(space.names, name="name"))
 
@@ -169,6 +207,7 @@ class Fit:
             model=self.model.name,
             observe=self._data.observe,
             bounds=self._space.bounds,
+            periods=self._periods,
             constraints=self._space.constraints,
             method=self.method,
             seed=self.seed,
@@ -221,7 +260,7 @@ class Fit:
         level: float = 0.95,
         seed: int = 0,
     ) -> Uncertainty:
-        """Sample the posterior with emcee, under priors that are even on each value's scale.
+        """Sample the posterior with emcee, under priors that are uniform on each value's scale.
 
         By default the chains run until they pass the diagnostics, for at most 5,000 steps. At most `samples`
         evenly spaced draws are kept.

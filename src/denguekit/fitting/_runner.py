@@ -15,15 +15,14 @@ Setting = Sequence[Mapping[str, Any]]
 
 
 class Runner:
-    """Runs points of a space. A run that fails only because a step is too coarse is not lost."""
+    """Runs sets of free values. A run that fails only because a step is too coarse is not lost."""
 
     def __init__(self, space: Space, times: np.ndarray, outputs: Sequence[str], setting: Setting) -> None:
-        self.space, self.setting = space, setting
+        self.setting = setting
         self._solvers = [Solver(space.model, times, space.names, outputs, **options) for options in setting]
 
-    def run(self, points: np.ndarray, threads: int) -> tuple[np.ndarray, np.ndarray]:
-        """The values by output, point and time, and each run's status."""
-        samples = self.space.values(points)
+    def run(self, samples: np.ndarray, threads: int) -> tuple[np.ndarray, np.ndarray]:
+        """The values by output, sample and time, and each run's status."""
         values, status = self._solvers[0].run(samples, threads)
         for solver in self._solvers[1:]:
             if np.count_nonzero(status):

@@ -48,9 +48,10 @@ def genetic(problem: Problem, effort: Effort, rng: np.random.Generator) -> Found
     population = _scattered(problem, effort.population, rng)
     population, losses, history = _ranked(population, problem.losses(population), [])
     history.append(float(losses[0]))
-    children = np.empty_like(population)
+    children, circular = np.empty_like(population), np.zeros(problem.size, np.uint8)
+    circular[: problem.space.size] = problem.space.axes.circular
     for seed in progress(rng.integers(2**63, size=effort.generations).tolist(), "fit", effort.generations):
-        breed(population, children, seed, effort.crossover, effort.mutation)
+        breed(population, children, circular, seed, effort.crossover, effort.mutation)
         child_losses = problem.losses(children)
         replace_worst(population, losses, children, child_losses, child_losses.argsort(kind="stable"))
         history.append(float(losses[0]))
@@ -118,9 +119,11 @@ def _solved_by_scipy(problem: Problem, start: np.ndarray, iterations: int) -> np
     inside = start[:size].clip(1e-9, 1 - 1e-9)
     if not np.abs(residuals(inside)).max() < 1e50:
         return start
+    axes = problem.space.axes
+    bounds = np.where(axes.circular, -np.inf, 0), np.where(axes.circular, np.inf, 1)
     with np.errstate(all="ignore"):
-        result = optimize.least_squares(residuals, inside, jacobian, (0, 1), max_nfev=iterations, gtol=None)
-    return np.append(result.x, start[size:])
+        result = optimize.least_squares(residuals, inside, jacobian, bounds, max_nfev=iterations, gtol=None)
+    return np.append(axes.confined(result.x), start[size:])
 
 
 def automatic(problem: Problem, effort: Effort, rng: np.random.Generator) -> Found:

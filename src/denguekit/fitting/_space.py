@@ -3,65 +3,60 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from .._core.losses import from_cube
 from ..errors import InputError, interval, shown
 from ..model import Expr, Model, evaluate, names_in, parse
+from ._axes import Axes
+from ._phases import phase_periods
 
 MAX_FREE = 100
 # Positive bounds at least this far apart are searched on a logarithmic scale.
 _LOG_RATIO = 10
 _COMPARISON = re.compile(r"(>=|<=|[><≥≤])")
 _NUDGE = 1e-6
+# An order's valid range may be written [0, 1], though 0 itself is no order.
+_LEAST_ORDER = 1e-3
 
 
 class Space:
     """A point's first `size` coordinates are the free values. Any further one is not this class's concern."""
 
-    def __init__(self, model: Model, free: Any, constraints: Any) -> None:
-        self.model = model
+    def __init__(
+        self, model: Model, free: Any, constraints: Any, outputs: Sequence[str], axes: Axes | None = None
+    ) -> None:
+        self.model, self._outputs = model, outputs
         self.bounds = _bounds(model, free)
         self.names = tuple(self.bounds)
         self.size = len(self.names)
-        self.low, self.high = np.array(list(self.bounds.values())).T
-        self.logarithmic = (self.low > 0) & (self.high / _LOG_RATIO >= self.low)
-        self.logarithmic &= np.array([name != model.order for name in self.names])
-        self._origin = self._scaled(self.low)
-        self.span = self._scaled(self.high) - self._origin
-        self._scales = np.column_stack([self.low, self.high, self.span, self.logarithmic]).copy()
         self.constraints = _texts(constraints)
         rules = [(text, slack) for text in self.constraints for slack in _slacks(text, model)]
         self.rules = [text for text, _ in rules]
         self._slacks = [slack for _, slack in rules]
+        self.axes = axes or self._plain_axes()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Space, (self.model, self.bounds, self.constraints)
+        return Space, (self.model, self.bounds, self.constraints, self._outputs, self.axes)
 
-    def _scaled(self, values: np.ndarray) -> np.ndarray:
-        return np.where(self.logarithmic, np.log(np.where(self.logarithmic, values, 1)), values)
+    def _plain_axes(self) -> Axes:
+        low, high = np.array(list(self.bounds.values()), float).T
+        phases = phase_periods(self.model, self.bounds, self._outputs, self._slacks)
+        logarithmic = (low > 0) & (high / _LOG_RATIO >= low)
+        logarithmic &= np.array([name != self.model.order and name not in phases for name in self.names])
+        periods = np.array([phases.get(name, 0.0) for name in self.names])
+        return Axes(low, high, logarithmic, periods, np.full(self.size, np.inf), np.zeros(self.size))
 
-    def values(self, points: np.ndarray) -> np.ndarray:
-        """The free values at points of the cube. Its faces are the bounds exactly."""
-        values = np.empty((*points.shape[:-1], self.size))
-        from_cube(points.reshape(-1, points.shape[-1]), self._scales, values.reshape(-1, self.size))
-        return values
-
-    def along(self, coordinate: int, positions: np.ndarray) -> np.ndarray:
-        """One free value at positions along its own coordinate."""
-        return self.values(np.outer(positions, np.ones(self.size)))[:, coordinate]
-
-    def points(self, values: np.ndarray) -> np.ndarray:
-        """The points of the cube nearest to these values."""
-        return (self._scaled(np.clip(values, self.low, self.high)) - self._origin) / self.span
+    def on(self, axes: Axes) -> Space:
+        """The same values on other axes."""
+        return Space(self.model, self.bounds, self.constraints, self._outputs, axes)
 
     def start(self) -> np.ndarray:
         """The point nearest to the model's own values."""
         values = self.model._resolved()
-        return self.points(np.array([values[name] for name in self.names], float))
+        return self.axes.points(np.array([values[name] for name in self.names], float))
 
     def scatter(self, count: int, rng: np.random.Generator) -> np.ndarray:
         """A Latin hypercube. Half of its points are even in the values, and half in their logarithms.
@@ -70,14 +65,15 @@ class Space:
         """
         strata = rng.permuted(np.tile(np.arange(count), (self.size, 1)), axis=1).T
         points = np.ascontiguousarray((strata + rng.random(strata.shape)) / count)
-        points[::2] = self.points(self.low + points[::2] * (self.high - self.low))
+        low, high = self.axes.ends
+        points[::2] = self.axes.points(low + points[::2] * (high - low))
         return points
 
     def slack(self, points: np.ndarray) -> np.ndarray:
         """By how much each point meets each rule, along a new last axis. Negative if one is broken."""
         slack = np.empty((*points.shape[:-1], len(self.rules)))
         if self.rules:
-            free = dict(zip(self.names, np.moveaxis(self.values(points), -1, 0), strict=True))
+            free = dict(zip(self.names, np.moveaxis(self.axes.values(points), -1, 0), strict=True))
             for rule, column in enumerate(evaluate(self._slacks, self.model._resolved(free))):
                 slack[..., rule] = column
         return np.nan_to_num(slack, nan=-1e100, posinf=1e100, neginf=-1e100) if self.rules else slack
@@ -107,7 +103,9 @@ class Space:
             along = normals[worst]
             along = along * ~((here <= 0) & (along < 0) | (here >= 1) & (along > 0))
             length = (1e-10 - np.maximum(distance[worst], -1)) / np.maximum((along**2).sum(axis=1), 1e-12)
-            points[rows, : self.size] = np.clip(here + length[:, None] * along, 0, 1)
+            points[rows, : self.size] = np.where(
+                along, self.axes.confined(here + length[:, None] * along), here
+            )
         return points
 
 
@@ -127,11 +125,13 @@ def _bounds(model: Model, free: Any) -> dict[str, tuple[float, float]]:
     for name, given in free.items() if isinstance(free, Mapping) else ((name, True) for name in free):
         model._check_slot(name, "free")
         if given is True or given is None:
-            if name not in model.bounds:
+            given = model.bounds.get(name) or model.valid.get(name)
+            if given is None or not np.isfinite(given).all():
                 raise InputError(
                     f"free: the model gives {name} no bounds. Give them, as {{{name!r}: (0.1, 2)}}."
                 )
-            given = model.bounds[name]
+            if name == model.order and name not in model.bounds:
+                given = max(given[0], _LEAST_ORDER), min(given[1], 1)
         low, high = bounds[name] = interval(given, f"free, {name}")
         if not np.isfinite(high - low) or (low > 0 and high / low > 1e300):
             raise InputError(f"free, {name}: the bounds [{low:g}, {high:g}] are too far apart. Narrow them.")

@@ -25,6 +25,8 @@ class Uncertainty:
     has a row for each name: the fit's "value", the samples' "median", the interval's "low" and "high" and,
     for MCMC, "autocorrelation_time", "effective_samples" and "r_hat". `converged` is false if a diagnostic
     failed.
+
+    A phase's samples lie within its bounds. Its interval is one arc around the fit, so an end can lie outside them.
     """
 
     def __init__(
@@ -45,8 +47,10 @@ class Uncertainty:
         self._origin, self._caveats = origin, troubles + notes
         self.model, self.method, self.level = fit.model, method, level
         self.diagnostics, self.converged = diagnostics, not troubles
-        self.samples = pd.DataFrame(space.values(points), columns=space.names)
-        quantiles = np.quantile(self.samples, [0.5, (1 - level) / 2, (1 + level) / 2], axis=0)
+        self.samples = pd.DataFrame(space.axes.reported(points), columns=space.names)
+        together = space.axes.unwrapped(self.samples.to_numpy(), np.array(list(fit.values.values())))
+        self._unwrapped = pd.DataFrame(together, columns=space.names)
+        quantiles = np.quantile(together, [0.5, (1 - level) / 2, (1 + level) / 2], axis=0)
         table = {
             "value": list(fit.values.values()),
             **dict(zip(("median", "low", "high"), quantiles, strict=True)),
@@ -65,9 +69,11 @@ class Uncertainty:
         kind = "credible interval" if self.method == "mcmc" else "interval"
         found = [self._origin]
         for name, row in self.table.iterrows():
-            median, low, high = distinct(row["median"], row["low"], row["high"])
+            ends, across = self._fit._in_words(str(name), row["median"], row["low"], row["high"])
+            median, low, high = distinct(*ends)
             found.append(
-                f"{name} has a median of {median}, and a {percent(self.level)} {kind} from {low} to {high}."
+                f"{name} has a median of {median}, and a {percent(self.level)} {kind} from {low} to {high}"
+                f"{across}."
             )
         return found
 
@@ -75,8 +81,8 @@ class Uncertainty:
     def caveats(self) -> list[str]:
         """The reasons to doubt the intervals, in plain words."""
         space = self._fit._space
-        low, high = (space.points(self.table[end].to_numpy()) for end in ("low", "high"))
-        near = np.minimum(low, 1 - high) <= 0.1 * (high - low)
+        low, high = (space.axes.points(self.table[end].to_numpy()) for end in ("low", "high"))
+        near = (np.minimum(low, 1 - high) <= 0.1 * (high - low)) & ~space.axes.circular
         if not near.any():
             return list(self._caveats)
         names = joined(name for name, is_near in zip(space.names, near, strict=True) if is_near)

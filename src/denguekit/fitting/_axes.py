@@ -1,0 +1,137 @@
+"""How each coordinate of the unit cube, which every method searches, maps to a free value."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from .._core.losses import SCALES, from_cube
+
+_ON_BOUND = 1e-4
+
+
+@dataclass(frozen=True, eq=False)
+class Axes:
+    """A coordinate is linear in its value, in its logarithm, in asinh(value / knee), or runs round a circle.
+
+    The inverse hyperbolic sine is linear within the knee and logarithmic beyond it, so it reaches both 0 and a
+    tiny value. Knees and turns change how the methods move, but never a prior or a result's meaning. A point may
+    have further coordinates, which are left as they are.
+    """
+
+    low: np.ndarray
+    high: np.ndarray
+    logarithmic: np.ndarray
+    periods: np.ndarray  # of the phases, and otherwise 0
+    knees: np.ndarray  # infinite where there is none
+    turns: np.ndarray  # where a phase's coordinate starts, as a share of its period
+
+    @cached_property
+    def circular(self) -> np.ndarray:
+        return self.periods > 0
+
+    @cached_property
+    def _bent(self) -> np.ndarray:
+        return np.isfinite(self.knees)
+
+    @cached_property
+    def ends(self) -> tuple[np.ndarray, np.ndarray]:
+        """The range of the values: the bounds, or one period of a phase, from 0 if its bounds allow that."""
+        first = np.maximum(self.low, np.minimum(0, self.high - self.periods))
+        return np.where(self.circular, first, self.low), np.where(
+            self.circular, first + self.periods, self.high
+        )
+
+    @cached_property
+    def span(self) -> np.ndarray:
+        """Each coordinate's length on its scale."""
+        return self._scaled(self.ends[1]) - self._scaled(self.ends[0])
+
+    @cached_property
+    def _table(self) -> np.ndarray:
+        scales = np.select(
+            [self.circular, self.logarithmic, self._bent],
+            [SCALES["circle"], SCALES["log"], SCALES["asinh"]],
+            SCALES["linear"],
+        )
+        origins = np.where(self.circular, self.turns, self._scaled(self.low))
+        return np.column_stack([scales, *self.ends, origins, self.span, self.knees]).copy()
+
+    def _scaled(self, values: np.ndarray) -> np.ndarray:
+        values = np.where(self._bent, np.arcsinh(values / self.knees), values)
+        return np.where(self.logarithmic, np.log(np.where(self.logarithmic, values, 1)), values)
+
+    def values(self, points: np.ndarray) -> np.ndarray:
+        """The values at points of the cube. Its faces are the bounds exactly."""
+        size = len(self.low)
+        values = np.empty((*points.shape[:-1], size))
+        from_cube(points.reshape(-1, points.shape[-1]), self._table, values.reshape(-1, size))
+        return values
+
+    def reported(self, points: np.ndarray) -> np.ndarray:
+        """The values, with a phase that lies in a small gap between its bounds moved to the nearer one."""
+        values = self.values(points)
+        return np.where(2 * values > self.high + self.ends[1], self.low, np.minimum(values, self.high))
+
+    def along(self, coordinate: int, positions: np.ndarray, point: np.ndarray) -> np.ndarray:
+        """One value at positions along its own coordinate. A phase runs on from the point's, without wrapping."""
+        if not (period := self.periods[coordinate]):
+            return self.values(np.outer(positions, np.ones(len(self.low))))[:, coordinate]
+        here = self.values(point)[coordinate]
+        here -= period * np.round((here - self.reported(point)[coordinate]) / period)
+        return here + period * (positions - point[coordinate])
+
+    def points(self, values: np.ndarray) -> np.ndarray:
+        """The points of the cube nearest to these values."""
+        values = np.where(self.circular, values, np.clip(values, self.low, self.high))
+        points = (self._scaled(values) - self._scaled(self.ends[0])) / self.span
+        return np.where(self.circular, (points - self.turns) % 1, points)
+
+    def slopes(self, points: np.ndarray) -> np.ndarray:
+        """Each value's derivative in its coordinate."""
+        values = self.values(points)
+        return self.span * np.where(
+            self._bent, np.hypot(values, self.knees), np.where(self.logarithmic, values, 1)
+        )
+
+    def log_prior(self, points: np.ndarray) -> np.ndarray | float:
+        """The log density, up to a constant, of a prior that is uniform in each value or in its logarithm."""
+        return np.log(self.slopes(points)[:, self._bent]).sum(axis=1) if self._bent.any() else 0.0
+
+    def confined(self, points: np.ndarray) -> np.ndarray:
+        """Points brought into the cube: a phase wraps, and any other coordinate stops at a face."""
+        inside, wrapped = points.clip(0, 1), np.flatnonzero(self.circular)
+        inside[..., wrapped] = points[..., wrapped] % 1
+        return inside
+
+    def on_bounds(self, point: np.ndarray) -> list[str]:
+        """For each value, "low" or "high" if it sits on that bound, and else ""."""
+        positions = np.where(self.circular, 0.5, point[: len(self.low)])
+        return ["low" if u < _ON_BOUND else "high" if u > 1 - _ON_BOUND else "" for u in positions]
+
+    def unwrapped(self, values: np.ndarray, near: np.ndarray) -> np.ndarray:
+        """Rows of values, with whole periods added to each phase so that its samples lie together, by `near`."""
+        values = values.copy()
+        for k in np.flatnonzero(self.circular):
+            turns = (values[:, k] - near[k]) / self.periods[k]
+            mean = np.angle(np.exp(2j * np.pi * turns).sum()) / (2 * np.pi)
+            values[:, k] -= self.periods[k] * np.round(turns - mean)
+        return values
+
+    def with_knees(self, knees: np.ndarray) -> Axes:
+        return replace(self, knees=knees)
+
+    def centred(self, point: np.ndarray) -> Axes:
+        """The same axes, with each circle cut opposite the point, so that its neighbourhood is in one piece."""
+        return replace(
+            self, turns=np.where(self.circular, (self.turns + point[: len(self.low)] - 0.5) % 1, 0)
+        )
+
+    def converted(self, points: np.ndarray, source: Axes) -> np.ndarray:
+        """Points of other axes over the same bounds, as points of these."""
+        changed = np.flatnonzero((self.knees != source.knees) | (self.turns != source.turns))
+        converted = points.copy()
+        converted[..., changed] = self.points(source.values(points))[..., changed]
+        return converted

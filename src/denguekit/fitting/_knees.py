@@ -1,0 +1,80 @@
+"""The size at which a value begins to matter, where its bounds reach 0 and so give no hint of that.
+
+A mass-action rate within [0, 1] may act at 1e-7, and be far too large over all the rest of a linear axis.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ._problem import Problem
+
+# The shares of a value's largest size that are tried. One that is as good as 0 at the first keeps a linear axis.
+_SHARES = np.append(10.0 ** -np.arange(2, 31), 0)
+_QUICK = [0, 2, 5, -1]
+# A value is as good as 0 while it changes no prediction by more than this share.
+_VISIBLE = 0.3
+_BASES = 8
+
+
+def search_knees(problem: Problem) -> np.ndarray:
+    """Knees for a search, from the model's own values and from a sample over many orders of magnitude."""
+    space = problem.space
+    sizes = _sizes(problem)
+    deep = space.axes.with_knees(np.where(sizes != 0, 1e-12 * np.abs(sizes), np.inf))
+    sample = deep.values(space.on(deep).scatter(_BASES - 1, np.random.default_rng(0)))
+    return knees_at(problem, np.vstack([space.axes.values(space.start()), sample]))
+
+
+def knees_at(problem: Problem, bases: np.ndarray) -> np.ndarray:
+    """The size below which each value is as good as 0, with the others as in any row of `bases`."""
+    sizes, knees = _sizes(problem), np.full(problem.space.size, np.inf)
+    for k in np.flatnonzero(sizes).tolist():
+        quick = _scan(problem, bases, k, sizes[k] * _SHARES[_QUICK])
+        acting = ~(_changes(problem, quick, quick[:, -1]) <= _VISIBLE).all(axis=1)
+        if not acting.any():
+            continue
+        means = _scan(problem, bases[acting], k, sizes[k] * _SHARES)
+        # A run fails at 0 if the model divides by the value. The least value that can be solved stands in.
+        least = -1 - np.isfinite(means).all(axis=2)[:, ::-1].argmax(axis=1)
+        visible = (_changes(problem, means, means[np.arange(len(means)), least]) > _VISIBLE).any(axis=0)
+        if visible.any():
+            knees[k] = abs(sizes[k]) * _SHARES[np.flatnonzero(visible)[-1]] / 10
+    return knees
+
+
+def fitted_knees(problem: Problem, point: np.ndarray, knees: np.ndarray) -> np.ndarray:
+    """The knees at a fit, lowered to any small value that the data can tell from 0."""
+    axes, sizes = problem.space.axes, _sizes(problem)
+    values = axes.values(point)
+    small = np.flatnonzero((values != 0) & (np.abs(values) < _SHARES[0] * np.abs(sizes)))
+    if not len(small):
+        return knees
+    points = np.tile(point, (len(small) + 1, 1))
+    points[np.arange(len(small)), small] = axes.points(np.zeros(len(values)))[small]
+    losses = problem.losses(points)
+    distinct = small[losses[:-1] > losses[-1] + problem.resolution(losses[-1:])]
+    lowered = knees.copy()
+    lowered[distinct] = np.minimum(knees, np.abs(values))[distinct]
+    return lowered
+
+
+def _sizes(problem: Problem) -> np.ndarray:
+    """The bound farthest from 0 of each value whose bounds reach 0, and 0 for the others."""
+    axes = problem.space.axes
+    reaches = (axes.low <= 0) & (axes.high >= 0) & ~axes.circular
+    return np.where(reaches, np.where(axes.high >= -axes.low, axes.high, axes.low), 0)
+
+
+def _scan(problem: Problem, bases: np.ndarray, k: int, trials: np.ndarray) -> np.ndarray:
+    """The means as (bases, trials, counts), with one value set to each trial."""
+    values = np.repeat(bases, len(trials), axis=0)
+    values[:, k] = np.tile(trials, len(bases))
+    return problem.means_of(values).reshape(len(bases), len(trials), -1)
+
+
+def _changes(problem: Problem, means: np.ndarray, origins: np.ndarray) -> np.ndarray:
+    """Each run's largest change from its base's origin, as a share of that and the count. NaN if one failed."""
+    counts = np.abs(problem.targets[0])
+    scale = np.abs(origins) + counts + max(counts[counts > 0].min(initial=np.inf), 1e-4 * counts.max())
+    return (np.abs(means - origins[:, None]) / scale[:, None]).max(axis=2)
