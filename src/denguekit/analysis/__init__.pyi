@@ -3,6 +3,7 @@ from ._bifurcation import Bifurcation as Bifurcation
 from ._bifurcation import bifurcation as bifurcation
 from ._effective import effective_r as effective_r
 from ._equilibria import equilibria as equilibria
+from ._global import ConstantOutputError as ConstantOutputError
 from ._global import prcc as prcc
 from ._global import sobol_indices as sobol_indices
 from ._indices import sensitivity_indices as sensitivity_indices

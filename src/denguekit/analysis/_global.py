@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable, Collection, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from .._files import PathLike
 from ..errors import InputError, SolverError, check_name, finite, shown, warn, whole
-from ..model import Model, load_model
+from ..model import Model, load_model, symbol
 from ._r0 import r0
+from ._resolution import ROUNDING, Judge, acts_on, source_of, tied_ranks, with_errors
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -22,6 +24,21 @@ Subject = Model | PathLike | Callable[["pd.DataFrame"], Any]
 
 MAX_VALUES = 50_000_000
 _RESAMPLES = 200
+_PERIODIC_R0_ERROR = 1e-7
+# The solver's error is harmless below these shares of the scatter of the ranks, and of the output's deviation.
+_RANK_ERROR = 0.02
+_VARIANCE_ERROR = 1e-3
+
+
+class ConstantOutputError(InputError):
+    """No run differs from another by more than the solver's error."""
+
+
+class _Results(NamedTuple):
+    values: np.ndarray  # (runs, times), with NaN for a failed run
+    errors: np.ndarray  # likewise, and 0 where none was measured
+    times: np.ndarray | None
+    acting: np.ndarray  # whether each parameter can have any effect
 
 
 class _Experiment:
@@ -37,6 +54,8 @@ class _Experiment:
         self.subject = subject if callable(subject) else load_model(subject)
         if isinstance(self.subject, Model):
             check_names(self.subject, self.names)
+            for name, span in self.design._ranges.items():
+                self.subject._check_range(name, *span)
         if not isinstance(self.subject, Model) or (output == "r0" and times is None):
             self.output = "r0" if isinstance(self.subject, Model) else "output"
             if options or times is not None:
@@ -61,8 +80,7 @@ class _Experiment:
         spans = zip(shares.T, design._ranges.items(), strict=True)
         return np.column_stack([in_range(share, *span, name in design._log) for share, (name, span) in spans])
 
-    def results(self, matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
-        """The output, as (runs, times), with NaN for a failed run; and the times, if it has any."""
+    def results(self, matrix: np.ndarray, will_do: Judge) -> _Results:
         import pandas as pd
 
         from ..solve import SUMMARIES, sweep
@@ -75,22 +93,37 @@ class _Experiment:
                     f"The function returned shape {values.shape} for {len(matrix):,} samples. Return one "
                     "number for each row of the DataFrame."
                 )
-            return values[:, None], None
+            return _Results(values[:, None], np.zeros((len(values), 1)), None, np.ones(len(self.names), bool))
         if self.times is None:
-            return r0(self.subject, samples)[:, None], None
+            return _of_r0(self.subject, samples)
         plain = (*self.subject.states, *self.subject.observables)
         known: dict[str, Any] = {f"{name}_{kind}": (name, [kind]) for name in plain for kind in SUMMARIES}
         known |= {name: (name, None) for name in plain}
         check_name(self.output, known, "output", "output")
         name, summaries = known[self.output]
-        return _of_sweep(
-            sweep(self.subject, samples, self.times, [name], summaries=summaries, **self.options), self.output
-        )
+        runs = sweep(self.subject, samples, self.times, [name], summaries=summaries, **self.options)
+        workers = {key: self.options.get(key) for key in ("threads", "executor")}
+        return _of_sweep(runs, self.output, will_do, workers)
 
 
-def _of_sweep(runs: Sweep, output: str) -> tuple[np.ndarray, np.ndarray | None]:
-    values = np.where(runs.ok[:, None], runs[output].reshape(len(runs), -1), np.nan)
-    return values, None if runs.summaries else runs.times
+def _of_r0(model: Model, samples: pd.DataFrame) -> _Results:
+    structure, values = model._structure, r0(model, samples)[:, None]
+    errors = np.abs(values) * (0 if model.period is None else _PERIODIC_R0_ERROR)
+    roots = [
+        *map(symbol, structure.states),
+        *structure.new_infections.values(),
+        *filter(None, [structure.period]),
+    ]
+    acting = acts_on(model, list(samples), roots) & ~samples.columns.isin(structure.importation)
+    return _Results(values, errors, None, acting)
+
+
+def _of_sweep(runs: Sweep, output: str, will_do: Judge, workers: dict[str, Any]) -> _Results:
+    values, errors = with_errors(runs, output, will_do, workers)
+    structure, (name, _) = runs.model._structure, source_of(runs, output)
+    root = (structure.levels | structure.flows).get(name, symbol(name))
+    acting = acts_on(runs.model, runs.samples, [root])
+    return _Results(values, errors, None if runs.summaries else runs.times, acting)
 
 
 def _level(confidence: float) -> float:
@@ -99,15 +132,40 @@ def _level(confidence: float) -> float:
     return confidence
 
 
-def _varying(values: np.ndarray, output: str) -> np.ndarray:
-    """At which times the output differs between runs by more than rounding."""
-    moves = np.ptp(values, axis=0) > 1e-12 * np.abs(values).max(axis=0)
-    if not moves.any():
-        raise InputError(
-            f"output: {output} is the same in every run, so nothing can be ranked. Vary parameters that "
-            "affect it."
+def _varying(ranks: np.ndarray, acting: np.ndarray, output: str) -> np.ndarray:
+    """At which times the output differs between runs by more than its error."""
+    moves = np.ptp(ranks, axis=0) > 0
+    if not (moves.any() and acting.any()):
+        raise ConstantOutputError(
+            f"output: {output} is the same in every run, to within the solver's error, so nothing can be "
+            "ranked. It does not depend on these parameters: vary some that affect it."
         )
     return moves
+
+
+def _ranks_will_do(matrix: np.ndarray, values: np.ndarray, rows: np.ndarray, errors: np.ndarray) -> bool:
+    """Whether the errors move the ranks by little, beside the scatter that a partial correlation is made of."""
+    from scipy.stats import rankdata
+
+    good = np.isfinite(values).all(axis=1)
+    checked, values = values[rows], values[good]
+    inputs, ranks = rankdata(matrix[good], axis=0), rankdata(values, axis=0)
+    inputs, centred = inputs - inputs.mean(axis=0), ranks - ranks.mean(axis=0)
+    scatters = (centred - inputs @ np.linalg.lstsq(inputs, centred)[0]).std(axis=0)
+    places = np.arange(len(values))
+    for ordered, value, error, scatter in zip(np.sort(values.T), checked.T, errors.T, scatters, strict=True):
+        below, above = (np.interp(value + side * error, ordered, places) for side in (-1, 1))
+        # An error can be too small to move a number, and still part it from those that it ties with.
+        ties = np.searchsorted(ordered, value, "right") - np.searchsorted(ordered, value) - 1
+        if np.sqrt(np.mean((above - below + ties * (error > 0)) ** 2)) > _RANK_ERROR * scatter:
+            return False
+    return True
+
+
+def _variance_will_do(values: np.ndarray, _: np.ndarray, errors: np.ndarray) -> bool:
+    values = values[np.isfinite(values).all(axis=1)]
+    sizes = np.abs(values).max(axis=0) + np.finfo(float).tiny
+    return bool((errors.max(axis=0) <= _VARIANCE_ERROR * sizes * (values / sizes).std(axis=0)).all())
 
 
 def _table(
@@ -157,6 +215,9 @@ def prcc(
     summaries, such as "I_h_peak". `options` go to `sweep`. In place of a model, give a function from a
     DataFrame of samples to an array, or a finished `Sweep`. The interval is Fisher's. Runs that fail are left
     out, with a warning.
+
+    Runs that differ by no more than the solver's error are tied. A parameter that cannot reach the output has a
+    correlation of exactly 0, and an output that no parameter changes raises `InputError`.
     """
     from scipy import stats
 
@@ -169,14 +230,15 @@ def prcc(
                 "prcc: a finished sweep has its own samples and times. Give only `output` with it."
             )
         names, matrix = tuple(model.samples), np.column_stack(list(model.samples.values()))
-        values, times = _of_sweep(model, output)
+        found = _of_sweep(model, output, functools.partial(_ranks_will_do, matrix), {})
     else:
         experiment = _Experiment(model, ranges, log, output, times, options)
         names, output = experiment.names, experiment.output
         experiment.check_size(runs := whole(runs, "runs", len(names) + 3))
         sampler = stats.qmc.LatinHypercube(len(names), rng=whole(seed, "seed", 0))
         matrix = experiment.scaled(sampler.random(runs))
-        values, times = experiment.results(matrix)
+        found = experiment.results(matrix, functools.partial(_ranks_will_do, matrix))
+    values, errors, times, acting = found
     good = np.isfinite(values).all(axis=1)
     freedom = int(good.sum()) - len(names) - 1
     if freedom < 2:
@@ -186,14 +248,29 @@ def prcc(
             f"prcc: {(~good).sum():,} of {len(good):,} runs gave no {output} and are left out.",
             stacklevel=2,
         )
-    moves = _varying(values[good], output)
+    ranks = tied_ranks(values[good], errors[good])
+    moves = _varying(ranks, acting, output)
     with np.errstate(all="ignore"):
-        r = _partial_correlations(stats.rankdata(matrix[good], axis=0), stats.rankdata(values[good], axis=0))
+        r = _partial_correlations(stats.rankdata(matrix[good], axis=0), ranks)
+        r[:, ~acting] = 0
         r[~moves] = np.nan
-        z, margin = np.arctanh(r), stats.norm.ppf(tail) / np.sqrt(freedom - 1)
+        z, margin = np.arctanh(r), acting * stats.norm.ppf(tail) / np.sqrt(freedom - 1)
         p_value = 2 * stats.t.sf(np.abs(r) * np.sqrt(freedom / (1 - r**2)), freedom)
     columns = {"prcc": r, "low": np.tanh(z - margin), "high": np.tanh(z + margin), "p_value": p_value}
     return _table(columns, names, times, output)
+
+
+def _resolved_blocks(values: np.ndarray, errors: np.ndarray, acting: np.ndarray) -> np.ndarray:
+    """Saltelli's blocks as (blocks, times, runs). That of a parameter whose effect is lost in the error is A's."""
+    # The square of a tiny output would underflow.
+    sizes = np.abs(values).max(axis=0)
+    measured = np.maximum(np.count_nonzero(errors, axis=0), 1)
+    noise = np.sqrt(((errors / sizes) ** 2).sum(axis=0) / measured)
+    blocks = (values / sizes).reshape(len(acting) + 2, -1, len(sizes)).transpose(0, 2, 1).copy()
+    effects = np.sqrt(((blocks[2:] - blocks[0]) ** 2).mean(axis=2))
+    lost = (effects <= 4 * noise + ROUNDING * np.abs(blocks[0]).mean(axis=1)) | ~acting[:, None]
+    blocks[2:] = np.where(lost[:, :, None], blocks[0], blocks[2:])
+    return blocks
 
 
 def sobol_indices(
@@ -212,7 +289,7 @@ def sobol_indices(
 
     The arguments are those of `prcc`. `runs` is a power of two, and the output is worked out runs *
     (parameters + 2) times. The estimators are Saltelli's of 2010. They need every run, so one that fails
-    raises `SolverError`.
+    raises `SolverError`. A parameter whose effect is within the solver's error has indices of exactly 0.
     """
     from scipy import stats
 
@@ -226,14 +303,15 @@ def sobol_indices(
         )
     experiment.check_size(runs * (size + 2))
     a, b = map(experiment.scaled, np.split(stats.qmc.Sobol(2 * size, rng=seed).random(runs), 2, axis=1))
-    values, times = experiment.results(np.vstack([a, b, *(np.where(one, b, a) for one in np.eye(size))]))
+    matrix = np.vstack([a, b, *(np.where(one, b, a) for one in np.eye(size))])
+    values, errors, times, acting = experiment.results(matrix, _variance_will_do)
     if failed := int((~np.isfinite(values)).any(axis=1).sum()):
         raise SolverError(
             f"sobol_indices: {failed:,} of {len(values):,} runs gave no {output}. Narrow the ranges, or use "
             "prcc."
         )
-    moves = _varying(values, output)
-    values = np.ascontiguousarray(values[:, moves].reshape(size + 2, runs, -1).transpose(0, 2, 1))
+    moves = _varying(tied_ranks(values, errors), acting, output)
+    values = _resolved_blocks(values[:, moves], errors[:, moves], acting)
 
     def estimated(rows: np.ndarray) -> np.ndarray:
         chosen = np.take(values, rows, axis=2)
