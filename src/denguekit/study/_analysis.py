@@ -13,6 +13,7 @@ from ..data import period_edges, period_labels, period_starts
 from ..errors import InputError, SolverError
 from ..report import Headline, Picture, Section, Table, figure, joined, percent, rounded
 from ..solve import simulate
+from ._fitting import with_bounds_named
 from ._step import DESCRIBED, Settings, Step, Subject, results_of
 
 if TYPE_CHECKING:
@@ -185,7 +186,7 @@ def _run(subject: Subject, settings: Settings) -> Section:
         section.tables.append(_equilibria(subject, results))
     if found.r0 is not None:
         results["r0_interval"] = _interval(subject)
-        headline, finding = _spread(subject, found.r0, results["r0_interval"])
+        headline, finding = with_bounds_named(subject, *_spread(subject, found.r0, results["r0_interval"]))
         section.headlines, section.findings = [headline], [finding]
         section.notes.append(f"R₀ = {figure(found.r0, 6)}, by the {results['r0_method']} method.")
         if subject.model._structure.importation:

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..errors import InputError, check_name, whole
+from ..analysis import r0
+from ..errors import InputError, check_name, collected_warnings, whole
 from ..fitting import MAX_REPLICATES, bound_statements, fit, planned
 from ..report import Headline, Picture, Section, Table, counted, joined, percent, rounded
 from ._step import DESCRIBED, Settings, Step, Subject, names, options_of, results_of
@@ -18,12 +19,28 @@ _SAMPLERS = {"bootstrap": ("replicates",), "mcmc": ("steps", "walkers", "samples
 _VERDICTS = ((0.1, "closely"), (0.25, "fairly well"), (0.5, "only roughly"))
 # More pairs than this make a picture that is slow to draw, and too fine to read.
 _MOST_PAIRED = 4
+_R0_CHANGE = 0.01
 
 
 def fit_of(subject: Subject) -> Fit:
     """The fit, for a step that runs only after it."""
     assert subject.fit is not None
     return subject.fit
+
+
+def with_bounds_named(subject: Subject, headline: Headline, finding: str) -> tuple[Headline, str]:
+    """What is said of R0, with any bound that sets it: one that, a tenth tighter, gives a fit with another R0."""
+    if subject.fit is None or len(refits := subject.fit._with_bounds_tightened()) == 1:
+        return headline, finding
+    with collected_warnings():
+        values = r0(subject.model, refits)
+    if not (held := list(refits.index[np.abs(values - values[0]) > _R0_CHANGE * values[0]])):
+        return headline, finding
+    bound, sets = ("bounds", "set") if len(held) > 1 else ("bound", "sets")
+    return headline._replace(detail=f"set by the {bound} on {joined(held)}, not by the counts"), (
+        f"{finding} But the {bound} on {joined(map(subject.called, held))} {sets} this R₀, not the counts: the fit "
+        "stopped at the limit that it was given, and another limit would give another R₀."
+    )
 
 
 def _match(found: Fit) -> Section:
@@ -120,15 +137,17 @@ def _plan_identifiability(subject: Subject, given: Settings) -> Settings:
     return {"names": names(given.get("names", free), free, "names", "free value")}
 
 
+def _span(subject: Subject, name: str, low: float, high: float) -> str:
+    ends, across = fit_of(subject)._in_words(name, low, high)
+    span = f"{subject.called(name)} from {rounded(ends[0])} to {rounded(ends[1])} {subject.unit(name)}"
+    return span.rstrip() + across
+
+
 def _run_identifiability(subject: Subject, settings: Settings) -> Section:
     found = fit_of(subject).identifiability(settings["names"], level=subject.level)
     table = found.table
     known = table[table["status"] == "determined"]
-    spans = [
-        f"{subject.called(str(name))} from {rounded(row['low'])} to {rounded(row['high'])}"
-        + f" {subject.unit(str(name))}".rstrip()
-        for name, row in known.iterrows()
-    ]
+    spans = [_span(subject, str(name), row["low"], row["high"]) for name, row in known.iterrows()]
     finding = (
         f"The counts narrow down {len(known) or 'none'} of the {counted(len(table), 'fitted value')} examined"
     )
@@ -194,7 +213,7 @@ def _run_uncertainty(subject: Subject, settings: Settings) -> Section:
     }
     paired = list(found.samples.columns)
     if len(paired) > _MOST_PAIRED:
-        ties = found.samples.corr("spearman").abs().fillna(0).to_numpy() - np.eye(len(paired))
+        ties = found._unwrapped.corr("spearman").abs().fillna(0).to_numpy() - np.eye(len(paired))
         paired = [paired[k] for k in sorted(np.argsort(-ties.max(axis=0), kind="stable")[:_MOST_PAIRED])]
     return Section(
         results=results_of(found.summary()),

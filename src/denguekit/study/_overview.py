@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ..analysis import mathml
@@ -112,7 +113,7 @@ def _closeness(subjects: list[Subject], table: pd.DataFrame) -> list[str]:
         return []
     if not _same_counts(subjects):
         return ["The models were not all fitted to the same counts, so their errors cannot be compared."]
-    if table["aic"].notna().all() and len({s.plan["fit"]["loss"] for s in subjects}) == 1:
+    if np.isfinite(table["aic"]).all() and len({s.plan["fit"]["loss"] for s in subjects}) == 1:
         scores = table["aic"].sort_values()
         if len(close := [f"“{name}”" for name in scores.index[scores < scores.iloc[0] + 2]]) > 1:
             return [f"The counts support the models {joined(close)} about equally (by AIC)."]

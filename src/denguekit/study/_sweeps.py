@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..analysis import prcc, sobol_indices
+from ..analysis import ConstantOutputError, prcc, sobol_indices
 from ..data import period_edges
 from ..errors import InputError, SolverError, check_name, finite, interval, positive, whole
 from ..model import ZERO, names_in, substitute
 from ..report import Picture, Section, Table, counted, joined, percent
 from ..solve import SUMMARIES, Design, Solver, sweep
+from ._ranges import Ranges, around
 from ._step import DESCRIBED, Settings, Step, Subject, names, table
 
 MAX_VALUES = 20_000_000
@@ -28,7 +29,6 @@ _SUMMARIES = {
     "final": "the final level of {}",
     "integral": "the total of {}",
 }
-Ranges = dict[str, tuple[float, float]]
 
 
 def _counted_outputs(subject: Subject) -> list[str]:
@@ -54,17 +54,9 @@ def _is_idle(subject: Subject, control: str) -> bool:
 
 
 def _around(subject: Subject, varied: Iterable[str], spread: float) -> Ranges:
-    """Each value plus and minus a share of itself, within its bounds. A value of 0 has no such range."""
-    model, ranges = subject.model, {}
-    values, bounds = model._resolved(), {**model.controls, **model.bounds}
-    bounds |= subject.plan.get("fit", {}).get("free", {})
-    for name in varied:
-        value = float(values[name])
-        least, most = bounds.get(name, (0, 1) if name == model.order else (-np.inf, np.inf))
-        low, high = value - spread * abs(value), value + spread * abs(value)
-        low, high = max(low, min(least, value)), min(high, max(most, value))
-        if low < high:
-            ranges[name] = low, high
+    model = subject.model
+    bounds = {**model.controls, **model.bounds, **subject.plan.get("fit", {}).get("free", {})}
+    ranges = around(model, varied, spread, bounds)
     if not ranges:
         raise InputError("ranges: every value is 0, so a share of it varies nothing. Give ranges.")
     return ranges
@@ -223,11 +215,13 @@ def _drivers(subject: Subject, frame: pd.DataFrame) -> str:
             f"{word} most with {joined(map(subject.called, found))}" for word, found in ways if len(found)
         ]
         return ", and ".join(parts) or "depends clearly on none of them"
-    top = frame["total"].nlargest(3)
+    top = frame["total"][frame["total"] > 0].nlargest(3)
     shares = (
         f"{subject.called(str(name))} at {percent(min(max(share, 0), 1))}" for name, share in top.items()
     )
-    return f"owes most of its variation to {joined(shares)}"
+    return (
+        f"owes most of its variation to {joined(shares)}" if len(top) else "depends clearly on none of them"
+    )
 
 
 def _run_sensitivity(subject: Subject, settings: Settings) -> Section:
@@ -252,11 +246,19 @@ def _run_sensitivity(subject: Subject, settings: Settings) -> Section:
         }
         if output != "r0":
             options |= {"times": _times(subject, settings), "rtol": settings["rtol"], **subject.workers}
-        frame = (prcc if is_prcc else sobol_indices)(subject.model, ranges, **options)
+        varied = _varied_how(settings, ranges, "parameter")
+        try:
+            frame = (prcc if is_prcc else sobol_indices)(subject.model, ranges, **options)
+        except ConstantOutputError:
+            indices[output] = {}
+            section.findings.append(f"{varied}, {words[output]} does not change: it depends on none of them.")
+            continue
         indices[output] = frame.to_dict("index")
-        section.findings.append(
-            f"{_varied_how(settings, ranges, 'parameter')}, {words[output]} {_drivers(subject, frame)}."
-        )
+        section.findings.append(f"{varied}, {words[output]} {_drivers(subject, frame)}.")
+        if idle := list(frame.index[frame["prcc" if is_prcc else "total"] == 0]):
+            section.notes.append(
+                f"{words[output][:1].upper()}{words[output][1:]} does not depend on {joined(idle)}."
+            )
         caption = f"What drives {words[output]}. " + (
             "Bars to the right raise it, and bars to the left lower it; the longer, the more surely."
             if is_prcc

@@ -1,0 +1,125 @@
+"""Default ranges around a model's values, which stay where the model has a meaning."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable, Iterable, Mapping
+
+import numpy as np
+
+from ..fitting import phase_periods
+from ..model import ONE, Expr, Model, dependents, evaluate, initial, number, replace, symbol, walk
+
+Ranges = dict[str, tuple[float, float]]
+
+_MOST_SWINGS = 4
+_SWINGS = {"sin": (-1, 1), "cos": (-1, 1), "step": (0, 1)}
+
+
+def around(
+    model: Model, varied: Iterable[str], spread: float, bounds: Mapping[str, tuple[float, float]]
+) -> Ranges:
+    """Each value plus and minus a share of itself, within its bounds. A value of 0 has no such range.
+
+    A phase has no size, so it moves by that share of half its period, and may pass its bounds.
+    """
+    values, ranges = model._resolved(), {}
+    periods = phase_periods(model, bounds, model.observables)
+    for name in varied:
+        value = float(values[name])
+        reach = spread * (periods[name] / 2 if name in periods else abs(value))
+        least, most = (-np.inf, np.inf) if name in periods else bounds.get(name, (-np.inf, np.inf))
+        ranges[name] = max(value - reach, min(least, value)), min(value + reach, max(most, value))
+    return meaningful(model, ranges)
+
+
+def meaningful(model: Model, ranges: Ranges, *, jointly: bool = True) -> Ranges:
+    """The ranges, narrowed towards the model's values until all within them is valid. Empty ones are left out.
+
+    Unless `jointly`, each is judged with the others at the model's values.
+    """
+    valid = {model.order: (0.0, 1.0)} if model.order else {}
+    names, values = list(ranges), model._resolved()
+    own = np.array([values[name] for name in names], float)
+    ends = np.array(list(ranges.values()), float).reshape(-1, 2).T
+    for limits in (valid, model.valid):
+        ends = np.clip(ends, *np.reshape([limits.get(name, (-np.inf, np.inf)) for name in names], (-1, 2)).T)
+    for condition in _conditions(model):
+
+        def margin(rows: np.ndarray, condition: Expr = condition) -> np.ndarray:
+            [found] = evaluate([condition], model._resolved(dict(zip(names, rows.T, strict=True))))
+            return np.broadcast_to(np.nan_to_num(found, nan=-np.inf), len(rows))
+
+        if margin(own[None])[0] >= 0:
+            _narrow(ends, own, margin, jointly)
+    return {name: (low, high) for name, (low, high) in zip(names, ends.T.tolist(), strict=True) if low < high}
+
+
+def _narrow(
+    ends: np.ndarray, own: np.ndarray, margin: Callable[[np.ndarray], np.ndarray], jointly: bool
+) -> None:
+    """Move in the ends that make a margin negative: first each alone, then those of the worst corner together."""
+    each = np.arange(len(own))
+
+    def alone() -> np.ndarray:
+        return np.array([margin(np.where(np.eye(len(own)), side, own)) for side in ends])
+
+    for side, k in np.argwhere(alone() < 0):
+        ends[side, k] = _farthest(own, np.where(each == k, ends[side], own), margin)[k]
+    if jointly:
+        margins = alone()
+        worst, lowers = margins.argmin(axis=0), margins.min(axis=0) < margin(own[None])
+        corner = _farthest(own, np.where(lowers, ends[worst, each], own), margin)
+        ends[worst[lowers], each[lowers]] = corner[lowers]
+
+
+def _farthest(own: np.ndarray, target: np.ndarray, margin: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+    """The last point on the way to the target before the margin turns negative."""
+    if margin(target[None])[0] >= 0:
+        return target
+    near, far = own, target
+    for _ in range(10):
+        points = np.linspace(near, far, 65)
+        first = max(int((margin(points) < 0).argmax()), 1)
+        near, far = points[first - 1], points[first]
+    # A limit such as 1 should read as 1.
+    tidy = np.where(target == own, own, [float(f"{value:.12g}") for value in near])
+    return tidy if margin(tidy[None])[0] >= 0 else near
+
+
+def _conditions(model: Model) -> list[Expr]:
+    """Expressions in the model's values that its equations take to be at least 0.
+
+    They are the initial values, factors such as 1 - efficacy or 1 + amplitude * cos(t) at its extremes, and sums
+    under a root, a logarithm or a division.
+    """
+    structure = model._structure
+    roots = [*structure.equations.values(), *structure.flows.values(), *structure.levels.values()]
+    roots += structure.starts.values()
+    sums: list[Expr] = []
+    for node in walk(roots):
+        if node.op in ("mul", "div", "pow"):
+            sums += filter(_is_complement, node.args[: 1 + (node.op == "mul")])
+        is_root = node.op == "pow" and not (node.args[1].op == "number" and node.args[1].value % 1 == 0)
+        if is_root or node.op in ("sqrt", "log", "div"):
+            sums += [arg for arg in [node.args[-(node.op == "div")]] if arg.op in ("add", "sub")]
+    moving = [*structure.states, *model._series, "t"]
+    timed = dependents(sums, ["t"])
+    found = [symbol(initial(state)) for state in structure.states if state not in structure.signed]
+    for node in dict.fromkeys(sums):
+        swings = [
+            part
+            for part in walk([node], lambda part: part.op in _SWINGS)
+            if part.op in _SWINGS and part in timed
+        ]
+        if len(swings) <= _MOST_SWINGS:
+            for extremes in itertools.product(*(_SWINGS[part.op] for part in swings)):
+                found += replace([node], dict(zip(swings, map(number, extremes), strict=True)))
+    unsteady = dependents(found, moving)
+    return [node for node in dict.fromkeys(found) if node not in unsteady]
+
+
+def _is_complement(node: Expr) -> bool:
+    """Whether it is a sum that has 1 as a term."""
+    parts = walk([node], stop=lambda part: part.op not in ("add", "sub"))
+    return any(ONE in part.args[: 1 + (part.op == "add")] for part in parts if part.op in ("add", "sub"))
