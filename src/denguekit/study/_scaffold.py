@@ -17,6 +17,7 @@ from ..data import period_labels, read_cases
 from ..errors import InputError, listing, shown
 from ..fitting import Observations
 from ..model import Model, load_model
+from ._ranges import meaningful
 
 _MOST_LISTED = 60
 
@@ -86,7 +87,7 @@ def study_text(folder: Path, source: str, file: str, options: Mapping[str, Any])
     values, structure, labels = model.parameters, model._structure, period_labels(cases)
     around = {name: (v / 10, v * 10) if v > 0 else (v * 10, v / 10) for name, v in values.items() if v}
     around |= {model.order: (0.5, 1.0)} if model.order else {}
-    free = dict(model.bounds) or dict(list(around.items())[:_MOST_LISTED])
+    free = dict(model.bounds) or meaningful(model, dict(list(around.items())[:_MOST_LISTED]), jointly=False)
     if not free:
         raise InputError(
             f"{structure.place}: there is nothing to fit. Give a parameter bounds = [low, high]."
