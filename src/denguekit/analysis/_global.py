@@ -312,6 +312,14 @@ def sobol_indices(
         )
     moves = _varying(tied_ranks(values, errors), acting, output)
     values = _resolved_blocks(values[:, moves], errors[:, moves], acting)
+    squares = (values - values[:2].mean(axis=(0, 2))[:, None]) ** 2
+    # Of very few runs, one holds much of the variance of any output.
+    if (squares.max(axis=(0, 2)) > max(0.25, 16 / runs) * squares[:2].sum(axis=(0, 2))).any():
+        warn(
+            f"sobol_indices: a single run holds much of the variance of {output}, so the indices and their "
+            "intervals are unreliable. Use prcc, which needs only ranks, or take more runs.",
+            stacklevel=2,
+        )
 
     def estimated(rows: np.ndarray) -> np.ndarray:
         chosen = np.take(values, rows, axis=2)

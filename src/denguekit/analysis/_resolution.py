@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 ROUNDING = 1e-12
 _CHECKED_RUNS = 32
-_NEAR_ZERO = 1e-40
+_NEAR_ZERO, _LEAST = 1e-40, 1e-290
 
 # Whether runs are accurate enough, from their values, the rows that were checked and those rows' errors.
 Judge = Callable[[np.ndarray, np.ndarray, np.ndarray], bool]
@@ -81,7 +81,7 @@ def with_errors(
         # By default the far end of a tail is set to 0, where it would tie with every other.
         faded = np.flatnonzero((np.abs(found[:, varies]) < _NEAR_ZERO).any(axis=1))
         if len(faded) and not runs.model.order:
-            exact = run(faded, rtol=rtol, atol=0)
+            exact = run(faded, rtol=rtol, atol=_LEAST)
             found[faded] = np.where(np.isfinite(exact), exact, found[faded])
         return found
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._core.losses import LEAST_MEAN
 from ._polish import with_best_noise
 from ._problem import INFEASIBLE, Problem
 from ._runner import Setting
@@ -153,8 +154,13 @@ class Local:
     def tolerates(self, setting: Setting) -> bool:
         """Whether another solver's whole error around the point is within a twentieth of the noise."""
         points = np.vstack([self.point, self.draws(7, np.random.default_rng(0))])
-        errors = self.problem.solved_with(setting).means(points) - self.problem.means(points)
-        return bool(np.linalg.norm(errors * self._root_weights, axis=1).max() <= 0.05)
+        means = self.problem.means(points)
+        errors = np.abs(self.problem.solved_with(setting).means(points) - means)
+        # The loss of a count far above its mean changes with the mean's relative error, however small the mean.
+        counts = self.problem.counts
+        is_stray = self.problem.logged & (counts > 10 * self.means)
+        weights = np.where(is_stray, counts / np.maximum(means, LEAST_MEAN), self._root_weights)
+        return bool(np.linalg.norm(np.minimum(errors * weights, 1), axis=1).max() <= 0.05)
 
     def draws(self, count: int, rng: np.random.Generator) -> np.ndarray:
         """Points from the normal approximation, cut to the bounds. They spread where data say little."""

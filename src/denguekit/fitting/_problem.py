@@ -12,7 +12,7 @@ from ..errors import InputError
 from ._axes import Axes
 from ._noise import DISPERSIONS, variance
 from ._observations import Observations
-from ._runner import Runner, Setting
+from ._runner import FADED, Runner, Setting
 from ._space import Space
 
 # A point that breaks a constraint scores between one and two times this, by how far it is out.
@@ -121,9 +121,18 @@ class Problem:
 
     def means_of(self, values: np.ndarray) -> np.ndarray:
         """The same for rows of free values."""
-        means = np.empty((len(values), len(self.counts)))
-        gather(*self.runner.run(values, self.threads), self._output, self._time, self._carry, means)
-        self.runs[0] += len(values)
+        means = self._gathered(*self.runner.run(values, self.threads))
+        faded = (np.abs(means) < FADED) & self.logged
+        if faded.any() and self.runner.tails:
+            rows = np.flatnonzero(faded.any(axis=1))
+            tails = self._gathered(*self.runner.tails.run(values[rows], self.threads))
+            means[rows] = np.where(faded[rows] & np.isfinite(tails), tails, means[rows])
+        return means
+
+    def _gathered(self, values: np.ndarray, status: np.ndarray) -> np.ndarray:
+        means = np.empty((len(status), len(self.counts)))
+        gather(values, status, self._output, self._time, self._carry, means)
+        self.runs[0] += len(status)
         return means
 
     def score(self, points: np.ndarray, means: np.ndarray, targets: np.ndarray | None = None) -> np.ndarray:

@@ -148,6 +148,9 @@ class Fit:
             # The run failed, which it can do only after the last count that was fitted.
             periods = np.flatnonzero(data.used.any(axis=0))[-1] + 1
             fitted[:, :periods] = predictions(problem, point, data.edges[: periods + 1])[0]
+        if problem.logged.any():
+            # The means that the loss was found from, which follow a tail further down.
+            fitted[data.used] = problem.means(point)[0]
         return fitted
 
     @property
