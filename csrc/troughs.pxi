@@ -2,6 +2,7 @@
 
 cdef double REGROWTH = 1e13  # the growth, over all a state's rises from troughs, past which a run is verified
 cdef double NEGLIGIBLE = 1e-40
+cdef double LARGEST_PROBE = 1e20  # times the level; past this, the equations need not be linear
 
 
 @cython.final
@@ -69,6 +70,7 @@ cdef class Troughs(Workspace):
         """The chosen lanes whose dormant states cannot be shown to stay negligible, where the slope at y is f."""
         cdef int i, iteration
         cdef mask used
+        cdef vec d
         for iteration in range(100):
             chosen &= self.grows(t, y, f, c)
             if not any_lane(chosen):
@@ -78,7 +80,8 @@ cdef class Troughs(Workspace):
             # Jacobi's iteration for (J - r) d = -outflow. A state that nothing dormant reaches stays out of it.
             for i in range(self.states):
                 used = chosen & (below(splat(0), self.d[i]) | below(splat(0), self.excess[i]))
-                self.d[i] = where(used, larger(self.d[i] + self.excess[i] / self.outflow[i], splat(0)) + 1, self.d[i])
+                d = clip(self.d[i] + self.excess[i] / self.outflow[i] + 1, splat(1), splat(LARGEST_PROBE))
+                self.d[i] = where(used, d, self.d[i])
         return chosen
 
     cdef inline mask is_dormant(self, vec state) noexcept nogil:
