@@ -26,7 +26,8 @@ cdef class Adaptive(Trajectories):
     cdef vec t, h, reached, longest, last_error, growth, squeezed, slack, floor
     cdef vec noisy  # the steps since the last review that were rejected for what looked like noise
     cdef vec barrier, cuts  # where the next step must end to see a switch, and how often this one has been cut
-    cdef vec thrown, reviewed  # the switches thrown since the last review, and when that was
+    cdef mask thrown  # where a switch was thrown since the last review
+    cdef vec reviewed, chatter  # when that was, and for how many reviews running it has been so with little progress
     cdef bint may_slide  # whether a run that keeps throwing a switch is given up
     cdef mask running
     cdef Py_ssize_t attempts
@@ -89,7 +90,7 @@ cdef class Adaptive(Trajectories):
         self.longest = smaller(self.quarter_period(), splat(self.end / 64 if self.timed else self.end))
         self.last_error, self.growth, self.squeezed = splat(1e-2), splat(10), splat(-1)
         self.slack, self.noisy, self.barrier, self.cuts = splat(self.least_slack), splat(0), splat(INFINITY), splat(0)
-        self.thrown, self.reviewed = splat(0), splat(0)
+        self.thrown, self.reviewed, self.chatter = ~every_lane(), splat(0), splat(0)
         return self.choose_step()
 
     cdef inline bint choose_step(self) noexcept nogil:
@@ -134,7 +135,7 @@ cdef class Adaptive(Trajectories):
         cdef mask good = self.running & at_most(error[0], splat(1))
         cdef mask cut = good & below(share, splat(1)) & below(self.t, barrier) & below(self.cuts, splat(MOST_CUTS))
         self.cuts = where(cut, self.cuts + 1, where(good, splat(0), self.cuts))
-        self.thrown = where(good & ~cut & self.switches.crossed, self.thrown + 1, self.thrown)
+        self.thrown |= self.switches.crossed
         self.barrier = where(cut, barrier, splat(INFINITY))
         return cut
 
@@ -206,9 +207,10 @@ cdef class Adaptive(Trajectories):
         cdef mask crawling
         self.allow_for_noise()
         if self.may_slide:
-            crawling = below(100 * (self.t - self.reviewed), self.end - self.t)
-            self.fail(crawling & below(splat(3), self.thrown), SLIDING, self.t)
-            self.thrown, self.reviewed = splat(0), self.t
+            crawling = self.thrown & below(500 * (self.t - self.reviewed), self.end - self.t)
+            self.chatter, self.thrown = where(crawling, self.chatter + 1, splat(0)), ~every_lane()
+            self.reviewed = self.t
+            self.fail(below(splat(3), self.chatter), SLIDING, self.t)
         self.look_for_stiffness(self.t, self.h)
         if self.attempts > MOST_STEPS + 4 * (self.times.shape[0] + self.knots.shape[0]):
             self.fail(below(self.t, splat(self.end)), EXHAUSTED, self.t)

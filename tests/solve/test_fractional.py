@@ -125,3 +125,37 @@ def test_a_tolerance_that_cannot_be_met_is_reported(decay):
 def test_an_ordinary_model_is_one_of_order_one():
     expected = dk.simulate("sex", [5])["I_m"]
     assert dk.simulate("sex", [5], method="pece", step=1e-3)["I_m"] == pytest.approx(expected, rel=1e-5)
+
+
+def test_a_stiff_start_is_no_false_alarm(decay):
+    assert dk.simulate(decay.with_values({"a": 0.99}), [1e-3, 0.1, 1, 100, 1e4]).ok
+
+
+COUNT = """
+time_unit = "day"
+order = "alpha"
+[states]
+S = 990
+I = 10
+[parameters]
+alpha = 0.8
+[equations]
+S = "-0.5 * S * I / 1000"
+I = "0.5 * S * I / 1000 - 0.2 * I"
+[observables]
+cases = { flow = "0.5 * S * I / 1000" }
+"""
+
+
+@pytest.mark.parametrize("options", [{}, {"method": "pece", "step": 0.01}, {"step": 0.05}])
+def test_flows_of_format_2_count_people(tmp_path, options):
+    (tmp_path / "model.toml").write_text("format = 2" + COUNT)
+    runs = dk.sweep(tmp_path / "model.toml", {"alpha": [0.8, 1]}, [10, 30, 100], **options)
+    np.testing.assert_allclose(runs["cases"], -np.diff(runs["S"], prepend=990), rtol=1e-8)
+    assert runs["cases"][0].sum() == pytest.approx(701, abs=0.5)
+
+
+def test_flows_of_format_1_are_said_to_be_no_counts(tmp_path):
+    (tmp_path / "model.toml").write_text("format = 1" + COUNT)
+    with pytest.warns(dk.ResultWarning, match="no count of people"):
+        assert dk.simulate(tmp_path / "model.toml", [100])["cases"][0] == pytest.approx(1851, abs=0.5)

@@ -15,6 +15,7 @@ from ._stable import stable
 from ._structure import Structure, initial
 
 _TURN = 1e-60
+_FAR = 400  # the largest difference in depth that a flow is followed across
 _MOST_TERMS = 256
 
 # A sum of terms. Each is its value times the scales exp(1 - d) of the states that its key names.
@@ -51,7 +52,7 @@ def _rescaled(structure: Structure) -> Structure:
 
     mantissas, depths = {}, {}
     for state, (_, terms) in zip(states, fold(stable(structure.equations.values()), visit), strict=True):
-        rate = total(term * _ratio(key, state, exponents) for key, term in terms.items())
+        rate = total(_scaled(term, key, state, exponents) for key, term in terms.items())
         x = symbol(state) / _TURN
         share = 1 / (1 + x * x)
         mantissas[state] = rate * (1 - 2 * share) ** 2
@@ -75,13 +76,17 @@ def _rescaled(structure: Structure) -> Structure:
     )
 
 
-def _ratio(key: tuple[str, ...], state: str, exponents: dict[str, Expr]) -> Expr:
-    """A term's scale over a state's. It is kept finite, since the term may be exactly 0."""
-    above = list(key)
-    if state in above:
-        above.remove(state)
-        return apply("exp", total(exponents[name] for name in above))
-    return apply("exp", apply("min", total(exponents[name] for name in above) - exponents[state], 500))
+def _scaled(term: Expr, key: tuple[str, ...], state: str, exponents: dict[str, Expr]) -> Expr:
+    """A term of a state's rate, in the units of that state's mantissa."""
+    others = list(key)
+    if state in others:
+        others.remove(state)
+        return term * apply("exp", total(exponents[name] for name in others))
+    exponent = total(exponents[name] for name in others) - exponents[state]
+    # A state that is still 0 cannot take a first inflow that underflows. The root is then NaN, and the run fails.
+    lost = apply("step", -apply("abs", symbol(state))) * apply("step", -_FAR - exponent) * apply("abs", term)
+    # The scale is kept finite, since the term may be exactly 0.
+    return term * apply("exp", apply("min", exponent, _FAR)) + apply("sqrt", -lost)
 
 
 def _expanded(node: Expr, parts: list[tuple[Expr, _Terms]]) -> _Terms | None:
