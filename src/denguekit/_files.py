@@ -57,6 +57,12 @@ def locate(source: object, folder: str, kind: str) -> Path:
     return Path(source)
 
 
+def beside(folder: Path, name: str) -> Path:
+    """The path that a file in `folder` names. It may have been written on Windows, or pasted with no-break spaces."""
+    paths = folder / name, folder / name.replace("\\", "/").replace("\xa0", " ")
+    return next(filter(os.path.isfile, paths), paths[0])
+
+
 def read_bytes(path: Path, limit: int) -> bytes:
     """A file's content, refused if it is longer than the limit."""
     try:

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from .._files import beside
 from ..errors import InputError, check_name, positive, shown
 
 _KEYS = ("times", "values", "file", "time", "value", "start", "interpolation", "repeat", "about", "unit")
@@ -83,9 +84,11 @@ def series_from(given: Any, place: str, time_unit: str, folder: Path = Path()) -
 def _read(given: Mapping[str, Any], place: str, folder: Path) -> tuple[Any, Any]:
     from ..data import read_table
 
-    path = folder / str(given["file"])
+    path = beside(folder, str(given["file"]))
     columns = list(read_table(path).columns)
-    time, value = given.get("time", columns[0]), given.get("value", columns[-1])
+    named = given.get("time", columns[0]), given.get("value", columns[-1])
+    # A table's headings are read with plain spaces.
+    time, value = (name.replace("\xa0", " ") if isinstance(name, str) else name for name in named)
     if len(columns) != 2 and not ("time" in given and "value" in given):
         raise InputError(f"{place}: {path} has the columns {shown(columns)}. Name two, as time and value.")
     for column in (time, value):

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from .._files import PathLike, built_in, check_format, locate, read_toml
+from .._files import PathLike, beside, built_in, check_format, locate, read_toml
 from ..data import read_cases
 from ..errors import InputError, check_name, collected_warnings, finite, listing, shown, whole
 from ..model import load_model
@@ -150,10 +150,8 @@ def _beside(value: Any, folder: Path, library: str, place: str) -> str | Path:
     name = text(value, place)
     if name in built_in(library):
         return name
-    # A path that was written on Windows, or pasted with no-break spaces, works anywhere.
-    for path in (folder / name, folder / name.replace("\\", "/").replace("\xa0", " ")):
-        if name.strip() and os.path.isfile(path):
-            return path
+    if os.path.isfile(path := beside(folder, name)):
+        return path
     nearby = [path.name for path in folder.iterdir() if path.is_file()]
     check_name(name, [*built_in(library), *nearby], place, "file or built-in (paths start at the study file)")
     return folder / name
