@@ -9,6 +9,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from .._files import PathLike
 from .._progress import progress, showing
 from ..errors import InputError, SolverError, collected_warnings, shown, warn
@@ -82,7 +84,8 @@ class _Run:
         if showing():
             print(f"[{self.begun}/{self.steps}] {subject.name}: {step.name}", file=sys.stderr)
         section = Section()
-        with collected_warnings() as caught:
+        # A step reports what is not finite itself, in words.
+        with collected_warnings() as caught, np.errstate(all="ignore"):
             with _failing(section):
                 section = step.run(subject, subject.plan[step.name])
             write_tables(section.tables, self.folder, subject.name)
