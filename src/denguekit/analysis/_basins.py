@@ -10,9 +10,9 @@ import numpy as np
 from .._files import PathLike
 from ..errors import InputError, positive, warn, whole
 from ..model import Model, initial, load_model
+from ._catalogue import Equilibrium
 from ._equilibria import beside, find, infected_in
 from ._linear import shortest_solution, signs
-from ._search import Equilibrium
 from ._system import System, autonomous
 from ._tape import Values
 

@@ -79,7 +79,7 @@ class _ByFormula:
         self.system = system = generation.infection.healthy
         if len(system.states) > _MAX_HEALTHY:
             raise NoClosedForm
-        closed = Closed(generation)
+        closed = Closed(generation.infection)
         slopes = jacobian(system.residual, system.states)
         order = _pivot_order(system.linearised(generation.point, generation.values)[1])
         steps = eliminated([slopes[row] for row in order], [[system.residual[row]] for row in order])[0]

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..model import ZERO, Expr, apply, jacobian, names_in, total
-from ._generation import Generation
+from ._infection import Infection
 from ._linear import blocks
 from ._tape import Tape
 
@@ -72,8 +72,7 @@ def _stages(links: np.ndarray) -> list[list[int]]:
 class Closed:
     """F, V and K = F V^-1 as expressions in the parameters and the disease-free state."""
 
-    def __init__(self, generation: Generation) -> None:
-        self.generation, infection = generation, generation.infection
+    def __init__(self, infection: Infection) -> None:
         if len(infection.infected) > MAX_INFECTED:
             raise NoClosedForm(f"it has more than {MAX_INFECTED} infected states")
         self.new = jacobian(infection.gains, infection.infected)

@@ -12,9 +12,10 @@ from .._files import PathLike
 from ..errors import InputError, warn, whole
 from ..model import Model, load_model
 from ..solve import own_column
+from ._catalogue import Equilibrium
 from ._generation import Generation
 from ._infection import Infection
-from ._search import Equilibrium, search
+from ._search import Doubt, search
 from ._system import System, autonomous
 
 if TYPE_CHECKING:
@@ -32,8 +33,10 @@ def find(system: System, starts: int | None = None) -> tuple[list[Equilibrium], 
         # Of a continuum of disease-free states, the one to show is that of R0.
         infection = Infection(system.model)
         if infection.degenerate and infection.whole.states == system.states:
-            known.append(infection.with_infection(Generation(infection).point))
-    found, every_face = search(system, system.values, starts, known)
+            generation = Generation(infection)
+            points = [generation.point, *(state.point for state in generation.candidates)]
+            known = [infection.with_infection(point) for point in points]
+    found, doubts = search(system, system.values, starts, known)
     infected = infected_in(system)
     found.sort(key=lambda state: (state.point[infected].sum(), *state.point.astype(np.float32)))
     notes = []
@@ -41,10 +44,15 @@ def find(system: System, starts: int | None = None) -> tuple[list[Equilibrium], 
         notes.append(
             "Some equilibria form a continuum. One point stands for each, and is marked as not isolated."
         )
-    if not every_face:
+    if Doubt.FACES in doubts:
         notes.append(
             "There are too many sets of states that can be zero together to search them all, so equilibria "
-            "at which only some groups are infected may be missing."
+            "at which only some groups are infected may be missing. Raise `starts` to search more of them."
+        )
+    if Doubt.MANY in doubts:
+        notes.append(
+            f"The search was stopped at {len(found):,} equilibria, before it had looked beside each for more, so "
+            "the list may be incomplete. Raise `starts` to search for longer."
         )
     return found, notes
 

@@ -11,9 +11,10 @@ from typing import Any
 import sympy
 
 from ..errors import SolverError
-from ..model import Expr, evaluate, fold, initial, substitute
+from ..model import Expr, evaluate, fold, initial, stable, substitute
 from ._closed import Closed, Matrix, NoClosedForm
 from ._generation import Generation
+from ._infection import Infection
 from ._symbolic import TooLong, allowance, from_sympy, to_sympy
 
 _CALLS = 4_000_000
@@ -61,8 +62,10 @@ class Formula:
     """The symbolic side of a `Generation`. What is not to be had quickly raises `SolverError`."""
 
     def __init__(self, generation: Generation) -> None:
-        self.generation, self.infection = generation, generation.infection
-        model = self.infection.model
+        self.generation, model = generation, generation.infection.model
+        self.infection = Infection(model, generation.infection.varying, as_written=True)
+        if self.infection.healthy.states != generation.infection.healthy.states:
+            self.infection = generation.infection  # As written, the equations overflow and hide a total.
         self.fixed = {name: 0.0 for name in model.controls if generation.values[name] == 0}
         # With S(0) = N - 10 and I(0) = 10 the total is meant to be N, so I(0) is no symbol of its own.
         whole = self.infection.whole
@@ -96,7 +99,7 @@ class Formula:
         return expression
 
     def _value(self, expression: Any) -> float:
-        return float(evaluate([from_sympy(self._shown(expression))], self.numbers)[0])
+        return float(evaluate(stable([from_sympy(self._shown(expression))]), self.numbers)[0])
 
     def _converted(
         self, roots: Sequence[Expr], state: dict[str, Any], tidied: Sequence[Expr] = ()
@@ -168,7 +171,7 @@ class Formula:
 
     @functools.cached_property
     def _closed(self) -> Closed:
-        return Closed(self.generation)
+        return Closed(self.infection)
 
     def _entries(self) -> list[Expr]:
         return [entry for row in (*self._closed.new, *self._closed.moves) for entry in row]

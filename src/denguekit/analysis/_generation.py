@@ -8,9 +8,10 @@ import numpy as np
 
 from ..errors import InputError, listing, warn
 from ..model import gradient, names_in, symbol, tangent
+from ._catalogue import Equilibrium, judged
 from ._infection import Infection, check_signs
 from ._linear import eigenvalues, is_stable, solve, spectral_radius
-from ._search import Equilibrium, judged, search
+from ._search import default_starts, search
 from ._system import System, weighted
 from ._tape import Slopes, Tape, Values
 
@@ -28,7 +29,7 @@ def cleaned(points: np.ndarray) -> np.ndarray:
 
 def _disease_free_states(system: System, values: Values) -> list[Equilibrium]:
     if not is_affine(system):
-        return search(system, values)[0]
+        return search(system, values, default_starts(system) // 3, most=30)[0]
     residual, slopes = system.linearised(np.zeros(len(system.states)), values)
     point = cleaned(-solve(slopes, residual[:, None])[:, 0])
     return (

@@ -14,6 +14,7 @@ from ..model import (
     Model,
     names_in,
     replace,
+    stable,
     substitute,
     symbol,
     tangent,
@@ -25,7 +26,7 @@ from ._tape import Slopes, Tape, Values, magnitudes
 from ._totals import scattered
 
 
-def without_importation(model: Model, varying: Sequence[str] = ()) -> tuple[dict[str, Expr], dict[str, Expr]]:
+def without_importation(model: Model, varying: Sequence[str] = (), as_written: bool = False) -> tuple[dict[str, Expr], dict[str, Expr]]:
     """The equations and the new infections, with no infection from outside."""
     structure = model._structure
     if not structure.new_infections:
@@ -36,6 +37,8 @@ def without_importation(model: Model, varying: Sequence[str] = ()) -> tuple[dict
         )
     roots = written_out(model, [*structure.equations.values(), *structure.new_infections.values()], varying)
     roots = stilled(model, substitute(roots, dict.fromkeys(structure.importation, 0.0)), varying)
+    if not as_written:
+        roots = stable(roots)
     rates, new = roots[: len(structure.states)], roots[len(structure.states) :]
     return (
         dict(zip(structure.states, rates, strict=True)),
@@ -57,11 +60,12 @@ class Infection:
     """The infected states' equations to first order, x' = (F - V) x, and the system without them.
 
     `gains` is F x and `losses` is V x. Whatever is derived here holds for any values of the `varying` names.
+    The expressions are in the forms that are safe to compute with, unless they are wanted `as_written`, to show.
     """
 
-    def __init__(self, model: Model, varying: Sequence[str] = ()) -> None:
+    def __init__(self, model: Model, varying: Sequence[str] = (), as_written: bool = False) -> None:
         self.model, self.varying, self.place = model, tuple(varying), model._structure.place
-        rates, self.new = without_importation(model, varying)
+        rates, self.new = without_importation(model, varying, as_written)
         self.infected = list(self.new)
         self.whole = System.of(model, rates, varying)
         self.clocks = clocks(model, [*self.whole.rates.values(), *self.new.values()])

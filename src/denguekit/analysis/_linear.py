@@ -61,15 +61,18 @@ def margins(spectrum: np.ndarray, order: Any) -> np.ndarray:
     return spectrum.real * np.sin(angle) - np.abs(spectrum.imag) * np.sin(np.pi / 2 - angle)
 
 
-def signs(spectrum: np.ndarray, order: Any) -> np.ndarray:
-    """For each eigenvalue, -1 if it is stable, 1 if it is unstable and 0 if it is on the border."""
+def signs(spectrum: np.ndarray, order: Any, noise: Any = 0.0) -> np.ndarray:
+    """For each eigenvalue, -1 if it is stable, 1 if it is unstable and 0 if it is on the border.
+
+    `noise` is how far rounding in the matrix's own entries may have moved the eigenvalues.
+    """
     margin = margins(spectrum, order)
-    floor = _NEGLIGIBLE * np.abs(spectrum).max(axis=-1, initial=0, keepdims=True)
+    floor = _NEGLIGIBLE * np.abs(spectrum).max(axis=-1, initial=0, keepdims=True) + np.asarray(noise)[..., None]
     return np.where(np.abs(margin) <= floor, 0, np.sign(margin))
 
 
-def is_stable(spectrum: np.ndarray, order: Any) -> np.ndarray:
-    return np.asarray((signs(spectrum, order) < 0).all(axis=-1))
+def is_stable(spectrum: np.ndarray, order: Any, noise: Any = 0.0) -> np.ndarray:
+    return np.asarray((signs(spectrum, order, noise) < 0).all(axis=-1))
 
 
 def reachable(links: np.ndarray) -> np.ndarray:

@@ -10,12 +10,13 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, listing
-from ..model import Expr, Model, initial, names_in, substitute, symbol, total
+from ..model import Expr, Model, derivative, initial, names_in, stable, substitute, symbol, total
 from ._linear import eigenvalues, shortest_solution
 from ._tape import Slopes, Tape, Values, columns, magnitudes
 from ._totals import Balance, without_tallies
 
 BALANCED = 1e-11
+_UNDERFLOW = 1e-305
 
 
 def clocks(model: Model, roots: Sequence[Expr]) -> list[str]:
@@ -65,6 +66,8 @@ class System:
         self.states = list(rates)
         self.values = model._resolved()
         self.start = np.array([self.values[initial(state)] for state in rates], dtype=float)
+        # A size for each state, which is not 0.
+        self.typical = np.where(self.start == 0, 1e-3 * (np.abs(self.start).max(initial=0) or 1), np.abs(self.start))
         self.signed = np.array([state in model._structure.signed for state in rates], dtype=bool)
         self.pivots = [int(np.flatnonzero(row)[0]) for row in weights]
         self.free = [index for index in range(len(rates)) if index not in self.pivots]
@@ -89,6 +92,15 @@ class System:
     def _sizes(self) -> Tape:
         return Tape(self.residual + magnitudes(self.residual))
 
+    @cached_property
+    def _turnover(self) -> Tape:
+        return Tape(magnitudes([derivative([rate], state)[0] for state, rate in self.rates.items()]))
+
+    def rate_noise(self, points: np.ndarray, values: Values) -> np.ndarray:
+        """How far rounding may move an eigenvalue that is a difference of rates, as growth near R0 = 1 is."""
+        rates = self._turnover(self.at(points, values), points.shape[:-1])
+        return 1e-14 * np.where(np.isfinite(rates), rates, 0).max(axis=-1, initial=0)
+
     def at(self, points: np.ndarray, values: Values) -> dict[str, Any]:
         return {**values, **columns(self.states, points)}
 
@@ -96,10 +108,10 @@ class System:
         """The residual and its Jacobian."""
         return self._slopes(self.at(points, values), points.shape[:-1])
 
-    def balanced(self, points: np.ndarray, values: Values, tolerance: float = BALANCED) -> np.ndarray:
+    def balanced(self, points: np.ndarray, values: Values, tolerance: float = BALANCED, slack: Any = 0.0) -> np.ndarray:
         """Whether each point is an equilibrium: in every equation the terms cancel, to rounding."""
         residual, size = np.split(self._sizes(self.at(points, values), points.shape[:-1]), 2, axis=-1)
-        return ((np.abs(residual) <= tolerance * size) & np.isfinite(size)).all(axis=-1)
+        return ((np.abs(residual) <= tolerance * size + slack + _UNDERFLOW) & np.isfinite(size)).all(axis=-1)
 
     def order(self, values: Values) -> Any:
         return values[self.model.order] if self.model.order else 1.0
@@ -146,6 +158,7 @@ def autonomous(model: Model, varying: Sequence[str] = ()) -> System:
     """The model's own system. One that depends on time is refused."""
     structure = model._structure
     rates = stilled(model, written_out(model, list(structure.equations.values()), varying), varying)
+    rates = stable(rates)
     if timed := clocks(model, rates):
         raise InputError(
             f"{structure.place}: the equations depend on time (through {listing(timed)}), so there are no "

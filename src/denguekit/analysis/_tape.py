@@ -107,8 +107,8 @@ def magnitudes(roots: Sequence[Expr]) -> list[Expr]:
                 return sizes[0] + sizes[1]
             case "neg":
                 return sizes[0]
-            case "mul":
-                return sizes[0] * sizes[1]
+            case "mul" | "times":
+                return apply(node.op, *sizes)
             case "div":
                 return sizes[0] / apply("abs", node.args[1])
             case "log" | "sin" | "cos":

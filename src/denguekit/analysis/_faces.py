@@ -1,0 +1,137 @@
+"""Which states can be zero together."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..model import ZERO, Expr, apply, fold, number, substitute
+from ._system import System
+from ._tape import Tape, Values, columns
+from ._totals import scattered
+
+_MAX_PAIRS = 1000
+
+
+def gains_and_losses(roots: Sequence[Expr], positive: Collection[str]) -> tuple[list[Expr], list[Expr]]:
+    """Each expression as a difference of two that are never negative while the `positive` names are not."""
+
+    switches: set[Expr] = set()
+
+    def visit(node: Expr, parts: list[tuple[Expr, Expr]]) -> tuple[Expr, Expr]:
+        holds_switch = not switches.isdisjoint(node.args)
+        has_number = any(arg.op == "number" for arg in node.args)
+        if node.op == "tanh" or (node.op == "div" and node.args[1].unbounded) or (holds_switch and has_number):
+            switches.add(node)
+        if node.name in positive or node.op in ("exp", "sqrt", "abs", "step"):
+            return node, ZERO
+        if node.op == "number":
+            return number(max(node.value, 0)), number(max(-node.value, 0))
+        # Split in two, 1 + tanh(x) or 1 - 1 / (1 + exp(x)) would add the same to both sides and swamp the rest.
+        if parts and not (holds_switch and has_number and node.op in ("add", "sub")):
+            (a, b), (c, d) = parts[0], parts[-1]
+            match node.op:
+                case "add":
+                    return a + c, b + d
+                case "sub":
+                    return a + d, b + c
+                case "neg":
+                    return b, a
+                case "mul":
+                    return a * c + b * d, a * d + b * c
+                case "div" if d is ZERO:
+                    return a / c, b / c
+                case "pow" | "max" | "log1p" | "expm1" | "tanh" if b is ZERO:
+                    return node, ZERO
+        return apply("max", node, 0), apply("max", -node, 0)
+
+    pairs = fold(roots, visit)
+    return [gain for gain, _ in pairs], [loss for _, loss in pairs]
+
+
+def faces(system: System, values: Values, limit: int) -> tuple[np.ndarray, bool]:
+    """The sets of states that can be positive while the rest stay zero, and whether these are all."""
+    size = len(system.states)
+    if system.signed.any():
+        return np.ones((1, size), bool), True
+    gains, losses = gains_and_losses(substitute(system.rates.values(), values), system.rates)
+    flows = Tape(gains + losses)
+    # A flow may be shut off in part of the space, as births are above a carrying capacity.
+    probes = scattered(system.start, 5) * np.geomspace(1e-8, 1e8, 5)[:, None]
+
+    def closed(present: np.ndarray) -> np.ndarray:
+        """Each set of positive states, with those that they feed, and then without those that only drain."""
+        for growing in (True, False):
+            while True:
+                points = present * probes[:, None, :]
+                flowing = (flows(columns(system.states, points), points.shape[:-1]) > 0).any(axis=0)
+                fed, drained = np.split(flowing, 2, axis=1)
+                changed = present | fed if growing else present & (fed | ~drained)
+                if (changed == present).all():
+                    break
+                present = changed
+        return present
+
+    least = closed(np.zeros((1, size), bool))[0]
+    found = {face.tobytes(): face for face in (least, np.ones(size, bool))}
+    pending = [least]
+    while pending and len(found) <= limit:
+        face = pending.pop(0)
+        added = np.eye(size, dtype=bool)[~face]
+        larger = closed(face | added)
+        # Two states that each die out alone may persist together, as males and females do.
+        idle = added[(larger == face).all(axis=1)]
+        pairs = [a | b for a, b in itertools.islice(itertools.combinations(idle, 2), _MAX_PAIRS)]
+        for other in [*larger, *(closed(face | np.array(pairs)) if pairs else ())]:
+            if other.tobytes() not in found:
+                found[other.tobytes()] = other
+                pending.append(other)
+    return np.array(list(found.values())[:limit]), len(found) <= limit
+
+
+def _vanishing(roots: Sequence[Expr], zero: Mapping[str, Any]) -> list[Any]:
+    """Whether each expression is 0 by its form, at all times, given which names are."""
+
+    def visit(node: Expr, parts: list[Any]) -> Any:
+        match node.op:
+            case "symbol":
+                return zero.get(node.name, False)
+            case "mul" | "times":
+                return parts[0] | parts[1]
+            case "add" | "sub" | "min" | "max":
+                return parts[0] & parts[1]
+            case "pow" if node.args[1].value >= 0 and node.args[1].op != "neg":
+                return parts[0]
+            case "div" | "neg" | "sqrt" | "abs" | "sin" | "tanh" | "expm1" | "log1p":
+                return parts[0]
+        return node is ZERO
+
+    return fold(roots, visit)
+
+
+def siphons(
+    rates: Mapping[str, Expr], candidates: Sequence[str], zeros: Collection[str] = ()
+) -> list[list[str]]:
+    """Smallest sets of the `candidates` that stay empty once they are, such as a strain or a species.
+
+    The sets do not overlap, and earlier candidates are preferred. `zeros` are parameters that are 0.
+    """
+
+    def largest_within(states: list[str]) -> list[str]:
+        while True:
+            empty = _vanishing([rates[state] for state in states], dict.fromkeys([*states, *zeros], True))
+            if all(empty):
+                return states
+            states = list(itertools.compress(states, empty))
+
+    found, left = [], list(candidates)
+    while siphon := largest_within(left):
+        for state in reversed(siphon):
+            if state in siphon:
+                siphon = largest_within([other for other in siphon if other != state]) or siphon
+        found.append(siphon)
+        left = [state for state in left if state not in siphon]
+    return found

@@ -1,0 +1,159 @@
+"""Newton's method for equilibria, from many starting points at once."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..model import substitute
+from ._faces import gains_and_losses
+from ._linear import equilibrated, solve
+from ._system import System
+from ._tape import Slopes, Values, columns
+from ._totals import scattered
+
+_ITERATIONS = 60
+_PATIENCE = 8
+_LONGEST = 2.5
+# A state whose gains and losses differ by this many e-folds is moved on its own.
+_LOPSIDED = 12
+
+
+def pieces(count: int, size: int) -> list[np.ndarray]:
+    """The numbers of so many points, in groups whose Jacobians can be handled in a moment."""
+    return np.array_split(np.arange(count), 1 + count * size**2 // 400_000)
+
+
+def spread(system: System, count: int) -> np.ndarray:
+    """Starting points: half about the initial state, and half over many orders of magnitude."""
+    points = scattered(system.start, count, seed=2)
+    near = np.where(system.start == 0, points[::2] / 100, np.abs(system.start))
+    points[::2] = near * np.exp(np.random.default_rng(3).normal(0, 2, near.shape))
+    # States of one kind tend to be small together, as infected ones are near a threshold.
+    small = np.abs(system.start) < np.abs(system.start).max() / 10
+    points[::4, small] *= np.geomspace(1e-3, 1e3, len(points[::4]))[:, None]
+    # The initial state need not be of the size of the equilibria.
+    points[3::4] *= np.geomspace(1e-6, 1e8, len(points[3::4]))[:, None]
+    return points * np.where(system.signed, np.random.default_rng(4).choice([-1, 1], points.shape), 1)
+
+
+def _damped_step(slopes: np.ndarray, residual: np.ndarray) -> np.ndarray:
+    """Gauss and Newton's step, with just enough damping to exist where the Jacobian is singular."""
+    transposed = np.swapaxes(slopes, -1, -2)
+    normal = transposed @ slopes + 1e-14 * np.eye(slopes.shape[-1])
+    return solve(normal, transposed @ residual[..., None])[..., 0]
+
+
+def plain_newton(system: System, values: Values, count: int) -> np.ndarray:
+    """Newton's method on the equations as they stand, which can reach zero and negative values."""
+    size = len(system.states)
+    starts = spread(system, count * (4 if system.signed.any() else 1))
+    starts[0] = system.start
+    found = []
+    for rows in pieces(len(starts), size):
+        points = starts[rows]
+        for _ in range(_ITERATIONS if size <= 40 else 20):
+            residual, slopes = system.linearised(points, values)
+            scale = np.abs(points) + system.typical
+            scaled, sizes = equilibrated(slopes * scale[:, None, :])
+            change = _damped_step(scaled, residual / sizes)
+            points = points - change * scale
+            length = np.abs(change).max(axis=1)
+            settled = length < 1e-11
+            found.append(np.where(np.abs(points) < 1e-9 * scale, 0, points)[settled])
+            points = points[~settled & np.isfinite(length)]
+            if not len(points):
+                break
+    return np.vstack(found)
+
+
+class LogNewton:
+    """Solves log(gains) = log(losses) in the logarithms of the states.
+
+    These equations are nearly linear, so Newton's method converges from far away, and it cannot fall into an
+    equilibrium at which more states are zero. A model with signed states keeps its equations, and has asinh in
+    place of the logarithm. So has a `parameter`, which is then one more unknown after the states.
+    """
+
+    def __init__(self, system: System, values: Values, parameter: str = "", knee: float = 1.0) -> None:
+        self.system, self.size = system, len(system.states)
+        self.logarithmic = not system.signed.any()
+        self.names, self.knees = list(system.states), system.typical * (not self.logarithmic)
+        if parameter:
+            self.names, self.knees = [*self.names, parameter], np.append(self.knees, knee)
+        roots = [*system.rates.values(), *(system.residual[pivot] for pivot in system.pivots)]
+        roots = substitute(roots, {name: value for name, value in values.items() if name != parameter})
+        if self.logarithmic:
+            gains, losses = gains_and_losses(roots, system.rates)
+            roots = gains + losses
+        self._slopes = Slopes(roots, self.names)
+
+    def moved(self, points: np.ndarray, change: np.ndarray) -> np.ndarray:
+        """The points after a change in their logarithms, or in their asinh."""
+        moved = points * np.exp(change)
+        if self.knees.any():
+            moved = np.where(self.knees > 0, self.knees * np.sinh(np.arcsinh(points / self.knees) + change), moved)
+        return moved
+
+    def _linearised(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        sides, slopes = self._slopes(columns(self.names, points), (len(points),))
+        stretch = np.hypot(points, self.knees)[:, None, :]
+        slopes = np.where(stretch > 0, slopes * stretch, 0)
+        if not self.logarithmic:
+            slopes, sizes = equilibrated(slopes)
+            return sides / sizes, slopes
+        relative = np.where(sides[..., None] > 0, slopes / sides[..., None], 0)
+        half = sides.shape[1] // 2
+        gains, losses = sides[:, :half], sides[:, half:]
+        return np.where(gains == losses, 0, np.log(gains / losses)), relative[:, :half] - relative[:, half:]
+
+    def roots(self, starts: np.ndarray) -> np.ndarray:
+        """The equilibria to which some of the starts converge."""
+        points = self.relaxed(starts, np.full(len(starts), -1))[0]
+        return points[np.isfinite(points).all(axis=1)]
+
+    def relaxed(self, starts: np.ndarray, held: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each start with all equations solved but that of its `held` state, and the residual of that one.
+
+        The held state keeps its value. A `held` of -1 holds none. A start that does not converge gives NaN.
+        """
+        points, left_over = np.full(starts.shape, np.nan), np.full(len(starts), np.nan)
+        for rows in pieces(len(starts), self.size):
+            here, earlier = starts[rows], np.full(len(rows), np.inf)
+            for iteration in range(_ITERATIONS):
+                if not len(rows):
+                    break
+                here, length, error, own = self._step(here, held[rows])
+                settled = length < 1e-7
+                good = settled & (error < 1e-7)
+                points[rows[good]], left_over[rows[good]] = here[good], own[good]
+                going = ~settled & np.isfinite(length)
+                # Where there is no solution, points drift towards a face's edge and come no closer to balance.
+                if iteration % _PATIENCE == 0:
+                    going, earlier = going & ~(error > 0.95 * earlier), error
+                rows, here, earlier = rows[going], here[going], earlier[going]
+        return points, left_over
+
+    def _step(self, points: np.ndarray, held: np.ndarray) -> tuple[np.ndarray, ...]:
+        """The next points, the step's length, the error before it, and the held state's residual after it."""
+        residual, slopes = self._linearised(points)
+        each = np.arange(len(points))
+        own, own_slopes = residual[each, held], slopes[each, held]
+        if (holding := held >= 0).any():
+            # With its total in force, a pivot's equation would imply the held state's.
+            for rows in (held[holding], *self.system.pivots):
+                residual[holding, rows], slopes[holding, rows] = 0, 0
+            slopes[holding, :, held[holding]] = 0
+        error = np.linalg.norm(residual, axis=1)
+        change = _damped_step(slopes, residual)
+        length = np.abs(change).max(axis=1)
+        moved = self.moved(points, -change / np.maximum(length / _LONGEST, 1)[:, None])
+        if self.logarithmic and (error > _LOPSIDED).any():
+            # Behind a steep switch a state may balance at 1e-200, or at 0, which capped steps would never reach.
+            states, excess = points[:, : self.size], residual[:, : self.size]
+            draining = np.abs(np.diagonal(slopes, axis1=1, axis2=2)[:, : self.size] + 1) < 0.1
+            alone = (np.abs(excess) > _LOPSIDED) & (draining | (states == 0))
+            jumped = np.where(states == 0, self.system.typical, states * np.exp(excess))
+            some = alone.any(axis=1)
+            moved[some], length[some] = points[some], _LONGEST
+            moved[:, : self.size][alone] = jumped[alone]
+        return moved, length, error, np.clip(own - (own_slopes * change).sum(axis=1), -50, 50)
