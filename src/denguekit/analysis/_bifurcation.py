@@ -12,7 +12,8 @@ import numpy as np
 from .._files import PathLike
 from ..errors import InputError, warn
 from ..model import Model, load_model
-from ._continuation import Continuation, Point, continued
+from ._continuation import MAX_BRANCHES, Continuation, Gap, continued
+from ._curve import Point
 from ._infection import Infection
 from ._r0 import many_r0
 from ._system import autonomous
@@ -22,20 +23,30 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
+_GAPS = {
+    Gap.STALLED: "Not every branch could be followed to its end. The equations may jump or be singular there; try a "
+    "narrower range.",
+    Gap.CROWDED: f"There are too many equilibria to follow them all, and at most {MAX_BRANCHES} branches are taken. "
+    "Try a narrower range, or fewer groups.",
+    Gap.DEGENERATE: "Some equilibria form a continuum, or have an eigenvalue that stays at 0 to rounding, and their "
+    "bifurcations cannot be located.",
+}
+
 
 class Bifurcation:
     """The equilibria of a model over a range of one parameter.
 
     `threshold` describes the bifurcation at R0 = 1, or is None if the range has none. `complete` is False if
-    a branch could not be followed to its end.
+    there is a known reason why a branch or a bifurcation may be missing. True is no proof that none is.
     """
 
-    def __init__(self, model: Model, curve: Continuation) -> None:
+    def __init__(self, model: Model, found: Continuation) -> None:
+        curve = found.curve
         self.model, self.parameter, self.span = model, curve.name, curve.span
-        self.complete = not curve.crowded and not any(branch.stalled for branch in curve.branches)
+        self.complete = not found.gaps
         self.threshold: Threshold | None = None
-        self._curve = curve
-        self._specials = sorted(curve.specials, key=lambda special: special.point.at[-1])
+        self._found = found
+        self._specials = sorted(found.specials, key=lambda special: special.point.at[-1])
         self._infection: Infection | None = None
         with contextlib.suppress(InputError):
             self._infection = infection = Infection(model, [curve.name])
@@ -44,7 +55,7 @@ class Bifurcation:
 
     def _columns(self, points: Sequence[Point]) -> tuple[dict[str, Any], dict[str, Any]]:
         """Our columns for some points, and the states'."""
-        system = self._curve.system
+        system = self._found.curve.system
         *states, values = np.reshape([point.at for point in points], (len(points), len(system.states) + 1)).T
         r0 = np.full(len(points), np.nan)
         if self._infection:
@@ -59,7 +70,7 @@ class Bifurcation:
 
     @cached_property
     def _branches(self) -> tuple[dict[str, Any], dict[str, Any]]:
-        branches = self._curve.branches
+        branches = self._found.branches
         points = [point for branch in branches for point in branch.points]
         ours, states = self._columns(points)
         numbers = np.repeat(np.arange(len(branches)), [len(branch.points) for branch in branches])
@@ -80,7 +91,7 @@ class Bifurcation:
         direction = f"; {self.threshold.direction} at R0 = 1" if self.threshold else ""
         return (
             f"<Bifurcation of {self.model.name!r} in {self.parameter} from {self.span[0]:g} to "
-            f"{self.span[1]:g}: {len(self._curve.branches)} branches; {found or 'no bifurcation'}{direction}"
+            f"{self.span[1]:g}: {len(self._found.branches)} branches; {found or 'no bifurcation found'}{direction}"
             f"{'' if self.complete else '; incomplete'}>"
         )
 
@@ -110,8 +121,8 @@ def bifurcation(model: Model | PathLike, parameter: str, span: tuple[float, floa
     result = Bifurcation(model, continued(autonomous(model, [parameter]), parameter, span))
     if not result.complete:
         warn(
-            f"{model._structure.place}: not every branch could be followed to its end, so the diagram in "
-            f"{parameter} is incomplete. The equations may jump or be singular there; try a narrower range.",
+            f"{model._structure.place}: the diagram in {parameter} may be incomplete. "
+            + " ".join(text for gap, text in _GAPS.items() if gap in result._found.gaps),
             stacklevel=2,
         )
     return result

@@ -72,7 +72,9 @@ class Catalogue:
         points = np.vstack([self._verified(points[rows]) for rows in pieces(*points.shape)])
         points = _distinct(points, 1e-7, known)
         # A continuum is shown by its simplest point, and of those by the nearest to the initial state.
-        points = points[np.lexsort([np.abs(points - system.start).sum(axis=1), np.count_nonzero(points, axis=1)])]
+        points = points[
+            np.lexsort([np.abs(points - system.start).sum(axis=1), np.count_nonzero(points, axis=1)])
+        ]
         for continuum in self._continua:
             points = points[~self._lie_on(points, *continuum)]
         while len(points):
@@ -102,7 +104,9 @@ class Catalogue:
         slopes = system.linearised(points, values)[1]
         # On a steep switch, the rounding of the states alone upsets the balance.
         slack = 1e-15 * np.nan_to_num(np.abs(slopes * points[:, None, :]), posinf=0).sum(axis=2)
-        return points[system.balanced(points, values, slack=slack) & ((points >= 0) | system.signed).all(axis=1)]
+        return points[
+            system.balanced(points, values, slack=slack) & ((points >= 0) | system.signed).all(axis=1)
+        ]
 
     def _scale(self, point: np.ndarray) -> np.ndarray:
         start = np.abs(self.system.start)
@@ -130,9 +134,13 @@ class Catalogue:
         steps = np.array([[0.004, 0.02], [-0.004, -0.02]])
         others = self.system.polished(point + steps[..., None] * direction, self.values, steps=30)
         shares = np.linalg.norm((others - point) / scale, axis=-1) / np.abs(steps)
-        return bool((self.system.balanced(others, self.values) & (shares > 0.5) & (shares < 2)).all(axis=1).any())
+        return bool(
+            (self.system.balanced(others, self.values) & (shares > 0.5) & (shares < 2)).all(axis=1).any()
+        )
 
-    def _lie_on(self, points: np.ndarray, base: np.ndarray, constant: np.ndarray, straight: bool) -> np.ndarray:
+    def _lie_on(
+        self, points: np.ndarray, base: np.ndarray, constant: np.ndarray, straight: bool
+    ) -> np.ndarray:
         """Which equilibria belong to a continuum. Its infected part counts as another than its disease-free end."""
         alike = ((points != 0) == (base != 0))[:, self._infected].all(axis=1)
         if straight:

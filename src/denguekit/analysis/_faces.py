@@ -24,7 +24,11 @@ def gains_and_losses(roots: Sequence[Expr], positive: Collection[str]) -> tuple[
     def visit(node: Expr, parts: list[tuple[Expr, Expr]]) -> tuple[Expr, Expr]:
         holds_switch = not switches.isdisjoint(node.args)
         has_number = any(arg.op == "number" for arg in node.args)
-        if node.op == "tanh" or (node.op == "div" and node.args[1].unbounded) or (holds_switch and has_number):
+        if (
+            node.op == "tanh"
+            or (node.op == "div" and node.args[1].unbounded)
+            or (holds_switch and has_number)
+        ):
             switches.add(node)
         if node.name in positive or node.op in ("exp", "sqrt", "abs", "step"):
             return node, ZERO

@@ -26,7 +26,9 @@ from ._tape import Slopes, Tape, Values, magnitudes
 from ._totals import scattered
 
 
-def without_importation(model: Model, varying: Sequence[str] = (), as_written: bool = False) -> tuple[dict[str, Expr], dict[str, Expr]]:
+def without_importation(
+    model: Model, varying: Sequence[str] = (), as_written: bool = False
+) -> tuple[dict[str, Expr], dict[str, Expr]]:
     """The equations and the new infections, with no infection from outside."""
     structure = model._structure
     if not structure.new_infections:

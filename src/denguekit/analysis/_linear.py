@@ -67,7 +67,9 @@ def signs(spectrum: np.ndarray, order: Any, noise: Any = 0.0) -> np.ndarray:
     `noise` is how far rounding in the matrix's own entries may have moved the eigenvalues.
     """
     margin = margins(spectrum, order)
-    floor = _NEGLIGIBLE * np.abs(spectrum).max(axis=-1, initial=0, keepdims=True) + np.asarray(noise)[..., None]
+    floor = (
+        _NEGLIGIBLE * np.abs(spectrum).max(axis=-1, initial=0, keepdims=True) + np.asarray(noise)[..., None]
+    )
     return np.where(np.abs(margin) <= floor, 0, np.sign(margin))
 
 

@@ -70,18 +70,21 @@ class LogNewton:
     """Solves log(gains) = log(losses) in the logarithms of the states.
 
     These equations are nearly linear, so Newton's method converges from far away, and it cannot fall into an
-    equilibrium at which more states are zero. A model with signed states keeps its equations, and has asinh in
-    place of the logarithm. So has a `parameter`, which is then one more unknown after the states.
+    equilibrium at which more states are zero. If `plain`, or if a state is signed, the equations are kept as they
+    are, and asinh takes the logarithm's place. `free` is a parameter, with the knee of its own asinh, that is one
+    more unknown after the states.
     """
 
-    def __init__(self, system: System, values: Values, parameter: str = "", knee: float = 1.0) -> None:
+    def __init__(
+        self, system: System, values: Values, free: tuple[str, float] | None = None, plain: bool = False
+    ) -> None:
         self.system, self.size = system, len(system.states)
-        self.logarithmic = not system.signed.any()
+        self.logarithmic = not (plain or system.signed.any())
         self.names, self.knees = list(system.states), system.typical * (not self.logarithmic)
-        if parameter:
-            self.names, self.knees = [*self.names, parameter], np.append(self.knees, knee)
+        if free:
+            self.names, self.knees = [*self.names, free[0]], np.append(self.knees, free[1])
         roots = [*system.rates.values(), *(system.residual[pivot] for pivot in system.pivots)]
-        roots = substitute(roots, {name: value for name, value in values.items() if name != parameter})
+        roots = substitute(roots, {name: value for name, value in values.items() if name not in self.names})
         if self.logarithmic:
             gains, losses = gains_and_losses(roots, system.rates)
             roots = gains + losses
@@ -91,7 +94,9 @@ class LogNewton:
         """The points after a change in their logarithms, or in their asinh."""
         moved = points * np.exp(change)
         if self.knees.any():
-            moved = np.where(self.knees > 0, self.knees * np.sinh(np.arcsinh(points / self.knees) + change), moved)
+            moved = np.where(
+                self.knees > 0, self.knees * np.sinh(np.arcsinh(points / self.knees) + change), moved
+            )
         return moved
 
     def _linearised(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

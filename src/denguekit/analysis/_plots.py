@@ -27,7 +27,7 @@ MAX_BARS = 40
 MAX_PANELS = 24
 MAX_CURVES = 200
 _R0 = "$R_0$"
-_MARKS = {"transcritical": "o", "fold": "s", "hopf": "^"}
+_MARKS = {"transcritical": "o", "fold": "s", "hopf": "^", "nonsmooth": "D"}
 
 
 def _chosen(names: Any, known: Collection[str], default: Sequence[str], place: str) -> list[str]:

@@ -32,3 +32,22 @@ def bracketed_roots(function: Batched, ends: np.ndarray, heights: np.ndarray, to
         a, fa = np.where(crossed, b, a), np.where(crossed, fb, fa * np.where(shrink > 0.01, shrink, 0.5))
         b, fb = x, fx
     return roots
+
+
+def may_hide_roots(lengths: np.ndarray, heights: np.ndarray) -> np.ndarray:
+    """For each interval and function, whether it could hold more roots than the signs at its ends show.
+
+    `heights` is (points, functions). The bend at an interval's ends bounds how far a function strays from its chord.
+    """
+    if len(lengths) < 2:
+        return np.ones(heights[1:].shape, bool)
+    lengths = lengths[:, None]
+    rises = np.diff(heights, axis=0)
+    bends = np.abs(np.diff(rises / lengths, axis=0)) / (lengths[:-1] + lengths[1:])
+    bends = np.pad(bends, ((1, 1), (0, 0)))
+    # This is four times what a parabola would stray, which also covers a corner.
+    strays = np.fmax(bends[:-1], bends[1:]) * lengths**2
+    first, second = heights[:-1], heights[1:]
+    return np.where(
+        first * second < 0, np.abs(rises) < 4 * strays, np.minimum(np.abs(first), np.abs(second)) < strays
+    )

@@ -28,13 +28,17 @@ def scanned(newton: LogNewton, bases: np.ndarray, held: np.ndarray, solved: np.n
     sizes = np.pad(np.nan_to_num(np.abs(heights), nan=np.inf), ((0, 0), (1, 1)))
     # Two close roots show only as a dip, and a root may lie just past the last point that could be solved.
     dips = (sizes[:, 1:-1] < 0.99 * np.minimum(sizes[:, :-2], sizes[:, 2:])) & (sizes[:, 1:-1] > 1e-9)
-    dips |= (sizes[:, 1:-1] <= sizes[:, :-2]) & (sizes[:, 1:-1] < 0.9 * sizes[:, 2:]) & (sizes[:, 1:-1] > 1e-9)
+    dips |= (
+        (sizes[:, 1:-1] <= sizes[:, :-2]) & (sizes[:, 1:-1] < 0.9 * sizes[:, 2:]) & (sizes[:, 1:-1] > 1e-9)
+    )
     dips[:, :-1] &= ~crossed
     dips[:, 1:] &= ~crossed
     crossed[solved, len(_SIDE) - 1] = False
     curves, cells = np.nonzero(crossed)
     ends = np.array([points[curves, cells], points[curves, cells + 1]])
-    roots = _between(newton, ends, np.array([heights[curves, cells], heights[curves, cells + 1]]), held[curves])
+    roots = _between(
+        newton, ends, np.array([heights[curves, cells], heights[curves, cells + 1]]), held[curves]
+    )
     return np.vstack([roots, newton.roots(points[dips])])
 
 

@@ -82,7 +82,9 @@ def _telling_states(system: System) -> list[int]:
     return sorted(system.free, key=lambda k: (states[k] not in switching, states[k] not in infected))
 
 
-def _scan_all(newton: LogNewton, catalogue: Catalogue, present: np.ndarray, effort: float, most: float) -> bool:
+def _scan_all(
+    newton: LogNewton, catalogue: Catalogue, present: np.ndarray, effort: float, most: float
+) -> bool:
     """Scan from each equilibrium, and across each face that has none. False if the work ran out first.
 
     Most models have one equilibrium to a face, and a few curves confirm it. Once a face is seen to have several,

@@ -268,7 +268,7 @@ class Analysis:
             for kind, value, r0 in zip(ours["kind"], ours["value"], ours["r0"], strict=True)
         ]
         head = f"For {diagram.parameter} from {diagram.span[0]:.4g} to {diagram.span[1]:.4g}"
-        return [f"{head}:", *_aligned(rows, str.ljust)] if rows else [f"{head} there is none."]
+        return [f"{head}:", *_aligned(rows, str.ljust)] if rows else [f"{head} none was found."]
 
 
 def _printable(text: str) -> str:

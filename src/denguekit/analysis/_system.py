@@ -67,7 +67,9 @@ class System:
         self.values = model._resolved()
         self.start = np.array([self.values[initial(state)] for state in rates], dtype=float)
         # A size for each state, which is not 0.
-        self.typical = np.where(self.start == 0, 1e-3 * (np.abs(self.start).max(initial=0) or 1), np.abs(self.start))
+        self.typical = np.where(
+            self.start == 0, 1e-3 * (np.abs(self.start).max(initial=0) or 1), np.abs(self.start)
+        )
         self.signed = np.array([state in model._structure.signed for state in rates], dtype=bool)
         self.pivots = [int(np.flatnonzero(row)[0]) for row in weights]
         self.free = [index for index in range(len(rates)) if index not in self.pivots]
@@ -108,7 +110,9 @@ class System:
         """The residual and its Jacobian."""
         return self._slopes(self.at(points, values), points.shape[:-1])
 
-    def balanced(self, points: np.ndarray, values: Values, tolerance: float = BALANCED, slack: Any = 0.0) -> np.ndarray:
+    def balanced(
+        self, points: np.ndarray, values: Values, tolerance: float = BALANCED, slack: Any = 0.0
+    ) -> np.ndarray:
         """Whether each point is an equilibrium: in every equation the terms cancel, to rounding."""
         residual, size = np.split(self._sizes(self.at(points, values), points.shape[:-1]), 2, axis=-1)
         return ((np.abs(residual) <= tolerance * size + slack + _UNDERFLOW) & np.isfinite(size)).all(axis=-1)

@@ -9,15 +9,18 @@ import numpy as np
 from .._files import PathLike
 from ..errors import InputError, interval
 from ..model import Model, load_model, number, tangent
-from ._continuation import MAX_STATES, Continuation, Special
+from ._continuation import MAX_STATES, Continuation
+from ._curve import Curve
 from ._generation import Generation
 from ._infection import Infection
 from ._r0 import many_r0
-from ._roots import bracketed_roots
+from ._roots import bracketed_roots, may_hide_roots
+from ._special import Special
 from ._system import weighted
 from ._tape import Tape, magnitudes
 
 _REACH = 1e6
+_HALVINGS = 16
 
 
 @dataclass(frozen=True)
@@ -50,7 +53,8 @@ def varied(model: Model, name: str, place: str, span: object = None) -> tuple[Mo
     else:
         size = abs(value) or 1.0
         low, high = sorted(np.copysign([size / _REACH, size * _REACH], value))
-        least, most = (0, 1) if name == model.order else model.controls.get(name, (-np.inf, np.inf))
+        limits = {**model.valid, **model.controls, model.order or "": (0, 1)}
+        least, most = limits.get(name, (-np.inf, np.inf))
         low, high = max(low, least), min(high, most)
     return model.with_values({name: value}), (float(low), float(high))
 
@@ -60,12 +64,24 @@ def crossings(infection: Infection, name: str, span: tuple[float, float]) -> np.
     low, high = span
     count = 25 if infection.clocks or len(infection.whole.states) > 60 else 241
     grid = np.geomspace(low, high, count) if low * high > 0 else np.linspace(low, high, count)
+    # R0 may pass 1 only in a window about the model's own value, as it does in a temperature.
+    about = infection.values[name] * np.geomspace(0.5, 2, count // 2)
+    grid = np.unique([*grid, *about[(about > low) & (about < high)]])
+    grid = grid[np.diff(grid, prepend=-np.inf) > 1e-9 * np.abs(grid)]
 
     def excess(values: np.ndarray, _: object = None) -> np.ndarray:
         r0 = many_r0(infection, {name: values}, len(values))[0]
         return (r0 - 1) / (r0 + 1)
 
     heights = excess(grid)
+    for _ in range(_HALVINGS):
+        lengths = np.abs(np.diff(np.log(np.abs(grid)) if low * high > 0 else grid))
+        hiding = may_hide_roots(lengths, heights[:, None])[:, 0] & (heights[:-1] * heights[1:] > 0)
+        if not hiding.any():
+            break
+        after = np.flatnonzero(hiding)[:count] + 1
+        middles = (grid[after - 1] + grid[after]) / 2
+        grid, heights = np.insert(grid, after, middles), np.insert(heights, after, excess(middles))
     cells = np.flatnonzero(heights[:-1] * heights[1:] <= 0)
     left, width = grid[cells], np.diff(grid)[cells]
     shares = bracketed_roots(
@@ -110,14 +126,14 @@ def _first_fold(generation: Generation, name: str, null: np.ndarray, span: tuple
     # How far the null vector leads before it empties a state gives the scale of those that are 0.
     falling = (null < 0) & (point > 0)
     reach = np.min(point[falling] / -null[falling]) if falling.any() else np.abs(system.start).max()
-    curve = Continuation(system, name, span, np.maximum(np.abs(point), reach * np.abs(null) / 10))
+    curve = Curve(system, name, span, np.maximum(np.abs(point), reach * np.abs(null) / 10))
+    found = Continuation(curve)
     at = np.append(point, generation.values[name])
     with np.errstate(all="ignore"):
-        start = curve.corrected(curve.scaled(at), np.eye(len(at))[-1], curve.moving_from(at))
+        start = curve.corrected(curve.scaled(at), curve.axis, curve.moving_from(at))
         if start:
-            for direction in curve.directions(start):
-                curve.leave(Special("transcritical", start), direction, to_fold=True)
-    return next((float(s.point.at[-1]) for s in curve.specials if s.kind == "fold"), np.nan)
+            found.leave(Special("transcritical", start), to_fold=True)
+    return next((float(s.point.at[-1]) for s in found.specials if s.kind == "fold"), np.nan)
 
 
 def threshold_at(infection: Infection, name: str, value: float) -> Threshold:
