@@ -5,9 +5,7 @@ from __future__ import annotations
 import hashlib
 import io
 import math
-import os
 import re
-import threading
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +15,7 @@ from matplotlib.rcsetup import cycler
 
 from ._atomic import atomic
 from ._files import PathLike
+from ._locks import fork_safe_lock
 from ._text import printable
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart. Their yellow is too pale for lines.
@@ -26,11 +25,7 @@ _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _UNDATED = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
 
 # Matplotlib lays out all figures with one parser of mathematics, and only locks their drawing.
-DRAWING = threading.RLock()
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(
-        before=DRAWING.acquire, after_in_parent=DRAWING.release, after_in_child=DRAWING.release
-    )
+DRAWING = fork_safe_lock()
 
 
 class _Figure(Figure):

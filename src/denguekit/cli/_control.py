@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from .._files import csv_text, json_text, write_text
+from .._text import one_line
 from ..errors import InputError, shown
 from ._cluster import add_workers, executor_from
 from ._options import add_model, assignments, chosen_model, number, numbers
@@ -112,7 +113,7 @@ def run(args: argparse.Namespace) -> int:
     else:
         for name, (title, table) in tables.items():
             brief = table.iloc[::10] if name == "acceptability" else table
-            print(title, aligned(brief.reset_index()), sep="\n")
+            print(one_line(title), aligned(brief.reset_index()), sep="\n")
     if args.out:
         written = {name: table for name, (_, table) in tables.items()}
         _write(
@@ -140,4 +141,4 @@ def _write(
         try:
             save(draw(), folder / f"{name}.png")
         except InputError as error:  # Too many strategies for one picture.
-            print(f"denguekit: {name}.png is left out. {error}", file=sys.stderr)
+            print(f"denguekit: {name}.png is left out. {one_line(error)}", file=sys.stderr)

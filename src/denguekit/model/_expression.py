@@ -6,12 +6,13 @@ model. Nothing here recurses, so a long chain of definitions cannot overflow the
 
 from __future__ import annotations
 
-import threading
 import weakref
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, TypeVar
 
 import numpy as np
+
+from .._locks import fork_safe_lock
 
 T = TypeVar("T")
 
@@ -88,7 +89,7 @@ class Expr:
 
 
 _nodes: weakref.WeakValueDictionary[tuple[Any, ...], Expr] = weakref.WeakValueDictionary()
-_lock = threading.RLock()
+_lock = fork_safe_lock()
 
 
 def _node(op: str, args: tuple[Expr, ...] = (), name: str = "", value: float = 0.0) -> Expr:

@@ -19,6 +19,7 @@ from collections.abc import Callable
 from concurrent.futures import Future, wait
 from typing import Any
 
+from .._locks import fork_safe_lock
 from ..model import ENTRY
 from . import _cache
 from ._builds import active_build, core
@@ -29,9 +30,7 @@ _MOST_IN_PROCESS = 5_000
 _POLL_SECONDS = 0.05
 
 # It is held for every use of LLVM. A child that was forked during one would wait for ever on llvmlite's own lock.
-_lock = threading.RLock()
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(before=_lock.acquire, after_in_parent=_lock.release, after_in_child=_lock.release)
+_lock = fork_safe_lock()
 # Engines that are no longer used. The garbage collector runs on any thread, so the next compilation frees them.
 _retired: list[Any] = []
 
