@@ -76,7 +76,6 @@ def test_what_would_be_slow_or_wrong_is_refused(model_file, entry, message):
 
 def test_names_pasted_with_no_break_spaces_find_their_files_and_columns(model_file, tmp_path):
     (tmp_path / "the rain.csv").write_text("t,rain fall\n0,2\n10,2\n")
-    forcing = '[forcing]\nrain = { file = "the\xa0rain.csv", value = "rain\xa0fall" }\n[observables]\nwet = { level = "rain" }\n'
-    assert dk.simulate(model_file(("[equations]", forcing + "[equations]")), [1])["wet"][0] == pytest.approx(
-        2
-    )
+    forcing = '[forcing]\nrain = { file = "the\xa0rain.csv", value = "rain\xa0fall" }\n'
+    path = model_file(("[equations]", forcing + '[observables]\nwet = { level = "rain" }\n[equations]'))
+    assert dk.simulate(path, [1])["wet"][0] == pytest.approx(2)
