@@ -3,12 +3,12 @@
 cdef class Embedded(Adaptive):
     cdef double patience  # the steps that a stiff run may still have to take before it is given up
 
-    def __init__(self, problem, times, picks, rtol, atol, depth, method, double order, bint hand_over):
+    def __init__(self, problem, times, picks, rtol, atol, depth, method, double order, hand_over, may_slide):
         Adaptive.__init__(self, problem, times, picks, rtol, atol, depth)
         self.stepper, self.order = Stepper(self, problem.kernel, method), order
         self.moment = self.stepper.work.t
         self.now, self.next = self.stepper.work.y, self.stepper.work.out
-        self.may_slide = hand_over and problem.kernel.can_slide
+        self.may_slide = may_slide
         self.sparse = 1 if self.stepper.extra else 3
         # A stiff method's step costs more by about the square of the number of states.
         self.patience = 2000 + 10.0 * self.states * self.states if hand_over else INFINITY

@@ -1,6 +1,8 @@
 # States that fall to almost nothing, and may grow again. denguekit/solve/_verify.py acts on what is found here.
 
-cdef double REGROWTH = 1e13  # the growth, over all a state's rises from troughs, past which a run is verified
+# A run is verified if a state's rises from its troughs multiply to more than this. Errors add up faster in a deep
+# trough than in a shallow one, so a rise counts twice while the state is under a millionth of its peak.
+cdef double REGROWTH = 1e20
 cdef double NEGLIGIBLE = 1e-40
 cdef double LARGEST_PROBE = 1e20  # times the level; past this, the equations need not be linear
 
@@ -45,15 +47,17 @@ cdef class Troughs(Workspace):
     cdef mask follow(self, vec* y, const vec* peak, const vec* lowest, mask counting) noexcept nogil:
         """Note how the states have moved since the last call. Returns the lanes in which any was set to 0."""
         cdef mask rose, fell, changed = ~every_lane()
-        cdef vec size, offset
+        cdef vec size, offset, rise
         cdef int i
         for i in range(self.states):
             size = vabs(y[i])
             # A signed state is not in a trough when it passes through 0.
             offset = where(below(lowest[i], splat(0)), 0.1 * peak[i], 1e3 * self.level)
             rose = counting & below(self.last[i], size) & below(size, peak[i])
-            self.gain[i] = self.gain[i] * where(rose, (size + offset) / (self.last[i] + offset), splat(1))
-            self.regrowth = larger(self.gain[i], self.regrowth)
+            if any_lane(rose):
+                rise = where(rose, (size + offset) / (self.last[i] + offset), splat(1))
+                self.gain[i] = self.gain[i] * where(below(size, 1e-6 * peak[i]), rise * rise, rise)
+                self.regrowth = larger(self.gain[i], self.regrowth)
             fell = below(size, smaller(self.level, self.last[i])) & counting
             self.last[i] = size
             if any_lane(fell):

@@ -43,6 +43,22 @@ def test_values_are_in_order_and_initial_values_follow_parameters(tmp_path):
     assert dict(model.states) == {"S": 999, "I": 1}
 
 
+def test_no_value_outside_a_valid_range_is_accepted(tmp_path):
+    text = SIR.replace("gamma = 0.2", "gamma = { value = 0.2, valid = [0, 1] }")
+    model = load(tmp_path, text.replace('"N - I(0)"', '{ value = "N - I(0)", valid = [0, inf] }'))
+    assert model.valid["gamma"] == (0, 1)
+    assert dk.sweep(model, {"gamma": [0, 1]}, [1]).ok.all()
+    for attempt, words in [
+        (lambda: model.with_values({"gamma": 1.5}), r"gamma is 1.5, outside its valid range \[0, 1\]"),
+        (lambda: model.with_values({"I(0)": 1001}), r"S\(0\) is -1, outside"),
+        (lambda: dk.sweep(model, {"gamma": [0.5, -0.1]}, [1]), "gamma is -0.1, outside"),
+        (lambda: load(tmp_path, text.replace("0.2,", "2,")), "gamma is 2, outside"),
+        (lambda: load(tmp_path, text.replace("valid", "bounds = [0, 2], valid")), "Narrow the bounds"),
+    ]:
+        with pytest.raises(dk.InputError, match=words):
+            attempt()
+
+
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])
 @pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
 def test_files_load_however_they_were_saved(tmp_path, encoding, newline):

@@ -94,6 +94,13 @@ def test_a_flow_counts_the_days_of_a_yearly_pulse(make_model):
     assert (run["days"].sum(), run["on"].sum()) == pytest.approx((70, 70), rel=1e-9)
 
 
+def test_a_pulse_on_a_clock_that_is_a_state(make_model):
+    model = make_model(
+        '[states]\nday = 10\ny = 0\n[equations]\nday = "1"\ny = "step(sin(day * pi / 182.5) - cos(pi / 365))"'
+    )
+    assert dk.simulate(model, [3650])["y"][0] == pytest.approx(10)
+
+
 def test_a_short_season_over_forty_years(make_model):
     model = make_model(REMOVAL % (1e-3, f"exp(20 * (cos({YEAR} - 2) - 1))"))
     assert dk.simulate(model, np.arange(14601))["S"][-1] == pytest.approx(26_960.6, rel=1e-5)

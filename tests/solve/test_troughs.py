@@ -64,13 +64,13 @@ def by_scipy(rates, start, times, longest=np.inf):
     ).y
 
 
-def with_births(times, beta=104, gamma=52, per_case=lambda I: 1):
+def with_births(times, beta=104, gamma=52, per_case=lambda ill: 1):
     """S and log I."""
 
     def rates(_, y):
-        I = np.exp(min(y[1], 20))
-        growth = beta * y[0] / 1e6 * per_case(I)
-        return [(1e6 - y[0]) / 65 - growth * I, growth - gamma - 1 / 65]
+        ill = np.exp(min(y[1], 20))
+        growth = beta * y[0] / 1e6 * per_case(ill)
+        return [(1e6 - y[0]) / 65 - growth * ill, growth - gamma - 1 / 65]
 
     return by_scipy(rates, [999000, np.log(1000)], times, 0.25)
 
@@ -112,7 +112,7 @@ def test_compartments_that_start_empty_pass_below_the_smallest_number(make_model
         I = "E - I"
         absent = "b * absent"
     """)
-    # Each stretch has rates of -1 ± sqrt(b). A half of I is in the slower mode of the first, and 2/3 in that of the second.
+    # Each stretch has rates of -1 ± sqrt(b). Their leading modes take 1/2 and then 2/3 of I.
     run = dk.simulate(model, [3200])
     assert (run["I"][0], run["absent"][0]) == (pytest.approx(1 / 3, rel=1e-4), 0)
     with pytest.raises(dk.SolverError, match="below the range of numbers"):
@@ -121,15 +121,15 @@ def test_compartments_that_start_empty_pass_below_the_smallest_number(make_model
 
 def test_incidence_that_cancels_in_a_trough(make_model):
     model = make_model(BIRTHS % "S * beta * (1 - exp(-I / 1e6))", "year")
-    S, _ = with_births([60], per_case=lambda I: -np.expm1(-I / 1e6) / (I / 1e6))
+    S, _ = with_births([60], per_case=lambda ill: -np.expm1(-ill / 1e6) / (ill / 1e6))
     assert dk.simulate(model, [60])["S"] == pytest.approx(S, rel=1e-5)
 
 
 @pytest.mark.parametrize("gap", [10, 30, 3100])
 def test_seasonal_troughs(make_model, gap):
     def rates(t, y):
-        growth, I = 0.6 * (1 + 0.3 * np.cos(2 * np.pi * t / 365)) * y[0], np.exp(min(y[1], 1))
-        return [(1 - y[0] - I) / 1460 - growth * I, growth - 1 / 3]
+        growth, ill = 0.6 * (1 + 0.3 * np.cos(2 * np.pi * t / 365)) * y[0], np.exp(min(y[1], 1))
+        return [(1 - y[0] - ill) / 1460 - growth * ill, growth - 1 / 3]
 
     times = np.arange(0, 7301, gap)
     run = dk.simulate(make_model(SEASONS), times)
@@ -173,9 +173,9 @@ def test_a_state_may_reach_zero_under_a_root(make_model):
 
 def test_chaos_is_followed_as_far_as_it_can_be_and_then_reported(make_model):
     def rates(t, y):
-        S, (E, I) = y[0], np.exp(np.minimum(y[1:], 1))
-        new = 1800 * (1 + 0.28 * np.cos(2 * np.pi * t)) * S * I
-        return [0.02 * (1 - S) - new, new / E - 35.86, 35.84 * E / I - 100.02]
+        S, (E, ill) = y[0], np.exp(np.minimum(y[1:], 1))
+        new = 1800 * (1 + 0.28 * np.cos(2 * np.pi * t)) * S * ill
+        return [0.02 * (1 - S) - new, new / E - 35.86, 35.84 * E / ill - 100.02]
 
     model, times = make_model(MEASLES, "year"), np.arange(1.0, 31)
     expected = by_scipy(rates, [0.06, *np.log([1e-3, 1e-3])], times)

@@ -6,11 +6,13 @@ of time is monotonic. A step cannot hide a monotonic change, since its end sees 
 
 from __future__ import annotations
 
+from collections import ChainMap
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from ._derive import derivative
-from ._expression import TIME, Expr, apply, dependents, names_in, replace, substitute, symbol, walk
+from ._expression import TIME, ZERO, Expr, apply, dependents, names_in, replace, substitute, symbol, walk
+from ._structure import Structure, initial
 
 # Inputs that describe the stretch between two edges: a time well inside it as far as the edges known beforehand go,
 # the time of the series' last point, and a time just after its start.
@@ -68,7 +70,7 @@ def by_stretch(
                 guards.append(apply("sin", 2 * argument))
     changes: dict[Expr, Expr] = {}
     for node, time in frozen.items():
-        [changes[node]] = replace([node], changes | {TIME: time})
+        [changes[node]] = replace([node], ChainMap({TIME: time}, changes))
     guards = [guard for guard in _once(replace(guards, changes)) if "t" in names_in([guard])]
     return replace(roots, changes), Edges(
         jumps=[jump for jump in _once(jumps) if jump.op != "number" or jump.value > 0],
@@ -77,6 +79,19 @@ def by_stretch(
         sweeps=_once(replace(sweeps, changes)) if guards else [],
         switches=_once(replace(switches, changes)),
     )
+
+
+def without_clocks(roots: Sequence[Expr], structure: Structure, fixed: Collection[str]) -> list[Expr]:
+    """The roots with each state whose rate is constant written in terms of time, so that its edges are seen."""
+    varying = dependents(
+        structure.equations.values(), set(names_in(structure.equations.values())) - set(fixed)
+    )
+    clocks = {
+        state: symbol(initial(state)) + rate * TIME
+        for state, rate in structure.equations.items()
+        if rate not in varying and rate is not ZERO
+    }
+    return substitute(roots, clocks)
 
 
 def _once(nodes: Sequence[Expr]) -> list[Expr]:

@@ -26,12 +26,18 @@ def with_ramps(model: Model, width: float) -> Model:
     """The same model, with each such step rising over this share of the size of its argument's terms."""
     structure, key = model._structure, ("ramps", width)
     if key not in structure.derived:
-        tables = {name: getattr(structure, name) for name in ("equations", "flows", "levels")}
-        changed = {
-            name: dict(zip(table, _ramped(table.values(), structure, width), strict=True))
-            for name, table in tables.items()
-        }
-        ramped = dataclasses.replace(structure, table={"ramps of": structure.table}, derived={}, **changed)
+        equations, flows, levels = (
+            dict(zip(table, _ramped(table.values(), structure, width), strict=True))
+            for table in (structure.equations, structure.flows, structure.levels)
+        )
+        ramped = dataclasses.replace(
+            structure,
+            table={"ramps of": structure.table},
+            equations=equations,
+            flows=flows,
+            levels=levels,
+            derived={},
+        )
         structure.derived.setdefault(key, ramped)
     return Model(structure.derived[key], model._values, model._series, model._horizon)
 

@@ -29,7 +29,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from ._derive import derivative, gradient, tangent
-from ._edges import INSIDE, ORIGIN, SINCE, by_stretch
+from ._edges import INSIDE, ORIGIN, SINCE, by_stretch, without_clocks
 from ._expression import (
     ONE,
     ZERO,
@@ -83,6 +83,8 @@ class System:
         self.states = (*structure.states, *self.totals)
         self.integrals, self.levels = () if self.totals else tuple(integrals), tuple(levels)
         nodes = [*structure.equations.values(), *integrals.values(), *levels.values(), terminal]
+        if not steered and not structure.order:
+            nodes = without_clocks(nodes, structure, self.fixed)
         nodes, self.edges = by_stretch(stable(nodes), self.fixed, series)
         nodes = with_safe_roots(nodes, set(structure.states) - structure.signed)
         count = len(self.states) + len(self.integrals)
@@ -178,8 +180,9 @@ class System:
             "switches": (*self.states, *(f"integral({name})" for name in self.integrals), *written["rhs"][1])
         }
         routines = {
-            name: Routine(t, y.get(name, self.states), c, *rest) for name, (t, *rest) in lowered.items()
-        }  # type: ignore[arg-type]
+            name: Routine(t, y.get(name, self.states), c, outputs, names)
+            for name, (t, outputs, names) in lowered.items()
+        }
         return {"prepare": Routine((), self.structure.slots, (), self._prepared(constants)), **routines}
 
     def _hoist(

@@ -89,4 +89,6 @@ class Integrator:
         if method == "rodas4":
             return core().Rosenbrock(*common, self._depth)
         pair = method if method != "auto" else "dopri5" if options.rtol >= _TIGHT else "dop853"
-        return core().Embedded(*common, self._depth, pair, TABLEAUX[pair].order, method == "auto")
+        is_auto = method == "auto"
+        may_slide = is_auto and self._problem.kernel.can_slide and self._depth != _DEEPEST
+        return core().Embedded(*common, self._depth, pair, TABLEAUX[pair].order, is_auto, may_slide)

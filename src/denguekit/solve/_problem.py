@@ -42,7 +42,7 @@ class Problem:
         return core().Block(self).edges(self, row, self.end if end is None else end)
 
     def check(self, samples: np.ndarray) -> None:
-        """Refuse values that are not finite, orders outside (0, 1] and values outside a valid range or a control's bounds."""
+        """Refuse values that are not finite, or are outside a valid range, a control's bounds or an order's (0, 1]."""
         if not np.isfinite(samples).all():
             run, column = np.argwhere(~np.isfinite(samples))[0]
             raise InputError(

@@ -15,7 +15,7 @@ from ..model import Model, load_model
 from ._memory import allocate
 from ._options import FIXED
 from ._solver import Solver
-from ._status import DIVERGED, EXHAUSTED, GOOD, NEGATIVE, SENSITIVE, UNCONVERGED, UNSTABLE, reason
+from ._status import DIVERGED, EXHAUSTED, GOOD, NEGATIVE, REVIVED, SENSITIVE, UNCONVERGED, UNSTABLE, reason
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -129,7 +129,7 @@ def _report(solver: Solver, values: np.ndarray, status: int) -> None:
         return
     when = (
         ""
-        if math.isnan(solver.stopped_at) or status in (NEGATIVE, UNCONVERGED)
+        if math.isnan(solver.stopped_at) or status in (NEGATIVE, UNCONVERGED, REVIVED)
         else f" at t = {solver.stopped_at:.6g}"
     )
     what = f"{model.name}: the run {reason(status)}{when}"
@@ -156,6 +156,7 @@ def _report(solver: Solver, values: np.ndarray, status: int) -> None:
     remedies = {
         DIVERGED: "A state, rate or observable is not finite: look for a division by zero, or a root of a negative.",
         EXHAUSTED: "Use method='auto', a looser rtol or a shorter run, and smooth any switch that depends on a state.",
+        REVIVED: "Such a state has died out in any real population: add importation, or shorten the run.",
         UNCONVERGED: "Use a looser rtol, or method='implicit' with a step of your own.",
     }
     raise SolverError(f"{what}. {remedies.get(status, 'Check the equations and the values.')}")
