@@ -58,9 +58,8 @@ cdef class Adaptive(Trajectories):
         pass
 
     cdef inline vec allowed(self, vec old, vec new) noexcept nogil:
-        """A state's tolerance. One that starts from 0 has no size yet to be measured against."""
-        cdef vec size = larger(vabs(old), vabs(new)), atol = splat(self.atol)
-        return self.rtol * size + where(equal(old, splat(0)), atol, smaller(self.slack * size + self.floor, atol))
+        cdef vec size = larger(vabs(old), vabs(new))
+        return self.rtol * size + smaller(self.slack * size + self.floor, splat(self.atol))
 
     cdef inline vec norm(self, const vec* error) noexcept nogil:
         cdef vec ratio, worst = splat(0), total = splat(0)
@@ -100,8 +99,9 @@ cdef class Adaptive(Trajectories):
         cdef mask lands = at_most(stop - t, 1.05 * h)
         cdef vec step = where(lands, stop - t, smaller(h, 0.5 * (stop - t)))
         self.h, self.reached, self.running = h, where(lands, stop, t + step), self.alive & below(t, end)
-        # A state that reaches 0 in a finite time, as under -sqrt(y), has no relative accuracy in its last moment.
-        self.floor = where(below(h, 1e-9 * t), splat(self.atol), self.least_slack * self.troughs.level)
+        # A state can have no relative accuracy at the moment when it leaves 0, or reaches it as under -sqrt(y).
+        cdef mask momentary = below(h, 1e-9 * t + 1e-12 * self.end)
+        self.floor = where(momentary, splat(self.atol), self.least_slack * self.troughs.level)
         self.moment[0], self.moment[1] = t, where(self.running, step, splat(0))
         return any_lane(self.running)
 
@@ -174,6 +174,8 @@ cdef class Adaptive(Trajectories):
         self.t = where(accepted, self.reached, self.t)
         chosen = accepted & equal(self.t, self.edge)
         if any_lane(chosen):
+            # Steps are rejected on the flanks of a pulse too.
+            self.noisy = where(chosen, splat(0), self.noisy)
             self.cross(self.t, chosen)
             self.renew_slope(chosen)
 
@@ -195,7 +197,7 @@ cdef class Adaptive(Trajectories):
 
     cdef void follow_troughs(self) noexcept nogil:
         cdef mask counting = self.running & equal(self.slack, splat(self.least_slack))
-        cdef mask changed = self.troughs.follow(self.now, self.peak, self.lowest, counting)
+        cdef mask changed = self.troughs.follow(self.now, self, counting)
         if any_lane(changed):
             self.renew_slope(changed)
 

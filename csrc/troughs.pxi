@@ -44,16 +44,19 @@ cdef class Troughs(Workspace):
         self.level = larger(self.depth * least, splat(1e-280))
         self.flushed, self.regrowth = ~every_lane(), splat(1)
 
-    cdef mask follow(self, vec* y, const vec* peak, const vec* lowest, mask counting) noexcept nogil:
+    cdef mask follow(self, vec* y, Block block, mask counting) noexcept nogil:
         """Note how the states have moved since the last call. Returns the lanes in which any was set to 0."""
+        cdef const vec* peak = block.peak
         cdef mask rose, fell, changed = ~every_lane()
         cdef vec size, offset, rise
         cdef int i
         for i in range(self.states):
             size = vabs(y[i])
             # A signed state is not in a trough when it passes through 0.
-            offset = where(below(lowest[i], splat(0)), 0.1 * peak[i], 1e3 * self.level)
+            offset = where(below(block.lowest[i], splat(0)), 0.1 * peak[i], 1e3 * self.level)
             rose = counting & below(self.last[i], size) & below(size, peak[i])
+            # One that is not signed, and yet has been well below 0, is nothing but rounding errors.
+            rose &= ~block.negative(i, 0.01, splat(0))
             if any_lane(rose):
                 rise = where(rose, (size + offset) / (self.last[i] + offset), splat(1))
                 self.gain[i] = self.gain[i] * where(below(size, 1e-6 * peak[i]), rise * rise, rise)

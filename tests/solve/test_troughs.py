@@ -166,6 +166,12 @@ def test_a_state_that_is_fed_by_rounding_errors_does_not_stall_a_run(make_model,
     assert abs(run["Y"][0]) < 1e-12
 
 
+def test_nor_is_it_taken_for_chaos(make_model):
+    run = dk.simulate(make_model(OUTBREAK % "0.3 * (1000 - S - I - R) * I - 0.2 * Y"), [100, 3650])
+    assert run.ok
+    assert abs(run["Y"]).max() < 1e-9
+
+
 def test_a_state_may_reach_zero_under_a_root(make_model):
     run = dk.simulate(make_model('[states]\nx = 1\n[equations]\nx = "-sqrt(x)"'), [1, 1.9, 3])
     np.testing.assert_allclose(run["x"], [0.25, 0.0025, 0], rtol=1e-4, atol=1e-12)

@@ -35,7 +35,7 @@ class Integrator:
         deepest: bool = False,
     ) -> None:
         self._problem, self._times, self._options, self._steps = problem, times, options, steps
-        self._depth = 0.0 if options.atol is not None else _DEEPEST if deepest else _DEPTH
+        self._depth = _DEEPEST if deepest else _DEPTH if options.atol is None else 0.0
         self._picks = np.array([problem.kernel.places[name] for name in outputs], np.intp)
         self._totals = [k for k, name in enumerate(outputs) if name in problem.kernel.system.totals]
         self._idle: list[list[Any]] = []  # crews of compiled solvers, kept between calls

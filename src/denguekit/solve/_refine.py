@@ -13,6 +13,8 @@ MOST_STEPS = 2**22
 _FEWEST_STEPS = 32
 _HOPELESS = 2**15  # A run that fails with this many steps is not tried with more.
 _CELLS = 200_000
+# The last change, in tolerances, that the finest grid may make. The error that is left is about a third of it.
+_LAST_CHANGE = 30
 
 # solve(samples, times, step, steps) gives the values and the status of runs of the implicit rule.
 Solve = Callable[[np.ndarray, np.ndarray, float, int], tuple[np.ndarray, np.ndarray]]
@@ -82,9 +84,8 @@ def _refine(
             horizon = times[-1] / 2.0**halving
             steps, count = math.ceil(horizon / step - 1e-9), np.searchsorted(times, horizon, side="right")
             if steps > most:
-                # No finer grid can confirm the last change, which is some four times the error that is left.
                 in_doubt = np.arange(len(times)) < wanted[runs, None]
-                lost = runs[(in_doubt & ~(change[runs] <= 4)).any(axis=1)]
+                lost = runs[(in_doubt & ~(change[runs] <= _LAST_CHANGE)).any(axis=1)]
                 status[lost], values[:, lost], wanted[runs] = UNCONVERGED, np.nan, 0
                 continue
             new, codes = solve(samples[runs], times[:count], step, steps)

@@ -145,7 +145,7 @@ class Solver:
             if logarithms:
                 problem = Problem(in_logarithms(self.model), self.names, problem.end)
                 outputs = tuple(level_of(name) if name in self.model.states else name for name in outputs)
-            options = self._options._replace(rtol=rtol, atol=None)
+            options = self._options._replace(rtol=rtol, atol=1e-8 * self._options.rtol)
             self._later[rtol, logarithms] = Integrator(problem, self.times, outputs, options, deepest=True)
         return self._later[rtol, logarithms].solved(samples, stop)
 

@@ -66,6 +66,6 @@ def _difference(new: np.ndarray, old: np.ndarray) -> np.ndarray:
     size = np.abs(new)
     peaks = size.max(axis=2, keepdims=True)
     # An output that is nothing but the rounding errors of the others never agrees.
-    scale = size + 1e-2 * peaks + 1e-13 * peaks.max(axis=0) + 1e-300
+    scale = size + 1e-2 * peaks + 1e-10 * peaks.max(axis=0) + 1e-300
     with np.errstate(invalid="ignore", over="ignore"):
         return np.nan_to_num((np.abs(new - old) / scale).max(axis=(0, 2)), nan=np.inf)
