@@ -1,4 +1,8 @@
+from pathlib import Path
+
 import pytest
+
+import denguekit as dk
 
 SIR = """
 [states]
@@ -59,5 +63,34 @@ def patches(make_model):
         values = ["N = 1000", "M = 2000", "b = 0.2", "gamma = 0.19", "mu = 0.01", "nu = 0.1"]
         tables = ["[states]", *states, "[parameters]", *values, "[equations]", *equations]
         return make_model("\n".join([*tables, "[new_infections]", *new]))
+
+    return make
+
+
+@pytest.fixture(scope="session")
+def stored_model():
+    """Load one of the files in `models`."""
+    return lambda name: dk.load_model(Path(__file__).parent / "models" / f"{name}.toml")
+
+
+@pytest.fixture(scope="session")
+def sirs(make_model):
+    """An SIRS model with the given new infections. At an equilibrium, S = N - 21 I unless I has more `removal`."""
+
+    def make(new, parameters="", removal="0"):
+        return make_model(f"""
+            [states]
+            S = "N - 10"
+            I = 10
+            [parameters]
+            N = 1e4
+            b = 0.15
+            {parameters}
+            [equations]
+            S = "0.01 * (N - S - I) - {new}"
+            I = "{new} - 0.2 * I - {removal}"
+            [new_infections]
+            I = "{new}"
+            """)
 
     return make

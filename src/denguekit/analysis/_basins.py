@@ -12,17 +12,13 @@ from ..errors import InputError, positive, warn, whole
 from ..model import Model, initial, load_model
 from ._catalogue import Equilibrium
 from ._equilibria import beside, find, infected_in
-from ._linear import shortest_solution, signs
+from ._limits import limits_of_runs, slowest_time
 from ._system import System, autonomous
-from ._tape import Values
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from ..solve import Design
-
-_LEGS = 7
-_FRACTIONAL_STEPS = 4000
 
 
 def initial_states(model: Model, starts: Any) -> tuple[tuple[str, ...], np.ndarray]:
@@ -46,27 +42,25 @@ def initial_states(model: Model, starts: Any) -> tuple[tuple[str, ...], np.ndarr
     return names, matrix
 
 
-def _limits(system: System, ends: np.ndarray, starts: np.ndarray, values: Values) -> np.ndarray:
-    """The equilibrium that each run is certain to reach from its end, or NaN if it is too early to say."""
-    scale = np.maximum(np.abs(ends), np.abs(starts)) + 1e-9 * np.abs(ends).max(axis=1, keepdims=True)
-    # A state that is zero at both ends is taken to be zero throughout.
-    moving = np.where((starts == 0) & (ends == 0), 0, scale)
-    path = [ends]
-    for _ in range(10):
-        residual, slopes = system.linearised(path[-1], values)
-        path.append(path[-1] - shortest_solution(slopes * moving[:, None], residual) * moving)
-    limits = np.where(np.abs(path[-1]) < 1e-11 * scale, 0, path[-1])
-    limits = system.polished(limits, values, 2)
-    distance, miss = (np.abs((point - limits) / scale).max(axis=1) for point in path[:2])
-    # One step of Newton's method lands on the equilibrium only where the equations are as good as linear.
-    near = (distance < 0.05) & (miss < 0.02 * distance + 1e-9)
-    repels = (signs(system.spectrum(limits, values), system.order(values)) > 0).any(axis=1)
-    # Only a run that is confined to it, as one with no infection is, stays at an unstable equilibrium.
-    confined = ((limits != 0) | (moving == 0)).all(axis=1) & (moving == 0).any(axis=1) & (distance < 1e-6)
-    resting = (np.abs(starts - limits) <= 1e-12 * np.abs(limits)).all(axis=1)
-    inside = ((limits >= 0) | system.signed).all(axis=1)
-    good = system.balanced(limits, values) & inside & ((near & ~repels) | confined | resting)
-    return np.where(good[:, None], limits, np.nan)
+def _why_unsettled(model: Model, samples: Mapping[str, np.ndarray], horizon: float, expected: bool) -> str:
+    """What a few runs that reached no equilibrium were doing. `expected` says that they had time enough."""
+    from ..solve import Solver, reason
+
+    slow = "They were still moving. Give a longer `horizon`."
+    if model.order and model.parameters[model.order] < 1:
+        return slow
+    # Uneven times cannot fall in step with a cycle.
+    times = horizon * np.sort(np.random.default_rng(0).uniform(0.25, 1, 1200))
+    solver = Solver(model, times, list(samples), list(model.states), rtol=1e-8)
+    values, status = solver.run(np.column_stack(list(samples.values()))[:4])
+    if (failed := np.isnan(values).any(axis=(0, 2))).any():
+        return f"The first that failed {reason(status[failed][0])}."
+    early, _, late = np.split(values, 3, axis=2)
+    swing, turns = np.ptp(late, axis=2), np.diff(np.sign(np.diff(late))).astype(bool).sum(axis=2)
+    lasting = (swing > 0.8 * np.ptp(early, axis=2)) & (swing > 1e-4 * np.abs(late).max(axis=2)) & (turns > 6)
+    if expected and lasting.any():
+        return "Some keep oscillating with no loss of size, as on a limit cycle."
+    return slow
 
 
 def _labels(system: System, limits: np.ndarray, known: list[Equilibrium]) -> np.ndarray:
@@ -94,12 +88,10 @@ def basins(
 
     `starts` gives initial values, as the samples of `sweep` do. The columns are those, the states in the
     limit, "equilibrium" (its row in `equilibria(model)`, or -1), "endemic" and "settled". Runs go on until
-    they are within the linear reach of an equilibrium, or up to `horizon`. Those that are not by then, such
-    as runs that circle a limit cycle, are not "settled", and give one `ResultWarning`.
+    they are within the linear reach of an equilibrium, or up to `horizon`. Those that are not by then are
+    not "settled", and give one `ResultWarning`, which says whether they failed, oscillate or need more time.
     """
     import pandas as pd
-
-    from ..solve import Solver, thread_count
 
     model = load_model(model)
     names, matrix = initial_states(model, starts)
@@ -107,32 +99,18 @@ def basins(
     samples = dict(zip(names, matrix.T, strict=True))
     system = autonomous(model, names)
     known = find(system)[0]
-    rates = np.abs(np.concatenate([[], *(state.eigenvalues.real for state in known)]))
-    rates = rates[rates > 1e-10 * rates.max(initial=0)]
     order = system.order(system.values)
-    slowest = (1 / rates.min() if len(rates) else 1.0) ** (1 / order)
-    last = slowest * (1e3 if order == 1 else 1e5) if horizon is None else positive(horizon, "horizon")
+    enough = slowest_time(known) ** (1 / order) * (1e3 if order == 1 else 1e5)
+    last = enough if horizon is None else positive(horizon, "horizon")
     resolved = model._resolved(samples)
     begun = np.stack([np.broadcast_to(resolved[initial(s)], len(matrix)) for s in system.states], axis=1)
-    limits, size = np.full(begun.shape, np.nan), max(100_000 // len(system.states) ** 2, 1)
-    left = np.arange(len(matrix))
-    for end in last / 4.0 ** np.arange(_LEGS)[::-1]:
-        options: dict[str, Any] = {"rtol": 1e-8, "atol": 1e-14 * (np.abs(begun).max() or 1)}
-        if model.order:
-            options = {"method": "implicit", "step": end / _FRACTIONAL_STEPS}
-        solver = Solver(model, [end], names, system.states, **options)
-        for rows in np.split(left, range(size, len(left), size)):
-            ends = solver.run(matrix[rows], thread_count(threads))[0][:, :, 0].T
-            values = system.values | {name: column[rows] for name, column in samples.items()}
-            with np.errstate(all="ignore"):
-                limits[rows] = _limits(system, ends, begun[rows], values)
-        if not len(left := np.flatnonzero(np.isnan(limits).any(axis=1))):
-            break
-    else:
+    limits = limits_of_runs(system, model, samples, begun, system.values | samples, last, threads)
+    if (left := np.isnan(limits).any(axis=1)).any():
+        expected = last > enough / 30 or all(state.stability == "unstable" for state in known)
+        why = _why_unsettled(model, {name: column[left] for name, column in samples.items()}, last, expected)
         warn(
-            f"{len(left):,} of {len(matrix):,} runs had reached no equilibrium by t = {last:.3g}, and are "
-            "not "
-            '"settled". They may circle a limit cycle, or need a longer horizon.',
+            f"{left.sum():,} of {len(matrix):,} runs had reached no equilibrium by t = {last:.3g}, and are "
+            f'not "settled". {why}',
             stacklevel=2,
         )
     ours = {

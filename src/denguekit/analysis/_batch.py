@@ -16,8 +16,9 @@ import numpy as np
 from ..errors import InputError
 from ..model import ZERO, Expr, apply, jacobian, substitute, symbol
 from ._closed import Closed, Matrix, NoClosedForm, eliminated, part, pattern
-from ._generation import Generation, cleaned, is_affine
+from ._generation import Generation, cleaned, is_affine, reached
 from ._infection import Infection, wrong_signs
+from ._initial import Mismatch, steady_mismatches
 from ._linear import blocks, eigenvalues, is_stable, solve, spectral_radius
 from ._system import BALANCED, System, weighted
 from ._tape import Tape, Values, magnitudes
@@ -29,6 +30,7 @@ _ITERATIONS = 60
 # Closed forms take a few milliseconds to derive, which a handful of samples does not repay.
 _FEW = 64
 _MAX_REFUSALS = 50
+_SPOT_CHECKS = 256
 
 
 def _stability_tests(system: System, slopes: Matrix) -> list[Expr]:
@@ -133,25 +135,28 @@ class _ByMatrices:
         self.rows = int(np.clip(200_000 // len(infection.whole.states) ** 2, 1, 4096))
 
     def __call__(self, values: Values, start: np.ndarray, count: int) -> np.ndarray:
-        system = self.infection.healthy
-        points = np.tile(start, (count, 1))
+        return self.solved(values, np.tile(start, (count, 1)))[0]
+
+    def solved(self, values: Values, start: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """R0, and the disease-free state, from a start for each sample."""
+        system, points = self.infection.healthy, start
         for _ in range(_ITERATIONS):
             residual, slopes = system.linearised(points, values)
             change = solve(slopes, residual[..., None])[..., 0]
             points = points - change
-            floor = 1e-14 * np.maximum(np.abs(points), np.abs(start)).max(axis=1, initial=0, keepdims=True)
+            floor = 1e-14 * np.maximum(np.abs(points), np.abs(start)).max(axis=-1, initial=0, keepdims=True)
             if not (np.abs(change) > 1e-9 * np.abs(points) + floor).any():
                 break
         points = cleaned(np.where(np.abs(points) < floor, 0, points))
         new, moves = self.infection.matrices(points, values)
         good = (
             system.balanced(points, values)
-            & ((points >= 0) | system.signed).all(axis=1)
+            & ((points >= 0) | system.signed).all(axis=-1)
             & is_stable(system.spectrum(points, values), system.order(values))
-            & ~np.logical_or(*wrong_signs(new, moves)).any(axis=(1, 2))
+            & ~np.logical_or(*wrong_signs(new, moves)).any(axis=(-1, -2))
             & is_stable(eigenvalues(-moves), 1.0)
         )
-        return np.where(good, spectral_radius(solve(moves, new)), np.nan)
+        return np.where(good, spectral_radius(solve(moves, new)), np.nan), points
 
 
 @functools.lru_cache(maxsize=2)
@@ -169,51 +174,130 @@ def _typical(infection: Infection, samples: Samples) -> Generation | None:
     return None
 
 
-def batch_r0(infection: Infection, samples: Samples, count: int) -> tuple[np.ndarray, str]:
-    """R0 for each sample, or NaN where it is undefined; and the reason for the first that is."""
-    results = np.full(count, np.nan)
-    typical = _typical(infection, samples) if count else None
-    affine = is_affine(infection.healthy)
-    methods: list[_ByFormula | _ByMatrices] = [_ByMatrices(infection)]
-    if typical and count > _FEW:
-        with contextlib.suppress(NoClosedForm):
-            methods.insert(0, _ByFormula(typical))
+def _spot_checks(samples: Samples, results: np.ndarray, most: int) -> np.ndarray:
+    """Some samples that have an R0: the extremes of it and of each column, and others evenly through the rest."""
+    count = len(results)
+    rows = np.linspace(0, count - 1, min(count, most)).astype(int)
+    if count > most:
+        columns = [
+            results[:: 1 + count // 20_000],
+            *(column[:: 1 + count // 20_000] for column in samples.values()),
+        ]
+        ends = [
+            pick(np.nan_to_num(column, nan=1.0))
+            for column in columns[:most]
+            for pick in (np.argmin, np.argmax)
+        ]
+        rows = np.union1d(rows, np.multiply(ends, 1 + count // 20_000))
+    return rows[np.isfinite(results[rows])]
 
-    def attempt(generation: Generation) -> None:
-        if len(generation.stable) > 1:
-            return  # Which of them a sample reaches takes a run of its own to tell.
-        starts = [generation.point]
-        if not affine:
-            # From below half its capacity, Newton's method takes a logistic population to extinction.
-            others = [state.point for state in generation.candidates if state.stability != "stable"]
-            starts += [30 * generation.point, *others, 1e7 * generation.point]
-        for method in methods:
-            for start in starts:
+
+class Batch:
+    """`results` has R0 for each sample, or NaN where it is undefined; `reason` is that of the first that is."""
+
+    def __init__(self, infection: Infection, samples: Samples, count: int) -> None:
+        self.infection, self.samples = infection, samples
+        self.results, self.reason = np.full(count, np.nan), ""
+        self._affine = is_affine(infection.healthy)
+        self._matrices = _ByMatrices(infection)
+        self._methods: list[_ByFormula | _ByMatrices] = [self._matrices]
+        self._typical = typical = _typical(infection, samples) if count else None
+        self._by_runs = bool(typical and typical.multistable)
+        if typical and not self._by_runs:
+            if count > _FEW:
+                with contextlib.suppress(NoClosedForm):
+                    self._methods.insert(0, _ByFormula(typical))
+            self._continue_from(typical)
+            self._by_runs = not self._affine and self._has_rivals(typical)
+        if typical and self._by_runs:
+            for first in range(0, count, self._matrices.rows):
+                rows = np.arange(first, min(first + self._matrices.rows, count))
+                self.results[rows] = self._reached(typical, rows)[0]
+        self._one_by_one()
+
+    def _values(self, rows: Any) -> dict[str, Any]:
+        chosen = {name: np.ascontiguousarray(column[rows]) for name, column in self.samples.items()}
+        return self.infection.values | chosen
+
+    def _starts(self, generation: Generation) -> list[np.ndarray]:
+        if self._affine:
+            return [generation.point]
+        # From below half its capacity, Newton's method takes a logistic population to extinction.
+        others = [state.point for state in generation.candidates if state.stability != "stable"]
+        large = np.maximum(generation.point, self.infection.healthy.typical)
+        # Above its capacity, one whose births stop there goes the same way, so smaller starts are tried too.
+        return [generation.point, 30 * large, *others[:4], *np.outer([1e7, 0.6, 1.7, 0.3, 0.1], large)]
+
+    def _continue_from(self, generation: Generation) -> None:
+        results = self.results
+        for method in self._methods:
+            for start in self._starts(generation):
                 left = np.flatnonzero(np.isnan(results))
                 for first in range(0, len(left), method.rows):
                     rows = left[first : first + method.rows]
-                    chosen = slice(first, first + len(rows)) if len(left) == count else rows
-                    part = {name: np.ascontiguousarray(column[chosen]) for name, column in samples.items()}
+                    chosen = slice(first, first + len(rows)) if len(left) == len(results) else rows
                     with np.errstate(all="ignore"):
-                        results[chosen] = method(infection.values | part, start, len(rows))
+                        results[chosen] = method(self._values(chosen), start, len(rows))
 
-    if typical:
-        attempt(typical)
-    reasons: list[str] = []
-    retries = 0 if affine else 8
-    for row in np.flatnonzero(np.isnan(results)):
-        if len(reasons) == _MAX_REFUSALS:
-            break
-        if np.isnan(results[row]):
+    def _from_starts(self, starts: list[np.ndarray], rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """R0 and the disease-free state, by start and by sample."""
+        with np.errstate(all="ignore"):
+            return self._matrices.solved(
+                self._values(rows), np.repeat(np.array(starts)[:, None], len(rows), axis=1)
+            )
+
+    def _has_rivals(self, typical: Generation) -> bool:
+        """Whether some sample has another stable disease-free state than the one that continues the model's."""
+        rows = _spot_checks(self.samples, self.results, min(24, self._matrices.rows))
+        # Such a state mostly comes with an Allee effect, and is then either the empty one or the largest.
+        large = np.maximum(typical.point, self.infection.healthy.typical)
+        starts = [*(state.point for state in typical.candidates[:4]), 1e3 * large]
+        others = self._from_starts(starts, rows)[0]
+        return bool((np.abs(others - self.results[rows]) > 1e-6 * (1 + others)).any())
+
+    def _reached(self, typical: Generation, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        values = self._values(rows)
+        with np.errstate(all="ignore"):
+            return self._matrices.solved(
+                values, reached(self.infection, values, len(rows), typical.candidates)
+            )
+
+    def _one_by_one(self) -> None:
+        results, infection = self.results, self.infection
+        refusals, retries = 0, 0 if self._affine or self._by_runs else 8
+        for row in np.flatnonzero(np.isnan(results)):
+            if refusals == _MAX_REFUSALS:
+                break
+            if not np.isnan(results[row]):
+                continue
             try:
-                model = infection.model.with_values({name: column[row] for name, column in samples.items()})
+                model = infection.model.with_values(
+                    {name: column[row] for name, column in self.samples.items()}
+                )
                 alone = Generation(Infection(model))
             except InputError as error:
-                reasons.append(f"Sample {row}: {error}")
+                refusals, self.reason = refusals + 1, self.reason or f"Sample {row}: {error}"
                 continue
             results[row] = alone.r0
-            if retries and alone.infection.healthy.states == infection.healthy.states:
-                left = np.isnan(results).sum()
-                attempt(alone)
-                retries -= np.isnan(results).sum() == left
-    return results, reasons[0] if reasons else ""
+            if alone.infection.healthy.states == infection.healthy.states:
+                self._typical = self._typical or alone
+                if retries and not alone.multistable:
+                    left = np.isnan(results).sum()
+                    self._continue_from(alone)
+                    retries -= np.isnan(results).sum() == left
+
+    def mismatches(self) -> tuple[dict[int, Mismatch], int]:
+        """Of some of the samples, those whose R0 misleads about their initial state; and how many were checked."""
+        rows = _spot_checks(self.samples, self.results, min(_SPOT_CHECKS, self._matrices.rows))
+        if not (self._typical and len(rows)):
+            return {}, 0
+        r0, points = self.results[rows], np.full((len(rows), len(self._typical.point)), np.nan)
+        if self._by_runs:
+            points = self._reached(self._typical, rows)[1]
+        for start in () if self._by_runs else self._starts(self._typical):
+            if len(left := np.flatnonzero(np.isnan(points).any(axis=1))):
+                (again,), (found,) = self._from_starts([start], rows[left])
+                same = np.abs(again - r0[left]) <= 1e-6 * (1 + again)
+                points[left[same]] = found[same]
+        far = steady_mismatches(self.infection, self._values(rows), r0, points)
+        return {int(rows[row]): mismatch for row, mismatch in far.items()}, len(rows)

@@ -59,7 +59,7 @@ class Bifurcation:
         *states, values = np.reshape([point.at for point in points], (len(points), len(system.states) + 1)).T
         r0 = np.full(len(points), np.nan)
         if self._infection:
-            r0 = many_r0(self._infection, {self.parameter: values}, len(values))[0]
+            r0 = many_r0(self._infection, {self.parameter: values}, len(values))
         return {"value": values, "r0": r0}, dict(zip(system.states, states, strict=True))
 
     @cached_property

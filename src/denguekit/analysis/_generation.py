@@ -7,13 +7,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..errors import InputError, listing, warn
-from ..model import gradient, names_in, symbol, tangent
+from ..model import gradient, initial, names_in, symbol, tangent
+from ._auxiliary import auxiliary_model, held
 from ._catalogue import Equilibrium, judged
 from ._infection import Infection, check_signs
+from ._limits import limits_of_runs, slowest_time
 from ._linear import eigenvalues, is_stable, solve, spectral_radius
-from ._search import default_starts, search
+from ._search import Doubt, default_starts, search
 from ._system import System, weighted
-from ._tape import Slopes, Tape, Values
+from ._tape import Slopes, Tape, Values, columns
 
 
 def is_affine(system: System) -> bool:
@@ -27,34 +29,28 @@ def cleaned(points: np.ndarray) -> np.ndarray:
     return np.where(np.abs(points) < 1e-14 * np.abs(points).max(axis=-1, initial=0, keepdims=True), 0, points)
 
 
-def _disease_free_states(system: System, values: Values) -> list[Equilibrium]:
+def _disease_free_states(system: System, values: Values) -> tuple[list[Equilibrium], bool]:
+    """The equilibria without infection, and whether there were too many to list."""
     if not is_affine(system):
-        return search(system, values, default_starts(system) // 3, most=30)[0]
+        found, doubts = search(system, values, max(default_starts(system) // 3, 6), most=30)
+        return found, Doubt.MANY in doubts
     residual, slopes = system.linearised(np.zeros(len(system.states)), values)
     point = cleaned(-solve(slopes, residual[:, None])[:, 0])
-    return (
-        [judged(system, point, values)] if (np.isfinite(point) & ((point >= 0) | system.signed)).all() else []
-    )
+    inside = (np.isfinite(point) & ((point >= 0) | system.signed)).all()
+    return [judged(system, point, values)] if inside else [], False
 
 
-def _reached(infection: Infection, stable: list[Equilibrium], values: Values) -> Equilibrium:
-    """Of several stable states, the one to which the initial state goes when its infection is taken away."""
-    from scipy.integrate import solve_ivp
-
+def reached(infection: Infection, values: Values, count: int, known: Sequence[Equilibrium]) -> np.ndarray:
+    """Where each initial state goes once its infection is taken away, or NaN if to no equilibrium."""
     system = infection.healthy
-    rates = Tape(list(system.rates.values()))
-    start = Tape([infection.naive[state] for state in system.states])(values)
-    scale = np.max([np.abs(state.point) for state in stable], axis=0) + np.abs(start) + 1e-300
-    slowest = min(np.abs(state.eigenvalues).min() for state in stable)
-    end = solve_ivp(
-        lambda _, y: rates(system.at(y, values)),
-        (0, 200 / slowest),
-        start,
-        "BDF",
-        rtol=1e-7,
-        atol=1e-10 * scale,
-    ).y[:, -1]
-    return min(stable, key=lambda state: np.abs((state.point - end) / scale).max())
+    starts = Tape([infection.naive[state] for state in system.states])(values, (count,))
+    # A slight push takes a run off an equilibrium that is not stable, as that without mosquitoes may be.
+    starts = np.where(starts == 0, 1e-9 * system.typical, starts * (1 + 1e-9))
+    samples = {held(name): np.broadcast_to(value, count) for name, value in values.items()}
+    samples = {name: column for name, column in samples.items() if name not in infection.model._series}
+    samples |= columns([initial(state) for state in system.states], starts)
+    model = auxiliary_model(infection.model, system.rates, ())
+    return limits_of_runs(system, model, samples, starts, values, 1e4 * slowest_time(known))
 
 
 class Generation:
@@ -63,12 +59,21 @@ class Generation:
     def __init__(self, infection: Infection, values: Values | None = None) -> None:
         self.infection = infection
         self.values = values = infection.values if values is None else values
-        self.candidates = _disease_free_states(infection.healthy, values)
-        self.stable = [state for state in self.candidates if state.stability == "stable"]
-        if not self.stable:
+        self.candidates, crowded = _disease_free_states(infection.healthy, values)
+        stable = [state.point for state in self.candidates if state.stability == "stable"]
+        # Whether the disease-free state depends on the initial one.
+        self.multistable = crowded or len(stable) > 1
+        if self.multistable:
+            self.point = reached(infection, values, 1, self.candidates)[0]
+        elif stable:
+            self.point = stable[0]
+        else:
             raise InputError(self._why_none())
-        chosen = self.stable[0] if len(self.stable) == 1 else _reached(infection, self.stable, values)
-        self.point = chosen.point
+        if np.isnan(self.point).any():
+            raise InputError(
+                f"{infection.place}: without its infection, the initial state settles at none of the disease-free "
+                "states, so R0 is undefined. Give initial values near the one at which to take it."
+            )
         self.new, self.moves = infection.matrices(self.point, values)
         check_signs(infection, self.new, self.moves)
         if not is_stable(eigenvalues(-self.moves), 1.0):

@@ -10,7 +10,6 @@ import numpy as np
 from .._files import PathLike
 from ..errors import InputError, listing, warn
 from ..model import Model, load_model
-from ._generation import Generation
 from ._infection import Infection
 from ._r0 import many_r0, one_r0
 
@@ -25,7 +24,7 @@ def _by_differences(model: Model, names: Sequence[str]) -> np.ndarray:
     infection = Infection(model, names)
     factors = np.exp(_STEP * np.kron(np.eye(len(names)), [[-2], [-1], [1], [2]]))
     samples = {name: infection.values[name] * factors[:, index] for index, name in enumerate(names)}
-    values = many_r0(infection, samples, len(factors))[0].reshape(-1, 4)
+    values = many_r0(infection, samples, len(factors)).reshape(-1, 4)
     return np.log(values) @ [1, -8, 8, -1] / (12 * _STEP)
 
 
@@ -36,8 +35,7 @@ def indices_of(model: Model, names: Sequence[str]) -> dict[str, float]:
     if held and len(names) > 1 and any(np.isnan(model._values[name]) for name in held):
         return {name: indices_of(model, [name])[name] for name in names}
     infection = Infection(model, held)
-    generation = None if infection.clocks else Generation(infection)
-    value = generation.r0 if generation else one_r0(infection)
+    value, generation, _ = one_r0(infection)
     if value == 0:
         raise InputError(
             f"{infection.place}: R0 is 0, so it has no relative change. Give values at which infection "
@@ -50,6 +48,7 @@ def indices_of(model: Model, names: Sequence[str]) -> dict[str, float]:
         indices = generation.derivatives(moving) * [infection.values[name] for name in moving] / value
     elif moving:
         indices = _by_differences(model, moving)
+    indices[np.isinf(indices)] = np.nan
     indices[np.abs(indices) < (1e-13 if generation else 1e-7)] = 0
     if undefined := [name for name, index in zip(moving, indices, strict=True) if np.isnan(index)]:
         warn(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 
@@ -20,6 +21,7 @@ from ..model import (
     tangent,
     walk,
 )
+from ._hill import without_poles
 from ._linear import reachable
 from ._system import System, balance_of, clocks, starts_of, stilled, weighted, written_out
 from ._tape import Slopes, Tape, Values, magnitudes
@@ -39,8 +41,10 @@ def without_importation(
         )
     roots = written_out(model, [*structure.equations.values(), *structure.new_infections.values()], varying)
     roots = stilled(model, substitute(roots, dict.fromkeys(structure.importation, 0.0)), varying)
-    if not as_written:
-        roots = stable(roots)
+    if as_written:
+        roots = without_poles(roots, structure.new_infections)
+    else:
+        roots = stable(without_poles(roots, structure.states))
     rates, new = roots[: len(structure.states)], roots[len(structure.states) :]
     return (
         dict(zip(structure.states, rates, strict=True)),
@@ -124,7 +128,7 @@ class Infection:
     def naive(self) -> Mapping[str, Expr]:
         """The initial state before any infection: the infected and the recovered are susceptible again."""
         whole, starts = self.whole, starts_of(self.model, self.varying)
-        emptied = self._after_infection()
+        emptied = set(itertools.compress(whole.states, self.after_infection))
         state = {name: ZERO if name in emptied else starts[name] for name in whole.states}
         alone = np.count_nonzero(whole.weights, axis=0) == 1
         for row, amount in zip(whole.weights, whole.totals, strict=True):
@@ -136,16 +140,32 @@ class Infection:
                 state[whole.states[index]] = room * share
         return state
 
-    def _after_infection(self) -> set[str]:
-        """The infected states, and those that are reached only through them and are not susceptible."""
+    @cached_property
+    def _roles(self) -> tuple[np.ndarray, np.ndarray]:
         states = self.whole.states
-        roots = [*self.whole.rates.values(), *self.new.values()]
-        slopes = Slopes(roots, states)(self._somewhere(4), (4,))[1]
-        feeds, drives = np.split((slopes > 0).any(axis=0), [len(states)])
+        slopes = Slopes([*self.whole.rates.values(), *self.new.values()], states)
+        # A season may be short, and a flow may stop above a carrying capacity.
+        count = 48 if len(states) <= 60 else 4
+        values = self._somewhere(count)
+        values |= {state: values[state] * np.geomspace(1, 1e-6, count) for state in states}
+        feeds, drives = np.split((slopes(values, (count,))[1] > 0).any(axis=0), [len(states)])
         infected = np.isin(states, self.infected)
         susceptible = drives.any(axis=0) & ~infected
         after = reachable(feeds & ~susceptible[:, None])[:, infected].any(axis=1)
-        return {state for state, inside in zip(states, np.asarray(after), strict=True) if inside}
+        # The infected lay eggs and have vaccinated children too, but so do the susceptible.
+        healthy = (slopes(values | self.absent, (count,))[1][:, : len(states)] > 0).any(axis=0)
+        otherwise = reachable(healthy & ~infected[:, None] & ~infected)[:, susceptible].any(axis=1)
+        return susceptible, after & ~otherwise
+
+    @property
+    def susceptible(self) -> np.ndarray:
+        """Which states of the whole system raise new infections, and are not infected."""
+        return self._roles[0]
+
+    @property
+    def after_infection(self) -> np.ndarray:
+        """Which states of the whole system are infected, or are reached only through infection."""
+        return self._roles[1]
 
     @cached_property
     def _slopes(self) -> Slopes:

@@ -6,72 +6,34 @@ taken along the disease-free cycle. The equations go to the compiled solvers as 
 
 from __future__ import annotations
 
-import dataclasses
+import math
 from typing import Any
 
 import numpy as np
 
 from ..errors import InputError, SolverError, listing
-from ..model import Model, Structure, evaluate, initial, substitute, symbol, total
-from ..solve import Solver, thread_count
+from ..model import evaluate
 from ._batch import Samples
-from ._generation import is_affine
+from ._cycle import RTOL, Flow, disease_free_cycle
 from ._infection import Infection, check_signs, wrong_signs
+from ._initial import GENERATIONS, Mismatch, longest_stage, mismatches
 from ._linear import solve, spectral_radius
+from ._monodromy import Monodromy
 from ._roots import bracketed_roots
 from ._tape import Tape, magnitudes
 from ._totals import scattered
 
-_RTOL = 1e-9
 _PHASES = 24
-_GROWTH, _SHARE = "log growth", "1 / R0"
-_FAILED = (
-    "the equations could not be solved over a period. Look for a division by 0, or a state that blows up."
-)
-
-
-def _auxiliary(infection: Infection) -> Structure:
-    """The disease-free states, the direction of the infected ones, and the logarithm of their growth.
-
-    Keeping the direction apart from the size means that nothing overflows, however long the period.
-    """
-    structure = infection.model._structure
-    mix = [symbol(state) for state in infection.infected]
-    rates = [
-        symbol(_SHARE) * gain - loss for gain, loss in zip(infection.gains, infection.losses, strict=True)
-    ]
-    growth = total(rates) / (total(mix) + 1e-300)
-    equations = infection.healthy.rates | {x.name: r - growth * x for x, r in zip(mix, rates, strict=True)}
-    equations[_GROWTH] = growth
-    # An initial value that the equations use is the model's, not that of the cycle.
-    held = {initial(state): symbol(_held(initial(state))) for state in structure.states}
-    return dataclasses.replace(
-        structure,
-        table={"monodromy of": structure.table},
-        states=tuple(equations),
-        parameters=(*structure.parameters, *(node.name for node in held.values()), _SHARE),
-        equations=dict(zip(equations, substitute(equations.values(), held), strict=True)),
-        signed=frozenset(equations),
-        starts={},
-        definitions={},
-        new_infections={},
-        levels={},
-        flows={},
-        objective=None,
-        order=None,
-        derived={},
-    )
-
-
-def _held(name: str) -> str:
-    return name.replace("(0)", " at 0")
+_MAX_EDGES = 100
+_SPOT_CHECKS = 32
+_NEGLIGIBLE = 1e-30
 
 
 class Periodic:
-    """The periodic R0 of a model, for its own values or for samples."""
+    """`results` has R0 for each sample, or NaN where it is undefined; `reason` is that of the first that is."""
 
-    def __init__(self, infection: Infection) -> None:
-        self.infection, self.system, model = infection, infection.healthy, infection.model
+    def __init__(self, infection: Infection, samples: Samples, count: int) -> None:
+        model = infection.model
         through = f"{infection.place}: the equations depend on time (through {listing(infection.clocks)})"
         if model._structure.period is None:
             raise InputError(
@@ -83,154 +45,107 @@ class Periodic:
                 f"{through}, and a fractional model has no monodromy, so R0 is undefined. Set the order "
                 f"{model.order} to 1, or make the forcing constant."
             )
-        self.period = model._structure.period
-        structure = _auxiliary(infection)
-        key = ("monodromy", *structure.equations.values())
-        structure = model._structure.derived.setdefault(key, structure)
-        values = dict.fromkeys(structure.slots, 0.0) | {_held(n): v for n, v in infection.values.items()}
-        self.model = Model(structure, values, model._series, None)
-        self.affine = is_affine(self.system)
-
-    def single(self) -> float:
-        results, faults = self._solved({}, 1)
-        if faults:
-            raise (SolverError if faults[0].endswith(_FAILED) else InputError)(faults[0])
-        return float(results[0])
-
-    def r0(self, samples: Samples, count: int) -> tuple[np.ndarray, str]:
-        """R0 for each sample, or NaN where it is undefined; and the reason for the first that is."""
-        results, faults = self._solved(samples, count)
-        return results, f"Sample {min(faults)}: {faults[min(faults)]}" if faults else ""
-
-    def _solved(self, samples: Samples, count: int) -> tuple[np.ndarray, dict[int, str]]:
-        results, faults = np.full(count, np.nan), {}
-        periods = np.broadcast_to(evaluate([self.period], {**self.infection.values, **samples})[0], count)
-        size = max(40_000 // len(self.model._structure.states) ** 2, 1)
+        monodromy = Monodromy(infection)
+        self.results = np.full(count, np.nan)
+        self._faults: dict[int, InputError | SolverError] = {}
+        self._parts: list[tuple[np.ndarray, _Part]] = []
+        periods = np.broadcast_to(
+            evaluate([model._structure.period], {**infection.values, **samples})[0], count
+        )
+        size = max(40_000 // len(monodromy.model._structure.states) ** 2, 1)
         for period in np.unique(periods):
             same = np.flatnonzero(periods == period)
             if not period > 0:
-                faults[int(same[0])] = f"the period is {period:g}. Give one above 0."
+                self._faults[int(same[0])] = InputError(f"the period is {period:g}. Give one above 0.")
                 continue
             for rows in np.split(same, range(size, len(same), size)):
-                part = _Part(self, float(period), {name: samples[name][rows] for name in samples}, len(rows))
+                chosen = {name: samples[name][rows] for name in samples}
                 with np.errstate(all="ignore"):
-                    results[rows] = part.r0()
-                faults |= {int(rows[row]): why for row, why in part.faults.items()}
-        return results, faults
+                    part = _Part(Flow(infection, monodromy, float(period), chosen, len(rows)))
+                self.results[rows] = part.results
+                self._faults |= {int(rows[row]): fault for row, fault in part.faults.items()}
+                if len(self._parts) < 8:
+                    self._parts.append((rows, part))
+        first = min(self._faults, default=None)
+        self.reason = "" if first is None else f"Sample {first}: {self._faults[first]}"
+
+    def single(self) -> float:
+        if self._faults:
+            raise self._faults[0]
+        return float(self.results[0])
+
+    def mismatches(self) -> tuple[dict[int, Mismatch], int]:
+        """Of some of the samples, those whose R0 misleads about their initial state; and how many were checked."""
+        found, checked = {}, 0
+        for numbers, part in self._parts:
+            ranked = part.rows[np.argsort(part.results[part.rows])]
+            rows = ranked[np.linspace(0, len(ranked) - 1, min(len(ranked), _SPOT_CHECKS)).astype(int)]
+            if len(rows) and part.flow.monodromy.size:
+                with np.errstate(all="ignore"):
+                    found |= {int(numbers[rows[row]]): far for row, far in part.mismatches(rows).items()}
+            checked += len(rows)
+        return found, checked
 
 
 class _Part:
-    """Some samples that share a period. `rows` are those for which nothing has yet gone wrong."""
+    """R0 for some samples that share a period. `rows` are those for which nothing has gone wrong."""
 
-    def __init__(self, periodic: Periodic, period: float, samples: Samples, count: int) -> None:
-        self.periodic, self.infection, self.system = periodic, periodic.infection, periodic.system
-        self.period, self.samples, self.count = period, samples, count
-        self.rows = np.arange(count)
-        self.faults: dict[int, str] = {}
-        self.size, self.kinds = len(self.system.states), len(self.infection.infected)
-        self.matrix = np.reshape(list(samples.values()), (len(samples), count)).T
-        self.phases = np.arange(1, _PHASES + 1) * period / _PHASES
-        self.once, self.along = self._solver(np.array([period])), self._solver(self.phases)
-
-    def _solver(self, times: np.ndarray) -> Solver:
-        model = self.periodic.model
-        names = [*map(_held, self.samples), _SHARE, *map(initial, model._structure.states[:-1])]
-        return Solver(model, times, names, rtol=_RTOL, atol=1e-18)
-
-    def _run(self, solver: Solver, rows: np.ndarray, state: np.ndarray, mix: Any = 0, share: Any = 0) -> Any:
-        """From (rows, runs of each, states) to (rows, runs of each, times, states)."""
-        given = np.empty((*state.shape[:2], len(self.samples) + 1 + self.size + self.kinds))
-        first = len(self.samples)
-        given[..., :first], given[..., first] = self.matrix[rows, None], share
-        given[..., first + 1 : -self.kinds], given[..., -self.kinds :] = state, mix
-        values = solver.run(given.reshape(-1, given.shape[-1]), thread_count(None))[0]
-        return np.moveaxis(values, 0, -1).reshape(*state.shape[:2], values.shape[2], len(values))
-
-    def _advanced(self, rows: np.ndarray, state: np.ndarray) -> np.ndarray:
-        return self._run(self.once, rows, state)[:, :, 0, : self.size]
-
-    def _values(self, rows: np.ndarray, times: np.ndarray) -> dict[str, Any]:
-        """Values that broadcast to (times, rows)."""
-        series = {
-            name: entry.pieces(times)[0][:, None] for name, entry in self.periodic.model._series.items()
-        }
-        chosen = {name: column[rows] for name, column in self.samples.items()}
-        return self.infection.values | chosen | series | {"t": times[:, None]}
-
-    def _drop(self, bad: Any, why: str) -> None:
-        self.faults |= dict.fromkeys(self.rows[bad].tolist(), f"{self.infection.place}: {why}")
-        self.rows = self.rows[~bad]
-
-    def _check_period(self) -> None:
-        infection = self.infection
-        roots = [*self.system.rates.values(), *infection.gains, *infection.losses]
-        tape, times = Tape(roots + magnitudes(roots)), self.phases - 0.381966 * self.phases[0]
-        point = scattered(infection.whole.start, 1)[0]
-
-        def rates(cycles: int) -> list[np.ndarray]:
-            values = infection.whole.at(point, self._values(self.rows, times + cycles * self.period))
-            return np.split(tape(values, (len(times), len(self.rows))), 2, axis=-1)
-
-        first, size = rates(0)
-        moved = [np.abs(rates(cycles)[0] - first) > 1e-4 * cycles * size for cycles in (1, 2, 50)]
+    def __init__(self, flow: Flow) -> None:
+        self.flow, self.infection = flow, flow.infection
+        self.rows, self.results = np.arange(flow.count), np.full(flow.count, np.nan)
+        self.faults: dict[int, InputError | SolverError] = {}
+        # A short season or a pulse may lie wholly between evenly spaced times.
+        edges = flow.edges(3) % flow.period
+        edges = edges[:: 1 + len(edges) // (3 * _MAX_EDGES)]
+        shares = np.unique(np.round([*np.linspace(0, 1, _PHASES + 1), *edges / flow.period], 9))
+        self.weights = np.diff(shares)
+        self.phases = (shares[:-1] + 0.381966 * self.weights) * flow.period
+        self._check_period()
+        self.cycle = disease_free_cycle(flow, self.rows)
         self._drop(
-            np.any(moved, axis=(0, 1, 3)),
-            f"the equations do not repeat with the declared period, {self.period:g}, so R0 is undefined. "
-            "Correct the period, and give any forcing series `repeat`.",
-        )
-
-    def _shot(self, rows: np.ndarray, state: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Newton's method for the state that returns after a period, and whether that cycle attracts."""
-        system, eye = self.system, np.eye(self.size)
-        totals = Tape(system.totals)(self._values(rows, self.phases), (len(rows),))
-        floor = np.abs(state).max(axis=1, keepdims=True) * 1e-6 + 1e-300
-        flow, settled = np.full((len(rows), self.size, self.size), np.nan), np.zeros(len(rows), bool)
-        state, going = state.copy(), np.arange(len(rows))
-        for iteration in range(20):
-            here = state[going]
-            end = self._advanced(rows[going], here[:, None])[:, 0]
-            scale = np.maximum(np.abs(here), np.abs(end)) + floor[going]
-            if not (self.periodic.affine and iteration):
-                nudge = scale + scale.max(axis=1, keepdims=True) if self.periodic.affine else 1e-4 * scale
-                nudged = self._advanced(rows[going], here[:, None] + eye * nudge[:, None])
-                flow[going] = np.swapaxes(nudged - end[:, None], 1, 2) / nudge[:, None]
-            residual, slopes = end - here, flow[going] - eye
-            residual[:, system.pivots] = here @ system.weights.T - totals[going]
-            slopes[:, system.pivots] = system.weights
-            change = solve(slopes, residual[..., None])[..., 0]
-            state[going] = here - change
-            settled[going] = (np.abs(change) <= 1e-6 * scale).all(axis=1)
-            going = going[~settled[going] & np.isfinite(change).all(axis=1)]
-            if not len(going):
-                break
-        inside = ((state > -1e-3 * floor) | system.signed).all(axis=1)
-        state[np.abs(state) < 1e-6 * floor] = 0
-        return state, settled & inside & (spectral_radius(system.within_totals(flow)) < 1 - 1e-8)
-
-    def _cycle(self) -> np.ndarray:
-        """Each sample's disease-free state at t = 0, found from where its initial state leads."""
-        naive = Tape([self.infection.naive[state] for state in self.system.states])
-        start = naive(self._values(np.arange(self.count), self.phases), (self.count,)).copy()
-        cycle, found = start.copy(), np.full(self.count, not self.size)
-        for periods in (0,) if self.periodic.affine else (3, 30, 300):
-            if len(rows := self.rows[~found[self.rows]]):
-                for _ in range(periods):
-                    start[rows] = self._advanced(rows, start[rows, None])[:, 0]
-                cycle[rows], found[rows] = self._shot(rows, start[rows])
-        self._drop(
-            ~found[self.rows],
+            np.isnan(self.cycle[self.rows]).any(axis=1),
             "there is no disease-free state: no cycle was found that is non-negative and stable in the "
             "absence of infection. Check that births and deaths can balance.",
         )
-        return cycle
+        if len(self.rows):
+            self._find_r0(self._first_guess())
 
-    def _averaged(self, cycle: np.ndarray) -> np.ndarray:
-        """R0 of the mean F and V, which is a first guess. Their signs are checked on the way."""
-        path = self._run(self.along, self.rows, cycle[self.rows, None])[:, 0, :, : self.size]
-        values = self._values(self.rows, self.phases)
-        new, moves = self.infection.matrices(np.swapaxes(path, 0, 1), values)
-        guess = np.full(self.count, np.nan)
-        guess[self.rows] = spectral_radius(solve(moves.mean(axis=0), new.mean(axis=0)))
+    def _drop(self, bad: Any, why: str, kind: type[InputError | SolverError] = InputError) -> None:
+        self.faults |= dict.fromkeys(self.rows[bad].tolist(), kind(f"{self.infection.place}: {why}"))
+        self.rows = self.rows[~bad]
+
+    def _check_period(self) -> None:
+        infection, flow = self.infection, self.flow
+        roots = [*infection.healthy.rates.values(), *infection.gains, *infection.losses]
+        tape = Tape(roots + magnitudes(roots))
+        point = scattered(infection.whole.start, 1)[0]
+
+        def rates(cycles: int) -> list[np.ndarray]:
+            values = infection.whole.at(point, flow.values(self.rows, self.phases + cycles * flow.period))
+            return np.split(tape(values, (len(self.phases), len(self.rows))), 2, axis=-1)
+
+        first, size = rates(0)
+        # A period that is a little off moves a jump by a little, so times right beside a jump prove nothing.
+        clear = self.weights[:, None, None] > 1e-6
+        moved = [(np.abs(rates(k)[0] - first) > 1e-4 * k * size.max(axis=0)) & clear for k in (1, 2, 50)]
+        self._drop(
+            np.any(moved, axis=(0, 1, 3)),
+            f"the equations do not repeat with the declared period, {flow.period:g}, so R0 is undefined. "
+            "Correct the period, and give any forcing series `repeat`.",
+        )
+
+    def _matrices(self, rows: np.ndarray, path: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """F and V by phase and by row."""
+        return self.infection.matrices(path, self.flow.values(rows, self.phases))
+
+    def _mean(self, matrices: np.ndarray) -> np.ndarray:
+        return np.tensordot(self.weights, matrices, axes=1)
+
+    def _first_guess(self) -> np.ndarray:
+        """R0 of the mean F and V. Their signs are checked on the way."""
+        new, moves = self._matrices(self.rows, self.flow.path(self.rows, self.cycle[self.rows], self.phases))
+        guess = np.full(self.flow.count, np.nan)
+        guess[self.rows] = spectral_radius(solve(self._mean(moves), self._mean(new)))
         bad = (np.logical_or(*wrong_signs(new, moves)) | ~np.isfinite(new + moves)).any(axis=(0, 2, 3))
         for index in np.flatnonzero(bad)[:1]:
             try:
@@ -239,37 +154,60 @@ class _Part:
                 self._drop(bad, str(error).removeprefix(f"{self.infection.place}, "))
         return guess
 
-    def _growth(self, rows: np.ndarray, cycle: np.ndarray, log_r: np.ndarray) -> np.ndarray:
-        """The logarithm of the monodromy matrix's spectral radius, when new infections are divided by r."""
-        # The runs start from mixtures, since a state that starts at 0 would ask for very short steps.
-        basis = (np.eye(self.kinds) + 1 / self.kinds) / 2
-        states = np.repeat(cycle[rows, None], self.kinds, axis=1)
-        ends = self._run(self.once, rows, states, basis, np.exp(-log_r)[:, None])[:, :, 0, self.size :]
-        most = ends[..., -1].max(axis=1)
-        images = ends[..., :-1] * np.exp(ends[..., -1:] - most[:, None, None])
-        return most + np.log(spectral_radius(np.linalg.inv(basis) @ images))
+    def _find_r0(self, guess: np.ndarray) -> None:
+        rows = self.rows
 
-    def r0(self) -> np.ndarray:
-        results = np.full(self.count, np.nan)
-        self._check_period()
-        cycle = self._cycle()
-        if not len(self.rows):
-            return results
-        guess, rows = self._averaged(cycle), self.rows
-        ends = np.tile(np.log(np.where(guess[rows] > 0, guess[rows], 1e-3)), (2, 1))
-        heights = np.tile(self._growth(rows, cycle, ends[0]), (2, 1))
+        def growth(some: np.ndarray, log_r: np.ndarray) -> np.ndarray:
+            return self.flow.growth(rows[some], self.cycle[rows[some]], np.exp(-log_r))
+
+        # Where the mean F is 0, as when the vectors die out, a short search only makes sure that no season was missed.
+        nothing = guess[rows] < _NEGLIGIBLE
+        ends = np.tile(np.log(np.where(guess[rows] >= _NEGLIGIBLE, guess[rows], 1e-3)), (2, 1))
+        heights = np.tile(growth(np.arange(len(rows)), ends[0]), (2, 1))
         # Growth falls as r rises, so its sign says which way the root lies.
         for step in 0.03 * 3.0 ** np.arange(7):
-            if len(open_ := np.flatnonzero(heights[0] * heights[1] > 0)):
+            if len(
+                open_ := np.flatnonzero(
+                    (heights[0] * heights[1] > 0) & ~(nothing & (heights[1] < 0) & (step > 3))
+                )
+            ):
                 ends[0, open_], heights[0, open_] = ends[1, open_], heights[1, open_]
                 ends[1, open_] += step * np.sign(heights[1, open_])
-                heights[1, open_] = self._growth(rows[open_], cycle, ends[1, open_])
-        roots = bracketed_roots(lambda x, some: self._growth(rows[some], cycle, x), ends, heights, _RTOL)
-        results[rows] = np.where((heights < 0).all(axis=0), 0, np.exp(roots))
+                heights[1, open_] = growth(open_, ends[1, open_])
+        roots = bracketed_roots(lambda x, some: growth(some, x), ends, heights, RTOL)
+        self.results[rows] = np.where((heights < 0).all(axis=0), 0, np.exp(roots))
         self._drop(
             (heights > 0).all(axis=0),
             "even with no new infections, the infected would not die out (Wang and Zhao's condition A7). "
             "Give every infected state a way out.",
         )
-        self._drop(np.isnan(results[self.rows]), _FAILED)
-        return results
+        self._drop(
+            np.isnan(self.results[self.rows]),
+            "the equations could not be solved over a period. Look for a division by 0, or a state that blows up.",
+            SolverError,
+        )
+
+    def mismatches(self, rows: np.ndarray) -> dict[int, Mismatch]:
+        flow, monodromy, r0 = self.flow, self.flow.monodromy, self.results[rows]
+        path, points = flow.path(rows, self.cycle[rows], self.phases), monodromy.states(self.cycle[rows])
+        new, moves = map(self._mean, self._matrices(rows, path))
+        averaged = spectral_radius(solve(moves, new))
+
+        def number(states: np.ndarray) -> np.ndarray:
+            """R0, changed as that of the mean F and V is when the whole cycle is shifted to start from the states."""
+            shifted = path + states - points
+            shifted = np.where(self.infection.healthy.signed, shifted, np.maximum(shifted, 0))
+            new, moves = map(self._mean, self._matrices(rows, shifted))
+            change = spectral_radius(solve(moves, new)) - averaged
+            return r0 + change * np.where(averaged > np.maximum(r0, 1e-6), r0 / averaged, 1)
+
+        def later(states: np.ndarray) -> np.ndarray:
+            periods = np.nan_to_num(GENERATIONS * np.median(longest_stage(moves)) / flow.period, nan=1)
+            coordinates = flow.started(states)
+            for _ in range(math.ceil(np.clip(periods, 1, 50))):
+                coordinates = flow.advanced(rows, coordinates[:, None])[:, 0]
+            return monodromy.states(coordinates)
+
+        return mismatches(
+            self.infection, flow.values(rows), r0, np.where(np.abs(points) < 1e-200, 0, points), number, later
+        )

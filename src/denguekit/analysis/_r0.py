@@ -11,15 +11,17 @@ import numpy as np
 from .._files import PathLike
 from ..errors import InputError, listing, warn
 from ..model import Model, load_model
-from ._batch import Samples, batch_r0
+from ._batch import Batch, Samples
 from ._generation import Generation
 from ._infection import Infection
+from ._initial import Mismatch, steady_mismatches
 
 if TYPE_CHECKING:
     import pandas as pd
     import sympy
 
     from ..solve import Design
+    from ._periodic import Periodic
 
 
 def steady(infection: Infection, what: str) -> Generation:
@@ -32,21 +34,31 @@ def steady(infection: Infection, what: str) -> Generation:
     return Generation(infection)
 
 
-def many_r0(infection: Infection, samples: Samples, count: int) -> tuple[np.ndarray, str]:
-    """R0 for each sample, or NaN where it is undefined; and the reason for the first that is."""
+def solved_r0(infection: Infection, samples: Samples, count: int) -> Batch | Periodic:
+    """R0 for each sample in `results`, or NaN where it is undefined, with the `reason` for the first that is."""
     if not infection.clocks:
-        return batch_r0(infection, samples, count)
+        return Batch(infection, samples, count)
     from ._periodic import Periodic
 
-    return Periodic(infection).r0(samples, count)
+    return Periodic(infection, samples, count)
 
 
-def one_r0(infection: Infection) -> float:
+def many_r0(infection: Infection, samples: Samples, count: int) -> np.ndarray:
+    return solved_r0(infection, samples, count).results
+
+
+def one_r0(infection: Infection) -> tuple[float, Generation | None, Mismatch | None]:
+    """R0, its next-generation analysis unless it is periodic, and how it misleads about the initial state if it does."""
     if not infection.clocks:
-        return Generation(infection).r0
+        generation = Generation(infection)
+        far = steady_mismatches(
+            infection, infection.values, np.array([generation.r0]), generation.point[None]
+        )
+        return generation.r0, generation, far.get(0)
     from ._periodic import Periodic
 
-    return Periodic(infection).single()
+    periodic = Periodic(infection, {}, 1)
+    return periodic.single(), None, periodic.mismatches()[0].get(0)
 
 
 @overload
@@ -60,14 +72,18 @@ def r0(model: Model | PathLike, samples: Any = None) -> float | np.ndarray:
 
     It is taken at the disease-free state that is stable in the absence of infection, with no importation. For
     a model with a declared `period` it is the periodic R0. `InputError` says which condition fails, if any
-    does.
+    does. If the initial state is so far from the disease-free one that an outbreak from it would have quite
+    another reproduction number, a `ResultWarning` gives both.
 
     With `samples`, which are as for `sweep`, the result is an array with a value for each. It is NaN where R0
     is undefined, with one `ResultWarning`.
     """
     model = load_model(model)
     if samples is None:
-        return one_r0(Infection(model))
+        value, _, mismatch = one_r0(Infection(model))
+        if mismatch:
+            warn(f"{model._structure.place}: {mismatch}", stacklevel=2)
+        return value
     from ..solve import sample_matrix
 
     names, matrix = sample_matrix(model, samples)
@@ -78,10 +94,19 @@ def r0(model: Model | PathLike, samples: Any = None) -> float | np.ndarray:
                 model.with_values({name: value})
     # A control that is sampled is constant, whatever series it followed.
     model = model.with_values({name: 0 for name in names if name in model._series})
-    results, reason = many_r0(Infection(model, names), columns, len(matrix))
+    solved = solved_r0(Infection(model, names), columns, len(matrix))
+    results = solved.results
     if undefined := int(np.isnan(results).sum()):
         warn(
-            f"R0 is undefined for {undefined:,} of {len(results):,} samples, and is NaN there. {reason}",
+            f"R0 is undefined for {undefined:,} of {len(results):,} samples, and is NaN there. {solved.reason}",
+            stacklevel=2,
+        )
+    far, checked = solved.mismatches()
+    if far:
+        worst = max(far, key=lambda row: abs(np.log((far[row].initial_r + 0.1) / (far[row].r0 + 0.1))))
+        warn(
+            f"{model._structure.place}: R0 misleads about the initial state in {len(far):,} of the {checked:,} "
+            f"samples that were checked. Sample {worst}: {far[worst]}",
             stacklevel=2,
         )
     return results

@@ -9,13 +9,14 @@ from typing import TYPE_CHECKING, Any, TypeVar, cast
 import numpy as np
 
 from .._files import PathLike
-from ..errors import InputError, SolverError, collected_warnings
+from ..errors import InputError, SolverError, collected_warnings, warn
 from ..model import Model, load_model, names_in
 from ._bifurcation import Bifurcation, bifurcation
 from ._equilibria import find, records, table
 from ._generation import Generation
 from ._indices import indices_of
 from ._infection import Infection
+from ._initial import Mismatch
 from ._r0 import one_r0, steady
 from ._system import autonomous
 from ._threshold import Threshold, threshold, varied
@@ -44,6 +45,7 @@ class Analysis:
         self.notes: list[str] = []
         self._infection: Infection | None = None
         self._generation: Generation | None = None
+        self._mismatch: Mismatch | None = None
         self._totals: dict[str, float] = {}
         self.r0: float | None = self._step("r0", self._find_r0)
         self.r0_formula: Any = self._step("r0_formula", self._find_formula, needs="r0")
@@ -75,10 +77,10 @@ class Analysis:
 
     def _find_r0(self) -> float:
         self._infection = infection = Infection(self.model)
-        if infection.clocks:
-            return one_r0(infection)
-        self._generation = Generation(infection)
-        return self._generation.r0
+        value, self._generation, self._mismatch = one_r0(infection)
+        if self._mismatch:
+            warn(str(self._mismatch))
+        return value
 
     def _find_formula(self) -> Any:
         generation = self._generation or steady(Infection(self.model), "formula for R0")
@@ -215,6 +217,8 @@ class Analysis:
             lines += textwrap.wrap(text, _WIDTH, subsequent_indent=" " * 7, break_long_words=False)
         elif self._generation:
             lines += self._reason("r0_formula")
+        if self._mismatch:
+            lines.append(f"At the initial state it is about {self._mismatch.about}: see the note below.")
         if self.model._structure.importation:
             lines.append(f"This is without importation ({', '.join(self.model._structure.importation)} = 0).")
         return lines

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..errors import InputError, listing
 from ..model import Expr, Model, derivative, initial, names_in, stable, substitute, symbol, total
+from ._hill import without_poles
 from ._linear import eigenvalues, shortest_solution
 from ._tape import Slopes, Tape, Values, columns, magnitudes
 from ._totals import Balance, without_tallies
@@ -162,7 +163,7 @@ def autonomous(model: Model, varying: Sequence[str] = ()) -> System:
     """The model's own system. One that depends on time is refused."""
     structure = model._structure
     rates = stilled(model, written_out(model, list(structure.equations.values()), varying), varying)
-    rates = stable(rates)
+    rates = stable(without_poles(rates, structure.states))
     if timed := clocks(model, rates):
         raise InputError(
             f"{structure.place}: the equations depend on time (through {listing(timed)}), so there are no "

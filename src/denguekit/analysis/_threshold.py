@@ -8,7 +8,7 @@ import numpy as np
 
 from .._files import PathLike
 from ..errors import InputError, interval
-from ..model import Model, load_model, number, tangent
+from ..model import Model, load_model, number, substitute, tangent
 from ._continuation import MAX_STATES, Continuation
 from ._curve import Curve
 from ._generation import Generation
@@ -70,7 +70,7 @@ def crossings(infection: Infection, name: str, span: tuple[float, float]) -> np.
     grid = grid[np.diff(grid, prepend=-np.inf) > 1e-9 * np.abs(grid)]
 
     def excess(values: np.ndarray, _: object = None) -> np.ndarray:
-        r0 = many_r0(infection, {name: values}, len(values))[0]
+        r0 = many_r0(infection, {name: values}, len(values))
         return (r0 - 1) / (r0 + 1)
 
     heights = excess(grid)
@@ -112,7 +112,9 @@ def _coefficients(generation: Generation, name: str) -> tuple[float, float, np.n
     rows[system.pivots] = True
     null[~infected] = np.linalg.lstsq(slopes[np.ix_(rows, ~infected)], -slopes[rows] @ null, rcond=1e-15)[0]
     along = {state: number(part) for state, part in zip(system.states, null, strict=True)}
-    bend = tangent(tangent([weighted(left, [system.rates[s] for s in infection.infected])], along), along)
+    # With its exponent as a number, I^1 has no second derivative that is 0 times infinity.
+    rates = substitute([system.rates[state] for state in infection.infected], generation.values)
+    bend = tangent(tangent([weighted(left, rates)], along), along)
     # Just inside the infected side, in case of a kink.
     a, size = Tape(bend + magnitudes(bend))(system.at(point + 1e-100 * null, generation.values))
     b = generation.derivatives([name])[0] * (left @ generation.moves @ right)
@@ -150,7 +152,7 @@ def threshold_at(infection: Infection, name: str, value: float) -> Threshold:
         span = varied(infection.model.with_values({name: value}), name, "parameter")[1]
         fold = _first_fold(generation, name, null, span)
     if np.isfinite(fold):
-        critical = float(many_r0(infection, {name: np.array([fold])}, 1)[0][0])
+        critical = float(many_r0(infection, {name: np.array([fold])}, 1)[0])
     return Threshold(name, value, "backward", a, b, critical, fold)
 
 

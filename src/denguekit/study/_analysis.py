@@ -10,7 +10,7 @@ import pandas as pd
 from .._figures import COLOURS, GREY, panels, time_label
 from ..analysis import Analysis, analyse, effective_r, mathml, r0, varied
 from ..data import period_edges, period_labels, period_starts
-from ..errors import InputError, SolverError
+from ..errors import InputError, SolverError, collected_warnings, warn
 from ..report import Headline, Picture, Section, Table, figure, joined, percent, rounded
 from ..solve import simulate
 from ._fitting import with_bounds_named
@@ -45,12 +45,16 @@ def _plan(subject: Subject, given: Settings) -> Settings:
     return given
 
 
-def _interval(subject: Subject) -> dict[str, Any] | None:
+def _interval(subject: Subject, misleads: bool) -> dict[str, Any] | None:
     """R0 over the fit's samples."""
     if subject.uncertainty is None:
         return None
     samples = subject.uncertainty.samples
-    values = r0(subject.model, samples.iloc[:: -(-len(samples) // _MOST_SAMPLES)])
+    with collected_warnings() as caught:
+        values = r0(subject.model, samples.iloc[:: -(-len(samples) // _MOST_SAMPLES)])
+    # That R0 misleads about the initial state need be said only once.
+    for message in caught if not misleads or np.isnan(values).any() else ():
+        warn(message)
     if not len(values := values[np.isfinite(values)]):
         return None
     low, median, high = np.quantile(values, [(1 - subject.level) / 2, 0.5, (1 + subject.level) / 2])
@@ -185,8 +189,15 @@ def _run(subject: Subject, settings: Settings) -> Section:
     if results["equilibria"]:
         section.tables.append(_equilibria(subject, results))
     if found.r0 is not None:
-        results["r0_interval"] = _interval(subject)
+        results["r0_interval"] = _interval(subject, found._mismatch is not None)
         headline, finding = with_bounds_named(subject, *_spread(subject, found.r0, results["r0_interval"]))
+        if far := found._mismatch:
+            headline = headline._replace(detail=f"in the long run; about {far.about} at the start")
+            finding = (
+                f"The reproduction number R₀ is {ratio(found.r0)}, but that holds only for the state that the population "
+                f"would reach in the long run without infection. At the start the number is about {far.about}, so an "
+                f"outbreak {'can' if far.initial_r > 1 else 'cannot'} grow then."
+            )
         section.headlines, section.findings = [headline], [finding]
         section.notes.append(f"R₀ = {figure(found.r0, 6)}, by the {results['r0_method']} method.")
         if subject.model._structure.importation:
