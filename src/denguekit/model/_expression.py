@@ -128,7 +128,7 @@ def apply(op: str, *operands: Expr | float) -> Expr:
         with np.errstate(all="ignore"):
             return number(OPERATIONS[op](*(arg.value for arg in args)))
     a, b = args[0], args[-1]
-    if op == "times" and "number" in (a.op, b.op):
+    if op == "times" and any(arg.op == "number" and np.isfinite(arg.value) for arg in args):
         op = "mul"
     if (op in ("add", "sub") and b is ZERO) or (op in ("mul", "div", "pow") and b is ONE):
         return a
