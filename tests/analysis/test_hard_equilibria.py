@@ -100,8 +100,8 @@ def test_an_endemic_level_of_a_billionth(sir, excess, mu, N):
 
 
 def test_an_inflow_that_is_lost_in_rounding_makes_no_equilibrium(make_model):
-    rates = 'S = "0.07 + 0.01 * (S + R) - 0.01 * S - 0.1 * S"\nR = "0.1 * S - 0.01 * R"'
-    assert dk.equilibria(make_model(f"[states]\nS = 56000\nR = 1\n[equations]\n{rates}")).empty
+    rates = 'S = "0.002 + 0.01 * (S + R) - 0.01 * S - 0.1 * S"\nR = "0.1 * S - 0.01 * R"'
+    assert dk.equilibria(make_model(f"[states]\nS = 5e7\nR = 1\n[equations]\n{rates}")).empty
 
 
 def test_basins_through_deep_troughs(stored_model):

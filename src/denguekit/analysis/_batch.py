@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import contextlib
 import functools
+import itertools
 from collections.abc import Mapping
 from typing import Any
 
@@ -30,6 +31,7 @@ _ITERATIONS = 60
 # Closed forms take a few milliseconds to derive, which a handful of samples does not repay.
 _FEW = 64
 _MAX_REFUSALS = 50
+_SCOUTS = 12
 _SPOT_CHECKS = 256
 
 
@@ -179,16 +181,11 @@ def _spot_checks(samples: Samples, results: np.ndarray, most: int) -> np.ndarray
     count = len(results)
     rows = np.linspace(0, count - 1, min(count, most)).astype(int)
     if count > most:
-        columns = [
-            results[:: 1 + count // 20_000],
-            *(column[:: 1 + count // 20_000] for column in samples.values()),
-        ]
-        ends = [
-            pick(np.nan_to_num(column, nan=1.0))
-            for column in columns[:most]
-            for pick in (np.argmin, np.argmax)
-        ]
-        rows = np.union1d(rows, np.multiply(ends, 1 + count // 20_000))
+        stride = 1 + count // 20_000
+        columns = [np.nan_to_num(column[::stride], nan=1.0) for column in (results, *samples.values())][:most]
+        rows = np.union1d(
+            rows, [stride * pick(column) for column in columns for pick in (np.argmin, np.argmax)]
+        )
     return rows[np.isfinite(results[rows])]
 
 
@@ -264,9 +261,12 @@ class Batch:
 
     def _one_by_one(self) -> None:
         results, infection = self.results, self.infection
-        refusals, retries = 0, 0 if self._affine or self._by_runs else 8
-        for row in np.flatnonzero(np.isnan(results)):
-            if refusals == _MAX_REFUSALS:
+        left = np.flatnonzero(np.isnan(results))
+        refusals, retries = 0, 0 if self._by_runs or (self._affine and self._typical) else 8
+        # If neither the model nor a middling sample has an R0, a few from all over show whether any has.
+        scouts = left[:0] if self._typical else left[:: 1 + len(left) // _SCOUTS]
+        for tried, row in enumerate(itertools.chain(scouts, np.setdiff1d(left, scouts))):
+            if refusals == _MAX_REFUSALS or 0 < len(scouts) == tried == refusals:
                 break
             if not np.isnan(results[row]):
                 continue
@@ -282,9 +282,9 @@ class Batch:
             if alone.infection.healthy.states == infection.healthy.states:
                 self._typical = self._typical or alone
                 if retries and not alone.multistable:
-                    left = np.isnan(results).sum()
+                    before = np.isnan(results).sum()
                     self._continue_from(alone)
-                    retries -= np.isnan(results).sum() == left
+                    retries -= np.isnan(results).sum() == before
 
     def mismatches(self) -> tuple[dict[int, Mismatch], int]:
         """Of some of the samples, those whose R0 misleads about their initial state; and how many were checked."""

@@ -83,6 +83,9 @@ class Catalogue:
             flat = self._flat_directions(point, scale)
             if len(flat) and any(self._is_copy(point, other.point, scale) for other in self.found):
                 continue
+            # Where the equations are flat, a small residual does not put a root near. Only rounding may be left.
+            if len(flat) and not system.balanced(point, self.values, 3e-14, self._slack(point)):
+                continue
             isolated = not (len(flat) and self._on_continuum(point, flat[-1] * scale, scale))
             # Far out, a steady inflow is lost in the rounding of terms that cancel, and mimics a continuum.
             if not isolated and (flat * (np.abs(point) > 1e3 * system.typical.max())).any():
@@ -101,12 +104,13 @@ class Catalogue:
         tiny = system.signed & (np.abs(points) < 1e-13 * system.typical)
         snapped = np.where(tiny, 0, points)
         points = np.where(system.balanced(snapped, values)[:, None], snapped, points)
-        slopes = system.linearised(points, values)[1]
-        # On a steep switch, the rounding of the states alone upsets the balance.
-        slack = 1e-15 * np.nan_to_num(np.abs(slopes * points[:, None, :]), posinf=0).sum(axis=2)
-        return points[
-            system.balanced(points, values, slack=slack) & ((points >= 0) | system.signed).all(axis=1)
-        ]
+        inside = ((points >= 0) | system.signed).all(axis=1)
+        return points[system.balanced(points, values, slack=self._slack(points)) & inside]
+
+    def _slack(self, points: np.ndarray) -> np.ndarray:
+        """The residual that the rounding of the states alone can leave, which on a steep switch is much."""
+        slopes = self.system.linearised(points, self.values)[1]
+        return 1e-15 * np.nan_to_num(np.abs(slopes * points[..., None, :]), posinf=0).sum(axis=-1)
 
     def _scale(self, point: np.ndarray) -> np.ndarray:
         start = np.abs(self.system.start)

@@ -66,18 +66,27 @@ def faces(system: System, values: Values, limit: int) -> tuple[np.ndarray, bool]
     # A flow may be shut off in part of the space, as births are above a carrying capacity.
     probes = scattered(system.start, 5) * np.geomspace(1e-8, 1e8, 5)[:, None]
 
+    def flowing(present: np.ndarray) -> list[np.ndarray]:
+        """Which states gain, and which lose, while each set is positive."""
+        points = present * probes[:, None, :]
+        return np.split((flows(columns(system.states, points), points.shape[:-1]) > 0).any(axis=0), 2, axis=1)
+
     def closed(present: np.ndarray) -> np.ndarray:
         """Each set of positive states, with those that they feed, and then without those that only drain."""
         for growing in (True, False):
             while True:
-                points = present * probes[:, None, :]
-                flowing = (flows(columns(system.states, points), points.shape[:-1]) > 0).any(axis=0)
-                fed, drained = np.split(flowing, 2, axis=1)
+                fed, drained = flowing(present)
                 changed = present | fed if growing else present & (fed | ~drained)
                 if (changed == present).all():
                     break
                 present = changed
         return present
+
+    def couples(face: np.ndarray, idle: np.ndarray) -> np.ndarray:
+        """The face with each two states that die out alone but feed something together, as the sexes do."""
+        first, second = (indices[:_MAX_PAIRS] for indices in np.triu_indices(len(idle), 1))
+        alone, both = flowing(face | idle)[0], face | idle[first] | idle[second]
+        return closed(both[(flowing(both)[0] & ~alone[first] & ~alone[second]).any(axis=1)])
 
     least = closed(np.zeros((1, size), bool))[0]
     found = {face.tobytes(): face for face in (least, np.ones(size, bool))}
@@ -86,10 +95,8 @@ def faces(system: System, values: Values, limit: int) -> tuple[np.ndarray, bool]
         face = pending.pop(0)
         added = np.eye(size, dtype=bool)[~face]
         larger = closed(face | added)
-        # Two states that each die out alone may persist together, as males and females do.
         idle = added[(larger == face).all(axis=1)]
-        pairs = [a | b for a, b in itertools.islice(itertools.combinations(idle, 2), _MAX_PAIRS)]
-        for other in [*larger, *(closed(face | np.array(pairs)) if pairs else ())]:
+        for other in [*larger, *(couples(face, idle) if len(idle) > 1 else ())]:
             if other.tobytes() not in found:
                 found[other.tobytes()] = other
                 pending.append(other)

@@ -36,4 +36,6 @@ def _pole(term: Expr, varying: set[Expr]) -> tuple[Expr, Expr, Expr] | None:
     above, below = base.args if base.op == "div" else (base, ONE)
     if power.op == "neg" or power.value < 0:
         above, below, power = below, above, -power
-    return (below, above, power) if below in varying and above not in varying and power not in varying else None
+    return (
+        (below, above, power) if below in varying and above not in varying and power not in varying else None
+    )

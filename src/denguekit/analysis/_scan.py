@@ -10,11 +10,11 @@ from __future__ import annotations
 import numpy as np
 
 from ._newton import LogNewton
-from ._roots import bracketed_roots
 
 _SIDE = np.array([1e-4, 0.01, 0.06, 0.15, 0.3, 0.5, 0.8, 1.2, 1.7, 2.4, 3.3, 4.5, 6, 8, 11, 15, 20, 26])
 OFFSETS = np.concatenate([-_SIDE[::-1], _SIDE])  # in the held state's logarithm
 _ROUNDING = 1e-13
+_CUTS, _SHARES = 7, np.arange(1, 12) / 12
 
 
 def scanned(newton: LogNewton, bases: np.ndarray, held: np.ndarray, solved: np.ndarray) -> np.ndarray:
@@ -27,29 +27,37 @@ def scanned(newton: LogNewton, bases: np.ndarray, held: np.ndarray, solved: np.n
     crossed = heights[:, :-1] * heights[:, 1:] < 0
     sizes = np.pad(np.nan_to_num(np.abs(heights), nan=np.inf), ((0, 0), (1, 1)))
     # Two close roots show only as a dip, and a root may lie just past the last point that could be solved.
-    dips = (sizes[:, 1:-1] < 0.99 * np.minimum(sizes[:, :-2], sizes[:, 2:])) & (sizes[:, 1:-1] > 1e-9)
-    dips |= (
-        (sizes[:, 1:-1] <= sizes[:, :-2]) & (sizes[:, 1:-1] < 0.9 * sizes[:, 2:]) & (sizes[:, 1:-1] > 1e-9)
-    )
+    left, middle, right = sizes[:, :-2], sizes[:, 1:-1], sizes[:, 2:]
+    dips = (middle <= np.minimum(left, right)) & (middle < 0.99 * np.maximum(left, right)) & (middle > 1e-9)
     dips[:, :-1] &= ~crossed
     dips[:, 1:] &= ~crossed
     crossed[solved, len(_SIDE) - 1] = False
     curves, cells = np.nonzero(crossed)
-    ends = np.array([points[curves, cells], points[curves, cells + 1]])
-    roots = _between(
-        newton, ends, np.array([heights[curves, cells], heights[curves, cells + 1]]), held[curves]
-    )
+    pairs = curves[:, None], cells[:, None] + [0, 1]
+    roots = _between(newton, points[pairs], heights[pairs], held[curves])
     return np.vstack([roots, newton.roots(points[dips])])
 
 
 def _between(newton: LogNewton, ends: np.ndarray, heights: np.ndarray, held: np.ndarray) -> np.ndarray:
-    """The point between each pair of ends at which the held state's equation changes sign."""
-    latest = ends[0].copy()
+    """Points from which to polish the root in each bracket. `ends` is (brackets, 2, states)."""
+    each = np.arange(len(held))
+    roots = newton.relaxed(_secant(ends, heights), np.full(len(held), -1))[0]
+    missed = ~((roots[each, held] - ends[each, 0, held]) * (roots[each, held] - ends[each, 1, held]) <= 0)
+    ends, heights, held = ends[missed], heights[missed], held[missed]
+    # Newton's method leaps over a steep switch, so such a bracket is cut down until the switch is gentle within it.
+    for _ in range(_CUTS):
+        if not len(held):
+            break
+        guesses = ends[:, :1] + _SHARES[:, None] * (ends[:, 1:] - ends[:, :1])
+        points, inner = newton.relaxed(guesses.reshape(-1, ends.shape[2]), np.repeat(held, len(_SHARES)))
+        points = np.hstack([ends[:, :1], points.reshape(guesses.shape), ends[:, 1:]])
+        inner = np.hstack([heights[:, :1], inner.reshape(len(held), -1), heights[:, 1:]])
+        crossed = inner[:, :-1] * inner[:, 1:] <= 0
+        kept = np.flatnonzero(crossed.any(axis=1))[:, None]
+        pairs = crossed.argmax(axis=1)[kept] + [0, 1]
+        ends, heights, held = points[kept, pairs], inner[kept, pairs], held[kept[:, 0]]
+    return np.vstack([roots, _secant(ends, heights)])
 
-    def height(shares: np.ndarray, which: np.ndarray) -> np.ndarray:
-        guesses = ends[0, which] + shares[:, None] * (ends[1, which] - ends[0, which])
-        latest[which], found = newton.relaxed(guesses, held[which])
-        return found
 
-    bracketed_roots(height, np.outer([0, 1], np.ones(len(held))), heights, 1e-11)
-    return latest
+def _secant(ends: np.ndarray, heights: np.ndarray) -> np.ndarray:
+    return ends[:, 0] + heights[:, :1] / (heights[:, :1] - heights[:, 1:]) * (ends[:, 1] - ends[:, 0])
