@@ -45,6 +45,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--max-iterations", type=int, metavar="N", help="on each grid (default: 2000)")
     parser.add_argument(
+        "--starts", type=int, metavar="N", help="controls to start from (default: as the problem needs)"
+    )
+    parser.add_argument(
         "--samples", metavar="FILE", help="a table of parameter sets, for the acceptability curve"
     )
     parser.add_argument("--reoptimise", action="store_true", help="give each sample its own optimal controls")
@@ -67,6 +70,7 @@ def _options(args: argparse.Namespace) -> dict[str, Any]:
         "bounds": bounds,
         "rtol": args.rtol,
         "max_iterations": args.max_iterations,
+        "starts": args.starts,
     }
     return {"baseline": baseline, **limits}
 

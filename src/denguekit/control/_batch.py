@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,8 +13,10 @@ from .._progress import progress
 from ..errors import InputError, shown, warn
 from ..model import Model, load_model, objective_of
 from ..solve import map_tasks, worker_count
-from ._optimise import Optimiser, Outcome, Policy, Settings
+from ._caveats import caveats
+from ._optimise import Optimiser
 from ._request import NONE, Request
+from ._search import Outcome, Policy, Settings
 
 MAX_PROBLEMS = 1_000_000
 _PIECE = 64
@@ -22,6 +25,7 @@ _PIECE = 64
 @dataclass(frozen=True, eq=False)
 class _Piece:
     model: Model
+    limits: dict[str, tuple[float, float]]
     names: tuple[str, ...]
     settings: Settings
     samples: np.ndarray
@@ -29,18 +33,15 @@ class _Piece:
     policies: list[Policy] | None
     keep_paths: bool
     threads: int
+    count: int  # of samples
 
-    def solve(self) -> list[Outcome]:
-        optimiser = Optimiser(self.model, self.names, self.settings)
+    def solve(self) -> list[list[Outcome]]:
+        """The outcomes, by sample and strategy."""
+        optimiser = Optimiser(self.model, self.names, self.settings, self.limits)
         outcomes = optimiser.solve(self.samples, self.bounds, self.threads, self.policies)
-        for outcome in outcomes if not self.keep_paths else ():
-            outcome.paths, outcome.times, outcome.history, outcome.policy = (
-                None,
-                outcome.times[:0].copy(),
-                [],
-                None,
-            )
-        return outcomes
+        if not self.keep_paths:
+            outcomes = [replace(outcome, paths=None, times=np.empty(0), history=[]) for outcome in outcomes]
+        return [outcomes[k :: self.count] for k in range(self.count)]
 
 
 class Batch:
@@ -92,45 +93,53 @@ class Batch:
         settings, threads_each = self.request.settings, workers if executor is None else 1
 
         def pieces(
-            request: Request, first: int, last: int, names: tuple[str, ...], samples: np.ndarray
+            request: Request, chosen: slice, names: tuple[str, ...], samples: np.ndarray
         ) -> list[_Piece]:
-            """Strategy by strategy, so that problems which share lanes are alike."""
-            chosen = list(self.strategies.values())[first:last]
-            bounds = np.concatenate([request.bounds(active, names, samples) for active in chosen])
-            rows = np.tile(samples, (len(chosen), 1))
-            held = [policy for policy in (policies or ())[first:last] for _ in samples]
+            """Each has all strategies of its samples, strategy by strategy so that lanes hold problems alike."""
+            actives, held = list(self.strategies.values())[chosen], (policies or [])[chosen]
+            size = max(_PIECE // len(actives), 1)
             return [
                 _Piece(
                     request.model,
+                    request.limits,
                     names,
                     settings,
-                    rows[part],
-                    bounds[part],
-                    held[part] or None,
+                    np.tile(rows, (len(actives), 1)),
+                    np.concatenate([request.bounds(active, names, rows) for active in actives]),
+                    [policy for policy in held for _ in rows] or None,
                     keep_paths,
                     threads_each,
+                    len(rows),
                 )
-                for part in (slice(start, start + _PIECE) for start in range(0, len(rows), _PIECE))
+                for rows in (samples[start : start + size] for start in range(0, len(samples), size))
             ]
 
         if self.idle is self.request:
-            tasks = pieces(self.request, 0, count, names, samples)
+            tasks = pieces(self.request, slice(None), names, samples)
         else:
             kept = [k for k, name in enumerate(names) if name not in self.held]
-            tasks = pieces(self.idle, 0, 1, tuple(names[k] for k in kept), samples[:, kept])
-            tasks += pieces(self.request, 1, count, names, samples) if count > 1 else []
+            tasks = pieces(self.idle, slice(1), tuple(names[k] for k in kept), samples[:, kept])
+            tasks += pieces(self.request, slice(1, None), names, samples) if count > 1 else []
         results = map_tasks(_Piece.solve, tasks, threads=1, executor=executor)
-        solved = [outcome for piece in progress(results, "control", len(tasks)) for outcome in piece]
-        self._warn([outcome.doubt for outcome in solved], len(samples))
-        return [solved[k :: len(samples)] for k in range(len(samples))]
+        solved: list[list[Outcome]] = [[] for _ in samples]
+        rows = itertools.chain.from_iterable(progress(results, "control", len(tasks)))
+        for position, row in enumerate(rows):
+            solved[position % len(samples)] += row
+        self._warn([[o.doubt for o in row] for row in solved], "are in doubt")
+        self._warn([[o.disagreement for o in row] for row in solved], "have several local minima")
+        if policies is None:
+            for caveat in caveats(self.request, self.strategies.values(), names, samples, solved):
+                warn(f"{self.model.name}: {caveat}", stacklevel=3)
+        return solved
 
-    def _warn(self, notes: list[str], samples: int) -> None:
-        if doubtful := [k for k, note in enumerate(notes) if note]:
-            strategy, sample = divmod(doubtful[0], samples)
-            first = list(self.strategies)[strategy] + (f" of sample {sample}" if samples > 1 else "")
+    def _warn(self, notes: list[list[str]], what: str) -> None:
+        """Warn once of all problems that have a note. The notes are by sample and strategy."""
+        if found := [(k, sample) for sample, row in enumerate(notes) for k, note in enumerate(row) if note]:
+            strategy, sample = min(found)
+            first = list(self.strategies)[strategy] + (f" of sample {sample}" if len(notes) > 1 else "")
             warn(
-                f"{self.model.name}: {len(doubtful):,} of {len(notes):,} control problems are in doubt. "
-                f"The first is {first}: {notes[doubtful[0]]}.",
+                f"{self.model.name}: {len(found):,} of {len(notes) * len(self.strategies):,} control problems {what}. "
+                f"The first is {first}: {notes[sample][strategy]}.",
                 stacklevel=4,
             )
 

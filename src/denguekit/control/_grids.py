@@ -1,22 +1,29 @@
-"""The time grids of control problems."""
+"""The time grids of control problems. The time of a jump is there twice, so that the controls can jump too."""
 
 from __future__ import annotations
 
+import functools
+
 import numpy as np
 
-from ..model import evaluate
 from ..solve import Problem
 
 _SETTLING = 0.05  # the share of the steps over which they lengthen
+_APART = 1e-10  # the share of the horizon within which two edges are one
+_JUMP = 1e-8  # the share of the horizon that an implicit rule takes to cross a jump
+# Nodes within an end step, as shares of it: two for each of the first halvings, and then one.
+_LAYERS = np.concatenate([np.outer(0.5 ** np.arange(6), [0.75, 0.5]).ravel(), 0.5 ** np.arange(7, 32)])
+_OPENING_LAYERS = 24
 
 
 def edges(problem: Problem, sample: np.ndarray, horizon: float) -> np.ndarray:
-    """The times within the horizon at which a problem's equations jump or have a kink."""
-    values = problem.model._resolved(dict(zip(problem.names, sample, strict=True)))
-    times = np.append(problem.knots, evaluate(problem.kernel.system.edges.jumps, values))
-    return np.unique(times[(times > 1e-12 * horizon) & (times < (1 - 1e-12) * horizon)])
+    """The times within the horizon at which a problem's equations jump, have a kink or are in the midst of a pulse."""
+    times = problem.edges(sample)
+    is_apart = np.diff(times, prepend=0) > _APART * horizon
+    return times[is_apart & (times < (1 - _APART) * horizon)]
 
 
+@functools.lru_cache(maxsize=32)
 def graded(steps: int) -> np.ndarray:
     """A grid from 0 to 1 whose first steps are a tenth as long as the rest, which are 5% longer than even ones.
 
@@ -24,11 +31,13 @@ def graded(steps: int) -> np.ndarray:
     """
     even = np.arange(steps + 1) / steps
     nodes = even + 0.9 * _SETTLING * np.expm1(-even / _SETTLING)
-    return nodes / nodes[-1]
+    nodes /= nodes[-1]
+    nodes.flags.writeable = False
+    return nodes
 
 
-def grid(horizon: float, steps: int, breaks: np.ndarray) -> np.ndarray:
-    """A nearly even grid with two nodes at each break, so that the controls can jump there too."""
+def between(horizon: float, steps: int, breaks: np.ndarray) -> np.ndarray:
+    """A nearly even grid with two nodes at each break."""
     ends = np.concatenate([[0], breaks, [horizon]])
     # Each stretch gets one step, and then its share of the rest.
     spare = steps - 2 * len(breaks) - 1
@@ -36,15 +45,80 @@ def grid(horizon: float, steps: int, breaks: np.ndarray) -> np.ndarray:
     return np.concatenate([np.linspace(a, b, n + 1) for a, b, n in zip(ends, ends[1:], counts, strict=False)])
 
 
-def carried_over(old: np.ndarray, controls: np.ndarray, new: np.ndarray) -> np.ndarray:
-    """Controls on another grid. Of two nodes at one time, the first takes the value from before it."""
-    before = np.append(new[:-1] == new[1:], False)
-    return np.array([np.interp(np.where(before, new * (1 - 1e-14), new), old, row) for row in controls])
+def balanced(times: np.ndarray, most: int) -> np.ndarray:
+    """A grid with four steps in even the shortest stretch, and with steps that lengthen gradually from there.
+
+    A brief pulse and its tails then need no fine grid elsewhere. It stops short of `most` steps.
+    """
+    for depth in range(24):
+        steps = np.diff(times)
+        proper = np.flatnonzero(steps)
+        if depth < 2:
+            stretch = np.cumsum(steps == 0)[proper]
+            is_long = np.bincount(stretch)[stretch] < 4
+        else:
+            padded = np.concatenate([[np.inf], steps[proper], [np.inf]])
+            is_long = steps[proper] > 3 * np.minimum(padded[:-2], padded[2:])
+        split = proper[is_long]
+        if len(steps) + len(split) > most or (depth >= 2 and not split.size):
+            break
+        times = np.insert(times, split + 1, times[split] + steps[split] / 2)
+    return times
 
 
-def doubled(controls: np.ndarray) -> np.ndarray:
-    """Controls on a smooth grid of twice as many steps."""
-    fine = np.empty((len(controls), 2 * controls.shape[1] - 1))
-    fine[:, ::2] = controls
-    fine[:, 1::2] = (fine[:, :-1:2] + fine[:, 2::2]) / 2
+def layer_counts(steps: int, both_ends: bool) -> tuple[int, int]:
+    """How many of the steps `layered` can have at each end."""
+    return min(steps // 3, _OPENING_LAYERS), min(steps // 3, len(_LAYERS)) if both_ends else 0
+
+
+def layered(times: np.ndarray, first: int, last: int) -> np.ndarray:
+    """A grid with so many more steps, which shrink geometrically towards its start and its end.
+
+    A fractional model's states are singular at the start, and under a terminal cost its costates are so at the end.
+    A stiff model's transients ring unless some step is about as short as they are.
+    """
+    horizon, steps, opening, closing = times[-1], len(times) + first + last, _LAYERS[:first], _LAYERS[:last]
+    # Steps that are powers of two can be halved exactly, until they near the horizon's own rounding error.
+    depth = 2.0 ** np.floor(np.log2(horizon - times[-2])) * closing
+    if depth.size and depth[-1] < (least := 2e-11 * horizon / steps):
+        depth = np.geomspace(depth[0], min(least * 64, depth[0] / 2), len(depth))
+    return np.concatenate([[0], times[1] * opening[::-1], times[1:-1], horizon - depth, [horizon]])
+
+
+def bisected(times: np.ndarray) -> tuple[np.ndarray, np.ndarray | slice]:
+    """A grid with every step halved, and which of the nodes of `doubled` values it keeps: a jump is not halved."""
+    fine, jumps = doubled(times), times[1:] == times[:-1]
+    if not jumps.any():
+        return fine, slice(None)
+    kept = np.ones(len(fine), bool)
+    kept[1::2] = ~jumps
+    return fine[kept], kept
+
+
+def doubled(values: np.ndarray) -> np.ndarray:
+    """Values by node, with the mean of each two neighbours between them."""
+    fine = np.empty((2 * len(values) - 1, *values.shape[1:]))
+    fine[::2] = values
+    fine[1::2] = (values[:-1] + values[1:]) / 2
     return fine
+
+
+def widened(times: np.ndarray) -> np.ndarray:
+    """A grid whose jumps take a very short step, as the implicit rule needs."""
+    steps = np.diff(times)
+    first = np.flatnonzero(steps == 0)
+    half = np.minimum(_JUMP * times[-1] / 2, np.minimum(steps[first - 1], steps[first + 1]) / 64)
+    times = times.copy()
+    times[first] -= half
+    times[first + 1] += half
+    return times
+
+
+def nudged(times: np.ndarray) -> np.ndarray:
+    """The times, with the first of the two at each jump moved to just before it."""
+    return np.where(np.append(times[:-1] == times[1:], False), times * (1 - 1e-12), times)
+
+
+def carried_over(old: np.ndarray, controls: np.ndarray, new: np.ndarray) -> np.ndarray:
+    """Controls, which have a row each, by node of another grid."""
+    return np.column_stack([np.interp(nudged(new), nudged(old), row) for row in controls])

@@ -25,7 +25,7 @@ VIEWS = {
         "control_cost",
         "infections_averted",
         "incidence",
-        "The health economist's view: control cost against infections averted",
+        "The health economist's view: what control spends, before savings, against infections averted",
     ),
 }
 
@@ -70,4 +70,7 @@ def columns(
     with np.errstate(all="ignore"):
         table["iar"] = np.where(recovered > 0, averted / recovered, np.nan)
         table["acer"] = np.where(clear & (averted > 0), objective / averted, np.nan)
+    table["net_cost"], own["net_cost"] = objective - objective[:, [base]], own["objective"]
+    table["savings"] = control_cost - control_cost[:, [base]] - table["net_cost"]
+    own["savings"] = own["objective"] + own["control_cost"]
     return table, {name: np.where(np.isnan(error), 0, error) for name, error in own.items()}

@@ -12,8 +12,10 @@ from .._files import PathLike
 from ..errors import SolverError, check_name, listing, warn
 from ..model import Model, Series
 from ..solve import Run, simulate
-from ._optimise import Optimiser, Outcome, Policy
+from ._grids import nudged
+from ._optimise import Optimiser
 from ._request import Request
+from ._search import Outcome, Policy
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -26,6 +28,7 @@ class OptimalControl:
     - `objective`, and `error`, an estimate of how far it is from the true minimum.
     - `converged`, and if not, `message` says why.
     - `residual`: the integral of the Hamiltonian's excess over its minimum, as a share of the objective.
+    - `minima`: the objective of each local minimum that the starts led to, rising. The first is `objective`.
 
     Controls are linear between the times. Where the equations jump, a time is there twice: before and after.
     """
@@ -36,6 +39,7 @@ class OptimalControl:
         self.model, self.active, self.times = model, active, outcome.times
         self.objective, self.error = float(outcome.totals[0]), float(outcome.errors[0])
         self.converged, self.message, self.residual = not outcome.failure, outcome.failure, outcome.residual
+        self.minima = (self.objective, *outcome.others)
         self._history = outcome.history
         q, n = len(model.controls), len(model._structure.states)
         self._controls, self._states = outcome.paths[:q], outcome.paths[2 * q : 2 * q + n]
@@ -64,6 +68,8 @@ class OptimalControl:
             if self.converged
             else f"NOT converged: {self.message}"
         )
+        if len(self.minima) > 1:
+            state += f"; the best of {len(self.minima)} local minima"
         return (
             f"<OptimalControl of {self.model.name!r} by {listing(self.active) or 'nothing'}: "
             f"objective {self.objective:.7g} ± {self.error:.1g}, {state}>"
@@ -113,7 +119,7 @@ class OptimalControl:
 
     def simulate(self, times: Any, **options: Any) -> Run:
         """The model under these controls at any times, with its observables. Past the horizon they are held."""
-        knots = np.where(np.append(np.diff(self.times) == 0, False), self.times * (1 - 1e-12), self.times)
+        knots = nudged(self.times)
         series = {**self.model._series, **{name: Series(knots, self._rows[name]) for name in self.active}}
         model = self.model
         return simulate(Model(model._structure, model._values, series, model._horizon), times, **options)
@@ -144,16 +150,20 @@ def optimal_control(
     - `rtol`: the objective's relative error; 1e-5, or 1e-4 for a fractional model.
     - `max_iterations` on each grid: 2,000.
     - `steps`: one grid of this many steps, with no refinement and so no estimate of the error.
+    - `starts`: how many controls to start from. By default it is 1, 9 or 33, as the problem seems to need.
 
-    If it does not converge there is a `ResultWarning`, and `converged` is false.
+    If it does not converge there is a `ResultWarning`, and `converged` is false. There is also one if the starts
+    disagree, since a better minimum may then have been missed.
     """
     request = Request(model, options)
     chosen = request.active(active)
-    [outcome] = Optimiser(request.model, (), request.settings).solve(
+    [outcome] = Optimiser(request.model, (), request.settings, request.limits).solve(
         np.empty((1, 0)), request.bounds(chosen), 1
     )
     result = OptimalControl(request.model, chosen, outcome)
     if doubt := outcome.doubt:
         what = "the optimal control did not converge" if outcome.failure else "under optimal control"
         warn(f"{request.model.name}: {what}: {doubt}.", stacklevel=2)
+    if outcome.others:
+        warn(f"{request.model.name}, optimal control: {outcome.disagreement}.", stacklevel=2)
     return result

@@ -1,213 +1,257 @@
-"""Solving control problems in lanes, each on grids of its own that are refined until its objective settles."""
+"""Solving control problems in lanes: the descents that their searches ask for, grouped by grid."""
 
 from __future__ import annotations
 
+import dataclasses
 import itertools
 import math
 import threading
 from collections import defaultdict
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
 from ..errors import InputError
 from ..model import MEASURES, Model
-from ..solve import Problem, core, in_chunks, modes
-from ._grids import carried_over, doubled, edges, graded, grid
+from ..solve import Problem, core, in_chunks
+from ._form import form_of
+from ._grids import edges, nudged, widened
+from ._roots import Variables
+from ._search import (
+    FEWEST_STEPS,
+    MOST_STEPS,
+    Outcome,
+    Policy,
+    Rules,
+    Search,
+    Settings,
+    Summary,
+    distinct_minima,
+)
 
-FEWEST_STEPS = 128
-MOST_STEPS = 2**16
 _MOST_NUMBERS = 2**22  # steps times what is stored at a step, for each lane
-_MOST_EXPLICIT = 2**14  # An ordinary model that needs more steps than this to be stable takes implicit ones.
-_MOST_FOR_STATES = 2**12
-_SAFE_REACH = 2.4
+_ROUGH_GAP = 1e-3  # of the objective: near enough to see which minimum a start leads to
+_ROUGH_ITERATIONS = 40
 _NO_BREAKS = np.empty(0)
-_UNKNOWN = [math.nan] * (1 + len(MEASURES))
-
-Policy = tuple[np.ndarray, np.ndarray]  # times, and each control's values at them
-
-
-@dataclass(eq=False)
-class Outcome:
-    """One problem's state, and in the end its answer.
-
-    `totals` and `errors` hold the objective and the measures; an error is NaN if there was only one grid.
-    """
-
-    sample: np.ndarray
-    bounds: np.ndarray  # by control: equal for one that is not in use
-    steps: int
-    implicit: bool
-    breaks: np.ndarray
-    policy: Policy | None  # controls to evaluate as they are, instead of optimising
-    times: np.ndarray = field(default_factory=lambda: _NO_BREAKS)
-    paths: np.ndarray | None = None  # rows: the controls, their gradient, the states, the costates
-    totals: list[float] = field(default_factory=lambda: _UNKNOWN)
-    errors: list[float] = field(default_factory=lambda: _UNKNOWN)
-    residual: float = math.inf
-    history: list[tuple[int, np.ndarray]] = field(default_factory=list)  # steps; objectives and residuals
-    negative: str = ""  # a state that went negative
-    failure: str = ""
-    done: bool = False
-
-    @property
-    def doubt(self) -> str:
-        """What is wrong with the answer, if anything."""
-        if self.negative and not self.failure:
-            return f"{self.negative} went negative (if that is meant, give the state signed = true)"
-        return self.failure
-
-
-@dataclass(frozen=True)
-class Settings:
-    horizon: float
-    rtol: float
-    iterations: int
-    steps: int | None  # a fixed grid
 
 
 class Optimiser:
-    """Solves problems that differ in their samples and in their controls' bounds."""
+    """Solves problems that differ in their samples and in their controls' bounds.
 
-    def __init__(self, model: Model, names: Sequence[str], settings: Settings) -> None:
-        self.settings = settings
-        self.problem = Problem(model, names, settings.horizon, steered=True)
-        self.states, self.controls = len(model._structure.states), len(model.controls)
-        self.most = min(MOST_STEPS, _MOST_NUMBERS // (self.states + 5 * self.controls))
-        if (settings.steps or 0) > self.most:
-            raise InputError(
-                f"steps: {settings.steps:,} is past this model's limit of {self.most:,}. Give fewer."
-            )
+    `limits` are the bounds of the controls that are in use, if they are not the model's.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        names: Sequence[str],
+        settings: Settings,
+        limits: Mapping[str, tuple[float, float]] | None = None,
+    ) -> None:
+        self.model, self.names, self.settings = model, tuple(names), settings
+        self.variables = Variables(model, limits or model.controls)
+        self.problem = Problem(self.variables.model, names, settings.horizon, steered=True)
+        self.form, states = form_of(self.variables.model._structure), model._structure.states
+        self.states, self.controls = len(states), len(model.controls)
+        most = min(MOST_STEPS, _MOST_NUMBERS // (self.states + 5 * self.controls))
+        if (settings.steps or 0) > most:
+            raise InputError(f"steps: {settings.steps:,} is past this model's limit of {most:,}. Give fewer.")
+        self.rules = Rules(settings, states, most, self.form)
 
     def solve(
         self, samples: np.ndarray, bounds: np.ndarray, threads: int, policies: Sequence[Policy] | None = None
     ) -> list[Outcome]:
-        outcomes = list(map(self.begin, samples, bounds, policies or itertools.repeat(None)))
-        in_chunks(lambda rows, stop: self.finish(outcomes[rows], stop), len(outcomes), threads, core().WIDTH)
-        return outcomes
+        """The optimum of each problem, or the outcome of its policy."""
+        searches = list(map(self.begin, samples, bounds, policies or itertools.repeat(None)))
+        outcomes = self.run(searches, threads)
+        if not policies:
+            self.respect_subsets(searches, outcomes, threads)
+        return list(map(self.concluded, searches, outcomes, bounds))
 
-    def begin(self, sample: np.ndarray, bounds: np.ndarray, policy: Policy | None) -> Outcome:
-        problem, settings = self.problem, self.settings
-        implicit = problem.model.order is not None
+    def values(self, sample: np.ndarray) -> dict[str, Any]:
+        return self.model._resolved(dict(zip(self.names, sample, strict=True)))
+
+    def begin(self, sample: np.ndarray, bounds: np.ndarray, policy: Policy | None) -> Search:
+        problem, settings, most = self.problem, self.settings, self.rules.most
+        if self.variables:
+            values = self.values(sample)
+            bounds = self.variables.steered(bounds, values)
+            policy = policy and (policy[0], self.variables.steered(policy[1], values))
+        order = float(self.values(sample)[self.model.order]) if self.model.order else None
         breaks = _NO_BREAKS if not problem.kernel.sizes[2] else edges(problem, sample, settings.horizon)
-        least = 0 if implicit else 3 * len(breaks)
-        if 2 * least > self.most:
+        if 6 * len(breaks) > most and order is None:
             raise InputError(
-                f"{problem.model.name}: the series have {len(breaks):,} points within the horizon, past the limit "
-                f"of {self.most // 6:,} for optimal control. Use coarser series."
+                f"{problem.model.name}: there are {len(breaks):,} switches and points of series within the horizon, "
+                f"past the limit of {most // 6:,} for optimal control. Use coarser series, or a shorter horizon."
             )
-        return Outcome(sample, bounds, max(settings.steps or FEWEST_STEPS, least), implicit, breaks, policy)
+        steps = settings.steps or self.steps_for_harmonics(sample)
+        if 6 * len(breaks) > most:
+            breaks, steps = _NO_BREAKS, settings.steps or most // 4
+        return Search(self.rules, sample, bounds, order, breaks, max(steps, 3 * len(breaks)), policy)
 
-    def finish(self, outcomes: list[Outcome], stop: threading.Event | None) -> None:
-        while outcomes := [outcome for outcome in outcomes if not outcome.done]:
+    def steps_for_harmonics(self, sample: np.ndarray) -> int:
+        """The steps of a first grid that has eight or more in each cycle of the model's fastest harmonic."""
+        if not self.problem.kernel.timed:
+            return FEWEST_STEPS
+        cycles = self.settings.horizon / (4 * self.problem.longest_step(sample))
+        if 8 * cycles > self.rules.most:
+            raise InputError(
+                f"{self.model.name}: the horizon holds {cycles:,.0f} cycles, past the limit of "
+                f"{self.rules.most // 8:,} for optimal control. Shorten it, or average the fastest cycle out."
+            )
+        steps = FEWEST_STEPS
+        while steps < 8 * cycles and 8 * steps <= self.rules.most:
+            steps *= 2
+        return max(steps, math.ceil(2 * cycles) + 1)
+
+    def run(self, searches: list[Search], threads: int) -> list[Outcome]:
+        in_chunks(lambda rows, stop: self.finish(searches[rows], stop), len(searches), threads, core().WIDTH)
+        return [search.outcome for search in searches if search.outcome]
+
+    def finish(self, searches: list[Search], stop: threading.Event | None) -> None:
+        while searches := [search for search in searches if search.outcome is None]:
             groups = defaultdict(list)
-            for outcome in outcomes:
-                groups[outcome.steps, outcome.implicit, outcome.paths is None].append(outcome)
+            for search in searches:
+                stage = 0 if search.is_cold else 1 if search.trials is not None else 2
+                groups[search.steps, search.implicit, stage].append(search)
             # The coarsest go first, so that they can join the others on the next grid.
-            self.descend(groups[min(groups)], stop)
+            group = groups[min(groups)]
+            (self.solve_candidates if group[0].trials is None else self.solve_trials)(group, stop)
 
-    def descend(self, group: list[Outcome], stop: threading.Event | None) -> None:
-        """Optimise problems that have the same number of steps."""
-        settings, steps, implicit = self.settings, group[0].steps, group[0].implicit
-        cold = group[0].paths is None and group[0].policy is None
-        iterations = 0 if group[0].policy else settings.iterations
-        grids = np.empty((len(group), steps + 1))
-        grids[:] = settings.horizon * (np.arange(steps + 1) / steps if implicit else graded(steps))
-        paths = np.empty((len(group), steps + 1, 2 * (self.controls + self.states)))
-        for outcome, times, path in zip(group, grids, paths.transpose(0, 2, 1), strict=True):
-            uneven = outcome.breaks.size and not implicit
-            if uneven:
-                times[:] = grid(settings.horizon, steps, outcome.breaks)
-            if outcome.policy:
-                path[: self.controls] = carried_over(*outcome.policy, times)
-            elif outcome.paths is not None:
-                coarse = outcome.paths[: self.controls]
-                path[: self.controls] = (
-                    carried_over(outcome.times, coarse, times) if uneven else doubled(coarse)
-                )
-        if implicit:
-            sweep = core().ImplicitSweep(self.problem, stop, steps, modes(steps))
-        else:
-            sweep = core().RungeKuttaSweep(self.problem, stop, steps)
-        samples, bounds = np.array([o.sample for o in group]), np.array([o.bounds for o in group])
-        summaries, logs = np.empty((len(group), 6 + len(MEASURES))), np.empty((len(group), iterations + 1, 2))
-        core().Descent(sweep, settings.rtol).run(samples, grids, bounds, cold, paths, summaries, logs)
-        for k, outcome in enumerate(group):
-            self.judge(outcome, grids[k], paths[k].T, summaries[k].tolist(), logs[k])
-
-    def judge(
-        self, outcome: Outcome, times: np.ndarray, paths: np.ndarray, summary: list[float], log: np.ndarray
-    ) -> None:
-        """Take a grid's result, and either finish or choose the next grid."""
-        objective, gap, size, iterations, rate, negative, *measures = summary
-        if outcome.policy:
-            gap = log[0, 1] = 0.0
-        # Unstable trials matter only if they kept the descent from its goal.
-        if not math.isfinite(objective) or (rate and not gap <= self.settings.rtol * size):
-            self.retry(outcome, rate)
-            return
-        totals = [objective, *measures]
-        # Doubling an RK4 grid leaves at most a quarter of the error, which is a third of the change. An implicit
-        # rule can converge more slowly.
-        share = 1 if outcome.implicit else 0.5
-        errors = [share * abs(new - old) for new, old in zip(totals, outcome.totals, strict=True)]
-        ringing = outcome.implicit and outcome.steps < _MOST_FOR_STATES and self.rings(outcome.paths, paths)
-        outcome.history.append((outcome.steps, log[: int(iterations) + 1].copy()))
-        outcome.times, outcome.paths, outcome.totals = times, paths, totals
-        outcome.residual = max(gap / (size + 1e-300), 0.0)
-        outcome.negative = self.problem.model._structure.states[int(negative) - 1] if negative else ""
-        rtol = self.settings.rtol
-        # The measures are not at an optimum, so they feel the controls' error, which the objective hardly does.
-        outcome.errors = [errors[0] + gap]
-        outcome.errors += [
-            e + outcome.residual**0.5 * abs(m) for e, m in zip(errors[1:], measures, strict=True)
-        ]
-        rough = any(
-            error > 10 * rtol * abs(total) for error, total in zip(errors[2:], totals[2:], strict=True)
+    def solve_trials(self, group: list[Search], stop: threading.Event | None) -> None:
+        trials = [search.trials for search in group if search.trials is not None]
+        counts, controls = list(map(len, trials)), np.concatenate(trials)
+        # Start by start, so that descents which share lanes are about as long.
+        order = np.argsort(np.concatenate([np.arange(count) for count in counts]), kind="stable")
+        owners = [group[k] for k in np.repeat(np.arange(len(group)), counts)[order]]
+        paths = controls[order]
+        rows, _ = self.descend(
+            owners, paths, _ROUGH_GAP, min(self.settings.iterations, _ROUGH_ITERATIONS), stop
         )
-        settled = errors[0] <= rtol * size and not rough
-        outcome.done = bool(self.settings.steps or (settled and not ringing) or 2 * outcome.steps > self.most)
-        if not outcome.done:
-            outcome.steps *= 2
-        elif not gap <= rtol * size:
-            outcome.failure = (
-                f"the optimality residual is still {outcome.residual:.1e} after {int(iterations):,} iterations, "
-                f"above rtol = {rtol:g}"
-            )
-        elif not self.settings.steps and not errors[0] <= rtol * size:
-            outcome.failure = (
-                f"the objective still changes by {errors[0] / size:.1e} of itself on the finest grid, of "
-                f"{outcome.steps:,} steps, above rtol = {rtol:g}"
-            )
+        places = np.argsort(order)
+        summaries = [Summary(*row) for row in rows[places, : len(Summary._fields)].tolist()]
+        controls = paths[places]
+        for search, end, count in zip(group, itertools.accumulate(counts), counts, strict=True):
+            search.take_trials(controls[end - count : end], summaries[end - count : end])
 
-    def rings(self, coarse: np.ndarray | None, fine: np.ndarray) -> bool:
-        """Whether a state differs by over 1% between two grids: a long implicit step can ring, unseen by the cost."""
-        if coarse is None:
-            return False
-        states = slice(2 * self.controls, 2 * self.controls + self.states)
-        size = np.abs(fine[states, ::2])
-        allowed = 0.01 * size + 1e-5 * size.max(axis=1, keepdims=True)
-        return bool((np.abs(fine[states, ::2] - coarse[states]) > allowed).any())
+    def solve_candidates(self, group: list[Search], stop: threading.Event | None) -> None:
+        pairs = [(search, c) for search in group for c in search.candidates if c.paths is None]
+        q, n = self.controls, self.states
+        paths = np.full((len(pairs), group[0].steps + 1, 2 * (q + n)), np.nan)
+        for path, (_, candidate) in zip(paths, pairs, strict=True):
+            path[:, :q] = candidate.controls
+            if candidate.coarse_states is not None:
+                path[:, 2 * q : 2 * q + n] = candidate.coarse_states
+        if pairs:
+            iterations = 0 if group[0].is_held else self.settings.iterations
+            owners = [search for search, _ in pairs]
+            rows, logs = self.descend(owners, paths, 1e-5 * self.settings.rtol, iterations, stop)
+            for (_, candidate), path, row, log in zip(pairs, paths, rows.tolist(), logs, strict=True):
+                candidate.record(path, row, log)
+        for search in group:
+            search.review()
 
-    def retry(self, outcome: Outcome, rate: float) -> None:
-        """After a grid that was too coarse to be stable, start again on a finer one."""
-        outcome.paths, outcome.totals = None, _UNKNOWN
-        # Counts of steps are 2^k or 1.5 times that, so that similar problems share lanes.
-        needed = min(max(rate * self.settings.horizon / _SAFE_REACH, 1.5 * outcome.steps), 4.0 * MOST_STEPS)
-        power = 2 ** math.floor(math.log2(needed - 1))
-        steps = 3 * power // 2 if 2 * needed <= 3 * power else 2 * power
-        if self.settings.steps:
-            outcome.done = True
-            outcome.failure = (
-                f"the states diverge or are unstable with {outcome.steps:,} steps. Give more steps"
+    def descend(
+        self,
+        owners: list[Search],
+        paths: np.ndarray,
+        aim: float,
+        iterations: int,
+        stop: threading.Event | None,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Improve the controls in `paths`, whose grids have one number of steps. Returns the summaries and the logs."""
+        first = owners[0]
+        if first.implicit:
+            sweep = core().ImplicitSweep(
+                self.problem, stop, first.steps, self.model._structure.fractional_flows
             )
-        elif steps <= min(_MOST_EXPLICIT, self.most // 2):
-            outcome.steps = steps
-        elif not outcome.implicit:
-            outcome.steps, outcome.implicit = FEWEST_STEPS, True
         else:
-            outcome.done = True
-            outcome.failure = (
-                "the states or the cost diverge on every grid. Check the equations and the bounds"
+            sweep = core().RungeKuttaSweep(self.problem, stop, first.steps)
+        grids = np.array([widened(s.times) if s.implicit and s.breaks.size else s.times for s in owners])
+        samples, bounds = np.array([s.sample for s in owners]), np.array([s.bounds for s in owners])
+        summaries = np.empty((len(owners), len(Summary._fields) + len(MEASURES)))
+        logs = np.empty((len(owners), iterations + 1, 2))
+        needles = None if first.is_held or self.form.is_convex else core().Needles(sweep, self.form.corners)
+        descent = core().Descent(sweep, self.settings.rtol, aim, needles)
+        descent.run(samples, grids, bounds, first.is_cold, paths, summaries, logs)
+        return summaries, logs
+
+    def respect_subsets(self, searches: list[Search], outcomes: list[Outcome], threads: int) -> None:
+        """See that no problem ends worse than one of the same sample whose bounds lie within its own."""
+        families = defaultdict(list)
+        for k, search in enumerate(searches):
+            families[search.sample.tobytes()].append(k)
+        nests = [_Nest(members, searches) for members in families.values() if len(members) > 1]
+        for _ in range(self.controls):
+            pairs = [
+                (k, j)
+                for nest in nests
+                for k, j in nest.beaten(outcomes)
+                if not _is_tied(outcomes[k], outcomes[j], self.settings.rtol)
+            ]
+            if not pairs:
+                break
+            again = [searches[k].restarted(self.policy(outcomes[j])) for k, j in pairs]
+            for (k, _), new in zip(pairs, self.run(again, threads), strict=True):
+                old = outcomes[k]
+                if new.totals[0] < old.totals[0]:
+                    others = [*old.others, *([] if old.failure else old.totals[:1])]
+                    new.others, outcomes[k] = distinct_minima(new.totals[0], others, abs(old.totals[0])), new
+        for k, j in [pair for nest in nests for pair in nest.beaten(outcomes)]:
+            # What is left is the grids' error. The smaller problem's controls are a solution of the larger too.
+            own, better = outcomes[k], outcomes[j]
+            outcomes[k] = dataclasses.replace(
+                better,
+                errors=np.maximum(own.errors, better.errors).tolist(),
+                residual=own.residual,
+                others=own.others,
+                failure=own.failure,
             )
+
+    def policy(self, outcome: Outcome) -> Policy:
+        assert outcome.paths is not None
+        return outcome.times, outcome.paths[: self.controls]
+
+    def concluded(self, search: Search, outcome: Outcome, bounds: np.ndarray) -> Outcome:
+        """An outcome in the user's own controls, which is a failure if the descent could not see a jump."""
+        if outcome.paths is None or not (self.variables or self.form.has_switches):
+            return outcome
+        values, q, paths = self.values(search.sample), self.controls, outcome.paths.copy()
+        outcome = dataclasses.replace(outcome, paths=paths)
+        if self.form.has_switches and search.is_open:
+            times = nudged(outcome.times)
+            along = dict(zip(self.model.controls, paths, strict=False))
+            along |= dict(zip(self.rules.states, paths[2 * q :], strict=False))
+            along |= {name: series.pieces(times)[0] for name, series in self.model._series.items()}
+            if (time := self.form.first_jump(values | along | {"t": times})) is not None:
+                outcome.errors = [math.inf] * len(outcome.errors)
+                outcome.failure = (
+                    f"at t = {time:.4g} the states cross the threshold of a step(), and the gradient cannot show "
+                    "what moving that time would gain. Write the switch as a steep logistic curve"
+                )
+        if self.variables:
+            paths[:q] = self.variables.controls(paths[:q], bounds, values)
+        return outcome
+
+
+class _Nest:
+    """The problems of one sample, and whose bounds lie within whose."""
+
+    def __init__(self, members: list[int], searches: list[Search]) -> None:
+        self.members = members
+        low, high = np.array([searches[k].bounds for k in members]).transpose(2, 0, 1)
+        # A root's zero is kept at a margin, which must not hide that a control can be left unused.
+        slack = 1e-11 * np.where(np.isfinite(high - low), high - low, 1)[:, np.newaxis]
+        self.holds = ((low[:, np.newaxis] - slack <= low) & (high <= high[:, np.newaxis] + slack)).all(axis=2)
+
+    def beaten(self, outcomes: list[Outcome]) -> list[tuple[int, int]]:
+        """Each problem that is worse than a smaller one, with the best of those."""
+        own = [outcomes[k] for k in self.members]
+        sound = np.where(self.holds, [math.inf if o.failure else o.totals[0] for o in own], math.inf)
+        worse = np.flatnonzero(sound.min(axis=1) < [outcome.totals[0] for outcome in own])
+        return [(self.members[k], self.members[sound[k].argmin()]) for k in worse]
+
+
+def _is_tied(worse: Outcome, better: Outcome, rtol: float) -> bool:
+    return worse.totals[0] - better.totals[0] <= rtol * abs(better.totals[0])

@@ -10,11 +10,12 @@ import numpy as np
 
 from ..errors import InputError, check_name, interval, listing, positive, shown, whole
 from ..model import Model, load_model, objective_of
-from ._optimise import MOST_STEPS, Settings
+from ._search import MOST_STEPS, Settings
+from ._starts import MOST_STARTS
 
 NONE = "none"
 MAX_STRATEGIES = 1024
-_OPTIONS = ("horizon", "bounds", "rtol", "max_iterations", "steps")
+_OPTIONS = ("horizon", "bounds", "rtol", "max_iterations", "steps", "starts")
 
 
 class Request:
@@ -36,6 +37,7 @@ class Request:
             rtol=rtol,
             iterations=whole(given.get("max_iterations", 2000), "max_iterations", 1, 100_000),
             steps=whole(given["steps"], "steps", 2, MOST_STEPS) if "steps" in given else None,
+            starts=whole(given["starts"], "starts", 1, MOST_STARTS) if "starts" in given else None,
         )
         self.limits = dict(self.model.controls)
         bounds = given.get("bounds", {})

@@ -14,7 +14,7 @@ from ..model import Model
 from ._batch import Batch
 from ._measures import VIEWS, chosen_view, views_of
 from ._optimal import OptimalControl
-from ._optimise import Outcome
+from ._search import Outcome
 from ._strategy_sweep import StrategySweep, solve_samples, tabulate
 
 if TYPE_CHECKING:
@@ -27,8 +27,8 @@ if TYPE_CHECKING:
 class Comparison:
     """Optimal strategies side by side. ``comparison[name]`` is a strategy's `OptimalControl`.
 
-    A `view` is "papers" (objective against burden averted) or "economic" (control cost against infections
-    averted). The default is the second, if the model gives an incidence.
+    A `view` is "papers" (objective against burden averted) or "economic" (what control spends against
+    infections averted). The default is the second, if the model gives an incidence.
     """
 
     def __init__(self, batch: Batch, outcomes: list[Outcome]) -> None:
@@ -63,7 +63,7 @@ class Comparison:
 
     @property
     def errors(self) -> pd.DataFrame:
-        """Estimates of the solver's error in the first four columns of `table`."""
+        """Estimates of the solver's error in the columns of `table` that are not ratios."""
         return self._frame(1)
 
     @property

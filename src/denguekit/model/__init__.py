@@ -24,9 +24,10 @@ from ._llvm_steps import print_backward, print_forward, print_step
 from ._logarithms import in_logarithms, level_of
 from ._model import Model, load_model
 from ._parse import parse
-from ._pontryagin import MEASURES, objective_of, pontryagin
+from ._pontryagin import MEASURES, measures, objective_of, pontryagin
 from ._series import Series
 from ._sliding import can_slide, with_ramps
+from ._spending import spending
 from ._stable import stable
 from ._structure import Structure, initial
 from ._system import Routine, System, system_of
@@ -59,6 +60,7 @@ __all__ = [
     "jacobian",
     "level_of",
     "load_model",
+    "measures",
     "names_in",
     "number",
     "objective_of",
@@ -69,6 +71,7 @@ __all__ = [
     "print_routine",
     "print_step",
     "replace",
+    "spending",
     "stable",
     "substitute",
     "symbol",

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 from ..errors import InputError
 from ._derive import derivative, gradient
-from ._expression import Expr, substitute, symbol, total
+from ._expression import Expr, symbol, total
+from ._spending import spending
 from ._structure import Objective, Structure
 
 MEASURES = ("control_cost", "burden", "recovered", "incidence")
@@ -44,8 +45,7 @@ def objective_of(structure: Structure) -> Objective:
 def measures(structure: Structure) -> dict[str, Expr]:
     """Those of `MEASURES` that a control problem has."""
     objective = objective_of(structure)
-    [idle] = substitute([objective.cost], dict.fromkeys(structure.controls, 0))
-    return {"control_cost": objective.cost - idle, **objective.measures}
+    return {"control_cost": spending(objective.cost, structure.controls).rate, **objective.measures}
 
 
 def pontryagin(structure: Structure) -> Pontryagin:

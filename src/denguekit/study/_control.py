@@ -16,10 +16,11 @@ from ._step import Settings, Step, Subject, text
 if TYPE_CHECKING:
     from ..control import Comparison
 
-_LIMITS = ("horizon", "bounds", "rtol", "max_iterations")
+_LIMITS = ("horizon", "bounds", "rtol", "max_iterations", "starts")
 _WEIGHTS = "cost units"
 _MOST_SAMPLES = 10_000
 _MOST_INTERVALS = 1024
+_COSTS = {"economic": "Spent on control", "papers": "Illness and cost together"}
 _STATUS = {"frontier": "worth considering", "dominated": "dominated", "extended": "dominated by a mix"}
 
 
@@ -133,7 +134,8 @@ def _run_control(subject: Subject, settings: Settings) -> Section:
         "strategy": "Strategy",
         "meaning": "Meaning",
         "objective": f"Illness and cost together ({money})",
-        "control_cost": f"Cost of control ({money})",
+        "control_cost": f"Spent on control ({money})",
+        "net_cost": f"Net of savings on illness ({money})",
         "infections_averted": "Infections averted",
         "burden_averted": f"Burden averted (person-{unit}s)",
     }
@@ -201,6 +203,10 @@ def _run_economics(subject: Subject, settings: Settings) -> Section:
     findings, choice = _ladder(subject, settings, found.icer(settings["view"]))
     views: dict[str, Any] = {}
     section = Section(results={"view": settings["view"], "choice": choice, "views": views}, findings=findings)
+    if settings["view"] == "economic":
+        section.notes.append(
+            "These costs are what each strategy spends. What it saves on illness is not taken off."
+        )
     for name in sorted(found.views, key=lambda name: name != settings["view"]):
         frame, view, (money, effect) = found.icer(name), VIEWS[name], _units(subject, name)
         views[name] = {"label": view.label, "strategies": frame.to_dict("index")}
@@ -208,7 +214,7 @@ def _run_economics(subject: Subject, settings: Settings) -> Section:
         headings = {
             "strategy": "Strategy",
             "meaning": "Meaning",
-            view.cost: f"Cost ({money})",
+            view.cost: f"{_COSTS[name]} ({money})",
             view.effect: effect.replace(" ", "s ", 1).capitalize(),
             "icer": f"ICER ({money} per {effect})",
             "verdict": "Verdict",

@@ -1,0 +1,112 @@
+"""What the form of a control problem's expressions says of how to solve it."""
+
+from __future__ import annotations
+
+import functools
+import itertools
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ..model import (
+    ZERO,
+    Expr,
+    Structure,
+    dependents,
+    evaluate,
+    gradient,
+    names_in,
+    number,
+    objective_of,
+    replace,
+    stable,
+    walk,
+)
+
+_SMOOTH = ("symbol", "number", "add", "sub", "mul", "div", "neg", "sin", "cos", "pow")
+_MOST_AT_CORNERS = 4
+
+
+class Form:
+    def __init__(self, structure: Structure) -> None:
+        objective = objective_of(structure)
+        self._structure, self._cost = structure, objective.cost
+        self._roots = [*structure.equations.values(), objective.cost, objective.terminal_cost]
+        self.has_terminal_cost = objective.terminal_cost is not ZERO
+        moving = dependents(self._roots, [*structure.states, *structure.controls, "t"])
+        # With no kink, root or steep switch, errors fall steadily from the first grid on.
+        self.is_regular = all(
+            node.op in _SMOOTH and not (node.op == "pow" and node.unbounded and node.args[0] in moving)
+            for node in moving
+        )
+        by_state = dependents(self._roots, structure.states)
+        self._switches = [node for node in walk(self._roots) if node.op == "step" and node in by_state]
+
+    @functools.cached_property
+    def corners(self) -> np.ndarray:
+        """Moves of several controls at once, as csrc/control_needles.pxi reads them.
+
+        One control may have to take another's place, when neither move would pay by itself.
+        """
+        q = len(self._structure.controls)
+        if 1 < q <= _MOST_AT_CORNERS:
+            return np.array(list(itertools.product((0.0, 1.0), repeat=q)))
+        swaps = np.full((q * (q - 1), q), np.nan)
+        for swap, pair in zip(swaps, itertools.permutations(range(q), 2), strict=True):
+            swap[list(pair)] = 0, 1
+        return swaps
+
+    @functools.cached_property
+    def is_convex(self) -> bool:
+        """Whether the equations are linear in the controls, and the cost adds only a square of each."""
+        controls = tuple(self._structure.controls)
+        steered = dependents(self._roots, controls)
+        if any(node.op in ("step", "abs", "min", "max") for node in steered):
+            return False
+        for rate in steered.intersection(self._structure.equations.values()):
+            if not set(names_in(gradient(rate, controls))).isdisjoint(controls):
+                return False
+        for k, slope in enumerate(gradient(self._cost, controls)):
+            row = gradient(slope, controls)
+            square = walk([row.pop(k)])
+            if any(entry is not ZERO for entry in row) or any(
+                node.name in controls or node.op in ("sub", "neg") or node.value < 0 for node in square
+            ):
+                return False
+        return True
+
+    @property
+    def has_switches(self) -> bool:
+        return bool(self._switches)
+
+    def first_jump(self, values: Mapping[str, Any]) -> float | None:
+        """When a path, given as each symbol's values, first makes the equations or the cost jump by its own states."""
+        found = []
+        for switch in self._switches:
+            [level] = evaluate(switch.args, values)
+            for node in np.flatnonzero((level[:-1] < 0) != (level[1:] < 0))[:1]:
+                share = level[node] / (level[node] - level[node + 1])
+                point = {
+                    name: x[node] + share * (x[node + 1] - x[node]) if np.ndim(x) else x
+                    for name, x in values.items()
+                }
+                if self._jumps(switch, point):
+                    found.append(point["t"])
+        return min(found, default=None)
+
+    def _jumps(self, switch: Expr, point: Mapping[str, float]) -> bool:
+        """Whether a switch changes anything at its threshold, as step(x) * x does not."""
+        off, on = (
+            np.array(
+                evaluate(stable(replace(self._roots, {switch: number(side), switch.args[0]: ZERO})), point)
+            )
+            for side in (0, 1)
+        )
+        return bool((np.abs(on - off) > 1e-3 * np.maximum(np.abs(on), np.abs(off))).any())
+
+
+def form_of(structure: Structure) -> Form:
+    if "control form" not in structure.derived:
+        structure.derived.setdefault("control form", Form(structure))
+    return structure.derived["control form"]

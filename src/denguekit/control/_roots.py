@@ -1,0 +1,214 @@
+"""A change of variable that takes the roots out of the controls.
+
+sqrt(u) has an infinite slope at u = 0, which no descent can use. In w, where u = w^2, the same problem is smooth.
+The optimiser therefore steers w, in a copy of the model that keeps the controls' names.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..model import (
+    ONE,
+    Expr,
+    Model,
+    Structure,
+    apply,
+    dependents,
+    derivative,
+    evaluate,
+    measures,
+    names_in,
+    number,
+    objective_of,
+    replace,
+    substitute,
+    symbol,
+    walk,
+)
+
+_HIGHEST_POWER = 12  # A higher one would underflow at the margin.
+_MARGIN = 1e-12  # how near w comes to a root's zero, where the chain rule would multiply 0 by infinity
+_RESOLVED = 1e-15  # how near u itself can come to a zero that is not at 0
+
+
+class _Change(NamedTuple):
+    """u = low + span w^p, or high - span (1 - w)^p, or with roots at both ends a blend of the two."""
+
+    low: float
+    high: float
+    at_low: bool
+    at_high: bool
+    power: Expr
+    is_exact: bool  # whether each root's argument keeps its precision near the zero
+
+    def distances(self, w: Any, p: Any) -> tuple[Any, Any]:
+        """u - low and high - u."""
+        span = self.high - self.low
+        if not self.at_high:
+            return span * w**p, span - span * w**p
+        if not self.at_low:
+            return span - span * (1 - w) ** p, span * (1 - w) ** p
+        whole = w**p + (1 - w) ** p
+        return span * w**p / whole, span * (1 - w) ** p / whole
+
+    def control(self, w: Any, p: Any) -> Any:
+        above, below = self.distances(w, p)
+        return self.low + above if self.at_low else self.high - below
+
+    def variable(self, u: np.ndarray, p: float) -> np.ndarray:
+        span = self.high - self.low
+        above, below = (np.maximum(gap / span, 0) ** (1 / p) for gap in (u - self.low, self.high - u))
+        if self.at_low and self.at_high:
+            return above / (above + below)
+        return above if self.at_low else 1 - below
+
+    def limits(self, p: float) -> tuple[float, float]:
+        margin = _MARGIN if self.is_exact else _RESOLVED ** (1 / p)
+        return margin if self.at_low else -math.inf, 1 - margin if self.at_high else math.inf
+
+
+class Variables:
+    """The `model` to steer, and the way between its controls and the user's. Without roots they are the same.
+
+    `reach` holds the least and the greatest value that each control will take.
+    """
+
+    def __init__(self, model: Model, reach: Mapping[str, tuple[float, float]]) -> None:
+        structure, self.model = model._structure, model
+        self._changes: dict[int, _Change] = {}
+        if not (roots := _roots(structure)):
+            return
+        point = _typical(model)
+        for k, (name, (low, high)) in enumerate(reach.items()):
+            if name not in model._series and (change := _change(roots, name, low, high, point, reach)):
+                self._changes[k] = change
+        if self._changes:
+            key = ("without roots", *self._changes.items())
+            if key not in structure.derived:
+                structure.derived.setdefault(key, _rewritten(structure, self._changes))
+            self.model = Model(structure.derived[key], model._values, model._series, model._horizon)
+
+    def __bool__(self) -> bool:
+        return bool(self._changes)
+
+    def _each(self, values: Mapping[str, float]) -> list[tuple[int, _Change, float]]:
+        return [
+            (k, change, float(evaluate([change.power], values)[0])) for k, change in self._changes.items()
+        ]
+
+    def steered(self, controls: np.ndarray, values: Mapping[str, float]) -> np.ndarray:
+        """The variables for controls, or for their bounds. Each has a row."""
+        result = controls.copy()
+        for k, change, p in self._each(values):
+            result[k] = change.variable(controls[k], p)
+            if np.ptp(np.clip(controls[k], -1e300, 1e300)):
+                result[k] = np.clip(result[k], *change.limits(p))
+        return result
+
+    def controls(self, steered: np.ndarray, bounds: np.ndarray, values: Mapping[str, float]) -> np.ndarray:
+        """The controls for the variables. One that is at a bound is exactly so."""
+        result, ends = steered.copy(), self.steered(bounds, values)
+        for k, change, p in self._each(values):
+            w, inside = steered[k], np.clip(change.control(steered[k], p), *bounds[k])
+            result[k] = np.where(
+                w <= ends[k, 0], bounds[k, 0], np.where(w >= ends[k, 1], bounds[k, 1], inside)
+            )
+        return result
+
+
+def _expressions(structure: Structure) -> list[Expr]:
+    return [*structure.equations.values(), objective_of(structure).cost, *measures(structure).values()]
+
+
+def _roots(structure: Structure) -> list[tuple[Expr, Expr]]:
+    """The argument and the exponent of each power of the controls that may have an infinite slope or curvature."""
+    if "roots of controls" not in structure.derived:
+        nodes = _expressions(structure)
+        steered, found = dependents(nodes, structure.controls), []
+        for node in walk(nodes):
+            if node.op in ("sqrt", "pow", "log") and node.args[0] in steered:
+                exponent = node.args[1] if node.op == "pow" else number(0.5)
+                is_fixed = set(names_in([exponent])) <= set(structure.parameters)
+                if not is_fixed:
+                    found.append((node.args[0], number(1 / _HIGHEST_POWER)))
+                elif exponent.op != "number" or 0 < exponent.value < 1:
+                    found.append((node.args[0], exponent))
+        structure.derived.setdefault("roots of controls", found)
+    return structure.derived["roots of controls"]
+
+
+def _typical(model: Model) -> dict[str, Any]:
+    """A point at which nothing but a control makes an argument vanish."""
+    names = (*model._structure.states, *model._structure.forcing, "t")
+    return model._resolved() | {name: 0.7 + 0.1 * math.sqrt(k + 2) for k, name in enumerate(names)}
+
+
+def _change(
+    roots: list[tuple[Expr, Expr]],
+    name: str,
+    low: float,
+    high: float,
+    point: dict[str, Any],
+    reach: Mapping[str, tuple[float, float]],
+) -> _Change | None:
+    """The change of one control's variable, if a root of it vanishes at an end of its range."""
+    own = [(argument, exponent) for argument, exponent in roots if name in names_in([argument])]
+    # The other controls are at each of their ends too, as sqrt(u + v) vanishes only where both do.
+    others = {other: np.array([a, b, (a + b) / 2]) for other, (a, b) in reach.items()}
+    inner = low + 1 if high == math.inf else high - 1 if low == -math.inf else (low + high) / 2
+
+    def vanishing(end: float) -> list[tuple[Expr, Expr]]:
+        sizes = (evaluate([a for a, _ in own], point | others | {name: u}) for u in (end, inner))
+        return [root for root, a, b in zip(own, *sizes, strict=True) if np.any(np.abs(a) < 1e-14 * np.abs(b))]
+
+    at_low, at_high = (vanishing(end) if math.isfinite(end) and low < high else [] for end in (low, high))
+    if not at_low and not at_high:
+        return None
+    least = functools.reduce(functools.partial(apply, "min"), [e for _, e in at_low + at_high], ONE)
+    is_exact = all(_is_linear(a, name) for a, _ in at_high + (at_low if low else []))
+    low, high = (end if math.isfinite(end) else inner for end in (low, high))
+    power = 1 / apply("max", least, 1 / _HIGHEST_POWER)
+    return _Change(low, high, bool(at_low), bool(at_high), power, is_exact)
+
+
+def _is_linear(argument: Expr, name: str) -> bool:
+    switches = [node for node in walk([argument]) if node.op == "step"]
+    return name not in names_in(derivative([argument], name) + switches)
+
+
+def _rewritten(structure: Structure, changes: Mapping[int, _Change]) -> Structure:
+    objective, controls = objective_of(structure), dict(structure.controls)
+    nodes, arguments = _expressions(structure), [argument for argument, _ in _roots(structure)]
+    for k, change in changes.items():
+        name = list(controls)[k]
+        w, controls[name] = symbol(name), (0.0, 1.0)
+        above, below = change.distances(w, change.power)
+        new = {w: change.control(w, change.power)}
+        for argument in arguments:
+            if argument is not w and name in names_in([argument]) and _is_linear(argument, name):
+                # Measured from the nearer end, 1 - u keeps its digits.
+                [slope] = derivative([argument], name)
+                start, end = (substitute([argument], {name: u})[0] for u in (change.low, change.high))
+                rising, falling = start + slope * above, end - slope * below
+                if change.at_low and change.at_high:
+                    new[argument] = (start * below + end * above) / (change.high - change.low)
+                else:
+                    new[argument] = rising if change.at_low else falling
+        nodes, arguments = replace(nodes, new), replace(arguments, new)
+    count = len(structure.equations)
+    integrals = dict(zip(measures(structure), nodes[count + 1 :], strict=True))
+    return dataclasses.replace(
+        structure,
+        controls=controls,
+        equations=dict(zip(structure.equations, nodes, strict=False)),
+        objective=dataclasses.replace(objective, cost=nodes[count], measures=integrals),
+        definitions={},
+        derived={},
+    )

@@ -1,0 +1,100 @@
+"""Splitting a running cost into what the controls spend and the cost of illness, which they may lower."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Collection
+from typing import NamedTuple
+
+from ._expression import ZERO, Expr, apply, dependents, fold, substitute, total
+
+_MOST_TERMS = 4096
+_RISING = ("exp", "expm1", "log", "log1p", "sqrt", "tanh", "step", "abs", "add", "mul", "min", "max")
+
+_Term = tuple[bool, Expr]  # whether it is subtracted, and a product
+
+
+class Spending(NamedTuple):
+    """The rate of spending. A term that holds a control is a payment if the controls raise it, and else a saving."""
+
+    rate: Expr
+    payments: list[Expr]  # terms that are taken to be 0 or more
+    changes: list[Expr]  # what the controls add to other terms, each of which is taken to keep one sign
+    is_mixed: bool  # whether the controls both raise and lower some term
+
+
+def spending(cost: Expr, controls: Collection[str]) -> Spending:
+    steered, idle = dependents([cost], controls), dict.fromkeys(controls, 0)
+    terms = [(minus, term) for minus, term in _terms(cost, steered) if dependents([term], controls) >= {term}]
+    payments, changes, is_mixed = [], [], False
+    for minus, term in terms:
+        if not _vanishes(term, controls):
+            change = term - substitute([term], idle)[0]
+            changes.append(-change if minus else change)
+            is_mixed |= len(_directions(term, controls)) > 1
+        elif minus:
+            changes.append(-term)
+        else:
+            payments.append(term)
+    # Where the terms are plain, the cost's own form is the quicker to work out.
+    if not changes:
+        return Spending(cost - substitute([cost], idle)[0], payments, changes, False)
+    rate = total(payments) + total(apply("max", change, 0) for change in changes)
+    return Spending(rate, payments, changes, is_mixed)
+
+
+def _terms(root: Expr, steered: set[Expr]) -> list[_Term]:
+    """An expression as a sum. In u (1 - v), the difference is a share of one payment, so it is not multiplied out."""
+
+    def visit(node: Expr, args: list[list[_Term]]) -> list[_Term]:
+        if node.op == "number":
+            return [(node.value < 0, apply("abs", node))]
+        if node.op == "neg":
+            return [(not minus, term) for minus, term in args[0]]
+        if node.op in ("add", "sub") and node in steered:
+            return args[0] + [(minus != (node.op == "sub"), term) for minus, term in args[1]]
+        if node.op not in ("mul", "div"):
+            return [(False, node)]
+        is_shared = all(arg in steered for arg in node.args)
+        is_large = len(args[0]) * len(args[1]) > _MOST_TERMS
+        for k, parts in enumerate(args):
+            is_divisor = node.op == "div" and k == 1
+            if len(parts) > 1 and (
+                is_divisor or is_large or (is_shared and any(minus for minus, _ in parts))
+            ):
+                args[k] = [(False, node.args[k])]
+        return [(m != n, apply(node.op, a, b)) for (m, a), (n, b) in itertools.product(*args)]
+
+    return fold([root], visit)[0]
+
+
+def _vanishes(term: Expr, controls: Collection[str]) -> bool:
+    """Whether a term is 0 without the controls."""
+
+    def visit(node: Expr, args: list[Expr]) -> Expr:
+        if node.name in controls or (node.op == "pow" and args[0] is ZERO):
+            return ZERO
+        return apply(node.op, *args) if args else node
+
+    return fold([term], visit)[0] is ZERO
+
+
+def _directions(term: Expr, controls: Collection[str]) -> set[int]:
+    """The signs that a term's slopes in the controls can have, if all that it is made of is positive."""
+
+    def visit(node: Expr, args: list[set[int]]) -> set[int]:
+        if not args:
+            return {1} if node.name in controls else set()
+        first, last = args[0], args[-1]
+        is_negated = any(
+            arg.value < 0 or (arg.op == "neg" and not own) for arg, own in zip(node.args, args, strict=True)
+        )
+        if node.op == "neg" or (is_negated and node.op in ("mul", "pow")):
+            return {-sign for sign in first | last}
+        if node.op in ("sub", "div"):
+            return first | {-sign for sign in last}
+        if node.op in _RISING or node.op == "pow":
+            return first | last
+        return {1, -1} if first | last else set()
+
+    return fold([term], visit)[0]
