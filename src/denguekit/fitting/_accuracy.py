@@ -8,6 +8,8 @@ import numpy as np
 
 from .._core.losses import LEAST_MEAN
 from ..model import Model
+from ..solve import Problem as Timing
+from ..solve import kernel_for
 from ._problem import INFEASIBLE, Problem
 from ._runner import Setting
 
@@ -36,16 +38,22 @@ def ladder(problem: Problem) -> list[Setting]:
     """Settings from coarse to fine, starting at the cheapest that solves the best of a trial sample well."""
     fractional, span = problem.space.model.order is not None, float(problem.times[-1])
     period = float(np.median(np.diff(problem.times)))
+    longest = _longest_step(problem)
+    if fractional and longest < span / _MOST_FRACTIONAL_STEPS:
+        return [[{"rtol": rtol}] for rtol in (1e-3, 1e-4, 1e-5)]
     if fractional:
         # Halves of a period put a step's end on every period's edge.
         first = period / 2.0 ** math.ceil(math.log2(16 * period / span))
         steps = [first / 2**k for k in range(int(math.log2(_MOST_FRACTIONAL_STEPS * first / span)) + 1)]
+        steps = [h for h in steps if h <= longest] or steps[-1:]
         fixed = [({"method": "implicit", "step": h}, {"method": "implicit", "step": h / 4}) for h in steps]
         sample, truth = _pilot(problem.solved_with(fixed[min(5, len(fixed) - 1)]))
     else:
         steps = [period / parts for parts in (1, 2, 4, 8, 12, 16, 24)]
         fixed = [
-            ({"method": "rk4", "step": h}, {"rtol": 1e-4}) for h in steps if span / h <= _MOST_FIXED_STEPS
+            ({"method": "rk4", "step": h}, {"rtol": 1e-4})
+            for h in steps
+            if span / _MOST_FIXED_STEPS <= h <= longest
         ]
         sample, truth = _pilot(problem.solved_with([{"rtol": 1e-5}]))
 
@@ -59,6 +67,18 @@ def ladder(problem: Problem) -> list[Setting]:
         ]
     cheap = next(([setting] for setting in fixed if will_do(setting)), [[{"rtol": 1e-4}]])
     return [*cheap, [{"rtol": 1e-6}], [{"rtol": 1e-9}]]
+
+
+def _longest_step(problem: Problem) -> float:
+    """The longest fixed step that is safe from a model's seasons, and 0 if it has smooth or recurring pulses.
+
+    A trial sample cannot be trusted to show these, since its best points may be those that have no pulse.
+    """
+    space = problem.space
+    if kernel_for(space.model).guards:
+        return 0.0
+    timing = Timing(space.model, space.names, float(problem.times[-1]))
+    return timing.longest_step(space.axes.values(space.start()))
 
 
 def _pilot(problem: Problem) -> tuple[np.ndarray, np.ndarray]:

@@ -15,6 +15,7 @@ from ..solve import reason, thread_count
 from . import _accuracy
 from ._knees import fitted_knees, knees_at, search_knees
 from ._observations import Observations
+from ._outbreaks import with_outbreaks_in_turn
 from ._polish import polish, with_best_noise
 from ._problem import INFEASIBLE, Problem
 from ._result import LOSSES, Fit, Outcome
@@ -88,6 +89,7 @@ def fit(
     """
     problem, effort, is_chosen = _checked(locals())
     seed = whole(seed, "seed", 0)
+    problem.runner.warn_of_uncounted_flows(stacklevel=2)
     outcome = _solve(problem, is_chosen, METHODS[method], effort, seed)
     for trouble in outcome.troubles:
         warn(trouble, stacklevel=2)
@@ -231,7 +233,9 @@ def _search(
     ladder = [reported] if is_chosen else [*map(reported.solved_with, _accuracy.ladder(reported))]
     # A search whose solver proves too coarse at its answer is made again on the next rung.
     for searched in ladder[:3]:
-        found = how.search(searched, effort, np.random.default_rng(seed))
+        found = how.search(searched, effort, rng := np.random.default_rng(seed))
+        if how.polished:
+            found = with_outbreaks_in_turn(searched, found, rng)
         _refuse_failure(searched, found)
         best, truth = found.points[:1], accurate.means(found.points[:1])
         if (gap := _accuracy.errors(searched, best, truth)[0]) <= _accuracy.SEARCH_ERROR:

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 MAX_PERIODS = 10_000
 _DRAWS = 4000
+_SOLVER_ERROR = 1e-3
 _MOST_NUMBERS = 8_000_000
 
 
@@ -58,6 +59,10 @@ class Forecast:
         draws = int(np.clip(_MOST_NUMBERS // frame.size, 200, _DRAWS))
         points = points[:: -(-len(points) // draws)]
         best = predictions(fit._outcome.reported, fit._outcome.point[None], edges)[0]
+        # A solver that suited the counts may not suit what follows them, such as a later trough or pulse.
+        cheap = predictions(likelihood, fit._outcome.point[None], edges)[0]
+        if not np.abs(cheap - best).max() <= _SOLVER_ERROR * np.abs(best).max():
+            likelihood = likelihood.solved_with(fit._outcome.reported.runner.setting)
         means = predictions(likelihood, points, edges)
         good = ~np.isnan(means).any(axis=(1, 2))
         if np.isnan(best).any() or not good.any():

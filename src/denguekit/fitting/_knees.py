@@ -15,15 +15,27 @@ _QUICK = [0, 2, 5, -1]
 # A value is as good as 0 while it changes no prediction by more than this share.
 _VISIBLE = 0.3
 _BASES = 8
+_SAMPLE = 1024
+_DEPTH = 1e-16
 
 
 def search_knees(problem: Problem) -> np.ndarray:
-    """Knees for a search, from the model's own values and from a sample over many orders of magnitude."""
-    space = problem.space
-    sizes = _sizes(problem)
-    deep = space.axes.with_knees(np.where(sizes != 0, 1e-12 * np.abs(sizes), np.inf))
-    sample = deep.values(space.on(deep).scatter(_BASES - 1, np.random.default_rng(0)))
-    return knees_at(problem, np.vstack([space.axes.values(space.start()), sample]))
+    """Knees for a search, from the model's own values and from samples over many orders of magnitude.
+
+    One value that is far too large can hide the effect of another. So once any proves to need a knee, the best
+    of a larger sample are tried too.
+    """
+    space, sizes, rng = problem.space, _sizes(problem), np.random.default_rng(0)
+    if not sizes.any():
+        return space.axes.knees
+    deep = problem.on(space.axes.with_knees(np.where(sizes != 0, _DEPTH * np.abs(sizes), np.inf)))
+    sample = deep.space.axes.values(deep.space.scatter(_BASES, rng))
+    knees = knees_at(problem, np.vstack([space.axes.values(space.start()), sample]))
+    if np.isfinite(knees).any():
+        points = deep.completed(deep.space.scatter(_SAMPLE, rng)[1::2])
+        best = points[deep.losses(points).argsort(kind="stable")[: 2 * _BASES]]
+        knees = np.minimum(knees, knees_at(problem, deep.space.axes.values(best)))
+    return knees
 
 
 def knees_at(problem: Problem, bases: np.ndarray) -> np.ndarray:

@@ -18,6 +18,7 @@ from ._space import Space
 # A point that breaks a constraint scores between one and two times this, by how far it is out.
 INFEASIBLE = 1e100
 _NUDGE = 1e-5
+_LINEAR_CHANGE = 3e-3
 _LEAST_WEIGHED = 1e-10
 _BLOCK_NUMBERS = 4_000_000
 
@@ -81,6 +82,14 @@ class Problem:
         """The same problem with other coordinates."""
         other = copy.copy(self)
         other.space = self.space.on(axes)
+        return other
+
+    def until(self, period: int) -> Problem:
+        """The same problem without the counts from this period on."""
+        data = copy.copy(self.data)
+        data.used = data.used & (np.arange(data.used.shape[1]) < period)
+        other = Problem(self.space, data, self.kind, self.cumulative, self.runner.setting, self.threads)
+        other.runs = self.runs
         return other
 
     def likelihood(self) -> Problem:
@@ -193,6 +202,20 @@ class Problem:
         size = self.space.size
         nudges = np.where(points[:, :size] > 0.5, -_NUDGE, _NUDGE)[:, :, None]
         moved = self.means((points[:, None, :size] + nudges * np.eye(size)).reshape(-1, size))
-        slopes = (moved.reshape(len(points), size, -1) - means[:, None]) / nudges
-        slopes[np.isnan(slopes)] = 0
+        changes = moved.reshape(len(points), size, -1) - means[:, None]
+        changes[np.isnan(changes)] = 0
+        slopes = changes / nudges
+        # After deep troughs a nudge can move a whole outbreak. Such a slope needs a shorter, central difference.
+        shares = np.abs(changes).max(axis=2) / (np.abs(means).max(axis=1)[:, None] + LEAST_MEAN)
+        rows, coordinates = np.nonzero(
+            (shares > _LINEAR_CHANGE) & (np.abs(points[:, :size] - 0.5) < 0.5 - _NUDGE)
+        )
+        if len(rows):
+            shorter = _NUDGE * np.maximum(_LINEAR_CHANGE / shares[rows, coordinates], 1e-4)[:, None]
+            steps = shorter * np.eye(size)[coordinates]
+            above, below = np.split(
+                self.means(np.vstack([points[rows, :size] + steps, points[rows, :size] - steps])), 2
+            )
+            central = (above - below) / (2 * shorter)
+            slopes[rows, coordinates] = np.where(np.isnan(central), slopes[rows, coordinates], central)
         return slopes

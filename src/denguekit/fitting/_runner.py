@@ -36,6 +36,9 @@ class Runner:
                 values[:, failed], status[failed] = solver.run(samples[failed], 1)
         return values, status
 
+    def warn_of_uncounted_flows(self, stacklevel: int) -> None:
+        self._solvers[0].warn_of_uncounted_flows(stacklevel + 1)
+
     @functools.cached_property
     def tails(self) -> Solver | None:
         """A solver that follows a tail as far as numbers go, unless the setting has a step or `atol` of its own."""

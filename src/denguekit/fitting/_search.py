@@ -29,12 +29,12 @@ class Found(NamedTuple):
     history: list[float]  # the least loss after each generation or iteration
 
 
-def _ranked(points: np.ndarray, losses: np.ndarray, history: list[float]) -> Found:
+def ranked(points: np.ndarray, losses: np.ndarray, history: list[float]) -> Found:
     order = losses.argsort(kind="stable")
     return Found(points[order], losses[order], history)
 
 
-def _scattered(problem: Problem, count: int, rng: np.random.Generator) -> np.ndarray:
+def scattered(problem: Problem, count: int, rng: np.random.Generator) -> np.ndarray:
     points = problem.completed(problem.space.scatter(count, rng))
     return problem.space.restored(points, np.ones(points.shape, bool))
 
@@ -45,8 +45,8 @@ def _own_start(problem: Problem) -> np.ndarray:
 
 def genetic(problem: Problem, effort: Effort, rng: np.random.Generator) -> Found:
     """The genetic algorithm of Herdicho et al. (BAREKENG, 2025), with the operators of csrc/genetic.pyx."""
-    population = _scattered(problem, effort.population, rng)
-    population, losses, history = _ranked(population, problem.losses(population), [])
+    population = scattered(problem, effort.population, rng)
+    population, losses, history = ranked(population, problem.losses(population), [])
     history.append(float(losses[0]))
     children, circular = np.empty_like(population), np.zeros(problem.size, np.uint8)
     circular[: problem.space.size] = problem.space.axes.circular
@@ -79,7 +79,7 @@ def evolution(problem: Problem, effort: Effort, rng: np.random.Generator) -> Fou
         strategy="randtobest1bin",
         maxiter=effort.generations,
         recombination=0.9,
-        init=_scattered(problem, effort.population, rng),
+        init=scattered(problem, effort.population, rng),
         tol=1e-9,
         rng=rng,
         callback=record,
@@ -87,18 +87,18 @@ def evolution(problem: Problem, effort: Effort, rng: np.random.Generator) -> Fou
         updating="deferred",
         vectorized=True,
     )
-    return _ranked(result.population.clip(0, 1), result.population_energies, history)
+    return ranked(result.population.clip(0, 1), result.population_energies, history)
 
 
 def least_squares(problem: Problem, effort: Effort, rng: np.random.Generator) -> Found:
     """SciPy's bounded least squares, from the model's own values and from the best of a random sample."""
-    sample = _scattered(problem, effort.population, rng)
-    starts = np.vstack([_own_start(problem), _ranked(sample, problem.losses(sample), []).points[:3]])
+    sample = scattered(problem, effort.population, rng)
+    starts = np.vstack([_own_start(problem), ranked(sample, problem.losses(sample), []).points[:3]])
     ends = [
         _solved_by_scipy(problem, start, effort.generations) for start in progress(starts, "fit", len(starts))
     ]
     points = with_best_noise(problem, problem.space.restored(np.array(ends), np.ones(starts.shape, bool)))
-    return _ranked(points, problem.losses(points), [])
+    return ranked(points, problem.losses(points), [])
 
 
 def _solved_by_scipy(problem: Problem, start: np.ndarray, iterations: int) -> np.ndarray:
@@ -129,16 +129,16 @@ def _solved_by_scipy(problem: Problem, start: np.ndarray, iterations: int) -> np
 def automatic(problem: Problem, effort: Effort, rng: np.random.Generator) -> Found:
     """The genetic algorithm, then local searches from its best, from the model's values and from a sample."""
     bred = genetic(problem, effort, rng)
-    sample = _scattered(problem, 8 * effort.population, rng)
-    fresh = _ranked(sample, problem.losses(sample), []).points[: effort.population // 2]
+    sample = scattered(problem, 8 * effort.population, rng)
+    fresh = ranked(sample, problem.losses(sample), []).points[: effort.population // 2]
     starts = with_best_noise(problem, np.vstack([bred.points[:1], _own_start(problem), fresh]))
     optima = polish(problem, starts, iterations=40, tolerance=1e-3)
-    found = _ranked(optima.points, optima.losses, bred.history + optima.history)
+    found = ranked(optima.points, optima.losses, bred.history + optima.history)
     for _ in range(_ESCAPES):
         leader = found.losses[:1]
         optima = polish(problem, _displaced(problem, found.points[0], rng), iterations=40, tolerance=1e-3)
         points, losses = np.vstack([found.points, optima.points]), np.append(found.losses, optima.losses)
-        found = _ranked(points, losses, found.history + optima.history)
+        found = ranked(points, losses, found.history + optima.history)
         if leader[0] >= INFEASIBLE or problem.is_settled(leader, found.losses[:1])[0]:
             break
     return found
