@@ -37,7 +37,8 @@ def with_bounds_named(subject: Subject, headline: Headline, finding: str) -> tup
     if not (held := list(refits.index[np.abs(values - values[0]) > _R0_CHANGE * values[0]])):
         return headline, finding
     bound, sets = ("bounds", "set") if len(held) > 1 else ("bound", "sets")
-    return headline._replace(detail=f"set by the {bound} on {joined(held)}, not by the counts"), (
+    detail = f"set by the {bound} on {joined(held)}, not by the counts; {headline.detail}"
+    return headline._replace(detail=detail), (
         f"{finding} But the {bound} on {joined(map(subject.called, held))} {sets} this R₀, not the counts: the fit "
         "stopped at the limit that it was given, and another limit would give another R₀."
     )

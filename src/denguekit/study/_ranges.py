@@ -70,6 +70,10 @@ def _narrow(
         margins = alone()
         worst, lowers = margins.argmin(axis=0), margins.min(axis=0) < margin(own[None])
         corner = _farthest(own, np.where(lowers, ends[worst, each], own), margin)
+        for k in np.flatnonzero(lowers & (corner != ends[worst, each])):
+            # A factor such as the population shrinks a margin, but cannot change its sign.
+            if margin((wider := np.where(each == k, ends[worst, each], corner))[None])[0] >= 0:
+                corner = wider
         ends[worst[lowers], each[lowers]] = corner[lowers]
 
 
