@@ -190,7 +190,7 @@ def _run(subject: Subject, settings: Settings) -> Section:
         section.tables.append(_equilibria(subject, results))
     if found.r0 is not None:
         results["r0_interval"] = _interval(subject, found._mismatch is not None)
-        headline, finding = with_bounds_named(subject, *_spread(subject, found.r0, results["r0_interval"]))
+        headline, finding = _spread(subject, found.r0, results["r0_interval"])
         if far := found._mismatch:
             headline = headline._replace(detail=f"in the long run; about {far.about} at the start")
             finding = (
@@ -198,6 +198,7 @@ def _run(subject: Subject, settings: Settings) -> Section:
                 f"would reach in the long run without infection. At the start the number is about {far.about}, so an "
                 f"outbreak {'can' if far.initial_r > 1 else 'cannot'} grow then."
             )
+        headline, finding = with_bounds_named(subject, headline, finding)
         section.headlines, section.findings = [headline], [finding]
         section.notes.append(f"R₀ = {figure(found.r0, 6)}, by the {results['r0_method']} method.")
         if subject.model._structure.importation:
