@@ -197,7 +197,7 @@ cdef class Adaptive(Trajectories):
 
     cdef void follow_troughs(self) noexcept nogil:
         cdef mask counting = self.running & equal(self.slack, splat(self.least_slack))
-        cdef mask changed = self.troughs.follow(self.now, self, counting)
+        cdef mask changed = self.troughs.follow(self.t, self.now, self, counting)
         if any_lane(changed):
             self.renew_slope(changed)
 

@@ -1,8 +1,8 @@
 # States that fall to almost nothing, and may grow again. denguekit/solve/_verify.py acts on what is found here.
 
 # A run is verified if a state's rises from its troughs multiply to more than this. Errors add up faster in a deep
-# trough than in a shallow one, so a rise counts twice while the state is under a millionth of its peak.
-cdef double REGROWTH = 1e20
+# trough than in a shallow one, so a rise counts four times while the state is under a millionth of its peak.
+cdef double REGROWTH = 1e35
 cdef double NEGLIGIBLE = 1e-40
 cdef double LARGEST_PROBE = 1e20  # times the level; past this, the equations need not be linear
 
@@ -20,7 +20,7 @@ cdef class Troughs(Workspace):
     cdef int states
     cdef double depth, end
     cdef vec level, regrowth
-    cdef vec tolerated  # growth at this rate, for the whole run, would leave a dormant state negligible
+    cdef vec tolerated  # growth at this rate, for the rest of the run, would leave a dormant state negligible
     cdef mask flushed
     cdef vec* last
     cdef vec* gain
@@ -44,7 +44,7 @@ cdef class Troughs(Workspace):
         self.level = larger(self.depth * least, splat(1e-280))
         self.flushed, self.regrowth = ~every_lane(), splat(1)
 
-    cdef mask follow(self, vec* y, Block block, mask counting) noexcept nogil:
+    cdef mask follow(self, vec t, vec* y, Block block, mask counting) noexcept nogil:
         """Note how the states have moved since the last call. Returns the lanes in which any was set to 0."""
         cdef const vec* peak = block.peak
         cdef mask rose, fell, changed = ~every_lane()
@@ -59,7 +59,7 @@ cdef class Troughs(Workspace):
             rose &= ~block.negative(i, 0.01, splat(0))
             if any_lane(rose):
                 rise = where(rose, (size + offset) / (self.last[i] + offset), splat(1))
-                self.gain[i] = self.gain[i] * where(below(size, 1e-6 * peak[i]), rise * rise, rise)
+                self.gain[i] = self.gain[i] * where(below(size, 1e-6 * peak[i]), (rise * rise) * (rise * rise), rise)
                 self.regrowth = larger(self.gain[i], self.regrowth)
             fell = below(size, smaller(self.level, self.last[i])) & counting
             self.last[i] = size
@@ -68,8 +68,8 @@ cdef class Troughs(Workspace):
                 self.d[i] = where(fell, larger(self.d[i], splat(1)), self.d[i])
                 changed |= fell
         if any_lane(changed & ~self.flushed):
-            self.tolerated = vlog(splat(NEGLIGIBLE) / self.level) * (1 / self.end)
-            self.tolerated = larger(self.tolerated, splat(0))
+            rise = vlog(splat(NEGLIGIBLE) / self.level) / (1.001 * self.end - t)
+            self.tolerated = where(self.flushed, self.tolerated, rise)
         self.flushed |= changed
         return changed
 

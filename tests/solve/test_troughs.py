@@ -119,6 +119,17 @@ def test_compartments_that_start_empty_pass_below_the_smallest_number(make_model
         dk.simulate(model.with_values({"early": 0}), [3200])
 
 
+def test_an_inflow_lifts_a_state_from_below_the_smallest_number(make_model):
+    model = make_model("""
+        [states]
+        I = 1
+        [equations]
+        I = "(2 * cos(t) - 1) * I * (1 - step(t - 3000)) + step(t - 3000) * (1e-3 - I)"
+    """)
+    expected = [np.exp(2 * np.sin(500) - 500), -1e-3 * np.expm1(-1)]
+    np.testing.assert_allclose(dk.simulate(model, [500, 3001])["I"], expected, rtol=1e-4)
+
+
 def test_incidence_that_cancels_in_a_trough(make_model):
     model = make_model(BIRTHS % "S * beta * (1 - exp(-I / 1e6))", "year")
     S, _ = with_births([60], per_case=lambda ill: -np.expm1(-ill / 1e6) / (ill / 1e6))

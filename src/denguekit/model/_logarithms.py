@@ -9,13 +9,16 @@ from __future__ import annotations
 
 import dataclasses
 
-from ._expression import ONE, Expr, apply, fold, substitute, symbol, total
+from ._expression import ONE, TIME, Expr, apply, fold, substitute, symbol, total
 from ._model import Model
 from ._stable import stable
 from ._structure import Structure, initial
 
 _TURN = 1e-60
 _FAR = 400  # the largest difference in depth that a flow is followed across
+# An inflow that starts suddenly would lift a state from the depths in less time than t can resolve. So a state grows
+# at most at this rate, divided by t.
+_FASTEST = 1e12
 _MOST_TERMS = 256
 
 # A sum of terms. Each is its value times the scales exp(1 - d) of the states that its key names.
@@ -53,6 +56,9 @@ def _rescaled(structure: Structure) -> Structure:
     mantissas, depths = {}, {}
     for state, (_, terms) in zip(states, fold(stable(structure.equations.values()), visit), strict=True):
         rate = total(_scaled(term, key, state, exponents) for key, term in terms.items())
+        rate = apply(
+            "min", rate, _FASTEST / (TIME + 1e-100) * apply("abs", symbol(state)) + 1e300 * _is_zero(state)
+        )
         x = symbol(state) / _TURN
         share = 1 / (1 + x * x)
         mantissas[state] = rate * (1 - 2 * share) ** 2
@@ -76,6 +82,10 @@ def _rescaled(structure: Structure) -> Structure:
     )
 
 
+def _is_zero(state: str) -> Expr:
+    return apply("step", -apply("abs", symbol(state)))
+
+
 def _scaled(term: Expr, key: tuple[str, ...], state: str, exponents: dict[str, Expr]) -> Expr:
     """A term of a state's rate, in the units of that state's mantissa."""
     others = list(key)
@@ -84,7 +94,7 @@ def _scaled(term: Expr, key: tuple[str, ...], state: str, exponents: dict[str, E
         return term * apply("exp", total(exponents[name] for name in others))
     exponent = total(exponents[name] for name in others) - exponents[state]
     # A state that is still 0 cannot take a first inflow that underflows. The root is then NaN, and the run fails.
-    lost = apply("step", -apply("abs", symbol(state))) * apply("step", -_FAR - exponent) * apply("abs", term)
+    lost = _is_zero(state) * apply("step", -_FAR - exponent) * apply("abs", term)
     # The scale is kept finite, since the term may be exactly 0.
     return term * apply("exp", apply("min", exponent, _FAR)) + apply("sqrt", -lost)
 
