@@ -8,12 +8,11 @@
 
 cdef enum:
     MEMORY = 8
-    LEVELS = 9
     NEEDLE_ROUNDS = 24
     NEEDLE_TRIALS = 8
     NEEDLE_TURN = 100  # iterations
 
-# The columns of a summary, which denguekit/control/_search.py names.
+# The columns of a summary, which denguekit/control/_candidate.py names.
 cdef enum:
     OBJECTIVE, GAP, SIZE, ITERATIONS, RATE, OPENING, LEVEL, CONCAVITY,
     STATE_CHANGE, UNRESOLVED, NEGATIVE_STATE, FIRST_MEASURE
@@ -57,11 +56,12 @@ cdef class Descent(Workspace):
         self.moves, self.turns = self.reserve(MEMORY * length), self.reserve(MEMORY * length)
 
     def run(
-        self, const double[:, ::1] samples, const double[:, ::1] grids, const double[:, :, ::1] bounds, bint cold,
+        self, const double[:, ::1] samples, const double[:, ::1] grids, const double[:, :, ::1] bounds, int levels,
         double[:, :, ::1] paths, double[:, ::1] summary, double[:, :, ::1] log
     ):
-        """Solve each problem from the controls in `paths` unless `cold`, in as many iterations as `log` holds.
+        """Solve each problem, in as many iterations as `log` holds.
 
+        It starts from the best of so many constant `levels`, or with none from the controls in `paths`.
         A path holds each node's controls, and may go on with their gradient, the states and the costates. Any states
         that it holds beforehand are those of a coarser grid, or NaN.
         """
@@ -78,10 +78,10 @@ cdef class Descent(Workspace):
                     self.sweep.lay_grid(grids, self.first, self.count)
                     self.read(bounds, paths)
                     fill(totals, 0, FIRST_MEASURE + MEASURES)
-                    if not cold or not self.start_from_constants(totals):
+                    if not levels or not self.start_from_constants(levels, totals):
                         self.sweep.forward(self.u, &self.objective)
                     totals[OPENING] = self.objective
-                    if whole and not cold and any_lane(is_finite(self.objective)):
+                    if whole and not levels and any_lane(is_finite(self.objective)):
                         totals[STATE_CHANGE] = self.drift(paths)
                     if self.optimise():
                         self.write_rows(self.u, self.q, self.q, paths, 0)
@@ -118,6 +118,8 @@ cdef class Descent(Workspace):
             for i in range(n):
                 for j in range(LANES):
                     set_lane(&coarse, j, paths[self.first + min(j, self.count - 1), node, 2 * self.q + i])
+                if i == 0 and not any_lane(is_finite(coarse)):
+                    break
                 x = self.sweep.path[node * self.sweep.stride + i]
                 worst = larger(vabs(x - coarse) / (vabs(x) + 1e-3 * self.sweep.peak[i] + floor), worst)
         return worst
@@ -140,7 +142,8 @@ cdef class Descent(Workspace):
 
     cdef void write(self, double[:, :, ::1] paths, vec* totals) noexcept nogil:
         cdef int q = self.q, n = self.sweep.states
-        totals[UNRESOLVED] = self.switching_loss() + self.excess
+        if self.log.shape[1] > 1:
+            totals[UNRESOLVED] = self.switching_loss() + self.excess
         totals[NEGATIVE_STATE] = self.sweep.negative_state()
         self.sweep.measure(self.u, totals + FIRST_MEASURE)
         self.write_rows(self.gradient, q, q, paths, q)
@@ -157,7 +160,7 @@ cdef class Descent(Workspace):
                 for k in range(rows):
                     paths[self.first + j, node, row + k] = lane(source[node * stride + k], j)
 
-    cdef int start_from_constants(self, vec* totals) except -1 nogil:
+    cdef int start_from_constants(self, int levels, vec* totals) except -1 nogil:
         """Take the best of evenly spaced constant levels, and note how far their objectives are from convex.
 
         Returns whether the last forward pass was that of the best in every lane.
@@ -166,13 +169,13 @@ cdef class Descent(Workspace):
         cdef mask better = every_lane()
         cdef Py_ssize_t node
         cdef int level, k
-        for level in range(LEVELS):
+        for level in range(levels):
             for k in range(self.q):
                 # An unbounded control is tried over a span of 2, as in denguekit/control/_starts.py.
                 span = where(is_finite(self.high[k] - self.low[k]), self.high[k] - self.low[k], splat(2))
                 low = where(is_finite(self.high[k]), self.high[k] - 2, splat(-1))
                 low = where(is_finite(self.low[k]), self.low[k], low)
-                low = smaller(low + span * (level / (LEVELS - 1.0)), self.high[k])
+                low = smaller(low + span * (level / (levels - 1.0)), self.high[k])
                 for node in range(self.sweep.steps + 1):
                     self.trial[node * self.q + k] = low
             self.sweep.forward(self.trial, &objective)
@@ -257,6 +260,9 @@ cdef class Descent(Workspace):
                 )
             # The controls' error is about the root of the gap, so it aims far below rtol while that comes cheaply.
             target = max(self.aim, min(self.aim * (1 + pow(self.trials / 40.0, 4)), 0.1 * self.rtol)) * self.size
+            if self.trials < 2 and self.aim < self.rtol:
+                # Controls from a coarser grid may just pass, and two steps more then gain several digits.
+                target = 1e-3 * target
             running &= ~at_most(self.gap, target) & below(splat(1e-14), self.reach) & self.has_iterations_left()
             running &= below(splat(self.trials), most)
             if not any_lane(running):

@@ -15,3 +15,33 @@ def problem(make_model):
         )
 
     return make
+
+
+@pytest.fixture(scope="session")
+def outbreak(make_model):
+    """A vector-borne outbreak that can be left to burn out or be held down, by protection v or by spraying z."""
+    return make_model(
+        """
+        [states]
+        S = 0.7
+        I = 1e-4
+        U = 2
+        W = 0
+        [parameters]
+        C = 0.018
+        D = 0.5
+        b = 0.3
+        swing = 0.6
+        [controls]
+        v = { bounds = [0, 0.9] }
+        z = { bounds = [0, 1] }
+        [equations]
+        S = "-(1 - v) * b * S * W"
+        I = "(1 - v) * b * S * W - 0.14 * I"
+        U = "0.2 * (1 + swing * cos(2 * pi * t / 365)) - (1 - v) * b * U * I - (0.1 + 0.2 * z) * U"
+        W = "(1 - v) * b * U * I - (0.1 + 0.2 * z) * W"
+        [objective]
+        horizon = 365
+        cost = "I + C * v^2 + D * z^2"
+        """
+    )

@@ -8,7 +8,8 @@ from scipy.optimize import minimize_scalar
 import denguekit as dk
 from denguekit._files import built_in
 from denguekit.control._grids import graded
-from denguekit.control._optimise import Optimiser, Settings
+from denguekit.control._optimise import Optimiser
+from denguekit.control._outcome import Settings
 from denguekit.solve import _kernels
 
 

@@ -47,7 +47,7 @@ class Descent:
         samples: ndarray,
         grids: ndarray,
         bounds: ndarray,
-        cold: bool,
+        levels: int,
         paths: ndarray,
         summary: ndarray,
         log: ndarray,

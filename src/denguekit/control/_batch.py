@@ -15,8 +15,8 @@ from ..model import Model, load_model, objective_of
 from ..solve import map_tasks, worker_count
 from ._caveats import caveats
 from ._optimise import Optimiser
+from ._outcome import Outcome, Policy, Settings
 from ._request import NONE, Request
-from ._search import Outcome, Policy, Settings
 
 MAX_PROBLEMS = 1_000_000
 _PIECE = 64

@@ -7,8 +7,8 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from ..model import ZERO, Expr, Structure, evaluate, names_in, objective_of, spending, substitute, walk
+from ._outcome import Outcome
 from ._request import Request
-from ._search import Outcome
 
 _REMEDY = 'Declare the rate of spending as control_cost = "..." under [objective].'
 

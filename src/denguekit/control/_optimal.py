@@ -14,8 +14,8 @@ from ..model import Model, Series
 from ..solve import Run, simulate
 from ._grids import nudged
 from ._optimise import Optimiser
+from ._outcome import Outcome, Policy
 from ._request import Request
-from ._search import Outcome, Policy
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -15,22 +15,16 @@ import numpy as np
 from ..errors import InputError
 from ..model import MEASURES, Model
 from ..solve import Problem, core, in_chunks
+from ._candidate import Summary
 from ._form import form_of
 from ._grids import edges, nudged, widened
+from ._outcome import Outcome, Policy, Settings
 from ._roots import Variables
-from ._search import (
-    FEWEST_STEPS,
-    MOST_STEPS,
-    Outcome,
-    Policy,
-    Rules,
-    Search,
-    Settings,
-    Summary,
-    distinct_minima,
-)
+from ._search import FEWEST_STEPS, MOST_STEPS, Rules, Search
+from ._subsets import respect_subsets
 
 _MOST_NUMBERS = 2**22  # steps times what is stored at a step, for each lane
+_LEVELS = 9
 _ROUGH_GAP = 1e-3  # of the objective: near enough to see which minimum a start leads to
 _ROUGH_ITERATIONS = 40
 _NO_BREAKS = np.empty(0)
@@ -66,7 +60,7 @@ class Optimiser:
         searches = list(map(self.begin, samples, bounds, policies or itertools.repeat(None)))
         outcomes = self.run(searches, threads)
         if not policies:
-            self.respect_subsets(searches, outcomes, threads)
+            respect_subsets(searches, outcomes, lambda again: self.run(again, threads))
         return list(map(self.concluded, searches, outcomes, bounds))
 
     def values(self, sample: np.ndarray) -> dict[str, Any]:
@@ -138,11 +132,9 @@ class Optimiser:
     def solve_candidates(self, group: list[Search], stop: threading.Event | None) -> None:
         pairs = [(search, c) for search in group for c in search.candidates if c.paths is None]
         q, n = self.controls, self.states
-        paths = np.full((len(pairs), group[0].steps + 1, 2 * (q + n)), np.nan)
-        for path, (_, candidate) in zip(paths, pairs, strict=True):
-            path[:, :q] = candidate.controls
-            if candidate.coarse_states is not None:
-                path[:, 2 * q : 2 * q + n] = candidate.coarse_states
+        paths = np.empty((len(pairs), group[0].steps + 1, 2 * (q + n)))
+        for path, (_, candidate) in zip(paths, pairs, strict=True) if not group[0].is_cold else ():
+            path[:, :q], path[:, 2 * q : 2 * q + n] = candidate.controls, candidate.coarse_states
         if pairs:
             iterations = 0 if group[0].is_held else self.settings.iterations
             owners = [search for search, _ in pairs]
@@ -173,45 +165,11 @@ class Optimiser:
         summaries = np.empty((len(owners), len(Summary._fields) + len(MEASURES)))
         logs = np.empty((len(owners), iterations + 1, 2))
         needles = None if first.is_held or self.form.is_convex else core().Needles(sweep, self.form.corners)
+        # The finer levels serve only to tell whether further starts are needed.
+        levels = 0 if not first.is_cold else 3 if self.settings.starts == 1 else _LEVELS
         descent = core().Descent(sweep, self.settings.rtol, aim, needles)
-        descent.run(samples, grids, bounds, first.is_cold, paths, summaries, logs)
+        descent.run(samples, grids, bounds, levels, paths, summaries, logs)
         return summaries, logs
-
-    def respect_subsets(self, searches: list[Search], outcomes: list[Outcome], threads: int) -> None:
-        """See that no problem ends worse than one of the same sample whose bounds lie within its own."""
-        families = defaultdict(list)
-        for k, search in enumerate(searches):
-            families[search.sample.tobytes()].append(k)
-        nests = [_Nest(members, searches) for members in families.values() if len(members) > 1]
-        for _ in range(self.controls):
-            pairs = [
-                (k, j)
-                for nest in nests
-                for k, j in nest.beaten(outcomes)
-                if not _is_tied(outcomes[k], outcomes[j], self.settings.rtol)
-            ]
-            if not pairs:
-                break
-            again = [searches[k].restarted(self.policy(outcomes[j])) for k, j in pairs]
-            for (k, _), new in zip(pairs, self.run(again, threads), strict=True):
-                old = outcomes[k]
-                if new.totals[0] < old.totals[0]:
-                    others = [*old.others, *([] if old.failure else old.totals[:1])]
-                    new.others, outcomes[k] = distinct_minima(new.totals[0], others, abs(old.totals[0])), new
-        for k, j in [pair for nest in nests for pair in nest.beaten(outcomes)]:
-            # What is left is the grids' error. The smaller problem's controls are a solution of the larger too.
-            own, better = outcomes[k], outcomes[j]
-            outcomes[k] = dataclasses.replace(
-                better,
-                errors=np.maximum(own.errors, better.errors).tolist(),
-                residual=own.residual,
-                others=own.others,
-                failure=own.failure,
-            )
-
-    def policy(self, outcome: Outcome) -> Policy:
-        assert outcome.paths is not None
-        return outcome.times, outcome.paths[: self.controls]
 
     def concluded(self, search: Search, outcome: Outcome, bounds: np.ndarray) -> Outcome:
         """An outcome in the user's own controls, which is a failure if the descent could not see a jump."""
@@ -233,25 +191,3 @@ class Optimiser:
         if self.variables:
             paths[:q] = self.variables.controls(paths[:q], bounds, values)
         return outcome
-
-
-class _Nest:
-    """The problems of one sample, and whose bounds lie within whose."""
-
-    def __init__(self, members: list[int], searches: list[Search]) -> None:
-        self.members = members
-        low, high = np.array([searches[k].bounds for k in members]).transpose(2, 0, 1)
-        # A root's zero is kept at a margin, which must not hide that a control can be left unused.
-        slack = 1e-11 * np.where(np.isfinite(high - low), high - low, 1)[:, np.newaxis]
-        self.holds = ((low[:, np.newaxis] - slack <= low) & (high <= high[:, np.newaxis] + slack)).all(axis=2)
-
-    def beaten(self, outcomes: list[Outcome]) -> list[tuple[int, int]]:
-        """Each problem that is worse than a smaller one, with the best of those."""
-        own = [outcomes[k] for k in self.members]
-        sound = np.where(self.holds, [math.inf if o.failure else o.totals[0] for o in own], math.inf)
-        worse = np.flatnonzero(sound.min(axis=1) < [outcome.totals[0] for outcome in own])
-        return [(self.members[k], self.members[sound[k].argmin()]) for k in worse]
-
-
-def _is_tied(worse: Outcome, better: Outcome, rtol: float) -> bool:
-    return worse.totals[0] - better.totals[0] <= rtol * abs(better.totals[0])

@@ -10,7 +10,8 @@ import numpy as np
 
 from ..errors import InputError, check_name, interval, listing, positive, shown, whole
 from ..model import Model, load_model, objective_of
-from ._search import MOST_STEPS, Settings
+from ._outcome import Settings
+from ._search import MOST_STEPS
 from ._starts import MOST_STARTS
 
 NONE = "none"

@@ -3,16 +3,14 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
-from ..errors import listing
-from ..model import MEASURES
-from ._accuracy import extrapolated, remainder
+from ._candidate import Candidate, Convergence, Summary
 from ._form import Form
 from ._grids import balanced, between, bisected, carried_over, doubled, graded, layer_counts, layered
+from ._outcome import DISTINCT, Outcome, Policy, Settings, distinct_minima
 from ._starts import ALL_STARTS, FEW_STARTS, starts
 
 FEWEST_STEPS = 128
@@ -20,77 +18,10 @@ MOST_STEPS = 2**16
 _MOST_EXPLICIT = 2**14  # An ordinary model that needs more steps than this to be stable takes implicit ones.
 _MOST_FOR_STATES = 2**13
 _MOST_FOR_STARTS = 2**11
-_LEAST_TO_EXTRAPOLATE = 2**11
 _SAFE_REACH = 2.4
 _MOST_FOLLOWED = 6
 _EFFORT = 2e6  # steps times iterations, for all candidates on a grid
 _PLAIN_GAIN, _PLAIN_ITERATIONS = 0.07, 50
-_DISTINCT = 1e-3  # the share of the objective by which two minima must differ to be worth telling of
-_UNKNOWN = [math.nan] * (1 + len(MEASURES))
-
-Policy = tuple[np.ndarray, np.ndarray]  # times, and each control's values at them
-
-
-@dataclass(frozen=True)
-class Settings:
-    horizon: float
-    rtol: float
-    iterations: int
-    steps: int | None  # a fixed grid
-    starts: int | None = None  # by default as many as the problem seems to need
-
-
-class Summary(NamedTuple):
-    """A descent on one grid, as csrc/descent.pxi gives it. The measures follow."""
-
-    objective: float
-    gap: float
-    size: float  # what the objective would be if no cost were negative
-    iterations: float
-    rate: float  # the fastest that made a pass unstable; else 0
-    opening: float  # the objective before the descent
-    level: float  # after a cold start, the number from 0 of the best constant level
-    concavity: float  # and the most by which two neighbours' objectives fall short of twice a level's
-    state_change: float  # from the coarser grid, under the same controls
-    unresolved: float  # what the controls would gain by switching within a step
-    negative: float  # the number, from 1, of a state that went negative
-
-
-_UNSOLVED = Summary(*[math.nan] * len(Summary._fields))
-
-
-@dataclass(eq=False)
-class Outcome:
-    """A problem's answer. `totals` and `errors` hold the objective and the measures; NaN is an unknown error."""
-
-    times: np.ndarray = field(default_factory=lambda: np.empty(0))
-    paths: np.ndarray | None = None  # rows: the controls, their gradient, the states, the costates
-    totals: list[float] = field(default_factory=lambda: _UNKNOWN)
-    errors: list[float] = field(default_factory=lambda: _UNKNOWN)
-    residual: float = math.inf
-    history: list[tuple[int, np.ndarray]] = field(default_factory=list)  # steps; objectives and residuals
-    others: list[float] = field(default_factory=list)  # the objectives of worse local minima, rising
-    negative: str = ""  # a state that went negative
-    caution: str = ""  # what is in doubt, though the objective converged
-    failure: str = ""
-
-    @property
-    def doubt(self) -> str:
-        """What is wrong with the answer, if anything."""
-        if self.negative and not self.failure:
-            return f"{self.negative} went negative (if that is meant, give the state signed = true)"
-        return self.failure or self.caution
-
-    @property
-    def disagreement(self) -> str:
-        """That the starts led to several minima, if they did."""
-        if not self.others:
-            return ""
-        worse = listing([f"{objective:.6g}" for objective in self.others[:4]])
-        return (
-            f"the starts disagree. The best local minimum, {self.totals[0]:.6g}, is the one returned, and others "
-            f"ended at {worse}. To look further for a better one, raise starts"
-        )
 
 
 @dataclass(frozen=True)
@@ -101,31 +32,6 @@ class Rules:
     states: tuple[str, ...]
     most: int  # steps
     form: Form
-
-
-@dataclass(eq=False)
-class Candidate:
-    """A local minimum, followed from grid to grid. Its arrays have a row for each node."""
-
-    controls: np.ndarray
-    coarse_states: np.ndarray | None = None  # NaN at the new nodes
-    paths: np.ndarray | None = None  # None until it is solved on the search's grid
-    summary: Summary = _UNSOLVED
-    totals: list[list[float]] = field(default_factory=list)  # by grid
-    changes: list[list[float]] = field(default_factory=list)
-    history: list[tuple[int, np.ndarray]] = field(default_factory=list)
-
-    def record(self, paths: np.ndarray, row: list[float], log: np.ndarray) -> None:
-        self.summary = summary = Summary(*row[: len(Summary._fields)])
-        totals = [summary.objective, *row[len(summary) :]]
-        if self.totals:
-            changes = [abs(new - old) for new, old in zip(totals, self.totals[-1], strict=True)]
-            # The finer grid's effect on the states and its gain from finer controls must not hide each other.
-            changes[0] = abs(summary.opening - self.totals[-1][0]) + abs(summary.opening - summary.objective)
-            self.changes.append(changes)
-        self.totals.append(totals)
-        self.paths, self.controls = paths, paths[:, : self.controls.shape[1]]
-        self.history.append((len(paths) - 1, log[: int(summary.iterations) + 1].copy()))
 
 
 class Search:
@@ -156,9 +62,10 @@ class Search:
     def steps(self) -> int:
         return len(self.times) - 1
 
-    def restarted(self, policy: Policy) -> Search:
-        """The same problem, to be solved from these controls alone."""
-        start = policy[0], np.clip(policy[1], self.bounds[:, :1], self.bounds[:, 1:])
+    def restarted(self, other: Outcome) -> Search:
+        """The same problem, to be solved from another's controls alone."""
+        assert other.paths is not None
+        start = other.times, np.clip(other.paths[: len(self.bounds)], self.bounds[:, :1], self.bounds[:, 1:])
         return Search(
             self.rules, self.sample, self.bounds, self.order, self.breaks, self.least_steps, start, True
         )
@@ -169,7 +76,7 @@ class Search:
             self.times = self.policy[0]
         else:
             self.times = self.first_grid(steps)
-        self.first_steps = self.steps
+        self.first_steps, self.law = self.steps, self.convergence()
         self.candidates: list[Candidate] = []
         self.trials: np.ndarray | None = None
         self.others: list[float] = []
@@ -192,6 +99,18 @@ class Search:
         if breaks.size and not settings.steps:
             times = balanced(times, self.rules.most // 16)
         return layered(times, *layers)
+
+    def convergence(self) -> Convergence:
+        form = self.rules.form
+        # Controls that are linear between nodes have order 2, which leaves a quarter.
+        ratio = 0.45 if not form.is_regular else 0.4 if self.implicit else 0.25
+        if self.order is not None and self.order < 1:
+            # Near the end, the square of a terminal cost's costate goes as (T - t)^(2 order - 2).
+            is_singular = form.has_terminal_cost and self.is_open
+            ratio = max(ratio, 0.5 ** (max(2 * self.order - 1, 0.2) if is_singular else 1 + self.order))
+        return Convergence(
+            ratio, form.is_regular, 2**11 if self.implicit else 2**14, self.rules.settings.rtol
+        )
 
     def explore(self, count: int) -> bool:
         """Ask for further starts, to make `count` in all unless the settings give another number."""
@@ -216,8 +135,8 @@ class Search:
             # A rough descent can be several times its gap above the minimum that it is bound for.
             objective, gap, size = summaries[k][:3]
             is_known = any(
-                abs(objective - c.summary.objective) <= min(_DISTINCT * size + 10 * gap, 0.03 * size)
-                and self.near(c, controls[k], 0.05 if c.paths is not None else 0.1)
+                abs(objective - c.summary.objective) <= min(DISTINCT * size + 10 * gap, 0.03 * size)
+                and c.is_near(controls[k], self.times, 0.05 if c.paths is not None else 0.1)
                 for c in self.candidates
             )
             if not is_known and len(self.candidates) < 2 * _MOST_FOLLOWED:
@@ -226,12 +145,6 @@ class Search:
             # Wide bounds can hold controls far stronger than any that is wanted, or than the grid can bear.
             best = self.candidates[0].controls
             self.trials, self.retreats = best + (controls[failed] - best) / 8, self.retreats + 1
-
-    def near(self, candidate: Candidate, controls: np.ndarray, share: float = 0.05) -> bool:
-        """Whether each control is on average within a share of its own largest size."""
-        a, b = (np.ascontiguousarray(x.T) for x in (candidate.controls, controls))
-        distance = np.abs(a - b)[:, 1:] @ (self.times[1:] - self.times[:-1])
-        return bool((distance <= share * self.times[-1] * np.maximum(np.abs(a), np.abs(b)).max(axis=1)).all())
 
     def review(self) -> None:
         """With every candidate solved on this grid, finish, try more starts, or go on to a finer grid."""
@@ -253,7 +166,7 @@ class Search:
         is_several = self.others or any(self.is_distinct(c, best) for c in self.candidates[1:])
         if self.explore(self.starts_needed(best.summary) if was_cold else ALL_STARTS if is_several else 1):
             return
-        totals, errors = self.estimate(best)
+        totals, errors = best.estimate(self.law)
         size = best.summary.size
         is_settled = errors[0] <= settings.rtol * size and len(best.changes) >= self.changes_needed
         is_rough = any(e > 10 * settings.rtol * abs(m) for e, m in zip(errors[2:], totals[2:], strict=True))
@@ -261,7 +174,7 @@ class Search:
         is_rough &= not self.implicit or len(best.changes) < 4
         is_rough |= best.summary.state_change > 0.01 and self.steps < _MOST_FOR_STATES
         rivals = [c for c in self.candidates[1:] if self.has_converged(c.summary)]
-        is_contested = any(not self.estimate(c)[1][0] <= settings.rtol * size for c in rivals)
+        is_contested = any(not c.estimate(self.law)[1][0] <= settings.rtol * size for c in rivals)
         is_last = 2 * self.steps - len(self.breaks) > self.rules.most
         if settings.steps or is_last or (is_settled and not is_rough and not is_contested):
             self.finish(totals, errors)
@@ -298,7 +211,7 @@ class Search:
     def is_distinct(self, candidate: Candidate, best: Candidate) -> bool:
         """Whether it is another local minimum, and not the best one seen less well."""
         its, least = candidate.summary, best.summary
-        margin = max(_DISTINCT, 10 * self.rules.settings.rtol) * least.size + its.unresolved
+        margin = max(DISTINCT, 10 * self.rules.settings.rtol) * least.size + its.unresolved
         return self.has_converged(its) and its.objective - least.objective > margin
 
     def thin(self) -> None:
@@ -314,44 +227,16 @@ class Search:
             objective = candidate.summary.objective
             if any(
                 objective - other.summary.objective <= 0.1 * rtol * best.summary.size
-                or self.near(other, candidate.controls, 0.01)
+                or other.is_near(candidate.controls, self.times, 0.01)
                 for other in kept
             ):
                 continue
-            doubt = self.estimate(candidate)[1][0] + self.estimate(best)[1][0] + candidate.summary.gap
+            doubt = candidate.estimate(self.law)[1][0] + best.estimate(self.law)[1][0] + candidate.summary.gap
             if len(kept) < room and not objective - best.summary.objective > 3 * doubt:
                 kept.append(candidate)
             elif self.is_distinct(candidate, best):
                 self.others.append(objective)
         self.candidates = kept
-
-    def estimate(self, candidate: Candidate) -> tuple[list[float], list[float]]:
-        """The objective and the measures, and the grid's error in each."""
-        totals = list(candidate.totals[-1])
-        if not candidate.changes:
-            return totals, _UNKNOWN
-        # The least share of its error that halving the steps leaves. Linear controls have order 2.
-        is_regular = self.rules.form.is_regular
-        ratio = 0.45 if not is_regular else 0.4 if self.implicit else 0.25
-        if self.order is not None and self.order < 1:
-            # Near the end, the square of a terminal cost's costate goes as (T - t)^(2 order - 2).
-            is_singular = self.rules.form.has_terminal_cost and self.is_open
-            ratio = max(ratio, 0.5 ** (max(2 * self.order - 1, 0.2) if is_singular else 1 + self.order))
-        errors = [
-            remainder(changes, ratio, is_regular) for changes in zip(*candidate.changes[-3:], strict=True)
-        ]
-        if self.steps >= _LEAST_TO_EXTRAPOLATE * (1 if self.implicit else 8):
-            scales = [candidate.summary.size, *map(abs, totals[1:])]
-            for k, values in enumerate(zip(*candidate.totals, strict=True)):
-                limit = extrapolated(values) if errors[k] > self.rules.settings.rtol * scales[k] else None
-                if limit and limit[1] < errors[k]:
-                    totals[k], errors[k] = limit
-        if not self.is_held:
-            # A loss at the switches that falls steadily is part of what was extrapolated.
-            errors[0] += max(
-                candidate.summary.unresolved - 3 * abs(totals[0] - candidate.summary.objective), 0
-            )
-        return totals, errors
 
     def refine(self) -> None:
         self.times, kept = bisected(self.times)
@@ -379,8 +264,11 @@ class Search:
         left = 2 * gap if self.has_converged(last) else max(2 * gap, residual**0.5 * last.size)
         rounding = (1e-9 if self.implicit else 1e-12) * last.size
         # The measures are not at an optimum, so they feel the controls' error, which the objective hardly does.
+        share = (residual + 0.01 * last.unresolved / (last.size + 1e-300)) ** 0.5
         outcome.errors = [errors[0] + left + rounding]
-        outcome.errors += [e + residual**0.5 * abs(m) for e, m in zip(errors[1:], totals[1:], strict=True)]
+        outcome.errors += [e + share * abs(m) for e, m in zip(errors[1:], totals[1:], strict=True)]
+        # Spending and savings each move by the root of the gap, and cancel in the objective.
+        outcome.errors[1] += 2 * (gap * abs(totals[1])) ** 0.5
         outcome.others = distinct_minima(
             totals[0],
             self.others + [c.summary.objective for c in rest if self.is_distinct(c, best)],
@@ -397,9 +285,11 @@ class Search:
                 f"the objective is still uncertain by {errors[0] / (last.size + 1e-300):.1e} of itself on the finest "
                 f"grid, of {self.steps:,} steps, above rtol = {settings.rtol:g}"
             )
+            if not self.rules.form.is_convex and last.unresolved > errors[0] / 2:
+                outcome.failure += ". Faster switching would still pay: a cost that is concave in a control may have no minimum"
         elif last.state_change > 0.1:
             outcome.caution = (
-                f"the objective has settled, but some states still differ by over 10% between the last two grids. "
+                "the objective has settled, but some states still differ by over 10% between the last two grids. "
                 f"To resolve them, give more steps than {self.steps:,}, or use the result's simulate()"
             )
 
@@ -424,12 +314,3 @@ class Search:
         else:
             failure = "the states or the cost diverge on every grid. Check the equations and the bounds"
             self.outcome = Outcome(failure=failure)
-
-
-def distinct_minima(best: float, others: list[float], size: float) -> list[float]:
-    """Those objectives above the best that are clearly apart from it and from each other."""
-    kept = [best]
-    for objective in sorted(others):
-        if objective - kept[-1] > _DISTINCT * size:
-            kept.append(objective)
-    return kept[1:]

@@ -14,7 +14,7 @@ from ..model import Model
 from ._batch import Batch
 from ._measures import VIEWS, chosen_view, views_of
 from ._optimal import OptimalControl
-from ._search import Outcome
+from ._outcome import Outcome
 from ._strategy_sweep import StrategySweep, solve_samples, tabulate
 
 if TYPE_CHECKING:

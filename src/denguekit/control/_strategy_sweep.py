@@ -15,8 +15,8 @@ from ..solve import Problem, sample_matrix
 from ._batch import Batch
 from ._measures import VIEWS, chosen_view, columns
 from ._optimal import OptimalControl
+from ._outcome import Outcome, Policy
 from ._request import NONE
-from ._search import Outcome, Policy
 
 if TYPE_CHECKING:
     import pandas as pd
