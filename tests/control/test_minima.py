@@ -19,6 +19,18 @@ def test_suppression_is_found_where_doing_nothing_is_a_local_minimum(outbreak):
     assert "2 local minima" in repr(best)
 
 
+@several
+@pytest.mark.parametrize("top", ["1e4", "inf"])
+def test_bounds_on_another_scale_hide_no_minimum(problem, top):
+    # Only an effort near 100 has any effect.
+    model = problem(
+        "-exp(-(log(1 + u) - 4.6)^2 * 9)", "1e-3 * u", bounds=f"[0, {top}]", extra='terminal_cost = "x"'
+    )
+    u = np.linspace(50, 150, 100_001)
+    expected = 1 + np.min(1e-3 * u - np.exp(-9 * (np.log1p(u) - 4.6) ** 2))
+    assert dk.optimal_control(model).objective == pytest.approx(expected, rel=1e-5)
+
+
 def test_one_start_is_one_descent(outbreak):
     assert dk.optimal_control(outbreak, "v", starts=1).minima[1:] == ()
 

@@ -150,7 +150,7 @@ def optimal_control(
     - `rtol`: the objective's relative error; 1e-5, or 1e-4 for a fractional model.
     - `max_iterations` on each grid: 2,000.
     - `steps`: one grid of this many steps, with no refinement and so no estimate of the error.
-    - `starts`: how many controls to start from. By default it is 1, 9 or 33, as the problem seems to need.
+    - `starts`: how many controls to start from. By default it is 1 to 57, as the problem seems to need.
 
     If it does not converge there is a `ResultWarning`, and `converged` is false. There is also one if the starts
     disagree, since a better minimum may then have been missed.

@@ -11,7 +11,7 @@ from ._candidate import Candidate, Convergence, Summary
 from ._form import Form
 from ._grids import balanced, between, bisected, carried_over, doubled, graded, layer_counts, layered
 from ._outcome import DISTINCT, Outcome, Policy, Settings, distinct_minima
-from ._starts import ALL_STARTS, FEW_STARTS, starts
+from ._starts import ALL_STARTS, FEW_STARTS, starts, with_scales
 
 FEWEST_STEPS = 128
 MOST_STEPS = 2**16
@@ -183,8 +183,8 @@ class Search:
         is_early = self.steps <= min(max(_MOST_FOR_STARTS, 8 * self.first_steps), self.rules.most // 4)
         if is_early and best.changes and best.changes[-1][0] > 0.03 * size:
             # The starts were tried on a grid too coarse to show the problem.
-            self.tried, self.others = 0, []
-            self.explore(ALL_STARTS)
+            count, self.tried, self.others = max(self.tried + 1, ALL_STARTS), 0, []
+            self.explore(count)
 
     def hides_instability(self, last: Summary) -> bool:
         """Whether RK4 rattles in a steep switch, which leaves the states bounded but not the costates."""
@@ -194,11 +194,14 @@ class Search:
     def starts_needed(self, first: Summary) -> int:
         """One descent is enough if the objective is convex among the constant levels, and it only refined the best.
 
-        Where that is to do nothing, it is never enough: a little control can be useless where a lot would pay.
+        Where that is to do nothing, it is never enough: a little control can be useless where a lot would pay,
+        and the lowest level above 0 can be far too much.
         """
         is_convex = first.concavity <= 1e-4 * first.size and self.rules.form.is_convex
-        if first.level == 0 or not is_convex or first.iterations > _PLAIN_ITERATIONS:
-            return ALL_STARTS
+        if first.level == 0:
+            return with_scales(self.bounds)
+        if not is_convex or first.iterations > _PLAIN_ITERATIONS:
+            return with_scales(self.bounds) if np.isinf(self.bounds[:, 1]).any() else ALL_STARTS
         return 1 if first.opening - first.objective <= _PLAIN_GAIN * first.size else FEW_STARTS
 
     @property

@@ -6,8 +6,10 @@ import functools
 
 import numpy as np
 
-FEW_STARTS, ALL_STARTS = 9, 33  # The first is the best constant level, and the others fill whole lanes.
+# Each count includes the first start, which is the best constant level. The others fill whole lanes.
+FEW_STARTS, ALL_STARTS = 9, 33
 MOST_STARTS = 1000
+_SCALES = 12
 _PARTS = 24  # of the horizon, in each of which a start is constant
 # The minimum that holds an epidemic just under its threshold can be reached from a narrow band of levels only.
 _LEVELS = np.array([16, 0, 8, 12, 4, 14, 9, 7, 10, 6, 2, 13, 5, 11, 15, 3, 1, 0.25]) / 16
@@ -15,27 +17,39 @@ _CAMPAIGNS = ((0, 18, 0.6), (3, 24, 1), (12, 24, 1), (0, 12, 1), (6, 18, 0.6), (
 
 
 @functools.lru_cache(maxsize=64)
-def _shares(free: tuple[bool, ...], count: int) -> np.ndarray:
+def _shares(free: tuple[bool, ...], has_top: tuple[bool, ...], count: int) -> np.ndarray:
     """Shares of the range, by start, part of the horizon and control. A longer list begins with a shorter one."""
-    q, part = sum(free), np.arange(_PARTS)[:, np.newaxis]
+    q, part, random = sum(free), np.arange(_PARTS)[:, np.newaxis], np.random.default_rng(0)
+
+    def campaign() -> np.ndarray:
+        first, last = np.sort(random.integers(-4, _PARTS + 4, (2, q)), axis=0)
+        return np.where((first <= part) & (part <= last), random.uniform(0.3, 1, q), 0.0)
+
     shapes: list[np.ndarray | float] = [*_LEVELS[:5], *(np.eye(q)[:6] if q > 1 else ()), *_LEVELS[5:]]
     shapes += [level * ((first <= part) & (part < last)) for first, last, level in _CAMPAIGNS]
-    random = np.random.default_rng(0)
-    while len(shapes) < count:
-        first, last = np.sort(random.integers(-4, _PARTS + 4, (2, q)), axis=0)
-        shapes.append(np.where((first <= part) & (part <= last), random.uniform(0.3, 1, q), 0.0))
+    shapes += [campaign() for _ in range(ALL_STARTS - 1 - len(shapes))]
+    # A range can be far too wide, and one with no top says nothing of the scale.
+    shapes += [0.5 ** (4 + k) for k in range(1, _SCALES + 1)]
+    if not all(has_top):
+        shapes += [np.where(np.compress(free, has_top), 0.5, 2.0**k) for k in range(1, _SCALES + 1)]
+    shapes += [campaign() for _ in range(count - len(shapes))]
     shares = np.zeros((count, _PARTS, len(free)))
     for share, shape in zip(shares, shapes, strict=False):
         share[:, list(free)] = shape
     return shares
 
 
+def with_scales(bounds: np.ndarray) -> int:
+    """The count of starts that takes in the levels on other scales."""
+    return ALL_STARTS + _SCALES * (2 if np.isinf(bounds[:, 1]).any() else 1)
+
+
 def starts(bounds: np.ndarray, times: np.ndarray, count: int) -> np.ndarray:
-    """Controls by start, node and control: constants, each control alone, campaigns, and then random campaigns."""
+    """Controls by start, node and control: levels, each control alone, campaigns, other scales, more campaigns."""
     low, span = np.array([_searched(*pair) for pair in bounds.tolist()]).T
-    values = low + span * _shares(tuple((span > 0).tolist()), count)
+    shares = _shares(tuple((span > 0).tolist()), tuple(np.isfinite(bounds[:, 1]).tolist()), count)
     parts = (times * (_PARTS * (1 - 1e-12) / times[-1])).astype(np.intp)
-    return np.minimum(values, bounds[:, 1]).take(parts, axis=1)
+    return np.minimum(low + span * shares, bounds[:, 1]).take(parts, axis=1)
 
 
 def _searched(low: float, high: float) -> tuple[float, float]:
