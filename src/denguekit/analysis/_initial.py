@@ -54,9 +54,9 @@ def _understates(r0: np.ndarray, number: np.ndarray) -> np.ndarray:
 
 def _overstates(infection: Infection, r0: np.ndarray, number: np.ndarray) -> np.ndarray:
     if infection.after_infection.sum() > len(infection.infected):
-        return (r0 > 1) & (r0 > np.where(number < 1, 2, 3) * number)
+        return (r0 > 1) & (r0 > np.where(number < 0.9, 3, 8) * number)
     # With no state for the recovered, few susceptibles may only mean that the rest are immune, which R0 ignores.
-    return (r0 > 1) & (r0 > np.where(number < 0.5, 2, 20) * number)
+    return (r0 > 1) & (r0 > np.where(number < 0.5, 3, 20) * number)
 
 
 def mismatches(

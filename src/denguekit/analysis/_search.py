@@ -36,7 +36,7 @@ def default_starts(system: System) -> int:
 
 def face_limit(system: System) -> int:
     size = len(system.states)
-    return 256 if size <= 16 else 64 if size <= 40 else 8
+    return 256 if size <= 16 else 64 if size <= 150 else 16
 
 
 def search(
