@@ -7,8 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ..model import Expr, apply, dependents, walk
 from ._linear import eigenvalues, equilibrated, is_stable, margins, signs
+from ._switches import switches
 from ._system import System
 from ._tape import Slopes, Tape, magnitudes
 
@@ -54,24 +54,6 @@ class Point:
         return not self.critical and bool(is_stable(self.spectrum, self.order, self.noise))
 
 
-def _switches(system: System, names: list[str]) -> tuple[list[Expr], list[Expr]]:
-    """The arguments of steep functions, and the expressions whose signs choose the sides of kinks and jumps."""
-    steep, kinks = [], []
-    active = dependents(system.residual, names)
-    for node in walk(system.residual):
-        if node not in active:
-            continue
-        if node.op in ("exp", "expm1", "tanh", "sin", "cos"):
-            steep.append(node.args[0])
-        elif node.op == "pow" and not (node.args[1].op == "number" and abs(node.args[1].value) <= 8):
-            steep.append(node.args[1] * apply("log", apply("abs", node.args[0])))
-        elif node.op in ("min", "max"):
-            kinks.append(node.args[0] - node.args[1])
-        elif node.op in ("step", "abs"):
-            kinks.append(node.args[0])
-    return steep, kinks
-
-
 class Curve:
     """States and the parameter are scaled by asinh, so that small values count too. The range is 4 long or more."""
 
@@ -80,7 +62,7 @@ class Curve:
         self.names = [*system.states, name]
         self._slopes = Slopes(system.residual, self.names)
         self._rates = Tape(list(system.rates.values()))
-        steep, kinks = _switches(system, self.names)
+        steep, kinks = switches(system.residual, self.names)
         self._steep, self._kinks = Tape(steep), Tape(kinks + magnitudes(kinks))
         sizes = np.where(typical > 0, typical, np.abs(system.start))
         sizes = np.where(sizes > 0, sizes, sizes.max() or 1)

@@ -14,6 +14,8 @@ from ._tape import Tape, Values, columns
 from ._totals import scattered
 
 _MAX_PAIRS = 1000
+# So many times the limit are listed, since most may prove to have no room for an equilibrium.
+_SURPLUS = 6
 
 
 def gains_and_losses(roots: Sequence[Expr], positive: Collection[str]) -> tuple[list[Expr], list[Expr]]:
@@ -56,13 +58,20 @@ def gains_and_losses(roots: Sequence[Expr], positive: Collection[str]) -> tuple[
     return [gain for gain, _ in pairs], [loss for _, loss in pairs]
 
 
+def _without_zero_division(node: Expr, args: list[Expr]) -> Expr:
+    """A visitor that makes 0 / 0 into 0, so that an empty patch does not hide the flows in the others."""
+    if node.op == "div" and args[1].op != "number":
+        return args[0] / (args[1] + 1e-150)
+    return apply(node.op, *args) if args else node
+
+
 def faces(system: System, values: Values, limit: int) -> tuple[np.ndarray, bool]:
     """The sets of states that can be positive while the rest stay zero, and whether these are all."""
     size = len(system.states)
     if system.signed.any():
         return np.ones((1, size), bool), True
     gains, losses = gains_and_losses(substitute(system.rates.values(), values), system.rates)
-    flows = Tape(gains + losses)
+    flows, as_given = Tape(fold(gains + losses, _without_zero_division)), Tape(gains + losses)
     # A flow may be shut off in part of the space, as births are above a carrying capacity.
     probes = scattered(system.start, 5) * np.geomspace(1e-8, 1e8, 5)[:, None]
 
@@ -91,7 +100,7 @@ def faces(system: System, values: Values, limit: int) -> tuple[np.ndarray, bool]
     least = closed(np.zeros((1, size), bool))[0]
     found = {face.tobytes(): face for face in (least, np.ones(size, bool))}
     pending = [least]
-    while pending and len(found) <= limit:
+    while pending and len(found) <= _SURPLUS * limit:
         face = pending.pop(0)
         added = np.eye(size, dtype=bool)[~face]
         larger = closed(face | added)
@@ -100,7 +109,13 @@ def faces(system: System, values: Values, limit: int) -> tuple[np.ndarray, bool]
             if other.tobytes() not in found:
                 found[other.tobytes()] = other
                 pending.append(other)
-    return np.array(list(found.values())[:limit]), len(found) <= limit
+    listed = np.array(list(found.values()))
+    points = listed * probes[:, None, :]
+    defined = np.isfinite(as_given(columns(system.states, points), points.shape[:-1])).all(axis=2).any(axis=0)
+    # A total that is not 0 needs some state to hold it.
+    held = (listed @ (system.weights != 0).T | (Tape(system.totals)(values) == 0)).all(axis=1)
+    listed = listed[(defined & held) | listed.all(axis=1)]
+    return listed[:limit], not pending and len(listed) <= limit
 
 
 def _vanishing(roots: Sequence[Expr], zero: Mapping[str, Any]) -> list[Any]:

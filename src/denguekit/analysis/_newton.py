@@ -2,18 +2,23 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from ..model import substitute
 from ._faces import gains_and_losses
 from ._linear import equilibrated, solve
+from ._switches import switches
 from ._system import System
-from ._tape import Slopes, Values, columns
+from ._tape import Slopes, Tape, Values, columns
 from ._totals import scattered
 
 _ITERATIONS = 60
 _PATIENCE = 8
 _LONGEST = 2.5
+_SHARES = np.linspace(0, 1, 17)
+_DAMPING = 1e-3
 # A state whose gains and losses differ by this many e-folds is moved on its own.
 _LOPSIDED = 12
 
@@ -36,10 +41,10 @@ def spread(system: System, count: int) -> np.ndarray:
     return points * np.where(system.signed, np.random.default_rng(4).choice([-1, 1], points.shape), 1)
 
 
-def _damped_step(slopes: np.ndarray, residual: np.ndarray) -> np.ndarray:
-    """Gauss and Newton's step, with just enough damping to exist where the Jacobian is singular."""
+def _damped_step(slopes: np.ndarray, residual: np.ndarray, damping: Any = 0.0) -> np.ndarray:
+    """Gauss and Newton's step, with at least enough damping to exist where the Jacobian is singular."""
     transposed = np.swapaxes(slopes, -1, -2)
-    normal = transposed @ slopes + 1e-14 * np.eye(slopes.shape[-1])
+    normal = transposed @ slopes + (1e-14 + np.asarray(damping))[..., None, None] * np.eye(slopes.shape[-1])
     return solve(normal, transposed @ residual[..., None])[..., 0]
 
 
@@ -85,6 +90,9 @@ class LogNewton:
             self.names, self.knees = [*self.names, free[0]], np.append(self.knees, free[1])
         roots = [*system.rates.values(), *(system.residual[pivot] for pivot in system.pivots)]
         roots = substitute(roots, {name: value for name, value in values.items() if name not in self.names})
+        steep, kinks = switches(roots, self.names)
+        # The safe form of a logistic curve has a kink where the curve is steepest.
+        self._switches = Tape(steep + kinks) if steep else None
         if self.logarithmic:
             gains, losses = gains_and_losses(roots, system.rates)
             roots = gains + losses
@@ -138,6 +146,31 @@ class LogNewton:
                 rows, here, earlier = rows[going], here[going], earlier[going]
         return points, left_over
 
+    def _up_to_switches(self, points: np.ndarray, change: np.ndarray) -> np.ndarray:
+        """The points after a change, which is cut short on a switch that it would leap.
+
+        An equilibrium is often on the switch, and steps from either side would only go to and fro across it.
+        """
+        moved = self.moved(points, change)
+        if self._switches is None:
+            return moved
+        before = self._switches(columns(self.names, points), (len(points),))
+        after = self._switches(columns(self.names, moved), (len(points),))
+        rows = np.flatnonzero(
+            (leapt := (before * after < 0) & (np.minimum(abs(before), abs(after)) > 1)).any(axis=1)
+        )
+        if len(rows):
+            trials = self.moved(points[rows, None], _SHARES[:, None] * change[rows, None])
+            along = self._switches(columns(self.names, trials), trials.shape[:-1])
+            first = ((along * before[rows, None] <= 0) & leapt[rows, None]).any(axis=2).argmax(axis=1)
+            each = np.arange(len(rows))
+            near, far = along[each, first - 1], along[each, first]
+            share = np.where(leapt[rows] & (near * far <= 0), near / (near - far), 1).min(axis=1)
+            moved[rows] = self.moved(
+                points[rows], (_SHARES[first - 1] + share * _SHARES[1])[:, None] * change[rows]
+            )
+        return moved
+
     def _step(self, points: np.ndarray, held: np.ndarray) -> tuple[np.ndarray, ...]:
         """The next points, the step's length, the error before it, and the held state's residual after it."""
         residual, slopes = self._linearised(points)
@@ -149,9 +182,10 @@ class LogNewton:
                 residual[holding, rows], slopes[holding, rows] = 0, 0
             slopes[holding, :, held[holding]] = 0
         error = np.linalg.norm(residual, axis=1)
-        change = _damped_step(slopes, residual)
+        # Damping that fades with the error (Levenberg and Marquardt) keeps a nearly flat direction from taking over.
+        change = -_damped_step(slopes, residual, _DAMPING * np.minimum(error, 1) ** 2)
         length = np.abs(change).max(axis=1)
-        moved = self.moved(points, -change / np.maximum(length / _LONGEST, 1)[:, None])
+        moved = self._up_to_switches(points, change / np.maximum(length / _LONGEST, 1)[:, None])
         if self.logarithmic and (error > _LOPSIDED).any():
             # Behind a steep switch a state may balance at 1e-200, or at 0, which capped steps would never reach.
             states, excess = points[:, : self.size], residual[:, : self.size]
@@ -161,4 +195,4 @@ class LogNewton:
             some = alone.any(axis=1)
             moved[some], length[some] = points[some], _LONGEST
             moved[:, : self.size][alone] = jumped[alone]
-        return moved, length, error, np.clip(own - (own_slopes * change).sum(axis=1), -50, 50)
+        return moved, length, error, np.clip(own + (own_slopes * change).sum(axis=1), -50, 50)

@@ -8,11 +8,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..errors import InputError
-from ..model import names_in, walk
+from ..model import names_in
 from ._catalogue import Catalogue, Equilibrium
 from ._faces import faces
 from ._newton import LogNewton, plain_newton, spread
 from ._scan import OFFSETS, scanned
+from ._switches import switches
 from ._system import System
 from ._tape import Values
 
@@ -65,19 +66,38 @@ def search(
         scattered = (present[:, None, :] * spread(system, count)).reshape(-1, size)
         catalogue.add(np.reshape(known, (len(known), size)))
         catalogue.add(np.vstack([plain_newton(system, values, starts), newton.roots(scattered)]))
+        _mix(newton, catalogue, present, 4 * starts)
         exhausted = _scan_all(newton, catalogue, present, effort, most * max(effort, 1))
     doubts = {Doubt.FACES: not every_face, Doubt.MANY: not exhausted}
     return catalogue.found, {doubt for doubt, holds in doubts.items() if holds}
 
 
+def _mix(newton: LogNewton, catalogue: Catalogue, present: np.ndarray, most: int) -> None:
+    """Start from mixtures of two equilibria, since strains that coexist do so near a mixture of each alone."""
+    tried = 0
+    while newton.logarithmic and tried < len(catalogue.found):
+        points = np.array([state.point for state in catalogue.found])
+        later, earlier = np.tril_indices(len(points), -1)
+        pairs = np.flatnonzero(later >= tried)
+        tried, occupied = len(points), {face.tobytes() for face in points != 0}
+        starts = []
+        for pair in np.random.default_rng(6).permutation(pairs)[: 10 * most]:
+            first, second = points[later[pair]], points[earlier[pair]]
+            around = present[(present | (first + second == 0)).all(axis=1)]
+            face = min(around, key=np.count_nonzero, default=first != 0)
+            if face.tobytes() not in occupied and len(starts) < most:
+                # What only the two together feed, such as second infections, starts small.
+                small = 0.1 * (first + second).min(where=first + second > 0, initial=np.inf)
+                mixtures = first + np.outer([0.5, 0.1, 0.9], second - first)
+                starts += list(np.where(mixtures > 0, mixtures, small * face))
+        if starts:
+            catalogue.add(newton.roots(np.array(starts)))
+
+
 def _telling_states(system: System) -> list[int]:
     """The states that can be held, with those first that work a switch, and then the infected."""
-    switches = [
-        node
-        for node in walk(system.rates.values())
-        if node.op in ("exp", "expm1", "tanh", "pow", "step", "min", "max", "abs", "sin", "cos")
-    ]
-    switching, infected = set(names_in(switches)), system.model._structure.new_infections
+    steep, kinks = switches(system.residual, system.states)
+    switching, infected = set(names_in(steep + kinks)), system.model._structure.new_infections
     states = system.states
     return sorted(system.free, key=lambda k: (states[k] not in switching, states[k] not in infected))
 
