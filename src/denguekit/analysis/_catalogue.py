@@ -94,7 +94,7 @@ class Catalogue:
             if not isolated:
                 along = point + 0.1 * np.linspace(1, 0.5, len(flat)) @ flat * scale
                 straight = bool(system.balanced(along, self.values, 1e-9))
-                self._continua.append((point, ~flat.any(axis=0), straight))
+                self._continua.append((point, np.asarray(~flat.any(axis=0)), straight))
                 points = points[~self._lie_on(points, *self._continua[-1])]
 
     def _verified(self, points: np.ndarray) -> np.ndarray:

@@ -74,11 +74,11 @@ class Flow:
         return values
 
     def started(self, states: np.ndarray) -> np.ndarray:
-        """The coordinates of states, with a trace of each population that they lack, so that it can establish itself."""
+        """The coordinates of states, with a trace of each population that they lack, so that it can grow."""
         states = states.copy()
         for members in self.monodromy.populations:
             absent = ~states[:, members].any(axis=1)
-            states[np.ix_(absent, members)] = 1e-9 * self.infection.healthy.typical[members]
+            states[np.flatnonzero(absent)[:, None], members] = 1e-9 * self.infection.healthy.typical[members]
         return self.monodromy.coordinates(states)
 
     def advanced(self, rows: np.ndarray, coordinates: np.ndarray) -> np.ndarray:

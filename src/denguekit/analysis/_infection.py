@@ -155,7 +155,7 @@ class Infection:
         # The infected lay eggs and have vaccinated children too, but so do the susceptible.
         healthy = (slopes(values | self.absent, (count,))[1][:, : len(states)] > 0).any(axis=0)
         otherwise = reachable(healthy & ~infected[:, None] & ~infected)[:, susceptible].any(axis=1)
-        return susceptible, after & ~otherwise
+        return susceptible, np.asarray(after & ~otherwise)
 
     @property
     def susceptible(self) -> np.ndarray:

@@ -112,7 +112,7 @@ def longest_stage(moves: np.ndarray) -> np.ndarray:
 def steady_mismatches(
     infection: Infection, values: Values, r0: np.ndarray, points: np.ndarray
 ) -> dict[int, Mismatch]:
-    """`mismatches` for a model that does not depend on time, whose return to the disease-free state is taken as linear."""
+    """`mismatches` for a model without time. Its approach to the disease-free state is taken as linear."""
     system = infection.healthy
 
     def number(states: np.ndarray) -> np.ndarray:

@@ -178,7 +178,7 @@ class LogNewton:
         own, own_slopes = residual[each, held], slopes[each, held]
         if (holding := held >= 0).any():
             # With its total in force, a pivot's equation would imply the held state's.
-            for rows in (held[holding], *self.system.pivots):
+            for rows in [held[holding], *map(np.asarray, self.system.pivots)]:
                 residual[holding, rows], slopes[holding, rows] = 0, 0
             slopes[holding, :, held[holding]] = 0
         error = np.linalg.norm(residual, axis=1)

@@ -76,7 +76,8 @@ class Periodic:
 
     def mismatches(self) -> tuple[dict[int, Mismatch], int]:
         """Of some of the samples, those whose R0 misleads about their initial state; and how many were checked."""
-        found, checked = {}, 0
+        found: dict[int, Mismatch] = {}
+        checked = 0
         for numbers, part in self._parts:
             ranked = part.rows[np.argsort(part.results[part.rows])]
             rows = ranked[np.linspace(0, len(ranked) - 1, min(len(ranked), _SPOT_CHECKS)).astype(int)]

@@ -48,7 +48,7 @@ def many_r0(infection: Infection, samples: Samples, count: int) -> np.ndarray:
 
 
 def one_r0(infection: Infection) -> tuple[float, Generation | None, Mismatch | None]:
-    """R0, its next-generation analysis unless it is periodic, and how it misleads about the initial state if it does."""
+    """R0, its next-generation analysis unless it is periodic, and any mismatch with the initial state."""
     if not infection.clocks:
         generation = Generation(infection)
         far = steady_mismatches(

@@ -33,7 +33,7 @@ def scanned(newton: LogNewton, bases: np.ndarray, held: np.ndarray, solved: np.n
     dips[:, 1:] &= ~crossed
     crossed[solved, len(_SIDE) - 1] = False
     curves, cells = np.nonzero(crossed)
-    pairs = curves[:, None], cells[:, None] + [0, 1]
+    pairs = curves[:, None], cells[:, None] + np.arange(2)
     roots = _between(newton, points[pairs], heights[pairs], held[curves])
     return np.vstack([roots, newton.roots(points[dips])])
 

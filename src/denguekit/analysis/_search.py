@@ -80,7 +80,7 @@ def _mix(newton: LogNewton, catalogue: Catalogue, present: np.ndarray, most: int
         later, earlier = np.tril_indices(len(points), -1)
         pairs = np.flatnonzero(later >= tried)
         tried, occupied = len(points), {face.tobytes() for face in points != 0}
-        starts = []
+        starts: list[np.ndarray] = []
         for pair in np.random.default_rng(6).permutation(pairs)[: 10 * most]:
             first, second = points[later[pair]], points[earlier[pair]]
             around = present[(present | (first + second == 0)).all(axis=1)]

@@ -194,9 +194,9 @@ def _run(subject: Subject, settings: Settings) -> Section:
         if far := found._mismatch:
             headline = headline._replace(detail=f"in the long run; about {far.about} at the start")
             finding = (
-                f"The reproduction number R₀ is {ratio(found.r0)}, but that holds only for the state that the population "
-                f"would reach in the long run without infection. At the start the number is about {far.about}, so an "
-                f"outbreak {'can' if far.initial_r > 1 else 'cannot'} grow then."
+                f"The reproduction number R₀ is {ratio(found.r0)}, but that holds only for the state that the "
+                "population would reach in the long run without infection. At the start the number is about "
+                f"{far.about}, so an outbreak {'can' if far.initial_r > 1 else 'cannot'} grow then."
             )
         headline, finding = with_bounds_named(subject, headline, finding)
         section.headlines, section.findings = [headline], [finding]
