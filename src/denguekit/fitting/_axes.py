@@ -33,6 +33,10 @@ class Axes:
         return self.periods > 0
 
     @cached_property
+    def _phases(self) -> list[int]:
+        return np.flatnonzero(self.circular).tolist()
+
+    @cached_property
     def _bent(self) -> np.ndarray:
         return np.isfinite(self.knees)
 
@@ -102,8 +106,9 @@ class Axes:
 
     def confined(self, points: np.ndarray) -> np.ndarray:
         """Points brought into the cube: a phase wraps, and any other coordinate stops at a face."""
-        inside, wrapped = points.clip(0, 1), np.flatnonzero(self.circular)
-        inside[..., wrapped] = points[..., wrapped] % 1
+        inside = points.clip(0, 1)
+        for k in self._phases:
+            inside[..., k] = points[..., k] % 1
         return inside
 
     def on_bounds(self, point: np.ndarray) -> list[str]:
@@ -114,7 +119,7 @@ class Axes:
     def unwrapped(self, values: np.ndarray, near: np.ndarray) -> np.ndarray:
         """Rows of values, with whole periods added to each phase so that its samples lie together, by `near`."""
         values = values.copy()
-        for k in np.flatnonzero(self.circular):
+        for k in self._phases:
             turns = (values[:, k] - near[k]) / self.periods[k]
             mean = np.angle(np.exp(2j * np.pi * turns).sum()) / (2 * np.pi)
             values[:, k] -= self.periods[k] * np.round(turns - mean)

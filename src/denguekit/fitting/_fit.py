@@ -233,7 +233,7 @@ def _search(
     ladder = [reported] if is_chosen else [*map(reported.solved_with, _accuracy.ladder(reported))]
     # A search whose solver proves too coarse at its answer is made again on the next rung.
     for searched in ladder[:3]:
-        found = how.search(searched, effort, rng := np.random.default_rng(seed))
+        found = how.search(searched.with_rough_slopes(), effort, rng := np.random.default_rng(seed))
         if how.polished:
             found = with_outbreaks_in_turn(searched, found, rng)
         _refuse_failure(searched, found)

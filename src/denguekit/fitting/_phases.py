@@ -7,7 +7,7 @@ import math
 from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
-from ..model import Expr, Model, fold, initial, number, replace, symbol, walk
+from ..model import Expr, Model, fold, initial, names_in, number, replace, symbol, walk
 
 # Bounds such as [0, 365], [1, 52] or [0, 6.28] mean a whole period, though they fall a little short of it.
 _LEAST_SHARE = 0.975
@@ -42,7 +42,12 @@ def phase_periods(
         *(observables.get(name, symbol(name)) for name in outputs),
         *rules,
     ]
-    if not any(node.op in ("sin", "cos") for node in walk([*roots, *structure.starts.values()])):
+    in_angles = set(names_in(_angles([*roots, *structure.starts.values()])))
+    # A value can also reach an angle through an initial value.
+    is_direct = in_angles.isdisjoint([*structure.states, *structure.starts])
+    # The order acts on the solution without appearing in the equations.
+    candidates = [name for name in bounds if name != model.order and (name in in_angles or not is_direct)]
+    if not candidates:
         return {}
     known = {
         symbol(name): number(value)
@@ -55,11 +60,15 @@ def phase_periods(
     starts = replace([symbol(initial(state)) for state in structure.states], known)
     roots = replace(roots, known)
     periods = {}
-    for name, (low, high) in bounds.items():
-        # The order acts on the solution without appearing in the equations.
-        if name != model.order and (period := _period(name, roots, starts, structure.states, high - low)):
+    for name in candidates:
+        low, high = bounds[name]
+        if period := _period(name, roots, starts, structure.states, high - low):
             periods[name] = high - low if math.isclose(period, high - low, rel_tol=1e-9) else period
     return periods
+
+
+def _angles(roots: list[Expr]) -> list[Expr]:
+    return [node.args[0] for node in walk(roots) if node.op in ("sin", "cos")]
 
 
 def _period(name: str, roots: list[Expr], starts: list[Expr], states: Sequence[str], width: float) -> float:
@@ -70,8 +79,7 @@ def _period(name: str, roots: list[Expr], starts: list[Expr], states: Sequence[s
         moved: dict[str, _Change | None] = {name: _Change(1, shift)}
         return moved | dict(zip(states, fold(starts, functools.partial(_changed, moved)), strict=True))
 
-    angles = [node.args[0] for node in walk([*roots, *starts]) if node.op in ("sin", "cos")]
-    found = fold(angles, functools.partial(_changed, moved_by(1.0)))
+    found = fold(_angles([*roots, *starts]), functools.partial(_changed, moved_by(1.0)))
     fastest = max((abs(change.shift) for change in found if change), default=0.0)
     for turns in range(1, _MOST_HALF_TURNS + 1) if 0 < fastest < math.inf else ():
         if (period := turns * math.pi / fastest) * _LEAST_SHARE > width:
@@ -87,11 +95,11 @@ def _changed(moved: Mapping[str, _Change | None], node: Expr, given: list[_Chang
     """A node's change from those of its arguments. None if it is neither a shift nor a change of sign."""
     if not given:
         return moved.get(node.name, _SAME)
+    if given.count(_SAME) == len(given):
+        return _SAME
     args = [change for change in given if change]
     if len(args) < len(given):
         return None
-    if all(change == _SAME for change in args):
-        return _SAME
     a, b, last = args[0], args[-1], node.args[-1]
     match node.op:
         case "add" | "sub" if a.sign == b.sign:

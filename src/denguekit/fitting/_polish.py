@@ -152,5 +152,9 @@ def with_best_noise(problem: Problem, points: np.ndarray) -> np.ndarray:
         rows = np.flatnonzero(problem.score(points, means) < INFEASIBLE)
         losses = problem.score(points[rows], means[rows])
         for _ in range(25):
-            points[rows], losses = tune_noise(problem, points[rows], means[rows], losses, problem.targets)
+            points[rows], tuned = tune_noise(problem, points[rows], means[rows], losses, problem.targets)
+            # A row that did not move would only repeat its step.
+            rows, losses = rows[tuned < losses], tuned[tuned < losses]
+            if not len(rows):
+                break
     return points

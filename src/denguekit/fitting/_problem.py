@@ -56,6 +56,7 @@ class Problem:
         largest = float(np.abs(self.counts).max())
         self._noise_range = {"negbin": DISPERSIONS, "normal": (1e-6 * largest, 10 * largest)}.get(kind)
         self.size = space.size + (self._noise_range is not None)
+        self._is_rough = False
         # Shared with every copy, so that a fit can say what it cost in all.
         self.runs = [0]
 
@@ -82,6 +83,12 @@ class Problem:
         """The same problem with other coordinates."""
         other = copy.copy(self)
         other.space = self.space.on(axes)
+        return other
+
+    def with_rough_slopes(self) -> Problem:
+        """The same problem with forward differences alone, which will do for a search far from any optimum."""
+        other = copy.copy(self)
+        other._is_rough = True
         return other
 
     def until(self, period: int) -> Problem:
@@ -131,6 +138,8 @@ class Problem:
     def means_of(self, values: np.ndarray) -> np.ndarray:
         """The same for rows of free values."""
         means = self._gathered(*self.runner.run(values, self.threads))
+        if np.fmin.reduce(means, axis=None, initial=1) >= FADED:
+            return means
         faded = (np.abs(means) < FADED) & self.logged
         if faded.any() and self.runner.tails:
             rows = np.flatnonzero(faded.any(axis=1))
@@ -205,6 +214,8 @@ class Problem:
         changes = moved.reshape(len(points), size, -1) - means[:, None]
         changes[np.isnan(changes)] = 0
         slopes = changes / nudges
+        if self._is_rough:
+            return slopes
         # After deep troughs a nudge can move a whole outbreak. Such a slope needs a shorter, central difference.
         shares = np.abs(changes).max(axis=2) / (np.abs(means).max(axis=1)[:, None] + LEAST_MEAN)
         rows, coordinates = np.nonzero(
