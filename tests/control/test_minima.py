@@ -91,3 +91,25 @@ def test_a_comparison_says_which_strategy_has_several_minima(outbreak):
 def test_starts_are_checked(capsys):
     assert main(["control", "sex", "--starts", "0"]) == 2
     assert "starts: 0 will not do" in capsys.readouterr().err
+
+
+@several
+def test_full_effort_is_not_trusted_for_being_cheap(make_model):
+    model = make_model(
+        """
+        [states]
+        S = 0.99
+        I = 1e-3
+        [controls]
+        z = { bounds = [0, 1] }
+        [definitions]
+        new = "0.384 * (1 + 0.734 * cos(2 * pi * t / 365 - 4.36)) * S * I"
+        [equations]
+        S = "0.0031 * (1 - S - I) - new"
+        I = "new - (0.14 + 0.2 * z) * I"
+        [objective]
+        horizon = 365
+        cost = "I + 5 * I^2 + 6.7e-4 * z^2"
+        """
+    )
+    assert dk.optimal_control(model).objective < 0.8 * dk.optimal_control(model, starts=1).objective

@@ -51,7 +51,7 @@ def test_spending_and_savings_however_the_cost_is_written(compare, cost):
     )
     frontier = comparison.icer()
     assert frontier.loc["u", "icer"] == pytest.approx(1076.12 / row["infections_averted"], rel=1e-5)
-    assert "spends, before savings" in frontier.attrs["view"]
+    assert "spending before savings" in frontier.attrs["view"]
 
 
 @pytest.mark.parametrize(

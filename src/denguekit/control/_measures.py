@@ -25,7 +25,7 @@ VIEWS = {
         "control_cost",
         "infections_averted",
         "incidence",
-        "The health economist's view: what control spends, before savings, against infections averted",
+        "The health economist's view: spending before savings against infections averted",
     ),
 }
 
