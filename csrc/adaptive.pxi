@@ -228,6 +228,6 @@ cdef class Adaptive(Trajectories):
         self.slack = where(below(self.noisy, splat(2)), less, self.slack)
         self.slack, self.noisy = where(noisy, smaller(100 * self.slack, splat(MOST_SLACK)), self.slack), splat(0)
 
-    cdef void close(self, unsigned char[::1] status) noexcept nogil:
+    cdef void judge(self) noexcept nogil:
+        Trajectories.judge(self)
         self.fail(below(splat(REGROWTH), self.troughs.regrowth), UNVERIFIED, splat(NAN))
-        Trajectories.close(self, status)

@@ -58,11 +58,16 @@ cdef class Trajectories(Block):
         step[0] = self.stepper.work
         return going
 
-    cdef void close(self, unsigned char[::1] status) noexcept nogil:
+    cdef void judge(self) noexcept nogil:
+        """Mark the runs that reached the end, but cannot be taken as they are."""
         cdef vec margin = 1e-12 * largest(self.peak, self.states) + 1e3 * self.atol
-        cdef int i, j
+        cdef int i
         for i in range(self.states):
             self.fail(self.negative(i, max(1e-5, 10 * self.rtol), margin), NEGATIVE, splat(NAN))
+
+    cdef void close(self, unsigned char[::1] status) noexcept nogil:
+        cdef int j
+        self.judge()
         for j in range(self.count):
             status[self.first + j] = <int>lane(self.status, j)
             if status[self.first + j] not in (GOOD, NEGATIVE, UNVERIFIED):

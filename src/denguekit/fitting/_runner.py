@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ..solve import Solver
+from ..model import initial
+from ..solve import NEGATIVE, Solver
 from ._space import Space
 
 # Options for a solver, and then for any that take over the runs which it fails.
@@ -26,14 +27,33 @@ class Runner:
         self.setting = setting
         self._problem = space.model, times, space.names, outputs
         self._solvers = [Solver(*self._problem, **options) for options in setting]
+        self._has_failures = False  # Most fits have none, and need not look at the initial values.
 
     def run(self, samples: np.ndarray, threads: int) -> tuple[np.ndarray, np.ndarray]:
         """The values by output, sample and time, and each run's status."""
+        if self._has_failures and (impossible := self._start_negative(samples)).any():
+            # Such a run has failed already, and can take millions of steps to blow up.
+            _, times, _, outputs = self._problem
+            values = np.full((len(outputs), len(samples), len(times)), np.nan)
+            status = np.full(len(samples), NEGATIVE, np.uint8)
+            values[:, ~impossible], status[~impossible] = self._solved(samples[~impossible], threads)
+            return values, status
+        return self._solved(samples, threads)
+
+    def _start_negative(self, samples: np.ndarray) -> np.ndarray:
+        model, _, names, _ = self._problem
+        values, structure = model._resolved(dict(zip(names, samples.T, strict=True))), model._structure
+        starts = np.array([np.broadcast_to(values[initial(name)], len(samples)) for name in structure.states])
+        unsigned = [name not in structure.signed for name in structure.states]
+        return (starts[unsigned] < -1e-3 * np.abs(starts).max(axis=0)).any(axis=0)
+
+    def _solved(self, samples: np.ndarray, threads: int) -> tuple[np.ndarray, np.ndarray]:
         values, status = self._solvers[0].run(samples, threads)
         for solver in self._solvers[1:]:
             if np.count_nonzero(status):
                 failed = np.flatnonzero(status)
                 values[:, failed], status[failed] = solver.run(samples[failed], 1)
+        self._has_failures = self._has_failures or np.count_nonzero(status) > 0
         return values, status
 
     def warn_of_uncounted_flows(self, stacklevel: int) -> None:

@@ -50,9 +50,7 @@ class Expr:
     args: tuple[Expr, ...]
     name: str
     value: float
-    unbounded: (
-        bool  # whether it holds an exponential, a root or the like, whose value or slope can be infinite
-    )
+    unbounded: bool  # whether it holds an exponential, a root or another operation that `is_unbounded`
 
     def __add__(self, other: Expr | float) -> Expr:
         return apply("add", self, other)

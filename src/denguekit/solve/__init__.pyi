@@ -18,6 +18,7 @@ from ._simulate import Run as Run
 from ._simulate import simulate as simulate
 from ._simulate import with_inputs as with_inputs
 from ._solver import Solver as Solver
+from ._status import NEGATIVE as NEGATIVE
 from ._status import reason as reason
 from ._streaming import sweep_to_folder as sweep_to_folder
 from ._summaries import SUMMARIES as SUMMARIES
