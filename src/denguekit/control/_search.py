@@ -289,7 +289,7 @@ class Search:
                 f"grid, of {self.steps:,} steps, above rtol = {settings.rtol:g}"
             )
             if not self.rules.form.is_convex and last.unresolved > errors[0] / 2:
-                outcome.failure += ". Faster switching would still pay: a cost that is concave in a control may have no minimum"
+                outcome.failure += ". Faster switching would still pay: a concave cost may have no minimum"
         elif last.state_change > 0.1:
             outcome.caution = (
                 "the objective has settled, but some states still differ by over 10% between the last two grids. "
