@@ -52,3 +52,10 @@ def test_a_study_runs_over_its_earlier_results_and_keeps_their_keys(tmp_path):
     assert set(key_paths(earlier)) <= set(key_paths(results))
     then, now = (found["models"]["sir"]["fit"]["values"] for found in (earlier, results))
     assert now == pytest.approx(then, rel=1e-3)
+
+
+def test_a_sweep_of_a_built_in_model_resumes_though_its_file_is_of_a_later_format(tmp_path):
+    shutil.copytree(STORED / "built-in", tmp_path / "runs")
+    call = "sex-fractional", {"alpha": [0.8, 0.9]}, [1.0], ["I_m"]
+    found = dk.sweep_to_folder(*call, folder=tmp_path / "runs").to_frame()
+    np.testing.assert_array_equal(found["I_m"], dk.sweep(*call)["I_m"][:, 0])

@@ -198,10 +198,14 @@ class Model:
                 values[name] = evaluate([node], values)[0]
         return values
 
-    def _digest(self) -> str:
-        """A hash of everything that the model's results depend on."""
+    def _digest(self, of_runs: bool = False) -> str:
+        """A hash of everything that the model's results depend on, or that its runs do. Sweep folders store that."""
+        structure = self._structure
+        # A later format changes a run only through fractional flows.
+        as_first = of_runs and not (structure.fractional_flows and structure.flows)
+        table = structure.table | {"format": 1} if as_first else structure.table
         series = {name: entry.as_table() for name, entry in self._series.items()}
-        text = json.dumps([self._structure.table, self._values, series, self._horizon])
+        text = json.dumps([table, self._values, series, self._horizon])
         return hashlib.sha256(text.encode()).hexdigest()
 
 

@@ -145,7 +145,7 @@ def _settings(job: Job) -> dict[str, Any]:
     times = solver.times
     samples = source._settings() if isinstance(source, Design) else {"hash": _hash(source)}
     settings = {
-        "model": {"name": model.name, "values": model._values, "hash": model._digest()},
+        "model": {"name": model.name, "values": model._values, "hash": model._digest(of_runs=True)},
         "samples": {"runs": job.runs, "names": solver.names, **samples},
         "times": {"count": len(times), "first": times[0], "last": times[-1], "hash": _hash(times)},
         "outputs": solver.outputs,
