@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import enum
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from ..errors import InputError
 from ..model import names_in
 from ._catalogue import Catalogue, Equilibrium
 from ._faces import faces
+from ._linear import blocks
 from ._newton import LogNewton, plain_newton, spread
 from ._scan import OFFSETS, scanned
 from ._switches import switches
@@ -66,10 +67,51 @@ def search(
         scattered = (present[:, None, :] * spread(system, count)).reshape(-1, size)
         catalogue.add(np.reshape(known, (len(known), size)))
         catalogue.add(np.vstack([plain_newton(system, values, starts), newton.roots(scattered)]))
+        _invade(newton, catalogue, present, effort)
         _mix(newton, catalogue, present, 4 * starts)
         exhausted = _scan_all(newton, catalogue, present, effort, most * max(effort, 1))
     doubts = {Doubt.FACES: not every_face, Doubt.MANY: not exhausted}
     return catalogue.found, {doubt for doubt, holds in doubts.items() if holds}
+
+
+def _smallest_face(present: np.ndarray, states: np.ndarray) -> np.ndarray | None:
+    """The least of the faces on which all the given states are positive."""
+    return min(present[(present | ~states).all(axis=1)], key=np.count_nonzero, default=None)
+
+
+def _invasions(catalogue: Catalogue, point: np.ndarray) -> Iterator[np.ndarray]:
+    """Each direction in which absent states, such as a strain, would grow from an equilibrium."""
+    system = catalogue.system
+    absent = np.array([k for k in system.free if point[k] == 0], int)
+    slopes = np.nan_to_num(system.linearised(point, catalogue.values)[1], posinf=1e100, neginf=-1e100)
+    for block in blocks(slopes[np.ix_(absent, absent)] > 0) if len(absent) else ():
+        spectrum, vectors = np.linalg.eig(slopes[np.ix_(absent[block], absent[block])])
+        if spectrum.real.max() > 0:
+            direction = np.zeros(len(point))
+            direction[absent[block]] = np.abs(vectors[:, spectrum.real.argmax()])
+            yield direction
+
+
+def _invade(newton: LogNewton, catalogue: Catalogue, present: np.ndarray, effort: float) -> None:
+    """Scan along each invasion that leads onto a face with no equilibrium yet, as infection does where R0 > 1."""
+    found, tried = catalogue.found, 0
+    allowed = max(int(_SCRUTINY * effort / (len(OFFSETS) * (newton.size**2 + 30))), 2)
+    while newton.logarithmic and tried < len(found):
+        covered = {(state.point != 0).tobytes() for state in found}
+        sources, tried = [state for state in found[tried:] if state.isolated], len(found)
+        bases, held = [], []
+        for source in (state.point for state in sources if state.stability == "unstable"):
+            for direction in _invasions(catalogue, source):
+                face = _smallest_face(present, source + direction > 0)
+                if face is None or face.tobytes() in covered or not allowed:
+                    continue
+                covered.add(face.tobytes())
+                allowed -= 1
+                few = 1e-5 * (source.max() or newton.system.typical.max())
+                bases.append(np.where(source > 0, source, few * np.where(direction > 0, direction, face)))
+                held.append(direction.argmax())
+        if bases:
+            catalogue.add(scanned(newton, np.array(bases), np.array(held), np.zeros(len(held), bool)))
 
 
 def _mix(newton: LogNewton, catalogue: Catalogue, present: np.ndarray, most: int) -> None:
@@ -83,9 +125,8 @@ def _mix(newton: LogNewton, catalogue: Catalogue, present: np.ndarray, most: int
         starts: list[np.ndarray] = []
         for pair in np.random.default_rng(6).permutation(pairs)[: 10 * most]:
             first, second = points[later[pair]], points[earlier[pair]]
-            around = present[(present | (first + second == 0)).all(axis=1)]
-            face = min(around, key=np.count_nonzero, default=first != 0)
-            if face.tobytes() not in occupied and len(starts) < most:
+            face = _smallest_face(present, first + second > 0)
+            if face is not None and face.tobytes() not in occupied and len(starts) < most:
                 # What only the two together feed, such as second infections, starts small.
                 small = 0.1 * (first + second).min(where=first + second > 0, initial=np.inf)
                 mixtures = first + np.outer([0.5, 0.1, 0.9], second - first)
