@@ -48,7 +48,7 @@ def test_four_bistable_patches_have_81(stored_model):
 
 def test_too_many_equilibria_are_not_passed_off_as_all(make_model):
     with pytest.warns(dk.ResultWarning, match="may be incomplete"):
-        assert len(dk.equilibria(bistable_patches(make_model, 12))) < 3**12
+        assert len(dk.equilibria(bistable_patches(make_model, 20))) < 3**20
 
 
 @pytest.mark.parametrize(("start", "threshold", "capacity"), [(1, 1e3, 1e8), (1e8, 0.01, 2), (50, 999, 1000)])
@@ -138,3 +138,21 @@ def test_a_run_that_blows_up_is_said_to(make_model):
     with pytest.warns(dk.ResultWarning, match="failed"):
         found = dk.basins(make_model('[states]\nx = 1\n[equations]\nx = "x * (x - 1)"'), {"x": [0.5, 2]})
     assert found["settled"].tolist() == [True, False]
+
+
+def test_a_trickle_of_imported_cases_reaches_another_patch(make_model):
+    model = make_model("""
+        [states]
+        S = 2e7
+        I = 0
+        E = 0
+        J = 0
+        [equations]
+        S = "800 - 4e-5 * S - (0.07 * I / 2e7 + 1e-9) * S"
+        I = "(0.07 * I / 2e7 + 1e-9) * S - 0.12 * I"
+        E = "1e-6 * I + 0.06 * J - 0.1 * E"
+        J = "0.1 * E - 0.12 * J"
+        """)
+    assert dk.equilibria(model)[["I", "J"]].to_numpy() == pytest.approx(
+        np.array([[0.4, 0.4e-6 / 0.06]]), rel=1e-3
+    )

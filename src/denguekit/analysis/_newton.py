@@ -53,7 +53,7 @@ def plain_newton(system: System, values: Values, count: int) -> np.ndarray:
     size = len(system.states)
     starts = spread(system, count * (4 if system.signed.any() else 1))
     starts[0] = system.start
-    found = []
+    found = [starts[:0]]
     for rows in pieces(len(starts), size):
         points = starts[rows]
         for _ in range(_ITERATIONS if size <= 40 else 20):
@@ -64,11 +64,27 @@ def plain_newton(system: System, values: Values, count: int) -> np.ndarray:
             points = points - change * scale
             length = np.abs(change).max(axis=1)
             settled = length < 1e-11
-            found.append(np.where(np.abs(points) < 1e-9 * scale, 0, points)[settled])
+            if settled.any():
+                ends = points[settled]
+                cleaned = np.where(np.abs(ends) < 1e-9 * scale[settled], 0, ends)
+                # What is tiny may be no rounding error, as where a trickle of imported cases reaches other patches.
+                found += [cleaned, ends[~system.balanced(cleaned, values, 1e-6)]]
             points = points[~settled & np.isfinite(length)]
             if not len(points):
                 break
     return np.vstack(found)
+
+
+def pseudo_transient(system: System, values: Values) -> np.ndarray:
+    """Where the initial state goes under implicit Euler steps that lengthen until they are Newton's."""
+    point = np.where(system.start == 0, 1e-6 * system.typical, system.start)
+    mass = np.diag(np.isin(np.arange(len(point)), system.free)).astype(float)
+    fastest = np.abs(np.diag(system.linearised(point, values)[1])[system.free]).max(initial=0) or 1.0
+    for step in np.geomspace(0.3, 1e12, 50) / fastest:
+        residual, slopes = system.linearised(point, values)
+        moved = point + solve(mass / step - slopes, residual[:, None])[:, 0]
+        point = np.where(system.signed, moved, np.maximum(moved, point / 10))
+    return point[None]
 
 
 class LogNewton:

@@ -12,7 +12,7 @@ from ..model import names_in
 from ._catalogue import Catalogue, Equilibrium
 from ._faces import faces
 from ._linear import blocks
-from ._newton import LogNewton, plain_newton, spread
+from ._newton import LogNewton, plain_newton, pseudo_transient, spread
 from ._scan import OFFSETS, scanned
 from ._switches import switches
 from ._system import System
@@ -66,7 +66,8 @@ def search(
         count = max(starts // max(len(present) // 4, 1), min(starts, 12))
         scattered = (present[:, None, :] * spread(system, count)).reshape(-1, size)
         catalogue.add(np.reshape(known, (len(known), size)))
-        catalogue.add(np.vstack([plain_newton(system, values, starts), newton.roots(scattered)]))
+        plain = plain_newton(system, values, starts), pseudo_transient(system, values)
+        catalogue.add(np.vstack([*plain, newton.roots(scattered)]))
         _invade(newton, catalogue, present, effort)
         _mix(newton, catalogue, present, 4 * starts)
         exhausted = _scan_all(newton, catalogue, present, effort, most * max(effort, 1))
