@@ -48,7 +48,7 @@ def test_four_bistable_patches_have_81(stored_model):
 
 def test_too_many_equilibria_are_not_passed_off_as_all(make_model):
     with pytest.warns(dk.ResultWarning, match="may be incomplete"):
-        assert len(dk.equilibria(bistable_patches(make_model, 20))) < 3**20
+        assert len(dk.equilibria(bistable_patches(make_model, 12))) < 3**12
 
 
 @pytest.mark.parametrize(("start", "threshold", "capacity"), [(1, 1e3, 1e8), (1e8, 0.01, 2), (50, 999, 1000)])

@@ -81,7 +81,7 @@ class Catalogue:
             point, points = points[0], points[1:]
             scale = self._scale(point)
             flat = self._flat_directions(point, scale)
-            if len(flat) and any(self._is_copy(point, other.point, scale) for other in self.found):
+            if self._is_copy(point, scale, singular=bool(len(flat))):
                 continue
             # Where the equations are flat, a small residual does not put a root near. Only rounding may be left.
             if len(flat) and not system.balanced(point, self.values, 3e-14, self._slack(point)):
@@ -124,14 +124,17 @@ class Catalogue:
         flat = vectors[singular < 1e-7]
         return np.where(np.abs(flat) > 1e-9, flat, 0)
 
-    def _is_copy(self, point: np.ndarray, other: np.ndarray, scale: np.ndarray) -> bool:
-        """Whether a point at which the Jacobian is singular is another one, found less exactly."""
-        gap = np.abs(point - other)
-        if (gap <= 1e-4 * np.where(self.system.signed, scale, np.abs(other))).all():
+    def _is_copy(self, point: np.ndarray, scale: np.ndarray, singular: bool) -> bool:
+        """Whether a point is a known multiple root, found less exactly."""
+        others = np.reshape([state.point for state in self.found], (-1, len(point)))
+        others = others[(np.abs(others - point) < 1e-4 * scale).all(axis=1)]
+        if not len(others):
+            return False
+        close = np.abs(others - point) <= 1e-4 * np.where(self.system.signed, scale, np.abs(others))
+        if singular and close.all(axis=1).any():
             return True
         # Just past a threshold, the endemic state is as near to the disease-free one, but the rates between are not 0.
-        middle = (point + other) / 2
-        return bool((gap < 1e-4 * scale).all() and self.system.balanced(middle, self.values, 2 * BALANCED))
+        return bool(self.system.balanced((others + point) / 2, self.values, 2 * BALANCED).any())
 
     def _on_continuum(self, point: np.ndarray, direction: np.ndarray, scale: np.ndarray) -> bool:
         """Whether two steps of different lengths along a direction, either way, lead to equilibria that far off."""
