@@ -135,7 +135,7 @@ cdef class Adaptive(Trajectories):
         cdef mask good = self.running & at_most(error[0], splat(1))
         cdef mask cut = good & below(share, splat(1)) & below(self.t, barrier) & below(self.cuts, splat(MOST_CUTS))
         self.cuts = where(cut, self.cuts + 1, where(good, splat(0), self.cuts))
-        self.thrown |= self.switches.crossed
+        self.thrown |= self.switches.touched
         self.barrier = where(cut, barrier, splat(INFINITY))
         return cut
 

@@ -90,6 +90,7 @@ cdef class Switches(Workspace):
     cdef vec* start
     cdef vec* finish
     cdef mask crossed  # the lanes in which a switch was thrown during the last step looked at
+    cdef mask touched  # those too in which a stage of the step may have been past one
 
     def __init__(self, kernel):
         self.switches, self.count = routine_at(kernel["switches"]), kernel.switches
@@ -103,7 +104,7 @@ cdef class Switches(Workspace):
         cdef int k
         self.switches(&t, old, c, self.start)
         self.switches(&end, new, c, self.finish)
-        self.crossed = ~every_lane()
+        self.crossed, self.touched = ~every_lane(), ~every_lane()
         for k in range(self.count):
             sign = where(below(self.start[k], splat(0)), splat(-1), splat(1))
             a, b = sign * self.start[k], sign * self.finish[k]
@@ -112,6 +113,7 @@ cdef class Switches(Workspace):
             first = where(crosses, smaller(a / (a - b), first), first)
             last = where(crosses, larger(a / (a - b), last), last)
             self.crossed |= crosses
+            self.touched |= crosses | below(a + da, splat(0))
             # Hermite's cubic, where the argument turns away from zero again.
             s = da / (da - db)
             least = a + s * (b - a) + s * (1 - s) * ((1 - s) * (da - (b - a)) - s * (db - (b - a)))

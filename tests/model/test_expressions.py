@@ -138,8 +138,20 @@ def test_stable_forms_keep_their_values(text):
     forms = ["exp({0}) / (2 + 3 * exp({0}))", "x / (1 + exp({0}))^2 * exp({0})", "log(1 + exp({0}))"]
     forms += ["(exp({0}) - y * exp(x) + 1) / (exp({0}) + exp(x))", "z * x^y / (x^y + (1 + ({0})^2)^y)"]
     forms += ["1 - exp({0})", "(x / z)^y / (1 + (x / z)^y)", "step(x) * {0} * sqrt(x)"]
+    forms += [
+        "1 - (1 - x / 2)^({0})",
+        "1 - (1 + x)^-y * z^({0})",
+        "z - z / (1 + ({0})^2)",
+        "(1 - x * {0})^3 - 1",
+    ]
+    forms += [
+        "y * exp({0}) - y",
+        "1 - sqrt(1 + x) / (1 + y)",
+        "1 - z / (z + x)",
+        "exp({0}) * y * exp(x) / (1 + exp(x))",
+    ]
     nodes = [parse(form.format(f"sin({text})"), "here") for form in forms]
-    for changed, written in zip(stable(nodes), nodes, strict=True):
+    for changed, written in zip(stable(nodes, "xy"), nodes, strict=True):
         found, expected = (evaluate([node, *gradient(node, "xyz")], POINT) for node in (changed, written))
         assert found == pytest.approx(expected, rel=1e-9, abs=1e-9)
 
@@ -160,11 +172,23 @@ def test_stable_forms_keep_their_values(text):
         ("log(1 + exp(x))", 1000, 1000, 1),
         ("x^200 / (50^2 * x^200 + 1)", 1e5, 1 / 2500, 0),
         ("1 - exp(-x)", 1e-30, 1e-30, 1),
+        ("1 - 0.5^x", 1e-30, 1e-30 * math.log(2), math.log(2)),
+        ("1 - (1 + x / 3)^-3", 1e-30, 1e-30, 1),
+        ("1 - (1 - x)^2 * exp(-x)", 1e-30, 3e-30, 3),
+        ("5 - 5 / (1 + x)", 1e-30, 5e-30, 5),
+        ("sqrt(1 + x) - 1", 1e-30, 5e-31, 0.5),
+        ("1 - 1 / (1 + exp(x))", 1000, 1, 0),
+        ("1 - exp(x) / (1 + exp(x))", 1000, 0, 0),
+        ("1 - (2 / (2 + x))^0.5", 1e-30, 2.5e-31, 0.25),
+        ("1 - exp(-x) * exp(-2 * x)", 1e-30, 3e-30, 3),
+        ("1 - exp(-x) / exp(1 - x)", 100, 1 - 1 / math.e, 0),
+        ("2^x / (1 + 2^x)", 2000, 1, 0),
+        ("exp(-exp(x)) * exp(x)", 1000, 0, 0),
         ("log(1 + 2 * x)", 1e-30, 2e-30, 2),
     ],
 )
 def test_what_is_finite_is_computed_so(text, x, expected, slope):
-    [node] = stable([parse(text, "here")])
+    [node] = stable([parse(text, "here")], "x")
     nodes = [node, *derivative([node], "x"), *gradient(node, "x")]
     for found in (evaluate(nodes, {"x": np.float64(x)}), compiled(nodes, "x", [[x]])[0]):
         assert found[0] == pytest.approx(expected, rel=1e-14, abs=0)

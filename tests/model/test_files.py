@@ -51,6 +51,7 @@ def test_no_value_outside_a_valid_range_is_accepted(tmp_path):
     for attempt, words in [
         (lambda: model.with_values({"gamma": 1.5}), r"gamma is 1.5, outside its valid range \[0, 1\]"),
         (lambda: model.with_values({"I(0)": 1001}), r"S\(0\) is -1, outside"),
+        (lambda: dk.sweep(model, {"I(0)": [5, 1001]}, [1]), r"S\(0\) is -1, outside"),
         (lambda: dk.sweep(model, {"gamma": [0.5, -0.1]}, [1]), "gamma is -0.1, outside"),
         (lambda: load(tmp_path, text.replace("0.2,", "2,")), "gamma is 2, outside"),
         (lambda: load(tmp_path, text.replace("valid", "bounds = [0, 2], valid")), "Narrow the bounds"),

@@ -35,6 +35,9 @@ PULSES = {
     ),
     "step(temperature - 29.9)": 10 * 365 / 100,
     "1 + sin(2 * pi * t)": 3650,
+    "a^(1e7 * (t - 600)^2)": math.sqrt(math.pi / (-1e7 * math.log(0.9999999))),
+    f"2^(3000 * (cos({YEAR} - 2) - 1))": 3650 * special.i0e(3000 * math.log(2)),
+    "exp(-exp((300 - t) / 0.4)) * exp((300 - t) / 0.4)": 0.4,
 }
 REMOVAL = """
 [states]
@@ -181,6 +184,19 @@ def test_a_response_that_holds_cases_at_its_threshold(make_model):
     released = reached + (rise(reached)[0] - 400) / 20
     run = dk.simulate(make_model(OUTBREAK % ("0.5 * (1 - 0.8 * step(I - 100))", "0")), [20, 100])
     np.testing.assert_allclose(run["I"], [100, outbreak((400, 100), released)(100)[1]], rtol=1e-4)
+
+
+def test_a_response_that_holds_cases_there_for_good(make_model):
+    body = """
+        [states]
+        I = 1
+        [parameters]
+        b = 0.3
+        [equations]
+        I = "b * (1 - 0.9 * step(I - 100)) * I * (1 - I / 1e4) - 0.1 * I"
+    """
+    runs = dk.sweep(make_model(body), {"b": [0.15, 0.2, 0.3, 0.9]}, [365, 5000])
+    np.testing.assert_allclose(runs["I"], 100, rtol=1e-5)
 
 
 @pytest.mark.parametrize(

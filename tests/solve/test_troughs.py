@@ -130,8 +130,11 @@ def test_an_inflow_lifts_a_state_from_below_the_smallest_number(make_model):
     np.testing.assert_allclose(dk.simulate(model, [500, 3001])["I"], expected, rtol=1e-4)
 
 
-def test_incidence_that_cancels_in_a_trough(make_model):
-    model = make_model(BIRTHS % "S * beta * (1 - exp(-I / 1e6))", "year")
+@pytest.mark.parametrize(
+    "risk", ["1 - exp(-I / 1e6)", "1 - 0.36787944117144233^(I / 1e6)", "1 - (1 + I / 1e15)^-1e9"]
+)
+def test_incidence_that_cancels_in_a_trough(make_model, risk):
+    model = make_model(BIRTHS % f"S * beta * ({risk})", "year")
     S, _ = with_births([60], per_case=lambda ill: -np.expm1(-ill / 1e6) / (ill / 1e6))
     assert dk.simulate(model, [60])["S"] == pytest.approx(S, rel=1e-5)
 

@@ -44,6 +44,7 @@ def _depth(state: str) -> str:
 
 def _rescaled(structure: Structure) -> Structure:
     states = structure.states
+    varying = (*states, *structure.forcing, "t")
     exponents = {state: 1 - symbol(_depth(state)) for state in states}
     values = {state: symbol(state) * apply("exp", exponents[state]) for state in states}
 
@@ -54,7 +55,9 @@ def _rescaled(structure: Structure) -> Structure:
         return value, (_expanded(node, parts) if parts else None) or {(): value}
 
     mantissas, depths = {}, {}
-    for state, (_, terms) in zip(states, fold(stable(structure.equations.values()), visit), strict=True):
+    for state, (_, terms) in zip(
+        states, fold(stable(structure.equations.values(), varying), visit), strict=True
+    ):
         rate = total(_scaled(term, key, state, exponents) for key, term in terms.items())
         rate = apply(
             "min", rate, _FASTEST / (TIME + 1e-100) * apply("abs", symbol(state)) + 1e300 * _is_zero(state)
@@ -65,7 +68,7 @@ def _rescaled(structure: Structure) -> Structure:
         depths[_depth(state)] = -(rate * (4 / _TURN) * (share * x * share))
 
     def in_values(nodes: dict[str, Expr]) -> dict[str, Expr]:
-        return dict(zip(nodes, substitute(stable(nodes.values()), values), strict=True))
+        return dict(zip(nodes, substitute(stable(nodes.values(), varying), values), strict=True))
 
     return dataclasses.replace(
         structure,
@@ -108,9 +111,9 @@ def _expanded(node: Expr, parts: list[tuple[Expr, _Terms]]) -> _Terms | None:
         )
     if node.op == "neg":
         return {key: -term for key, term in a.items()}
-    if node.op == "mul" and len(a) * len(b) <= _MOST_TERMS:
+    if node.op in ("mul", "times") and len(a) * len(b) <= _MOST_TERMS:
         return _collected([(tuple(sorted(i + j)), p * q) for i, p in a.items() for j, q in b.items()])
-    if node.op == "mul":
+    if node.op in ("mul", "times"):
         return {key: term * y for key, term in a.items()} if len(a) < len(b) else {k: x * b[k] for k in b}
     if node.op == "div":
         return {key: term / y for key, term in a.items()}

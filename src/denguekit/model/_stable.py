@@ -1,8 +1,7 @@
 """Equal forms of expressions that neither overflow nor cancel.
 
-As written, exp(x) / (1 + exp(x)) is NaN past x = 710, and 1 - exp(-x) is 0 below x = 1e-16, which would end an
-epidemic in its first deep trough. Whatever computes with a model's expressions takes them through `stable` first.
-Whatever shows them does not.
+As written, exp(x) / (1 + exp(x)) is NaN past x = 710. Whatever computes with a model's expressions takes them through
+`stable` first. Whatever shows them does not.
 """
 
 from __future__ import annotations
@@ -10,24 +9,36 @@ from __future__ import annotations
 import functools
 from collections.abc import Callable, Collection, Iterable
 
-from ._expression import ONE, ZERO, Expr, apply, fold, replace, symbol, walk
+from ._cancelling import Excesses
+from ._expression import ONE, ZERO, Expr, apply, dependents, fold, replace, symbol, walk
 
 _MILD_POWER = 8  # No population overflows under a power up to this.
 
 
-def stable(roots: Iterable[Expr]) -> list[Expr]:
-    """The roots in forms that are finite and accurate wherever their true values are."""
-    gates: dict[Expr, frozenset[Expr]] = {}  # the steps and roots among each product's factors
+def stable(roots: Iterable[Expr], varying: Iterable[str] = ("t",)) -> list[Expr]:
+    """The roots in forms that are finite and accurate wherever their true values are.
+
+    Powers and differences are rewritten more thoroughly where they depend on the `varying` symbols.
+    """
+    roots = list(roots)
+    moving, excesses = dependents(roots, varying), Excesses()
+    gates: dict[Expr, frozenset[Expr]] = {}  # the steps, roots and exponentials among each product's factors
 
     def visit(old: Expr, args: list[Expr]) -> Expr:
         node = old if tuple(args) == old.args else apply(old.op, *args)
-        node = _rewritten(node) if node.unbounded else node
-        if node.op in ("step", "sqrt", "pow"):
+        if node.op == old.op == "pow" and old.args[1] in moving and old.args[0] not in moving:
+            # A base of 0 has an infinite logarithm.
+            rate = excesses.logarithm(args[0])
+            node = apply("exp", apply("times", rate, args[1]))
+        elif node.op == "sub" and (old in moving or "exp" in (args[0].op, args[-1].op)):
+            node = excesses.difference(*node.args) or node
+        elif node.unbounded:
+            node = _rewritten(node)
+        if node.op in ("step", "sqrt", "pow", "exp"):
             gates[node] = frozenset([node])
         elif node.op in ("mul", "div", "neg"):
-            factors = node.args[: 1 if node.op == "div" else 2]
-            gates[node] = frozenset().union(*(gates.get(factor, ()) for factor in factors))
-            return _gated(node, gates)
+            node = _product(node, gates)
+        excesses.note(node)
         return node
 
     return fold(roots, visit)
@@ -54,10 +65,6 @@ def with_safe_roots(roots: Iterable[Expr], names: Collection[str]) -> list[Expr]
 
 def _rewritten(node: Expr) -> Expr:
     a, b = node.args[0], node.args[-1]
-    if node.op == "sub" and a is ONE and b.op == "exp":
-        return -apply("expm1", b.args[0])
-    if node.op == "sub" and b is ONE and a.op == "exp":
-        return apply("expm1", a.args[0])
     if node.op == "log" and a.op == "add" and ONE in a.args:
         rest = a.args[a.args[0] is ONE]
         if rest.op != "exp":
@@ -71,13 +78,29 @@ def _rewritten(node: Expr) -> Expr:
     return node
 
 
+def _product(node: Expr, gates: dict[Expr, frozenset[Expr]]) -> Expr:
+    """A product, quotient or negation in which no factor that is 0 meets one that is NaN or has overflowed."""
+    sides = [gates.get(factor, frozenset()) for factor in node.args[: 1 if node.op == "div" else 2]]
+    steep = [[gate for gate in side if _is_steep(gate)] for side in sides]
+    if node.op == "mul" and all(steep) and any(gate.op == "exp" for side in steep for gate in side):
+        node = apply("times", *node.args)
+    gates[node] = frozenset().union(*sides)
+    return _gated(node, gates)
+
+
+def _is_steep(node: Expr) -> bool:
+    """Whether a node is an exponential or a high power."""
+    mild = node.op == "pow" and node.args[1].op == "number" and node.args[1].value <= _MILD_POWER
+    return node.op in ("exp", "pow") and not mild
+
+
 def _gated(product: Expr, gates: dict[Expr, frozenset[Expr]]) -> Expr:
     """step(x) sqrt(x) is meant to be 0 below x = 0, where the root alone is NaN."""
     switches = {gate.args[0] for gate in gates[product] if gate.op == "step"}
     clamped = {
         root: apply(root.op, apply("max", root.args[0], 0), *root.args[1:])
         for root in gates[product]
-        if root.op != "step" and root.unbounded and root.args[0] in switches
+        if root.op in ("sqrt", "pow") and root.unbounded and root.args[0] in switches
     }
     if not clamped:
         return product
@@ -87,17 +110,12 @@ def _gated(product: Expr, gates: dict[Expr, frozenset[Expr]]) -> Expr:
 
 
 def _is_linear(node: Expr) -> bool:
-    return node.op in ("add", "sub", "neg", "mul", "div")
+    return node.op in ("add", "sub", "neg", "mul", "times", "div")
 
 
 def _steep_parts(root: Expr) -> list[Expr]:
     """The exponentials and high powers that an expression is built from by arithmetic alone."""
-    return [
-        node
-        for node in walk([root], stop=lambda node: not (node.unbounded and _is_linear(node)))
-        if node.op == "exp"
-        or (node.op == "pow" and not (node.args[1].op == "number" and node.args[1].value <= _MILD_POWER))
-    ]
+    return list(filter(_is_steep, walk([root], stop=lambda node: not (node.unbounded and _is_linear(node)))))
 
 
 def _quotient(above: Expr, below: Expr) -> Expr | None:
@@ -140,6 +158,6 @@ def _divided(root: Expr, parts: list[Expr], shrunk: Callable[[Expr], Expr], fact
             done[node] = apply(node.op, *(done.get(arg, arg * factor) for arg in node.args))
         elif a in done:
             done[node] = apply(node.op, done[a], b)
-        elif node.op == "mul":
-            done[node] = a * done[b]
+        elif node.op != "div":
+            done[node] = apply(node.op, a, done[b])
     return done.get(root, root * factor)

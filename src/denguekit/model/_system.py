@@ -85,7 +85,7 @@ class System:
         nodes = [*structure.equations.values(), *integrals.values(), *levels.values(), terminal]
         if not steered and not structure.order:
             nodes = without_clocks(nodes, structure, self.fixed)
-        nodes, self.edges = by_stretch(stable(nodes), self.fixed, series)
+        nodes, self.edges = by_stretch(stable(nodes, set(names_in(nodes)) - self.fixed), self.fixed, series)
         nodes = with_safe_roots(nodes, set(structure.states) - structure.signed)
         count = len(self.states) + len(self.integrals)
         self._rates, self._levels, self._terminal = nodes[:count], nodes[count:-1], nodes[-1]

@@ -48,6 +48,12 @@ class Problem:
             raise InputError(
                 f"samples, {self.names[column]}: {samples[run, column]} is not finite. Correct it."
             )
+        if len(samples) and (
+            derived := [name for name in self.model.valid if name in self.model._structure.starts]
+        ):
+            values = self.model._resolved(dict(zip(self.names, samples.T, strict=True)))
+            for name in derived:
+                self.model._check_range(name, np.min(values[name]), np.max(values[name]))
         for name, column in zip(self.names, samples.T, strict=True) if len(samples) else ():
             if name in self.model.controls or name in self.model.valid:
                 self.model._check_range(name, column.min(), column.max())
