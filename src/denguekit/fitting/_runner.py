@@ -53,7 +53,7 @@ class Runner:
             if np.count_nonzero(status):
                 failed = np.flatnonzero(status)
                 values[:, failed], status[failed] = solver.run(samples[failed], 1)
-        self._has_failures = self._has_failures or np.count_nonzero(status) > 0
+        self._has_failures = self._has_failures or bool(np.count_nonzero(status))
         return values, status
 
     def warn_of_uncounted_flows(self, stacklevel: int) -> None:
