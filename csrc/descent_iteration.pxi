@@ -1,0 +1,156 @@
+# Iterating the sweep to an optimum. A trial is kept only if it lowers the objective.
+# Where the Hamiltonian is not convex in the controls, descents take turns with needle variations.
+
+cdef enum:
+    NEEDLE_ROUNDS = 24
+    NEEDLE_TRIALS = 8
+    NEEDLE_TURN = 100  # iterations
+
+
+cdef class Iteration(QuasiNewtonStep):
+    cdef double rtol, aim
+    cdef Needles needles
+    cdef vec* trial_curvature
+    cdef vec objective, size, least_size, rate, iterations, excess
+    cdef double[:, :, ::1] log
+    cdef Py_ssize_t first, count
+
+    def __init__(self, Sweep sweep, double rtol, double aim, Needles needles):
+        """It aims for a gap of `aim` times the objective's scale, and in time settles for a tenth of `rtol`.
+
+        `needles` is None if the Hamiltonian is convex in the controls.
+        """
+        QuasiNewtonStep.__init__(self, sweep)
+        self.rtol, self.aim, self.needles = rtol, aim, needles
+        self.trial_curvature = self.reserve(self.length)
+
+    cdef int optimise(self) except -1 nogil:
+        """Go on from a forward pass of `u`. Returns whether any lane has a solution."""
+        cdef mask running = self.sweep.alive & is_finite(self.objective)
+        self.rate, self.size, self.least_size = self.sweep.rate, self.sweep.size, 1e-6 * self.sweep.size
+        self.iterations = self.excess = splat(0)
+        if not any_lane(running):
+            return False
+        self.differentiate(self.u, self.gradient, self.curvature)
+        if self.needles is None:
+            self.iterate(running, splat(INFINITY))
+        else:
+            self.alternate(running)
+        return True
+
+    cdef int alternate(self, mask running) except -1 nogil:
+        """Descents and needle variations in turn. A slow descent may be creeping along a kink, so it is cut short."""
+        cdef mask stalled, paused, improved, kinked = ~every_lane()
+        cdef vec excess, turn = splat(NEEDLE_TURN)
+        cdef int round_
+        for round_ in range(NEEDLE_ROUNDS + 1):
+            self.iterate(running, turn)
+            stalled = running & ~at_most(self.gap, max(self.aim, 0.1 * self.rtol) * self.size)
+            paused = stalled & below(splat(1e-14), self.reach)
+            self.needles.find(self.u, self.low, self.high, stalled, &excess)
+            self.excess, kinked = where(running, excess, self.excess), stalled | (kinked & ~running)
+            running &= below(max(self.aim, 0.01 * self.rtol) * self.size, self.excess) & self.has_iterations_left()
+            if round_ == NEEDLE_ROUNDS or not any_lane(running):
+                break
+            improved = running
+            self.try_needles(&improved)
+            running &= improved | paused
+            turn = where(improved, splat(NEEDLE_TURN if round_ < NEEDLE_ROUNDS - 1 else INFINITY), splat(INFINITY))
+            if not any_lane(running):
+                break
+        # At a kink the slopes promise what no move gives, and the needles have measured the true gap.
+        self.gap = where(kinked, smaller(self.excess, self.gap), self.gap)
+        return 0
+
+    cdef inline mask has_iterations_left(self) noexcept nogil:
+        return below(self.iterations, splat(self.log.shape[1] - 1))
+
+    cdef int differentiate(self, const vec* u, vec* gradient, vec* curvature) except -1 nogil:
+        """A backward pass. The slope of a control that cannot move may be infinite, and is then left out."""
+        cdef Py_ssize_t i
+        cdef int k
+        cdef mask free
+        self.sweep.backward(u, gradient, curvature)
+        for k in range(self.q):
+            free = below(self.low[k], self.high[k])
+            for i in range(self.sweep.steps + 1 if any_lane(~free) else 0):
+                gradient[i * self.q + k] = where(
+                    free | is_finite(gradient[i * self.q + k]), gradient[i * self.q + k], splat(0)
+                )
+        return 0
+
+    cdef int iterate(self, mask running, vec most) except -1 nogil:
+        """Descend from both passes of `u` in at `most` so many trials, and end with the same."""
+        cdef vec objective, promised = splat(0), shrink, target
+        cdef mask sound, kept = every_lane()
+        cdef int j
+        self.damping, self.reach, self.trials = splat(1), splat(1), 0
+        while True:
+            self.assess()
+            for j in range(self.count):
+                self.log[self.first + j, <Py_ssize_t>lane(self.iterations, j), 0] = lane(self.objective, j)
+                self.log[self.first + j, <Py_ssize_t>lane(self.iterations, j), 1] = (
+                    lane(self.gap, j) / (lane(self.size, j) + 1e-300)
+                )
+            # The controls' error is about the root of the gap, so it aims far below rtol while that comes cheaply.
+            target = max(self.aim, min(self.aim * (1 + pow(self.trials / 40.0, 4)), 0.1 * self.rtol)) * self.size
+            if self.trials < 2 and self.aim < self.rtol:
+                # Controls from a coarser grid may just pass, and two steps more then gain several digits.
+                target = 1e-3 * target
+            running &= ~at_most(self.gap, target) & below(splat(1e-14), self.reach) & self.has_iterations_left()
+            running &= below(splat(self.trials), most)
+            if not any_lane(running):
+                break
+            promised = self.propose(running)
+            self.sweep.forward(self.trial, &objective)
+            self.differentiate(self.trial, self.trial_gradient, self.trial_curvature)
+            self.rate = where(running, larger(self.sweep.rate, self.rate), self.rate)
+            self.iterations = where(running, self.iterations + 1, self.iterations)
+            sound = all_finite(self.trial_gradient, self.length) & is_finite(objective)
+            kept = below(objective, self.objective + 1e-4 * promised) & sound
+            self.remember(sound)
+            # After a failure, aim for the minimum of the parabola through what is now known.
+            shrink = clip(-0.5 * promised / (objective - self.objective - promised), splat(0.1), splat(0.5))
+            shrink = where(kept, smaller(4 * self.reach, splat(1)), larger(shrink, splat(0.1)) * self.reach)
+            self.reach = where(running, shrink, self.reach)
+            self.keep(kept & running, objective)
+            kept |= ~running
+        if any_lane(~kept):
+            self.sweep.forward(self.u, &objective)
+            self.differentiate(self.u, self.trial_gradient, self.trial_curvature)
+        return 0
+
+    cdef int try_needles(self, mask* running) except -1 nogil:
+        """Move the nodes that gain, then only those that gain most, until the objective falls.
+
+        It leaves `running` those lanes in which it did, and ends with both passes of `u`.
+        """
+        cdef Py_ssize_t node, i
+        cdef int attempt
+        cdef vec objective, promised, most = largest(self.needles.gains, self.sweep.steps + 1)
+        cdef mask moved, kept, pending = running[0]
+        for attempt in range(NEEDLE_TRIALS):
+            promised = splat(0)
+            for node in range(self.sweep.steps + 1):
+                moved = pending & below((1 - pow(0.5, attempt)) * most, self.needles.gains[node])
+                promised = promised + where(moved, self.sweep.mass[node] * self.needles.gains[node], splat(0))
+                for i in range(node * self.q, (node + 1) * self.q):
+                    self.trial[i] = where(moved, self.needles.controls[i], self.u[i])
+            self.sweep.forward(self.trial, &objective)
+            kept = pending & below(objective, self.objective - 0.01 * promised)
+            self.keep(kept, objective)
+            pending &= ~kept
+            if not any_lane(pending):
+                break
+        running[0] &= ~pending
+        self.iterations = where(running[0], self.iterations + 1, self.iterations)
+        self.sweep.forward(self.u, &objective)
+        self.differentiate(self.u, self.gradient, self.curvature)
+        return 0
+
+    cdef void keep(self, mask kept, vec objective) noexcept nogil:
+        copy_where(kept, self.u, self.trial, self.length)
+        copy_where(kept, self.gradient, self.trial_gradient, self.length)
+        copy_where(kept, self.curvature, self.trial_curvature, self.length)
+        self.objective = where(kept, objective, self.objective)
+        self.size = where(kept, larger(self.sweep.size, self.least_size), self.size)

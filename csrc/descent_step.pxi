@@ -1,0 +1,141 @@
+# The next controls to try, with a problem in each lane.
+#
+# The plain sweep moves each control to the Hamiltonian's minimum: u - (dH/du) / (d2H/du2), within its bounds.
+# Here that step is the first guess of a quasi-Newton method (L-BFGS on the controls that are not at a bound).
+# The gap is the integral of how far the Hamiltonian is above its minimum. It is zero where Pontryagin's condition
+# holds, and in a convex problem it bounds the objective's error.
+
+cdef enum:
+    MEMORY = 8
+
+
+cdef class QuasiNewtonStep(Workspace):
+    cdef Sweep sweep
+    cdef Py_ssize_t length, trials
+    cdef int q
+    cdef vec* low
+    cdef vec* high
+    cdef vec* u
+    cdef vec* gradient
+    cdef vec* curvature
+    cdef vec* trial
+    cdef vec* trial_gradient
+    cdef vec* plain  # the plain sweep's step for a unit of gradient
+    cdef vec* loose  # 1 for the controls that the quasi-Newton step moves, 0 for those held at a bound
+    cdef vec* moves  # the last MEMORY changes of the controls...
+    cdef vec* turns  # ...and of the gradient
+    cdef vec gap, damping, reach
+
+    def __init__(self, Sweep sweep):
+        self.sweep, self.q = sweep, sweep.controls
+        cdef Py_ssize_t length = (sweep.steps + 1) * self.q
+        self.length, self.low, self.high = length, self.take(self.q), self.take(self.q)
+        self.u, self.gradient, self.curvature = self.reserve(length), self.reserve(length), self.reserve(length)
+        self.trial, self.trial_gradient = self.reserve(length), self.reserve(length)
+        self.plain, self.loose = self.reserve(length), self.reserve(length)
+        self.moves, self.turns = self.reserve(MEMORY * length), self.reserve(MEMORY * length)
+
+    cdef void assess(self) noexcept nogil:
+        """Work out the gap and the plain step."""
+        cdef Py_ssize_t node, i
+        cdef int k
+        cdef vec gap = splat(0), flat, least, span, bend, move
+        cdef const vec* mass = self.sweep.mass
+        for k in range(self.q):
+            # Where H is linear or concave in a control, the step takes its steepest node across the whole range.
+            flat, span = splat(1e-200), self.high[k] - self.low[k]
+            for node in range(self.sweep.steps + 1):
+                flat = larger(vabs(self.gradient[node * self.q + k]), flat)
+            span = where(is_finite(span) & below(splat(0), span), span, splat(1))
+            flat = flat * <double>self.sweep.steps / (span * self.sweep.grid[self.sweep.steps])
+            least = 1e-12 * flat
+            for node in range(self.sweep.steps + 1):
+                i = node * self.q + k
+                bend = where(below(least, self.curvature[i]), self.curvature[i], splat(0))
+                self.plain[i] = splat(1) / (mass[node] * where(below(least, bend), bend, flat))
+                move = -self.gradient[i] * where(below(least, bend), self.plain[i], splat(1e100))
+                move = clip(move, self.low[k] - self.u[i], self.high[k] - self.u[i])
+                gap = gap - move * (self.gradient[i] + 0.5 * mass[node] * bend * move)
+        self.gap = gap
+
+    cdef void remember(self, mask sound) noexcept nogil:
+        """Keep what the trial showed of the curvature, whether or not it is kept itself."""
+        cdef vec* move = self.moves + self.trials % MEMORY * self.length
+        cdef vec* turn = self.turns + self.trials % MEMORY * self.length
+        cdef vec along = splat(0), across = splat(0)
+        cdef Py_ssize_t i
+        for i in range(self.length):
+            move[i] = where(sound, self.trial[i] - self.u[i], splat(0))
+            turn[i] = where(sound, self.trial_gradient[i] - self.gradient[i], splat(0))
+            along = along + move[i] * turn[i]
+            across = across + where(equal(move[i], splat(0)), splat(0), turn[i] * self.plain[i] * turn[i])
+        # Barzilai and Borwein's estimate of how much of the plain step to take.
+        self.damping = where(below(splat(0), along), along / across, where(sound, 4 * self.damping, self.damping))
+        self.damping = clip(self.damping, splat(1e-15), splat(1e6))
+        self.trials += 1
+
+    cdef vec propose(self, mask running) noexcept nogil:
+        """Put the next controls in `trial`. Returns the change of the objective that the gradient promises."""
+        cdef Py_ssize_t node, i
+        cdef int k
+        cdef vec guess, promised
+        cdef vec* direction = self.trial_gradient
+        for node in range(self.sweep.steps + 1):
+            for k in range(self.q):
+                i = node * self.q + k
+                guess = self.u[i] - self.reach * self.damping * self.plain[i] * self.gradient[i]
+                self.loose[i] = where(below(self.low[k], guess) & below(guess, self.high[k]), splat(1), splat(0))
+                direction[i] = self.loose[i] * self.gradient[i]
+        self.apply_inverse_hessian(direction)
+        promised = self.move_along(direction, running, running)
+        # The bounds can turn a quasi-Newton step uphill. They cannot do so to the plain one.
+        if any_lane(running & ~below(promised, splat(0))):
+            promised = self.move_along(direction, running, below(promised, splat(0)))
+        return promised
+
+    cdef void apply_inverse_hessian(self, vec* x) noexcept nogil:
+        """Nocedal's two loops, over the loose controls."""
+        cdef vec share[MEMORY]
+        cdef vec inverse[MEMORY]
+        cdef vec along, whole, dot, part
+        cdef const vec* move
+        cdef const vec* turn
+        cdef const vec* loose = self.loose
+        cdef Py_ssize_t i, age, length = self.length, pairs = min(self.trials, <Py_ssize_t>MEMORY)
+        for age in range(pairs):
+            move = self.moves + (self.trials - 1 - age) % MEMORY * length
+            turn = self.turns + (self.trials - 1 - age) % MEMORY * length
+            along = whole = dot = splat(0)
+            for i in range(length):
+                part = move[i] * turn[i]
+                along, whole, dot = along + loose[i] * part, whole + part, dot + move[i] * x[i]
+            # A pair that mostly moved controls which are now held says little about the loose ones.
+            inverse[age] = where(below(0.1 * vabs(whole), along), splat(1) / along, splat(0))
+            share[age] = dot = dot * inverse[age]
+            for i in range(length):
+                x[i] = x[i] - dot * (loose[i] * turn[i])
+        for i in range(length):
+            x[i] = x[i] * self.damping * self.plain[i]
+        for age in range(pairs - 1, -1, -1):
+            move = self.moves + (self.trials - 1 - age) % MEMORY * length
+            turn = self.turns + (self.trials - 1 - age) % MEMORY * length
+            dot = splat(0)
+            for i in range(length):
+                dot = dot + turn[i] * x[i]
+            dot = share[age] - dot * inverse[age]
+            for i in range(length):
+                x[i] = x[i] + dot * (loose[i] * move[i])
+
+    cdef vec move_along(self, const vec* direction, mask running, mask accelerated) noexcept nogil:
+        cdef Py_ssize_t node, i
+        cdef int k
+        cdef vec step, promised = splat(0)
+        for node in range(self.sweep.steps + 1):
+            for k in range(self.q):
+                i = node * self.q + k
+                step = self.damping * self.plain[i] * self.gradient[i]
+                step = where(accelerated & below(splat(0), self.loose[i]), direction[i], step)
+                step = where(running, self.reach * step, splat(0))
+                self.trial[i] = clip(self.u[i] - step, self.low[k], self.high[k])
+                promised = promised + self.gradient[i] * (self.trial[i] - self.u[i])
+        return promised
