@@ -43,7 +43,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--rtol", type=float, help="the objective's relative error (default: 1e-5; fractional 1e-4)"
     )
-    parser.add_argument("--max-iterations", type=int, metavar="N", help="on each grid (default: 2000)")
+    parser.add_argument(
+        "--max-iterations",
+        type=int,
+        metavar="N",
+        help="on each grid (default: 2000, and more where they are cheap)",
+    )
     parser.add_argument(
         "--starts", type=int, metavar="N", help="controls to start from (default: as the problem needs)"
     )

@@ -64,6 +64,20 @@ class Candidate:
         self.paths, self.controls = paths, paths[:, : self.controls.shape[1]]
         self.history.append((len(paths) - 1, log[: int(summary.iterations) + 1].copy()))
 
+    def resume(self, paths: np.ndarray, row: list[float], log: np.ndarray) -> None:
+        """Record a descent that went on from the last one, as if the two were one."""
+        first, (_, earlier) = self.summary, self.history.pop()
+        second = Summary(*row[: len(first)])
+        whole = second._replace(
+            iterations=first.iterations + second.iterations,
+            opening=first.opening,
+            level=first.level,
+            concavity=first.concavity,
+            state_change=first.state_change,
+        )
+        del self.totals[-1], self.changes[-1:]
+        self.record(paths, [*whole, *row[len(whole) :]], np.concatenate([earlier[:-1], log]))
+
     def is_near(self, controls: np.ndarray, times: np.ndarray, share: float) -> bool:
         """Whether each of other controls is on average within a share of its own largest size."""
         a, b = (np.ascontiguousarray(x.T) for x in (self.controls, controls))

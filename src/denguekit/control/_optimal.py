@@ -148,7 +148,7 @@ def optimal_control(
 
     - `horizon`, and `bounds`, a mapping from control to (low, high), in place of the model file's.
     - `rtol`: the objective's relative error; 1e-5, or 1e-4 for a fractional model.
-    - `max_iterations` on each grid: 2,000.
+    - `max_iterations` on each grid. By default 2,000, and up to 30,000 more where iterations are cheap.
     - `steps`: one grid of this many steps, with no refinement and so no estimate of the error.
     - `starts`: how many controls to start from. By default it is 1 to 57, as the problem seems to need.
 

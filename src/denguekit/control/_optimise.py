@@ -15,7 +15,7 @@ import numpy as np
 from ..errors import InputError
 from ..model import MEASURES, Model
 from ..solve import Problem, core, in_chunks
-from ._candidate import Summary
+from ._candidate import Candidate, Summary
 from ._form import form_of
 from ._grids import edges, nudged, widened
 from ._outcome import Outcome, Policy, Settings
@@ -27,6 +27,9 @@ _MOST_NUMBERS = 2**22  # steps times what is stored at a step, for each lane
 _LEVELS = 9
 _ROUGH_GAP = 1e-3  # of the objective: near enough to see which minimum a start leads to
 _ROUGH_ITERATIONS = 40
+_MOST_RESUMED = 30_000  # iterations
+_RESUMED_WORK = 6e8  # iterations times steps times the operations in the equations
+_IMPLICIT_WORK = 8  # of an implicit step, beside an explicit one
 _NO_BREAKS = np.empty(0)
 
 
@@ -52,6 +55,7 @@ class Optimiser:
         if (settings.steps or 0) > most:
             raise InputError(f"steps: {settings.steps:,} is past this model's limit of {most:,}. Give fewer.")
         self.rules = Rules(settings, states, most, self.form)
+        self.aim = 1e-5 * settings.rtol  # the gap at which a descent stops, as a share of the objective
 
     def solve(
         self, samples: np.ndarray, bounds: np.ndarray, threads: int, policies: Sequence[Policy] | None = None
@@ -138,11 +142,26 @@ class Optimiser:
         if pairs:
             iterations = 0 if group[0].is_held else self.settings.iterations
             owners = [search for search, _ in pairs]
-            rows, logs = self.descend(owners, paths, 1e-5 * self.settings.rtol, iterations, stop)
+            rows, logs = self.descend(owners, paths, self.aim, iterations, stop, group[0].is_cold)
             for (_, candidate), path, row, log in zip(pairs, paths, rows.tolist(), logs, strict=True):
                 candidate.record(path, row, log)
+        if slow := [(search, c) for search, c in pairs if search.is_cut_short(c.summary)]:
+            self.resume(slow, stop)
         for search in group:
             search.review()
+
+    def resume(self, pairs: list[tuple[Search, Candidate]], stop: threading.Event | None) -> None:
+        """Give slow descents a fixed amount of further work. A singular arc can take ten thousand iterations."""
+        owners = [search for search, _ in pairs]
+        work = owners[0].steps * self.problem.kernel.cost * (_IMPLICIT_WORK if owners[0].implicit else 1)
+        iterations = min(math.ceil(_RESUMED_WORK / work), _MOST_RESUMED)
+        paths = np.array([candidate.paths for _, candidate in pairs])
+        rows, logs = self.descend(owners, paths, self.aim, iterations, stop)
+        for (search, candidate), path, row, log in zip(pairs, paths, rows.tolist(), logs, strict=True):
+            candidate.resume(path, row, log)
+            # A finer grid needs more iterations and affords fewer.
+            if candidate is search.candidates[0] and not search.has_converged(candidate.summary):
+                search.may_resume = False
 
     def descend(
         self,
@@ -151,6 +170,7 @@ class Optimiser:
         aim: float,
         iterations: int,
         stop: threading.Event | None,
+        is_cold: bool = False,
     ) -> tuple[np.ndarray, np.ndarray]:
         """Improve the controls in `paths`, whose grids have one number of steps. Returns the summaries and the logs."""
         first = owners[0]
@@ -166,7 +186,7 @@ class Optimiser:
         logs = np.empty((len(owners), iterations + 1, 2))
         needles = None if first.is_held or self.form.is_convex else core().Needles(sweep, self.form.corners)
         # The finer levels serve only to tell whether further starts are needed.
-        levels = 0 if not first.is_cold else 3 if self.settings.starts == 1 else _LEVELS
+        levels = 0 if not is_cold else 3 if self.settings.starts == 1 else _LEVELS
         descent = core().Descent(sweep, self.settings.rtol, aim, needles)
         descent.run(samples, grids, bounds, levels, paths, summaries, logs)
         return summaries, logs

@@ -23,6 +23,7 @@ class Settings:
     iterations: int
     steps: int | None  # a fixed grid
     starts: int | None = None  # by default as many as the problem seems to need
+    may_resume: bool = False  # whether a descent that uses up its iterations may be given more
 
 
 @dataclass(eq=False)

@@ -39,6 +39,7 @@ class Request:
             iterations=whole(given.get("max_iterations", 2000), "max_iterations", 1, 100_000),
             steps=whole(given["steps"], "steps", 2, MOST_STEPS) if "steps" in given else None,
             starts=whole(given["starts"], "starts", 1, MOST_STARTS) if "starts" in given else None,
+            may_resume="max_iterations" not in given,
         )
         self.limits = dict(self.model.controls)
         bounds = given.get("bounds", {})

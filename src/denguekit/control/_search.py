@@ -21,6 +21,7 @@ _MOST_FOR_STARTS = 2**11
 _SAFE_REACH = 2.4
 _MOST_FOLLOWED = 6
 _EFFORT = 2e6  # steps times iterations, for all candidates on a grid
+_RUNAWAY = 1e30  # a gap, as a multiple of the objective, that only a step with no bound can promise
 _PLAIN_GAIN, _PLAIN_ITERATIONS = 0.07, 50
 
 
@@ -55,6 +56,7 @@ class Search:
         self.policy, self.is_held = policy, policy is not None and not improve
         self.is_open = not self.is_held and any(low < high for low, high in bounds.tolist())
         self.implicit, self.least_steps = order is not None, steps
+        self.may_resume = rules.settings.may_resume
         self.outcome: Outcome | None = None
         self.begin(steps)
 
@@ -176,6 +178,9 @@ class Search:
         rivals = [c for c in self.candidates[1:] if self.has_converged(c.summary)]
         is_contested = any(not c.estimate(self.law)[1][0] <= settings.rtol * size for c in rivals)
         is_last = 2 * self.steps - len(self.breaks) > self.rules.most
+        # An objective that falls without limit would only do so again, more slowly, on every finer grid.
+        is_runaway = best.summary.iterations >= settings.iterations and best.summary.gap > _RUNAWAY * size
+        is_last |= is_runaway and self.steps >= _MOST_FOR_STARTS
         if settings.steps or is_last or (is_settled and not is_rough and not is_contested):
             self.finish(totals, errors)
             return
@@ -210,6 +215,11 @@ class Search:
 
     def has_converged(self, summary: Summary) -> bool:
         return self.is_held or summary.gap <= self.rules.settings.rtol * summary.size
+
+    def is_cut_short(self, summary: Summary) -> bool:
+        """Whether a descent lacks nothing but iterations, and may be given more."""
+        is_spent = summary.iterations >= self.rules.settings.iterations
+        return self.may_resume and is_spent and not summary.rate and not self.has_converged(summary)
 
     def is_distinct(self, candidate: Candidate, best: Candidate) -> bool:
         """Whether it is another local minimum, and not the best one seen less well."""
