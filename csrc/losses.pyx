@@ -20,7 +20,7 @@ def from_cube(const double[:, :] points, const double[:, ::1] scales, double[:, 
     """The values at points of the unit cube, whose faces are the bounds exactly. A circle has no faces.
 
     Each row of `scales` is a coordinate's scale, its low and high ends, its origin and span on that scale, and
-    the knee of an inverse hyperbolic sine.
+    the knee and the pivot of an inverse hyperbolic sine.
     """
     cdef Py_ssize_t run, j
     cdef int scale
@@ -35,7 +35,7 @@ def from_cube(const double[:, :] points, const double[:, ::1] scales, double[:, 
                 elif u <= 0 or u >= 1:
                     value = low if u <= 0 else high
                 elif scale == ASINH:
-                    value = scales[j, 5] * sinh(origin + u * span)
+                    value = scales[j, 6] + scales[j, 5] * sinh(origin + u * span)
                 else:
                     value = low * exp(u * span) if scale == LOG else low + u * span
                 values[run, j] = max(low, min(value, high))

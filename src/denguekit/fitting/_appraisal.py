@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import itertools
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -75,7 +77,7 @@ def _excess(fit: Fit, dispersion: float) -> float:
 
 def caveats(fit: Fit) -> list[str]:
     found = list(fit._outcome.troubles)
-    if not fit.converged and not METHODS[fit.method].polished:
+    if not fit.converged and not METHODS[fit.method].polished and np.isfinite(fit.loss):
         found.append(
             "The search was still improving when it stopped. Give it more generations, or use method='auto'."
         )
@@ -111,8 +113,29 @@ def bound_statements(fit: Fit, point: np.ndarray) -> list[str]:
     return found
 
 
+def phase_caveats(fit: Fit, names: Iterable[str]) -> list[str]:
+    """Of values whose fit or interval reaches a bound, the phases, with the bounds that would let them wrap."""
+    space, found = fit._space, []
+    for name in names:
+        if name in fit._local.idle or not (period := space.period_beyond_bounds(name)):
+            continue
+        (low, high), (least, most) = space.bounds[name], space.model.valid.get(name, (-np.inf, np.inf))
+        is_valid = most - least >= period
+        first = min(low, most - period) if is_valid else low
+        found.append(
+            f"{name} is a phase with a period of {period:g}, but its bounds [{low:g}, {high:g}] span less "
+            "than that, so they do not wrap around, and the fit or its interval is cut off at one of them. "
+            f"To let it wrap, give it the bounds [{first:g}, {first + period:g}]"
+            + ("." if is_valid else ", and widen its valid range to match.")
+        )
+    return found
+
+
 def _of_values(fit: Fit) -> list[str]:
-    found = fit._local.statements() + bound_statements(fit, fit._outcome.point)
+    point = fit._outcome.point
+    found = fit._local.statements() + bound_statements(fit, point)
+    is_near = np.minimum(point, 1 - point)[: fit._space.size] < 2 * fit._local.errors
+    found += phase_caveats(fit, itertools.compress(fit._space.names, is_near))
     counts, size = int(fit._data.used.sum()), fit._space.size
     if counts <= size:
         found.append(

@@ -14,11 +14,11 @@ _ON_BOUND = 1e-4
 
 @dataclass(frozen=True, eq=False)
 class Axes:
-    """A coordinate is linear in its value, in its logarithm, in asinh(value / knee), or runs round a circle.
+    """A coordinate is linear in its value, in its logarithm, in asinh((value - pivot) / knee), or circular.
 
-    The inverse hyperbolic sine is linear within the knee and logarithmic beyond it, so it reaches both 0 and a
-    tiny value. Knees and turns change how the methods move, but never a prior or a result's meaning. A point may
-    have further coordinates, which are left as they are.
+    The inverse hyperbolic sine is linear within the knee and logarithmic beyond it, so it reaches both the
+    pivot and a value very near it. Knees, pivots and turns change how the methods move, but never a prior or a
+    result's meaning. A point may have further coordinates, which are left as they are.
     """
 
     low: np.ndarray
@@ -26,6 +26,7 @@ class Axes:
     logarithmic: np.ndarray
     periods: np.ndarray  # of the phases, and otherwise 0
     knees: np.ndarray  # infinite where there is none
+    pivots: np.ndarray  # 0 or a bound
     turns: np.ndarray  # where a phase's coordinate starts, as a share of its period
 
     @cached_property
@@ -56,16 +57,16 @@ class Axes:
     @cached_property
     def _table(self) -> np.ndarray:
         scales = np.select(
-            [self.circular, self.logarithmic, self._bent],
-            [SCALES["circle"], SCALES["log"], SCALES["asinh"]],
+            [self.circular, self._bent, self.logarithmic],
+            [SCALES["circle"], SCALES["asinh"], SCALES["log"]],
             SCALES["linear"],
         )
         origins = np.where(self.circular, self.turns, self._scaled(self.low))
-        return np.column_stack([scales, *self.ends, origins, self.span, self.knees]).copy()
+        return np.column_stack([scales, *self.ends, origins, self.span, self.knees, self.pivots]).copy()
 
     def _scaled(self, values: np.ndarray) -> np.ndarray:
-        values = np.where(self._bent, np.arcsinh(values / self.knees), values)
-        return np.where(self.logarithmic, np.log(np.where(self.logarithmic, values, 1)), values)
+        plain = np.where(self.logarithmic, np.log(np.where(self.logarithmic, values, 1)), values)
+        return np.where(self._bent, np.arcsinh((values - self.pivots) / self.knees), plain)
 
     def values(self, points: np.ndarray) -> np.ndarray:
         """The values at points of the cube. Its faces are the bounds exactly."""
@@ -97,12 +98,15 @@ class Axes:
         """Each value's derivative in its coordinate."""
         values = self.values(points)
         return self.span * np.where(
-            self._bent, np.hypot(values, self.knees), np.where(self.logarithmic, values, 1)
+            self._bent, np.hypot(values - self.pivots, self.knees), np.where(self.logarithmic, values, 1)
         )
 
     def log_prior(self, points: np.ndarray) -> np.ndarray | float:
         """The log density, up to a constant, of a prior that is uniform in each value or in its logarithm."""
-        return np.log(self.slopes(points)[:, self._bent]).sum(axis=1) if self._bent.any() else 0.0
+        if not self._bent.any():
+            return 0.0
+        densities = self.slopes(points) / np.where(self.logarithmic, self.values(points), 1)
+        return np.log(densities[:, self._bent]).sum(axis=1)
 
     def confined(self, points: np.ndarray) -> np.ndarray:
         """Points brought into the cube: a phase wraps, and any other coordinate stops at a face."""
@@ -128,6 +132,9 @@ class Axes:
     def with_knees(self, knees: np.ndarray) -> Axes:
         return replace(self, knees=knees)
 
+    def with_pivots(self, pivots: np.ndarray) -> Axes:
+        return replace(self, pivots=pivots)
+
     def centred(self, point: np.ndarray) -> Axes:
         """The same axes, with each circle cut opposite the point, so that its neighbourhood is in one piece."""
         return replace(
@@ -135,7 +142,7 @@ class Axes:
         )
 
     def converted(self, points: np.ndarray, source: Axes) -> np.ndarray:
-        """Points of other axes over the same bounds, as points of these."""
+        """Points of other axes with the same bounds and pivots, as points of these."""
         changed = np.flatnonzero((self.knees != source.knees) | (self.turns != source.turns))
         converted = points.copy()
         converted[..., changed] = self.points(source.values(points))[..., changed]

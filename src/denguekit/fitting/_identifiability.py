@@ -11,7 +11,7 @@ import pandas as pd
 
 from ..errors import InputError, check_name, shown, warn
 from ._accuracy import spot_check
-from ._appraisal import bound_statements, likelihood_caveats
+from ._appraisal import bound_statements, likelihood_caveats, phase_caveats
 from ._profile import Profiles, profiles
 from ._wording import confidence, distinct, joined, json_ready, number, percent
 
@@ -72,6 +72,7 @@ class Identifiability:
         self.no_effect: tuple[str, ...] = local.idle
         self.groups: tuple[tuple[str, ...], ...] = tuple(group.names for group in local.groups)
         self._split: list[str] = []
+        self._cut: list[str] = []
         rows, curves, doubtful = {}, [], []
         for k, below, above in zip(coordinates, found.sides[::2], found.sides[1::2], strict=True):
             name = space.names[k]
@@ -89,6 +90,8 @@ class Identifiability:
             curves.append(curve[curve["value"].between(low, high)] if is_whole_circle else curve)
             if (deviance[(below.end < positions) & (positions < above.end)] > 1.001 * self.threshold).any():
                 self._split.append(name)
+            if "bound" in (below.stop, above.stop):
+                self._cut.append(name)
             if {below.stop, above.stop} & {"failure", "unfinished"}:
                 doubtful.append(name)
         self.table = pd.DataFrame.from_dict(rows, "index").rename_axis("name")
@@ -137,7 +140,9 @@ class Identifiability:
     @property
     def caveats(self) -> list[str]:
         """The reasons to doubt the intervals, in plain words."""
-        return self._troubles + likelihood_caveats(self._fit, "profiles")
+        return (
+            self._troubles + phase_caveats(self._fit, self._cut) + likelihood_caveats(self._fit, "profiles")
+        )
 
     def summary(self) -> dict[str, Any]:
         """The results as plain values, ready for JSON."""

@@ -1,6 +1,7 @@
 """The size at which a value begins to matter, where its bounds reach 0 and so give no hint of that.
 
 A mass-action rate within [0, 1] may act at 1e-7, and be far too large over all the rest of a linear axis.
+Sizes are measured from the axes' pivots, so that the same holds for a rate written 1 - e, with a pivot of 1.
 """
 
 from __future__ import annotations
@@ -17,6 +18,8 @@ _VISIBLE = 0.3
 _BASES = 8
 _SAMPLE = 1024
 _DEPTH = 1e-16
+# Nearer to a pivot than this share of it, a slope is lost in rounding.
+_RESOLVED = 1e-12
 
 
 def search_knees(problem: Problem) -> np.ndarray:
@@ -28,7 +31,8 @@ def search_knees(problem: Problem) -> np.ndarray:
     space, sizes, rng = problem.space, _sizes(problem), np.random.default_rng(0)
     if not sizes.any():
         return space.axes.knees
-    deep = problem.on(space.axes.with_knees(np.where(sizes != 0, _DEPTH * np.abs(sizes), np.inf)))
+    depths = np.maximum(_DEPTH * np.abs(sizes), _RESOLVED * np.abs(space.axes.pivots))
+    deep = problem.on(space.axes.with_knees(np.where(sizes != 0, depths, np.inf)))
     sample = deep.space.axes.values(deep.space.scatter(_BASES, rng))
     knees = knees_at(problem, np.vstack([space.axes.values(space.start()), sample]))
     if np.isfinite(knees).any():
@@ -52,18 +56,18 @@ def knees_at(problem: Problem, bases: np.ndarray) -> np.ndarray:
         visible = (_changes(problem, means, means[np.arange(len(means)), least]) > _VISIBLE).any(axis=0)
         if visible.any():
             knees[k] = abs(sizes[k]) * _SHARES[np.flatnonzero(visible)[-1]] / 10
-    return knees
+    return np.maximum(knees, _RESOLVED * np.abs(problem.space.axes.pivots))
 
 
 def fitted_knees(problem: Problem, point: np.ndarray, knees: np.ndarray) -> np.ndarray:
     """The knees at a fit, lowered to any small value that the data can tell from 0."""
     axes, sizes = problem.space.axes, _sizes(problem)
-    values = axes.values(point)
+    values = axes.values(point) - axes.pivots
     small = np.flatnonzero((values != 0) & (np.abs(values) < _SHARES[0] * np.abs(sizes)))
     if not len(small):
         return knees
     points = np.tile(point, (len(small) + 1, 1))
-    points[np.arange(len(small)), small] = axes.points(np.zeros(len(values)))[small]
+    points[np.arange(len(small)), small] = axes.points(axes.pivots)[small]
     losses = problem.losses(points)
     distinct = small[losses[:-1] > losses[-1] + problem.resolution(losses[-1:])]
     lowered = knees.copy()
@@ -72,16 +76,17 @@ def fitted_knees(problem: Problem, point: np.ndarray, knees: np.ndarray) -> np.n
 
 
 def _sizes(problem: Problem) -> np.ndarray:
-    """The bound farthest from 0 of each value whose bounds reach 0, and 0 for the others."""
+    """The way from each pivot to the farther bound, or 0 if the bounds do not reach the pivot."""
     axes = problem.space.axes
-    reaches = (axes.low <= 0) & (axes.high >= 0) & ~axes.circular
-    return np.where(reaches, np.where(axes.high >= -axes.low, axes.high, axes.low), 0)
+    low, high = axes.low - axes.pivots, axes.high - axes.pivots
+    reaches = (low <= 0) & (high >= 0) & ~axes.circular
+    return np.where(reaches, np.where(high >= -low, high, low), 0)
 
 
 def _scan(problem: Problem, bases: np.ndarray, k: int, trials: np.ndarray) -> np.ndarray:
-    """The means as (bases, trials, counts), with one value set to each trial."""
+    """The means as (bases, trials, counts), with one value set to each distance from its pivot."""
     values = np.repeat(bases, len(trials), axis=0)
-    values[:, k] = np.tile(trials, len(bases))
+    values[:, k] = problem.space.axes.pivots[k] + np.tile(trials, len(bases))
     return problem.means_of(values).reshape(len(bases), len(trials), -1)
 
 

@@ -77,9 +77,8 @@ class Local:
         axes = self.space.axes
         # A value known to within a few percent is determined, however alike the effects are.
         # A phase has no size of its own, so a radian stands in.
-        per_log = np.where(
-            axes.circular, 0.5 / np.pi, np.abs(axes.values(self.point)) / axes.slopes(self.point)
-        )
+        sizes = np.abs(axes.values(self.point) - axes.pivots)
+        per_log = np.where(axes.circular, 0.5 / np.pi, sizes / axes.slopes(self.point))
         vague = (self.errors > 0.1 * per_log) | (self.errors > 0.1)
         allowed = np.clip(
             1 / (lengths * np.maximum(per_log, 0.1) + 1e-100), _UNEXPLAINED, _UNEXPLAINED_IN_NOISE
@@ -123,7 +122,7 @@ class Local:
     def _product(self, alike: list[int], leader: int, per_log: np.ndarray) -> str | None:
         """The product of powers that the effects point to, such as "a * b / c"."""
         space, values = self.space, self.space.axes.values(self.point)[alike]
-        if (values <= 0).any() or space.axes.circular[alike].any():
+        if (values <= 0).any() or space.axes.circular[alike].any() or space.axes.pivots[alike].any():
             return None
         powers = self.effects[alike] @ self.effects[leader] * per_log[alike]
         powers = np.round(4 * powers / powers[np.abs(powers).argmax()]) / 4

@@ -7,8 +7,10 @@ import numpy as np
 from ..errors import InputError, SolverError, listing, shown
 from ..solve import reason
 from . import _accuracy
+from ._axes import Axes
 from ._knees import fitted_knees, knees_at, search_knees
 from ._outbreaks import with_outbreaks_in_turn
+from ._pivots import bound_pivots
 from ._polish import polish, with_best_noise
 from ._problem import INFEASIBLE, Problem
 from ._result import Outcome
@@ -18,23 +20,22 @@ _FINALISTS = 4
 _RIVALS = 32
 _POLISHES = 5
 _SEARCHES = 3
+# A knee at a bound is worth a search of its own if it is within this share of the range.
+_STEEP = 5e-4
 
 
 def optimum(reported: Problem, is_chosen: bool, how: Method, effort: Effort, seed: int) -> Outcome:
     """Search and polish with cheap solvers, or the one the user chose, and check their accuracy."""
-    plain = reported.space.axes
     probe = reported if is_chosen else reported.solved_with(_accuracy.rough(reported.space.model))
-    axes = plain.with_knees(search_knees(probe))
-    attempts = []
-    for _ in range(_SEARCHES):
-        searched, working, found, gap = _search(reported.on(axes), is_chosen, how, effort, seed)
-        knees = knees_at(probe, axes.values(found.points[:1]))
-        attempts.append((searched, working, found, gap, knees))
-        # Beside the values that were found, another may prove to act at a size that the search never tried.
-        if not (100 * knees < np.minimum(axes.knees, 0.1 * (axes.high - axes.low))).any():
-            break
-        axes = plain.with_knees(np.minimum(axes.knees, knees))
-    searched, working, found, gap, knees = min(attempts, key=lambda attempt: attempt[2].losses[0])
+    attempts, failures = [], []
+    for axes in _axes_to_search(probe):
+        try:
+            attempts += _attempts(reported.on(axes), probe.on(axes), is_chosen, how, effort, seed)
+        except SolverError as failure:
+            failures.append(failure)
+    if not attempts:
+        raise failures[0]
+    searched, working, found, gap, knees = min(attempts, key=lambda attempt: _rank(attempt[0], attempt[2]))
 
     if how.polished:
         points, converged, history = _polished(working, found.points[:_FINALISTS])
@@ -79,8 +80,9 @@ def optimum(reported: Problem, is_chosen: bool, how: Method, effort: Effort, see
         others = f" and {len(impossible) - 1:,} more" * (len(impossible) > 1)
         troubles.append(
             f"The model expects no cases where some were counted ({impossible[0]}{others}), so the loss is "
-            "infinite. The values fit the other counts. Add a background rate to what is counted, or mark "
-            "those counts as missing."
+            "infinite and the fit has not converged. The search may have missed the values that explain those "
+            "counts: narrow the bounds around plausible values. If the model cannot explain them, add a "
+            "background rate to what is counted, or mark them as missing."
         )
     if how.polished and not converged:
         troubles.append(
@@ -93,12 +95,53 @@ def optimum(reported: Problem, is_chosen: bool, how: Method, effort: Effort, see
         reported=reported,
         point=points[0],
         loss=np.inf if impossible else float(losses[0]),
-        converged=converged,
+        converged=converged and not impossible,
         solver_error=error,
         history=history,
         rivals=axes.converted(found.points[found.losses < INFEASIBLE][:_RIVALS], old),
         troubles=troubles,
     )
+
+
+def _axes_to_search(probe: Problem) -> list[Axes]:
+    """Axes with knees at 0, and others with knees at any bounds beside which a value acts steeply.
+
+    Both are searched, since a share p can matter near 0 through p and near 1 through 1 - p.
+    """
+    plain, pivots = probe.space.axes, bound_pivots(probe.space)
+    choices = [plain.with_knees(search_knees(probe))]
+    if pivots.any():
+        knees = search_knees(probe.on(plain.with_pivots(pivots)))
+        if (moved := (pivots != 0) & (knees < _STEEP * (plain.high - plain.low))).any():
+            knees = np.where(moved | (pivots == 0), knees, choices[0].knees)
+            choices.append(plain.with_pivots(np.where(moved, pivots, 0)).with_knees(knees))
+    return choices
+
+
+def _attempts(
+    reported: Problem, probe: Problem, is_chosen: bool, how: Method, effort: Effort, seed: int
+) -> list[tuple[Problem, Problem, Found, float, np.ndarray]]:
+    """The result of each search, with the knees at its best point."""
+    axes, attempts = reported.space.axes, []
+    for _ in range(_SEARCHES):
+        searched, working, found, gap = _search(reported.on(axes), is_chosen, how, effort, seed)
+        knees = knees_at(probe, axes.values(found.points[:1]))
+        attempts.append((searched, working, found, gap, knees))
+        # Beside the values that were found, another may prove to act at a size that the search never tried.
+        if not (100 * knees < np.minimum(axes.knees, 0.1 * (axes.high - axes.low))).any():
+            break
+        axes = axes.with_knees(np.minimum(axes.knees, knees))
+    return attempts
+
+
+def _rank(searched: Problem, found: Found) -> float:
+    """A search's least loss. In a tie, axes with a pivot at a bound win only if the optimum is beside one."""
+    axes, loss = searched.space.axes, found.losses[:1]
+    if not axes.pivots.any():
+        return float(loss[0])
+    is_beside = np.abs(axes.values(found.points[0]) - axes.pivots) < 0.01 * (axes.high - axes.low)
+    margin = -0.1 if is_beside[axes.pivots != 0].any() else 0.1
+    return float((loss + margin * searched.resolution(loss))[0])
 
 
 def _search(

@@ -28,7 +28,7 @@ class Space:
     def __init__(
         self, model: Model, free: Any, constraints: Any, outputs: Sequence[str], axes: Axes | None = None
     ) -> None:
-        self.model, self._outputs = model, outputs
+        self.model, self.outputs = model, outputs
         self.bounds = _bounds(model, free)
         self.names = tuple(self.bounds)
         self.size = len(self.names)
@@ -39,19 +39,27 @@ class Space:
         self.axes = axes or self._plain_axes()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Space, (self.model, self.bounds, self.constraints, self._outputs, self.axes)
+        return Space, (self.model, self.bounds, self.constraints, self.outputs, self.axes)
 
     def _plain_axes(self) -> Axes:
         low, high = np.array(list(self.bounds.values()), float).T
-        phases = phase_periods(self.model, self.bounds, self._outputs, self._slacks)
+        phases = phase_periods(self.model, self.bounds, self.outputs, self._slacks)
         logarithmic = (low > 0) & (high / _LOG_RATIO >= low)
         logarithmic &= np.array([name != self.model.order and name not in phases for name in self.names])
         periods = np.array([phases.get(name, 0.0) for name in self.names])
-        return Axes(low, high, logarithmic, periods, np.full(self.size, np.inf), np.zeros(self.size))
+        knees, pivots, turns = np.full(self.size, np.inf), np.zeros(self.size), np.zeros(self.size)
+        return Axes(low, high, logarithmic, periods, knees, pivots, turns)
+
+    def period_beyond_bounds(self, name: str) -> float:
+        """The period of a phase whose bounds are too narrow to wrap. It is 0 for any other value."""
+        if self.axes.circular[self.names.index(name)]:
+            return 0.0
+        unbounded = self.bounds | {name: (-np.inf, np.inf)}
+        return phase_periods(self.model, unbounded, self.outputs, self._slacks).get(name, 0.0)
 
     def on(self, axes: Axes) -> Space:
         """The same values on other axes."""
-        return Space(self.model, self.bounds, self.constraints, self._outputs, axes)
+        return Space(self.model, self.bounds, self.constraints, self.outputs, axes)
 
     def start(self) -> np.ndarray:
         """The point nearest to the model's own values."""

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import warn
+from ._appraisal import phase_caveats
 from ._forecast import Forecast
 from ._wording import distinct, joined, json_ready, percent
 
@@ -85,8 +86,9 @@ class Uncertainty:
         near = (np.minimum(low, 1 - high) <= 0.1 * (high - low)) & ~space.axes.circular
         if not near.any():
             return list(self._caveats)
-        names = joined(name for name, is_near in zip(space.names, near, strict=True) if is_near)
-        return [*self._caveats, f"The bounds limit the interval of {names}, which would change with them."]
+        names = [name for name, is_near in zip(space.names, near, strict=True) if is_near]
+        limited = f"The bounds limit the interval of {joined(names)}, which would change with them."
+        return [*self._caveats, limited, *phase_caveats(self._fit, names)]
 
     def summary(self) -> dict[str, Any]:
         """The results, without the samples, as plain values that are ready for JSON."""

@@ -17,7 +17,7 @@ def number(value: float, digits: int = 3) -> str:
 
 def distinct(*values: float) -> list[str]:
     """The numbers, with as many digits as it takes for those that differ to look different."""
-    spellings = ([number(value, digits) for value in values] for digits in range(3, 9))
+    spellings = ([number(value, digits) for value in values] for digits in range(3, 15))
     return next((texts for texts in spellings if len(set(texts)) == len(set(values))), [*map(number, values)])
 
 
