@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import enum
 import itertools
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -126,9 +127,12 @@ class Continuation:
         """The points of a branch with its bifurcations among them, which are also noted in `specials`."""
         curve = self.curve
         points, resolved = refined(curve, points, moving)
-        marked, anchor = points[:1], points[0]
+        marked, anchor, singular_length = points[:1], points[0], 0.0
         for before, point in itertools.pairwise(points):
-            if before.singular and point.singular and min(map(curve.from_end, (before, point))) > 1e-2:
+            # An eigenvalue is also 0 to rounding very near any bifurcation, but not along a stretch of the branch.
+            singular = before.singular and point.singular
+            singular_length = singular_length + math.dist(before.u, point.u) if singular else 0.0
+            if singular_length > _FIRST and min(map(curve.from_end, (before, point))) > 1e-2:
                 self.gaps.add(Gap.DEGENERATE)
             found, accounted = between(curve, anchor, point, moving)
             resolved &= accounted
