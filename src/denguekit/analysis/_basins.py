@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._files import PathLike
-from ..errors import InputError, positive, warn, whole
-from ..model import Model, initial, load_model
+from ..errors import InputError, listing, positive, warn, whole
+from ..model import Model, dependents, initial, load_model, names_in, walk
 from ._catalogue import Equilibrium
 from ._equilibria import beside, find, infected_in
 from ._limits import limits_of_runs, slowest_time
 from ._system import System, autonomous
+from ._tape import Tape, Values, magnitudes
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -42,20 +43,40 @@ def initial_states(model: Model, starts: Any) -> tuple[tuple[str, ...], np.ndarr
     return names, matrix
 
 
-def _why_unsettled(model: Model, samples: Mapping[str, np.ndarray], horizon: float, expected: bool) -> str:
+def _held_on_jump(system: System, values: Values) -> str | None:
+    """The states at the end of a run that stays on a jump, if one does. `values` are (runs, times) or constant."""
+    roots = list(system.rates.values())
+    active = dependents(roots, system.states)
+    for jump in (node.args[0] for node in walk(roots) if node.op == "step" and node in active):
+        gap, size = Tape([jump, *magnitudes([jump])]).each(values)
+        if (held := (np.abs(gap) < 1e-6 * size).all(axis=1)).any():
+            states = [name for name in names_in([jump]) if name in system.states]
+            return listing([f"{name} = {values[name][held.argmax(), -1]:.6g}" for name in states])
+    return None
+
+
+def _why_unsettled(system: System, samples: Mapping[str, np.ndarray], horizon: float, expected: bool) -> str:
     """What a few runs that reached no equilibrium were doing. `expected` says that they had time enough."""
     from ..solve import Solver, reason
 
+    model = system.model
     slow = "They were still moving. Give a longer `horizon`."
     if model.order and model.parameters[model.order] < 1:
         return slow
     # Uneven times cannot fall in step with a cycle.
     times = horizon * np.sort(np.random.default_rng(0).uniform(0.25, 1, 1200))
     solver = Solver(model, times, list(samples), list(model.states), rtol=1e-8)
-    values, status = solver.run(np.column_stack(list(samples.values()))[:4])
+    samples = {name: column[:4] for name, column in samples.items()}
+    values, status = solver.run(np.column_stack(list(samples.values())))
     if (failed := np.isnan(values).any(axis=(0, 2))).any():
         return f"The first that failed {reason(status[failed][0])}."
     early, _, late = np.split(values, 3, axis=2)
+    starts = {name: column[:, None] for name, column in samples.items()}
+    if place := _held_on_jump(system, system.values | starts | dict(zip(model.states, late, strict=True))):
+        return (
+            f"Some are held on a jump in the equations, at {place}, by rates that point towards it from both "
+            "sides (a sliding mode). To make that an equilibrium, replace the `step` with a steep logistic curve."
+        )
     swing, turns = np.ptp(late, axis=2), np.diff(np.sign(np.diff(late))).astype(bool).sum(axis=2)
     lasting = (swing > 0.8 * np.ptp(early, axis=2)) & (swing > 1e-4 * np.abs(late).max(axis=2)) & (turns > 6)
     if expected and lasting.any():
@@ -89,7 +110,8 @@ def basins(
     `starts` gives initial values, as the samples of `sweep` do. The columns are those, the states in the
     limit, "equilibrium" (its row in `equilibria(model)`, or -1), "endemic" and "settled". Runs go on until
     they are within the linear reach of an equilibrium, or up to `horizon`. Those that are not by then are
-    not "settled", and give one `ResultWarning`, which says whether they failed, oscillate or need more time.
+    not "settled", and give one `ResultWarning`, which says whether they failed, oscillate, are held on a
+    jump in the equations or need more time.
     """
     import pandas as pd
 
@@ -107,7 +129,7 @@ def basins(
     limits = limits_of_runs(system, model, samples, begun, system.values | samples, last, threads)
     if (left := np.isnan(limits).any(axis=1)).any():
         expected = last > enough / 30 or all(state.stability == "unstable" for state in known)
-        why = _why_unsettled(model, {name: column[left] for name, column in samples.items()}, last, expected)
+        why = _why_unsettled(system, {name: column[left] for name, column in samples.items()}, last, expected)
         warn(
             f"{left.sum():,} of {len(matrix):,} runs had reached no equilibrium by t = {last:.3g}, and are "
             f'not "settled". {why}',
