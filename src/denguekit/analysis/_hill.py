@@ -17,6 +17,9 @@ def without_poles(roots: Sequence[Expr], states: Collection[str]) -> list[Expr]:
             for rest, term in (node.args[1].args, node.args[1].args[::-1]):
                 if rest not in varying and (pole := _pole(term, varying)):
                     x, c, n = pole
+                    if c.op == n.op == "number" and c.value > 0 and n.value > 8:
+                        # The power of the constant alone could overflow.
+                        x, c = x / c, ONE
                     node = node.args[0] * (x**n / (rest * x**n + c**n))
                     break
         if not varying.isdisjoint(args):

@@ -9,7 +9,7 @@ import numpy as np
 from ..model import substitute
 from ._faces import gains_and_losses
 from ._linear import equilibrated, solve
-from ._switches import switches
+from ._switches import levels, switches
 from ._system import System
 from ._tape import Slopes, Tape, Values, columns
 from ._totals import scattered
@@ -75,6 +75,24 @@ def plain_newton(system: System, values: Values, count: int) -> np.ndarray:
     return np.vstack(found)
 
 
+def emptied(system: System, values: Values, points: np.ndarray, states: np.ndarray) -> np.ndarray:
+    """The equilibria to which Newton's method goes from each point once one of its states is set to 0.
+
+    Below an Allee threshold, a patch holds only what migrates into it, which may be any number of orders of
+    magnitude less. The equations are linear there as they stand, while in logarithms they lead to the threshold.
+    """
+    starts = np.where(np.eye(points.shape[1], dtype=bool)[states], 0, points)
+    found = [starts[:0]]
+    for rows in pieces(*starts.shape):
+        points = starts[rows]
+        for _ in range(_PATIENCE + len(system.states) // 4):
+            residual, slopes = system.linearised(points, values)
+            change = solve(slopes, residual[..., None])[..., 0]
+            points = points - change
+        found.append(points[(np.abs(change) <= 1e-7 * np.abs(points)).all(axis=1)])
+    return np.vstack(found)
+
+
 def pseudo_transient(system: System, values: Values) -> np.ndarray:
     """Where the initial state goes under implicit Euler steps that lengthen until they are Newton's."""
     point = np.where(system.start == 0, 1e-6 * system.typical, system.start)
@@ -109,6 +127,7 @@ class LogNewton:
         steep, kinks = switches(roots, self.names)
         # The safe form of a logistic curve has a kink where the curve is steepest.
         self._switches = Tape(steep + kinks) if steep else None
+        self._levels = Tape(levels(roots, self.names))
         if self.logarithmic:
             gains, losses = gains_and_losses(roots, system.rates)
             roots = gains + losses
@@ -122,6 +141,10 @@ class LogNewton:
                 self.knees > 0, self.knees * np.sinh(np.arcsinh(points / self.knees) + change), moved
             )
         return moved
+
+    def levels(self, points: np.ndarray) -> np.ndarray:
+        """Along the last axis, values that change sign at the middle of each switch or peak."""
+        return self._levels(columns(self.names, points), points.shape[:-1])
 
     def _linearised(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         sides, slopes = self._slopes(columns(self.names, points), (len(points),))

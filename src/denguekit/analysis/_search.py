@@ -12,7 +12,7 @@ from ..model import names_in
 from ._catalogue import Catalogue, Equilibrium
 from ._faces import faces
 from ._linear import blocks
-from ._newton import LogNewton, plain_newton, pseudo_transient, spread
+from ._newton import LogNewton, emptied, plain_newton, pseudo_transient, spread
 from ._scan import OFFSETS, scanned
 from ._switches import switches
 from ._system import System
@@ -150,7 +150,7 @@ def _scan_all(
     """Scan from each equilibrium, and across each face that has none. False if the work ran out first.
 
     Most models have one equilibrium to a face, and a few curves confirm it. Once a face is seen to have several,
-    every curve through every equilibrium is scanned.
+    every curve through every equilibrium is scanned, and its end at 0 is tried too.
     """
     system, found = newton.system, catalogue.found
     order, cost = _telling_states(system), len(OFFSETS) * (newton.size**2 + 30)
@@ -185,5 +185,7 @@ def _scan_all(
     while curves := pending([state.point for state in found]):
         if len(done) >= allowed or len(found) > most:
             return False
-        scan(curves[: min(allowed - len(done), 300)])
+        curves = curves[: min(allowed - len(done), 300)]
+        scan(curves)
+        catalogue.add(emptied(system, catalogue.values, *map(np.array, zip(*curves, strict=True))))
     return True
