@@ -70,7 +70,7 @@ def patches(make_model):
 @pytest.fixture(scope="session")
 def stored_model():
     """Load one of the files in `models`."""
-    return lambda name: dk.load_model(Path(__file__).parent / "models" / f"{name}.toml")
+    return lambda name: dk.load_model(Path(__file__).parents[1] / "cases" / f"{name}.toml")
 
 
 @pytest.fixture(scope="session")

@@ -13,7 +13,7 @@ from .references import reference
 
 
 def stored(name):
-    return (Path(__file__).parent / "models" / f"{name}.toml").read_text(encoding="utf-8")
+    return (Path(__file__).parents[1] / "cases" / f"{name}.toml").read_text(encoding="utf-8")
 
 
 def last(case, name):

@@ -132,9 +132,10 @@ class Solver:
 
     @functools.cached_property
     def _sliding(self) -> Solver:
-        """A solver of the model with ramps for its switches, at a tolerance that resolves them."""
+        """A stiff solver of the model with ramps for its switches, at a tolerance that resolves them."""
         width = max(self._options.rtol, 1e-10)
-        return Solver(with_ramps(self.model, width), self.times, self.names, self.outputs, rtol=width / 100)
+        ramped = with_ramps(self.model, width)
+        return Solver(ramped, self.times, self.names, self.outputs, method="rodas4", rtol=width / 100)
 
     def _again(
         self, samples: np.ndarray, rtol: float, logarithms: bool, stop: Any
