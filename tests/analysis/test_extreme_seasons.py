@@ -155,3 +155,32 @@ def test_negative_infections_in_a_short_season_are_refused(sir):
     )
     with pytest.raises(dk.InputError, match="negative"):
         dk.r0(model)
+
+
+@pytest.mark.parametrize(
+    ("season", "mean"),
+    [
+        ("step(cos(2 * pi * (t - 200) / 365) - cos(3 * pi / 365))", 3 / 365),
+        ("max(0, -cos(2 * pi * t / 365))", 1 / np.pi),
+        ("max(0, T - 29)", 1 / 20),
+    ],
+)
+def test_the_immune_are_returned_though_there_is_no_transmission_at_first(make_model, season, mean):
+    model = make_model(f"""
+        period = 365
+        [states]
+        S = 800
+        I = 1
+        R = 199
+        [forcing]
+        T = {{ times = [0, 200], values = [20, 30], repeat = 365 }}
+        [definitions]
+        new = "{0.4 / mean} * {season} * S * I / 1000"
+        [equations]
+        S = "-new"
+        I = "new - 0.2 * I"
+        R = "0.2 * I"
+        [new_infections]
+        I = "new"
+        """)
+    assert dk.r0(model) == pytest.approx(2, rel=1e-6)

@@ -23,7 +23,7 @@ from ..model import (
 )
 from ._hill import without_poles
 from ._linear import reachable
-from ._system import System, balance_of, clocks, starts_of, stilled, weighted, written_out
+from ._system import System, balance_of, clocks, moments, starts_of, stilled, weighted, written_out
 from ._tape import Slopes, Tape, Values, magnitudes
 from ._totals import scattered
 
@@ -87,8 +87,7 @@ class Infection:
 
     def _somewhere(self, count: int) -> dict[str, np.ndarray]:
         """Values at random states and times."""
-        times = np.random.default_rng(0).uniform(0, self.model.period or 1, count)
-        values = self.values | dict.fromkeys(self.clocks, times)
+        values = self.values | moments(self.model, self.clocks, count)
         values |= {name: values[name] or 0.5 for name in self.varying}
         return self.whole.at(scattered(self.whole.start, count), values)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property
@@ -11,6 +12,7 @@ import numpy as np
 
 from ..errors import InputError, listing
 from ..model import Expr, Model, derivative, initial, names_in, stable, substitute, symbol, total
+from ..solve import Problem
 from ._hill import without_poles
 from ._linear import eigenvalues, shortest_solution
 from ._tape import Slopes, Tape, Values, columns, magnitudes
@@ -23,6 +25,26 @@ _UNDERFLOW = 1e-305
 def clocks(model: Model, roots: Sequence[Expr]) -> list[str]:
     """The names through which the expressions depend on time."""
     return [name for name in names_in(roots) if name == "t" or name in model._series]
+
+
+def moments(model: Model, names: Sequence[str], count: int) -> dict[str, np.ndarray]:
+    """The named clocks at random times. Most lie at or between edges, so that even a short season has some."""
+    if not names:
+        return {}
+    random, period = np.random.default_rng(0), model.period
+    if period is None:
+        return {
+            n: random.choice(model._series[n].values, count) if n != "t" else random.random(count)
+            for n in names
+        }
+    times = random.uniform(0, period, count)
+    # Whatever needs a series to cover the period says so itself.
+    with contextlib.suppress(InputError):
+        edges = np.array([0, *Problem(model, (), period).edges(np.empty(0)), period])
+        landmarks = np.concatenate([edges[1:-1], (edges[:-1] + edges[1:]) / 2])
+        if len(edges) > 2:
+            times[count // 4 :] = np.resize(random.permutation(landmarks), count - count // 4)
+    return {name: times if name == "t" else model._series[name].pieces(times)[0] for name in names}
 
 
 def stilled(model: Model, roots: Sequence[Expr], varying: Sequence[str]) -> list[Expr]:
@@ -155,8 +177,7 @@ class System:
 
 def balance_of(model: Model, rates: Mapping[str, Expr], varying: Sequence[str]) -> Balance:
     timed = clocks(model, list(rates.values()))
-    values = model._resolved() | dict.fromkeys(timed, 1.0)
-    return Balance(rates, model.states, values, (*varying, *timed))
+    return Balance(rates, model.states, model._resolved(), tuple(varying), lambda n: moments(model, timed, n))
 
 
 def autonomous(model: Model, varying: Sequence[str] = ()) -> System:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from fractions import Fraction
 
 import numpy as np
@@ -19,10 +19,15 @@ def scattered(start: np.ndarray, count: int, seed: int = 0) -> np.ndarray:
 
 
 class Balance:
-    """The rates at many random states. A sum of states is conserved if its rate vanishes at them all."""
+    """The rates at many random states and times. A sum of states is conserved if its rate vanishes at them all."""
 
     def __init__(
-        self, rates: Mapping[str, Expr], start: Mapping[str, float], values: Values, varying: tuple[str, ...]
+        self,
+        rates: Mapping[str, Expr],
+        start: Mapping[str, float],
+        values: Values,
+        varying: tuple[str, ...],
+        moments: Callable[[int], Values],
     ) -> None:
         self._states = list(rates)
         count = len(rates) + min(2 * len(rates), 200) + 24
@@ -33,7 +38,7 @@ class Balance:
         varied = {name: (values[name] or 1) * random.uniform(0.5, 1, count) for name in varying}
         roots = list(rates.values())
         both = Tape(roots + magnitudes(roots))(
-            {**values, **varied, **columns(self._states, points)}, (count,)
+            {**values, **varied, **moments(count), **columns(self._states, points)}, (count,)
         )
         both = both[np.isfinite(both).all(axis=1)]
         rate, size = both[:, : len(rates)], both[:, len(rates) :]
