@@ -9,7 +9,7 @@ import pytest
 
 import denguekit as dk
 from denguekit.fitting._search import genetic
-from denguekit.solve import Solver
+from denguekit.solve._integrator import Integrator
 
 from .targets import fitting
 from .targets.contest import Entry, race
@@ -71,7 +71,7 @@ def test_a_generation_is_mostly_kernel_time(benchmark):
     # The profiler cannot see into compiled code, so the kernel is the own time of the function that calls it.
     # Its overhead falls on the Python, which makes this share too low rather than too high.
     spent = {entry.code: entry for entry in profile.getstats()}
-    share = spent[Solver._by_crew.__code__].inlinetime / spent[genetic.__code__].totaltime
+    share = spent[Integrator.solve.__code__].inlinetime / spent[genetic.__code__].totaltime
     assert 0.5 < noted(benchmark, "share", share) <= 1
 
 
