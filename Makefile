@@ -2,7 +2,7 @@ PYTHON ?= python3
 SEEDS ?= 0-1999
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile
-CORE := setup.py pyproject.toml $(wildcard csrc/*.* csrc/models/*)
+CORE := setup.py pyproject.toml $(wildcard csrc/*.* csrc/*/*.*)
 
 .PHONY: demo test hunt lint sanitize wheel benchmark clean
 
@@ -19,14 +19,14 @@ hunt: .venv/.built
 lint: .venv/.tools
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	PATH="$(CURDIR)/$(BIN):$$PATH" cython-lint csrc/*.pyx csrc/*.pxd csrc/*.pxi csrc/models/*.pxi
+	PATH="$(CURDIR)/$(BIN):$$PATH" cython-lint csrc/*.pyx csrc/*/*.px[di] csrc/*/*.pyx
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
 # The kernels' tests with bounds checks, AddressSanitizer and UBSan, on each build that can run here. Needs GCC.
 sanitize: .venv/.tools
 	DENGUEKIT_CHECKED=1 $(BIN)/python setup.py --quiet build --build-base build/checked --build-lib build/checked/lib
-	set -e; for build in $$($(BIN)/python -c "from denguekit.solve import available_builds as b; print(*b())"); do \
+	set -e; for build in $$($(BIN)/python -c "from denguekit.codegen import available_builds as b; print(*b())"); do \
 		DENGUEKIT_BUILD=$$build PYTHONPATH=$(CURDIR)/build/checked/lib PYTHONMALLOC=malloc \
 		ASAN_OPTIONS=detect_leaks=0 \
 		LD_PRELOAD="$$(gcc -print-file-name=libasan.so) $$(gcc -print-file-name=libstdc++.so)" \

@@ -61,21 +61,23 @@ def extensions():
         "show_performance_hints": not CHECKED,
     }
     options = {
-        "include_dirs": ["csrc"],
+        "include_dirs": ["csrc/simd"],
         "extra_link_args": SANITIZERS,
         "define_macros": [("DK_CHECKED", "1")] if CHECKED else [],
     }
     only = sys.argv[sys.argv.index("--only") + 1] if "--only" in sys.argv else ""
-    for source in sorted(Path("csrc").glob("*.pyx")):
+    for source in sorted(Path("csrc").rglob("*.pyx")):
         name = source.stem
         if not (name.startswith(only) or only.startswith(name)):
             continue
         plain = Extension(f"denguekit._core.{name}", [source.as_posix()], extra_compile_args=FLAGS, **options)
-        [plain] = cythonize(plain, build_dir=folder, include_path=["csrc"], compiler_directives=directives)
+        [plain] = cythonize(
+            plain, build_dir=folder, include_path=["csrc/simd"], compiler_directives=directives
+        )
         if not name.endswith("kernels"):
             yield plain
             continue
-        depends = [*plain.sources, *map(str, Path("csrc").glob("*.h"))]
+        depends = [*plain.sources, *map(str, Path("csrc").rglob("*.h"))]
         for build, flags in BUILDS.items():
             # One translation to C serves every build; only the module's entry point is renamed.
             stub = Path(plain.sources[0]).with_name(f"{name}_{build}.c")

@@ -14,5 +14,5 @@ cdef extern from *:
 # By a system's fingerprint: the length of its array `c`, and the address of each routine.
 BUILT_IN = {}
 
-include "control_steps.pxi"
-include "models/all.pxi"
+include "control/steps.pxi"
+include "generated/all.pxi"

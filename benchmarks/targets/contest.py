@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 import denguekit as dk
-from denguekit.solve import active_build
+from denguekit.codegen import active_build
 
 OURS = "denguekit"
 # The targets are for eight lanes. With four, this share of a ratio to a scalar peer is enough.

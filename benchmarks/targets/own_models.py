@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 import denguekit as dk
-from denguekit.solve import kernel_for
+from denguekit.codegen import kernel_for
 
 from . import control, fractional, ordinary
 from .contest import Claim, Contest, Entry, relative_error

@@ -1,14 +1,11 @@
-"""The exceptions, and the checks that word them the same way everywhere."""
+"""The exceptions and the warning."""
 
-import difflib
-import math
-import numbers
 import warnings
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Any
 
+from ._findings import Finding
 from ._text import one_line
 
 
@@ -24,98 +21,23 @@ class ResultWarning(UserWarning):
     """A result that was returned, but should not be trusted without a look."""
 
 
-_collected: ContextVar[list[str] | None] = ContextVar("collected_warnings", default=None)
+COLLECTED: ContextVar[list[Finding] | None] = ContextVar("collected_warnings", default=None)
 
 
 def warn(message: str, stacklevel: int = 1) -> None:
     """Give a `ResultWarning`, or hand its text to the innermost `collected_warnings` of this thread."""
-    if (collected := _collected.get()) is None:
+    if (collected := COLLECTED.get()) is None:
         warnings.warn(one_line(message), ResultWarning, stacklevel=stacklevel + 1)  # noqa: TID251
     else:
-        collected.append(message)
+        collected.append(Finding("unworded.text", text=message))
 
 
 @contextmanager
-def collected_warnings() -> Iterator[list[str]]:
+def collected_warnings() -> Iterator[list[Finding]]:
     """Keep what `warn` is given in the block. Unlike `warnings.catch_warnings`, this leaves other threads alone."""
-    collected: list[str] = []
-    token = _collected.set(collected)
+    collected: list[Finding] = []
+    token = COLLECTED.set(collected)
     try:
         yield collected
     finally:
-        _collected.reset(token)
-
-
-def shown(value: object, limit: int = 80) -> str:
-    """A user's value as a message quotes it: its repr, cut short."""
-    if isinstance(value, numbers.Integral) and int(value).bit_length() > 4 * limit:
-        return "an integer of very many digits"
-    text = repr(value.item() if isinstance(value, numbers.Number) and hasattr(value, "item") else value)
-    return text if len(text) <= limit else text[: limit - 3] + "..."
-
-
-def listing(names: Iterable[object], limit: int = 20) -> str:
-    """Names joined by commas, cut short."""
-    names = [one_line(name) for name in names]
-    more = f" and {len(names) - limit} more" if len(names) > limit else ""
-    return ", ".join(names[:limit]) + more
-
-
-def suggestion(name: object, known: Iterable[str]) -> str:
-    """A sentence that names the nearest known name, or else lists them."""
-    known = list(known)
-    wanted = str(name)[:100]
-    close = [other for other in known if other.casefold() == wanted.strip().casefold()]
-    close = close or difflib.get_close_matches(wanted, known, n=1)
-    if close:
-        return f"Did you mean {close[0]!r}?"
-    return f"Choose from: {listing(known)}." if known else "There are none to choose from."
-
-
-def check_name(name: object, known: Collection[str], place: str, kind: str = "name") -> None:
-    """Refuse a name that is not among the known ones."""
-    if not isinstance(name, str) or name not in known:
-        raise InputError(f"{place}: unknown {kind} {shown(name)}. {suggestion(name, known)}")
-
-
-def finite(value: Any, place: str) -> float:
-    """The value as a float, if it is a finite number."""
-    if isinstance(value, numbers.Real) and not isinstance(value, bool):
-        try:
-            if math.isfinite(value):
-                return float(value)
-        except OverflowError:
-            pass
-    raise InputError(f"{place}: {shown(value)} is not a finite number. Give one, such as 0.5.")
-
-
-def positive(value: Any, place: str) -> float:
-    """The value as a float, if it is a finite number above zero."""
-    number = finite(value, place)
-    if number <= 0:
-        raise InputError(f"{place}: {number:g} is not positive. Give a number above 0.")
-    return number
-
-
-def whole(value: Any, place: str, low: int = 1, high: int = 2**62) -> int:
-    """The value as an int, if it is a whole number within the limits."""
-    if isinstance(value, float) and value.is_integer():
-        value = int(value)
-    if not isinstance(value, numbers.Integral) or isinstance(value, bool) or not low <= int(value) <= high:
-        span = f"from {low:,} to {high:,}" if high < 2**62 else f"of {low:,} or more"
-        raise InputError(f"{place}: {shown(value)} will not do. Give a whole number {span}.")
-    return int(value)
-
-
-def interval(value: Any, place: str, open_ended: bool = False) -> tuple[float, float]:
-    """The value as (low, high), if it is two numbers in rising order. They are finite unless `open_ended`."""
-    if isinstance(value, str | dict) or not hasattr(value, "__len__") or len(value) != 2:
-        raise InputError(f"{place}: {shown(value)} is not a pair of bounds. Give [low, high].")
-    low, high = (end if open_ended and end in (-math.inf, math.inf) else finite(end, place) for end in value)
-    if low > high:
-        raise InputError(f"{place}: the bounds [{low:g}, {high:g}] are reversed. Write [{high:g}, {low:g}].")
-    if low == high:
-        raise InputError(
-            f"{place}: the range [{low:g}, {high:g}] is empty. Give a low end below the high end."
-        )
-    return low, high
+        COLLECTED.reset(token)

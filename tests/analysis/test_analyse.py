@@ -52,7 +52,7 @@ def test_warnings_become_notes(closed_sir):
 
 def test_without_new_infections_the_equilibria_are_printed_and_the_status_is_2(sir, capsys):
     model = sir('[new_infections]\nI = "beta * S * I / N"', "")
-    assert main(["analyse", model._structure.place]) == 2
+    assert main(["analyse", model.spec.place]) == 2
     out, err = capsys.readouterr()
     assert "top eigenvalue" in out
     assert "no [new_infections]" in err

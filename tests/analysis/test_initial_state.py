@@ -34,9 +34,7 @@ def test_everyone_is_vaccinated_in_the_end(stored_model):
 
 def test_a_study_does_not_call_it_safe(stored_model, tmp_path):
     path = tmp_path / "study.toml"
-    path.write_text(
-        f"format = 1\nmodel = '{stored_model('vaccinated')._structure.place}'\nsteps = ['analysis']\n"
-    )
+    path.write_text(f"format = 1\nmodel = '{stored_model('vaccinated').spec.place}'\nsteps = ['analysis']\n")
     dk.run_study(path, out=tmp_path / "out")
     page = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
     assert FAR in page

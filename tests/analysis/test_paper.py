@@ -9,9 +9,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import denguekit as dk
-from denguekit.analysis._paper import _Paper, mathml
-from denguekit.analysis._typeset import Latex
-from denguekit.model import apply, derivative, evaluate, number, parse, symbol
+from denguekit.expressions import apply, derivative, evaluate, number, parse, symbol
+from denguekit.present.latex._paper import _Paper, mathml
+from denguekit.present.latex._typeset import Latex
 
 AWKWARD = r"""
 about = "</math><script>\\input{x}"
@@ -71,7 +71,7 @@ def test_printed_expressions_keep_their_value(node):
 @pytest.mark.parametrize("name", ["sex", "sex-fractional", "awareness", "seasonal"])
 def test_printed_adjoint_and_laws_follow_from_the_hamiltonian(name):
     model = dk.load_model(name)
-    paper, structure, random = _Paper(model), model._structure, np.random.default_rng(0)
+    paper, structure, random = _Paper(model), model.spec, np.random.default_rng(0)
     names = [*model.states, *model.parameters, *model.controls, *paper.costates, "t"]
     values = dict(zip(names, random.uniform(0.2, 0.9, len(names)), strict=True))
 

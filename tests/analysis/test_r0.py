@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import denguekit as dk
-from denguekit.analysis import _formula
+from denguekit.analysis.reproduction import _formula
 
 PAPERS = ["sex", "sex-fractional", "awareness", "risk", "aquatic"]
 

@@ -6,11 +6,11 @@ from scipy.integrate import quad
 from scipy.optimize import minimize_scalar
 
 import denguekit as dk
-from denguekit._files import built_in
+from denguekit.codegen import _kernels
 from denguekit.control._grids import graded
 from denguekit.control._optimise import Optimiser
 from denguekit.control._outcome import Settings
-from denguekit.solve import _kernels
+from denguekit.files._files import built_in
 
 
 def test_a_linear_quadratic_problem_with_its_control_and_costate(problem):
@@ -122,7 +122,7 @@ def test_the_adjoint_s_gradient_agrees_with_finite_differences(name):
 @pytest.mark.parametrize("name", ["sex", "sex-fractional", "seasonal"])
 def test_the_states_are_those_that_the_controls_give(name):
     best = dk.optimal_control(name)
-    state = list(best.model._structure.new_infections)[1]
+    state = list(best.model.spec.new_infections)[1]
     run = best.simulate(best.times[:: len(best.times) // 8], rtol=1e-5)
     np.testing.assert_allclose(run[state], best[state][:: len(best.times) // 8], rtol=1e-3)
 

@@ -5,7 +5,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import denguekit as dk
-from denguekit.model import evaluate
+from denguekit.expressions import evaluate
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -19,7 +19,7 @@ def test_reported_loss_is_that_of_an_accurate_solve(west_java):
 
     def slopes(t, y):
         return evaluate(
-            model._structure.equations.values(), model._resolved() | dict(zip(names, y, strict=True))
+            model.spec.equations.values(), model.inputs.resolve() | dict(zip(names, y, strict=True))
         )
 
     solved = solve_ivp(slopes, (0, 9), list(model.states.values()), "DOP853", np.arange(10), rtol=1e-11).y

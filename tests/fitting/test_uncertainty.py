@@ -10,7 +10,7 @@ import pytest
 from scipy import optimize, stats
 
 import denguekit as dk
-from denguekit.fitting._mcmc import diagnose
+from denguekit.fitting.uncertainty._mcmc import diagnose
 
 
 @pytest.fixture(scope="module")

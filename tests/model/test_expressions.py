@@ -7,10 +7,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import denguekit as dk
-from denguekit.model import Routine, derivative, evaluate, gradient, parse, print_routine, stable
-from denguekit.model._lower import lower
-from denguekit.solve import core
-from denguekit.solve._jit import Compiled
+from denguekit.codegen import Routine, core, print_routine
+from denguekit.codegen._jit import Compiled
+from denguekit.codegen._lower import lower
+from denguekit.expressions import derivative, evaluate, gradient, parse, stable
 
 POINT = {"x": 0.7, "y": 1.3, "z": 2.1}
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
-from denguekit.model import evaluate
+from denguekit.expressions import evaluate
 
 
 @pytest.fixture(scope="session")
@@ -10,7 +10,7 @@ def by_scipy():
     """A model's states, by SciPy's DOP853 on its expressions as written."""
 
     def solve(model, times):
-        equations, values = model._structure.equations, model._resolved()
+        equations, values = model.spec.equations, model.inputs.resolve()
 
         def rhs(t, y):
             return evaluate(equations.values(), {**values, **dict(zip(equations, y, strict=True)), "t": t})
@@ -33,7 +33,7 @@ def around():
     """Samples within a factor of the model's own values."""
 
     def draw(model, names, count, factor=1.5):
-        centre = np.array([model._resolved()[name] for name in names])
+        centre = np.array([model.inputs.resolve()[name] for name in names])
         return centre * factor ** np.random.default_rng(0).uniform(-1, 1, (count, len(names)))
 
     return draw

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.special import erfcx
 
 import denguekit as dk
-from denguekit.model import evaluate
+from denguekit.expressions import evaluate
 from denguekit.solve import Solver, reason
 
 RULES = ["rectangle", "pece", "implicit"]
@@ -29,10 +29,12 @@ def test_auto_reaches_the_limit_of_small_steps(reference):
 @pytest.mark.parametrize("method", ["rectangle", "pece"])
 def test_explicit_rules_agree_with_their_formulas_in_numpy(method):
     model, h, steps = dk.load_model("sex-fractional").with_values({"alpha": 0.8}), 0.02, 150
-    equations, a = model._structure.equations, 0.8
+    equations, a = model.spec.equations, 0.8
 
     def rhs(y):
-        return np.array(evaluate(equations.values(), model._values | dict(zip(equations, y, strict=True))))
+        return np.array(
+            evaluate(equations.values(), model.inputs.values | dict(zip(equations, y, strict=True)))
+        )
 
     y = [np.array(list(model.states.values()))]
     f = [rhs(y[0])]

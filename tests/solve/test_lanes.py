@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 
 import denguekit as dk
-from denguekit.solve import Solver, available_builds, reason
+from denguekit.codegen import available_builds
+from denguekit.solve import Solver, reason
 
 ORDINARY = [
     {"method": "rk4", "step": 0.05},
@@ -110,7 +111,7 @@ def test_all_builds_agree(tmp_path, busy):
             SCRIPT,
             build,
             tmp_path / f"{build}.npy",
-            busy[False]._structure.place,
+            busy[False].spec.place,
         ]
         subprocess.run(command, env=os.environ | {"DENGUEKIT_BUILD": build}, check=True)
         results.append(np.load(tmp_path / f"{build}.npy"))

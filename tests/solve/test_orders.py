@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import denguekit as dk
-from denguekit.model import TABLEAUX
+from denguekit.codegen import TABLEAUX
 
 MITTAG_LEFFLER = {0.5: 0.427583576155807, 0.9: 0.376066021424642, 1.0: np.exp(-1)}
 LOGISTIC = """

@@ -5,7 +5,8 @@ from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 
 import denguekit as dk
-from denguekit.solve import Solver, _kernels
+from denguekit.codegen import _kernels
+from denguekit.solve import Solver
 
 ADAPTIVE = ["auto", "dopri5", "dop853", "rodas4"]
 ROBERTSON = """

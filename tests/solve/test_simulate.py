@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import denguekit as dk
-from denguekit._files import built_in
-from denguekit.solve import _jit, kernel_for
+from denguekit.codegen import _jit, kernel_for
+from denguekit.files._files import built_in
 
 DECAY = '[states]\ny = 1\n[parameters]\nk = 1\n[equations]\ny = "-k * y * %s"'
 

@@ -72,6 +72,6 @@ def lay_out(tmp_path_factory):
 @pytest.fixture
 def no_pictures(monkeypatch):
     """Drawing takes most of a small study's time."""
-    from denguekit.report import Images, _painter
+    from denguekit.present.report import Images, _painter
 
     monkeypatch.setattr(_painter, "_images", lambda figure: Images(b"png", b"<svg/>", (1, 1)))

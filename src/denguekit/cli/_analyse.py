@@ -2,8 +2,8 @@
 
 import argparse
 
-from .._files import json_text
 from ..errors import InputError
+from ..files import json_text
 from ._options import add_model, chosen_model, emit, number
 
 
@@ -28,16 +28,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from .. import analysis
+    import denguekit as dk
 
     model = chosen_model(args)
     if args.latex:
         if args.parameter or args.span:
             raise InputError("--latex prints no bifurcation. Leave out --parameter and --span.")
-        emit(analysis.latex(model), args.out)
+        emit(dk.latex(model), args.out)
         return
     span = args.span and (number(args.span[0], "--span"), number(args.span[1], "--span"))
-    result = analysis.analyse(model, parameter=args.parameter, span=span)
+    result = dk.analyse(model, parameter=args.parameter, span=span)
     emit(json_text(result.to_dict()) if args.json else str(result), args.out)
     # What could be found is printed first, but the status must tell a script that its main answer is missing.
     if reason := result.refused.get("bifurcation" if span else "r0"):

@@ -6,10 +6,11 @@ import argparse
 import sys
 from typing import Any
 
-from .._files import json_text
-from .._progress import progress
+from .._checks import positive, short_repr
 from .._version import __version__
-from ..errors import InputError, positive, shown
+from ..errors import InputError
+from ..files import json_text
+from ..runtime import progress
 from ._options import chosen_model
 from ._output import columns_text
 
@@ -41,7 +42,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from ..solve import kernel_for, thread_count
+    from ..codegen import kernel_for
+    from ..runtime import thread_count
     from ._timing import SETS, TIMES, Bench, machine
 
     model, threads = chosen_model(args), thread_count(args.threads)
@@ -100,7 +102,7 @@ def _text(found: dict[str, Any]) -> str:
     if found["control"]:
         calls.append(["optimal_control", *_cells(found["control"])])
     parts = [
-        f"Model {shown(found['model'])} ({code}), {found['times']} times up to t = {found['until']:g}\n"
+        f"Model {short_repr(found['model'])} ({code}), {found['times']} times up to t = {found['until']:g}\n"
         f"{facts['processor']}, {facts['cores']} cores, the {facts['build']} build with {facts['lanes']} lanes\n",
         columns_text([["method", "setting", "time a run", "range", "error"], *methods]),
         columns_text([["threads", "time a run", "range", "speed-up"], *threads]),

@@ -3,9 +3,10 @@
 import argparse
 import re
 
-from .._files import csv_text
+from .._checks import short_repr
 from ..data import DAYS
-from ..errors import InputError, shown
+from ..errors import InputError
+from ..files import csv_text
 from ._options import emit
 
 _TEXT_OPTIONS = {
@@ -84,7 +85,7 @@ def _filters(items: list[str]) -> dict[str, list[str]]:
     for item in items:
         column, equals, value = item.partition("=")
         if not equals:
-            raise InputError(f"--where: {shown(item)} has no '='. Write --where COLUMN=VALUE.")
+            raise InputError(f"--where: {short_repr(item)} has no '='. Write --where COLUMN=VALUE.")
         filters.setdefault(column.strip(), []).append(value)
     return filters
 

@@ -8,7 +8,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from ..errors import InputError, SolverError, shown
+from .._checks import short_repr
+from ..errors import InputError, SolverError
 
 CONNECT_SECONDS = 10.0
 
@@ -41,7 +42,7 @@ def executor_from(args: argparse.Namespace) -> Iterator[Any]:
     except (ValueError, NotImplementedError):
         host, port = "", 0
     if not host or not 0 < port < 65536:
-        raise InputError(f"--scheduler: {shown(address)} is not an address. Write tcp://HOST:PORT.")
+        raise InputError(f"--scheduler: {short_repr(address)} is not an address. Write tcp://HOST:PORT.")
     try:
         client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, RuntimeError, TypeError) as error:

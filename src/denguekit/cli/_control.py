@@ -7,9 +7,10 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from .._files import csv_text, json_text, write_text
+from .._checks import short_repr
 from .._text import one_line
-from ..errors import InputError, shown
+from ..errors import InputError
+from ..files import csv_text, json_text, write_text
 from ._cluster import add_workers, executor_from
 from ._options import add_model, assignments, chosen_model, number, numbers
 from ._output import add_plot, aligned, save_plot
@@ -66,7 +67,7 @@ def _options(args: argparse.Namespace) -> dict[str, Any]:
     bounds = {}
     for name, text in assignments(args.bounds, "--bounds").items():
         if text.count(":") != 1:
-            raise InputError(f"--bounds: {shown(text)} is not a range. Write {name}=LOW:HIGH.")
+            raise InputError(f"--bounds: {short_repr(text)} is not a range. Write {name}=LOW:HIGH.")
         bounds[name] = [number(end, f"--bounds {name}") for end in text.split(":")]
     named = args.baseline is not None and len(args.baseline) == 1 and "=" not in args.baseline[0]
     baseline = args.baseline[0] if named else numbers(args.baseline, "--baseline") or None
@@ -82,7 +83,7 @@ def _options(args: argparse.Namespace) -> dict[str, Any]:
 
 def run(args: argparse.Namespace) -> int:
     from ..control import compare_strategies, sweep_strategies
-    from ..solve import sample_matrix
+    from ..sweeps import sample_matrix
 
     model, options = chosen_model(args), _options(args)
     if args.reoptimise and not args.samples:
@@ -140,7 +141,7 @@ def _write(
 ) -> None:
     import pandas as pd
 
-    from .._figures import save
+    from ..present.plots import save
 
     paths = {name: best.to_frame() for name, best in comparison._solved().items()}
     tables = tables | {"paths": pd.concat(paths, names=["strategy"])}

@@ -2,7 +2,7 @@
 
 import argparse
 
-from .._files import csv_text
+from ..files import csv_text
 from ._options import emit
 from ._output import add_plot, aligned, save_plot
 
@@ -27,15 +27,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from .. import control
+    import denguekit as dk
+
     from ..data import read_table
 
     reading = {"decimal": args.decimal, "sheet": args.sheet, "encoding": args.encoding}
     given = read_table(args.table, numeric=[args.cost, args.effect], text=["strategy"], **reading)
     options = {"baseline": args.baseline, "cost": args.cost, "effect": args.effect}
     if args.steps:
-        table = control.icer_steps(given, **options).reset_index()
+        table = dk.icer_steps(given, **options).reset_index()
     else:
-        table = control.icer(given, **options)
+        table = dk.icer(given, **options)
     emit(csv_text(table, index=False) if args.csv or args.out else aligned(table), args.out)
-    save_plot(args, lambda: control.plot_frontier(given, **options))
+    save_plot(args, lambda: dk.plot_frontier(given, **options))

@@ -5,8 +5,8 @@ import importlib.metadata
 import platform
 import sys
 
-from .._files import json_text
 from .._version import __version__
+from ..files import json_text
 from ._output import columns_text
 
 
@@ -15,7 +15,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from ..solve import active_build, available_builds, cache_folder, core, thread_count
+    from ..codegen import active_build, available_builds, cache_folder, core
+    from ..runtime import thread_count
 
     facts = {
         "denguekit": __version__,

@@ -6,9 +6,9 @@ import argparse
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
-from .._files import MAX_TOML_BYTES, built_in, decode, locate, read_bytes
 from .._text import escaped
 from ..errors import InputError
+from ..files import MAX_TOML_BYTES, built_in, decode, locate, read_bytes
 from ._output import columns_text
 
 if TYPE_CHECKING:
@@ -39,7 +39,7 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _description(model: Model) -> Iterator[str]:
-    structure = model._structure
+    spec = model.spec
     kind = f"Caputo derivatives of order {model.order}" if model.order else "Ordinary differential equations"
     title = f"{model.name}: {model.about}" if model.about else model.name
     yield columns_text([[title], [f"{kind}, in {model.time_unit}s."]])
@@ -50,16 +50,16 @@ def _description(model: Model) -> Iterator[str]:
         "States at t = 0": model.states,
         "Parameters": model.parameters,
         "Controls": dict.fromkeys(model.controls, ""),
-        "Forcing": dict.fromkeys(structure.forcing, ""),
+        "Forcing": dict.fromkeys(spec.forcing, ""),
     }
     for heading, values in sections.items():
         rows = [
             (
                 name,
                 value,
-                structure.units.get(name, ""),
+                spec.units.get(name, ""),
                 bounds.get(name) or bounds.get(f"{name}(0)", ""),
-                structure.about.get(name, ""),
+                spec.about.get(name, ""),
             )
             for name, value in values.items()
         ]
@@ -67,7 +67,7 @@ def _description(model: Model) -> Iterator[str]:
             yield f"{heading}\n{columns_text(rows, '  ')}"
     for key in _FORMULAS:
         mark = "'" if key == "equations" else ""
-        if table := structure.table.get(key):
+        if table := spec.table.get(key):
             formulas = [(name + mark, "=", _formula(entry)) for name, entry in table.items()]
             yield f"{key.replace('_', ' ').capitalize()}\n{columns_text(formulas, '  ')}"
 

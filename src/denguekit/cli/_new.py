@@ -7,9 +7,10 @@ import shlex
 from pathlib import Path
 from typing import Any
 
-from .._files import built_in, write_text
+from .._checks import check_name, short_repr
 from .._text import one_line
-from ..errors import InputError, check_name, shown
+from ..errors import InputError
+from ..files import built_in, write_text
 from . import _cases
 
 _KINDS = ("model", "study")
@@ -49,7 +50,8 @@ def _target(file: str) -> Path:
     path = Path(file)
     if not path.name or path.suffix.lower() not in ("", ".toml"):
         raise InputError(
-            f"{shown(file, 200)} is not a name for a new .toml file. Give one; a file of counts goes after --cases."
+            f"{short_repr(file, 200)} is not a name for a new .toml file. "
+            "Give one; a file of counts goes after --cases."
         )
     if not path.suffix:
         path = path.with_name(f"{path.name}.toml")

@@ -7,9 +7,10 @@ import sys
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
-from .._files import write_text
+from .._checks import short_repr
 from .._text import printable
-from ..errors import InputError, shown
+from ..errors import InputError
+from ..files import write_text
 
 if TYPE_CHECKING:
     from ..model import Model
@@ -20,7 +21,7 @@ def number(text: str, place: str) -> float:
     try:
         return float(text)
     except ValueError:
-        raise InputError(f"{place}: {shown(text)} is not a number. Give one, such as 0.5.") from None
+        raise InputError(f"{place}: {short_repr(text)} is not a number. Give one, such as 0.5.") from None
 
 
 def assignments(items: list[str] | None, flag: str) -> dict[str, str]:
@@ -29,9 +30,9 @@ def assignments(items: list[str] | None, flag: str) -> dict[str, str]:
     for item in items or []:
         name, equals, value = item.partition("=")
         if not equals:
-            raise InputError(f"{flag}: {shown(item)} has no '='. Write {flag} NAME=VALUE.")
+            raise InputError(f"{flag}: {short_repr(item)} has no '='. Write {flag} NAME=VALUE.")
         if name.strip() in pairs:
-            raise InputError(f"{flag}: {shown(name)} is given twice. Give it once.")
+            raise InputError(f"{flag}: {short_repr(name)} is given twice. Give it once.")
         pairs[name.strip()] = value.strip()
     return pairs
 

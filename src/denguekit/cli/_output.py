@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from .._checks import short_repr
 from .._text import one_line
-from ..errors import shown
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -43,7 +43,9 @@ def add_plot(parser: argparse.ArgumentParser, what: str) -> None:
 
     def picture(path: str) -> str:
         if Path(path).suffix.lower() not in (".png", ".svg", ".pdf"):
-            raise argparse.ArgumentTypeError(f"{shown(path)} names no format. End it in .png, .svg or .pdf.")
+            raise argparse.ArgumentTypeError(
+                f"{short_repr(path)} names no format. End it in .png, .svg or .pdf."
+            )
         return path
 
     parser.add_argument("--plot", type=picture, metavar="FILE", help=f"draw {what} (PNG, SVG or PDF)")
@@ -52,6 +54,6 @@ def add_plot(parser: argparse.ArgumentParser, what: str) -> None:
 def save_plot(args: argparse.Namespace, draw: Callable[[], Figure]) -> None:
     """Draw and write the picture, if --plot asks for one."""
     if args.plot:
-        from .._figures import save
+        from ..present.plots import save
 
         save(draw(), args.plot)

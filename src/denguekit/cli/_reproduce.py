@@ -7,7 +7,8 @@ import textwrap
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ..errors import InputError, shown
+from .._checks import short_repr
+from ..errors import InputError
 from ._output import columns_text
 
 if TYPE_CHECKING:
@@ -52,7 +53,7 @@ def _check_out(args: argparse.Namespace) -> None:
         return
     nearest = next(path for path in (Path(args.out), *Path(args.out).absolute().parents) if path.exists())
     if not args.out or not nearest.is_dir():
-        raise InputError(f"--out: {shown(args.out, 200)} cannot be a folder. Name one, new or existing.")
+        raise InputError(f"--out: {short_repr(args.out, 200)} cannot be a folder. Name one, new or existing.")
 
 
 def _wrapped(text: str, first: str = "") -> str:

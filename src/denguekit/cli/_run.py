@@ -8,9 +8,10 @@ import textwrap
 from collections.abc import Iterator
 from typing import Any
 
-from .._files import built_in
+from .._checks import listing
 from .._text import one_line
-from ..errors import SolverError, listing
+from ..errors import SolverError
+from ..files import built_in
 from ._cluster import add_workers, executor_from
 from ._output import columns_text
 

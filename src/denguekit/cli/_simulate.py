@@ -2,8 +2,8 @@
 
 import argparse
 
-from .._files import csv_text
-from ..errors import check_name
+from .._checks import check_name
+from ..files import csv_text
 from ._options import emit
 from ._output import add_plot, save_plot
 from ._solving import add_problem, names, problem
@@ -16,7 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from ..solve import simulate
+    from ..api import simulate
 
     model, times, options = problem(args)
     known = [*model.states, *model.observables]

@@ -7,7 +7,8 @@ import math
 from decimal import Decimal
 from typing import TYPE_CHECKING, Any
 
-from ..errors import InputError, finite, positive, shown
+from .._checks import finite, positive, short_repr
+from ..errors import InputError
 from ._options import add_model, assignments, chosen_model, number
 
 if TYPE_CHECKING:
@@ -68,7 +69,7 @@ def _times(args: argparse.Namespace, model: Model) -> np.ndarray:
     parts = [Decimal(str(finite(number(text, "--times"), "--times"))) for text in args.times.split(":")]
     if len(parts) != 3 or parts[2] <= 0 or parts[1] < parts[0]:
         raise InputError(
-            f"--times: {shown(args.times)} is not a rising range. Write START:STOP:STEP, such as 0:10:0.5."
+            f"--times: {short_repr(args.times)} is not a rising range. Write START:STOP:STEP, such as 0:10:0.5."
         )
     return _steps(*parts)
 

@@ -7,9 +7,10 @@ import os
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from .._files import csv_text
+from .._checks import short_repr
 from .._text import one_line
-from ..errors import InputError, shown
+from ..errors import InputError
+from ..files import csv_text
 from ._cluster import add_workers, executor_from
 from ._options import assignments, emit, number
 from ._output import add_plot, save_plot
@@ -17,7 +18,7 @@ from ._solving import add_problem, names, problem
 
 if TYPE_CHECKING:
     from ..model import Model
-    from ..solve import Design, Sweep
+    from ..sweeps import Design, Sweep
 
 _RUNS, _POINTS = 1024, 11
 
@@ -57,7 +58,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from ..solve import sweep, sweep_to_folder
+    from ..sweeps import sweep, sweep_to_folder
 
     to_folder = args.out is not None and not args.out.lower().endswith(".csv")
     if to_folder and args.plot:
@@ -84,7 +85,7 @@ def _csv_parts(runs: Sweep) -> Iterator[str]:
 
 
 def _samples(args: argparse.Namespace, model: Model) -> Design | str:
-    from ..solve import Design
+    from ..sweeps import Design
 
     if args.samples is not None:
         _refuse(args, ["design", "runs", "seed", "points"], "--samples")
@@ -93,7 +94,7 @@ def _samples(args: argparse.Namespace, model: Model) -> Design | str:
     for name, text in assignments(
         [item if "=" in item else f"{item}=" for item in args.vary], "--vary"
     ).items():
-        model._check_slot(name, "--vary")
+        model.spec.check_slot(name, "--vary")
         *ends, scale = text.split(":") if text.endswith("log") else [*filter(None, text.split(":")), ""]
         if len(ends) == 2 and scale in ("", "log"):
             ranges[name] = number(ends[0], f"--vary {name}"), number(ends[1], f"--vary {name}")
@@ -103,7 +104,9 @@ def _samples(args: argparse.Namespace, model: Model) -> Design | str:
                 raise InputError(f"--vary: the model gives {name} no bounds. Write --vary {name}=LOW:HIGH.")
             ranges[name] = bounds[name]
         else:
-            raise InputError(f"--vary {name}: {shown(text)} is not a range. Write LOW:HIGH or LOW:HIGH:log.")
+            raise InputError(
+                f"--vary {name}: {short_repr(text)} is not a range. Write LOW:HIGH or LOW:HIGH:log."
+            )
         log += [name] if scale else []
     if args.design == "grid" or (args.design is None and args.points is not None):
         _refuse(args, ["runs", "seed"], "a grid")

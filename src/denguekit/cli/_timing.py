@@ -14,9 +14,12 @@ from typing import Any
 
 import numpy as np
 
+from ..api import simulate
+from ..codegen import active_build, core
 from ..errors import InputError, SolverError, collected_warnings
 from ..model import Model
-from ..solve import Solver, active_build, core, reason, simulate, thread_count
+from ..runtime import thread_count
+from ..solve import Solver, reason
 
 SETS = 8
 TIMES = 20

@@ -1,9 +1,4 @@
-from ._acceptability import Acceptability as Acceptability
-from ._acceptability import acceptability as acceptability
 from ._batch import Batch as Batch
-from ._economic_plots import plot_frontier as plot_frontier
-from ._elimination import icer_steps as icer_steps
-from ._icer import icer as icer
 from ._measures import VIEWS as VIEWS
 from ._measures import chosen_view as chosen_view
 from ._measures import views_of as views_of

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from .._progress import progress
-from ..errors import InputError, shown, warn
+from .._checks import short_repr
+from ..errors import InputError, warn
 from ..model import Model, load_model, objective_of
-from ..solve import map_tasks, worker_count
+from ..runtime import map_tasks, progress, worker_count
 from ._caveats import caveats
 from ._optimise import Optimiser
 from ._outcome import Outcome, Policy, Settings
@@ -63,11 +63,12 @@ class Batch:
             self._check_comparable(baseline)
         elif baseline is not None:
             raise InputError(
-                f"baseline: {shown(baseline)} will not do. Give a strategy's name, a mapping of values, or a model."
+                f"baseline: {short_repr(baseline)} will not do. "
+                "Give a strategy's name, a mapping of values, or a model."
             )
 
     def _check_comparable(self, other: Model) -> None:
-        mine, its = (objective_of(model._structure).measures.keys() for model in (self.model, other))
+        mine, its = (objective_of(model.spec).measures.keys() for model in (self.model, other))
         if other.time_unit != self.model.time_unit or not mine <= its:
             raise InputError(
                 f"baseline: {other.name} has another time unit or fewer measures than {self.model.name}. "

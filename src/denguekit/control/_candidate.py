@@ -13,7 +13,7 @@ from ._outcome import UNKNOWN
 
 
 class Summary(NamedTuple):
-    """A descent on one grid, as csrc/descent.pxi gives it. The measures follow."""
+    """A descent on one grid, as csrc/control/descent.pxi gives it. The measures follow."""
 
     objective: float
     gap: float

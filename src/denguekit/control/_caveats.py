@@ -6,7 +6,8 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from ..model import ZERO, Expr, Structure, evaluate, names_in, objective_of, spending, substitute, walk
+from ..expressions import ZERO, Expr, evaluate, names_in, substitute, walk
+from ..model import ModelSpec, objective_of, spending
 from ._outcome import Outcome
 from ._request import Request
 
@@ -22,9 +23,11 @@ def caveats(
 ) -> Iterator[str]:
     """Sentences about the table of these outcomes, which are by sample and strategy."""
     model = request.model
-    structure, given = model._structure, objective_of(model._structure).measures
-    if model.order and "incidence" in given and not structure.fractional_flows:
-        orders = samples[:, names.index(model.order)] if model.order in names else model._values[model.order]
+    spec, given = model.spec, objective_of(model.spec).measures
+    if model.order and "incidence" in given and not spec.fractional_flows:
+        orders = (
+            samples[:, names.index(model.order)] if model.order in names else model.inputs.values[model.order]
+        )
         if np.any(orders < 1):
             yield (
                 "infections_averted is no count of people. In format 1 it is an ordinary integral of the incidence, "
@@ -32,7 +35,7 @@ def caveats(
             )
     if "control_cost" in given or not any(strategies):
         return
-    if state := _account(structure):
+    if state := _account(spec):
         yield f"control_cost leaves out what the objective charges for the controls through {state}. {_REMEDY}"
     elif not _is_split(request) or any(_spends_less_than_nothing(o) for row in outcomes for o in row):
         yield (
@@ -45,40 +48,38 @@ def _spends_less_than_nothing(outcome: Outcome) -> bool:
     return outcome.totals[1] < -1e-9 * abs(outcome.totals[0])
 
 
-def _account(structure: Structure) -> str:
+def _account(spec: ModelSpec) -> str:
     """A state that the objective charges for, and that only adds up the use of the controls, if there is one."""
-    if "account" not in structure.derived:
-        objective, rates = objective_of(structure), structure.equations
+    if "account" not in spec.derived:
+        objective, rates = objective_of(spec), spec.equations
         charged = set(names_in([objective.cost, objective.terminal_cost])) - set(names_in(rates.values()))
-        idle = dict.fromkeys(structure.controls, 0)
+        idle = dict.fromkeys(spec.controls, 0)
         found = [
             state
             for state, rate in rates.items()
             if state in charged and rate.op not in ("number", "neg") and substitute([rate], idle)[0] is ZERO
         ]
-        is_priced = not structure.controls.keys().isdisjoint(names_in([objective.cost]))
-        structure.derived.setdefault("account", found[0] if found and not is_priced else "")
-    return structure.derived["account"]
+        is_priced = not spec.controls.keys().isdisjoint(names_in([objective.cost]))
+        spec.derived.setdefault("account", found[0] if found and not is_priced else "")
+    return spec.derived["account"]
 
 
 def _is_split(request: Request) -> bool:
     """Whether each term of the cost keeps to its side, over the controls' ranges and near the initial state."""
-    model, structure = request.model, request.model._structure
-    if "spending" not in structure.derived:
-        split = spending(objective_of(structure).cost, structure.controls)
-        structure.derived.setdefault(
-            "spending", split._replace(payments=list(filter(_has_minus, split.payments)))
-        )
-    _, payments, changes, is_mixed = structure.derived["spending"]
+    model, spec = request.model, request.model.spec
+    if "spending" not in spec.derived:
+        split = spending(objective_of(spec).cost, spec.controls)
+        spec.derived.setdefault("spending", split._replace(payments=list(filter(_has_minus, split.payments))))
+    _, payments, changes, is_mixed = spec.derived["spending"]
     if is_mixed or not (payments or changes):
         return not is_mixed
-    random, values = np.random.default_rng(0), model._resolved()
+    random, values = np.random.default_rng(0), model.inputs.resolve()
     shares = random.choice([0, 0.01, 0.1, 0.3, 0.5, 0.7, 0.9, 1], (len(request.limits), 256))
     for share, (name, (low, high)) in zip(shares, request.limits.items(), strict=True):
         low = low if np.isfinite(low) else min(high, 1) - 2
         values[name] = low + share * (high - low if np.isfinite(high) else 2)
     values["t"] = random.uniform(0, request.settings.horizon, 256)
-    values |= {name: series.pieces(values["t"])[0] for name, series in model._series.items()}
+    values |= {name: series.pieces(values["t"])[0] for name, series in model.inputs.series.items()}
     # An empty compartment would hide a term's sign.
     least = 1e-6 * max(map(abs, model.states.values())) or 1
     values |= {name: start or least for name, start in model.states.items()}

@@ -9,47 +9,35 @@ from typing import Any
 
 import numpy as np
 
-from ..model import (
-    ZERO,
-    Expr,
-    Structure,
-    dependents,
-    evaluate,
-    gradient,
-    names_in,
-    number,
-    objective_of,
-    replace,
-    stable,
-    walk,
-)
+from ..expressions import ZERO, Expr, dependents, evaluate, gradient, names_in, number, replace, stable, walk
+from ..model import ModelSpec, objective_of
 
 _SMOOTH = ("symbol", "number", "add", "sub", "mul", "div", "neg", "sin", "cos", "pow")
 _MOST_AT_CORNERS = 4
 
 
 class Form:
-    def __init__(self, structure: Structure) -> None:
-        objective = objective_of(structure)
-        self._structure, self._cost = structure, objective.cost
-        self._roots = [*structure.equations.values(), objective.cost, objective.terminal_cost]
+    def __init__(self, spec: ModelSpec) -> None:
+        objective = objective_of(spec)
+        self.spec, self._cost = spec, objective.cost
+        self._roots = [*spec.equations.values(), objective.cost, objective.terminal_cost]
         self.has_terminal_cost = objective.terminal_cost is not ZERO
-        moving = dependents(self._roots, [*structure.states, *structure.controls, "t"])
+        moving = dependents(self._roots, [*spec.states, *spec.controls, "t"])
         # With no kink, root or steep switch, errors fall steadily from the first grid on.
         self.is_regular = all(
             node.op in _SMOOTH and not (node.op == "pow" and node.unbounded and node.args[0] in moving)
             for node in moving
         )
-        by_state = dependents(self._roots, structure.states)
+        by_state = dependents(self._roots, spec.states)
         self._switches = [node for node in walk(self._roots) if node.op == "step" and node in by_state]
 
     @functools.cached_property
     def corners(self) -> np.ndarray:
-        """Moves of several controls at once, as csrc/control_needles.pxi reads them.
+        """Moves of several controls at once, as csrc/control/needles.pxi reads them.
 
         One control may have to take another's place, when neither move would pay by itself.
         """
-        q = len(self._structure.controls)
+        q = len(self.spec.controls)
         if 1 < q <= _MOST_AT_CORNERS:
             return np.array(list(itertools.product((0.0, 1.0), repeat=q)))
         swaps = np.full((q * (q - 1), q), np.nan)
@@ -60,11 +48,11 @@ class Form:
     @functools.cached_property
     def is_convex(self) -> bool:
         """Whether the equations are linear in the controls, and the cost adds only a square of each."""
-        controls = tuple(self._structure.controls)
+        controls = tuple(self.spec.controls)
         steered = dependents(self._roots, controls)
         if any(node.op in ("step", "abs", "min", "max") for node in steered):
             return False
-        for rate in steered.intersection(self._structure.equations.values()):
+        for rate in steered.intersection(self.spec.equations.values()):
             if not set(names_in(gradient(rate, controls))).isdisjoint(controls):
                 return False
         for k, slope in enumerate(gradient(self._cost, controls)):
@@ -106,7 +94,7 @@ class Form:
         return bool((np.abs(on - off) > 1e-3 * np.maximum(np.abs(on), np.abs(off))).any())
 
 
-def form_of(structure: Structure) -> Form:
-    if "control form" not in structure.derived:
-        structure.derived.setdefault("control form", Form(structure))
-    return structure.derived["control form"]
+def form_of(spec: ModelSpec) -> Form:
+    if "control form" not in spec.derived:
+        spec.derived.setdefault("control form", Form(spec))
+    return spec.derived["control form"]

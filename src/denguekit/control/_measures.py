@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import InputError, check_name
+from .._checks import check_name
+from ..errors import InputError
 from ..model import Model, objective_of
 
 
@@ -32,7 +33,7 @@ VIEWS = {
 
 def views_of(model: Model) -> list[str]:
     """The views that a model's objective supports."""
-    return [name for name, view in VIEWS.items() if view.measure in objective_of(model._structure).measures]
+    return [name for name, view in VIEWS.items() if view.measure in objective_of(model.spec).measures]
 
 
 def chosen_view(model: Model, name: str | None) -> View:
@@ -42,7 +43,7 @@ def chosen_view(model: Model, name: str | None) -> View:
     if name not in views_of(model):
         measure = VIEWS[name].measure
         raise InputError(
-            f'{model._structure.place}, [objective]: the {name} view needs {measure}. Add {measure} = "...".'
+            f'{model.spec.place}, [objective]: the {name} view needs {measure}. Add {measure} = "...".'
         )
     return VIEWS[name]
 
@@ -51,7 +52,7 @@ def columns(
     model: Model, totals: np.ndarray, errors: np.ndarray, base: int
 ) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
     """A table's columns and their errors, from arrays by sample, strategy and total. `base` is the baseline."""
-    given = objective_of(model._structure).measures
+    given = objective_of(model.spec).measures
     known = np.array(
         [1, 1, *(1 if name in given else np.nan for name in ("burden", "recovered", "incidence"))]
     )

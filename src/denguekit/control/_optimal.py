@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._files import PathLike
-from ..errors import SolverError, check_name, listing, warn
+from .._checks import check_name, listing
+from ..api import Run, simulate
+from ..errors import SolverError, warn
+from ..files import PathLike
 from ..model import Model, Series
-from ..solve import Run, simulate
 from ._grids import nudged
 from ._optimise import Optimiser
 from ._outcome import Outcome, Policy
@@ -41,18 +42,16 @@ class OptimalControl:
         self.converged, self.message, self.residual = not outcome.failure, outcome.failure, outcome.residual
         self.minima = (self.objective, *outcome.others)
         self._history = outcome.history
-        q, n = len(model.controls), len(model._structure.states)
+        q, n = len(model.controls), len(model.spec.states)
         self._controls, self._states = outcome.paths[:q], outcome.paths[2 * q : 2 * q + n]
         self._costates = outcome.paths[2 * q + n :]
 
     @functools.cached_property
     def _rows(self) -> dict[str, np.ndarray]:
         model = self.model
-        rows = dict(
-            zip([*model.controls, *model._structure.states], [*self._controls, *self._states], strict=True)
-        )
-        for name in model._series.keys() & model.controls.keys():
-            rows[name] = model._series[name].pieces(self.times)[0]
+        rows = dict(zip([*model.controls, *model.spec.states], [*self._controls, *self._states], strict=True))
+        for name in model.inputs.series.keys() & model.controls.keys():
+            rows[name] = model.inputs.series[name].pieces(self.times)[0]
         return rows
 
     def __getitem__(self, name: str) -> np.ndarray:
@@ -94,17 +93,17 @@ class OptimalControl:
 
     @property
     def states(self) -> pd.DataFrame:
-        return self._frame(dict(zip(self.model._structure.states, self._states, strict=True)))
+        return self._frame(dict(zip(self.model.spec.states, self._states, strict=True)))
 
     @property
     def costates(self) -> pd.DataFrame:
         """Each state's costate: what one more unit of it would add to the objective."""
-        return self._frame(dict(zip(self.model._structure.states, self._costates, strict=True)))
+        return self._frame(dict(zip(self.model.spec.states, self._costates, strict=True)))
 
     def to_frame(self) -> pd.DataFrame:
         """The controls, the states and the costates, which are headed "lambda(STATE)"."""
         costates = {
-            f"lambda({s})": row for s, row in zip(self.model._structure.states, self._costates, strict=True)
+            f"lambda({s})": row for s, row in zip(self.model.spec.states, self._costates, strict=True)
         }
         return self._frame(self._rows | costates)
 
@@ -120,19 +119,22 @@ class OptimalControl:
     def simulate(self, times: Any, **options: Any) -> Run:
         """The model under these controls at any times, with its observables. Past the horizon they are held."""
         knots = nudged(self.times)
-        series = {**self.model._series, **{name: Series(knots, self._rows[name]) for name in self.active}}
+        series = {
+            **self.model.inputs.series,
+            **{name: Series(knots, self._rows[name]) for name in self.active},
+        }
         model = self.model
-        return simulate(Model(model._structure, model._values, series, model._horizon), times, **options)
+        return simulate(Model(model.spec, model.inputs.values, series, model.horizon), times, **options)
 
     def plot(self) -> Figure:
         """The control profiles."""
-        from ._plots import plot_controls
+        from ..present.plots import plot_controls
 
         return plot_controls({"+".join(self.active) or "none": self})
 
     def plot_states(self, states: Sequence[str] | None = None) -> Figure:
         """The states with and without control; by default the infected ones."""
-        from ._plots import plot_states
+        from ..present.plots import plot_states
 
         idle = optimal_control(self.model, [], horizon=self.times[-1])
         return plot_states({"no control": idle, "optimal control": self}, states)

@@ -12,9 +12,11 @@ from typing import Any
 
 import numpy as np
 
+from ..codegen import core
 from ..errors import InputError
 from ..model import MEASURES, Model
-from ..solve import Problem, core, in_chunks
+from ..runtime import in_chunks
+from ..solve import Problem
 from ._candidate import Candidate, Summary
 from ._form import form_of
 from ._grids import edges, nudged, widened
@@ -49,7 +51,7 @@ class Optimiser:
         self.model, self.names, self.settings = model, tuple(names), settings
         self.variables = Variables(model, limits or model.controls)
         self.problem = Problem(self.variables.model, names, settings.horizon, steered=True)
-        self.form, states = form_of(self.variables.model._structure), model._structure.states
+        self.form, states = form_of(self.variables.model.spec), model.spec.states
         self.states, self.controls = len(states), len(model.controls)
         most = min(MOST_STEPS, _MOST_NUMBERS // (self.states + 5 * self.controls))
         if (settings.steps or 0) > most:
@@ -68,7 +70,7 @@ class Optimiser:
         return list(map(self.concluded, searches, outcomes, bounds))
 
     def values(self, sample: np.ndarray) -> dict[str, Any]:
-        return self.model._resolved(dict(zip(self.names, sample, strict=True)))
+        return self.model.inputs.resolve(dict(zip(self.names, sample, strict=True)))
 
     def begin(self, sample: np.ndarray, bounds: np.ndarray, policy: Policy | None) -> Search:
         problem, settings, most = self.problem, self.settings, self.rules.most
@@ -77,7 +79,7 @@ class Optimiser:
             bounds = self.variables.steered(bounds, values)
             policy = policy and (policy[0], self.variables.steered(policy[1], values))
         order = float(self.values(sample)[self.model.order]) if self.model.order else None
-        breaks = _NO_BREAKS if not problem.kernel.sizes[2] else edges(problem, sample, settings.horizon)
+        breaks = _NO_BREAKS if not problem.kernel.sizes.inputs else edges(problem, sample, settings.horizon)
         if 6 * len(breaks) > most and order is None:
             raise InputError(
                 f"{problem.model.name}: there are {len(breaks):,} switches and points of series within the horizon, "
@@ -175,9 +177,7 @@ class Optimiser:
         """Improve the controls in `paths`, whose grids have one number of steps. Returns the summaries and the logs."""
         first = owners[0]
         if first.implicit:
-            sweep = core().ImplicitSweep(
-                self.problem, stop, first.steps, self.model._structure.fractional_flows
-            )
+            sweep = core().ImplicitSweep(self.problem, stop, first.steps, self.model.spec.fractional_flows)
         else:
             sweep = core().RungeKuttaSweep(self.problem, stop, first.steps)
         grids = np.array([widened(s.times) if s.implicit and s.breaks.size else s.times for s in owners])
@@ -201,7 +201,7 @@ class Optimiser:
             times = nudged(outcome.times)
             along = dict(zip(self.model.controls, paths, strict=False))
             along |= dict(zip(self.rules.states, paths[2 * q :], strict=False))
-            along |= {name: series.pieces(times)[0] for name, series in self.model._series.items()}
+            along |= {name: series.pieces(times)[0] for name, series in self.model.inputs.series.items()}
             if (time := self.form.first_jump(values | along | {"t": times})) is not None:
                 outcome.errors = [math.inf] * len(outcome.errors)
                 outcome.failure = (

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..errors import listing
+from .._checks import listing
 from ..model import MEASURES
 
 DISTINCT = 1e-3  # the share of the objective by which two minima must differ to be worth telling of

@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, check_name, interval, listing, positive, shown, whole
+from .._checks import check_int, check_name, interval, listing, positive, short_repr
+from ..errors import InputError
 from ..model import Model, load_model, objective_of
 from ._outcome import Settings
 from ._search import MOST_STEPS
@@ -22,10 +23,10 @@ _OPTIONS = ("horizon", "bounds", "rtol", "max_iterations", "steps", "starts")
 class Request:
     def __init__(self, model: Any, options: Mapping[str, Any]) -> None:
         self.model: Model = load_model(model)
-        objective_of(self.model._structure)
+        objective_of(self.model.spec)
         if not self.model.controls:
             raise InputError(
-                f"{self.model._structure.place}: there are no controls. List them under [controls], with bounds."
+                f"{self.model.spec.place}: there are no controls. List them under [controls], with bounds."
             )
         for name in options:
             check_name(name, _OPTIONS, "optimal control", "option")
@@ -36,16 +37,16 @@ class Request:
         self.settings = Settings(
             horizon=positive(given.get("horizon", self.model.horizon), "horizon"),
             rtol=rtol,
-            iterations=whole(given.get("max_iterations", 2000), "max_iterations", 1, 100_000),
-            steps=whole(given["steps"], "steps", 2, MOST_STEPS) if "steps" in given else None,
-            starts=whole(given["starts"], "starts", 1, MOST_STARTS) if "starts" in given else None,
+            iterations=check_int(given.get("max_iterations", 2000), "max_iterations", 1, 100_000),
+            steps=check_int(given["steps"], "steps", 2, MOST_STEPS) if "steps" in given else None,
+            starts=check_int(given["starts"], "starts", 1, MOST_STARTS) if "starts" in given else None,
             may_resume="max_iterations" not in given,
         )
         self.limits = dict(self.model.controls)
         bounds = given.get("bounds", {})
         if not isinstance(bounds, Mapping):
             raise InputError(
-                f"bounds: {shown(bounds)} is not a mapping. Give one, such as {{'u1': (0, 0.5)}}."
+                f"bounds: {short_repr(bounds)} is not a mapping. Give one, such as {{'u1': (0, 0.5)}}."
             )
         for name, pair in bounds.items():
             check_name(name, self.limits, f"{self.model.name}, bounds", "control")
@@ -53,13 +54,13 @@ class Request:
 
     def active(self, given: Any, place: str = "active") -> tuple[str, ...]:
         """The controls that a list, or a name such as "u1+u2", stands for, in the model's order."""
-        free = [name for name in self.limits if name not in self.model._series]
+        free = [name for name in self.limits if name not in self.model.inputs.series]
         if given is None:
             return tuple(free)
         if isinstance(given, str):
             given = [] if given == NONE else [part.strip() for part in given.split("+")]
         if not hasattr(given, "__iter__"):
-            raise InputError(f"{place}: {shown(given)} names no controls. Choose from: {listing(free)}.")
+            raise InputError(f"{place}: {short_repr(given)} names no controls. Choose from: {listing(free)}.")
         given = list(given)
         for name in given:
             check_name(name, self.limits, f"{self.model.name}, {place}", "control")
@@ -83,7 +84,7 @@ class Request:
             given = [given]
         if not hasattr(given, "__len__") or not 0 < len(given) <= MAX_STRATEGIES:
             raise InputError(
-                f"strategies: {shown(given)} will not do. List 1 to {MAX_STRATEGIES:,}, such as ['u1', 'u1+u2']."
+                f"strategies: {short_repr(given)} will not do. List 1 to {MAX_STRATEGIES:,}, such as ['u1', 'u1+u2']."
             )
         chosen: dict[str, tuple[str, ...]] = {NONE: ()}
         for entry in given:
@@ -105,5 +106,5 @@ class Request:
             elif samples is not None and name in names:
                 bounds[:, k] = samples[:, [names.index(name)]]
             else:
-                bounds[:, k] = self.model._values[name]
+                bounds[:, k] = self.model.inputs.values[name]
         return bounds

@@ -14,24 +14,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..model import (
+from ..expressions import (
     ONE,
     Expr,
-    Model,
-    Structure,
     apply,
     dependents,
     derivative,
     evaluate,
-    measures,
     names_in,
     number,
-    objective_of,
     replace,
     substitute,
     symbol,
     walk,
 )
+from ..model import Model, ModelSpec, measures, objective_of
 
 _HIGHEST_POWER = 12  # A higher one would underflow at the margin.
 _MARGIN = 1e-12  # how near w comes to a root's zero, where the chain rule would multiply 0 by infinity
@@ -81,19 +78,19 @@ class Variables:
     """
 
     def __init__(self, model: Model, reach: Mapping[str, tuple[float, float]]) -> None:
-        structure, self.model = model._structure, model
+        spec, self.model = model.spec, model
         self._changes: dict[int, _Change] = {}
-        if not (roots := _roots(structure)):
+        if not (roots := _roots(spec)):
             return
         point = _typical(model)
         for k, (name, (low, high)) in enumerate(reach.items()):
-            if name not in model._series and (change := _change(roots, name, low, high, point, reach)):
+            if name not in model.inputs.series and (change := _change(roots, name, low, high, point, reach)):
                 self._changes[k] = change
         if self._changes:
             key = ("without roots", *self._changes.items())
-            if key not in structure.derived:
-                structure.derived.setdefault(key, _rewritten(structure, self._changes))
-            self.model = Model(structure.derived[key], model._values, model._series, model._horizon)
+            if key not in spec.derived:
+                spec.derived.setdefault(key, _rewritten(spec, self._changes))
+            self.model = Model(spec.derived[key], model.inputs.values, model.inputs.series, model.horizon)
 
     def __bool__(self) -> bool:
         return bool(self._changes)
@@ -123,31 +120,31 @@ class Variables:
         return result
 
 
-def _expressions(structure: Structure) -> list[Expr]:
-    return [*structure.equations.values(), objective_of(structure).cost, *measures(structure).values()]
+def _expressions(spec: ModelSpec) -> list[Expr]:
+    return [*spec.equations.values(), objective_of(spec).cost, *measures(spec).values()]
 
 
-def _roots(structure: Structure) -> list[tuple[Expr, Expr]]:
+def _roots(spec: ModelSpec) -> list[tuple[Expr, Expr]]:
     """The argument and the exponent of each power of the controls that may have an infinite slope or curvature."""
-    if "roots of controls" not in structure.derived:
-        nodes = _expressions(structure)
-        steered, found = dependents(nodes, structure.controls), []
+    if "roots of controls" not in spec.derived:
+        nodes = _expressions(spec)
+        steered, found = dependents(nodes, spec.controls), []
         for node in walk(nodes):
             if node.op in ("sqrt", "pow", "log") and node.args[0] in steered:
                 exponent = node.args[1] if node.op == "pow" else number(0.5)
-                is_fixed = set(names_in([exponent])) <= set(structure.parameters)
+                is_fixed = set(names_in([exponent])) <= set(spec.parameters)
                 if not is_fixed:
                     found.append((node.args[0], number(1 / _HIGHEST_POWER)))
                 elif exponent.op != "number" or 0 < exponent.value < 1:
                     found.append((node.args[0], exponent))
-        structure.derived.setdefault("roots of controls", found)
-    return structure.derived["roots of controls"]
+        spec.derived.setdefault("roots of controls", found)
+    return spec.derived["roots of controls"]
 
 
 def _typical(model: Model) -> dict[str, Any]:
     """A point at which nothing but a control makes an argument vanish."""
-    names = (*model._structure.states, *model._structure.forcing, "t")
-    return model._resolved() | {name: 0.7 + 0.1 * math.sqrt(k + 2) for k, name in enumerate(names)}
+    names = (*model.spec.states, *model.spec.forcing, "t")
+    return model.inputs.resolve() | {name: 0.7 + 0.1 * math.sqrt(k + 2) for k, name in enumerate(names)}
 
 
 def _change(
@@ -183,9 +180,9 @@ def _is_linear(argument: Expr, name: str) -> bool:
     return name not in names_in(derivative([argument], name) + switches)
 
 
-def _rewritten(structure: Structure, changes: Mapping[int, _Change]) -> Structure:
-    objective, controls = objective_of(structure), dict(structure.controls)
-    nodes, arguments = _expressions(structure), [argument for argument, _ in _roots(structure)]
+def _rewritten(spec: ModelSpec, changes: Mapping[int, _Change]) -> ModelSpec:
+    objective, controls = objective_of(spec), dict(spec.controls)
+    nodes, arguments = _expressions(spec), [argument for argument, _ in _roots(spec)]
     for k, change in changes.items():
         name = list(controls)[k]
         w, controls[name] = symbol(name), (0.0, 1.0)
@@ -202,12 +199,12 @@ def _rewritten(structure: Structure, changes: Mapping[int, _Change]) -> Structur
                 else:
                     new[argument] = rising if change.at_low else falling
         nodes, arguments = replace(nodes, new), replace(arguments, new)
-    count = len(structure.equations)
-    integrals = dict(zip(measures(structure), nodes[count + 1 :], strict=True))
+    count = len(spec.equations)
+    integrals = dict(zip(measures(spec), nodes[count + 1 :], strict=True))
     return dataclasses.replace(
-        structure,
+        spec,
         controls=controls,
-        equations=dict(zip(structure.equations, nodes, strict=False)),
+        equations=dict(zip(spec.equations, nodes, strict=False)),
         objective=dataclasses.replace(objective, cost=nodes[count], measures=integrals),
         definitions={},
         derived={},

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._files import PathLike
-from ..errors import SolverError, check_name
+from .._checks import check_name
+from ..errors import SolverError
+from ..files import PathLike
 from ..model import Model
 from ._batch import Batch
 from ._measures import VIEWS, chosen_view, views_of
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-    from ._acceptability import Acceptability
+    from ..economics import Acceptability
 
 
 class Comparison:
@@ -85,7 +86,7 @@ class Comparison:
 
     def icer(self, view: str | None = None) -> pd.DataFrame:
         """The efficient frontier in a view, as `icer` gives it. ``attrs["view"]`` is the view's label."""
-        from ._icer import icer
+        from ..economics import icer
 
         table, options = self._alternatives(view)
         frontier = icer(table, **options).set_index("strategy")
@@ -95,7 +96,7 @@ class Comparison:
 
     def icer_steps(self, view: str | None = None) -> pd.DataFrame:
         """The step-by-step elimination table in a view."""
-        from ._elimination import icer_steps
+        from ..economics import icer_steps
 
         table, options = self._alternatives(view)
         return self._labelled(icer_steps(table, **options), view)
@@ -129,19 +130,19 @@ class Comparison:
 
     def plot(self) -> Figure:
         """Each strategy's control profiles."""
-        from ._plots import plot_controls
+        from ..present.plots import plot_controls
 
         return plot_controls({name: best for name, best in self._solved().items() if best.active})
 
     def plot_states(self, states: Sequence[str] | None = None) -> Figure:
         """The states under each strategy; by default the infected ones."""
-        from ._plots import plot_states
+        from ..present.plots import plot_states
 
         return plot_states(self._solved(), states)
 
     def plot_frontier(self, view: str | None = None) -> Figure:
         """The cost-effectiveness plane of a view, with its frontier."""
-        from ._economic_plots import plot_frontier
+        from ..present.plots import plot_frontier
 
         table, options = self._alternatives(view)
         figure = plot_frontier(table, **options)

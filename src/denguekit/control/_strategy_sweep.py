@@ -8,10 +8,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._files import PathLike
-from ..errors import InputError, SolverError, check_name, listing, warn, whole
+from .._checks import check_int, check_name, listing
+from ..errors import InputError, SolverError, warn
+from ..files import PathLike
 from ..model import Model
-from ..solve import Problem, sample_matrix
+from ..solve import Problem
+from ..sweeps import sample_matrix
 from ._batch import Batch
 from ._measures import VIEWS, chosen_view, columns
 from ._optimal import OptimalControl
@@ -21,7 +23,7 @@ from ._request import NONE
 if TYPE_CHECKING:
     import pandas as pd
 
-    from ._acceptability import Acceptability
+    from ..economics import Acceptability
 
 
 def tabulate(
@@ -88,7 +90,7 @@ class StrategySweep:
     def solution(self, sample: int, strategy: str) -> OptimalControl:
         """One problem's controls, states and costates."""
         check_name(strategy, self.strategies, self.model.name, "strategy")
-        sample = whole(sample, "sample", 0, len(self) - 1)
+        sample = check_int(sample, "sample", 0, len(self) - 1)
         if self._outcomes is None:
             raise InputError("solution: the paths were not kept. Call sweep_strategies with keep_paths=True.")
         values = dict(zip(self._names, self._samples[sample], strict=True))
@@ -100,7 +102,7 @@ class StrategySweep:
 
     def acceptability(self, willingness: Any = None, *, view: str | None = None) -> Acceptability:
         """Net monetary benefit and acceptability over willingness to pay, in a view of `Comparison`."""
-        from ._acceptability import acceptability
+        from ..economics import acceptability
 
         chosen = chosen_view(self.model, view)
         if not self.ok.any():

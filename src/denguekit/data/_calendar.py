@@ -9,7 +9,8 @@ from itertools import pairwise
 import numpy as np
 from epiweeks import Week, Year
 
-from ..errors import InputError, shown
+from .._checks import short_repr
+from ..errors import InputError
 from ._moments import Moment, moment
 from ._spacing import Spans, date_spans
 from ._words import EPIDEMIOLOGICAL, says, unit_of
@@ -49,12 +50,12 @@ class Calendar:
         month_first = next((text for text, one, _ in differing if not one), None)
         if day_first and month_first:
             raise InputError(
-                f"{place(month_first)}: {shown(month_first)} has the month first, but {shown(day_first)} "
+                f"{place(month_first)}: {short_repr(month_first)} has the month first, but {short_repr(day_first)} "
                 "has the day first. Write all the dates one way, best as 2024-01-31."
             )
         if differing and not (day_first or month_first):
             raise InputError(
-                f"{place(differing[0][0])}: {shown(differing[0][0])} is ambiguous: the day or the month "
+                f"{place(differing[0][0])}: {short_repr(differing[0][0])} is ambiguous: the day or the month "
                 "may come first. Give dayfirst=True or dayfirst=False."
             )
         if differing:
@@ -73,7 +74,7 @@ class Calendar:
             return self.period
         if len(pairs) > 1 and all(number == (year + 1) % 100 for year, number, _ in pairs):
             raise InputError(
-                f"{place(pairs[0][2])}: {shown(pairs[0][2])} looks like a season, which does not say when it "
+                f"{place(pairs[0][2])}: {short_repr(pairs[0][2])} looks like a season, which does not say when it "
                 'starts. Write its first day instead, or give period="month" if it is a month.'
             )
         if sum(number > 12 for _, number, _ in pairs) > 1:
@@ -82,7 +83,7 @@ class Calendar:
         if pairs[0][0] != pairs[-1][0] or not pairs[0][2].isdigit():
             return "month"
         raise InputError(
-            f"{place(pairs[0][2])}: {shown(pairs[0][2])} is ambiguous: it may be a month or a week. "
+            f"{place(pairs[0][2])}: {short_repr(pairs[0][2])} is ambiguous: it may be a month or a week. "
             'Give period="month" or period="week".'
         )
 

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._files import PathLike, locate
-from ..errors import InputError, check_name, shown, whole
+from .._checks import check_int, check_name, short_repr
+from ..errors import InputError
+from ..files import PathLike, locate
 from ._calendar import Calendar
 from ._columns import Counts, choose_counts, choose_time, choose_wide, end_column, period_columns, time_kinds
 from ._entries import (
@@ -110,10 +111,10 @@ def read_cases(
             check_name(choice, _CHOICES[option], option, "choice")
     for option, flag in ("cumulative", cumulative), ("dayfirst", dayfirst), ("add_repeats", add_repeats):
         if flag is not None and not isinstance(flag, bool | np.bool_):
-            raise InputError(f"{option}: {shown(flag)} is neither true nor false. Give one of them.")
+            raise InputError(f"{option}: {short_repr(flag)} is neither true nor false. Give one of them.")
     if where is not None and not isinstance(where, Mapping):
-        raise InputError(f"where: {shown(where)} is not a mapping. Write it as {{column: value}}.")
-    year = None if year is None else whole(year, "year", YEARS[0], YEARS[-1])
+        raise InputError(f"where: {short_repr(where)} is not a mapping. Write it as {{column: value}}.")
+    year = None if year is None else check_int(year, "year", YEARS[0], YEARS[-1])
     calendar = Calendar(year, period, weeks, None if dayfirst is None else bool(dayfirst))
 
     table = _open(source, sheet, encoding, time is None and layout != "wide")
@@ -142,7 +143,7 @@ def read_cases(
         counts = per_period(counts, years, cells.name, table.place)
     elif cumulative is None and says(name := table.names[plan.counts[0].position], CUMULATIVE):
         raise InputError(
-            f"{table.place}: column {shown(name)} seems to hold running totals. Give cumulative=True to "
+            f"{table.place}: column {short_repr(name)} seems to hold running totals. Give cumulative=True to "
             "turn them into counts per period, or cumulative=False to keep them."
         )
     cases = pd.DataFrame(counts, index=index, columns=groups).iloc[np.searchsorted(edges, span[0]) :]
@@ -219,7 +220,7 @@ def _plan(
     used = {*times, *(column.position for column in counts)}
     if clash := used.intersection(groups) or set(times).intersection(column.position for column in counts):
         raise InputError(
-            f"{table.place}: column {shown(table.names[clash.pop()])} has two uses. Give it one."
+            f"{table.place}: column {short_repr(table.names[clash.pop()])} has two uses. Give it one."
         )
     rest = sorted(set(range(len(table.names))) - used - {column.position for column in wide})
     labels = [k for k in rest if (table.examples[k] and not table.numeric[k]) or k in groups or k in kinds]
@@ -256,8 +257,8 @@ def _entries(table: Table, rows: np.ndarray, plan: _Plan, calendar: Calendar) ->
         keys = [order, *(table[group].codes[rows] for group in plan.groups)]
         if kind in ("whole", "year") and combine([*keys, table[k].codes[rows]]).max() > combine(keys).max():
             raise InputError(
-                f"{table.place}: the numbers in column {shown(table.names[plan.times[0]])} start again as "
-                f"column {shown(table.names[k])} goes on. Give that as time=, or keep one run with where=."
+                f"{table.place}: the numbers in column {short_repr(table.names[plan.times[0]])} start again as "
+                f"column {short_repr(table.names[k])} goes on. Give that as time=, or keep one run with where=."
             )
     start, stop = (np.tile(ends[order], len(plan.counts)) for ends in number_spans(distinct))
     return entries_of(rows, plan.counts, start, stop), False

@@ -5,7 +5,8 @@ import re
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
-from ..errors import InputError, listing, shown, suggestion
+from .._checks import listing, short_repr, suggestion
+from ..errors import InputError
 from . import _words
 from ._header import PRINTED
 from ._moments import heading, moment
@@ -181,7 +182,7 @@ def choose_wide(table: Table, columns: Sequence[Counts], value: Sequence[object]
     for name in value:
         if fold(str(name)) not in measures:
             advice = suggestion(name, known) if any(known) else "Each period has one column, so leave it out."
-            raise InputError(f"{table.place}: value: no period has a column {shown(name)}. {advice}")
+            raise InputError(f"{table.place}: value: no period has a column {short_repr(name)}. {advice}")
     return [c._replace(measure=measures[name]) for name in wanted for c in columns if fold(c.measure) == name]
 
 
@@ -194,6 +195,6 @@ def _refuse_strays(table: Table, positions: Sequence[int]) -> None:
         nearly = difflib.get_close_matches(name, _words.MONTHS, 1, 0.85)
         if nearly or positions[0] < k < positions[-1]:
             raise InputError(
-                f"{table.place}: the heading {shown(table.names[k])} stands among the periods but is not "
+                f"{table.place}: the heading {short_repr(table.names[k])} stands among the periods but is not "
                 "one. Correct it, or remove the column."
             )

@@ -12,8 +12,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._files import decode
-from ..errors import InputError, shown
+from .._checks import short_repr
+from ..errors import InputError
+from ..files import decode
 from ._header import find_header, is_datum, is_footer
 from ._table import SAMPLE_ROWS, Column, Table, warn
 from ._words import NOTE, fold, tidy
@@ -100,7 +101,7 @@ class _Body:
         if any(extra.texts):
             row = int(extra.test(bool).argmax())
             raise InputError(
-                f"{self.place}, row {row + self.first_row}: {shown(extra.text(row))} lies beyond the "
+                f"{self.place}, row {row + self.first_row}: {short_repr(extra.text(row))} lies beyond the "
                 f"header's {self.width} columns. Name its column, or quote any {self.separator!r} in a cell."
             )
         return columns
@@ -126,7 +127,7 @@ def _utf8(raw: bytes, place: str, encoding: str | None) -> bytes:
         recoded = raw if text is None else text.encode()
     except (LookupError, TypeError, UnicodeError) as error:
         raise InputError(
-            f"{place}: encoding={shown(encoding)} does not fit ({error}). Try another."
+            f"{place}: encoding={short_repr(encoding)} does not fit ({error}). Try another."
         ) from None
     if _NOT_A_TABLE.search(recoded[:2000].removeprefix(codecs.BOM_UTF8)):
         raise InputError(f"{place}: this is not a table of text or a spreadsheet. Save it as CSV or xlsx.")
@@ -134,7 +135,7 @@ def _utf8(raw: bytes, place: str, encoding: str | None) -> bytes:
     odd = guessed and b"\0" not in raw[:400] and re.search(rb"[\x80-\xff]{4,}", raw[:_WINDOW])
     if odd and odd[0] not in recoded:
         warn(
-            f"{place}: the text is not Unicode, and reads as {shown(decode(odd[0]), 20)} in Windows-1252. "
+            f"{place}: the text is not Unicode, and reads as {short_repr(decode(odd[0]), 20)} in Windows-1252. "
             'Name its code page, as in encoding="cp1251".'
         )
     # Fixed-width exports pad their cells with NULs.

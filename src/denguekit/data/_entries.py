@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, listing, shown, suggestion
+from .._checks import listing, short_repr, suggestion
+from ..errors import InputError
 from ._calendar import Calendar
 from ._columns import Counts
 from ._header import is_datum
@@ -55,8 +56,8 @@ def matching_rows(table: Table, filters: Mapping[int, Any], count: int) -> np.nd
                 advice = suggestion(item, known[:2000])
                 left = "" if len(rows) == count else "left by the filters before "
                 raise InputError(
-                    f"{table.place}: where: no row {left}has {shown(item)} in column "
-                    f"{shown(table.names[position])}. {advice + ' ' if advice.startswith('Did') else ''}"
+                    f"{table.place}: where: no row {left}has {short_repr(item)} in column "
+                    f"{short_repr(table.names[position])}. {advice + ' ' if advice.startswith('Did') else ''}"
                     f"Its values are: {listing(known, 60) or 'all blank'}."
                 )
             passing |= matches
@@ -153,7 +154,7 @@ def _dotted(texts: Sequence[str], unit: str | None) -> bool:
 def _not_a_time(table: Table, row: int, position: int) -> InputError:
     text = table[position].text(row)
     return InputError(
-        f"{table.cell(row, position)}: {f'{shown(text)} is not a time' if text else 'the time is missing'}. "
+        f"{table.cell(row, position)}: {f'{short_repr(text)} is not a time' if text else 'the time is missing'}. "
         f"{_SPELLINGS}, or choose another column with time=."
     )
 
@@ -176,7 +177,7 @@ def dated_entries(
         if times:
             return table.cell(rows[examples[row]], times[-1])
         position = counts[by_column.index(list(distinct)[column])].position
-        return f"{table.place}, column {shown(table.names[position])}"
+        return f"{table.place}, column {short_repr(table.names[position])}"
 
     closing = len(times) == 1 and says(table.names[times[0]], END) and not says(table.names[times[0]], START)
     start, stop = calendar.spans(
@@ -260,13 +261,13 @@ def _heading_moments(table: Table, counts: Sequence[Counts], calendar: Calendar)
         parts = [known[text] for text in times]
         if not all(parts):
             raise InputError(
-                f"{table.place}: the heading {shown(table.names[position])} is no period. Correct it."
+                f"{table.place}: the heading {short_repr(table.names[position])} is no period. Correct it."
             )
         other = seen.setdefault((_joined([part for part in parts if part], table), measure), position)
         if other != position:
             raise InputError(
                 f"{table.place}: columns {other + 1} and {position + 1} are both for "
-                f"{shown(table.names[position])}. Give each period one column, with its year in the heading."
+                f"{short_repr(table.names[position])}. Give each period one column, with its year in the heading."
             )
     return [found for found, _ in seen]
 
@@ -281,7 +282,7 @@ def within(entries: Entries, start: Any, end: Any, calendar: Calendar | None) ->
         if calendar is None:
             if math.isnan(number := read_numbers([text], ".")[0]):
                 raise InputError(
-                    f"{option}: {shown(bound)} is not a number, and the periods are. Give a number."
+                    f"{option}: {short_repr(bound)} is not a number, and the periods are. Give a number."
                 )
             kept &= entries.start >= number if option == "start" else entries.start <= number
             continue
@@ -289,7 +290,7 @@ def within(entries: Entries, start: Any, end: Any, calendar: Calendar | None) ->
         try:
             first, stop = calendar.span(found or Moment())
         except ValueError:
-            raise InputError(f"{option}: {shown(bound)} is not a time. {_SPELLINGS}.") from None
+            raise InputError(f"{option}: {short_repr(bound)} is not a time. {_SPELLINGS}.") from None
         # A date keeps the period it falls in. A week belongs to the month or year that holds most of it.
         middle = (entries.start + entries.stop) / 2
         if option == "start":
@@ -319,7 +320,7 @@ def read_counts(table: Table, entries: Entries, decimal: str | None, dash: str |
                 numbers[code] = 0 if dash == "zero" else np.nan
             elif not _is_blank(text):
                 place = table.cell(entries.row[chunks[k][(codes == code).argmax()]], k)
-                raise InputError(f"{place}: {shown(text)} {_fault(text, numbers[code], decimal)}")
+                raise InputError(f"{place}: {short_repr(text)} {_fault(text, numbers[code], decimal)}")
         counts[chunks[k]] = numbers[codes]
     return counts
 

@@ -6,7 +6,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ..errors import InputError, shown
+from .._checks import short_repr
+from ..errors import InputError
 
 
 def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
@@ -59,7 +60,7 @@ def decimal_mark(
     )
     if only_point and only_comma:
         raise InputError(
-            f"{place(only_comma)}: {shown(only_comma)} needs a decimal comma, but {shown(only_point)} "
+            f"{place(only_comma)}: {short_repr(only_comma)} needs a decimal comma, but {short_repr(only_point)} "
             "needs a decimal point. Write all the numbers one way."
         )
     if only_point or only_comma or not both:
@@ -68,6 +69,6 @@ def decimal_mark(
         return mark
     one, other = (read_numbers([both], mark)[0] for mark in ".,")
     raise InputError(
-        f"{place(both)}: {shown(both)} is ambiguous: the mark may be a decimal or a thousands mark. "
+        f"{place(both)}: {short_repr(both)} is ambiguous: the mark may be a decimal or a thousands mark. "
         f'Give decimal="." to read {one:g}, or decimal="," to read {other:g}.'
     )

@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, check_name
+from .._checks import check_name
+from ..errors import InputError
 from ._spacing import date_spans, month_of, open_months
 from ._units import DAYS
 

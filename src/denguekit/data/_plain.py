@@ -7,8 +7,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from .._files import PathLike
-from ..errors import InputError, check_name, shown
+from .._checks import check_name, short_repr
+from ..errors import InputError
+from ..files import PathLike
 from ._numbers import decimal_mark, is_number, read_numbers
 from ._sources import file_table, frame_table
 from ._table import Table
@@ -37,7 +38,7 @@ def read_table(
     elif isinstance(source, str | os.PathLike):
         table = file_table(Path(source), os.fspath(source), sheet, encoding)
     else:
-        raise InputError(f"{shown(source)} is not a table. Give a file's path or a DataFrame.")
+        raise InputError(f"{short_repr(source)} is not a table. Give a file's path or a DataFrame.")
     names = {k: name for k, name in enumerate(table.names) if name}
     for name in names.values():
         table.find(name, "header")
@@ -92,7 +93,11 @@ def _converted(
         values = read_numbers(cells, decimal)
         for code in np.flatnonzero(np.isnan(values)):
             if k in required or cells[code].lower() not in MISSING:
-                fault = f"{shown(cells[code])} is not a finite number" if cells[code] else "the cell is empty"
+                fault = (
+                    f"{short_repr(cells[code])} is not a finite number"
+                    if cells[code]
+                    else "the cell is empty"
+                )
                 place = table.cell(rows[(codes == code).argmax()], k)
                 raise InputError(f"{place}: {fault}. Write a number there, or remove the row.")
         result[names[k]] = values[codes]

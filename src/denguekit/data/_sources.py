@@ -15,8 +15,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._files import read_bytes
-from ..errors import InputError, listing, shown, suggestion
+from .._checks import listing, short_repr, suggestion
+from ..errors import InputError
+from ..files import read_bytes
 from ._delimited import delimited_table
 from ._header import find_header, is_datum, is_footer
 from ._moments import moment
@@ -101,7 +102,7 @@ def _sheet_rows(raw: bytes, place: str, wanted: str | int | None) -> list[list[s
         ) from None
     if not sheets:
         raise InputError(
-            f"{place}: there is no sheet {shown(wanted)}. {suggestion(wanted, book.sheet_names)}"
+            f"{place}: there is no sheet {short_repr(wanted)}. {suggestion(wanted, book.sheet_names)}"
         )
     tables = [name for name, rows in sheets.items() if sum(any(map(is_datum, row)) for row in rows[:100]) > 1]
     if len(tables) > 1:

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, listing, shown
+from .._checks import listing, short_repr
+from ..errors import InputError
 from . import _words
 from ._entries import Entries
 from ._periods import span_labels
@@ -56,7 +57,7 @@ def refuse_mixtures(table: Table, rows: np.ndarray, cell: np.ndarray, labels: Co
             column = table[k].take(rows).merged()
             if len(column.texts) > 1 and combine([cell, column.codes]).max() > combine([cell]).max():
                 raise InputError(
-                    f"{table.place}: rows that differ in column {shown(table.names[k])} should not be added. "
+                    f"{table.place}: rows that differ in column {short_repr(table.names[k])} should not be added. "
                     "Keep some with where=, or split them with by=. "
                     f"Its values are: {listing(sorted(column.texts), 60)}."
                 )
@@ -124,7 +125,7 @@ class Cells:
             total = codes[self.row] == codes[suspects[0]]
             if (codes[suspects] == codes[suspects[0]]).all() and self._added(total).max() == 1:
                 warn(
-                    f"{self.table.cell(suspects[0], k)}: {shown(self.table[k].text(suspects[0]))} is the "
+                    f"{self.table.cell(suspects[0], k)}: {short_repr(self.table[k].text(suspects[0]))} is the "
                     "sum of the other rows in every period, so it was taken for a total and left out."
                 )
                 total &= self._added()[self.cell] > 1

@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 
 from .. import errors
-from ..errors import InputError, listing, shown, suggestion
+from .._checks import listing, short_repr, suggestion
+from ..errors import InputError
 from ._numbers import is_number
 from ._words import DASHES, MISSING, fold, tidy, words
 
@@ -131,11 +132,11 @@ class Table:
                 return found[0]
             if found and names is self.names:
                 raise InputError(
-                    f"{self.place}: {len(found)} columns are named {shown(name)}. Rename all but one."
+                    f"{self.place}: {len(found)} columns are named {short_repr(name)}. Rename all but one."
                 )
         advice = suggestion(name, filter(None, self.names))
         columns = "" if advice.startswith("Choose") else f" The columns are: {self.listing}."
-        raise InputError(f"{self.place}: {option}: there is no column {shown(name)}. {advice}{columns}")
+        raise InputError(f"{self.place}: {option}: there is no column {short_repr(name)}. {advice}{columns}")
 
     def row(self, row: int) -> int:
         """A row's number as the user's editor shows it."""
@@ -143,7 +144,7 @@ class Table:
 
     def cell(self, row: int, position: int) -> str:
         """A cell's place, for a message."""
-        return f"{self.place}, row {self.row(row)}, column {shown(self.names[position] or position + 1)}"
+        return f"{self.place}, row {self.row(row)}, column {short_repr(self.names[position] or position + 1)}"
 
     def locate(self, text: str, positions: Iterable[int]) -> str:
         """The place of the first cell in these columns that holds a text."""

@@ -1,11 +1,10 @@
 from ._appraisal import bound_statements as bound_statements
-from ._bootstrap import MAX_REPLICATES as MAX_REPLICATES
-from ._fit import fit as fit
-from ._fit import planned as planned
-from ._forecast import MAX_PERIODS as MAX_PERIODS
-from ._forecast import Forecast as Forecast
-from ._identifiability import Identifiability as Identifiability
+from ._appraisal import residual_scores as residual_scores
+from ._noise import draw as draw
 from ._observations import Observations as Observations
 from ._phases import phase_periods as phase_periods
+from ._problem import Problem as Problem
+from ._result import LOSSES as LOSSES
 from ._result import Fit as Fit
-from ._uncertainty import Uncertainty as Uncertainty
+from ._runner import Runner as Runner
+from ._space import Space as Space

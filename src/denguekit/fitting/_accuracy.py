@@ -7,9 +7,9 @@ import math
 import numpy as np
 
 from .._core.losses import LEAST_MEAN
+from ..codegen import kernel_for
 from ..model import Model
 from ..solve import Problem as Timing
-from ..solve import kernel_for
 from ._problem import INFEASIBLE, Problem
 from ._runner import Setting
 

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from ._forecast import score_statements
+from ..forecasting import score_statements
+from ..present import format_brief, joined
 from ._noise import NAMES, scores, variance
 from ._observations import Observations
-from ._search import METHODS
-from ._wording import joined, number
+from .search import METHODS
 
 if TYPE_CHECKING:
     from ._result import Fit
@@ -52,18 +52,18 @@ def statements(fit: Fit) -> list[str]:
         f"{aim}{' of the running sums' * fit.cumulative}."
     ]
     for name, row in table.iterrows():
-        text = f"The fit misses {name} by {number(row['mae'])} a period on average"
+        text = f"The fit misses {name} by {format_brief(row['mae'])} a period on average"
         if np.isfinite(row["mape"]):
-            each, summed = number(row["mape"]), number(row["cumulative_mape"])
+            each, summed = format_brief(row["mape"]), format_brief(row["cumulative_mape"])
             text += f": a MAPE of {each}% per period, and {summed}% on running sums"
         found.append(text + ".")
     if fit.dispersion is not None and _excess(fit, fit.dispersion) > 1.1:
         found.append(
             f"Counts scatter by about {100 / fit.dispersion**0.5:.2g}% of their mean on top of Poisson noise "
-            f"(dispersion {number(fit.dispersion)})."
+            f"(dispersion {format_brief(fit.dispersion)})."
         )
     found += [
-        f"{name} is a phase with a period of {number(period, 6)}, so its bounds wrap around."
+        f"{name} is a phase with a period of {format_brief(period, 6)}, so its bounds wrap around."
         for name, period in fit._periods.items()
     ]
     return found + score_statements(fit.score)
@@ -100,7 +100,7 @@ def bound_statements(fit: Fit, point: np.ndarray) -> list[str]:
     """Which values are held by a bound or a constraint. One that has no effect may rest anywhere."""
     space, found = fit._space, []
     held = [
-        f"{name} ({'lower' if side == 'low' else 'upper'}, {number(space.bounds[name][side == 'high'])})"
+        f"{name} ({'lower' if side == 'low' else 'upper'}, {format_brief(space.bounds[name][side == 'high'])})"
         for name, side in zip(space.names, space.axes.on_bounds(point), strict=True)
         if side and name not in fit._local.idle
     ]
@@ -150,7 +150,7 @@ def _of_residuals(fit: Fit) -> list[str]:
         text = "Running sums flatter a fit, because they hide the errors of each period"
         each, summed = table["mape"].mean(), table["cumulative_mape"].mean()
         if each > summed:
-            text += f": the MAPE is {number(summed)}% on them, but {number(each)}% per period"
+            text += f": the MAPE is {format_brief(summed)}% on them, but {format_brief(each)}% per period"
         found.append(text + ".")
     if fit.loss_name in ("poisson", "negbin") and not data.are_counts:
         found.append("The data are not whole numbers, so a count likelihood may misjudge their noise.")
@@ -158,7 +158,7 @@ def _of_residuals(fit: Fit) -> list[str]:
         misses = (local.problem.counts - local.means) ** 2 / variance("poisson", local.means, None)
         if (ratio := misses.sum() / local.freedom) > 1 + 3 * (2 / local.freedom) ** 0.5:
             found.append(
-                f"The counts have {number(ratio)} times the variance that the Poisson likelihood allows, so "
+                f"The counts have {format_brief(ratio)} times the variance that the Poisson likelihood allows, so "
                 "its intervals are too narrow. Use loss='negbin'."
             )
     for name, counts, used, residuals in zip(

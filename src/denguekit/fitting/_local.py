@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from .._core.losses import LEAST_MEAN
+from ..present import joined
 from ._polish import with_best_noise
 from ._problem import INFEASIBLE, Problem
 from ._runner import Setting
-from ._wording import joined
 
 # The precision of an even spread over a unit interval, which is all that the bounds alone say.
 _BOUNDS_PRECISION = 12

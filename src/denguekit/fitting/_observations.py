@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._checks import check_int, check_name, listing, short_repr
 from ..data import period_edges, period_labels, read_cases
-from ..errors import InputError, check_name, listing, shown, whole
+from ..errors import InputError
 from ..model import Model
 
 MAX_COUNTS = 100_000
@@ -33,10 +34,10 @@ class Observations:
         self.outputs = tuple(dict.fromkeys(matched.values()))
         self.output = np.array([self.outputs.index(name) for name in matched.values()], np.intp)
         # A flow over a period is found at its end, and a level at its start.
-        self.is_flow = np.array([name in model._structure.flows for name in matched.values()])
+        self.is_flow = np.array([name in model.spec.flows for name in matched.values()])
         self.edges = period_edges(self.cases, model.time_unit)
         self.counts = np.array([self._numbers(row, model) for row in range(len(self.series))])
-        self.holdout = whole(holdout, "holdout", 0, len(cases) - 1)
+        self.holdout = check_int(holdout, "holdout", 0, len(cases) - 1)
         self.fitted_periods = len(cases) - self.holdout
         self.used = ~np.isnan(self.counts)
         self.used[:, self.fitted_periods :] = False
@@ -69,11 +70,11 @@ class Observations:
         wrong = ~np.isfinite(numbers) & column.notna().to_numpy()
         if wrong.any():
             raise InputError(
-                f"{self.place(row, int(wrong.argmax()))}: {shown(column.iloc[wrong.argmax()])} is not a "
+                f"{self.place(row, int(wrong.argmax()))}: {short_repr(column.iloc[wrong.argmax()])} is not a "
                 "finite number. Correct it, or mark it as missing with NaN."
             )
-        structure, output = model._structure, self.outputs[self.output[row]]
-        may_be_negative = output in structure.signed or (structure.signed and output not in structure.states)
+        spec, output = model.spec, self.outputs[self.output[row]]
+        may_be_negative = output in spec.signed or (spec.signed and output not in spec.states)
         if (numbers < 0).any() and not may_be_negative:
             period = int((numbers < 0).argmax())
             raise InputError(
@@ -95,22 +96,24 @@ def _frame(cases: Any) -> pd.DataFrame:
         return cases.to_frame("cases" if cases.name is None else cases.name)
     if not isinstance(cases, pd.DataFrame):
         raise InputError(
-            f"cases: {shown(cases)} is not a table of counts. Give what read_cases returns, a file's path, "
+            f"cases: {short_repr(cases)} is not a table of counts. Give what read_cases returns, a file's path, "
             "or a DataFrame with a row a period."
         )
     names = pd.Index(map(str, cases.columns))
     if names.has_duplicates:
-        raise InputError(f"cases: two columns are called {shown(names[names.duplicated()][0])}. Rename one.")
+        raise InputError(
+            f"cases: two columns are called {short_repr(names[names.duplicated()][0])}. Rename one."
+        )
     return cases
 
 
 def _matched(model: Model, columns: list[Any], observe: Any) -> dict[Any, str]:
     """The output that each column to be fitted is compared with."""
-    outputs = [*model.observables, *model._structure.states]
+    outputs = [*model.observables, *model.spec.states]
     if observe is None:
         if columns and all(column in outputs for column in columns):
             return {column: column for column in columns}
-        candidates = list(model._structure.flows or model.observables or outputs)
+        candidates = list(model.spec.flows or model.observables or outputs)
         if len(columns) == 1 == len(candidates):
             return {columns[0]: candidates[0]}
     elif isinstance(observe, Mapping) and observe:
@@ -121,7 +124,7 @@ def _matched(model: Model, columns: list[Any], observe: Any) -> dict[Any, str]:
         return {by_name[str(column)]: output for column, output in observe.items()}
     elif isinstance(observe, str) and len(columns) == 1:
         return _matched(model, columns, {columns[0]: observe})
-    fault = "it is not clear" if observe is None else f"{shown(observe)} does not say"
+    fault = "it is not clear" if observe is None else f"{short_repr(observe)} does not say"
     raise InputError(
         f"observe: {fault} what the columns ({listing(columns)}) are counts of. Give "
         f"observe={{column: output}}, with outputs from: {listing(outputs)}."

@@ -7,7 +7,8 @@ import math
 from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
-from ..model import Expr, Model, fold, initial, names_in, number, replace, symbol, walk
+from ..expressions import Expr, fold, names_in, number, replace, symbol, walk
+from ..model import Model, initial
 
 # Bounds such as [0, 365], [1, 52] or [0, 6.28] mean a whole period, though they fall a little short of it.
 _LEAST_SHARE = 0.975
@@ -35,34 +36,34 @@ def phase_periods(
     A phase provably leaves the equations, the `outputs` and the `rules` as they are when a period is added to
     it, whatever the other values in `bounds`.
     """
-    structure = model._structure
-    observables = structure.levels | structure.flows
+    spec = model.spec
+    observables = spec.levels | spec.flows
     roots = [
-        *structure.equations.values(),
+        *spec.equations.values(),
         *(observables.get(name, symbol(name)) for name in outputs),
         *rules,
     ]
-    in_angles = set(names_in(_angles([*roots, *structure.starts.values()])))
+    in_angles = set(names_in(_angles([*roots, *spec.starts.values()])))
     # A value can also reach an angle through an initial value.
-    is_direct = in_angles.isdisjoint([*structure.states, *structure.starts])
+    is_direct = in_angles.isdisjoint([*spec.states, *spec.starts])
     # The order acts on the solution without appearing in the equations.
     candidates = [name for name in bounds if name != model.order and (name in in_angles or not is_direct)]
     if not candidates:
         return {}
     known = {
         symbol(name): number(value)
-        for name, value in model._values.items()
-        if not (name in bounds or name in model._series or math.isnan(value))
+        for name, value in model.inputs.values.items()
+        if not (name in bounds or name in model.inputs.series or math.isnan(value))
     }
-    for name, node in structure.starts.items():
+    for name, node in spec.starts.items():
         if name not in bounds and symbol(name) not in known:
             known[symbol(name)] = replace([node], known)[0]
-    starts = replace([symbol(initial(state)) for state in structure.states], known)
+    starts = replace([symbol(initial(state)) for state in spec.states], known)
     roots = replace(roots, known)
     periods = {}
     for name in candidates:
         low, high = bounds[name]
-        if period := _period(name, roots, starts, structure.states, high - low):
+        if period := _period(name, roots, starts, spec.states, high - low):
             periods[name] = high - low if math.isclose(period, high - low, rel_tol=1e-9) else period
     return periods
 

@@ -11,21 +11,20 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from .._checks import listing
 from ..data import period_labels
-from ..errors import listing
+from ..files import json_ready
+from ..forecasting import Forecast, holdout_score, predictions
 from . import _appraisal
-from ._forecast import Forecast, holdout_score, predictions
 from ._local import Local
 from ._polish import polish
 from ._problem import INFEASIBLE, Problem
 from ._runner import Setting
-from ._wording import json_ready
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from ._identifiability import Identifiability
-    from ._uncertainty import Uncertainty
+    from .uncertainty import Identifiability, Uncertainty
 
 LOSSES = {
     "sse": "sum of squares",
@@ -232,7 +231,7 @@ class Fit:
 
     def identifiability(self, names: Sequence[str] | None = None, *, level: float = 0.95) -> Identifiability:
         """Profile-likelihood intervals for the named values, or all, and what the data cannot determine."""
-        from ._identifiability import identifiability
+        from .uncertainty import identifiability
 
         return identifiability(self, names, level)
 
@@ -250,7 +249,7 @@ class Fit:
         The work runs on `threads`, or on `executor`: a ``concurrent.futures`` executor or a Dask client.
         Neither changes the result.
         """
-        from ._bootstrap import bootstrap
+        from .uncertainty import bootstrap
 
         return bootstrap(self, replicates, level, seed, threads, executor)
 
@@ -268,7 +267,7 @@ class Fit:
         By default the chains run until they pass the diagnostics, for at most 5,000 steps. At most `samples`
         evenly spaced draws are kept.
         """
-        from ._mcmc import mcmc
+        from .uncertainty import mcmc
 
         return mcmc(self, steps, walkers, samples, level, seed)
 
@@ -285,13 +284,13 @@ class Fit:
 
     def plot_residuals(self) -> Figure:
         """Standardised residuals over time, and against the normal quantiles that they should follow."""
-        from ._plots import plot_residuals
+        from ..present.plots import plot_residuals
 
         return plot_residuals(self)
 
     def plot_progress(self) -> Figure:
         """The least loss after each generation or iteration."""
-        from ._plots import plot_progress
+        from ..present.plots import plot_progress
 
         return plot_progress(
             self.history, self.loss, f"{'cumulative ' * self.cumulative}{LOSSES[self.loss_name]}"

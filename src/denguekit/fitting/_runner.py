@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from .._findings import Finding
 from ..model import initial
 from ..solve import NEGATIVE, Solver
 from ._space import Space
@@ -42,9 +43,9 @@ class Runner:
 
     def _start_negative(self, samples: np.ndarray) -> np.ndarray:
         model, _, names, _ = self._problem
-        values, structure = model._resolved(dict(zip(names, samples.T, strict=True))), model._structure
-        starts = np.array([np.broadcast_to(values[initial(name)], len(samples)) for name in structure.states])
-        unsigned = [name not in structure.signed for name in structure.states]
+        values, spec = model.inputs.resolve(dict(zip(names, samples.T, strict=True))), model.spec
+        starts = np.array([np.broadcast_to(values[initial(name)], len(samples)) for name in spec.states])
+        unsigned = [name not in spec.signed for name in spec.states]
         return (starts[unsigned] < -1e-3 * np.abs(starts).max(axis=0)).any(axis=0)
 
     def _solved(self, samples: np.ndarray, threads: int) -> tuple[np.ndarray, np.ndarray]:
@@ -56,8 +57,9 @@ class Runner:
         self._has_failures = self._has_failures or bool(np.count_nonzero(status))
         return values, status
 
-    def warn_of_uncounted_flows(self, stacklevel: int) -> None:
-        self._solvers[0].warn_of_uncounted_flows(stacklevel + 1)
+    @property
+    def findings(self) -> tuple[Finding, ...]:
+        return self._solvers[0].findings
 
     @functools.cached_property
     def tails(self) -> Solver | None:

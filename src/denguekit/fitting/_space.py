@@ -8,8 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, interval, shown
-from ..model import Expr, Model, evaluate, names_in, parse
+from .._checks import interval, short_repr
+from ..errors import InputError
+from ..expressions import Expr, evaluate, names_in, parse
+from ..model import Model
 from ._axes import Axes
 from ._phases import phase_periods
 
@@ -63,7 +65,7 @@ class Space:
 
     def start(self) -> np.ndarray:
         """The point nearest to the model's own values."""
-        values = self.model._resolved()
+        values = self.model.inputs.resolve()
         return self.axes.points(np.array([values[name] for name in self.names], float))
 
     def scatter(self, count: int, rng: np.random.Generator) -> np.ndarray:
@@ -82,7 +84,7 @@ class Space:
         slack = np.empty((*points.shape[:-1], len(self.rules)))
         if self.rules:
             free = dict(zip(self.names, np.moveaxis(self.axes.values(points), -1, 0), strict=True))
-            for rule, column in enumerate(evaluate(self._slacks, self.model._resolved(free))):
+            for rule, column in enumerate(evaluate(self._slacks, self.model.inputs.resolve(free))):
                 slack[..., rule] = column
         return np.nan_to_num(slack, nan=-1e100, posinf=1e100, neginf=-1e100) if self.rules else slack
 
@@ -128,10 +130,12 @@ def _bounds(model: Model, free: Any) -> dict[str, tuple[float, float]]:
     if isinstance(free, set | frozenset):
         free = sorted(free, key=str)  # A set's order changes between processes, and the fit would with it.
     if not isinstance(free, Iterable):
-        raise InputError(f"free: {shown(free)} names nothing. Give names, or names with bounds, {example}.")
+        raise InputError(
+            f"free: {short_repr(free)} names nothing. Give names, or names with bounds, {example}."
+        )
     bounds = {}
     for name, given in free.items() if isinstance(free, Mapping) else ((name, True) for name in free):
-        model._check_slot(name, "free")
+        model.spec.check_slot(name, "free")
         if given is True or given is None:
             given = model.bounds.get(name) or model.valid.get(name)
             if given is None or not np.isfinite(given).all():
@@ -148,7 +152,7 @@ def _bounds(model: Model, free: Any) -> dict[str, tuple[float, float]]:
                 f"free, {name}: the bounds [{low:g}, {high:g}] let the order go outside (0, 1]. "
                 "Give bounds such as [0.5, 1]."
             )
-        model._check_range(name, low, high)
+        model.spec.check_range(name, low, high)
     if not 0 < len(bounds) <= MAX_FREE:
         raise InputError(f"free: {len(bounds)} values will not do. Name from 1 to {MAX_FREE}, {example}.")
     return bounds
@@ -160,14 +164,14 @@ def _texts(constraints: Any) -> tuple[str, ...]:
     for text in texts:
         if not isinstance(text, str):
             raise InputError(
-                f"constraints: {shown(text)} is not text. Write each one like 'beta_1 > beta_2'."
+                f"constraints: {short_repr(text)} is not text. Write each one like 'beta_1 > beta_2'."
             )
     return texts
 
 
 def _slacks(text: str, model: Model) -> list[Expr]:
     """Expressions that are at least 0 where a comparison, or a chain of them, holds."""
-    place = f"constraint {shown(text)}"
+    place = f"constraint {short_repr(text)}"
     parts = _COMPARISON.split(text)
     if len(parts) < 3 or any("=" in part for part in parts[::2]):
         raise InputError(
@@ -176,7 +180,7 @@ def _slacks(text: str, model: Model) -> list[Expr]:
         )
     sides = [parse(part, place) for part in parts[::2]]
     for name in names_in(sides):
-        model._check_slot(name, place)
+        model.spec.check_slot(name, place)
     tiny = float(np.finfo(float).tiny)
     return [
         (left - right if sign[0] in ">≥" else right - left) - (tiny if sign in ("<", ">") else 0)

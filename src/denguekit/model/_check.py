@@ -9,14 +9,14 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
-from .._files import check_format
+from .._checks import check_name, finite, interval, positive, short_repr, suggestion
 from ..data import DAYS
-from ..errors import InputError, check_name, finite, interval, positive, shown, suggestion
-from ._expression import ZERO, Expr, apply, names_in, number, symbol, walk
-from ._parse import FUNCTIONS, parse
+from ..errors import InputError
+from ..expressions import FUNCTIONS, ZERO, Expr, apply, names_in, number, parse, symbol, walk
+from ..files import check_format
 from ._pontryagin import MEASURES
 from ._series import Series, series_from
-from ._structure import Objective, Structure, initial
+from ._spec import ModelSpec, Objective, initial
 
 FORMAT = 2
 MAX_STATES = 1_000
@@ -48,7 +48,7 @@ class Reader:
         self.values: dict[str, float] = {}
         self.series: dict[str, Series] = {}
         self.written_out: dict[Expr, Expr] = {}
-        self.structure = self.read(folder)
+        self.spec = self.read(folder)
 
     def section(self, title: str) -> dict[str, Any]:
         return self.table.get(title, {})
@@ -60,7 +60,9 @@ class Reader:
         for key, entry in self.table.items():
             check_name(key, (*_SETTINGS, *_TABLES), self.place, "key")
             if key in _TABLES and not isinstance(entry, dict):
-                raise InputError(f"{self.place}: {key} is {shown(entry)}. Make it a table, headed [{key}].")
+                raise InputError(
+                    f"{self.place}: {key} is {short_repr(entry)}. Make it a table, headed [{key}]."
+                )
         check_format(self.table, FORMAT, self.place)
         if "time_unit" not in self.table:
             raise InputError(
@@ -81,7 +83,7 @@ class Reader:
                 place = f"{self.place}, [{title}]"
                 if not re.fullmatch(r"[^\W\d]\w{0,99}", name):
                     raise InputError(
-                        f"{place}: {shown(name)} is not a name. Use up to 100 letters, digits and underscores, "
+                        f"{place}: {short_repr(name)} is not a name. Use up to 100 letters, digits and underscores, "
                         "starting with a letter."
                     )
                 if name in (*FUNCTIONS, "t", "pi"):
@@ -95,7 +97,7 @@ class Reader:
 
     def text(self, entry: object, place: str) -> str:
         if not isinstance(entry, str):
-            raise InputError(f"{place}: {shown(entry)} is not text. Put it in quotes.")
+            raise InputError(f"{place}: {short_repr(entry)} is not text. Put it in quotes.")
         return entry
 
     def described(
@@ -142,7 +144,7 @@ class Reader:
         for name in names_in([node]):
             if name not in self.known:
                 raise InputError(
-                    f'{place}: unknown name {shown(name)} in "{shown(entry, 200)[1:-1]}". '
+                    f'{place}: unknown name {short_repr(name)} in "{short_repr(entry, 200)[1:-1]}". '
                     + suggestion(name, self.known)
                 )
         return node
@@ -157,11 +159,13 @@ class Reader:
     def expression(self, entry: object, place: str, allowed: Collection[str] | None = None) -> Expr:
         node = self.expand(self.parsed(entry, place))
         if not math.isfinite(node.value):
-            raise InputError(f"{place}: {shown(entry)} is {node.value}, which is not finite. Correct it.")
+            raise InputError(
+                f"{place}: {short_repr(entry)} is {node.value}, which is not finite. Correct it."
+            )
         for name in names_in([node]) if allowed is not None else ():
             if allowed is not None and name not in allowed:
                 rule = "numbers and parameters" if allowed else "numbers, or move it to [definitions]"
-                raise InputError(f"{place}: {shown(entry)} depends on {name!r}. Here, use only {rule}.")
+                raise InputError(f"{place}: {short_repr(entry)} depends on {name!r}. Here, use only {rule}.")
         return node
 
     def in_order(self, nodes: dict[str, Expr], title: str) -> list[str]:
@@ -170,7 +174,7 @@ class Reader:
         try:
             return list(graphlib.TopologicalSorter(uses).static_order())
         except graphlib.CycleError as error:
-            circle = shown(" → ".join(reversed(error.args[1])), 200)[1:-1]
+            circle = short_repr(" → ".join(reversed(error.args[1])), 200)[1:-1]
             raise InputError(
                 f"{self.place}, [{title}]: circular definitions: {circle}. Write one of them without the others."
             ) from None
@@ -194,7 +198,7 @@ class Reader:
                 starts[initial(name)] = node
             flag = entry.get("signed", False) if isinstance(entry, dict) else False
             if not isinstance(flag, bool):
-                raise InputError(f"{place}: signed is {shown(flag)}. Give true or false.")
+                raise InputError(f"{place}: signed is {short_repr(flag)}. Give true or false.")
             if flag or node.value < 0:
                 signed.add(name)
         return {name: starts[name] for name in self.in_order(starts, "states")}, frozenset(signed)
@@ -204,7 +208,7 @@ class Reader:
         for name, entry in self.section("controls").items():
             place = self.at("controls", name)
             if not isinstance(entry, dict) or "bounds" not in self.described(entry, name, place, ["bounds"]):
-                raise InputError(f"{place}: {shown(entry)} has no bounds. Write {{ bounds = [0, 1] }}.")
+                raise InputError(f"{place}: {short_repr(entry)} has no bounds. Write {{ bounds = [0, 1] }}.")
             # A control may be unbounded on either side.
             controls[name] = interval(entry["bounds"], place, open_ended=True)
             self.values[name] = 0.0
@@ -223,7 +227,7 @@ class Reader:
             fields = self.described(entry, name, place, kinds) if isinstance(entry, dict) else {}
             if len(given := [kind for kind in kinds if kind in fields]) != 1:
                 raise InputError(
-                    f'{place}: {shown(entry)} must be {{ flow = "..." }} or {{ level = "..." }}.'
+                    f'{place}: {short_repr(entry)} must be {{ flow = "..." }} or {{ level = "..." }}.'
                 )
             kinds[given[0]][name] = self.expression(fields[given[0]], place)
         return kinds
@@ -244,7 +248,7 @@ class Reader:
         }
         return Objective(nodes.pop("cost", ZERO), nodes.pop("terminal_cost", ZERO), nodes)
 
-    def read(self, folder: Path) -> Structure:
+    def read(self, folder: Path) -> ModelSpec:
         table = self.table
         definitions = self.read_definitions()
         for name in self.parameters:
@@ -274,7 +278,7 @@ class Reader:
             check_name(name, self.parameters, f"{self.place}, importation", "parameter")
         self.about[""] = self.text(table.get("about", ""), f"{self.place}, about")
         observables = self.read_observables()
-        return Structure(
+        return ModelSpec(
             table=table,
             place=self.place,
             name=self.text(table.get("name", Path(self.place).stem), f"{self.place}, name"),

@@ -10,9 +10,20 @@ from collections import ChainMap
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
-from ._derive import derivative
-from ._expression import TIME, ZERO, Expr, apply, dependents, names_in, replace, substitute, symbol, walk
-from ._structure import Structure, initial
+from ..expressions import (
+    TIME,
+    ZERO,
+    Expr,
+    apply,
+    dependents,
+    derivative,
+    names_in,
+    replace,
+    substitute,
+    symbol,
+    walk,
+)
+from ._spec import ModelSpec, initial
 
 # Inputs that describe the stretch between two edges: a time well inside it as far as the edges known beforehand go,
 # the time of the series' last point, and a time just after its start.
@@ -81,14 +92,12 @@ def by_stretch(
     )
 
 
-def without_clocks(roots: Sequence[Expr], structure: Structure, fixed: Collection[str]) -> list[Expr]:
+def without_clocks(roots: Sequence[Expr], spec: ModelSpec, fixed: Collection[str]) -> list[Expr]:
     """The roots with each state whose rate is constant written in terms of time, so that its edges are seen."""
-    varying = dependents(
-        structure.equations.values(), set(names_in(structure.equations.values())) - set(fixed)
-    )
+    varying = dependents(spec.equations.values(), set(names_in(spec.equations.values())) - set(fixed))
     clocks = {
         state: symbol(initial(state)) + rate * TIME
-        for state, rate in structure.equations.items()
+        for state, rate in spec.equations.items()
         if rate not in varying and rate is not ZERO
     }
     return substitute(roots, clocks)

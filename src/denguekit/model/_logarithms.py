@@ -9,10 +9,9 @@ from __future__ import annotations
 
 import dataclasses
 
-from ._expression import ONE, TIME, Expr, apply, fold, substitute, symbol, total
+from ..expressions import ONE, TIME, Expr, apply, fold, stable, substitute, symbol, total
 from ._model import Model
-from ._stable import stable
-from ._structure import Structure, initial
+from ._spec import ModelSpec, initial
 
 _TURN = 1e-60
 _FAR = 400  # the largest difference in depth that a flow is followed across
@@ -27,11 +26,13 @@ _Terms = dict[tuple[str, ...], Expr]
 
 def in_logarithms(model: Model) -> Model:
     """The same model, with the same slots. Each state is now an observable, named by `level_of`."""
-    structure = model._structure
-    if "logarithms" not in structure.derived:
-        structure.derived.setdefault("logarithms", _rescaled(structure))
-    depths = {initial(_depth(state)): 1.0 for state in structure.states}
-    return Model(structure.derived["logarithms"], {**model._values, **depths}, model._series, model._horizon)
+    spec = model.spec
+    if "logarithms" not in spec.derived:
+        spec.derived.setdefault("logarithms", _rescaled(spec))
+    depths = {initial(_depth(state)): 1.0 for state in spec.states}
+    return Model(
+        spec.derived["logarithms"], {**model.inputs.values, **depths}, model.inputs.series, model.horizon
+    )
 
 
 def level_of(state: str) -> str:
@@ -42,9 +43,9 @@ def _depth(state: str) -> str:
     return f"depth({state})"
 
 
-def _rescaled(structure: Structure) -> Structure:
-    states = structure.states
-    varying = (*states, *structure.forcing, "t")
+def _rescaled(spec: ModelSpec) -> ModelSpec:
+    states = spec.states
+    varying = (*states, *spec.forcing, "t")
     exponents = {state: 1 - symbol(_depth(state)) for state in states}
     values = {state: symbol(state) * apply("exp", exponents[state]) for state in states}
 
@@ -55,9 +56,7 @@ def _rescaled(structure: Structure) -> Structure:
         return value, (_expanded(node, parts) if parts else None) or {(): value}
 
     mantissas, depths = {}, {}
-    for state, (_, terms) in zip(
-        states, fold(stable(structure.equations.values(), varying), visit), strict=True
-    ):
+    for state, (_, terms) in zip(states, fold(stable(spec.equations.values(), varying), visit), strict=True):
         rate = total(_scaled(term, key, state, exponents) for key, term in terms.items())
         rate = apply(
             "min", rate, _FASTEST / (TIME + 1e-100) * apply("abs", symbol(state)) + 1e300 * _is_zero(state)
@@ -71,13 +70,13 @@ def _rescaled(structure: Structure) -> Structure:
         return dict(zip(nodes, substitute(stable(nodes.values(), varying), values), strict=True))
 
     return dataclasses.replace(
-        structure,
-        table={"logarithms of": structure.table},
+        spec,
+        table={"logarithms of": spec.table},
         states=(*states, *depths),
         equations=mantissas | depths,
-        signed=structure.signed | set(depths),
-        levels=in_values(structure.levels) | {level_of(state): value for state, value in values.items()},
-        flows=in_values(structure.flows),
+        signed=spec.signed | set(depths),
+        levels=in_values(spec.levels) | {level_of(state): value for state, value in values.items()},
+        flows=in_values(spec.flows),
         definitions={},
         new_infections={},
         objective=None,

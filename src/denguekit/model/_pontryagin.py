@@ -5,10 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from ..errors import InputError
-from ._derive import derivative, gradient
-from ._expression import Expr, symbol, total
+from ..expressions import Expr, derivative, gradient, symbol, total
+from ._spec import ModelSpec, Objective
 from ._spending import spending
-from ._structure import Objective, Structure
 
 MEASURES = ("control_cost", "burden", "recovered", "incidence")
 
@@ -33,26 +32,26 @@ def costate(name: str) -> str:
     return f"lambda({name})"
 
 
-def objective_of(structure: Structure) -> Objective:
+def objective_of(spec: ModelSpec) -> Objective:
     """The objective of a control problem, or a refusal."""
-    if structure.objective is None:
+    if spec.objective is None:
         raise InputError(
-            f"{structure.place}: there is no objective. Add an [objective] table with a horizon and a cost."
+            f"{spec.place}: there is no objective. Add an [objective] table with a horizon and a cost."
         )
-    return structure.objective
+    return spec.objective
 
 
-def measures(structure: Structure) -> dict[str, Expr]:
+def measures(spec: ModelSpec) -> dict[str, Expr]:
     """Those of `MEASURES` that a control problem has."""
-    objective = objective_of(structure)
-    return {"control_cost": spending(objective.cost, structure.controls).rate, **objective.measures}
+    objective = objective_of(spec)
+    return {"control_cost": spending(objective.cost, spec.controls).rate, **objective.measures}
 
 
-def pontryagin(structure: Structure) -> Pontryagin:
-    objective = objective_of(structure)
-    states, controls = structure.states, tuple(structure.controls)
+def pontryagin(spec: ModelSpec) -> Pontryagin:
+    objective = objective_of(spec)
+    states, controls = spec.states, tuple(spec.controls)
     costates = tuple(map(costate, states))
-    hamiltonian = objective.cost + total(symbol(costate(x)) * f for x, f in structure.equations.items())
+    hamiltonian = objective.cost + total(symbol(costate(x)) * f for x, f in spec.equations.items())
     slope = gradient(hamiltonian, controls)
     return Pontryagin(
         costates=costates,

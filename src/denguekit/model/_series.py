@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from .._files import beside
-from ..errors import InputError, check_name, positive, shown
+from .._checks import check_name, positive, short_repr
+from ..errors import InputError
+from ..files import beside
 
 _KEYS = ("times", "values", "file", "time", "value", "start", "interpolation", "repeat", "about", "unit")
 
@@ -61,7 +62,9 @@ def series_from(given: Any, place: str, time_unit: str, folder: Path = Path()) -
     elif isinstance(given, tuple | list) and len(given) == 2:
         given = {"times": given[0], "values": given[1]}
     if not isinstance(given, Mapping) or ("file" in given) == ("times" in given and "values" in given):
-        raise InputError(f"{place}: {shown(given)} is not a series. Give times and values, or else a file.")
+        raise InputError(
+            f"{place}: {short_repr(given)} is not a series. Give times and values, or else a file."
+        )
     for key in given:
         check_name(key, _KEYS, place, "key")
     times, values = _read(given, place, folder) if "file" in given else (given["times"], given["values"])
@@ -90,7 +93,9 @@ def _read(given: Mapping[str, Any], place: str, folder: Path) -> tuple[Any, Any]
     # A table's headings are read with plain spaces.
     time, value = (name.replace("\xa0", " ") if isinstance(name, str) else name for name in named)
     if len(columns) != 2 and not ("time" in given and "value" in given):
-        raise InputError(f"{place}: {path} has the columns {shown(columns)}. Name two, as time and value.")
+        raise InputError(
+            f"{place}: {path} has the columns {short_repr(columns)}. Name two, as time and value."
+        )
     for column in (time, value):
         check_name(column, columns, f"{place}, {path}", "column")
     table = read_table(path, numeric=[value])
@@ -111,7 +116,7 @@ def _elapsed(times: Any, start: object, place: str, time_unit: str) -> Any:
         origin = dates[0] if start is None else pd.to_datetime(str(start), format="ISO8601")
     except (ValueError, IndexError):
         raise InputError(
-            f"{place}: the times, which start {shown(list(times[:2]))}, are not all numbers or all dates. "
+            f"{place}: the times, which start {short_repr(list(times[:2]))}, are not all numbers or all dates. "
             "Give numbers in the model's time unit, or dates as 2024-01-31."
         ) from None
     return (dates - origin) / pd.Timedelta(days=DAYS[time_unit])
@@ -123,7 +128,7 @@ def _numbers(items: Any, place: str) -> np.ndarray:
     except (TypeError, ValueError, OverflowError):
         array = np.empty(0)
     if array.ndim != 1 or not array.size:
-        raise InputError(f"{place}: {shown(items)} is not a list of numbers. Give one or more.")
+        raise InputError(f"{place}: {short_repr(items)} is not a list of numbers. Give one or more.")
     if (bad := np.flatnonzero(~np.isfinite(array))).size:
         raise InputError(
             f"{place}: entry {bad[0] + 1} is {array[bad[0]]}. Give finite numbers, with no gaps."

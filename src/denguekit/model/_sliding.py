@@ -10,42 +10,41 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Iterable
 
-from ._expression import Expr, apply, dependents, fold, substitute, symbol, walk
+from ..expressions import Expr, apply, dependents, fold, stable, substitute, symbol, walk
 from ._model import Model
-from ._stable import stable
-from ._structure import Structure, initial
+from ._spec import ModelSpec, initial
 
 
-def can_slide(structure: Structure) -> bool:
+def can_slide(spec: ModelSpec) -> bool:
     """Whether the equations hold a `step` that depends on a state."""
-    moving = dependents(structure.equations.values(), structure.states)
-    return any(node.op == "step" and node in moving for node in walk(structure.equations.values()))
+    moving = dependents(spec.equations.values(), spec.states)
+    return any(node.op == "step" and node in moving for node in walk(spec.equations.values()))
 
 
 def with_ramps(model: Model, width: float) -> Model:
     """The same model, with each such step rising over this share of the size of its argument's terms."""
-    structure, key = model._structure, ("ramps", width)
-    if key not in structure.derived:
+    spec, key = model.spec, ("ramps", width)
+    if key not in spec.derived:
         equations, flows, levels = (
-            dict(zip(table, _ramped(table.values(), structure, width), strict=True))
-            for table in (structure.equations, structure.flows, structure.levels)
+            dict(zip(table, _ramped(table.values(), spec, width), strict=True))
+            for table in (spec.equations, spec.flows, spec.levels)
         )
         ramped = dataclasses.replace(
-            structure,
-            table={"ramps of": structure.table},
+            spec,
+            table={"ramps of": spec.table},
             equations=equations,
             flows=flows,
             levels=levels,
             derived={},
         )
-        structure.derived.setdefault(key, ramped)
-    return Model(structure.derived[key], model._values, model._series, model._horizon)
+        spec.derived.setdefault(key, ramped)
+    return Model(spec.derived[key], model.inputs.values, model.inputs.series, model.horizon)
 
 
-def _ramped(roots: Iterable[Expr], structure: Structure, width: float) -> list[Expr]:
+def _ramped(roots: Iterable[Expr], spec: ModelSpec, width: float) -> list[Expr]:
     roots = stable(roots)
-    moving = dependents(roots, structure.states)
-    at_start = {"t": 0.0} | {state: symbol(initial(state)) for state in structure.states}
+    moving = dependents(roots, spec.states)
+    at_start = {"t": 0.0} | {state: symbol(initial(state)) for state in spec.states}
 
     def visit(node: Expr, args: list[Expr]) -> Expr:
         if node.op != "step" or node not in moving:

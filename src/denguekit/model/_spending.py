@@ -6,7 +6,7 @@ import itertools
 from collections.abc import Collection
 from typing import NamedTuple
 
-from ._expression import ZERO, Expr, apply, dependents, fold, substitute, total
+from ..expressions import ZERO, Expr, apply, dependents, fold, substitute, total
 
 _MOST_TERMS = 4096
 _RISING = ("exp", "expm1", "log", "log1p", "sqrt", "tanh", "step", "abs", "add", "mul", "min", "max")

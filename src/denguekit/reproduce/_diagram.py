@@ -9,9 +9,9 @@ import numpy as np
 import sympy
 from matplotlib.figure import Figure
 
-from .._figures import COLOURS, GREY, entitle, panels
-from ..analysis import to_sympy
-from ..model import Model, fold, parse
+from ..expressions import fold, parse, to_sympy
+from ..model import Model
+from ..present.plots import COLOURS, GREY, entitle, panels
 
 # From a state to a state. None is the world outside the model.
 Flows = dict[tuple[str | None, str | None], Any]
@@ -34,7 +34,7 @@ def flows_of(model: Model) -> Flows:
     entries. An entry that still holds a state, such as logistic growth, is birth and not movement.
     """
     states = {name: sympy.Symbol(name) for name in model.states}
-    texts = model._structure.table["equations"]
+    texts = model.spec.table["equations"]
     sides = {name: _uncontrolled(model, texts[name]) for name in states}
     flows: Flows = {}
     births = dict.fromkeys(states, sympy.Integer(0))
@@ -62,7 +62,7 @@ def plot_flows(model: Model, places: Mapping[str, Sequence[float]]) -> Figure:
     axis.set_axis_off()
     boxes = {}
     for name, point in at.items():
-        colour = COLOURS[name in model._structure.new_infections]
+        colour = COLOURS[name in model.spec.new_infections]
         box = {"boxstyle": "round,pad=0.5", "facecolor": (colour, 0.15), "edgecolor": colour}
         boxes[name] = axis.text(
             *point, _maths(sympy.Symbol(name)), ha="center", va="center", size=12, bbox=box
@@ -110,7 +110,7 @@ def _forces(model: Model, flows: Flows) -> str:
     used = {str(symbol) for pair, rate in flows.items() if all(pair) for symbol in rate.free_symbols}
     return "      ".join(
         _maths(sympy.Eq(sympy.Symbol(name), _uncontrolled(model, text), evaluate=False))
-        for name, text in model._structure.table["definitions"].items()
+        for name, text in model.spec.table["definitions"].items()
         if name in used
     )
 

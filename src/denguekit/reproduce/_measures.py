@@ -9,17 +9,19 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from .. import analysis, control
-from ..model import Model, evaluate, parse
+import denguekit as dk
+
+from ..expressions import evaluate, parse
+from ..model import Model
 from ._paper import Paper
 
 _FULL_EFFORT = 0.99
 
 # Models are hashable, and the cells of a table ask for the same few results.
-_compared = functools.cache(control.compare_strategies)
-_indices = functools.cache(analysis.sensitivity_indices)
-_equilibria = functools.cache(analysis.equilibria)
-_threshold = functools.cache(analysis.threshold)
+_compared = functools.cache(dk.compare_strategies)
+_indices = functools.cache(dk.sensitivity_indices)
+_equilibria = functools.cache(dk.equilibria)
+_threshold = functools.cache(dk.threshold)
 
 
 class Cell(NamedTuple):
@@ -31,7 +33,7 @@ class Cell(NamedTuple):
     model: Model
 
 
-def _comparison(cell: Cell) -> control.Comparison:
+def _comparison(cell: Cell) -> dk.Comparison:
     values = cell.options.get("baseline")
     return _compared(cell.model, baseline=cell.model.with_values(values) if values else None)
 
@@ -46,7 +48,7 @@ def _icer(cell: Cell) -> float:
     pair = cell.rows[max(position - 1, 0) : position + 1]
     table = comparison.table.join(comparison.errors.add_suffix("_error")).loc[pair]
     baseline = pair[0] if position else None
-    steps = control.icer_steps(table, baseline=baseline, cost="objective", effect="burden_averted")
+    steps = dk.icer_steps(table, baseline=baseline, cost="objective", effect="burden_averted")
     return steps["icer_1"][cell.row]
 
 
@@ -76,7 +78,7 @@ def _mape(cell: Cell) -> float:
 def _formula(cell: Cell) -> float:
     formulas = cell.options["formulas"]
     text = formulas.get(cell.row) or formulas[cell.column]
-    return evaluate([parse(text, cell.row)], cell.model._resolved())[0]
+    return evaluate([parse(text, cell.row)], cell.model.inputs.resolve())[0]
 
 
 def _most_roots(cell: Cell) -> int:
@@ -90,7 +92,7 @@ def _equilibrium(cell: Cell) -> float | str:
 
 
 def _fate(cell: Cell) -> str:
-    [endemic] = analysis.basins(cell.model, pd.DataFrame([dict(cell.model.states)]))["endemic"]
+    [endemic] = dk.basins(cell.model, pd.DataFrame([dict(cell.model.states)]))["endemic"]
     return "endemic" if endemic else "disease-free"
 
 
@@ -102,7 +104,7 @@ MEASURES: dict[str, Callable[[Cell], float | str]] = {
     "formula": _formula,
     "fitted": lambda cell: cell.paper.fit.values[cell.row],
     "mape": _mape,
-    "r0": lambda cell: analysis.r0(cell.model),
+    "r0": lambda cell: dk.r0(cell.model),
     "index": _index,
     "most_roots": _most_roots,
     "equilibrium": _equilibrium,

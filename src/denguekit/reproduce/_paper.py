@@ -18,11 +18,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .. import data, fitting
-from .._files import built_in, check_format, read_toml
-from ..errors import InputError, check_name, listing
+import denguekit as dk
+
+from .._checks import check_name, listing
+from ..api import simulate
+from ..errors import InputError
+from ..files import built_in, check_format, read_toml
 from ..model import Model, load_model
-from ..solve import simulate
 
 if TYPE_CHECKING:
     from ..fitting import Fit
@@ -56,14 +58,14 @@ class Paper:
 
     @functools.cached_property
     def cases(self) -> pd.DataFrame:
-        return data.read_cases(self.file["fit"]["cases"], end=self.file["fit"].get("end"))
+        return dk.read_cases(self.file["fit"]["cases"], end=self.file["fit"].get("end"))
 
     @functools.cached_property
     def fit(self) -> Fit:
         """Our own fit, under the paper's loss."""
         plan = self.file["fit"]
         options: dict[str, Any] = {"observe": plan["observe"], "cumulative": True, **plan["options"]}
-        return fitting.fit(self.model(plan.get("values", {})), self.cases, **options)
+        return dk.fit(self.model(plan.get("values", {})), self.cases, **options)
 
     def predicted(self, model: Model) -> pd.DataFrame:
         """What a model gives for each count. The papers' periods are their models' time units."""

@@ -13,11 +13,12 @@ import numpy as np
 from matplotlib import dates
 from matplotlib.figure import Figure
 
-from .. import analysis, control
-from .._figures import COLOURS, entitle, panels, plain, time_label
+import denguekit as dk
+
+from ..api import simulate
 from ..data import period_labels, period_starts
 from ..model import Model
-from ..solve import simulate
+from ..present.plots import COLOURS, entitle, panels, plain, time_label
 from ._diagram import plot_flows
 from ._paper import Paper, Values
 
@@ -72,7 +73,7 @@ def _side_by_side(
         label = ", ".join(f"{name} = {value:g}" for name, value in values.items())
         for axis, name in zip(axes, outputs, strict=True):
             axis.plot(result.times, result[name], color=COLOURS[k], linestyle=("-", "--")[k % 2], label=label)
-            entitle(axis, plain(f"{name}: {model._structure.about[name]}"))
+            entitle(axis, plain(f"{name}: {model.spec.about[name]}"))
             axis.set_xlabel(time_label(model.time_unit))
     _legend(figure, axes[0])
     return figure
@@ -83,32 +84,32 @@ def _runs(paper: Paper, model: Model, runs: Sequence[Values], until: float) -> F
 
 
 def _optima(paper: Paper, model: Model, runs: Sequence[Values], outputs: Sequence[str]) -> Figure:
-    return _side_by_side(paper, model, runs, outputs, control.optimal_control)
+    return _side_by_side(paper, model, runs, outputs, dk.optimal_control)
 
 
 def _phase(paper: Paper, model: Model, states: Sequence[str], runs: Sequence[Values], until: float) -> Figure:
-    return analysis.plot_phase(model, states, _times(until), starts=[paper.values(run) for run in runs])
+    return dk.plot_phase(model, states, _times(until), starts=[paper.values(run) for run in runs])
 
 
 def _family(_: Paper, model: Model, family: Mapping[str, Any], until: float, **options: Any) -> Figure:
-    return analysis.plot_family(model, family, np.linspace(0, until, 201), **options)
+    return dk.plot_family(model, family, np.linspace(0, until, 201), **options)
 
 
 def _bifurcation(_: Paper, model: Model, parameter: str, span: Any, states: Sequence[str]) -> Figure:
-    return analysis.bifurcation(model, parameter, span).plot(states, against="r0")
+    return dk.bifurcation(model, parameter, span).plot(states, against="r0")
 
 
 _KINDS: dict[str, Callable[..., Figure]] = {
     "diagram": lambda _, model, places: plot_flows(model, places),
     "counts": _counts,
     "fit": _fit,
-    "r0": lambda _, model, **options: analysis.plot_r0(model, **options),
+    "r0": lambda _, model, **options: dk.plot_r0(model, **options),
     "family": _family,
     "runs": _runs,
     "phase": _phase,
     "bifurcation": _bifurcation,
-    "states": lambda _, model, **options: control.compare_strategies(model, **options).plot_states(),
-    "controls": lambda _, model, **options: control.compare_strategies(model, **options).plot(),
+    "states": lambda _, model, **options: dk.compare_strategies(model, **options).plot_states(),
+    "controls": lambda _, model, **options: dk.compare_strategies(model, **options).plot(),
     "optima": _optima,
 }
 

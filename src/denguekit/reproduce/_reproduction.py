@@ -9,9 +9,9 @@ from typing import Any
 
 import pandas as pd
 
-from .._files import csv_text, json_text, write_text
-from .._progress import progress
 from .._version import __version__
+from ..files import csv_text, json_text, write_text
+from ..runtime import progress
 from ._paper import Paper
 from ._tables import recompute
 from ._verdicts import VERDICTS
@@ -51,7 +51,7 @@ class Reproduction:
 
     def save(self, folder: Path, picture: str) -> None:
         """Write results.json, a CSV file for each table, and the figures in the format `picture`."""
-        from .._figures import save
+        from ..present.plots import save
         from ._plots import draw
 
         write_text(folder / "results.json", json_text(self.to_dict()))

@@ -9,8 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..model import TABLEAUX
-from ._builds import core
+from ..codegen import TABLEAUX, core
 from ._modes import modes
 from ._options import RK4, Options
 from ._problem import Problem

@@ -3,7 +3,7 @@
 The kernel t^(a-1) is the Laplace transform of s^-a, and the trapezoid rule in log s turns that integral into a
 sum of exponentials, good to about 1e-10. Rates below 1 / steps hardly decay within a run, so infinitely many of
 them are interpolated by a few. The rates do not depend on the order, so lanes of any orders share them, and
-csrc/history.pxi works out each lane's weights.
+csrc/fractional/history.pxi works out each lane's weights.
 """
 
 from __future__ import annotations

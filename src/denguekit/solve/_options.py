@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..errors import InputError, check_name, listing, positive, shown
+from .._checks import check_name, listing, positive, short_repr
+from ..errors import InputError
 from ..model import Model
 
 RTOL = 1e-6
@@ -43,7 +44,7 @@ def checked_times(given: Any) -> np.ndarray:
         times = np.empty(0)
     if times.ndim != 1 or not times.size or times.dtype.kind not in "iuf":
         raise InputError(
-            f"times: {shown(given)} is not a list of numbers. Give one or more, such as [0, 1, 2]."
+            f"times: {short_repr(given)} is not a list of numbers. Give one or more, such as [0, 1, 2]."
         )
     times = times.astype(float, copy=False)
     times.flags.writeable = False
@@ -114,4 +115,4 @@ def _checked_step(model: Model, end: float, method: str, given: Any, history: st
 
 
 def step_limit(model: Model, history: str) -> int:
-    return MAX_STEPS if history == "fast" else MAX_DIRECT // (len(model._structure.states) + 2)
+    return MAX_STEPS if history == "fast" else MAX_DIRECT // (len(model.spec.states) + 2)

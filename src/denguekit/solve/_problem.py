@@ -6,10 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..codegen import core, kernel_for
 from ..errors import InputError
 from ..model import Model
-from ._builds import core
-from ._kernels import kernel_for
 
 _NO_KNOTS, _NO_PIECES = np.zeros(1), np.zeros((1, 0))
 
@@ -20,12 +19,12 @@ class Problem:
     def __init__(self, model: Model, names: Sequence[str], end: float, steered: bool = False) -> None:
         self.model, self.names, self.end = model, tuple(names), end
         for name in names:
-            model._check_slot(name, "samples")
-            if name in model._series:
+            model.spec.check_slot(name, "samples")
+            if name in model.inputs.series:
                 raise InputError(f"samples: {name} also follows a series. Give it in one of the two ways.")
         self.kernel = kernel_for(model, steered)
-        self.defaults = model._row
-        slots = model._structure.slots if names else ()
+        self.defaults = model.inputs.row
+        slots = model.spec.slots if names else ()
         self.columns = np.array([slots.index(name) for name in names], np.intp)
         self.knots, self.pieces = _timeline(model, self.kernel.system.series, end)
 
@@ -49,14 +48,14 @@ class Problem:
                 f"samples, {self.names[column]}: {samples[run, column]} is not finite. Correct it."
             )
         if len(samples) and (
-            derived := [name for name in self.model.valid if name in self.model._structure.starts]
+            derived := [name for name in self.model.valid if name in self.model.spec.starts]
         ):
-            values = self.model._resolved(dict(zip(self.names, samples.T, strict=True)))
+            values = self.model.inputs.resolve(dict(zip(self.names, samples.T, strict=True)))
             for name in derived:
-                self.model._check_range(name, np.min(values[name]), np.max(values[name]))
+                self.model.spec.check_range(name, np.min(values[name]), np.max(values[name]))
         for name, column in zip(self.names, samples.T, strict=True) if len(samples) else ():
             if name in self.model.controls or name in self.model.valid:
-                self.model._check_range(name, column.min(), column.max())
+                self.model.spec.check_range(name, column.min(), column.max())
             if name == self.model.order and (outside := column[(column <= 0) | (column > 1)]).size:
                 raise InputError(
                     f"samples: the order {name} is {outside[0]:g}, outside (0, 1]. Give values above 0 and at most 1."
@@ -69,15 +68,17 @@ def _timeline(model: Model, names: tuple[str, ...], end: float) -> tuple[np.ndar
         return _NO_KNOTS, _NO_PIECES
     points = [_NO_KNOTS]
     for name in names:
-        series = model._series[name]
+        series = model.inputs.series[name]
         times = series.knots(end)[0]
         # A value that is held stands for a period as long as the one before it.
         last = times[-1] + (0 if series.linear else np.inf if len(times) == 1 else 1.11 * np.diff(times)[-1])
-        if name in model._structure.forcing and (times[0] > 0 or last < end * (1 - 1e-12)):
+        if name in model.spec.forcing and (times[0] > 0 or last < end * (1 - 1e-12)):
             raise InputError(
-                f"{model._structure.place}: the series {name} covers t = {times[0]:g} to {times[-1]:g}, but the "
+                f"{model.spec.place}: the series {name} covers t = {times[0]:g} to {times[-1]:g}, but the "
                 f"run is from 0 to {end:g}. Extend the series, give it a `repeat`, or shorten the run."
             )
         points.append(times[(times > 0) & (times <= end)])
     knots = np.unique(np.concatenate(points))
-    return knots, np.column_stack([part for name in names for part in model._series[name].pieces(knots)])
+    return knots, np.column_stack(
+        [part for name in names for part in model.inputs.series[name].pieces(knots)]
+    )

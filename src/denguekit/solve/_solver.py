@@ -11,14 +11,17 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, check_name, listing, shown, warn
-from ..model import Model, dependents, in_logarithms, level_of, walk, with_ramps
+from .._checks import check_name, short_repr
+from .._findings import Caveat, Finding
+from ..errors import InputError
+from ..expressions import dependents, walk
+from ..model import Model, in_logarithms, level_of, with_ramps
+from ..runtime import in_chunks
 from ._integrator import Integrator
 from ._options import FIXED, checked_options, checked_times, step_limit
 from ._problem import Problem
 from ._refine import MOST_STEPS, refine
 from ._status import DIVERGED, GOOD, SLIDING
-from ._threads import in_chunks
 from ._verify import verify
 
 # Starting threads takes longer than it saves on work shorter than this, in seconds.
@@ -40,7 +43,7 @@ class Solver:
         self.outputs = _checked_outputs(model, places, outputs)
         self._first = Integrator(self._problem, self.times, self.outputs, self._options)
         self._later: dict[tuple[float, bool], Integrator] = {}
-        self._levels = [k for k, name in enumerate(self.outputs) if name in model._structure.levels]
+        self._levels = [k for k, name in enumerate(self.outputs) if name in model.spec.levels]
         self._seconds_a_run = math.inf
         self.stopped_at = math.nan  # when a run failed, if it was the only one
 
@@ -56,28 +59,23 @@ class Solver:
     def check(self, samples: np.ndarray) -> None:
         self._problem.check(samples)
 
-    def warn_of_uncounted_flows(self, stacklevel: int = 1) -> None:
-        """Say so if an output looks like a count of people, but is an ordinary integral in a fractional model."""
-        structure, order = self.model._structure, self.model.order
+    @property
+    def findings(self) -> tuple[Finding, ...]:
+        """A caveat if an output looks like a count of people, but is an ordinary integral in a fractional model."""
+        spec, order = self.model.spec, self.model.order
         if (
             not order
-            or structure.fractional_flows
-            or (order not in self.names and self.model._values[order] == 1)
+            or spec.fractional_flows
+            or (order not in self.names and self.model.inputs.values[order] == 1)
         ):
-            return
-        moving = dependents(structure.flows.values(), structure.states)
+            return ()
+        moving = dependents(spec.flows.values(), spec.states)
         # A state alone, as in person-days of illness, is no rate at which people move.
         rates = {node for node in moving if node.op in ("mul", "div")}
         flows = [
-            name for name, flow in structure.flows.items() if name in self.outputs and rates & {*walk([flow])}
+            name for name, flow in spec.flows.items() if name in self.outputs and rates & {*walk([flow])}
         ]
-        if flows:
-            warn(
-                f"{structure.place}, [observables] {listing(flows)}: in format 1, a flow of a fractional model is an "
-                "ordinary integral of its rate. That is no count of people, and can pass the population. "
-                "Write format = 2 for flows that count.",
-                stacklevel=stacklevel + 1,
-            )
+        return (Caveat("run.uncounted_flows", place=spec.place, flows=tuple(flows)),) if flows else ()
 
     def run(
         self,
@@ -154,7 +152,9 @@ class Solver:
         self, samples: np.ndarray, values: np.ndarray, status: np.ndarray, stop: Any
     ) -> None:
         order, options = str(self.model.order), self._options
-        given = samples[:, self.names.index(order)] if order in self.names else self.model._values[order]
+        given = (
+            samples[:, self.names.index(order)] if order in self.names else self.model.inputs.values[order]
+        )
         orders = np.broadcast_to(given, len(samples))
 
         def on_grid(
@@ -182,11 +182,11 @@ class Solver:
 
 def _checked_outputs(model: Model, known: dict[str, int], given: Any) -> tuple[str, ...]:
     if given is None:
-        return (*model._structure.states, *model.observables)
+        return (*model.spec.states, *model.observables)
     outputs = (given,) if isinstance(given, str) else tuple(given) if hasattr(given, "__iter__") else ()
     if not outputs:
         raise InputError(
-            f"outputs: {shown(given)} names nothing. List states or observables, or leave it out."
+            f"outputs: {short_repr(given)} names nothing. List states or observables, or leave it out."
         )
     for name in outputs:
         check_name(name, known, f"{model.name}, outputs", "state or observable")

@@ -1,4 +1,4 @@
-"""How a run ended. The codes are those of csrc/block.pxi; stored sweeps hold them, so none may change."""
+"""How a run ended. The codes are those of csrc/runs/block.pxi; stored sweeps hold them, so none may change."""
 
 GOOD, DIVERGED, NEGATIVE, UNSTABLE, STALLED, EXHAUSTED, STIFF, UNSOLVED, UNCONVERGED, BAD_ORDER = range(10)
 SENSITIVE, REVIVED = 10, 11

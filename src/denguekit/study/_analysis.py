@@ -7,12 +7,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .._figures import COLOURS, GREY, panels, time_label
-from ..analysis import Analysis, analyse, effective_r, mathml, r0, varied
+from ..analysis.continuation import varied
+from ..analysis.reproduction import effective_r, r0
+from ..api import Analysis, analyse, simulate
 from ..data import period_edges, period_labels, period_starts
-from ..errors import InputError, SolverError, collected_warnings, warn
-from ..report import Headline, Picture, Section, Table, figure, joined, percent, rounded
-from ..solve import simulate
+from ..errors import InputError, SolverError, collected_warnings
+from ..present import format_number, joined, percent, rounded, warn_of
+from ..present.latex import mathml
+from ..present.plots import COLOURS, GREY, panels, time_label
+from ..present.report import Headline, Picture, Section, Table
 from ._fitting import with_bounds_named
 from ._step import DESCRIBED, Settings, Step, Subject, results_of
 
@@ -53,8 +56,8 @@ def _interval(subject: Subject, misleads: bool) -> dict[str, Any] | None:
     with collected_warnings() as caught:
         values = r0(subject.model, samples.iloc[:: -(-len(samples) // _MOST_SAMPLES)])
     # That R0 misleads about the initial state need be said only once.
-    for message in caught if not misleads or np.isnan(values).any() else ():
-        warn(message)
+    if not misleads or np.isnan(values).any():
+        warn_of(caught)
     if not len(values := values[np.isfinite(values)]):
         return None
     low, median, high = np.quantile(values, [(1 - subject.level) / 2, 0.5, (1 + subject.level) / 2])
@@ -80,7 +83,7 @@ def _spread(subject: Subject, value: float, interval: dict[str, Any] | None) -> 
 def _threshold(subject: Subject, found: Analysis, section: Section) -> None:
     if (point := found.threshold) is None or found.r0 is None:
         return
-    own = float(subject.model._resolved()[point.parameter])
+    own = float(subject.model.inputs.resolve()[point.parameter])
     change = point.value / own - 1 if own else np.inf
     moved = f"{percent(abs(change))} {'higher' if change > 0 else 'lower'}"
     if not -1 <= change < 1:
@@ -89,7 +92,8 @@ def _threshold(subject: Subject, found: Analysis, section: Section) -> None:
     section.findings.append(f"R₀ would {verb} to 1 if {subject.called(point.parameter)} were {moved}.")
     if point.direction:
         section.notes.append(
-            f"R₀ is 1 at {point.parameter} = {figure(point.value, 6)}. The bifurcation there is {point.direction}."
+            f"R₀ is 1 at {point.parameter} = {format_number(point.value, 6)}. "
+            f"The bifurcation there is {point.direction}."
         )
     if point.direction == "backward":
         end = f", down to {ratio(point.critical_r0)}" if np.isfinite(point.critical_r0) else ""
@@ -174,7 +178,7 @@ def _refusals(subject: Subject, found: Analysis) -> list[str]:
     """Why a part is missing, once for each reason."""
     parts: dict[str, list[str]] = {}
     for part, reason in found.refused.items():
-        reason = reason.removeprefix(subject.model._structure.place).lstrip(":, ")
+        reason = reason.removeprefix(subject.model.spec.place).lstrip(":, ")
         parts.setdefault(reason, []).append(_PARTS.get(part, part))
     return [f"Not given for this model: {joined(names)}. The reason: {why}" for why, names in parts.items()]
 
@@ -200,12 +204,12 @@ def _run(subject: Subject, settings: Settings) -> Section:
             )
         headline, finding = with_bounds_named(subject, headline, finding)
         section.headlines, section.findings = [headline], [finding]
-        section.notes.append(f"R₀ = {figure(found.r0, 6)}, by the {results['r0_method']} method.")
-        if subject.model._structure.importation:
+        section.notes.append(f"R₀ = {format_number(found.r0, 6)}, by the {results['r0_method']} method.")
+        if subject.model.spec.importation:
             section.notes.append("R₀ leaves out infections that are brought in from elsewhere.")
         results["effective_r"] = _effective(subject, section)
         _threshold(subject, found, section)
-    elif subject.model._structure.new_infections:
+    elif subject.model.spec.new_infections:
         section.caveats.append(_refusals(subject, found)[0])
     _pictures_and_tables(subject, found, section)
     section.notes += _refusals(subject, found)

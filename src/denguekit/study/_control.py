@@ -8,9 +8,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from .._checks import check_int, positive
 from ..control import VIEWS, Batch, chosen_view, compare_strategies, views_of
-from ..errors import SolverError, positive, whole
-from ..report import Headline, Picture, Section, Table, counted, joined, percent, rounded
+from ..errors import SolverError
+from ..present import counted, joined, percent, rounded
+from ..present.report import Headline, Picture, Section, Table
 from ._step import Settings, Step, Subject, text
 
 if TYPE_CHECKING:
@@ -238,7 +240,7 @@ def _run_economics(subject: Subject, settings: Settings) -> Section:
 
 
 def _plan_acceptability(subject: Subject, given: Settings) -> Settings:
-    return {"samples": whole(given.get("samples", 100), "samples", 10, _MOST_SAMPLES)}
+    return {"samples": check_int(given.get("samples", 100), "samples", 10, _MOST_SAMPLES)}
 
 
 def _leaders(best: pd.DataFrame) -> pd.DataFrame:

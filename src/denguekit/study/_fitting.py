@@ -6,10 +6,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..analysis import r0
-from ..errors import InputError, check_name, collected_warnings, whole
-from ..fitting import MAX_REPLICATES, bound_statements, fit, planned
-from ..report import Headline, Picture, Section, Table, counted, joined, percent, rounded
+from .._checks import check_int, check_name
+from ..analysis.reproduction import r0
+from ..api import fit, planned
+from ..errors import InputError, collected_warnings
+from ..fitting import bound_statements
+from ..fitting.uncertainty import MAX_REPLICATES
+from ..present import counted, joined, percent, rounded
+from ..present.report import Headline, Picture, Section, Table
 from ._step import DESCRIBED, Settings, Step, Subject, names, options_of, results_of
 
 if TYPE_CHECKING:
@@ -192,7 +196,7 @@ def _plan_uncertainty(subject: Subject, given: Settings) -> Settings:
     for key, value in given.items():
         if key not in _SAMPLERS[method]:
             raise InputError(f"{key}: the method {method!r} has no such option. Change one of the two.")
-        given[key] = whole(value, key, *limits[key])
+        given[key] = check_int(value, key, *limits[key])
     return {"method": method, **({"replicates": 200} if method == "bootstrap" else {}), **given}
 
 

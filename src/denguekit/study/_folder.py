@@ -17,10 +17,9 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path, PurePosixPath
 from typing import NamedTuple
 
-from .._atomic import copy_permissions, make_folder, real_path
-from .._files import json_text, write_text
-from .._locks import exclusive
 from ..errors import InputError
+from ..files import copy_permissions, json_text, make_folder, real_path, write_text
+from ..runtime import exclusive
 
 RESULTS, REPORT, TABLES, FIGURES = _ENTRIES = ("results.json", "report.html", "tables", "figures")
 _WORK = ".denguekit"

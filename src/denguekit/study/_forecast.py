@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import pandas as pd
 
+from .._checks import check_int
 from ..data import period_edges
-from ..errors import whole
-from ..fitting import MAX_PERIODS
-from ..report import Picture, Section, Table, counted, figure, rounded
+from ..forecasting import MAX_PERIODS
+from ..present import counted, format_number, rounded
+from ..present.report import Picture, Section, Table
 from ._fitting import fit_of
 from ._step import Settings, Step, Subject, results_of
 
@@ -21,11 +22,15 @@ def _plan(subject: Subject, given: Settings) -> Settings:
     edges = period_edges(subject.cases, "year")
     length = edges[-1] - edges[-2]  # Periods ahead are like the last.
     default = max(1, min(int(edges[-1] / length + 0.1) // 3, max(round(1 / length), 3), MAX_PERIODS))
-    return {"periods": whole(given.get("periods", default), "periods", 0, MAX_PERIODS)}
+    return {"periods": check_int(given.get("periods", default), "periods", 0, MAX_PERIODS)}
 
 
 def _count(value: float) -> str:
-    return figure(round(value)) if 10 <= abs(value) < 1000 else rounded(value, 3 if abs(value) >= 10 else 2)
+    return (
+        format_number(round(value))
+        if 10 <= abs(value) < 1000
+        else rounded(value, 3 if abs(value) >= 10 else 2)
+    )
 
 
 def _when(period: str) -> str:

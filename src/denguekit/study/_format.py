@@ -10,10 +10,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from .._files import PathLike, beside, built_in, check_format, locate, read_toml
+from .._checks import check_int, check_name, finite, listing, short_repr
 from ..data import read_cases
-from ..errors import InputError, check_name, collected_warnings, finite, listing, shown, whole
+from ..errors import InputError, collected_warnings
+from ..files import PathLike, beside, built_in, check_format, locate, read_toml
 from ..model import load_model
+from ..present import sentence
 from . import _analysis, _control, _fitting, _forecast, _sweeps
 from ._step import Settings, Subject, names, options_of, table, text, texts
 
@@ -78,7 +80,7 @@ def read_study(source: PathLike) -> Study:
         )
     _check_keys(top, _TOP, place, "")
     check_format(top, FORMAT, place)
-    seed = whole(top.get("seed", 0), f"{place}, seed", 0)
+    seed = check_int(top.get("seed", 0), f"{place}, seed", 0)
     if not 0.5 <= (level := finite(top.get("level", 0.95), f"{place}, level")) <= 0.999:
         raise InputError(f"{place}, level: {level:g} will not do. Give a share from 0.5 to 0.999.")
     title, about = (text(top.get(key, ""), f"{place}, {key}") for key in ("title", "about"))
@@ -122,11 +124,11 @@ def _entries(top: Settings, place: str) -> dict[str, Settings]:
             )
         return {"": {}}
     entries = table(top["models"], f"{place}, models", "[models.NAME], once for each model")
-    whole(len(entries), f"{place}, the number of models", 1, MAX_MODELS)
+    check_int(len(entries), f"{place}, the number of models", 1, MAX_MODELS)
     for position, (name, entry) in enumerate(entries.items()):
         if not _NAME.fullmatch(name) or name.casefold() in map(str.casefold, list(entries)[:position]):
             raise InputError(
-                f"{place}, [models]: {shown(name)} cannot name a folder of results. Use up to 60 letters, "
+                f"{place}, [models]: {short_repr(name)} cannot name a folder of results. Use up to 60 letters, "
                 'digits, - and _, unlike any other model\'s, and give a file as model = "FILE.toml" below it.'
             )
         table(entry, f"{place}, [models] {name}", f"[models.{name}], with its keys on the lines below")
@@ -163,9 +165,9 @@ def _subject(name: str, given: Settings, folder: Path, where: str, seed: int, le
         caveats = texts(given["caveats"], "caveats")
     with _at(f"{where} [values]"):
         for slot, value in given.get("values", {}).items():
-            if slot in _TOP and slot not in model._values:
+            if slot in _TOP and slot not in model.inputs.values:
                 _check_key(slot, (), slot)
-            model._check_slot(slot, slot)
+            model.spec.check_slot(slot, slot)
             finite(value, slot)
         model = model.with_values(given.get("values", {}))
     cases = None
@@ -175,7 +177,7 @@ def _subject(name: str, given: Settings, folder: Path, where: str, seed: int, le
             raise InputError(f'{where} [cases]: no file is named. Add file = "counts.csv".')
         with _at(f"{where} [cases]"), collected_warnings() as caught:
             cases = read_cases(_beside(options.pop("file"), folder, "cases", "file"), **options)
-        caveats += caught
+        caveats += map(sentence, caught)
     name = name or re.sub(r"[^\w-]+", "-", model.name)[:60].strip("-")
     return Subject(name if _NAME.fullmatch(name) else "model", model, cases, given, seed, level, caveats)
 

@@ -10,11 +10,10 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from .._atomic import atomic
-from .._files import csv_text, json_text, write_text
 from .._version import __version__
-from ..report import Chapter, Images, Picture, Report, Section, Table, page
-from ..solve import active_build
+from ..codegen import active_build
+from ..files import atomic, csv_text, json_text, write_text
+from ..present.report import Chapter, Images, Picture, Report, Section, Table, page
 from ._folder import FIGURES, REPORT, RESULTS, TABLES, files_in
 from ._format import Study
 from ._overview import counts_of, overview, values_of

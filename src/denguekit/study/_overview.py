@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..analysis import mathml
 from ..data import period_labels
-from ..report import Chapter, Section, Table, counted, figure, joined
+from ..present import counted, format_number, joined
+from ..present.latex import mathml
+from ..present.report import Chapter, Section, Table
 from ._analysis import ratio
 from ._control import strategy_words
 from ._step import DESCRIBED, Subject
@@ -37,7 +38,7 @@ def _source(subject: Subject) -> str:
     series = f" ({joined(counts['totals'])})" if len(counts["totals"]) > 1 else ""
     missing = f" with {counts['missing']:,} missing" if counts["missing"] else ""
     return (
-        f"Counts: {figure(sum(counts['totals'].values()))} in all{series}, over "
+        f"Counts: {format_number(sum(counts['totals'].values()))} in all{series}, over "
         f"{counted(counts['periods'], 'period')} from {counts['first']} to {counts['last']}{missing}."
     )
 
@@ -50,9 +51,7 @@ def values_of(subject: Subject) -> dict[str, float]:
 
 def _values(subject: Subject) -> Table:
     values, model = values_of(subject), subject.model
-    sources = dict.fromkeys(values, "model file") | dict.fromkeys(
-        model._structure.starts, "from other values"
-    )
+    sources = dict.fromkeys(values, "model file") | dict.fromkeys(model.spec.starts, "from other values")
     sources |= dict.fromkeys(subject.given.get("values", {}), "study file")
     sources |= dict.fromkeys(subject.fit.values if subject.fit else (), "fitted")
     frame = pd.DataFrame(
@@ -117,7 +116,7 @@ def _closeness(subjects: list[Subject], table: pd.DataFrame) -> list[str]:
         scores = table["aic"].sort_values()
         if len(close := [f"“{name}”" for name in scores.index[scores < scores.iloc[0] + 2]]) > 1:
             return [f"The counts support the models {joined(close)} about equally (by AIC)."]
-        gap = figure(scores.iloc[1] - scores.iloc[0], 3)
+        gap = format_number(scores.iloc[1] - scores.iloc[0], 3)
         return [
             f"The counts support the model “{scores.index[0]}” best: its AIC is {gap} below the next model's."
         ]

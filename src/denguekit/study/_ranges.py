@@ -7,8 +7,9 @@ from collections.abc import Callable, Iterable, Mapping
 
 import numpy as np
 
+from ..expressions import ONE, Expr, dependents, evaluate, number, replace, symbol, walk
 from ..fitting import phase_periods
-from ..model import ONE, Expr, Model, dependents, evaluate, initial, number, replace, symbol, walk
+from ..model import Model, initial
 
 Ranges = dict[str, tuple[float, float]]
 
@@ -23,7 +24,7 @@ def around(
 
     A phase has no size, so it moves by that share of half its period, and may pass its bounds.
     """
-    values, ranges = model._resolved(), {}
+    values, ranges = model.inputs.resolve(), {}
     periods = phase_periods(model, bounds, model.observables)
     for name in varied:
         value = float(values[name])
@@ -39,7 +40,7 @@ def meaningful(model: Model, ranges: Ranges, *, jointly: bool = True) -> Ranges:
     Unless `jointly`, each is judged with the others at the model's values.
     """
     valid = {model.order: (0.0, 1.0)} if model.order else {}
-    names, values = list(ranges), model._resolved()
+    names, values = list(ranges), model.inputs.resolve()
     own = np.array([values[name] for name in names], float)
     ends = np.array(list(ranges.values()), float).reshape(-1, 2).T
     for limits in (valid, model.valid):
@@ -47,7 +48,7 @@ def meaningful(model: Model, ranges: Ranges, *, jointly: bool = True) -> Ranges:
     for condition in _conditions(model):
 
         def margin(rows: np.ndarray, condition: Expr = condition) -> np.ndarray:
-            [found] = evaluate([condition], model._resolved(dict(zip(names, rows.T, strict=True))))
+            [found] = evaluate([condition], model.inputs.resolve(dict(zip(names, rows.T, strict=True))))
             return np.broadcast_to(np.nan_to_num(found, nan=-np.inf), len(rows))
 
         if margin(own[None])[0] >= 0:
@@ -97,9 +98,9 @@ def _conditions(model: Model) -> list[Expr]:
     They are the initial values, factors such as 1 - efficacy or 1 + amplitude * cos(t) at its extremes, and sums
     under a root, a logarithm or a division.
     """
-    structure = model._structure
-    roots = [*structure.equations.values(), *structure.flows.values(), *structure.levels.values()]
-    roots += structure.starts.values()
+    spec = model.spec
+    roots = [*spec.equations.values(), *spec.flows.values(), *spec.levels.values()]
+    roots += spec.starts.values()
     sums: list[Expr] = []
     for node in walk(roots):
         if node.op in ("mul", "div", "pow"):
@@ -107,9 +108,9 @@ def _conditions(model: Model) -> list[Expr]:
         is_root = node.op == "pow" and not (node.args[1].op == "number" and node.args[1].value % 1 == 0)
         if is_root or node.op in ("sqrt", "log", "div"):
             sums += [arg for arg in [node.args[-(node.op == "div")]] if arg.op in ("add", "sub")]
-    moving = [*structure.states, *model._series, "t"]
+    moving = [*spec.states, *model.inputs.series, "t"]
     timed = dependents(sums, ["t"])
-    found = [symbol(initial(state)) for state in structure.states if state not in structure.signed]
+    found = [symbol(initial(state)) for state in spec.states if state not in spec.signed]
     for node in dict.fromkeys(sums):
         swings = [
             part

@@ -11,11 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from .._files import PathLike
-from .._progress import progress, showing
-from ..errors import InputError, SolverError, collected_warnings, shown, warn
-from ..report import Images, Paint, Picture, Section, painter
-from ..solve import thread_count, worker_count
+from .._checks import short_repr
+from ..errors import InputError, SolverError, collected_warnings, warn
+from ..files import PathLike
+from ..present import sentence
+from ..present.report import Images, Paint, Picture, Section, painter
+from ..runtime import progress, showing, thread_count, worker_count
 from ._folder import staged
 from ._format import STEPS, read_study
 from ._output import write_picture, write_results, write_tables
@@ -36,7 +37,7 @@ def run_study(
     `threads` and `executor` are those of `sweep`, and do not change the results.
     """
     if not isinstance(out, str | os.PathLike | None) or out == "":
-        raise InputError(f"out: {shown(out)} is not a folder's path. Give one, or leave it out.")
+        raise InputError(f"out: {short_repr(out)} is not a folder's path. Give one, or leave it out.")
     worker_count(threads, executor)
     plan = read_study(study)
     folder, chapters = Path("out", plan.name) if out is None else Path(out), []
@@ -95,7 +96,7 @@ class _Run:
                         self.pending.append((subject.name, section, picture, self.paint(picture.draw())))
                     except InputError as error:  # There is too much for one picture.
                         section.notes.append(f"The figure {picture.name!r} is left out: {error}")
-        warned = list(dict.fromkeys(caught))
+        warned = list(dict.fromkeys(map(sentence, caught)))
         self.warnings += [f"{subject.name}, {step.name}: {text}" for text in warned]
         section.pictures = []
         section.caveats = list(dict.fromkeys([*warned, *section.caveats]))

@@ -11,10 +11,11 @@ from typing import Any
 
 import jinja2
 
-from .._files import LIBRARY, built_in
+from .._checks import listing, short_repr
 from .._text import escaped, one_line
 from ..data import period_labels, read_cases
-from ..errors import InputError, listing, shown
+from ..errors import InputError
+from ..files import LIBRARY, built_in
 from ..fitting import Observations
 from ..model import Model, load_model
 from ._ranges import meaningful
@@ -61,7 +62,7 @@ def _from(folder: Path, source: str, library: str) -> str:
         return source
     if source != source.encode(errors="replace").decode():
         raise InputError(
-            f"{shown(source, 200)}: a study cannot name this file, whose name is not in UTF-8. Rename it."
+            f"{short_repr(source, 200)}: a study cannot name this file, whose name is not in UTF-8. Rename it."
         )
     try:
         path = Path(os.path.relpath(Path(source).resolve(), folder.resolve())).as_posix()
@@ -72,7 +73,7 @@ def _from(folder: Path, source: str, library: str) -> str:
 
 def _observe(model: Model, cases: Any) -> tuple[dict[str, str], bool]:
     """What each column counts, and whether that is a guess."""
-    outputs = [*model._structure.flows, *model.observables, *model._structure.new_infections, *model.states]
+    outputs = [*model.spec.flows, *model.observables, *model.spec.new_infections, *model.states]
     try:
         return Observations(model, cases, None, 0).observe, False
     except InputError:
@@ -84,17 +85,15 @@ def study_text(folder: Path, source: str, file: str, options: Mapping[str, Any])
     """A commented study, to be saved in `folder`, of the model `source` and the counts that `options` read."""
     model, cases = load_model(source), read_cases(file, **options)
     observe, guessed = _observe(model, cases)
-    values, structure, labels = model.parameters, model._structure, period_labels(cases)
+    values, spec, labels = model.parameters, model.spec, period_labels(cases)
     around = {name: (v / 10, v * 10) if v > 0 else (v * 10, v / 10) for name, v in values.items() if v}
     around |= {model.order: (0.5, 1.0)} if model.order else {}
     free = dict(model.bounds) or meaningful(model, dict(list(around.items())[:_MOST_LISTED]), jointly=False)
     if not free:
-        raise InputError(
-            f"{structure.place}: there is nothing to fit. Give a parameter bounds = [low, high]."
-        )
+        raise InputError(f"{spec.place}: there is nothing to fit. Give a parameter bounds = [low, high].")
 
     def about(name: str) -> str:
-        notes = (notes.get(name.removesuffix("(0)")) for notes in (structure.about, structure.units))
+        notes = (notes.get(name.removesuffix("(0)")) for notes in (spec.about, spec.units))
         return one_line(", ".join(filter(None, notes)))
 
     reading = (

@@ -7,17 +7,20 @@ from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from ..analysis import plot_indices
-from ..errors import InputError, check_name, shown
+from .._checks import check_name, short_repr
+from ..errors import InputError
 from ..model import Model
-from ..report import Section, percent
+from ..present import format_level
+from ..present.plots import plot_indices
+from ..present.report import Section
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
     from ..control import Comparison
-    from ..fitting import Fit, Uncertainty
+    from ..fitting import Fit
+    from ..fitting.uncertainty import Uncertainty
 
 Settings = dict[str, Any]
 _LONGEST_MEANING = 60
@@ -50,15 +53,15 @@ class Subject:
 
     @property
     def interval(self) -> str:
-        return f"{percent(self.level)} interval"
+        return f"{format_level(self.level)} interval"
 
     def meaning(self, name: str) -> str:
         """What the model file says that a name stands for, or ""."""
-        about = self.model._structure.about.get(name.removesuffix("(0)"), "")
+        about = self.model.spec.about.get(name.removesuffix("(0)"), "")
         return f"{about} at the start" if about and name.endswith("(0)") else about
 
     def unit(self, name: str) -> str:
-        return self.model._structure.units.get(name.removesuffix("(0)"), "")
+        return self.model.spec.units.get(name.removesuffix("(0)"), "")
 
     def called(self, name: str) -> str:
         """A name for a sentence, such as "biting rate (b)"."""
@@ -113,7 +116,7 @@ def results_of(summary: Mapping[str, Any]) -> dict[str, Any]:
 
 def text(value: Any, place: str) -> str:
     if not isinstance(value, str):
-        raise InputError(f'{place}: {shown(value)} is not text. Put it in "quotes".')
+        raise InputError(f'{place}: {short_repr(value)} is not text. Put it in "quotes".')
     return value
 
 
@@ -133,5 +136,5 @@ def names(value: Any, known: Collection[str], place: str, kind: str) -> list[str
 
 def table(value: Any, place: str, example: str) -> dict[str, Any]:
     if not isinstance(value, dict):
-        raise InputError(f"{place}: {shown(value)} is not a table. Write it as {example}.")
+        raise InputError(f"{place}: {short_repr(value)} is not a table. Write it as {example}.")
     return value

@@ -9,12 +9,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..analysis import ConstantOutputError, prcc, sobol_indices
+from .._checks import check_int, check_name, finite, interval, positive
+from ..analysis.sensitivity import ConstantOutputError, prcc, sobol_indices
 from ..data import period_edges
-from ..errors import InputError, SolverError, check_name, finite, interval, positive, whole
-from ..model import ZERO, names_in, substitute
-from ..report import Picture, Section, Table, counted, joined, percent
-from ..solve import SUMMARIES, Design, Solver, sweep
+from ..errors import InputError, SolverError
+from ..expressions import ZERO, names_in, substitute
+from ..present import counted, joined, percent
+from ..present.report import Picture, Section, Table
+from ..solve import Solver
+from ..sweeps import SUMMARIES, Design, sweep
 from ._ranges import Ranges, around
 from ._step import DESCRIBED, Settings, Step, Subject, names, table
 
@@ -33,24 +36,22 @@ _SUMMARIES = {
 
 def _counted_outputs(subject: Subject) -> list[str]:
     """What the counts were compared with, or else what looks most like them."""
-    structure = subject.model._structure
+    spec = subject.model.spec
     fitted = subject.plan.get("fit", {}).get("observe", {}).values()
-    return list(
-        dict.fromkeys(fitted or subject.model.observables or structure.new_infections or structure.states)
-    )
+    return list(dict.fromkeys(fitted or subject.model.observables or spec.new_infections or spec.states))
 
 
 def _active(subject: Subject) -> list[str]:
     """The parameters that a run without control depends on."""
     model = subject.model
-    structure, idle = model._structure, {name: ZERO for name in model.controls if _is_idle(subject, name)}
-    roots = [*structure.equations.values(), *structure.flows.values(), *structure.levels.values()]
-    used = {*names_in(substitute(roots, idle)), *names_in(structure.starts.values()), model.order}
+    spec, idle = model.spec, {name: ZERO for name in model.controls if _is_idle(subject, name)}
+    roots = [*spec.equations.values(), *spec.flows.values(), *spec.levels.values()]
+    used = {*names_in(substitute(roots, idle)), *names_in(spec.starts.values()), model.order}
     return [name for name in model.parameters if name in used]
 
 
 def _is_idle(subject: Subject, control: str) -> bool:
-    return not subject.model._values[control] and control not in subject.model._series
+    return not subject.model.inputs.values[control] and control not in subject.model.inputs.series
 
 
 def _around(subject: Subject, varied: Iterable[str], spread: float) -> Ranges:
@@ -69,7 +70,7 @@ def _times(subject: Subject, settings: Settings) -> np.ndarray:
     assert subject.cases is not None
     edges = period_edges(subject.cases, subject.model.time_unit)
     is_even = np.diff(edges).max() < 1.5 * np.diff(edges).min()
-    return edges if subject.model._structure.flows and is_even else np.linspace(0, edges[-1], _TIMES)
+    return edges if subject.model.spec.flows and is_even else np.linspace(0, edges[-1], _TIMES)
 
 
 def _end(subject: Subject) -> float | None:
@@ -83,9 +84,9 @@ def _plan_runs(subject: Subject, given: Settings, spread: float) -> Settings:
         if "spread" in given:
             raise InputError("spread: it has no effect beside ranges. Keep one of the two.")
         spans = table(given["ranges"], "ranges", "ranges = { beta = [0.1, 0.5] }")
-        whole(len(spans), "the number of ranges", 1, 1000)
+        check_int(len(spans), "the number of ranges", 1, 1000)
         for name, span in spans.items():
-            model._check_slot(name, "ranges")
+            model.spec.check_slot(name, "ranges")
             for end in interval(span, f"ranges, {name}"):
                 model.with_values({name: end})
     elif not 0 < finite(settings.setdefault("spread", spread), "spread") < 1:
@@ -107,7 +108,7 @@ def _obstacle(subject: Subject, step: str) -> str:
     given = subject.given.get(step, {})
     if not _active(subject) and "ranges" not in given:
         return "the model has no parameters to vary."
-    if _has_times(subject, given) or (step == "sensitivity" and subject.model._structure.new_infections):
+    if _has_times(subject, given) or (step == "sensitivity" and subject.model.spec.new_infections):
         return ""
     return f"without counts or a horizon, it needs an `end` under [{step}]."
 
@@ -116,9 +117,9 @@ def _plan_sweep(subject: Subject, given: Settings) -> Settings:
     model, settings = subject.model, _plan_runs(subject, given, 0.1)
     chosen = given.get("outputs", _counted_outputs(subject)[:6])
     settings["outputs"] = names(chosen, [*model.observables, *model.states], "outputs", "state or observable")
-    whole(len(settings["outputs"]), "the number of outputs", 1, _MOST_OUTPUTS)
+    check_int(len(settings["outputs"]), "the number of outputs", 1, _MOST_OUTPUTS)
     most = MAX_VALUES // (len(settings["outputs"]) * len(_times(subject, settings)))
-    settings["runs"] = whole(given.get("runs", min(1000, most)), "runs", 10, most)
+    settings["runs"] = check_int(given.get("runs", min(1000, most)), "runs", 10, most)
     return settings
 
 
@@ -141,7 +142,7 @@ def _run_sweep(subject: Subject, settings: Settings) -> Section:
         raise SolverError(f"sweep: every run failed ({runs.reasons[0]}). Narrow the ranges.")
     bands, totals, each = [], {}, design.to_frame()
     for name in outputs:
-        is_flow = name in subject.model._structure.flows
+        is_flow = name in subject.model.spec.flows
         # A flow at time 0 covers no time.
         values, kept = runs[name][:, is_flow:], times[is_flow:]
         levels = np.quantile(values[runs.ok], list(_QUANTILES.values()), axis=0)
@@ -183,7 +184,7 @@ def _measures(subject: Subject) -> dict[str, str]:
     model = subject.model
     outputs = (*model.observables, *model.states)
     found = {f"{o}_{kind}": _SUMMARIES[kind].format(subject.called(o)) for o in outputs for kind in SUMMARIES}
-    return ({"r0": "R₀"} if model._structure.new_infections else {}) | found
+    return ({"r0": "R₀"} if model.spec.new_infections else {}) | found
 
 
 def _plan_sensitivity(subject: Subject, given: Settings) -> Settings:
@@ -191,7 +192,7 @@ def _plan_sensitivity(subject: Subject, given: Settings) -> Settings:
     check_name(settings.setdefault("method", "prcc"), ("prcc", "sobol"), "method", "method")
     default = f"{_counted_outputs(subject)[0]}_integral" if _has_times(subject, settings) else "r0"
     settings["outputs"] = outputs = names(given.get("outputs", default), known, "outputs", "output")
-    whole(len(outputs), "the number of outputs", 1, _MOST_OUTPUTS)
+    check_int(len(outputs), "the number of outputs", 1, _MOST_OUTPUTS)
     if outputs != ["r0"] and not _has_times(subject, settings):
         raise InputError("outputs: without counts or a horizon, the runs have no length. Add an `end`.")
     size = len(settings.get("ranges") or _active(subject))
@@ -199,7 +200,7 @@ def _plan_sensitivity(subject: Subject, given: Settings) -> Settings:
     width = size + (len(_times(subject, settings)) if _has_times(subject, settings) else 1)
     most = MAX_VALUES // width // (size + 2 if is_sobol else 1)
     default_runs = 1024 if is_sobol else max(1000, 2 * size)
-    settings["runs"] = runs = whole(given.get("runs", default_runs), "runs", max(8, size + 3), most)
+    settings["runs"] = runs = check_int(given.get("runs", default_runs), "runs", max(8, size + 3), most)
     if is_sobol and runs & (runs - 1):
         raise InputError(f"runs: {runs:,} is not a power of two. Give one, such as {1 << runs.bit_length()}.")
     return settings

@@ -1,0 +1,92 @@
+"""Checks of users' values, which word a refusal the same way everywhere."""
+
+import difflib
+import math
+import numbers
+from collections.abc import Collection, Iterable
+from typing import Any
+
+from ._text import one_line
+from .errors import InputError
+
+
+def short_repr(value: object, limit: int = 80) -> str:
+    """A user's value as a message quotes it: its repr, cut short."""
+    if isinstance(value, numbers.Integral) and int(value).bit_length() > 4 * limit:
+        return "an integer of very many digits"
+    text = repr(value.item() if isinstance(value, numbers.Number) and hasattr(value, "item") else value)
+    return text if len(text) <= limit else text[: limit - 3] + "..."
+
+
+def listing(names: Iterable[object], limit: int = 20) -> str:
+    """Names joined by commas, cut short."""
+    names = [one_line(name) for name in names]
+    more = f" and {len(names) - limit} more" if len(names) > limit else ""
+    return ", ".join(names[:limit]) + more
+
+
+def suggestion(name: object, known: Iterable[str]) -> str:
+    """A sentence that names the nearest known name, or else lists them."""
+    known = list(known)
+    wanted = str(name)[:100]
+    close = [other for other in known if other.casefold() == wanted.strip().casefold()]
+    close = close or difflib.get_close_matches(wanted, known, n=1)
+    if close:
+        return f"Did you mean {close[0]!r}?"
+    return f"Choose from: {listing(known)}." if known else "There are none to choose from."
+
+
+def check_name(name: object, known: Collection[str], place: str, kind: str = "name") -> None:
+    """Refuse a name that is not among the known ones."""
+    if not isinstance(name, str) or name not in known:
+        raise InputError(f"{place}: unknown {kind} {short_repr(name)}. {suggestion(name, known)}")
+
+
+def finite(value: Any, place: str) -> float:
+    """The value as a float, if it is a finite number."""
+    if isinstance(value, numbers.Real) and not isinstance(value, bool):
+        try:
+            if math.isfinite(value):
+                return float(value)
+        except OverflowError:
+            pass
+    raise InputError(f"{place}: {short_repr(value)} is not a finite number. Give one, such as 0.5.")
+
+
+def positive(value: Any, place: str) -> float:
+    """The value as a float, if it is a finite number above zero."""
+    number = finite(value, place)
+    if number <= 0:
+        raise InputError(f"{place}: {number:g} is not positive. Give a number above 0.")
+    return number
+
+
+def check_int(value: Any, place: str, low: int = 1, high: int = 2**62) -> int:
+    """The value as an int, if it is a whole number within the limits."""
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
+    if not isinstance(value, numbers.Integral) or isinstance(value, bool) or not low <= int(value) <= high:
+        span = f"from {low:,} to {high:,}" if high < 2**62 else f"of {low:,} or more"
+        raise InputError(f"{place}: {short_repr(value)} will not do. Give a whole number {span}.")
+    return int(value)
+
+
+def interval(value: Any, place: str, open_ended: bool = False) -> tuple[float, float]:
+    """The value as (low, high), if it is two numbers in rising order. They are finite unless `open_ended`."""
+    if isinstance(value, str | dict) or not hasattr(value, "__len__") or len(value) != 2:
+        raise InputError(f"{place}: {short_repr(value)} is not a pair of bounds. Give [low, high].")
+    low, high = (end if open_ended and end in (-math.inf, math.inf) else finite(end, place) for end in value)
+    if low > high:
+        raise InputError(f"{place}: the bounds [{low:g}, {high:g}] are reversed. Write [{high:g}, {low:g}].")
+    if low == high:
+        raise InputError(
+            f"{place}: the range [{low:g}, {high:g}] is empty. Give a low end below the high end."
+        )
+    return low, high
+
+
+def check_level(level: object, place: str = "level") -> float:
+    """The level of an interval."""
+    if not 0.5 <= (share := finite(level, place)) <= 0.999:
+        raise InputError(f"{place}: {share:g} will not do. Give a share from 0.5 to 0.999, such as 0.95.")
+    return share

@@ -1,0 +1,185 @@
+"""The equilibria of a system as curves over one parameter: their coordinates, and points on them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ...expressions import Slopes, Tape, magnitudes
+from ...numerics import eigenvalues, equilibrated, is_stable, margins, signs
+from ..equilibria import System, switches
+
+# A scaled state this near to 0 has no sign that can be trusted.
+_ROUNDING = 1e-13
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """An equilibrium. `at` holds the states and then the parameter; `u` is the same, scaled."""
+
+    u: np.ndarray
+    at: np.ndarray
+    tangent: np.ndarray
+    slopes: np.ndarray
+    spectrum: np.ndarray  # the most unstable first
+    order: float
+    noise: float  # of the eigenvalues
+    orientation: (
+        float  # the sign of the Jacobian's determinant with the tangent, which changes where branches cross
+    )
+    critical: bool = False
+
+    @cached_property
+    def margins(self) -> np.ndarray:
+        """How far each eigenvalue is on the unstable side."""
+        return margins(self.spectrum, self.order)
+
+    @cached_property
+    def signs(self) -> np.ndarray:
+        return signs(self.spectrum, self.order, self.noise)
+
+    @cached_property
+    def singular(self) -> bool:
+        """Whether an eigenvalue is 0, or is lost in the rounding of a far larger one."""
+        return bool((signs(-np.abs(self.spectrum), 1.0, self.noise) == 0).any())
+
+    def reversed(self) -> Point:
+        return replace(self, tangent=-self.tangent, orientation=-self.orientation)
+
+    @property
+    def stable(self) -> bool:
+        return not self.critical and bool(is_stable(self.spectrum, self.order, self.noise))
+
+
+class Curve:
+    """States and the parameter are scaled by asinh, so that small values count too. The range is 4 long or more."""
+
+    def __init__(self, system: System, name: str, span: tuple[float, float], typical: np.ndarray) -> None:
+        self.system, self.name, self.span = system, name, span
+        self.names = [*system.states, name]
+        self._slopes = Slopes(system.residual, self.names)
+        self._rates = Tape(list(system.rates.values()))
+        steep, kinks = switches(system.residual, self.names)
+        self._steep, self._kinks = Tape(steep), Tape(kinks + magnitudes(kinks))
+        sizes = np.where(typical > 0, typical, np.abs(system.start))
+        sizes = np.where(sizes > 0, sizes, sizes.max() or 1)
+        knee = parameter_knee(span, system.values[name])
+        self.knees = np.append(np.where(system.signed, 0.2, 2e-3) * sizes, knee)
+        ends = np.arcsinh(np.array(span) / knee)
+        self.weights = np.append(np.full(len(sizes), len(sizes) ** -0.5), max(4 / (ends[1] - ends[0]), 0.25))
+        self.ends = self.weights[-1] * ends
+        self.axis = np.eye(len(self.names))[-1]
+
+    def scaled(self, at: np.ndarray) -> np.ndarray:
+        return self.weights * np.arcsinh(at / self.knees)
+
+    def unscaled(self, u: np.ndarray) -> np.ndarray:
+        return self.knees * np.sinh(u / self.weights)
+
+    def _values(self, at: np.ndarray) -> dict[str, float]:
+        return self.system.values | dict(zip(self.names, at, strict=True))
+
+    def from_end(self, point: Point) -> float:
+        """How far the parameter is from the nearer end of its range."""
+        return float(np.abs(self.ends - point.u[-1]).min())
+
+    def inside(self, point: Point) -> bool:
+        return bool(((point.u[:-1] >= 0) | self.system.signed).all())
+
+    def corrected(self, guess: np.ndarray, normal: np.ndarray, moving: np.ndarray) -> Point | None:
+        """The equilibrium in the plane through `guess`, with its tangent on the side of `normal`."""
+        system, u = self.system, np.where(moving, guess, 0)
+        rows = moving[:-1].copy()
+        rows[system.pivots] = True
+        unsigned, before = np.append(~system.signed, False), np.inf
+        for _ in range(12):
+            u = np.where(unsigned & (u < 0) & (u > -_ROUNDING), 0, u)
+            at = self.unscaled(u)
+            values = self._values(at)
+            residual, slopes = self._slopes(values)
+            stretch = np.hypot(at, self.knees) / self.weights
+            matrix, sizes = equilibrated((slopes * stretch)[np.ix_(rows, moving)])
+            matrix = np.vstack([matrix, normal[moving]])
+            right = np.zeros((len(matrix), 2))
+            right[:-1, 0], right[-1, 1] = residual[rows] / sizes, 1
+            if not (np.isfinite(matrix).all() and np.isfinite(right).all()):
+                return None
+            try:
+                change, along = np.linalg.solve(matrix, right).T
+            except np.linalg.LinAlgError:
+                change, along = np.linalg.lstsq(matrix, right)[0].T
+            length = np.abs(change).max()
+            # A small eigenvalue has its sign only once the point is right to rounding.
+            settled = length < 1e-14 or max(length, before) < 1e-10
+            # Near a singular point, steps are mostly rounding error, and the residual must decide.
+            if settled or (length < 1e-6 and system.balanced(at[:-1], values, 1e-14)):
+                reduced = system.within_totals(slopes[:, :-1])
+                if not np.isfinite(reduced).all() or np.abs(right[:, 0]).max() > 1e-6:
+                    return None
+                tangent = np.zeros(len(u))
+                tangent[moving] = along / np.linalg.norm(along)
+                spectrum, order = eigenvalues(reduced), system.order(values)
+                spectrum = spectrum[np.argsort(-margins(spectrum, order))]
+                noise = 100 * float(system.rate_noise(at[:-1], values))
+                return Point(u, at, tangent, reduced, spectrum, order, noise, np.linalg.slogdet(matrix)[0])
+            if length > 0.5:
+                return None
+            u[moving] -= change
+            before = length
+        return None
+
+    def halfway(self, here: Point, there: Point, moving: np.ndarray) -> Point | None:
+        chord = there.u - here.u
+        middle = here.u + chord / 2
+        point = self.corrected(middle, chord / np.linalg.norm(chord), moving)
+        return point if point and np.linalg.norm(point.u - middle) < np.linalg.norm(chord) / 2 else None
+
+    def moving_from(self, at: np.ndarray) -> np.ndarray:
+        """What changes along a branch through here: a state stays at zero only if nothing feeds it."""
+        moving = np.append(at[:-1] != 0, True)
+        while True:
+            nearby = at + np.where(moving, self.knees * np.linspace(0.01, 0.02, len(at)), 0)
+            grown = moving | np.append(np.abs(self._rates(self._values(nearby))) > 0, True)
+            if (grown == moving).all():
+                return moving
+            moving = grown
+
+    def fed(self, point: Point, moving: np.ndarray) -> np.ndarray:
+        """The states that were taken to stay at zero, but that a switch has begun to feed."""
+        if moving.all():
+            return ~moving
+        return ~moving & np.append(np.abs(self._rates(self._values(point.at))) > 0, False)
+
+    def switches_fast(self, here: Point, there: Point) -> bool:
+        """Whether a step could have passed over a steep switch or a narrow peak."""
+        first, second = (np.clip(self._steep(self._values(p.at)), -1e8, 1e8) for p in (here, there))
+        return bool((np.abs(np.arcsinh(first) - np.arcsinh(second)) > 1.2).any())
+
+    def passes_kink(self, here: Point, there: Point) -> bool:
+        sides = []
+        for point in (here, there):
+            gaps, sizes = self._kinks(self._values(point.at)).reshape(2, -1)
+            sides.append(np.sign(gaps) * (np.abs(gaps) > 1e-14 * sizes))
+        return bool((sides[0] * sides[1] < 0).any())
+
+    def eigenvector(self, point: Point, rank: int | None = None) -> np.ndarray:
+        """That of the given place in the spectrum, or else that of the eigenvalue nearest zero; scaled."""
+        system = self.system
+        spectrum, vectors = np.linalg.eig(point.slopes)
+        chosen = np.abs(spectrum - (0 if rank is None else point.spectrum[rank])).argmin()
+        vector = np.zeros(len(point.u))
+        vector[system.free] = vectors[:, chosen].real
+        vector[system.pivots] = -system.weights[:, system.free] @ vector[system.free]
+        vector *= self.weights / np.hypot(point.at, self.knees)
+        return np.where(np.abs(vector) < 1e-11 * np.abs(vector).max(), 0, vector)
+
+
+def parameter_knee(span: tuple[float, float], own: float) -> float:
+    """The size below which the parameter is spaced evenly, and above which in its logarithm."""
+    low, high = span
+    if low * high > 0:
+        return min(abs(low), abs(high))
+    # A range from 0 to 1 says nothing of the size of a rate such as 1e-8, but the model's own value does.
+    return float(np.clip(abs(own) or np.inf, 1e-15 * (high - low), (high - low) / 20))

@@ -1,0 +1,174 @@
+"""Where R0 is 1, and which way the endemic branch leaves from there."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._checks import interval
+from ...errors import InputError
+from ...expressions import Tape, magnitudes, number, substitute, tangent
+from ...files import PathLike
+from ...model import Model, load_model
+from ...numerics import bracketed_roots, may_hide_roots
+from ..equilibria import weighted
+from ..reproduction import Generation, Infection, many_r0
+from ._continuation import MAX_STATES, Continuation
+from ._curve import Curve
+from ._special import Special
+
+_REACH = 1e6
+_HALVINGS = 16
+
+
+@dataclass(frozen=True)
+class Threshold:
+    """The `value` of a `parameter` at which R0 is 1, and the bifurcation there.
+
+    `a` and `b` are Castillo-Chavez and Song's coefficients. `direction` is "forward" if a < 0, "backward" if
+    a > 0 and "degenerate" if a is 0; it is None for a periodic model. Endemic equilibria of the branch exist
+    down to `critical_r0`, which is 1 for a forward bifurcation, and which the parameter gives at
+    `critical_value`. What could not be had is NaN.
+    """
+
+    parameter: str
+    value: float
+    direction: str | None = None
+    a: float = np.nan
+    b: float = np.nan
+    critical_r0: float = np.nan
+    critical_value: float = np.nan
+
+
+def varied(model: Model, name: str, place: str, span: object = None) -> tuple[Model, tuple[float, float]]:
+    """The model with `name` as a constant, and the range checked; by default, all that the name could be."""
+    model.spec.check_slot(name, place)
+    value = float(model.inputs.resolve()[name])
+    if span is not None:
+        low, high = interval(span, f"range of {name}")
+        for end in (low, high):
+            model.with_values({name: end})
+    else:
+        size = abs(value) or 1.0
+        low, high = sorted(np.copysign([size / _REACH, size * _REACH], value))
+        limits = {**model.valid, **model.controls, model.order or "": (0, 1)}
+        least, most = limits.get(name, (-np.inf, np.inf))
+        low, high = max(low, least), min(high, most)
+    return model.with_values({name: value}), (float(low), float(high))
+
+
+def crossings(infection: Infection, name: str, span: tuple[float, float]) -> np.ndarray:
+    """The values in the range at which R0 passes through 1, the nearest to the model's own first."""
+    low, high = span
+    count = 25 if infection.clocks or len(infection.whole.states) > 60 else 241
+    grid = np.geomspace(low, high, count) if low * high > 0 else np.linspace(low, high, count)
+    # R0 may pass 1 only in a window about the model's own value, as it does in a temperature.
+    about = infection.values[name] * np.geomspace(0.5, 2, count // 2)
+    grid = np.unique([*grid, *about[(about > low) & (about < high)]])
+    grid = grid[np.diff(grid, prepend=-np.inf) > 1e-9 * np.abs(grid)]
+
+    def excess(values: np.ndarray, _: object = None) -> np.ndarray:
+        r0 = many_r0(infection, {name: values}, len(values))
+        return (r0 - 1) / (r0 + 1)
+
+    heights = excess(grid)
+    for _ in range(_HALVINGS):
+        lengths = np.abs(np.diff(np.log(np.abs(grid)) if low * high > 0 else grid))
+        hiding = may_hide_roots(lengths, heights[:, None])[:, 0] & (heights[:-1] * heights[1:] > 0)
+        if not hiding.any():
+            break
+        after = np.flatnonzero(hiding)[:count] + 1
+        middles = (grid[after - 1] + grid[after]) / 2
+        grid, heights = np.insert(grid, after, middles), np.insert(heights, after, excess(middles))
+    cells = np.flatnonzero(heights[:-1] * heights[1:] <= 0)
+    left, width = grid[cells], np.diff(grid)[cells]
+    shares = bracketed_roots(
+        lambda share, which: excess(left[which] + share * width[which]),
+        np.outer([0, 1], np.ones(len(cells))),
+        np.array([heights[cells], heights[cells + 1]]),
+        1e-8 if infection.clocks else 1e-13,
+    )
+    roots = (left + shares * width)[np.isfinite(shares)]
+    # R0 may also jump across 1, where the disease-free state changes.
+    roots = roots[np.abs(excess(roots)) < 1e-6]
+    return roots[np.argsort(np.abs(roots - infection.values[name]))]
+
+
+def _coefficients(generation: Generation, name: str) -> tuple[float, float, np.ndarray]:
+    """Castillo-Chavez and Song's a and b, and the null vector. Its infected part sums to 1."""
+    infection, system = generation.infection, generation.infection.whole
+    left, right = generation.vectors()
+    right = right / right.sum()
+    left = left / (left @ right)
+    point = infection.with_infection(generation.point)
+    slopes = system.linearised(point, generation.values)[1]
+    infected = np.isin(system.states, infection.infected)
+    null = np.zeros(len(point))
+    null[infected] = right
+    # The uninfected states follow. A total stands for their pivot's equation, or else comes on top of them.
+    rows = ~infected
+    rows[system.pivots] = True
+    null[~infected] = np.linalg.lstsq(slopes[np.ix_(rows, ~infected)], -slopes[rows] @ null, rcond=1e-15)[0]
+    along = {state: number(part) for state, part in zip(system.states, null, strict=True)}
+    # With its exponent as a number, I^1 has no second derivative that is 0 times infinity.
+    rates = substitute([system.rates[state] for state in infection.infected], generation.values)
+    bend = tangent(tangent([weighted(left, rates)], along), along)
+    # Just inside the infected side, in case of a kink.
+    a, size = Tape(bend + magnitudes(bend))(system.at(point + 1e-100 * null, generation.values))
+    b = generation.derivatives([name])[0] * (left @ generation.moves @ right)
+    return float(a) if abs(a) > 1e-10 * size else 0.0, float(b), null
+
+
+def _first_fold(generation: Generation, name: str, null: np.ndarray, span: tuple[float, float]) -> float:
+    """The parameter's value where the endemic branch that leaves the threshold first turns back."""
+    system = generation.infection.whole
+    point = generation.infection.with_infection(generation.point)
+    # How far the null vector leads before it empties a state gives the scale of those that are 0.
+    falling = (null < 0) & (point > 0)
+    reach = np.min(point[falling] / -null[falling]) if falling.any() else np.abs(system.start).max()
+    curve = Curve(system, name, span, np.maximum(np.abs(point), reach * np.abs(null) / 10))
+    found = Continuation(curve)
+    at = np.append(point, generation.values[name])
+    with np.errstate(all="ignore"):
+        start = curve.corrected(curve.scaled(at), curve.axis, curve.moving_from(at))
+        if start:
+            found.leave(Special("transcritical", start), to_fold=True)
+    return next((float(s.point.at[-1]) for s in found.specials if s.kind == "fold"), np.nan)
+
+
+def threshold_at(infection: Infection, name: str, value: float) -> Threshold:
+    if infection.clocks:
+        return Threshold(name, value)
+    if infection.degenerate:
+        return Threshold(name, value, "degenerate")
+    generation = Generation(infection, infection.values | {name: value})
+    a, b, null = _coefficients(generation, name)
+    if a <= 0:
+        return Threshold(name, value, "forward" if a else "degenerate", a, b, 1.0, value)
+    fold = critical = np.nan
+    if len(infection.whole.states) <= MAX_STATES:
+        span = varied(infection.model.with_values({name: value}), name, "parameter")[1]
+        fold = _first_fold(generation, name, null, span)
+    if np.isfinite(fold):
+        critical = float(many_r0(infection, {name: np.array([fold])}, 1)[0])
+    return Threshold(name, value, "backward", a, b, critical, fold)
+
+
+def threshold(
+    model: Model | PathLike, parameter: str, *, span: tuple[float, float] | None = None
+) -> Threshold:
+    """The value of a parameter at which R0 is 1, and whether the bifurcation there is forward or backward.
+
+    The search covers `span`, by default a factor of a million either side of the model's value. Of several
+    thresholds it gives the nearest. If there is none, `InputError` says so.
+    """
+    model, span = varied(load_model(model), parameter, "parameter", span)
+    infection = Infection(model, [parameter])
+    roots = crossings(infection, parameter, span) if parameter in infection.matter() else np.empty(0)
+    if not len(roots):
+        raise InputError(
+            f"{infection.place}: R0 does not reach 1 for {parameter} from {span[0]:g} to {span[1]:g}. Choose "
+            "another range, or a parameter with a larger sensitivity index."
+        )
+    return threshold_at(infection, parameter, float(roots[0]))

@@ -1,0 +1,156 @@
+"""The equilibria found so far: each one checked, judged and listed once."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...expressions import Values
+from ...numerics import eigenvalues, equilibrated, is_stable, signs
+from ._newton import pieces
+from ._system import BALANCED, System
+
+# An infinite slope is stood in for by one this many times the largest finite one.
+_STEEP = 1e6
+
+
+@dataclass(frozen=True, eq=False)
+class Equilibrium:
+    point: np.ndarray
+    eigenvalues: np.ndarray  # within the conserved totals, the rightmost first
+    stability: str  # "stable", "unstable" or "neutral"
+    isolated: bool
+
+
+def judged(system: System, point: np.ndarray, values: Values, isolated: bool = True) -> Equilibrium:
+    slopes, order = system.linearised(point, values)[1], system.order(values)
+    steepest = np.inf
+    if not np.isfinite(slopes).all():
+        # The slope of a root is infinite at 0, and that of a quotient may be known only from beside 0.
+        beside = system.linearised(np.where(point == 0, 1e-30 * system.typical, point), values)[1]
+        slopes = np.where(np.isnan(slopes), beside, slopes)
+        steepest = _STEEP * (np.abs(slopes[np.isfinite(slopes)]).max(initial=0) or 1)
+        slopes = np.clip(slopes, -steepest, steepest)
+    spectrum = np.sort(eigenvalues(system.within_totals(slopes)))[::-1]
+    noise = system.rate_noise(point, values)
+    verdict = "unstable" if (signs(spectrum, order, noise) > 0).any() else "neutral"
+    verdict = "stable" if is_stable(spectrum, order, noise) else verdict
+    spectrum = np.where(np.abs(spectrum) > steepest / 10, np.copysign(np.inf, spectrum.real), spectrum)
+    return Equilibrium(point, spectrum, verdict, isolated)
+
+
+def _distinct(points: np.ndarray, tolerance: float, known: np.ndarray) -> np.ndarray:
+    """The finite points, less those within a relative tolerance of a known point or of an earlier one."""
+    points = points[np.isfinite(points).all(axis=1)]
+    for point in known:
+        points = points[(np.abs(points - point) > tolerance * np.abs(point)).any(axis=1)]
+    kept = []
+    while len(points):
+        kept.append(points[0])
+        points = points[(np.abs(points - points[0]) > tolerance * np.abs(points[0])).any(axis=1)]
+    return np.reshape(kept, (len(kept), points.shape[1]))
+
+
+class Catalogue:
+    """`found` has the equilibria, without the copies that lie about a multiple root or on a continuum."""
+
+    def __init__(self, system: System, values: Values) -> None:
+        self.system, self.values = system, values
+        self.found: list[Equilibrium] = []
+        self._infected = np.isin(system.states, list(system.model.spec.new_infections))
+        # For each continuum: its point, the states that are constant along it, and whether it is straight.
+        self._continua: list[tuple[np.ndarray, np.ndarray, bool]] = []
+
+    def add(self, points: np.ndarray) -> None:
+        """Take in those of the points that prove to be new equilibria."""
+        system = self.system
+        known = np.reshape([state.point for state in self.found], (-1, len(system.states)))
+        points = _distinct(points[((points >= 0) | system.signed).all(axis=1)], 1e-6, known)
+        if not len(points):
+            return
+        points = np.vstack([self._verified(points[rows]) for rows in pieces(*points.shape)])
+        points = _distinct(points, 1e-7, known)
+        # A continuum is shown by its simplest point, and of those by the nearest to the initial state.
+        points = points[
+            np.lexsort([np.abs(points - system.start).sum(axis=1), np.count_nonzero(points, axis=1)])
+        ]
+        for continuum in self._continua:
+            points = points[~self._lie_on(points, *continuum)]
+        while len(points):
+            point, points = points[0], points[1:]
+            scale = self._scale(point)
+            flat = self._flat_directions(point, scale)
+            if self._is_copy(point, scale, singular=bool(len(flat))):
+                continue
+            # Where the equations are flat, a small residual does not put a root near. Only rounding may be left.
+            if len(flat) and not system.balanced(point, self.values, 3e-14, self._slack(point)):
+                continue
+            isolated = not (len(flat) and self._on_continuum(point, flat[-1] * scale, scale))
+            # Far out, a steady inflow is lost in the rounding of terms that cancel, and mimics a continuum.
+            if not isolated and (flat * (np.abs(point) > 1e3 * system.typical.max())).any():
+                continue
+            self.found.append(judged(system, point, self.values, isolated))
+            if not isolated:
+                along = point + 0.1 * np.linspace(1, 0.5, len(flat)) @ flat * scale
+                straight = bool(system.balanced(along, self.values, 1e-9))
+                self._continua.append((point, np.asarray(~flat.any(axis=0)), straight))
+                points = points[~self._lie_on(points, *self._continua[-1])]
+
+    def _verified(self, points: np.ndarray) -> np.ndarray:
+        system, values = self.system, self.values
+        points = system.polished(points, values)
+        # A signed state has no face on which it is exactly 0, and would only approach it.
+        tiny = system.signed & (np.abs(points) < 1e-13 * system.typical)
+        snapped = np.where(tiny, 0, points)
+        points = np.where(system.balanced(snapped, values)[:, None], snapped, points)
+        inside = ((points >= 0) | system.signed).all(axis=1)
+        return points[system.balanced(points, values, slack=self._slack(points)) & inside]
+
+    def _slack(self, points: np.ndarray) -> np.ndarray:
+        """The residual that the rounding of the states alone can leave, which on a steep switch is much."""
+        slopes = self.system.linearised(points, self.values)[1]
+        return 1e-15 * np.nan_to_num(np.abs(slopes * points[..., None, :]), posinf=0).sum(axis=-1)
+
+    def _scale(self, point: np.ndarray) -> np.ndarray:
+        start = np.abs(self.system.start)
+        return np.maximum(np.abs(point), np.where(start == 0, start.max() or 1.0, start))
+
+    def _flat_directions(self, point: np.ndarray, scale: np.ndarray) -> np.ndarray:
+        slopes = equilibrated(self.system.linearised(point, self.values)[1] * scale)[0]
+        if not np.isfinite(slopes).all():
+            return slopes[:0]
+        _, singular, vectors = np.linalg.svd(slopes)
+        flat = vectors[singular < 1e-7]
+        return np.where(np.abs(flat) > 1e-9, flat, 0)
+
+    def _is_copy(self, point: np.ndarray, scale: np.ndarray, singular: bool) -> bool:
+        """Whether a point is a known multiple root, found less exactly."""
+        others = np.reshape([state.point for state in self.found], (-1, len(point)))
+        others = others[(np.abs(others - point) < 1e-4 * scale).all(axis=1)]
+        if not len(others):
+            return False
+        close = np.abs(others - point) <= 1e-4 * np.where(self.system.signed, scale, np.abs(others))
+        if singular and close.all(axis=1).any():
+            return True
+        # Just past a threshold, the endemic state is as near to the disease-free one, but the rates between are not 0.
+        return bool(self.system.balanced((others + point) / 2, self.values, 2 * BALANCED).any())
+
+    def _on_continuum(self, point: np.ndarray, direction: np.ndarray, scale: np.ndarray) -> bool:
+        """Whether two steps of different lengths along a direction, either way, lead to equilibria that far off."""
+        steps = np.array([[0.004, 0.02], [-0.004, -0.02]])
+        others = self.system.polished(point + steps[..., None] * direction, self.values, steps=30)
+        shares = np.linalg.norm((others - point) / scale, axis=-1) / np.abs(steps)
+        return bool(
+            (self.system.balanced(others, self.values) & (shares > 0.5) & (shares < 2)).all(axis=1).any()
+        )
+
+    def _lie_on(
+        self, points: np.ndarray, base: np.ndarray, constant: np.ndarray, straight: bool
+    ) -> np.ndarray:
+        """Which equilibria belong to a continuum. Its infected part counts as another than its disease-free end."""
+        alike = ((points != 0) == (base != 0))[:, self._infected].all(axis=1)
+        if straight:
+            between = base + np.array([0.382, 0.707])[:, None, None] * (points - base)
+            return alike & self.system.balanced(between, self.values, 1e-9).all(axis=0)
+        return alike & (np.abs(points - base) <= 1e-6 * np.abs(base))[:, constant].all(axis=1)

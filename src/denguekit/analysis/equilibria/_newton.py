@@ -1,0 +1,236 @@
+"""Newton's method for equilibria, from many starting points at once."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ...expressions import Slopes, Tape, Values, columns, substitute
+from ...numerics import equilibrated, solve
+from ._faces import gains_and_losses
+from ._switches import levels, switches
+from ._system import System
+from ._totals import scattered
+
+_ITERATIONS = 60
+_PATIENCE = 8
+_LONGEST = 2.5
+_SHARES = np.linspace(0, 1, 17)
+_DAMPING = 1e-3
+# A state whose gains and losses differ by this many e-folds is moved on its own.
+_LOPSIDED = 12
+
+
+def pieces(count: int, size: int) -> list[np.ndarray]:
+    """The numbers of so many points, in groups whose Jacobians can be handled in a moment."""
+    return np.array_split(np.arange(count), 1 + count * size**2 // 400_000)
+
+
+def spread(system: System, count: int) -> np.ndarray:
+    """Starting points: half about the initial state, and half over many orders of magnitude."""
+    points = scattered(system.start, count, seed=2)
+    near = np.where(system.start == 0, points[::2] / 100, np.abs(system.start))
+    points[::2] = near * np.exp(np.random.default_rng(3).normal(0, 2, near.shape))
+    # States of one kind tend to be small together, as infected ones are near a threshold.
+    small = np.abs(system.start) < np.abs(system.start).max() / 10
+    points[::4, small] *= np.geomspace(1e-3, 1e3, len(points[::4]))[:, None]
+    # The initial state need not be of the size of the equilibria.
+    points[3::4] *= np.geomspace(1e-6, 1e8, len(points[3::4]))[:, None]
+    return points * np.where(system.signed, np.random.default_rng(4).choice([-1, 1], points.shape), 1)
+
+
+def _damped_step(slopes: np.ndarray, residual: np.ndarray, damping: Any = 0.0) -> np.ndarray:
+    """Gauss and Newton's step, with at least enough damping to exist where the Jacobian is singular."""
+    transposed = np.swapaxes(slopes, -1, -2)
+    normal = transposed @ slopes + (1e-14 + np.asarray(damping))[..., None, None] * np.eye(slopes.shape[-1])
+    return solve(normal, transposed @ residual[..., None])[..., 0]
+
+
+def plain_newton(system: System, values: Values, count: int) -> np.ndarray:
+    """Newton's method on the equations as they stand, which can reach zero and negative values."""
+    size = len(system.states)
+    starts = spread(system, count * (4 if system.signed.any() else 1))
+    starts[0] = system.start
+    found = [starts[:0]]
+    for rows in pieces(len(starts), size):
+        points = starts[rows]
+        for _ in range(_ITERATIONS if size <= 40 else 20):
+            residual, slopes = system.linearised(points, values)
+            scale = np.abs(points) + system.typical
+            scaled, sizes = equilibrated(slopes * scale[:, None, :])
+            change = _damped_step(scaled, residual / sizes)
+            points = points - change * scale
+            length = np.abs(change).max(axis=1)
+            settled = length < 1e-11
+            if settled.any():
+                ends = points[settled]
+                cleaned = np.where(np.abs(ends) < 1e-9 * scale[settled], 0, ends)
+                # What is tiny may be no rounding error, as where a trickle of imported cases reaches other patches.
+                found += [cleaned, ends[~system.balanced(cleaned, values, 1e-6)]]
+            points = points[~settled & np.isfinite(length)]
+            if not len(points):
+                break
+    return np.vstack(found)
+
+
+def emptied(system: System, values: Values, points: np.ndarray, states: np.ndarray) -> np.ndarray:
+    """The equilibria to which Newton's method goes from each point once one of its states is set to 0.
+
+    Below an Allee threshold, a patch holds only what migrates into it, which may be any number of orders of
+    magnitude less. The equations are linear there as they stand, while in logarithms they lead to the threshold.
+    """
+    starts = np.where(np.eye(points.shape[1], dtype=bool)[states], 0, points)
+    found = [starts[:0]]
+    for rows in pieces(*starts.shape):
+        points = starts[rows]
+        for _ in range(_PATIENCE + len(system.states) // 4):
+            residual, slopes = system.linearised(points, values)
+            change = solve(slopes, residual[..., None])[..., 0]
+            points = points - change
+        found.append(points[(np.abs(change) <= 1e-7 * np.abs(points)).all(axis=1)])
+    return np.vstack(found)
+
+
+def pseudo_transient(system: System, values: Values) -> np.ndarray:
+    """Where the initial state goes under implicit Euler steps that lengthen until they are Newton's."""
+    point = np.where(system.start == 0, 1e-6 * system.typical, system.start)
+    mass = np.diag(np.isin(np.arange(len(point)), system.free)).astype(float)
+    fastest = np.abs(np.diag(system.linearised(point, values)[1])[system.free]).max(initial=0) or 1.0
+    for step in np.geomspace(0.3, 1e12, 50) / fastest:
+        residual, slopes = system.linearised(point, values)
+        moved = point + solve(mass / step - slopes, residual[:, None])[:, 0]
+        point = np.where(system.signed, moved, np.maximum(moved, point / 10))
+    return point[None]
+
+
+class LogNewton:
+    """Solves log(gains) = log(losses) in the logarithms of the states.
+
+    These equations are nearly linear, so Newton's method converges from far away, and it cannot fall into an
+    equilibrium at which more states are zero. If `plain`, or if a state is signed, the equations are kept as they
+    are, and asinh takes the logarithm's place. `free` is a parameter, with the knee of its own asinh, that is one
+    more unknown after the states.
+    """
+
+    def __init__(
+        self, system: System, values: Values, free: tuple[str, float] | None = None, plain: bool = False
+    ) -> None:
+        self.system, self.size = system, len(system.states)
+        self.logarithmic = not (plain or system.signed.any())
+        self.names, self.knees = list(system.states), system.typical * (not self.logarithmic)
+        if free:
+            self.names, self.knees = [*self.names, free[0]], np.append(self.knees, free[1])
+        roots = [*system.rates.values(), *(system.residual[pivot] for pivot in system.pivots)]
+        roots = substitute(roots, {name: value for name, value in values.items() if name not in self.names})
+        steep, kinks = switches(roots, self.names)
+        # The safe form of a logistic curve has a kink where the curve is steepest.
+        self._switches = Tape(steep + kinks) if steep else None
+        self._levels = Tape(levels(roots, self.names))
+        if self.logarithmic:
+            gains, losses = gains_and_losses(roots, system.rates)
+            roots = gains + losses
+        self._slopes = Slopes(roots, self.names)
+
+    def moved(self, points: np.ndarray, change: np.ndarray) -> np.ndarray:
+        """The points after a change in their logarithms, or in their asinh."""
+        moved = points * np.exp(change)
+        if self.knees.any():
+            moved = np.where(
+                self.knees > 0, self.knees * np.sinh(np.arcsinh(points / self.knees) + change), moved
+            )
+        return moved
+
+    def levels(self, points: np.ndarray) -> np.ndarray:
+        """Along the last axis, values that change sign at the middle of each switch or peak."""
+        return self._levels(columns(self.names, points), points.shape[:-1])
+
+    def _linearised(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        sides, slopes = self._slopes(columns(self.names, points), (len(points),))
+        stretch = np.hypot(points, self.knees)[:, None, :]
+        slopes = np.where(stretch > 0, slopes * stretch, 0)
+        if not self.logarithmic:
+            slopes, sizes = equilibrated(slopes)
+            return sides / sizes, slopes
+        relative = np.where(sides[..., None] > 0, slopes / sides[..., None], 0)
+        half = sides.shape[1] // 2
+        gains, losses = sides[:, :half], sides[:, half:]
+        return np.where(gains == losses, 0, np.log(gains / losses)), relative[:, :half] - relative[:, half:]
+
+    def roots(self, starts: np.ndarray) -> np.ndarray:
+        """The equilibria to which some of the starts converge."""
+        points = self.relaxed(starts, np.full(len(starts), -1))[0]
+        return points[np.isfinite(points).all(axis=1)]
+
+    def relaxed(self, starts: np.ndarray, held: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each start with all equations solved but that of its `held` state, and the residual of that one.
+
+        The held state keeps its value. A `held` of -1 holds none. A start that does not converge gives NaN.
+        """
+        points, left_over = np.full(starts.shape, np.nan), np.full(len(starts), np.nan)
+        for rows in pieces(len(starts), self.size):
+            here, earlier = starts[rows], np.full(len(rows), np.inf)
+            for iteration in range(_ITERATIONS):
+                if not len(rows):
+                    break
+                here, length, error, own = self._step(here, held[rows])
+                settled = length < 1e-7
+                good = settled & (error < 1e-7)
+                points[rows[good]], left_over[rows[good]] = here[good], own[good]
+                going = ~settled & np.isfinite(length)
+                # Where there is no solution, points drift towards a face's edge and come no closer to balance.
+                if iteration % _PATIENCE == 0:
+                    going, earlier = going & ~(error > 0.95 * earlier), error
+                rows, here, earlier = rows[going], here[going], earlier[going]
+        return points, left_over
+
+    def _up_to_switches(self, points: np.ndarray, change: np.ndarray) -> np.ndarray:
+        """The points after a change, which is cut short on a switch that it would leap.
+
+        An equilibrium is often on the switch, and steps from either side would only go to and fro across it.
+        """
+        moved = self.moved(points, change)
+        if self._switches is None:
+            return moved
+        before = self._switches(columns(self.names, points), (len(points),))
+        after = self._switches(columns(self.names, moved), (len(points),))
+        rows = np.flatnonzero(
+            (leapt := (before * after < 0) & (np.minimum(abs(before), abs(after)) > 1)).any(axis=1)
+        )
+        if len(rows):
+            trials = self.moved(points[rows, None], _SHARES[:, None] * change[rows, None])
+            along = self._switches(columns(self.names, trials), trials.shape[:-1])
+            first = ((along * before[rows, None] <= 0) & leapt[rows, None]).any(axis=2).argmax(axis=1)
+            each = np.arange(len(rows))
+            near, far = along[each, first - 1], along[each, first]
+            share = np.where(leapt[rows] & (near * far <= 0), near / (near - far), 1).min(axis=1)
+            moved[rows] = self.moved(
+                points[rows], (_SHARES[first - 1] + share * _SHARES[1])[:, None] * change[rows]
+            )
+        return moved
+
+    def _step(self, points: np.ndarray, held: np.ndarray) -> tuple[np.ndarray, ...]:
+        """The next points, the step's length, the error before it, and the held state's residual after it."""
+        residual, slopes = self._linearised(points)
+        each = np.arange(len(points))
+        own, own_slopes = residual[each, held], slopes[each, held]
+        if (holding := held >= 0).any():
+            # With its total in force, a pivot's equation would imply the held state's.
+            for rows in [held[holding], *map(np.asarray, self.system.pivots)]:
+                residual[holding, rows], slopes[holding, rows] = 0, 0
+            slopes[holding, :, held[holding]] = 0
+        error = np.linalg.norm(residual, axis=1)
+        # Damping that fades with the error (Levenberg and Marquardt) keeps a nearly flat direction from taking over.
+        change = -_damped_step(slopes, residual, _DAMPING * np.minimum(error, 1) ** 2)
+        length = np.abs(change).max(axis=1)
+        moved = self._up_to_switches(points, change / np.maximum(length / _LONGEST, 1)[:, None])
+        if self.logarithmic and (error > _LOPSIDED).any():
+            # Behind a steep switch a state may balance at 1e-200, or at 0, which capped steps would never reach.
+            states, excess = points[:, : self.size], residual[:, : self.size]
+            draining = np.abs(np.diagonal(slopes, axis1=1, axis2=2)[:, : self.size] + 1) < 0.1
+            alone = (np.abs(excess) > _LOPSIDED) & (draining | (states == 0))
+            jumped = np.where(states == 0, self.system.typical, states * np.exp(excess))
+            some = alone.any(axis=1)
+            moved[some], length[some] = points[some], _LONGEST
+            moved[:, : self.size][alone] = jumped[alone]
+        return moved, length, error, np.clip(own + (own_slopes * change).sum(axis=1), -50, 50)

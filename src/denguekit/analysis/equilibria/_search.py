@@ -1,0 +1,190 @@
+"""The search for the non-negative equilibria of a system."""
+
+from __future__ import annotations
+
+import enum
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ...errors import InputError
+from ...expressions import Values, names_in
+from ...numerics import blocks
+from ._catalogue import Catalogue, Equilibrium
+from ._faces import faces
+from ._newton import LogNewton, emptied, plain_newton, pseudo_transient, spread
+from ._scan import OFFSETS, scanned
+from ._switches import switches
+from ._system import System
+
+MAX_STATES = 400
+MAX_EQUILIBRIA = 1000
+# Work is counted in entries of Jacobians, for each default number of starts.
+_GLANCE, _SCRUTINY = 100_000, 12_000_000
+
+
+class Doubt(enum.Enum):
+    """A known reason why equilibria may be missing."""
+
+    FACES = enum.auto()  # not every set of states that can be zero together was searched
+    MANY = enum.auto()  # the work ran out before every equilibrium's neighbours were looked for
+
+
+def default_starts(system: System) -> int:
+    """Starting points for each face: fewer for a large model, in which each costs more."""
+    return int(np.clip(1500 // max(len(system.states), 1), 6, 96))
+
+
+def face_limit(system: System) -> int:
+    size = len(system.states)
+    return 256 if size <= 16 else 64 if size <= 150 else 16
+
+
+def search(
+    system: System,
+    values: Values,
+    starts: int | None = None,
+    known: Sequence[np.ndarray] = (),
+    most: int = MAX_EQUILIBRIA,
+) -> tuple[list[Equilibrium], set[Doubt]]:
+    """The equilibria, and the reasons to doubt that they are all. A continuum is given by one of its points.
+
+    `known` are points to try first. The search gives up once it has more than `most`.
+    """
+    size = len(system.states)
+    if size > MAX_STATES:
+        raise InputError(
+            f"{system.model.spec.place}: the search for equilibria takes up to {MAX_STATES} states, "
+            f"and this model has {size}. Merge some of them."
+        )
+    starts = starts or default_starts(system)
+    effort = starts / default_starts(system)
+    with np.errstate(all="ignore"):
+        catalogue, newton = Catalogue(system, values), LogNewton(system, values)
+        present, every_face = faces(system, values, int(face_limit(system) * max(effort, 1)))
+        count = max(starts // max(len(present) // 4, 1), min(starts, 12))
+        scattered = (present[:, None, :] * spread(system, count)).reshape(-1, size)
+        catalogue.add(np.reshape(known, (len(known), size)))
+        plain = plain_newton(system, values, starts), pseudo_transient(system, values)
+        catalogue.add(np.vstack([*plain, newton.roots(scattered)]))
+        _invade(newton, catalogue, present, effort)
+        _mix(newton, catalogue, present, 4 * starts)
+        exhausted = _scan_all(newton, catalogue, present, effort, most * max(effort, 1))
+    doubts = {Doubt.FACES: not every_face, Doubt.MANY: not exhausted}
+    return catalogue.found, {doubt for doubt, holds in doubts.items() if holds}
+
+
+def _smallest_face(present: np.ndarray, states: np.ndarray) -> np.ndarray | None:
+    """The least of the faces on which all the given states are positive."""
+    return min(present[(present | ~states).all(axis=1)], key=np.count_nonzero, default=None)
+
+
+def _invasions(catalogue: Catalogue, point: np.ndarray) -> Iterator[np.ndarray]:
+    """Each direction in which absent states, such as a strain, would grow from an equilibrium."""
+    system = catalogue.system
+    absent = np.array([k for k in system.free if point[k] == 0], int)
+    slopes = np.nan_to_num(system.linearised(point, catalogue.values)[1], posinf=1e100, neginf=-1e100)
+    for block in blocks(slopes[np.ix_(absent, absent)] > 0) if len(absent) else ():
+        spectrum, vectors = np.linalg.eig(slopes[np.ix_(absent[block], absent[block])])
+        if spectrum.real.max() > 0:
+            direction = np.zeros(len(point))
+            direction[absent[block]] = np.abs(vectors[:, spectrum.real.argmax()])
+            yield direction
+
+
+def _invade(newton: LogNewton, catalogue: Catalogue, present: np.ndarray, effort: float) -> None:
+    """Scan along each invasion that leads onto a face with no equilibrium yet, as infection does where R0 > 1."""
+    found, tried = catalogue.found, 0
+    allowed = max(int(_SCRUTINY * effort / (len(OFFSETS) * (newton.size**2 + 30))), 2)
+    while newton.logarithmic and tried < len(found):
+        covered = {(state.point != 0).tobytes() for state in found}
+        sources, tried = [state for state in found[tried:] if state.isolated], len(found)
+        bases, held = [], []
+        for source in (state.point for state in sources if state.stability == "unstable"):
+            for direction in _invasions(catalogue, source):
+                face = _smallest_face(present, source + direction > 0)
+                if face is None or face.tobytes() in covered or not allowed:
+                    continue
+                covered.add(face.tobytes())
+                allowed -= 1
+                few = 1e-5 * (source.max() or newton.system.typical.max())
+                bases.append(np.where(source > 0, source, few * np.where(direction > 0, direction, face)))
+                held.append(direction.argmax())
+        if bases:
+            catalogue.add(scanned(newton, np.array(bases), np.array(held), np.zeros(len(held), bool)))
+
+
+def _mix(newton: LogNewton, catalogue: Catalogue, present: np.ndarray, most: int) -> None:
+    """Start from mixtures of two equilibria, since strains that coexist do so near a mixture of each alone."""
+    tried = 0
+    while newton.logarithmic and tried < len(catalogue.found):
+        points = np.array([state.point for state in catalogue.found])
+        later, earlier = np.tril_indices(len(points), -1)
+        pairs = np.flatnonzero(later >= tried)
+        tried, occupied = len(points), {face.tobytes() for face in points != 0}
+        starts: list[np.ndarray] = []
+        for pair in np.random.default_rng(6).permutation(pairs)[: 10 * most]:
+            first, second = points[later[pair]], points[earlier[pair]]
+            face = _smallest_face(present, first + second > 0)
+            if face is not None and face.tobytes() not in occupied and len(starts) < most:
+                # What only the two together feed, such as second infections, starts small.
+                small = 0.1 * (first + second).min(where=first + second > 0, initial=np.inf)
+                mixtures = first + np.outer([0.5, 0.1, 0.9], second - first)
+                starts += list(np.where(mixtures > 0, mixtures, small * face))
+        if starts:
+            catalogue.add(newton.roots(np.array(starts)))
+
+
+def _telling_states(system: System) -> list[int]:
+    """The states that can be held, with those first that work a switch, and then the infected."""
+    steep, kinks = switches(system.residual, system.states)
+    switching, infected = set(names_in(steep + kinks)), system.model.spec.new_infections
+    states = system.states
+    return sorted(system.free, key=lambda k: (states[k] not in switching, states[k] not in infected))
+
+
+def _scan_all(
+    newton: LogNewton, catalogue: Catalogue, present: np.ndarray, effort: float, most: float
+) -> bool:
+    """Scan from each equilibrium, and across each face that has none. False if the work ran out first.
+
+    Most models have one equilibrium to a face, and a few curves confirm it. Once a face is seen to have several,
+    every curve through every equilibrium is scanned, and its end at 0 is tried too.
+    """
+    system, found = newton.system, catalogue.found
+    order, cost = _telling_states(system), len(OFFSETS) * (newton.size**2 + 30)
+    done: set[tuple[bytes, int]] = set()
+
+    def pending(bases: list[np.ndarray]) -> list[tuple[np.ndarray, int]]:
+        """Each base's first curve, then each one's second, and so on."""
+        curves = [
+            (rank, base, state)
+            for base in bases
+            for rank, state in enumerate(k for k in order if base[k] or not newton.logarithmic)
+            if (base.tobytes(), state) not in done
+        ]
+        return [(base, state) for _, base, state in sorted(curves, key=lambda curve: curve[0])]
+
+    def scan(curves: list[tuple[np.ndarray, int]]) -> None:
+        done.update((base.tobytes(), state) for base, state in curves)
+        solved = {state.point.tobytes() for state in found}
+        if curves:
+            bases, held = map(np.array, zip(*curves, strict=True))
+            catalogue.add(scanned(newton, bases, held, np.array([b.tobytes() in solved for b in bases])))
+
+    def occupied() -> list[bytes]:
+        return [((state.point != 0) | system.signed).tobytes() for state in found]
+
+    taken, before = set(occupied()), len(found)
+    empty = [face * system.typical for face in present if face.tobytes() not in taken]
+    scan(pending([*(state.point for state in found), *empty])[: round(_GLANCE * effort / cost)])
+    if len(found) == before and len(taken) == before:
+        return True
+    allowed = max(int(_SCRUTINY * max(effort, 1) / cost), 2)
+    while curves := pending([state.point for state in found]):
+        if len(done) >= allowed or len(found) > most:
+            return False
+        curves = curves[: min(allowed - len(done), 300)]
+        scan(curves)
+        catalogue.add(emptied(system, catalogue.values, *map(np.array, zip(*curves, strict=True))))
+    return True

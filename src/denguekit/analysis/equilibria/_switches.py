@@ -1,0 +1,55 @@
+"""Where expressions change abruptly."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from ...expressions import Expr, apply, dependents, walk
+
+
+def switches(roots: Sequence[Expr], names: Sequence[str]) -> tuple[list[Expr], list[Expr]]:
+    """The arguments of steep functions, and the expressions whose signs choose the sides of kinks and jumps."""
+    steep, kinks = [], []
+    active = dependents(roots, names)
+    for node in walk(roots):
+        if node not in active:
+            continue
+        if node.op in ("exp", "expm1", "tanh", "sin", "cos"):
+            steep.append(node.args[0])
+        elif _is_steep_power(node):
+            steep.append(_logarithm(node))
+        elif node.op in ("min", "max"):
+            kinks.append(node.args[0] - node.args[1])
+        elif node.op in ("step", "abs"):
+            kinks.append(node.args[0])
+    return steep, kinks
+
+
+def levels(roots: Sequence[Expr], names: Sequence[str]) -> list[Expr]:
+    """Expressions that pass through 0 at the middle of a switch or of a peak.
+
+    The argument of a Gaussian keeps its sign, as does the denominator of a Lorentzian, but a difference or a
+    logarithm within it does not.
+    """
+    steep, kinks = switches(roots, names)
+    active = dependents(roots, names)
+    powers = [node for node in walk(roots) if node.op == "pow" and node in active]
+    divisors = [node.args[1] for node in walk(roots) if node.op == "div"]
+    inverted = [node.args[0] for node in powers if node.args[1].op != "number" or node.args[1].value < 0]
+    within = walk([*steep, *kinks, *divisors, *inverted])
+    inner = [node for node in within if node in active and node.op in ("add", "sub", "log")]
+    # A Hill function is halfway up where the two terms of its denominator are equal.
+    sums = [node for node in inner if node.op == "add" and any(map(_is_steep_power, node.args))]
+    halves = [_logarithm(node.args[0]) - _logarithm(node.args[1]) for node in sums]
+    return list(dict.fromkeys([*steep, *kinks, *halves, *(node for node in inner if node not in sums)]))
+
+
+def _is_steep_power(node: Expr) -> bool:
+    return node.op == "pow" and not (node.args[1].op == "number" and abs(node.args[1].value) <= 8)
+
+
+def _logarithm(node: Expr) -> Expr:
+    """That of the absolute value, which is finite even where a power overflows."""
+    if node.op == "pow":
+        return node.args[1] * _logarithm(node.args[0])
+    return apply("log", apply("abs", node))

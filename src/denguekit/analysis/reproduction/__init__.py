@@ -1,0 +1,5 @@
+"""Reproduction numbers, by the next-generation matrix or by the monodromy matrix."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,0 +1,12 @@
+from ._effective import effective_r as effective_r
+from ._formula import Formula as Formula
+from ._generation import Generation as Generation
+from ._infection import Infection as Infection
+from ._initial import Mismatch as Mismatch
+from ._r0 import NextGeneration as NextGeneration
+from ._r0 import many_r0 as many_r0
+from ._r0 import next_generation as next_generation
+from ._r0 import one_r0 as one_r0
+from ._r0 import r0 as r0
+from ._r0 import r0_formula as r0_formula
+from ._r0 import steady as steady

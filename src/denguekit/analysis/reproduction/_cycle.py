@@ -1,0 +1,178 @@
+"""Runs of a periodic model over one period, and its disease-free cycle by shooting."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ...expressions import Tape
+from ...model import initial
+from ...numerics import solve, spectral_radius
+from ...runtime import thread_count
+from ...solve import Problem, Solver
+from ._auxiliary import held
+from ._batch import Samples
+from ._infection import Infection
+from ._monodromy import SHARE, Monodromy
+
+RTOL = 1e-9
+# The logarithm of the size of a population that dies out. No season lifts it to where it would count.
+_EXTINCT = -1e6
+_ITERATIONS = 30
+
+
+class Flow:
+    """Solves a `Monodromy` for some samples that share a period. `rows` choose among the samples."""
+
+    def __init__(
+        self, infection: Infection, monodromy: Monodromy, period: float, samples: Samples, count: int
+    ) -> None:
+        self.infection, self.monodromy, self.period = infection, monodromy, period
+        self.samples, self.count = samples, count
+        self._matrix = np.reshape(list(samples.values()), (len(samples), count)).T
+        healthy, infected = infection.healthy.states, infection.infected
+        self._names = [
+            *map(held, samples),
+            SHARE,
+            *map(initial, healthy),
+            *monodromy.levels,
+            *map(initial, infected),
+        ]
+        self._outputs = [*healthy, *monodromy.changes, *infected, *monodromy.growths]
+        self._once = self._solver(np.array([period]))
+
+    def _solver(self, times: np.ndarray) -> Solver:
+        return Solver(self.monodromy.model, times, self._names, self._outputs, rtol=RTOL)
+
+    def edges(self, periods: int) -> np.ndarray:
+        """The times within so many periods at which the first sample's rates jump or are in a pulse."""
+        problem = Problem(self.monodromy.model, self._names[: len(self.samples)], periods * self.period)
+        return problem.edges(self._matrix[0])
+
+    def values(self, rows: np.ndarray, times: np.ndarray | None = None) -> dict[str, Any]:
+        """The model's values. They broadcast to (rows,), or with `times` to (times, rows)."""
+        values = self.infection.values | {name: column[rows] for name, column in self.samples.items()}
+        if times is None:
+            return values
+        series = {
+            name: entry.pieces(times)[0][:, None]
+            for name, entry in self.monodromy.model.inputs.series.items()
+        }
+        return values | series | {"t": times[:, None]}
+
+    def _run(
+        self, solver: Solver, rows: np.ndarray, coordinates: np.ndarray, mix: Any = 0, share: Any = 0
+    ) -> Any:
+        """From (rows, runs of each, coordinates) to (rows, runs of each, times, outputs)."""
+        first, last = len(self.samples) + 1, len(self.samples) + 1 + coordinates.shape[-1]
+        given = np.empty((*coordinates.shape[:2], len(self._names)))
+        given[..., : first - 1], given[..., first - 1] = self._matrix[rows, None], share
+        given[..., first:last], given[..., last:] = coordinates, mix
+        values = solver.run(given.reshape(-1, given.shape[-1]), thread_count(None))[0]
+        values = np.moveaxis(values, 0, -1).reshape(*given.shape[:2], values.shape[2], len(values))
+        logs = slice(self.monodromy.size, coordinates.shape[-1])
+        values[..., logs] += coordinates[:, :, None, logs]
+        return values
+
+    def started(self, states: np.ndarray) -> np.ndarray:
+        """The coordinates of states, with a trace of each population that they lack, so that it can grow."""
+        states = states.copy()
+        for members in self.monodromy.populations:
+            absent = ~states[:, members].any(axis=1)
+            states[np.flatnonzero(absent)[:, None], members] = 1e-9 * self.infection.healthy.typical[members]
+        return self.monodromy.coordinates(states)
+
+    def advanced(self, rows: np.ndarray, coordinates: np.ndarray) -> np.ndarray:
+        """Disease-free states a period later, by row and by run."""
+        ends = self._run(self._once, rows, self.monodromy.normalised(coordinates))
+        return self.monodromy.normalised(ends[:, :, 0, : coordinates.shape[-1]])
+
+    def path(self, rows: np.ndarray, coordinates: np.ndarray, times: np.ndarray) -> np.ndarray:
+        """The disease-free states by time and by row."""
+        values = self._run(self._solver(times), rows, coordinates[:, None])[:, 0, :, : coordinates.shape[-1]]
+        return self.monodromy.states(np.swapaxes(values, 0, 1))
+
+    def growth(self, rows: np.ndarray, coordinates: np.ndarray, share: np.ndarray) -> np.ndarray:
+        """The logarithm of the monodromy matrix's spectral radius, with only a `share` of the new infections."""
+        cycles, kinds = self.monodromy.cycles, len(self.infection.infected)
+        runs = max(map(len, cycles))
+        # The runs start from mixtures, since a state that starts at 0 would ask for very short steps.
+        bases = [(np.eye(len(cycle)) + 1 / len(cycle)) / 2 for cycle in cycles]
+        mix = np.empty((runs, kinds))
+        for cycle, basis in zip(cycles, bases, strict=True):
+            mix[:, cycle] = np.resize(basis, (runs, len(cycle)))
+        starts = np.repeat(coordinates[:, None], runs, axis=1)
+        ends = self._run(self._once, rows, starts, mix, share[:, None])[:, :, 0, coordinates.shape[-1] :]
+        growths = []
+        for place, (cycle, basis) in enumerate(zip(cycles, bases, strict=True), kinds):
+            logs = ends[:, : len(cycle), place]
+            most = logs.max(axis=1)
+            images = ends[:, : len(cycle), cycle] * np.exp(logs - most[:, None])[..., None]
+            growths.append(most + np.log(spectral_radius(np.linalg.inv(basis) @ images)))
+        return np.max(growths, axis=0)
+
+
+def disease_free_cycle(flow: Flow, rows: np.ndarray) -> np.ndarray:
+    """The coordinates at t = 0 of the stable cycle to which each sample's initial state leads, or NaN."""
+    infection, count = flow.infection, flow.count
+    naive = Tape([infection.naive[state] for state in infection.healthy.states])
+    start = flow.started(naive(flow.values(np.arange(count)), (count,)))
+    cycle = np.full(start.shape, np.nan)
+    for periods in (0,) if flow.monodromy.affine else (3, 30, 300):
+        if len(rows := rows[np.isnan(cycle[rows]).any(axis=1)]):
+            for _ in range(periods):
+                start[rows] = flow.advanced(rows, start[rows, None])[:, 0]
+            cycle[rows] = _shot(flow, rows, start[rows])
+    return cycle
+
+
+def _shot(flow: Flow, rows: np.ndarray, state: np.ndarray) -> np.ndarray:
+    """Newton's method for the coordinates that return after a period; NaN unless that cycle attracts."""
+    system, monodromy = flow.infection.healthy, flow.monodromy
+    size, eye = monodromy.size, np.eye(state.shape[1])
+    logs = np.arange(len(eye)) >= size
+    shares = np.isin(np.arange(len(eye)), [k for members in monodromy.populations for k in members])
+    weights = np.pad(system.weights, ((0, 0), (0, logs.sum())))
+    totals = Tape(system.totals)(flow.values(rows), (len(rows),))
+    largest = np.abs(np.where(logs | shares, 0, state)).max(axis=1, keepdims=True)
+    floor = np.where(shares, 1e-6, 1e-6 * np.maximum(largest, 1e-6 * system.typical.max()))
+    maps, settled = np.full((len(rows), *eye.shape), np.nan), np.zeros(len(rows), bool)
+    state, going = state.copy(), np.arange(len(rows))
+    for iteration in range(_ITERATIONS):
+        here = state[going]
+        end = flow.advanced(rows[going], here[:, None])[:, 0]
+        scale = np.where(logs, 1, np.maximum(np.abs(here), np.abs(end)) + floor[going])
+        if not (monodromy.affine and iteration):
+            nudge = scale + scale.max(axis=1, keepdims=True) if monodromy.affine else 1e-4 * scale
+            nudged = flow.advanced(rows[going], here[:, None] + eye * nudge[:, None])
+            maps[going] = np.swapaxes(nudged - end[:, None], 1, 2) / nudge[:, None]
+        residual = end - here
+        # A population dies out if it shrinks by a factor that no longer depends on its size.
+        dependence = np.abs(np.diagonal(maps[going], axis1=1, axis2=2) - 1)
+        extinct = logs & (here < _EXTINCT / 2)
+        dying = logs & ~extinct & (dependence < 0.02 * np.minimum(-residual, 1))
+        revived = (extinct & (residual > 0)).any(axis=1)
+        gone = extinct | dying
+        maps[going] = np.where(gone[:, :, None] | gone[:, None, :], 0, maps[going])
+        residual[gone] = 0
+        slopes = maps[going] - eye
+        residual[:, system.pivots], slopes[:, system.pivots] = here @ weights.T - totals[going], weights
+        change = solve(slopes, residual[..., None])[..., 0]
+        # A size moves the way that a run would take it, and not much further, so as to stay in its basin.
+        against = logs & (change * residual > 0) & (np.abs(residual) > 1e-3)
+        wild = (against | (logs & ~(np.abs(change) < np.maximum(2, np.abs(residual))))).any(axis=1)
+        pushed = here + np.where(logs, np.sign(residual) * np.maximum(np.abs(residual), 0.5), end - here)
+        moved = np.where(
+            wild[:, None], np.where(logs & (np.abs(residual) < 1e-6), here, pushed), here - change
+        )
+        state[going] = monodromy.normalised(np.where(gone, _EXTINCT, moved))
+        settled[going] = (np.abs(change) <= 1e-6 * scale).all(axis=1) & ~dying.any(axis=1) & ~revived
+        going = going[~settled[going] & np.isfinite(state[going]).all(axis=1) & ~revived]
+        if not len(going):
+            break
+    inside = ((state > -1e-3 * floor)[:, :size] | system.signed).all(axis=1)
+    state[:, :size] = np.where(system.signed, state[:, :size], np.maximum(state[:, :size], 0))
+    free = [*system.free, *range(size, len(eye))]
+    within = maps[:, free][:, :, free] - maps[:, free][:, :, system.pivots] @ weights[:, free]
+    return np.where((settled & inside & (spectral_radius(within) < 1 - 1e-8))[:, None], state, np.nan)

@@ -1,0 +1,238 @@
+"""R0, F and V as tidy SymPy expressions."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import sympy
+
+from ...errors import SolverError
+from ...expressions import Expr, TooLong, allowance, evaluate, fold, from_sympy, stable, substitute, to_sympy
+from ...model import initial
+from ._closed import Closed, Matrix, NoClosedForm
+from ._generation import Generation
+from ._infection import Infection
+
+_CALLS = 4_000_000
+_MAX_HEALTHY = 60
+# Factoring expands first, so it is tried only on an expression that would have no more terms than this.
+_MAX_TERMS = 200
+
+
+def _terms(expression: Any) -> tuple[int, int]:
+    """Bounds on the number of terms above and below the line, were the expression expanded."""
+    if expression.is_Pow:
+        above, below = (min(size, 10**6) ** abs(int(expression.exp)) for size in _terms(expression.base))
+        return (above, below) if expression.exp > 0 else (below, above)
+    parts = [_terms(arg) for arg in expression.args]
+    below = math.prod(part[1] for part in parts)
+    if expression.is_Add:
+        return sum(a * below // b for a, b in parts), below
+    return math.prod(part[0] for part in parts), below
+
+
+@functools.lru_cache(maxsize=512)
+def _factored(expression: Any) -> Any:
+    plain_sum = all(term.as_coeff_Mul()[1].is_Atom for term in sympy.Add.make_args(expression))
+    return expression if plain_sum or max(_terms(expression)) > _MAX_TERMS else sympy.factor(expression)
+
+
+@functools.lru_cache(maxsize=512)
+def _tidy(expression: Any) -> Any:
+    """The shortest of a few forms of a rational expression."""
+    if not expression.has(sympy.Add):
+        return expression
+    common = sympy.factor_terms(expression)
+    pieces = sympy.Mul.make_args(common)
+    factored = [_factored(base) ** power for base, power in (piece.as_base_exp() for piece in pieces)]
+    # A sum of fractions can read better than one large fraction, but never below the line.
+    mixed = [new if old.as_base_exp()[1] < 0 else old for old, new in zip(pieces, factored, strict=True)]
+    return min(sympy.Mul(*factored), sympy.Mul(*mixed), key=_length)
+
+
+def _length(expression: Any) -> int:
+    return sum(node.is_Symbol for node in sympy.preorder_traversal(expression))
+
+
+class Formula:
+    """The symbolic side of a `Generation`. What is not to be had quickly raises `SolverError`."""
+
+    def __init__(self, generation: Generation) -> None:
+        self.generation, model = generation, generation.infection.model
+        self.infection = Infection(model, generation.infection.varying, as_written=True)
+        if self.infection.healthy.states != generation.infection.healthy.states:
+            self.infection = generation.infection  # As written, the equations overflow and hide a total.
+        self.fixed = {name: 0.0 for name in model.controls if generation.values[name] == 0}
+        # With S(0) = N - 10 and I(0) = 10 the total is meant to be N, so I(0) is no symbol of its own.
+        whole = self.infection.whole
+        for row in whole.weights:
+            slots = [initial(state) for state, weight in zip(whole.states, row, strict=True) if weight]
+            if any(math.isnan(model.inputs.values[slot]) for slot in slots):
+                self.fixed |= {slot: generation.values[slot] for slot in slots}
+        self.numbers = self.infection.healthy.at(generation.point, generation.values)
+        # Whatever is not rational stands as a symbol of its own until the end.
+        self.opaque: dict[Any, Any] = {}
+
+    @contextmanager
+    def _bounded(self) -> Iterator[None]:
+        try:
+            with allowance(_CALLS):
+                yield
+        except (NoClosedForm, TooLong) as error:
+            raise SolverError(
+                f"{self.infection.place}: there is no formula for R0, since "
+                f"{str(error) or 'the algebra would take too long'}. Its value is {self.generation.r0:.7g}."
+            ) from None
+
+    def _hidden(self, expression: Any) -> Any:
+        if expression.is_Rational or expression.is_Symbol:
+            return expression
+        return self.opaque.setdefault(expression, sympy.Symbol(f"#{len(self.opaque)}"))
+
+    def _shown(self, expression: Any) -> Any:
+        for inner, name in reversed(self.opaque.items()):
+            expression = expression.xreplace({name: inner})
+        return expression
+
+    def _value(self, expression: Any) -> float:
+        return float(evaluate(stable([from_sympy(self._shown(expression))]), self.numbers)[0])
+
+    def _converted(
+        self, roots: Sequence[Expr], state: dict[str, Any], tidied: Sequence[Expr] = ()
+    ) -> list[Any]:
+        marked = set(substitute(tidied, self.fixed))
+
+        def visit(node: Expr, args: list[Any]) -> Any:
+            if node.name in state:
+                return state[node.name]
+            whole_power = node.op == "pow" and args[1].is_Integer and abs(args[1]) <= 12
+            if whole_power or node.op in ("symbol", "number", "add", "sub", "mul", "times", "div", "neg"):
+                result = to_sympy(node, args)
+            elif node.op == "sqrt":
+                result = self._rooted(_tidy(args[0]), 2)
+            else:
+                result = self._hidden(to_sympy(node, [_tidy(arg) for arg in args]))
+            return _tidy(result) if node in marked else result
+
+        return fold(substitute(roots, self.fixed), visit)
+
+    def _root(self, equation: Any, unknown: Any, degree: int) -> Any:
+        """The unknown, from a factor of this degree that vanishes at the disease-free state; or None."""
+        if any(inner.has(unknown) for inner in map(self._shown, equation.free_symbols - {unknown})):
+            return None
+        wanted, roots = float(self.numbers[unknown.name]), []
+        # Factoring is dear, and an equation of the first degree has no need of it.
+        linear = not equation.diff(unknown).has(unknown)
+        for factor in sympy.Mul.make_args(equation if linear else sympy.factor(equation)):
+            base = factor.as_base_exp()[0]
+            terms = sympy.Poly(base, unknown).all_coeffs() if base.has(unknown) else []
+            if len(terms) == degree + 1 == 2:
+                roots.append(-terms[1] / terms[0])
+            elif len(terms) == degree + 1:
+                a, b, c = terms
+                gap = self._hidden(sympy.sqrt(_tidy(b * b - 4 * a * c)))
+                roots += [(gap - b) / (2 * a), (-gap - b) / (2 * a)]
+        close = (
+            root for root in roots if math.isclose(self._value(root), wanted, rel_tol=1e-7, abs_tol=1e-12)
+        )
+        return next(map(_tidy, close), None)
+
+    @functools.cached_property
+    def _state(self) -> dict[str, Any]:
+        """The disease-free state, by solving one equation at a time. The numbers choose among the roots."""
+        system = self.infection.healthy
+        if len(system.states) > _MAX_HEALTHY:
+            raise TooLong
+        unknowns = [sympy.Symbol(state) for state in system.states]
+        equations = [_numerator(equation) for equation in self._converted(system.residual, {})]
+        solved: dict[Any, Any] = {}
+        while unknowns:
+            equations.sort(key=lambda equation: len(equation.free_symbols.intersection(unknowns)))
+            tries = ((e, x, d) for d in (1, 2) for e in equations for x in reversed(unknowns) if e.has(x))
+            for equation, unknown, degree in tries:
+                if (root := self._root(equation, unknown, degree)) is not None:
+                    break
+            else:
+                raise NoClosedForm("the disease-free state has no closed form")
+            unknowns.remove(unknown)
+            equations.remove(equation)
+            equations = [_numerator(e.xreplace({unknown: root})) if e.has(unknown) else e for e in equations]
+            solved[unknown] = root
+        known: dict[Any, Any] = {}
+        for unknown, root in reversed(solved.items()):
+            known[unknown] = _tidy(root.xreplace(known))
+        if any(self._shown(root).free_symbols & known.keys() for root in known.values()):
+            raise NoClosedForm("the disease-free state has no closed form")
+        return {state: known[sympy.Symbol(state)] for state in system.states}
+
+    @functools.cached_property
+    def _closed(self) -> Closed:
+        return Closed(self.infection)
+
+    def _entries(self) -> list[Expr]:
+        return [entry for row in (*self._closed.new, *self._closed.moves) for entry in row]
+
+    def state(self) -> dict[str, Any]:
+        """The disease-free state of the uninfected."""
+        with self._bounded():
+            return {name: self._shown(self._upright(value)) for name, value in self._state.items()}
+
+    def matrices(self) -> tuple[Any, Any, Any]:
+        """F, V and F V^-1."""
+
+        def converted(matrix: Matrix) -> Any:
+            rows = [self._converted(row, self._state, [*row, *self._entries()]) for row in matrix]
+            return sympy.ImmutableMatrix([[self._shown(self._upright(x)) for x in row] for row in rows])
+
+        with self._bounded():
+            closed = self._closed
+            return converted(closed.new), converted(closed.moves), converted(closed.matrix)
+
+    def r0(self) -> Any:
+        with self._bounded():
+            cycles = self._closed.cycles()
+            powers = self._converted([power for power, _ in cycles], self._state, self._entries())
+            roots = [self._shown(self._rooted(_tidy(p), d)) for p, (_, d) in zip(powers, cycles, strict=True)]
+            formula = sympy.Max(*roots, evaluate=False) if len(roots) > 1 else sympy.Add(*roots)
+            if not math.isclose(self._value(formula), self.generation.r0, rel_tol=1e-7, abs_tol=1e-12):
+                raise NoClosedForm("the one that was derived does not give the value of the spectral radius")
+            return formula
+
+    def _upright(self, expression: Any) -> Any:
+        """The expression with each bracket turned so as to be positive: (1 - p) rather than -(p - 1)."""
+
+        def turned(product: Any) -> Any:
+            factors = []
+            for base, power in (factor.as_base_exp() for factor in product.args):
+                negative = base.is_Add and power.is_Integer and self._value(base) < 0
+                factors += [(-base) ** power, sympy.S.NegativeOne**power] if negative else [base**power]
+            return sympy.Mul(*factors)
+
+        return expression.replace(lambda node: node.is_Mul, turned)
+
+    def _rooted(self, power: Any, degree: int) -> Any:
+        """The root, with whole powers of what is surely positive taken out from under it."""
+        outside, inside = [], []
+        for factor in sympy.Mul.make_args(self._upright(power)):
+            base, exponent = factor.as_base_exp()
+            if exponent % degree == 0 and all(self._value(atom) >= 0 for atom in _atoms(base)):
+                outside.append(base ** (exponent // degree))
+            else:
+                inside.append(factor)
+        root = sympy.Mul(*inside) ** sympy.Rational(1, degree)
+        return sympy.Mul(*outside) * (root if degree == 1 else self._hidden(root))
+
+
+def _atoms(expression: Any) -> list[Any]:
+    """The symbols and coefficients, without the exponents."""
+    if expression.is_Pow:
+        return _atoms(expression.base)
+    return [atom for arg in expression.args for atom in _atoms(arg)] or [expression]
+
+
+def _numerator(equation: Any) -> Any:
+    return sympy.numer(sympy.together(equation))

@@ -1,0 +1,102 @@
+"""The equations whose solution over a period gives a periodic model's disease-free cycle and its R0.
+
+A set of states that stays empty once it is, such as a species or a strain, can grow or shrink by hundreds of orders of
+magnitude within a period. Each such set is followed as its members' shares and the logarithm of their sum, so that
+nothing overflows or underflows, and a population that is small is never taken for one that is absent.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...expressions import ZERO, Expr, apply, names_in, substitute, symbol, total
+from ...numerics import blocks
+from ..equilibria import siphons
+from ._auxiliary import auxiliary_model
+from ._generation import is_affine
+from ._infection import Infection
+
+SHARE = "1 / R0"
+# Below this logarithm of its size a population's equations are linear, and are evaluated at it.
+LINEAR = -230.0
+
+
+def _in_shares(states: Sequence[str], rates: Sequence[Expr], growth: str) -> dict[str, Expr]:
+    """The equations of the shares and of the logarithm of the sum, from the rates divided by the sum."""
+    shares = [symbol(state) for state in states]
+    relative = total(rates) / (total(shares) + 1e-300)
+    if len(states) == 1:
+        return {states[0]: ZERO, growth: relative}
+    return {x.name: rate - relative * x for x, rate in zip(shares, rates, strict=True)} | {growth: relative}
+
+
+class Monodromy:
+    """The disease-free states and the linearised infection, with new infections multiplied by `SHARE`.
+
+    A disease-free state is held as coordinates: the states, with shares in place of the members of `populations`,
+    and then the logarithm of each population's size. `cycles` are the separate cycles of infection.
+    """
+
+    def __init__(self, infection: Infection) -> None:
+        system, infected = infection.healthy, infection.infected
+        self.affine, self.size = is_affine(system), len(system.states)
+        unbound = list(itertools.compress(system.states, ~system.signed & ~system.weights.any(axis=0)))
+        zeros = [
+            n
+            for n, x in infection.values.items()
+            if x == 0 and n not in (*infection.varying, *infection.clocks)
+        ]
+        populations = [] if self.affine else siphons(system.rates, unbound, zeros)
+        self.populations = [[system.states.index(state) for state in members] for members in populations]
+        self.levels = [f"log size {k}" for k in range(len(populations))]
+        self.changes = [f"log change {k}" for k in range(len(populations))]
+        logs = [
+            symbol(level) + symbol(change) for level, change in zip(self.levels, self.changes, strict=True)
+        ]
+        sizes = [apply("exp", apply("max", log, LINEAR)) for log in logs]
+        # Other states see no more than 1e-300 of a population, so that a share such as Z / M stays defined.
+        true = {
+            state: symbol(state) * apply("exp", apply("max", log, -690))
+            for members, log in zip(populations, logs, strict=True)
+            for state in members
+        }
+        equations = dict(zip(system.states, substitute(system.rates.values(), true), strict=True))
+        for members, size, change in zip(populations, sizes, self.changes, strict=True):
+            own = true | {state: symbol(state) * size for state in members}
+            rates = substitute([system.rates[state] for state in members], own)
+            equations |= _in_shares(members, [rate / size for rate in rates], change)
+
+        pairs = zip(infection.gains, infection.losses, strict=True)
+        rates = substitute([symbol(SHARE) * gain - loss for gain, loss in pairs], true)
+        self.cycles = blocks(np.array([np.isin(infected, names_in([rate])) for rate in rates]))
+        self.growths = [f"log growth {k}" for k in range(len(self.cycles))]
+        for cycle, growth in zip(self.cycles, self.growths, strict=True):
+            others = {state: ZERO for k, state in enumerate(infected) if k not in cycle}
+            equations |= _in_shares(
+                [infected[k] for k in cycle], substitute([rates[k] for k in cycle], others), growth
+            )
+        signed = [*self.changes, *self.growths]
+        self.model = auxiliary_model(infection.model, equations, signed, [*self.levels, SHARE])
+
+    def coordinates(self, states: np.ndarray) -> np.ndarray:
+        blank = np.zeros((*states.shape[:-1], len(self.populations)))
+        return self.normalised(np.concatenate([states, blank], axis=-1))
+
+    def normalised(self, coordinates: np.ndarray) -> np.ndarray:
+        """The same states, with shares that sum to 1."""
+        coordinates = coordinates.copy()
+        for place, members in enumerate(self.populations, self.size):
+            shares = np.maximum(coordinates[..., members], 0)
+            sums = shares.sum(axis=-1)
+            coordinates[..., members] = shares / sums[..., None]
+            coordinates[..., place] += np.log(sums)
+        return coordinates
+
+    def states(self, coordinates: np.ndarray) -> np.ndarray:
+        states = coordinates[..., : self.size].copy()
+        for place, members in enumerate(self.populations, self.size):
+            states[..., members] *= np.exp(np.maximum(coordinates[..., place, None], -690))
+        return states

@@ -1,0 +1,5 @@
+"""The public functions and results. Each checks its arguments, computes, and leaves the words to `present`."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

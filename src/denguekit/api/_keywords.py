@@ -1,0 +1,24 @@
+"""Refusing a misspelt option as any other bad input is refused."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from typing import ParamSpec, TypeVar
+
+from .._checks import check_name
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+
+def checks_keywords(function: Callable[P, T]) -> Callable[P, T]:
+    """Make an unknown keyword an `InputError` that suggests the nearest option."""
+    known = dict.fromkeys(inspect.signature(function).parameters)
+
+    @functools.wraps(function)
+    def checked(*arguments: P.args, **options: P.kwargs) -> T:
+        for name in options:
+            check_name(name, known, function.__name__, "option")
+        return function(*arguments, **options)
+
+    return checked

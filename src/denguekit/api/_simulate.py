@@ -1,0 +1,82 @@
+"""Solving a model once."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+from .._checks import listing
+from ..files import PathLike
+from ..model import Model, load_model, with_inputs
+from ..present import warn_of
+from ..solve import (
+    Solution,
+    Solver,
+    solve_once,
+)
+from ._keywords import checks_keywords
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+
+class Run(Solution):
+    """One solution. ``run[name]`` is a state's or an observable's values at `times`.
+
+    A flow at a time is its integral since the time before, or since 0 for the first.
+    """
+
+    def __repr__(self) -> str:
+        span = (
+            f"{len(self.times):,} times from {self.times[0]:g} to {self.times[-1]:g} {self.model.time_unit}s"
+        )
+        return f"<Run of {self.model.name!r}: {span}; {listing(self.outputs)}{'' if self.ok else '; not ok'}>"
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each time, which is the index, and a column for each output."""
+        import pandas as pd
+
+        return pd.DataFrame(self._values.T, pd.Index(self.times, name="t"), list(self.outputs), copy=True)
+
+    def plot(self, outputs: Sequence[str] | None = None) -> Figure:
+        """A panel for each output, against time."""
+        from ..present.plots import plot_run
+
+        return plot_run(self, outputs)
+
+
+@checks_keywords
+def simulate(
+    model: Model | PathLike,
+    times: Any,
+    *,
+    controls: Mapping[str, Any] | None = None,
+    forcing: Mapping[str, Any] | None = None,
+    method: str = "auto",
+    step: float | None = None,
+    rtol: float | None = None,
+    atol: float | None = None,
+    history: str = "fast",
+) -> Run:
+    """Solve a model from t = 0, and give its states and observables at the `times`.
+
+    `controls` and `forcing` map names to numbers or to series: a pandas Series indexed by time, or a pair
+    (times, values). The options are:
+
+    - `method`: "auto"; for ordinary models "dopri5", "dop853", "rodas4", "rk4" or "rk4-graded"; for fractional
+      ones "rectangle", "pece" or "implicit". The last five need a `step`.
+    - `step`: with "auto", it selects "rk4" or "implicit".
+    - `rtol` (1e-6) and `atol`, for the methods that choose their steps. Without `atol`, a state keeps its relative
+      accuracy however small it gets.
+    - `history`: "fast" or "direct", for fractional models.
+
+    A run that fails raises `SolverError`. If the equations themselves take a state below zero, or are
+    too chaotic to be followed to the end, there is a `ResultWarning` and `ok` is false.
+    """
+    model = with_inputs(load_model(model), controls, forcing)
+    solution = solve_once(
+        Solver(model, times, method=method, step=step, rtol=rtol, atol=atol, history=history)
+    )
+    warn_of(solution.findings)
+    return Run(**vars(solution))

@@ -1,0 +1,11 @@
+from ._builds import active_build as active_build
+from ._builds import available_builds as available_builds
+from ._builds import core as core
+from ._cache import cache_folder as cache_folder
+from ._kernels import kernel_for as kernel_for
+from ._llvm import ENTRY as ENTRY
+from ._llvm import print_routine as print_routine
+from ._routines import Routine as Routine
+from ._routines import System as System
+from ._routines import system_of as system_of
+from ._tableaux import TABLEAUX as TABLEAUX

@@ -1,0 +1,158 @@
+"""Printing routines as LLVM IR. Only numbers and positions are printed, never a name from a model file."""
+
+from __future__ import annotations
+
+import struct
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+
+from ..expressions import Expr, fold
+from ._routines import Routine
+
+ENTRY = "routine"
+_ARRAYS = ("t", "y", "c", "out")
+_STEP = "{ptr, ptr, ptr, ptr, i32}"  # as in csrc/simd/lanes.pxd
+_ARITHMETIC = {"add": "fadd", "sub": "fsub", "mul": "fmul", "div": "fdiv"}
+_INTRINSICS = {"sqrt": "sqrt", "abs": "fabs"}
+
+
+class Printer:
+    """One function's body. Equal instructions are printed once. `library` prefixes the core's exp, log and so on."""
+
+    def __init__(self, lanes: int, library: str) -> None:
+        self.lanes, self.library = lanes, library
+        self.type = f"<{lanes} x double>"
+        self.lines: list[str] = []
+        self.known: dict[str, str] = {}
+        self.factors: dict[str, tuple[str, str]] = {}
+        self.declared: dict[str, None] = {}
+        self.arrays: dict[str, str] = {}  # those that are not the function's arguments
+
+    def value(self, instruction: str) -> str:
+        if instruction not in self.known:
+            self.known[instruction] = f"%v{len(self.lines)}"
+            self.lines.append(f"{self.known[instruction]} = {instruction}")
+        return self.known[instruction]
+
+    def number(self, value: float) -> str:
+        return "<" + ", ".join([f"double 0x{struct.pack('>d', value).hex()}"] * self.lanes) + ">"
+
+    def address(self, array: str, index: int) -> str:
+        return self.value(
+            f"getelementptr inbounds {self.type}, ptr {self.arrays.get(array, f'%{array}')}, i64 {index}"
+        )
+
+    def load(self, array: str, index: int) -> str:
+        # An invariant load is repeated where it is needed, where another would be spilt.
+        invariant = ", !invariant.load !0" if array in ("t", "y", "c", "u") else ""
+        return self.value(f"load {self.type}, ptr {self.address(array, index)}, align 8{invariant}")
+
+    def store(self, values: Sequence[str], first: int = 0, array: str = "out") -> None:
+        for index, value in enumerate(values, first):
+            self.lines.append(f"store {self.type} {value}, ptr {self.address(array, index)}, align 8")
+
+    def intrinsic(self, name: str, *args: str) -> str:
+        function = f"{self.type} @llvm.{name}.v{self.lanes}f64"
+        self.declared[f"declare {function}({', '.join([self.type] * len(args))})"] = None
+        return self.value(f"call {function}({', '.join(f'{self.type} {arg}' for arg in args)})")
+
+    def choose(self, test: str, left: str, right: str, yes: str, no: str) -> str:
+        holds = self.value(f"fcmp {test} {self.type} {left}, {right}")
+        return self.value(f"select <{self.lanes} x i1> {holds}, {self.type} {yes}, {self.type} {no}")
+
+    def call(self, name: str, args: Sequence[str]) -> str:
+        key = f"{name} {args}"
+        if key not in self.known:
+            self.declared[f"declare void @{self.library}{name}(ptr)"] = None
+            self.store(args, array="scratch")
+            self.known[key] = f"%v{len(self.lines)}"
+            self.lines.append(f"call void @{self.library}{name}(ptr %scratch)")
+            self.lines.append(f"{self.known[key]} = load {self.type}, ptr %scratch, align 8")
+        return self.known[key]
+
+    def operation(self, op: str, *args: str) -> str:
+        a, b = args[0], args[-1]
+        # LLVM fuses only a product that has one use, which would leave the others on the critical path.
+        if op in ("add", "sub") and b in self.factors:
+            x, y = self.factors[b]
+            return self.intrinsic("fmuladd", x if op == "add" else self.operation("neg", x), y, a)
+        if op in ("add", "sub") and a in self.factors:
+            return self.intrinsic("fmuladd", *self.factors[a], b if op == "add" else self.operation("neg", b))
+        if op in _ARITHMETIC:
+            result = self.value(f"{_ARITHMETIC[op]} {self.type} {a}, {b}")
+            if op == "mul":
+                self.factors[result] = a, b
+            return result
+        if op in _INTRINSICS:
+            return self.intrinsic(_INTRINSICS[op], a)
+        match op:
+            case "neg":
+                return self.value(f"fneg {self.type} {a}")
+            case "given":
+                return self.choose("ord", a, a, a, b)
+            case "times":
+                zero = self.number(0)
+                product = self.value(f"fmul {self.type} {a}, {b}")
+                return self.choose("oeq", a, zero, zero, self.choose("oeq", b, zero, zero, product))
+            case "min" | "max":
+                return self.choose("ord", a, a, self.choose("olt" if op == "min" else "ogt", a, b, a, b), a)
+            case "step":
+                zero = self.number(0)
+                return self.choose("olt", a, zero, zero, self.choose("ord", a, a, self.number(1), a))
+        return self.call(op, args)
+
+    def plus(self, start: str, scale: str, weight: float, value: str) -> str:
+        """start + scale * weight * value, where the first product is shared among states."""
+        factor = self.operation("mul", scale, self.number(weight))
+        return self.operation("add", start, self.operation("mul", factor, value))
+
+    def outputs(self, routine: Routine, read: Callable[[str, int], str]) -> list[str]:
+        """The routine's results, where `read(array, index)` gives its inputs."""
+        places = {name: (array, i) for array in "tyc" for i, name in enumerate(getattr(routine, array))}
+
+        def visit(node: Expr, args: list[str]) -> str:
+            if args:
+                return self.operation(node.op, *args)
+            return read(*places[node.name]) if node.op == "symbol" else self.number(node.value)
+
+        return fold([node for _, node in routine.outputs], visit)
+
+    @contextmanager
+    def each_block(self) -> Iterator[None]:
+        """A loop over a step's blocks, in which the arrays are the block's."""
+        label = f"stage{len(self.lines)}"
+        self.known.clear()
+        self.lines += [
+            f"br label %{label}.in\n{label}.in:\nbr label %{label}\n{label}:",
+            f"%{label}.b = phi i32 [0, %{label}.in], [%{label}.next, %{label}]",
+        ]
+        for position, array in enumerate(_ARRAYS):
+            field = self.value(f"getelementptr {_STEP}, ptr %blocks, i32 %{label}.b, i32 {position}")
+            self.arrays[array] = self.value(f"load ptr, ptr {field}, !dereferenceable !1")
+        yield
+        self.lines += [
+            f"%{label}.next = add i32 %{label}.b, 1\n%{label}.more = icmp slt i32 %{label}.next, %count",
+            f"br i1 %{label}.more, label %{label}, label %{label}.done\n{label}.done:",
+        ]
+
+    def module(self, arguments: str) -> str:
+        return "\n".join(
+            [
+                *self.declared,
+                f'define void @{ENTRY}({arguments}) nounwind "min-legal-vector-width"="{64 * self.lanes}" {{',
+                f"%scratch = alloca {self.type}, i32 2",
+                *self.lines,
+                "ret void\n}\n!0 = !{}\n!1 = !{i64 1000000000}\n",
+            ]
+        )
+
+
+def pointers(*names: str) -> str:
+    """Arguments that are arrays, none of which overlaps another."""
+    return ", ".join(f"ptr noalias dereferenceable(1000000000) %{name}" for name in names)
+
+
+def print_routine(routine: Routine, lanes: int, library: str) -> str:
+    printer = Printer(lanes, library)
+    printer.store(printer.outputs(routine, printer.load))
+    return printer.module(pointers(*_ARRAYS))

@@ -1,0 +1,5 @@
+"""Cost-effectiveness of any table of costs and effects. It needs no model."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

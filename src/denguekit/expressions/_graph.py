@@ -1,0 +1,217 @@
+"""Expressions as a graph in which equal subexpressions are one node.
+
+Sharing makes common subexpressions free, and keeps every derivative within a constant factor of the size of the
+model. Nothing here recurses, so a long chain of definitions cannot overflow the stack.
+"""
+
+from __future__ import annotations
+
+import weakref
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ..runtime import fork_safe_lock
+
+T = TypeVar("T")
+
+# What each operation means. The last four are not in the file format. `given` is its first argument unless that is
+# NaN, and `times` is a product that is 0 where either factor is, even if the other is infinite.
+OPERATIONS: dict[str, Callable[..., Any]] = {
+    "add": np.add,
+    "sub": np.subtract,
+    "mul": np.multiply,
+    "div": np.divide,
+    "neg": np.negative,
+    "pow": np.power,
+    "exp": np.exp,
+    "log": np.log,
+    "sqrt": np.sqrt,
+    "sin": np.sin,
+    "cos": np.cos,
+    "tanh": np.tanh,
+    "abs": np.abs,
+    "min": np.minimum,
+    "max": np.maximum,
+    "step": lambda x: np.heaviside(x, 1.0),
+    "given": lambda x, default: np.where(np.isnan(x), default, x),
+    "times": lambda a, b: np.where((a == 0) | (b == 0), 0.0, a * b)[()],
+    "expm1": np.expm1,
+    "log1p": np.log1p,
+}
+
+
+class Expr:
+    """A number (`op` is "number"), a symbol ("symbol") or an operation on other nodes. Compare with `is`."""
+
+    __slots__ = ("__weakref__", "args", "name", "op", "unbounded", "value")
+    op: str
+    args: tuple[Expr, ...]
+    name: str
+    value: float
+    unbounded: bool  # whether it holds an exponential, a root or another operation that `is_unbounded`
+
+    def __add__(self, other: Expr | float) -> Expr:
+        return apply("add", self, other)
+
+    def __radd__(self, other: float) -> Expr:
+        return apply("add", other, self)
+
+    def __sub__(self, other: Expr | float) -> Expr:
+        return apply("sub", self, other)
+
+    def __rsub__(self, other: float) -> Expr:
+        return apply("sub", other, self)
+
+    def __mul__(self, other: Expr | float) -> Expr:
+        return apply("mul", self, other)
+
+    def __rmul__(self, other: float) -> Expr:
+        return apply("mul", other, self)
+
+    def __truediv__(self, other: Expr | float) -> Expr:
+        return apply("div", self, other)
+
+    def __rtruediv__(self, other: float) -> Expr:
+        return apply("div", other, self)
+
+    def __pow__(self, other: Expr | float) -> Expr:
+        return apply("pow", self, other)
+
+    def __neg__(self) -> Expr:
+        return apply("neg", self)
+
+    def __repr__(self) -> str:
+        return f"<Expr {self.name or (self.op if self.args else self.value)}>"
+
+
+_nodes: weakref.WeakValueDictionary[tuple[Any, ...], Expr] = weakref.WeakValueDictionary()
+_lock = fork_safe_lock()
+
+
+def _node(op: str, args: tuple[Expr, ...] = (), name: str = "", value: float = 0.0) -> Expr:
+    key = (op, name, value.hex(), *map(id, args))
+    with _lock:
+        node = _nodes.get(key)
+        if node is None:
+            node = _nodes[key] = Expr()
+            node.op, node.args, node.name, node.value = op, args, name, value
+            node.unbounded = is_unbounded(op, args) or any(arg.unbounded for arg in args)
+        return node
+
+
+def is_unbounded(op: str, args: tuple[Expr, ...]) -> bool:
+    """Whether an operation can have an infinite value or slope where its arguments are finite. Division is left out."""
+    if op == "pow":
+        return not (args[1].op == "number" and args[1].value in range(9))
+    return op in ("exp", "expm1", "log", "log1p", "sqrt")
+
+
+def number(value: float) -> Expr:
+    return _node("number", value=float(value) + 0.0)
+
+
+def symbol(name: str) -> Expr:
+    return _node("symbol", name=name)
+
+
+ZERO, ONE, TIME = number(0), number(1), symbol("t")
+
+
+def apply(op: str, *operands: Expr | float) -> Expr:
+    """The node for an operation, with numbers folded and zeros and ones dropped."""
+    args = tuple(arg if isinstance(arg, Expr) else number(arg) for arg in operands)
+    if all(arg.op == "number" for arg in args):
+        with np.errstate(all="ignore"):
+            return number(OPERATIONS[op](*(arg.value for arg in args)))
+    a, b = args[0], args[-1]
+    if op == "times" and any(arg.op == "number" and np.isfinite(arg.value) for arg in args):
+        op = "mul"
+    if (op in ("add", "sub") and b is ZERO) or (op in ("mul", "div", "pow") and b is ONE):
+        return a
+    if (op == "add" and a is ZERO) or (op == "mul" and a is ONE):
+        return b
+    if (op in ("mul", "div") and a is ZERO) or (op == "mul" and b is ZERO) or (op == "sub" and a is b):
+        return ZERO
+    if op == "sub" and a is ZERO:
+        return -b
+    if op == "pow" and b is ZERO:
+        return ONE
+    if op == "neg" and a.op == "neg":
+        return a.args[0]
+    return _node(op, args)
+
+
+def total(terms: Iterable[Expr]) -> Expr:
+    return sum(terms, ZERO)
+
+
+def walk(roots: Iterable[Expr], stop: Callable[[Expr], bool] | None = None) -> list[Expr]:
+    """Every node once, each after its arguments. The arguments of a node where `stop` holds are left out."""
+    order: list[Expr] = []
+    seen: set[Expr] = set()
+    pending = [(root, False) for root in reversed(list(roots))]
+    while pending:
+        node, expanded = pending.pop()
+        if expanded:
+            order.append(node)
+        elif node not in seen:
+            seen.add(node)
+            pending.append((node, True))
+            if not (stop and stop(node)):
+                pending.extend((arg, False) for arg in reversed(node.args))
+    return order
+
+
+def fold(roots: Iterable[Expr], visit: Callable[[Expr, list[T]], T]) -> list[T]:
+    """The value of each root, where `visit` gives a node's value from those of its arguments."""
+    roots = list(roots)
+    values: dict[Expr, T] = {}
+    for node in walk(roots):
+        values[node] = visit(node, [values[arg] for arg in node.args])
+    return [values[root] for root in roots]
+
+
+def names_in(roots: Iterable[Expr]) -> list[str]:
+    """The symbols' names, in order of appearance."""
+    return [node.name for node in walk(roots) if node.op == "symbol"]
+
+
+def dependents(roots: Iterable[Expr], names: Iterable[str]) -> set[Expr]:
+    """The nodes that depend on any of the named symbols."""
+    found = {symbol(name) for name in names}
+    for node in walk(roots):
+        if not found.isdisjoint(node.args):
+            found.add(node)
+    return found
+
+
+def replace(roots: Iterable[Expr], nodes: Mapping[Expr, Expr]) -> list[Expr]:
+    """The roots with some nodes replaced, all at once."""
+
+    def visit(node: Expr, args: list[Expr]) -> Expr:
+        if node in nodes:
+            return nodes[node]
+        return node if tuple(args) == node.args else apply(node.op, *args)
+
+    return fold(roots, visit)
+
+
+def substitute(roots: Iterable[Expr], values: Mapping[str, Expr | float]) -> list[Expr]:
+    """The roots with symbols replaced by expressions or numbers, all at once."""
+    return replace(
+        roots, {symbol(name): new if isinstance(new, Expr) else number(new) for name, new in values.items()}
+    )
+
+
+def evaluate(roots: Iterable[Expr], values: Mapping[str, Any]) -> list[Any]:
+    """The roots' values by NumPy, for numbers or arrays. An invalid operation gives NaN, without a warning."""
+
+    def visit(node: Expr, args: list[Any]) -> Any:
+        if args:
+            return OPERATIONS[node.op](*args)
+        return values[node.name] if node.op == "symbol" else node.value
+
+    with np.errstate(all="ignore"):
+        return fold(roots, visit)

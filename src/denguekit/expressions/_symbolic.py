@@ -1,0 +1,148 @@
+"""Between the model's expressions and SymPy's, and a limit on the work that SymPy may do."""
+
+from __future__ import annotations
+
+import functools
+import inspect
+import operator
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from fractions import Fraction
+from types import FrameType
+from typing import Any
+
+import sympy
+
+from ._graph import ONE, Expr, apply, number, symbol, total
+
+_OPERATIONS: dict[str, Callable[..., Any]] = {
+    "add": operator.add,
+    "sub": operator.sub,
+    "mul": operator.mul,
+    "times": operator.mul,
+    "div": operator.truediv,
+    "neg": operator.neg,
+    "pow": operator.pow,
+    "sqrt": sympy.sqrt,
+    "expm1": lambda x: sympy.exp(x) - 1,
+    "log1p": lambda x: sympy.log(1 + x),
+    "step": lambda x: sympy.Heaviside(x, 1),
+}
+_FUNCTIONS = {
+    "exp": sympy.exp,
+    "log": sympy.log,
+    "sin": sympy.sin,
+    "cos": sympy.cos,
+    "tanh": sympy.tanh,
+    "abs": sympy.Abs,
+    "min": sympy.Min,
+    "max": sympy.Max,
+}
+_NAMES = {function: name for name, function in _FUNCTIONS.items()} | {sympy.Heaviside: "step"}
+
+
+class TooLong(BaseException):
+    """The allowance ran out. It is no `Exception`, so that SymPy's own handlers let it through."""
+
+
+@contextmanager
+def allowance(calls: int) -> Iterator[None]:
+    """Raise `TooLong` after so many function calls.
+
+    SymPy has no time limit, and the cost of factoring cannot be told beforehand. Counting calls, unlike a
+    signal, works in any thread and on any system, and does not depend on how busy the machine is.
+    """
+
+    def count(frame: FrameType, event: str, _: object) -> None:
+        nonlocal calls
+        calls -= 1
+        # An exception in a generator that is being closed, or in a finaliser, would be swallowed.
+        if (
+            calls < 0
+            and event == "call"
+            and not frame.f_code.co_flags & inspect.CO_GENERATOR
+            and frame.f_globals.get("__name__", "").startswith("sympy")
+        ):
+            raise TooLong
+
+    before = sys.getprofile()
+    # A profiler written in C cannot be put back through setprofile.
+    resume = getattr(before, "enable", functools.partial(sys.setprofile, before))
+    sys.setprofile(count)
+    try:
+        yield
+    except RecursionError:
+        raise TooLong from None
+    finally:
+        sys.setprofile(None)
+        resume()
+
+
+def exact(value: float) -> Any:
+    """A number as the simple fraction that it stands for, or else as the decimal that was written."""
+    if abs(value) == float("inf") or value != value:
+        return sympy.Float(value)
+    simple = Fraction(value).limit_denominator(1000)
+    return sympy.Rational(simple if float(simple) == value else Fraction(repr(value)))
+
+
+def to_sympy(node: Expr, args: list[Any]) -> Any:
+    """One node in SymPy's terms, given its arguments in them: a visitor for `fold`."""
+    if node.op == "symbol":
+        return sympy.Symbol(node.name)
+    if node.op == "number":
+        return exact(node.value)
+    if node.op == "pow" and args[1].is_Rational and max(abs(args[1].p), args[1].q) > 12:
+        # An exact power of this size would be worked out in full, digit by digit.
+        args = [args[0], sympy.Float(args[1])]
+    result = (_OPERATIONS.get(node.op) or _FUNCTIONS[node.op])(*args)
+    # Arithmetic on huge integers makes no calls, so the allowance would not stop it.
+    for base, power in (factor.as_base_exp() for factor in sympy.Mul.make_args(result)):
+        if (power.is_Rational and abs(power) > 100) or (
+            base.is_Rational and (base.p * base.q).bit_length() > 5000
+        ):
+            raise TooLong
+    return result
+
+
+def from_sympy(expression: Any) -> Expr:
+    """A SymPy expression as the model's own, arranged as one would write it."""
+    if expression.is_Symbol:
+        return symbol(expression.name)
+    if expression.is_Add:
+        terms = sorted(expression.as_ordered_terms(), key=lambda term: term.as_coeff_Mul()[0].is_negative)
+        return total(map(from_sympy, terms))
+    if expression.is_number:
+        return number(float(expression) if expression.is_extended_real else float("nan"))
+    if expression.is_Mul or (expression.is_Pow and expression.exp.could_extract_minus_sign()):
+        return _quotient(expression)
+    if expression.is_Pow:
+        base = from_sympy(expression.base)
+        return apply("sqrt", base) if expression.exp == sympy.S.Half else base ** from_sympy(expression.exp)
+    name, args = _NAMES[expression.func], [from_sympy(arg) for arg in expression.args]
+    if name in ("min", "max"):
+        return functools.reduce(functools.partial(apply, name), args)
+    return apply(name, args[0])
+
+
+def _quotient(expression: Any) -> Expr:
+    coefficient, rest = expression.as_coeff_Mul()
+    above, below = number(abs(float(coefficient))), ONE
+    if coefficient.is_Rational and coefficient.q < 10:
+        above, below = number(abs(coefficient.p)), number(coefficient.q)
+    # Greek rates before the states that they multiply, then brackets, then roots.
+    for factor in sorted(sympy.Mul.make_args(rest), key=_place):
+        base, power = factor.as_base_exp()
+        if factor.is_Pow and power.could_extract_minus_sign():
+            below = below * from_sympy(base**-power)
+        else:
+            above = above * from_sympy(factor)
+    return -(above / below) if coefficient < 0 else above / below
+
+
+def _place(factor: Any) -> tuple[int, bool, str]:
+    base, power = factor.as_base_exp()
+    if base.is_Symbol:
+        return 0, base.name[0].isupper(), base.name
+    return 2 if power == sympy.S.Half else 1, False, ""

@@ -1,0 +1,3 @@
+from ._optimum import optimum as optimum
+from ._search import METHODS as METHODS
+from ._search import Effort as Effort

@@ -1,0 +1,97 @@
+"""The size at which a value begins to matter, where its bounds reach 0 and so give no hint of that.
+
+A mass-action rate within [0, 1] may act at 1e-7, and be far too large over all the rest of a linear axis.
+Sizes are measured from the axes' pivots, so that the same holds for a rate written 1 - e, with a pivot of 1.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._problem import Problem
+
+# The shares of a value's largest size that are tried. One that is as good as 0 at the first keeps a linear axis.
+_SHARES = np.append(10.0 ** -np.arange(2, 31), 0)
+_QUICK = [0, 2, 5, -1]
+# A value is as good as 0 while it changes no prediction by more than this share.
+_VISIBLE = 0.3
+_BASES = 8
+_SAMPLE = 1024
+_DEPTH = 1e-16
+# Nearer to a pivot than this share of it, a slope is lost in rounding.
+_RESOLVED = 1e-12
+
+
+def search_knees(problem: Problem) -> np.ndarray:
+    """Knees for a search, from the model's own values and from samples over many orders of magnitude.
+
+    One value that is far too large can hide the effect of another. So once any proves to need a knee, the best
+    of a larger sample are tried too.
+    """
+    space, sizes, rng = problem.space, _sizes(problem), np.random.default_rng(0)
+    if not sizes.any():
+        return space.axes.knees
+    depths = np.maximum(_DEPTH * np.abs(sizes), _RESOLVED * np.abs(space.axes.pivots))
+    deep = problem.on(space.axes.with_knees(np.where(sizes != 0, depths, np.inf)))
+    sample = deep.space.axes.values(deep.space.scatter(_BASES, rng))
+    knees = knees_at(problem, np.vstack([space.axes.values(space.start()), sample]))
+    if np.isfinite(knees).any():
+        points = deep.completed(deep.space.scatter(_SAMPLE, rng)[1::2])
+        best = points[deep.losses(points).argsort(kind="stable")[: 2 * _BASES]]
+        knees = np.minimum(knees, knees_at(problem, deep.space.axes.values(best)))
+    return knees
+
+
+def knees_at(problem: Problem, bases: np.ndarray) -> np.ndarray:
+    """The size below which each value is as good as 0, with the others as in any row of `bases`."""
+    sizes, knees = _sizes(problem), np.full(problem.space.size, np.inf)
+    for k in np.flatnonzero(sizes).tolist():
+        quick = _scan(problem, bases, k, sizes[k] * _SHARES[_QUICK])
+        acting = ~(_changes(problem, quick, quick[:, -1]) <= _VISIBLE).all(axis=1)
+        if not acting.any():
+            continue
+        means = _scan(problem, bases[acting], k, sizes[k] * _SHARES)
+        # A run fails at 0 if the model divides by the value. The least value that can be solved stands in.
+        least = -1 - np.isfinite(means).all(axis=2)[:, ::-1].argmax(axis=1)
+        visible = (_changes(problem, means, means[np.arange(len(means)), least]) > _VISIBLE).any(axis=0)
+        if visible.any():
+            knees[k] = abs(sizes[k]) * _SHARES[np.flatnonzero(visible)[-1]] / 10
+    return np.maximum(knees, _RESOLVED * np.abs(problem.space.axes.pivots))
+
+
+def fitted_knees(problem: Problem, point: np.ndarray, knees: np.ndarray) -> np.ndarray:
+    """The knees at a fit, lowered to any small value that the data can tell from 0."""
+    axes, sizes = problem.space.axes, _sizes(problem)
+    values = axes.values(point) - axes.pivots
+    small = np.flatnonzero((values != 0) & (np.abs(values) < _SHARES[0] * np.abs(sizes)))
+    if not len(small):
+        return knees
+    points = np.tile(point, (len(small) + 1, 1))
+    points[np.arange(len(small)), small] = axes.points(axes.pivots)[small]
+    losses = problem.losses(points)
+    distinct = small[losses[:-1] > losses[-1] + problem.resolution(losses[-1:])]
+    lowered = knees.copy()
+    lowered[distinct] = np.minimum(knees, np.abs(values))[distinct]
+    return lowered
+
+
+def _sizes(problem: Problem) -> np.ndarray:
+    """The way from each pivot to the farther bound, or 0 if the bounds do not reach the pivot."""
+    axes = problem.space.axes
+    low, high = axes.low - axes.pivots, axes.high - axes.pivots
+    reaches = (low <= 0) & (high >= 0) & ~axes.circular
+    return np.where(reaches, np.where(high >= -low, high, low), 0)
+
+
+def _scan(problem: Problem, bases: np.ndarray, k: int, trials: np.ndarray) -> np.ndarray:
+    """The means as (bases, trials, counts), with one value set to each distance from its pivot."""
+    values = np.repeat(bases, len(trials), axis=0)
+    values[:, k] = problem.space.axes.pivots[k] + np.tile(trials, len(bases))
+    return problem.means_of(values).reshape(len(bases), len(trials), -1)
+
+
+def _changes(problem: Problem, means: np.ndarray, origins: np.ndarray) -> np.ndarray:
+    """Each run's largest change from its base's origin, as a share of that and the count. NaN if one failed."""
+    counts = np.abs(problem.targets[0])
+    scale = np.abs(origins) + counts + max(counts[counts > 0].min(initial=np.inf), 1e-4 * counts.max())
+    return (np.abs(means - origins[:, None]) / scale[:, None]).max(axis=2)

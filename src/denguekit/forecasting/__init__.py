@@ -1,0 +1,5 @@
+"""Carrying a fit past its counts, and scoring the result."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

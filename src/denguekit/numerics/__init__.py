@@ -1,0 +1,5 @@
+"""Newton's method, roots and small batched linear algebra. Nothing here knows of models."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,0 +1,12 @@
+from ._linear import blocks as blocks
+from ._linear import eigenvalues as eigenvalues
+from ._linear import equilibrated as equilibrated
+from ._linear import is_stable as is_stable
+from ._linear import margins as margins
+from ._linear import reachable as reachable
+from ._linear import shortest_solution as shortest_solution
+from ._linear import signs as signs
+from ._linear import solve as solve
+from ._linear import spectral_radius as spectral_radius
+from ._roots import bracketed_roots as bracketed_roots
+from ._roots import may_hide_roots as may_hide_roots

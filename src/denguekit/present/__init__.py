@@ -1,0 +1,5 @@
+"""Everything that a person reads or looks at, made from numbers and coded findings."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

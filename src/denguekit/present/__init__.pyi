@@ -1,0 +1,10 @@
+from ._numbers import counted as counted
+from ._numbers import distinct as distinct
+from ._numbers import format_brief as format_brief
+from ._numbers import format_level as format_level
+from ._numbers import format_number as format_number
+from ._numbers import joined as joined
+from ._numbers import percent as percent
+from ._numbers import rounded as rounded
+from ._sentences import sentence as sentence
+from ._warnings import warn_of as warn_of

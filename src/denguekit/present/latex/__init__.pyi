@@ -1,0 +1,2 @@
+from ._paper import latex as latex
+from ._paper import mathml as mathml

@@ -1,0 +1,280 @@
+"""Expressions as LaTeX or MathML, in the order in which they were written."""
+
+from __future__ import annotations
+
+import html
+import math
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+from ...expressions import Expr, apply, fold, number
+
+MAX_NODES = 4000
+
+_WORDS = (
+    "alpha beta gamma delta epsilon varepsilon zeta eta theta vartheta iota kappa lambda mu nu xi pi rho "
+    "sigma tau upsilon phi varphi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
+)
+_GREEK = dict(zip(_WORDS.split(), "αβγδϵεζηθϑικλμνξπρστυϕφχψωΓΔΘΛΞΠΣΥΦΨΩ", strict=True))
+_SPELLED = {letter: word for word, letter in _GREEK.items()} | {"µ": "mu"}
+_ACCENTS = {"\u0300": "`", "\u0301": "'", "\u0302": "^", "\u0303": "~", "\u0308": '"', "\u030c": "v"}
+
+# How tightly a piece of text holds together.
+SUM, PRODUCT, FRACTION, POWER, ATOM = range(5)
+
+
+class TooLarge(Exception):
+    """An expression that would fill pages."""
+
+
+class Piece(NamedTuple):
+    text: str
+    level: int
+    # A digit at the start, or a word at either end, would run into a neighbouring factor.
+    dot_before: bool = False
+    dot_after: bool = False
+
+
+def terms_of(node: Expr) -> list[tuple[bool, Expr]]:
+    """A sum's terms, each with whether it is subtracted."""
+    terms: list[tuple[bool, Expr]] = []
+    pending = [(False, node)]
+    while pending:
+        minus, node = pending.pop()
+        if node.op == "add" or (node.op == "sub" and not minus):
+            if minus:
+                terms.append((minus, node))
+            else:
+                pending += [(node.op == "sub", node.args[1]), (False, node.args[0])]
+        elif (unsigned := _unsigned(node)) is not None:
+            pending.append((not minus, unsigned))
+        else:
+            terms.append((minus, node))
+    return terms
+
+
+def _unsigned(node: Expr) -> Expr | None:
+    """The node without the minus that it starts with, if it starts with one."""
+    outer = []
+    while node.op in ("mul", "times", "div"):
+        outer.append(node)
+        node = node.args[0]
+    if node.op != "neg" and not (node.op == "number" and node.value < 0):
+        return None
+    node = node.args[0] if node.args else number(-node.value)
+    for parent in reversed(outer):
+        node = apply(parent.op, node, parent.args[1])
+    return node
+
+
+def size_of(node: Expr) -> int:
+    """The number of symbols and numbers when nothing is shared."""
+    return fold([node], lambda _, sizes: sum(sizes) or 1)[0]
+
+
+class Printer:
+    """The layout, which is the same in both languages. `names` are all that will be printed together."""
+
+    minus, plus, times, space = "", "", "", ""
+
+    def __init__(self, names: Iterable[str]) -> None:
+        # Names that would look alike, such as u1 and u_1, are printed letter for letter.
+        looks = {name: self._dressed(name) for name in names}
+        counts = Counter(looks.values())
+        self._literal = {name for name, look in looks.items() if counts[look] > 1}
+
+    def word(self, text: str, literal: bool = False) -> str:
+        raise NotImplementedError
+
+    def digits(self, text: str) -> str:
+        raise NotImplementedError
+
+    def form(self, kind: str, *parts: str) -> str:
+        raise NotImplementedError
+
+    def _dressed(self, name: str) -> str:
+        parts = name.split("_")
+        if len(parts) == 1 and (found := re.fullmatch(r"(\D+)([0-9]+)", name)):
+            parts = list(found.groups())
+        if not all(parts):
+            return self.word(name, literal=True)
+        stem, *marks = (self.digits(p) if p.isascii() and p.isdigit() else self.word(p) for p in parts)
+        return self.form("sub", stem, self.form("comma").join(marks)) if marks else stem
+
+    def name(self, name: str) -> str:
+        if name.endswith("(0)"):
+            return self.form("at0", self.name(name[:-3]))
+        return self.word(name, literal=True) if name in self._literal else self._dressed(name)
+
+    def _number(self, value: float) -> Piece:
+        if value < 0:
+            return Piece(self.minus + self._number(-value).text, SUM)
+        if not math.isfinite(value):
+            return Piece(self.form("infinity") if value > 0 else self.word("NaN"), ATOM)
+        for multiple in (1, 2, 4):
+            if value == multiple * math.pi:
+                pi = self.word("pi")
+                return (
+                    Piece(pi, ATOM)
+                    if multiple == 1
+                    else Piece(self.digits(str(multiple)) + pi, PRODUCT, True)
+                )
+        mantissa, _, exponent = f"{value:.12g}".partition("e")
+        if not exponent:
+            return Piece(self.digits(mantissa), ATOM, True)
+        power = self.form("power", self.digits("10"), self._number(int(exponent)).text)
+        return Piece(power if mantissa == "1" else self.digits(mantissa) + self.times + power, PRODUCT, True)
+
+    def _held(self, piece: Piece, level: int) -> Piece:
+        return piece if piece.level >= level else Piece(self.form("brackets", piece.text), ATOM)
+
+    def _visit(self, node: Expr, parts: list[Piece]) -> Piece:
+        if node.op == "number":
+            return self._number(node.value)
+        if node.op == "symbol":
+            stem = re.split(r"[_(0-9]", node.name)[0]
+            word = len(stem) != 1 and stem not in _GREEK
+            return Piece(self.name(node.name), ATOM, word, word)
+        a, b = parts[0], parts[-1]
+        match node.op:
+            case "add" if b.text.startswith(self.minus):
+                return Piece(a.text + b.text, SUM)
+            case "add":
+                return Piece(a.text + self.plus + b.text, SUM)
+            case "sub":
+                return Piece(a.text + self.minus + self._held(b, PRODUCT).text, SUM)
+            case "neg":
+                return Piece(self.minus + self._held(a, PRODUCT).text, SUM)
+            case "mul" | "times":
+                a, b = self._held(a, PRODUCT), self._held(b, PRODUCT)
+                between = self.times if a.dot_after or b.dot_before else self.space
+                return Piece(a.text + between + b.text, PRODUCT, a.dot_before, b.dot_after)
+            case "div":
+                return Piece(self.form("fraction", a.text, b.text), FRACTION, a.dot_before and b.dot_before)
+            case "pow":
+                a = self._held(a, ATOM)
+                return Piece(self.form("power", a.text, b.text), POWER, a.dot_before)
+            case "sqrt" | "abs":
+                return Piece(self.form(node.op, a.text), POWER)
+        inside = self.form("brackets", self.form("comma").join(part.text for part in parts))
+        return Piece(self.form("function", node.op, inside), POWER)
+
+    def terms(self, node: Expr) -> list[tuple[str, int]]:
+        """A sum's terms as signed text, each with its size. Joined, they are the whole expression."""
+        if size_of(node) > MAX_NODES:
+            raise TooLarge
+        terms = terms_of(node)
+        pieces = fold([term for _, term in terms], self._visit)
+        texts = [
+            self.minus + self._held(piece, PRODUCT).text
+            if minus
+            else (self.plus if index else "") + piece.text
+            for index, ((minus, _), piece) in enumerate(zip(terms, pieces, strict=True))
+        ]
+        return [(text, size_of(term)) for text, (_, term) in zip(texts, terms, strict=True)]
+
+    def __call__(self, node: Expr) -> str:
+        return "".join(text for text, _ in self.terms(node)).strip()
+
+    def rate(self, state: str, order: str | None) -> str:
+        """The left side of a state's equation."""
+        return self.form("caputo", self.name(order), state) if order else self.form("rate", state)
+
+
+class Latex(Printer):
+    """Needs only amsmath, and is all ASCII."""
+
+    minus, plus, times, space = " - ", " + ", r" \cdot ", " "
+
+    def word(self, text: str, literal: bool = False) -> str:
+        if not literal and _SPELLED.get(text, text) in _GREEK:
+            return "\\" + _SPELLED.get(text, text)
+        if not literal and text.isascii() and len(text) == 1:
+            return text
+        return rf"\{'mathtt' if literal else 'mathit'}{{{''.join(map(self._letter, text))}}}"
+
+    @staticmethod
+    def _letter(letter: str) -> str:
+        if letter.isascii():
+            return letter.replace("_", r"\_")
+        if letter in _SPELLED:
+            return f"{{\\{_SPELLED[letter]}}}"
+        base, *accents = list(unicodedata.normalize("NFD", letter))
+        if base.isascii() and len(accents) == 1 and accents[0] in _ACCENTS:
+            return rf"\text{{\{_ACCENTS[accents[0]]}{{{base}}}}}"
+        return rf"\text{{[U+{ord(letter):04X}]}}"
+
+    def digits(self, text: str) -> str:
+        return text
+
+    def form(self, kind: str, *parts: str) -> str:
+        if kind == "function" and parts[0] == "step":
+            parts = ("operatorname{step}", parts[1])
+        return _LATEX[kind] % tuple(part.strip() for part in parts)
+
+    def lines(self, node: Expr, width: int = 16) -> str:
+        """An expression for an `align` environment, broken between its terms."""
+        text, filled = "", 0
+        for term, size in self.terms(node):
+            if filled and filled + size > width:
+                text, filled = text + " \\notag \\\\\n    &\\quad", 0
+            text, filled = text + term, filled + size
+        return text.strip()
+
+
+class MathML(Printer):
+    """MathML Core, which browsers draw by themselves."""
+
+    minus, plus, times, space = "<mo>−</mo>", "<mo>+</mo>", "<mo>⋅</mo>", '<mspace width="0.12em"></mspace>'
+
+    def word(self, text: str, literal: bool = False) -> str:
+        text = html.escape(text if literal else _GREEK.get(text, text))
+        return f"<mtext>{text}</mtext>" if literal else f"<mi>{text}</mi>"
+
+    def digits(self, text: str) -> str:
+        return f"<mn>{text}</mn>"
+
+    def form(self, kind: str, *parts: str) -> str:
+        return _MATHML[kind] % parts
+
+    def table(self, rows: Sequence[tuple[str, str]]) -> str:
+        """Equations, aligned on their equals signs."""
+        cells = "".join(
+            f'<mtr><mtd style="text-align:right;text-align:-webkit-right">{left}</mtd><mtd><mo>=</mo></mtd>'
+            f'<mtd style="text-align:left;text-align:-webkit-left"><mrow>{right}</mrow></mtd></mtr>'
+            for left, right in rows
+        )
+        return f'<math display="block"><mtable displaystyle="true">{cells}</mtable></math>'
+
+
+_LATEX = {
+    "sub": "%s_{%s}",
+    "comma": ", ",
+    "at0": "%s(0)",
+    "infinity": r"\infty",
+    "power": "%s^{%s}",
+    "brackets": r"\left(%s\right)",
+    "fraction": r"\frac{%s}{%s}",
+    "sqrt": r"\sqrt{%s}",
+    "abs": r"\left|%s\right|",
+    "function": r"\%s%s",
+    "rate": r"\frac{d %s}{d t}",
+    "caputo": r"{}^{C}_{0}D_{t}^{%s} %s",
+}
+_MATHML = {
+    "sub": "<msub>%s<mrow>%s</mrow></msub>",
+    "comma": "<mo>,</mo>",
+    "at0": "<mrow>%s<mrow><mo>(</mo><mn>0</mn><mo>)</mo></mrow></mrow>",
+    "infinity": "<mi>∞</mi>",
+    "power": "<msup><mrow>%s</mrow><mrow>%s</mrow></msup>",
+    "brackets": "<mrow><mo>(</mo><mrow>%s</mrow><mo>)</mo></mrow>",
+    "fraction": "<mfrac><mrow>%s</mrow><mrow>%s</mrow></mfrac>",
+    "sqrt": "<msqrt>%s</msqrt>",
+    "abs": "<mrow><mo>|</mo><mrow>%s</mrow><mo>|</mo></mrow>",
+    "function": "<mrow><mi>%s</mi>%s</mrow>",
+    "rate": "<mfrac><mrow><mi>d</mi>%s</mrow><mrow><mi>d</mi><mi>t</mi></mrow></mfrac>",
+    "caputo": "<mrow><msup><mrow></mrow><mi>C</mi></msup><msubsup><mi>D</mi><mi>t</mi>%s</msubsup>%s</mrow>",
+}

@@ -1,0 +1,114 @@
+"""What every picture shares: colours, layout, and keeping users' text from being read as mathematics."""
+
+from __future__ import annotations
+
+import hashlib
+import io
+import math
+import re
+from pathlib import Path
+from typing import Any
+
+from matplotlib import ticker
+from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
+
+from ..._text import printable
+from ...files import PathLike, atomic
+from ...runtime import fork_safe_lock
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart. Their yellow is too pale for lines.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+GREY = "#666666"
+_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+_UNDATED = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
+
+# Matplotlib lays out all figures with one parser of mathematics, and only locks their drawing.
+DRAWING = fork_safe_lock()
+
+
+class _Figure(Figure):
+    """A figure that a notebook shows by itself. It is unknown to pyplot, so nothing needs closing."""
+
+    def savefig(self, *args: Any, **options: Any) -> None:
+        with DRAWING:
+            super().savefig(*args, **options)
+
+    def _repr_png_(self) -> bytes:
+        content = io.BytesIO()
+        self.savefig(content, format="png", dpi=100)
+        return content.getvalue()
+
+
+def panels(
+    count: int = 1, columns: int = 3, size: tuple[float, float] | None = None, **options: Any
+) -> tuple[Figure, list[Any]]:
+    """A figure and its `count` axes, in rows of `columns`. `size` is one panel's, in inches."""
+    columns = min(columns, count)
+    rows = math.ceil(count / columns)
+    width, height = size or ((6.4, 4.0) if count == 1 else (3.6, 2.7))
+    figure = _Figure(figsize=(width * columns, height * rows), layout="constrained")
+    axes = [figure.add_subplot(rows, columns, index + 1, **options) for index in range(count)]
+    for axis in axes:
+        axis.set_prop_cycle(cycler(linestyle=["-", "--", ":", "-."]) * cycler(color=COLOURS))
+        if axis.name == "rectilinear":
+            axis.spines[["top", "right"]].set_visible(False)
+            axis.grid(alpha=0.25, linewidth=0.6)
+            axis.set_axisbelow(True)
+            axis.locator_params(nbins=5 if count > 1 else "auto")
+    return figure, axes
+
+
+def entitle(axis: Any, title: str) -> None:
+    """Title a panel."""
+    # A short title cannot meet the axis's exponent, and placing one clear of that is a tenth of all the drawing.
+    axis.set_title(title, fontsize="medium", y=1.0 if len(title) < 25 else None)
+
+
+def _power(value: float, _: int) -> str:
+    return "10" + str(round(math.log10(value))).translate(_RAISED)
+
+
+def by_decades(axis: Any, which: str, ticks: int = 6) -> None:
+    """Make an axis that spans decades logarithmic, with ticks at powers of ten only: others are slow to draw."""
+    axis.set(**{f"{which}scale": "log"})
+    line = getattr(axis, f"{which}axis")
+    line.set_major_locator(ticker.LogLocator(numticks=ticks))
+    line.set_major_formatter(ticker.FuncFormatter(_power))
+    line.set_minor_locator(ticker.NullLocator())
+
+
+def plain(text: object) -> str:
+    """Users' text as a label that matplotlib draws to the letter."""
+    label = printable(str(text)).replace("\t", " ").replace("$", r"\$")
+    # A legend leaves out labels that start with an underscore.
+    return f" {label}" if label.startswith("_") else label
+
+
+def time_label(time_unit: str) -> str:
+    """The label of a time axis."""
+    return f"time ({time_unit}s)"
+
+
+def image(figure: Figure, kind: str) -> bytes:
+    """A figure as the content of a file in the format `kind`. Equal figures give equal bytes."""
+    content = io.BytesIO()
+    figure.savefig(content, format=kind, dpi=130, metadata=_UNDATED.get(kind))
+    return _with_fixed_ids(content.getvalue()) if kind == "svg" else content.getvalue()
+
+
+def _with_fixed_ids(svg: bytes) -> bytes:
+    """An SVG whose random identifiers follow from its content. Matplotlib's setting for that acts on every thread."""
+    identifier = re.compile(rb'( id="\w*?|href="#\w*?|url\(#\w*?)([0-9a-f]{10})(?=[")])')
+    order = {
+        name: b"%d" % k for k, name in enumerate(dict.fromkeys(found[1] for found in identifier.findall(svg)))
+    }
+    # Pictures that are put into one page must not share identifiers.
+    stem = hashlib.sha256(identifier.sub(b"", svg)).hexdigest()[:8].encode()
+    return identifier.sub(lambda found: found[1] + stem + order[found[2]], svg)
+
+
+def save(figure: Figure, path: PathLike) -> None:
+    """Write a figure atomically, in the format that the path's ending names."""
+    with atomic(path) as scratch:
+        scratch.write_bytes(image(figure, Path(path).suffix[1:].lower() or "png"))

@@ -1,0 +1,128 @@
+"""Pictures of one run and of a sweep."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ..._checks import check_name
+from ...errors import InputError, SolverError
+from ...model import Model
+from ._figures import COLOURS, entitle, panels, plain, time_label
+
+if TYPE_CHECKING:
+    from ...solve import Solution
+    from ...sweeps import Sweep
+
+MAX_PANELS = 48
+# Up to this many runs are drawn one by one: quantiles of so few would mislead.
+_FEW = 7
+
+
+def _chosen(outputs: Sequence[str] | None, known: Sequence[str], panels_each: int = 1) -> list[str]:
+    names = list(known) if outputs is None else [outputs] if isinstance(outputs, str) else list(outputs)
+    for name in names:
+        check_name(name, known, "plot", "output")
+    if not 0 < len(names) * panels_each <= MAX_PANELS:
+        raise InputError(
+            f"plot: {len(names)} outputs will not do. Name 1 to {MAX_PANELS // panels_each} in `outputs`."
+        )
+    return names
+
+
+def _label(axis: Any, model: Model, name: str, times: np.ndarray) -> None:
+    spec = model.spec
+    about = spec.about.get(name, "")
+    entitle(axis, plain(f"{name}: {about}" if 0 < len(about) <= 32 else name))
+    axis.set_xlabel(time_label(model.time_unit))
+    unit = spec.units.get(name, "")
+    if name in spec.flows:
+        spans = np.diff(times[_drawn(model, name, times)], prepend=0)
+        even = np.allclose(spans, spans[0], rtol=1e-6, atol=0)
+        span = model.time_unit if f"{spans[0]:.4g}" == "1" else f"{spans[0]:.4g} {model.time_unit}s"
+        unit += f" per {span}" if even else " since the time before"
+    axis.set_ylabel(plain(unit.strip()))
+    axis.ticklabel_format(axis="y", useOffset=False)
+
+
+def _drawn(model: Model, name: str, times: np.ndarray) -> slice:
+    """The times to draw. A flow at t = 0 covers no time, and would show as a fall to zero."""
+    return slice(int(name in model.spec.flows and len(times) > 1 and times[0] == 0), None)
+
+
+def plot_run(run: Solution, outputs: Sequence[str] | None = None) -> Figure:
+    """A panel an output, over time."""
+    names = _chosen(outputs, run.outputs)
+    figure, axes = panels(len(names))
+    for axis, name in zip(axes, names, strict=True):
+        drawn = _drawn(run.model, name, run.times)
+        axis.plot(run.times[drawn], run[name][drawn], marker="o" if len(run.times) < 15 else "", markersize=3)
+        _label(axis, run.model, name, run.times)
+    return figure
+
+
+def plot_sweep(runs: Sweep, outputs: Sequence[str] | None = None) -> Figure:
+    """A panel an output, or a panel a summary, from the runs that are ok."""
+    names = _chosen(outputs, runs.outputs, len(runs.summaries) or 1)
+    good = int(runs.ok.sum())
+    if not good:
+        raise SolverError("plot: the sweep has no run that is ok. See its `reasons`.")
+    figure = _histograms(runs, names) if runs.summaries else _trajectories(runs, names, good)
+    failed = f"; {len(runs) - good:,} failed and are left out" if good < len(runs) else ""
+    figure.suptitle(plain(f"{runs.model.name}: {good:,} runs{failed}"))
+    return figure
+
+
+def _trajectories(runs: Sweep, names: list[str], good: int) -> Figure:
+    figure, axes = panels(len(names))
+    for axis, name in zip(axes, names, strict=True):
+        drawn = _drawn(runs.model, name, runs.times)
+        times, values = runs.times[drawn], runs[name][:, drawn]
+        marker = "o" if len(times) == 1 else ""
+        if good <= _FEW:
+            for row in np.flatnonzero(runs.ok).tolist():
+                axis.plot(times, values[row], marker=marker, label=_run_label(runs, row))
+        else:
+            # A time at a time, so that the results are never copied whole.
+            levels = np.array(
+                [np.percentile(column[runs.ok], [2.5, 25, 50, 75, 97.5]) for column in values.T]
+            ).T
+            axis.plot(times, levels[2], color=COLOURS[0], marker=marker, label="median")
+            for low, high, alpha, label in ((1, 3, 0.35, "middle 50%"), (0, 4, 0.15, "middle 95%")):
+                axis.fill_between(
+                    times, levels[low], levels[high], color=COLOURS[0], alpha=alpha, label=label
+                )
+        _label(axis, runs.model, name, runs.times)
+    axes[0].legend(frameon=False, fontsize="small")
+    return figure
+
+
+def _run_label(runs: Sweep, row: int) -> str:
+    if len(runs.samples) > 2:
+        return f"run {row}"
+    return plain(", ".join(f"{name} = {values[row]:.4g}" for name, values in runs.samples.items()))
+
+
+def _histograms(runs: Sweep, names: list[str]) -> Figure:
+    pairs = [(name, summary) for name in names for summary in runs.summaries]
+    figure, axes = panels(len(pairs), columns=len(runs.summaries) if len(runs.summaries) > 1 else 3)
+    for axis, (name, summary) in zip(axes, pairs, strict=True):
+        values = runs[f"{name}_{summary}"][runs.ok]
+        low, high = values.min(), values.max()
+        if summary != "peak_time" and 0 < low < high / 1000:
+            edges = np.geomspace(low, high, 41)
+            axis.set_xscale("log")
+        else:
+            margin = 0 if high - low > 1e-9 * abs(high) else 0.05 * abs(high) or 0.5
+            edges = np.linspace(low - margin, high + margin, 41)
+        axis.hist(values, edges, color=COLOURS[0])
+        titles = {
+            "peak_time": f"time of the peak of {name} ({runs.model.time_unit}s)",
+            "final": f"final {name}",
+        }
+        axis.set_xlabel(plain(titles.get(summary, f"{summary} of {name}")))
+        axis.set_ylabel("runs")
+    return figure

@@ -1,0 +1,10 @@
+from ._content import Chapter as Chapter
+from ._content import Headline as Headline
+from ._content import Picture as Picture
+from ._content import Report as Report
+from ._content import Section as Section
+from ._content import Table as Table
+from ._page import page as page
+from ._painter import Images as Images
+from ._painter import Paint as Paint
+from ._painter import painter as painter

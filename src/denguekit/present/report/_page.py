@@ -1,0 +1,66 @@
+"""The report as one HTML page that needs no other file and no network."""
+
+from __future__ import annotations
+
+import base64
+import json
+import numbers
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import jinja2
+import numpy as np
+import pandas as pd
+
+from ..._text import escaped, printable
+from .._numbers import format_number
+from ._content import Report, Table
+
+MAX_ROWS = 120
+
+
+class _Column(NamedTuple):
+    heading: str
+    style: str  # a class of the style sheet
+    cells: list[str]
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if isinstance(value, numbers.Real):
+        return format_number(float(value))
+    return "–" if pd.isna(value) else str(value)
+
+
+def _columns(table: Table) -> list[_Column]:
+    """The columns to show, without those that are empty throughout."""
+    rows, columns = table.frame.iloc[:MAX_ROWS], []
+    # On a phone, a symbol shares a column with its meaning.
+    symbols = (
+        ("name", "strategy") if "meaning" in table.headings and rows["meaning"].astype(bool).all() else ()
+    )
+    for name, heading in table.headings.items():
+        cells = [_cell(value) for value in rows[name]] if name in rows else []
+        if any(cell not in ("", "–") for cell in cells):
+            style = "symbol" if name in symbols else "long" if max(map(len, cells)) > 20 else ""
+            columns.append(_Column(heading, "number" if rows[name].dtype.kind in "iuf" else style, cells))
+    return columns
+
+
+def page(report: Report) -> str:
+    """The page. All text in the report is escaped."""
+    templates = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent / "templates"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+    )
+    templates.filters |= {
+        "columns": _columns,
+        "base64": lambda raw: base64.b64encode(raw).decode(),
+        "setting": lambda value: escaped(json.dumps(value, ensure_ascii=False)),
+    }
+    return printable(templates.get_template("report.html").render(report=report, max_rows=MAX_ROWS))

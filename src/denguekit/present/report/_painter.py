@@ -1,0 +1,116 @@
+"""Turning figures into PNG and SVG, in a second process while the study goes on.
+
+Matplotlib holds the GIL, and takes about as long as all the numerical work. The process is a plain child and not
+one of `multiprocessing`, which would run the user's script again. It only ever reads figures that were made here.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import gc
+import os
+import pickle
+import re
+import subprocess
+import sys
+import warnings
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, NamedTuple
+
+from matplotlib.figure import Figure
+
+from ..plots import DRAWING, image
+
+
+class Images(NamedTuple):
+    png: bytes
+    svg: bytes
+    inches: tuple[float, float]
+
+
+Paint = Callable[[Figure], Callable[[], Images]]
+
+
+def _images(figure: Figure) -> Images:
+    """Equal figures give equal bytes."""
+    with DRAWING, _quietly():
+        # Laying out takes longer than drawing, and saving would do it again for each format.
+        if engine := figure.get_layout_engine():
+            engine.execute(figure)
+        figure.set_layout_engine(None)
+        return Images(image(figure, "png"), image(figure, "svg"), tuple(figure.get_size_inches()))
+
+
+@contextlib.contextmanager
+def _quietly() -> Iterator[None]:
+    """Hide Matplotlib's warnings: a letter that the font lacks, or a cramped layout, is no reason to doubt a result.
+
+    It gives them in the name of its caller. `catch_warnings` would hide those of other threads too, and undo
+    their changes to the filters.
+    """
+    callers = r"denguekit\.present\."
+    warnings.filterwarnings("ignore", category=UserWarning, module=callers)
+    filters: Any = warnings.filters
+    added = ("ignore", None, UserWarning, re.compile(callers), 0)
+    try:
+        yield
+    finally:
+        with contextlib.suppress(ValueError):
+            filters.remove(added)
+
+
+def serve() -> None:
+    """The second process: answer each figure with its images, until the input ends."""
+    gc.set_threshold(100_000)  # A figure is tens of thousands of objects, which all live until it is drawn.
+    with contextlib.suppress(EOFError):
+        while True:
+            pickle.dump(_images(pickle.load(sys.stdin.buffer)), sys.stdout.buffer)
+            sys.stdout.buffer.flush()
+
+
+def _here(figure: Figure) -> Callable[[], Images]:
+    return lambda: _images(figure)
+
+
+@contextlib.contextmanager
+def painter(in_parallel: bool) -> Iterator[Paint]:
+    """Give a function that takes a figure, and returns a function that waits for its images.
+
+    Whatever the second process has not begun by then, or has failed at, is drawn by the one that waits.
+    """
+    child = None
+    if in_parallel and sys.executable:
+        command = [sys.executable, "-P", "-c", f"from {__name__} import serve; serve()"]
+        environment = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
+        with contextlib.suppress(OSError):
+            pipe = subprocess.PIPE
+            child = subprocess.Popen(
+                command, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL, env=environment
+            )
+    if child is None or child.stdin is None or child.stdout is None:
+        yield _here
+        return
+    requests, answers, queue = child.stdin, child.stdout, ThreadPoolExecutor(1)
+
+    def there(packed: bytes) -> Images:
+        requests.write(packed)
+        requests.flush()
+        return pickle.load(answers)
+
+    def paint(figure: Figure) -> Callable[[], Images]:
+        try:
+            job = queue.submit(there, pickle.dumps(figure))
+        except (pickle.PicklingError, AttributeError, TypeError):
+            return _here(figure)
+        return lambda: _images(figure) if job.cancel() or job.exception() else job.result()
+
+    try:
+        yield paint
+    finally:
+        child.kill()
+        queue.shutdown(cancel_futures=True)
+        answers.close()
+        with contextlib.suppress(OSError):
+            requests.close()
+        child.wait()

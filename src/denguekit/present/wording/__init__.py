@@ -1,0 +1,1 @@
+"""The sentence for each coded finding, a module for each topic."""

@@ -1,0 +1,3 @@
+"""Warnings that are still worded where they arise."""
+
+SENTENCES = {"text": "{text}"}

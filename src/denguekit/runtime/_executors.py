@@ -1,0 +1,143 @@
+"""Running tasks in order on threads, on a ``concurrent.futures`` executor or on a Dask client."""
+
+from __future__ import annotations
+
+import functools
+import os
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Generator, Iterable
+from concurrent.futures import BrokenExecutor, CancelledError, ThreadPoolExecutor
+from typing import Any, TypeVar
+
+from .._checks import short_repr
+from ..errors import InputError, SolverError
+from ._threads import thread_count, worker_context
+
+Task = TypeVar("Task")
+Result = TypeVar("Result")
+
+# Dask's errors are matched by name, so that it is never imported here.
+_LOST = {"KilledWorker", "FutureCancelledError", "CommClosedError", "ClosedClientError"}
+
+
+def _is_dask(executor: Any) -> bool:
+    return hasattr(executor, "scheduler_info") and hasattr(executor, "nthreads")
+
+
+def worker_count(threads: int | None, executor: Any) -> int:
+    """How many tasks can run at once. Refuses what is not an executor."""
+    threads = thread_count(threads)
+    if executor is None:
+        return threads
+    if isinstance(executor, type) or not callable(getattr(executor, "submit", None)):
+        raise InputError(
+            f"executor: {short_repr(executor)} is not an executor. Give a concurrent.futures executor, such as "
+            "ProcessPoolExecutor(), or a Dask client."
+        )
+    if _is_dask(executor):
+        if executor.status != "running":
+            raise SolverError("The Dask client is not connected to a scheduler. Make a new client.")
+        return max(1, sum(executor.nthreads().values()))
+    # The interface has no way to ask. The standard pools, loky and mpi4py keep the number under these names.
+    known = getattr(executor, "_max_workers", None) or getattr(executor, "num_workers", None)
+    return known if isinstance(known, int) else max(threads, os.cpu_count() or 1)
+
+
+def map_tasks(
+    function: Callable[[Task], Result],
+    tasks: Iterable[Task],
+    *,
+    threads: int | None = None,
+    executor: Any = None,
+) -> Generator[Result, None, None]:
+    """``function(task)`` for each task, in order.
+
+    Tasks are drawn only a little ahead of the results, so neither is ever held whole. For an executor, the
+    function and the tasks must pickle. Closing the iterator cancels what has not started.
+    """
+    workers = worker_count(threads, executor)
+    if executor is not None:
+        return _on_executor(function, tasks, executor, threads, workers)
+    if workers == 1:
+        return (function(task) for task in tasks)
+    return _on_threads(function, tasks, workers)
+
+
+def _on_threads(
+    function: Callable[[Task], Result], tasks: Iterable[Task], threads: int
+) -> Generator[Result, None, None]:
+    pool, stop = ThreadPoolExecutor(threads, thread_name_prefix="denguekit"), threading.Event()
+
+    def submit(task: Task) -> Any:
+        return pool.submit(worker_context(stop).run, function, task)
+
+    try:
+        yield from _in_order(submit, tasks, lambda: 2 * threads)
+    finally:
+        stop.set()
+        pool.shutdown(wait=False, cancel_futures=True)
+
+
+def _on_executor(
+    function: Callable[[Task], Result],
+    tasks: Iterable[Task],
+    executor: Any,
+    threads: int | None,
+    workers: int,
+) -> Generator[Result, None, None]:
+    counted, stop = time.monotonic(), threading.Event()
+
+    def submit(task: Task) -> Any:
+        if _is_dask(executor):
+            # Dask searches a bare argument for tasks of its own, and hashes it unless told not to.
+            return executor.submit(functools.partial(function, task), pure=False)
+        if type(executor) is ThreadPoolExecutor:
+            return executor.submit(worker_context(stop).run, function, task)
+        return executor.submit(function, task)
+
+    def window() -> int:
+        nonlocal workers, counted
+        if time.monotonic() - counted > 2:  # A cluster can grow while the work goes on.
+            workers, counted = worker_count(threads, executor), time.monotonic()
+        return 2 * workers + 2
+
+    try:
+        yield from _in_order(submit, tasks, window)
+    except Exception as error:
+        if not isinstance(error, BrokenExecutor | CancelledError) and type(error).__name__ not in _LOST:
+            raise
+        raise SolverError(
+            f"The executor lost its workers or its scheduler ({type(error).__name__}: {str(error)[:200]}). "
+            "Start it again, and check that each worker has denguekit installed and enough memory."
+        ) from error
+    finally:
+        stop.set()
+
+
+def _in_order(
+    submit: Callable[[Task], Any], tasks: Iterable[Task], window: Callable[[], int]
+) -> Generator[Any, None, None]:
+    pending: deque[Any] = deque()
+
+    def oldest() -> Any:
+        result = pending[0].result()
+        pending.popleft()
+        return result
+
+    try:
+        for task in tasks:
+            pending.append(submit(task))
+            while len(pending) >= window():
+                yield oldest()
+        while pending:
+            yield oldest()
+    finally:
+        for future in pending:
+            # A Dask client that has lost its scheduler cannot cancel, and has nothing left to cancel.
+            if (
+                not future.done()
+                and getattr(getattr(future, "client", None), "status", "running") == "running"
+            ):
+                future.cancel()

@@ -1,0 +1,77 @@
+"""Sharing rows among threads."""
+
+from __future__ import annotations
+
+import os
+import threading
+from collections.abc import Callable
+from contextvars import Context, ContextVar, copy_context
+
+from .._checks import check_int
+
+_CHUNKS_EACH = 32
+_WIDEST = 8  # lanes
+
+_stops: ContextVar[tuple[threading.Event, ...]] = ContextVar("stops", default=())
+
+
+def worker_context(stop: threading.Event) -> Context:
+    """A context for work on another thread. It warns as the caller does, and is abandoned once `stop` is set."""
+    context = copy_context()
+    context.run(_stops.set, (*_stops.get(), stop))
+    return context
+
+
+def is_abandoned() -> bool:
+    """Whether nobody waits any longer for what this thread is doing."""
+    return any(stop.is_set() for stop in _stops.get())
+
+
+def thread_count(threads: int | None) -> int:
+    """The number of threads asked for; None means one for each core that this process may use."""
+    if threads is not None:
+        return check_int(threads, "threads", 1, 1024)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def in_chunks(
+    work: Callable[[slice, threading.Event | None], None], count: int, threads: int, grain: int = _WIDEST
+) -> None:
+    """Call ``work(rows, stop)`` on chunks that cover `count` rows, each a multiple of `grain`.
+
+    The calling thread takes part, which is how Ctrl-C is seen. After any exception, `stop` is set for the others.
+    Threads last only for the call, so that a fork finds none.
+    """
+    if threads == 1 or count <= grain:
+        work(slice(0, count), None)
+        return
+    # Chunks are short so that threads finish together, but where they can be, long enough to keep a crew busy.
+    size = grain * max(-(-count // (threads * _CHUNKS_EACH * grain)), min(4, count // (4 * threads * grain)))
+    starts, lock, stop = iter(range(0, count, size)), threading.Lock(), threading.Event()
+    errors: list[BaseException] = []
+
+    def take_chunks() -> None:
+        try:
+            while not stop.is_set():
+                with lock:
+                    start = next(starts, None)
+                if start is None:
+                    return
+                work(slice(start, min(start + size, count)), stop)
+        except BaseException as error:
+            errors.append(error)
+            stop.set()
+
+    helpers = min(threads, -(-count // size)) - 1
+    others = [threading.Thread(target=worker_context(stop).run, args=[take_chunks]) for _ in range(helpers)]
+    try:
+        for thread in others:
+            thread.start()
+        take_chunks()
+        for thread in others:
+            while thread.is_alive():
+                thread.join(0.1)
+    finally:
+        stop.set()
+    if errors:
+        raise errors[0]

@@ -1,0 +1,10 @@
+from ._designs import Design as Design
+from ._designs import in_range as in_range
+from ._folder import SweepFolder as SweepFolder
+from ._runs import Sweep as Sweep
+from ._runs import own_column as own_column
+from ._samples import check_names as check_names
+from ._samples import sample_matrix as sample_matrix
+from ._streaming import sweep_to_folder as sweep_to_folder
+from ._summaries import SUMMARIES as SUMMARIES
+from ._sweep import sweep as sweep

@@ -1,0 +1,94 @@
+"""Parameter samples, from whatever holds them to one matrix."""
+
+from __future__ import annotations
+
+import os
+from typing import Any
+
+import numpy as np
+
+from .._checks import short_repr
+from ..errors import InputError
+from ..model import Model
+from ..runtime import allocate
+from ._designs import Design
+
+_BLOCK = 4096
+
+
+def sample_matrix(model: Model, samples: Any) -> tuple[tuple[str, ...], np.ndarray]:
+    """The names that vary, and a new matrix of finite floats with a row a run and a column a name.
+
+    `samples` is a DataFrame, a mapping from name to array, a `Design` or a table's path. In a mapping, a
+    single number stands for every run.
+    """
+    if isinstance(samples, Design):
+        check_names(model, samples.names)
+        return samples.names, samples._matrix()
+    if isinstance(samples, str | os.PathLike):
+        from ..data import read_table
+
+        samples = read_table(samples, numeric=True)
+    if not hasattr(samples, "items"):
+        raise InputError(
+            f"samples: {short_repr(samples)} has no names. Give a DataFrame, a Design, or a mapping from name to "
+            "array, such as {'beta': [0.1, 0.2]}."
+        )
+    given = list(samples.items())
+    names = tuple(name for name, _ in given)
+    check_names(model, names)
+    columns = [_column(name, values) for name, values in given]
+    lengths = {name: len(column) for name, column in zip(names, columns, strict=True) if column.ndim}
+    runs = max(lengths.values(), default=1)
+    for name, length in lengths.items():
+        if length != runs:
+            raise InputError(
+                f"samples: {name} has {length:,} values but {max(lengths, key=lengths.__getitem__)} has "
+                f"{runs:,}. Give every name one value a run, or use Design.grid for all combinations."
+            )
+    matrix = allocate((runs, len(names)), f"samples: {runs:,} runs", "Use a Design with sweep_to_folder.")
+    # A block at a time, so that the rows stay in the cache while their columns are filled.
+    for start in range(0, runs, _BLOCK):
+        block = matrix[start : start + _BLOCK]
+        for position, column in enumerate(columns):
+            block[:, position] = column[start : start + _BLOCK] if column.ndim else column
+        if not np.isfinite(block).all():
+            row, position = np.argwhere(~np.isfinite(block))[0]
+            raise InputError(
+                f"samples, {names[position]}: the value of run {start + row} is {block[row, position]}, not "
+                "a finite number. Correct it, or leave that run out."
+            )
+    return names, matrix
+
+
+def check_names(model: Model, names: tuple[Any, ...]) -> None:
+    """Refuse names that a run cannot set, repeated names, and none at all."""
+    if not names:
+        raise InputError("samples: nothing varies. Name at least one parameter, or use simulate for one run.")
+    for position, name in enumerate(names):
+        model.spec.check_slot(name, "samples")
+        if name in names[:position]:
+            raise InputError(f"samples: {name} is given twice. Give it once.")
+
+
+def _column(name: str, values: Any) -> np.ndarray:
+    try:
+        column = np.ma.filled(values.astype(float), np.nan) if _is_masked(values) else np.asarray(values)
+        if column.dtype.kind == "O" and not any(isinstance(cell, str | bytes) for cell in column.flat):
+            column = column.astype(float)
+    except (TypeError, ValueError, OverflowError):
+        column = np.array("")
+    if column.dtype.kind not in "biuf":
+        sample = column[:3].tolist() if column.ndim else values
+        raise InputError(
+            f"samples, {name}: {short_repr(sample)} are not all real numbers. Give one number a run."
+        )
+    if column.ndim > 1:
+        raise InputError(
+            f"samples, {name}: the array has shape {column.shape}. Give one number a run, as ravel() does."
+        )
+    return column
+
+
+def _is_masked(values: Any) -> bool:
+    return isinstance(values, np.ndarray) and hasattr(values, "mask")
