@@ -4,7 +4,6 @@ import difflib
 import math
 import numbers
 from collections.abc import Collection, Iterable
-from typing import Any
 
 from ._text import one_line
 from .errors import InputError
@@ -39,10 +38,10 @@ def suggestion(name: object, known: Iterable[str]) -> str:
 def check_name(name: object, known: Collection[str], place: str, kind: str = "name") -> None:
     """Refuse a name that is not among the known ones."""
     if not isinstance(name, str) or name not in known:
-        raise InputError(f"{place}: unknown {kind} {short_repr(name)}. {suggestion(name, known)}")
+        raise InputError(f"unknown {kind} {short_repr(name)}. {suggestion(name, known)}", place)
 
 
-def finite(value: Any, place: str) -> float:
+def finite(value: object, place: str) -> float:
     """The value as a float, if it is a finite number."""
     if isinstance(value, numbers.Real) and not isinstance(value, bool):
         try:
@@ -50,43 +49,43 @@ def finite(value: Any, place: str) -> float:
                 return float(value)
         except OverflowError:
             pass
-    raise InputError(f"{place}: {short_repr(value)} is not a finite number. Give one, such as 0.5.")
+    raise InputError(f"{short_repr(value)} is not a finite number. Give one, such as 0.5.", place)
 
 
-def positive(value: Any, place: str) -> float:
+def positive(value: object, place: str) -> float:
     """The value as a float, if it is a finite number above zero."""
     number = finite(value, place)
     if number <= 0:
-        raise InputError(f"{place}: {number:g} is not positive. Give a number above 0.")
+        raise InputError(f"{number:g} is not positive. Give a number above 0.", place)
     return number
 
 
-def check_int(value: Any, place: str, low: int = 1, high: int = 2**62) -> int:
+def check_int(value: object, place: str, low: int = 1, high: int = 2**62) -> int:
     """The value as an int, if it is a whole number within the limits."""
     if isinstance(value, float) and value.is_integer():
         value = int(value)
     if not isinstance(value, numbers.Integral) or isinstance(value, bool) or not low <= int(value) <= high:
         span = f"from {low:,} to {high:,}" if high < 2**62 else f"of {low:,} or more"
-        raise InputError(f"{place}: {short_repr(value)} will not do. Give a whole number {span}.")
+        raise InputError(f"{short_repr(value)} will not do. Give a whole number {span}.", place)
     return int(value)
 
 
-def interval(value: Any, place: str, open_ended: bool = False) -> tuple[float, float]:
+def interval(value: object, place: str, open_ended: bool = False) -> tuple[float, float]:
     """The value as (low, high), if it is two numbers in rising order. They are finite unless `open_ended`."""
-    if isinstance(value, str | dict) or not hasattr(value, "__len__") or len(value) != 2:
-        raise InputError(f"{place}: {short_repr(value)} is not a pair of bounds. Give [low, high].")
-    low, high = (end if open_ended and end in (-math.inf, math.inf) else finite(end, place) for end in value)
+    if isinstance(value, str | dict) or not isinstance(value, Collection) or len(value) != 2:
+        raise InputError(f"{short_repr(value)} is not a pair of bounds. Give [low, high].", place)
+    low, high = (
+        float(end) if open_ended and end in (-math.inf, math.inf) else finite(end, place) for end in value
+    )
     if low > high:
-        raise InputError(f"{place}: the bounds [{low:g}, {high:g}] are reversed. Write [{high:g}, {low:g}].")
+        raise InputError(f"the bounds [{low:g}, {high:g}] are reversed. Write [{high:g}, {low:g}].", place)
     if low == high:
-        raise InputError(
-            f"{place}: the range [{low:g}, {high:g}] is empty. Give a low end below the high end."
-        )
+        raise InputError(f"the range [{low:g}, {high:g}] is empty. Give a low end below the high end.", place)
     return low, high
 
 
 def check_level(level: object, place: str = "level") -> float:
     """The level of an interval."""
     if not 0.5 <= (share := finite(level, place)) <= 0.999:
-        raise InputError(f"{place}: {share:g} will not do. Give a share from 0.5 to 0.999, such as 0.95.")
+        raise InputError(f"{share:g} will not do. Give a share from 0.5 to 0.999, such as 0.95.", place)
     return share

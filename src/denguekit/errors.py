@@ -10,7 +10,15 @@ from ._text import one_line
 
 
 class InputError(ValueError):
-    """Bad input. The message names the place, the value and the remedy."""
+    """Bad input. The message names the place, the value and the remedy.
+
+    It reads "place: problem". The `place` is an argument, or a file and the entry in it, and is empty where the
+    `problem` names it in its own words.
+    """
+
+    def __init__(self, problem: str = "", place: str = "") -> None:
+        super().__init__(f"{place}: {problem}" if place else problem)
+        self.problem, self.place = problem, place
 
 
 class SolverError(RuntimeError):

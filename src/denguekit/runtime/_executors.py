@@ -1,15 +1,13 @@
 """Running tasks in order on threads, on a ``concurrent.futures`` executor or on a Dask client."""
 
-from __future__ import annotations
-
 import functools
 import os
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Generator, Iterable
-from concurrent.futures import BrokenExecutor, CancelledError, ThreadPoolExecutor
-from typing import Any, TypeVar
+from collections.abc import Callable, Generator, Iterable, Mapping
+from concurrent.futures import BrokenExecutor, CancelledError, Future, ThreadPoolExecutor
+from typing import Protocol, TypeGuard, TypeVar
 
 from .._checks import short_repr
 from ..errors import InputError, SolverError
@@ -22,11 +20,24 @@ Result = TypeVar("Result")
 _LOST = {"KilledWorker", "FutureCancelledError", "CommClosedError", "ClosedClientError"}
 
 
-def _is_dask(executor: Any) -> bool:
+class Executor(Protocol):
+    """A ``concurrent.futures`` executor, a Dask client, or anything else with their `submit`."""
+
+    def submit(self, function: Callable[..., Result], /, *arguments: object) -> Future[Result]: ...
+
+
+class _DaskClient(Protocol):
+    status: str
+
+    def submit(self, function: Callable[[], Result], /, *, pure: bool) -> Future[Result]: ...
+    def nthreads(self) -> Mapping[str, int]: ...
+
+
+def _is_dask(executor: object) -> TypeGuard[_DaskClient]:
     return hasattr(executor, "scheduler_info") and hasattr(executor, "nthreads")
 
 
-def worker_count(threads: int | None, executor: Any) -> int:
+def worker_count(threads: int | None, executor: Executor | None) -> int:
     """How many tasks can run at once. Refuses what is not an executor."""
     threads = thread_count(threads)
     if executor is None:
@@ -50,7 +61,7 @@ def map_tasks(
     tasks: Iterable[Task],
     *,
     threads: int | None = None,
-    executor: Any = None,
+    executor: Executor | None = None,
 ) -> Generator[Result, None, None]:
     """``function(task)`` for each task, in order.
 
@@ -70,7 +81,7 @@ def _on_threads(
 ) -> Generator[Result, None, None]:
     pool, stop = ThreadPoolExecutor(threads, thread_name_prefix="denguekit"), threading.Event()
 
-    def submit(task: Task) -> Any:
+    def submit(task: Task) -> Future[Result]:
         return pool.submit(worker_context(stop).run, function, task)
 
     try:
@@ -83,13 +94,13 @@ def _on_threads(
 def _on_executor(
     function: Callable[[Task], Result],
     tasks: Iterable[Task],
-    executor: Any,
+    executor: Executor,
     threads: int | None,
     workers: int,
 ) -> Generator[Result, None, None]:
     counted, stop = time.monotonic(), threading.Event()
 
-    def submit(task: Task) -> Any:
+    def submit(task: Task) -> Future[Result]:
         if _is_dask(executor):
             # Dask searches a bare argument for tasks of its own, and hashes it unless told not to.
             return executor.submit(functools.partial(function, task), pure=False)
@@ -117,11 +128,11 @@ def _on_executor(
 
 
 def _in_order(
-    submit: Callable[[Task], Any], tasks: Iterable[Task], window: Callable[[], int]
-) -> Generator[Any, None, None]:
-    pending: deque[Any] = deque()
+    submit: Callable[[Task], Future[Result]], tasks: Iterable[Task], window: Callable[[], int]
+) -> Generator[Result, None, None]:
+    pending: deque[Future[Result]] = deque()
 
-    def oldest() -> Any:
+    def oldest() -> Result:
         result = pending[0].result()
         pending.popleft()
         return result

@@ -1,22 +1,29 @@
 """Parameter samples, from whatever holds them to one matrix."""
 
-from __future__ import annotations
-
 import os
-from typing import Any
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, TypeAlias, Union
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._checks import short_repr
 from ..errors import InputError
+from ..files import PathLike
 from ..model import Model
 from ..runtime import allocate
 from ._designs import Design
 
+if TYPE_CHECKING:
+    import pandas as pd
+
+# What a user may give as samples. In a mapping, a single number stands for every run.
+SamplesLike: TypeAlias = Union["pd.DataFrame", Mapping[str, ArrayLike], Design, PathLike]
+
 _BLOCK = 4096
 
 
-def sample_matrix(model: Model, samples: Any) -> tuple[tuple[str, ...], np.ndarray]:
+def sample_matrix(model: Model, samples: SamplesLike) -> tuple[tuple[str, ...], np.ndarray]:
     """The names that vary, and a new matrix of finite floats with a row a run and a column a name.
 
     `samples` is a DataFrame, a mapping from name to array, a `Design` or a table's path. In a mapping, a
