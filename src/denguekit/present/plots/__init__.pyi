@@ -1,13 +1,10 @@
-from ._analysis import plot_bifurcation as plot_bifurcation
-from ._analysis import plot_family as plot_family
-from ._analysis import plot_indices as plot_indices
-from ._analysis import plot_phase as plot_phase
-from ._analysis import plot_r0 as plot_r0
 from ._control import plot_controls as plot_controls
 from ._control import plot_states as plot_states
 from ._economics import plot_clouds as plot_clouds
 from ._economics import plot_curves as plot_curves
 from ._economics import plot_frontier as plot_frontier
+from ._equilibria import plot_bifurcation as plot_bifurcation
+from ._equilibria import plot_phase as plot_phase
 from ._figures import COLOURS as COLOURS
 from ._figures import DRAWING as DRAWING
 from ._figures import GREY as GREY
@@ -22,5 +19,8 @@ from ._fitting import plot_pairs as plot_pairs
 from ._fitting import plot_profiles as plot_profiles
 from ._fitting import plot_progress as plot_progress
 from ._fitting import plot_residuals as plot_residuals
+from ._reproduction import plot_family as plot_family
+from ._reproduction import plot_indices as plot_indices
+from ._reproduction import plot_r0 as plot_r0
 from ._runs import plot_run as plot_run
 from ._runs import plot_sweep as plot_sweep

@@ -1,51 +1,25 @@
-"""Pictures of sensitivity, R0, families of runs, phase space and bifurcations."""
+"""Pictures of sensitivity indices, R0 and families of runs."""
 
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib import colormaps, colors
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 
-from ..._checks import check_int, check_name, listing, short_repr
-from ...analysis.equilibria import autonomous, clocks, initial_states
+from ..._checks import check_int, listing, short_repr
+from ...analysis.equilibria import clocks
 from ...analysis.reproduction import r0
-from ...api import find
 from ...errors import InputError, SolverError
 from ...files import PathLike
 from ...model import Model, load_model
 from ._figures import COLOURS, GREY, entitle, panels, plain, time_label
-
-if TYPE_CHECKING:
-    from ...analysis.continuation import Bifurcation
+from ._labels import MAX_CURVES, R0_LABEL, chosen_names, infected_states, label_of
 
 MAX_BARS = 40
-MAX_PANELS = 24
-MAX_CURVES = 200
-_R0 = "$R_0$"
-_MARKS = {"transcritical": "o", "fold": "s", "hopf": "^", "nonsmooth": "D"}
-
-
-def _chosen(names: Any, known: Collection[str], default: Sequence[str], place: str) -> list[str]:
-    names = list(default if names is None else np.atleast_1d(np.asarray(names, object)))
-    for name in names:
-        check_name(name, known, place)
-    if not 0 < len(names) <= MAX_PANELS:
-        raise InputError(f"{place}: {len(names)} names will not do. Give from 1 to {MAX_PANELS}.")
-    return names
-
-
-def _label(model: Model, name: str) -> str:
-    about = model.spec.about.get(name, "")
-    return plain(f"{name}: {about}" if 0 < len(about) <= 36 else name)
-
-
-def _infected(model: Model) -> list[str]:
-    return list(model.spec.new_infections or model.spec.states)[:6]
 
 
 def plot_indices(indices: pd.Series | pd.DataFrame) -> Figure:
@@ -54,14 +28,14 @@ def plot_indices(indices: pd.Series | pd.DataFrame) -> Figure:
     Indices over time are drawn as lines. Normalised indices of exactly 0 are left out.
     """
     if isinstance(indices, pd.Series):
-        frame, title = indices.to_frame("index"), f"normalised sensitivity index of {_R0}"
+        frame, title = indices.to_frame("index"), f"normalised sensitivity index of {R0_LABEL}"
         frame = frame[frame["index"] != 0] if indices.any() else frame
         kinds = {"index": ""}
     elif isinstance(indices, pd.DataFrame) and {"prcc", "total"} & set(indices.columns):
         frame, output = indices, indices.attrs.get("output", "output")
         kinds = {"prcc": ""} if "prcc" in frame else {"first": "first_", "total": "total_"}
         title = "PRCC with " if "prcc" in frame else "Sobol index for "
-        title += _R0 if output == "r0" else plain(output)
+        title += R0_LABEL if output == "r0" else plain(output)
     else:
         raise InputError(
             f"plot_indices: {short_repr(indices)} is not the result of sensitivity_indices, prcc or sobol_indices."
@@ -175,8 +149,8 @@ def plot_r0(
             samples = {first: np.tile(grid[first], len(values)), name: np.repeat(values, points)}
             _draw_family(figure, [(axis, grid[first], r0(model, samples).reshape(-1, points))], name, values)
         axis.axhline(1, color=GREY, linestyle="--", linewidth=1)
-        axis.set_ylabel(_R0)
-    axis.set(xlabel=_label(model, first), xscale="log" if first in design._log else "linear")
+        axis.set_ylabel(R0_LABEL)
+    axis.set(xlabel=label_of(model, first), xscale="log" if first in design._log else "linear")
     return figure
 
 
@@ -188,10 +162,10 @@ def _contours(figure: Figure, axis: Any, model: Model, grid: dict[str, np.ndarra
     # Blue where the disease dies out and red where it spreads, with white at the threshold.
     scale = colors.TwoSlopeNorm(1, min(low, 0.999), max(high, 1.001))
     filled = axis.contourf(x, y, z, levels=14, cmap="RdBu_r", norm=scale)
-    bar = figure.colorbar(filled, ax=axis, label=_R0)
+    bar = figure.colorbar(filled, ax=axis, label=R0_LABEL)
     if low < 1 < high:
         line = axis.contour(x, y, z, levels=[1], colors="black", linewidths=1.6)
-        axis.clabel(line, fmt={1: f"{_R0} = 1"})
+        axis.clabel(line, fmt={1: f"{R0_LABEL} = 1"})
         bar.add_lines(line)
     own = [float(model.inputs.resolve()[name]) for name in grid]
     if x.min() <= own[0] <= x.max() and y.min() <= own[1] <= y.max():
@@ -201,7 +175,7 @@ def _contours(figure: Figure, axis: Any, model: Model, grid: dict[str, np.ndarra
         axis.legend(
             loc="lower right", bbox_to_anchor=(1, 1), frameon=False, fontsize="small", borderaxespad=0
         )
-    axis.set_ylabel(_label(model, list(grid)[1]))
+    axis.set_ylabel(label_of(model, list(grid)[1]))
     axis.grid(visible=False)
 
 
@@ -221,7 +195,7 @@ def plot_family(
 
     model = load_model(model)
     name, values = _family(model, family, "family")
-    names = _chosen(outputs, (*model.states, *model.observables), _infected(model), "outputs")
+    names = chosen_names(outputs, (*model.states, *model.observables), infected_states(model), "outputs")
     runs = sweep(model, {name: values}, times, names, **options)
     figure, axes = panels(len(names), columns=2 if len(names) == 4 else 3)
     curves = []
@@ -229,104 +203,7 @@ def plot_family(
         # A flow at t = 0 covers no time.
         drawn = runs.times > (0 if output in model.spec.flows else -1)
         curves.append((axis, runs.times[drawn], runs[output][:, drawn]))
-        entitle(axis, _label(model, output))
+        entitle(axis, label_of(model, output))
         axis.set_xlabel(time_label(model.time_unit))
     _draw_family(figure, curves, name, values)
-    return figure
-
-
-def plot_phase(
-    model: Model | PathLike, states: Sequence[str], times: Any, *, starts: Any = None, **options: Any
-) -> Figure:
-    """Runs in the plane of two states, or the space of three, with the equilibria that lie near them.
-
-    `starts` are initial states, as for `basins`; by default the model's own. `options` go to `sweep`.
-    """
-    from ...sweeps import sweep
-
-    model = load_model(model)
-    names = _chosen(states, model.states, (), "states")
-    if len(set(names)) != len(names) or len(names) not in (2, 3):
-        raise InputError(f"states: {listing(names)} will not do. Name two or three different states.")
-    varied, matrix = initial_states(model, {names[0]: model.states[names[0]]} if starts is None else starts)
-    check_int(len(matrix), "the number of starts", 1, MAX_CURVES)
-    runs = sweep(model, dict(zip(varied, matrix.T, strict=True)), times, names, **options)
-    paths = np.stack([runs[name] for name in names], axis=1)
-    figure, (axis,) = panels(size=(6.4, 5.0), projection="3d" if len(names) == 3 else None)
-    for index, path in enumerate(paths):
-        colour = COLOURS[index if len(paths) < len(COLOURS) else 0]
-        axis.plot(*path, color=colour, linestyle="-", linewidth=1.2)
-        axis.plot(*path[:, :1], ".", color=colour, markersize=8)
-    handles = [Line2D([], [], marker=".", markersize=8, color=GREY, linestyle="", label="start")]
-    low, high = np.nanmin(paths, axis=(0, 2)), np.nanmax(paths, axis=(0, 2))
-    # Where totals are conserved, each start has equilibria of its own.
-    for stable, points in _equilibria_of(model, names, varied, matrix).items():
-        points = [
-            p for p in points if (np.abs(p - (low + high) / 2) <= 1.5 * (high - low) + 1e-9 * high).all()
-        ]
-        if points:
-            style = {"color": "black", "markerfacecolor": "black" if stable else "white", "markersize": 7}
-            label = "stable equilibrium" if stable else "equilibrium, not stable"
-            handles += axis.plot(*np.transpose(points), "o", label=label, zorder=5 + stable, **style)
-    axis.set(**{f"{letter}label": plain(name) for letter, name in zip("xyz", names, strict=False)})
-    if len(names) == 3:
-        axis.set_box_aspect(None, zoom=0.88)
-        axis.locator_params(nbins=4)
-        axis.ticklabel_format(scilimits=(-3, 4), useMathText=True)
-    figure.legend(handles=handles, loc="outside upper center", ncols=3, frameon=False, fontsize="small")
-    return figure
-
-
-def _equilibria_of(
-    model: Model, names: Sequence[str], varied: Sequence[str], matrix: np.ndarray
-) -> dict[bool, list[np.ndarray]]:
-    """The equilibria's coordinates, by whether they are stable; none if the model has none to find."""
-    found: dict[bool, list[np.ndarray]] = {True: [], False: []}
-    for row in matrix[: len(COLOURS)]:
-        try:
-            system = autonomous(model.with_values(dict(zip(varied, row, strict=True))))
-            states = find(system)[0] if set(names) <= set(system.states) else []
-        except InputError:
-            break
-        for state in states:
-            if state.isolated:
-                found[state.stability == "stable"].append(
-                    state.point[[system.states.index(n) for n in names]]
-                )
-        if not len(system.weights):
-            break
-    return found
-
-
-def plot_bifurcation(result: Bifurcation, states: str | Sequence[str] | None, against: str) -> Figure:
-    """A panel a state. Stable branches are solid, and unstable ones dashed."""
-    check_name(against, ("value", "r0"), "against", "axis")
-    (ours, columns), (special, at_special) = result._branches, result._points
-    names = _chosen(states, columns, [name for name in _infected(result.model) if name in columns], "states")
-    if np.isnan(ours[against]).all():
-        raise InputError("against: this model has no R0 over the range. Draw against='value'.")
-    figure, axes = panels(len(names), columns=2 if len(names) == 4 else 3)
-    # A piece with a bifurcation at one end is as stable as its other end.
-    joined = ours["branch"][1:] == ours["branch"][:-1]
-    stable = ours["stable"][1:] | ours["stable"][:-1]
-    cuts = np.flatnonzero((stable[1:] != stable[:-1]) | ~joined[1:] | ~joined[:-1]) + 1
-    runs = [run for run in np.split(np.arange(len(joined)), cuts) if len(run) and joined[run[0]]]
-    styles = {
-        True: {"color": COLOURS[0], "linestyle": "-", "label": "stable", "zorder": 3},
-        False: {"color": COLOURS[1], "linestyle": "--", "label": "unstable", "zorder": 2},
-    }
-    for axis, name in zip(axes, names, strict=True):
-        for run in runs:
-            rows = slice(run[0], run[-1] + 2)
-            axis.plot(ours[against][rows], columns[name][rows], **styles[bool(stable[run[0]])])
-        for kind, marker in _MARKS.items():
-            if (rows_of_kind := special["kind"] == kind).any():
-                x, y = special[against][rows_of_kind], at_special[name][rows_of_kind]
-                axis.plot(x, y, marker, color="black", label=kind.replace("hopf", "Hopf"), zorder=4)
-        axis.set_xlabel(_R0 if against == "r0" else _label(result.model, result.parameter))
-        entitle(axis, _label(result.model, name))
-        axis.locator_params(axis="x", nbins=5)
-    handles, labels = axes[0].get_legend_handles_labels()
-    unique = dict(zip(labels, handles, strict=True))
-    figure.legend(unique.values(), unique.keys(), loc="outside upper center", ncols=5, frameon=False)
     return figure

@@ -1,0 +1,32 @@
+"""Which of a model's names get a panel, and how they are labelled."""
+
+from collections.abc import Collection, Sequence
+
+import numpy as np
+
+from ..._checks import check_name
+from ...errors import InputError
+from ...model import Model
+from ._figures import plain
+
+MAX_PANELS = 24
+MAX_CURVES = 200
+R0_LABEL = "$R_0$"
+
+
+def chosen_names(names: object, known: Collection[str], default: Sequence[str], place: str) -> list[str]:
+    names = list(default if names is None else np.atleast_1d(np.asarray(names, object)))
+    for name in names:
+        check_name(name, known, place)
+    if not 0 < len(names) <= MAX_PANELS:
+        raise InputError(f"{place}: {len(names)} names will not do. Give from 1 to {MAX_PANELS}.")
+    return names
+
+
+def label_of(model: Model, name: str) -> str:
+    about = model.spec.about.get(name, "")
+    return plain(f"{name}: {about}" if 0 < len(about) <= 36 else name)
+
+
+def infected_states(model: Model) -> list[str]:
+    return list(model.spec.new_infections or model.spec.states)[:6]
