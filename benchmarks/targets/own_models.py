@@ -35,9 +35,9 @@ def own(name: str) -> dk.Model:
         path = Path(folder, "own.toml")
         path.write_text(source(name), "utf-8")
         model = dk.load_model(path)
-    for steered in (False, True):
-        assert not kernel_for(model, steered).built_in
-        assert kernel_for(dk.load_model(name), steered).built_in
+    for for_control in (False, True):
+        assert not kernel_for(model, for_control).built_in
+        assert kernel_for(dk.load_model(name), for_control).built_in
     return model
 
 

@@ -90,7 +90,7 @@ def test_an_edited_copy_of_a_built_in_is_compiled_afresh(tmp_path, by_scipy):
 def test_built_ins_need_no_compiling(name):
     model = dk.load_model(name)
     assert kernel_for(model).built_in
-    assert model.horizon is None or kernel_for(model, steered=True).built_in
+    assert model.horizon is None or kernel_for(model, for_control=True).built_in
 
 
 def test_the_cache_is_used_and_may_be_damaged_or_unwritable(make_model, monkeypatch, tmp_path):

@@ -39,6 +39,8 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _description(model: Model) -> Iterator[str]:
+    from ..model import initial
+
     spec = model.spec
     kind = f"Caputo derivatives of order {model.order}" if model.order else "Ordinary differential equations"
     title = f"{model.name}: {model.about}" if model.about else model.name
@@ -58,7 +60,7 @@ def _description(model: Model) -> Iterator[str]:
                 name,
                 value,
                 spec.units.get(name, ""),
-                bounds.get(name) or bounds.get(f"{name}(0)", ""),
+                bounds.get(name) or bounds.get(initial(name), ""),
                 spec.about.get(name, ""),
             )
             for name, value in values.items()

@@ -5,7 +5,6 @@ from ._cache import cache_folder as cache_folder
 from ._kernels import kernel_for as kernel_for
 from ._llvm import ENTRY as ENTRY
 from ._llvm import print_routine as print_routine
+from ._routines import KernelSource as KernelSource
 from ._routines import Routine as Routine
-from ._routines import System as System
-from ._routines import system_of as system_of
 from ._tableaux import TABLEAUX as TABLEAUX

@@ -9,7 +9,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from ..expressions import Expr, names_in, walk
-from ._routines import Routine, System
+from ._routines import KernelSource, Routine
 from ._tableaux import Tableau
 
 ARGUMENTS = "const vec* t, const vec* y, const vec* c, vec* out"
@@ -41,7 +41,7 @@ def _statement(text: str, comment: str = "", indent: int = 4) -> list[str]:
     return [f"{margin}{target} = ({comment}", *(f"{margin}    {piece}" for piece in pieces), f"{margin})"]
 
 
-def constant_names(system: System) -> dict[str, str]:
+def constant_names(system: KernelSource) -> dict[str, str]:
     """A name for each hoisted constant, made of the parameters in it."""
     names, taken = {}, Counter(map(identifier, system.spec.slots))
     for label, node in system.routines["prepare"].outputs:
@@ -143,7 +143,7 @@ def print_step(name: str, tableau: Tableau) -> list[str]:
     return lines
 
 
-def print_control_steps(prefix: str, system: System) -> list[list[str]]:
+def print_control_steps(prefix: str, system: KernelSource) -> list[list[str]]:
     """The templates of csrc/control/steps.pxi, filled in for a system."""
     n, q = len(system.states), len(system.controls)
     steps = {

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..expressions import walk
-from ..model import Model, can_slide
+from ..model import Model, ModelSpec, can_slide, per_spec
 from ._builds import core
 from ._llvm import print_routine
 from ._llvm_steps import print_backward, print_forward, print_step
-from ._routines import System, system_of
+from ._routines import KernelSource
 from ._tableaux import TABLEAUX
 
 # A step is compiled whole only up to this many operations. Larger ones gain little and compile slowly.
@@ -36,7 +36,7 @@ class Kernel:
     A whole step of a large model has the address 0, and the solver then calls the routine for each stage.
     """
 
-    def __init__(self, system: System) -> None:
+    def __init__(self, system: KernelSource) -> None:
         self.system = system
         constants, addresses = core("model_kernels").BUILT_IN.get(system.fingerprint, (None, {}))
         self.built_in = constants is not None
@@ -97,13 +97,15 @@ class Kernel:
         return table, len(t.stages), len(t.errors), len(t.extra_stages), len(t.dense), t.reach
 
 
-def kernel_for(model: Model, steered: bool = False) -> Kernel:
+def kernel_for(model: Model, for_control: bool = False) -> Kernel:
     """A model's kernel, made once for all models that differ only in their values."""
     spec = model.spec
     series = (
         tuple(name for name in spec.controls if name in model.inputs.series) if model.inputs.series else ()
     )
-    key = ("kernel", series, steered)
-    if key not in spec.derived:
-        spec.derived.setdefault(key, Kernel(system_of(spec, series, steered)))
-    return spec.derived[key]
+    return _kernel(spec, series, for_control)
+
+
+@per_spec
+def _kernel(spec: ModelSpec, series: tuple[str, ...], for_control: bool) -> Kernel:
+    return Kernel(KernelSource(spec, series, for_control))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 
 from ._llvm import Printer, pointers
-from ._routines import Routine, System
+from ._routines import KernelSource, Routine
 from ._tableaux import Tableau
 
 _NODES, _WEIGHTS = (0, 0.5, 0.5, 1), (1 / 6, 1 / 3, 1 / 3, 1 / 6)
@@ -45,7 +45,7 @@ def print_step(rhs: Routine, tableau: Tableau, lanes: int, library: str) -> str:
 class _ControlStep(Printer):
     """What the two steps of csrc/control/steps.pxi share."""
 
-    def __init__(self, system: System, lanes: int, library: str) -> None:
+    def __init__(self, system: KernelSource, lanes: int, library: str) -> None:
         super().__init__(lanes, library)
         self.system, self.n, self.q = system, len(system.states), len(system.controls)
         self.h = self.operation("sub", self.load("t", 1), self.load("t", 0))
@@ -68,7 +68,7 @@ class _ControlStep(Printer):
         return self.outputs(self.system.routines[routine], read)
 
 
-def print_forward(system: System, lanes: int, library: str) -> str:
+def print_forward(system: KernelSource, lanes: int, library: str) -> str:
     step = _ControlStep(system, lanes, library)
     n, h = step.n, step.h
     x = start = [step.load("path", i) for i in range(n)]
@@ -83,7 +83,7 @@ def print_forward(system: System, lanes: int, library: str) -> str:
     return step.module(pointers("t", "u", "c", "path", "costs"))
 
 
-def print_backward(system: System, lanes: int, library: str) -> str:
+def print_backward(system: KernelSource, lanes: int, library: str) -> str:
     step = _ControlStep(system, lanes, library)
     n, q, h, one = step.n, step.q, step.h, step.number(1)
     totals = later = [step.load("costates", n + 2 + i) for i in range(n)]

@@ -74,29 +74,30 @@ class Routine:
     names: dict[Expr, str] = field(default_factory=dict)  # parts that the model file names
 
 
-class System:
-    """A model's equations, set up either to be simulated or, if `steered`, to have their controls optimised.
+class KernelSource:
+    """A model's equations, set up either to be simulated or, if `for_control`, to have their controls optimised.
 
-    Simulated, the integrals are the flows. Steered, the one integral is the cost, and the levels are `MEASURES`.
-    `series` are the forcing series and the controls that follow a table.
+    Simulated, the integrals are the flows. For control, the one integral is the cost, and the levels are `MEASURES`.
+    `series` are the controls that follow a table. The attribute has the forcing series before them.
     """
 
-    def __init__(self, spec: ModelSpec, series: tuple[str, ...], steered: bool) -> None:
-        self.spec, self.series, self.steered = spec, series, steered
-        self.controls = tuple(spec.controls) if steered else ()
+    def __init__(self, spec: ModelSpec, series: tuple[str, ...] = (), for_control: bool = False) -> None:
+        series = (*spec.forcing, *series)
+        self.spec, self.series, self.for_control = spec, series, for_control
+        self.controls = tuple(spec.controls) if for_control else ()
         self.fixed = frozenset(spec.slots) - {*series, *self.controls}
         integrals, levels, terminal = spec.flows, spec.levels, ZERO
-        if steered:
+        if for_control:
             objective = objective_of(spec)
             given = measures(spec)
             integrals, terminal = {"cost": objective.cost}, objective.terminal_cost
             levels = {name: given.get(name, ZERO) for name in MEASURES}
         # Flows that accumulate under the Caputo derivative are solved as states are, from 0.
-        self.totals = tuple(integrals) if spec.fractional_flows and not steered else ()
+        self.totals = tuple(integrals) if spec.fractional_flows and not for_control else ()
         self.states = (*spec.states, *self.totals)
         self.integrals, self.levels = () if self.totals else tuple(integrals), tuple(levels)
         nodes = [*spec.equations.values(), *integrals.values(), *levels.values(), terminal]
-        if not steered and not spec.order:
+        if not for_control and not spec.order:
             nodes = without_clocks(nodes, spec, self.fixed)
         nodes, self.edges = by_stretch(stable(nodes, set(names_in(nodes)) - self.fixed), self.fixed, series)
         nodes = with_safe_roots(nodes, set(spec.states) - spec.signed)
@@ -172,11 +173,11 @@ class System:
         if edges.guards:
             guards = [_fastest([*edges.frequencies, *edges.sweeps]), *edges.guards]
             written["guards"] = ((), ["guard"] * len(guards), guards)
-        if edges.switches and not self.steered:
+        if edges.switches and not self.for_control:
             along = {"t": ONE} | {name: symbol(f"{name}'") for name in self.states}
             switches = [*edges.switches, *tangent(edges.switches, along)]
             written["switches"] = ((), ["switch"] * len(switches), switches)
-        if self.steered:
+        if self.for_control:
             curvature = list(map(self._curvature, adjoint[len(self.states) + 1 :], self.controls))
             terminal = [self._terminal, *gradient(self._terminal, self.states)]
             written["curvature"] = (weights, [f"d2H/d{name}2" for name in self.controls], curvature)
@@ -230,11 +231,3 @@ class System:
 def _fastest(rates: Sequence[Expr]) -> Expr:
     sizes = [apply("abs", rate) for rate in rates]
     return functools.reduce(functools.partial(apply, "max"), sizes) if sizes else ZERO
-
-
-def system_of(spec: ModelSpec, series: tuple[str, ...] = (), steered: bool = False) -> System:
-    """A structure's system, made once. `series` are the controls that follow a table."""
-    key = ("system", series, steered)
-    if key not in spec.derived:
-        spec.derived.setdefault(key, System(spec, (*spec.forcing, *series), steered))
-    return spec.derived[key]

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from ..expressions import ZERO, Expr, evaluate, names_in, substitute, walk
-from ..model import ModelSpec, objective_of, spending
+from ..model import ModelSpec, Spending, objective_of, per_spec, spending
 from ._outcome import Outcome
 from ._request import Request
 
@@ -48,29 +48,31 @@ def _spends_less_than_nothing(outcome: Outcome) -> bool:
     return outcome.totals[1] < -1e-9 * abs(outcome.totals[0])
 
 
+@per_spec
 def _account(spec: ModelSpec) -> str:
     """A state that the objective charges for, and that only adds up the use of the controls, if there is one."""
-    if "account" not in spec.derived:
-        objective, rates = objective_of(spec), spec.equations
-        charged = set(names_in([objective.cost, objective.terminal_cost])) - set(names_in(rates.values()))
-        idle = dict.fromkeys(spec.controls, 0)
-        found = [
-            state
-            for state, rate in rates.items()
-            if state in charged and rate.op not in ("number", "neg") and substitute([rate], idle)[0] is ZERO
-        ]
-        is_priced = not spec.controls.keys().isdisjoint(names_in([objective.cost]))
-        spec.derived.setdefault("account", found[0] if found and not is_priced else "")
-    return spec.derived["account"]
+    objective, rates = objective_of(spec), spec.equations
+    charged = set(names_in([objective.cost, objective.terminal_cost])) - set(names_in(rates.values()))
+    idle = dict.fromkeys(spec.controls, 0)
+    found = [
+        state
+        for state, rate in rates.items()
+        if state in charged and rate.op not in ("number", "neg") and substitute([rate], idle)[0] is ZERO
+    ]
+    is_priced = not spec.controls.keys().isdisjoint(names_in([objective.cost]))
+    return found[0] if found and not is_priced else ""
+
+
+@per_spec
+def _doubtful_terms(spec: ModelSpec) -> Spending:
+    split = spending(objective_of(spec).cost, spec.controls)
+    return split._replace(payments=list(filter(_has_minus, split.payments)))
 
 
 def _is_split(request: Request) -> bool:
     """Whether each term of the cost keeps to its side, over the controls' ranges and near the initial state."""
-    model, spec = request.model, request.model.spec
-    if "spending" not in spec.derived:
-        split = spending(objective_of(spec).cost, spec.controls)
-        spec.derived.setdefault("spending", split._replace(payments=list(filter(_has_minus, split.payments))))
-    _, payments, changes, is_mixed = spec.derived["spending"]
+    model = request.model
+    _, payments, changes, is_mixed = _doubtful_terms(model.spec)
     if is_mixed or not (payments or changes):
         return not is_mixed
     random, values = np.random.default_rng(0), model.inputs.resolve()

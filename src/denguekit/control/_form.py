@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..expressions import ZERO, Expr, dependents, evaluate, gradient, names_in, number, replace, stable, walk
-from ..model import ModelSpec, objective_of
+from ..model import ModelSpec, objective_of, per_spec
 
 _SMOOTH = ("symbol", "number", "add", "sub", "mul", "div", "neg", "sin", "cos", "pow")
 _MOST_AT_CORNERS = 4
@@ -94,7 +94,4 @@ class Form:
         return bool((np.abs(on - off) > 1e-3 * np.maximum(np.abs(on), np.abs(off))).any())
 
 
-def form_of(spec: ModelSpec) -> Form:
-    if "control form" not in spec.derived:
-        spec.derived.setdefault("control form", Form(spec))
-    return spec.derived["control form"]
+form_of = per_spec(Form)

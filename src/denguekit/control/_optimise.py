@@ -50,7 +50,7 @@ class Optimiser:
     ) -> None:
         self.model, self.names, self.settings = model, tuple(names), settings
         self.variables = Variables(model, limits or model.controls)
-        self.problem = Problem(self.variables.model, names, settings.horizon, steered=True)
+        self.problem = Problem(self.variables.model, names, settings.horizon, for_control=True)
         self.form, states = form_of(self.variables.model.spec), model.spec.states
         self.states, self.controls = len(states), len(model.controls)
         most = min(MOST_STEPS, _MOST_NUMBERS // (self.states + 5 * self.controls))

@@ -28,7 +28,7 @@ from ..expressions import (
     symbol,
     walk,
 )
-from ..model import Model, ModelSpec, measures, objective_of
+from ..model import Model, ModelSpec, derive_model, measures, objective_of, per_spec
 
 _HIGHEST_POWER = 12  # A higher one would underflow at the margin.
 _MARGIN = 1e-12  # how near w comes to a root's zero, where the chain rule would multiply 0 by infinity
@@ -87,10 +87,7 @@ class Variables:
             if name not in model.inputs.series and (change := _change(roots, name, low, high, point, reach)):
                 self._changes[k] = change
         if self._changes:
-            key = ("without roots", *self._changes.items())
-            if key not in spec.derived:
-                spec.derived.setdefault(key, _rewritten(spec, self._changes))
-            self.model = Model(spec.derived[key], model.inputs.values, model.inputs.series, model.horizon)
+            self.model = derive_model(model, _rewritten, tuple(self._changes.items()))
 
     def __bool__(self) -> bool:
         return bool(self._changes)
@@ -124,21 +121,20 @@ def _expressions(spec: ModelSpec) -> list[Expr]:
     return [*spec.equations.values(), objective_of(spec).cost, *measures(spec).values()]
 
 
+@per_spec
 def _roots(spec: ModelSpec) -> list[tuple[Expr, Expr]]:
     """The argument and the exponent of each power of the controls that may have an infinite slope or curvature."""
-    if "roots of controls" not in spec.derived:
-        nodes = _expressions(spec)
-        steered, found = dependents(nodes, spec.controls), []
-        for node in walk(nodes):
-            if node.op in ("sqrt", "pow", "log") and node.args[0] in steered:
-                exponent = node.args[1] if node.op == "pow" else number(0.5)
-                is_fixed = set(names_in([exponent])) <= set(spec.parameters)
-                if not is_fixed:
-                    found.append((node.args[0], number(1 / _HIGHEST_POWER)))
-                elif exponent.op != "number" or 0 < exponent.value < 1:
-                    found.append((node.args[0], exponent))
-        spec.derived.setdefault("roots of controls", found)
-    return spec.derived["roots of controls"]
+    nodes = _expressions(spec)
+    steered, found = dependents(nodes, spec.controls), []
+    for node in walk(nodes):
+        if node.op in ("sqrt", "pow", "log") and node.args[0] in steered:
+            exponent = node.args[1] if node.op == "pow" else number(0.5)
+            is_fixed = set(names_in([exponent])) <= set(spec.parameters)
+            if not is_fixed:
+                found.append((node.args[0], number(1 / _HIGHEST_POWER)))
+            elif exponent.op != "number" or 0 < exponent.value < 1:
+                found.append((node.args[0], exponent))
+    return found
 
 
 def _typical(model: Model) -> dict[str, Any]:
@@ -180,10 +176,10 @@ def _is_linear(argument: Expr, name: str) -> bool:
     return name not in names_in(derivative([argument], name) + switches)
 
 
-def _rewritten(spec: ModelSpec, changes: Mapping[int, _Change]) -> ModelSpec:
+def _rewritten(spec: ModelSpec, changes: tuple[tuple[int, _Change], ...]) -> ModelSpec:
     objective, controls = objective_of(spec), dict(spec.controls)
     nodes, arguments = _expressions(spec), [argument for argument, _ in _roots(spec)]
-    for k, change in changes.items():
+    for k, change in changes:
         name = list(controls)[k]
         w, controls[name] = symbol(name), (0.0, 1.0)
         above, below = change.distances(w, change.power)
@@ -201,11 +197,7 @@ def _rewritten(spec: ModelSpec, changes: Mapping[int, _Change]) -> ModelSpec:
         nodes, arguments = replace(nodes, new), replace(arguments, new)
     count = len(spec.equations)
     integrals = dict(zip(measures(spec), nodes[count + 1 :], strict=True))
-    return dataclasses.replace(
-        spec,
-        controls=controls,
-        equations=dict(zip(spec.equations, nodes, strict=False)),
+    return dataclasses.replace(spec, controls=controls).with_equations(
+        dict(zip(spec.equations, nodes, strict=False)),
         objective=dataclasses.replace(objective, cost=nodes[count], measures=integrals),
-        definitions={},
-        derived={},
     )

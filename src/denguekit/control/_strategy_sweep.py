@@ -142,7 +142,7 @@ def solve_samples(
     names, samples = sample_matrix(batch.model, given)
     if not len(samples):
         raise InputError("samples: there are none. Give at least one.")
-    Problem(batch.model, names, batch.request.settings.horizon, steered=True).check(samples)
+    Problem(batch.model, names, batch.request.settings.horizon, for_control=True).check(samples)
     outcomes = batch.solve(names, samples, threads, executor, keep_paths, policies)
     return StrategySweep(batch, names, samples, outcomes if keep_paths else None, tabulate(batch, outcomes))
 

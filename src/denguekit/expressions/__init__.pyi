@@ -21,11 +21,14 @@ from ._parser import FUNCTIONS as FUNCTIONS
 from ._parser import parse as parse
 from ._stable import stable as stable
 from ._stable import with_safe_roots as with_safe_roots
+from ._stable import without_poles as without_poles
+from ._switches import levels as levels
+from ._switches import switches as switches
 from ._symbolic import TooLong as TooLong
 from ._symbolic import allowance as allowance
 from ._symbolic import from_sympy as from_sympy
 from ._symbolic import to_sympy as to_sympy
-from ._tape import Slopes as Slopes
+from ._tape import JacobianEvaluator as JacobianEvaluator
 from ._tape import Tape as Tape
 from ._tape import Values as Values
 from ._tape import columns as columns

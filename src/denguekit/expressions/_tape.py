@@ -71,7 +71,7 @@ class Tape:
         return np.moveaxis(out, 0, -1)
 
 
-class Slopes:
+class JacobianEvaluator:
     """Evaluates expressions with their exact Jacobian."""
 
     def __init__(self, roots: Sequence[Expr], names: Sequence[str]) -> None:

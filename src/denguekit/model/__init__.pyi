@@ -1,3 +1,5 @@
+from ._derived import derive_model as derive_model
+from ._derived import per_spec as per_spec
 from ._edges import INSIDE as INSIDE
 from ._edges import ORIGIN as ORIGIN
 from ._edges import SINCE as SINCE
@@ -17,4 +19,6 @@ from ._sliding import can_slide as can_slide
 from ._sliding import with_ramps as with_ramps
 from ._spec import ModelSpec as ModelSpec
 from ._spec import initial as initial
+from ._spec import state_of as state_of
+from ._spending import Spending as Spending
 from ._spending import spending as spending

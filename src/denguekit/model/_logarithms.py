@@ -7,9 +7,8 @@ however the two share the work, and a state can still start from exactly 0, whic
 
 from __future__ import annotations
 
-import dataclasses
-
 from ..expressions import ONE, TIME, Expr, apply, fold, stable, substitute, symbol, total
+from ._derived import derive_model
 from ._model import Model
 from ._spec import ModelSpec, initial
 
@@ -26,13 +25,7 @@ _Terms = dict[tuple[str, ...], Expr]
 
 def in_logarithms(model: Model) -> Model:
     """The same model, with the same slots. Each state is now an observable, named by `level_of`."""
-    spec = model.spec
-    if "logarithms" not in spec.derived:
-        spec.derived.setdefault("logarithms", _rescaled(spec))
-    depths = {initial(_depth(state)): 1.0 for state in spec.states}
-    return Model(
-        spec.derived["logarithms"], {**model.inputs.values, **depths}, model.inputs.series, model.horizon
-    )
+    return derive_model(model, _rescaled, values={initial(_depth(state)): 1.0 for state in model.spec.states})
 
 
 def level_of(state: str) -> str:
@@ -69,19 +62,8 @@ def _rescaled(spec: ModelSpec) -> ModelSpec:
     def in_values(nodes: dict[str, Expr]) -> dict[str, Expr]:
         return dict(zip(nodes, substitute(stable(nodes.values(), varying), values), strict=True))
 
-    return dataclasses.replace(
-        spec,
-        table={"logarithms of": spec.table},
-        states=(*states, *depths),
-        equations=mantissas | depths,
-        signed=spec.signed | set(depths),
-        levels=in_values(spec.levels) | {level_of(state): value for state, value in values.items()},
-        flows=in_values(spec.flows),
-        definitions={},
-        new_infections={},
-        objective=None,
-        derived={},
-    )
+    levels = in_values(spec.levels) | {level_of(state): value for state, value in values.items()}
+    return spec.with_equations(mantissas | depths, signed=depths, levels=levels, flows=in_values(spec.flows))
 
 
 def _is_zero(state: str) -> Expr:

@@ -7,10 +7,10 @@ Sides, 1988).
 
 from __future__ import annotations
 
-import dataclasses
 from collections.abc import Iterable
 
 from ..expressions import Expr, apply, dependents, fold, stable, substitute, symbol, walk
+from ._derived import derive_model
 from ._model import Model
 from ._spec import ModelSpec, initial
 
@@ -23,22 +23,15 @@ def can_slide(spec: ModelSpec) -> bool:
 
 def with_ramps(model: Model, width: float) -> Model:
     """The same model, with each such step rising over this share of the size of its argument's terms."""
-    spec, key = model.spec, ("ramps", width)
-    if key not in spec.derived:
-        equations, flows, levels = (
-            dict(zip(table, _ramped(table.values(), spec, width), strict=True))
-            for table in (spec.equations, spec.flows, spec.levels)
-        )
-        ramped = dataclasses.replace(
-            spec,
-            table={"ramps of": spec.table},
-            equations=equations,
-            flows=flows,
-            levels=levels,
-            derived={},
-        )
-        spec.derived.setdefault(key, ramped)
-    return Model(spec.derived[key], model.inputs.values, model.inputs.series, model.horizon)
+    return derive_model(model, _with_ramps, width)
+
+
+def _with_ramps(spec: ModelSpec, width: float) -> ModelSpec:
+    equations, flows, levels = (
+        dict(zip(table, _ramped(table.values(), spec, width), strict=True))
+        for table in (spec.equations, spec.flows, spec.levels)
+    )
+    return spec.with_equations(equations, levels=levels, flows=flows)
 
 
 def _ramped(roots: Iterable[Expr], spec: ModelSpec, width: float) -> list[Expr]:

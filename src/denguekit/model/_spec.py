@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import functools
 import math
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 from .._checks import check_name
@@ -16,6 +17,11 @@ from ._time_derivative import CAPUTO, ORDINARY, Derivative
 def initial(state: str) -> str:
     """The name by which a state's initial value is addressed."""
     return f"{state}(0)"
+
+
+def state_of(name: str) -> str | None:
+    """The state whose initial value a name such as "I(0)" addresses, or None for any other name."""
+    return name.removesuffix("(0)") if name.endswith("(0)") else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +63,6 @@ class ModelSpec:
     valid: dict[str, tuple[float, float]]  # the ranges outside which a value has no meaning
     about: dict[str, str]
     units: dict[str, str]
-    derived: dict[Any, Any] = field(default_factory=dict)  # what other modules derive from it, kept for reuse
 
     @property
     def derivative(self) -> Derivative:
@@ -67,6 +72,31 @@ class ModelSpec:
     def slots(self) -> tuple[str, ...]:
         """Every value that a run can set, in the order in which kernels read them."""
         return (*self.parameters, *self.controls, *map(initial, self.states))
+
+    def with_equations(
+        self,
+        equations: Mapping[str, Expr],
+        *,
+        signed: Iterable[str] = (),
+        levels: Mapping[str, Expr] | None = None,
+        flows: Mapping[str, Expr] | None = None,
+        objective: Objective | None = None,
+    ) -> ModelSpec:
+        """A specification whose states are those of these equations, of which `signed` may also be negative.
+
+        Whatever else was written in terms of the old states is dropped, unless it is given anew.
+        """
+        return replace(
+            self,
+            states=tuple(equations),
+            signed=frozenset(equations) & {*self.signed, *signed},
+            definitions={},
+            equations=dict(equations),
+            new_infections={},
+            levels=dict(levels or {}),
+            flows=dict(flows or {}),
+            objective=objective,
+        )
 
     def check_slot(self, name: object, place: str) -> None:
         """Refuse a name whose value a run cannot set."""

@@ -16,13 +16,13 @@ _NO_KNOTS, _NO_PIECES = np.zeros(1), np.zeros((1, 0))
 class Problem:
     """Runs of a model from t = 0 to `end`, whose samples set the `names`."""
 
-    def __init__(self, model: Model, names: Sequence[str], end: float, steered: bool = False) -> None:
+    def __init__(self, model: Model, names: Sequence[str], end: float, for_control: bool = False) -> None:
         self.model, self.names, self.end = model, tuple(names), end
         for name in names:
             model.spec.check_slot(name, "samples")
             if name in model.inputs.series:
                 raise InputError(f"samples: {name} also follows a series. Give it in one of the two ways.")
-        self.kernel = kernel_for(model, steered)
+        self.kernel = kernel_for(model, for_control)
         self.defaults = model.inputs.row
         slots = model.spec.slots if names else ()
         self.columns = np.array([slots.index(name) for name in names], np.intp)

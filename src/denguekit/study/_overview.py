@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..data import period_labels
+from ..model import initial
 from ..present import counted, format_number, joined
 from ..present.latex import mathml
 from ..present.report import Chapter, Section, Table
@@ -46,7 +47,7 @@ def _source(subject: Subject) -> str:
 def values_of(subject: Subject) -> dict[str, float]:
     """Every parameter and initial value."""
     model = subject.model
-    return {**model.parameters, **{f"{name}(0)": value for name, value in model.states.items()}}
+    return {**model.parameters, **{initial(name): value for name, value in model.states.items()}}
 
 
 def _values(subject: Subject) -> Table:

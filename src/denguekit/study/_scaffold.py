@@ -17,7 +17,7 @@ from ..data import period_labels, read_cases
 from ..errors import InputError
 from ..files import LIBRARY, built_in
 from ..fitting import Observations
-from ..model import Model, load_model
+from ..model import Model, load_model, state_of
 from ._ranges import meaningful
 
 _MOST_LISTED = 60
@@ -93,7 +93,7 @@ def study_text(folder: Path, source: str, file: str, options: Mapping[str, Any])
         raise InputError(f"{spec.place}: there is nothing to fit. Give a parameter bounds = [low, high].")
 
     def about(name: str) -> str:
-        notes = (notes.get(name.removesuffix("(0)")) for notes in (spec.about, spec.units))
+        notes = (notes.get(state_of(name) or name) for notes in (spec.about, spec.units))
         return one_line(", ".join(filter(None, notes)))
 
     reading = (

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from .._checks import check_name, short_repr
 from ..errors import InputError
-from ..model import Model
+from ..model import Model, state_of
 from ..present import format_level
 from ..present.plots import plot_indices
 from ..present.report import Section
@@ -57,11 +57,11 @@ class Subject:
 
     def meaning(self, name: str) -> str:
         """What the model file says that a name stands for, or ""."""
-        about = self.model.spec.about.get(name.removesuffix("(0)"), "")
-        return f"{about} at the start" if about and name.endswith("(0)") else about
+        about = self.model.spec.about.get(state_of(name) or name, "")
+        return f"{about} at the start" if about and state_of(name) else about
 
     def unit(self, name: str) -> str:
-        return self.model.spec.units.get(name.removesuffix("(0)"), "")
+        return self.model.spec.units.get(state_of(name) or name, "")
 
     def called(self, name: str) -> str:
         """A name for a sentence, such as "biting rate (b)"."""

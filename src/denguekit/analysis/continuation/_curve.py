@@ -7,9 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ...expressions import Slopes, Tape, magnitudes
+from ...expressions import JacobianEvaluator, Tape, magnitudes, switches
 from ...numerics import eigenvalues, equilibrated, is_stable, margins, signs
-from ..equilibria import System, switches
+from ..equilibria import System
 
 # A scaled state this near to 0 has no sign that can be trusted.
 _ROUNDING = 1e-13
@@ -59,7 +59,7 @@ class Curve:
     def __init__(self, system: System, name: str, span: tuple[float, float], typical: np.ndarray) -> None:
         self.system, self.name, self.span = system, name, span
         self.names = [*system.states, name]
-        self._slopes = Slopes(system.residual, self.names)
+        self._slopes = JacobianEvaluator(system.residual, self.names)
         self._rates = Tape(list(system.rates.values()))
         steep, kinks = switches(system.residual, self.names)
         self._steep, self._kinks = Tape(steep), Tape(kinks + magnitudes(kinks))

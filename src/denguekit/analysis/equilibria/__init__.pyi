@@ -4,7 +4,6 @@ from ._catalogue import Equilibrium as Equilibrium
 from ._catalogue import judged as judged
 from ._faces import faces as faces
 from ._faces import siphons as siphons
-from ._hill import without_poles as without_poles
 from ._limits import limits_of_runs as limits_of_runs
 from ._limits import slowest_time as slowest_time
 from ._newton import LogNewton as LogNewton
@@ -13,7 +12,6 @@ from ._search import Doubt as Doubt
 from ._search import default_starts as default_starts
 from ._search import face_limit as face_limit
 from ._search import search as search
-from ._switches import switches as switches
 from ._system import BALANCED as BALANCED
 from ._system import System as System
 from ._system import autonomous as autonomous

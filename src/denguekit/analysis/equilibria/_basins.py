@@ -12,7 +12,7 @@ from ...api import beside, find, infected_in
 from ...errors import InputError, warn
 from ...expressions import Tape, Values, dependents, magnitudes, names_in, walk
 from ...files import PathLike
-from ...model import Model, initial, load_model
+from ...model import Model, initial, load_model, state_of
 from ._catalogue import Equilibrium
 from ._limits import limits_of_runs, slowest_time
 from ._system import System, autonomous
@@ -35,11 +35,11 @@ def initial_states(model: Model, starts: Any) -> tuple[tuple[str, ...], np.ndarr
         starts = {initial(name) if name in model.states else name: column for name, column in starts.items()}
     names, matrix = sample_matrix(model, starts)
     for name, column in zip(names, matrix.T, strict=True):
-        if not name.endswith("(0)"):
+        if not state_of(name):
             raise InputError(
                 f"starts: {name} is not an initial value. Give states here, and set {name} with with_values."
             )
-        if name[:-3] not in model.spec.signed and (column < 0).any():
+        if state_of(name) not in model.spec.signed and (column < 0).any():
             raise InputError(f"starts: {name} is {column.min():g}, which is negative. Give 0 or more.")
     return names, matrix
 

@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ...expressions import Slopes, Tape, Values, columns, substitute
+from ...expressions import JacobianEvaluator, Tape, Values, columns, levels, substitute, switches
 from ...numerics import equilibrated, solve
 from ._faces import gains_and_losses
-from ._switches import levels, switches
 from ._system import System
 from ._totals import scattered
 
@@ -130,7 +129,7 @@ class LogNewton:
         if self.logarithmic:
             gains, losses = gains_and_losses(roots, system.rates)
             roots = gains + losses
-        self._slopes = Slopes(roots, self.names)
+        self._slopes = JacobianEvaluator(roots, self.names)
 
     def moved(self, points: np.ndarray, change: np.ndarray) -> np.ndarray:
         """The points after a change in their logarithms, or in their asinh."""

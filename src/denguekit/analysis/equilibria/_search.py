@@ -8,13 +8,12 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ...errors import InputError
-from ...expressions import Values, names_in
+from ...expressions import Values, names_in, switches
 from ...numerics import blocks
 from ._catalogue import Catalogue, Equilibrium
 from ._faces import faces
 from ._newton import LogNewton, emptied, plain_newton, pseudo_transient, spread
 from ._scan import OFFSETS, scanned
-from ._switches import switches
 from ._system import System
 
 MAX_STATES = 400

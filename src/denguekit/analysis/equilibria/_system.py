@@ -14,7 +14,7 @@ from ..._checks import listing
 from ...errors import InputError
 from ...expressions import (
     Expr,
-    Slopes,
+    JacobianEvaluator,
     Tape,
     Values,
     columns,
@@ -25,11 +25,11 @@ from ...expressions import (
     substitute,
     symbol,
     total,
+    without_poles,
 )
 from ...model import Model, initial
 from ...numerics import eigenvalues, shortest_solution
 from ...solve import Problem
-from ._hill import without_poles
 from ._totals import Balance, without_tallies
 
 BALANCED = 1e-11
@@ -126,8 +126,8 @@ class System:
         return cls(model, {state: rates[state] for state in states}, weights, totals)
 
     @cached_property
-    def _slopes(self) -> Slopes:
-        return Slopes(self.residual, self.states)
+    def _slopes(self) -> JacobianEvaluator:
+        return JacobianEvaluator(self.residual, self.states)
 
     @cached_property
     def _sizes(self) -> Tape:

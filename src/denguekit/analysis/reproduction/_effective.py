@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._checks import listing, short_repr
 from ...errors import InputError, warn
-from ...expressions import ZERO, Expr, Slopes, apply, fold, names_in, substitute, symbol, walk
+from ...expressions import ZERO, Expr, JacobianEvaluator, apply, fold, names_in, substitute, symbol, walk
 from ...numerics import eigenvalues, is_stable, solve, spectral_radius
 from ._infection import linearised, without_importation
 
@@ -76,7 +76,7 @@ def effective_r(run: Run) -> pd.Series:
         raise InputError(
             f"effective_r: the run lacks {listing(missing)}. Simulate with every state as output."
         )
-    slopes = Slopes(forms, [f"d {state}" for state in infected])
+    slopes = JacobianEvaluator(forms, [f"d {state}" for state in infected])
     along = {name: series.pieces(times)[0] for name, series in model.inputs.series.items()}
     along |= {state: run[state] for state in states} | {"t": times}
     fixed = model.inputs.resolve() | {f"d {state}": 0.0 for state in infected}

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._checks import listing
 from ...errors import InputError, warn
-from ...expressions import Slopes, Tape, Values, columns, gradient, names_in, symbol, tangent
+from ...expressions import JacobianEvaluator, Tape, Values, columns, gradient, names_in, symbol, tangent
 from ...model import initial
 from ...numerics import eigenvalues, is_stable, solve, spectral_radius
 from ..equilibria import (
@@ -139,7 +139,7 @@ class Generation:
         multipliers = np.linalg.solve(system.linearised(self.point, self.values)[1].T, by_state)
         slopes = Tape(gradient(excess - weighted(multipliers, system.residual), names))(values)
         if len(system.weights):
-            pushes = Slopes(list(system.rates.values()), names)(values)[1]
+            pushes = JacobianEvaluator(list(system.rates.values()), names)(values)[1]
             broken = np.abs(system.weights @ pushes) > 1e-9 * (np.abs(system.weights) @ np.abs(pushes))
             slopes[(broken & (np.abs(system.weights @ pushes) > 1e-12 * self.point.max())).any(axis=0)] = (
                 np.nan

@@ -13,7 +13,7 @@ from ...errors import InputError
 from ...expressions import (
     ZERO,
     Expr,
-    Slopes,
+    JacobianEvaluator,
     Tape,
     Values,
     magnitudes,
@@ -24,6 +24,7 @@ from ...expressions import (
     symbol,
     tangent,
     walk,
+    without_poles,
 )
 from ...model import Model
 from ...numerics import reachable
@@ -36,7 +37,6 @@ from ..equilibria import (
     starts_of,
     stilled,
     weighted,
-    without_poles,
     written_out,
 )
 
@@ -155,7 +155,7 @@ class Infection:
     @cached_property
     def _roles(self) -> tuple[np.ndarray, np.ndarray]:
         states = self.whole.states
-        slopes = Slopes([*self.whole.rates.values(), *self.new.values()], states)
+        slopes = JacobianEvaluator([*self.whole.rates.values(), *self.new.values()], states)
         # A season may be short, and a flow may stop above a carrying capacity.
         count = 48 if len(states) <= 60 else 4
         values = self._somewhere(count)
@@ -180,8 +180,8 @@ class Infection:
         return self._roles[1]
 
     @cached_property
-    def _slopes(self) -> Slopes:
-        return Slopes(self.gains + self.losses, self.infected)
+    def _slopes(self) -> JacobianEvaluator:
+        return JacobianEvaluator(self.gains + self.losses, self.infected)
 
     def matrices(self, points: np.ndarray, values: Values) -> tuple[np.ndarray, np.ndarray]:
         """F and V at disease-free states."""

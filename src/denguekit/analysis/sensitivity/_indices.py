@@ -10,7 +10,7 @@ import numpy as np
 from ..._checks import listing
 from ...errors import InputError, warn
 from ...files import PathLike
-from ...model import Model, load_model
+from ...model import Model, load_model, state_of
 from ..reproduction import Infection, many_r0, one_r0
 
 if TYPE_CHECKING:
@@ -31,7 +31,7 @@ def _by_differences(model: Model, names: Sequence[str]) -> np.ndarray:
 def indices_of(model: Model, names: Sequence[str]) -> dict[str, float]:
     """(p / R0) dR0/dp for each name."""
     # An initial value that is asked for is held, and so no longer follows its formula.
-    held = [name for name in names if name.endswith("(0)")]
+    held = [name for name in names if state_of(name)]
     if held and len(names) > 1 and any(np.isnan(model.inputs.values[name]) for name in held):
         return {name: indices_of(model, [name])[name] for name in names}
     infection = Infection(model, held)

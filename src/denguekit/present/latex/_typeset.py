@@ -11,6 +11,7 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from ...expressions import Expr, apply, fold, number
+from ...model import state_of
 
 MAX_NODES = 4000
 
@@ -105,8 +106,8 @@ class Printer:
         return self.form("sub", stem, self.form("comma").join(marks)) if marks else stem
 
     def name(self, name: str) -> str:
-        if name.endswith("(0)"):
-            return self.form("at0", self.name(name[:-3]))
+        if state := state_of(name):
+            return self.form("at0", self.name(state))
         return self.word(name, literal=True) if name in self._literal else self._dressed(name)
 
     def _number(self, value: float) -> Piece:

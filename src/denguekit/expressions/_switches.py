@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from ...expressions import Expr, apply, dependents, walk
+from ._graph import Expr, apply, dependents, walk
 
 
 def switches(roots: Sequence[Expr], names: Sequence[str]) -> tuple[list[Expr], list[Expr]]:
