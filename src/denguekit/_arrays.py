@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 Floats = NDArray[np.float64]
+Complexes = NDArray[np.complex128]
 Integers = NDArray[np.integer]
 Booleans = NDArray[np.bool_]
 

@@ -1,9 +1,9 @@
 from ._analyse import Analysis as Analysis
 from ._analyse import analyse as analyse
-from ._equilibria import beside as beside
 from ._equilibria import equilibria as equilibria
 from ._equilibria import find as find
 from ._equilibria import infected_in as infected_in
+from ._equilibria import merge_columns as merge_columns
 from ._fit import fit as fit
 from ._fit import planned as planned
 from ._simulate import Run as Run

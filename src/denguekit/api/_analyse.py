@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import numpy as np
 
-from ..analysis.continuation import Bifurcation, Threshold, bifurcation, threshold, varied
-from ..analysis.equilibria import autonomous
+from ..analysis.continuation import Bifurcation, Threshold, bifurcation, check_parameter_range, threshold
+from ..analysis.equilibria import autonomous_system
 from ..analysis.reproduction import Generation, Infection, Mismatch, one_r0, steady
 from ..analysis.sensitivity import indices_of
 from ..errors import InputError, SolverError, collected_warnings, warn
@@ -87,7 +87,7 @@ class Analysis:
         return Formula(generation).r0()
 
     def _find_equilibria(self) -> list[dict[str, Any]]:
-        system = autonomous(self.model)
+        system = autonomous_system(self.model)
         found, notes = find(system)
         self.notes += notes
         self._totals = system.described_totals()
@@ -119,7 +119,7 @@ class Analysis:
         marks = np.array([found.value, found.critical_value, self.model.inputs.resolve()[found.parameter]])
         low, high = np.nanmin(marks), np.nanmax(marks)
         margin = max(high - low, 0.1 * abs(found.value))
-        least, most = varied(self.model, found.parameter, "parameter")[1]
+        least, most = check_parameter_range(self.model, found.parameter, "parameter")[1]
         start = max(low - margin, low / 2) if low >= 0 else low - margin
         return found.parameter, (max(start, min(least, low)), min(high + margin, most))
 
@@ -296,7 +296,7 @@ def analyse(
     """
     model = load_model(model)
     if parameter is not None:
-        varied(model, parameter, "parameter", span)
+        check_parameter_range(model, parameter, "parameter", span)
     elif span is not None:
         raise InputError("span: a range needs a parameter. Name the one that it is for.")
     return Analysis(model, parameter, span)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._checks import check_int
-from ..analysis.equilibria import Doubt, Equilibrium, System, autonomous, search
+from ..analysis.equilibria import Doubt, Equilibrium, EquilibriumSystem, autonomous_system, search_equilibria
 from ..analysis.reproduction import Generation, Infection
 from ..errors import InputError, warn
 from ..files import PathLike
@@ -20,11 +20,11 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-def infected_in(system: System) -> np.ndarray:
+def infected_in(system: EquilibriumSystem) -> np.ndarray:
     return np.isin(system.states, list(system.model.spec.new_infections))
 
 
-def find(system: System, starts: int | None = None) -> tuple[list[Equilibrium], list[str]]:
+def find(system: EquilibriumSystem, starts: int | None = None) -> tuple[list[Equilibrium], list[str]]:
     """The equilibria, by rising infection, and what a reader should know about the list."""
     known = []
     with contextlib.suppress(InputError):
@@ -34,7 +34,7 @@ def find(system: System, starts: int | None = None) -> tuple[list[Equilibrium], 
             generation = Generation(infection)
             points = [generation.point, *(state.point for state in generation.candidates)]
             known = [infection.with_infection(point) for point in points]
-    found, doubts = search(system, system.values, starts, known)
+    found, doubts = search_equilibria(system, system.values, starts, known)
     infected = infected_in(system)
     found.sort(key=lambda state: (state.point[infected].sum(), *state.point.astype(np.float32)))
     notes = []
@@ -55,7 +55,7 @@ def find(system: System, starts: int | None = None) -> tuple[list[Equilibrium], 
     return found, notes
 
 
-def records(system: System, found: list[Equilibrium]) -> list[dict[str, Any]]:
+def records(system: EquilibriumSystem, found: list[Equilibrium]) -> list[dict[str, Any]]:
     """Plain values. A state that only keeps count has no equilibrium value, and is NaN."""
     infected = infected_in(system)
     blank = dict.fromkeys(system.model.spec.states, np.nan)
@@ -72,7 +72,7 @@ def records(system: System, found: list[Equilibrium]) -> list[dict[str, Any]]:
     ]
 
 
-def beside(users: Mapping[str, Any], ours: Mapping[str, Any]) -> dict[str, Any]:
+def merge_columns(users: Mapping[str, Any], ours: Mapping[str, Any]) -> dict[str, Any]:
     """The user's columns and then ours, which give way to a name of the user's by a trailing underscore."""
     joined = dict(users)
     for name, column in ours.items():
@@ -90,7 +90,7 @@ def table(model: Model, rows: list[dict[str, Any]]) -> pd.DataFrame:
     }
     kinds |= {"stability": str, "isolated": bool, "eigenvalues": object}
     ours = {name: pd.Series([row[name] for row in rows], dtype=kind) for name, kind in kinds.items()}
-    return pd.DataFrame(beside(states, ours)).rename_axis("equilibrium")
+    return pd.DataFrame(merge_columns(states, ours)).rename_axis("equilibrium")
 
 
 def equilibria(model: Model | PathLike, *, starts: int | None = None) -> pd.DataFrame:
@@ -105,7 +105,7 @@ def equilibria(model: Model | PathLike, *, starts: int | None = None) -> pd.Data
     known reason to doubt the list, it is given as a `ResultWarning` and in ``attrs["notes"]``.
     """
     model = load_model(model)
-    system = autonomous(model)
+    system = autonomous_system(model)
     found, notes = find(system, None if starts is None else check_int(starts, "starts", 1, 10_000))
     for note in notes:
         warn(f"{model.spec.place}: {note}", stacklevel=2)

@@ -1,40 +1,48 @@
 """Roots of many functions of one variable, a batch of evaluations at a time."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 import numpy as np
 
-# Takes points, and the numbers of the functions to which they belong.
-Batched = Callable[[np.ndarray, np.ndarray], np.ndarray]
+from .._arrays import Booleans, Floats, Integers
+from ._newton import NewtonIterate, newton
+
+_SECANT_STEPS = 16
 
 
-def bracketed_roots(function: Batched, ends: np.ndarray, heights: np.ndarray, tolerance: float) -> np.ndarray:
-    """Anderson and Björck's method. `ends` and `heights` are (2, functions). A failure is NaN.
+def bracketed_roots(
+    function: Callable[[Floats, Integers], Floats], ends: Floats, heights: Floats, tolerance: float
+) -> Floats:
+    """A root of each function between its `ends`, or NaN. `ends` and `heights` are (2, functions).
 
-    SciPy's root finders would add half a second of imports to every analysis.
+    `function` takes points, and the numbers of the functions to which they belong. The secant method settles
+    nearly every smooth one. Only the others go to SciPy, whose import takes longer than most analyses.
     """
-    (a, b), (fa, fb) = np.array(ends, float), np.array(heights, float)
-    roots = np.where(fa == 0, a, np.where(fb == 0, b, np.nan))
-    active = np.flatnonzero(np.sign(fa) * np.sign(fb) < 0)
-    a, b, fa, fb = a[active], b[active], fa[active], fb[active]
-    for _ in range(100):
+    low, high = np.sort(ends, axis=0)
+
+    def secant(pairs: Floats, rows: Integers) -> NewtonIterate:
+        (a, b), (fa, fb) = pairs.transpose(1, 2, 0)
         x = b - fb * (b - a) / (fb - fa)
-        done = np.abs(x - b) <= tolerance
-        roots[active[done]] = x[done]
-        going = ~done & np.isfinite(x)
-        active, x, a, b, fa, fb = (item[going] for item in (active, x, a, b, fa, fb))
-        if not len(active):
-            break
-        fx = function(x, active)
-        crossed, shrink = np.sign(fx) != np.sign(fb), 1 - fx / fb
-        a, fa = np.where(crossed, b, a), np.where(crossed, fb, fa * np.where(shrink > 0.01, shrink, 0.5))
-        b, fb = x, fx
+        inside, settled, fx = (low[rows] <= x) & (x <= high[rows]), np.abs(x - b) <= tolerance, fb.copy()
+        if (going := inside & ~settled).any():
+            fx[going] = function(x[going], rows[going])
+        return NewtonIterate(np.transpose([[b, x], [fb, fx]], (2, 0, 1)), inside & settled, ~inside)
+
+    bracketed = np.sign(heights).prod(axis=0) < 0
+    with np.errstate(all="ignore"):
+        pairs, solved = newton(
+            secant, np.stack([ends.T, heights.T], 1), _SECANT_STEPS, [np.flatnonzero(bracketed)]
+        )
+    roots = np.select([solved, *(heights == 0)], [pairs[:, 0, 1], *ends], np.nan)
+    if len(left := np.flatnonzero(bracketed & ~solved & ~np.isnan(pairs[:, 1, 1]))):
+        from scipy.optimize.elementwise import find_root
+
+        found = find_root(function, (low[left], high[left]), args=(left,), tolerances={"xatol": tolerance})
+        roots[left] = np.where(found.success, found.x, np.nan)
     return roots
 
 
-def may_hide_roots(lengths: np.ndarray, heights: np.ndarray) -> np.ndarray:
+def may_hide_roots(lengths: Floats, heights: Floats) -> Booleans:
     """For each interval and function, whether it could hold more roots than the signs at its ends show.
 
     `heights` is (points, functions). The bend at an interval's ends bounds how far a function strays from its chord.

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ..analysis.continuation import varied
+from ..analysis.continuation import check_parameter_range
 from ..analysis.reproduction import effective_r, r0
 from ..api import Analysis, analyse, simulate
 from ..data import period_edges, period_labels, period_starts
@@ -42,7 +42,7 @@ def ratio(value: float) -> str:
 
 def _plan(subject: Subject, given: Settings) -> Settings:
     if "parameter" in given:
-        varied(subject.model, given["parameter"], "parameter", given.get("span"))
+        check_parameter_range(subject.model, given["parameter"], "parameter", given.get("span"))
     elif "span" in given:
         raise InputError('span: a range needs a parameter. Add parameter = "NAME".')
     return given

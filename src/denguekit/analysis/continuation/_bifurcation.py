@@ -12,11 +12,11 @@ import numpy as np
 from ...errors import InputError, warn
 from ...files import PathLike
 from ...model import Model, load_model
-from ..equilibria import autonomous
+from ..equilibria import autonomous_system
 from ..reproduction import Infection, many_r0
 from ._continuation import MAX_BRANCHES, Continuation, Gap, continued
 from ._curve import Point
-from ._threshold import Threshold, crossings, threshold_at, varied
+from ._threshold import Threshold, check_parameter_range, crossings, threshold_at
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -104,9 +104,9 @@ class Bifurcation:
 def _frame(ours: dict[str, Any], states: dict[str, Any]) -> pd.DataFrame:
     import pandas as pd
 
-    from ...api import beside
+    from ...api import merge_columns
 
-    columns = list(beside(states, ours).items())
+    columns = list(merge_columns(states, ours).items())
     return pd.DataFrame(dict(columns[len(states) :] + columns[: len(states)]))
 
 
@@ -116,8 +116,10 @@ def bifurcation(model: Model | PathLike, parameter: str, span: tuple[float, floa
     The parameter may also be a constant control or an initial value. Transcritical, fold and Hopf points are
     located where an eigenvalue crosses the border of stability.
     """
-    model, span = varied(load_model(model), parameter, "parameter", () if span is None else span)
-    result = Bifurcation(model, continued(autonomous(model, [parameter]), parameter, span))
+    model, span = check_parameter_range(
+        load_model(model), parameter, "parameter", () if span is None else span
+    )
+    result = Bifurcation(model, continued(autonomous_system(model, [parameter]), parameter, span))
     if not result.complete:
         warn(
             f"{model.spec.place}: the diagram in {parameter} may be incomplete. "

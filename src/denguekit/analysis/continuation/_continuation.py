@@ -11,7 +11,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...errors import InputError
-from ..equilibria import LogNewton, System, default_starts, face_limit, faces, search, spread
+from ..equilibria import (
+    EquilibriumSystem,
+    LogNewton,
+    default_starts,
+    face_limit,
+    faces,
+    search_equilibria,
+    spread,
+)
 from ._curve import Curve, Point, parameter_knee
 from ._special import Special, between, refined
 
@@ -259,7 +267,7 @@ def _distance(point: np.ndarray, path: np.ndarray) -> float:
     return float(_distances(point, path)[0].min())
 
 
-def check_size(system: System) -> None:
+def check_size(system: EquilibriumSystem) -> None:
     if len(system.states) > MAX_STATES:
         raise InputError(
             f"{system.model.spec.place}: continuation takes up to {MAX_STATES} states, and this model "
@@ -267,7 +275,7 @@ def check_size(system: System) -> None:
         )
 
 
-def _values_across(system: System, name: str, span: tuple[float, float], count: int) -> np.ndarray:
+def _values_across(system: EquilibriumSystem, name: str, span: tuple[float, float], count: int) -> np.ndarray:
     knee = parameter_knee(span, system.values[name])
     low, high = np.arcsinh(np.array(span) / knee)
     # The shares are uneven so as to miss the round values at which bifurcations tend to lie.
@@ -276,7 +284,7 @@ def _values_across(system: System, name: str, span: tuple[float, float], count: 
     return values
 
 
-def _stray_seeds(system: System, name: str, span: tuple[float, float]) -> np.ndarray:
+def _stray_seeds(system: EquilibriumSystem, name: str, span: tuple[float, float]) -> np.ndarray:
     """Equilibria by Newton's method with the parameter free too, which is drawn to a closed loop from outside it."""
     count, middle = 4 * default_starts(system), float(_values_across(system, name, span, 3)[1])
     present = faces(system, system.values | {name: middle}, face_limit(system))[0]
@@ -287,10 +295,10 @@ def _stray_seeds(system: System, name: str, span: tuple[float, float]) -> np.nda
     found = np.vstack([LogNewton(system, system.values, free, plain).roots(starts) for plain in forms])
     found = found[(found[:, -1] > span[0]) & (found[:, -1] < span[1])]
     found = found[((found[:, :-1] >= 0) | system.signed).all(axis=1)]
-    return found[system.balanced(found[:, :-1], system.values | {name: found[:, -1]})]
+    return found[system.is_equilibrium(found[:, :-1], system.values | {name: found[:, -1]})]
 
 
-def continued(system: System, name: str, span: tuple[float, float]) -> Continuation:
+def continued(system: EquilibriumSystem, name: str, span: tuple[float, float]) -> Continuation:
     """Every branch that passes through an equilibrium that the searches find, or crosses one that does."""
     check_size(system)
     low, high = span
@@ -298,7 +306,9 @@ def continued(system: System, name: str, span: tuple[float, float]) -> Continuat
     seeds, gaps, continua = [], set(), 0
     for value in [*own, *_values_across(system, name, span, _SEEDS if len(system.states) <= 40 else 3)]:
         starts = max(default_starts(system) // 3, 4)
-        found, doubts = search(system, system.values | {name: value}, starts, most=3 * MAX_BRANCHES)
+        found, doubts = search_equilibria(
+            system, system.values | {name: value}, starts, most=3 * MAX_BRANCHES
+        )
         seeds += [np.append(state.point, value) for state in found if state.isolated]
         continua += not all(state.isolated for state in found)
         if doubts:

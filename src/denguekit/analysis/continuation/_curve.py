@@ -8,8 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from ...expressions import JacobianEvaluator, Tape, magnitudes, switches
-from ...numerics import eigenvalues, equilibrated, is_stable, margins, signs
-from ..equilibria import System
+from ...numerics import eigenvalues, equilibrated, is_stable, stability_margins, stability_signs
+from ..equilibria import EquilibriumSystem
 
 # A scaled state this near to 0 has no sign that can be trusted.
 _ROUNDING = 1e-13
@@ -24,7 +24,7 @@ class Point:
     tangent: np.ndarray
     slopes: np.ndarray
     spectrum: np.ndarray  # the most unstable first
-    order: float
+    angle: float
     noise: float  # of the eigenvalues
     orientation: (
         float  # the sign of the Jacobian's determinant with the tangent, which changes where branches cross
@@ -34,29 +34,31 @@ class Point:
     @cached_property
     def margins(self) -> np.ndarray:
         """How far each eigenvalue is on the unstable side."""
-        return margins(self.spectrum, self.order)
+        return stability_margins(self.spectrum, angle=self.angle)
 
     @cached_property
     def signs(self) -> np.ndarray:
-        return signs(self.spectrum, self.order, self.noise)
+        return stability_signs(self.spectrum, angle=self.angle, noise=self.noise)
 
     @cached_property
     def singular(self) -> bool:
         """Whether an eigenvalue is 0, or is lost in the rounding of a far larger one."""
-        return bool((signs(-np.abs(self.spectrum), 1.0, self.noise) == 0).any())
+        return bool((stability_signs(-np.abs(self.spectrum), noise=self.noise) == 0).any())
 
     def reversed(self) -> Point:
         return replace(self, tangent=-self.tangent, orientation=-self.orientation)
 
     @property
     def stable(self) -> bool:
-        return not self.critical and bool(is_stable(self.spectrum, self.order, self.noise))
+        return not self.critical and bool(is_stable(self.spectrum, angle=self.angle, noise=self.noise))
 
 
 class Curve:
     """States and the parameter are scaled by asinh, so that small values count too. The range is 4 long or more."""
 
-    def __init__(self, system: System, name: str, span: tuple[float, float], typical: np.ndarray) -> None:
+    def __init__(
+        self, system: EquilibriumSystem, name: str, span: tuple[float, float], typical: np.ndarray
+    ) -> None:
         self.system, self.name, self.span = system, name, span
         self.names = [*system.states, name]
         self._slopes = JacobianEvaluator(system.residual, self.names)
@@ -114,16 +116,16 @@ class Curve:
             # A small eigenvalue has its sign only once the point is right to rounding.
             settled = length < 1e-14 or max(length, before) < 1e-10
             # Near a singular point, steps are mostly rounding error, and the residual must decide.
-            if settled or (length < 1e-6 and system.balanced(at[:-1], values, 1e-14)):
-                reduced = system.within_totals(slopes[:, :-1])
+            if settled or (length < 1e-6 and system.is_equilibrium(at[:-1], values, 1e-14)):
+                reduced = system.reduced_jacobian(slopes[:, :-1])
                 if not np.isfinite(reduced).all() or np.abs(right[:, 0]).max() > 1e-6:
                     return None
                 tangent = np.zeros(len(u))
                 tangent[moving] = along / np.linalg.norm(along)
-                spectrum, order = eigenvalues(reduced), system.order(values)
-                spectrum = spectrum[np.argsort(-margins(spectrum, order))]
-                noise = 100 * float(system.rate_noise(at[:-1], values))
-                return Point(u, at, tangent, reduced, spectrum, order, noise, np.linalg.slogdet(matrix)[0])
+                spectrum, angle = eigenvalues(reduced), system.stable_angle(values)
+                spectrum = spectrum[np.argsort(-stability_margins(spectrum, angle=angle))]
+                noise = 100 * float(system.eigenvalue_noise(at[:-1], values))
+                return Point(u, at, tangent, reduced, spectrum, angle, noise, np.linalg.slogdet(matrix)[0])
             if length > 0.5:
                 return None
             u[moving] -= change

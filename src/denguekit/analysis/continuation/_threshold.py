@@ -12,7 +12,7 @@ from ...expressions import Tape, magnitudes, number, substitute, tangent
 from ...files import PathLike
 from ...model import Model, load_model
 from ...numerics import bracketed_roots, may_hide_roots
-from ..equilibria import weighted
+from ..equilibria import weighted_sum
 from ..reproduction import Generation, Infection, many_r0
 from ._continuation import MAX_STATES, Continuation
 from ._curve import Curve
@@ -41,7 +41,9 @@ class Threshold:
     critical_value: float = np.nan
 
 
-def varied(model: Model, name: str, place: str, span: object = None) -> tuple[Model, tuple[float, float]]:
+def check_parameter_range(
+    model: Model, name: str, place: str, span: object = None
+) -> tuple[Model, tuple[float, float]]:
     """The model with `name` as a constant, and the range checked; by default, all that the name could be."""
     model.spec.check_slot(name, place)
     value = float(model.inputs.resolve()[name])
@@ -113,7 +115,7 @@ def _coefficients(generation: Generation, name: str) -> tuple[float, float, np.n
     along = {state: number(part) for state, part in zip(system.states, null, strict=True)}
     # With its exponent as a number, I^1 has no second derivative that is 0 times infinity.
     rates = substitute([system.rates[state] for state in infection.infected], generation.values)
-    bend = tangent(tangent([weighted(left, rates)], along), along)
+    bend = tangent(tangent([weighted_sum(left, rates)], along), along)
     # Just inside the infected side, in case of a kink.
     a, size = Tape(bend + magnitudes(bend))(system.at(point + 1e-100 * null, generation.values))
     b = generation.derivatives([name])[0] * (left @ generation.moves @ right)
@@ -148,7 +150,7 @@ def threshold_at(infection: Infection, name: str, value: float) -> Threshold:
         return Threshold(name, value, "forward" if a else "degenerate", a, b, 1.0, value)
     fold = critical = np.nan
     if len(infection.whole.states) <= MAX_STATES:
-        span = varied(infection.model.with_values({name: value}), name, "parameter")[1]
+        span = check_parameter_range(infection.model.with_values({name: value}), name, "parameter")[1]
         fold = _first_fold(generation, name, null, span)
     if np.isfinite(fold):
         critical = float(many_r0(infection, {name: np.array([fold])}, 1)[0])
@@ -163,7 +165,7 @@ def threshold(
     The search covers `span`, by default a factor of a million either side of the model's value. Of several
     thresholds it gives the nearest. If there is none, `InputError` says so.
     """
-    model, span = varied(load_model(model), parameter, "parameter", span)
+    model, span = check_parameter_range(load_model(model), parameter, "parameter", span)
     infection = Infection(model, [parameter])
     roots = crossings(infection, parameter, span) if parameter in infection.matter() else np.empty(0)
     if not len(roots):

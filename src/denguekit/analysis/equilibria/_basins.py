@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..._checks import check_int, listing, positive
-from ...api import beside, find, infected_in
+from ...api import find, infected_in, merge_columns
 from ...errors import InputError, warn
 from ...expressions import Tape, Values, dependents, magnitudes, names_in, walk
 from ...files import PathLike
 from ...model import Model, initial, load_model, state_of
 from ._catalogue import Equilibrium
-from ._limits import limits_of_runs, slowest_time
-from ._system import System, autonomous
+from ._limits import limits_of_runs, slowest_time_scale
+from ._system import EquilibriumSystem, autonomous_system
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -44,7 +44,7 @@ def initial_states(model: Model, starts: Any) -> tuple[tuple[str, ...], np.ndarr
     return names, matrix
 
 
-def _held_on_jump(system: System, values: Values) -> str | None:
+def _held_on_jump(system: EquilibriumSystem, values: Values) -> str | None:
     """The states at the end of a run that stays on a jump, if one does. `values` are (runs, times) or constant."""
     roots = list(system.rates.values())
     active = dependents(roots, system.states)
@@ -56,7 +56,9 @@ def _held_on_jump(system: System, values: Values) -> str | None:
     return None
 
 
-def _why_unsettled(system: System, samples: Mapping[str, np.ndarray], horizon: float, expected: bool) -> str:
+def _why_unsettled(
+    system: EquilibriumSystem, samples: Mapping[str, np.ndarray], horizon: float, expected: bool
+) -> str:
     """What a few runs that reached no equilibrium were doing. `expected` says that they had time enough."""
     from ...solve import Solver, reason
 
@@ -85,7 +87,7 @@ def _why_unsettled(system: System, samples: Mapping[str, np.ndarray], horizon: f
     return slow
 
 
-def _labels(system: System, limits: np.ndarray, known: list[Equilibrium]) -> np.ndarray:
+def _labels(system: EquilibriumSystem, limits: np.ndarray, known: list[Equilibrium]) -> np.ndarray:
     """For each limit, the nearest of the model's equilibria that has the same states at zero; or else -1."""
     labels, best = np.full(len(limits), -1), np.full(len(limits), np.inf)
     infected = infected_in(system)
@@ -120,10 +122,10 @@ def basins(
     names, matrix = initial_states(model, starts)
     check_int(len(matrix), "the number of starts")
     samples = dict(zip(names, matrix.T, strict=True))
-    system = autonomous(model, names)
+    system = autonomous_system(model, names)
     known = find(system)[0]
-    order = system.order(system.values)
-    enough = slowest_time(known) ** (1 / order) * (1e3 if order == 1 else 1e5)
+    order = system.values[model.order] if model.order else 1.0
+    enough = slowest_time_scale(known) ** (1 / order) * (1e3 if order == 1 else 1e5)
     last = enough if horizon is None else positive(horizon, "horizon")
     resolved = model.inputs.resolve(samples)
     begun = np.stack([np.broadcast_to(resolved[initial(s)], len(matrix)) for s in system.states], axis=1)
@@ -141,4 +143,4 @@ def basins(
         "endemic": (limits[:, infected_in(system)] > 0).any(axis=1),
         "settled": np.isfinite(limits).all(axis=1),
     }
-    return pd.DataFrame(beside(samples | dict(zip(system.states, limits.T, strict=True)), ours))
+    return pd.DataFrame(merge_columns(samples | dict(zip(system.states, limits.T, strict=True)), ours))

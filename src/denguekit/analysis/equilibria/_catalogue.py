@@ -7,9 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...expressions import Values
-from ...numerics import eigenvalues, equilibrated, is_stable, signs
-from ._newton import pieces
-from ._system import BALANCED, System
+from ...numerics import eigenvalues, equilibrated, is_stable, jacobian_batches, stability_signs
+from ._system import RESIDUAL_TOLERANCE, EquilibriumSystem
 
 # An infinite slope is stood in for by one this many times the largest finite one.
 _STEEP = 1e6
@@ -23,8 +22,10 @@ class Equilibrium:
     isolated: bool
 
 
-def judged(system: System, point: np.ndarray, values: Values, isolated: bool = True) -> Equilibrium:
-    slopes, order = system.linearised(point, values)[1], system.order(values)
+def classify_equilibrium(
+    system: EquilibriumSystem, point: np.ndarray, values: Values, isolated: bool = True
+) -> Equilibrium:
+    slopes, angle = system.linearised(point, values)[1], system.stable_angle(values)
     steepest = np.inf
     if not np.isfinite(slopes).all():
         # The slope of a root is infinite at 0, and that of a quotient may be known only from beside 0.
@@ -32,10 +33,10 @@ def judged(system: System, point: np.ndarray, values: Values, isolated: bool = T
         slopes = np.where(np.isnan(slopes), beside, slopes)
         steepest = _STEEP * (np.abs(slopes[np.isfinite(slopes)]).max(initial=0) or 1)
         slopes = np.clip(slopes, -steepest, steepest)
-    spectrum = np.sort(eigenvalues(system.within_totals(slopes)))[::-1]
-    noise = system.rate_noise(point, values)
-    verdict = "unstable" if (signs(spectrum, order, noise) > 0).any() else "neutral"
-    verdict = "stable" if is_stable(spectrum, order, noise) else verdict
+    spectrum = np.sort(eigenvalues(system.reduced_jacobian(slopes)))[::-1]
+    noise = system.eigenvalue_noise(point, values)
+    verdict = "unstable" if (stability_signs(spectrum, angle=angle, noise=noise) > 0).any() else "neutral"
+    verdict = "stable" if is_stable(spectrum, angle=angle, noise=noise) else verdict
     spectrum = np.where(np.abs(spectrum) > steepest / 10, np.copysign(np.inf, spectrum.real), spectrum)
     return Equilibrium(point, spectrum, verdict, isolated)
 
@@ -55,7 +56,7 @@ def _distinct(points: np.ndarray, tolerance: float, known: np.ndarray) -> np.nda
 class Catalogue:
     """`found` has the equilibria, without the copies that lie about a multiple root or on a continuum."""
 
-    def __init__(self, system: System, values: Values) -> None:
+    def __init__(self, system: EquilibriumSystem, values: Values) -> None:
         self.system, self.values = system, values
         self.found: list[Equilibrium] = []
         self._infected = np.isin(system.states, list(system.model.spec.new_infections))
@@ -69,7 +70,7 @@ class Catalogue:
         points = _distinct(points[((points >= 0) | system.signed).all(axis=1)], 1e-6, known)
         if not len(points):
             return
-        points = np.vstack([self._verified(points[rows]) for rows in pieces(*points.shape)])
+        points = np.vstack([self._verified(points[rows]) for rows in jacobian_batches(*points.shape)])
         points = _distinct(points, 1e-7, known)
         # A continuum is shown by its simplest point, and of those by the nearest to the initial state.
         points = points[
@@ -84,28 +85,28 @@ class Catalogue:
             if self._is_copy(point, scale, singular=bool(len(flat))):
                 continue
             # Where the equations are flat, a small residual does not put a root near. Only rounding may be left.
-            if len(flat) and not system.balanced(point, self.values, 3e-14, self._slack(point)):
+            if len(flat) and not system.is_equilibrium(point, self.values, 3e-14, self._slack(point)):
                 continue
             isolated = not (len(flat) and self._on_continuum(point, flat[-1] * scale, scale))
             # Far out, a steady inflow is lost in the rounding of terms that cancel, and mimics a continuum.
             if not isolated and (flat * (np.abs(point) > 1e3 * system.typical.max())).any():
                 continue
-            self.found.append(judged(system, point, self.values, isolated))
+            self.found.append(classify_equilibrium(system, point, self.values, isolated))
             if not isolated:
                 along = point + 0.1 * np.linspace(1, 0.5, len(flat)) @ flat * scale
-                straight = bool(system.balanced(along, self.values, 1e-9))
+                straight = bool(system.is_equilibrium(along, self.values, 1e-9))
                 self._continua.append((point, np.asarray(~flat.any(axis=0)), straight))
                 points = points[~self._lie_on(points, *self._continua[-1])]
 
     def _verified(self, points: np.ndarray) -> np.ndarray:
         system, values = self.system, self.values
-        points = system.polished(points, values)
+        points = system.refine(points, values)
         # A signed state has no face on which it is exactly 0, and would only approach it.
         tiny = system.signed & (np.abs(points) < 1e-13 * system.typical)
         snapped = np.where(tiny, 0, points)
-        points = np.where(system.balanced(snapped, values)[:, None], snapped, points)
+        points = np.where(system.is_equilibrium(snapped, values)[:, None], snapped, points)
         inside = ((points >= 0) | system.signed).all(axis=1)
-        return points[system.balanced(points, values, slack=self._slack(points)) & inside]
+        return points[system.is_equilibrium(points, values, slack=self._slack(points)) & inside]
 
     def _slack(self, points: np.ndarray) -> np.ndarray:
         """The residual that the rounding of the states alone can leave, which on a steep switch is much."""
@@ -134,15 +135,19 @@ class Catalogue:
         if singular and close.all(axis=1).any():
             return True
         # Just past a threshold, the endemic state is as near to the disease-free one, but the rates between are not 0.
-        return bool(self.system.balanced((others + point) / 2, self.values, 2 * BALANCED).any())
+        return bool(
+            self.system.is_equilibrium((others + point) / 2, self.values, 2 * RESIDUAL_TOLERANCE).any()
+        )
 
     def _on_continuum(self, point: np.ndarray, direction: np.ndarray, scale: np.ndarray) -> bool:
         """Whether two steps of different lengths along a direction, either way, lead to equilibria that far off."""
         steps = np.array([[0.004, 0.02], [-0.004, -0.02]])
-        others = self.system.polished(point + steps[..., None] * direction, self.values, steps=30)
+        others = self.system.refine(point + steps[..., None] * direction, self.values, steps=30)
         shares = np.linalg.norm((others - point) / scale, axis=-1) / np.abs(steps)
         return bool(
-            (self.system.balanced(others, self.values) & (shares > 0.5) & (shares < 2)).all(axis=1).any()
+            (self.system.is_equilibrium(others, self.values) & (shares > 0.5) & (shares < 2))
+            .all(axis=1)
+            .any()
         )
 
     def _lie_on(
@@ -152,5 +157,5 @@ class Catalogue:
         alike = ((points != 0) == (base != 0))[:, self._infected].all(axis=1)
         if straight:
             between = base + np.array([0.382, 0.707])[:, None, None] * (points - base)
-            return alike & self.system.balanced(between, self.values, 1e-9).all(axis=0)
+            return alike & self.system.is_equilibrium(between, self.values, 1e-9).all(axis=0)
         return alike & (np.abs(points - base) <= 1e-6 * np.abs(base))[:, constant].all(axis=1)

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from ...expressions import ZERO, Expr, Tape, Values, apply, columns, fold, number, substitute
-from ._system import System
-from ._totals import scattered
+from ._system import EquilibriumSystem
+from ._totals import random_states
 
 _MAX_PAIRS = 1000
 # So many times the limit are listed, since most may prove to have no room for an equilibrium.
@@ -64,7 +64,7 @@ def _without_zero_division(node: Expr, args: list[Expr]) -> Expr:
     return apply(node.op, *args) if args else node
 
 
-def faces(system: System, values: Values, limit: int) -> tuple[np.ndarray, bool]:
+def faces(system: EquilibriumSystem, values: Values, limit: int) -> tuple[np.ndarray, bool]:
     """The sets of states that can be positive while the rest stay zero, and whether these are all."""
     size = len(system.states)
     if system.signed.any():
@@ -72,7 +72,7 @@ def faces(system: System, values: Values, limit: int) -> tuple[np.ndarray, bool]
     gains, losses = gains_and_losses(substitute(system.rates.values(), values), system.rates)
     flows, as_given = Tape(fold(gains + losses, _without_zero_division)), Tape(gains + losses)
     # A flow may be shut off in part of the space, as births are above a carrying capacity.
-    probes = scattered(system.start, 5) * np.geomspace(1e-8, 1e8, 5)[:, None]
+    probes = random_states(system.start, 5) * np.geomspace(1e-8, 1e8, 5)[:, None]
 
     def flowing(present: np.ndarray) -> list[np.ndarray]:
         """Which states gain, and which lose, while each set is positive."""

@@ -3,21 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
+from ..._arrays import Floats, Integers
 from ...expressions import Values
 from ...model import Model
-from ...numerics import shortest_solution, signs
+from ...numerics import NewtonIterate, minimum_norm_solution, newton, stability_signs
 from ._catalogue import Equilibrium
-from ._system import System
+from ._system import EquilibriumSystem
 
 _LEGS = 7
 _FRACTIONAL_STEPS = 4000
 
 
-def slowest_time(known: Sequence[Equilibrium]) -> float:
+def slowest_time_scale(known: Sequence[Equilibrium]) -> float:
     """The longest time in which a departure from one of the equilibria grows or shrinks by a factor of e."""
     rates = np.abs(np.concatenate([[], *(state.eigenvalues.real for state in known)]))
     rates = rates[np.isfinite(rates)]
@@ -25,33 +25,42 @@ def slowest_time(known: Sequence[Equilibrium]) -> float:
     return 1 / rates.min() if len(rates) else 1.0
 
 
-def _limits(system: System, ends: np.ndarray, starts: np.ndarray, values: Values, order: Any) -> np.ndarray:
+def _limits(
+    system: EquilibriumSystem, ends: np.ndarray, starts: np.ndarray, values: Values, angle: float
+) -> np.ndarray:
     """The equilibrium that each run is certain to reach from its end, or NaN if it is too early to say."""
     scale = np.maximum(np.abs(ends), np.abs(starts)) + 1e-9 * np.abs(ends).max(axis=1, keepdims=True)
     # A state that is zero at both ends is taken to be zero throughout.
     moving = np.where((starts == 0) & (ends == 0), 0, scale)
-    path = [ends]
-    for _ in range(10):
-        residual, slopes = system.linearised(path[-1], values)
-        path.append(path[-1] - shortest_solution(slopes * moving[:, None], residual) * moving)
-    limits = np.where(np.abs(path[-1]) < 1e-11 * scale, 0, path[-1])
-    limits = system.polished(limits, values, 2)
-    distance, miss = (np.abs((point - limits) / scale).max(axis=1) for point in path[:2])
+
+    def step(points: Floats, _: Integers) -> NewtonIterate:
+        residual, slopes = system.linearised(points, values)
+        return NewtonIterate(
+            points - minimum_norm_solution(slopes * moving[:, None], residual) * moving, False
+        )
+
+    first = newton(step, ends, 1)[0]
+    limits = newton(step, first, 9)[0]
+    limits = system.refine(np.where(np.abs(limits) < 1e-11 * scale, 0, limits), values, 2)
+    distance, miss = (np.abs((point - limits) / scale).max(axis=1) for point in (ends, first))
     # One step of Newton's method lands on the equilibrium only where the equations are as good as linear.
     near = (distance < 0.05) & (miss < 0.02 * distance + 1e-9)
-    repels = (signs(system.spectrum(limits, values), order, system.rate_noise(limits, values)) > 0).any(
-        axis=1
-    )
+    repels = (
+        stability_signs(
+            system.spectrum(limits, values), angle=angle, noise=system.eigenvalue_noise(limits, values)
+        )
+        > 0
+    ).any(axis=1)
     # Only a run that is confined to it, as one with no infection is, stays at an unstable equilibrium.
     confined = ((limits != 0) | (moving == 0)).all(axis=1) & (moving == 0).any(axis=1) & (distance < 1e-6)
     resting = (np.abs(starts - limits) <= 1e-12 * np.abs(limits)).all(axis=1)
     inside = ((limits >= 0) | system.signed).all(axis=1)
-    good = system.balanced(limits, values) & inside & ((near & ~repels) | confined | resting)
+    good = system.is_equilibrium(limits, values) & inside & ((near & ~repels) | confined | resting)
     return np.where(good[:, None], limits, np.nan)
 
 
 def limits_of_runs(
-    system: System,
+    system: EquilibriumSystem,
     model: Model,
     samples: Mapping[str, np.ndarray],
     starts: np.ndarray,
@@ -79,7 +88,7 @@ def limits_of_runs(
             own = {name: value[rows] if np.ndim(value) else value for name, value in values.items()}
             with np.errstate(all="ignore"):
                 limits[rows] = _limits(
-                    system, ends, starts[rows], own, system.order(own) if fractional else 1.0
+                    system, ends, starts[rows], own, system.stable_angle(own) if fractional else np.pi / 2
                 )
         if not len(left := np.flatnonzero(np.isnan(limits).any(axis=1))):
             break

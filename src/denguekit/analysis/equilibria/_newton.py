@@ -6,13 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from ..._arrays import Floats, Integers
 from ...expressions import JacobianEvaluator, Tape, Values, columns, levels, substitute, switches
-from ...numerics import equilibrated, solve
+from ...numerics import NewtonIterate, equilibrated, jacobian_batches, newton, solve
 from ._faces import gains_and_losses
-from ._system import System
-from ._totals import scattered
+from ._system import EquilibriumSystem
+from ._totals import random_states
 
 _ITERATIONS = 60
+_EULER_STEPS = 50
 _PATIENCE = 8
 _LONGEST = 2.5
 _SHARES = np.linspace(0, 1, 17)
@@ -21,14 +23,9 @@ _DAMPING = 1e-3
 _LOPSIDED = 12
 
 
-def pieces(count: int, size: int) -> list[np.ndarray]:
-    """The numbers of so many points, in groups whose Jacobians can be handled in a moment."""
-    return np.array_split(np.arange(count), 1 + count * size**2 // 400_000)
-
-
-def spread(system: System, count: int) -> np.ndarray:
+def spread(system: EquilibriumSystem, count: int) -> np.ndarray:
     """Starting points: half about the initial state, and half over many orders of magnitude."""
-    points = scattered(system.start, count, seed=2)
+    points = random_states(system.start, count, seed=2)
     near = np.where(system.start == 0, points[::2] / 100, np.abs(system.start))
     points[::2] = near * np.exp(np.random.default_rng(3).normal(0, 2, near.shape))
     # States of one kind tend to be small together, as infected ones are near a threshold.
@@ -46,61 +43,59 @@ def _damped_step(slopes: np.ndarray, residual: np.ndarray, damping: Any = 0.0) -
     return solve(normal, transposed @ residual[..., None])[..., 0]
 
 
-def plain_newton(system: System, values: Values, count: int) -> np.ndarray:
+def plain_newton(system: EquilibriumSystem, values: Values, count: int) -> np.ndarray:
     """Newton's method on the equations as they stand, which can reach zero and negative values."""
-    size = len(system.states)
     starts = spread(system, count * (4 if system.signed.any() else 1))
     starts[0] = system.start
-    found = [starts[:0]]
-    for rows in pieces(len(starts), size):
-        points = starts[rows]
-        for _ in range(_ITERATIONS if size <= 40 else 20):
-            residual, slopes = system.linearised(points, values)
-            scale = np.abs(points) + system.typical
-            scaled, sizes = equilibrated(slopes * scale[:, None, :])
-            change = _damped_step(scaled, residual / sizes)
-            points = points - change * scale
-            length = np.abs(change).max(axis=1)
-            settled = length < 1e-11
-            if settled.any():
-                ends = points[settled]
-                cleaned = np.where(np.abs(ends) < 1e-9 * scale[settled], 0, ends)
-                # What is tiny may be no rounding error, as where a trickle of imported cases reaches other patches.
-                found += [cleaned, ends[~system.balanced(cleaned, values, 1e-6)]]
-            points = points[~settled & np.isfinite(length)]
-            if not len(points):
-                break
-    return np.vstack(found)
+
+    def step(points: Floats, _: Integers) -> NewtonIterate:
+        residual, slopes = system.linearised(points, values)
+        scale = np.abs(points) + system.typical
+        scaled, sizes = equilibrated(slopes * scale[:, None, :])
+        change = _damped_step(scaled, residual / sizes)
+        length = np.abs(change).max(axis=1)
+        return NewtonIterate(points - change * scale, length < 1e-11, ~np.isfinite(length))
+
+    iterations = _ITERATIONS if len(system.states) <= 40 else 20
+    points, converged = newton(step, starts, iterations, jacobian_batches(*starts.shape))
+    ends = points[converged]
+    cleaned = np.where(np.abs(ends) < 1e-9 * system.typical, 0, ends)
+    # What is tiny may be no rounding error, as where a trickle of imported cases reaches other patches.
+    return np.vstack([cleaned, ends[~system.is_equilibrium(cleaned, values, 1e-6)]])
 
 
-def emptied(system: System, values: Values, points: np.ndarray, states: np.ndarray) -> np.ndarray:
+def emptied(system: EquilibriumSystem, values: Values, points: np.ndarray, states: np.ndarray) -> np.ndarray:
     """The equilibria to which Newton's method goes from each point once one of its states is set to 0.
 
     Below an Allee threshold, a patch holds only what migrates into it, which may be any number of orders of
     magnitude less. The equations are linear there as they stand, while in logarithms they lead to the threshold.
     """
+
+    def step(points: Floats, _: Integers) -> NewtonIterate:
+        residual, slopes = system.linearised(points, values)
+        change = solve(slopes, residual[..., None])[..., 0]
+        return NewtonIterate(points - change, (np.abs(change) <= 1e-7 * np.abs(points - change)).all(axis=1))
+
     starts = np.where(np.eye(points.shape[1], dtype=bool)[states], 0, points)
-    found = [starts[:0]]
-    for rows in pieces(*starts.shape):
-        points = starts[rows]
-        for _ in range(_PATIENCE + len(system.states) // 4):
-            residual, slopes = system.linearised(points, values)
-            change = solve(slopes, residual[..., None])[..., 0]
-            points = points - change
-        found.append(points[(np.abs(change) <= 1e-7 * np.abs(points)).all(axis=1)])
-    return np.vstack(found)
+    points, converged = newton(
+        step, starts, _PATIENCE + len(system.states) // 4, jacobian_batches(*starts.shape)
+    )
+    return points[converged]
 
 
-def pseudo_transient(system: System, values: Values) -> np.ndarray:
+def pseudo_transient(system: EquilibriumSystem, values: Values) -> np.ndarray:
     """Where the initial state goes under implicit Euler steps that lengthen until they are Newton's."""
-    point = np.where(system.start == 0, 1e-6 * system.typical, system.start)
-    mass = np.diag(np.isin(np.arange(len(point)), system.free)).astype(float)
-    fastest = np.abs(np.diag(system.linearised(point, values)[1])[system.free]).max(initial=0) or 1.0
-    for step in np.geomspace(0.3, 1e12, 50) / fastest:
-        residual, slopes = system.linearised(point, values)
-        moved = point + solve(mass / step - slopes, residual[:, None])[:, 0]
-        point = np.where(system.signed, moved, np.maximum(moved, point / 10))
-    return point[None]
+    start = np.where(system.start == 0, 1e-6 * system.typical, system.start)
+    mass = np.diag(np.isin(np.arange(len(start)), system.free)).astype(float)
+    fastest = np.abs(np.diag(system.linearised(start, values)[1])[system.free]).max(initial=0) or 1.0
+    lengths = iter(np.geomspace(0.3, 1e12, _EULER_STEPS) / fastest)
+
+    def step(points: Floats, _: Integers) -> NewtonIterate:
+        residual, slopes = system.linearised(points[0], values)
+        moved = points + solve(mass / next(lengths) - slopes, residual[:, None]).T
+        return NewtonIterate(np.where(system.signed, moved, np.maximum(moved, points / 10)), False)
+
+    return newton(step, start[None], _EULER_STEPS)[0]
 
 
 class LogNewton:
@@ -113,7 +108,11 @@ class LogNewton:
     """
 
     def __init__(
-        self, system: System, values: Values, free: tuple[str, float] | None = None, plain: bool = False
+        self,
+        system: EquilibriumSystem,
+        values: Values,
+        free: tuple[str, float] | None = None,
+        plain: bool = False,
     ) -> None:
         self.system, self.size = system, len(system.states)
         self.logarithmic = not (plain or system.signed.any())
@@ -166,22 +165,21 @@ class LogNewton:
 
         The held state keeps its value. A `held` of -1 holds none. A start that does not converge gives NaN.
         """
-        points, left_over = np.full(starts.shape, np.nan), np.full(len(starts), np.nan)
-        for rows in pieces(len(starts), self.size):
-            here, earlier = starts[rows], np.full(len(rows), np.inf)
-            for iteration in range(_ITERATIONS):
-                if not len(rows):
-                    break
-                here, length, error, own = self._step(here, held[rows])
-                settled = length < 1e-7
-                good = settled & (error < 1e-7)
-                points[rows[good]], left_over[rows[good]] = here[good], own[good]
-                going = ~settled & np.isfinite(length)
-                # Where there is no solution, points drift towards a face's edge and come no closer to balance.
-                if iteration % _PATIENCE == 0:
-                    going, earlier = going & ~(error > 0.95 * earlier), error
-                rows, here, earlier = rows[going], here[going], earlier[going]
-        return points, left_over
+        left_over, earlier = np.full(len(starts), np.nan), np.full(len(starts), np.inf)
+        taken = np.zeros(len(starts), int)
+
+        def step(points: Floats, rows: Integers) -> NewtonIterate:
+            points, length, error, left_over[rows] = self._step(points, held[rows])
+            failed = (length < 1e-7) | ~np.isfinite(length)
+            # Where there is no solution, points drift towards a face's edge and come no closer to balance.
+            if taken[rows[0]] % _PATIENCE == 0:
+                failed |= error > 0.95 * earlier[rows]
+                earlier[rows] = error
+            taken[rows] += 1
+            return NewtonIterate(points, (length < 1e-7) & (error < 1e-7), failed)
+
+        points, converged = newton(step, starts, _ITERATIONS, jacobian_batches(len(starts), self.size))
+        return np.where(converged[:, None], points, np.nan), np.where(converged, left_over, np.nan)
 
     def _up_to_switches(self, points: np.ndarray, change: np.ndarray) -> np.ndarray:
         """The points after a change, which is cut short on a switch that it would leap.

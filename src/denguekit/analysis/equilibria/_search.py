@@ -9,12 +9,12 @@ import numpy as np
 
 from ...errors import InputError
 from ...expressions import Values, names_in, switches
-from ...numerics import blocks
+from ...numerics import strong_components
 from ._catalogue import Catalogue, Equilibrium
 from ._faces import faces
 from ._newton import LogNewton, emptied, plain_newton, pseudo_transient, spread
 from ._scan import OFFSETS, scanned
-from ._system import System
+from ._system import EquilibriumSystem
 
 MAX_STATES = 400
 MAX_EQUILIBRIA = 1000
@@ -29,18 +29,18 @@ class Doubt(enum.Enum):
     MANY = enum.auto()  # the work ran out before every equilibrium's neighbours were looked for
 
 
-def default_starts(system: System) -> int:
+def default_starts(system: EquilibriumSystem) -> int:
     """Starting points for each face: fewer for a large model, in which each costs more."""
     return int(np.clip(1500 // max(len(system.states), 1), 6, 96))
 
 
-def face_limit(system: System) -> int:
+def face_limit(system: EquilibriumSystem) -> int:
     size = len(system.states)
     return 256 if size <= 16 else 64 if size <= 150 else 16
 
 
-def search(
-    system: System,
+def search_equilibria(
+    system: EquilibriumSystem,
     values: Values,
     starts: int | None = None,
     known: Sequence[np.ndarray] = (),
@@ -83,7 +83,7 @@ def _invasions(catalogue: Catalogue, point: np.ndarray) -> Iterator[np.ndarray]:
     system = catalogue.system
     absent = np.array([k for k in system.free if point[k] == 0], int)
     slopes = np.nan_to_num(system.linearised(point, catalogue.values)[1], posinf=1e100, neginf=-1e100)
-    for block in blocks(slopes[np.ix_(absent, absent)] > 0) if len(absent) else ():
+    for block in strong_components(slopes[np.ix_(absent, absent)] > 0) if len(absent) else ():
         spectrum, vectors = np.linalg.eig(slopes[np.ix_(absent[block], absent[block])])
         if spectrum.real.max() > 0:
             direction = np.zeros(len(point))
@@ -134,7 +134,7 @@ def _mix(newton: LogNewton, catalogue: Catalogue, present: np.ndarray, most: int
             catalogue.add(newton.roots(np.array(starts)))
 
 
-def _telling_states(system: System) -> list[int]:
+def _telling_states(system: EquilibriumSystem) -> list[int]:
     """The states that can be held, with those first that work a switch, and then the infected."""
     steep, kinks = switches(system.residual, system.states)
     switching, infected = set(names_in(steep + kinks)), system.model.spec.new_infections

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._arrays import Floats, Integers
 from ..._checks import listing
 from ...errors import InputError
 from ...expressions import (
@@ -28,20 +29,20 @@ from ...expressions import (
     without_poles,
 )
 from ...model import Model, initial
-from ...numerics import eigenvalues, shortest_solution
+from ...numerics import NewtonIterate, eigenvalues, minimum_norm_solution, newton
 from ...solve import Problem
-from ._totals import Balance, without_tallies
+from ._totals import ConservationLaws, without_tallies
 
-BALANCED = 1e-11
+RESIDUAL_TOLERANCE = 1e-11
 _UNDERFLOW = 1e-305
 
 
-def clocks(model: Model, roots: Sequence[Expr]) -> list[str]:
+def time_inputs(model: Model, roots: Sequence[Expr]) -> list[str]:
     """The names through which the expressions depend on time."""
     return [name for name in names_in(roots) if name == "t" or name in model.inputs.series]
 
 
-def moments(model: Model, names: Sequence[str], count: int) -> dict[str, np.ndarray]:
+def sample_time_inputs(model: Model, names: Sequence[str], count: int) -> dict[str, np.ndarray]:
     """The named clocks at random times. Most lie at or between edges, so that even a short season has some."""
     if not names:
         return {}
@@ -61,19 +62,19 @@ def moments(model: Model, names: Sequence[str], count: int) -> dict[str, np.ndar
     return {name: times if name == "t" else model.inputs.series[name].pieces(times)[0] for name in names}
 
 
-def stilled(model: Model, roots: Sequence[Expr], varying: Sequence[str]) -> list[Expr]:
+def drop_inactive_forcing(model: Model, roots: Sequence[Expr], varying: Sequence[str]) -> list[Expr]:
     """The expressions without time, if a value of 0 (such as a seasonal amplitude) takes it out of them."""
-    if clocks(model, roots):
+    if time_inputs(model, roots):
         zeros = {name: 0.0 for name, value in model.inputs.values.items() if value == 0}
         still = substitute(
             roots, {n: 0.0 for n in zeros if n not in varying and n not in model.inputs.series}
         )
-        if not clocks(model, still):
+        if not time_inputs(model, still):
             return still
     return list(roots)
 
 
-def starts_of(model: Model, varying: Sequence[str]) -> dict[str, Expr]:
+def initial_expressions(model: Model, varying: Sequence[str]) -> dict[str, Expr]:
     """Each state's initial value, written out in the values that are set."""
     written: dict[str, Expr] = {}
     for name, node in model.spec.starts.items():
@@ -82,16 +83,18 @@ def starts_of(model: Model, varying: Sequence[str]) -> dict[str, Expr]:
     return {s: written.get(initial(s), symbol(initial(s))) for s in model.spec.states}
 
 
-def written_out(model: Model, roots: Sequence[Expr], varying: Sequence[str]) -> list[Expr]:
+def expand_initial_values(model: Model, roots: Sequence[Expr], varying: Sequence[str]) -> list[Expr]:
     """The expressions with each initial value that follows from the parameters replaced by its formula."""
-    return substitute(roots, {initial(state): node for state, node in starts_of(model, varying).items()})
+    return substitute(
+        roots, {initial(state): node for state, node in initial_expressions(model, varying).items()}
+    )
 
 
-def weighted(weights: np.ndarray, terms: Sequence[Expr]) -> Expr:
+def weighted_sum(weights: np.ndarray, terms: Sequence[Expr]) -> Expr:
     return total(float(weight) * term for weight, term in zip(weights, terms, strict=True) if weight)
 
 
-class System:
+class EquilibriumSystem:
     """Rates, and the totals that they conserve.
 
     A conserved total makes one rate follow from the others. In `residual` the total takes that rate's place,
@@ -114,15 +117,15 @@ class System:
         self.free = [index for index in range(len(rates)) if index not in self.pivots]
         self.residual = list(rates.values())
         for pivot, row, amount in zip(self.pivots, weights, totals, strict=True):
-            self.residual[pivot] = amount - weighted(row, [symbol(state) for state in rates])
+            self.residual[pivot] = amount - weighted_sum(row, [symbol(state) for state in rates])
 
     @classmethod
-    def of(cls, model: Model, rates: Mapping[str, Expr], varying: Sequence[str] = ()) -> System:
+    def of(cls, model: Model, rates: Mapping[str, Expr], varying: Sequence[str] = ()) -> EquilibriumSystem:
         """The system of these rates, with the totals that hold whatever the values of the `varying` names."""
-        balance = balance_of(model, rates, varying)
+        balance = conservation_laws(model, rates, varying)
         states = without_tallies(rates, balance, set(model.spec.new_infections))
-        weights, starts = balance.weights(states), starts_of(model, varying)
-        totals = [weighted(row, [starts[state] for state in states]) for row in weights]
+        weights, starts = balance.weights(states), initial_expressions(model, varying)
+        totals = [weighted_sum(row, [starts[state] for state in states]) for row in weights]
         return cls(model, {state: rates[state] for state in states}, weights, totals)
 
     @cached_property
@@ -137,7 +140,7 @@ class System:
     def _turnover(self) -> Tape:
         return Tape(magnitudes([derivative([rate], state)[0] for state, rate in self.rates.items()]))
 
-    def rate_noise(self, points: np.ndarray, values: Values) -> np.ndarray:
+    def eigenvalue_noise(self, points: np.ndarray, values: Values) -> np.ndarray:
         """How far rounding may move an eigenvalue that is a difference of rates, as growth near R0 = 1 is."""
         rates = self._turnover(self.at(points, values), points.shape[:-1])
         return 1e-14 * np.where(np.isfinite(rates), rates, 0).max(axis=-1, initial=0)
@@ -149,37 +152,39 @@ class System:
         """The residual and its Jacobian."""
         return self._slopes(self.at(points, values), points.shape[:-1])
 
-    def balanced(
-        self, points: np.ndarray, values: Values, tolerance: float = BALANCED, slack: Any = 0.0
+    def is_equilibrium(
+        self, points: np.ndarray, values: Values, tolerance: float = RESIDUAL_TOLERANCE, slack: Any = 0.0
     ) -> np.ndarray:
         """Whether each point is an equilibrium: in every equation the terms cancel, to rounding."""
         residual, size = np.split(self._sizes(self.at(points, values), points.shape[:-1]), 2, axis=-1)
         return ((np.abs(residual) <= tolerance * size + slack + _UNDERFLOW) & np.isfinite(size)).all(axis=-1)
 
-    def order(self, values: Values) -> Any:
-        return values[self.model.order] if self.model.order else 1.0
+    def stable_angle(self, values: Values) -> float:
+        """The angle from the positive real axis beyond which an eigenvalue is stable."""
+        return self.model.spec.derivative.stable_angle(values[self.model.order] if self.model.order else 1.0)
 
-    def within_totals(self, slopes: np.ndarray) -> np.ndarray:
+    def reduced_jacobian(self, slopes: np.ndarray) -> np.ndarray:
         """The Jacobian of the free states when the others follow from the totals."""
         rows = slopes[..., self.free, :]
         with np.errstate(all="ignore"):
             return rows[..., self.free] - rows[..., self.pivots] @ self.weights[:, self.free]
 
     def spectrum(self, points: np.ndarray, values: Values) -> np.ndarray:
-        return eigenvalues(self.within_totals(self.linearised(points, values)[1]))
+        return eigenvalues(self.reduced_jacobian(self.linearised(points, values)[1]))
 
-    def polished(self, points: np.ndarray, values: Values, steps: int = 12) -> np.ndarray:
+    def refine(self, points: np.ndarray, values: Values, steps: int = 12) -> np.ndarray:
         """The points after Newton's method, in which a state that is exactly zero stays so."""
+
+        def step(points: Floats, _: Integers) -> NewtonIterate:
+            residual, slopes = self.linearised(points, values)
+            scale = np.abs(points)
+            change = minimum_norm_solution(
+                np.where(scale[..., None, :] > 0, slopes * scale[..., None, :], 0), residual
+            )
+            return NewtonIterate(points - change * scale, not (np.abs(change) > 1e-11).any())
+
         with np.errstate(all="ignore"):
-            for _ in range(steps):
-                residual, slopes = self.linearised(points, values)
-                scale = np.abs(points)
-                scaled = np.where(scale[..., None, :] > 0, slopes * scale[..., None, :], 0)
-                change = shortest_solution(scaled, residual)
-                points = points - change * scale
-                if not (np.abs(change) > 1e-11).any():
-                    break
-        return points
+            return newton(step, points, steps)[0]
 
     def described_totals(self) -> dict[str, float]:
         """Each conserved sum, in words, and its amount."""
@@ -191,21 +196,27 @@ class System:
         return {text.replace("+ -", "- "): amount for text, amount in zip(sums, amounts, strict=True)}
 
 
-def balance_of(model: Model, rates: Mapping[str, Expr], varying: Sequence[str]) -> Balance:
-    timed = clocks(model, list(rates.values()))
-    return Balance(
-        rates, model.states, model.inputs.resolve(), tuple(varying), lambda n: moments(model, timed, n)
+def conservation_laws(model: Model, rates: Mapping[str, Expr], varying: Sequence[str]) -> ConservationLaws:
+    timed = time_inputs(model, list(rates.values()))
+    return ConservationLaws(
+        rates,
+        model.states,
+        model.inputs.resolve(),
+        tuple(varying),
+        lambda n: sample_time_inputs(model, timed, n),
     )
 
 
-def autonomous(model: Model, varying: Sequence[str] = ()) -> System:
+def autonomous_system(model: Model, varying: Sequence[str] = ()) -> EquilibriumSystem:
     """The model's own system. One that depends on time is refused."""
     spec = model.spec
-    rates = stilled(model, written_out(model, list(spec.equations.values()), varying), varying)
+    rates = drop_inactive_forcing(
+        model, expand_initial_values(model, list(spec.equations.values()), varying), varying
+    )
     rates = stable(without_poles(rates, spec.states))
-    if timed := clocks(model, rates):
+    if timed := time_inputs(model, rates):
         raise InputError(
             f"{spec.place}: the equations depend on time (through {listing(timed)}), so there are no "
             "equilibria. Make the forcing constant, for instance with a seasonal amplitude of 0."
         )
-    return System.of(model, dict(zip(spec.states, rates, strict=True)), varying)
+    return EquilibriumSystem.of(model, dict(zip(spec.states, rates, strict=True)), varying)

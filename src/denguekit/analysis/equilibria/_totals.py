@@ -10,14 +10,14 @@ import numpy as np
 from ...expressions import Expr, Tape, Values, columns, magnitudes, names_in
 
 
-def scattered(start: np.ndarray, count: int, seed: int = 0) -> np.ndarray:
+def random_states(start: np.ndarray, count: int, seed: int = 0) -> np.ndarray:
     """Positive states, even in their logarithms from below each starting value to above the largest."""
     top = np.abs(start).max(initial=0) or 1.0
     low = np.where(start == 0, top / 10, np.abs(start)) / 10
     return np.exp(np.random.default_rng(seed).uniform(np.log(low), np.log(3 * top), (count, len(start))))
 
 
-class Balance:
+class ConservationLaws:
     """The rates at many random states and times. A sum of states is conserved if its rate vanishes at them all."""
 
     def __init__(
@@ -30,7 +30,7 @@ class Balance:
     ) -> None:
         self._states = list(rates)
         count = len(rates) + min(2 * len(rates), 200) + 24
-        points = scattered(np.array([start[state] for state in rates]), count)
+        points = random_states(np.array([start[state] for state in rates]), count)
         random = np.random.default_rng(1)
         # Some points lie near the start, in case the equations are undefined far from it.
         points[::3] = [abs(start[state]) for state in rates] * random.uniform(0.5, 1, points[::3].shape)
@@ -80,7 +80,7 @@ def _simple(weight: float) -> float:
     return near if abs(near - weight) < 1e-7 * abs(weight) else weight
 
 
-def without_tallies(rates: Mapping[str, Expr], balance: Balance, needed: set[str]) -> list[str]:
+def without_tallies(rates: Mapping[str, Expr], balance: ConservationLaws, needed: set[str]) -> list[str]:
     """The states, less running counts such as cumulative cases, which never settle and affect nothing.
 
     A state that no equation uses stays if a total needs it, as the recovered of a closed SIR model.

@@ -16,8 +16,8 @@ import numpy as np
 
 from ...errors import InputError
 from ...expressions import ZERO, Expr, Tape, Values, apply, jacobian, magnitudes, substitute, symbol
-from ...numerics import blocks, eigenvalues, is_stable, solve, spectral_radius
-from ..equilibria import BALANCED, System, weighted
+from ...numerics import eigenvalues, is_stable, solve, spectral_radius, strong_components
+from ..equilibria import RESIDUAL_TOLERANCE, EquilibriumSystem, weighted_sum
 from ._closed import Closed, Matrix, NoClosedForm, eliminated, part, pattern
 from ._generation import Generation, cleaned, is_affine, reached
 from ._infection import Infection, wrong_signs
@@ -34,17 +34,17 @@ _SCOUTS = 12
 _SPOT_CHECKS = 256
 
 
-def _stability_tests(system: System, slopes: Matrix) -> list[Expr]:
+def _stability_tests(system: EquilibriumSystem, slopes: Matrix) -> list[Expr]:
     """Expressions that, if all are positive, prove an equilibrium stable within the totals."""
     reduced = [
         [
-            slopes[i][j] - weighted(system.weights[:, j], [slopes[i][p] for p in system.pivots])
+            slopes[i][j] - weighted_sum(system.weights[:, j], [slopes[i][p] for p in system.pivots])
             for j in system.free
         ]
         for i in system.free
     ]
     tests = []
-    for block in blocks(pattern(reduced)):
+    for block in strong_components(pattern(reduced)):
         inner = part(reduced, block, block)
         if len(block) == 2:
             (a, b), (c, d) = inner
@@ -96,7 +96,10 @@ class _ByFormula:
             ),
             *(entry for row in closed.new for entry in row),
             *(-entry for i, row in enumerate(closed.moves) for j, entry in enumerate(row) if i != j),
-            *(BALANCED * size - apply("abs", r) for size, r in zip(sizes, system.residual, strict=True)),
+            *(
+                RESIDUAL_TOLERANCE * size - apply("abs", r)
+                for size, r in zip(sizes, system.residual, strict=True)
+            ),
         ]
         self.strict = len(positive)
         verdict = [closed.r0(), *positive, *(node for node in not_negative if node is not ZERO)]
@@ -151,11 +154,11 @@ class _ByMatrices:
         points = cleaned(np.where(np.abs(points) < floor, 0, points))
         new, moves = self.infection.matrices(points, values)
         good = (
-            system.balanced(points, values)
+            system.is_equilibrium(points, values)
             & ((points >= 0) | system.signed).all(axis=-1)
-            & is_stable(system.spectrum(points, values), system.order(values))
+            & is_stable(system.spectrum(points, values), angle=system.stable_angle(values))
             & ~np.logical_or(*wrong_signs(new, moves)).any(axis=(-1, -2))
-            & is_stable(eigenvalues(-moves), 1.0)
+            & is_stable(eigenvalues(-moves))
         )
         return np.where(good, spectral_radius(solve(moves, new)), np.nan), points
 

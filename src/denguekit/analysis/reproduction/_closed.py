@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...expressions import ZERO, Expr, Tape, apply, jacobian, names_in, total
-from ...numerics import blocks
+from ...numerics import strong_components
 from ._infection import Infection
 
 Matrix = list[list[Expr]]
@@ -84,7 +84,7 @@ class Closed:
         """For each separate cycle of infection, the closed form of a power of its R0, and the exponent."""
         links = pattern(self.matrix)
         found = []
-        for block in blocks(links):
+        for block in strong_components(links):
             inner = links[np.ix_(block, block)]
             if inner.any():
                 stages = [[block[node] for node in stage] for stage in _stages(inner)]

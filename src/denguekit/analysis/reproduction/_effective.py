@@ -85,7 +85,7 @@ def effective_r(run: Run) -> pd.Series:
         rows = slice(first, first + size)
         both = slopes(fixed | {name: column[rows] for name, column in along.items()}, times[rows].shape)[1]
         gains, net = np.split(both, 2, axis=1)
-        ending = is_stable(eigenvalues(net - gains), 1.0)
+        ending = is_stable(eigenvalues(net - gains))
         results[rows] = np.where(ending, spectral_radius(solve(gains - net, gains)), np.nan)
     if np.isnan(results).any():
         warn(

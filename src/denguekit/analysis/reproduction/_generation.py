@@ -14,19 +14,19 @@ from ...numerics import eigenvalues, is_stable, solve, spectral_radius
 from ..equilibria import (
     Doubt,
     Equilibrium,
-    System,
+    EquilibriumSystem,
+    classify_equilibrium,
     default_starts,
-    judged,
     limits_of_runs,
-    search,
-    slowest_time,
-    weighted,
+    search_equilibria,
+    slowest_time_scale,
+    weighted_sum,
 )
 from ._auxiliary import auxiliary_model, held
 from ._infection import Infection, check_signs
 
 
-def is_affine(system: System) -> bool:
+def is_affine(system: EquilibriumSystem) -> bool:
     """Whether the Jacobian is the same everywhere, so that one step of Newton's method is exact."""
     slopes = tangent(system.residual, {state: symbol(f"d {state}") for state in system.states})
     return system.rates.keys().isdisjoint(names_in(slopes))
@@ -37,15 +37,15 @@ def cleaned(points: np.ndarray) -> np.ndarray:
     return np.where(np.abs(points) < 1e-14 * np.abs(points).max(axis=-1, initial=0, keepdims=True), 0, points)
 
 
-def _disease_free_states(system: System, values: Values) -> tuple[list[Equilibrium], bool]:
+def _disease_free_states(system: EquilibriumSystem, values: Values) -> tuple[list[Equilibrium], bool]:
     """The equilibria without infection, and whether there were too many to list."""
     if not is_affine(system):
-        found, doubts = search(system, values, max(default_starts(system) // 3, 6), most=30)
+        found, doubts = search_equilibria(system, values, max(default_starts(system) // 3, 6), most=30)
         return found, Doubt.MANY in doubts
     residual, slopes = system.linearised(np.zeros(len(system.states)), values)
     point = cleaned(-solve(slopes, residual[:, None])[:, 0])
     inside = (np.isfinite(point) & ((point >= 0) | system.signed)).all()
-    return [judged(system, point, values)] if inside else [], False
+    return [classify_equilibrium(system, point, values)] if inside else [], False
 
 
 def reached(infection: Infection, values: Values, count: int, known: Sequence[Equilibrium]) -> np.ndarray:
@@ -58,7 +58,7 @@ def reached(infection: Infection, values: Values, count: int, known: Sequence[Eq
     samples = {name: column for name, column in samples.items() if name not in infection.model.inputs.series}
     samples |= columns([initial(state) for state in system.states], starts)
     model = auxiliary_model(infection.model, system.rates, ())
-    return limits_of_runs(system, model, samples, starts, values, 1e4 * slowest_time(known))
+    return limits_of_runs(system, model, samples, starts, values, 1e4 * slowest_time_scale(known))
 
 
 class Generation:
@@ -84,7 +84,7 @@ class Generation:
             )
         self.new, self.moves = infection.matrices(self.point, values)
         check_signs(infection, self.new, self.moves)
-        if not is_stable(eigenvalues(-self.moves), 1.0):
+        if not is_stable(eigenvalues(-self.moves)):
             raise InputError(
                 f"{infection.place}: even with no new infections, those in {listing(infection.infected)} "
                 "would not die out, against van den Driessche and Watmough's condition A5. Give every "
@@ -134,10 +134,10 @@ class Generation:
         left, right = self.vectors()
         values = system.at(self.point, self.values) | dict(zip(infection.infected, right, strict=True))
         # dR0 = w (dF - R0 dV) u / (w V u), and the state moves by -(dG/dy)^-1 dG/dp.
-        excess = weighted(left, infection.gains) - self.r0 * weighted(left, infection.losses)
+        excess = weighted_sum(left, infection.gains) - self.r0 * weighted_sum(left, infection.losses)
         by_state = Tape(gradient(excess, system.states))(values)
         multipliers = np.linalg.solve(system.linearised(self.point, self.values)[1].T, by_state)
-        slopes = Tape(gradient(excess - weighted(multipliers, system.residual), names))(values)
+        slopes = Tape(gradient(excess - weighted_sum(multipliers, system.residual), names))(values)
         if len(system.weights):
             pushes = JacobianEvaluator(list(system.rates.values()), names)(values)[1]
             broken = np.abs(system.weights @ pushes) > 1e-9 * (np.abs(system.weights) @ np.abs(pushes))

@@ -29,15 +29,15 @@ from ...expressions import (
 from ...model import Model
 from ...numerics import reachable
 from ..equilibria import (
-    System,
-    balance_of,
-    clocks,
-    moments,
-    scattered,
-    starts_of,
-    stilled,
-    weighted,
-    written_out,
+    EquilibriumSystem,
+    conservation_laws,
+    drop_inactive_forcing,
+    expand_initial_values,
+    initial_expressions,
+    random_states,
+    sample_time_inputs,
+    time_inputs,
+    weighted_sum,
 )
 
 
@@ -52,8 +52,8 @@ def without_importation(
             'state there with the rate at which new infections enter it, such as I = "beta * S * I / N", '
             'or "0".'
         )
-    roots = written_out(model, [*spec.equations.values(), *spec.new_infections.values()], varying)
-    roots = stilled(model, substitute(roots, dict.fromkeys(spec.importation, 0.0)), varying)
+    roots = expand_initial_values(model, [*spec.equations.values(), *spec.new_infections.values()], varying)
+    roots = drop_inactive_forcing(model, substitute(roots, dict.fromkeys(spec.importation, 0.0)), varying)
     if as_written:
         roots = without_poles(roots, spec.new_infections)
     else:
@@ -86,8 +86,8 @@ class Infection:
         self.model, self.varying, self.place = model, tuple(varying), model.spec.place
         rates, self.new = without_importation(model, varying, as_written)
         self.infected = list(self.new)
-        self.whole = System.of(model, rates, varying)
-        self.clocks = clocks(model, [*self.whole.rates.values(), *self.new.values()])
+        self.whole = EquilibriumSystem.of(model, rates, varying)
+        self.clocks = time_inputs(model, [*self.whole.rates.values(), *self.new.values()])
         self.values = self.whole.values
         self.absent = dict.fromkeys(self.infected, 0.0)
         self._check_invariant()
@@ -100,9 +100,9 @@ class Infection:
 
     def _somewhere(self, count: int) -> dict[str, np.ndarray]:
         """Values at random states and times."""
-        values = self.values | moments(self.model, self.clocks, count)
+        values = self.values | sample_time_inputs(self.model, self.clocks, count)
         values |= {name: values[name] or 0.5 for name in self.varying}
-        return self.whole.at(scattered(self.whole.start, count), values)
+        return self.whole.at(random_states(self.whole.start, count), values)
 
     def _check_invariant(self) -> None:
         """Van den Driessche and Watmough's A4: without infection, none appears."""
@@ -120,33 +120,33 @@ class Infection:
                         'importation = ["name"].'
                     )
 
-    def _disease_free_system(self) -> System:
+    def _disease_free_system(self) -> EquilibriumSystem:
         whole = self.whole
         states = [state for state in whole.states if state not in self.new]
         nodes = substitute([whole.rates[state] for state in states], self.absent)
         rates = dict(zip(states, nodes, strict=True))
-        weights = balance_of(self.model, rates, self.varying).weights(states)
+        weights = conservation_laws(self.model, rates, self.varying).weights(states)
         inherited = whole.weights[:, np.isin(whole.states, states)]
         totals = []
         for row in weights:
             shares = np.linalg.lstsq(inherited.T, row)[0].round(12)
             if np.allclose(shares @ inherited, row, rtol=1e-9, atol=1e-11):
-                totals.append(weighted(shares, whole.totals))
+                totals.append(weighted_sum(shares, whole.totals))
             else:
-                totals.append(weighted(row, [self.naive[state] for state in states]))
-        return System(self.model, rates, weights, totals)
+                totals.append(weighted_sum(row, [self.naive[state] for state in states]))
+        return EquilibriumSystem(self.model, rates, weights, totals)
 
     @cached_property
     def naive(self) -> Mapping[str, Expr]:
         """The initial state before any infection: the infected and the recovered are susceptible again."""
-        whole, starts = self.whole, starts_of(self.model, self.varying)
+        whole, starts = self.whole, initial_expressions(self.model, self.varying)
         emptied = set(itertools.compress(whole.states, self.after_infection))
         state = {name: ZERO if name in emptied else starts[name] for name in whole.states}
         alone = np.count_nonzero(whole.weights, axis=0) == 1
         for row, amount in zip(whole.weights, whole.totals, strict=True):
             takers = (row > 0) & alone & ~np.isin(whole.states, list(emptied))
             nodes = list(state.values())
-            room, held = amount - weighted(row * ~takers, nodes), weighted(row * takers, nodes)
+            room, held = amount - weighted_sum(row * ~takers, nodes), weighted_sum(row * takers, nodes)
             for index in np.flatnonzero(takers):
                 share = 1 / float(row[index]) if takers.sum() == 1 else nodes[index] / held
                 state[whole.states[index]] = room * share

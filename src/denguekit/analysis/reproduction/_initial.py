@@ -10,7 +10,7 @@ import numpy as np
 from ..._checks import listing
 from ...expressions import Tape, Values
 from ...numerics import eigenvalues, solve, spectral_radius
-from ..equilibria import starts_of
+from ..equilibria import initial_expressions
 from ._infection import Infection
 
 # The time that the uninfected have to reach the disease-free state, in lengths of the longest infected stage.
@@ -73,7 +73,7 @@ def mismatches(
     difference that is gone by then, as when mosquitoes start below their carrying capacity, is no matter.
     """
     whole, states = infection.whole, infection.healthy.states
-    starts = starts_of(infection.model, infection.varying)
+    starts = initial_expressions(infection.model, infection.varying)
     given = Tape([starts[state] for state in whole.states])(values, r0.shape)
     uninfected = np.isin(whole.states, states)
     actual, naive = given[:, uninfected], Tape([infection.naive[state] for state in states])(values, r0.shape)

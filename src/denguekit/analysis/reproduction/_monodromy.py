@@ -13,7 +13,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...expressions import ZERO, Expr, apply, names_in, substitute, symbol, total
-from ...numerics import blocks
+from ...numerics import strong_components
 from ..equilibria import siphons
 from ._auxiliary import auxiliary_model
 from ._generation import is_affine
@@ -71,7 +71,7 @@ class Monodromy:
 
         pairs = zip(infection.gains, infection.losses, strict=True)
         rates = substitute([symbol(SHARE) * gain - loss for gain, loss in pairs], true)
-        self.cycles = blocks(np.array([np.isin(infected, names_in([rate])) for rate in rates]))
+        self.cycles = strong_components(np.array([np.isin(infected, names_in([rate])) for rate in rates]))
         self.growths = [f"log growth {k}" for k in range(len(self.cycles))]
         for cycle, growth in zip(self.cycles, self.growths, strict=True):
             others = {state: ZERO for k, state in enumerate(infected) if k not in cycle}

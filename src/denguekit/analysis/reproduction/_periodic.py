@@ -15,7 +15,7 @@ from ..._checks import listing
 from ...errors import InputError, SolverError
 from ...expressions import Tape, evaluate, magnitudes
 from ...numerics import bracketed_roots, solve, spectral_radius
-from ..equilibria import scattered
+from ..equilibria import random_states
 from ._batch import Samples
 from ._cycle import RTOL, Flow, disease_free_cycle
 from ._infection import Infection, check_signs, wrong_signs
@@ -116,7 +116,7 @@ class _Part:
         infection, flow = self.infection, self.flow
         roots = [*infection.healthy.rates.values(), *infection.gains, *infection.losses]
         tape = Tape(roots + magnitudes(roots))
-        point = scattered(infection.whole.start, 1)[0]
+        point = random_states(infection.whole.start, 1)[0]
 
         def rates(cycles: int) -> list[np.ndarray]:
             values = infection.whole.at(point, flow.values(self.rows, self.phases + cycles * flow.period))

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from ..._checks import check_int, check_name, listing
-from ...analysis.equilibria import autonomous, initial_states
+from ...analysis.equilibria import autonomous_system, initial_states
 from ...api import find
 from ...errors import InputError
 from ...files import PathLike
@@ -73,7 +73,7 @@ def _equilibria_of(
     found: dict[bool, list[np.ndarray]] = {True: [], False: []}
     for row in matrix[: len(COLOURS)]:
         try:
-            system = autonomous(model.with_values(dict(zip(varied, row, strict=True))))
+            system = autonomous_system(model.with_values(dict(zip(varied, row, strict=True))))
             states = find(system)[0] if set(names) <= set(system.states) else []
         except InputError:
             break

@@ -11,7 +11,7 @@ from matplotlib import colormaps, colors
 from matplotlib.figure import Figure
 
 from ..._checks import check_int, listing, short_repr
-from ...analysis.equilibria import clocks
+from ...analysis.equilibria import time_inputs
 from ...analysis.reproduction import r0
 from ...errors import InputError, SolverError
 from ...files import PathLike
@@ -130,7 +130,7 @@ def plot_r0(
             f"ranges: {short_repr(ranges)} will not do. Give two, such as {{'b': (0, 1), 'mu': (1, 5)}}, or one, "
             "with or without a `family`."
         )
-    timed = clocks(model, list(model.spec.equations.values()))
+    timed = time_inputs(model, list(model.spec.equations.values()))
     points = (25 if timed else 151) if points is None else check_int(points, "points", 2, 2000)
     design = Design.grid(ranges, points, log=log)
     grid = {name: column.to_numpy() for name, column in design.to_frame().items()}
