@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from denguekit.present import format_number, joined, percent, rounded
-from denguekit.study._analysis import ratio
+from denguekit.present._numbers import format_ratio
 
 _PLAIN = str.maketrans("⁻⁰¹²³⁴⁵⁶⁷⁸⁹−", "-0123456789-", ",")
 
@@ -26,8 +26,8 @@ def test_a_figure_reads_back_to_four_digits(value):
         (percent(0.996), "99.6%"),
         (percent(0.99999), "over 99.9%"),
         (percent(1), "100%"),
-        (ratio(0.9996), "0.9996"),
-        (ratio(1.2), "1.20"),
+        (format_ratio(0.9996), "0.9996"),
+        (format_ratio(1.2), "1.20"),
         (joined("abcdef", 4), "a, b, c and 3 more"),
     ],
 )

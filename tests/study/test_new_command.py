@@ -23,7 +23,7 @@ def test_the_model_has_ross_and_macdonalds_r0():
     expected = p["b"] * math.sqrt(p["m"] * p["beta_h"] * p["beta_v"] / (p["mu_v"] * (p["gamma"] + p["mu_h"])))
     assert dk.r0(model) == pytest.approx(expected)
     assert main(["new", "--cases", "east-java", "--model", "model.toml"]) == 0
-    assert len(read_study("study.toml").subjects[0].plan) == 10
+    assert len(read_study("study.toml").runs[0].plan) == 10
 
 
 def test_a_study_keeps_how_its_file_is_read(capsys):
@@ -32,29 +32,29 @@ def test_a_study_keeps_how_its_file_is_read(capsys):
     options = ["--time", "year", "--time", "month", "--where", "place=A\\ü", "--end", "2021-06"]
     assert main(["new", "study", "sub/mine", "--cases", "my counts.csv", *options]) == 0
     assert "denguekit run sub/mine.toml" in capsys.readouterr().out.replace("\\", "/")
-    (subject,) = read_study("sub/mine.toml").subjects
-    assert subject.cases["cases"].tolist() == list(range(1, 19))
-    assert subject.plan["fit"]["free"] == dict(dk.load_model("seasonal").bounds)
+    (run,) = read_study("sub/mine.toml").runs
+    assert run.cases["cases"].tolist() == list(range(1, 19))
+    assert run.plan["fit"]["free"] == dict(dk.load_model("seasonal").bounds)
 
 
 def test_every_commented_option_is_valid():
     assert main(["new", "--cases", "east-java"]) == 0
     path = Path("study.toml")
     path.write_text(re.sub(r"(?m)^# (\w+ = )", r"\1", path.read_text(encoding="utf-8")), encoding="utf-8")
-    assert read_study(path).subjects[0].plan["uncertainty"]["method"] == "mcmc"
+    assert read_study(path).runs[0].plan["uncertainty"]["method"] == "mcmc"
 
 
 def test_guesses_are_marked(capsys):
     assert main(["new", "--cases", "west-java", "--model", "aquatic"]) == 0
     assert "CHECK THIS" in capsys.readouterr().out
     assert Path("study.toml").read_text(encoding="utf-8").count("# CHECK THIS") == 2
-    assert "fit" in read_study("study.toml").subjects[0].plan
+    assert "fit" in read_study("study.toml").runs[0].plan
 
 
 def test_built_ins_are_copied():
     assert main(["new", "--from", "sex"]) == main(["new", "--from", "west-java"]) == 0
     assert dk.load_model("model.toml") == dk.load_model("sex")
-    assert [subject.name for subject in read_study("study.toml").subjects] == ["sex", "sex-fractional"]
+    assert [run.name for run in read_study("study.toml").runs] == ["sex", "sex-fractional"]
 
 
 @pytest.mark.parametrize(

@@ -7,6 +7,7 @@ import pytest
 
 import denguekit as dk
 from denguekit.cli import main
+from denguekit.present import sentence
 from denguekit.study import read_study
 from denguekit.study._format import _TABLES, _TOP
 
@@ -114,13 +115,14 @@ def test_entries_inherit_key_by_key(lay_out, monkeypatch, tmp_path):
         cases.end = "2024-04-28"
     """)
     monkeypatch.chdir(tmp_path)  # Paths start at the study file, not here.
-    one, two = read_study(path).subjects
+    one, two = read_study(path).runs
     assert [(s.plan["fit"]["loss"], s.plan["fit"]["holdout"]) for s in (one, two)] == [
         ("poisson", 2),
         ("poisson", 4),
     ]
     assert [(s.model.parameters["gamma"], s.model.parameters["C"]) for s in (one, two)] == [(2, 1), (2, 5)]
-    assert (len(one.cases), len(two.cases), two.caveats) == (24, 17, ["shared", "own"])
+    assert (len(one.cases), len(two.cases)) == (24, 17)
+    assert list(map(sentence, two.caveats)) == ["shared", "own"]
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])

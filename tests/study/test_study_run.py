@@ -120,15 +120,15 @@ def test_threads_change_no_file(lay_out):
     [("west-java", "sex", 4.20), ("west-java", "sex-fractional", 4.41), ("east-java", "risk", 1.5)],
 )
 def test_built_in_studies_beat_the_papers(study, name, most):
-    (subject,) = (subject for subject in read_study(study).subjects if subject.name == name)
-    assert len(subject.plan) >= 7
-    assert _fitting.FIT.run(subject, subject.plan["fit"]).results["loss"] < most
+    (run,) = (run for run in read_study(study).runs if run.name == name)
+    assert len(run.plan) >= 7
+    assert _fitting.FIT.run(run, run.plan["fit"]).results["loss"] < most
 
 
 def test_the_seasonal_study_tests_its_forecast():
-    (subject,) = read_study("east-java-seasonal").subjects
-    assert (subject.plan["fit"]["loss"], len(subject.plan)) == ("negbin", 10)
-    assert subject.plan["fit"]["holdout"] > 0
+    (run,) = read_study("east-java-seasonal").runs
+    assert (run.plan["fit"]["loss"], len(run.plan)) == ("negbin", 10)
+    assert run.plan["fit"]["holdout"] > 0
 
 
 @pytest.mark.usefixtures("no_pictures")

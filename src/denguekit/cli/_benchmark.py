@@ -10,9 +10,9 @@ from .._checks import positive, short_repr
 from .._version import __version__
 from ..errors import InputError
 from ..files import json_text
+from ..present import text_table
 from ..runtime import progress
 from ._options import chosen_model
-from ._output import columns_text
 
 FORMAT = 1
 _UNTIL = 100.0
@@ -104,9 +104,9 @@ def _text(found: dict[str, Any]) -> str:
     parts = [
         f"Model {short_repr(found['model'])} ({code}), {found['times']} times up to t = {found['until']:g}\n"
         f"{facts['processor']}, {facts['cores']} cores, the {facts['build']} build with {facts['lanes']} lanes\n",
-        columns_text([["method", "setting", "time a run", "range", "error"], *methods]),
-        columns_text([["threads", "time a run", "range", "speed-up"], *threads]),
-        columns_text([["one call of", "time", "range", "error"], *calls]),
+        text_table([["method", "setting", "time a run", "range", "error"], *methods]),
+        text_table([["threads", "time a run", "range", "speed-up"], *threads]),
+        text_table([["one call of", "time", "range", "error"], *calls]),
         f"Times are medians. A method's error is the largest over {found['sets']} parameter sets, as a share of each "
         f"output's peak,\nagainst a solution at rtol {found['reference_rtol']:g}. The control's is in its objective.\n",
     ]

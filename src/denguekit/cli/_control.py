@@ -11,9 +11,10 @@ from .._checks import short_repr
 from .._text import one_line
 from ..errors import InputError
 from ..files import csv_text, json_text, write_text
+from ..present import frame_text
 from ._cluster import add_workers, executor_from
 from ._options import add_model, assignments, chosen_model, number, numbers
-from ._output import add_plot, aligned, save_plot
+from ._output import add_plot, save_plot
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -123,7 +124,7 @@ def run(args: argparse.Namespace) -> int:
     else:
         for name, (title, table) in tables.items():
             brief = table.iloc[::10] if name == "acceptability" else table
-            print(one_line(title), aligned(brief.reset_index()), sep="\n")
+            print(one_line(title), frame_text(brief.reset_index()), sep="\n")
     if args.out:
         written = {name: table for name, (_, table) in tables.items()}
         _write(

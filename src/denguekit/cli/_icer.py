@@ -3,8 +3,9 @@
 import argparse
 
 from ..files import csv_text
+from ..present import frame_text
 from ._options import emit
-from ._output import add_plot, aligned, save_plot
+from ._output import add_plot, save_plot
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -38,5 +39,5 @@ def run(args: argparse.Namespace) -> None:
         table = dk.icer_steps(given, **options).reset_index()
     else:
         table = dk.icer(given, **options)
-    emit(csv_text(table, index=False) if args.csv or args.out else aligned(table), args.out)
+    emit(csv_text(table, index=False) if args.csv or args.out else frame_text(table), args.out)
     save_plot(args, lambda: dk.plot_frontier(given, **options))

@@ -7,7 +7,7 @@ import sys
 
 from .._version import __version__
 from ..files import json_text
-from ._output import columns_text
+from ..present import text_table
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -37,6 +37,6 @@ def run(args: argparse.Namespace) -> None:
         return
     rows = [(name, ", ".join(fact) if isinstance(fact, list) else str(fact)) for name, fact in facts.items()]
     print(
-        columns_text(rows)
+        text_table(rows)
         + "\nDENGUEKIT_BUILD forces one of the available builds; DENGUEKIT_CACHE moves the cache."
     )

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from .._text import escaped
 from ..errors import InputError
 from ..files import MAX_TOML_BYTES, built_in, decode, locate, read_bytes
-from ._output import columns_text
+from ..present import text_table
 
 if TYPE_CHECKING:
     from ..model import Model
@@ -30,7 +30,7 @@ def run(args: argparse.Namespace) -> None:
     if args.model is None:
         models = map(load_model, built_in("models"))
         rows = [(m.name, len(m.states), len(m.controls), m.time_unit, m.about) for m in models]
-        print(columns_text([("model", "states", "controls", "time", "about"), *rows]), end="")
+        print(text_table([("model", "states", "controls", "time", "about"), *rows]), end="")
     elif args.source:
         source = decode(read_bytes(locate(args.model, "models", "model"), MAX_TOML_BYTES))
         print(escaped(source.replace("\r\n", "\n").replace("\r", "\n")), end="")
@@ -44,7 +44,7 @@ def _description(model: Model) -> Iterator[str]:
     spec = model.spec
     kind = f"Caputo derivatives of order {model.order}" if model.order else "Ordinary differential equations"
     title = f"{model.name}: {model.about}" if model.about else model.name
-    yield columns_text([[title], [f"{kind}, in {model.time_unit}s."]])
+    yield text_table([[title], [f"{kind}, in {model.time_unit}s."]])
     bounds = {
         name: f"[{low:g}, {high:g}]" for name, (low, high) in {**model.bounds, **model.controls}.items()
     }
@@ -66,12 +66,12 @@ def _description(model: Model) -> Iterator[str]:
             for name, value in values.items()
         ]
         if rows:
-            yield f"{heading}\n{columns_text(rows, '  ')}"
+            yield f"{heading}\n{text_table(rows, '  ')}"
     for key in _FORMULAS:
         mark = "'" if key == "equations" else ""
         if table := spec.table.get(key):
             formulas = [(name + mark, "=", _formula(entry)) for name, entry in table.items()]
-            yield f"{key.replace('_', ' ').capitalize()}\n{columns_text(formulas, '  ')}"
+            yield f"{key.replace('_', ' ').capitalize()}\n{text_table(formulas, '  ')}"
 
 
 def _formula(entry: Any) -> str:

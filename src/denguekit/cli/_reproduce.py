@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from .._checks import short_repr
 from ..errors import InputError
-from ._output import columns_text
+from ..present import text_table
 
 if TYPE_CHECKING:
     from ..reproduce import Entry, Reproduction, Table
@@ -34,9 +34,9 @@ def run(args: argparse.Namespace) -> None:
         results.append(result := reproduce.Reproduction(name))
         print(_paper_text(result), flush=True)
     rows = [[r.name, inputs, *counts.values()] for r in results for inputs, counts in r.outcome.items()]
-    print("Outcome\n=======\n" + columns_text([["paper", "inputs", *reproduce.VERDICTS], *rows]))
+    print("Outcome\n=======\n" + text_table([["paper", "inputs", *reproduce.VERDICTS], *rows]))
     print(
-        columns_text([f"{name}:", meaning] for name, meaning in reproduce.VERDICTS.items()),
+        text_table([f"{name}:", meaning] for name, meaning in reproduce.VERDICTS.items()),
         end="",
         flush=True,
     )
@@ -75,12 +75,12 @@ def _table_text(table: Table) -> str:
         for entry in table.entries
     ]
     heading = ["", "", "published", "ours", "difference", "relative", "", ""]
-    # columns_text sets text to the left, and these numbers are text so as to keep their digits.
+    # text_table sets text to the left, and these numbers are text so as to keep their digits.
     for column in range(2, 6):
         width = max(len(row[column]) for row in (heading, *rows))
         for row in (heading, *rows):
             row[column] = row[column].rjust(width)
-    text = _wrapped(table.title) + columns_text([heading, *rows], "  ")
+    text = _wrapped(table.title) + text_table([heading, *rows], "  ")
     text += "".join(_wrapped(reason, f"  {mark} ") for reason, mark in marks.items())
     return text + (_wrapped(table.remark, "  ") if table.remark else "")
 

@@ -12,8 +12,8 @@ from .._checks import listing
 from .._text import one_line
 from ..errors import SolverError
 from ..files import built_in
+from ..present import text_table
 from ._cluster import add_workers, executor_from
-from ._output import columns_text
 
 _WIDTH = 100
 _PLAIN = str.maketrans("₀“”\xa0", '0"" ')
@@ -35,7 +35,7 @@ def run(args: argparse.Namespace) -> int:
     from .. import study
 
     if args.check:
-        for subject in study.read_study(args.study).subjects:
+        for subject in study.read_study(args.study).runs:
             print(f"{subject.name}: {', '.join(subject.plan)}")
         return 0
     try:
@@ -43,7 +43,7 @@ def run(args: argparse.Namespace) -> int:
             result = study.run_study(args.study, out=args.out, threads=args.threads, executor=executor)
     except OSError as error:
         raise SolverError(f"the results could not be written ({error}). Any earlier ones are kept.") from None
-    print(columns_text([line] for line in _summary(result.results)), end="")
+    print(text_table([line] for line in _summary(result.results)), end="")
     print(f"{'Report' if result.ok else 'Incomplete report'}: {one_line(result.report)}")
     return 0 if result.ok else 1
 

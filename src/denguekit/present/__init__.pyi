@@ -1,10 +1,14 @@
 from ._numbers import counted as counted
 from ._numbers import distinct as distinct
 from ._numbers import format_brief as format_brief
+from ._numbers import format_count as format_count
 from ._numbers import format_level as format_level
 from ._numbers import format_number as format_number
+from ._numbers import format_ratio as format_ratio
 from ._numbers import joined as joined
 from ._numbers import percent as percent
 from ._numbers import rounded as rounded
 from ._sentences import sentence as sentence
+from ._tables import frame_text as frame_text
+from ._tables import text_table as text_table
 from ._warnings import warn_of as warn_of

@@ -6,6 +6,11 @@ from collections.abc import Iterable
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
+def power_of_ten(exponent: int) -> str:
+    """Such as "10⁻⁶"."""
+    return "10" + str(exponent).translate(_RAISED)
+
+
 def format_number(value: float, digits: int = 4) -> str:
     """A number for a table: whole with its thousands marked if it is large, or else a few digits."""
     if not math.isfinite(value):
@@ -15,7 +20,7 @@ def format_number(value: float, digits: int = 4) -> str:
         text = f"{size:,.0f}"
     elif size and not 1e-4 <= size < 1e9:
         mantissa, exponent = f"{size:.{digits - 1}e}".split("e")
-        text = f"{float(mantissa):g}\xa0×\xa010{str(int(exponent)).translate(_RAISED)}"
+        text = f"{float(mantissa):g}\xa0×\xa0{power_of_ten(int(exponent))}"
     else:
         text = f"{size:.{digits}g}"
     return "−" + text if value < 0 else text
@@ -28,6 +33,30 @@ def rounded(value: float, digits: int = 3) -> str:
         if size <= abs(value) < 1000 * size:
             return f"{format_number(value / size, digits)}\xa0{word}"
     return format_number(value, digits)
+
+
+def format_count(value: float) -> str:
+    """An expected count: whole from 10 up, and rounded from 1,000 up."""
+    if 10 <= abs(value) < 1000:
+        return format_number(round(value))
+    return rounded(value, 3 if abs(value) >= 10 else 2)
+
+
+def format_ratio(value: float) -> str:
+    """A reproduction number, with enough digits to show which side of 1 it is on."""
+    spellings = (f"{value:.{places}f}" for places in range(2, 7))
+    near = next((text for text in spellings if float(text) != 1), "1.00")
+    return near if 0.1 <= value < 100 else rounded(value, 3 if value > 1 else 2)
+
+
+def format_precise(value: float) -> str:
+    """A number for a terminal's table: seven digits, or all of a large whole part."""
+    return f"{value:,.0f}" if 1e6 <= abs(value) < 1e12 else f"{value:,.7g}"
+
+
+def format_complex(value: complex) -> str:
+    """An eigenvalue, such as "-0.25+1.5i"."""
+    return f"{value.real:.5g}{value.imag:+.5g}i" if value.imag else f"{value.real:.5g}"
 
 
 def format_brief(value: float, digits: int = 3) -> str:

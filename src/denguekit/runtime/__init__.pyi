@@ -1,3 +1,4 @@
+from ._executors import Executor as Executor
 from ._executors import map_tasks as map_tasks
 from ._executors import worker_count as worker_count
 from ._locks import exclusive as exclusive

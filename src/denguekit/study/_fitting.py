@@ -7,14 +7,16 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._checks import check_int, check_name
+from .._findings import Finding
 from ..analysis.reproduction import r0
 from ..api import fit, planned
 from ..errors import InputError, collected_warnings
 from ..fitting import bound_statements
 from ..fitting.uncertainty import MAX_REPLICATES
 from ..present import counted, joined, percent, rounded
+from ..present.chapters import DESCRIBED
 from ..present.report import Headline, Picture, Section, Table
-from ._step import DESCRIBED, Settings, Step, Subject, names, options_of, results_of
+from ._step import ModelRun, Settings, Step, StepResult, names, options_of, results_of
 
 if TYPE_CHECKING:
     from ..fitting import Fit
@@ -26,24 +28,24 @@ _MOST_PAIRED = 4
 _R0_CHANGE = 0.01
 
 
-def fit_of(subject: Subject) -> Fit:
+def fit_of(run: ModelRun) -> Fit:
     """The fit, for a step that runs only after it."""
-    assert subject.fit is not None
-    return subject.fit
+    assert run.fit is not None
+    return run.fit
 
 
-def with_bounds_named(subject: Subject, headline: Headline, finding: str) -> tuple[Headline, str]:
+def with_bounds_named(run: ModelRun, headline: Headline, finding: str) -> tuple[Headline, str]:
     """What is said of R0, with any bound that sets it: one that, a tenth tighter, gives a fit with another R0."""
-    if subject.fit is None or len(refits := subject.fit._with_bounds_tightened()) == 1:
+    if run.fit is None or len(refits := run.fit._with_bounds_tightened()) == 1:
         return headline, finding
     with collected_warnings():
-        values = r0(subject.model, refits)
+        values = r0(run.model, refits)
     if not (held := list(refits.index[np.abs(values - values[0]) > _R0_CHANGE * values[0]])):
         return headline, finding
     bound, sets = ("bounds", "set") if len(held) > 1 else ("bound", "sets")
     detail = f"set by the {bound} on {joined(held)}, not by the counts; {headline.detail}"
     return headline._replace(detail=detail), (
-        f"{finding} But the {bound} on {joined(map(subject.called, held))} {sets} this R₀, not the counts: the fit "
+        f"{finding} But the {bound} on {joined(map(run.glossary.called, held))} {sets} this R₀, not the counts: the fit "
         "stopped at the limit that it was given, and another limit would give another R₀."
     )
 
@@ -64,19 +66,19 @@ def _match(found: Fit) -> Section:
         )
     return Section(
         headlines=[Headline("Typical miss", percent(share), "of the average count")],
-        findings=[finding],
+        answers=[finding],
         caveats=[]
         if verdict
         else ["The model misses the counts widely, so all that follows from it is doubtful."],
     )
 
 
-def _unknowns(subject: Subject, found: Fit) -> list[str]:
+def _unknowns(run: ModelRun, found: Fit) -> list[str]:
     """What the counts leave open, with each name explained."""
     local, caveats = found._local, []
     if local.idle:
-        caveats.append(f"The counts say nothing about {joined(map(subject.called, local.idle))}.")
-    if groups := [joined(map(subject.called, group.names)) for group in local.groups]:
+        caveats.append(f"The counts say nothing about {joined(map(run.glossary.called, local.idle))}.")
+    if groups := [joined(map(run.glossary.called, group.names)) for group in local.groups]:
         caveats.append(
             f"The counts cannot separate {'; nor '.join(groups)}. Quite different values fit about as well, "
             "so quote none of them alone."
@@ -84,16 +86,16 @@ def _unknowns(subject: Subject, found: Fit) -> list[str]:
     table = found.table
     if held := [name for name in table.index[table["on_bound"].astype(bool)] if name not in local.idle]:
         caveats.append(
-            f"The fit reached the limit set for {joined(map(subject.called, held))}, so that limit shapes the "
+            f"The fit reached the limit set for {joined(map(run.glossary.called, held))}, so that limit shapes the "
             "result."
         )
     return caveats
 
 
-def _run_fit(subject: Subject, settings: Settings) -> Section:
-    assert subject.cases is not None
-    found = fit(subject.model, subject.cases, **settings, seed=subject.seed, threads=subject.threads)
-    subject.fit, subject.model = found, found.model
+def _run_fit(run: ModelRun, settings: Settings) -> StepResult:
+    assert run.cases is not None
+    found = fit(run.model, run.cases, **settings, seed=run.seed, threads=run.threads)
+    run.fit, run.model = found, found.model
     technical = found._local.statements() + bound_statements(found, found._outcome.point)
     match = _match(found)
     values = {"value": "Fitted", "low": "Lower bound", "high": "Upper bound", "on_bound": "On a bound"}
@@ -106,16 +108,15 @@ def _run_fit(subject: Subject, settings: Settings) -> Section:
         "cumulative_mape": "MAPE of running sums (%)",
     }
     counts = {"series": "Series", "period": "Period", "observed": "Count", "fitted": "Model"}
-    return Section(
-        results=results_of(found.summary()),
+    section = Section(
         headlines=match.headlines,
-        findings=match.findings,
+        answers=match.answers,
         caveats=match.caveats
         + [text for text in found.caveats if text not in technical]
-        + _unknowns(subject, found),
+        + _unknowns(run, found),
         notes=found.statements + technical,
         tables=[
-            Table("fit-values", "Fitted values", subject.described(found.table), DESCRIBED | values),
+            Table("fit-values", "Fitted values", run.glossary.described(found.table), DESCRIBED | values),
             Table("fit-errors", "Errors of the fit", found.errors.reset_index(), errors),
             Table("fit-counts", "Counts and the model", found.to_frame().reset_index(), counts, folded=True),
         ],
@@ -123,7 +124,7 @@ def _run_fit(subject: Subject, settings: Settings) -> Section:
             Picture(
                 "fit",
                 "The counts against the fitted model. The band is where counts should fall by chance alone.",
-                lambda: found.forecast(level=subject.level, seed=subject.seed).plot(),
+                lambda: found.forecast(level=run.level, seed=run.seed).plot(),
             ),
             Picture(
                 "fit-residuals",
@@ -135,39 +136,41 @@ def _run_fit(subject: Subject, settings: Settings) -> Section:
             Picture("fit-progress", "The progress of the search.", found.plot_progress, folded=True),
         ],
     )
+    return StepResult(results_of(found.summary()), section)
 
 
-def _plan_identifiability(subject: Subject, given: Settings) -> Settings:
-    free = list(subject.plan["fit"]["free"])
+def _plan_identifiability(run: ModelRun, given: Settings) -> Settings:
+    free = list(run.plan["fit"]["free"])
     return {"names": names(given.get("names", free), free, "names", "free value")}
 
 
-def _span(subject: Subject, name: str, low: float, high: float) -> str:
-    ends, across = fit_of(subject)._in_words(name, low, high)
-    span = f"{subject.called(name)} from {rounded(ends[0])} to {rounded(ends[1])} {subject.unit(name)}"
+def _span(run: ModelRun, name: str, low: float, high: float) -> str:
+    ends, across = fit_of(run)._in_words(name, low, high)
+    span = (
+        f"{run.glossary.called(name)} from {rounded(ends[0])} to {rounded(ends[1])} {run.glossary.unit(name)}"
+    )
     return span.rstrip() + across
 
 
-def _run_identifiability(subject: Subject, settings: Settings) -> Section:
-    found = fit_of(subject).identifiability(settings["names"], level=subject.level)
+def _run_identifiability(run: ModelRun, settings: Settings) -> StepResult:
+    found = fit_of(run).identifiability(settings["names"], level=run.level)
     table = found.table
     known = table[table["status"] == "determined"]
-    spans = [_span(subject, str(name), row["low"], row["high"]) for name, row in known.iterrows()]
+    spans = [_span(run, str(name), row["low"], row["high"]) for name, row in known.iterrows()]
     finding = (
         f"The counts narrow down {len(known) or 'none'} of the {counted(len(table), 'fitted value')} examined"
     )
     if spans:
-        finding += f" ({subject.interval}s): {'; '.join(spans[:4])}{'; and others' * (len(spans) > 4)}"
+        finding += f" ({run.glossary.interval}s): {'; '.join(spans[:4])}{'; and others' * (len(spans) > 4)}"
     headings = {"value": "Most likely", "low": "From", "high": "To", "status": "Verdict"}
-    return Section(
-        results=results_of(found.summary()),
-        findings=[finding + "."],
+    section = Section(
+        answers=[finding + "."],
         notes=found.caveats,
         tables=[
             Table(
                 "identifiability",
-                f"Profile-likelihood {subject.interval}s",
-                subject.described(table),
+                f"Profile-likelihood {run.glossary.interval}s",
+                run.glossary.described(table),
                 DESCRIBED | headings,
             ),
             Table("identifiability-profiles", "The profiles, point by point:", found.curves),
@@ -181,12 +184,13 @@ def _run_identifiability(subject: Subject, settings: Settings) -> Section:
             )
         ],
     )
+    return StepResult(results_of(found.summary()), section)
 
 
-def _plan_uncertainty(subject: Subject, given: Settings) -> Settings:
+def _plan_uncertainty(run: ModelRun, given: Settings) -> Settings:
     method = given.pop("method", "bootstrap")
     check_name(method, _SAMPLERS, "method", "method")
-    size = len(subject.plan["fit"]["free"]) + 1
+    size = len(run.plan["fit"]["free"]) + 1
     limits = {
         "replicates": (10, MAX_REPLICATES),
         "steps": (20, 1_000_000),
@@ -200,14 +204,14 @@ def _plan_uncertainty(subject: Subject, given: Settings) -> Settings:
     return {"method": method, **({"replicates": 200} if method == "bootstrap" else {}), **given}
 
 
-def _run_uncertainty(subject: Subject, settings: Settings) -> Section:
+def _run_uncertainty(run: ModelRun, settings: Settings) -> StepResult:
     options = {key: value for key, value in settings.items() if key != "method"}
-    options |= {"level": subject.level, "seed": subject.seed}
+    options |= {"level": run.level, "seed": run.seed}
     if settings["method"] == "bootstrap":
-        found = fit_of(subject).bootstrap(**options, **subject.workers)
+        found = fit_of(run).bootstrap(**options, **run.workers)
     else:
-        found = fit_of(subject).mcmc(**options)
-    subject.uncertainty = found
+        found = fit_of(run).mcmc(**options)
+    run.uncertainty = found
     headings = {
         "value": "Fitted",
         "median": "Median",
@@ -220,14 +224,13 @@ def _run_uncertainty(subject: Subject, settings: Settings) -> Section:
     if len(paired) > _MOST_PAIRED:
         ties = found._unwrapped.corr("spearman").abs().fillna(0).to_numpy() - np.eye(len(paired))
         paired = [paired[k] for k in sorted(np.argsort(-ties.max(axis=0), kind="stable")[:_MOST_PAIRED])]
-    return Section(
-        results=results_of(found.summary()),
+    section = Section(
         notes=[found.statements[0], *found.caveats],
         tables=[
             Table(
                 "uncertainty",
-                f"{subject.interval}s of the fitted values",
-                subject.described(found.table),
+                f"{run.glossary.interval}s of the fitted values",
+                run.glossary.described(found.table),
                 DESCRIBED | headings,
             ),
             Table("uncertainty-samples", "The samples, a row each:", found.samples),
@@ -244,21 +247,18 @@ def _run_uncertainty(subject: Subject, settings: Settings) -> Section:
             )
         ],
     )
+    return StepResult(results_of(found.summary()), section)
 
 
 FIT = Step(
     "fit",
-    "The fit to the counts",
-    "Does the model match the counts?",
     options_of(fit, "seed", "threads"),
-    lambda subject, given: planned(subject.model, subject.cases, given),
+    lambda run, given: planned(run.model, run.cases, given),
     _run_fit,
-    obstacle=lambda subject: "the study names no [cases]." * (subject.cases is None),
+    obstacle=lambda run: Finding("study.no_cases") if run.cases is None else None,
 )
 IDENTIFIABILITY = Step(
     "identifiability",
-    "What the counts determine",
-    "What do the counts tell us?",
     ("names",),
     _plan_identifiability,
     _run_identifiability,
@@ -266,8 +266,6 @@ IDENTIFIABILITY = Step(
 )
 UNCERTAINTY = Step(
     "uncertainty",
-    "Uncertainty of the fitted values",
-    "",
     ("method", *_SAMPLERS["bootstrap"], *_SAMPLERS["mcmc"]),
     _plan_uncertainty,
     _run_uncertainty,

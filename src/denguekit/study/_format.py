@@ -11,13 +11,14 @@ from pathlib import Path
 from typing import Any
 
 from .._checks import check_int, check_name, finite, listing, short_repr
+from .._findings import Caveat, Finding
 from ..data import read_cases
 from ..errors import InputError, collected_warnings
 from ..files import PathLike, beside, built_in, check_format, locate, read_toml
 from ..model import load_model
 from ..present import sentence
 from . import _analysis, _control, _fitting, _forecast, _sweeps
-from ._step import Settings, Subject, names, options_of, table, text, texts
+from ._step import ModelRun, Settings, names, options_of, table, text, texts
 
 FORMAT = 1
 MAX_MODELS = 50
@@ -52,7 +53,7 @@ class Study:
     about: str
     seed: int
     level: float
-    subjects: list[Subject]
+    runs: list[ModelRun]
 
 
 @contextmanager
@@ -84,13 +85,13 @@ def read_study(source: PathLike) -> Study:
     if not 0.5 <= (level := finite(top.get("level", 0.95), f"{place}, level")) <= 0.999:
         raise InputError(f"{place}, level: {level:g} will not do. Give a share from 0.5 to 0.999.")
     title, about = (text(top.get(key, ""), f"{place}, {key}") for key in ("title", "about"))
-    subjects = []
+    runs = []
     for name, entry in _entries(top, place).items():
         where = f"{place}, model {name}," if name else f"{place},"
-        subject = _subject(name, _merged(top, entry), path.parent, where, seed, level)
-        _plan(subject, where)
-        subjects.append(subject)
-    return Study(path.stem, title.strip() or path.stem, about, seed, level, subjects)
+        run = _model_run(name, _merged(top, entry), path.parent, where, seed, level)
+        _plan(run, where)
+        runs.append(run)
+    return Study(path.stem, title.strip() or path.stem, about, seed, level, runs)
 
 
 def _check_keys(entry: Settings, known: tuple[str, ...], place: str, prefix: str) -> None:
@@ -159,10 +160,12 @@ def _beside(value: Any, folder: Path, library: str, place: str) -> str | Path:
     return folder / name
 
 
-def _subject(name: str, given: Settings, folder: Path, where: str, seed: int, level: float) -> Subject:
+def _model_run(name: str, given: Settings, folder: Path, where: str, seed: int, level: float) -> ModelRun:
     with _at(where):
         model = load_model(_beside(given.setdefault("model", name), folder, "models", "model"))
-        caveats = texts(given["caveats"], "caveats")
+        caveats: list[Finding] = [
+            Caveat("study.own_caveat", text=own) for own in texts(given["caveats"], "caveats")
+        ]
     with _at(f"{where} [values]"):
         for slot, value in given.get("values", {}).items():
             if slot in _TOP and slot not in model.inputs.values:
@@ -177,28 +180,28 @@ def _subject(name: str, given: Settings, folder: Path, where: str, seed: int, le
             raise InputError(f'{where} [cases]: no file is named. Add file = "counts.csv".')
         with _at(f"{where} [cases]"), collected_warnings() as caught:
             cases = read_cases(_beside(options.pop("file"), folder, "cases", "file"), **options)
-        caveats += map(sentence, caught)
+        caveats += caught
     name = name or re.sub(r"[^\w-]+", "-", model.name)[:60].strip("-")
-    return Subject(name if _NAME.fullmatch(name) else "model", model, cases, given, seed, level, caveats)
+    return ModelRun(name if _NAME.fullmatch(name) else "model", model, cases, given, seed, level, caveats)
 
 
-def _plan(subject: Subject, where: str) -> None:
+def _plan(run: ModelRun, where: str) -> None:
     """Choose the steps: those listed, or else all that the model and the counts allow."""
-    listed = "steps" in subject.given
-    wanted = names(subject.given["steps"], STEPS, f"{where} steps", "step") if listed else list(STEPS)
+    listed = "steps" in run.given
+    wanted = names(run.given["steps"], STEPS, f"{where} steps", "step") if listed else list(STEPS)
     for name, step in STEPS.items():
         if name not in wanted:
             continue
-        lacking = [need for need in step.needs if need not in subject.plan]
-        obstacle = step.obstacle(subject)
+        lacking = [need for need in step.needs if need not in run.plan]
+        obstacle = step.obstacle(run)
         if lacking and not obstacle:
-            obstacle = subject.left_out.get(lacking[0]) or f"it needs the step {lacking[0]!r}."
+            obstacle = run.left_out.get(lacking[0]) or Finding("study.needs_step", step=lacking[0])
         if obstacle and listed:
             raise InputError(
-                f"{where} steps: {name!r} cannot be done: {obstacle} Add that, or drop the step."
+                f"{where} steps: {name!r} cannot be done: {sentence(obstacle)} Add that, or drop the step."
             )
         if obstacle:
-            subject.left_out[name] = obstacle
+            run.left_out[name] = obstacle
             continue
         with _at(f"{where} [{name}]"):
-            subject.plan[name] = step.plan(subject, dict(subject.given.get(name, {})))
+            run.plan[name] = step.plan(run, dict(run.given.get(name, {})))

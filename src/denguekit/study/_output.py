@@ -2,22 +2,22 @@
 
 from __future__ import annotations
 
-import datetime
 import importlib.metadata
 import json
 import platform
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 from .._version import __version__
 from ..codegen import active_build
 from ..files import atomic, csv_text, json_text, write_text
-from ..present.report import Chapter, Images, Picture, Report, Section, Table, page
+from ..present import sentence
+from ..present.report import Chapter, Images, Picture, Report, StepOutcome, Table, page
 from ._folder import FIGURES, REPORT, RESULTS, TABLES, files_in
 from ._format import Study
 from ._overview import counts_of, overview, values_of
-from ._step import Subject
+from ._step import ModelRun, recorded
 
 FORMAT = 1
 _LIBRARIES = ("numpy", "scipy", "pandas", "sympy", "llvmlite", "emcee", "matplotlib")
@@ -37,50 +37,41 @@ def write_picture(picture: Picture, images: Images, folder: Path, model: str) ->
             scratch.write_bytes(content)
 
 
-def _plain(value: Any) -> Any:
-    """Settings as JSON's own values. TOML's dates become text."""
-    if isinstance(value, Mapping):
-        return {key: _plain(entry) for key, entry in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(entry) for entry in value]
-    return value.isoformat() if isinstance(value, datetime.date | datetime.time) else value
-
-
-def _step(section: Section) -> dict[str, Any]:
+def _step(run: ModelRun, step: StepOutcome) -> dict[str, Any]:
+    section = step.section
     return {
-        "status": section.status,
-        "reason": section.reason or None,
-        "settings": _plain(section.settings),
-        "findings": section.findings,
-        "caveats": section.caveats,
-        "notes": section.notes,
+        "status": step.status,
+        "reason": step.reason and sentence(step.reason),
+        "settings": recorded(run.plan.get(step.step, {})),
+        "findings": section.answers,
+        "caveats": list(map(sentence, section.caveats)),
+        "notes": list(map(sentence, section.notes)),
         "files": [t.file for t in section.tables] + [file for p in section.pictures for file in p.files],
     }
 
 
-def _model(subject: Subject, chapter: Chapter) -> dict[str, Any]:
-    model, counts = subject.model, counts_of(subject)
+def _model(run: ModelRun, chapter: Chapter) -> dict[str, Any]:
+    model, counts = run.model, counts_of(run)
     return {
         "model": {
             "name": model.name,
-            "source": subject.given["model"],
+            "source": run.given["model"],
             "time_unit": model.time_unit,
-            "values": values_of(subject),
+            "values": values_of(run),
         },
-        "cases": counts and {"settings": _plain(subject.given["cases"]), **counts},
-        "caveats": chapter.doubts,
-        "steps": {section.step: _step(section) for section in chapter.sections},
-        **{section.step: section.results for section in chapter.sections if section.results is not None},
+        "cases": counts and {"settings": recorded(run.given["cases"]), **counts},
+        "caveats": list(map(sentence, chapter.doubts)),
+        "steps": {section.step: _step(run, section) for section in chapter.steps},
+        **{section.step: section.results for section in chapter.steps if section.results is not None},
     }
 
 
 def write_results(study: Study, chapters: list[Chapter], folder: Path) -> dict[str, Any]:
     """Write the report and then results.json, which is returned."""
-    together = overview(study.subjects, chapters)
+    together = overview(study.runs, chapters)
     write_tables(together.tables, folder)
     for chapter in chapters:
         write_tables([chapter.values], folder, chapter.name)
-        chapter.settings = _plain(chapter.settings)
     versions = {
         "denguekit": __version__,
         "build": active_build(),
@@ -90,9 +81,9 @@ def write_results(study: Study, chapters: list[Chapter], folder: Path) -> dict[s
     facts = {"seed": study.seed, **versions}
     write_text(folder / REPORT, page(Report(study.title, study.about, together, chapters, facts)))
     failed = [
-        {"model": chapter.name, "step": section.step, "reason": section.reason}
+        {"model": chapter.name, "step": section.step, "reason": sentence(section.reason)}
         for chapter in chapters
-        for section in chapter.sections
+        for section in chapter.steps
         if section.status == "failed"
     ]
     text = json_text(
@@ -105,8 +96,8 @@ def write_results(study: Study, chapters: list[Chapter], folder: Path) -> dict[s
             "seed": study.seed,
             "level": study.level,
             "versions": versions,
-            "findings": together.findings,
-            "models": {s.name: _model(s, c) for s, c in zip(study.subjects, chapters, strict=True)},
+            "findings": together.answers,
+            "models": {s.name: _model(s, c) for s, c in zip(study.runs, chapters, strict=True)},
             "files": sorted([RESULTS, *files_in(folder)]),
         }
     )

@@ -7,22 +7,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._findings import Caveat
 from ..data import period_labels
 from ..model import initial
-from ..present import counted, format_number, joined
+from ..present import counted, format_number, format_ratio, joined
+from ..present.chapters import DESCRIBED
 from ..present.latex import mathml
-from ..present.report import Chapter, Section, Table
-from ._analysis import ratio
-from ._control import strategy_words
-from ._step import DESCRIBED, Subject
+from ..present.report import Chapter, Section, StepOutcome, Table
+from ._step import ModelRun, recorded
 
 
-def counts_of(subject: Subject) -> dict[str, Any] | None:
+def counts_of(run: ModelRun) -> dict[str, Any] | None:
     """The counts as they were understood, in brief."""
-    if subject.cases is None:
+    if run.cases is None:
         return None
-    fitted = subject.plan.get("fit", {}).get("observe")
-    cases = subject.cases[[name for name in subject.cases if not fitted or str(name) in fitted]]
+    fitted = recorded(run.plan.get("fit", {})).get("observe")
+    cases = run.cases[[name for name in run.cases if not fitted or str(name) in fitted]]
     labels = period_labels(cases)
     return {
         "periods": len(cases),
@@ -33,8 +33,8 @@ def counts_of(subject: Subject) -> dict[str, Any] | None:
     }
 
 
-def _source(subject: Subject) -> str:
-    if (counts := counts_of(subject)) is None:
+def _source(run: ModelRun) -> str:
+    if (counts := counts_of(run)) is None:
         return ""
     series = f" ({joined(counts['totals'])})" if len(counts["totals"]) > 1 else ""
     missing = f" with {counts['missing']:,} missing" if counts["missing"] else ""
@@ -44,76 +44,73 @@ def _source(subject: Subject) -> str:
     )
 
 
-def values_of(subject: Subject) -> dict[str, float]:
+def values_of(run: ModelRun) -> dict[str, float]:
     """Every parameter and initial value."""
-    model = subject.model
+    model = run.model
     return {**model.parameters, **{initial(name): value for name, value in model.states.items()}}
 
 
-def _values(subject: Subject) -> Table:
-    values, model = values_of(subject), subject.model
+def _values(run: ModelRun) -> Table:
+    values, model = values_of(run), run.model
     sources = dict.fromkeys(values, "model file") | dict.fromkeys(model.spec.starts, "from other values")
-    sources |= dict.fromkeys(subject.given.get("values", {}), "study file")
-    sources |= dict.fromkeys(subject.fit.values if subject.fit else (), "fitted")
+    sources |= dict.fromkeys(run.given.get("values", {}), "study file")
+    sources |= dict.fromkeys(run.fit.values if run.fit else (), "fitted")
     frame = pd.DataFrame(
         {"value": values.values(), "source": [sources[name] for name in values]}, list(values)
     )
     headings = DESCRIBED | {"value": "Value", "source": "Source"}
-    return Table("values", "Parameters and initial values", subject.described(frame), headings)
+    return Table("values", "Parameters and initial values", run.glossary.described(frame), headings)
 
 
-def _assumptions(subject: Subject, values: Table) -> str:
-    if subject.fit is None:
-        return "Nothing was fitted to counts: every result follows from assumed values."
+def _assumptions(run: ModelRun, values: Table) -> Caveat:
+    if run.fit is None:
+        return Caveat("study.nothing_fitted")
     assumed = values.frame["source"].isin(["model file", "study file"])
-    if not assumed.any():
-        return "The results hold only if the model's equations are right."
-    return (
-        "Only some of the model's values were fitted. The others, listed under Models and settings, are "
-        "assumptions: check them against what is known locally. No interval allows for errors in them."
-    )
+    return Caveat("study.some_fitted" if assumed.any() else "study.all_fitted")
 
 
-def chapter(subject: Subject, sections: list[Section]) -> Chapter:
-    model, values = subject.model, _values(subject)
-    equations = {f"Equations, with time in {model.time_unit}s": mathml(model), "R₀": subject.formula}
-    inputs = {"model": {"model": subject.given["model"]}, "cases": subject.given.get("cases", {})}
+def chapter(run: ModelRun, steps: list[StepOutcome]) -> Chapter:
+    model, values = run.model, _values(run)
+    equations = {f"Equations, with time in {model.time_unit}s": mathml(model)}
+    for step in steps:
+        equations |= step.section.equations
+    inputs = {"model": {"model": run.given["model"]}, "cases": run.given.get("cases", {})}
     return Chapter(
-        name=subject.name,
+        name=run.name,
         about=model.about,
-        source=_source(subject),
-        caveats=[*subject.caveats, _assumptions(subject, values)],
-        sections=sections,
+        source=_source(run),
+        caveats=[*run.caveats, _assumptions(run, values)],
+        steps=steps,
         values=values,
         equations={title: text for title, text in equations.items() if text},
-        settings=inputs | subject.plan,
+        settings=recorded(inputs | run.plan),
     )
 
 
-def _row(subject: Subject, part: Chapter) -> dict[str, Any]:
-    results = {section.step: section.results or {} for section in part.sections}
-    analysis, best = results.get("analysis", {}), subject.best
+def _row(run: ModelRun, part: Chapter) -> dict[str, Any]:
+    results = {step.step: step.results or {} for step in part.steps}
+    analysis = results.get("analysis", {})
     interval = analysis.get("r0_interval") or {}
-    row: dict[str, Any] = {"model": subject.name}
-    if subject.fit and results.get("fit"):
-        row |= {"free_values": len(subject.fit.values), "aic": subject.fit.aic}
-        row |= subject.fit.errors[["mape", "cumulative_mape"]].mean().to_dict()
+    row: dict[str, Any] = {"model": run.name}
+    if run.fit and results.get("fit"):
+        row |= {"free_values": len(run.fit.values), "aic": run.fit.aic}
+        row |= run.fit.errors[["mape", "cumulative_mape"]].mean().to_dict()
     row |= {"r0": analysis.get("r0"), "r0_low": interval.get("low"), "r0_high": interval.get("high")}
-    return row | {"best_strategy": best and strategy_words(subject, best)}
+    return row | {"best_strategy": run.best_label}
 
 
-def _same_counts(subjects: list[Subject]) -> bool:
+def _same_counts(runs: list[ModelRun]) -> bool:
     """Whether all were fitted to the very same counts, so that their errors can be compared."""
-    frames = [s.fit.to_frame()[["observed", "held_out"]] for s in subjects if s.fit]
-    return len(frames) == len(subjects) and all(frames[0].equals(frame) for frame in frames)
+    frames = [s.fit.to_frame()[["observed", "held_out"]] for s in runs if s.fit]
+    return len(frames) == len(runs) and all(frames[0].equals(frame) for frame in frames)
 
 
-def _closeness(subjects: list[Subject], table: pd.DataFrame) -> list[str]:
+def _closeness(runs: list[ModelRun], table: pd.DataFrame) -> list[str]:
     if "mape" not in table:
         return []
-    if not _same_counts(subjects):
+    if not _same_counts(runs):
         return ["The models were not all fitted to the same counts, so their errors cannot be compared."]
-    if np.isfinite(table["aic"]).all() and len({s.plan["fit"]["loss"] for s in subjects}) == 1:
+    if np.isfinite(table["aic"]).all() and len({recorded(s.plan["fit"])["loss"] for s in runs}) == 1:
         scores = table["aic"].sort_values()
         if len(close := [f"“{name}”" for name in scores.index[scores < scores.iloc[0] + 2]]) > 1:
             return [f"The counts support the models {joined(close)} about equally (by AIC)."]
@@ -130,7 +127,7 @@ def _closeness(subjects: list[Subject], table: pd.DataFrame) -> list[str]:
 def _agreement(table: pd.DataFrame, same_counts: bool) -> list[str]:
     findings = []
     if len(r0 := table["r0"].dropna().astype(float)) > 1:
-        each = joined(f"{ratio(value)} in the model “{name}”" for name, value in r0.items())
+        each = joined(f"{format_ratio(value)} in the model “{name}”" for name, value in r0.items())
         ends = table.loc[r0.index, ["r0", "r0_low", "r0_high"]].astype(float)
         verdict = "Taken together, they leave open whether infection sustains itself."
         if ends.min(axis=None) > 1 or ends.max(axis=None) < 1:
@@ -143,11 +140,11 @@ def _agreement(table: pd.DataFrame, same_counts: bool) -> list[str]:
     return findings
 
 
-def overview(subjects: list[Subject], chapters: list[Chapter]) -> Section:
+def overview(runs: list[ModelRun], chapters: list[Chapter]) -> Section:
     """The models side by side, and the caveats that they share. Empty for a single model."""
-    if len(subjects) == 1:
+    if len(runs) == 1:
         return Section()
-    frame = pd.DataFrame(map(_row, subjects, chapters))
+    frame = pd.DataFrame(map(_row, runs, chapters))
     numbers = frame.columns.difference(["model", "best_strategy"])
     frame[numbers] = frame[numbers].astype(float)
     table = frame.set_index("model")
@@ -163,7 +160,7 @@ def overview(subjects: list[Subject], chapters: list[Chapter]) -> Section:
         "best_strategy": "Best strategy",
     }
     return Section(
-        findings=_closeness(subjects, table) + _agreement(table, _same_counts(subjects)),
+        answers=_closeness(runs, table) + _agreement(table, _same_counts(runs)),
         caveats=[text for text in chapters[0].doubts if all(text in part.doubts for part in chapters)],
         tables=[Table("models", "The models side by side", frame, headings)],
     )

@@ -6,23 +6,25 @@ import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from .._checks import short_repr
-from ..errors import InputError, SolverError, collected_warnings, warn
+from .._findings import Caveat, Finding
+from ..errors import InputError, SolverError, collected_warnings
 from ..files import PathLike
-from ..present import sentence
-from ..present.report import Images, Paint, Picture, Section, painter
+from ..present import warn_of
+from ..present.report import Images, Paint, Picture, StepOutcome, once, painter
 from ..runtime import progress, showing, thread_count, worker_count
 from ._folder import staged
 from ._format import STEPS, read_study
 from ._output import write_picture, write_results, write_tables
 from ._overview import chapter
 from ._result import StudyResult
-from ._step import Step, Subject
+from ._step import ModelRun, Step
 
 
 def run_study(
@@ -42,85 +44,95 @@ def run_study(
     plan = read_study(study)
     folder, chapters = Path("out", plan.name) if out is None else Path(out), []
     with staged(folder) as scratch, painter(thread_count(threads) > 1) as paint:
-        run = _Run(scratch, paint, sum(len(subject.plan) for subject in plan.subjects))
-        for subject in plan.subjects:
-            subject.threads, subject.executor = threads, executor
-            chapters.append(chapter(subject, run.sections(subject)))
-        run.write_pictures()
+        runner = _Runner(scratch, paint, sum(len(run.plan) for run in plan.runs))
+        for run in plan.runs:
+            run.threads, run.executor = threads, executor
+            chapters.append(chapter(run, runner.outcomes(run)))
+        runner.write_pictures()
         results = write_results(plan, chapters, scratch)
-    failures = ["{model}, {step}: the step failed: {reason}".format(**entry) for entry in results["failed"]]
-    for trouble in run.warnings + failures:
-        warn(trouble, stacklevel=2)
-    return StudyResult(folder, results, {s.name: s.fit for s in plan.subjects if s.fit})
+    failures = [
+        Caveat("study.step_failed", model=part.name, step=step.step, reason=step.reason)
+        for part in chapters
+        for step in part.steps
+        if step.status == "failed"
+    ]
+    warn_of(runner.warnings + failures)
+    return StudyResult(folder, results, {s.name: s.fit for s in plan.runs if s.fit})
 
 
-class _Run:
+class _Runner:
     """Runs steps and writes their files. `warnings` are those that the steps gave."""
 
     def __init__(self, folder: Path, paint: Paint, steps: int) -> None:
         self.folder, self.paint, self.steps, self.begun = folder, paint, steps, 0
-        self.warnings: list[str] = []
-        self.pending: list[tuple[str, Section, Picture, Callable[[], Images]]] = []
+        self.warnings: list[Finding] = []
+        self.pending: list[tuple[str, StepOutcome, Picture, Callable[[], Images]]] = []
 
-    def sections(self, subject: Subject) -> list[Section]:
-        sections: dict[str, Section] = {}
+    def outcomes(self, run: ModelRun) -> list[StepOutcome]:
+        outcomes: dict[str, StepOutcome] = {}
         for name, step in STEPS.items():
-            if name in subject.left_out:
-                sections[name] = Section(status="skipped", reason=subject.left_out[name])
-            elif name in subject.plan:
+            if name in run.left_out:
+                outcomes[name] = StepOutcome(name, "skipped", run.left_out[name])
+            elif name in run.plan:
                 self.begun += 1
                 # After a failed fit, other steps would pass off the model file's values as results.
-                needs = [need for need in ("fit", *step.needs) if need in subject.plan and need != name]
-                if lacking := [need for need in needs if sections[need].results is None]:
-                    reason = f"it needs the step {lacking[0]!r}, which did not finish."
-                    sections[name] = Section(status="skipped", reason=reason)
+                needs = [need for need in ("fit", *step.needs) if need in run.plan and need != name]
+                if lacking := [need for need in needs if outcomes[need].results is None]:
+                    reason = Finding("study.needs_unfinished", step=lacking[0])
+                    outcomes[name] = StepOutcome(name, "skipped", reason)
                 else:
-                    sections[name] = self._attempt(subject, step)
-            if section := sections.get(name):
-                section.step, section.title, section.question = name, step.title, step.question
-                section.settings = subject.plan.get(name, {})
-        return list(sections.values())
+                    outcomes[name] = self._attempt(run, step)
+        return list(outcomes.values())
 
-    def _attempt(self, subject: Subject, step: Step) -> Section:
+    def _attempt(self, run: ModelRun, step: Step[Any]) -> StepOutcome:
         if showing():
-            print(f"[{self.begun}/{self.steps}] {subject.name}: {step.name}", file=sys.stderr)
-        section = Section()
+            print(f"[{self.begun}/{self.steps}] {run.name}: {step.name}", file=sys.stderr)
+        outcome = StepOutcome(step.name)
         # A step reports what is not finite itself, in words.
         with collected_warnings() as caught, np.errstate(all="ignore"):
-            with _failing(section):
-                section = step.run(subject, subject.plan[step.name])
-            write_tables(section.tables, self.folder, subject.name)
+            with _failing(outcome):
+                outcome.results, outcome.section = step.run(run, step.settings(run))
+            section = outcome.section
+            write_tables(section.tables, self.folder, run.name)
             for picture in section.pictures:
-                with _failing(section):
+                with _failing(outcome):
                     try:
-                        self.pending.append((subject.name, section, picture, self.paint(picture.draw())))
+                        self.pending.append((run.name, outcome, picture, self.paint(picture.draw())))
                     except InputError as error:  # There is too much for one picture.
-                        section.notes.append(f"The figure {picture.name!r} is left out: {error}")
-        warned = list(dict.fromkeys(map(sentence, caught)))
-        self.warnings += [f"{subject.name}, {step.name}: {text}" for text in warned]
-        section.pictures = []
-        section.caveats = list(dict.fromkeys([*warned, *section.caveats]))
-        section.notes = [note for note in section.notes if note not in section.caveats]
-        return section
+                        section.notes.append(
+                            Finding("study.figure_left_out", name=picture.name, error=str(error))
+                        )
+        self.warnings += [
+            Caveat("study.step_warned", model=run.name, step=step.name, finding=f) for f in once(caught)
+        ]
+        for items in (section.caveats, section.notes):
+            items[:] = [
+                Finding("unworded.text", text=item) if isinstance(item, str) else item for item in items
+            ]
+        caveats = once([*caught, *section.caveats])
+        outcome.section = replace(section, caveats=caveats, notes=once(section.notes, caveats), pictures=[])
+        return outcome
 
     def write_pictures(self) -> None:
         # From the last back, so as to meet the second process halfway.
-        for model, section, picture, images in progress(self.pending[::-1], "figures"):
-            with _failing(section):
+        for model, outcome, picture, images in progress(self.pending[::-1], "figures"):
+            with _failing(outcome):
                 write_picture(picture, images(), self.folder, model)
-                section.pictures.insert(0, picture)
+                outcome.section.pictures.insert(0, picture)
 
 
 @contextmanager
-def _failing(section: Section) -> Iterator[None]:
-    """Note a failure in the section, and go on. A fault of the disk ends the run, since nothing could be kept."""
+def _failing(outcome: StepOutcome) -> Iterator[None]:
+    """Note a step's failure, and go on. A fault of the disk ends the run, since nothing could be kept."""
     try:
         yield
-    except OSError as error:
-        if not isinstance(error, ConnectionError | TimeoutError):
-            raise
-        section.status, section.reason = "failed", f"the cluster was lost ({error})."
     except Exception as error:
-        is_worded = isinstance(error, InputError | SolverError)
-        section.status = "failed"
-        section.reason = str(error) if is_worded else f"{type(error).__name__}: {error}".rstrip(": ")
+        if isinstance(error, ConnectionError | TimeoutError):
+            outcome.reason = Finding("study.cluster_lost", error=str(error))
+        elif isinstance(error, OSError):
+            raise
+        elif isinstance(error, InputError | SolverError):
+            outcome.reason = Finding("study.refused", error=str(error))
+        else:
+            outcome.reason = Finding("study.crashed", kind=type(error).__name__, error=str(error))
+        outcome.status = "failed"

@@ -1,33 +1,53 @@
-"""What a step is, and what the steps of one model share."""
+"""What a step is, and what the steps of one model share.
+
+A step computes and has no words. Its section comes from a function in `present/chapters/`, which is given records
+and findings, and never the `ModelRun`::
+
+    @dataclass(frozen=True)
+    class ForecastSettings:
+        periods: int
+
+    def _plan(run: ModelRun, given: Settings) -> ForecastSettings:
+        return ForecastSettings(check_int(given.get("periods", 12), "periods"))
+
+    def _run(run: ModelRun, settings: ForecastSettings) -> StepResult:
+        found = run.fit.forecast(settings.periods, level=run.level, seed=run.seed)
+        return StepResult(results_of(found.summary()), chapters.forecast_section(run.glossary, found))
+
+    FORECAST = Step("forecast", ("periods",), _plan, _run, needs=("fit",))
+
+Whatever a step warns of becomes a caveat of its section. Equal findings are said once.
+"""
 
 from __future__ import annotations
 
+import datetime
 import inspect
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass, field, is_dataclass
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
 
 from .._checks import check_name, short_repr
+from .._findings import Finding
 from ..errors import InputError
-from ..model import Model, state_of
-from ..present import format_level
-from ..present.plots import plot_indices
+from ..model import Model
+from ..present.chapters import Glossary
 from ..present.report import Section
+from ..runtime import Executor
 
 if TYPE_CHECKING:
     import pandas as pd
-    from matplotlib.figure import Figure
 
     from ..control import Comparison
     from ..fitting import Fit
     from ..fitting.uncertainty import Uncertainty
 
-Settings = dict[str, Any]
-_LONGEST_MEANING = 60
+Settings = dict[str, Any]  # a table of the study file
+S = TypeVar("S")
 
 
 @dataclass
-class Subject:
+class ModelRun:
     """One model of a study, with its counts and with what its steps have found so far."""
 
     name: str
@@ -36,76 +56,69 @@ class Subject:
     given: Settings  # its entries in the study file
     seed: int
     level: float
-    caveats: list[str]
-    plan: dict[str, Settings] = field(default_factory=dict)  # by step
-    left_out: dict[str, str] = field(default_factory=dict)  # why a default step does not apply
+    caveats: list[Finding]
+    plan: dict[str, Any] = field(default_factory=dict)  # each step's settings, which `Step.settings` reads
+    left_out: dict[str, Finding] = field(default_factory=dict)  # why a default step does not apply
     threads: int | None = None
-    executor: Any = None
+    executor: Executor | None = None
     fit: Fit | None = None
     uncertainty: Uncertainty | None = None
     comparison: Comparison | None = None
     best: str | None = None  # the strategy with the least objective
-    formula: str = ""  # of R0, as MathML
+    best_label: str | None = None  # the same, as the report names it
 
     @property
     def workers(self) -> dict[str, Any]:
         return {"threads": self.threads, "executor": self.executor}
 
     @property
-    def interval(self) -> str:
-        return f"{format_level(self.level)} interval"
-
-    def meaning(self, name: str) -> str:
-        """What the model file says that a name stands for, or ""."""
-        about = self.model.spec.about.get(state_of(name) or name, "")
-        return f"{about} at the start" if about and state_of(name) else about
-
-    def unit(self, name: str) -> str:
-        return self.model.spec.units.get(state_of(name) or name, "")
-
-    def called(self, name: str) -> str:
-        """A name for a sentence, such as "biting rate (b)"."""
-        meaning = self.meaning(name)
-        if len(name) > 3 and name in meaning.split():
-            return meaning
-        return f"{meaning} ({name})" if 0 < len(meaning) <= _LONGEST_MEANING else name
-
-    def plot_indices(self, indices: pd.Series | pd.DataFrame) -> Figure:
-        """Bars that are labelled with what their parameters mean."""
-        labels = {name: self.called(name) for name in indices.index}
-        figure = plot_indices(indices.rename(index=labels))
-        figure.set_figwidth(figure.get_figwidth() + 0.06 * max(map(len, labels.values())))
-        return figure
-
-    def described(self, frame: pd.DataFrame) -> pd.DataFrame:
-        """A table by name, with the name, its meaning and its unit as the first columns."""
-        table = frame.rename_axis("name").reset_index()
-        table.insert(1, "meaning", table["name"].map(self.meaning))
-        table.insert(2, "unit", table["name"].map(self.unit))
-        return table
+    def glossary(self) -> Glossary:
+        return Glossary(self.model.spec, self.level)
 
 
-DESCRIBED = {"name": "Name", "meaning": "Meaning", "unit": "Unit"}
+class StepResult(NamedTuple):
+    """A step's entry in results.json, and its part of the report."""
+
+    results: Mapping[str, object]
+    section: Section
 
 
 @dataclass(frozen=True)
-class Step:
-    """`plan` checks a step's table and fills in its defaults, quickly. `run` does the work."""
+class Step(Generic[S]):
+    """`plan` checks the step's table, which may hold the `keys`, and fills in its defaults, quickly.
+
+    It returns a dict, or a dataclass whose fields that are not None are recorded as the step's settings. `run` does
+    the work. `obstacle` says why the step cannot apply to a model, if it cannot.
+    """
 
     name: str
-    title: str
-    question: str
     keys: Collection[str]
-    plan: Callable[[Subject, Settings], Settings]
-    run: Callable[[Subject, Settings], Section]
+    plan: Callable[[ModelRun, Settings], S]
+    run: Callable[[ModelRun, S], StepResult]
     needs: tuple[str, ...] = ()
-    obstacle: Callable[[Subject], str] = lambda _: ""  # why the step cannot apply to a subject
+    obstacle: Callable[[ModelRun], Finding | None] = lambda _: None
+
+    def settings(self, run: ModelRun) -> S:
+        """What `plan` gave for a model, for a later step that needs this one."""
+        planned: S = run.plan[self.name]
+        return planned
 
 
 def options_of(function: Callable[..., Any], *others: str) -> tuple[str, ...]:
     """A function's keyword-only arguments, without the named ones."""
     arguments = inspect.signature(function).parameters.values()
     return tuple(a.name for a in arguments if a.kind is a.KEYWORD_ONLY and a.name not in others)
+
+
+def recorded(value: object) -> Any:
+    """Settings as JSON's own values. TOML's dates become text."""
+    if is_dataclass(value):
+        value = {key: entry for key, entry in vars(value).items() if entry is not None}
+    if isinstance(value, Mapping):
+        return {key: recorded(entry) for key, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return [recorded(entry) for entry in value]
+    return value.isoformat() if isinstance(value, datetime.date | datetime.time) else value
 
 
 def results_of(summary: Mapping[str, Any]) -> dict[str, Any]:

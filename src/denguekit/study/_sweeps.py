@@ -10,16 +10,18 @@ import numpy as np
 import pandas as pd
 
 from .._checks import check_int, check_name, finite, interval, positive
+from .._findings import Finding
 from ..analysis.sensitivity import ConstantOutputError, prcc, sobol_indices
 from ..data import period_edges
 from ..errors import InputError, SolverError
 from ..expressions import ZERO, names_in, substitute
 from ..present import counted, joined, percent
+from ..present.chapters import DESCRIBED
 from ..present.report import Picture, Section, Table
 from ..solve import Solver
 from ..sweeps import SUMMARIES, Design, sweep
 from ._ranges import Ranges, around
-from ._step import DESCRIBED, Settings, Step, Subject, names, table
+from ._step import ModelRun, Settings, Step, StepResult, names, table
 
 MAX_VALUES = 20_000_000
 _MOST_OUTPUTS = 12
@@ -34,52 +36,52 @@ _SUMMARIES = {
 }
 
 
-def _counted_outputs(subject: Subject) -> list[str]:
+def _counted_outputs(run: ModelRun) -> list[str]:
     """What the counts were compared with, or else what looks most like them."""
-    spec = subject.model.spec
-    fitted = subject.plan.get("fit", {}).get("observe", {}).values()
-    return list(dict.fromkeys(fitted or subject.model.observables or spec.new_infections or spec.states))
+    spec = run.model.spec
+    fitted = run.plan.get("fit", {}).get("observe", {}).values()
+    return list(dict.fromkeys(fitted or run.model.observables or spec.new_infections or spec.states))
 
 
-def _active(subject: Subject) -> list[str]:
+def _active(run: ModelRun) -> list[str]:
     """The parameters that a run without control depends on."""
-    model = subject.model
-    spec, idle = model.spec, {name: ZERO for name in model.controls if _is_idle(subject, name)}
+    model = run.model
+    spec, idle = model.spec, {name: ZERO for name in model.controls if _is_idle(run, name)}
     roots = [*spec.equations.values(), *spec.flows.values(), *spec.levels.values()]
     used = {*names_in(substitute(roots, idle)), *names_in(spec.starts.values()), model.order}
     return [name for name in model.parameters if name in used]
 
 
-def _is_idle(subject: Subject, control: str) -> bool:
-    return not subject.model.inputs.values[control] and control not in subject.model.inputs.series
+def _is_idle(run: ModelRun, control: str) -> bool:
+    return not run.model.inputs.values[control] and control not in run.model.inputs.series
 
 
-def _around(subject: Subject, varied: Iterable[str], spread: float) -> Ranges:
-    model = subject.model
-    bounds = {**model.controls, **model.bounds, **subject.plan.get("fit", {}).get("free", {})}
+def _around(run: ModelRun, varied: Iterable[str], spread: float) -> Ranges:
+    model = run.model
+    bounds = {**model.controls, **model.bounds, **run.plan.get("fit", {}).get("free", {})}
     ranges = around(model, varied, spread, bounds)
     if not ranges:
         raise InputError("ranges: every value is 0, so a share of it varies nothing. Give ranges.")
     return ranges
 
 
-def _times(subject: Subject, settings: Settings) -> np.ndarray:
+def _times(run: ModelRun, settings: Settings) -> np.ndarray:
     """The periods' edges where a flow is counted, so that its values compare with the counts."""
     if "end" in settings:
         return np.linspace(0, settings["end"], _TIMES)
-    assert subject.cases is not None
-    edges = period_edges(subject.cases, subject.model.time_unit)
+    assert run.cases is not None
+    edges = period_edges(run.cases, run.model.time_unit)
     is_even = np.diff(edges).max() < 1.5 * np.diff(edges).min()
-    return edges if subject.model.spec.flows and is_even else np.linspace(0, edges[-1], _TIMES)
+    return edges if run.model.spec.flows and is_even else np.linspace(0, edges[-1], _TIMES)
 
 
-def _end(subject: Subject) -> float | None:
-    return subject.model.horizon or subject.model.period
+def _end(run: ModelRun) -> float | None:
+    return run.model.horizon or run.model.period
 
 
-def _plan_runs(subject: Subject, given: Settings, spread: float) -> Settings:
+def _plan_runs(run: ModelRun, given: Settings, spread: float) -> Settings:
     """The settings that both steps have."""
-    model, settings = subject.model, dict(given)
+    model, settings = run.model, dict(given)
     if "ranges" in given:
         if "spread" in given:
             raise InputError("spread: it has no effect beside ranges. Keep one of the two.")
@@ -93,32 +95,32 @@ def _plan_runs(subject: Subject, given: Settings, spread: float) -> Settings:
         raise InputError(
             f"spread: {given['spread']:g} will not do. Give a share between 0 and 1, such as 0.1."
         )
-    if "end" in given or (subject.cases is None and _end(subject)):
-        settings["end"] = positive(given.get("end", _end(subject)), "end")
+    if "end" in given or (run.cases is None and _end(run)):
+        settings["end"] = positive(given.get("end", _end(run)), "end")
     settings.setdefault("rtol", 1e-4)
-    Solver(model, _times(subject, settings) if _has_times(subject, settings) else [1], rtol=settings["rtol"])
+    Solver(model, _times(run, settings) if _has_times(run, settings) else [1], rtol=settings["rtol"])
     return settings
 
 
-def _has_times(subject: Subject, settings: Settings) -> bool:
-    return subject.cases is not None or "end" in settings or bool(_end(subject))
+def _has_times(run: ModelRun, settings: Settings) -> bool:
+    return run.cases is not None or "end" in settings or bool(_end(run))
 
 
-def _obstacle(subject: Subject, step: str) -> str:
-    given = subject.given.get(step, {})
-    if not _active(subject) and "ranges" not in given:
-        return "the model has no parameters to vary."
-    if _has_times(subject, given) or (step == "sensitivity" and subject.model.spec.new_infections):
-        return ""
-    return f"without counts or a horizon, it needs an `end` under [{step}]."
+def _obstacle(run: ModelRun, step: str) -> Finding | None:
+    given = run.given.get(step, {})
+    if not _active(run) and "ranges" not in given:
+        return Finding("study.no_parameters")
+    if _has_times(run, given) or (step == "sensitivity" and run.model.spec.new_infections):
+        return None
+    return Finding("study.no_end", step=step)
 
 
-def _plan_sweep(subject: Subject, given: Settings) -> Settings:
-    model, settings = subject.model, _plan_runs(subject, given, 0.1)
-    chosen = given.get("outputs", _counted_outputs(subject)[:6])
+def _plan_sweep(run: ModelRun, given: Settings) -> Settings:
+    model, settings = run.model, _plan_runs(run, given, 0.1)
+    chosen = given.get("outputs", _counted_outputs(run)[:6])
     settings["outputs"] = names(chosen, [*model.observables, *model.states], "outputs", "state or observable")
     check_int(len(settings["outputs"]), "the number of outputs", 1, _MOST_OUTPUTS)
-    most = MAX_VALUES // (len(settings["outputs"]) * len(_times(subject, settings)))
+    most = MAX_VALUES // (len(settings["outputs"]) * len(_times(run, settings)))
     settings["runs"] = check_int(given.get("runs", min(1000, most)), "runs", 10, most)
     return settings
 
@@ -132,17 +134,17 @@ def _varied_how(settings: Settings, ranges: Ranges, what: str) -> str:
     return f"With {counted(len(ranges), what)} varied {how}"
 
 
-def _run_sweep(subject: Subject, settings: Settings) -> Section:
-    fitted = list(subject.fit.values) if subject.fit else []
-    ranges = settings.get("ranges") or _around(subject, fitted or _active(subject), settings["spread"])
-    times, outputs = _times(subject, settings), settings["outputs"]
-    design = Design.latin_hypercube(ranges, settings["runs"], seed=subject.seed)
-    runs = sweep(subject.model, design, times, outputs, rtol=settings["rtol"], **subject.workers)
+def _run_sweep(run: ModelRun, settings: Settings) -> StepResult:
+    fitted = list(run.fit.values) if run.fit else []
+    ranges = settings.get("ranges") or _around(run, fitted or _active(run), settings["spread"])
+    times, outputs = _times(run, settings), settings["outputs"]
+    design = Design.latin_hypercube(ranges, settings["runs"], seed=run.seed)
+    runs = sweep(run.model, design, times, outputs, rtol=settings["rtol"], **run.workers)
     if not runs.ok.any():
         raise SolverError(f"sweep: every run failed ({runs.reasons[0]}). Narrow the ranges.")
     bands, totals, each = [], {}, design.to_frame()
     for name in outputs:
-        is_flow = name in subject.model.spec.flows
+        is_flow = name in run.model.spec.flows
         # A flow at time 0 covers no time.
         values, kept = runs[name][:, is_flow:], times[is_flow:]
         levels = np.quantile(values[runs.ok], list(_QUANTILES.values()), axis=0)
@@ -158,12 +160,11 @@ def _run_sweep(subject: Subject, settings: Settings) -> Section:
     if first["p2.5"] > 0:
         response = [
             f"{_varied_how(settings, ranges, 'fitted value' if fitted and 'spread' in settings else 'value')}, "
-            f"the total of {subject.called(outputs[0])} runs from {percent(1 - first['p2.5'] / first['median'])} "
+            f"the total of {run.glossary.called(outputs[0])} runs from {percent(1 - first['p2.5'] / first['median'])} "
             f"below its median to {percent(first['p97.5'] / first['median'] - 1)} above it, in 95% of runs."
         ]
-    spans = subject.described(pd.DataFrame.from_dict(ranges, "index", float, ["low", "high"]))
-    return Section(
-        results={"runs": len(runs), "failed": int((~runs.ok).sum()), "ranges": ranges, "totals": totals},
+    spans = run.glossary.described(pd.DataFrame.from_dict(ranges, "index", float, ["low", "high"]))
+    section = Section(
         notes=[
             *response,
             "A sweep shows how the model responds to its values. It is not an interval for the counts.",
@@ -177,27 +178,32 @@ def _run_sweep(subject: Subject, settings: Settings) -> Section:
         ],
         pictures=[Picture("sweep", f"The spread of {len(runs):,} runs, from the model's start.", runs.plot)],
     )
+    return StepResult(
+        {"runs": len(runs), "failed": int((~runs.ok).sum()), "ranges": ranges, "totals": totals}, section
+    )
 
 
-def _measures(subject: Subject) -> dict[str, str]:
+def _measures(run: ModelRun) -> dict[str, str]:
     """Each output that sensitivity can be found for, in words."""
-    model = subject.model
+    model = run.model
     outputs = (*model.observables, *model.states)
-    found = {f"{o}_{kind}": _SUMMARIES[kind].format(subject.called(o)) for o in outputs for kind in SUMMARIES}
+    found = {
+        f"{o}_{kind}": _SUMMARIES[kind].format(run.glossary.called(o)) for o in outputs for kind in SUMMARIES
+    }
     return ({"r0": "R₀"} if model.spec.new_infections else {}) | found
 
 
-def _plan_sensitivity(subject: Subject, given: Settings) -> Settings:
-    settings, known = _plan_runs(subject, given, 0.2), _measures(subject)
+def _plan_sensitivity(run: ModelRun, given: Settings) -> Settings:
+    settings, known = _plan_runs(run, given, 0.2), _measures(run)
     check_name(settings.setdefault("method", "prcc"), ("prcc", "sobol"), "method", "method")
-    default = f"{_counted_outputs(subject)[0]}_integral" if _has_times(subject, settings) else "r0"
+    default = f"{_counted_outputs(run)[0]}_integral" if _has_times(run, settings) else "r0"
     settings["outputs"] = outputs = names(given.get("outputs", default), known, "outputs", "output")
     check_int(len(outputs), "the number of outputs", 1, _MOST_OUTPUTS)
-    if outputs != ["r0"] and not _has_times(subject, settings):
+    if outputs != ["r0"] and not _has_times(run, settings):
         raise InputError("outputs: without counts or a horizon, the runs have no length. Add an `end`.")
-    size = len(settings.get("ranges") or _active(subject))
+    size = len(settings.get("ranges") or _active(run))
     is_sobol = settings["method"] == "sobol"
-    width = size + (len(_times(subject, settings)) if _has_times(subject, settings) else 1)
+    width = size + (len(_times(run, settings)) if _has_times(run, settings) else 1)
     most = MAX_VALUES // width // (size + 2 if is_sobol else 1)
     default_runs = 1024 if is_sobol else max(1000, 2 * size)
     settings["runs"] = runs = check_int(given.get("runs", default_runs), "runs", max(8, size + 3), most)
@@ -206,28 +212,30 @@ def _plan_sensitivity(subject: Subject, given: Settings) -> Settings:
     return settings
 
 
-def _drivers(subject: Subject, frame: pd.DataFrame) -> str:
+def _drivers(run: ModelRun, frame: pd.DataFrame) -> str:
     """The three values that matter most, among those whose effect is clear."""
     if "prcc" in frame:
         clear = frame[(frame["low"] > 0) | (frame["high"] < 0)]["prcc"]
         top = clear[clear.abs().nlargest(3).index]
         ways = [(word, top.index[sign * top > 0]) for word, sign in (("rises", 1), ("falls", -1))]
         parts = [
-            f"{word} most with {joined(map(subject.called, found))}" for word, found in ways if len(found)
+            f"{word} most with {joined(map(run.glossary.called, found))}"
+            for word, found in ways
+            if len(found)
         ]
         return ", and ".join(parts) or "depends clearly on none of them"
     top = frame["total"][frame["total"] > 0].nlargest(3)
     shares = (
-        f"{subject.called(str(name))} at {percent(min(max(share, 0), 1))}" for name, share in top.items()
+        f"{run.glossary.called(str(name))} at {percent(min(max(share, 0), 1))}" for name, share in top.items()
     )
     return (
         f"owes most of its variation to {joined(shares)}" if len(top) else "depends clearly on none of them"
     )
 
 
-def _run_sensitivity(subject: Subject, settings: Settings) -> Section:
-    ranges = settings.get("ranges") or _around(subject, _active(subject), settings["spread"])
-    is_prcc, words = settings["method"] == "prcc", _measures(subject)
+def _run_sensitivity(run: ModelRun, settings: Settings) -> StepResult:
+    ranges = settings.get("ranges") or _around(run, _active(run), settings["spread"])
+    is_prcc, words = settings["method"] == "prcc", _measures(run)
     headings = {"name": "Name", "meaning": "Meaning"}
     headings |= {"prcc": "PRCC", "low": "From", "high": "To", "p_value": "p-value"}
     headings |= {
@@ -237,25 +245,25 @@ def _run_sensitivity(subject: Subject, settings: Settings) -> Section:
         "total_high": "To",
     }
     indices: dict[str, Any] = {}
-    section = Section(results={"method": settings["method"], "ranges": ranges, "indices": indices})
+    section = Section()
     for position, output in enumerate(settings["outputs"]):
         options = {
             "output": output,
             "runs": settings["runs"],
-            "confidence": subject.level,
-            "seed": subject.seed,
+            "confidence": run.level,
+            "seed": run.seed,
         }
         if output != "r0":
-            options |= {"times": _times(subject, settings), "rtol": settings["rtol"], **subject.workers}
+            options |= {"times": _times(run, settings), "rtol": settings["rtol"], **run.workers}
         varied = _varied_how(settings, ranges, "parameter")
         try:
-            frame = (prcc if is_prcc else sobol_indices)(subject.model, ranges, **options)
+            frame = (prcc if is_prcc else sobol_indices)(run.model, ranges, **options)
         except ConstantOutputError:
             indices[output] = {}
-            section.findings.append(f"{varied}, {words[output]} does not change: it depends on none of them.")
+            section.answers.append(f"{varied}, {words[output]} does not change: it depends on none of them.")
             continue
         indices[output] = frame.to_dict("index")
-        section.findings.append(f"{varied}, {words[output]} {_drivers(subject, frame)}.")
+        section.answers.append(f"{varied}, {words[output]} {_drivers(run, frame)}.")
         if idle := list(frame.index[frame["prcc" if is_prcc else "total"] == 0]):
             section.notes.append(
                 f"{words[output][:1].upper()}{words[output][1:]} does not depend on {joined(idle)}."
@@ -268,27 +276,23 @@ def _run_sensitivity(subject: Subject, settings: Settings) -> Section:
         # Some disks would take I_peak and i_peak for one file.
         is_twin = output.casefold() in map(str.casefold, settings["outputs"][:position])
         name = f"sensitivity-{output[:60]}" + f"-{position + 1}" * (is_twin or len(output) > 60)
-        section.pictures.append(Picture(name, caption, functools.partial(subject.plot_indices, frame)))
-        title = f"Sensitivity of {words[output]}, with {subject.interval}s"
-        section.tables.append(Table(name, title, subject.described(frame), headings, folded=True))
-    return section
+        section.pictures.append(Picture(name, caption, functools.partial(run.glossary.plot_indices, frame)))
+        title = f"Sensitivity of {words[output]}, with {run.glossary.interval}s"
+        section.tables.append(Table(name, title, run.glossary.described(frame), headings, folded=True))
+    return StepResult({"method": settings["method"], "ranges": ranges, "indices": indices}, section)
 
 
 SWEEP = Step(
     "sweep",
-    "Runs around the model's values",
-    "",
     _KEYS,
     _plan_sweep,
     _run_sweep,
-    obstacle=lambda subject: _obstacle(subject, "sweep"),
+    obstacle=lambda run: _obstacle(run, "sweep"),
 )
 SENSITIVITY = Step(
     "sensitivity",
-    "Global sensitivity",
-    "What matters most?",
     ("method", *_KEYS),
     _plan_sensitivity,
     _run_sensitivity,
-    obstacle=lambda subject: _obstacle(subject, "sensitivity"),
+    obstacle=lambda run: _obstacle(run, "sensitivity"),
 )

@@ -9,18 +9,20 @@ import re
 from pathlib import Path
 from typing import Any
 
-from matplotlib import ticker
+from matplotlib import dates, ticker
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
 from ..._text import printable
 from ...files import PathLike, atomic
+from ...model import Model
 from ...runtime import fork_safe_lock
+from .._numbers import power_of_ten
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart. Their yellow is too pale for lines.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 GREY = "#666666"
-_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _UNDATED = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
 
 # Matplotlib lays out all figures with one parser of mathematics, and only locks their drawing.
@@ -42,7 +44,7 @@ class _Figure(Figure):
 
 def panels(
     count: int = 1, columns: int = 3, size: tuple[float, float] | None = None, **options: Any
-) -> tuple[Figure, list[Any]]:
+) -> tuple[Figure, list[Axes]]:
     """A figure and its `count` axes, in rows of `columns`. `size` is one panel's, in inches."""
     columns = min(columns, count)
     rows = math.ceil(count / columns)
@@ -59,22 +61,18 @@ def panels(
     return figure, axes
 
 
-def entitle(axis: Any, title: str) -> None:
+def entitle(axis: Axes, title: str) -> None:
     """Title a panel."""
     # A short title cannot meet the axis's exponent, and placing one clear of that is a tenth of all the drawing.
     axis.set_title(title, fontsize="medium", y=1.0 if len(title) < 25 else None)
 
 
-def _power(value: float, _: int) -> str:
-    return "10" + str(round(math.log10(value))).translate(_RAISED)
-
-
-def by_decades(axis: Any, which: str, ticks: int = 6) -> None:
+def by_decades(axis: Axes, which: str, ticks: int = 6) -> None:
     """Make an axis that spans decades logarithmic, with ticks at powers of ten only: others are slow to draw."""
     axis.set(**{f"{which}scale": "log"})
     line = getattr(axis, f"{which}axis")
     line.set_major_locator(ticker.LogLocator(numticks=ticks))
-    line.set_major_formatter(ticker.FuncFormatter(_power))
+    line.set_major_formatter(ticker.FuncFormatter(lambda value, _: power_of_ten(round(math.log10(value)))))
     line.set_minor_locator(ticker.NullLocator())
 
 
@@ -83,6 +81,19 @@ def plain(text: object) -> str:
     label = printable(str(text)).replace("\t", " ").replace("$", r"\$")
     # A legend leaves out labels that start with an underscore.
     return f" {label}" if label.startswith("_") else label
+
+
+def name_label(model: Model, name: str, longest: int = 32) -> str:
+    """Such as "I: infectious people", or the name alone if its description is longer than `longest`."""
+    about = model.spec.about.get(name, "")
+    return plain(f"{name}: {about}" if 0 < len(about) <= longest else name)
+
+
+def date_axis(axis: Axes, ticks: int = 8) -> None:
+    """Mark the horizontal axis with up to so many dates, each as short as its neighbours allow."""
+    locator = dates.AutoDateLocator(minticks=3, maxticks=ticks)
+    axis.xaxis.set_major_locator(locator)
+    axis.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
 
 
 def time_label(time_unit: str) -> str:

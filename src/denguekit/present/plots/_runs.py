@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from ..._checks import check_name
 from ...errors import InputError, SolverError
 from ...model import Model
-from ._figures import COLOURS, entitle, panels, plain, time_label
+from ._figures import COLOURS, entitle, name_label, panels, plain, time_label
 
 if TYPE_CHECKING:
     from ...solve import Solution
@@ -35,8 +35,7 @@ def _chosen(outputs: Sequence[str] | None, known: Sequence[str], panels_each: in
 
 def _label(axis: Any, model: Model, name: str, times: np.ndarray) -> None:
     spec = model.spec
-    about = spec.about.get(name, "")
-    entitle(axis, plain(f"{name}: {about}" if 0 < len(about) <= 32 else name))
+    entitle(axis, name_label(model, name))
     axis.set_xlabel(time_label(model.time_unit))
     unit = spec.units.get(name, "")
     if name in spec.flows:

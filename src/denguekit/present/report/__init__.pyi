@@ -3,7 +3,9 @@ from ._content import Headline as Headline
 from ._content import Picture as Picture
 from ._content import Report as Report
 from ._content import Section as Section
+from ._content import StepOutcome as StepOutcome
 from ._content import Table as Table
+from ._content import once as once
 from ._page import page as page
 from ._painter import Images as Images
 from ._painter import Paint as Paint

@@ -2,15 +2,41 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+
+from ..._findings import Finding
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
     from ._painter import Images
+
+# Each step's title, and the question that it answers.
+_TOPICS = {
+    "fit": ("The fit to the counts", "Does the model match the counts?"),
+    "identifiability": ("What the counts determine", "What do the counts tell us?"),
+    "uncertainty": ("Uncertainty of the fitted values", ""),
+    "forecast": ("Forecast", "What comes next?"),
+    "analysis": ("Reproduction number and equilibria", "Can infection keep spreading?"),
+    "sweep": ("Runs around the model's values", ""),
+    "sensitivity": ("Global sensitivity", "What matters most?"),
+    "control": ("Optimal interventions", "Which intervention is best?"),
+    "cost_effectiveness": ("Cost-effectiveness", "Is it worth the cost?"),
+    "acceptability": ("How sure the choice is", "Is it worth the cost?"),
+}
+
+
+def once(findings: Iterable[Finding], but: Iterable[Finding] = ()) -> list[Finding]:
+    """Each finding once, without those in `but`. A caveat and a plain finding of the same fact are one."""
+    said, kept = [(finding.code, finding.values) for finding in but], []
+    for finding in findings:
+        if (fact := (finding.code, finding.values)) not in said:
+            said.append(fact)
+            kept.append(finding)
+    return kept
 
 
 class Headline(NamedTuple):
@@ -45,26 +71,36 @@ class Picture:
     images: Images | None = None
 
 
-@dataclass
+@dataclass(frozen=True)
 class Section:
-    """One step's outcome.
+    """What a step puts in the report. `answers` and `caveats` open the report, and `notes` stay with the details."""
 
-    `findings`, which answer the `question`, and `caveats` open the report. `notes` stay with the details.
-    """
-
-    step: str = ""
-    title: str = ""
-    question: str = ""
-    status: str = "done"  # or "failed", or "skipped"
-    reason: str = ""
-    settings: Mapping[str, Any] = field(default_factory=dict)
-    results: Mapping[str, Any] | None = None
     headlines: list[Headline] = field(default_factory=list)
-    findings: list[str] = field(default_factory=list)
-    caveats: list[str] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
+    answers: list[str] = field(default_factory=list)
+    caveats: list[Finding] = field(default_factory=list)
+    notes: list[Finding] = field(default_factory=list)
     tables: list[Table] = field(default_factory=list)
     pictures: list[Picture] = field(default_factory=list)
+    equations: Mapping[str, str] = field(default_factory=dict)  # by title, as MathML that is safe in a page
+
+
+@dataclass
+class StepOutcome:
+    """How a step ended."""
+
+    step: str
+    status: Literal["done", "failed", "skipped"] = "done"
+    reason: Finding | None = None
+    results: Mapping[str, object] | None = None
+    section: Section = field(default_factory=Section)
+
+    @property
+    def title(self) -> str:
+        return _TOPICS[self.step][0]
+
+    @property
+    def question(self) -> str:
+        return _TOPICS[self.step][1]
 
 
 @dataclass
@@ -74,8 +110,8 @@ class Chapter:
     name: str
     about: str
     source: str  # the counts, in a sentence
-    caveats: list[str]
-    sections: list[Section]
+    caveats: list[Finding]
+    steps: list[StepOutcome]
     values: Table
     equations: Mapping[str, str]  # by title, as MathML that is safe in a page
     settings: Mapping[str, Mapping[str, Any]]  # by the study file's table
@@ -84,15 +120,15 @@ class Chapter:
     def answers(self) -> dict[str, list[str]]:
         """The findings, by their question."""
         answers: dict[str, list[str]] = {}
-        for section in self.sections:
-            if section.findings:
-                answers.setdefault(section.question, []).extend(section.findings)
+        for step in self.steps:
+            if step.section.answers:
+                answers.setdefault(step.question, []).extend(step.section.answers)
         return answers
 
     @property
-    def doubts(self) -> list[str]:
+    def doubts(self) -> list[Finding]:
         """Every caveat, once."""
-        return list(dict.fromkeys([*self.caveats, *(text for s in self.sections for text in s.caveats)]))
+        return once([*self.caveats, *(caveat for step in self.steps for caveat in step.section.caveats)])
 
 
 @dataclass

@@ -14,7 +14,8 @@ import pandas as pd
 
 from ..._text import escaped, printable
 from .._numbers import format_number
-from ._content import Report, Table
+from .._sentences import sentence
+from ._content import Report, Table, once
 
 MAX_ROWS = 120
 
@@ -60,6 +61,8 @@ def page(report: Report) -> str:
     )
     templates.filters |= {
         "columns": _columns,
+        "sentence": sentence,
+        "once": once,
         "base64": lambda raw: base64.b64encode(raw).decode(),
         "setting": lambda value: escaped(json.dumps(value, ensure_ascii=False)),
     }

@@ -1,0 +1,2 @@
+from ._glossary import DESCRIBED as DESCRIBED
+from ._glossary import Glossary as Glossary
