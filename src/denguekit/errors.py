@@ -9,11 +9,11 @@ from ._findings import Finding
 from ._text import one_line
 
 
-class InputError(ValueError):
-    """Bad input. The message names the place, the value and the remedy.
+class _PlacedError(Exception):
+    """An error that reads "place: problem".
 
-    It reads "place: problem". The `place` is an argument, or a file and the entry in it, and is empty where the
-    `problem` names it in its own words.
+    The `place` is an argument, or a file and the entry in it, and is empty where the `problem` names it in its own
+    words.
     """
 
     def __init__(self, problem: str = "", place: str = "") -> None:
@@ -21,7 +21,11 @@ class InputError(ValueError):
         self.problem, self.place = problem, place
 
 
-class SolverError(RuntimeError):
+class InputError(_PlacedError, ValueError):
+    """Bad input. The message names the place, the value and the remedy."""
+
+
+class SolverError(_PlacedError, RuntimeError):
     """A computation that could not be finished."""
 
 

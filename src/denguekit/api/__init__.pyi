@@ -6,5 +6,11 @@ from ._equilibria import infected_in as infected_in
 from ._equilibria import merge_columns as merge_columns
 from ._fit import fit as fit
 from ._fit import planned as planned
+from ._r0 import NextGeneration as NextGeneration
+from ._r0 import effective_r as effective_r
+from ._r0 import next_generation as next_generation
+from ._r0 import r0 as r0
+from ._r0 import r0_formula as r0_formula
+from ._sensitivity import sensitivity_indices as sensitivity_indices
 from ._simulate import Run as Run
 from ._simulate import simulate as simulate

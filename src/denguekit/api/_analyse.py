@@ -10,13 +10,19 @@ import numpy as np
 
 from ..analysis.continuation import Bifurcation, Threshold, bifurcation, check_parameter_range, threshold
 from ..analysis.equilibria import autonomous_system
-from ..analysis.reproduction import Generation, Infection, Mismatch, one_r0, steady
-from ..analysis.sensitivity import indices_of
-from ..errors import InputError, SolverError, collected_warnings, warn
+from ..analysis.reproduction import (
+    DiseaseFreeLinearisation,
+    Mismatch,
+    NextGenerationMatrix,
+    constant_matrix,
+    reproduction_number,
+)
+from ..analysis.sensitivity import normalised_indices
+from ..errors import InputError, SolverError, collected_warnings
 from ..expressions import names_in
 from ..files import PathLike
 from ..model import Model, load_model
-from ..present import sentence
+from ..present import format_rough, sentence, warn_of
 from ._equilibria import find, records, table
 
 if TYPE_CHECKING:
@@ -41,16 +47,14 @@ class Analysis:
         self.model = model
         self.refused: dict[str, str] = {}
         self.notes: list[str] = []
-        self._infection: Infection | None = None
-        self._generation: Generation | None = None
+        self._linearisation: DiseaseFreeLinearisation | None = None
+        self._ngm: NextGenerationMatrix | None = None
         self._mismatch: Mismatch | None = None
         self._totals: dict[str, float] = {}
         self.r0: float | None = self._step("r0", self._find_r0)
         self.r0_formula: Any = self._step("r0_formula", self._find_formula, needs="r0")
         self._equilibria = self._step("equilibria", self._find_equilibria)
-        self._indices = self._step(
-            "sensitivity_indices", lambda: indices_of(model, list(model.parameters)), needs="r0"
-        )
+        self._indices = self._step("sensitivity_indices", self._find_indices, needs="r0")
         self.threshold: Threshold | None = self._step(
             "threshold", lambda: self._find_threshold(parameter), needs="r0"
         )
@@ -74,17 +78,22 @@ class Analysis:
         return result
 
     def _find_r0(self) -> float:
-        self._infection = infection = Infection(self.model)
-        value, self._generation, self._mismatch = one_r0(infection)
-        if self._mismatch:
-            warn(str(self._mismatch))
-        return value
+        self._linearisation = linearisation = DiseaseFreeLinearisation(self.model)
+        found = reproduction_number(linearisation)
+        self._ngm, self._mismatch = found.ngm, found.mismatch
+        warn_of(found.findings)
+        return found.value
+
+    def _find_indices(self) -> dict[str, float]:
+        found = normalised_indices(self.model, list(self.model.parameters))
+        warn_of(found.findings)
+        return found.values
 
     def _find_formula(self) -> Any:
-        generation = self._generation or steady(Infection(self.model), "formula for R0")
-        from ..analysis.reproduction import Formula
+        ngm = self._ngm or constant_matrix(DiseaseFreeLinearisation(self.model), "formula for R0")
+        from ..analysis.reproduction import SymbolicR0
 
-        return Formula(generation).r0()
+        return SymbolicR0(ngm).r0()
 
     def _find_equilibria(self) -> list[dict[str, Any]]:
         system = autonomous_system(self.model)
@@ -141,15 +150,15 @@ class Analysis:
 
         from ..files import json_text
 
-        generation, infection, diagram = self._generation, self._infection, self.bifurcation
+        ngm, linearisation, diagram = self._ngm, self._linearisation, self.bifurcation
         matrices = branches = None
-        if generation and infection:
-            state = infection.with_infection(generation.point)
+        if ngm and linearisation:
+            state = linearisation.full_state(ngm.point)
             matrices = {
-                "infected": infection.infected,
-                "disease_free": dict(zip(infection.whole.states, state, strict=True)),
-                "F": generation.new,
-                "V": generation.moves,
+                "infected": linearisation.infected,
+                "disease_free": dict(zip(linearisation.full.states, state, strict=True)),
+                "F": ngm.F,
+                "V": ngm.V,
             }
         if diagram:
             ours, states = diagram._points
@@ -165,7 +174,7 @@ class Analysis:
             "model": self.model.name,
             "parameters": self.model.parameters,
             "r0": self.r0,
-            "r0_method": None if self.r0 is None else "next-generation matrix" if generation else "monodromy",
+            "r0_method": None if self.r0 is None else "next-generation matrix" if ngm else "monodromy",
             "r0_formula": None if self.r0_formula is None else str(self.r0_formula),
             "next_generation": matrices,
             "conserved_totals": self._totals,
@@ -208,15 +217,17 @@ class Analysis:
         return textwrap.wrap(f"Not given: {reason}", _WIDTH)
 
     def _r0_lines(self) -> list[str]:
-        how = "" if self._generation else f"  (periodic, over {self.model.period:g} {self.model.time_unit}s)"
+        how = "" if self._ngm else f"  (periodic, over {self.model.period:g} {self.model.time_unit}s)"
         lines = [f"R0 = {self.r0:.7g}{how}"]
         if self.r0_formula is not None:
             text = f"   = {self.r0_formula}".replace("**", "^")
             lines += textwrap.wrap(text, _WIDTH, subsequent_indent=" " * 7, break_long_words=False)
-        elif self._generation:
+        elif self._ngm:
             lines += self._reason("r0_formula")
         if self._mismatch:
-            lines.append(f"At the initial state it is about {self._mismatch.about}: see the note below.")
+            lines.append(
+                f"At the initial state it is about {format_rough(self._mismatch.initial_r)}: see the note below."
+            )
         if self.model.spec.importation:
             lines.append(f"This is without importation ({', '.join(self.model.spec.importation)} = 0).")
         return lines

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._checks import check_int
 from ..analysis.equilibria import Doubt, Equilibrium, EquilibriumSystem, autonomous_system, search_equilibria
-from ..analysis.reproduction import Generation, Infection
+from ..analysis.reproduction import DiseaseFreeLinearisation, next_generation_matrix
 from ..errors import InputError, warn
 from ..files import PathLike
 from ..model import Model, load_model
@@ -29,11 +29,11 @@ def find(system: EquilibriumSystem, starts: int | None = None) -> tuple[list[Equ
     known = []
     with contextlib.suppress(InputError):
         # Of a continuum of disease-free states, the one to show is that of R0.
-        infection = Infection(system.model)
-        if infection.degenerate and infection.whole.states == system.states:
-            generation = Generation(infection)
-            points = [generation.point, *(state.point for state in generation.candidates)]
-            known = [infection.with_infection(point) for point in points]
+        linearisation = DiseaseFreeLinearisation(system.model)
+        if linearisation.degenerate and linearisation.full.states == system.states:
+            ngm = next_generation_matrix(linearisation)
+            points = [ngm.point, *(state.point for state in ngm.candidates)]
+            known = [linearisation.full_state(point) for point in points]
     found, doubts = search_equilibria(system, system.values, starts, known)
     infected = infected_in(system)
     found.sort(key=lambda state: (state.point[infected].sum(), *state.point.astype(np.float32)))

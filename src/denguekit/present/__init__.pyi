@@ -5,6 +5,7 @@ from ._numbers import format_count as format_count
 from ._numbers import format_level as format_level
 from ._numbers import format_number as format_number
 from ._numbers import format_ratio as format_ratio
+from ._numbers import format_rough as format_rough
 from ._numbers import joined as joined
 from ._numbers import percent as percent
 from ._numbers import rounded as rounded

@@ -64,6 +64,11 @@ def format_brief(value: float, digits: int = 3) -> str:
     return f"{value:,.0f}" if 10**digits <= abs(value) < 1e7 else f"{value:.{digits}g}"
 
 
+def format_rough(value: float) -> str:
+    """Two significant digits, for a number that is only an estimate."""
+    return f"{float(f'{value:.2g}'):g}"
+
+
 def distinct(*values: float) -> list[str]:
     """The numbers, with as many digits as it takes for those that differ to look different."""
     spellings = ([format_brief(value, digits) for value in values] for digits in range(3, 15))

@@ -8,11 +8,10 @@ import numpy as np
 import pandas as pd
 
 from ..analysis.continuation import check_parameter_range
-from ..analysis.reproduction import effective_r, r0
-from ..api import Analysis, analyse, simulate
+from ..api import Analysis, analyse, effective_r, r0, simulate
 from ..data import period_edges, period_labels, period_starts
 from ..errors import InputError, SolverError, collected_warnings
-from ..present import format_number, format_ratio, joined, percent, rounded, warn_of
+from ..present import format_number, format_ratio, format_rough, joined, percent, rounded, warn_of
 from ..present.chapters import DESCRIBED
 from ..present.latex import mathml
 from ..present.plots import COLOURS, GREY, panels, time_label
@@ -197,11 +196,13 @@ def _run(run: ModelRun, settings: Settings) -> StepResult:
         results["r0_interval"] = _interval(run, found._mismatch is not None)
         headline, finding = _spread(run, found.r0, results["r0_interval"])
         if far := found._mismatch:
-            headline = headline._replace(detail=f"in the long run; about {far.about} at the start")
+            headline = headline._replace(
+                detail=f"in the long run; about {format_rough(far.initial_r)} at the start"
+            )
             finding = (
                 f"The reproduction number R₀ is {format_ratio(found.r0)}, but that holds only for the state that the "
                 "population would reach in the long run without infection. At the start the number is about "
-                f"{far.about}, so an outbreak {'can' if far.initial_r > 1 else 'cannot'} grow then."
+                f"{format_rough(far.initial_r)}, so an outbreak {'can' if far.initial_r > 1 else 'cannot'} grow then."
             )
         headline, finding = with_bounds_named(run, headline, finding)
         section.headlines.append(headline)

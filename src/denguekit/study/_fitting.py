@@ -8,8 +8,7 @@ import numpy as np
 
 from .._checks import check_int, check_name
 from .._findings import Finding
-from ..analysis.reproduction import r0
-from ..api import fit, planned
+from ..api import fit, planned, r0
 from ..errors import InputError, collected_warnings
 from ..fitting import bound_statements
 from ..fitting.uncertainty import MAX_REPLICATES

@@ -3,6 +3,7 @@ from ._designs import in_range as in_range
 from ._folder import SweepFolder as SweepFolder
 from ._runs import Sweep as Sweep
 from ._runs import own_column as own_column
+from ._samples import SamplesLike as SamplesLike
 from ._samples import check_names as check_names
 from ._samples import sample_matrix as sample_matrix
 from ._streaming import sweep_to_folder as sweep_to_folder

@@ -13,7 +13,7 @@ from ...errors import InputError, warn
 from ...files import PathLike
 from ...model import Model, load_model
 from ..equilibria import autonomous_system
-from ..reproduction import Infection, many_r0
+from ..reproduction import DiseaseFreeLinearisation, r0_values
 from ._continuation import MAX_BRANCHES, Continuation, Gap, continued
 from ._curve import Point
 from ._threshold import Threshold, check_parameter_range, crossings, threshold_at
@@ -46,19 +46,19 @@ class Bifurcation:
         self.threshold: Threshold | None = None
         self._found = found
         self._specials = sorted(found.specials, key=lambda special: special.point.at[-1])
-        self._infection: Infection | None = None
+        self._linearisation: DiseaseFreeLinearisation | None = None
         with contextlib.suppress(InputError):
-            self._infection = infection = Infection(model, [curve.name])
-            for value in crossings(infection, curve.name, curve.span)[:1]:
-                self.threshold = threshold_at(infection, curve.name, float(value))
+            self._linearisation = linearisation = DiseaseFreeLinearisation(model, [curve.name])
+            for value in crossings(linearisation, curve.name, curve.span)[:1]:
+                self.threshold = threshold_at(linearisation, curve.name, float(value))
 
     def _columns(self, points: Sequence[Point]) -> tuple[dict[str, Any], dict[str, Any]]:
         """Our columns for some points, and the states'."""
         system = self._found.curve.system
         *states, values = np.reshape([point.at for point in points], (len(points), len(system.states) + 1)).T
         r0 = np.full(len(points), np.nan)
-        if self._infection:
-            r0 = many_r0(self._infection, {self.parameter: values}, len(values))
+        if self._linearisation:
+            r0 = r0_values(self._linearisation, {self.parameter: values})
         return {"value": values, "r0": r0}, dict(zip(system.states, states, strict=True))
 
     @cached_property

@@ -12,8 +12,9 @@ from ...expressions import Tape, magnitudes, number, substitute, tangent
 from ...files import PathLike
 from ...model import Model, load_model
 from ...numerics import bracketed_roots, may_hide_roots
+from ...present import warn_of
 from ..equilibria import weighted_sum
-from ..reproduction import Generation, Infection, many_r0
+from ..reproduction import DiseaseFreeLinearisation, NextGenerationMatrix, next_generation_matrix, r0_values
 from ._continuation import MAX_STATES, Continuation
 from ._curve import Curve
 from ._special import Special
@@ -60,18 +61,18 @@ def check_parameter_range(
     return model.with_values({name: value}), (float(low), float(high))
 
 
-def crossings(infection: Infection, name: str, span: tuple[float, float]) -> np.ndarray:
+def crossings(linearisation: DiseaseFreeLinearisation, name: str, span: tuple[float, float]) -> np.ndarray:
     """The values in the range at which R0 passes through 1, the nearest to the model's own first."""
     low, high = span
-    count = 25 if infection.clocks or len(infection.whole.states) > 60 else 241
+    count = 25 if linearisation.time_inputs or len(linearisation.full.states) > 60 else 241
     grid = np.geomspace(low, high, count) if low * high > 0 else np.linspace(low, high, count)
     # R0 may pass 1 only in a window about the model's own value, as it does in a temperature.
-    about = infection.values[name] * np.geomspace(0.5, 2, count // 2)
+    about = linearisation.values[name] * np.geomspace(0.5, 2, count // 2)
     grid = np.unique([*grid, *about[(about > low) & (about < high)]])
     grid = grid[np.diff(grid, prepend=-np.inf) > 1e-9 * np.abs(grid)]
 
     def excess(values: np.ndarray, _: object = None) -> np.ndarray:
-        r0 = many_r0(infection, {name: values}, len(values))
+        r0 = r0_values(linearisation, {name: values})
         return (r0 - 1) / (r0 + 1)
 
     heights = excess(grid)
@@ -89,23 +90,24 @@ def crossings(infection: Infection, name: str, span: tuple[float, float]) -> np.
         lambda share, which: excess(left[which] + share * width[which]),
         np.outer([0, 1], np.ones(len(cells))),
         np.array([heights[cells], heights[cells + 1]]),
-        1e-8 if infection.clocks else 1e-13,
+        1e-8 if linearisation.time_inputs else 1e-13,
     )
     roots = (left + shares * width)[np.isfinite(shares)]
     # R0 may also jump across 1, where the disease-free state changes.
     roots = roots[np.abs(excess(roots)) < 1e-6]
-    return roots[np.argsort(np.abs(roots - infection.values[name]))]
+    return roots[np.argsort(np.abs(roots - linearisation.values[name]))]
 
 
-def _coefficients(generation: Generation, name: str) -> tuple[float, float, np.ndarray]:
+def _coefficients(ngm: NextGenerationMatrix, name: str) -> tuple[float, float, np.ndarray]:
     """Castillo-Chavez and Song's a and b, and the null vector. Its infected part sums to 1."""
-    infection, system = generation.infection, generation.infection.whole
-    left, right = generation.vectors()
+    linearisation, system = ngm.linearisation, ngm.linearisation.full
+    left, right, findings = ngm.eigenvectors
+    warn_of(findings)
     right = right / right.sum()
     left = left / (left @ right)
-    point = infection.with_infection(generation.point)
-    slopes = system.linearised(point, generation.values)[1]
-    infected = np.isin(system.states, infection.infected)
+    point = linearisation.full_state(ngm.point)
+    slopes = system.linearised(point, ngm.values)[1]
+    infected = np.isin(system.states, linearisation.infected)
     null = np.zeros(len(point))
     null[infected] = right
     # The uninfected states follow. A total stands for their pivot's equation, or else comes on top of them.
@@ -114,24 +116,24 @@ def _coefficients(generation: Generation, name: str) -> tuple[float, float, np.n
     null[~infected] = np.linalg.lstsq(slopes[np.ix_(rows, ~infected)], -slopes[rows] @ null, rcond=1e-15)[0]
     along = {state: number(part) for state, part in zip(system.states, null, strict=True)}
     # With its exponent as a number, I^1 has no second derivative that is 0 times infinity.
-    rates = substitute([system.rates[state] for state in infection.infected], generation.values)
+    rates = substitute([system.rates[state] for state in linearisation.infected], ngm.values)
     bend = tangent(tangent([weighted_sum(left, rates)], along), along)
     # Just inside the infected side, in case of a kink.
-    a, size = Tape(bend + magnitudes(bend))(system.at(point + 1e-100 * null, generation.values))
-    b = generation.derivatives([name])[0] * (left @ generation.moves @ right)
+    a, size = Tape(bend + magnitudes(bend))(system.at(point + 1e-100 * null, ngm.values))
+    b = ngm.derivatives([name])[0] * (left @ ngm.V @ right)
     return float(a) if abs(a) > 1e-10 * size else 0.0, float(b), null
 
 
-def _first_fold(generation: Generation, name: str, null: np.ndarray, span: tuple[float, float]) -> float:
+def _first_fold(ngm: NextGenerationMatrix, name: str, null: np.ndarray, span: tuple[float, float]) -> float:
     """The parameter's value where the endemic branch that leaves the threshold first turns back."""
-    system = generation.infection.whole
-    point = generation.infection.with_infection(generation.point)
+    system = ngm.linearisation.full
+    point = ngm.linearisation.full_state(ngm.point)
     # How far the null vector leads before it empties a state gives the scale of those that are 0.
     falling = (null < 0) & (point > 0)
     reach = np.min(point[falling] / -null[falling]) if falling.any() else np.abs(system.start).max()
     curve = Curve(system, name, span, np.maximum(np.abs(point), reach * np.abs(null) / 10))
     found = Continuation(curve)
-    at = np.append(point, generation.values[name])
+    at = np.append(point, ngm.values[name])
     with np.errstate(all="ignore"):
         start = curve.corrected(curve.scaled(at), curve.axis, curve.moving_from(at))
         if start:
@@ -139,21 +141,21 @@ def _first_fold(generation: Generation, name: str, null: np.ndarray, span: tuple
     return next((float(s.point.at[-1]) for s in found.specials if s.kind == "fold"), np.nan)
 
 
-def threshold_at(infection: Infection, name: str, value: float) -> Threshold:
-    if infection.clocks:
+def threshold_at(linearisation: DiseaseFreeLinearisation, name: str, value: float) -> Threshold:
+    if linearisation.time_inputs:
         return Threshold(name, value)
-    if infection.degenerate:
+    if linearisation.degenerate:
         return Threshold(name, value, "degenerate")
-    generation = Generation(infection, infection.values | {name: value})
-    a, b, null = _coefficients(generation, name)
+    ngm = next_generation_matrix(linearisation, linearisation.values | {name: value})
+    a, b, null = _coefficients(ngm, name)
     if a <= 0:
         return Threshold(name, value, "forward" if a else "degenerate", a, b, 1.0, value)
     fold = critical = np.nan
-    if len(infection.whole.states) <= MAX_STATES:
-        span = check_parameter_range(infection.model.with_values({name: value}), name, "parameter")[1]
-        fold = _first_fold(generation, name, null, span)
+    if len(linearisation.full.states) <= MAX_STATES:
+        span = check_parameter_range(linearisation.model.with_values({name: value}), name, "parameter")[1]
+        fold = _first_fold(ngm, name, null, span)
     if np.isfinite(fold):
-        critical = float(many_r0(infection, {name: np.array([fold])}, 1)[0])
+        critical = float(r0_values(linearisation, {name: np.array([fold])})[0])
     return Threshold(name, value, "backward", a, b, critical, fold)
 
 
@@ -166,11 +168,15 @@ def threshold(
     thresholds it gives the nearest. If there is none, `InputError` says so.
     """
     model, span = check_parameter_range(load_model(model), parameter, "parameter", span)
-    infection = Infection(model, [parameter])
-    roots = crossings(infection, parameter, span) if parameter in infection.matter() else np.empty(0)
+    linearisation = DiseaseFreeLinearisation(model, [parameter])
+    roots = (
+        crossings(linearisation, parameter, span)
+        if parameter in linearisation.r0_dependencies()
+        else np.empty(0)
+    )
     if not len(roots):
         raise InputError(
-            f"{infection.place}: R0 does not reach 1 for {parameter} from {span[0]:g} to {span[1]:g}. Choose "
+            f"{linearisation.place}: R0 does not reach 1 for {parameter} from {span[0]:g} to {span[1]:g}. Choose "
             "another range, or a parameter with a larger sensitivity index."
         )
-    return threshold_at(infection, parameter, float(roots[0]))
+    return threshold_at(linearisation, parameter, float(roots[0]))

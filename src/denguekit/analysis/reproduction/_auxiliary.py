@@ -1,7 +1,5 @@
 """Equations that an analysis derives, as a model of their own for the compiled solvers."""
 
-from __future__ import annotations
-
 import dataclasses
 from collections.abc import Collection, Mapping, Sequence
 

@@ -4,26 +4,23 @@ Three methods take the samples in turn, each leaving to the next those that it c
 dense linear algebra, and the whole analysis of one sample.
 """
 
-from __future__ import annotations
-
 import contextlib
 import functools
 import itertools
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
+from ..._arrays import Floats, Integers
 from ...errors import InputError
 from ...expressions import ZERO, Expr, Tape, Values, apply, jacobian, magnitudes, substitute, symbol
 from ...numerics import eigenvalues, is_stable, solve, spectral_radius, strong_components
 from ..equilibria import RESIDUAL_TOLERANCE, EquilibriumSystem, weighted_sum
-from ._closed import Closed, Matrix, NoClosedForm, eliminated, part, pattern
-from ._generation import Generation, cleaned, is_affine, reached
-from ._infection import Infection, wrong_signs
-from ._initial import Mismatch, steady_mismatches
-
-Samples = Mapping[str, np.ndarray]
+from ._closed_form import ClosedFormR0, Matrix, NoClosedForm, eliminated, part, pattern
+from ._disease_free import disease_free_limits, without_rounding
+from ._linearisation import DiseaseFreeLinearisation, Samples, has_wrong_signs
+from ._mismatch import Mismatch, steady_mismatches
+from ._next_generation import NextGenerationMatrix, next_generation_matrix
 
 _MAX_HEALTHY = 24
 _ITERATIONS = 60
@@ -58,7 +55,7 @@ def _stability_tests(system: EquilibriumSystem, slopes: Matrix) -> list[Expr]:
     return tests
 
 
-def _pivot_order(slopes: np.ndarray) -> list[int]:
+def _pivot_order(slopes: Floats) -> list[int]:
     """The order of rows that partial pivoting would choose, with a liking for the diagonal."""
     work, left, order = (
         slopes / np.abs(slopes).max(axis=1, keepdims=True, initial=0),
@@ -78,13 +75,13 @@ class _ByFormula:
 
     rows = 8192
 
-    def __init__(self, generation: Generation) -> None:
-        self.system = system = generation.infection.healthy
+    def __init__(self, ngm: NextGenerationMatrix) -> None:
+        self.system = system = ngm.linearisation.disease_free
         if len(system.states) > _MAX_HEALTHY:
             raise NoClosedForm
-        closed = Closed(generation.infection)
+        closed = ClosedFormR0(ngm.linearisation)
         slopes = jacobian(system.residual, system.states)
-        order = _pivot_order(system.linearised(generation.point, generation.values)[1])
+        order = _pivot_order(system.linearised(ngm.point, ngm.values)[1])
         steps = eliminated([slopes[row] for row in order], [[system.residual[row]] for row in order])[0]
         positive = [*closed.pivots, *_stability_tests(system, slopes)]
         sizes = magnitudes(system.residual)
@@ -94,8 +91,8 @@ class _ByFormula:
                 for state, signed in zip(system.states, system.signed, strict=True)
                 if not signed
             ),
-            *(entry for row in closed.new for entry in row),
-            *(-entry for i, row in enumerate(closed.moves) for j, entry in enumerate(row) if i != j),
+            *(entry for row in closed.F for entry in row),
+            *(-entry for i, row in enumerate(closed.V) for j, entry in enumerate(row) if i != j),
             *(
                 RESIDUAL_TOLERANCE * size - apply("abs", r)
                 for size, r in zip(sizes, system.residual, strict=True)
@@ -104,14 +101,14 @@ class _ByFormula:
         self.strict = len(positive)
         verdict = [closed.r0(), *positive, *(node for node in not_negative if node is not ZERO)]
         moved = [symbol(state) - step for state, (step,) in zip(system.states, steps, strict=True)]
-        self.step = None if is_affine(system) else Tape(moved)
+        self.step = None if ngm.linearisation.is_affine else Tape(moved)
         if self.step is None:
             # One step from anywhere is exact, and in one tape it shares its work with the verdict.
             exact = substitute(moved, dict.fromkeys(system.states, ZERO))
             verdict = substitute(verdict, dict(zip(system.states, exact, strict=True)))
         self.verdict = Tape(verdict)
 
-    def __call__(self, values: Values, start: np.ndarray, count: int) -> np.ndarray:
+    def __call__(self, values: Values, start: Floats, count: int) -> Floats:
         states = self.system.states
         point: list[Any] = list(start)
         for _ in range(_ITERATIONS):
@@ -134,16 +131,16 @@ class _ByFormula:
 class _ByMatrices:
     """The same by LAPACK, a small matrix at a time."""
 
-    def __init__(self, infection: Infection) -> None:
-        self.infection = infection
-        self.rows = int(np.clip(200_000 // len(infection.whole.states) ** 2, 1, 4096))
+    def __init__(self, linearisation: DiseaseFreeLinearisation) -> None:
+        self.linearisation = linearisation
+        self.rows = int(np.clip(200_000 // len(linearisation.full.states) ** 2, 1, 4096))
 
-    def __call__(self, values: Values, start: np.ndarray, count: int) -> np.ndarray:
+    def __call__(self, values: Values, start: Floats, count: int) -> Floats:
         return self.solved(values, np.tile(start, (count, 1)))[0]
 
-    def solved(self, values: Values, start: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def solved(self, values: Values, start: Floats) -> tuple[Floats, Floats]:
         """R0, and the disease-free state, from a start for each sample."""
-        system, points = self.infection.healthy, start
+        system, points = self.linearisation.disease_free, start
         for _ in range(_ITERATIONS):
             residual, slopes = system.linearised(points, values)
             change = solve(slopes, residual[..., None])[..., 0]
@@ -151,34 +148,34 @@ class _ByMatrices:
             floor = 1e-14 * np.maximum(np.abs(points), np.abs(start)).max(axis=-1, initial=0, keepdims=True)
             if not (np.abs(change) > 1e-9 * np.abs(points) + floor).any():
                 break
-        points = cleaned(np.where(np.abs(points) < floor, 0, points))
-        new, moves = self.infection.matrices(points, values)
+        points = without_rounding(np.where(np.abs(points) < floor, 0, points))
+        F, V = self.linearisation.matrices(points, values)
         good = (
             system.is_equilibrium(points, values)
             & ((points >= 0) | system.signed).all(axis=-1)
             & is_stable(system.spectrum(points, values), angle=system.stable_angle(values))
-            & ~np.logical_or(*wrong_signs(new, moves)).any(axis=(-1, -2))
-            & is_stable(eigenvalues(-moves))
+            & ~has_wrong_signs(F, V)
+            & is_stable(eigenvalues(-V))
         )
-        return np.where(good, spectral_radius(solve(moves, new)), np.nan), points
+        return np.where(good, spectral_radius(solve(V, F)), np.nan), points
 
 
 @functools.lru_cache(maxsize=2)
-def _at_own_values(infection: Infection) -> Generation:
-    return Generation(infection)
+def _at_own_values(linearisation: DiseaseFreeLinearisation) -> NextGenerationMatrix:
+    return next_generation_matrix(linearisation)
 
 
-def _typical(infection: Infection, samples: Samples) -> Generation | None:
+def _typical(linearisation: DiseaseFreeLinearisation, samples: Samples) -> NextGenerationMatrix | None:
     """The analysis at the model's own values, or else at a middling sample, from which the rest start."""
     with contextlib.suppress(InputError):
-        return _at_own_values(infection)
+        return _at_own_values(linearisation)
     with contextlib.suppress(InputError):
         middle = {name: float(np.median(column[:1001])) for name, column in samples.items()}
-        return Generation(infection, infection.values | middle)
+        return next_generation_matrix(linearisation, linearisation.values | middle)
     return None
 
 
-def _spot_checks(samples: Samples, results: np.ndarray, most: int) -> np.ndarray:
+def _spot_checks(samples: Samples, results: Floats, most: int) -> Floats:
     """Some samples that have an R0: the extremes of it and of each column, and others evenly through the rest."""
     count = len(results)
     rows = np.linspace(0, count - 1, min(count, most)).astype(int)
@@ -191,16 +188,20 @@ def _spot_checks(samples: Samples, results: np.ndarray, most: int) -> np.ndarray
     return rows[np.isfinite(results[rows])]
 
 
-class Batch:
+class SteadyBatch:
     """`results` has R0 for each sample, or NaN where it is undefined; `reason` is that of the first that is."""
 
-    def __init__(self, infection: Infection, samples: Samples, count: int) -> None:
-        self.infection, self.samples = infection, samples
-        self.results, self.reason = np.full(count, np.nan), ""
-        self._affine = is_affine(infection.healthy)
-        self._matrices = _ByMatrices(infection)
+    def __init__(self, linearisation: DiseaseFreeLinearisation, samples: Samples, count: int) -> None:
+        self.linearisation, self.samples = linearisation, samples
+        self.results = np.full(count, np.nan)
+        self.failures: dict[int, InputError] = {}
+        self._affine = linearisation.is_affine
+        self._matrices = _ByMatrices(linearisation)
         self._methods: list[_ByFormula | _ByMatrices] = [self._matrices]
-        self._typical = typical = _typical(infection, samples) if count else None
+
+    def solve(self) -> Floats:
+        linearisation, samples, count = self.linearisation, self.samples, len(self.results)
+        self._typical = typical = _typical(linearisation, samples) if count else None
         self._by_runs = bool(typical and typical.multistable)
         if typical and not self._by_runs:
             if count > _FEW:
@@ -213,24 +214,25 @@ class Batch:
                 rows = np.arange(first, min(first + self._matrices.rows, count))
                 self.results[rows] = self._reached(typical, rows)[0]
         self._one_by_one()
+        return self.results
 
     def _values(self, rows: Any) -> dict[str, Any]:
         chosen = {name: np.ascontiguousarray(column[rows]) for name, column in self.samples.items()}
-        return self.infection.values | chosen
+        return self.linearisation.values | chosen
 
-    def _starts(self, generation: Generation) -> list[np.ndarray]:
+    def _starts(self, ngm: NextGenerationMatrix) -> list[Floats]:
         if self._affine:
-            return [generation.point]
+            return [ngm.point]
         # From below half its capacity, Newton's method takes a logistic population to extinction.
-        others = [state.point for state in generation.candidates if state.stability != "stable"]
-        large = np.maximum(generation.point, self.infection.healthy.typical)
+        others = [state.point for state in ngm.candidates if state.stability != "stable"]
+        large = np.maximum(ngm.point, self.linearisation.disease_free.typical)
         # Above its capacity, one whose births stop there goes the same way, so smaller starts are tried too.
-        return [generation.point, 30 * large, *others[:4], *np.outer([1e7, 0.6, 1.7, 0.3, 0.1], large)]
+        return [ngm.point, 30 * large, *others[:4], *np.outer([1e7, 0.6, 1.7, 0.3, 0.1], large)]
 
-    def _continue_from(self, generation: Generation) -> None:
+    def _continue_from(self, ngm: NextGenerationMatrix) -> None:
         results = self.results
         for method in self._methods:
-            for start in self._starts(generation):
+            for start in self._starts(ngm):
                 left = np.flatnonzero(np.isnan(results))
                 for first in range(0, len(left), method.rows):
                     rows = left[first : first + method.rows]
@@ -238,31 +240,31 @@ class Batch:
                     with np.errstate(all="ignore"):
                         results[chosen] = method(self._values(chosen), start, len(rows))
 
-    def _from_starts(self, starts: list[np.ndarray], rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _from_starts(self, starts: list[Floats], rows: Integers) -> tuple[Floats, Floats]:
         """R0 and the disease-free state, by start and by sample."""
         with np.errstate(all="ignore"):
             return self._matrices.solved(
                 self._values(rows), np.repeat(np.array(starts)[:, None], len(rows), axis=1)
             )
 
-    def _has_rivals(self, typical: Generation) -> bool:
+    def _has_rivals(self, typical: NextGenerationMatrix) -> bool:
         """Whether some sample has another stable disease-free state than the one that continues the model's."""
         rows = _spot_checks(self.samples, self.results, min(24, self._matrices.rows))
         # Such a state mostly comes with an Allee effect, and is then either the empty one or the largest.
-        large = np.maximum(typical.point, self.infection.healthy.typical)
+        large = np.maximum(typical.point, self.linearisation.disease_free.typical)
         starts = [*(state.point for state in typical.candidates[:4]), 1e3 * large]
         others = self._from_starts(starts, rows)[0]
         return bool((np.abs(others - self.results[rows]) > 1e-6 * (1 + others)).any())
 
-    def _reached(self, typical: Generation, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _reached(self, typical: NextGenerationMatrix, rows: Integers) -> tuple[Floats, Floats]:
         values = self._values(rows)
         with np.errstate(all="ignore"):
             return self._matrices.solved(
-                values, reached(self.infection, values, len(rows), typical.candidates)
+                values, disease_free_limits(self.linearisation, values, len(rows), typical.candidates)
             )
 
     def _one_by_one(self) -> None:
-        results, infection = self.results, self.infection
+        results, linearisation = self.results, self.linearisation
         left = np.flatnonzero(np.isnan(results))
         refusals, retries = 0, 0 if self._by_runs or (self._affine and self._typical) else 8
         # If neither the model nor a middling sample has an R0, a few from all over show whether any has.
@@ -273,26 +275,26 @@ class Batch:
             if not np.isnan(results[row]):
                 continue
             try:
-                model = infection.model.with_values(
+                model = linearisation.model.with_values(
                     {name: column[row] for name, column in self.samples.items()}
                 )
-                alone = Generation(Infection(model))
+                alone = next_generation_matrix(DiseaseFreeLinearisation(model))
             except InputError as error:
-                refusals, self.reason = refusals + 1, self.reason or f"Sample {row}: {error}"
+                refusals, self.failures[int(row)] = refusals + 1, error
                 continue
             results[row] = alone.r0
-            if alone.infection.healthy.states == infection.healthy.states:
+            if alone.linearisation.disease_free.states == linearisation.disease_free.states:
                 self._typical = self._typical or alone
                 if retries and not alone.multistable:
                     before = np.isnan(results).sum()
                     self._continue_from(alone)
                     retries -= np.isnan(results).sum() == before
 
-    def mismatches(self) -> tuple[dict[int, Mismatch], int]:
+    def spot_check(self) -> dict[int, Mismatch | None]:
         """Of some of the samples, those whose R0 misleads about their initial state; and how many were checked."""
         rows = _spot_checks(self.samples, self.results, min(_SPOT_CHECKS, self._matrices.rows))
         if not (self._typical and len(rows)):
-            return {}, 0
+            return {}
         r0, points = self.results[rows], np.full((len(rows), len(self._typical.point)), np.nan)
         if self._by_runs:
             points = self._reached(self._typical, rows)[1]
@@ -301,5 +303,5 @@ class Batch:
                 (again,), (found,) = self._from_starts([start], rows[left])
                 same = np.abs(again - r0[left]) <= 1e-6 * (1 + again)
                 points[left[same]] = found[same]
-        far = steady_mismatches(self.infection, self._values(rows), r0, points)
-        return {int(rows[row]): mismatch for row, mismatch in far.items()}, len(rows)
+        far = steady_mismatches(self.linearisation, self._values(rows), r0, points)
+        return dict(zip(rows.tolist(), far, strict=True))

@@ -1,19 +1,17 @@
 """Runs of a periodic model over one period, and its disease-free cycle by shooting."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np
 
+from ..._arrays import Floats, Integers
 from ...expressions import Tape
 from ...model import initial
 from ...numerics import solve, spectral_radius
 from ...runtime import thread_count
 from ...solve import Problem, Solver
 from ._auxiliary import held
-from ._batch import Samples
-from ._infection import Infection
+from ._linearisation import DiseaseFreeLinearisation, Samples
 from ._monodromy import SHARE, Monodromy
 
 RTOL = 1e-9
@@ -26,12 +24,17 @@ class Flow:
     """Solves a `Monodromy` for some samples that share a period. `rows` choose among the samples."""
 
     def __init__(
-        self, infection: Infection, monodromy: Monodromy, period: float, samples: Samples, count: int
+        self,
+        linearisation: DiseaseFreeLinearisation,
+        monodromy: Monodromy,
+        period: float,
+        samples: Samples,
+        count: int,
     ) -> None:
-        self.infection, self.monodromy, self.period = infection, monodromy, period
+        self.linearisation, self.monodromy, self.period = linearisation, monodromy, period
         self.samples, self.count = samples, count
         self._matrix = np.reshape(list(samples.values()), (len(samples), count)).T
-        healthy, infected = infection.healthy.states, infection.infected
+        healthy, infected = linearisation.disease_free.states, linearisation.infected
         self._names = [
             *map(held, samples),
             SHARE,
@@ -42,17 +45,17 @@ class Flow:
         self._outputs = [*healthy, *monodromy.changes, *infected, *monodromy.growths]
         self._once = self._solver(np.array([period]))
 
-    def _solver(self, times: np.ndarray) -> Solver:
+    def _solver(self, times: Floats) -> Solver:
         return Solver(self.monodromy.model, times, self._names, self._outputs, rtol=RTOL)
 
-    def edges(self, periods: int) -> np.ndarray:
+    def edges(self, periods: int) -> Floats:
         """The times within so many periods at which the first sample's rates jump or are in a pulse."""
         problem = Problem(self.monodromy.model, self._names[: len(self.samples)], periods * self.period)
         return problem.edges(self._matrix[0])
 
-    def values(self, rows: np.ndarray, times: np.ndarray | None = None) -> dict[str, Any]:
+    def values(self, rows: Integers, times: Floats | None = None) -> dict[str, Any]:
         """The model's values. They broadcast to (rows,), or with `times` to (times, rows)."""
-        values = self.infection.values | {name: column[rows] for name, column in self.samples.items()}
+        values = self.linearisation.values | {name: column[rows] for name, column in self.samples.items()}
         if times is None:
             return values
         series = {
@@ -61,9 +64,7 @@ class Flow:
         }
         return values | series | {"t": times[:, None]}
 
-    def _run(
-        self, solver: Solver, rows: np.ndarray, coordinates: np.ndarray, mix: Any = 0, share: Any = 0
-    ) -> Any:
+    def _run(self, solver: Solver, rows: Integers, coordinates: Floats, mix: Any = 0, share: Any = 0) -> Any:
         """From (rows, runs of each, coordinates) to (rows, runs of each, times, outputs)."""
         first, last = len(self.samples) + 1, len(self.samples) + 1 + coordinates.shape[-1]
         given = np.empty((*coordinates.shape[:2], len(self._names)))
@@ -75,27 +76,29 @@ class Flow:
         values[..., logs] += coordinates[:, :, None, logs]
         return values
 
-    def started(self, states: np.ndarray) -> np.ndarray:
+    def started(self, states: Floats) -> Floats:
         """The coordinates of states, with a trace of each population that they lack, so that it can grow."""
         states = states.copy()
         for members in self.monodromy.populations:
             absent = ~states[:, members].any(axis=1)
-            states[np.flatnonzero(absent)[:, None], members] = 1e-9 * self.infection.healthy.typical[members]
+            states[np.flatnonzero(absent)[:, None], members] = (
+                1e-9 * self.linearisation.disease_free.typical[members]
+            )
         return self.monodromy.coordinates(states)
 
-    def advanced(self, rows: np.ndarray, coordinates: np.ndarray) -> np.ndarray:
+    def advanced(self, rows: Integers, coordinates: Floats) -> Floats:
         """Disease-free states a period later, by row and by run."""
         ends = self._run(self._once, rows, self.monodromy.normalised(coordinates))
         return self.monodromy.normalised(ends[:, :, 0, : coordinates.shape[-1]])
 
-    def path(self, rows: np.ndarray, coordinates: np.ndarray, times: np.ndarray) -> np.ndarray:
+    def path(self, rows: Integers, coordinates: Floats, times: Floats) -> Floats:
         """The disease-free states by time and by row."""
         values = self._run(self._solver(times), rows, coordinates[:, None])[:, 0, :, : coordinates.shape[-1]]
         return self.monodromy.states(np.swapaxes(values, 0, 1))
 
-    def growth(self, rows: np.ndarray, coordinates: np.ndarray, share: np.ndarray) -> np.ndarray:
+    def growth(self, rows: Integers, coordinates: Floats, share: Floats) -> Floats:
         """The logarithm of the monodromy matrix's spectral radius, with only a `share` of the new infections."""
-        cycles, kinds = self.monodromy.cycles, len(self.infection.infected)
+        cycles, kinds = self.monodromy.cycles, len(self.linearisation.infected)
         runs = max(map(len, cycles))
         # The runs start from mixtures, since a state that starts at 0 would ask for very short steps.
         bases = [(np.eye(len(cycle)) + 1 / len(cycle)) / 2 for cycle in cycles]
@@ -113,11 +116,9 @@ class Flow:
         return np.max(growths, axis=0)
 
 
-def disease_free_cycle(flow: Flow, rows: np.ndarray) -> np.ndarray:
+def disease_free_cycle(flow: Flow, rows: Integers) -> Floats:
     """The coordinates at t = 0 of the stable cycle to which each sample's initial state leads, or NaN."""
-    infection, count = flow.infection, flow.count
-    naive = Tape([infection.naive[state] for state in infection.healthy.states])
-    start = flow.started(naive(flow.values(np.arange(count)), (count,)))
+    start = flow.started(flow.linearisation.naive_states(flow.values(np.arange(flow.count)), flow.count))
     cycle = np.full(start.shape, np.nan)
     for periods in (0,) if flow.monodromy.affine else (3, 30, 300):
         if len(rows := rows[np.isnan(cycle[rows]).any(axis=1)]):
@@ -127,9 +128,9 @@ def disease_free_cycle(flow: Flow, rows: np.ndarray) -> np.ndarray:
     return cycle
 
 
-def _shot(flow: Flow, rows: np.ndarray, state: np.ndarray) -> np.ndarray:
+def _shot(flow: Flow, rows: Integers, state: Floats) -> Floats:
     """Newton's method for the coordinates that return after a period; NaN unless that cycle attracts."""
-    system, monodromy = flow.infection.healthy, flow.monodromy
+    system, monodromy = flow.linearisation.disease_free, flow.monodromy
     size, eye = monodromy.size, np.eye(state.shape[1])
     logs = np.arange(len(eye)) >= size
     shares = np.isin(np.arange(len(eye)), [k for members in monodromy.populations for k in members])

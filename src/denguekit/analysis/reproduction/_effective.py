@@ -1,22 +1,24 @@
 """The effective reproduction number along a run."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from dataclasses import dataclass
 
 import numpy as np
 
-from ..._checks import listing, short_repr
-from ...errors import InputError, warn
+from ..._arrays import Floats
+from ..._checks import listing
+from ..._findings import Caveat, Finding
+from ...errors import InputError
 from ...expressions import ZERO, Expr, JacobianEvaluator, apply, fold, names_in, substitute, symbol, walk
 from ...numerics import eigenvalues, is_stable, solve, spectral_radius
-from ._infection import linearised, without_importation
+from ...solve import Solution
+from ._linearisation import linearised, without_importation
 
-if TYPE_CHECKING:
-    import pandas as pd
 
-    from ...api import Run
+@dataclass(frozen=True, eq=False)
+class EffectiveR:
+    values: Floats  # at each time of the run, and NaN where it is undefined
+    findings: tuple[Finding, ...]
 
 
 def _per_head(roots: Sequence[Expr], infected: Sequence[str]) -> list[Expr]:
@@ -52,29 +54,16 @@ def _per_head(roots: Sequence[Expr], infected: Sequence[str]) -> list[Expr]:
     return [part or scaled(root) for root, part in zip(roots, fold(roots, visit), strict=True)]
 
 
-def effective_r(run: Run) -> pd.Series:
-    """The effective reproduction number at each time of a run from `simulate`.
-
-    It is the spectral radius of F V^-1 with the rates of that moment: the susceptibles that are left, the
-    season and the controls. It is R0 at the disease-free state, and 1 at an endemic equilibrium without
-    importation.
-    """
-    import pandas as pd
-
-    from ...api import Run
-
-    if not isinstance(run, Run):
-        raise InputError(
-            f"effective_r: {short_repr(run)} is not a run. Give the result of simulate(model, times)."
-        )
-    model, times = run.model, np.asarray(run.times, float)
+def effective_numbers(run: Solution) -> EffectiveR:
+    """The spectral radius of F V^-1 with the rates of each moment of a run."""
+    model, times = run.model, run.times
     rates, new = without_importation(model)
     infected = list(new)
     forms = _per_head([*new.values(), *(rates[state] for state in infected)], infected)
     states = [name for name in names_in(forms) if name in rates]
     if missing := [state for state in states if state not in run.outputs]:
         raise InputError(
-            f"effective_r: the run lacks {listing(missing)}. Simulate with every state as output."
+            f"the run lacks {listing(missing)}. Simulate with every state as output.", "effective_r"
         )
     slopes = JacobianEvaluator(forms, [f"d {state}" for state in infected])
     along = {name: series.pieces(times)[0] for name, series in model.inputs.series.items()}
@@ -84,13 +73,8 @@ def effective_r(run: Run) -> pd.Series:
     for first in range(0, len(times), size):
         rows = slice(first, first + size)
         both = slopes(fixed | {name: column[rows] for name, column in along.items()}, times[rows].shape)[1]
-        gains, net = np.split(both, 2, axis=1)
-        ending = is_stable(eigenvalues(net - gains))
-        results[rows] = np.where(ending, spectral_radius(solve(gains - net, gains)), np.nan)
-    if np.isnan(results).any():
-        warn(
-            f"The effective reproduction number is NaN at {np.isnan(results).sum():,} times, from t = "
-            f"{times[np.isnan(results)][0]:g}: the rates are undefined there, or infections would never end.",
-            stacklevel=2,
-        )
-    return pd.Series(results, pd.Index(times, name="time"), name="effective_r")
+        F, net = np.split(both, 2, axis=1)
+        results[rows] = np.where(is_stable(eigenvalues(net - F)), spectral_radius(solve(F - net, F)), np.nan)
+    if len(gaps := times[np.isnan(results)]):
+        return EffectiveR(results, (Caveat("r0.effective_undefined", count=len(gaps), first=float(gaps[0])),))
+    return EffectiveR(results, ())

@@ -1,7 +1,5 @@
 """R0, F and V as tidy SymPy expressions."""
 
-from __future__ import annotations
-
 import functools
 import math
 from collections.abc import Iterator, Sequence
@@ -13,9 +11,9 @@ import sympy
 from ...errors import SolverError
 from ...expressions import Expr, TooLong, allowance, evaluate, fold, from_sympy, stable, substitute, to_sympy
 from ...model import initial
-from ._closed import Closed, Matrix, NoClosedForm
-from ._generation import Generation
-from ._infection import Infection
+from ._closed_form import ClosedFormR0, Matrix, NoClosedForm
+from ._linearisation import DiseaseFreeLinearisation
+from ._next_generation import NextGenerationMatrix
 
 _CALLS = 4_000_000
 _MAX_HEALTHY = 60
@@ -58,22 +56,22 @@ def _length(expression: Any) -> int:
     return sum(node.is_Symbol for node in sympy.preorder_traversal(expression))
 
 
-class Formula:
-    """The symbolic side of a `Generation`. What is not to be had quickly raises `SolverError`."""
+class SymbolicR0:
+    """The symbolic side of a `NextGenerationMatrix`. What is not to be had quickly raises `SolverError`."""
 
-    def __init__(self, generation: Generation) -> None:
-        self.generation, model = generation, generation.infection.model
-        self.infection = Infection(model, generation.infection.varying, as_written=True)
-        if self.infection.healthy.states != generation.infection.healthy.states:
-            self.infection = generation.infection  # As written, the equations overflow and hide a total.
-        self.fixed = {name: 0.0 for name in model.controls if generation.values[name] == 0}
+    def __init__(self, ngm: NextGenerationMatrix) -> None:
+        self.ngm, model = ngm, ngm.linearisation.model
+        self.linearisation = DiseaseFreeLinearisation(model, ngm.linearisation.varying, as_written=True)
+        if self.linearisation.disease_free.states != ngm.linearisation.disease_free.states:
+            self.linearisation = ngm.linearisation  # As written, the equations overflow and hide a total.
+        self.fixed = {name: 0.0 for name in model.controls if ngm.values[name] == 0}
         # With S(0) = N - 10 and I(0) = 10 the total is meant to be N, so I(0) is no symbol of its own.
-        whole = self.infection.whole
+        whole = self.linearisation.full
         for row in whole.weights:
             slots = [initial(state) for state, weight in zip(whole.states, row, strict=True) if weight]
             if any(math.isnan(model.inputs.values[slot]) for slot in slots):
-                self.fixed |= {slot: generation.values[slot] for slot in slots}
-        self.numbers = self.infection.healthy.at(generation.point, generation.values)
+                self.fixed |= {slot: ngm.values[slot] for slot in slots}
+        self.numbers = self.linearisation.disease_free.at(ngm.point, ngm.values)
         # Whatever is not rational stands as a symbol of its own until the end.
         self.opaque: dict[Any, Any] = {}
 
@@ -84,8 +82,9 @@ class Formula:
                 yield
         except (NoClosedForm, TooLong) as error:
             raise SolverError(
-                f"{self.infection.place}: there is no formula for R0, since "
-                f"{str(error) or 'the algebra would take too long'}. Its value is {self.generation.r0:.7g}."
+                f"there is no formula for R0, since {str(error) or 'the algebra would take too long'}. "
+                f"Its value is {self.ngm.r0:.7g}.",
+                self.linearisation.place,
             ) from None
 
     def _hidden(self, expression: Any) -> Any:
@@ -144,7 +143,7 @@ class Formula:
     @functools.cached_property
     def _state(self) -> dict[str, Any]:
         """The disease-free state, by solving one equation at a time. The numbers choose among the roots."""
-        system = self.infection.healthy
+        system = self.linearisation.disease_free
         if len(system.states) > _MAX_HEALTHY:
             raise TooLong
         unknowns = [sympy.Symbol(state) for state in system.states]
@@ -170,11 +169,11 @@ class Formula:
         return {state: known[sympy.Symbol(state)] for state in system.states}
 
     @functools.cached_property
-    def _closed(self) -> Closed:
-        return Closed(self.infection)
+    def _closed_form(self) -> ClosedFormR0:
+        return ClosedFormR0(self.linearisation)
 
     def _entries(self) -> list[Expr]:
-        return [entry for row in (*self._closed.new, *self._closed.moves) for entry in row]
+        return [entry for row in (*self._closed_form.F, *self._closed_form.V) for entry in row]
 
     def state(self) -> dict[str, Any]:
         """The disease-free state of the uninfected."""
@@ -189,16 +188,16 @@ class Formula:
             return sympy.ImmutableMatrix([[self._shown(self._upright(x)) for x in row] for row in rows])
 
         with self._bounded():
-            closed = self._closed
-            return converted(closed.new), converted(closed.moves), converted(closed.matrix)
+            closed = self._closed_form
+            return converted(closed.F), converted(closed.V), converted(closed.K)
 
     def r0(self) -> Any:
         with self._bounded():
-            cycles = self._closed.cycles()
+            cycles = self._closed_form.cycles()
             powers = self._converted([power for power, _ in cycles], self._state, self._entries())
             roots = [self._shown(self._rooted(_tidy(p), d)) for p, (_, d) in zip(powers, cycles, strict=True)]
             formula = sympy.Max(*roots, evaluate=False) if len(roots) > 1 else sympy.Add(*roots)
-            if not math.isclose(self._value(formula), self.generation.r0, rel_tol=1e-7, abs_tol=1e-12):
+            if not math.isclose(self._value(formula), self.ngm.r0, rel_tol=1e-7, abs_tol=1e-12):
                 raise NoClosedForm("the one that was derived does not give the value of the spectral radius")
             return formula
 

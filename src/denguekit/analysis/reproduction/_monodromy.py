@@ -5,19 +5,17 @@ magnitude within a period. Each such set is followed as its members' shares and 
 nothing overflows or underflows, and a population that is small is never taken for one that is absent.
 """
 
-from __future__ import annotations
-
 import itertools
 from collections.abc import Sequence
 
 import numpy as np
 
+from ..._arrays import Floats
 from ...expressions import ZERO, Expr, apply, names_in, substitute, symbol, total
 from ...numerics import strong_components
 from ..equilibria import siphons
 from ._auxiliary import auxiliary_model
-from ._generation import is_affine
-from ._infection import Infection
+from ._linearisation import DiseaseFreeLinearisation
 
 SHARE = "1 / R0"
 # Below this logarithm of its size a population's equations are linear, and are evaluated at it.
@@ -40,14 +38,14 @@ class Monodromy:
     and then the logarithm of each population's size. `cycles` are the separate cycles of infection.
     """
 
-    def __init__(self, infection: Infection) -> None:
-        system, infected = infection.healthy, infection.infected
-        self.affine, self.size = is_affine(system), len(system.states)
+    def __init__(self, linearisation: DiseaseFreeLinearisation) -> None:
+        system, infected = linearisation.disease_free, linearisation.infected
+        self.affine, self.size = linearisation.is_affine, len(system.states)
         unbound = list(itertools.compress(system.states, ~system.signed & ~system.weights.any(axis=0)))
         zeros = [
             n
-            for n, x in infection.values.items()
-            if x == 0 and n not in (*infection.varying, *infection.clocks)
+            for n, x in linearisation.values.items()
+            if x == 0 and n not in (*linearisation.varying, *linearisation.time_inputs)
         ]
         populations = [] if self.affine else siphons(system.rates, unbound, zeros)
         self.populations = [[system.states.index(state) for state in members] for members in populations]
@@ -69,7 +67,7 @@ class Monodromy:
             rates = substitute([system.rates[state] for state in members], own)
             equations |= _in_shares(members, [rate / size for rate in rates], change)
 
-        pairs = zip(infection.gains, infection.losses, strict=True)
+        pairs = zip(linearisation.new_infections, linearisation.transitions, strict=True)
         rates = substitute([symbol(SHARE) * gain - loss for gain, loss in pairs], true)
         self.cycles = strong_components(np.array([np.isin(infected, names_in([rate])) for rate in rates]))
         self.growths = [f"log growth {k}" for k in range(len(self.cycles))]
@@ -79,13 +77,13 @@ class Monodromy:
                 [infected[k] for k in cycle], substitute([rates[k] for k in cycle], others), growth
             )
         signed = [*self.changes, *self.growths]
-        self.model = auxiliary_model(infection.model, equations, signed, [*self.levels, SHARE])
+        self.model = auxiliary_model(linearisation.model, equations, signed, [*self.levels, SHARE])
 
-    def coordinates(self, states: np.ndarray) -> np.ndarray:
+    def coordinates(self, states: Floats) -> Floats:
         blank = np.zeros((*states.shape[:-1], len(self.populations)))
         return self.normalised(np.concatenate([states, blank], axis=-1))
 
-    def normalised(self, coordinates: np.ndarray) -> np.ndarray:
+    def normalised(self, coordinates: Floats) -> Floats:
         """The same states, with shares that sum to 1."""
         coordinates = coordinates.copy()
         for place, members in enumerate(self.populations, self.size):
@@ -95,7 +93,7 @@ class Monodromy:
             coordinates[..., place] += np.log(sums)
         return coordinates
 
-    def states(self, coordinates: np.ndarray) -> np.ndarray:
+    def states(self, coordinates: Floats) -> Floats:
         states = coordinates[..., : self.size].copy()
         for place, members in enumerate(self.populations, self.size):
             states[..., members] *= np.exp(np.maximum(coordinates[..., place, None], -690))

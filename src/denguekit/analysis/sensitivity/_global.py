@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from ..._checks import check_int, check_name, finite, short_repr
+from ...api import r0
 from ...errors import InputError, SolverError, warn
 from ...expressions import symbol
 from ...files import PathLike
 from ...model import Model, load_model
-from ..reproduction import r0
 from ._resolution import ROUNDING, Judge, acts_on, source_of, tied_ranks, with_errors
 
 if TYPE_CHECKING:

@@ -1,75 +1,60 @@
 """Normalised sensitivity indices of R0."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from dataclasses import dataclass
 
 import numpy as np
 
-from ..._checks import listing
-from ...errors import InputError, warn
-from ...files import PathLike
-from ...model import Model, load_model, state_of
-from ..reproduction import Infection, many_r0, one_r0
-
-if TYPE_CHECKING:
-    import pandas as pd
+from ..._arrays import Floats
+from ..._findings import Caveat, Finding
+from ...errors import InputError
+from ...model import Model, initial
+from ..reproduction import DiseaseFreeLinearisation, r0_values, reproduction_number
 
 _STEP = 1e-2
 
 
-def _by_differences(model: Model, names: Sequence[str]) -> np.ndarray:
+@dataclass(frozen=True, eq=False)
+class NormalisedIndices:
+    values: dict[str, float]
+    findings: tuple[Finding, ...]
+
+
+def _by_differences(model: Model, names: Sequence[str]) -> Floats:
     """Central differences of fourth order in the logarithms, as one batch."""
-    infection = Infection(model, names)
+    linearisation = DiseaseFreeLinearisation(model, names)
     factors = np.exp(_STEP * np.kron(np.eye(len(names)), [[-2], [-1], [1], [2]]))
-    samples = {name: infection.values[name] * factors[:, index] for index, name in enumerate(names)}
-    values = many_r0(infection, samples, len(factors)).reshape(-1, 4)
-    return np.log(values) @ [1, -8, 8, -1] / (12 * _STEP)
+    samples = {name: linearisation.values[name] * factors[:, index] for index, name in enumerate(names)}
+    return (
+        np.log(r0_values(linearisation, samples).reshape(-1, 4)) @ np.array([1.0, -8, 8, -1]) / (12 * _STEP)
+    )
 
 
-def indices_of(model: Model, names: Sequence[str]) -> dict[str, float]:
+def normalised_indices(model: Model, names: Sequence[str]) -> NormalisedIndices:
     """(p / R0) dR0/dp for each name."""
     # An initial value that is asked for is held, and so no longer follows its formula.
-    held = [name for name in names if state_of(name)]
-    if held and len(names) > 1 and any(np.isnan(model.inputs.values[name]) for name in held):
-        return {name: indices_of(model, [name])[name] for name in names}
-    infection = Infection(model, held)
-    value, generation, _ = one_r0(infection)
-    if value == 0:
+    held = [name for name in names if name in map(initial, model.spec.states)]
+    if len(names) > 1 and any(np.isnan(model.inputs.values[name]) for name in held):
+        alone = {name: normalised_indices(model, [name]) for name in names}
+        every = tuple(finding for found in alone.values() for finding in found.findings)
+        return NormalisedIndices({name: found.values[name] for name, found in alone.items()}, every)
+    linearisation, place = DiseaseFreeLinearisation(model, held), model.spec.place
+    r0, values = reproduction_number(linearisation), linearisation.values
+    if r0.value == 0:
         raise InputError(
-            f"{infection.place}: R0 is 0, so it has no relative change. Give values at which infection "
-            "spreads."
+            "R0 is 0, so it has no relative change. Give values at which infection spreads.", place
         )
-    matter = infection.matter()
-    moving = [name for name in names if name in matter and infection.values[name] != 0]
-    indices = np.zeros(len(moving))
-    if moving and generation:
-        indices = generation.derivatives(moving) * [infection.values[name] for name in moving] / value
+    dependencies = linearisation.r0_dependencies()
+    moving = [name for name in names if name in dependencies and values[name] != 0]
+    indices, findings = np.zeros(len(moving)), list[Finding]()
+    if moving and r0.ngm:
+        indices = r0.ngm.derivatives(moving) * [values[name] for name in moving] / r0.value
+        findings += r0.ngm.eigenvectors.findings
     elif moving:
         indices = _by_differences(model, moving)
     indices[np.isinf(indices)] = np.nan
-    indices[np.abs(indices) < (1e-13 if generation else 1e-7)] = 0
-    if undefined := [name for name, index in zip(moving, indices, strict=True) if np.isnan(index)]:
-        warn(
-            f"{infection.place}: R0 is undefined once {listing(undefined)} changes alone, so the index is "
-            "NaN. If two parameters must be equal, as births and deaths may, write them as one.",
-            stacklevel=3,
-        )
-    return dict.fromkeys(names, 0.0) | dict(zip(moving, indices.tolist(), strict=True))
-
-
-def sensitivity_indices(model: Model | PathLike, *, parameters: Sequence[str] | None = None) -> pd.Series:
-    """The normalised index (p / R0) dR0/dp of each parameter: the percentage change in R0 for one of 1% in p.
-
-    The derivatives are exact, and include the movement of the disease-free state. Those of a periodic R0 are
-    differences, good to about 1e-6. `parameters` may also name initial values and constant controls.
-    """
-    import pandas as pd
-
-    model = load_model(model)
-    names = list(model.parameters if parameters is None else np.atleast_1d(np.asarray(parameters, object)))
-    for name in names:
-        model.spec.check_slot(name, "parameters")
-    indices = indices_of(model, list(dict.fromkeys(names)))
-    return pd.Series(indices, name="index", dtype=float).rename_axis("parameter")
+    indices[np.abs(indices) < (1e-13 if r0.ngm else 1e-7)] = 0
+    found = dict.fromkeys(names, 0.0) | dict(zip(moving, indices.tolist(), strict=True))
+    if undefined := tuple(name for name in moving if np.isnan(found[name])):
+        findings.append(Caveat("sensitivity.undefined", place=place, names=undefined))
+    return NormalisedIndices(found, tuple(findings))

@@ -146,17 +146,20 @@ class _Paper:
         return text
 
     def r0(self) -> str:
-        from ...analysis.reproduction import Formula, Infection, steady
+        from ...analysis.reproduction import DiseaseFreeLinearisation, SymbolicR0, constant_matrix
         from ...expressions import from_sympy
 
-        formula, printer = Formula(steady(Infection(self.model), "formula for R0")), self.printer
+        formula, printer = (
+            SymbolicR0(constant_matrix(DiseaseFreeLinearisation(self.model), "formula for R0")),
+            self.printer,
+        )
         r0 = _aligned([(r"\mathcal{R}_0", printer.lines(from_sympy(formula.r0())))])
         state = [(printer.name(s) + "^{0}", printer.lines(from_sympy(x))) for s, x in formula.state().items()]
         matrices = [
             (name, _matrix([[printer(from_sympy(entry)) for entry in row] for row in matrix.tolist()]))
             for name, matrix in zip((r"\mathbf{F}", r"\mathbf{V}"), formula.matrices(), strict=False)
         ]
-        infected = ", ".join(f"${printer.name(state)}$" for state in formula.infection.infected)
+        infected = ", ".join(f"${printer.name(state)}$" for state in formula.linearisation.infected)
         text = f"The infected states are {infected}.\n"
         text += f"At the disease-free state\n{_aligned(state)}the" if state else "The"
         return (

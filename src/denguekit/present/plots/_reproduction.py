@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from ..._checks import check_int, listing, short_repr
 from ...analysis.equilibria import time_inputs
-from ...analysis.reproduction import r0
+from ...api import r0
 from ...errors import InputError, SolverError
 from ...files import PathLike
 from ...model import Model, load_model

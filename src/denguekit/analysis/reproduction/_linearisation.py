@@ -1,13 +1,12 @@
 """A model near the absence of infection: its disease-free system, and F and V."""
 
-from __future__ import annotations
-
 import itertools
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
 
+from ..._arrays import Booleans, Floats
 from ..._checks import listing
 from ...errors import InputError
 from ...expressions import (
@@ -40,6 +39,8 @@ from ..equilibria import (
     weighted_sum,
 )
 
+Samples = Mapping[str, Floats]
+
 
 def without_importation(
     model: Model, varying: Sequence[str] = (), as_written: bool = False
@@ -48,9 +49,9 @@ def without_importation(
     spec = model.spec
     if not spec.new_infections:
         raise InputError(
-            f"{spec.place}: there is no [new_infections] table, which R0 needs. List every infected "
-            'state there with the rate at which new infections enter it, such as I = "beta * S * I / N", '
-            'or "0".'
+            "there is no [new_infections] table, which R0 needs. List every infected state there with the rate "
+            'at which new infections enter it, such as I = "beta * S * I / N", or "0".',
+            spec.place,
         )
     roots = expand_initial_values(model, [*spec.equations.values(), *spec.new_infections.values()], varying)
     roots = drop_inactive_forcing(model, substitute(roots, dict.fromkeys(spec.importation, 0.0)), varying)
@@ -75,53 +76,53 @@ def linearised(roots: Sequence[Expr], infected: Sequence[str]) -> list[Expr]:
     return substitute(changes, dict.fromkeys(infected, ZERO) | {f"d {s}": symbol(s) for s in infected})
 
 
-class Infection:
+class DiseaseFreeLinearisation:
     """The infected states' equations to first order, x' = (F - V) x, and the system without them.
 
-    `gains` is F x and `losses` is V x. Whatever is derived here holds for any values of the `varying` names.
-    The expressions are in the forms that are safe to compute with, unless they are wanted `as_written`, to show.
+    `new_infections` is F x and `transitions` is V x. Whatever is derived here holds for any values of the `varying`
+    names. The expressions are in the forms that are safe to compute with, unless they are wanted `as_written`.
     """
 
     def __init__(self, model: Model, varying: Sequence[str] = (), as_written: bool = False) -> None:
         self.model, self.varying, self.place = model, tuple(varying), model.spec.place
         rates, self.new = without_importation(model, varying, as_written)
         self.infected = list(self.new)
-        self.whole = EquilibriumSystem.of(model, rates, varying)
-        self.clocks = time_inputs(model, [*self.whole.rates.values(), *self.new.values()])
-        self.values = self.whole.values
+        self.full = EquilibriumSystem.of(model, rates, varying)
+        self.time_inputs = time_inputs(model, [*self.full.rates.values(), *self.new.values()])
+        self.values = self.full.values
         self.absent = dict.fromkeys(self.infected, 0.0)
         self._check_invariant()
         moves = [self.new[state] - rates[state] for state in self.infected]
         first_order = linearised([*self.new.values(), *moves], self.infected)
-        self.gains, self.losses = first_order[: len(moves)], first_order[len(moves) :]
-        self.healthy = self._disease_free_system()
+        self.new_infections, self.transitions = first_order[: len(moves)], first_order[len(moves) :]
+        self.disease_free = self._disease_free_system()
         # With no births and no loss of immunity, the disease-free states form a continuum.
-        self.degenerate = len(self.healthy.weights) > len(self.whole.weights)
+        self.degenerate = len(self.disease_free.weights) > len(self.full.weights)
 
-    def _somewhere(self, count: int) -> dict[str, np.ndarray]:
+    def _somewhere(self, count: int) -> dict[str, Floats]:
         """Values at random states and times."""
-        values = self.values | sample_time_inputs(self.model, self.clocks, count)
+        values = self.values | sample_time_inputs(self.model, self.time_inputs, count)
         values |= {name: values[name] or 0.5 for name in self.varying}
-        return self.whole.at(random_states(self.whole.start, count), values)
+        return self.full.at(random_states(self.full.start, count), values)
 
     def _check_invariant(self) -> None:
         """Van den Driessche and Watmough's A4: without infection, none appears."""
-        for title, nodes in (("equations", self.whole.rates), ("new_infections", self.new)):
+        for title, nodes in (("equations", self.full.rates), ("new_infections", self.new)):
             roots = [nodes[state] for state in self.infected]
             both = Tape(roots + magnitudes(roots))(self._somewhere(8) | self.absent, (8,))
             rates, sizes = np.split(both, 2, axis=1)
             for state, rate, size in zip(self.infected, rates.T, sizes.T, strict=True):
                 if (np.abs(rate) > 1e-12 * size).any():
                     raise InputError(
-                        f"{self.place}, [{title}] {state}: there is no disease-free state, since this is "
-                        f"not 0 when {listing(self.infected)} are (van den Driessche and Watmough's "
-                        "condition A4). List every infected state in [new_infections], and name any "
-                        "parameter that brings infection from outside at the top of the file, as "
-                        'importation = ["name"].'
+                        f"there is no disease-free state, since this is not 0 when {listing(self.infected)} are "
+                        "(van den Driessche and Watmough's condition A4). List every infected state in "
+                        "[new_infections], and name any parameter that brings infection from outside at the top "
+                        'of the file, as importation = ["name"].',
+                        f"{self.place}, [{title}] {state}",
                     )
 
     def _disease_free_system(self) -> EquilibriumSystem:
-        whole = self.whole
+        whole = self.full
         states = [state for state in whole.states if state not in self.new]
         nodes = substitute([whole.rates[state] for state in states], self.absent)
         rates = dict(zip(states, nodes, strict=True))
@@ -139,7 +140,7 @@ class Infection:
     @cached_property
     def naive(self) -> Mapping[str, Expr]:
         """The initial state before any infection: the infected and the recovered are susceptible again."""
-        whole, starts = self.whole, initial_expressions(self.model, self.varying)
+        whole, starts = self.full, initial_expressions(self.model, self.varying)
         emptied = set(itertools.compress(whole.states, self.after_infection))
         state = {name: ZERO if name in emptied else starts[name] for name in whole.states}
         alone = np.count_nonzero(whole.weights, axis=0) == 1
@@ -153,9 +154,9 @@ class Infection:
         return state
 
     @cached_property
-    def _roles(self) -> tuple[np.ndarray, np.ndarray]:
-        states = self.whole.states
-        slopes = JacobianEvaluator([*self.whole.rates.values(), *self.new.values()], states)
+    def _roles(self) -> tuple[Floats, Floats]:
+        states = self.full.states
+        slopes = JacobianEvaluator([*self.full.rates.values(), *self.new.values()], states)
         # A season may be short, and a flow may stop above a carrying capacity.
         count = 48 if len(states) <= 60 else 4
         values = self._somewhere(count)
@@ -170,60 +171,96 @@ class Infection:
         return susceptible, np.asarray(after & ~otherwise)
 
     @property
-    def susceptible(self) -> np.ndarray:
+    def susceptible(self) -> Floats:
         """Which states of the whole system raise new infections, and are not infected."""
         return self._roles[0]
 
     @property
-    def after_infection(self) -> np.ndarray:
+    def after_infection(self) -> Floats:
         """Which states of the whole system are infected, or are reached only through infection."""
         return self._roles[1]
 
     @cached_property
     def _slopes(self) -> JacobianEvaluator:
-        return JacobianEvaluator(self.gains + self.losses, self.infected)
+        return JacobianEvaluator(self.new_infections + self.transitions, self.infected)
 
-    def matrices(self, points: np.ndarray, values: Values) -> tuple[np.ndarray, np.ndarray]:
+    def matrices(self, points: Floats, values: Values) -> tuple[Floats, Floats]:
         """F and V at disease-free states."""
-        slopes = self._slopes(self.healthy.at(points, values) | self.absent, points.shape[:-1])[1]
+        slopes = self._slopes(self.disease_free.at(points, values) | self.absent, points.shape[:-1])[1]
         return slopes[..., : len(self.infected), :], slopes[..., len(self.infected) :, :]
 
-    def matter(self) -> set[str]:
+    def naive_states(self, values: Values, count: int) -> Floats:
+        """The uninfected part of `naive`, for each sample."""
+        return Tape([self.naive[state] for state in self.disease_free.states])(values, (count,))
+
+    @cached_property
+    def is_affine(self) -> bool:
+        """Whether the disease-free Jacobian is the same everywhere, so that one step of Newton's method is exact."""
+        system = self.disease_free
+        slopes = tangent(system.residual, {state: symbol(f"d {state}") for state in system.states})
+        return system.rates.keys().isdisjoint(names_in(slopes))
+
+    def time_error(self, consequence: str) -> InputError:
+        """A refusal on the ground that the model depends on time."""
+        return InputError(
+            f"the equations depend on time (through {listing(self.time_inputs)}), {consequence}", self.place
+        )
+
+    def r0_dependencies(self) -> set[str]:
         """The names on which R0 can depend."""
-        return set(names_in([*self.gains, *self.losses, *self.healthy.rates.values(), *self.healthy.totals]))
+        return set(
+            names_in(
+                [
+                    *self.new_infections,
+                    *self.transitions,
+                    *self.disease_free.rates.values(),
+                    *self.disease_free.totals,
+                ]
+            )
+        )
 
-    def with_infection(self, point: np.ndarray) -> np.ndarray:
+    def full_state(self, point: Floats) -> Floats:
         """A disease-free state as a state of the whole system."""
-        known = dict(zip(self.healthy.states, point, strict=True))
-        return np.array([known.get(state, 0.0) for state in self.whole.states])
+        known = dict(zip(self.disease_free.states, point, strict=True))
+        return np.array([known.get(state, 0.0) for state in self.full.states])
 
 
-def wrong_signs(new: np.ndarray, moves: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _wrong_signs(F: Floats, V: Floats) -> tuple[Booleans, Booleans]:
     """Where F is negative, and where V is positive off its diagonal, by more than rounding."""
-    floor = 1e-12 * np.maximum(np.abs(new), np.abs(moves)).max(axis=-2, keepdims=True)
-    return new < -floor, (moves > floor) & ~np.eye(new.shape[-1], dtype=bool)
+    floor = 1e-12 * np.maximum(np.abs(F), np.abs(V)).max(axis=-2, keepdims=True)
+    return -floor > F, (floor < V) & ~np.eye(F.shape[-1], dtype=bool)
 
 
-def check_signs(infection: Infection, new: np.ndarray, moves: np.ndarray) -> None:
-    """Van den Driessche and Watmough's A1 and A2, on one F and V or on a stack of them."""
-    place, names = infection.place, infection.infected
-    for *_, row, column in np.argwhere(~np.isfinite(new + moves))[:1]:
-        raise InputError(
-            f"{place}, {names[row]}: the rate has no finite derivative in {names[column]} at the "
-            "disease-free state, so R0 is undefined. Look for a division by a total that is 0, or a power "
-            "below 1."
+def has_wrong_signs(F: Floats, V: Floats) -> Booleans:
+    """Which of a stack of F and V have a `sign_error`."""
+    return np.asarray((np.logical_or(*_wrong_signs(F, V)) | ~np.isfinite(F + V)).any(axis=(-1, -2)))
+
+
+def sign_error(linearisation: DiseaseFreeLinearisation, F: Floats, V: Floats) -> InputError | None:
+    """The first breach of van den Driessche and Watmough's A1 and A2, in one F and V or in a stack of them."""
+    place, names = linearisation.place, linearisation.infected
+    if len(infinite := np.argwhere(~np.isfinite(F + V))):
+        *_, row, column = infinite[0]
+        return InputError(
+            f"the rate has no finite derivative in {names[column]} at the disease-free state, so R0 is undefined. "
+            "Look for a division by a total that is 0, or a power below 1.",
+            f"{place}, {names[row]}",
         )
-    negative, positive = wrong_signs(new, moves)
-    for *rest, row, column in np.argwhere(negative)[:1]:
-        raise InputError(
-            f"{place}, [new_infections] {names[row]}: new infections are negative (their derivative in "
-            f"{names[column]} is {new[*rest, row, column]:.4g}), against van den Driessche and Watmough's "
-            "condition A1. Give only the rate at which they arrive, and check the parameters' signs."
+    negative, positive = _wrong_signs(F, V)
+    if negative.any():
+        *_, row, column = np.argwhere(negative)[0]
+        return InputError(
+            f"new infections are negative (their derivative in {names[column]} is {F[negative][0]:.4g}), against "
+            "van den Driessche and Watmough's condition A1. Give only the rate at which they arrive, and check the "
+            "parameters' signs.",
+            f"{place}, [new_infections] {names[row]}",
         )
-    for *rest, row, column in np.argwhere(positive)[:1]:
-        raise InputError(
-            f"{place}, [new_infections] {names[row]}: the equation less its new infections falls with "
-            f"{names[column]} (at the rate {moves[*rest, row, column]:.4g}), so an empty state would be "
-            "drained, against van den Driessche and Watmough's condition A2. Give the same term as in "
-            "[equations]."
+    if positive.any():
+        *_, row, column = np.argwhere(positive)[0]
+        return InputError(
+            f"the equation less its new infections falls with {names[column]} (at the rate {V[positive][0]:.4g}), "
+            "so an empty state would be drained, against van den Driessche and Watmough's condition A2. Give the "
+            "same term as in [equations].",
+            f"{place}, [new_infections] {names[row]}",
         )
+    return None

@@ -1,16 +1,15 @@
 """R0 as one expression, where the shape of the next-generation matrix allows it."""
 
-from __future__ import annotations
-
 import itertools
 import math
 from collections.abc import Sequence
 
 import numpy as np
 
+from ..._arrays import Floats
 from ...expressions import ZERO, Expr, Tape, apply, jacobian, names_in, total
 from ...numerics import strong_components
-from ._infection import Infection
+from ._linearisation import DiseaseFreeLinearisation
 
 Matrix = list[list[Expr]]
 
@@ -21,7 +20,7 @@ class NoClosedForm(Exception):
     """Its text says why, as the end of a sentence."""
 
 
-def pattern(matrix: Matrix) -> np.ndarray:
+def pattern(matrix: Matrix) -> Floats:
     return np.array([[entry is not ZERO for entry in row] for row in matrix], bool).reshape(2 * [len(matrix)])
 
 
@@ -56,7 +55,7 @@ def _trace(matrix: Matrix) -> Expr:
     return total(row[k] for k, row in enumerate(matrix))
 
 
-def _stages(links: np.ndarray) -> list[list[int]]:
+def _stages(links: Floats) -> list[list[int]]:
     """The classes through which a strongly connected set cycles, such as hosts and vectors."""
     depth, pending = {0: 0}, [0]
     for node in pending:
@@ -68,21 +67,21 @@ def _stages(links: np.ndarray) -> list[list[int]]:
     return [[node for node in sorted(depth) if depth[node] % period == stage] for stage in range(period)]
 
 
-class Closed:
+class ClosedFormR0:
     """F, V and K = F V^-1 as expressions in the parameters and the disease-free state."""
 
-    def __init__(self, infection: Infection) -> None:
-        if len(infection.infected) > MAX_INFECTED:
+    def __init__(self, linearisation: DiseaseFreeLinearisation) -> None:
+        if len(linearisation.infected) > MAX_INFECTED:
             raise NoClosedForm(f"it has more than {MAX_INFECTED} infected states")
-        self.new = jacobian(infection.gains, infection.infected)
-        self.moves = jacobian(infection.losses, infection.infected)
+        self.F = jacobian(linearisation.new_infections, linearisation.infected)
+        self.V = jacobian(linearisation.transitions, linearisation.infected)
         # An M-matrix needs no exchange of rows, and has only positive pivots.
-        transposed, self.pivots = eliminated(_transposed(self.moves), _transposed(self.new))
-        self.matrix = _transposed(transposed)
+        transposed, self.pivots = eliminated(_transposed(self.V), _transposed(self.F))
+        self.K = _transposed(transposed)
 
     def cycles(self) -> list[tuple[Expr, int]]:
         """For each separate cycle of infection, the closed form of a power of its R0, and the exponent."""
-        links = pattern(self.matrix)
+        links = pattern(self.K)
         found = []
         for block in strong_components(links):
             inner = links[np.ix_(block, block)]
@@ -90,9 +89,9 @@ class Closed:
                 stages = [[block[node] for node in stage] for stage in _stages(inner)]
                 first = stages.index(min(stages, key=len))
                 stages = stages[first:] + stages[: first + 1]
-                around = part(self.matrix, stages[0], stages[1])
+                around = part(self.K, stages[0], stages[1])
                 for rows, columns in itertools.pairwise(stages[1:]):
-                    around = _product(around, part(self.matrix, rows, columns))
+                    around = _product(around, part(self.K, rows, columns))
                 found.append((self._largest(around), len(stages) - 1))
         return found
 

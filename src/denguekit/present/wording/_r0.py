@@ -1,0 +1,31 @@
+"""Reproduction numbers."""
+
+from collections.abc import Sequence
+
+from ..._checks import listing
+from .._numbers import format_rough
+from .._sentences import Sentences
+
+
+def _mismatch(r0: float, initial_r: float, states: Sequence[tuple[str, float, float]], periodic: bool) -> str:
+    where = "along the disease-free cycle that starts at" if periodic else "at the disease-free state"
+    taken = listing(f"{name} = {value:,.6g}" for name, value, _ in states)
+    first = listing(f"{name} = {value:,.6g}" for name, _, value in states)
+    return (
+        f"R0 = {r0:.4g} is taken {where} {taken}, which is far from the initial state {first}. At the initial "
+        f"state the reproduction number is about {format_rough(initial_r)}, and that is the one that governs an "
+        "early outbreak. Use effective_r to follow it along a run."
+    )
+
+
+SENTENCES: Sentences = {
+    "mismatch": _mismatch,
+    "misleading": "{place}: {mismatch:sentence}",
+    "misleading_samples": "{place}: R0 misleads about the initial state in {count:,} of the {total:,} samples that "
+    "were checked. Sample {sample}: {mismatch:sentence}",
+    "undefined": "R0 is undefined for {count:,} of {total:,} samples, and is NaN there. Sample {sample}: {error}",
+    "tied_cycles": "{place}: two separate cycles of infection have the same R0, so it has no derivative here. The "
+    "result is for one of them.",
+    "effective_undefined": "The effective reproduction number is NaN at {count:,} times, from t = {first:g}: the "
+    "rates are undefined there, or infections would never end.",
+}
