@@ -9,6 +9,8 @@ from .analysis.sensitivity import sobol_indices as sobol_indices
 from .api import Analysis as Analysis
 from .api import NextGeneration as NextGeneration
 from .api import Run as Run
+from .api import Sweep as Sweep
+from .api import SweepFolder as SweepFolder
 from .api import analyse as analyse
 from .api import effective_r as effective_r
 from .api import equilibria as equilibria
@@ -18,6 +20,8 @@ from .api import r0 as r0
 from .api import r0_formula as r0_formula
 from .api import sensitivity_indices as sensitivity_indices
 from .api import simulate as simulate
+from .api import sweep as sweep
+from .api import sweep_to_folder as sweep_to_folder
 from .control import Comparison as Comparison
 from .control import OptimalControl as OptimalControl
 from .control import StrategySweep as StrategySweep
@@ -47,7 +51,3 @@ from .present.plots import plot_r0 as plot_r0
 from .study import StudyResult as StudyResult
 from .study import run_study as run_study
 from .sweeps import Design as Design
-from .sweeps import Sweep as Sweep
-from .sweeps import SweepFolder as SweepFolder
-from .sweeps import sweep as sweep
-from .sweeps import sweep_to_folder as sweep_to_folder

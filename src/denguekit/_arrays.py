@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 Floats = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
 Integers = NDArray[np.integer]
+Unsigned = NDArray[np.uint64]
 Booleans = NDArray[np.bool_]
 
 # What a user may give for something that changes in time: a constant, a pandas Series indexed by time, a pair

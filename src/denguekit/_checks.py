@@ -35,10 +35,11 @@ def suggestion(name: object, known: Iterable[str]) -> str:
     return f"Choose from: {listing(known)}." if known else "There are none to choose from."
 
 
-def check_name(name: object, known: Collection[str], place: str, kind: str = "name") -> None:
-    """Refuse a name that is not among the known ones."""
+def check_name(name: object, known: Collection[str], place: str, kind: str = "name") -> str:
+    """The name, if it is among the known ones."""
     if not isinstance(name, str) or name not in known:
         raise InputError(f"unknown {kind} {short_repr(name)}. {suggestion(name, known)}", place)
+    return name
 
 
 def finite(value: object, place: str) -> float:

@@ -14,3 +14,7 @@ from ._r0 import r0_formula as r0_formula
 from ._sensitivity import sensitivity_indices as sensitivity_indices
 from ._simulate import Run as Run
 from ._simulate import simulate as simulate
+from ._sweep import Sweep as Sweep
+from ._sweep import SweepFolder as SweepFolder
+from ._sweep import sweep as sweep
+from ._sweep import sweep_to_folder as sweep_to_folder

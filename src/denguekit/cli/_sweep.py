@@ -17,10 +17,12 @@ from ._output import add_plot, save_plot
 from ._solving import add_problem, names, problem
 
 if TYPE_CHECKING:
+    from ..api import Sweep
     from ..model import Model
-    from ..sweeps import Design, Sweep
+    from ..sweeps import Design
 
 _RUNS, _POINTS = 1024, 11
+_ROWS_A_PART = 20_000
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -58,7 +60,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from ..sweeps import sweep, sweep_to_folder
+    from ..api import sweep, sweep_to_folder
 
     to_folder = args.out is not None and not args.out.lower().endswith(".csv")
     if to_folder and args.plot:
@@ -79,9 +81,13 @@ def run(args: argparse.Namespace) -> None:
 
 def _csv_parts(runs: Sweep) -> Iterator[str]:
     """The CSV a part at a time: as one text it would take many times the memory of the results."""
-    for position, frame in enumerate(runs._frames()):
-        text = csv_text(frame)
-        yield text.partition("\n")[2] if position else text
+    from ..solve import reason
+    from ..sweeps import sweep_frame
+
+    size = _ROWS_A_PART if runs.summaries else max(1, _ROWS_A_PART // len(runs.times))
+    for start in range(0, len(runs), size):
+        text = csv_text(sweep_frame(runs, reason, slice(start, start + size)))
+        yield text.partition("\n")[2] if start else text
 
 
 def _samples(args: argparse.Namespace, model: Model) -> Design | str:

@@ -12,6 +12,7 @@ import pandas as pd
 from .._checks import check_int, check_name, finite, interval, positive
 from .._findings import Finding
 from ..analysis.sensitivity import ConstantOutputError, prcc, sobol_indices
+from ..api import sweep
 from ..data import period_edges
 from ..errors import InputError, SolverError
 from ..expressions import ZERO, names_in, substitute
@@ -19,7 +20,7 @@ from ..present import counted, joined, percent
 from ..present.chapters import DESCRIBED
 from ..present.report import Picture, Section, Table
 from ..solve import Solver
-from ..sweeps import SUMMARIES, Design, sweep
+from ..sweeps import SUMMARIES, Design
 from ._ranges import Ranges, around
 from ._step import ModelRun, Settings, Step, StepResult, names, table
 

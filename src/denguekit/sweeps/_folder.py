@@ -9,21 +9,22 @@ import importlib.util
 import json
 import os
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from .._checks import check_name, short_repr
 from ..errors import InputError
-from ..files import PathLike, check_format, read_bytes
 from ..runtime import check_size
-from ._runs import Sweep, failure_counts, failure_text
+from ._frame import StatusLabel, sweep_frame
+from ._manifest import FORMAT, Manifest, read_manifest
+from ._result import SweepResult
 
 if TYPE_CHECKING:
     import pandas as pd
+    import pyarrow as pa
 
-FORMAT = 1
-SETTINGS = "_settings.json"
 _FOOTER = b"denguekit"
 
 
@@ -36,41 +37,23 @@ def folder_path(folder: object) -> Path:
     return Path(folder)
 
 
-def read_manifest(folder: Path) -> dict[str, Any]:
-    """The folder's "runs", "runs_per_file", "columns", "settings", and the "id" that its parts carry."""
-    path = folder / SETTINGS
-    if not path.is_file():
-        raise InputError(f"{folder}: this is not a sweep's folder, as it has no {SETTINGS}. Check the path.")
-    raw = read_bytes(path, 100_000_000)
-    try:
-        manifest = dict(json.loads(raw))
-    except (ValueError, TypeError, RecursionError):
-        manifest = {"format": FORMAT}
-    check_format(manifest, FORMAT, str(path))
-    kinds = {"id": str, "runs": int, "runs_per_file": int, "columns": list, "settings": dict}
-    if (
-        any(type(manifest.get(key)) is not kind for key, kind in kinds.items())
-        or manifest["runs_per_file"] < 1
-    ):
-        raise InputError(f"{path}: the file is damaged. Restore it, or sweep into a new folder.")
-    return manifest
-
-
 def part_path(folder: Path, start: int) -> Path:
     """The file whose first run is this one. The names sort as the runs do."""
     return folder / f"part-{start:012d}.parquet"
 
 
-def encode_part(runs: Sweep, identity: str) -> bytes:
+def encode_part(runs: SweepResult, first: int, identity: str, label: StatusLabel) -> bytes:
     """Some runs as a Parquet file's content. Its footer says whose they are, and counts their failures."""
     import pyarrow as pa
     from pyarrow import parquet
 
-    table = pa.Table.from_pandas(runs.to_frame().reset_index(), preserve_index=False, nthreads=1)
-    failures = failure_counts(runs._status)
-    footer = {"format": FORMAT, "id": identity, "first": runs._first, "failures": failures}
+    table = pa.Table.from_pandas(
+        sweep_frame(runs, label, first=first).reset_index(), preserve_index=False, nthreads=1
+    )
+    failures = {label(status): count for status, count in runs.arrays.failures.items()}
+    footer = {"format": FORMAT, "id": identity, "first": first, "failures": failures}
     # Results seldom repeat, so trying a dictionary for them only takes time.
-    repeating = [name for name in table.column_names[1:] if name not in runs._results]
+    repeating = [name for name in table.column_names[1:] if name not in runs]
     if runs.summaries:
         repeating = repeating[-1:]
     sink = pa.BufferOutputStream()
@@ -81,10 +64,10 @@ def encode_part(runs: Sweep, identity: str) -> bytes:
         column_encoding={table.column_names[0]: "DELTA_BINARY_PACKED"},
         write_page_checksum=True,
     )
-    return sink.getvalue().to_pybytes()
+    return bytes(sink.getvalue())
 
 
-def finished_parts(folder: Path, manifest: Mapping[str, Any]) -> dict[int, dict[str, int]]:
+def finished_parts(folder: Path, manifest: Manifest) -> dict[int, dict[str, int]]:
     """The failures in each part that is whole, by its first run. A damaged part counts as not done."""
     import pyarrow as pa
     from pyarrow import parquet
@@ -96,64 +79,63 @@ def finished_parts(folder: Path, manifest: Mapping[str, Any]) -> dict[int, dict[
                 footer = json.loads((parquet.read_metadata(file).metadata or {}).get(_FOOTER, "{}"))
         except (pa.ArrowException, OSError, ValueError):
             continue
-        if footer.get("id") != manifest["id"] or path != part_path(folder, footer["first"]):
+        if footer.get("id") != manifest.id or path != part_path(folder, footer["first"]):
             raise InputError(f"{path}: this file is not of the folder's sweep, or was renamed. Move it away.")
         parts[footer["first"]] = footer["failures"]
     return parts
 
 
-class SweepFolder:
-    """A folder that `sweep_to_folder` wrote. Iterating over it gives a DataFrame for each finished file.
+@dataclass(frozen=True, eq=False, repr=False)
+class StoredSweep:
+    """What a folder held when it was opened."""
 
-    `runs` is how many runs the sweep has and `done` how many are finished. `failures` counts the failed ones
-    by reason, and `settings` says how the sweep was made.
-    """
+    path: Path
+    manifest: Manifest
+    parts: tuple[int, ...]  # the first run of each that is whole
+    failures: dict[str, int]  # by the reason as it is stored
 
-    def __init__(self, folder: PathLike) -> None:
-        self.path = folder_path(folder)
-        manifest = read_manifest(self.path)
-        self._parts = finished_parts(self.path, manifest)
-        self.settings: dict[str, Any] = manifest["settings"]
-        self.columns: tuple[str, ...] = tuple(manifest["columns"])
-        self.runs: int = manifest["runs"]
-        self.done: int = sum(min(manifest["runs_per_file"], self.runs - start) for start in self._parts)
-        self.failures: dict[str, int] = dict(sum(map(Counter, self._parts.values()), Counter[str]()))
+    @property
+    def done(self) -> int:
+        """How many runs are finished."""
+        return sum(min(self.manifest.runs_per_file, self.manifest.runs - start) for start in self.parts)
 
-    def __repr__(self) -> str:
-        done = (
-            f"{self.runs:,} runs" if self.done == self.runs else f"{self.done:,} of {self.runs:,} runs done"
+
+def open_folder(path: Path) -> StoredSweep:
+    manifest = read_manifest(path)
+    parts = finished_parts(path, manifest)
+    return StoredSweep(path, manifest, tuple(parts), dict(sum(map(Counter, parts.values()), Counter[str]())))
+
+
+def read_folder(stored: StoredSweep, columns: Sequence[str]) -> pd.DataFrame:
+    """Some columns of the whole sweep. An unfinished one is refused."""
+    import pyarrow as pa
+
+    runs, settings = stored.manifest.runs, stored.manifest.settings
+    for name in columns:
+        check_name(name, stored.manifest.columns, str(stored.path), "column")
+    if stored.done < runs:
+        raise InputError(
+            f"{stored.path}: only {stored.done:,} of {runs:,} runs are done. Run the same sweep again "
+            "to finish it, or iterate over the folder for the finished files."
         )
-        return f"<SweepFolder {str(self.path)!r}: {done}; {failure_text(self.failures) or 'all ok'}>"
+    rows = runs * (1 if settings["summaries"] else settings["times"]["count"])
+    remedy = "Name fewer columns, or iterate over the folder a file at a time."
+    check_size(2 * rows * len(columns), f"Reading {rows:,} rows", remedy)
+    frame: pd.DataFrame = pa.concat_tables(
+        [read_part(stored.path, k, columns) for k in stored.parts]
+    ).to_pandas()
+    return frame
 
-    def __iter__(self) -> Iterator[pd.DataFrame]:
-        return (self._read(start, self.columns).to_pandas() for start in self._parts)
 
-    def to_frame(self, columns: Sequence[str] | None = None) -> pd.DataFrame:
-        """The whole sweep as one table, or some of its columns. An unfinished sweep is refused."""
-        import pyarrow as pa
+def read_part(folder: Path, start: int, columns: Sequence[str]) -> pa.Table:
+    import pyarrow as pa
+    from pyarrow import parquet
 
-        names = self.columns if columns is None else [columns] if isinstance(columns, str) else list(columns)
-        for name in names:
-            check_name(name, self.columns, str(self.path), "column")
-        if self.done < self.runs:
-            raise InputError(
-                f"{self.path}: only {self.done:,} of {self.runs:,} runs are done. Run the same sweep again "
-                "to finish it, or iterate over the folder for the finished files."
-            )
-        rows = self.runs * (1 if self.settings["summaries"] else self.settings["times"]["count"])
-        remedy = "Name fewer columns, or iterate over the folder a file at a time."
-        check_size(2 * rows * len(names), f"Reading {rows:,} rows", remedy)
-        return pa.concat_tables([self._read(start, names) for start in self._parts]).to_pandas()
-
-    def _read(self, start: int, columns: Sequence[str]) -> Any:
-        import pyarrow as pa
-        from pyarrow import parquet
-
-        path = part_path(self.path, start)
-        try:
-            with open(path, "rb") as file:
-                return parquet.ParquetFile(file, page_checksum_verification=True).read(list(columns))
-        except (pa.ArrowException, OSError) as error:
-            raise InputError(
-                f"{path}: cannot be read ({error}). Delete it, and run the same sweep again to replace it."
-            ) from None
+    path = part_path(folder, start)
+    try:
+        with open(path, "rb") as file:
+            return parquet.ParquetFile(file, page_checksum_verification=True).read(list(columns))
+    except (pa.ArrowException, OSError) as error:
+        raise InputError(
+            f"{path}: cannot be read ({error}). Delete it, and run the same sweep again to replace it."
+        ) from None

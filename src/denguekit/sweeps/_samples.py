@@ -2,11 +2,12 @@
 
 import os
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, TypeAlias, Union
+from typing import TYPE_CHECKING, TypeAlias, Union
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._arrays import Floats
 from .._checks import short_repr
 from ..errors import InputError
 from ..files import PathLike
@@ -23,15 +24,11 @@ SamplesLike: TypeAlias = Union["pd.DataFrame", Mapping[str, ArrayLike], Design, 
 _BLOCK = 4096
 
 
-def sample_matrix(model: Model, samples: SamplesLike) -> tuple[tuple[str, ...], np.ndarray]:
-    """The names that vary, and a new matrix of finite floats with a row a run and a column a name.
-
-    `samples` is a DataFrame, a mapping from name to array, a `Design` or a table's path. In a mapping, a
-    single number stands for every run.
-    """
+def sample_matrix(model: Model, samples: SamplesLike) -> tuple[tuple[str, ...], Floats]:
+    """The names that vary, and a new matrix of finite floats with a row a run and a column a name."""
     if isinstance(samples, Design):
         check_names(model, samples.names)
-        return samples.names, samples._matrix()
+        return samples.names, samples.matrix(0, len(samples))
     if isinstance(samples, str | os.PathLike):
         from ..data import read_table
 
@@ -68,7 +65,7 @@ def sample_matrix(model: Model, samples: SamplesLike) -> tuple[tuple[str, ...], 
     return names, matrix
 
 
-def check_names(model: Model, names: tuple[Any, ...]) -> None:
+def check_names(model: Model, names: tuple[str, ...]) -> None:
     """Refuse names that a run cannot set, repeated names, and none at all."""
     if not names:
         raise InputError("samples: nothing varies. Name at least one parameter, or use simulate for one run.")
@@ -78,9 +75,11 @@ def check_names(model: Model, names: tuple[Any, ...]) -> None:
             raise InputError(f"samples: {name} is given twice. Give it once.")
 
 
-def _column(name: str, values: Any) -> np.ndarray:
+def _column(name: str, values: object) -> Floats:
     try:
-        column = np.ma.filled(values.astype(float), np.nan) if _is_masked(values) else np.asarray(values)
+        if isinstance(values, np.ndarray) and hasattr(values, "mask"):
+            values = np.ma.filled(values.astype(float), np.nan)
+        column = np.asarray(values)
         if column.dtype.kind == "O" and not any(isinstance(cell, str | bytes) for cell in column.flat):
             column = column.astype(float)
     except (TypeError, ValueError, OverflowError):
@@ -95,7 +94,3 @@ def _column(name: str, values: Any) -> np.ndarray:
             f"samples, {name}: the array has shape {column.shape}. Give one number a run, as ravel() does."
         )
     return column
-
-
-def _is_masked(values: Any) -> bool:
-    return isinstance(values, np.ndarray) and hasattr(values, "mask")

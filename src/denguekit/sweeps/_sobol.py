@@ -3,19 +3,19 @@
 SciPy reaches a point only by stepping through all before it, and keeps its direction numbers private.
 """
 
-from __future__ import annotations
-
 import itertools
 import math
 from collections.abc import Iterator
 
 import numpy as np
 
+from .._arrays import Floats, Unsigned
+
 BITS = 52
 _PLACES = np.uint64(1) << np.arange(BITS, dtype=np.uint64)
 
 
-def scrambled_directions(dimensions: int, seed: int) -> np.ndarray:
+def scrambled_directions(dimensions: int, seed: int) -> Unsigned:
     """The first point and then the direction numbers, as integers of `BITS` bits, with a column a dimension.
 
     The scrambling is Matoušek's random linear one, with a digital shift. Its bits are drawn in SciPy's order.
@@ -32,7 +32,18 @@ def scrambled_directions(dimensions: int, seed: int) -> np.ndarray:
     return np.vstack([shift, scrambled])
 
 
-def _directions(dimensions: int) -> np.ndarray:
+def sobol_points(directions: Unsigned, runs: Unsigned) -> Floats:
+    """Consecutive points, with a row a dimension."""
+    # Antonov and Saleev: point n is the XOR of the directions at the bits of n's Gray code, and so
+    # differs from point n - 1 by the direction at n's lowest set bit.
+    gray = int(runs[0]) ^ int(runs[0]) >> 1
+    steps = directions[np.bitwise_count(runs ^ (np.maximum(runs, 1) - 1))]
+    used = [0, *(bit + 1 for bit in range(BITS) if gray >> bit & 1)]
+    steps[0] = np.bitwise_xor.reduce(directions[used])
+    return np.asarray(np.bitwise_xor.accumulate(steps).T / 2.0**BITS)
+
+
+def _directions(dimensions: int) -> Unsigned:
     """Joe and Kuo's direction numbers: the first few from SciPy's plain sequence, and the rest by recurrence."""
     from scipy.stats import qmc
 
@@ -50,7 +61,7 @@ def _directions(dimensions: int) -> np.ndarray:
     return directions
 
 
-def _continued(v: np.ndarray, s: int) -> np.ndarray:
+def _continued(v: Unsigned, s: int) -> Unsigned:
     """Fill in v[k] = a[1] v[k - 1] ^ ... ^ a[s] v[k - s] ^ v[k - s] >> s, whose coefficients follow from v[s]."""
     # The lowest bit of v[k] is the k-th from the top, so each coefficient shows in one bit of what is left.
     left, a = v[s] ^ v[0] >> s, np.zeros((s + 1, v.shape[1]), np.uint64)

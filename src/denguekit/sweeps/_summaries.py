@@ -1,30 +1,52 @@
 """Reducing each trajectory to a few numbers."""
 
-from __future__ import annotations
-
-from collections.abc import Iterable, Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
+from .._arrays import Floats, Integers
 from .._checks import check_name, listing
 from ..errors import InputError
 
-SUMMARIES = ("peak", "peak_time", "final", "integral")
+
+class _Trajectories(NamedTuple):
+    values: Floats  # by run and time
+    times: Floats
+    is_flow: bool
+    highest: Integers  # where each run peaks
 
 
-def chosen_summaries(summaries: Any) -> tuple[str, ...]:
+def _peak(runs: _Trajectories) -> Floats:
+    return runs.values[np.arange(len(runs.values)), runs.highest]
+
+
+def _integral(runs: _Trajectories) -> Floats:
+    if runs.is_flow:
+        # A flow is already integrated since the time before. The first one lies before the first time.
+        return np.asarray(runs.values[:, 1:].sum(axis=1))
+    # Not a matrix product: BLAS would round differently for each size of chunk.
+    halves = np.diff(runs.times, prepend=runs.times[0], append=runs.times[-1]) / 2
+    return np.asarray((runs.values * (halves[:-1] + halves[1:])).sum(axis=1))
+
+
+SUMMARIES: Mapping[str, Callable[[_Trajectories], Floats]] = {
+    "peak": _peak,
+    "peak_time": lambda runs: runs.times[runs.highest],
+    "final": lambda runs: runs.values[:, -1],
+    "integral": _integral,
+}
+
+
+def chosen_summaries(summaries: Sequence[str] | bool | None) -> tuple[str, ...]:
     """The summaries asked for: True for all, and none if the trajectories are to be kept."""
     if summaries is None or isinstance(summaries, bool):
-        return SUMMARIES if summaries else ()
-    names = (
-        list(summaries) if isinstance(summaries, Iterable) and not isinstance(summaries, str) else [summaries]
-    )
+        return tuple(SUMMARIES) if summaries else ()
+    is_list = isinstance(summaries, Iterable) and not isinstance(summaries, str)
+    names = list(summaries) if is_list else [summaries]
     if not names:
-        raise InputError(f"summaries: the list is empty. Choose from {listing(SUMMARIES)}, or give None.")
-    for name in names:
-        check_name(name, SUMMARIES, "summaries", "summary")
-    return tuple(dict.fromkeys(names))
+        raise InputError(f"the list is empty. Choose from {listing(SUMMARIES)}, or give None.", "summaries")
+    return tuple(dict.fromkeys(check_name(name, SUMMARIES, "summaries", "summary") for name in names))
 
 
 def result_names(outputs: Sequence[str], summaries: Sequence[str]) -> tuple[str, ...]:
@@ -32,25 +54,10 @@ def result_names(outputs: Sequence[str], summaries: Sequence[str]) -> tuple[str,
     return tuple(f"{output}_{summary}" for output in outputs for summary in summaries) or tuple(outputs)
 
 
-def summarise(
-    values: np.ndarray, times: np.ndarray, flow: bool, summaries: Sequence[str], out: np.ndarray
-) -> None:
+def summarise(values: Floats, times: Floats, is_flow: bool, summaries: Sequence[str], out: Floats) -> None:
     """Reduce one output's (runs, times) to `out`, (summaries, runs). A run with a gap gets NaN throughout."""
-    # argmax takes NaN for the largest, so the peak also shows which runs have one.
-    highest = values.argmax(axis=1)
-    peak = values[np.arange(len(values)), highest]
+    runs = _Trajectories(values, times, is_flow, values.argmax(axis=1))
     for row, summary in zip(out, summaries, strict=True):
-        if summary == "peak":
-            row[:] = peak
-        elif summary == "peak_time":
-            row[:] = times[highest]
-        elif summary == "final":
-            row[:] = values[:, -1]
-        elif flow:
-            # A flow is already integrated since the time before. The first one lies before the first time.
-            row[:] = values[:, 1:].sum(axis=1)
-        else:
-            # Not a matrix product: BLAS would round differently for each size of chunk.
-            halves = np.diff(times, prepend=times[0], append=times[-1]) / 2
-            row[:] = (values * (halves[:-1] + halves[1:])).sum(axis=1)
-    out[:, np.isnan(peak)] = np.nan
+        row[:] = SUMMARIES[summary](runs)
+    # argmax takes NaN for the largest, so the peak shows which runs have one.
+    out[:, np.isnan(_peak(runs))] = np.nan

@@ -19,7 +19,7 @@ from ._resolution import ROUNDING, Judge, acts_on, source_of, tied_ranks, with_e
 if TYPE_CHECKING:
     import pandas as pd
 
-    from ...sweeps import Sweep
+    from ...api import Sweep
 
 Ranges = Mapping[str, tuple[float, float]]
 Subject = Model | PathLike | Callable[["pd.DataFrame"], Any]
@@ -49,14 +49,14 @@ class _Experiment:
     def __init__(
         self, subject: Subject, ranges: Any, log: Any, output: str, times: Any, options: dict[str, Any]
     ) -> None:
-        from ...sweeps import Design, check_names
+        from ...sweeps import check_names, parameter_box
 
-        self.design = Design.latin_hypercube(ranges, 0, log=log)
-        self.names, self.output, self.times, self.options = self.design.names, output, times, options
+        self.box = parameter_box(ranges, log)
+        self.names, self.output, self.times, self.options = tuple(self.box.spans), output, times, options
         self.subject = subject if callable(subject) else load_model(subject)
         if isinstance(self.subject, Model):
             check_names(self.subject, self.names)
-            for name, span in self.design._ranges.items():
+            for name, span in self.box.spans.items():
                 self.subject.spec.check_range(name, *span)
         if not isinstance(self.subject, Model) or (output == "r0" and times is None):
             self.output = "r0" if isinstance(self.subject, Model) else "output"
@@ -75,17 +75,11 @@ class _Experiment:
                 "parameters or times."
             )
 
-    def scaled(self, shares: np.ndarray) -> np.ndarray:
-        from ...sweeps import in_range
-
-        design = self.design
-        spans = zip(shares.T, design._ranges.items(), strict=True)
-        return np.column_stack([in_range(share, *span, name in design._log) for share, (name, span) in spans])
-
     def results(self, matrix: np.ndarray, will_do: Judge) -> _Results:
         import pandas as pd
 
-        from ...sweeps import SUMMARIES, sweep
+        from ...api import sweep
+        from ...sweeps import SUMMARIES
 
         samples = pd.DataFrame(matrix, columns=list(self.names))
         if not isinstance(self.subject, Model):
@@ -223,7 +217,7 @@ def prcc(
     """
     from scipy import stats
 
-    from ...sweeps import Sweep
+    from ...api import Sweep
 
     tail = (1 + _level(confidence)) / 2
     if isinstance(model, Sweep):
@@ -238,7 +232,7 @@ def prcc(
         names, output = experiment.names, experiment.output
         experiment.check_size(runs := check_int(runs, "runs", len(names) + 3))
         sampler = stats.qmc.LatinHypercube(len(names), rng=check_int(seed, "seed", 0))
-        matrix = experiment.scaled(sampler.random(runs))
+        matrix = experiment.box.scaled(sampler.random(runs))
         found = experiment.results(matrix, functools.partial(_ranks_will_do, matrix))
     values, errors, times, acting = found
     good = np.isfinite(values).all(axis=1)
@@ -304,7 +298,7 @@ def sobol_indices(
             f"runs: {runs:,} is not a power of two. Give one, such as {1 << runs.bit_length():,}."
         )
     experiment.check_size(runs * (size + 2))
-    a, b = map(experiment.scaled, np.split(stats.qmc.Sobol(2 * size, rng=seed).random(runs), 2, axis=1))
+    a, b = map(experiment.box.scaled, np.split(stats.qmc.Sobol(2 * size, rng=seed).random(runs), 2, axis=1))
     matrix = np.vstack([a, b, *(np.where(one, b, a) for one in np.eye(size))])
     values, errors, times, acting = experiment.results(matrix, _variance_will_do)
     if failed := int((~np.isfinite(values)).any(axis=1).sum()):

@@ -12,7 +12,7 @@ from ...expressions import ZERO, Expr, names_in, substitute
 from ...model import Model, initial
 
 if TYPE_CHECKING:
-    from ...sweeps import Sweep
+    from ...api import Sweep
 
 ROUNDING = 1e-12
 _CHECKED_RUNS = 32
@@ -64,7 +64,7 @@ def with_errors(
     Some runs are solved again more tightly. If their errors will not do, every run is solved at two tight
     tolerances, and the error is the difference.
     """
-    from ...sweeps import sweep
+    from ...api import sweep
 
     name, summaries = source_of(runs, output)
     tight, tighter = (1e-6, 1e-7) if runs.model.order else (1e-10, 1e-12)

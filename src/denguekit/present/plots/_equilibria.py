@@ -31,7 +31,7 @@ def plot_phase(
 
     `starts` are initial states, as for `basins`; by default the model's own. `options` go to `sweep`.
     """
-    from ...sweeps import sweep
+    from ...api import sweep
 
     model = load_model(model)
     names = chosen_names(states, model.states, (), "states")

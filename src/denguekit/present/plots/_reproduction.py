@@ -138,7 +138,7 @@ def plot_r0(
     first, *others = design.names
     if others:
         _contours(figure, axis, model, grid, points)
-        axis.set_yscale("log" if others[0] in design._log else "linear")
+        axis.set_yscale("log" if others[0] in design.box.log else "linear")
     else:
         if family is None:
             axis.plot(grid[first], r0(model, grid))
@@ -150,7 +150,7 @@ def plot_r0(
             _draw_family(figure, [(axis, grid[first], r0(model, samples).reshape(-1, points))], name, values)
         axis.axhline(1, color=GREY, linestyle="--", linewidth=1)
         axis.set_ylabel(R0_LABEL)
-    axis.set(xlabel=label_of(model, first), xscale="log" if first in design._log else "linear")
+    axis.set(xlabel=label_of(model, first), xscale="log" if first in design.box.log else "linear")
     return figure
 
 
@@ -191,7 +191,7 @@ def plot_family(
 
     The outputs are by default the infected states. `options` go to `sweep`.
     """
-    from ...sweeps import sweep
+    from ...api import sweep
 
     model = load_model(model)
     name, values = _family(model, family, "family")

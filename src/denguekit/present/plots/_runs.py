@@ -1,21 +1,18 @@
 """Pictures of one run and of a sweep."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ..._arrays import Floats
 from ..._checks import check_name
 from ...errors import InputError, SolverError
 from ...model import Model
+from ...solve import Solution
+from ...sweeps import SweepResult
 from ._figures import COLOURS, entitle, name_label, panels, plain, time_label
-
-if TYPE_CHECKING:
-    from ...solve import Solution
-    from ...sweeps import Sweep
 
 MAX_PANELS = 48
 # Up to this many runs are drawn one by one: quantiles of so few would mislead.
@@ -33,7 +30,7 @@ def _chosen(outputs: Sequence[str] | None, known: Sequence[str], panels_each: in
     return names
 
 
-def _label(axis: Any, model: Model, name: str, times: np.ndarray) -> None:
+def _label(axis: Axes, model: Model, name: str, times: Floats) -> None:
     spec = model.spec
     entitle(axis, name_label(model, name))
     axis.set_xlabel(time_label(model.time_unit))
@@ -47,7 +44,7 @@ def _label(axis: Any, model: Model, name: str, times: np.ndarray) -> None:
     axis.ticklabel_format(axis="y", useOffset=False)
 
 
-def _drawn(model: Model, name: str, times: np.ndarray) -> slice:
+def _drawn(model: Model, name: str, times: Floats) -> slice:
     """The times to draw. A flow at t = 0 covers no time, and would show as a fall to zero."""
     return slice(int(name in model.spec.flows and len(times) > 1 and times[0] == 0), None)
 
@@ -63,7 +60,7 @@ def plot_run(run: Solution, outputs: Sequence[str] | None = None) -> Figure:
     return figure
 
 
-def plot_sweep(runs: Sweep, outputs: Sequence[str] | None = None) -> Figure:
+def plot_sweep(runs: SweepResult, outputs: Sequence[str] | None = None) -> Figure:
     """A panel an output, or a panel a summary, from the runs that are ok."""
     names = _chosen(outputs, runs.outputs, len(runs.summaries) or 1)
     good = int(runs.ok.sum())
@@ -75,7 +72,7 @@ def plot_sweep(runs: Sweep, outputs: Sequence[str] | None = None) -> Figure:
     return figure
 
 
-def _trajectories(runs: Sweep, names: list[str], good: int) -> Figure:
+def _trajectories(runs: SweepResult, names: list[str], good: int) -> Figure:
     figure, axes = panels(len(names))
     for axis, name in zip(axes, names, strict=True):
         drawn = _drawn(runs.model, name, runs.times)
@@ -99,13 +96,13 @@ def _trajectories(runs: Sweep, names: list[str], good: int) -> Figure:
     return figure
 
 
-def _run_label(runs: Sweep, row: int) -> str:
+def _run_label(runs: SweepResult, row: int) -> str:
     if len(runs.samples) > 2:
         return f"run {row}"
     return plain(", ".join(f"{name} = {values[row]:.4g}" for name, values in runs.samples.items()))
 
 
-def _histograms(runs: Sweep, names: list[str]) -> Figure:
+def _histograms(runs: SweepResult, names: list[str]) -> Figure:
     pairs = [(name, summary) for name in names for summary in runs.summaries]
     figure, axes = panels(len(pairs), columns=len(runs.summaries) if len(runs.summaries) > 1 else 3)
     for axis, (name, summary) in zip(axes, pairs, strict=True):

@@ -1,1 +1,5 @@
 """The sentence for each coded finding, a module for each topic."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

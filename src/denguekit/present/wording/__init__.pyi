@@ -1,0 +1,1 @@
+from ._sweep import failure_counts as failure_counts
