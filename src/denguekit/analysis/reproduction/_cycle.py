@@ -1,17 +1,16 @@
 """Runs of a periodic model over one period, and its disease-free cycle by shooting."""
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..._arrays import Floats, Integers
-from ...expressions import Tape
+from ...expressions import Tape, Values
 from ...model import initial
-from ...numerics import solve, spectral_radius
+from ...numerics import NewtonIterate, newton, solve, spectral_radius
 from ...runtime import thread_count
 from ...solve import Problem, Solver
 from ._auxiliary import held
-from ._linearisation import DiseaseFreeLinearisation, Samples
+from ._linearisation import Samples
 from ._monodromy import SHARE, Monodromy
 
 RTOL = 1e-9
@@ -20,29 +19,17 @@ _EXTINCT = -1e6
 _ITERATIONS = 30
 
 
-class Flow:
+class PeriodMap:
     """Solves a `Monodromy` for some samples that share a period. `rows` choose among the samples."""
 
-    def __init__(
-        self,
-        linearisation: DiseaseFreeLinearisation,
-        monodromy: Monodromy,
-        period: float,
-        samples: Samples,
-        count: int,
-    ) -> None:
-        self.linearisation, self.monodromy, self.period = linearisation, monodromy, period
+    def __init__(self, monodromy: Monodromy, period: float, samples: Samples, count: int) -> None:
+        self.monodromy, self.linearisation, self.period = monodromy, monodromy.linearisation, period
         self.samples, self.count = samples, count
         self._matrix = np.reshape(list(samples.values()), (len(samples), count)).T
-        healthy, infected = linearisation.disease_free.states, linearisation.infected
-        self._names = [
-            *map(held, samples),
-            SHARE,
-            *map(initial, healthy),
-            *monodromy.levels,
-            *map(initial, infected),
-        ]
-        self._outputs = [*healthy, *monodromy.changes, *infected, *monodromy.growths]
+        uninfected, infected = self.linearisation.disease_free.states, self.linearisation.infected
+        starts = [*map(initial, uninfected), *monodromy.levels, *map(initial, infected)]
+        self._names = [*map(held, samples), SHARE, *starts]
+        self._outputs = [*uninfected, *monodromy.changes, *infected, *monodromy.growths]
         self._once = self._solver(np.array([period]))
 
     def _solver(self, times: Floats) -> Solver:
@@ -53,18 +40,18 @@ class Flow:
         problem = Problem(self.monodromy.model, self._names[: len(self.samples)], periods * self.period)
         return problem.edges(self._matrix[0])
 
-    def values(self, rows: Integers, times: Floats | None = None) -> dict[str, Any]:
+    def values(self, rows: Integers, times: Floats | None = None) -> Values:
         """The model's values. They broadcast to (rows,), or with `times` to (times, rows)."""
         values = self.linearisation.values | {name: column[rows] for name, column in self.samples.items()}
         if times is None:
             return values
-        series = {
-            name: entry.pieces(times)[0][:, None]
-            for name, entry in self.monodromy.model.inputs.series.items()
-        }
-        return values | series | {"t": times[:, None]}
+        series = self.monodromy.model.inputs.series
+        values |= {name: entry.pieces(times)[0][:, None] for name, entry in series.items()}
+        return values | {"t": times[:, None]}
 
-    def _run(self, solver: Solver, rows: Integers, coordinates: Floats, mix: Any = 0, share: Any = 0) -> Any:
+    def _run(
+        self, solver: Solver, rows: Integers, coordinates: Floats, mix: ArrayLike = 0, share: ArrayLike = 0
+    ) -> Floats:
         """From (rows, runs of each, coordinates) to (rows, runs of each, times, outputs)."""
         first, last = len(self.samples) + 1, len(self.samples) + 1 + coordinates.shape[-1]
         given = np.empty((*coordinates.shape[:2], len(self._names)))
@@ -116,7 +103,7 @@ class Flow:
         return np.max(growths, axis=0)
 
 
-def disease_free_cycle(flow: Flow, rows: Integers) -> Floats:
+def disease_free_cycle(flow: PeriodMap, rows: Integers) -> Floats:
     """The coordinates at t = 0 of the stable cycle to which each sample's initial state leads, or NaN."""
     start = flow.started(flow.linearisation.naive_states(flow.values(np.arange(flow.count)), flow.count))
     cycle = np.full(start.shape, np.nan)
@@ -124,11 +111,11 @@ def disease_free_cycle(flow: Flow, rows: Integers) -> Floats:
         if len(rows := rows[np.isnan(cycle[rows]).any(axis=1)]):
             for _ in range(periods):
                 start[rows] = flow.advanced(rows, start[rows, None])[:, 0]
-            cycle[rows] = _shot(flow, rows, start[rows])
+            cycle[rows] = _shoot(flow, rows, start[rows])
     return cycle
 
 
-def _shot(flow: Flow, rows: Integers, state: Floats) -> Floats:
+def _shoot(flow: PeriodMap, rows: Integers, state: Floats) -> Floats:
     """Newton's method for the coordinates that return after a period; NaN unless that cycle attracts."""
     system, monodromy = flow.linearisation.disease_free, flow.monodromy
     size, eye = monodromy.size, np.eye(state.shape[1])
@@ -138,13 +125,13 @@ def _shot(flow: Flow, rows: Integers, state: Floats) -> Floats:
     totals = Tape(system.totals)(flow.values(rows), (len(rows),))
     largest = np.abs(np.where(logs | shares, 0, state)).max(axis=1, keepdims=True)
     floor = np.where(shares, 1e-6, 1e-6 * np.maximum(largest, 1e-6 * system.typical.max()))
-    maps, settled = np.full((len(rows), *eye.shape), np.nan), np.zeros(len(rows), bool)
-    state, going = state.copy(), np.arange(len(rows))
-    for iteration in range(_ITERATIONS):
-        here = state[going]
+    maps = np.full((len(rows), *eye.shape), np.nan)
+
+    def step(here: Floats, going: Integers) -> NewtonIterate:
         end = flow.advanced(rows[going], here[:, None])[:, 0]
         scale = np.where(logs, 1, np.maximum(np.abs(here), np.abs(end)) + floor[going])
-        if not (monodromy.affine and iteration):
+        # An affine map has the same Jacobian everywhere.
+        if not monodromy.affine or np.isnan(maps).all():
             nudge = scale + scale.max(axis=1, keepdims=True) if monodromy.affine else 1e-4 * scale
             nudged = flow.advanced(rows[going], here[:, None] + eye * nudge[:, None])
             maps[going] = np.swapaxes(nudged - end[:, None], 1, 2) / nudge[:, None]
@@ -164,14 +151,13 @@ def _shot(flow: Flow, rows: Integers, state: Floats) -> Floats:
         against = logs & (change * residual > 0) & (np.abs(residual) > 1e-3)
         wild = (against | (logs & ~(np.abs(change) < np.maximum(2, np.abs(residual))))).any(axis=1)
         pushed = here + np.where(logs, np.sign(residual) * np.maximum(np.abs(residual), 0.5), end - here)
-        moved = np.where(
-            wild[:, None], np.where(logs & (np.abs(residual) < 1e-6), here, pushed), here - change
-        )
-        state[going] = monodromy.normalised(np.where(gone, _EXTINCT, moved))
-        settled[going] = (np.abs(change) <= 1e-6 * scale).all(axis=1) & ~dying.any(axis=1) & ~revived
-        going = going[~settled[going] & np.isfinite(state[going]).all(axis=1) & ~revived]
-        if not len(going):
-            break
+        pushed = np.where(logs & (np.abs(residual) < 1e-6), here, pushed)
+        moved = np.where(wild[:, None], pushed, here - change)
+        moved = monodromy.normalised(np.where(gone, _EXTINCT, moved))
+        settled = (np.abs(change) <= 1e-6 * scale).all(axis=1) & ~dying.any(axis=1) & ~revived
+        return NewtonIterate(moved, settled, revived | ~np.isfinite(moved).all(axis=1))
+
+    state, settled = newton(step, state, _ITERATIONS)
     inside = ((state > -1e-3 * floor)[:, :size] | system.signed).all(axis=1)
     state[:, :size] = np.where(system.signed, state[:, :size], np.maximum(state[:, :size], 0))
     free = [*system.free, *range(size, len(eye))]

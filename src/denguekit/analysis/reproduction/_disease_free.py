@@ -35,7 +35,9 @@ def disease_free_state(linearisation: DiseaseFreeLinearisation, values: Values) 
     system, place = linearisation.disease_free, linearisation.place
     if linearisation.is_affine:
         residual, slopes = system.linearised(np.zeros(len(system.states)), values)
-        point = without_rounding(-solve(slopes, residual[:, None])[:, 0])
+        point = -solve(slopes, residual[:, None])[:, 0]
+        # This is only the rounding error of the largest state.
+        point[np.abs(point) < 1e-14 * np.abs(point).max(initial=0)] = 0
         inside = (np.isfinite(point) & ((point >= 0) | system.signed)).all()
         candidates, crowded = [classify_equilibrium(system, point, values)] if inside else [], False
     else:
@@ -80,8 +82,3 @@ def disease_free_limits(
     samples |= columns([initial(state) for state in system.states], starts)
     model = auxiliary_model(source, system.rates, ())
     return limits_of_runs(system, model, samples, starts, values, 1e4 * slowest_time_scale(known))
-
-
-def without_rounding(points: Floats) -> Floats:
-    """The points with what is only the rounding error of the largest state made zero."""
-    return np.where(np.abs(points) < 1e-14 * np.abs(points).max(axis=-1, initial=0, keepdims=True), 0, points)

@@ -10,9 +10,9 @@ from ..._checks import listing
 from ..._findings import Caveat, Finding
 from ...errors import InputError
 from ...expressions import ZERO, Expr, JacobianEvaluator, apply, fold, names_in, substitute, symbol, walk
-from ...numerics import eigenvalues, is_stable, solve, spectral_radius
 from ...solve import Solution
 from ._linearisation import linearised, without_importation
+from ._matrices import InfectionMatrices
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +21,7 @@ class EffectiveR:
     findings: tuple[Finding, ...]
 
 
-def _per_head(roots: Sequence[Expr], infected: Sequence[str]) -> list[Expr]:
+def _per_capita(roots: Sequence[Expr], infected: Sequence[str]) -> list[Expr]:
     """Each rate as linear in the symbols "d I", with coefficients that hold the present state.
 
     With "d I" = I it is the rate itself: beta S I / N has the coefficient beta S / N, with the infected still
@@ -59,7 +59,7 @@ def effective_numbers(run: Solution) -> EffectiveR:
     model, times = run.model, run.times
     rates, new = without_importation(model)
     infected = list(new)
-    forms = _per_head([*new.values(), *(rates[state] for state in infected)], infected)
+    forms = _per_capita([*new.values(), *(rates[state] for state in infected)], infected)
     states = [name for name in names_in(forms) if name in rates]
     if missing := [state for state in states if state not in run.outputs]:
         raise InputError(
@@ -74,7 +74,8 @@ def effective_numbers(run: Solution) -> EffectiveR:
         rows = slice(first, first + size)
         both = slopes(fixed | {name: column[rows] for name, column in along.items()}, times[rows].shape)[1]
         F, net = np.split(both, 2, axis=1)
-        results[rows] = np.where(is_stable(eigenvalues(net - F)), spectral_radius(solve(F - net, F)), np.nan)
+        matrices = InfectionMatrices(F, F - net)
+        results[rows] = np.where(matrices.infections_end(), matrices.reproduction_number(), np.nan)
     if len(gaps := times[np.isnan(results)]):
         return EffectiveR(results, (Caveat("r0.effective_undefined", count=len(gaps), first=float(gaps[0])),))
     return EffectiveR(results, ())

@@ -4,7 +4,6 @@ import functools
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
 
 import sympy
 
@@ -16,12 +15,12 @@ from ._linearisation import DiseaseFreeLinearisation
 from ._next_generation import NextGenerationMatrix
 
 _CALLS = 4_000_000
-_MAX_HEALTHY = 60
+_MAX_UNINFECTED = 60
 # Factoring expands first, so it is tried only on an expression that would have no more terms than this.
 _MAX_TERMS = 200
 
 
-def _terms(expression: Any) -> tuple[int, int]:
+def _terms(expression: sympy.Expr) -> tuple[int, int]:
     """Bounds on the number of terms above and below the line, were the expression expanded."""
     if expression.is_Pow:
         above, below = (min(size, 10**6) ** abs(int(expression.exp)) for size in _terms(expression.base))
@@ -34,13 +33,13 @@ def _terms(expression: Any) -> tuple[int, int]:
 
 
 @functools.lru_cache(maxsize=512)
-def _factored(expression: Any) -> Any:
+def _factored(expression: sympy.Expr) -> sympy.Expr:
     plain_sum = all(term.as_coeff_Mul()[1].is_Atom for term in sympy.Add.make_args(expression))
     return expression if plain_sum or max(_terms(expression)) > _MAX_TERMS else sympy.factor(expression)
 
 
 @functools.lru_cache(maxsize=512)
-def _tidy(expression: Any) -> Any:
+def _simplify(expression: sympy.Expr) -> sympy.Expr:
     """The shortest of a few forms of a rational expression."""
     if not expression.has(sympy.Add):
         return expression
@@ -52,7 +51,7 @@ def _tidy(expression: Any) -> Any:
     return min(sympy.Mul(*factored), sympy.Mul(*mixed), key=_length)
 
 
-def _length(expression: Any) -> int:
+def _length(expression: sympy.Expr) -> int:
     return sum(node.is_Symbol for node in sympy.preorder_traversal(expression))
 
 
@@ -60,20 +59,20 @@ class SymbolicR0:
     """The symbolic side of a `NextGenerationMatrix`. What is not to be had quickly raises `SolverError`."""
 
     def __init__(self, ngm: NextGenerationMatrix) -> None:
-        self.ngm, model = ngm, ngm.linearisation.model
-        self.linearisation = DiseaseFreeLinearisation(model, ngm.linearisation.varying, as_written=True)
-        if self.linearisation.disease_free.states != ngm.linearisation.disease_free.states:
-            self.linearisation = ngm.linearisation  # As written, the equations overflow and hide a total.
+        self.ngm, stable_form, model = ngm, ngm.linearisation, ngm.linearisation.model
+        self.linearisation = DiseaseFreeLinearisation(model, stable_form.varying, as_written=True)
+        if self.linearisation.disease_free.states != stable_form.disease_free.states:
+            self.linearisation = stable_form  # As written, the equations overflow and hide a total.
         self.fixed = {name: 0.0 for name in model.controls if ngm.values[name] == 0}
         # With S(0) = N - 10 and I(0) = 10 the total is meant to be N, so I(0) is no symbol of its own.
-        whole = self.linearisation.full
-        for row in whole.weights:
-            slots = [initial(state) for state, weight in zip(whole.states, row, strict=True) if weight]
+        full = self.linearisation.full
+        for row in full.weights:
+            slots = [initial(state) for state, weight in zip(full.states, row, strict=True) if weight]
             if any(math.isnan(model.inputs.values[slot]) for slot in slots):
                 self.fixed |= {slot: ngm.values[slot] for slot in slots}
         self.numbers = self.linearisation.disease_free.at(ngm.point, ngm.values)
         # Whatever is not rational stands as a symbol of its own until the end.
-        self.opaque: dict[Any, Any] = {}
+        self.opaque: dict[sympy.Expr, sympy.Expr] = {}
 
     @contextmanager
     def _bounded(self) -> Iterator[None]:
@@ -81,47 +80,45 @@ class SymbolicR0:
             with allowance(_CALLS):
                 yield
         except (NoClosedForm, TooLong) as error:
-            raise SolverError(
-                f"there is no formula for R0, since {str(error) or 'the algebra would take too long'}. "
-                f"Its value is {self.ngm.r0:.7g}.",
-                self.linearisation.place,
-            ) from None
+            why = error if isinstance(error, NoClosedForm) else "the algebra would take too long"
+            problem = f"there is no formula for R0, since {why}. Its value is {self.ngm.r0:.7g}."
+            raise SolverError(problem, self.linearisation.place) from None
 
-    def _hidden(self, expression: Any) -> Any:
+    def _as_symbol(self, expression: sympy.Expr) -> sympy.Expr:
         if expression.is_Rational or expression.is_Symbol:
             return expression
         return self.opaque.setdefault(expression, sympy.Symbol(f"#{len(self.opaque)}"))
 
-    def _shown(self, expression: Any) -> Any:
+    def _restored(self, expression: sympy.Expr) -> sympy.Expr:
         for inner, name in reversed(self.opaque.items()):
             expression = expression.xreplace({name: inner})
         return expression
 
-    def _value(self, expression: Any) -> float:
-        return float(evaluate(stable([from_sympy(self._shown(expression))]), self.numbers)[0])
+    def _value(self, expression: sympy.Expr) -> float:
+        return float(evaluate(stable([from_sympy(self._restored(expression))]), self.numbers)[0])
 
     def _converted(
-        self, roots: Sequence[Expr], state: dict[str, Any], tidied: Sequence[Expr] = ()
-    ) -> list[Any]:
-        marked = set(substitute(tidied, self.fixed))
+        self, roots: Sequence[Expr], state: dict[str, sympy.Expr], simplify: Sequence[Expr] = ()
+    ) -> list[sympy.Expr]:
+        marked = set(substitute(simplify, self.fixed))
 
-        def visit(node: Expr, args: list[Any]) -> Any:
+        def visit(node: Expr, args: list[sympy.Expr]) -> sympy.Expr:
             if node.name in state:
                 return state[node.name]
             whole_power = node.op == "pow" and args[1].is_Integer and abs(args[1]) <= 12
             if whole_power or node.op in ("symbol", "number", "add", "sub", "mul", "times", "div", "neg"):
                 result = to_sympy(node, args)
             elif node.op == "sqrt":
-                result = self._rooted(_tidy(args[0]), 2)
+                result = self._nth_root(_simplify(args[0]), 2)
             else:
-                result = self._hidden(to_sympy(node, [_tidy(arg) for arg in args]))
-            return _tidy(result) if node in marked else result
+                result = self._as_symbol(to_sympy(node, [_simplify(arg) for arg in args]))
+            return _simplify(result) if node in marked else result
 
         return fold(substitute(roots, self.fixed), visit)
 
-    def _root(self, equation: Any, unknown: Any, degree: int) -> Any:
+    def _solve_for(self, equation: sympy.Expr, unknown: sympy.Symbol, degree: int) -> sympy.Expr | None:
         """The unknown, from a factor of this degree that vanishes at the disease-free state; or None."""
-        if any(inner.has(unknown) for inner in map(self._shown, equation.free_symbols - {unknown})):
+        if any(inner.has(unknown) for inner in map(self._restored, equation.free_symbols - {unknown})):
             return None
         wanted, roots = float(self.numbers[unknown.name]), []
         # Factoring is dear, and an equation of the first degree has no need of it.
@@ -133,27 +130,27 @@ class SymbolicR0:
                 roots.append(-terms[1] / terms[0])
             elif len(terms) == degree + 1:
                 a, b, c = terms
-                gap = self._hidden(sympy.sqrt(_tidy(b * b - 4 * a * c)))
+                gap = self._as_symbol(sympy.sqrt(_simplify(b * b - 4 * a * c)))
                 roots += [(gap - b) / (2 * a), (-gap - b) / (2 * a)]
         close = (
             root for root in roots if math.isclose(self._value(root), wanted, rel_tol=1e-7, abs_tol=1e-12)
         )
-        return next(map(_tidy, close), None)
+        return next(map(_simplify, close), None)
 
     @functools.cached_property
-    def _state(self) -> dict[str, Any]:
+    def _state(self) -> dict[str, sympy.Expr]:
         """The disease-free state, by solving one equation at a time. The numbers choose among the roots."""
         system = self.linearisation.disease_free
-        if len(system.states) > _MAX_HEALTHY:
+        if len(system.states) > _MAX_UNINFECTED:
             raise TooLong
         unknowns = [sympy.Symbol(state) for state in system.states]
         equations = [_numerator(equation) for equation in self._converted(system.residual, {})]
-        solved: dict[Any, Any] = {}
+        solved: dict[sympy.Expr, sympy.Expr] = {}
         while unknowns:
             equations.sort(key=lambda equation: len(equation.free_symbols.intersection(unknowns)))
             tries = ((e, x, d) for d in (1, 2) for e in equations for x in reversed(unknowns) if e.has(x))
             for equation, unknown, degree in tries:
-                if (root := self._root(equation, unknown, degree)) is not None:
+                if (root := self._solve_for(equation, unknown, degree)) is not None:
                     break
             else:
                 raise NoClosedForm("the disease-free state has no closed form")
@@ -161,50 +158,56 @@ class SymbolicR0:
             equations.remove(equation)
             equations = [_numerator(e.xreplace({unknown: root})) if e.has(unknown) else e for e in equations]
             solved[unknown] = root
-        known: dict[Any, Any] = {}
+        known: dict[sympy.Expr, sympy.Expr] = {}
         for unknown, root in reversed(solved.items()):
-            known[unknown] = _tidy(root.xreplace(known))
-        if any(self._shown(root).free_symbols & known.keys() for root in known.values()):
+            known[unknown] = _simplify(root.xreplace(known))
+        if any(self._restored(root).free_symbols & known.keys() for root in known.values()):
             raise NoClosedForm("the disease-free state has no closed form")
         return {state: known[sympy.Symbol(state)] for state in system.states}
 
     @functools.cached_property
-    def _closed_form(self) -> ClosedFormR0:
+    def _closed(self) -> ClosedFormR0:
         return ClosedFormR0(self.linearisation)
 
     def _entries(self) -> list[Expr]:
-        return [entry for row in (*self._closed_form.F, *self._closed_form.V) for entry in row]
+        return [entry for row in (*self._closed.F, *self._closed.V) for entry in row]
 
-    def state(self) -> dict[str, Any]:
+    def state(self) -> dict[str, sympy.Expr]:
         """The disease-free state of the uninfected."""
         with self._bounded():
-            return {name: self._shown(self._upright(value)) for name, value in self._state.items()}
+            return {
+                name: self._restored(self._positive_brackets(value)) for name, value in self._state.items()
+            }
 
-    def matrices(self) -> tuple[Any, Any, Any]:
+    def matrices(self) -> list[sympy.ImmutableMatrix]:
         """F, V and F V^-1."""
 
-        def converted(matrix: Matrix) -> Any:
+        def converted(matrix: Matrix) -> sympy.ImmutableMatrix:
             rows = [self._converted(row, self._state, [*row, *self._entries()]) for row in matrix]
-            return sympy.ImmutableMatrix([[self._shown(self._upright(x)) for x in row] for row in rows])
+            return sympy.ImmutableMatrix(
+                [[self._restored(self._positive_brackets(x)) for x in row] for row in rows]
+            )
 
         with self._bounded():
-            closed = self._closed_form
-            return converted(closed.F), converted(closed.V), converted(closed.K)
+            return [converted(matrix) for matrix in (self._closed.F, self._closed.V, self._closed.K)]
 
-    def r0(self) -> Any:
+    def r0(self) -> sympy.Expr:
         with self._bounded():
-            cycles = self._closed_form.cycles()
+            cycles = self._closed.cycles()
             powers = self._converted([power for power, _ in cycles], self._state, self._entries())
-            roots = [self._shown(self._rooted(_tidy(p), d)) for p, (_, d) in zip(powers, cycles, strict=True)]
+            roots = [
+                self._restored(self._nth_root(_simplify(p), d))
+                for p, (_, d) in zip(powers, cycles, strict=True)
+            ]
             formula = sympy.Max(*roots, evaluate=False) if len(roots) > 1 else sympy.Add(*roots)
             if not math.isclose(self._value(formula), self.ngm.r0, rel_tol=1e-7, abs_tol=1e-12):
                 raise NoClosedForm("the one that was derived does not give the value of the spectral radius")
             return formula
 
-    def _upright(self, expression: Any) -> Any:
+    def _positive_brackets(self, expression: sympy.Expr) -> sympy.Expr:
         """The expression with each bracket turned so as to be positive: (1 - p) rather than -(p - 1)."""
 
-        def turned(product: Any) -> Any:
+        def turned(product: sympy.Expr) -> sympy.Expr:
             factors = []
             for base, power in (factor.as_base_exp() for factor in product.args):
                 negative = base.is_Add and power.is_Integer and self._value(base) < 0
@@ -213,25 +216,25 @@ class SymbolicR0:
 
         return expression.replace(lambda node: node.is_Mul, turned)
 
-    def _rooted(self, power: Any, degree: int) -> Any:
+    def _nth_root(self, power: sympy.Expr, degree: int) -> sympy.Expr:
         """The root, with whole powers of what is surely positive taken out from under it."""
         outside, inside = [], []
-        for factor in sympy.Mul.make_args(self._upright(power)):
+        for factor in sympy.Mul.make_args(self._positive_brackets(power)):
             base, exponent = factor.as_base_exp()
             if exponent % degree == 0 and all(self._value(atom) >= 0 for atom in _atoms(base)):
                 outside.append(base ** (exponent // degree))
             else:
                 inside.append(factor)
         root = sympy.Mul(*inside) ** sympy.Rational(1, degree)
-        return sympy.Mul(*outside) * (root if degree == 1 else self._hidden(root))
+        return sympy.Mul(*outside) * (root if degree == 1 else self._as_symbol(root))
 
 
-def _atoms(expression: Any) -> list[Any]:
+def _atoms(expression: sympy.Expr) -> list[sympy.Expr]:
     """The symbols and coefficients, without the exponents."""
     if expression.is_Pow:
         return _atoms(expression.base)
     return [atom for arg in expression.args for atom in _atoms(arg)] or [expression]
 
 
-def _numerator(equation: Any) -> Any:
+def _numerator(equation: sympy.Expr) -> sympy.Expr:
     return sympy.numer(sympy.together(equation))

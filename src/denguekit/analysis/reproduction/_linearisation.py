@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Mapping, Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -38,8 +39,16 @@ from ..equilibria import (
     time_inputs,
     weighted_sum,
 )
+from ._matrices import InfectionMatrices
 
 Samples = Mapping[str, Floats]
+
+
+class StateRoles(NamedTuple):
+    """Masks over the states of the full system."""
+
+    susceptible: Booleans  # they raise new infections, and are not infected
+    after_infection: Booleans  # they are infected, or are reached only through infection
 
 
 def without_importation(
@@ -60,10 +69,7 @@ def without_importation(
     else:
         roots = stable(without_poles(roots, spec.states))
     rates, new = roots[: len(spec.states)], roots[len(spec.states) :]
-    return (
-        dict(zip(spec.states, rates, strict=True)),
-        dict(zip(spec.new_infections, new, strict=True)),
-    )
+    return dict(zip(spec.states, rates, strict=True)), dict(zip(spec.new_infections, new, strict=True))
 
 
 def linearised(roots: Sequence[Expr], infected: Sequence[str]) -> list[Expr]:
@@ -85,21 +91,21 @@ class DiseaseFreeLinearisation:
 
     def __init__(self, model: Model, varying: Sequence[str] = (), as_written: bool = False) -> None:
         self.model, self.varying, self.place = model, tuple(varying), model.spec.place
-        rates, self.new = without_importation(model, varying, as_written)
-        self.infected = list(self.new)
+        rates, self._incidence = without_importation(model, varying, as_written)
+        self.infected = list(self._incidence)
         self.full = EquilibriumSystem.of(model, rates, varying)
-        self.time_inputs = time_inputs(model, [*self.full.rates.values(), *self.new.values()])
+        self.time_inputs = time_inputs(model, [*self.full.rates.values(), *self._incidence.values()])
         self.values = self.full.values
-        self.absent = dict.fromkeys(self.infected, 0.0)
+        self._absent = dict.fromkeys(self.infected, 0.0)
         self._check_invariant()
-        moves = [self.new[state] - rates[state] for state in self.infected]
-        first_order = linearised([*self.new.values(), *moves], self.infected)
-        self.new_infections, self.transitions = first_order[: len(moves)], first_order[len(moves) :]
+        outflows = [self._incidence[state] - rates[state] for state in self.infected]
+        first_order = linearised([*self._incidence.values(), *outflows], self.infected)
+        self.new_infections, self.transitions = first_order[: len(outflows)], first_order[len(outflows) :]
         self.disease_free = self._disease_free_system()
         # With no births and no loss of immunity, the disease-free states form a continuum.
         self.degenerate = len(self.disease_free.weights) > len(self.full.weights)
 
-    def _somewhere(self, count: int) -> dict[str, Floats]:
+    def _random_values(self, count: int) -> dict[str, Floats]:
         """Values at random states and times."""
         values = self.values | sample_time_inputs(self.model, self.time_inputs, count)
         values |= {name: values[name] or 0.5 for name in self.varying}
@@ -107,9 +113,9 @@ class DiseaseFreeLinearisation:
 
     def _check_invariant(self) -> None:
         """Van den Driessche and Watmough's A4: without infection, none appears."""
-        for title, nodes in (("equations", self.full.rates), ("new_infections", self.new)):
+        for title, nodes in (("equations", self.full.rates), ("new_infections", self._incidence)):
             roots = [nodes[state] for state in self.infected]
-            both = Tape(roots + magnitudes(roots))(self._somewhere(8) | self.absent, (8,))
+            both = Tape(roots + magnitudes(roots))(self._random_values(8) | self._absent, (8,))
             rates, sizes = np.split(both, 2, axis=1)
             for state, rate, size in zip(self.infected, rates.T, sizes.T, strict=True):
                 if (np.abs(rate) > 1e-12 * size).any():
@@ -122,17 +128,17 @@ class DiseaseFreeLinearisation:
                     )
 
     def _disease_free_system(self) -> EquilibriumSystem:
-        whole = self.full
-        states = [state for state in whole.states if state not in self.new]
-        nodes = substitute([whole.rates[state] for state in states], self.absent)
+        full = self.full
+        states = [state for state in full.states if state not in self._incidence]
+        nodes = substitute([full.rates[state] for state in states], self._absent)
         rates = dict(zip(states, nodes, strict=True))
         weights = conservation_laws(self.model, rates, self.varying).weights(states)
-        inherited = whole.weights[:, np.isin(whole.states, states)]
+        inherited = full.weights[:, np.isin(full.states, states)]
         totals = []
         for row in weights:
             shares = np.linalg.lstsq(inherited.T, row)[0].round(12)
             if np.allclose(shares @ inherited, row, rtol=1e-9, atol=1e-11):
-                totals.append(weighted_sum(shares, whole.totals))
+                totals.append(weighted_sum(shares, full.totals))
             else:
                 totals.append(weighted_sum(row, [self.naive[state] for state in states]))
         return EquilibriumSystem(self.model, rates, weights, totals)
@@ -140,54 +146,44 @@ class DiseaseFreeLinearisation:
     @cached_property
     def naive(self) -> Mapping[str, Expr]:
         """The initial state before any infection: the infected and the recovered are susceptible again."""
-        whole, starts = self.full, initial_expressions(self.model, self.varying)
-        emptied = set(itertools.compress(whole.states, self.after_infection))
-        state = {name: ZERO if name in emptied else starts[name] for name in whole.states}
-        alone = np.count_nonzero(whole.weights, axis=0) == 1
-        for row, amount in zip(whole.weights, whole.totals, strict=True):
-            takers = (row > 0) & alone & ~np.isin(whole.states, list(emptied))
+        full, starts = self.full, initial_expressions(self.model, self.varying)
+        emptied = set(itertools.compress(full.states, self.roles.after_infection))
+        state = {name: ZERO if name in emptied else starts[name] for name in full.states}
+        alone = np.count_nonzero(full.weights, axis=0) == 1
+        for row, amount in zip(full.weights, full.totals, strict=True):
+            takers = (row > 0) & alone & ~np.isin(full.states, list(emptied))
             nodes = list(state.values())
             room, held = amount - weighted_sum(row * ~takers, nodes), weighted_sum(row * takers, nodes)
             for index in np.flatnonzero(takers):
                 share = 1 / float(row[index]) if takers.sum() == 1 else nodes[index] / held
-                state[whole.states[index]] = room * share
+                state[full.states[index]] = room * share
         return state
 
     @cached_property
-    def _roles(self) -> tuple[Floats, Floats]:
+    def roles(self) -> StateRoles:
         states = self.full.states
-        slopes = JacobianEvaluator([*self.full.rates.values(), *self.new.values()], states)
+        slopes = JacobianEvaluator([*self.full.rates.values(), *self._incidence.values()], states)
         # A season may be short, and a flow may stop above a carrying capacity.
         count = 48 if len(states) <= 60 else 4
-        values = self._somewhere(count)
+        values = self._random_values(count)
         values |= {state: values[state] * np.geomspace(1, 1e-6, count) for state in states}
         feeds, drives = np.split((slopes(values, (count,))[1] > 0).any(axis=0), [len(states)])
         infected = np.isin(states, self.infected)
         susceptible = drives.any(axis=0) & ~infected
         after = reachable(feeds & ~susceptible[:, None])[:, infected].any(axis=1)
         # The infected lay eggs and have vaccinated children too, but so do the susceptible.
-        healthy = (slopes(values | self.absent, (count,))[1][:, : len(states)] > 0).any(axis=0)
-        otherwise = reachable(healthy & ~infected[:, None] & ~infected)[:, susceptible].any(axis=1)
-        return susceptible, np.asarray(after & ~otherwise)
-
-    @property
-    def susceptible(self) -> Floats:
-        """Which states of the whole system raise new infections, and are not infected."""
-        return self._roles[0]
-
-    @property
-    def after_infection(self) -> Floats:
-        """Which states of the whole system are infected, or are reached only through infection."""
-        return self._roles[1]
+        uninfected_feeds = (slopes(values | self._absent, (count,))[1][:, : len(states)] > 0).any(axis=0)
+        otherwise = reachable(uninfected_feeds & ~infected[:, None] & ~infected)[:, susceptible].any(axis=1)
+        return StateRoles(susceptible, after & ~otherwise)
 
     @cached_property
     def _slopes(self) -> JacobianEvaluator:
         return JacobianEvaluator(self.new_infections + self.transitions, self.infected)
 
-    def matrices(self, points: Floats, values: Values) -> tuple[Floats, Floats]:
+    def matrices(self, points: Floats, values: Values) -> InfectionMatrices:
         """F and V at disease-free states."""
-        slopes = self._slopes(self.disease_free.at(points, values) | self.absent, points.shape[:-1])[1]
-        return slopes[..., : len(self.infected), :], slopes[..., len(self.infected) :, :]
+        slopes = self._slopes(self.disease_free.at(points, values) | self._absent, points.shape[:-1])[1]
+        return InfectionMatrices(slopes[..., : len(self.infected), :], slopes[..., len(self.infected) :, :])
 
     def naive_states(self, values: Values, count: int) -> Floats:
         """The uninfected part of `naive`, for each sample."""
@@ -206,61 +202,16 @@ class DiseaseFreeLinearisation:
             f"the equations depend on time (through {listing(self.time_inputs)}), {consequence}", self.place
         )
 
+    @property
+    def rates(self) -> list[Expr]:
+        """Every rate that bears on R0."""
+        return [*self.disease_free.rates.values(), *self.new_infections, *self.transitions]
+
     def r0_dependencies(self) -> set[str]:
         """The names on which R0 can depend."""
-        return set(
-            names_in(
-                [
-                    *self.new_infections,
-                    *self.transitions,
-                    *self.disease_free.rates.values(),
-                    *self.disease_free.totals,
-                ]
-            )
-        )
+        return set(names_in(self.rates + self.disease_free.totals))
 
     def full_state(self, point: Floats) -> Floats:
-        """A disease-free state as a state of the whole system."""
+        """A disease-free state as a state of the full system."""
         known = dict(zip(self.disease_free.states, point, strict=True))
         return np.array([known.get(state, 0.0) for state in self.full.states])
-
-
-def _wrong_signs(F: Floats, V: Floats) -> tuple[Booleans, Booleans]:
-    """Where F is negative, and where V is positive off its diagonal, by more than rounding."""
-    floor = 1e-12 * np.maximum(np.abs(F), np.abs(V)).max(axis=-2, keepdims=True)
-    return -floor > F, (floor < V) & ~np.eye(F.shape[-1], dtype=bool)
-
-
-def has_wrong_signs(F: Floats, V: Floats) -> Booleans:
-    """Which of a stack of F and V have a `sign_error`."""
-    return np.asarray((np.logical_or(*_wrong_signs(F, V)) | ~np.isfinite(F + V)).any(axis=(-1, -2)))
-
-
-def sign_error(linearisation: DiseaseFreeLinearisation, F: Floats, V: Floats) -> InputError | None:
-    """The first breach of van den Driessche and Watmough's A1 and A2, in one F and V or in a stack of them."""
-    place, names = linearisation.place, linearisation.infected
-    if len(infinite := np.argwhere(~np.isfinite(F + V))):
-        *_, row, column = infinite[0]
-        return InputError(
-            f"the rate has no finite derivative in {names[column]} at the disease-free state, so R0 is undefined. "
-            "Look for a division by a total that is 0, or a power below 1.",
-            f"{place}, {names[row]}",
-        )
-    negative, positive = _wrong_signs(F, V)
-    if negative.any():
-        *_, row, column = np.argwhere(negative)[0]
-        return InputError(
-            f"new infections are negative (their derivative in {names[column]} is {F[negative][0]:.4g}), against "
-            "van den Driessche and Watmough's condition A1. Give only the rate at which they arrive, and check the "
-            "parameters' signs.",
-            f"{place}, [new_infections] {names[row]}",
-        )
-    if positive.any():
-        *_, row, column = np.argwhere(positive)[0]
-        return InputError(
-            f"the equation less its new infections falls with {names[column]} (at the rate {V[positive][0]:.4g}), "
-            "so an empty state would be drained, against van den Driessche and Watmough's condition A2. Give the "
-            "same term as in [equations].",
-            f"{place}, [new_infections] {names[row]}",
-        )
-    return None

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._arrays import Floats
+from ..._arrays import Booleans, Floats
 from ..._findings import Caveat
 from ...expressions import Tape, Values
-from ...numerics import eigenvalues, solve, spectral_radius
+from ...numerics import solve
 from ..equilibria import initial_expressions
 from ._linearisation import DiseaseFreeLinearisation
 
@@ -25,9 +25,9 @@ class Mismatch:
 
     r0: float
     initial_r: float
-    states: tuple[
-        tuple[str, float, float], ...
-    ]  # each name, with its value where R0 is taken and at the start
+    states: tuple[str, ...]
+    taken_at: tuple[float, ...]
+    at_start: tuple[float, ...]
     periodic: bool
 
     @property
@@ -35,12 +35,12 @@ class Mismatch:
         return Caveat("r0.mismatch", **vars(self))
 
 
-def _understates(r0: Floats, number: Floats) -> Floats:
+def _understates(r0: Floats, number: Floats) -> Booleans:
     return (number > 1) & (number > np.where(r0 < 0.99, 1.5, 3) * r0)
 
 
-def _overstates(linearisation: DiseaseFreeLinearisation, r0: Floats, number: Floats) -> Floats:
-    if linearisation.after_infection.sum() > len(linearisation.infected):
+def _overstates(linearisation: DiseaseFreeLinearisation, r0: Floats, number: Floats) -> Booleans:
+    if linearisation.roles.after_infection.sum() > len(linearisation.infected):
         return (r0 > 1) & (r0 > np.where(number < 0.9, 3, 8) * number)
     # With no state for the recovered, few susceptibles may only mean that the rest are immune, which R0 ignores.
     return (r0 > 1) & (r0 > np.where(number < 0.5, 3, 20) * number)
@@ -59,16 +59,14 @@ def mismatches(
     `number` gives the reproduction number at other states, and `later` where they are a few generations on. A
     difference that is gone by then, as when mosquitoes start below their carrying capacity, is no matter.
     """
-    whole, states = linearisation.full, linearisation.disease_free.states
+    full, states, roles = linearisation.full, linearisation.disease_free.states, linearisation.roles
     starts = initial_expressions(linearisation.model, linearisation.varying)
-    given = Tape([starts[state] for state in whole.states])(values, r0.shape)
-    uninfected = np.isin(whole.states, states)
+    given = Tape([starts[state] for state in full.states])(values, r0.shape)
+    uninfected = np.isin(full.states, states)
     actual, naive = given[:, uninfected], linearisation.naive_states(values, len(r0))
     # Susceptibles that are missing because they are ill or immune do not make a state far from the disease-free one.
-    absent = (
-        given[:, linearisation.after_infection].sum(axis=1, keepdims=True)
-        * linearisation.susceptible[uninfected]
-    )
+    susceptible = roles.susceptible[uninfected]
+    absent = given[:, roles.after_infection].sum(axis=1, keepdims=True) * susceptible
     restored = np.maximum(naive, np.minimum(naive + absent, points))
     found: list[Mismatch | None] = [None] * len(r0)
     with np.errstate(all="ignore"):
@@ -83,18 +81,12 @@ def mismatches(
         high &= _overstates(linearisation, r0, lasting)
         gaps = np.nan_to_num(np.abs(actual - points) / (np.abs(actual) + np.abs(points)))
     for row in np.flatnonzero(low | high).tolist():
-        ranked = np.argsort(
-            -(gaps[row] + (gaps[row] > 0.1) * linearisation.susceptible[uninfected]), kind="stable"
-        )
+        ranked = np.argsort(-(gaps[row] + (gaps[row] > 0.1) * susceptible), kind="stable")
         named = sorted(k for k in ranked[:4] if gaps[row, k] > 0.1 * gaps[row].max())
-        pairs = tuple((states[k], float(points[row, k]), float(actual[row, k])) for k in named)
-        found[row] = Mismatch(float(r0[row]), float(first[row]), pairs, bool(linearisation.time_inputs))
+        names, periodic = tuple(states[k] for k in named), bool(linearisation.time_inputs)
+        taken_at, at_start = tuple(points[row, named].tolist()), tuple(actual[row, named].tolist())
+        found[row] = Mismatch(float(r0[row]), float(first[row]), names, taken_at, at_start, periodic)
     return found
-
-
-def longest_stage(V: Floats) -> Floats:
-    """The mean time in the infected stage that is slowest to empty."""
-    return 1 / eigenvalues(V).real.min(axis=-1)
 
 
 def steady_mismatches(
@@ -104,13 +96,12 @@ def steady_mismatches(
     system = linearisation.disease_free
 
     def number(states: Floats) -> Floats:
-        F, V = linearisation.matrices(states, values)
-        return spectral_radius(solve(V, F))
+        return linearisation.matrices(states, values).reproduction_number()
 
     def later(states: Floats) -> Floats:
         slopes = system.linearised(points, values)[1]
         slopes[:, system.pivots] = -system.weights[:, system.free] @ slopes[:, system.free]
-        step = GENERATIONS * longest_stage(linearisation.matrices(points, values)[1])[:, None, None] / 32
+        step = GENERATIONS * linearisation.matrices(points, values).longest_stage()[:, None, None] / 32
         eye = np.broadcast_to(np.eye(len(system.states)), slopes.shape)
         # Steps of the implicit Euler method stand for the matrix exponential.
         flow = np.linalg.matrix_power(solve(eye - step * slopes, eye), 32)

@@ -39,21 +39,17 @@ class Monodromy:
     """
 
     def __init__(self, linearisation: DiseaseFreeLinearisation) -> None:
+        self.linearisation = linearisation
         system, infected = linearisation.disease_free, linearisation.infected
         self.affine, self.size = linearisation.is_affine, len(system.states)
         unbound = list(itertools.compress(system.states, ~system.signed & ~system.weights.any(axis=0)))
-        zeros = [
-            n
-            for n, x in linearisation.values.items()
-            if x == 0 and n not in (*linearisation.varying, *linearisation.time_inputs)
-        ]
+        moving = {*linearisation.varying, *linearisation.time_inputs}
+        zeros = [name for name, value in linearisation.values.items() if value == 0 and name not in moving]
         populations = [] if self.affine else siphons(system.rates, unbound, zeros)
         self.populations = [[system.states.index(state) for state in members] for members in populations]
         self.levels = [f"log size {k}" for k in range(len(populations))]
         self.changes = [f"log change {k}" for k in range(len(populations))]
-        logs = [
-            symbol(level) + symbol(change) for level, change in zip(self.levels, self.changes, strict=True)
-        ]
+        logs = [symbol(level) + symbol(step) for level, step in zip(self.levels, self.changes, strict=True)]
         sizes = [apply("exp", apply("max", log, LINEAR)) for log in logs]
         # Other states see no more than 1e-300 of a population, so that a share such as Z / M stays defined.
         true = {
@@ -73,9 +69,8 @@ class Monodromy:
         self.growths = [f"log growth {k}" for k in range(len(self.cycles))]
         for cycle, growth in zip(self.cycles, self.growths, strict=True):
             others = {state: ZERO for k, state in enumerate(infected) if k not in cycle}
-            equations |= _in_shares(
-                [infected[k] for k in cycle], substitute([rates[k] for k in cycle], others), growth
-            )
+            within = substitute([rates[k] for k in cycle], others)
+            equations |= _in_shares([infected[k] for k in cycle], within, growth)
         signed = [*self.changes, *self.growths]
         self.model = auxiliary_model(linearisation.model, equations, signed, [*self.levels, SHARE])
 

@@ -12,10 +12,10 @@ from ..._checks import listing
 from ..._findings import Caveat, Finding
 from ...errors import InputError
 from ...expressions import JacobianEvaluator, Tape, Values, gradient
-from ...numerics import eigenvalues, is_stable, spectral_radius
+from ...numerics import spectral_radius
 from ..equilibria import Equilibrium, weighted_sum
 from ._disease_free import disease_free_state
-from ._linearisation import DiseaseFreeLinearisation, sign_error
+from ._linearisation import DiseaseFreeLinearisation
 
 
 class Eigenvectors(NamedTuple):
@@ -63,9 +63,10 @@ class NextGenerationMatrix:
         left, right, _ = self.eigenvectors
         values = system.at(self.point, self.values) | dict(zip(linearisation.infected, right, strict=True))
         # dR0 = w (dF - R0 dV) u / (w V u), and the state moves by -(dG/dy)^-1 dG/dp.
-        excess = weighted_sum(left, linearisation.new_infections) - self.r0 * weighted_sum(
-            left, linearisation.transitions
+        gain, loss = (
+            weighted_sum(left, part) for part in (linearisation.new_infections, linearisation.transitions)
         )
+        excess = gain - self.r0 * loss
         by_state = Tape(gradient(excess, system.states))(values)
         multipliers = np.linalg.solve(system.linearised(self.point, self.values)[1].T, by_state)
         slopes = Tape(gradient(excess - weighted_sum(multipliers, system.residual), names))(values)
@@ -82,10 +83,10 @@ def next_generation_matrix(
     """The matrix at the `values`, by default the model's, if van den Driessche and Watmough's conditions hold."""
     values = linearisation.values if values is None else values
     point, candidates, multistable = disease_free_state(linearisation, values)
-    F, V = linearisation.matrices(point, values)
-    if error := sign_error(linearisation, F, V):
+    F, V = matrices = linearisation.matrices(point, values)
+    if error := matrices.sign_error(linearisation.place, linearisation.infected):
         raise error
-    if not is_stable(eigenvalues(-V)):
+    if not matrices.infections_end():
         raise InputError(
             f"even with no new infections, those in {listing(linearisation.infected)} would not die out, "
             "against van den Driessche and Watmough's condition A5. Give every infected state a way out, and "

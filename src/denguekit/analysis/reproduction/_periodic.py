@@ -11,11 +11,12 @@ import numpy as np
 from ..._arrays import Booleans, Floats, Integers
 from ...errors import InputError, SolverError
 from ...expressions import Tape, evaluate, magnitudes
-from ...numerics import bracketed_roots, solve, spectral_radius
+from ...numerics import bracketed_roots
 from ..equilibria import random_states
-from ._cycle import RTOL, Flow, disease_free_cycle
-from ._linearisation import DiseaseFreeLinearisation, Samples, has_wrong_signs, sign_error
-from ._mismatch import GENERATIONS, Mismatch, longest_stage, mismatches
+from ._cycle import RTOL, PeriodMap, disease_free_cycle
+from ._linearisation import DiseaseFreeLinearisation, Samples
+from ._matrices import InfectionMatrices
+from ._mismatch import GENERATIONS, Mismatch, mismatches
 from ._monodromy import Monodromy
 
 _PHASES = 24
@@ -34,17 +35,16 @@ class PeriodicBatch:
                 "so R0 is undefined. If they repeat, say so at the top of the file, as period = 365. Otherwise use "
                 "the effective reproduction number along a run."
             )
-        if model.order and (model.parameters[model.order] < 1 or model.order in linearisation.varying):
+        if (order := model.order) and (model.parameters[order] < 1 or order in linearisation.varying):
             raise linearisation.time_error(
-                f"and a fractional model has no monodromy, so R0 is undefined. Set the order {model.order} to 1, "
+                f"and a fractional model has no monodromy, so R0 is undefined. Set the order {order} to 1, "
                 "or make the forcing constant."
             )
         self.linearisation, self.samples = linearisation, samples
         self.failures: dict[int, Exception] = {}
-        self._periods = np.broadcast_to(
-            evaluate([model.spec.period], {**linearisation.values, **samples})[0], count
-        )
-        self._parts: list[tuple[Integers, _Part]] = []
+        [period] = evaluate([model.spec.period], {**linearisation.values, **samples})
+        self._periods = np.broadcast_to(period, count)
+        self._parts: list[tuple[Integers, _SamePeriod]] = []
 
     def solve(self) -> Floats:
         """R0 for each sample, or NaN where it is undefined."""
@@ -57,9 +57,8 @@ class PeriodicBatch:
                 continue
             for rows in np.split(same, range(size, len(same), size)):
                 chosen = {name: column[rows] for name, column in self.samples.items()}
-                with np.errstate(all="ignore"):
-                    part = _Part(Flow(self.linearisation, monodromy, float(period), chosen, len(rows)))
-                results[rows] = part.results
+                part = _SamePeriod(PeriodMap(monodromy, float(period), chosen, len(rows)))
+                results[rows] = part.solve()
                 self.failures |= {int(rows[row]): fault for row, fault in part.faults.items()}
                 if len(self._parts) < 8:
                     self._parts.append((rows, part))
@@ -73,16 +72,15 @@ class PeriodicBatch:
             ranked = part.rows[np.argsort(part.results[part.rows])]
             rows = ranked[np.linspace(0, len(ranked) - 1, min(len(ranked), _SPOT_CHECKS)).astype(int)]
             if len(rows) and part.flow.monodromy.size:
-                with np.errstate(all="ignore"):
-                    found |= zip(numbers[rows].tolist(), part.mismatches(rows), strict=True)
+                found.update(zip(numbers[rows].tolist(), part.mismatches(rows), strict=True))
         return found
 
 
-class _Part:
+class _SamePeriod:
     """R0 for some samples that share a period. `rows` are those for which nothing has gone wrong."""
 
-    def __init__(self, flow: Flow) -> None:
-        self.flow, self.linearisation = flow, flow.linearisation
+    def __init__(self, flow: PeriodMap) -> None:
+        self.flow, self.linearisation, self.place = flow, flow.linearisation, flow.linearisation.place
         self.rows, self.results = np.arange(flow.count), np.full(flow.count, np.nan)
         self.faults: dict[int, Exception] = {}
         # A short season or a pulse may lie wholly between evenly spaced times.
@@ -91,131 +89,105 @@ class _Part:
         shares = np.unique(np.round([*np.linspace(0, 1, _PHASES + 1), *edges / flow.period], 9))
         self.weights = np.diff(shares)
         self.phases = (shares[:-1] + 0.381966 * self.weights) * flow.period
+
+    @np.errstate(all="ignore")
+    def solve(self) -> Floats:
         self._check_period()
-        self.cycle = disease_free_cycle(flow, self.rows)
-        self._drop(
-            np.isnan(self.cycle[self.rows]).any(axis=1),
-            InputError(
-                "there is no disease-free state: no cycle was found that is non-negative and stable in the "
-                "absence of infection. Check that births and deaths can balance.",
-                self.linearisation.place,
-            ),
+        self.cycle = disease_free_cycle(self.flow, self.rows)
+        problem = (
+            "there is no disease-free state: no cycle was found that is non-negative and stable in the absence of "
+            "infection. Check that births and deaths can balance."
         )
+        self._drop(np.isnan(self.cycle[self.rows]).any(axis=1), InputError(problem, self.place))
         if len(self.rows):
             self._find_r0(self._first_guess())
+        return self.results
 
     def _drop(self, bad: Booleans, error: Exception) -> None:
         self.faults |= dict.fromkeys(self.rows[bad].tolist(), error)
         self.rows = self.rows[~bad]
 
     def _check_period(self) -> None:
-        linearisation, flow = self.linearisation, self.flow
-        roots = [
-            *linearisation.disease_free.rates.values(),
-            *linearisation.new_infections,
-            *linearisation.transitions,
-        ]
-        tape = Tape(roots + magnitudes(roots))
-        point = random_states(linearisation.full.start, 1)[0]
+        system, roots, flow = self.linearisation.full, self.linearisation.rates, self.flow
+        tape, point = Tape(roots + magnitudes(roots)), random_states(system.start, 1)[0]
 
         def rates(cycles: int) -> list[Floats]:
-            values = linearisation.full.at(point, flow.values(self.rows, self.phases + cycles * flow.period))
+            values = system.at(point, flow.values(self.rows, self.phases + cycles * flow.period))
             return np.split(tape(values, (len(self.phases), len(self.rows))), 2, axis=-1)
 
         first, size = rates(0)
         # A period that is a little off moves a jump by a little, so times right beside a jump prove nothing.
         clear = self.weights[:, None, None] > 1e-6
         moved = [(np.abs(rates(k)[0] - first) > 1e-4 * k * size.max(axis=0)) & clear for k in (1, 2, 50)]
-        self._drop(
-            np.any(moved, axis=(0, 1, 3)),
-            InputError(
-                f"the equations do not repeat with the declared period, {flow.period:g}, so R0 is undefined. "
-                "Correct the period, and give any forcing series `repeat`.",
-                self.linearisation.place,
-            ),
+        problem = (
+            f"the equations do not repeat with the declared period, {flow.period:g}, so R0 is undefined. "
+            "Correct the period, and give any forcing series `repeat`."
         )
+        self._drop(np.any(moved, axis=(0, 1, 3)), InputError(problem, self.place))
 
-    def _matrices(self, rows: Integers, path: Floats) -> tuple[Floats, Floats]:
+    def _matrices(self, rows: Integers, path: Floats) -> InfectionMatrices:
         """F and V by phase and by row."""
         return self.linearisation.matrices(path, self.flow.values(rows, self.phases))
 
-    def _mean(self, matrices: Floats) -> Floats:
-        return np.tensordot(self.weights, matrices, axes=1)
+    def _mean(self, matrices: InfectionMatrices) -> InfectionMatrices:
+        return InfectionMatrices(*(np.tensordot(self.weights, stack, axes=1) for stack in matrices))
 
     def _first_guess(self) -> Floats:
-        """R0 of the mean F and V. Their signs are checked on the way."""
-        F, V = self._matrices(self.rows, self.flow.path(self.rows, self.cycle[self.rows], self.phases))
-        guess = np.full(self.flow.count, np.nan)
-        guess[self.rows] = spectral_radius(solve(self._mean(V), self._mean(F)))
-        bad = has_wrong_signs(F, V).any(axis=0)
-        if error := sign_error(self.linearisation, F[:, bad.argmax()], V[:, bad.argmax()]):
+        """R0 of the mean F and V, for each of `rows`. Their signs are checked on the way."""
+        matrices = self._matrices(self.rows, self.flow.path(self.rows, self.cycle[self.rows], self.phases))
+        bad = matrices.has_wrong_signs().any(axis=0)
+        first = InfectionMatrices(*(stack[:, bad.argmax()] for stack in matrices))
+        if error := first.sign_error(self.place, self.linearisation.infected):
             self._drop(bad, error)
-        return guess
+        return self._mean(matrices).reproduction_number()[~bad]
 
     def _find_r0(self, guess: Floats) -> None:
         rows = self.rows
 
-        def growth(some: Integers, log_r: Floats) -> Floats:
+        def growth(log_r: Floats, some: Integers) -> Floats:
             return self.flow.growth(rows[some], self.cycle[rows[some]], np.exp(-log_r))
 
         # Where the mean F is 0, as when the vectors die out, a short search only makes sure that no season was missed.
-        nothing = guess[rows] < _NEGLIGIBLE
-        ends = np.tile(np.log(np.where(guess[rows] >= _NEGLIGIBLE, guess[rows], 1e-3)), (2, 1))
-        heights = np.tile(growth(np.arange(len(rows)), ends[0]), (2, 1))
+        nothing = guess < _NEGLIGIBLE
+        ends = np.tile(np.log(np.where(guess >= _NEGLIGIBLE, guess, 1e-3)), (2, 1))
+        heights = np.tile(growth(ends[0], np.arange(len(rows))), (2, 1))
         # Growth falls as r rises, so its sign says which way the root lies.
         for step in 0.03 * 3.0 ** np.arange(7):
-            if len(
-                open_ := np.flatnonzero(
-                    (heights[0] * heights[1] > 0) & ~(nothing & (heights[1] < 0) & (step > 3))
-                )
-            ):
-                ends[0, open_], heights[0, open_] = ends[1, open_], heights[1, open_]
-                ends[1, open_] += step * np.sign(heights[1, open_])
-                heights[1, open_] = growth(open_, ends[1, open_])
-        roots = bracketed_roots(lambda x, some: growth(some, x), ends, heights, RTOL)
+            given_up = nothing & (heights[1] < 0) & (step > 3)
+            if len(wider := np.flatnonzero((heights[0] * heights[1] > 0) & ~given_up)):
+                ends[0, wider], heights[0, wider] = ends[1, wider], heights[1, wider]
+                ends[1, wider] += step * np.sign(heights[1, wider])
+                heights[1, wider] = growth(ends[1, wider], wider)
+        roots = bracketed_roots(growth, ends, heights, RTOL)
         self.results[rows] = np.where((heights < 0).all(axis=0), 0, np.exp(roots))
-        self._drop(
-            (heights > 0).all(axis=0),
-            InputError(
-                "even with no new infections, the infected would not die out (Wang and Zhao's condition A7). "
-                "Give every infected state a way out.",
-                self.linearisation.place,
-            ),
+        problem = (
+            "even with no new infections, the infected would not die out (Wang and Zhao's condition A7). Give every "
+            "infected state a way out."
         )
-        self._drop(
-            np.isnan(self.results[self.rows]),
-            SolverError(
-                "the equations could not be solved over a period. Look for a division by 0, or a state that blows up.",
-                self.linearisation.place,
-            ),
-        )
+        self._drop((heights > 0).all(axis=0), InputError(problem, self.place))
+        problem = "the equations could not be solved over a period. Look for a division by 0, or a state that blows up."
+        self._drop(np.isnan(self.results[self.rows]), SolverError(problem, self.place))
 
+    @np.errstate(all="ignore")
     def mismatches(self, rows: Integers) -> list[Mismatch | None]:
         flow, monodromy, r0 = self.flow, self.flow.monodromy, self.results[rows]
         path, points = flow.path(rows, self.cycle[rows], self.phases), monodromy.states(self.cycle[rows])
-        F, V = map(self._mean, self._matrices(rows, path))
-        averaged = spectral_radius(solve(V, F))
+        mean = self._mean(self._matrices(rows, path))
+        averaged = mean.reproduction_number()
 
         def number(states: Floats) -> Floats:
             """R0, changed as that of the mean F and V is when the whole cycle is shifted to start from the states."""
             shifted = path + states - points
             shifted = np.where(self.linearisation.disease_free.signed, shifted, np.maximum(shifted, 0))
-            F, V = map(self._mean, self._matrices(rows, shifted))
-            change = spectral_radius(solve(V, F)) - averaged
+            change = self._mean(self._matrices(rows, shifted)).reproduction_number() - averaged
             return r0 + change * np.where(averaged > np.maximum(r0, 1e-6), r0 / averaged, 1)
 
         def later(states: Floats) -> Floats:
-            periods = np.nan_to_num(GENERATIONS * np.median(longest_stage(V)) / flow.period, nan=1)
+            periods = np.nan_to_num(GENERATIONS * np.median(mean.longest_stage()) / flow.period, nan=1)
             coordinates = flow.started(states)
             for _ in range(math.ceil(np.clip(periods, 1, 50))):
                 coordinates = flow.advanced(rows, coordinates[:, None])[:, 0]
             return monodromy.states(coordinates)
 
-        return mismatches(
-            self.linearisation,
-            flow.values(rows),
-            r0,
-            np.where(np.abs(points) < 1e-200, 0, points),
-            number,
-            later,
-        )
+        taken_at = np.where(np.abs(points) < 1e-200, 0, points)
+        return mismatches(self.linearisation, flow.values(rows), r0, taken_at, number, later)

@@ -63,8 +63,8 @@ def sampled_r0(model: Model, samples: Samples) -> SampledR0:
     model = model.with_values({name: 0 for name in samples if name in model.inputs.series})
     batch = _batch(DiseaseFreeLinearisation(model, list(samples)), samples)
     values, findings = batch.solve(), []
-    if batch.failures:
-        (row, error), count = next(iter(batch.failures.items())), int(np.isnan(values).sum())
+    if count := int(np.isnan(values).sum()):
+        row, error = next(iter(batch.failures.items()), (int(np.isnan(values).argmax()), ""))
         findings.append(Caveat("r0.undefined", count=count, total=len(values), sample=row, error=str(error)))
     checked = batch.spot_check()
     if far := {row: mismatch for row, mismatch in checked.items() if mismatch}:
