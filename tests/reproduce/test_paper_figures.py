@@ -38,7 +38,7 @@ def test_the_fit_shows_the_counts_and_their_sums(results):
 @pytest.mark.parametrize("name", CAPTIONS)
 def test_a_diagrams_arrows_add_up_to_the_equations(name):
     model = dk.load_model(name)
-    sides = {state: _uncontrolled(model, text) for state, text in model.spec.table["equations"].items()}
+    sides = {state: _uncontrolled(model, text) for state, text in model.spec.formulas.equations.items()}
     sides[None] = 0
     for (source, target), rate in flows_of(model).items():
         flow = rate * sympy.Symbol(source) if source else rate

@@ -1,6 +1,7 @@
 """What users stored with a release still opens. The files here are never changed: a new format gets a new folder."""
 
 import json
+import pickle
 import shutil
 from pathlib import Path
 
@@ -8,6 +9,7 @@ import numpy as np
 import pytest
 
 import denguekit as dk
+from denguekit.files import built_in
 
 STORED = Path(__file__).parent / "format-1"
 
@@ -59,3 +61,43 @@ def test_a_sweep_of_a_built_in_model_resumes_though_its_file_is_of_a_later_forma
     call = "sex-fractional", {"alpha": [0.8, 0.9]}, [1.0], ["I_m"]
     found = dk.sweep_to_folder(*call, folder=tmp_path / "runs").to_frame()
     np.testing.assert_array_equal(found["I_m"], dk.sweep(*call)["I_m"][:, 0])
+
+
+def todays(name):
+    """The model that a stored pickle holds, as it is loaded now."""
+    if name == "built-in":
+        return dk.load_model("risk")
+    model = dk.load_model(STORED / "model.toml")
+    if name == "changed":
+        series = {"rain": ([0, 9], [1, 3]), "u": ([1, 2], [0, 0.5])}
+        return model.with_values({"β": 2.0, "S(0)": 900}).with_series(series)
+    return model.with_values({"alpha": 0.8}) if name == "fractional" else model
+
+
+@pytest.mark.parametrize(
+    ("name", "state", "then"),
+    [
+        ("built-in", "L_h", 19499932.440964103),
+        ("file", "I", 67.42849336347976),
+        ("changed", "I", 78.44305650485688),
+        ("fractional", "I", 79.35561449243566),
+    ],
+)
+def test_a_pickled_model_opens_and_gives_the_run_that_it_gave(name, state, then):
+    model, loaded = pickle.loads((STORED / "pickles" / f"{name}.pickle").read_bytes()), todays(name)
+    assert model == loaded
+    assert hash(model) == hash(loaded)
+    assert model.inputs.run_digest == loaded.inputs.run_digest
+    run, again = (dk.simulate(each, [2.0])[state] for each in (model, loaded))
+    assert run == again
+    assert run == pytest.approx(then, rel=1e-5)
+
+
+def test_a_stored_sweep_refuses_other_equations(tmp_path):
+    shutil.copytree(STORED / "built-in", tmp_path / "runs")
+    text = built_in("models")["sex-fractional"].read_text(encoding="utf-8")
+    (tmp_path / "other.toml").write_text(text.replace("mu_v * I_v", "2 * mu_v * I_v"), encoding="utf-8")
+    with pytest.raises(dk.InputError, match="model: not the same"):
+        dk.sweep_to_folder(
+            tmp_path / "other.toml", {"alpha": [0.8, 0.9]}, [1.0], ["I_m"], folder=tmp_path / "runs"
+        )

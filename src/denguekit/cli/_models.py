@@ -69,7 +69,7 @@ def _description(model: Model) -> Iterator[str]:
             yield f"{heading}\n{text_table(rows, '  ')}"
     for key in _FORMULAS:
         mark = "'" if key == "equations" else ""
-        if table := spec.table.get(key):
+        if table := getattr(spec.formulas, key):
             formulas = [(name + mark, "=", _formula(entry)) for name, entry in table.items()]
             yield f"{key.replace('_', ' ').capitalize()}\n{text_table(formulas, '  ')}"
 

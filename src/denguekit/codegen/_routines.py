@@ -54,7 +54,6 @@ from ..model import (
     SINCE,
     ModelSpec,
     by_stretch,
-    costate,
     initial,
     measures,
     objective_of,
@@ -161,7 +160,7 @@ class KernelSource:
     def routines(self) -> dict[str, Routine]:
         """The routines by name, lowered, with all that depends on the slots alone hoisted into `prepare`."""
         rows, edges = (*self.states, *self.integrals), self.edges
-        weights = tuple(map(costate, rows))
+        weights = tuple(f"lambda({name})" for name in rows)
         weighted = total(symbol(weight) * rate for weight, rate in zip(weights, self._rates, strict=True))
         variables = (*self.states, "t", *self.controls)
         adjoint = gradient(weighted, variables)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -124,7 +125,7 @@ class OptimalControl:
             **{name: Series(knots, self._rows[name]) for name in self.active},
         }
         model = self.model
-        return simulate(Model(model.spec, model.inputs.values, series, model.horizon), times, **options)
+        return simulate(Model(replace(model.inputs, series=series)), times, **options)
 
     def plot(self) -> Figure:
         """The control profiles."""

@@ -10,11 +10,13 @@ from ._graph import apply as apply
 from ._graph import dependents as dependents
 from ._graph import evaluate as evaluate
 from ._graph import fold as fold
+from ._graph import from_rows as from_rows
 from ._graph import names_in as names_in
 from ._graph import number as number
 from ._graph import replace as replace
 from ._graph import substitute as substitute
 from ._graph import symbol as symbol
+from ._graph import to_rows as to_rows
 from ._graph import total as total
 from ._graph import walk as walk
 from ._parser import FUNCTIONS as FUNCTIONS

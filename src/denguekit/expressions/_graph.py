@@ -7,7 +7,7 @@ model. Nothing here recurses, so a long chain of definitions cannot overflow the
 from __future__ import annotations
 
 import weakref
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -203,6 +203,25 @@ def substitute(roots: Iterable[Expr], values: Mapping[str, Expr | float]) -> lis
     return replace(
         roots, {symbol(name): new if isinstance(new, Expr) else number(new) for name, new in values.items()}
     )
+
+
+def to_rows(roots: Iterable[Expr]) -> tuple[list[list[str | int]], dict[Expr, int]]:
+    """The graph as plain data, and each node's row: its kind, then its name, its value or its arguments' rows."""
+    at = {node: row for row, node in enumerate(walk(roots))}
+    return [
+        [node.op, *([at[arg] for arg in node.args] or [node.name or repr(node.value)])] for node in at
+    ], at
+
+
+def from_rows(rows: Iterable[Sequence[str | int]]) -> list[Expr]:
+    """The node of each row that `to_rows` gives."""
+    nodes: list[Expr] = []
+    for op, first, *rest in rows:
+        if isinstance(first, str):
+            nodes.append(symbol(first) if op == "symbol" else number(float(first)))
+        else:
+            nodes.append(_node(str(op), tuple(nodes[int(row)] for row in (first, *rest))))
+    return nodes
 
 
 def evaluate(roots: Iterable[Expr], values: Mapping[str, Any]) -> list[Any]:

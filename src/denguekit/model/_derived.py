@@ -1,11 +1,12 @@
 """What is worked out from a specification once: kernels, facts of its form, and models with other equations."""
 
-import copy
+import dataclasses
 import functools
 import weakref
 from collections.abc import Callable, Mapping
 from typing import TypeVar, TypeVarTuple
 
+from ._inputs import Inputs
 from ._model import Model
 from ._spec import ModelSpec
 
@@ -25,7 +26,7 @@ def per_spec(work: Callable[[ModelSpec, *Ts], T]) -> Callable[[ModelSpec, *Ts], 
         results = kept.setdefault(spec, {})
         if options not in results:
             # A result that held the specification itself would keep it, and so this entry, alive for ever.
-            results.setdefault(options, work(copy.copy(spec), *options))
+            results.setdefault(options, work(dataclasses.replace(spec), *options))
         return results[options]
 
     return cached
@@ -43,8 +44,9 @@ def derive_model(
     the same values unless `values` gives others. Any other new value is 0.
     """
     spec = _rewritten(model.spec, rewrite, *options)
-    values = {**dict.fromkeys(spec.slots, 0.0), **model.inputs.values, **(values or {})}
-    return Model(spec, values, model.inputs.series, model.horizon if spec.objective else None)
+    known = {**model.inputs.values, **(values or {})}
+    values = {name: known.get(name, 0.0) for name in spec.slots}
+    return Model(Inputs(spec, values, model.inputs.series, model.horizon if spec.objective else None))
 
 
 @per_spec

@@ -1,8 +1,8 @@
 """The numbers that a model's equations are solved with."""
 
-from __future__ import annotations
-
 import functools
+import hashlib
+import json
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from ..expressions import evaluate
+from .._arrays import Floats
+from ..expressions import Values, evaluate
 from ._series import Series
 from ._spec import ModelSpec
 
@@ -18,17 +19,33 @@ from ._spec import ModelSpec
 @dataclass(frozen=True, eq=False)
 class Inputs:
     spec: ModelSpec
-    values: Mapping[
-        str, float
-    ]  # in the order of the slots; an initial value is NaN while its expression gives it
+    # In the order of the slots. An initial value is NaN while its expression gives it.
+    values: Mapping[str, float]
     series: Mapping[str, Series]
+    horizon: float | None
+    source: str = ""  # the file that they were first read from, as JSON, if there was one
 
     @functools.cached_property
-    def row(self) -> np.ndarray:
+    def row(self) -> Floats:
         """The values as kernels read them."""
         return np.array(list(self.values.values()))
 
-    def resolve(self, samples: Mapping[str, Any] | None = None) -> dict[str, Any]:
+    @functools.cached_property
+    def digest(self) -> str:
+        """A hash of the whole model, by which models are compared."""
+        return self._hashed(self.spec.content)
+
+    @property
+    def run_digest(self) -> str:
+        """A hash of all that runs depend on. Sweep folders store it, so for a file it must never change."""
+        return self._hashed(self.source or self.spec.content)
+
+    def _hashed(self, equations: str) -> str:
+        series = {name: entry.as_table() for name, entry in self.series.items()}
+        parts = [equations, *map(json.dumps, (self.values, series, self.horizon))]
+        return hashlib.sha256(f"[{', '.join(parts)}]".encode()).hexdigest()
+
+    def resolve(self, samples: Values | None = None) -> dict[str, Any]:
         """Every slot's value, with the samples' in place and the initial values worked out."""
         values = {**self.values, **(samples or {})}
         for name, node in self.spec.starts.items():

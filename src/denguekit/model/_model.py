@@ -1,75 +1,62 @@
 """A model: equations with values."""
 
-from __future__ import annotations
-
 import functools
-import hashlib
 import json
 import numbers
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from types import MappingProxyType
-from typing import Any
+from typing import Self, TypeVar
 
+from .._arrays import SeriesLike
 from .._checks import check_name, finite, listing, positive, short_repr
 from ..errors import InputError
 from ..expressions import evaluate
 from ..files import PathLike, locate, read_toml
-from ._check import Reader
 from ._inputs import Inputs
+from ._reader import read_model
 from ._series import Series, series_from
 from ._spec import ModelSpec, initial
+
+T = TypeVar("T")
 
 
 class Model:
     """A compartmental model with its values. It is immutable and picklable; `load_model` makes one."""
 
-    __slots__ = ("_horizon", "inputs", "spec")
+    __slots__ = ("inputs", "spec")
     spec: ModelSpec
     inputs: Inputs
-    _horizon: float | None
 
-    def __init__(
-        self,
-        spec: ModelSpec,
-        values: Mapping[str, float],
-        series: Mapping[str, Series],
-        horizon: float | None,
-    ) -> None:
-        values = {name: values[name] for name in spec.slots}
-        for name, field in zip(self.__slots__, (horizon, Inputs(spec, values, series), spec), strict=True):
-            object.__setattr__(self, name, field)
-        if spec.order and not 0 < values[spec.order] <= 1:
-            raise InputError(
-                f"{spec.place}: the order {spec.order} is {values[spec.order]:g}, "
-                "outside (0, 1]. Give a value above 0 and at most 1."
-            )
-        for name, value in self.states.items() if spec.starts else ():
-            finite(value, f"{spec.place}, [states] {name}")
-        resolved = self.inputs.resolve() if spec.valid else {}
+    def __init__(self, inputs: Inputs) -> None:
+        spec = inputs.spec
+        object.__setattr__(self, "spec", spec)
+        object.__setattr__(self, "inputs", inputs)
+        if spec.order and not 0 < (order := inputs.values[spec.order]) <= 1:
+            problem = f"the order {spec.order} is {order:g}, outside (0, 1]."
+            raise InputError(f"{problem} Give a value above 0 and at most 1.", spec.place)
+        resolved = inputs.resolve()
+        if spec.starts:
+            for state in spec.states:
+                finite(resolved[initial(state)], f"{spec.place}, [states] {state}")
         for name in spec.valid:
-            self.spec.check_range(name, resolved[name], resolved[name])
-        if self.period is not None:
-            positive(self.period, f"{spec.place}, period")
+            spec.check_range(name, resolved[name], resolved[name])
+        if (period := self.period) is not None:
+            positive(period, f"{spec.place}, period")
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError("A model is immutable. Use with_values() for a changed copy.")
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        spec = self.spec
-        return _restore, (
-            json.dumps(spec.table),
-            spec.place,
-            self.inputs.values,
-            self.inputs.series,
-            self._horizon,
-        )
+    def __reduce__(self) -> tuple[type[Self], tuple[Inputs]]:
+        # A copy leaves out what the inputs have cached.
+        return type(self), (replace(self.inputs),)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Model) and self._digest() == other._digest()
+        return isinstance(other, Model) and self.inputs.digest == other.inputs.digest
 
     def __hash__(self) -> int:
-        return hash(self._digest())
+        return hash(self.inputs.digest)
 
     def __repr__(self) -> str:
         kind = f"Caputo order {self.inputs.values[self.order]:g}" if self.order else "ordinary"
@@ -86,7 +73,7 @@ class Model:
     @property
     def about(self) -> str:
         """The file's description of the model."""
-        return self.spec.about[""]
+        return self.spec.description
 
     @property
     def time_unit(self) -> str:
@@ -107,7 +94,7 @@ class Model:
     @property
     def horizon(self) -> float | None:
         """The objective's horizon, or None if there is no objective."""
-        return self._horizon
+        return self.inputs.horizon
 
     @property
     def states(self) -> Mapping[str, float]:
@@ -140,7 +127,7 @@ class Model:
         """The valid ranges that the file gives to parameters and initial values. No value outside is accepted."""
         return MappingProxyType(self.spec.valid)
 
-    def with_values(self, values: Mapping[str, float]) -> Model:
+    def with_values(self, values: Mapping[str, float]) -> "Model":
         """A copy with other values for parameters, initial values such as "I(0)", or constant controls."""
         changed = dict(self.inputs.values)
         for name, value in _items(values, "with_values"):
@@ -148,9 +135,9 @@ class Model:
             changed[name] = finite(value, f"{self.spec.place}, {name}")
             self.spec.check_range(name, changed[name], changed[name])
         series = {name: entry for name, entry in self.inputs.series.items() if name not in values}
-        return Model(self.spec, changed, series, self._horizon)
+        return Model(replace(self.inputs, values=changed, series=series))
 
-    def with_series(self, series: Mapping[str, Any]) -> Model:
+    def with_series(self, series: Mapping[str, SeriesLike]) -> "Model":
         """A copy with other forcing series, or with controls that follow a series.
 
         Each is a pandas Series indexed by time, a pair (times, values), or a mapping as in a model file.
@@ -160,38 +147,25 @@ class Model:
             check_name(name, (*self.spec.forcing, *self.controls), self.name, "series or control")
             changed[name] = entry = series_from(given, f"{self.name}, {name}", self.time_unit)
             self.spec.check_range(name, entry.values.min(), entry.values.max())
-        return Model(self.spec, self.inputs.values, changed, self._horizon)
-
-    def _digest(self, of_runs: bool = False) -> str:
-        """A hash of everything that the model's results depend on, or that its runs do. Sweep folders store that."""
-        spec = self.spec
-        # A later format changes a run only through fractional flows.
-        as_first = of_runs and not (spec.fractional_flows and spec.flows)
-        table = spec.table | {"format": 1} if as_first else spec.table
-        series = {name: entry.as_table() for name, entry in self.inputs.series.items()}
-        text = json.dumps([table, self.inputs.values, series, self._horizon])
-        return hashlib.sha256(text.encode()).hexdigest()
+        return Model(replace(self.inputs, series=changed))
 
 
-def _items(given: Any, place: str) -> Any:
+def _items(given: Mapping[str, T], place: str) -> Iterable[tuple[str, T]]:
     if not hasattr(given, "items"):
-        raise InputError(f"{place}: {short_repr(given)} is not a mapping. Give one from names to values.")
+        raise InputError(f"{short_repr(given)} is not a mapping. Give one from names to values.", place)
     return given.items()
 
 
-@functools.lru_cache(maxsize=32)
-def _structure_of(text: str, place: str) -> ModelSpec:
-    # A worker that is sent one model with every chunk parses and compiles it once.
-    return Reader(json.loads(text), place).spec
-
-
-def _restore(text: str, place: str, *state: Any) -> Model:
-    return Model(_structure_of(text, place), *state)
+def _restore(
+    source: str, place: str, values: dict[str, float], series: dict[str, Series], horizon: float | None
+) -> Model:
+    """Pickles that hold a model as its file's tables name this function, so it must stay in this module."""
+    inputs = read_model(json.loads(source), place)
+    return Model(replace(inputs, values=values, series=series, horizon=horizon))
 
 
 def _read(path: Path, place: str) -> Model:
-    reader = Reader(read_toml(path, place), place, path.parent)
-    return Model(reader.spec, reader.values, reader.series, reader.horizon)
+    return Model(read_model(read_toml(path, place), place, path.parent))
 
 
 _read_built_in = functools.cache(_read)
@@ -205,24 +179,18 @@ def load_model(source: PathLike | Model) -> Model:
     return _read(path, str(source)) if path == Path(source) else _read_built_in(path, path.name)
 
 
-def with_inputs(model: Model, controls: Mapping[str, Any] | None, forcing: Mapping[str, Any] | None) -> Model:
+def with_inputs(
+    model: Model, controls: Mapping[str, SeriesLike] | None, forcing: Mapping[str, SeriesLike] | None
+) -> Model:
     """The model with its controls set to constants or series, and with other forcing series."""
-    for place, given, known in (
-        ("controls", controls, model.spec.controls),
-        ("forcing", forcing, model.spec.forcing),
-    ):
-        if given is None:
-            continue
-        if not hasattr(given, "items"):
-            raise InputError(f"{place}: {short_repr(given)} is not a mapping. Give one from names to values.")
-        for name, value in given.items():
-            check_name(name, known, f"{model.name}, {place}", "control" if place == "controls" else "series")
-            if not isinstance(value, numbers.Real):
-                model = model.with_series({name: value})
-            elif place == "controls":
-                model = model.with_values({name: value})  # type: ignore[dict-item]
-            else:
-                model = model.with_series(
-                    {name: {"times": [0], "values": [value], "interpolation": "previous"}}
-                )
+    for name, value in _items({} if controls is None else controls, "controls"):
+        check_name(name, model.spec.controls, f"{model.name}, controls", "control")
+        if isinstance(value, numbers.Real):
+            model = model.with_values({name: finite(value, f"{model.spec.place}, {name}")})
+        else:
+            model = model.with_series({name: value})
+    for name, value in _items({} if forcing is None else forcing, "forcing"):
+        check_name(name, model.spec.forcing, f"{model.name}, forcing", "series")
+        constant = {"times": [0], "values": [value], "interpolation": "previous"}
+        model = model.with_series({name: constant if isinstance(value, numbers.Real) else value})
     return model

@@ -1,14 +1,12 @@
 """Inputs that vary in time: forcing series, and controls given as series."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
+from .._arrays import Floats
 from .._checks import check_name, positive, short_repr
 from ..errors import InputError
 from ..files import beside
@@ -20,12 +18,12 @@ _KEYS = ("times", "values", "file", "time", "value", "start", "interpolation", "
 class Series:
     """Values at rising times, joined by lines or, if not `linear`, each held until the next."""
 
-    times: np.ndarray
-    values: np.ndarray
+    times: Floats
+    values: Floats
     linear: bool = True
     repeat: float | None = None
 
-    def knots(self, end: float) -> tuple[np.ndarray, np.ndarray]:
+    def knots(self, end: float) -> tuple[Floats, Floats]:
         """The times and values, repeated so as to cover 0 to `end` if the series repeats."""
         if self.repeat is None:
             return self.times, self.values
@@ -39,7 +37,7 @@ class Series:
         shifts = np.arange(first, last + 2) * self.repeat
         return np.add.outer(shifts, self.times[once]).ravel(), np.tile(self.values[once], len(shifts))
 
-    def pieces(self, starts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def pieces(self, starts: Floats) -> tuple[Floats, Floats]:
         """The value and the slope just after each time. Outside the table the nearest value is held."""
         times, values = self.knots(float(np.max(starts, initial=0)))
         index = np.searchsorted(times, starts, side="right")
@@ -48,14 +46,14 @@ class Series:
         slopes = np.concatenate([[0], np.diff(values) / np.diff(times), [0]])
         return np.interp(starts, times, values), slopes[index]
 
-    def as_table(self) -> dict[str, Any]:
+    def as_table(self) -> dict[str, object]:
         """The series as a model file would hold it."""
         table = {"times": self.times.tolist(), "values": self.values.tolist()}
         repeat = {} if self.repeat is None else {"repeat": self.repeat}
         return {**table, "interpolation": "linear" if self.linear else "previous", **repeat}
 
 
-def series_from(given: Any, place: str, time_unit: str, folder: Path = Path()) -> Series:
+def series_from(given: object, place: str, time_unit: str, folder: Path = Path()) -> Series:
     """A series from a pandas Series, a pair (times, values), or a table as in a model file."""
     if hasattr(given, "index") and hasattr(given, "to_numpy"):
         given = {"times": given.index, "values": given.to_numpy()}
@@ -63,7 +61,7 @@ def series_from(given: Any, place: str, time_unit: str, folder: Path = Path()) -
         given = {"times": given[0], "values": given[1]}
     if not isinstance(given, Mapping) or ("file" in given) == ("times" in given and "values" in given):
         raise InputError(
-            f"{place}: {short_repr(given)} is not a series. Give times and values, or else a file."
+            f"{short_repr(given)} is not a series. Give times and values, or else a file.", place
         )
     for key in given:
         check_name(key, _KEYS, place, "key")
@@ -71,67 +69,64 @@ def series_from(given: Any, place: str, time_unit: str, folder: Path = Path()) -
     times = _numbers(_elapsed(times, given.get("start"), place, time_unit), f"{place}, times")
     values = _numbers(values, f"{place}, values")
     if len(times) != len(values):
-        raise InputError(f"{place}: {len(times)} times but {len(values)} values. Give a value for each time.")
+        raise InputError(f"{len(times)} times but {len(values)} values. Give a value for each time.", place)
     if (falls := np.flatnonzero(np.diff(times) <= 0)).size:
         before, after = times[falls[0] : falls[0] + 2]
-        raise InputError(f"{place}: time {after:g} follows {before:g}. Sort the times, and give each once.")
+        raise InputError(f"time {after:g} follows {before:g}. Sort the times, and give each once.", place)
     interpolation = given.get("interpolation", "linear")
     check_name(interpolation, ("linear", "previous"), place, "interpolation")
     repeat = positive(given["repeat"], f"{place}, repeat") if "repeat" in given else None
     if repeat is not None and times[-1] - times[0] > repeat:
         span = times[-1] - times[0]
-        raise InputError(f"{place}: the times span {span:g}, more than repeat = {repeat:g}. Give one cycle.")
+        raise InputError(f"the times span {span:g}, more than repeat = {repeat:g}. Give one cycle.", place)
     return Series(times, values, interpolation == "linear", repeat)
 
 
-def _read(given: Mapping[str, Any], place: str, folder: Path) -> tuple[Any, Any]:
+def _read(given: Mapping[str, object], place: str, folder: Path) -> tuple[object, object]:
     from ..data import read_table
 
     path = beside(folder, str(given["file"]))
     columns = list(read_table(path).columns)
     named = given.get("time", columns[0]), given.get("value", columns[-1])
-    # A table's headings are read with plain spaces.
-    time, value = (name.replace("\xa0", " ") if isinstance(name, str) else name for name in named)
     if len(columns) != 2 and not ("time" in given and "value" in given):
-        raise InputError(
-            f"{place}: {path} has the columns {short_repr(columns)}. Name two, as time and value."
-        )
-    for column in (time, value):
-        check_name(column, columns, f"{place}, {path}", "column")
+        raise InputError(f"{path} has the columns {short_repr(columns)}. Name two, as time and value.", place)
+    # A table's headings are read with plain spaces.
+    plain = (name.replace("\xa0", " ") if isinstance(name, str) else name for name in named)
+    time, value = (check_name(name, columns, f"{place}, {path}", "column") for name in plain)
     table = read_table(path, numeric=[value])
     return table[time], table[value]
 
 
-def _elapsed(times: Any, start: object, place: str, time_unit: str) -> Any:
+def _elapsed(times: object, start: object, place: str, time_unit: str) -> object:
     """Dates as the time since `start`, or since the first of them. Anything else is left as it is."""
-    if np.ndim(times) != 1 or np.asarray(times).dtype.kind not in "OMU":
+    array = np.asarray(times)
+    if array.ndim != 1 or array.dtype.kind not in "OMU":
         return times
     import pandas as pd
 
     from ..data import DAYS
 
     try:
-        text = pd.Index(times).astype(str)
+        text = pd.Index(array).astype(str)
         dates = pd.to_datetime(text, format="ISO8601")
         origin = dates[0] if start is None else pd.to_datetime(str(start), format="ISO8601")
     except (ValueError, IndexError):
         raise InputError(
-            f"{place}: the times, which start {short_repr(list(times[:2]))}, are not all numbers or all dates. "
-            "Give numbers in the model's time unit, or dates as 2024-01-31."
+            f"the times, which start {short_repr(list(np.array(times, object)[:2]))}, are not all numbers or all dates. "
+            "Give numbers in the model's time unit, or dates as 2024-01-31.",
+            place,
         ) from None
     return (dates - origin) / pd.Timedelta(days=DAYS[time_unit])
 
 
-def _numbers(items: Any, place: str) -> np.ndarray:
+def _numbers(items: object, place: str) -> Floats:
     try:
         array = np.array(items, dtype=float)
     except (TypeError, ValueError, OverflowError):
         array = np.empty(0)
     if array.ndim != 1 or not array.size:
-        raise InputError(f"{place}: {short_repr(items)} is not a list of numbers. Give one or more.")
+        raise InputError(f"{short_repr(items)} is not a list of numbers. Give one or more.", place)
     if (bad := np.flatnonzero(~np.isfinite(array))).size:
-        raise InputError(
-            f"{place}: entry {bad[0] + 1} is {array[bad[0]]}. Give finite numbers, with no gaps."
-        )
+        raise InputError(f"entry {bad[0] + 1} is {array[bad[0]]}. Give finite numbers, with no gaps.", place)
     array.flags.writeable = False
     return array

@@ -1,17 +1,24 @@
-"""What a model file says, once it is parsed and checked."""
-
-from __future__ import annotations
+"""A model's equations as checked data, whatever they were read or derived from."""
 
 import functools
+import json
 import math
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import asdict, dataclass, field, fields, replace
+from pathlib import Path
+from typing import Any, Self
 
 from .._checks import check_name
 from ..errors import InputError
-from ..expressions import Expr
-from ._time_derivative import CAPUTO, ORDINARY, Derivative
+from ..expressions import Expr, from_rows, to_rows
+from ..files import check_format
+from ._time_derivative import DERIVATIVES, Derivative
+
+MEASURES = ("control_cost", "burden", "recovered", "incidence")
+_FORMAT = 1  # of `ModelSpec.to_data`
+_EXPRESSIONS = ("starts", "definitions", "equations", "new_infections", "levels", "flows")
+_RANGES = ("controls", "bounds", "valid")
+_NAMES = ("importation", "states", "parameters", "forcing")
 
 
 def initial(state: str) -> str:
@@ -28,7 +35,18 @@ def state_of(name: str) -> str | None:
 class Objective:
     cost: Expr
     terminal_cost: Expr
-    measures: dict[str, Expr]  # those of control_cost, burden, recovered and incidence that the file gives
+    measures: dict[str, Expr]  # those of `MEASURES` that are given
+
+
+@dataclass(frozen=True)
+class Formulas:
+    """Expressions in their author's own words and order, to be shown. A derived model has none."""
+
+    observables: dict[str, dict[str, str]] = field(default_factory=dict)  # each with its notes
+    definitions: dict[str, str] = field(default_factory=dict)
+    equations: dict[str, str] = field(default_factory=dict)
+    new_infections: dict[str, str] = field(default_factory=dict)
+    objective: dict[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,11 +57,12 @@ class ModelSpec:
     forcing series, initial values such as "S(0)", and "t".
     """
 
-    table: dict[str, Any]  # the file as read, with forcing files read in
-    place: str
-    name: str
+    place: str  # what messages call the model
+    title: str | None
+    description: str
     time_unit: str
-    order: str | None
+    derivative: Derivative
+    order: str | None  # the parameter that is the order of a fractional derivative
     fractional_flows: bool  # whether flows accumulate under the Caputo derivative, and so count people
     period: Expr | None
     importation: tuple[str, ...]  # parameters that bring infection from outside, and are 0 for R0
@@ -63,10 +82,11 @@ class ModelSpec:
     valid: dict[str, tuple[float, float]]  # the ranges outside which a value has no meaning
     about: dict[str, str]
     units: dict[str, str]
+    formulas: Formulas
 
-    @property
-    def derivative(self) -> Derivative:
-        return CAPUTO if self.order else ORDINARY
+    @functools.cached_property
+    def name(self) -> str:
+        return Path(self.place).stem if self.title is None else self.title
 
     @functools.cached_property
     def slots(self) -> tuple[str, ...]:
@@ -81,7 +101,7 @@ class ModelSpec:
         levels: Mapping[str, Expr] | None = None,
         flows: Mapping[str, Expr] | None = None,
         objective: Objective | None = None,
-    ) -> ModelSpec:
+    ) -> Self:
         """A specification whose states are those of these equations, of which `signed` may also be negative.
 
         Whatever else was written in terms of the old states is dropped, unless it is given anew.
@@ -96,27 +116,89 @@ class ModelSpec:
             levels=dict(levels or {}),
             flows=dict(flows or {}),
             objective=objective,
+            formulas=Formulas(),
         )
+
+    def to_data(self) -> dict[str, object]:
+        """All but the place, as data for JSON. An expression is its position in the one "graph"."""
+        data = {part.name: getattr(self, part.name) for part in fields(self) if part.name != "place"}
+        tables = {key: data[key] for key in _EXPRESSIONS}
+        if objective := self.objective:
+            costs = {"cost": objective.cost, "terminal_cost": objective.terminal_cost}
+            tables["objective"] = costs | objective.measures
+        roots = [node for table in tables.values() for node in table.values()]
+        graph, at = to_rows([*roots, self.period] if self.period else roots)
+        data |= {key: {name: at[node] for name, node in table.items()} for key, table in tables.items()}
+        # JSON has no infinity, so the ends of ranges are text.
+        data |= {key: {name: list(map(repr, ends)) for name, ends in data[key].items()} for key in _RANGES}
+        return data | {
+            "format": _FORMAT,
+            "graph": graph,
+            "derivative": self.derivative.name,
+            "period": self.period and at[self.period],
+            "signed": sorted(self.signed),
+            "formulas": asdict(self.formulas),
+        }
+
+    @classmethod
+    def from_data(cls, data: Mapping[str, Any], place: str) -> Self:
+        """The specification that `to_data` describes."""
+        check_format(data, _FORMAT, place)
+        nodes = from_rows(data["graph"])
+        parts = {key: entry for key, entry in data.items() if key not in ("format", "graph")}
+        for key in (*_EXPRESSIONS, "objective"):
+            parts[key] = data[key] and {name: nodes[row] for name, row in data[key].items()}
+        if costs := parts["objective"]:
+            parts["objective"] = Objective(costs.pop("cost"), costs.pop("terminal_cost"), costs)
+        parts |= {key: {name: tuple(map(float, ends)) for name, ends in data[key].items()} for key in _RANGES}
+        parts |= {key: tuple(data[key]) for key in _NAMES}
+        parts["derivative"] = DERIVATIVES[data["derivative"]]
+        parts["period"] = None if data["period"] is None else nodes[data["period"]]
+        parts["signed"], parts["formulas"] = frozenset(data["signed"]), Formulas(**data["formulas"])
+        return cls(place=place, **parts)
+
+    @functools.cached_property
+    def content(self) -> str:
+        """`to_data` as JSON, which is the same for specifications that say the same."""
+        return json.dumps(self.to_data(), separators=(",", ":"))
+
+    def __reduce__(self) -> tuple[Callable[[str, str], "ModelSpec"], tuple[str, str]]:
+        return _unpickle, (self.content, self.place)
 
     def check_slot(self, name: object, place: str) -> None:
         """Refuse a name whose value a run cannot set."""
         if name in self.states:
-            raise InputError(f"{place}: {name!r} is a state. Its initial value is {initial(str(name))!r}.")
+            raise InputError(f"{name!r} is a state. Its initial value is {initial(str(name))!r}.", place)
         check_name(name, self.slots, f"{self.place}, {place}", "parameter")
 
     def check_range(self, name: str, least: float, most: float) -> None:
         """Refuse values outside a valid range or a control's bounds. A control of 0 is not in use, and is allowed."""
-        place, is_control = self.place, name in self.controls
+        is_control = name in self.controls
         low, high = (self.controls if is_control else self.valid).get(name, (-math.inf, math.inf))
         for value in (least, most):
             if low <= value <= high or (is_control and value == 0):
                 continue
             if is_control:
+                problem = f"control {name} is {value:g}, outside its bounds [{low:g}, {high:g}]."
                 raise InputError(
-                    f"{place}: control {name} is {value:g}, outside its bounds "
-                    f"[{low:g}, {high:g}]. Keep it within them, or widen them in the model file."
+                    f"{problem} Keep it within them, or widen them in the model file.", self.place
                 )
+            problem = f"{name} is {value:.12g}, outside its valid range [{low:g}, {high:g}]."
             raise InputError(
-                f"{place}: {name} is {value:.12g}, outside its valid range [{low:g}, {high:g}]. "
-                "Keep it within that, or widen `valid` in the model file."
+                f"{problem} Keep it within that, or widen `valid` in the model file.", self.place
             )
+
+
+@functools.lru_cache(maxsize=32)
+def _unpickle(content: str, place: str) -> ModelSpec:
+    # A worker that is sent one model with every chunk builds and compiles it once.
+    return ModelSpec.from_data(json.loads(content), place)
+
+
+def objective_of(spec: ModelSpec) -> Objective:
+    """The objective of a control problem, or a refusal."""
+    if spec.objective is None:
+        raise InputError(
+            "there is no objective. Add an [objective] table with a horizon and a cost.", spec.place
+        )
+    return spec.objective

@@ -7,6 +7,7 @@ from collections.abc import Collection
 from typing import NamedTuple
 
 from ..expressions import ZERO, Expr, apply, dependents, fold, substitute, total
+from ._spec import ModelSpec, objective_of
 
 _MOST_TERMS = 4096
 _RISING = ("exp", "expm1", "log", "log1p", "sqrt", "tanh", "step", "abs", "add", "mul", "min", "max")
@@ -24,8 +25,10 @@ class Spending(NamedTuple):
 
 
 def spending(cost: Expr, controls: Collection[str]) -> Spending:
-    steered, idle = dependents([cost], controls), dict.fromkeys(controls, 0)
-    terms = [(minus, term) for minus, term in _terms(cost, steered) if dependents([term], controls) >= {term}]
+    controlled, idle = dependents([cost], controls), dict.fromkeys(controls, 0)
+    terms = [
+        (minus, term) for minus, term in _terms(cost, controlled) if dependents([term], controls) >= {term}
+    ]
     payments, changes, is_mixed = [], [], False
     for minus, term in terms:
         if not _vanishes(term, controls):
@@ -43,7 +46,13 @@ def spending(cost: Expr, controls: Collection[str]) -> Spending:
     return Spending(rate, payments, changes, is_mixed)
 
 
-def _terms(root: Expr, steered: set[Expr]) -> list[_Term]:
+def measures(spec: ModelSpec) -> dict[str, Expr]:
+    """Those of `MEASURES` that a control problem has."""
+    objective = objective_of(spec)
+    return {"control_cost": spending(objective.cost, spec.controls).rate, **objective.measures}
+
+
+def _terms(root: Expr, controlled: set[Expr]) -> list[_Term]:
     """An expression as a sum. In u (1 - v), the difference is a share of one payment, so it is not multiplied out."""
 
     def visit(node: Expr, args: list[list[_Term]]) -> list[_Term]:
@@ -51,11 +60,11 @@ def _terms(root: Expr, steered: set[Expr]) -> list[_Term]:
             return [(node.value < 0, apply("abs", node))]
         if node.op == "neg":
             return [(not minus, term) for minus, term in args[0]]
-        if node.op in ("add", "sub") and node in steered:
+        if node.op in ("add", "sub") and node in controlled:
             return args[0] + [(minus != (node.op == "sub"), term) for minus, term in args[1]]
         if node.op not in ("mul", "div"):
             return [(False, node)]
-        is_shared = all(arg in steered for arg in node.args)
+        is_shared = all(arg in controlled for arg in node.args)
         is_large = len(args[0]) * len(args[1]) > _MOST_TERMS
         for k, parts in enumerate(args):
             is_divisor = node.op == "div" and k == 1

@@ -34,7 +34,7 @@ def flows_of(model: Model) -> Flows:
     entries. An entry that still holds a state, such as logistic growth, is birth and not movement.
     """
     states = {name: sympy.Symbol(name) for name in model.states}
-    texts = model.spec.table["equations"]
+    texts = model.spec.formulas.equations
     sides = {name: _uncontrolled(model, texts[name]) for name in states}
     flows: Flows = {}
     births = dict.fromkeys(states, sympy.Integer(0))
@@ -110,7 +110,7 @@ def _forces(model: Model, flows: Flows) -> str:
     used = {str(symbol) for pair, rate in flows.items() if all(pair) for symbol in rate.free_symbols}
     return "      ".join(
         _maths(sympy.Eq(sympy.Symbol(name), _uncontrolled(model, text), evaluate=False))
-        for name, text in model.spec.table["definitions"].items()
+        for name, text in model.spec.formulas.definitions.items()
         if name in used
     )
 

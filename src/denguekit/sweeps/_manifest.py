@@ -75,7 +75,7 @@ def _settings(job: SweepJob) -> dict[str, object]:
     else:
         samples["hash"] = _hash(source)
     return {
-        "model": {"name": model.name, "values": model.inputs.values, "hash": model._digest(of_runs=True)},
+        "model": {"name": model.name, "values": model.inputs.values, "hash": model.inputs.run_digest},
         "samples": samples,
         "times": {"count": len(times), "first": times[0], "last": times[-1], "hash": _hash(times)},
         "outputs": solver.outputs,

@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Collection, Mapping, Sequence
 
 from ...expressions import Expr, substitute, symbol
-from ...model import Model, ModelSpec, derive_model, initial, state_of
+from ...model import ORDINARY, Model, ModelSpec, derive_model, initial, state_of
 
 
 def held(name: str) -> str:
@@ -28,5 +28,7 @@ def _auxiliary(
     starts = {initial(state): symbol(held(initial(state))) for state in spec.states}
     states, rates = zip(*equations, strict=True)
     parameters = (*spec.parameters, *map(held, starts), *added)
-    ordinary = dataclasses.replace(spec, parameters=parameters, starts={}, valid={}, order=None)
+    ordinary = dataclasses.replace(
+        spec, parameters=parameters, starts={}, valid={}, derivative=ORDINARY, order=None
+    )
     return ordinary.with_equations(dict(zip(states, substitute(rates, starts), strict=True)), signed=signed)
