@@ -39,7 +39,7 @@ cdef class RungeKuttaSweep(Sweep):
                     self.rhs, n, q, self.inputs, self.grid + node, u + node * q, self.c, x, costs, self.scratch
                 )
             x += 4 * n
-            self.spend(8 * self.cost)
+            self.poll_interrupt(8 * self.cost)
         copy(self.u, u + self.steps * q, q)
         self.size = costs[1]
         objective[0] = where(equal(self.rate, splat(0)), self.finish(costs[0]), splat(INFINITY))
@@ -74,7 +74,7 @@ cdef class RungeKuttaSweep(Sweep):
                 )
             copy(self.u, u + node * q, q)
             self.bend(node, curvature)
-            self.spend(16 * self.cost)
+            self.poll_interrupt(16 * self.cost)
         return 0
 
     cdef void measure(self, const vec* u, vec* totals) noexcept nogil:

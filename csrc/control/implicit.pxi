@@ -28,7 +28,7 @@ cdef class ImplicitSweep(Sweep):
     cdef void lay_grid(self, const double[:, ::1] grids, Py_ssize_t first, int count) noexcept nogil:
         cdef Py_ssize_t node
         Sweep.lay_grid(self, grids, first, count)
-        self.memory.plan(self.start[self.states], grids[first, self.steps])
+        self.memory.plan(self.derivative_order(), grids[first, self.steps])
         for node in range(1, self.steps + 1):
             self.lasting[node] = self.memory.lasting(self.grid[node] - self.grid[node - 1])
             self.lasting[node - 1] = max(self.lasting[node - 1], self.lasting[node])
@@ -114,7 +114,7 @@ cdef class ImplicitSweep(Sweep):
             self.memory.advance(self.before, self.f)
             copy(self.before, self.f, n)
             cost, self.size = cost + self.mass[node] * self.f[n], self.size + self.mass[node] * vabs(self.f[n])
-            self.spend(4.0 * n * self.memory.count + self.newton.cost(self.cost))
+            self.poll_interrupt(4.0 * n * self.memory.count + self.newton.cost(self.cost))
         objective[0] = where(self.solved, self.finish(cost), splat(INFINITY))
         return 0
 
@@ -145,7 +145,7 @@ cdef class ImplicitSweep(Sweep):
             for i in range(n if node == last else 0):
                 self.f[i] = self.f[i] + self.out[1 + i]
             self.memory.retreat(self.f, self.known)
-            self.spend(4.0 * n * self.memory.count + self.newton.cost(self.cost))
+            self.poll_interrupt(4.0 * n * self.memory.count + self.newton.cost(self.cost))
             self.close_node(node, z, gradient, curvature)
         self.open_node(u, 0)
         self.close_node(0, self.known, gradient, curvature)

@@ -51,7 +51,7 @@ cdef class Needles(Workspace):
                     self.sweep.u[k] = where(is_finite(value), smaller(value, high[k]), u[k])
                 self.probe(every_lane())
             total[0], u = total[0] + self.sweep.mass[node] * self.gains[node], u + q
-            self.sweep.spend((40 * q + self.corners.shape[0]) * self.sweep.cost)
+            self.sweep.poll_interrupt((40 * q + self.corners.shape[0]) * self.sweep.cost)
         return 0
 
     cdef inline vec range_of(self, int k, vec u) noexcept nogil:

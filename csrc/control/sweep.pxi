@@ -26,7 +26,7 @@ cdef class Sweep(Block):
         kernel, self.stop = problem.kernel, stop
         self.adjoint, self.observe = routine_at(kernel["adjoint"]), routine_at(kernel["observe"])
         self.curvature, self.terminal = routine_at(kernel["curvature"]), routine_at(kernel["terminal"])
-        self.controls, self.steps, self.stride = kernel.sizes[4], steps, points * self.states
+        self.controls, self.steps, self.stride = kernel.sizes.controls, steps, points * self.states
         self.u, self.grid, self.mass = self.c + self.inputs, self.take(steps + 1), self.take(steps + 1)
         self.path = self.reserve(steps * self.stride + self.states)
         self.costates = self.reserve((steps + 1) * (self.states + 2))

@@ -86,15 +86,21 @@ cdef class History(Workspace):
     cdef vec* mode_weights
     cdef vec* modes
 
-    def __init__(self, int size, Py_ssize_t steps, int first_rule, int last_rule, plan):
+    def __init__(self, int size, Py_ssize_t steps, int first_rule, int last_rule, modes):
         self.size, self.first_rule, self.last_rule = size, first_rule, last_rule
-        if plan is not None:
-            self.rates, self.decay, self.shares, self.ratio, self.cutoff = plan
+        if modes is not None:
+            self.rates, self.decay, self.shares = modes.rates, modes.decay, modes.shares
+            self.ratio, self.cutoff = modes.ratio, modes.cutoff
             self.count = self.rates.shape[0]
         self.room = 2 * BATCH if self.count else steps + 2 * BATCH
         self.series, self.weights = self.take(TERMS), self.take(2 * self.room)
         self.stored, self.sums = self.take(size * self.room), self.take(2 * size * BATCH)
         self.mode_weights, self.modes = self.take(2 * self.count), self.take(size * self.count)
+
+    cdef int add_to(self, Carried carried) except -1:
+        carried.add(self.stored, self.size * self.room)
+        carried.add(self.sums, 2 * self.size * BATCH)
+        return carried.add(self.modes, self.size * self.count)
 
     cdef void plan(self, vec order, vec h) noexcept nogil:
         """Work out the weights for each lane's order and step."""

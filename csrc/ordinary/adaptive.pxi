@@ -32,11 +32,13 @@ cdef class Adaptive(Trajectories):
     cdef mask running
     cdef Py_ssize_t attempts
 
-    def __init__(self, problem, times, picks, rtol, atol, double depth):
-        Trajectories.__init__(self, problem, times, picks, rtol, atol)
-        self.troughs, self.least_slack = Troughs(self, depth, self.end), 10 * rtol if depth else 1e300
-        if problem.kernel.switches:
-            self.switches = Switches(problem.kernel)
+    def __init__(self, task):
+        Trajectories.__init__(self, task)
+        self.troughs, self.least_slack = Troughs(self, task.depth), 10 * self.rtol if task.depth else 1e300
+        self.carried.add(&self.h, 1)
+        self.carried.add(&self.slack, 1)
+        if task.problem.kernel.switches:
+            self.switches = Switches(task.problem.kernel)
 
     cdef vec error(self, vec h) noexcept nogil:
         """The attempt's error over that allowed."""
@@ -75,7 +77,7 @@ cdef class Adaptive(Trajectories):
         return where(is_finite(total), smaller(worst, splat(1e99)), splat(1e100))
 
     cdef vec first_step(self) noexcept nogil:
-        cdef vec rate = splat(10 / self.end), change
+        cdef vec rate = splat(10 / self.horizon), change
         cdef int i
         for i in range(self.states):
             change = vabs(self.now[self.rows + i]) / (vabs(self.now[i]) + self.atol / self.rtol)
@@ -85,11 +87,13 @@ cdef class Adaptive(Trajectories):
     cdef int open(self) except -1 nogil:
         self.begin(self.now, self.now + self.rows)
         self.troughs.begin(self.now)
-        self.t, self.h, self.attempts = splat(0), self.first_step(), 0
-        self.longest = smaller(self.quarter_period(), splat(self.end / 64 if self.timed else self.end))
+        self.t, self.h, self.attempts = splat(self.t0), self.first_step(), 0
+        self.longest = smaller(self.quarter_period(), splat(self.horizon / 64 if self.timed else self.horizon))
         self.last_error, self.growth, self.squeezed = splat(1e-2), splat(10), splat(-1)
         self.slack, self.noisy, self.barrier, self.cuts = splat(self.least_slack), splat(0), splat(INFINITY), splat(0)
-        self.thrown, self.reviewed, self.chatter = ~every_lane(), splat(0), splat(0)
+        self.thrown, self.reviewed, self.chatter = ~every_lane(), self.t, splat(0)
+        if self.restore():
+            self.troughs.resume()
         return self.choose_step()
 
     cdef inline bint choose_step(self) noexcept nogil:
@@ -113,9 +117,12 @@ cdef class Adaptive(Trajectories):
         cdef mask accepted = self.running & at_most(error, splat(1)) & ~cut
         if any_lane(self.running & ~accepted):
             accepted |= self.reconsider(step, self.running & ~accepted & ~cut)
+        tally(&self.accepted, accepted, 1)
+        tally(&self.rejected, self.running & ~accepted, 1)
         self.accept(accepted)
         self.resize(step, error, accepted)
-        self.h = where(cut, h, self.h)
+        # A lane that has finished keeps the step with which it could go on.
+        self.h = where(cut | ~self.running, h, self.h)
         self.attempts += 1
         if self.attempts % 4 == 0:
             self.follow_troughs()
@@ -123,7 +130,7 @@ cdef class Adaptive(Trajectories):
             self.look_for_revival(accepted & self.troughs.flushed & self.alive)
         if self.attempts % REVIEW_EVERY == 0:
             self.review()
-        self.spend(64 * self.cost)
+        self.poll_interrupt(64 * self.cost)
         return self.choose_step()
 
     cdef mask cut_at_switches(self, vec step, vec* error) noexcept nogil:
@@ -180,7 +187,7 @@ cdef class Adaptive(Trajectories):
             self.renew_slope(chosen)
 
     cdef void renew_slope(self, mask chosen) noexcept nogil:
-        self.rhs(&self.t, self.now, self.c, self.next)
+        self.evaluate(self.t, self.now, self.next, chosen)
         copy_where(chosen, self.now + self.rows, self.next, self.rows)
 
     cdef inline void resize(self, vec step, vec error, mask accepted) noexcept nogil:
@@ -203,13 +210,14 @@ cdef class Adaptive(Trajectories):
 
     cdef void look_for_revival(self, mask chosen) noexcept nogil:
         if any_lane(chosen):
-            self.fail(self.troughs.may_revive(self.t, self.now, self.now + self.rows, self.c, chosen), REVIVED, self.t)
+            self.fail(self.troughs.may_revive(self.t, self.now, self.now + self.rows, self, chosen), REVIVED, self.t)
 
     cdef void review(self) noexcept nogil:
         cdef mask crawling
         self.allow_for_noise()
         if self.may_slide:
-            crawling = self.thrown & below(500 * (self.t - self.reviewed), self.end - self.t)
+            crawling = self.thrown & below(500 * (self.t - self.reviewed), self.horizon - self.t)
+            crawling &= below(self.t, splat(self.end))
             self.chatter, self.thrown = where(crawling, self.chatter + 1, splat(0)), ~every_lane()
             self.reviewed = self.t
             self.fail(below(splat(3), self.chatter), SLIDING, self.t)
@@ -225,9 +233,12 @@ cdef class Adaptive(Trajectories):
             # A step at its limit of stability is rejected in the same way.
             rate = self.rate_above(splat(0.5) / self.h, self.t, self.now, self.now + self.rows, noisy)
             noisy &= equal(rate, splat(0))
-        self.slack = where(below(self.noisy, splat(2)), less, self.slack)
+        self.slack = where(self.running & below(self.noisy, splat(2)), less, self.slack)
         self.slack, self.noisy = where(noisy, smaller(100 * self.slack, splat(MOST_SLACK)), self.slack), splat(0)
 
     cdef void judge(self) noexcept nogil:
         Trajectories.judge(self)
+        if self.has_checkpoints:
+            # The next call measures rises from where this one ends.
+            self.troughs.follow(self.t, self.now, self, equal(self.slack, splat(self.least_slack)))
         self.fail(below(splat(REGROWTH), self.troughs.regrowth), UNVERIFIED, splat(NAN))

@@ -3,18 +3,19 @@
 cdef class Embedded(Adaptive):
     cdef double patience  # the steps that a stiff run may still have to take before it is given up
 
-    def __init__(self, problem, times, picks, rtol, atol, depth, method, double order, hand_over, may_slide):
-        Adaptive.__init__(self, problem, times, picks, rtol, atol, depth)
-        self.stepper, self.order = Stepper(self, problem.kernel, method), order
+    def __init__(self, task, tableau):
+        Adaptive.__init__(self, task)
+        self.stepper, self.order = Stepper(self, task.problem.kernel, tableau), tableau.order
         self.moment = self.stepper.work.t
         self.now, self.next = self.stepper.work.y, self.stepper.work.out
-        self.may_slide = may_slide
+        self.may_slide = task.reports_sliding
         self.sparse = 1 if self.stepper.extra else 3
         # A stiff method's step costs more by about the square of the number of states.
-        self.patience = 2000 + 10.0 * self.states * self.states if hand_over else INFINITY
+        self.patience = 2000 + 10.0 * self.states * self.states if task.reports_stiffness else INFINITY
 
     cdef vec error(self, vec h) noexcept nogil:
         cdef vec coarse, fine = self.norm(self.next + 2 * self.rows), scale = h
+        tally(&self.evaluations, self.running, self.stepper.stages)
         if self.stepper.errors == 2:
             # Hairer's blend of the estimates of orders 5 and 3, which behaves as one of order 7.
             coarse = self.norm(self.next + 3 * self.rows)
@@ -24,6 +25,7 @@ cdef class Embedded(Adaptive):
         if any_lane(inside):
             self.stepper.prepare_interpolant()
             if self.stepper.extra:
+                tally(&self.evaluations, inside, self.stepper.extra + 1)
                 # Near its limit of stability, DOP853's interpolant is far worse than its step.
                 error = where(inside, larger(error, 0.25 * h * self.norm(self.stepper.defect())), error)
         return error
@@ -54,7 +56,7 @@ cdef class Embedded(Adaptive):
 
         At a tolerance of 1e-6, its steps would be a tenth of the time in which any state changes by its own size.
         """
-        cdef mask slow = below(self.patience * h, self.end - t)
+        cdef mask slow = below(self.patience * h, self.horizon - t) & below(t, splat(self.end))
         cdef vec rate = splat(2.5) / self.quarter_period(), y
         cdef int i
         if not any_lane(slow):

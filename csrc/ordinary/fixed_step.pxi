@@ -1,4 +1,5 @@
-# Classical RK4. Between one output or edge and the next, the steps are equal and at most `step` long.
+# An explicit Runge-Kutta method without error control. Between one output or edge and the next, the steps are equal
+# and at most `step` long.
 #
 # Graded, the steps start at an eighth of `step` and double three times in the first tenth of the run. Fast
 # compartments settle at the start, and equal steps make nearly all their error there.
@@ -13,20 +14,21 @@ cdef class FixedStep(Trajectories):
     cdef vec since, until, steps, h  # the stretch being crossed
     cdef Py_ssize_t done, most
 
-    def __init__(self, problem, times, picks, rtol, atol, double step, bint graded):
-        Trajectories.__init__(self, problem, times, picks, rtol, atol)
-        self.stepper = Stepper(self, problem.kernel, "rk4")
-        self.step, self.first_share = step, 0.125 if graded else 1
+    def __init__(self, task, tableau, bint graded):
+        Trajectories.__init__(self, task)
+        self.stepper = Stepper(self, task.problem.kernel, tableau)
+        self.step, self.first_share = task.step, 0.125 if graded else 1
 
     cdef int open(self) except -1 nogil:
         self.begin(self.stepper.work.y, self.stepper.work.y + self.rows)
-        self.until = splat(0)
+        self.restore()
+        self.until = splat(self.t0)
         return self.next_stretch()
 
     cdef bint next_stretch(self) noexcept nogil:
         cdef mask running = self.alive & below(self.until, splat(self.end))
         cdef vec stop = smaller(self.edge, self.target), longest = splat(self.step)
-        cdef double tenth = 0.1 * self.end
+        cdef double tenth = 0.1 * self.horizon
         cdef vec span = self.first_share * tenth + self.until
         cdef mask early = below(span, splat(0.99 * tenth))
         cdef int j
@@ -36,6 +38,8 @@ cdef class FixedStep(Trajectories):
         self.since, self.until = self.until, where(running, stop, self.until)
         self.steps = larger(splat(1), vceil((self.until - self.since) / longest - 1e-9))
         self.h, self.done, self.most = (self.until - self.since) / self.steps, 0, 0
+        cdef vec taken = where(running, self.steps, splat(0))
+        self.accepted, self.evaluations = self.accepted + taken, self.evaluations + <double>self.stepper.stages * taken
         for j in range(LANES):
             self.most = max(self.most, <Py_ssize_t>lane(self.steps, j))
         self.set_out()
@@ -53,7 +57,7 @@ cdef class FixedStep(Trajectories):
         cdef const vec* moment = self.stepper.work.t
         self.stepper.accept_all()
         self.check(moment[0] + moment[1], moment[1])
-        self.spend(32 * CHECK_EVERY * self.cost)
+        self.poll_interrupt(32 * CHECK_EVERY * self.cost)
         if self.done < self.most:
             self.set_out()
             return True
@@ -69,7 +73,7 @@ cdef class FixedStep(Trajectories):
             self.restart_integrals(y, due)
         if self.inputs:
             self.cross(self.until, equal(self.until, self.edge))
-            self.rhs(&self.until, y, self.c, y + self.rows)
+            self.evaluate(self.until, y, y + self.rows, below(self.since, self.until))
 
     cdef void check(self, vec t, vec h) noexcept nogil:
         """Fail the runs that are not finite, or whose step is outside the method's region of stability."""

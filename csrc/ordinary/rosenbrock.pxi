@@ -30,9 +30,9 @@ cdef class Rosenbrock(Adaptive):
     cdef Linear linear
     cdef vec* k
 
-    def __init__(self, problem, times, picks, rtol, atol, depth):
-        Adaptive.__init__(self, problem, times, picks, rtol, atol, depth)
-        self.linear, self.order, self.moment = Linear(problem.kernel, self.rows), 4, self.take(2)
+    def __init__(self, task):
+        Adaptive.__init__(self, task)
+        self.linear, self.order, self.moment = Linear(task.problem.kernel, self.rows), 4, self.take(2)
         self.now, self.next, self.k = self.take(2 * self.rows), self.take(2 * self.rows), self.take(6 * self.rows)
 
     cdef int open(self) except -1 nogil:
@@ -49,6 +49,7 @@ cdef class Rosenbrock(Adaptive):
         cdef vec* x = self.next
         self.linear.differentiate(moment[0], self.now, self.c, every_lane(), False)
         self.linear.decompose(inverse * (1 / GAMMA))
+        tally(&self.jacobians, self.running, 1)
         copy(k, self.now + m, m)
         for s in range(6):
             if s:
@@ -57,7 +58,7 @@ cdef class Rosenbrock(Adaptive):
                     for i in range(m):
                         x[i] = x[i] + POINT[s][r] * k[r * m + i]
                 t = moment[0] + NODE[s] * h
-                self.rhs(&t, x, self.c, k + s * m)
+                self.evaluate(t, x, k + s * m, self.running)
             for i in range(m):
                 k[s * m + i] = k[s * m + i] + DRIFT[s] * h * self.linear.drift[i]
                 for r in range(s):
@@ -66,8 +67,8 @@ cdef class Rosenbrock(Adaptive):
         # The last stage's point is the solution of order 3, and the stage itself is the error.
         for i in range(m):
             x[i], k[5 * m + i] = x[i] + k[5 * m + i], k[5 * m + i] * inverse
-        self.rhs(&t, x, self.c, x + m)
-        return self.spend((6 + 3 * m) * self.cost + m * m * (6.0 + m))
+        self.evaluate(t, x, x + m, self.running)
+        return self.poll_interrupt((6 + 3 * m) * self.cost + m * m * (6.0 + m))
 
     cdef vec error(self, vec h) noexcept nogil:
         cdef vec size = self.norm(self.estimate())

@@ -16,9 +16,8 @@ cdef class Troughs(Workspace):
     and Wielandt). One such d usually serves for the rest of the run.
     """
 
-    cdef routine rhs
     cdef int states
-    cdef double depth, end
+    cdef double depth, horizon
     cdef vec level, regrowth
     cdef vec tolerated  # growth at this rate, for the rest of the run, would leave a dormant state negligible
     cdef mask flushed
@@ -29,11 +28,16 @@ cdef class Troughs(Workspace):
     cdef vec* x
     cdef vec* excess
 
-    def __init__(self, Block block, double depth, double end):
+    def __init__(self, Trajectories block, double depth):
         """`depth` is the level for a model whose initial values are 0 or at least 1."""
-        self.rhs, self.states, self.depth, self.end = block.rhs, block.states, depth, end
+        self.states, self.depth, self.horizon = block.states, depth, block.horizon
         self.last, self.gain, self.d = self.take(self.states), self.take(self.states), self.take(self.states)
         self.outflow, self.x, self.excess = self.take(self.states), self.take(self.states), self.take(block.rows)
+        block.carried.add(self.gain, self.states)
+        block.carried.add(self.d, self.states)
+        block.carried.add(&self.level, 1)
+        block.carried.add(&self.regrowth, 1)
+        block.carried.add(&self.tolerated, 1)
 
     cdef void begin(self, const vec* y) noexcept nogil:
         cdef vec least = splat(1)
@@ -42,7 +46,10 @@ cdef class Troughs(Workspace):
             least = where(equal(y[i], splat(0)), least, smaller(vabs(y[i]), least))
             self.last[i], self.gain[i], self.d[i] = vabs(y[i]), splat(1), splat(0)
         self.level = larger(self.depth * least, splat(1e-280))
-        self.flushed, self.regrowth = ~every_lane(), splat(1)
+        self.flushed, self.regrowth, self.tolerated = ~every_lane(), splat(1), splat(0)
+
+    cdef inline void resume(self) noexcept nogil:
+        self.flushed = below(splat(0), self.tolerated)
 
     cdef mask follow(self, vec t, vec* y, Block block, mask counting) noexcept nogil:
         """Note how the states have moved since the last call. Returns the lanes in which any was set to 0."""
@@ -68,22 +75,22 @@ cdef class Troughs(Workspace):
                 self.d[i] = where(fell, larger(self.d[i], splat(1)), self.d[i])
                 changed |= fell
         if any_lane(changed & ~self.flushed):
-            rise = vlog(splat(NEGLIGIBLE) / self.level) / (1.001 * self.end - t)
-            self.tolerated = where(self.flushed, self.tolerated, rise)
+            rise = vlog(splat(NEGLIGIBLE) / self.level) / (1.001 * self.horizon - t)
+            self.tolerated = where(changed & ~self.flushed, rise, self.tolerated)
         self.flushed |= changed
         return changed
 
-    cdef mask may_revive(self, vec t, const vec* y, const vec* f, const vec* c, mask chosen) noexcept nogil:
+    cdef mask may_revive(self, vec t, const vec* y, const vec* f, Block block, mask chosen) noexcept nogil:
         """The chosen lanes whose dormant states cannot be shown to stay negligible, where the slope at y is f."""
         cdef int i, iteration
         cdef mask used
         cdef vec d
         for iteration in range(100):
-            chosen &= self.grows(t, y, f, c)
+            chosen &= self.grows(t, y, f, block, chosen)
             if not any_lane(chosen):
                 break
             if iteration == 0:
-                self.measure_outflows(t, y, f, c)
+                self.measure_outflows(t, y, f, block, chosen)
             # Jacobi's iteration for (J - r) d = -outflow. A state that nothing dormant reaches stays out of it.
             for i in range(self.states):
                 used = chosen & (below(splat(0), self.d[i]) | below(splat(0), self.excess[i]))
@@ -94,29 +101,29 @@ cdef class Troughs(Workspace):
     cdef inline mask is_dormant(self, vec state) noexcept nogil:
         return below(vabs(state), self.level)
 
-    cdef mask grows(self, vec t, const vec* y, const vec* f, const vec* c) noexcept nogil:
+    cdef mask grows(self, vec t, const vec* y, const vec* f, Block block, mask chosen) noexcept nogil:
         """Put (J - r) d in `excess`, and return the lanes where it has a positive entry."""
         cdef mask growing = ~every_lane()
         cdef vec rate
         cdef int i
         for i in range(self.states):
             self.x[i] = where(self.is_dormant(y[i]), y[i] + self.level * self.d[i], y[i])
-        self.rhs(&t, self.x, c, self.excess)
+        block.evaluate(t, self.x, self.excess, chosen)
         for i in range(self.states):
             rate = (self.excess[i] - f[i]) / self.level - self.tolerated * self.d[i]
             self.excess[i] = where(self.is_dormant(y[i]), rate, splat(0))
             growing |= ~at_most(self.excess[i], splat(0))
         return growing
 
-    cdef void measure_outflows(self, vec t, const vec* y, const vec* f, const vec* c) noexcept nogil:
+    cdef void measure_outflows(self, vec t, const vec* y, const vec* f, Block block, mask chosen) noexcept nogil:
         """The size of each dormant state's entry on the diagonal of J - r. It leaves `excess` as it was."""
         cdef int i
         copy(self.x, y, self.states)
         for i in range(self.states):
-            self.outflow[i] = splat(1 / self.end)
+            self.outflow[i] = splat(1 / self.horizon)
             if any_lane(self.is_dormant(y[i])):
                 self.x[i] = y[i] + self.level
-                self.rhs(&t, self.x, c, self.excess)
+                block.evaluate(t, self.x, self.excess, chosen)
                 self.x[i] = y[i]
                 self.outflow[i] = larger(self.tolerated - (self.excess[i] - f[i]) / self.level, self.outflow[i])
-        self.grows(t, y, f, c)
+        self.grows(t, y, f, block, chosen)

@@ -1,12 +1,17 @@
 # What every solver shares: a block of runs of one model, their inputs over time, and their health.
 
-# denguekit/solve/_status.py puts these into words.
+# The same as `Status` in denguekit/solve/_status.py.
 cdef enum:
     GOOD, DIVERGED, NEGATIVE, UNSTABLE, STALLED, EXHAUSTED, STIFF, UNSOLVED, UNCONVERGED, BAD_ORDER,
     SENSITIVE, REVIVED, UNVERIFIED, COARSE, SLIDING
 
 # Interrupts are looked for after this many operations on a `vec`, which take some tens of milliseconds.
-cdef double PATIENCE = 1e8
+cdef double POLL_EVERY = 1e8
+
+
+cdef struct Timing:
+    vec order  # of the derivative
+    vec frequency  # of the fastest harmonic
 
 
 cdef class Block(Workspace):
@@ -15,35 +20,42 @@ cdef class Block(Workspace):
     cdef vec* slots
     cdef vec* c
     cdef vec* hoisted
-    cdef vec* start  # the initial state, the order, the highest frequency and the jumps, as `prepare` leaves them
+    # The parts of what `prepare` writes after the hoisted constants.
+    cdef vec* start  # the initial state
+    cdef Timing* timing
+    cdef vec* jump_times
     cdef const Py_ssize_t[::1] columns
     cdef vec* lowest  # the least that each state may be
     cdef const double[::1] knots
     cdef const double[:, ::1] pieces_after
     cdef vec edge  # where the stretch that `c` describes ends
     cdef GuardSearch search  # None unless edges that have no formula are looked for
-    cdef double end, margin  # An edge that was searched for is safely past after the margin.
+    cdef double t0, end
+    cdef double margin  # An edge that was searched for is safely past after this.
 
     cdef mask alive
     cdef vec status, stopped
     cdef vec* peak
     cdef vec* trough
     cdef vec* probe
+    cdef vec evaluations  # of the right-hand side, since the runs were loaded
     cdef double cost, work
     cdef object stop  # None, or an event that ends the work when it is set
 
     def __init__(self, problem):
-        """`problem` is a solve.Problem."""
+        """`problem` is an InitialValueProblem of denguekit/solve."""
         cdef const double[::1] defaults = problem.defaults
-        kernel = problem.kernel
+        kernel, sizes = problem.kernel, problem.kernel.sizes
+        cdef int constants = sizes.constants, controls = sizes.controls
         cdef const unsigned char[::1] is_signed = kernel.signed
-        self.states, self.rows, self.inputs, self.jumps, controls, constants = kernel.sizes
+        self.states, self.rows, self.inputs, self.jumps = sizes.states, sizes.rows, sizes.inputs, sizes.jumps
         self.prepare, self.rhs = routine_at(kernel["prepare"]), routine_at(kernel["rhs"])
         self.slots = self.take(defaults.shape[0])
         for i in range(defaults.shape[0]):
             self.slots[i] = splat(defaults[i])
         self.c = self.take(constants + self.states + 2 + self.jumps)
-        self.hoisted, self.start = self.c + self.inputs + <int>controls, self.c + <int>constants
+        self.hoisted, self.start = self.c + self.inputs + controls, self.c + constants
+        self.timing, self.jump_times = <Timing*>(self.start + self.states), self.start + self.states + 2
         self.columns, self.lowest = problem.columns, self.take(self.states)
         for i in range(self.states):
             self.lowest[i] = splat(-INFINITY if is_signed[i] else 0)
@@ -59,18 +71,30 @@ cdef class Block(Workspace):
         return 0
 
     def edges(self, problem, const double[:, ::1] sample, double end):
-        """The edges of one run before `end`, and a quarter of the period of its fastest harmonic."""
+        """The edges of one run before `end`."""
         found = []
         self.look_for_edges(problem, end)
         self.load(sample, 0, 1)
         while lane(self.edge, 0) < end:
             found.append(lane(self.edge, 0))
             self.cross(self.edge, every_lane())
-            self.spend(1e3 * self.cost)
-        return found, lane(self.quarter_period(), 0)
+            self.poll_interrupt(1e3 * self.cost)
+        return found
+
+    def longest_step(self, const double[:, ::1] sample):
+        self.load(sample, 0, 1)
+        return lane(self.quarter_period(), 0)
 
     cdef inline vec quarter_period(self) noexcept nogil:
-        return splat(M_PI / 2) / self.start[self.states + 1]
+        return splat(M_PI / 2) / self.timing.frequency
+
+    cdef inline vec derivative_order(self) noexcept nogil:
+        return self.timing.order
+
+    cdef inline void evaluate(self, vec t, const vec* y, vec* f, mask chosen) noexcept nogil:
+        """Put the right-hand side at y in f, in every lane, and count it for the chosen ones."""
+        self.rhs(&t, y, self.c, f)
+        tally(&self.evaluations, chosen, 1)
 
     cdef void load(self, const double[:, ::1] samples, Py_ssize_t first, int count) noexcept nogil:
         """Start the runs from `first` on. Lanes past `count` repeat the last."""
@@ -80,9 +104,10 @@ cdef class Block(Workspace):
                 set_lane(self.slots + self.columns[i], j, samples[first + min(j, count - 1), i])
         self.prepare(self.slots, self.slots, self.slots, self.hoisted)
         self.alive, self.status, self.edge = every_lane(), splat(GOOD), splat(INFINITY)
+        self.evaluations = splat(0)
         self.forget()
-        self.cross(splat(0), self.alive)
-        cdef vec order = self.start[self.states]
+        self.cross(splat(self.t0), self.alive)
+        cdef vec order = self.timing.order
         self.fail(~(below(splat(0), order) & at_most(order, splat(1))), BAD_ORDER, splat(0))
 
     cdef inline void cross(self, vec t, mask chosen) noexcept nogil:
@@ -109,7 +134,7 @@ cdef class Block(Workspace):
             low, high = (middle, high) if self.knots[middle] <= t else (low, middle)
         cdef double jump, edge = self.knots[high] if high < self.knots.shape[0] else INFINITY
         for i in range(self.jumps):
-            jump = lane(self.start[self.states + 2 + i], j)
+            jump = lane(self.jump_times[i], j)
             if t < jump < edge:
                 edge = jump
         set_lane(&self.edge, j, edge)
@@ -164,7 +189,7 @@ cdef class Block(Workspace):
             before, shrink = growth, splat(1e-7) / (largest(direction, self.states) + 1e-200)
             for i in range(self.states):
                 x[i] = y[i] + direction[i] * shrink * (self.peak[i] + floor)
-            self.rhs(&t, x, self.c, g)
+            self.evaluate(t, x, g, chosen)
             for i in range(self.states):
                 direction[i] = 1e7 * (g[i] - f[i]) / (self.peak[i] + floor)
             growth = largest(direction, self.states)
@@ -177,9 +202,9 @@ cdef class Block(Workspace):
         if any_lane(chosen & self.alive):
             self.fail(below(splat(0), self.rate_above(limit, t, y, f, chosen & self.alive)), code, t)
 
-    cdef inline int spend(self, double operations) except -1 nogil:
+    cdef inline int poll_interrupt(self, double operations) except -1 nogil:
         self.work += operations
-        if self.work > PATIENCE:
+        if self.work > POLL_EVERY:
             self.work = 0
             with gil:
                 PyErr_CheckSignals()

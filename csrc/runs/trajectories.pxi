@@ -1,18 +1,34 @@
 # The frame of an initial-value solver: taking runs, and writing their outputs.
 
+@cython.final
+cdef class Monitor:
+    """Counts the work of all the runs of a call. `stop` is None, or an event that ends the work when it is set."""
+
+    cdef readonly Py_ssize_t accepted, rejected, evaluations, jacobians
+    cdef readonly double stopped_at  # when the last run to fail did so
+    cdef readonly object stop
+    cdef public str method
+
+    def __init__(self, stop=None):
+        self.stop, self.stopped_at, self.method = stop, NAN, ""
+
+
 cdef class Trajectories(Block):
-    """A subclass takes the loaded block from t = 0 to the last output time.
+    """A subclass takes the loaded block from `t0` to the last output time.
 
     One that has a `stepper` leaves the steps to `solve`: `open` and `proceed` each set one up and return true, or
-    return false when the block is finished. Any other does it all in `open`.
+    return false when the block is finished. Any other does it all in `open`. What it needs to resume a run, it adds
+    to `carried` when it is made, and gets back by `restore`.
     """
 
     cdef Stepper stepper
     cdef routine observe
     cdef const double[::1] times
     cdef const Py_ssize_t[::1] picks  # each output's place among the states, integrals and levels
-    cdef double[:, :, :] values
     cdef double rtol, atol
+    cdef double horizon  # how far the runs may go, in this call and later ones
+    cdef Carried carried
+    cdef vec accepted, rejected, jacobians
     cdef bint observed, timed
     cdef vec* point  # the rows at an output time, then the levels
     cdef vec* saved
@@ -20,9 +36,20 @@ cdef class Trajectories(Block):
     cdef Py_ssize_t written[8]
     cdef vec target, spacing  # each lane's next output time, and the gap to the one after
 
-    def __init__(self, problem, times, picks, double rtol, double atol):
+    # What the call in hand reads and writes. Without checkpoints, runs start from their initial values.
+    cdef double[:, :, :] values
+    cdef Monitor monitor
+    cdef bint has_checkpoints
+    cdef const double[:, ::1] given_states
+    cdef double[:, ::1] memories
+
+    def __init__(self, task):
+        """`task` is a Task of denguekit/solve."""
+        problem = task.problem
         Block.__init__(self, problem)
-        self.times, self.picks, self.rtol, self.atol = times, picks, rtol, atol
+        self.times, self.picks, self.rtol, self.atol = task.times, task.picks, task.rtol, task.atol
+        self.t0, self.horizon, self.carried = task.start, task.horizon, Carried()
+        self.carried.add(self.peak, self.states)
         self.look_for_edges(problem, self.times[self.times.shape[0] - 1])
         self.timed = problem.kernel.timed
         for i in range(self.picks.shape[0]):
@@ -32,18 +59,34 @@ cdef class Trajectories(Block):
         self.point, self.saved = self.take(self.rows + problem.kernel.levels), self.take(self.inputs)
 
     @property
-    def stopped_at(self):
-        """When the first run of the last block failed."""
-        return lane(self.stopped, 0)
+    def memory_size(self):
+        """How many numbers a run's checkpoint holds, besides its states."""
+        return self.carried.size
 
     cdef int take_runs(self, const double[:, ::1] samples, Py_ssize_t first) except -1 nogil:
-        cdef int j
+        cdef int i, j
         self.first, self.count = first, min(<Py_ssize_t>LANES, samples.shape[0] - first)
         self.load(samples, first, self.count)
+        self.accepted, self.rejected, self.jacobians = splat(0), splat(0), splat(0)
         for j in range(LANES):
             self.written[j] = 0
+        if self.has_checkpoints:
+            # Flows that are solved as states come last, and count from 0 again.
+            for j in range(LANES):
+                for i in range(self.given_states.shape[1]):
+                    set_lane(self.start + i, j, self.given_states[first + min(j, self.count - 1), i])
+            self.forget()
         self.aim()
         return self.open()
+
+    cdef bint restore(self) noexcept nogil:
+        """Bring back what was carried, and say so, if the runs are being resumed."""
+        cdef int j
+        if self.t0 == 0:
+            return False
+        for j in range(LANES):
+            self.carried.restore(j, &self.memories[self.first + min(j, self.count - 1), 0])
+        return True
 
     cdef int open(self) except -1 nogil:
         return False
@@ -51,7 +94,7 @@ cdef class Trajectories(Block):
     cdef int proceed(self) except -1 nogil:
         return False
 
-    cdef inline int resume(self, Step* step) except -1 nogil:
+    cdef inline int after_step(self, Step* step) except -1 nogil:
         """Go on from a step that `solve` has taken, and put the next in its place."""
         self.stepper.work = step[0]
         cdef bint going = self.proceed()
@@ -72,15 +115,22 @@ cdef class Trajectories(Block):
             status[self.first + j] = <int>lane(self.status, j)
             if status[self.first + j] not in (GOOD, NEGATIVE, UNVERIFIED):
                 self.erase(self.first + j)
+                self.monitor.stopped_at = lane(self.stopped, j)
+            elif self.has_checkpoints:
+                self.carried.save(j, &self.memories[self.first + j, 0])
+            self.monitor.accepted += <Py_ssize_t>lane(self.accepted, j)
+            self.monitor.rejected += <Py_ssize_t>lane(self.rejected, j)
+            self.monitor.evaluations += <Py_ssize_t>lane(self.evaluations, j)
+            self.monitor.jacobians += <Py_ssize_t>lane(self.jacobians, j)
 
     cdef void begin(self, vec* y, vec* f) noexcept nogil:
-        """Put the initial state in y and its slope in f, and write them out if t = 0 is asked for."""
-        cdef vec t = splat(0)
+        """Put the initial state in y and its slope in f, and write them out if `t0` is asked for."""
+        cdef vec t = splat(self.t0)
         copy(y, self.start, self.states)
         fill(y + self.states, 0, self.rows - self.states)
-        self.rhs(&t, y, self.c, f)
+        self.evaluate(t, y, f, every_lane())
         self.fail(~(all_finite(y, self.rows) & all_finite(f, self.rows)), DIVERGED, t)
-        if self.times[0] == 0:
+        if self.times[0] == self.t0:
             copy(self.point, y, self.rows)
             self.record(every_lane())
 

@@ -42,5 +42,9 @@ cdef inline mask all_finite(const vec* x, int count) noexcept nogil:
     return is_finite(total)
 
 
+cdef inline void tally(vec* count, mask chosen, double amount) noexcept nogil:
+    count[0] = count[0] + where(chosen, splat(amount), splat(0))
+
+
 cdef inline mask every_lane() noexcept nogil:
     return equal(splat(0), splat(0))

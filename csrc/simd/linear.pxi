@@ -16,10 +16,10 @@ cdef class Linear(Workspace):
 
     def __init__(self, kernel, int size):
         self.adjoint, self.size = routine_at(kernel["adjoint"]), size
-        self.states, rows, _, _, controls, _ = kernel.sizes
+        self.states = kernel.sizes.states
         self.jacobian, self.factors = self.take(size * size), self.take(size * size)
         self.drift, self.pivots = self.take(size), self.take(size)
-        self.weights, self.row = self.take(1 + rows), self.take(self.states + 1 + controls)
+        self.weights, self.row = self.take(1 + kernel.sizes.rows), self.take(self.states + 1 + kernel.sizes.controls)
 
     cdef void differentiate(self, vec t, const vec* y, const vec* c, mask chosen, bint transposed) noexcept nogil:
         cdef int i, k, place

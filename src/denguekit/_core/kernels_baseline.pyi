@@ -1,33 +1,53 @@
-"""csrc/kernels.pyx. The other builds have the same interface."""
+"""csrc/kernels.pyx. The other builds have the same interface. The records that it reads are those of `solve`."""
 
 from threading import Event
 from typing import Any
 
 from numpy import ndarray
 
+from .._arrays import Floats, Integers
+
 WIDTH: int
-CREW: int
+INTERLEAVED_BLOCKS: int
 LIBRARY: dict[str, int]
 
 def solve(
-    crew: list[Trajectories], samples: ndarray, values: ndarray, status: ndarray, stop: Event | None
+    blocks: list[Trajectories],
+    samples: Floats,
+    values: Floats,
+    status: Integers,
+    monitor: Monitor,
+    checkpoints: object,
 ) -> None: ...
 
+class Monitor:
+    method: str
+    accepted: int
+    rejected: int
+    evaluations: int
+    jacobians: int
+    stopped_at: float
+    def __init__(self, stop: Event | None = None) -> None: ...
+
 class Block:
-    def __init__(self, problem: Any) -> None: ...
-    def edges(self, problem: Any, sample: ndarray, end: float) -> tuple[list[float], float]: ...
+    def __init__(self, problem: object) -> None: ...
+    def edges(self, problem: object, sample: Floats, end: float) -> list[float]: ...
+    def longest_step(self, sample: Floats) -> float: ...
 
 class Trajectories:
-    def __init__(
-        self, problem: Any, times: ndarray, picks: ndarray, rtol: float, atol: float, *method: Any
-    ) -> None: ...
-    @property
-    def stopped_at(self) -> float: ...
+    memory_size: int
 
-class FixedStep(Trajectories): ...
-class Embedded(Trajectories): ...
-class Rosenbrock(Trajectories): ...
-class Fractional(Trajectories): ...
+class FixedStep(Trajectories):
+    def __init__(self, task: object, tableau: object, graded: bool) -> None: ...
+
+class Embedded(Trajectories):
+    def __init__(self, task: object, tableau: object) -> None: ...
+
+class Rosenbrock(Trajectories):
+    def __init__(self, task: object) -> None: ...
+
+class ProductIntegration(Trajectories):
+    def __init__(self, task: object, grid: object, predicts: bool, corrects: bool) -> None: ...
 
 class RungeKuttaSweep:
     def __init__(self, problem: Any, stop: Event | None, steps: int) -> None: ...

@@ -12,6 +12,7 @@ from ..present import warn_of
 from ..solve import (
     Solution,
     Solver,
+    SolverOptions,
     solve_once,
 )
 from ._keywords import checks_keywords
@@ -24,7 +25,8 @@ if TYPE_CHECKING:
 class Run(Solution):
     """One solution. ``run[name]`` is a state's or an observable's values at `times`.
 
-    A flow at a time is its integral since the time before, or since 0 for the first.
+    A flow at a time is its integral since the time before, or since 0 for the first. `stats` has the `method`
+    that was used, its `steps`, how many were `accepted` and `rejected`, and its `evaluations` and `jacobians`.
     """
 
     def __repr__(self) -> str:
@@ -75,8 +77,7 @@ def simulate(
     too chaotic to be followed to the end, there is a `ResultWarning` and `ok` is false.
     """
     model = with_inputs(load_model(model), controls, forcing)
-    solution = solve_once(
-        Solver(model, times, method=method, step=step, rtol=rtol, atol=atol, history=history)
-    )
+    options = SolverOptions(method, step, rtol, atol, history)
+    solution = solve_once(Solver(model, times, options=options))
     warn_of(solution.findings)
     return Run(**vars(solution))

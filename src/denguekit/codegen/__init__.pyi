@@ -8,3 +8,4 @@ from ._llvm import print_routine as print_routine
 from ._routines import KernelSource as KernelSource
 from ._routines import Routine as Routine
 from ._tableaux import TABLEAUX as TABLEAUX
+from ._tableaux import Tableau as Tableau

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -55,6 +54,7 @@ class Kernel:
         self.guards, self.switches = len(system.edges.guards), len(system.edges.switches)
         self.can_slide = bool(self.switches) and can_slide(system.spec)
         self.places = {name: i for i, name in enumerate((*system.states, *system.integrals, *system.levels))}
+        self.totals = {self.places[name] for name in system.totals}
         signed = {*system.spec.signed, *system.totals}
         self.signed = np.array([name in signed for name in system.states], np.uint8)
         # About how many operations the right-hand side takes.
@@ -85,16 +85,6 @@ class Kernel:
         stages = TABLEAUX.get(step, TABLEAUX["rk4"]).stages
         weights = sum(np.count_nonzero(row) for row in stages)
         return int((len(stages) * self.cost + weights * self.sizes.rows) * (3 if step == "backward" else 1))
-
-    @staticmethod
-    @functools.cache
-    def tableau(method: str) -> tuple[np.ndarray, int, int, int, int, float]:
-        """A tableau as csrc/ordinary/runge_kutta.pxi reads it."""
-        t = TABLEAUX[method]
-        rows = (*t.stages, *t.extra_stages, *t.errors, *t.dense)
-        width = max(map(len, rows))
-        table = np.array([[*row, *[0] * (width - len(row)), t.node(row)] for row in rows], float)
-        return table, len(t.stages), len(t.errors), len(t.extra_stages), len(t.dense), t.reach
 
 
 def kernel_for(model: Model, for_control: bool = False) -> Kernel:

@@ -3,10 +3,13 @@
 The coefficients are from Hairer, Nørsett and Wanner, Solving Ordinary Differential Equations I, 2nd edition.
 """
 
-from __future__ import annotations
-
+import functools
 import math
 from dataclasses import dataclass
+
+import numpy as np
+
+from .._arrays import Floats
 
 Rows = tuple[tuple[float, ...], ...]
 
@@ -19,12 +22,21 @@ class Tableau:
     over h, and the slopes from k2 on.
     """
 
+    name: str
+    source: str
     order: int
     reach: float  # how far along the negative real axis the method is stable
     stages: Rows  # where k2, k3, ... are taken; the last is the new y
     errors: Rows = ()
     extra_stages: Rows = ()  # taken only for dense output
     dense: Rows = ()  # the interpolant's terms beyond Hermite's cubic
+
+    @functools.cached_property
+    def table(self) -> Floats:
+        """Every row, each ending with its node, as csrc/runs/runge_kutta.pxi reads them."""
+        rows = (*self.stages, *self.extra_stages, *self.errors, *self.dense)
+        width = max(map(len, rows))
+        return np.array([[*row, *[0] * (width - len(row)), self.node(row)] for row in rows], float)
 
     @staticmethod
     def node(row: tuple[float, ...]) -> float:
@@ -50,6 +62,7 @@ class Tableau:
 
 # fmt: off
 RK4 = Tableau(
+    "rk4", "Kutta (1901)",
     order=4,
     reach=2.785,
     stages=((1 / 2,), (0, 1 / 2), (0, 0, 1), (1 / 6, 1 / 3, 1 / 3, 1 / 6)),
@@ -57,6 +70,7 @@ RK4 = Tableau(
 
 # Dormand and Prince's 5(4) pair, with Shampine's interpolant.
 DOPRI5 = Tableau(
+    "dopri5", "Dormand and Prince (1980)",
     order=5,
     reach=3.3,
     stages=(
@@ -76,6 +90,7 @@ DOPRI5 = Tableau(
 
 # Dormand and Prince's eighth-order method, with estimates of orders 5 and 3.
 DOP853 = Tableau(
+    "dop853", "Hairer, Nørsett and Wanner (1993)",
     order=8,
     reach=6.3,
     stages=(
@@ -129,4 +144,4 @@ DOP853 = Tableau(
 )
 # fmt: on
 
-TABLEAUX = {"rk4": RK4, "dopri5": DOPRI5, "dop853": DOP853}
+TABLEAUX = {tableau.name: tableau for tableau in (RK4, DOPRI5, DOP853)}

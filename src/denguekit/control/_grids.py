@@ -6,7 +6,7 @@ import functools
 
 import numpy as np
 
-from ..solve import Problem
+from ..solve import InitialValueProblem
 
 _SETTLING = 0.05  # the share of the steps over which they lengthen
 _APART = 1e-10  # the share of the horizon within which two edges are one
@@ -16,7 +16,7 @@ _LAYERS = np.concatenate([np.outer(0.5 ** np.arange(6), [0.75, 0.5]).ravel(), 0.
 _OPENING_LAYERS = 24
 
 
-def edges(problem: Problem, sample: np.ndarray, horizon: float) -> np.ndarray:
+def edges(problem: InitialValueProblem, sample: np.ndarray, horizon: float) -> np.ndarray:
     """The times within the horizon at which a problem's equations jump, have a kink or are in the midst of a pulse."""
     times = problem.edges(sample)
     is_apart = np.diff(times, prepend=0) > _APART * horizon

@@ -16,7 +16,7 @@ from ..codegen import core
 from ..errors import InputError
 from ..model import MEASURES, Model
 from ..runtime import in_chunks
-from ..solve import Problem
+from ..solve import InitialValueProblem
 from ._candidate import Candidate, Summary
 from ._form import form_of
 from ._grids import edges, nudged, widened
@@ -50,7 +50,7 @@ class Optimiser:
     ) -> None:
         self.model, self.names, self.settings = model, tuple(names), settings
         self.variables = Variables(model, limits or model.controls)
-        self.problem = Problem(self.variables.model, names, settings.horizon, for_control=True)
+        self.problem = InitialValueProblem(self.variables.model, names, settings.horizon, for_control=True)
         self.form, states = form_of(self.variables.model.spec), model.spec.states
         self.states, self.controls = len(states), len(model.controls)
         most = min(MOST_STEPS, _MOST_NUMBERS // (self.states + 5 * self.controls))

@@ -12,7 +12,7 @@ from .._checks import check_int, check_name, listing
 from ..errors import InputError, SolverError, warn
 from ..files import PathLike
 from ..model import Model
-from ..solve import Problem
+from ..solve import InitialValueProblem
 from ..sweeps import sample_matrix
 from ._batch import Batch
 from ._measures import VIEWS, chosen_view, columns
@@ -142,7 +142,7 @@ def solve_samples(
     names, samples = sample_matrix(batch.model, given)
     if not len(samples):
         raise InputError("samples: there are none. Give at least one.")
-    Problem(batch.model, names, batch.request.settings.horizon, for_control=True).check(samples)
+    InitialValueProblem(batch.model, names, batch.request.settings.horizon, for_control=True).check(samples)
     outcomes = batch.solve(names, samples, threads, executor, keep_paths, policies)
     return StrategySweep(batch, names, samples, outcomes if keep_paths else None, tabulate(batch, outcomes))
 

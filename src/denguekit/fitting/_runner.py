@@ -10,7 +10,7 @@ import numpy as np
 
 from .._findings import Finding
 from ..model import initial
-from ..solve import NEGATIVE, Solver
+from ..solve import Solver, Status
 from ._space import Space
 
 # Options for a solver, and then for any that take over the runs which it fails.
@@ -36,7 +36,7 @@ class Runner:
             # Such a run has failed already, and can take millions of steps to blow up.
             _, times, _, outputs = self._problem
             values = np.full((len(outputs), len(samples), len(times)), np.nan)
-            status = np.full(len(samples), NEGATIVE, np.uint8)
+            status = np.full(len(samples), Status.NEGATIVE, np.uint8)
             values[:, ~impossible], status[~impossible] = self._solved(samples[~impossible], threads)
             return values, status
         return self._solved(samples, threads)

@@ -1,6 +1,9 @@
-from ._problem import Problem as Problem
+from ._methods import METHODS as METHODS
+from ._options import SolverOptions as SolverOptions
+from ._problem import InitialValueProblem as InitialValueProblem
+from ._resumable import ResumableRuns as ResumableRuns
 from ._solution import Solution as Solution
 from ._solution import solve_once as solve_once
 from ._solver import Solver as Solver
-from ._status import NEGATIVE as NEGATIVE
+from ._status import Status as Status
 from ._status import reason as reason

@@ -6,12 +6,13 @@ them are interpolated by a few. The rates do not depend on the order, so lanes o
 csrc/fractional/history.pxi works out each lane's weights.
 """
 
-from __future__ import annotations
-
 import functools
 import math
+from typing import NamedTuple
 
 import numpy as np
+
+from .._arrays import Floats
 
 _RATIO = 0.38  # the step in log s
 _FASTEST = 3.0  # leaves e^-24 at a lag of 8
@@ -20,9 +21,16 @@ _TAIL = 80
 _BATCH = 8
 
 
+class Modes(NamedTuple):
+    rates: Floats
+    decay: Floats  # by mode, over 0 to 8 steps
+    shares: Floats  # of each rate in the tail, among the slow modes
+    ratio: float  # the step in log s
+    cutoff: float  # the rate at which the tail starts
+
+
 @functools.lru_cache(maxsize=64)
-def modes(steps: int) -> tuple[np.ndarray, np.ndarray, np.ndarray, float, float]:
-    """The rates; their decay over 0 to 8 steps; the slow modes' shares of the tail; the step; the tail's start."""
+def modes(steps: int) -> Modes:
     quick = math.ceil(math.log(_FASTEST * (steps + _BATCH)) / _RATIO)
     quick += -(quick + _SLOW) % 4  # The kernel takes four modes at a time.
     nodes = _FASTEST * np.exp(-_RATIO * np.arange(quick + _TAIL))
@@ -33,4 +41,4 @@ def modes(steps: int) -> tuple[np.ndarray, np.ndarray, np.ndarray, float, float]
         [np.prod(np.delete(gaps, k, 1) / np.delete(points[k] - points, k), axis=1) for k in range(_SLOW)]
     )
     rates = np.concatenate([nodes[:quick], nodes[quick] * points])
-    return rates, np.exp(-np.outer(rates, np.arange(_BATCH + 1))), shares, _RATIO, nodes[quick]
+    return Modes(rates, np.exp(-np.outer(rates, np.arange(_BATCH + 1))), shares, _RATIO, nodes[quick])

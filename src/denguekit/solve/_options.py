@@ -1,40 +1,43 @@
 """The solver's options and output times, checked."""
 
-from __future__ import annotations
-
 from collections.abc import Sized
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from .._arrays import Floats
 from .._checks import check_name, listing, positive, short_repr
 from ..errors import InputError
 from ..model import Model
+from ._methods import METHODS, Method, default_fixed_step
 
 RTOL = 1e-6
 MAX_TIMES = 10_000_000
 MAX_STEPS = 100_000_000
 MAX_DIRECT = 10_000_000  # steps times states, which the direct history stores
 
-RK4 = ("rk4", "rk4-graded")
-ORDINARY = ("auto", *RK4, "dopri5", "dop853", "rodas4")
-FRACTIONAL = ("auto", "rectangle", "pece", "implicit")
-FIXED = (*RK4, "rectangle", "pece", "implicit")
 
+class SolverOptions(NamedTuple):
+    """The options of `simulate`."""
 
-class Options(NamedTuple):
-    method: str
-    step: float | None
-    rtol: float
-    atol: float | None  # None if small states keep a relative accuracy
-    history: str
+    method: str = "auto"
+    step: float | None = None
+    rtol: float | None = None
+    atol: float | None = None  # None if small states keep a relative accuracy
+    history: str = "fast"
+
+    @property
+    def named_method(self) -> Method | None:
+        """None if the solver is left to choose."""
+        return METHODS.get(self.method)
 
     @property
     def tolerances(self) -> tuple[float, float]:
-        return self.rtol, 1e-8 * self.rtol if self.atol is None else self.atol
+        rtol = self.rtol or RTOL
+        return rtol, 1e-8 * rtol if self.atol is None else self.atol
 
 
-def checked_times(given: Any) -> np.ndarray:
+def checked_times(given: object) -> Floats:
     """Output times as a new array: finite, from 0 on, and rising."""
     if isinstance(given, Sized) and getattr(given, "shape", None) != () and len(given) > MAX_TIMES:
         raise InputError(f"times: there are {len(given):,}, past the limit of {MAX_TIMES:,}. Ask for fewer.")
@@ -58,53 +61,44 @@ def checked_times(given: Any) -> np.ndarray:
     )
 
 
-def checked_options(
-    model: Model,
-    end: float,
-    method: Any = "auto",
-    step: Any = None,
-    rtol: Any = None,
-    atol: Any = None,
-    history: Any = "fast",
-    **unknown: Any,
-) -> Options:
-    for name in unknown:
-        check_name(name, Options._fields, "solver options", "option")
-    suitable = FRACTIONAL if model.order else ORDINARY
-    if method not in suitable:
-        check_name(method, dict.fromkeys(ORDINARY + FRACTIONAL), "method", "method")
-        # An ordinary model is a fractional one of order 1, but not the other way round.
-        if model.order:
+def checked_options(model: Model, end: float, options: SolverOptions) -> SolverOptions:
+    """The options in force, as they could be given again."""
+    name, step, rtol, atol, history = options
+    derivative = model.spec.derivative
+    if name != "auto":
+        check_name(name, ("auto", *METHODS), "method", "method")
+        if derivative not in METHODS[name].derivatives:
+            suitable = [method.name for method in METHODS.values() if derivative in method.derivatives]
             raise InputError(
-                f"method: {method} is for ordinary models, and {model.name} is fractional. "
-                f"Choose from: {listing(suitable)}."
+                f"method: {name} is for ordinary models, and {model.name} is fractional. "
+                f"Choose from: {listing(['auto', *suitable])}."
             )
     check_name(history, ("fast", "direct"), "history", "history")
-    if step is not None and method == "auto":
-        method = "implicit" if model.order else "rk4"
-    if method in FIXED:
+    method = default_fixed_step(derivative) if step is not None and name == "auto" else METHODS.get(name)
+    if method and not method.is_adaptive:
         step = _checked_step(model, end, method, step, history)
         if rtol is not None or atol is not None:
             raise InputError(
-                f"rtol, atol: {method} takes a fixed step, and has no tolerance. Give one or the other."
+                f"rtol, atol: {method.name} takes a fixed step, and has no tolerance. Give one or the other."
             )
-    elif step is not None:
-        raise InputError(f"step: {method} chooses its own steps. Leave step out, or use method='rk4'.")
+        return SolverOptions(method.name, step, history=history)
+    if step is not None:
+        raise InputError(f"step: {name} chooses its own steps. Leave step out, or use method='rk4'.")
     rtol = RTOL if rtol is None else positive(rtol, "rtol")
     if not 1e-14 <= rtol <= 0.1:
         raise InputError(f"rtol: {rtol:g} is outside 1e-14 to 0.1. Give a tolerance in that range.")
     # A tolerance of 0 would divide 0 by 0 in an empty compartment.
     atol = None if atol is None else 1e-150 if atol == 0 else positive(atol, "atol")
-    return Options(method, step, rtol, atol, history)
+    return SolverOptions(name, None, rtol, atol, history)
 
 
-def _checked_step(model: Model, end: float, method: str, given: Any, history: str) -> float:
+def _checked_step(model: Model, end: float, method: Method, given: object, history: str) -> float:
     if given is None:
         raise InputError(
-            f"step: {method} takes a fixed step. Give one, such as step=0.01, or use method='auto'."
+            f"step: {method.name} takes a fixed step. Give one, such as step=0.01, or use method='auto'."
         )
     step = positive(given, "step")
-    limit = step_limit(model, "fast" if method in RK4 else history)
+    limit = step_limit(model, history if method.has_memory else "fast")
     if end / step > limit * (1 + 1e-9):
         other = " or history='fast'" if limit < MAX_STEPS else ""
         raise InputError(

@@ -1,11 +1,10 @@
 """A model with its values and series, in the form that the compiled solvers read."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np
 
+from .._arrays import Floats, Integers
 from ..codegen import core, kernel_for
 from ..errors import InputError
 from ..model import Model
@@ -13,7 +12,7 @@ from ..model import Model
 _NO_KNOTS, _NO_PIECES = np.zeros(1), np.zeros((1, 0))
 
 
-class Problem:
+class InitialValueProblem:
     """Runs of a model from t = 0 to `end`, whose samples set the `names`."""
 
     def __init__(self, model: Model, names: Sequence[str], end: float, for_control: bool = False) -> None:
@@ -28,32 +27,34 @@ class Problem:
         self.columns = np.array([slots.index(name) for name in names], np.intp)
         self.knots, self.pieces = _timeline(model, self.kernel.system.series, end)
 
-    def edges(self, sample: np.ndarray) -> np.ndarray:
+    def picks(self, outputs: Sequence[str]) -> Integers:
+        return np.array([self.kernel.places[name] for name in outputs], np.intp)
+
+    def edges(self, sample: Floats) -> Floats:
         """The times between 0 and `end` at which a run's rates jump, have a kink or are in the midst of a pulse."""
-        return np.array(self._timing(sample)[0])
+        return np.array(core().Block(self).edges(self, self._row(sample), self.end))
 
-    def longest_step(self, sample: np.ndarray) -> float:
+    def longest_step(self, sample: Floats) -> float:
         """A quarter of the period of a run's fastest harmonic, or infinity."""
-        return self._timing(sample, 0.0)[1]
+        return core().Block(self).longest_step(self._row(sample))
 
-    def _timing(self, sample: np.ndarray, end: float | None = None) -> tuple[list[float], float]:
-        row = np.array(sample, float).reshape(1, len(self.names))
-        return core().Block(self).edges(self, row, self.end if end is None else end)
+    def _row(self, sample: Floats) -> Floats:
+        return np.array(sample, float).reshape(1, len(self.names))
 
-    def check(self, samples: np.ndarray) -> None:
+    def check(self, samples: Floats) -> None:
         """Refuse values that are not finite, or are outside a valid range, a control's bounds or an order's (0, 1]."""
         if not np.isfinite(samples).all():
             run, column = np.argwhere(~np.isfinite(samples))[0]
             raise InputError(
                 f"samples, {self.names[column]}: {samples[run, column]} is not finite. Correct it."
             )
-        if len(samples) and (
-            derived := [name for name in self.model.valid if name in self.model.spec.starts]
-        ):
+        if not len(samples):
+            return
+        if derived := [name for name in self.model.valid if name in self.model.spec.starts]:
             values = self.model.inputs.resolve(dict(zip(self.names, samples.T, strict=True)))
             for name in derived:
                 self.model.spec.check_range(name, np.min(values[name]), np.max(values[name]))
-        for name, column in zip(self.names, samples.T, strict=True) if len(samples) else ():
+        for name, column in zip(self.names, samples.T, strict=True):
             if name in self.model.controls or name in self.model.valid:
                 self.model.spec.check_range(name, column.min(), column.max())
             if name == self.model.order and (outside := column[(column <= 0) | (column > 1)]).size:
@@ -62,7 +63,7 @@ class Problem:
                 )
 
 
-def _timeline(model: Model, names: tuple[str, ...], end: float) -> tuple[np.ndarray, np.ndarray]:
+def _timeline(model: Model, names: tuple[str, ...], end: float) -> tuple[Floats, Floats]:
     """The times from 0 at which any series has a point, and each series' value and slope just after them."""
     if not names:
         return _NO_KNOTS, _NO_PIECES

@@ -1,13 +1,14 @@
 """Error control for fractional models: halve the step until the extrapolated answers agree."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 
 import numpy as np
 
-from ._status import BAD_ORDER, COARSE, GOOD, NEGATIVE, UNCONVERGED
+from .._arrays import Floats
+from ._integrator import Runs
+from ._methods import Task
+from ._status import Status
 
 MOST_STEPS = 2**22
 _FEWEST_STEPS = 32
@@ -16,14 +17,14 @@ _CELLS = 200_000
 # The last change, in tolerances, that the finest grid may make. The error that is left is about a third of it.
 _LAST_CHANGE = 30
 
-# solve(samples, times, step, steps) gives the values and the status of runs of the implicit rule.
-Solve = Callable[[np.ndarray, np.ndarray, float, int], tuple[np.ndarray, np.ndarray]]
+# Solves samples at some times, with a step and a number of steps.
+SolveOnGrid = Callable[[Floats, Floats, float, int], Runs]
 
 
-def first_step(times: np.ndarray) -> float:
+def first_step(times: Floats) -> float:
     """A coarse step. Where the times have a common measure, its halves put a node on each of them."""
-    end, gaps = times[-1], np.diff(times, prepend=0)
-    least = gaps[gaps > 0].min()
+    end, gaps = float(times[-1]), np.diff(times, prepend=0)
+    least = float(gaps[gaps > 0].min())
     for parts in range(1, 32):
         unit = least / parts
         if end / unit > max(2**13, 2 * len(times)):
@@ -31,46 +32,36 @@ def first_step(times: np.ndarray) -> float:
         if np.allclose(times / unit, np.round(times / unit), rtol=0, atol=1e-9):
             # A coarser step than the unit interpolates, until it has been halved enough.
             steps = end / unit
-            return unit / 2 ** math.ceil(math.log2(_FEWEST_STEPS / steps))
+            return math.ldexp(unit, -math.ceil(math.log2(_FEWEST_STEPS / steps)))
     return end / _FEWEST_STEPS
 
 
-def refine(
-    solve: Solve,
-    samples: np.ndarray,
-    orders: np.ndarray,
-    times: np.ndarray,
-    tolerances: tuple[float, float],
-    most: int,
-    values: np.ndarray,
-    status: np.ndarray,
-) -> None:
-    """Fill in `values` and `status`, a few runs at a time so that the work arrays stay small."""
-    size = max(8, _CELLS // values[:, 0].size // 8 * 8)
-    step = first_step(times)
+def refine(solve: SolveOnGrid, samples: Floats, rates: Floats, task: Task, most: int, out: Runs) -> None:
+    """Fill in runs that converge at the `rates`, a few at a time so that the work arrays stay small."""
+    size = max(8, _CELLS // out.values[:, 0].size // 8 * 8)
+    step = first_step(task.times)
     for start in range(0, len(samples), size):
         rows = slice(start, start + size)
-        part = samples[rows], orders[rows], times, step, tolerances, most
         with np.errstate(invalid="ignore", over="ignore"):
-            _refine(solve, *part, values[:, rows], status[rows])
+            _refine(
+                solve,
+                samples[rows],
+                rates[rows],
+                task,
+                step,
+                most,
+                Runs(out.values[:, rows], out.status[rows]),
+            )
 
 
 def _refine(
-    solve: Solve,
-    samples: np.ndarray,
-    orders: np.ndarray,
-    times: np.ndarray,
-    step: float,
-    tolerances: tuple[float, float],
-    most: int,
-    values: np.ndarray,
-    status: np.ndarray,
+    solve: SolveOnGrid, samples: Floats, rates: Floats, task: Task, step: float, most: int, out: Runs
 ) -> None:
-    """The rule's error starts with step^(1 + order), which Richardson's extrapolation removes.
+    """The rule's error starts with step^rate, which Richardson's extrapolation removes.
 
     Early times need the finest steps, so each run is solved only as far as its last time that has not settled.
     """
-    rtol, atol = tolerances
+    times, rtol, atol, (values, status) = task.times, task.rtol, task.atol, out
     plain = np.full(values.shape, np.nan)
     values[:] = np.nan
     # Each run's horizon is the last time halved this often. Runs with the same one are solved together.
@@ -86,15 +77,17 @@ def _refine(
             if steps > most:
                 in_doubt = np.arange(len(times)) < wanted[runs, None]
                 lost = runs[(in_doubt & ~(change[runs] <= _LAST_CHANGE)).any(axis=1)]
-                status[lost], values[:, lost], wanted[runs] = UNCONVERGED, np.nan, 0
+                status[lost], values[:, lost], wanted[runs] = Status.UNCONVERGED, np.nan, 0
                 continue
             new, codes = solve(samples[runs], times[:count], step, steps)
             status[runs] = np.where(
-                (halving > 0) & (status[runs] == NEGATIVE) & (codes == GOOD), NEGATIVE, codes
+                (halving > 0) & (status[runs] == Status.NEGATIVE) & (codes == Status.GOOD),
+                Status.NEGATIVE,
+                codes,
             )
             if not halving:
                 peak[:, runs] = np.abs(new).max(axis=2, keepdims=True)
-            better = new + (new - plain[:, runs, :count]) / (2 ** (1 + orders[runs, None]) - 1)
+            better = new + (new - plain[:, runs, :count]) / (2 ** rates[runs, None] - 1)
             old = values[:, runs, :count]
             allowed = atol + rtol * (np.abs(better) + 1e-3 * peak[:, runs])
             error = (np.abs(better - old) / allowed).max(axis=0)
@@ -104,8 +97,8 @@ def _refine(
             plain[:, runs, :count], change[runs, :count] = new, error
             values[:, runs, :count] = np.where(in_doubt, better, old)
             wanted[runs] = np.where(unsettled.any(axis=1), count - unsettled[:, ::-1].argmax(axis=1), 0)
-            failed = (codes != GOOD) & (codes != NEGATIVE) & (codes != COARSE)
-            lost = runs[(failed & (steps >= _HOPELESS)) | (codes == BAD_ORDER)]
+            failed = (codes != Status.GOOD) & (codes != Status.NEGATIVE) & (codes != Status.COARSE)
+            lost = runs[(failed & (steps >= _HOPELESS)) | (codes == Status.BAD_ORDER)]
             wanted[lost], values[:, lost] = 0, np.nan
         needed = np.maximum(times[np.maximum(wanted, 1) - 1], times[-1] * 2.0**-60)
         halvings = np.floor(np.log2(times[-1] / needed) - 1e-9).clip(0).astype(int)

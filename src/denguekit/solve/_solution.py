@@ -1,6 +1,4 @@
-"""One solution of a model."""
-
-from __future__ import annotations
+"""One solution of a model, and what is to blame if there is none."""
 
 import math
 from dataclasses import dataclass
@@ -10,14 +8,41 @@ import numpy as np
 from .._arrays import Floats
 from .._checks import check_name
 from .._findings import Caveat, Finding
+from ..codegen import core
 from ..errors import SolverError
 from ..model import Model
 from ..runtime import allocate
-from ._options import FIXED
+from ._integrator import Runs
+from ._options import SolverOptions
 from ._solver import Solver
-from ._status import DIVERGED, EXHAUSTED, GOOD, NEGATIVE, REVIVED, SENSITIVE, UNCONVERGED, UNSTABLE, reason
+from ._status import Status, reason
 
 _NO_SAMPLE = np.empty((1, 0))
+_REMEDIES = {
+    Status.DIVERGED: "A state, rate or observable is not finite: look for a division by zero, or a root of a negative.",
+    Status.EXHAUSTED: "Use method='auto', a looser rtol or a shorter run, and smooth any switch that depends on a "
+    "state.",
+    Status.REVIVED: "Such a state has died out in any real population: add importation, or shorten the run.",
+    Status.UNCONVERGED: "Use a looser rtol, or method='implicit' with a step of your own.",
+}
+
+
+@dataclass(frozen=True)
+class SolverStats:
+    """The `method` that gave a run, and the work of every pass that led to it.
+
+    There are several passes if the run turned out stiff, or was solved again to check it.
+    """
+
+    method: str
+    accepted: int  # steps
+    rejected: int
+    evaluations: int  # of the right-hand side
+    jacobians: int
+
+    @property
+    def steps(self) -> int:
+        return self.accepted + self.rejected
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -27,6 +52,7 @@ class Solution:
     outputs: tuple[str, ...]
     _values: Floats  # by output and time
     ok: bool  # False if a state went negative, or the run is chaotic
+    stats: SolverStats
     findings: tuple[Finding, ...]
 
     def __getitem__(self, name: str) -> Floats:
@@ -39,40 +65,36 @@ class Solution:
 
 def solve_once(solver: Solver) -> Solution:
     """The run at the model's own values. One that fails raises `SolverError`."""
-    values = allocate((len(solver.outputs), 1, len(solver.times)), "The result", "Ask for fewer times.")
-    [status] = solver.run(_NO_SAMPLE, 1, values)[1]
-    findings = solver.findings + ((_diagnose(solver, values[:, 0], int(status)),) if status else ())
-    return Solution(solver.model, solver.times, solver.outputs, values[:, 0], not status, findings)
+    room = allocate((len(solver.outputs), 1, len(solver.times)), "The result", "Ask for fewer times.")
+    runs, work = Runs(room, np.empty(1, np.uint8)), core().Monitor()
+    solver.solve(_NO_SAMPLE, runs, work)
+    values, code, findings = room[:, 0], int(runs.status[0]), solver.findings
+    if code:
+        findings += (_diagnose(solver, values, Status(code), work.stopped_at),)
+    stats = SolverStats(work.method, work.accepted, work.rejected, work.evaluations, work.jacobians)
+    return Solution(solver.model, solver.times, solver.outputs, values, not code, stats, findings)
 
 
-def _diagnose(solver: Solver, values: Floats, status: int) -> Finding:
-    """Say what went wrong, and whether the step or the model is to blame."""
-    model, options = solver.model, solver.options
-    if status == SENSITIVE:
+def _diagnose(solver: Solver, values: Floats, status: Status, stopped_at: float) -> Finding:
+    """The caveat of a run that keeps its values. For any other, raise an error that blames the step or the model."""
+    model, spec, options = solver.model, solver.model.spec, solver.options
+    if status == Status.SENSITIVE:
         return Caveat("run.chaotic", model=model.name)
-    when = (
-        ""
-        if math.isnan(solver.stopped_at) or status in (NEGATIVE, UNCONVERGED, REVIVED)
-        else f" at t = {solver.stopped_at:.6g}"
-    )
-    what = f"{model.name}: the run {reason(status)}{when}"
-    if options["method"] in FIXED:
-        careful = Solver(model, solver.times, rtol=1e-4 if model.order else None)
-        if status == UNSTABLE or careful.run(_NO_SAMPLE)[1][0] == GOOD:
+    what = f"the run {reason(status)}"
+    if not math.isnan(stopped_at) and status not in (Status.NEGATIVE, Status.UNCONVERGED, Status.REVIVED):
+        what += f" at t = {stopped_at:.6g}"
+    if options.step:
+        careful = SolverOptions(rtol=1e-4 if spec.derivative.has_memory else None)
+        if (
+            status == Status.UNSTABLE
+            or not Solver(model, solver.times, options=careful).run(_NO_SAMPLE).status[0]
+        ):
             raise SolverError(
-                f"{model.name}: step = {options['step']:g} is too large for {options['method']}, which is unstable "
-                f"or inaccurate with it here (the run {reason(status)}{when}). Use a smaller step, or method='auto'."
+                f"{model.name}: step = {options.step:g} is too large for {options.method}, which is unstable "
+                f"or inaccurate with it here ({what}). Use a smaller step, or method='auto'."
             )
-    if status == NEGATIVE:
-        states = model.spec.states
-        below = [
-            s for s, row in zip(states, values, strict=False) if row.min() < 0 and s not in model.spec.signed
-        ]
-        return Caveat("run.negative", model=model.name, states=tuple(below) or ("a state",))
-    remedies = {
-        DIVERGED: "A state, rate or observable is not finite: look for a division by zero, or a root of a negative.",
-        EXHAUSTED: "Use method='auto', a looser rtol or a shorter run, and smooth any switch that depends on a state.",
-        REVIVED: "Such a state has died out in any real population: add importation, or shorten the run.",
-        UNCONVERGED: "Use a looser rtol, or method='implicit' with a step of your own.",
-    }
-    raise SolverError(f"{what}. {remedies.get(status, 'Check the equations and the values.')}")
+    if status == Status.NEGATIVE:
+        lowest = dict(zip(solver.outputs, values.min(axis=1), strict=True))
+        below = tuple(name for name in spec.states if lowest.get(name, 0) < 0 and name not in spec.signed)
+        return Caveat("run.negative", model=model.name, states=below)
+    raise SolverError(f"{model.name}: {what}. {_REMEDIES.get(status, 'Check the equations and the values.')}")

@@ -30,7 +30,7 @@ from ...expressions import (
 )
 from ...model import Model, initial
 from ...numerics import NewtonIterate, eigenvalues, minimum_norm_solution, newton
-from ...solve import Problem
+from ...solve import InitialValueProblem
 from ._totals import ConservationLaws, without_tallies
 
 RESIDUAL_TOLERANCE = 1e-11
@@ -55,7 +55,7 @@ def sample_time_inputs(model: Model, names: Sequence[str], count: int) -> dict[s
     times = random.uniform(0, period, count)
     # Whatever needs a series to cover the period says so itself.
     with contextlib.suppress(InputError):
-        edges = np.array([0, *Problem(model, (), period).edges(np.empty(0)), period])
+        edges = np.array([0, *InitialValueProblem(model, (), period).edges(np.empty(0)), period])
         landmarks = np.concatenate([edges[1:-1], (edges[:-1] + edges[1:]) / 2])
         if len(edges) > 2:
             times[count // 4 :] = np.resize(random.permutation(landmarks), count - count // 4)

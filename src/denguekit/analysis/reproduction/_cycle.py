@@ -8,7 +8,7 @@ from ...expressions import Tape, Values
 from ...model import initial
 from ...numerics import NewtonIterate, newton, solve, spectral_radius
 from ...runtime import thread_count
-from ...solve import Problem, Solver
+from ...solve import InitialValueProblem, Solver
 from ._auxiliary import held
 from ._linearisation import Samples
 from ._monodromy import SHARE, Monodromy
@@ -37,7 +37,9 @@ class PeriodMap:
 
     def edges(self, periods: int) -> Floats:
         """The times within so many periods at which the first sample's rates jump or are in a pulse."""
-        problem = Problem(self.monodromy.model, self._names[: len(self.samples)], periods * self.period)
+        problem = InitialValueProblem(
+            self.monodromy.model, self._names[: len(self.samples)], periods * self.period
+        )
         return problem.edges(self._matrix[0])
 
     def values(self, rows: Integers, times: Floats | None = None) -> Values:

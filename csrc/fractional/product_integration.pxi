@@ -7,53 +7,92 @@
 #
 # Under the trapezoid rule the first node has weights of its own, so it is kept apart from the history.
 
-cdef class Fractional(Trajectories):
+cdef class ProductIntegration(Trajectories):
     cdef History history
     cdef Newton newton
     cdef bint predicts, corrects
     cdef bint refining  # whether a finer grid follows if this one is too coarse to see a pulse
     cdef double h
-    cdef Py_ssize_t steps
-    cdef vec* nodes[3]  # the rows at the last three nodes, the newest first
+    cdef Py_ssize_t first_node, last_node
+    cdef vec* ring  # the rows at the last three nodes, and then the next three arrays
+    cdef vec* nodes[3]  # the newest first
+    cdef vec* origin  # the initial state, plus every jump that it has been given since
     cdef vec* f
     cdef vec* opening  # the value that stands for f at the first node
     cdef vec* known
     cdef vec* spare
 
-    def __init__(self, problem, times, picks, rtol, atol, method, double h, Py_ssize_t steps, modes, refining):
-        Trajectories.__init__(self, problem, times, picks, rtol, atol)
-        self.predicts, self.corrects, self.h, self.steps = method != "implicit", method != "rectangle", h, steps
-        self.history = History(self.states, steps, not self.predicts, self.corrects, modes)
-        if not self.predicts:
-            self.newton = Newton(problem.kernel)
-        for k in range(3):
-            self.nodes[k] = self.take(self.rows)
-        self.f, self.opening, self.known = self.take(self.rows), self.take(self.rows), self.take(self.rows)
-        self.spare, self.refining = self.take(5 * self.rows), refining
+    def __init__(self, task, grid, bint predicts, bint corrects):
+        Trajectories.__init__(self, task)
+        self.predicts, self.corrects, self.refining = predicts, corrects, task.refined_steps > 0
+        self.h, self.first_node, self.last_node = task.step, grid.first_node, grid.last_node
+        self.history = History(self.states, grid.steps, not predicts, corrects, grid.modes)
+        if not predicts:
+            self.newton = Newton(task.problem.kernel)
+        self.ring = self.take(6 * self.rows)
+        self.origin = self.ring + 3 * self.rows
+        self.f, self.opening = self.origin + self.rows, self.origin + 2 * self.rows
+        self.known, self.spare = self.take(self.rows), self.take(5 * self.rows)
+        self.carried.add(self.ring, 6 * self.rows)
+        self.history.add_to(self.carried)
 
     cdef int open(self) except -1 nogil:
-        cdef Py_ssize_t node
-        cdef int i, n = self.states
-        cdef vec t, limit
-        cdef vec* y
-        cdef double work = self.cost if self.predicts else self.newton.cost(self.cost)
-        self.history.plan(self.start[n], splat(self.h))
-        limit = self.stable_rate()
-        self.begin(self.nodes[0], self.f)
-        if not self.predicts:
-            fill(self.f, 0, n)
+        cdef int k
+        self.history.plan(self.derivative_order(), splat(self.h))
+        for k in range(3):
+            self.nodes[k] = self.ring + (k + 2 * self.first_node) % 3 * self.rows
+        if self.restore():
+            self.resume()
+        else:
+            self.begin(self.nodes[0], self.f)
+            copy(self.origin, self.start, self.states)
+            if not self.predicts:
+                fill(self.f, 0, self.states)
         if self.refining:
             self.fail(below(self.quarter_period(), splat(2 * self.h)), COARSE, splat(0))
-            if not any_lane(self.alive):
-                return False
-        for node in range(1, self.steps + 1):
+        if self.predicts:
+            return self.march(self.cost)
+        self.newton.evaluations, self.newton.jacobians = splat(0), splat(0)
+        self.newton.expire()
+        self.march(self.newton.cost(self.cost))
+        self.evaluations, self.jacobians = self.evaluations + self.newton.evaluations, self.newton.jacobians
+        return False
+
+    cdef void resume(self) noexcept nogil:
+        """Go on from a node at which the states, the values or the inputs may have changed.
+
+        A jump in a state adds to its initial value, and leaves the integral over the past as it was. Where f jumps,
+        the trapezoid rule takes the mean of its two sides.
+        """
+        cdef vec* after = self.spare
+        cdef vec jump
+        cdef int i, k
+        for i in range(self.states):
+            jump = self.start[i] - self.nodes[0][i]
+            self.origin[i] = self.origin[i] + jump
+            for k in range(3):
+                self.nodes[k][i] = self.nodes[k][i] + jump
+        self.evaluate(splat(self.t0), self.nodes[0], after, every_lane())
+        for i in range(self.rows):
+            self.f[i] = 0.5 * (self.f[i] + after[i]) if self.corrects and i < self.states else after[i]
+        self.history.pushed = self.first_node - self.corrects
+
+    cdef int march(self, double work) except -1 nogil:
+        cdef Py_ssize_t node
+        cdef int i, n = self.states
+        cdef vec t, limit = self.stable_rate()
+        cdef vec* y
+        if not any_lane(self.alive):
+            return False
+        for node in range(self.first_node + 1, self.last_node + 1):
+            tally(&self.accepted, self.alive, 1)
             t = splat(node * self.h)
             if self.inputs:
                 self.cross_edges(node)
             if node == 1 and self.corrects:
                 copy(self.opening, self.f, n)
             else:
-                self.spend(work + self.history.push(self.f))
+                self.poll_interrupt(work + self.history.push(self.f))
             y = self.nodes[2]
             self.nodes[0], self.nodes[1], self.nodes[2] = y, self.nodes[0], self.nodes[1]
             # Integrals are ordinary ones, by the trapezoid rule.
@@ -66,7 +105,7 @@ cdef class Fractional(Trajectories):
             for i in range(n, self.rows):
                 y[i] = y[i] + 0.5 * self.h * self.f[i]
             self.watch_pair(y, self.nodes[1])
-            if node % 64 == 4 or node == self.steps:
+            if node % 64 == 4 or node == self.last_node:
                 self.fail(~all_finite(y, self.rows), DIVERGED, t)
                 if self.predicts:
                     self.fail_above(limit, t, y, self.f, self.alive, UNSTABLE)
@@ -88,20 +127,20 @@ cdef class Fractional(Trajectories):
         cdef int i
         if self.corrects:
             self.history.cell(node, &left, &right)
-        self.history.integral(RECTANGLE, self.start, left + right, self.opening, y)
-        self.rhs(&t, y, self.c, self.f)
+        self.history.integral(RECTANGLE, self.origin, left + right, self.opening, y)
+        self.evaluate(t, y, self.f, self.alive)
         if self.corrects:
-            self.history.integral(TRAPEZOID, self.start, left, self.opening, y)
+            self.history.integral(TRAPEZOID, self.origin, left, self.opening, y)
             for i in range(self.states):
                 y[i] = y[i] + self.history.weight(TRAPEZOID, 0) * self.f[i]
-            self.rhs(&t, y, self.c, self.f)
+            self.evaluate(t, y, self.f, self.alive)
 
     cdef void implicit_step(self, Py_ssize_t node, vec t, vec* y) noexcept nogil:
         cdef vec left, right, weight = self.history.weight(TRAPEZOID, 0)
         cdef mask unsolved
         cdef int i
         self.history.cell(node, &left, &right)
-        self.history.integral(TRAPEZOID, self.start, left, self.opening, self.known)
+        self.history.integral(TRAPEZOID, self.origin, left, self.opening, self.known)
         extrapolate(y, self.nodes[1], self.nodes[2], y, self.states, node)
         if node <= 2:
             self.newton.expire()
@@ -145,14 +184,14 @@ cdef class Fractional(Trajectories):
         if not any_lane(crossing):
             return
         t = splat((node - 1) * self.h)
-        self.rhs(&t, self.nodes[0], self.c, first)
+        self.evaluate(t, self.nodes[0], first, crossing)
         copy(low, first, self.rows)
         copy(high, first, self.rows)
         while any_lane(crossing):
             t = self.edge
-            self.rhs(&t, self.nodes[0], self.c, before)
+            self.evaluate(t, self.nodes[0], before, crossing)
             self.cross(t, crossing)
-            self.rhs(&t, self.nodes[0], self.c, after)
+            self.evaluate(t, self.nodes[0], after, crossing)
             for i in range(self.rows):
                 low[i] = where(crossing, smaller(smaller(before[i], after[i]), low[i]), low[i])
                 high[i] = where(crossing, larger(larger(before[i], after[i]), high[i]), high[i])
@@ -169,7 +208,7 @@ cdef class Fractional(Trajectories):
             crossing = below(self.edge, splat((node - 1e-9) * self.h))
         if self.refining:
             t = splat(node * self.h)
-            self.rhs(&t, self.nodes[0], self.c, after)
+            self.evaluate(t, self.nodes[0], after, checked)
             self.fail(checked & self.hides_pulse(first, after, low, high), COARSE, t)
 
     cdef mask hides_pulse(self, const vec* first, const vec* last, const vec* low, const vec* high) noexcept nogil:

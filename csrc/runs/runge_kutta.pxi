@@ -1,4 +1,4 @@
-# One step of any explicit Runge-Kutta tableau, and its interpolant. See denguekit/model/_tableaux.py.
+# One step of any explicit Runge-Kutta tableau, and its interpolant. See denguekit/codegen/_tableaux.py.
 
 @cython.final
 cdef class Stepper(Workspace):
@@ -14,10 +14,12 @@ cdef class Stepper(Workspace):
     cdef vec* terms
     cdef vec* residual
 
-    def __init__(self, Block block, kernel, method):
+    def __init__(self, Block block, kernel, tableau):
         self.rows, self.work.t, self.work.c = block.rows, self.take(2), block.c
-        self.rhs, self.fused = block.rhs, <stepper>routine_at(kernel[method])
-        self.table, self.stages, self.errors, self.extra, self.dense, self.reach = kernel.tableau(method)
+        self.rhs, self.fused = block.rhs, <stepper>routine_at(kernel[tableau.name])
+        self.table, self.reach = tableau.table, tableau.reach
+        self.stages, self.errors = len(tableau.stages), len(tableau.errors)
+        self.extra, self.dense = len(tableau.extra_stages), len(tableau.dense)
         cdef int size = (1 + self.errors + self.stages + self.extra) * self.rows
         self.work.y, self.work.out = self.take(size), self.take(size)
         self.x, self.terms = self.take(self.rows), self.take((3 + self.dense) * self.rows)

@@ -7,14 +7,15 @@ cdef class Newton(Workspace):
     cdef Linear linear
     cdef routine rhs
     cdef int states, rows, age
+    cdef vec evaluations, jacobians
     cdef vec* value
     cdef vec* change
     cdef vec* weights  # t, the costates and the cost's weight, when stepping backwards
 
     def __init__(self, kernel):
-        self.states, self.rows, _, _, controls, _ = kernel.sizes
+        self.states, self.rows = kernel.sizes.states, kernel.sizes.rows
         self.linear, self.rhs = Linear(kernel, self.states), routine_at(kernel["rhs"])
-        self.value, self.change = self.take(self.rows + 1 + controls), self.take(self.states)
+        self.value, self.change = self.take(self.rows + 1 + kernel.sizes.controls), self.take(self.states)
         self.weights = self.take(1 + self.rows)
 
     cdef inline void expire(self) noexcept nogil:
@@ -40,6 +41,8 @@ cdef class Newton(Workspace):
             if iteration >= 4 or (iteration == 0 and self.age % 32 == 0):
                 self.linear.differentiate(t, <const vec*>z if about == NULL else about, c, pending, about != NULL)
                 self.linear.decompose(inverse)
+                tally(&self.jacobians, pending, 1)
+            tally(&self.evaluations, pending, 1)
             if about == NULL:
                 self.rhs(&t, z, c, self.value)
                 copy_where(pending, f + n, self.value + n, self.rows - n)

@@ -1,0 +1,129 @@
+"""The table of methods. Nothing else in the package tells one method from another by its name."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
+
+from .._arrays import Floats, Integers
+from ..codegen import TABLEAUX, Tableau, core
+from ..model import CAPUTO, ORDINARY, Derivative
+from ._modes import Modes, modes
+from ._problem import InitialValueProblem
+
+if TYPE_CHECKING:
+    from .._core.kernels_baseline import Trajectories
+
+
+class Task(NamedTuple):
+    """What a compiled solver is made for."""
+
+    problem: InitialValueProblem
+    times: Floats
+    picks: Integers  # each output's place among the states, integrals and levels
+    rtol: float
+    atol: float
+    step: float  # of a method that has a fixed one
+    stores_past: bool  # whether a fractional method sums every node directly
+    start: float  # when the runs are resumed, or 0
+    horizon: float  # how far they may be resumed
+    depth: float  # how far down a state keeps its relative accuracy; 0 if it need not
+    reports_stiffness: bool  # whether to give up a run that a stiff method would solve sooner
+    reports_sliding: bool  # whether to give up a run that keeps throwing a switch
+    refined_steps: int = 0  # the size of a fractional grid that is one of several, each finer than the last
+
+
+@dataclass(frozen=True)
+class Method:
+    name: str
+    source: str
+    order: Callable[[float], float]  # of convergence, from the order of the derivative
+    derivatives: tuple[Derivative, ...]  # those that it solves
+    solver: Callable[[Task], "Trajectories"]  # makes a compiled solver for one block of runs
+    is_adaptive: bool = False  # whether it takes tolerances, and no step
+    is_interleaved: bool = False  # whether several blocks take their steps together
+
+    @property
+    def has_memory(self) -> bool:
+        return any(derivative.has_memory for derivative in self.derivatives)
+
+
+class EvenGrid(NamedTuple):
+    """The nodes of a product-integration rule, counted from t = 0."""
+
+    first_node: int
+    last_node: int
+    steps: int  # up to the horizon
+    modes: Modes | None
+
+
+def _runge_kutta(tableau: Tableau, name: str = "", graded: bool = False) -> Method:
+    """An explicit method, which is adaptive if its tableau estimates the error."""
+
+    def solver(task: Task) -> "Trajectories":
+        if tableau.errors:
+            return core().Embedded(_for_pulses(task), tableau)
+        return core().FixedStep(task, tableau, graded)
+
+    return Method(
+        name or tableau.name,
+        tableau.source,
+        lambda _: tableau.order,
+        (ORDINARY,),
+        solver,
+        is_adaptive=bool(tableau.errors),
+        is_interleaved=True,
+    )
+
+
+def _product_integration(name: str, source: str, predicts: bool, corrects: bool) -> Method:
+    """A rule that predicts by rectangles, or corrects by trapezoids, or both. An ordinary model has order 1."""
+
+    def solver(task: Task) -> "Trajectories":
+        first, last, steps = (
+            math.ceil(t / task.step - 1e-9) or int(t > 0) for t in (task.start, task.times[-1], task.horizon)
+        )
+        last, steps = task.refined_steps or last, task.refined_steps or steps
+        grid = EvenGrid(first, last, steps, None if task.stores_past else modes(steps))
+        return core().ProductIntegration(task, grid, predicts, corrects)
+
+    return Method(name, source, lambda alpha: 1 + alpha if corrects else 1, (ORDINARY, CAPUTO), solver)
+
+
+def _for_pulses(task: Task) -> Task:
+    """On the flanks of a pulse, a step's error is some ten times its estimate."""
+    if not task.problem.kernel.guards:
+        return task
+    return task._replace(rtol=max(task.rtol / 10, min(task.rtol, 1e-14)))
+
+
+METHODS = {
+    method.name: method
+    for method in (
+        *map(_runge_kutta, TABLEAUX.values()),
+        _runge_kutta(TABLEAUX["rk4"], "rk4-graded", graded=True),
+        Method(
+            "rodas4",
+            "Hairer and Wanner (1996)",
+            lambda _: 4,
+            (ORDINARY,),
+            lambda task: core().Rosenbrock(_for_pulses(task)),
+            is_adaptive=True,
+        ),
+        _product_integration("rectangle", "Garrappa (2018)", predicts=True, corrects=False),
+        _product_integration("pece", "Diethelm, Ford and Freed (2002)", predicts=True, corrects=True),
+        _product_integration("implicit", "Garrappa (2018)", predicts=False, corrects=True),
+    )
+}
+
+# What "auto" uses. It hands a stiff run over to STIFF_METHOD, and halves the step of REFINED_METHOD until it settles.
+STIFF_METHOD, REFINED_METHOD = METHODS["rodas4"], METHODS["implicit"]
+
+
+def default_fixed_step(derivative: Derivative) -> Method:
+    return REFINED_METHOD if derivative.has_memory else METHODS["rk4"]
+
+
+def default_adaptive(rtol: float) -> Method:
+    """Below a tolerance of 1e-7 the eighth-order pair is the faster."""
+    return METHODS["dopri5" if rtol >= 1e-7 else "dop853"]

@@ -1,0 +1,105 @@
+"""Runs that advance together from one time to the next, and can be changed and reordered in between."""
+
+import threading
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._arrays import Floats, Integers
+from ..codegen import core
+from ..errors import InputError
+from ..model import Model, initial
+from ..runtime import allocate, in_chunks
+from ._integrator import Checkpoints, Runs, solve_some
+from ._options import SolverOptions
+from ._solver import DEFAULTS, Solver
+from ._status import Status
+
+# A run with one of these keeps its values, and goes on.
+_GOES_ON = (Status.GOOD, Status.NEGATIVE, Status.UNVERIFIED)
+
+
+class ResumableRuns:
+    """A run for each of the `samples`, which set the `names`. All stand at `time`, and can go as far as `horizon`.
+
+    `states` and `samples` have a row for each run, and may be written to between two calls of `advance`. Under a
+    derivative with memory, a change of state is a jump that leaves the past as it was.
+
+    A run that fails keeps its `status`, and is NaN from then on. No run is solved again from 0, so one whose errors
+    may have grown through deep troughs is left UNVERIFIED.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        names: Sequence[str],
+        samples: ArrayLike,
+        horizon: float,
+        options: SolverOptions = DEFAULTS,
+    ) -> None:
+        solver = Solver(model, [horizon], names, None, options, resumed_within=(0.0, horizon))
+        self.model, self.names, self.outputs = model, solver.names, solver.outputs
+        self.options, self.time, self.horizon = solver.options, 0.0, horizon
+        if model.spec.derivative.has_memory and not self.options.step:
+            raise InputError(
+                f"{model.name} is fractional, and is resumed on an even grid. Give a step.", "step"
+            )
+        self.samples: Floats = np.array(samples, float, ndmin=2, order="C")
+        count = len(self.samples)
+        values = model.inputs.resolve(dict(zip(self.names, self.samples.T, strict=True)))
+        self.states: Floats = np.column_stack(
+            [np.broadcast_to(values[initial(s)], count) for s in model.spec.states]
+        )
+        self.status: Integers = np.zeros(count, np.uint8)
+        self._memories = allocate((count, solver.memory_size), "The runs' checkpoints", "Use fewer runs.")
+
+    def advance(self, times: ArrayLike, threads: int = 1) -> Floats:
+        """Go on to the last of the times. Returns the values by output, run and time; flows count from `time`."""
+        solver = Solver(self.model, times, self.names, None, self.options, (self.time, self.horizon))
+        self._check(solver)
+        count = len(self.status)
+        values, status = np.full((len(self.outputs), count, len(solver.times)), np.nan), self.status.copy()
+        # On copies, so that an interrupted call changes nothing.
+        checkpoints = Checkpoints(np.ascontiguousarray(self.states, float), self._memories.copy())
+        samples = np.ascontiguousarray(self.samples, float)
+
+        def advance_rows(rows: slice, stop: threading.Event | None) -> None:
+            monitor, going = core().Monitor(stop), np.flatnonzero(np.isin(status[rows], _GOES_ON))
+            runs = Runs(values[:, rows], status[rows])
+            solve_some(solver.solve, going, samples[rows], runs, monitor, checkpoints.of(rows))
+
+        in_chunks(advance_rows, count, threads)
+        self.status = np.where(status == Status.GOOD, self.status, status)
+        self.states, self._memories = (
+            values[: len(self.model.spec.states), :, -1].T.copy(),
+            checkpoints.memories,
+        )
+        self.time = float(solver.times[-1])
+        return values
+
+    def reorder(self, runs: ArrayLike) -> None:
+        """Keep the given runs, in that order. One that is named twice is copied, with its sample and its past."""
+        rows = np.asarray(runs)
+        self.samples, self.states = self.samples[rows], self.states[rows]
+        self.status, self._memories = self.status[rows], self._memories[rows]
+
+    def _check(self, solver: Solver) -> None:
+        first, last, count = solver.times[0], solver.times[-1], len(self.status)
+        if first <= self.time or last > self.horizon:
+            raise InputError(
+                f"{first:g} to {last:g} will not do. Give times after {self.time:g}, up to {self.horizon:g}.",
+                "times",
+            )
+        # The kernels check no bounds.
+        for name, columns in (("states", len(self.model.spec.states)), ("samples", len(self.names))):
+            if (shape := np.shape(getattr(self, name))) != (count, columns):
+                raise InputError(
+                    f"the shape {shape} will not do. Give {count} rows of {columns} numbers.", name
+                )
+        solver.check(self.samples[np.isin(self.status, _GOES_ON)])
+        method, step = self.options.named_method, self.options.step
+        if method and method.has_memory and step and abs(last / step - round(last / step)) > 1e-9:
+            raise InputError(
+                f"{method.name} can stop only on its grid. End at a multiple of {step:g}.", "times"
+            )
