@@ -34,7 +34,7 @@ def rough(model: Model) -> Setting:
     return [{"rtol": 1e-2 if model.order else 1e-4}]
 
 
-def ladder(problem: InitialValueProblem) -> list[Setting]:
+def ladder(problem: Problem) -> list[Setting]:
     """Settings from coarse to fine, starting at the cheapest that solves the best of a trial sample well."""
     fractional, span = problem.space.model.order is not None, float(problem.times[-1])
     period = float(np.median(np.diff(problem.times)))
@@ -69,7 +69,7 @@ def ladder(problem: InitialValueProblem) -> list[Setting]:
     return [*cheap, [{"rtol": 1e-6}], [{"rtol": 1e-9}]]
 
 
-def _longest_step(problem: InitialValueProblem) -> float:
+def _longest_step(problem: Problem) -> float:
     """The longest fixed step that is safe from a model's seasons, and 0 if it has smooth or recurring pulses.
 
     A trial sample cannot be trusted to show these, since its best points may be those that have no pulse.
@@ -81,7 +81,7 @@ def _longest_step(problem: InitialValueProblem) -> float:
     return timing.longest_step(space.axes.values(space.start()))
 
 
-def _pilot(problem: InitialValueProblem) -> tuple[np.ndarray, np.ndarray]:
+def _pilot(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
     """The best of a fixed sample of points, with their means."""
     points = problem.completed(problem.space.scatter(48, np.random.default_rng(0)))
     points = problem.space.restored(points, np.ones(points.shape, bool))
@@ -91,7 +91,7 @@ def _pilot(problem: InitialValueProblem) -> tuple[np.ndarray, np.ndarray]:
     return points[best], means[best]
 
 
-def errors(problem: InitialValueProblem, points: np.ndarray, truth: np.ndarray) -> np.ndarray:
+def errors(problem: Problem, points: np.ndarray, truth: np.ndarray) -> np.ndarray:
     """The largest relative error of each point's predictions; infinite if either run failed.
 
     A prediction below a thousandth of the largest is judged against that, unless the loss gives it more weight.
@@ -103,7 +103,7 @@ def errors(problem: InitialValueProblem, points: np.ndarray, truth: np.ndarray) 
     return np.nan_to_num(found.max(axis=1), nan=np.inf, posinf=np.inf)
 
 
-def spot_check(problem: InitialValueProblem, points: np.ndarray) -> list[str]:
+def spot_check(problem: Problem, points: np.ndarray) -> list[str]:
     """A warning, if a solver that suited the fit does not suit the outermost points found around it."""
     outermost = points[np.unique([points.argmin(axis=0), points.argmax(axis=0)])]
     truth = problem.solved_with(accurate(problem.space.model)).means(outermost)

@@ -21,7 +21,6 @@ from ._spec import state_of as state_of
 from ._spending import Spending as Spending
 from ._spending import measures as measures
 from ._spending import spending as spending
-from ._time_derivative import ORDINARY as ORDINARY
 from ._time_derivative import CAPUTO as CAPUTO
 from ._time_derivative import ORDINARY as ORDINARY
 from ._time_derivative import Derivative as Derivative

@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 from .._arrays import Floats, Integers
 from ..codegen import core
 from ..errors import InputError
-from ..model import Model, initial
+from ..expressions import ZERO, dependents, symbol
+from ..model import Model, ModelSpec, derive_model, initial
 from ..runtime import allocate, in_chunks
 from ._integrator import Checkpoints, Runs, solve_some
 from ._options import SolverOptions
@@ -38,6 +39,8 @@ class ResumableRuns:
         horizon: float,
         options: SolverOptions = DEFAULTS,
     ) -> None:
+        if _clocks(model.spec):
+            model = derive_model(model, _with_settable_clocks)
         solver = Solver(model, [horizon], names, None, options, resumed_within=(0.0, horizon))
         self.model, self.names, self.outputs = model, solver.names, solver.outputs
         self.options, self.time, self.horizon = solver.options, 0.0, horizon
@@ -103,3 +106,15 @@ class ResumableRuns:
             raise InputError(
                 f"{method.name} can stop only on its grid. End at a multiple of {step:g}.", "times"
             )
+
+
+def _clocks(spec: ModelSpec) -> list[str]:
+    """The states that change at a constant rate. A kernel writes them in terms of t, and would not see them set."""
+    varying = dependents(spec.equations.values(), (*spec.states, "t"))
+    return [state for state, rate in spec.equations.items() if rate not in varying and rate is not ZERO]
+
+
+def _with_settable_clocks(spec: ModelSpec) -> ModelSpec:
+    """The same equations, in which each clock's rate depends on the clock, by less than rounding."""
+    rates = {state: spec.equations[state] + 1e-300 * symbol(state) for state in _clocks(spec)}
+    return spec.with_equations({**spec.equations, **rates}, levels=spec.levels, flows=spec.flows)

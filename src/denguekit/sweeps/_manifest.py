@@ -80,7 +80,7 @@ def _settings(job: SweepJob) -> dict[str, object]:
         "times": {"count": len(times), "first": times[0], "last": times[-1], "hash": _hash(times)},
         "outputs": solver.outputs,
         "summaries": job.summaries,
-        "solver": solver.options,
+        "solver": solver.options._asdict(),
         "denguekit": __version__,
     }
 
