@@ -6,7 +6,8 @@ import os
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from denguekit.cli._timing import duration, machine
+from denguekit._benchmark import machine
+from denguekit.present._numbers import format_duration
 
 from .contest import AVX2_SHARE, Contest, Result, judge
 
@@ -67,7 +68,7 @@ def _times(ratio: float) -> str:
 
 def _claim(row: str, claim: Mapping[str, Any]) -> list[str]:
     if not claim["against"]:
-        measured, target = duration(claim["ratio"]), f"at most {claim['at_most']:g} s"
+        measured, target = format_duration(claim["ratio"]), f"at most {claim['at_most']:g} s"
     elif claim["at_most"]:
         measured, target = f"{_times(claim['ratio'])} the time", f"at most {_times(claim['at_most'])}"
     else:
@@ -82,9 +83,16 @@ def _claim(row: str, claim: Mapping[str, Any]) -> list[str]:
 
 
 def _contender(entry: Mapping[str, Any]) -> list[str]:
-    spread = f"{duration(min(entry['seconds']))} to {duration(max(entry['seconds']))}"
+    spread = f"{format_duration(min(entry['seconds']))} to {format_duration(max(entry['seconds']))}"
     error = f"{entry['error']:.3f}" if 1 <= entry["error"] < 100 else f"{entry['error']:.1e}"
-    return [entry["name"], entry["setting"], f"{entry['runs']:,}", duration(entry["median"]), spread, error]
+    return [
+        entry["name"],
+        entry["setting"],
+        f"{entry['runs']:,}",
+        format_duration(entry["median"]),
+        spread,
+        error,
+    ]
 
 
 def markdown(report: Mapping[str, Any]) -> str:

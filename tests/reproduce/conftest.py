@@ -1,11 +1,17 @@
 import pytest
 
-from denguekit.reproduce import Reproduction, paper_names
+from denguekit.files import built_in
+from denguekit.reproduce import Paper, reproduce_paper
 
 
 @pytest.fixture(scope="session")
-def results():
-    return {name: Reproduction(name) for name in paper_names()}
+def papers():
+    return {name: Paper(name) for name in built_in("papers")}
+
+
+@pytest.fixture(scope="session")
+def results(papers):
+    return {name: reproduce_paper(paper) for name, paper in papers.items()}
 
 
 @pytest.fixture(scope="session")

@@ -3,8 +3,8 @@ import pytest
 import sympy
 
 import denguekit as dk
-from denguekit.reproduce._diagram import _uncontrolled, flows_of
-from denguekit.reproduce._plots import draw
+from denguekit.reproduce._figures import draw
+from denguekit.reproduce._flows import _uncontrolled, flows_of
 
 # The last figure that each paper has a caption for, and those that hold no result.
 CAPTIONS = {
@@ -17,8 +17,8 @@ CAPTIONS = {
 
 
 @pytest.mark.parametrize("name", CAPTIONS)
-def test_every_figure_is_drawn(results, name):
-    paper, (last, left_out) = results[name]._paper, CAPTIONS[name]
+def test_every_figure_is_drawn(papers, name):
+    paper, (last, left_out) = papers[name], CAPTIONS[name]
     numbers = paper.file["figures"]
     assert {int(number.rstrip("abcd")) for number in numbers} == set(range(1, last + 1)) - set(left_out)
     for number in numbers:
@@ -27,8 +27,8 @@ def test_every_figure_is_drawn(results, name):
         assert all(axis.has_data() or axis.texts for axis in figure.axes)
 
 
-def test_the_fit_shows_the_counts_and_their_sums(results):
-    summed, single, *_ = draw(results["sex"]._paper, "3").axes
+def test_the_fit_shows_the_counts_and_their_sums(papers):
+    summed, single, *_ = draw(papers["sex"], "3").axes
     male = dk.read_cases("west-java")["male"]
     np.testing.assert_array_equal(single.lines[-1].get_ydata(), male)
     np.testing.assert_array_equal(summed.lines[-1].get_ydata(), male.cumsum())

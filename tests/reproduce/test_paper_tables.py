@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import denguekit as dk
+from denguekit.present import UNEXPLAINED
 from denguekit.reproduce._paper import Paper
-from denguekit.reproduce._tables import UNEXPLAINED, recompute
-from denguekit.reproduce._verdicts import judge
+from denguekit.reproduce._reproduction import judge, recompute
 
 
 def dig(reference, path):
@@ -119,8 +119,8 @@ def test_whatever_does_not_agree_has_a_reason_and_every_reason_is_used(results):
 
 def test_our_values_do_not_depend_on_the_published_ones(results):
     paper = Paper("aquatic")
-    for listed, table in zip(copy.deepcopy(paper.file["tables"]), results["aquatic"].tables, strict=True):
-        for texts in listed["published"].values():
+    for listed, table in zip(copy.deepcopy(paper.tables), results["aquatic"].tables, strict=True):
+        for texts in listed.published.values():
             texts[:] = ["-77" if text[-1].isdigit() else "other" for text in texts]
         found = recompute(paper, listed).entries
         assert [entry.ours for entry in found] == [entry.ours for entry in table.entries]
@@ -128,8 +128,8 @@ def test_our_values_do_not_depend_on_the_published_ones(results):
 
 
 @pytest.mark.parametrize("name", ["sex", "sex-fractional", "awareness", "risk"])
-def test_fitting_again_beats_the_printed_values(results, name):
-    paper = results[name]._paper
+def test_fitting_again_beats_the_printed_values(papers, name):
+    paper = papers[name]
     loss = paper.fit.loss_name
     ours, printed = (paper.errors(model)[loss].sum() for model in (paper.fit.model, paper.model()))
     assert ours == pytest.approx(paper.fit.loss, rel=1e-4)

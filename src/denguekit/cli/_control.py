@@ -13,8 +13,7 @@ from ..errors import InputError
 from ..files import csv_text, json_text, write_text
 from ..present import frame_text
 from ._cluster import add_workers, executor_from
-from ._options import add_model, assignments, chosen_model, number, numbers
-from ._output import add_plot, save_plot
+from ._options import add_model, add_plot, assignments, chosen_model, number, numbers, save_plot
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -4,8 +4,7 @@ import argparse
 
 from ..files import csv_text
 from ..present import frame_text
-from ._options import emit
-from ._output import add_plot, save_plot
+from ._options import add_plot, emit, save_plot
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

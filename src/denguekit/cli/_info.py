@@ -1,13 +1,11 @@
 """``denguekit info``: the versions, and the build of the kernels in use."""
 
 import argparse
-import importlib.metadata
 import platform
-import sys
 
+from .. import codegen, present, runtime
 from .._version import __version__
 from ..files import json_text
-from ..present import text_table
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -15,28 +13,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from ..codegen import active_build, available_builds, cache_folder, core
-    from ..runtime import thread_count
-
     facts = {
         "denguekit": __version__,
-        "build": active_build(),
-        "lanes": core().WIDTH,
-        "available": available_builds(),
-        "threads": thread_count(None),
-        "cache": str(cache_folder()),
+        "build": codegen.active_build(),
+        "lanes": codegen.core().WIDTH,
+        "available": codegen.available_builds(),
+        "threads": runtime.thread_count(None),
+        "cache": str(codegen.cache_folder()),
         "platform": platform.platform(),
-        "python": platform.python_version(),
-        **{
-            name: importlib.metadata.version(name)
-            for name in ("numpy", "scipy", "pandas", "sympy", "llvmlite")
-        },
+        **runtime.library_versions(),
     }
-    if args.json:
-        sys.stdout.write(json_text({"format": 1, **facts}))
-        return
-    rows = [(name, ", ".join(fact) if isinstance(fact, list) else str(fact)) for name, fact in facts.items()]
-    print(
-        text_table(rows)
-        + "\nDENGUEKIT_BUILD forces one of the available builds; DENGUEKIT_CACHE moves the cache."
-    )
+    print(json_text({"format": 1, **facts}) if args.json else present.info_text(facts), end="")

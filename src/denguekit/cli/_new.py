@@ -1,14 +1,11 @@
 """``denguekit new``: write a model file or a study to start from."""
 
-from __future__ import annotations
-
 import argparse
-import shlex
 from pathlib import Path
 from typing import Any
 
+from .. import present, study
 from .._checks import check_name, short_repr
-from .._text import one_line
 from ..errors import InputError
 from ..files import built_in, write_text
 from . import _cases
@@ -61,8 +58,6 @@ def _target(file: str) -> Path:
 
 
 def run(args: argparse.Namespace) -> None:
-    from .. import study
-
     options, library = _reading(args), built_in("models") | built_in("studies")
     if args.copied is not None:
         check_name(args.copied, library, "--from", "built-in")
@@ -75,18 +70,17 @@ def run(args: argparse.Namespace) -> None:
         raise InputError("A study needs counts. Add --cases COUNTS, or copy one with --from west-java.")
     if kind != implied:
         raise InputError("These options are for a study, not a model. Write: denguekit new study ...")
-    path = _target(file or kind)
+    path, has_guesses = _target(file or kind), False
     if args.copied:
         text = library[args.copied].read_text(encoding="utf-8")
     elif args.cases is None:
         text = study.model_text(path.stem)
     else:
         try:
-            text = study.study_text(path.parent, args.model or _DEFAULT_MODEL, args.cases, options)
+            text, has_guesses = study.study_text(
+                path.parent, args.model or _DEFAULT_MODEL, args.cases, options
+            )
         except InputError as error:
             raise InputError(_cases._with_flags(str(error))) from None
     write_text(path, text)
-    todo = "Settle the lines marked CHECK THIS" if "# CHECK THIS" in text else "Edit it"
-    todo = "Set what you know under [values]" if args.cases and todo == "Edit it" else todo
-    command = "run" if kind == "study" else "analyse"
-    print(one_line(f"Wrote {path}. {todo}, then: denguekit {command} {shlex.quote(str(path))}"))
+    print(present.new_file_text(path, kind == "study", bool(args.cases), has_guesses))

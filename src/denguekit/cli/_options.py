@@ -4,16 +4,20 @@ from __future__ import annotations
 
 import argparse
 import sys
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from pathlib import Path
 from typing import TYPE_CHECKING
+
+import denguekit as dk
 
 from .._checks import short_repr
 from .._text import printable
 from ..errors import InputError
 from ..files import write_text
+from ..present import plots
 
 if TYPE_CHECKING:
-    from ..model import Model
+    from matplotlib.figure import Figure
 
 
 def number(text: str, place: str) -> float:
@@ -42,9 +46,10 @@ def numbers(items: list[str] | None, flag: str) -> dict[str, float]:
     return {name: number(text, f"{flag} {name}") for name, text in assignments(items, flag).items()}
 
 
-def add_model(parser: argparse.ArgumentParser) -> None:
-    """Add MODEL and --set."""
-    parser.add_argument("model", metavar="MODEL", help="a built-in's name, or a model file")
+def add_model(parser: argparse.ArgumentParser, default: str | None = None) -> None:
+    """Add MODEL, which may be left out if it has a default, and --set."""
+    about = "a built-in's name, or a model file" + (f" (default: {default})" if default else "")
+    parser.add_argument("model", nargs="?" if default else None, default=default, metavar="MODEL", help=about)
     parser.add_argument(
         "--set",
         action="append",
@@ -53,11 +58,9 @@ def add_model(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def chosen_model(args: argparse.Namespace) -> Model:
+def chosen_model(args: argparse.Namespace) -> dk.Model:
     """The model that MODEL and --set describe."""
-    from ..model import load_model
-
-    return load_model(args.model).with_values(numbers(args.set, "--set"))
+    return dk.load_model(args.model).with_values(numbers(args.set, "--set"))
 
 
 def emit(text: str | Iterable[str], path: str | None) -> None:
@@ -66,3 +69,22 @@ def emit(text: str | Iterable[str], path: str | None) -> None:
         sys.stdout.writelines(map(printable, [text] if isinstance(text, str) else text))
     else:
         write_text(path, text)
+
+
+def add_plot(parser: argparse.ArgumentParser, what: str) -> None:
+    """Add --plot. A wrong ending is refused before any work is done."""
+
+    def picture(path: str) -> str:
+        if Path(path).suffix.lower() not in (".png", ".svg", ".pdf"):
+            raise argparse.ArgumentTypeError(
+                f"{short_repr(path)} names no format. End it in .png, .svg or .pdf."
+            )
+        return path
+
+    parser.add_argument("--plot", type=picture, metavar="FILE", help=f"draw {what} (PNG, SVG or PDF)")
+
+
+def save_plot(args: argparse.Namespace, draw: Callable[[], Figure]) -> None:
+    """Draw and write the picture, if --plot asks for one."""
+    if args.plot:
+        plots.save(draw(), args.plot)

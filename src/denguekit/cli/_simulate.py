@@ -4,8 +4,7 @@ import argparse
 
 from .._checks import check_name
 from ..files import csv_text
-from ._options import emit
-from ._output import add_plot, save_plot
+from ._options import add_plot, emit, save_plot
 from ._solving import add_problem, names, problem
 
 

@@ -12,8 +12,7 @@ from .._text import one_line
 from ..errors import InputError
 from ..files import csv_text
 from ._cluster import add_workers, executor_from
-from ._options import assignments, emit, number
-from ._output import add_plot, save_plot
+from ._options import add_plot, assignments, emit, number, save_plot
 from ._solving import add_problem, names, problem
 
 if TYPE_CHECKING:

@@ -77,6 +77,14 @@ def distinct(*values: float) -> list[str]:
     )
 
 
+def format_duration(seconds: float) -> str:
+    """A time to three figures, in the unit that suits it."""
+    for unit, size in (("ns", 1e-9), ("µs", 1e-6), ("ms", 1e-3)):
+        if seconds < 999.5 * size:
+            return f"{seconds / size:.3g} {unit}"
+    return f"{seconds:.3g} s"
+
+
 def format_level(level: float) -> str:
     """The level of an interval, exactly as it was asked for."""
     return f"{100 * level:.10g}%"

@@ -1,5 +1,5 @@
-from ._paper import paper_names as paper_names
-from ._reproduction import Reproduction as Reproduction
-from ._tables import Table as Table
-from ._verdicts import VERDICTS as VERDICTS
-from ._verdicts import Entry as Entry
+from ._figures import save_figures as save_figures
+from ._paper import Paper as Paper
+from ._reproduction import CLOSE as CLOSE
+from ._reproduction import reproduce_paper as reproduce_paper
+from ._reproduction import save_tables as save_tables

@@ -1,19 +1,16 @@
 """How each kind of published value is computed. No measure sees the value that it will be compared with."""
 
-from __future__ import annotations
-
 import functools
 import itertools
-from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple
 
 import pandas as pd
 
 import denguekit as dk
 
 from ..expressions import evaluate, parse
-from ..model import Model
-from ._paper import Paper
+from ._paper import Paper, PublishedTable
 
 _FULL_EFFORT = 0.99
 
@@ -26,15 +23,15 @@ _threshold = functools.cache(dk.threshold)
 
 class Cell(NamedTuple):
     paper: Paper
-    options: Mapping[str, Any]  # the table, without its published values
+    table: PublishedTable  # without its published values
     rows: list[str]
     row: str
     column: str
-    model: Model
+    model: dk.Model
 
 
 def _comparison(cell: Cell) -> dk.Comparison:
-    values = cell.options.get("baseline")
+    values = cell.table.baseline
     return _compared(cell.model, baseline=cell.model.with_values(values) if values else None)
 
 
@@ -49,7 +46,7 @@ def _icer(cell: Cell) -> float:
     table = comparison.table.join(comparison.errors.add_suffix("_error")).loc[pair]
     baseline = pair[0] if position else None
     steps = dk.icer_steps(table, baseline=baseline, cost="objective", effect="burden_averted")
-    return steps["icer_1"][cell.row]
+    return float(steps["icer_1"][cell.row])
 
 
 def _choice(cell: Cell) -> str:
@@ -65,20 +62,20 @@ def _full_effort(cell: Cell) -> float:
 def _index(cell: Cell) -> float:
     """In a fractional model it is taken with respect to p^alpha, unless p is `unraised`."""
     model = cell.model
-    raised = model.order and cell.row not in cell.options["unraised"]
-    return _indices(model)[cell.row] / (model.parameters[str(model.order)] if raised else 1)
+    raised = model.spec.derivative.has_memory and cell.row not in cell.table.unraised
+    return float(_indices(model)[cell.row] / (model.parameters[str(model.order)] if raised else 1))
 
 
 def _mape(cell: Cell) -> float:
     """That of the series which the row names, or else the mean of all."""
     errors = cell.paper.errors(cell.model)["mape"]
-    return errors.get(cell.row, errors.mean())
+    return float(errors.get(cell.row, errors.mean()))
 
 
 def _formula(cell: Cell) -> float:
-    formulas = cell.options["formulas"]
+    formulas = cell.table.formulas
     text = formulas.get(cell.row) or formulas[cell.column]
-    return evaluate([parse(text, cell.row)], cell.model.inputs.resolve())[0]
+    return float(evaluate([parse(text, cell.row)], cell.model.inputs.resolve())[0])
 
 
 def _most_roots(cell: Cell) -> int:
@@ -97,7 +94,7 @@ def _fate(cell: Cell) -> str:
 
 
 def _at_threshold(name: str) -> Callable[[Cell], float | str]:
-    return lambda cell: getattr(_threshold(cell.model, cell.options["parameter"]), name)
+    return lambda cell: getattr(_threshold(cell.model, cell.table.parameter), name)
 
 
 MEASURES: dict[str, Callable[[Cell], float | str]] = {

@@ -1,64 +1,87 @@
-"""One paper, recomputed."""
+"""A paper's tables, with our value beside each published one. The rule that judges them is the same for all."""
 
-from __future__ import annotations
-
-from collections import Counter
-from dataclasses import asdict
+import math
+from collections import Counter, defaultdict
+from dataclasses import asdict, replace
+from decimal import Decimal, InvalidOperation
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
 from .._version import __version__
 from ..files import csv_text, json_text, write_text
-from ..runtime import progress
-from ._paper import Paper
-from ._tables import recompute
-from ._verdicts import VERDICTS
+from ..present import UNEXPLAINED, ComparedTable, ComparedValue, Reproduction, refit_remark
+from ._measures import MEASURES, Cell
+from ._paper import Paper, PublishedTable
 
 FORMAT = 1
+CLOSE = 0.01
+_VERDICTS = ("agrees", "close", "differs", "undetermined")
 
 
-class Reproduction:
-    def __init__(self, name: str) -> None:
-        self._paper = paper = Paper(name)
-        self.name = name
-        self.credit, self.supplied, self.left_out = (
-            paper.file[key] for key in ("credit", "supplied", "left_out")
+def judge(published: str, ours: float | str) -> tuple[float, float, str]:
+    """The difference, the relative difference and the verdict."""
+    try:
+        printed = Decimal(published)
+    except InvalidOperation:
+        return math.nan, math.nan, "agrees" if ours == published else "differs"
+    difference = float(ours) - float(printed)
+    relative = difference / abs(float(printed)) if printed else math.nan
+    if math.isnan(difference):
+        verdict = "undetermined"
+    elif abs(difference) <= 0.5 * 10.0 ** int(printed.as_tuple().exponent):
+        verdict = "agrees"
+    else:
+        verdict = "close" if abs(relative) <= CLOSE else "differs"
+    return difference, relative, verdict
+
+
+def _compared(cell: Cell, published: str) -> ComparedValue:
+    table, measure = cell.table, cell.table.measure or cell.column
+    ours = MEASURES[measure](cell)
+    ours = ours if isinstance(ours, str) else float(ours)
+    difference, relative, verdict = judge(published, ours)
+    if measure == "fitted":
+        # Where along a flat valley a search stops is chance, and so would any agreement be.
+        verdict = "undetermined"
+    key = table.reasons.get(f"{cell.row}, {cell.column}") or table.reasons.get(cell.row) or table.reason
+    reason = "" if verdict == "agrees" else cell.paper.file["reasons"][key] if key else UNEXPLAINED
+    return ComparedValue(cell.row, cell.column, published, ours, difference, relative, verdict, reason)
+
+
+def recompute(paper: Paper, table: PublishedTable) -> ComparedTable:
+    blank, entries, remark = replace(table, published={}), [], ""
+    for row, texts in table.published.items():
+        for column, text in zip(table.columns, texts, strict=True):
+            if text:
+                model = paper.model(table.values, table.vary.get(row, {}), table.vary.get(column, {}))
+                entries.append(_compared(Cell(paper, blank, list(table.published), row, column, model), text))
+    if table.columns == ["fitted"]:
+        remark = refit_remark(paper.errors(paper.model()), paper.errors(paper.fit.model))
+    return ComparedTable(
+        table.name, table.title, table.corrected, paper.values(table.values), remark, entries
+    )
+
+
+def reproduce_paper(paper: Paper) -> Reproduction:
+    tables = [recompute(paper, table) for table in paper.tables]
+    counts: dict[str, Counter[str]] = defaultdict(Counter)
+    for table in tables:
+        counts["corrected" if table.corrected else "as printed"].update(
+            entry.verdict for entry in table.entries
         )
-        self.tables = [recompute(paper, table) for table in paper.file["tables"]]
+    outcome = {inputs: {verdict: count[verdict] for verdict in _VERDICTS} for inputs, count in counts.items()}
+    file = paper.file
+    return Reproduction(paper.name, file["credit"], file["supplied"], file["left_out"], outcome, tables)
 
-    @property
-    def outcome(self) -> dict[str, dict[str, int]]:
-        """How many values have each verdict: from the paper "as printed", and "corrected" if any table is."""
-        counts: dict[str, Counter[str]] = {}
-        for table in self.tables:
-            inputs = "corrected" if table.corrected else "as printed"
-            counts.setdefault(inputs, Counter()).update(entry.verdict for entry in table.entries)
-        return {inputs: {verdict: count[verdict] for verdict in VERDICTS} for inputs, count in counts.items()}
 
-    def to_dict(self) -> dict[str, Any]:
-        return {
-            "format": FORMAT,
-            "version": __version__,
-            "model": self.name,
-            "credit": self.credit,
-            "supplied": self.supplied,
-            "left_out": self.left_out,
-            "outcome": self.outcome,
-            "tables": [asdict(table) for table in self.tables],
-        }
-
-    def save(self, folder: Path, picture: str) -> None:
-        """Write results.json, a CSV file for each table, and the figures in the format `picture`."""
-        from ..present.plots import save
-        from ._plots import draw
-
-        write_text(folder / "results.json", json_text(self.to_dict()))
-        for table in self.tables:
-            frame = pd.DataFrame(table.entries)
-            # As text, a negative number would be quoted against being read as a formula.
-            frame["published"] = pd.to_numeric(frame["published"], errors="coerce").fillna(frame["published"])
-            write_text(folder / f"{table.name}.csv", csv_text(frame, index=False))
-        for number in progress(list(self._paper.file["figures"]), f"{self.name}: figures"):
-            save(draw(self._paper, number), folder / f"figure-{number}.{picture}")
+def save_tables(found: Reproduction, folder: Path) -> None:
+    """Write results.json, and a CSV file for each table."""
+    write_text(
+        folder / "results.json", json_text({"format": FORMAT, "version": __version__, **asdict(found)})
+    )
+    for table in found.tables:
+        frame = pd.DataFrame(table.entries)
+        # As text, a negative number would be quoted against being read as a formula.
+        frame["published"] = pd.to_numeric(frame["published"], errors="coerce").fillna(frame["published"])
+        write_text(folder / f"{table.name}.csv", csv_text(frame, index=False))

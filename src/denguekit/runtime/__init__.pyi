@@ -11,3 +11,4 @@ from ._threads import in_chunks as in_chunks
 from ._threads import is_abandoned as is_abandoned
 from ._threads import thread_count as thread_count
 from ._threads import worker_context as worker_context
+from ._versions import library_versions as library_versions

@@ -6,8 +6,6 @@ and a file is swapped where its links lead. A swap that is cut short is undone f
 kill, by the next run.
 """
 
-from __future__ import annotations
-
 import json
 import os
 import shutil
@@ -19,9 +17,11 @@ from typing import NamedTuple
 
 from ..errors import InputError
 from ..files import copy_permissions, json_text, make_folder, real_path, write_text
+from ..present.report import FIGURES, TABLES
 from ..runtime import exclusive
 
-RESULTS, REPORT, TABLES, FIGURES = _ENTRIES = ("results.json", "report.html", "tables", "figures")
+RESULTS, REPORT = "results.json", "report.html"
+_ENTRIES = (RESULTS, REPORT, TABLES, FIGURES)
 _WORK = ".denguekit"
 _NEW, _OLD, _JOURNAL = (f"{_WORK}/{name}" for name in ("new", "old", "journal.json"))
 # What file browsers and spreadsheets leave beside the files that they open.

@@ -1,16 +1,13 @@
 """Reading a study file. Everything in it is checked here, before any step runs."""
 
-from __future__ import annotations
-
 import os
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
-from .._checks import check_int, check_name, finite, listing, short_repr
+from .._checks import check_int, check_level, check_name, finite, listing, short_repr
 from .._findings import Caveat, Finding
 from ..data import read_cases
 from ..errors import InputError, collected_warnings
@@ -82,8 +79,7 @@ def read_study(source: PathLike) -> Study:
     _check_keys(top, _TOP, place, "")
     check_format(top, FORMAT, place)
     seed = check_int(top.get("seed", 0), f"{place}, seed", 0)
-    if not 0.5 <= (level := finite(top.get("level", 0.95), f"{place}, level")) <= 0.999:
-        raise InputError(f"{place}, level: {level:g} will not do. Give a share from 0.5 to 0.999.")
+    level = check_level(top.get("level", 0.95), f"{place}, level")
     title, about = (text(top.get(key, ""), f"{place}, {key}") for key in ("title", "about"))
     runs = []
     for name, entry in _entries(top, place).items():
@@ -103,14 +99,16 @@ def _check_keys(entry: Settings, known: tuple[str, ...], place: str, prefix: str
         _check_key(key, known, where)
         if key in _TABLES or key == "values":
             table(value, f"{where}, {key}", f"[{prefix}{key}], with its keys on the lines below")
-        for option in value if key in _TABLES else ():
-            _check_key(option, tuple(_TABLES[key]), f"{place}, [{prefix}{key}]")
+        if key in _TABLES:
+            for option in value:
+                _check_key(option, tuple(_TABLES[key]), f"{place}, [{prefix}{key}]")
 
 
 def _check_key(key: str, known: tuple[str, ...], place: str) -> None:
     # In TOML a key falls to the last heading above it, so a right key often lands in the wrong table.
     homes = [f"under [{name}]" for name, keys in _TABLES.items() if key in keys]
-    homes = ["at the top of the file, before any [table]"] * (key in _TOP) + homes
+    if key in _TOP:
+        homes.insert(0, "at the top of the file, before any [table]")
     if key not in known and homes:
         raise InputError(f"{place}: the key {key!r} does not belong here. Put it {' or '.join(homes)}.")
     check_name(key, known, place, "key")
@@ -148,7 +146,7 @@ def _merged(top: Settings, entry: Settings) -> Settings:
     return merged
 
 
-def _beside(value: Any, folder: Path, library: str, place: str) -> str | Path:
+def _beside(value: object, folder: Path, library: str, place: str) -> str | Path:
     """A built-in's name as it is, and a path as seen from the study file."""
     name = text(value, place)
     if name in built_in(library):

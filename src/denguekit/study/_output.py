@@ -1,105 +1,152 @@
-"""Writing a study's tables, figures, results.json and report."""
+"""Writing a study's tables, figures, report and results.json."""
 
-from __future__ import annotations
-
-import importlib.metadata
 import json
-import platform
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
+from .._findings import Caveat
 from .._version import __version__
 from ..codegen import active_build
+from ..data import period_labels
 from ..files import atomic, csv_text, json_text, write_text
-from ..present import sentence
-from ..present.report import Chapter, Images, Picture, Report, StepOutcome, Table, page
-from ._folder import FIGURES, REPORT, RESULTS, TABLES, files_in
+from ..model import Model, initial
+from ..present import chapters, sentence
+from ..present.chapters import CountsSummary
+from ..present.report import Chapter, Images, Picture, Section, StepOutcome, Table, page
+from ..runtime import library_versions
+from ._folder import REPORT, RESULTS, files_in
 from ._format import Study
-from ._overview import counts_of, overview, values_of
 from ._step import ModelRun, recorded
 
 FORMAT = 1
-_LIBRARIES = ("numpy", "scipy", "pandas", "sympy", "llvmlite", "emcee", "matplotlib")
 
 
 def write_tables(tables: Iterable[Table], folder: Path, model: str = "") -> None:
     for table in tables:
-        table.file = Path(TABLES, model, f"{table.name}.csv").as_posix()
-        write_text(folder / table.file, csv_text(table.frame, index=False))
+        write_text(folder / table.file(model), csv_text(table.frame, index=False))
 
 
 def write_picture(picture: Picture, images: Images, folder: Path, model: str) -> None:
-    picture.images = images
-    picture.files = tuple(f"{FIGURES}/{model}/{picture.name}.{kind}" for kind in ("png", "svg"))
-    for file, content in zip(picture.files, (images.png, images.svg), strict=True):
+    for file, content in zip(picture.files(model), (images.png, images.svg), strict=True):
         with atomic(folder / file) as scratch:
             scratch.write_bytes(content)
 
 
-def _step(run: ModelRun, step: StepOutcome) -> dict[str, Any]:
+def _counts(run: ModelRun) -> CountsSummary | None:
+    """Those that are fitted, or all if there is no fit."""
+    if run.cases is None:
+        return None
+    fitted = recorded(run.plan.get("fit", {})).get("observe")
+    cases = run.cases[[name for name in run.cases if not fitted or str(name) in fitted]]
+    labels, totals = period_labels(cases), {str(name): total for name, total in cases.sum().items()}
+    missing = int(cases.isna().to_numpy().sum())
+    return CountsSummary(len(cases), labels[0].split("/")[0], labels[-1].split("/")[-1], missing, totals)
+
+
+def _values(model: Model) -> dict[str, float]:
+    return {**model.parameters, **{initial(name): value for name, value in model.states.items()}}
+
+
+def chapter(run: ModelRun, steps: list[StepOutcome]) -> Chapter:
+    values, given, fitted = _values(run.model), run.given.get("values", {}), run.fit.values if run.fit else {}
+    assumed = [name for name in values if name in given or name not in run.model.spec.starts]
+    extent = "nothing" if not fitted else "all" if set(assumed) <= set(fitted) else "some"
+    inputs = {"model": {"model": run.given["model"]}, "cases": run.given.get("cases", {})}
+    return Chapter(
+        name=run.name,
+        model=run.model,
+        source=chapters.counts_sentence(counts) if (counts := _counts(run)) else "",
+        caveats=[*run.caveats, Caveat(f"study.{extent}_fitted")],
+        steps=steps,
+        values=chapters.values_table(run.glossary, values, fitted, given),
+        settings=recorded(inputs | run.plan),
+    )
+
+
+def _row(run: ModelRun, part: Chapter) -> dict[str, object]:
+    results = {step.name: step.results for step in part.steps}
+    analysis = results.get("analysis") or {}
+    interval = analysis.get("r0_interval") or {}
+    row: dict[str, object] = {"model": run.name}
+    if run.fit and results.get("fit"):
+        row |= {"free_values": len(run.fit.values), "aic": run.fit.aic}
+        row |= {name: run.fit.errors[name].mean() for name in ("mape", "cumulative_mape")}
+    row |= {"r0": analysis.get("r0"), "r0_low": interval.get("low"), "r0_high": interval.get("high")}
+    return row | {"best_strategy": run.best_label}
+
+
+def _overview(runs: list[ModelRun], parts: list[Chapter]) -> Section:
+    frame = pd.DataFrame(list(map(_row, runs, parts)))
+    frame = frame.astype(dict.fromkeys(frame.columns.difference(["model", "best_strategy"]), float))
+    fits = [run.fit for run in runs if run.fit]
+    # Errors can be compared only between fits to the very same counts.
+    counts = [fit.to_frame()[["observed", "held_out"]] for fit in fits]
+    same_counts = len(fits) == len(runs) and all(map(counts[0].equals, counts))
+    return chapters.overview_section(frame, parts, same_counts, len({fit.loss_name for fit in fits}) == 1)
+
+
+def _step(step: StepOutcome, part: Chapter) -> dict[str, object]:
     section = step.section
     return {
         "status": step.status,
         "reason": step.reason and sentence(step.reason),
-        "settings": recorded(run.plan.get(step.step, {})),
+        "settings": part.settings.get(step.name, {}),
         "findings": section.answers,
         "caveats": list(map(sentence, section.caveats)),
         "notes": list(map(sentence, section.notes)),
-        "files": [t.file for t in section.tables] + [file for p in section.pictures for file in p.files],
+        "files": [table.file(part.name) for table in section.tables]
+        + [file for picture in section.pictures for file in picture.files(part.name)],
     }
 
 
-def _model(run: ModelRun, chapter: Chapter) -> dict[str, Any]:
-    model, counts = run.model, counts_of(run)
+def _model(run: ModelRun, part: Chapter) -> dict[str, object]:
+    model, counts = run.model, _counts(run)
     return {
         "model": {
             "name": model.name,
             "source": run.given["model"],
             "time_unit": model.time_unit,
-            "values": values_of(run),
+            "values": _values(model),
         },
-        "cases": counts and {"settings": recorded(run.given["cases"]), **counts},
-        "caveats": list(map(sentence, chapter.doubts)),
-        "steps": {section.step: _step(run, section) for section in chapter.steps},
-        **{section.step: section.results for section in chapter.steps if section.results is not None},
+        "cases": counts and {"settings": part.settings["cases"], **counts._asdict()},
+        "caveats": list(map(sentence, part.doubts)),
+        "steps": {step.name: _step(step, part) for step in part.steps},
+        **{step.name: step.results for step in part.steps if step.results is not None},
     }
 
 
-def write_results(study: Study, chapters: list[Chapter], folder: Path) -> dict[str, Any]:
-    """Write the report and then results.json, which is returned."""
-    together = overview(study.runs, chapters)
-    write_tables(together.tables, folder)
-    for chapter in chapters:
-        write_tables([chapter.values], folder, chapter.name)
-    versions = {
-        "denguekit": __version__,
-        "build": active_build(),
-        "python": platform.python_version(),
-        **{name: importlib.metadata.version(name) for name in _LIBRARIES},
-    }
-    facts = {"seed": study.seed, **versions}
-    write_text(folder / REPORT, page(Report(study.title, study.about, together, chapters, facts)))
-    failed = [
-        {"model": chapter.name, "step": section.step, "reason": sentence(section.reason)}
-        for chapter in chapters
-        for section in chapter.steps
-        if section.status == "failed"
-    ]
-    text = json_text(
-        {
-            "format": FORMAT,
-            "title": study.title,
-            "about": study.about,
-            "ok": not failed,
-            "failed": failed,
-            "seed": study.seed,
-            "level": study.level,
-            "versions": versions,
-            "findings": together.answers,
-            "models": {s.name: _model(s, c) for s, c in zip(study.runs, chapters, strict=True)},
-            "files": sorted([RESULTS, *files_in(folder)]),
-        }
+def write_results(study: Study, parts: list[Chapter], folder: Path) -> dict[str, Any]:
+    """Write the report and then results.json, whose content is returned."""
+    overview = _overview(study.runs, parts) if len(parts) > 1 else Section()
+    write_tables(overview.tables, folder)
+    for part in parts:
+        write_tables([part.values], folder, part.name)
+    versions = {"denguekit": __version__, "build": active_build(), **library_versions("emcee", "matplotlib")}
+    write_text(
+        folder / REPORT, page(study.title, study.about, overview, parts, {"seed": study.seed, **versions})
     )
-    write_text(folder / RESULTS, text)
-    return json.loads(text)
+    failed = [
+        {"model": part.name, "step": step.name, "reason": sentence(reason)}
+        for part in parts
+        for step in part.steps
+        if (reason := step.failure)
+    ]
+    results = {
+        "format": FORMAT,
+        "title": study.title,
+        "about": study.about,
+        "ok": not failed,
+        "failed": failed,
+        "seed": study.seed,
+        "level": study.level,
+        "versions": versions,
+        "findings": overview.answers,
+        "models": {run.name: _model(run, part) for run, part in zip(study.runs, parts, strict=True)},
+        "files": sorted([RESULTS, *files_in(folder)]),
+    }
+    write_text(folder / RESULTS, text := json_text(results))
+    stored: dict[str, Any] = json.loads(text)
+    return stored

@@ -1,12 +1,10 @@
 """Running a study's steps, so that one that fails loses no other."""
 
-from __future__ import annotations
-
 import os
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -16,19 +14,48 @@ from .._checks import short_repr
 from .._findings import Caveat, Finding
 from ..errors import InputError, SolverError, collected_warnings
 from ..files import PathLike
+from ..fitting import Fit
 from ..present import warn_of
 from ..present.report import Images, Paint, Picture, StepOutcome, once, painter
-from ..runtime import progress, showing, thread_count, worker_count
-from ._folder import staged
+from ..runtime import Executor, progress, showing, thread_count, worker_count
+from ._folder import REPORT, staged
 from ._format import STEPS, read_study
-from ._output import write_picture, write_results, write_tables
-from ._overview import chapter
-from ._result import StudyResult
+from ._output import chapter, write_picture, write_results, write_tables
 from ._step import ModelRun, Step
 
 
+@dataclass(frozen=True, eq=False)
+class StudyResult:
+    """A finished study.
+
+    `folder` holds its files, and `report` is the page's path. `results` is what results.json holds, and `fits`
+    has each model's `Fit` by its name in the study. `ok` is false if a step failed; ``results["failed"]`` says
+    which, and why.
+    """
+
+    folder: Path
+    results: dict[str, Any]
+    fits: Mapping[str, Fit]
+
+    @property
+    def report(self) -> Path:
+        return self.folder / REPORT
+
+    @property
+    def ok(self) -> bool:
+        return not self.results["failed"]
+
+    def __repr__(self) -> str:
+        failed = "".join(f"; {entry['step']} failed for {entry['model']}" for entry in self.results["failed"])
+        return f"<StudyResult {self.results['title']!r}: {self.report}{failed}>"
+
+
 def run_study(
-    study: PathLike, *, out: PathLike | None = None, threads: int | None = None, executor: Any = None
+    study: PathLike,
+    *,
+    out: PathLike | None = None,
+    threads: int | None = None,
+    executor: Executor | None = None,
 ) -> StudyResult:
     """Run a study, by a built-in's name or its file's path, and write its report, tables and figures.
 
@@ -51,13 +78,13 @@ def run_study(
         runner.write_pictures()
         results = write_results(plan, chapters, scratch)
     failures = [
-        Caveat("study.step_failed", model=part.name, step=step.step, reason=step.reason)
+        Caveat("study.step_failed", model=part.name, step=step.name, reason=step.failure)
         for part in chapters
         for step in part.steps
-        if step.status == "failed"
+        if step.failure
     ]
     warn_of(runner.warnings + failures)
-    return StudyResult(folder, results, {s.name: s.fit for s in plan.runs if s.fit})
+    return StudyResult(folder, results, {run.name: run.fit for run in plan.runs if run.fit})
 
 
 class _Runner:
@@ -115,10 +142,10 @@ class _Runner:
 
     def write_pictures(self) -> None:
         # From the last back, so as to meet the second process halfway.
-        for model, outcome, picture, images in progress(self.pending[::-1], "figures"):
+        for model, outcome, picture, wait in progress(self.pending[::-1], "figures"):
             with _failing(outcome):
-                write_picture(picture, images(), self.folder, model)
-                outcome.section.pictures.insert(0, picture)
+                write_picture(picture, images := wait(), self.folder, model)
+                outcome.section.pictures.insert(0, replace(picture, images=images))
 
 
 @contextmanager

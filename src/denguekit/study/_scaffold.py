@@ -1,8 +1,5 @@
 """The text of a model file or a study to start from."""
 
-from __future__ import annotations
-
-import json
 import os
 import re
 from collections.abc import Mapping
@@ -10,6 +7,8 @@ from pathlib import Path
 from typing import Any
 
 import jinja2
+import pandas as pd
+import tomli_w
 
 from .._checks import listing, short_repr
 from .._text import escaped, one_line
@@ -24,10 +23,11 @@ _MOST_LISTED = 60
 
 
 def _key(name: str) -> str:
-    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else _toml(name)
+    return escaped(tomli_w.dumps({name: 0}).removesuffix(" = 0\n"))
 
 
-def _toml(value: Any) -> str:
+def _toml(value: object) -> str:
+    """A value on one line, so that a comment can follow it. tomli-w gives each item of a list or table its own."""
     if isinstance(value, Mapping):
         return "{ " + ", ".join(f"{_key(key)} = {_toml(entry)}" for key, entry in value.items()) + " }"
     if isinstance(value, list | tuple):
@@ -37,10 +37,10 @@ def _toml(value: Any) -> str:
     if isinstance(value, str):
         # The name of a file that is not in UTF-8 has lone surrogates, which TOML cannot hold.
         value = value.encode(errors="replace").decode()
-    return escaped(json.dumps(value, ensure_ascii=False))  # JSON's escapes are TOML's too.
+    return escaped(tomli_w.dumps({"key": value}).removeprefix("key = ").removesuffix("\n"))
 
 
-def _render(template: str, **fields: Any) -> str:
+def _render(template: str, fields: Mapping[str, object]) -> str:
     templates = jinja2.Environment(
         loader=jinja2.FileSystemLoader(LIBRARY / "templates"),
         undefined=jinja2.StrictUndefined,
@@ -53,7 +53,7 @@ def _render(template: str, **fields: Any) -> str:
 
 def model_text(name: str) -> str:
     """A commented model file."""
-    return _render("model.toml", name=name)
+    return _render("model.toml", {"name": name})
 
 
 def _from(folder: Path, source: str, library: str) -> str:
@@ -71,7 +71,7 @@ def _from(folder: Path, source: str, library: str) -> str:
     return f"./{path}" if path in built_in(library) else path
 
 
-def _observe(model: Model, cases: Any) -> tuple[dict[str, str], bool]:
+def _observe(model: Model, cases: pd.DataFrame) -> tuple[dict[str, str], bool]:
     """What each column counts, and whether that is a guess."""
     outputs = [*model.spec.flows, *model.observables, *model.spec.new_infections, *model.states]
     try:
@@ -81,8 +81,8 @@ def _observe(model: Model, cases: Any) -> tuple[dict[str, str], bool]:
         return Observations(model, cases, {cases.columns[0]: outputs[0]}, 0).observe, True
 
 
-def study_text(folder: Path, source: str, file: str, options: Mapping[str, Any]) -> str:
-    """A commented study, to be saved in `folder`, of the model `source` and the counts that `options` read."""
+def study_text(folder: Path, source: str, file: str, options: Mapping[str, Any]) -> tuple[str, bool]:
+    """A commented study for `folder`, of the model `source` and the counts in `file`; and whether it holds guesses."""
     model, cases = load_model(source), read_cases(file, **options)
     observe, guessed = _observe(model, cases)
     values, spec, labels = model.parameters, model.spec, period_labels(cases)
@@ -100,21 +100,18 @@ def study_text(folder: Path, source: str, file: str, options: Mapping[str, Any])
         f"{len(cases):,} periods from {labels[0].split('/')[0]} to {labels[-1].split('/')[-1]}, with "
         f"{cases.sum().sum():,.0f} in all, in the columns: {listing(cases.columns)}"
     )
-    return _render(
-        "study.toml",
-        title=Path(file).stem,
-        source=_from(folder, source, "models"),
-        steps=["fit", "uncertainty", "forecast", "analysis"],
-        reading=one_line(reading),
-        cases={"file": _from(folder, file, "cases"), **options},
-        fixed=[(name, value, about(name)) for name, value in values.items() if name not in free][
-            :_MOST_LISTED
-        ],
-        observe=observe,
-        guessed=guessed,
-        outputs=listing([*model.observables, *model.states]),
-        holdout=max(1, len(cases) // 6),
-        free=[(name, bounds, about(name)) for name, bounds in free.items()],
-        unbounded=not model.bounds,
-        controlled=bool(model.controls and model.horizon),
-    )
+    fixed = [(name, value, about(name)) for name, value in values.items() if name not in free]
+    fields = {
+        "title": Path(file).stem,
+        "source": _from(folder, source, "models"),
+        "reading": one_line(reading),
+        "cases": {"file": _from(folder, file, "cases"), **options},
+        "fixed": fixed[:_MOST_LISTED],
+        "observe": observe,
+        "guessed": guessed,
+        "outputs": listing([*model.observables, *model.states]),
+        "holdout": max(1, len(cases) // 6),
+        "free": [(name, bounds, about(name)) for name, bounds in free.items()],
+        "model": model,
+    }
+    return _render("study.toml", fields), guessed or not model.bounds

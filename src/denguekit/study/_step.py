@@ -104,7 +104,7 @@ class Step(Generic[S]):
         return planned
 
 
-def options_of(function: Callable[..., Any], *others: str) -> tuple[str, ...]:
+def options_of(function: Callable[..., object], *others: str) -> tuple[str, ...]:
     """A function's keyword-only arguments, without the named ones."""
     arguments = inspect.signature(function).parameters.values()
     return tuple(a.name for a in arguments if a.kind is a.KEYWORD_ONLY and a.name not in others)
@@ -121,24 +121,24 @@ def recorded(value: object) -> Any:
     return value.isoformat() if isinstance(value, datetime.date | datetime.time) else value
 
 
-def results_of(summary: Mapping[str, Any]) -> dict[str, Any]:
+def results_of(summary: Mapping[str, S]) -> dict[str, S]:
     """A result's own summary, without what results.json holds elsewhere."""
     repeated = ("format", "model", "parameters", "statements", "caveats", "notes")
     return {key: value for key, value in summary.items() if key not in repeated}
 
 
-def text(value: Any, place: str) -> str:
+def text(value: object, place: str) -> str:
     if not isinstance(value, str):
         raise InputError(f'{place}: {short_repr(value)} is not text. Put it in "quotes".')
     return value
 
 
-def texts(value: Any, place: str) -> list[str]:
+def texts(value: object, place: str) -> list[str]:
     """A list of texts, for which a single one may stand."""
     return list(dict.fromkeys(text(item, place) for item in (value if isinstance(value, list) else [value])))
 
 
-def names(value: Any, known: Collection[str], place: str, kind: str) -> list[str]:
+def names(value: object, known: Collection[str], place: str, kind: str) -> list[str]:
     """One or more of the known names."""
     if not (chosen := texts(value, place)):
         raise InputError(f"{place}: the list is empty. Name at least one {kind}, or leave the key out.")
@@ -147,7 +147,7 @@ def names(value: Any, known: Collection[str], place: str, kind: str) -> list[str
     return chosen
 
 
-def table(value: Any, place: str, example: str) -> dict[str, Any]:
+def table(value: object, place: str, example: str) -> Settings:
     if not isinstance(value, dict):
         raise InputError(f"{place}: {short_repr(value)} is not a table. Write it as {example}.")
     return value

@@ -8,10 +8,8 @@ from ._equilibria import plot_phase as plot_phase
 from ._figures import COLOURS as COLOURS
 from ._figures import DRAWING as DRAWING
 from ._figures import GREY as GREY
-from ._figures import entitle as entitle
 from ._figures import image as image
 from ._figures import panels as panels
-from ._figures import plain as plain
 from ._figures import save as save
 from ._figures import time_label as time_label
 from ._fitting import plot_forecast as plot_forecast
@@ -19,6 +17,12 @@ from ._fitting import plot_pairs as plot_pairs
 from ._fitting import plot_profiles as plot_profiles
 from ._fitting import plot_progress as plot_progress
 from ._fitting import plot_residuals as plot_residuals
+from ._papers import Flows as Flows
+from ._papers import credited as credited
+from ._papers import plot_counts as plot_counts
+from ._papers import plot_flows as plot_flows
+from ._papers import plot_refit as plot_refit
+from ._papers import plot_variants as plot_variants
 from ._reproduction import plot_family as plot_family
 from ._reproduction import plot_indices as plot_indices
 from ._reproduction import plot_r0 as plot_r0

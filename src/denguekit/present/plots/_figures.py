@@ -91,9 +91,9 @@ def name_label(model: Model, name: str, longest: int = 32) -> str:
 
 def date_axis(axis: Axes, ticks: int = 8) -> None:
     """Mark the horizontal axis with up to so many dates, each as short as its neighbours allow."""
-    locator = dates.AutoDateLocator(minticks=3, maxticks=ticks)
+    locator = dates.AutoDateLocator(minticks=3, maxticks=ticks)  # type: ignore[no-untyped-call]
     axis.xaxis.set_major_locator(locator)
-    axis.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+    axis.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
 
 
 def time_label(time_unit: str) -> str:

@@ -1,7 +1,8 @@
+from ._content import FIGURES as FIGURES
+from ._content import TABLES as TABLES
 from ._content import Chapter as Chapter
 from ._content import Headline as Headline
 from ._content import Picture as Picture
-from ._content import Report as Report
 from ._content import Section as Section
 from ._content import StepOutcome as StepOutcome
 from ._content import Table as Table

@@ -1,32 +1,19 @@
-"""The parts of a report. Every string is plain text, except a chapter's `equations`."""
-
-from __future__ import annotations
+"""The parts of a report. Every string is plain text, except the `equations`."""
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+from pathlib import PurePosixPath
+from typing import Any, Literal, NamedTuple
+
+import pandas as pd
+from matplotlib.figure import Figure
 
 from ..._findings import Finding
+from ...model import Model
+from ..latex import mathml
+from ._painter import Images
 
-if TYPE_CHECKING:
-    import pandas as pd
-    from matplotlib.figure import Figure
-
-    from ._painter import Images
-
-# Each step's title, and the question that it answers.
-_TOPICS = {
-    "fit": ("The fit to the counts", "Does the model match the counts?"),
-    "identifiability": ("What the counts determine", "What do the counts tell us?"),
-    "uncertainty": ("Uncertainty of the fitted values", ""),
-    "forecast": ("Forecast", "What comes next?"),
-    "analysis": ("Reproduction number and equilibria", "Can infection keep spreading?"),
-    "sweep": ("Runs around the model's values", ""),
-    "sensitivity": ("Global sensitivity", "What matters most?"),
-    "control": ("Optimal interventions", "Which intervention is best?"),
-    "cost_effectiveness": ("Cost-effectiveness", "Is it worth the cost?"),
-    "acceptability": ("How sure the choice is", "Is it worth the cost?"),
-}
+TABLES, FIGURES = "tables", "figures"  # the folders beside the page
 
 
 def once(findings: Iterable[Finding], but: Iterable[Finding] = ()) -> list[Finding]:
@@ -47,7 +34,7 @@ class Headline(NamedTuple):
     detail: str = ""
 
 
-@dataclass
+@dataclass(frozen=True)
 class Table:
     """A CSV file. The page shows the columns that have `headings`, which carry the units."""
 
@@ -56,10 +43,12 @@ class Table:
     frame: pd.DataFrame  # its index is left out
     headings: Mapping[str, str] = field(default_factory=dict)
     folded: bool = False  # whether the page keeps it closed until it is asked for
-    file: str = ""
+
+    def file(self, model: str) -> str:
+        return str(PurePosixPath(TABLES, model, f"{self.name}.csv"))
 
 
-@dataclass
+@dataclass(frozen=True)
 class Picture:
     """A figure. It is drawn after its step, so that a fault in it loses no result."""
 
@@ -67,8 +56,10 @@ class Picture:
     caption: str
     draw: Callable[[], Figure]
     folded: bool = False
-    files: tuple[str, ...] = ()
     images: Images | None = None
+
+    def files(self, model: str) -> list[str]:
+        return [f"{FIGURES}/{model}/{self.name}.{kind}" for kind in ("png", "svg")]
 
 
 @dataclass(frozen=True)
@@ -88,53 +79,37 @@ class Section:
 class StepOutcome:
     """How a step ended."""
 
-    step: str
+    name: str
     status: Literal["done", "failed", "skipped"] = "done"
     reason: Finding | None = None
-    results: Mapping[str, object] | None = None
+    results: Mapping[str, Any] | None = None  # its entry in results.json
     section: Section = field(default_factory=Section)
 
     @property
-    def title(self) -> str:
-        return _TOPICS[self.step][0]
-
-    @property
-    def question(self) -> str:
-        return _TOPICS[self.step][1]
+    def failure(self) -> Finding | None:
+        return self.reason if self.status == "failed" else None
 
 
-@dataclass
+@dataclass(frozen=True)
 class Chapter:
     """All that was found with one model."""
 
     name: str
-    about: str
+    model: Model
     source: str  # the counts, in a sentence
     caveats: list[Finding]
     steps: list[StepOutcome]
     values: Table
-    equations: Mapping[str, str]  # by title, as MathML that is safe in a page
-    settings: Mapping[str, Mapping[str, Any]]  # by the study file's table
+    settings: Mapping[str, Mapping[str, object]]  # by the study file's table
 
     @property
-    def answers(self) -> dict[str, list[str]]:
-        """The findings, by their question."""
-        answers: dict[str, list[str]] = {}
-        for step in self.steps:
-            if step.section.answers:
-                answers.setdefault(step.question, []).extend(step.section.answers)
-        return answers
+    def equations(self) -> dict[str, str]:
+        """The model's and those that the steps found, without any that are too long to print."""
+        own = {f"Equations, with time in {self.model.time_unit}s": mathml(self.model)}
+        parts = [own, *(step.section.equations for step in self.steps)]
+        return {title: text for part in parts for title, text in part.items() if text}
 
     @property
     def doubts(self) -> list[Finding]:
         """Every caveat, once."""
         return once([*self.caveats, *(caveat for step in self.steps for caveat in step.section.caveats)])
-
-
-@dataclass
-class Report:
-    title: str
-    about: str
-    overview: Section  # what holds across the models
-    chapters: list[Chapter]
-    facts: Mapping[str, Any]  # the seed and the versions

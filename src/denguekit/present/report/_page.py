@@ -1,12 +1,11 @@
 """The report as one HTML page that needs no other file and no network."""
 
-from __future__ import annotations
-
 import base64
 import json
 import numbers
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jinja2
 import numpy as np
@@ -15,9 +14,31 @@ import pandas as pd
 from ..._text import escaped, printable
 from .._numbers import format_number
 from .._sentences import sentence
-from ._content import Report, Table, once
+from ._content import Chapter, Section, Table, once
 
 MAX_ROWS = 120
+_TITLES = {
+    "fit": "The fit to the counts",
+    "identifiability": "What the counts determine",
+    "uncertainty": "Uncertainty of the fitted values",
+    "forecast": "Forecast",
+    "analysis": "Reproduction number and equilibria",
+    "sweep": "Runs around the model's values",
+    "sensitivity": "Global sensitivity",
+    "control": "Optimal interventions",
+    "cost_effectiveness": "Cost-effectiveness",
+    "acceptability": "How sure the choice is",
+}
+# The questions that open the report, with the steps that answer them.
+_QUESTIONS = {
+    "Does the model match the counts?": ["fit"],
+    "What do the counts tell us?": ["identifiability"],
+    "What comes next?": ["forecast"],
+    "Can infection keep spreading?": ["analysis"],
+    "What matters most?": ["sensitivity"],
+    "Which intervention is best?": ["control"],
+    "Is it worth the cost?": ["cost_effectiveness", "acceptability"],
+}
 
 
 class _Column(NamedTuple):
@@ -26,12 +47,12 @@ class _Column(NamedTuple):
     cells: list[str]
 
 
-def _cell(value: Any) -> str:
+def _cell(value: object) -> str:
     if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"
     if isinstance(value, numbers.Real):
         return format_number(float(value))
-    return "–" if pd.isna(value) else str(value)
+    return "–" if value is None or value is pd.NA or value is pd.NaT else str(value)
 
 
 def _columns(table: Table) -> list[_Column]:
@@ -49,8 +70,10 @@ def _columns(table: Table) -> list[_Column]:
     return columns
 
 
-def page(report: Report) -> str:
-    """The page. All text in the report is escaped."""
+def page(
+    title: str, about: str, overview: Section, chapters: list[Chapter], facts: Mapping[str, object]
+) -> str:
+    """The page, with all text escaped. `overview` holds across the models, and `facts` are the seed and versions."""
     templates = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent / "templates"),
         autoescape=True,
@@ -66,4 +89,6 @@ def page(report: Report) -> str:
         "base64": lambda raw: base64.b64encode(raw).decode(),
         "setting": lambda value: escaped(json.dumps(value, ensure_ascii=False)),
     }
-    return printable(templates.get_template("report.html").render(report=report, max_rows=MAX_ROWS))
+    templates.globals |= {"max_rows": MAX_ROWS, "titles": _TITLES, "questions": _QUESTIONS}
+    report = {"title": title, "about": about, "overview": overview, "chapters": chapters, "facts": facts}
+    return printable(templates.get_template("report.html").render(report=report))

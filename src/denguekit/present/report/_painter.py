@@ -4,8 +4,6 @@ Matplotlib holds the GIL, and takes about as long as all the numerical work. The
 one of `multiprocessing`, which would run the user's script again. It only ever reads figures that were made here.
 """
 
-from __future__ import annotations
-
 import contextlib
 import gc
 import os
@@ -16,7 +14,7 @@ import sys
 import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from matplotlib.figure import Figure
 
@@ -39,7 +37,9 @@ def _images(figure: Figure) -> Images:
         if engine := figure.get_layout_engine():
             engine.execute(figure)
         figure.set_layout_engine(None)
-        return Images(image(figure, "png"), image(figure, "svg"), tuple(figure.get_size_inches()))
+        return Images(
+            image(figure, "png"), image(figure, "svg"), (figure.get_figwidth(), figure.get_figheight())
+        )
 
 
 @contextlib.contextmanager
@@ -51,13 +51,12 @@ def _quietly() -> Iterator[None]:
     """
     callers = r"denguekit\.present\."
     warnings.filterwarnings("ignore", category=UserWarning, module=callers)
-    filters: Any = warnings.filters
-    added = ("ignore", None, UserWarning, re.compile(callers), 0)
+    filters, added = warnings.filters, ("ignore", None, UserWarning, re.compile(callers), 0)
     try:
         yield
     finally:
         with contextlib.suppress(ValueError):
-            filters.remove(added)
+            filters.remove(added)  # type: ignore[attr-defined]  # It is a list, which the stubs call a Sequence.
 
 
 def serve() -> None:
@@ -96,7 +95,8 @@ def painter(in_parallel: bool) -> Iterator[Paint]:
     def there(packed: bytes) -> Images:
         requests.write(packed)
         requests.flush()
-        return pickle.load(answers)
+        images: Images = pickle.load(answers)
+        return images
 
     def paint(figure: Figure) -> Callable[[], Images]:
         try:

@@ -6,8 +6,9 @@ import pytest
 from scipy.special import rgamma
 
 import denguekit as dk
+from denguekit._benchmark import Bench
 from denguekit.cli import main
-from denguekit.cli._timing import Bench, duration
+from denguekit.present._numbers import format_duration
 
 TIMES = np.linspace(0, 2, 21)[1:]
 # No parameter moves the solution, so every sampled set has the same closed form.
@@ -112,4 +113,4 @@ def test_bad_options_are_named(command, words):
     ("seconds", "text"), [(2.5e-7, "250 ns"), (999.7e-6, "1 ms"), (0.01234, "12.3 ms"), (75, "75 s")]
 )
 def test_durations(seconds, text):
-    assert duration(seconds) == text
+    assert format_duration(seconds) == text

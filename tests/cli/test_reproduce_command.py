@@ -16,7 +16,7 @@ def test_it_prints_the_published_value_ours_the_difference_and_the_reason(capsys
 
 
 def test_without_a_model_it_does_all_five(results, monkeypatch, capsys):
-    monkeypatch.setattr("denguekit.reproduce.Reproduction", results.get)
+    monkeypatch.setattr("denguekit.reproduce.reproduce_paper", lambda paper: results[paper.name])
     assert main(["reproduce"]) == 0
     text = capsys.readouterr().out
     assert all(f"{name}\n{'=' * len(name)}\n" in text for name in results)

@@ -1,36 +1,36 @@
 """Timing a model's solvers, and measuring their errors against a much tighter solution."""
 
-from __future__ import annotations
-
 import contextlib
 import functools
 import math
 import platform
 import statistics
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..api import simulate
-from ..codegen import active_build, core
-from ..errors import InputError, SolverError, collected_warnings
-from ..model import Model
-from ..runtime import thread_count
-from ..solve import Solver, reason
+import denguekit as dk
 
+from ._version import __version__
+from .codegen import active_build, core, kernel_for
+from .errors import InputError, SolverError, collected_warnings
+from .model import Model
+from .present import Measurement
+from .runtime import progress, thread_count
+from .solve import Solver, reason
+
+FORMAT = 1
 SETS = 8
 TIMES = 20
 _ROUNDS = 5
 _STEPS = [TIMES * 2**k for k in range(10)]
 _MOST_NUMBERS = 2**23  # in the results of one timed sweep
 
-Record = dict[str, Any]
 
-
-def machine() -> Record:
+def machine() -> dict[str, object]:
     """What a timing depends on."""
     processor = platform.processor() or platform.machine()
     with contextlib.suppress(OSError, StopIteration):
@@ -44,14 +44,6 @@ def machine() -> Record:
         "platform": f"{platform.system()} {platform.machine()}",
         "python": platform.python_version(),
     }
-
-
-def duration(seconds: float) -> str:
-    """A time to three figures, in the unit that suits it."""
-    for unit, size in (("ns", 1e-9), ("µs", 1e-6), ("ms", 1e-3)):
-        if seconds < 999.5 * size:
-            return f"{seconds / size:.3g} {unit}"
-    return f"{seconds:.3g} s"
 
 
 def _timed(call: Callable[[], object], repeats: int = 1) -> float:
@@ -71,7 +63,7 @@ class Bench:
         shares = np.random.default_rng(0).uniform(0.95, 1, (SETS, len(model.parameters)))
         shares[0] = 1
         self.samples = shares * np.array(list(model.parameters.values()))
-        self.reference_rtol = rtol / 100 if model.order else 1e-12
+        self.reference_rtol = rtol / 100 if model.spec.derivative.has_memory else 1e-12
         reference, status = self._solver({"rtol": self.reference_rtol}).run(self.samples)
         if status[0]:
             raise SolverError(
@@ -82,10 +74,10 @@ class Bench:
         usable = np.resize(np.flatnonzero(status == 0), SETS)
         self.samples, self._reference = self.samples[usable], reference[:, usable]
 
-    def _solver(self, options: Record) -> Solver:
+    def _solver(self, options: Mapping[str, Any]) -> Solver:
         return Solver(self.model, self.times, list(self.model.parameters), **options)
 
-    def _accuracy(self, options: Record) -> Record:
+    def _accuracy(self, options: Mapping[str, Any]) -> Measurement:
         """The largest error as a share of its output's peak in that run, or why there is none."""
         try:
             values, status = self._solver(options).run(self.samples)
@@ -97,21 +89,21 @@ class Bench:
         errors = np.abs(values - self._reference) / np.where(peaks > 0, peaks, 1)
         return {"error": float(errors.max()), "failure": None}
 
-    def _coarsest(self, method: str) -> Record:
+    def _coarsest(self, method: str) -> dict[str, object]:
         """The largest step, by halves, whose error is within the tolerance; failing that, the smallest tried."""
         for steps in _STEPS:
-            options = {"method": method, "step": float(self.times[-1]) / steps}
+            options: dict[str, object] = {"method": method, "step": float(self.times[-1]) / steps}
             if (error := self._accuracy(options)["error"]) is not None and error <= self.rtol:
                 break
         return options
 
-    def _spread(self, call: Callable[[], object], runs: int = 1) -> Record:
+    def _spread(self, call: Callable[[], object], runs: int = 1) -> Measurement:
         """The seconds that one of a call's runs takes: the median of some rounds, and their range."""
         repeats = math.ceil(self._round / _timed(call))
         seconds = [_timed(call, repeats) / runs for _ in range(_ROUNDS)]
         return {"seconds": statistics.median(seconds), "least": min(seconds), "most": max(seconds)}
 
-    def _sweep(self, options: Record, threads: int = 1) -> Record:
+    def _sweep(self, options: Mapping[str, Any], threads: int = 1) -> Measurement:
         solver, copies = self._solver(options), threads
         most = max(threads, _MOST_NUMBERS // self._reference.size)
         while True:
@@ -122,10 +114,10 @@ class Bench:
                 return self._spread(call, len(samples))
             copies *= 2
 
-    def settings(self) -> Iterator[Record]:
+    def settings(self) -> Iterator[Mapping[str, object]]:
         """The options of each method that suits the model."""
         yield {"method": "auto", "rtol": self.rtol}
-        if self.model.order:
+        if self.model.spec.derivative.has_memory:
             for method in ("rectangle", "pece", "implicit"):
                 options = self._coarsest(method)
                 yield from (options | {"history": history} for history in ("fast", "direct"))
@@ -133,31 +125,27 @@ class Bench:
             yield from ({"method": method, "rtol": self.rtol} for method in ("dopri5", "dop853", "rodas4"))
             yield from map(self._coarsest, ("rk4", "rk4-graded"))
 
-    def method(self, options: Record) -> Record:
+    def method(self, options: Mapping[str, Any]) -> Measurement:
         """A method's error, and its time for each run of a sweep on one thread."""
         accuracy = self._accuracy(options)
-        return {"options": options, **accuracy, **({} if accuracy["failure"] else self._sweep(options))}
+        return {"options": options, **(accuracy if accuracy["failure"] else accuracy | self._sweep(options))}
 
-    def threads(self, most: int) -> list[Record]:
+    def threads(self, most: int) -> list[Measurement]:
         counts = sorted({most, *(2**k for k in range(most.bit_length()))})
-        found = [{"threads": count, **self._sweep({"rtol": self.rtol}, count)} for count in counts]
+        found: list[Measurement] = [
+            {"threads": count, **self._sweep({"rtol": self.rtol}, count)} for count in counts
+        ]
         return [entry | {"speed_up": found[0]["seconds"] / entry["seconds"]} for entry in found]
 
-    def single(self) -> Record:
-        """One call of `simulate`."""
-        return self._spread(lambda: simulate(self.model, self.times, rtol=self.rtol))
-
-    def control(self) -> Record | None:
+    def control(self) -> Measurement | None:
         """One call of `optimal_control`, if the model has an objective. Its error is the objective's."""
-        from ..control import optimal_control
-
         if self.model.horizon is None or not self.model.controls:
             return None
-        solve = functools.partial(optimal_control, self.model, horizon=float(self.times[-1]))
+        solve = functools.partial(dk.optimal_control, self.model, horizon=float(self.times[-1]))
         try:
             with collected_warnings():
                 best = solve()
-                tight = solve(rtol=1e-5 if self.model.order else 1e-8)
+                tight = solve(rtol=1e-5 if self.model.spec.derivative.has_memory else 1e-8)
         except (InputError, SolverError) as error:
             return {"error": None, "failure": str(error)}
         if not best.converged:
@@ -165,3 +153,21 @@ class Bench:
         gap = abs(best.objective - tight.objective) / (abs(tight.objective) or 1)
         error_found = gap if tight.converged else None
         return {"objective": best.objective, "error": error_found, "failure": None, **self._spread(solve)}
+
+    def results(self, threads: int) -> dict[str, object]:
+        """Every measurement, on up to so many threads."""
+        return {
+            "format": FORMAT,
+            "denguekit": __version__,
+            "machine": machine(),
+            "model": self.model.name,
+            "built_in": kernel_for(self.model).built_in,
+            "until": float(self.times[-1]),
+            "times": TIMES,
+            "sets": SETS,
+            "reference_rtol": self.reference_rtol,
+            "methods": [self.method(options) for options in progress(self.settings(), "benchmark")],
+            "threads": self.threads(threads),
+            "simulate": self._spread(lambda: dk.simulate(self.model, self.times, rtol=self.rtol)),
+            "control": self.control(),
+        }
