@@ -4,8 +4,6 @@ from .analysis.continuation import Threshold as Threshold
 from .analysis.continuation import bifurcation as bifurcation
 from .analysis.continuation import threshold as threshold
 from .analysis.equilibria import basins as basins
-from .analysis.sensitivity import prcc as prcc
-from .analysis.sensitivity import sobol_indices as sobol_indices
 from .api import Analysis as Analysis
 from .api import NextGeneration as NextGeneration
 from .api import Run as Run
@@ -16,10 +14,15 @@ from .api import effective_r as effective_r
 from .api import equilibria as equilibria
 from .api import fit as fit
 from .api import next_generation as next_generation
+from .api import plot_family as plot_family
+from .api import plot_indices as plot_indices
+from .api import plot_r0 as plot_r0
+from .api import prcc as prcc
 from .api import r0 as r0
 from .api import r0_formula as r0_formula
 from .api import sensitivity_indices as sensitivity_indices
 from .api import simulate as simulate
+from .api import sobol_indices as sobol_indices
 from .api import sweep as sweep
 from .api import sweep_to_folder as sweep_to_folder
 from .control import Comparison as Comparison
@@ -43,11 +46,8 @@ from .forecasting import Forecast as Forecast
 from .model import Model as Model
 from .model import load_model as load_model
 from .present.latex import latex as latex
-from .present.plots import plot_family as plot_family
 from .present.plots import plot_frontier as plot_frontier
-from .present.plots import plot_indices as plot_indices
 from .present.plots import plot_phase as plot_phase
-from .present.plots import plot_r0 as plot_r0
 from .study import StudyResult as StudyResult
 from .study import run_study as run_study
 from .sweeps import Design as Design

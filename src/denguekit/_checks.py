@@ -85,8 +85,11 @@ def interval(value: object, place: str, open_ended: bool = False) -> tuple[float
     return low, high
 
 
-def check_level(level: object, place: str = "level") -> float:
-    """The level of an interval."""
-    if not 0.5 <= (share := finite(level, place)) <= 0.999:
+def check_level(level: object, place: str = "level", *, any_share: bool = False) -> float:
+    """The level of an interval. Unless `any_share` will do, it is one that a fit's samples can resolve."""
+    share = finite(level, place)
+    if any_share and not 0 < share < 1:
+        raise InputError(f"{share:g} is not between 0 and 1. Give a level such as 0.95.", place)
+    if not any_share and not 0.5 <= share <= 0.999:
         raise InputError(f"{share:g} will not do. Give a share from 0.5 to 0.999, such as 0.95.", place)
     return share

@@ -4,6 +4,8 @@ from ._equilibria import equilibria as equilibria
 from ._equilibria import find as find
 from ._equilibria import infected_in as infected_in
 from ._equilibria import merge_columns as merge_columns
+from ._families import plot_family as plot_family
+from ._families import plot_r0 as plot_r0
 from ._fit import fit as fit
 from ._fit import planned as planned
 from ._r0 import NextGeneration as NextGeneration
@@ -11,7 +13,10 @@ from ._r0 import effective_r as effective_r
 from ._r0 import next_generation as next_generation
 from ._r0 import r0 as r0
 from ._r0 import r0_formula as r0_formula
+from ._sensitivity import plot_indices as plot_indices
+from ._sensitivity import prcc as prcc
 from ._sensitivity import sensitivity_indices as sensitivity_indices
+from ._sensitivity import sobol_indices as sobol_indices
 from ._simulate import Run as Run
 from ._simulate import simulate as simulate
 from ._sweep import Sweep as Sweep

@@ -11,8 +11,8 @@ import pandas as pd
 
 from .._checks import check_int, check_name, finite, interval, positive
 from .._findings import Finding
-from ..analysis.sensitivity import ConstantOutputError, prcc, sobol_indices
-from ..api import sweep
+from ..analysis.sensitivity import ConstantOutputError
+from ..api import prcc, sobol_indices, sweep
 from ..data import period_edges
 from ..errors import InputError, SolverError
 from ..expressions import ZERO, names_in, substitute

@@ -7,6 +7,8 @@ from ._folder import read_part as read_part
 from ._frame import own_column as own_column
 from ._frame import sweep_frame as sweep_frame
 from ._job import plan_sweep as plan_sweep
+from ._ranges import ParameterBox as ParameterBox
+from ._ranges import Ranges as Ranges
 from ._ranges import parameter_box as parameter_box
 from ._result import SweepResult as SweepResult
 from ._samples import SamplesLike as SamplesLike
@@ -14,4 +16,5 @@ from ._samples import check_names as check_names
 from ._samples import sample_matrix as sample_matrix
 from ._streaming import stream_sweep as stream_sweep
 from ._summaries import SUMMARIES as SUMMARIES
+from ._sweep import SweepOptions as SweepOptions
 from ._sweep import run_sweep as run_sweep

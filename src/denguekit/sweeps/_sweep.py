@@ -1,14 +1,20 @@
 """Sweeping in memory."""
 
 import math
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from .._arrays import SeriesLike
+from ..model import Model
 from ..runtime import Executor, allocate, check_size, progress, showing, worker_count
 from ._chunks import SweepChunk, chunk_size, map_chunks
 from ._designs import Design
-from ._job import SweepJob
+from ._job import SweepJob, plan_sweep
 from ._result import RunArrays, SweepResult
+from ._samples import SamplesLike
 
 _REMEDY = (
     "Ask for fewer outputs or times, keep only summaries, or stream to disk with sweep_to_folder "
@@ -38,3 +44,43 @@ def run_sweep(job: SweepJob, threads: int | None = None, executor: Executor | No
             rows = slice(start, start + size)
             samples[rows], values[:, rows], status[rows] = arrays
     return job.result(RunArrays(samples, values, status))
+
+
+class SweepOptions(NamedTuple):
+    """The options that an analysis takes from its user, and passes on to its sweeps."""
+
+    threads: int | None = None
+    executor: Executor | None = None
+    controls: Mapping[str, SeriesLike] | None = None
+    forcing: Mapping[str, SeriesLike] | None = None
+    method: str = "auto"
+    step: float | None = None
+    rtol: float | None = None
+    atol: float | None = None
+    history: str = "fast"
+
+    @property
+    def given(self) -> list[str]:
+        """The names of those that are not at their defaults."""
+        return [name for name, default in self._field_defaults.items() if getattr(self, name) != default]
+
+    def sweep(
+        self,
+        model: Model,
+        samples: SamplesLike,
+        times: ArrayLike,
+        outputs: Sequence[str],
+        summaries: Sequence[str] | None = None,
+    ) -> SweepResult:
+        solver = {name: getattr(self, name) for name in ("method", "step", "rtol", "atol", "history")}
+        job = plan_sweep(
+            model,
+            samples,
+            times,
+            outputs,
+            summaries,
+            controls=self.controls,
+            forcing=self.forcing,
+            options=solver,
+        )
+        return run_sweep(job, self.threads, self.executor)

@@ -1,4 +1,11 @@
-from ._global import ConstantOutputError as ConstantOutputError
-from ._global import prcc as prcc
-from ._global import sobol_indices as sobol_indices
 from ._indices import normalised_indices as normalised_indices
+from ._outputs import ConstantOutputError as ConstantOutputError
+from ._outputs import Experiment as Experiment
+from ._outputs import GlobalIndices as GlobalIndices
+from ._outputs import OutputFunction as OutputFunction
+from ._outputs import SampledOutput as SampledOutput
+from ._prcc import finished_output as finished_output
+from ._prcc import hypercube_output as hypercube_output
+from ._prcc import partial_rank_correlations as partial_rank_correlations
+from ._sobol import saltelli_output as saltelli_output
+from ._sobol import variance_indices as variance_indices

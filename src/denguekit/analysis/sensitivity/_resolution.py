@@ -1,88 +1,53 @@
 """What the runs of a sensitivity analysis resolve: which of their differences exceed the solver's error."""
 
-from __future__ import annotations
-
-from collections.abc import Callable, Collection, Iterable
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Collection
 
 import numpy as np
+from scipy.stats import rankdata
 
-from ...errors import collected_warnings
-from ...expressions import ZERO, Expr, names_in, substitute
-from ...model import Model, initial
-
-if TYPE_CHECKING:
-    from ...api import Sweep
+from ..._arrays import Floats, Integers
+from ...sweeps import SweepOptions, SweepResult
 
 ROUNDING = 1e-12
 _CHECKED_RUNS = 32
 _NEAR_ZERO, _LEAST = 1e-40, 1e-290
 
-# Whether runs are accurate enough, from their values, the rows that were checked and those rows' errors.
-Judge = Callable[[np.ndarray, np.ndarray, np.ndarray], bool]
+# Whether runs are accurate enough, from their samples and values, the rows that were checked and those rows' errors.
+AccuracyTest = Callable[[Floats, Floats, Integers, Floats], bool]
 
 
-def acts_on(model: Model, varied: Collection[str], outputs: Iterable[Expr]) -> np.ndarray:
-    """Whether each varied value can reach the outputs, through the equations and the initial values."""
-    spec = model.spec
-    absent = {
-        name: ZERO
-        for name, value in model.inputs.values.items()
-        if value == 0 and name not in varied and name not in model.inputs.series
-    }
-    sources = {state: [node] for state, node in spec.equations.items()}
-    sources |= {
-        name: [node]
-        for name, node in spec.starts.items()
-        if name not in varied and np.isnan(model.inputs.values[name])
-    }
-    reached, fresh = {model.order}, set(names_in(substitute(outputs, absent)))
-    while fresh:
-        reached |= fresh
-        nodes = substitute([node for name in fresh for node in sources.get(name, ())], absent)
-        fresh = {
-            *names_in(nodes),
-            *(initial(name) for name in fresh if name in spec.equations),
-        } - reached
-    return np.array([name in reached for name in varied])
-
-
-def source_of(runs: Sweep, output: str) -> tuple[str, list[str] | None]:
+def source_of(
+    result: str, outputs: Collection[str], summaries: Collection[str]
+) -> tuple[str, list[str] | None]:
     """The state or observable behind one of a sweep's results, and the summary taken of it."""
-    summarised = {f"{name}_{kind}": (name, [kind]) for name in runs.outputs for kind in runs.summaries}
-    return summarised.get(output, (output, None))
+    summarised = {f"{name}_{kind}": (name, [kind]) for name in outputs for kind in summaries}
+    return summarised.get(result, (result, None))
 
 
 def with_errors(
-    runs: Sweep,
-    output: str,
-    will_do: Judge,
-    workers: dict[str, Any],
-) -> tuple[np.ndarray, np.ndarray]:
+    runs: SweepResult, output: str, will_do: AccuracyTest, options: SweepOptions
+) -> tuple[Floats, Floats]:
     """A result and its error, both as (runs, times), from runs that are accurate enough for their purpose.
 
     Some runs are solved again more tightly. If their errors will not do, every run is solved at two tight
     tolerances, and the error is the difference.
     """
-    from ...api import sweep
+    name, summaries = source_of(output, runs.outputs, runs.summaries)
+    has_memory = runs.model.spec.derivative.has_memory
+    tight, tighter = (1e-6, 1e-7) if has_memory else (1e-10, 1e-12)
 
-    name, summaries = source_of(runs, output)
-    tight, tighter = (1e-6, 1e-7) if runs.model.order else (1e-10, 1e-12)
-
-    def solved(rows: np.ndarray, rtol: float) -> np.ndarray:
+    def solved(rows: Integers, rtol: float, atol: float | None = None) -> Floats:
         samples = {key: column[rows] for key, column in runs.samples.items()}
-
-        def run(chosen: Any, **options: Any) -> np.ndarray:
-            part = {key: column[chosen] for key, column in samples.items()}
-            with collected_warnings():
-                again = sweep(runs.model, part, runs.times, [name], summaries=summaries, **options, **workers)
-            return np.array(again[output]).reshape(len(again), -1)
-
-        found = run(slice(None), rtol=rtol)
+        careful = SweepOptions(options.threads, options.executor, rtol=rtol, atol=atol)
+        found = (
+            careful.sweep(runs.model, samples, runs.times, [name], summaries)[output]
+            .reshape(len(rows), -1)
+            .copy()
+        )
         # By default the far end of a tail is set to 0, where it would tie with every other.
         faded = np.flatnonzero((np.abs(found[:, varies]) < _NEAR_ZERO).any(axis=1))
-        if len(faded) and not runs.model.order:
-            exact = run(faded, rtol=rtol, atol=_LEAST)
+        if len(faded) and atol is None and not has_memory:
+            exact = solved(rows[faded], rtol, _LEAST)
             found[faded] = np.where(np.isfinite(exact), exact, found[faded])
         return found
 
@@ -96,7 +61,7 @@ def with_errors(
     by_size = good[values[good, -1].argsort(kind="stable")]
     rows = np.unique(by_size[np.linspace(0, len(good) - 1, _CHECKED_RUNS).astype(int)])
     checked = np.nan_to_num(np.abs(solved(rows, tight) - values[rows]))
-    if will_do(values, rows, checked):
+    if will_do(runs.arrays.samples, values, rows, checked):
         errors[rows] = checked
         return values, errors
     for rtol in (tight, tighter):
@@ -107,10 +72,8 @@ def with_errors(
     return values, errors
 
 
-def tied_ranks(values: np.ndarray, errors: np.ndarray) -> np.ndarray:
+def tied_ranks(values: Floats, errors: Floats) -> Floats:
     """The ranks down each column, where values that differ by no more than their errors share a rank."""
-    from scipy.stats import rankdata
-
     levels = np.empty(values.shape)
     for column, (value, error) in enumerate(zip(values.T, errors.T, strict=True)):
         order = value.argsort(kind="stable")
@@ -118,7 +81,7 @@ def tied_ranks(values: np.ndarray, errors: np.ndarray) -> np.ndarray:
     return rankdata(levels, axis=0)
 
 
-def _levels(values: np.ndarray, errors: np.ndarray) -> np.ndarray:
+def _levels(values: Floats, errors: Floats) -> Integers:
     """Rising labels for sorted values, which are equal where the values cannot be told apart."""
     if errors.any():
         # One wild run must not tie all those that it lies among.
@@ -130,4 +93,4 @@ def _levels(values: np.ndarray, errors: np.ndarray) -> np.ndarray:
     # In a dense sample neighbours overlap all the way along, though its ends are far apart.
     widths = 10 * np.maximum.reduceat(reach, firsts) + np.finfo(float).tiny
     bins = (values - values[firsts][cluster]) // widths[cluster]
-    return (is_first | (np.diff(bins, prepend=0) != 0)).cumsum()
+    return np.cumsum(is_first | (np.diff(bins, prepend=0) != 0))

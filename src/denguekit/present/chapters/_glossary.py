@@ -51,6 +51,6 @@ class Glossary:
     def plot_indices(self, indices: pd.Series | pd.DataFrame) -> Figure:
         """Bars that are labelled with what their parameters mean."""
         labels = {name: self.called(name) for name in indices.index}
-        figure = plots.plot_indices(indices.rename(index=labels))
+        figure = plots.draw_indices(indices.rename(index=labels))
         figure.set_figwidth(figure.get_figwidth() + 0.06 * max(map(len, labels.values())))
         return figure

@@ -1,45 +1,34 @@
 """Pictures of sensitivity indices, R0 and families of runs."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib import colormaps, colors
+from matplotlib import cm, colors
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..._checks import check_int, listing, short_repr
-from ...analysis.equilibria import time_inputs
-from ...api import r0
-from ...errors import InputError, SolverError
-from ...files import PathLike
-from ...model import Model, load_model
+from ..._arrays import Floats
+from ...model import Model
+from ...sweeps import SweepResult
 from ._figures import COLOURS, GREY, entitle, panels, plain, time_label
-from ._labels import MAX_CURVES, R0_LABEL, chosen_names, infected_states, label_of
+from ._labels import R0_LABEL, label_of
 
 MAX_BARS = 40
 
 
-def plot_indices(indices: pd.Series | pd.DataFrame) -> Figure:
-    """Bars, the largest first, for the result of `sensitivity_indices`, `prcc` or `sobol_indices`.
-
-    Indices over time are drawn as lines. Normalised indices of exactly 0 are left out.
-    """
+def draw_indices(indices: "pd.Series[float] | pd.DataFrame") -> Figure:
+    """Bars for normalised indices, partial rank correlations or Sobol's indices; or lines, if they are over time."""
+    # Each kind of index has the prefix of the columns that hold its interval.
     if isinstance(indices, pd.Series):
         frame, title = indices.to_frame("index"), f"normalised sensitivity index of {R0_LABEL}"
         frame = frame[frame["index"] != 0] if indices.any() else frame
         kinds = {"index": ""}
-    elif isinstance(indices, pd.DataFrame) and {"prcc", "total"} & set(indices.columns):
+    else:
         frame, output = indices, indices.attrs.get("output", "output")
         kinds = {"prcc": ""} if "prcc" in frame else {"first": "first_", "total": "total_"}
         title = "PRCC with " if "prcc" in frame else "Sobol index for "
         title += R0_LABEL if output == "r0" else plain(output)
-    else:
-        raise InputError(
-            f"plot_indices: {short_repr(indices)} is not the result of sensitivity_indices, prcc or sobol_indices."
-        )
     if frame.index.nlevels == 2:
         return _indices_over_time(frame, kinds, title)
     largest = frame.iloc[np.argsort(-frame[list(kinds)[-1]].abs().to_numpy(), kind="stable")[:MAX_BARS]]
@@ -79,92 +68,50 @@ def _indices_over_time(frame: pd.DataFrame, kinds: dict[str, str], title: str) -
     return figure
 
 
-def _family(model: Model, family: Any, place: str) -> tuple[str, np.ndarray]:
-    from ...sweeps import sample_matrix
-
-    names, matrix = sample_matrix(model, family)
-    if len(names) != 1 or not 0 < len(matrix) <= MAX_CURVES:
-        raise InputError(
-            f"{place}: {len(matrix):,} values of {listing(names)} will not do. Give one name with from 1 to "
-            f"{MAX_CURVES} values, such as {{'b': [0.3, 0.5, 0.7]}}."
-        )
-    return names[0], matrix[:, 0]
+def _curves(axis: Axes, x: Floats, ys: Floats, name: str, values: Floats) -> None:
+    """A curve for each value of a parameter. If there are more than colours, they are shaded by their value."""
+    for value, y, shade in zip(values, ys, _shades(values).to_rgba(values), strict=True):
+        (line,) = axis.plot(x, y, label=plain(f"{name} = {value:.6g}"))
+        if len(values) > len(COLOURS):
+            line.set(color=shade, linestyle="-")
 
 
-def _draw_family(
-    figure: Figure, curves: Sequence[tuple[Any, Any, Any]], name: str, values: np.ndarray
-) -> None:
-    """Curves, as (axis, x, a y for each value), with a legend or, if there are many, a colour bar."""
-    many = len(values) > len(COLOURS)
-    scale, shades = colors.Normalize(values.min(), values.max()), colormaps["viridis"]
-    for axis, x, ys in curves:
-        for value, y in zip(values, ys, strict=True):
-            style = {"color": shades(scale(value)), "linestyle": "-"} if many else {}
-            axis.plot(x, y, label=plain(f"{name} = {value:.6g}"), **style)
-    axes = [axis for axis, _, _ in curves]
-    if many:
-        from matplotlib.cm import ScalarMappable
-
-        figure.colorbar(ScalarMappable(scale, shades), ax=axes, label=plain(name))
+def _key(figure: Figure, axes: Sequence[Axes], name: str, values: Floats) -> None:
+    """The legend of some `_curves`, or their colour bar."""
+    if len(values) > len(COLOURS):
+        figure.colorbar(_shades(values), ax=axes, label=plain(name))
     else:
         axes[0].legend(frameon=False, fontsize="small")
 
 
-def plot_r0(
-    model: Model | PathLike,
-    ranges: Mapping[str, tuple[float, float]],
-    *,
-    family: Mapping[str, Sequence[float]] | None = None,
-    points: int | None = None,
-    log: bool | Collection[str] = False,
-) -> Figure:
-    """R0 over the `ranges` of two parameters as contours, or of one as a curve, with the line R0 = 1.
+def _shades(values: Floats) -> cm.ScalarMappable:
+    return cm.ScalarMappable(colors.Normalize(values.min(), values.max()), "viridis")
 
-    With one parameter, `family` gives a second and the values for which to draw a curve each.
-    """
-    from ...sweeps import Design
 
-    model = load_model(model)
-    if not isinstance(ranges, Mapping) or len(ranges) not in ((1, 2) if family is None else (1,)):
-        raise InputError(
-            f"ranges: {short_repr(ranges)} will not do. Give two, such as {{'b': (0, 1), 'mu': (1, 5)}}, or one, "
-            "with or without a `family`."
-        )
-    timed = time_inputs(model, list(model.spec.equations.values()))
-    points = (25 if timed else 151) if points is None else check_int(points, "points", 2, 2000)
-    design = Design.grid(ranges, points, log=log)
-    grid = {name: column.to_numpy() for name, column in design.to_frame().items()}
+def draw_r0_curves(model: Model, grid: Mapping[str, Floats], r0: Floats, log: Collection[str]) -> Figure:
+    """R0 against the first name of the grid, with a row for each value of the second, if there is one."""
     figure, (axis,) = panels()
-    first, *others = design.names
+    first, *others = grid
     if others:
-        _contours(figure, axis, model, grid, points)
-        axis.set_yscale("log" if others[0] in design.box.log else "linear")
+        _curves(axis, grid[first][0], r0, others[0], values := grid[others[0]][:, 0])
+        _key(figure, [axis], others[0], values)
     else:
-        if family is None:
-            axis.plot(grid[first], r0(model, grid))
-        else:
-            name, values = _family(model, family, "family")
-            if name == first:
-                raise InputError(f"family: {name} is on the axis already. Name another parameter.")
-            samples = {first: np.tile(grid[first], len(values)), name: np.repeat(values, points)}
-            _draw_family(figure, [(axis, grid[first], r0(model, samples).reshape(-1, points))], name, values)
-        axis.axhline(1, color=GREY, linestyle="--", linewidth=1)
-        axis.set_ylabel(R0_LABEL)
-    axis.set(xlabel=label_of(model, first), xscale="log" if first in design.box.log else "linear")
+        axis.plot(grid[first][0], r0[0])
+    axis.axhline(1, color=GREY, linestyle="--", linewidth=1)
+    axis.set(xlabel=label_of(model, first), xscale="log" if first in log else "linear", ylabel=R0_LABEL)
     return figure
 
 
-def _contours(figure: Figure, axis: Any, model: Model, grid: dict[str, np.ndarray], points: int) -> None:
-    x, y, z = (column.reshape(points, points) for column in (*grid.values(), r0(model, grid)))
-    if np.isnan(z).all():
-        raise SolverError(f"plot_r0: R0 is undefined over the whole of these ranges of {listing(grid)}.")
-    low, high = np.nanmin(z), np.nanmax(z)
+def draw_r0_contours(model: Model, grid: Mapping[str, Floats], r0: Floats, log: Collection[str]) -> Figure:
+    """R0 over a grid of two names, with the threshold and the model's own values."""
+    figure, (axis,) = panels()
+    (x, y), low, high = grid.values(), np.nanmin(r0), np.nanmax(r0)
     # Blue where the disease dies out and red where it spreads, with white at the threshold.
     scale = colors.TwoSlopeNorm(1, min(low, 0.999), max(high, 1.001))
-    filled = axis.contourf(x, y, z, levels=14, cmap="RdBu_r", norm=scale)
+    filled = axis.contourf(x, y, r0, levels=14, cmap="RdBu_r", norm=scale)
     bar = figure.colorbar(filled, ax=axis, label=R0_LABEL)
     if low < 1 < high:
-        line = axis.contour(x, y, z, levels=[1], colors="black", linewidths=1.6)
+        line = axis.contour(x, y, r0, levels=[1], colors="black", linewidths=1.6)
         axis.clabel(line, fmt={1: f"{R0_LABEL} = 1"})
         bar.add_lines(line)
     own = [float(model.inputs.resolve()[name]) for name in grid]
@@ -175,35 +122,23 @@ def _contours(figure: Figure, axis: Any, model: Model, grid: dict[str, np.ndarra
         axis.legend(
             loc="lower right", bbox_to_anchor=(1, 1), frameon=False, fontsize="small", borderaxespad=0
         )
-    axis.set_ylabel(label_of(model, list(grid)[1]))
+    for letter, name in zip("xy", grid, strict=True):
+        axis.set(
+            **{f"{letter}label": label_of(model, name), f"{letter}scale": "log" if name in log else "linear"}
+        )
     axis.grid(visible=False)
+    return figure
 
 
-def plot_family(
-    model: Model | PathLike,
-    family: Mapping[str, Sequence[float]],
-    times: Any,
-    *,
-    outputs: str | Sequence[str] | None = None,
-    **options: Any,
-) -> Figure:
-    """A run for each value of one parameter, as in ``{"b": [0.3, 0.5, 0.7]}``, with a panel an output.
-
-    The outputs are by default the infected states. `options` go to `sweep`.
-    """
-    from ...api import sweep
-
-    model = load_model(model)
-    name, values = _family(model, family, "family")
-    names = chosen_names(outputs, (*model.states, *model.observables), infected_states(model), "outputs")
-    runs = sweep(model, {name: values}, times, names, **options)
-    figure, axes = panels(len(names), columns=2 if len(names) == 4 else 3)
-    curves = []
-    for axis, output in zip(axes, names, strict=True):
+def draw_family(runs: SweepResult, outputs: Sequence[str]) -> Figure:
+    """A panel for each output of a sweep over one parameter."""
+    model, [(name, values)] = runs.model, runs.samples.items()
+    figure, axes = panels(len(outputs), columns=2 if len(outputs) == 4 else 3)
+    for axis, output in zip(axes, outputs, strict=True):
         # A flow at t = 0 covers no time.
         drawn = runs.times > (0 if output in model.spec.flows else -1)
-        curves.append((axis, runs.times[drawn], runs[output][:, drawn]))
+        _curves(axis, runs.times[drawn], runs[output][:, drawn], name, values)
         entitle(axis, label_of(model, output))
         axis.set_xlabel(time_label(model.time_unit))
-    _draw_family(figure, curves, name, values)
+    _key(figure, axes, name, values)
     return figure

@@ -1,0 +1,140 @@
+"""An output of a model, or of a user's function, for each sample of a global sensitivity analysis."""
+
+from collections.abc import Callable, Collection, Iterable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from ..._arrays import Booleans, Floats
+from ..._checks import check_name
+from ..._findings import Finding
+from ...errors import InputError
+from ...expressions import ZERO, Expr, columns, names_in, substitute, symbol
+from ...model import Model, initial
+from ...sweeps import SUMMARIES, ParameterBox, SweepOptions, SweepResult
+from ..reproduction import sampled_r0
+from ._resolution import AccuracyTest, source_of, with_errors
+
+OutputFunction = Callable[[pd.DataFrame], ArrayLike]
+
+_MAX_VALUES = 50_000_000
+_PERIODIC_R0_ERROR = 1e-7
+
+
+class ConstantOutputError(InputError):
+    """No run differs from another by more than the solver's error."""
+
+
+@dataclass(frozen=True, eq=False)
+class SampledOutput:
+    name: str
+    parameters: tuple[str, ...]
+    samples: Floats  # by run and parameter
+    values: Floats  # by run and time, with NaN for a failed run
+    errors: Floats  # likewise, and 0 where none was measured
+    acting: Booleans  # whether each parameter can have any effect
+    times: Floats | None = None
+    findings: tuple[Finding, ...] = ()
+
+    def varying_times(self, ranks: Floats) -> Booleans:
+        """At which times the runs do not all tie. If at none, nothing can be ranked."""
+        varies = np.asarray(np.ptp(ranks, axis=0) > 0)
+        if not (varies.any() and self.acting.any()):
+            raise ConstantOutputError(
+                f"{self.name} is the same in every run, to within the solver's error, so nothing can be ranked. It "
+                "does not depend on these parameters: vary some that affect it.",
+                "output",
+            )
+        return varies
+
+
+@dataclass(frozen=True, eq=False)
+class GlobalIndices:
+    columns: dict[str, Floats]  # each by time and parameter
+    findings: tuple[Finding, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Experiment:
+    """Ranges from which to sample, and the output to work out. A model's is R0 unless there are `times`."""
+
+    subject: Model | OutputFunction
+    box: ParameterBox
+    output: str
+    times: ArrayLike | None
+    options: SweepOptions
+
+    def check_size(self, runs: int) -> None:
+        if runs * (len(self.box.spans) + np.asarray(self.times, object).size) > _MAX_VALUES:
+            problem = f"{runs:,} evaluations would hold more than {_MAX_VALUES:,} values."
+            raise InputError(f"{problem} Ask for fewer runs, parameters or times.", "runs")
+
+    def evaluate(self, shares: Floats, will_do: AccuracyTest) -> SampledOutput:
+        """The output at points of the unit cube."""
+        model, names, samples = self.subject, tuple(self.box.spans), self.box.scaled(shares)
+        if not isinstance(model, Model):
+            return _of_function(model, names, samples)
+        if self.times is None:
+            return _of_r0(model, names, samples)
+        plain = (*model.states, *model.observables)
+        check_name(
+            self.output,
+            [*(f"{name}_{kind}" for name in plain for kind in SUMMARIES), *plain],
+            "output",
+            "output",
+        )
+        name, summaries = source_of(self.output, plain, () if self.output in plain else SUMMARIES)
+        runs = self.options.sweep(model, columns(names, samples), self.times, [name], summaries)
+        return output_of_sweep(runs, self.output, will_do, self.options)
+
+
+def _of_function(function: OutputFunction, names: tuple[str, ...], samples: Floats) -> SampledOutput:
+    values = np.asarray(function(pd.DataFrame(samples, columns=list(names))), float)
+    if values.shape != (len(samples),):
+        raise InputError(
+            f"The function returned shape {values.shape} for {len(samples):,} samples. Return one number for each "
+            "row of the DataFrame."
+        )
+    return SampledOutput(
+        "output", names, samples, values[:, None], np.zeros((len(values), 1)), np.ones(len(names), bool)
+    )
+
+
+def _of_r0(model: Model, names: tuple[str, ...], samples: Floats) -> SampledOutput:
+    spec, found = model.spec, sampled_r0(model, columns(names, samples))
+    values = found.values[:, None]
+    errors = np.abs(values) * (0 if spec.period is None else _PERIODIC_R0_ERROR)
+    roots = [*map(symbol, spec.states), *spec.new_infections.values(), spec.period or ZERO]
+    acting = _can_reach(model, names, roots) & ~np.isin(names, spec.importation)
+    return SampledOutput("r0", names, samples, values, errors, acting, findings=found.findings)
+
+
+def output_of_sweep(
+    runs: SweepResult, output: str, will_do: AccuracyTest, options: SweepOptions
+) -> SampledOutput:
+    """One of a sweep's results. Runs are solved again, with the `options`' workers, until their accuracy will do."""
+    values, errors = with_errors(runs, output, will_do, options)
+    spec, (name, _) = runs.model.spec, source_of(output, runs.outputs, runs.summaries)
+    acting = _can_reach(runs.model, runs.names, [(spec.levels | spec.flows).get(name, symbol(name))])
+    times = None if runs.summaries else runs.times
+    return SampledOutput(
+        output, runs.names, runs.arrays.samples, values, errors, acting, times, runs.findings
+    )
+
+
+def _can_reach(model: Model, varied: Collection[str], outputs: Iterable[Expr]) -> Booleans:
+    """Whether each varied value can reach the outputs, through the equations and the initial values."""
+    spec = model.spec
+    fixed = {name: value for name, value in model.inputs.values.items() if name not in varied}
+    absent = {name: ZERO for name, value in fixed.items() if value == 0 and name not in model.inputs.series}
+    sources = spec.equations | {
+        name: node for name, node in spec.starts.items() if np.isnan(fixed.get(name, 0))
+    }
+    reached, fresh = {model.order}, set(names_in(substitute(outputs, absent)))
+    while fresh:
+        reached |= fresh
+        nodes = substitute([sources[name] for name in fresh if name in sources], absent)
+        fresh = {*names_in(nodes), *(initial(name) for name in fresh if name in spec.equations)} - reached
+    return np.array([name in reached for name in varied])

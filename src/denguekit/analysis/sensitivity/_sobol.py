@@ -1,0 +1,85 @@
+"""Sobol's first-order and total indices, by the estimators of Saltelli et al. (2010)."""
+
+import numpy as np
+from scipy import stats
+
+from ..._arrays import Booleans, Floats, Integers
+from ..._checks import check_int
+from ..._findings import Caveat
+from ...errors import InputError, SolverError
+from ._outputs import Experiment, GlobalIndices, SampledOutput
+from ._resolution import ROUNDING, tied_ranks
+
+_RESAMPLES = 200
+# The solver's error is harmless below this share of the output's standard deviation.
+_VARIANCE_ERROR = 1e-3
+
+
+def check_power_of_two(runs: int) -> None:
+    if runs & (runs - 1):
+        raise InputError(
+            f"{runs:,} is not a power of two. Give one, such as {1 << runs.bit_length():,}.", "runs"
+        )
+
+
+def saltelli_output(experiment: Experiment, runs: int, seed: int) -> SampledOutput:
+    """The output over the blocks A and B, and then over A with each parameter in turn taken from B."""
+    size, runs = len(experiment.box.spans), check_int(runs, "runs", 8)
+    check_power_of_two(runs)
+    experiment.check_size(runs * (size + 2))
+    a, b = np.split(stats.qmc.Sobol(2 * size, rng=seed).random(runs), 2, axis=1)
+    return experiment.evaluate(
+        np.vstack([a, b, *(np.where(one, b, a) for one in np.eye(size))]), _variance_will_do
+    )
+
+
+def _variance_will_do(_samples: Floats, values: Floats, _rows: Integers, errors: Floats) -> bool:
+    values = values[np.isfinite(values).all(axis=1)]
+    sizes = np.abs(values).max(axis=0) + np.finfo(float).tiny
+    return bool((errors.max(axis=0) <= _VARIANCE_ERROR * sizes * (values / sizes).std(axis=0)).all())
+
+
+def _resolved_blocks(values: Floats, errors: Floats, acting: Booleans) -> Floats:
+    """Saltelli's blocks as (blocks, times, runs). That of a parameter whose effect is lost in the error is A's."""
+    # The square of a tiny output would underflow.
+    sizes = np.abs(values).max(axis=0)
+    measured = np.maximum(np.count_nonzero(errors, axis=0), 1)
+    noise = np.sqrt(((errors / sizes) ** 2).sum(axis=0) / measured)
+    blocks: Floats = (values / sizes).reshape(len(acting) + 2, -1, len(sizes)).transpose(0, 2, 1).copy()
+    effects = np.sqrt(((blocks[2:] - blocks[0]) ** 2).mean(axis=2))
+    lost = (effects <= 4 * noise + ROUNDING * np.abs(blocks[0]).mean(axis=1)) | ~acting[:, None]
+    blocks[2:] = np.where(lost[:, :, None], blocks[0], blocks[2:])
+    return blocks
+
+
+def variance_indices(output: SampledOutput, level: float, seed: int) -> GlobalIndices:
+    """The indices with bootstrap intervals, from a `saltelli_output`."""
+    values, errors, size = output.values, output.errors, len(output.parameters)
+    if failed := int((~np.isfinite(values)).any(axis=1).sum()):
+        problem = f"{failed:,} of {len(values):,} runs gave no {output.name}. Narrow the ranges, or use prcc."
+        raise SolverError(problem, "sobol_indices")
+    varies = output.varying_times(tied_ranks(values, errors))
+    blocks = _resolved_blocks(values[:, varies], errors[:, varies], output.acting)
+    runs = blocks.shape[2]
+
+    def estimated(rows: Integers) -> Floats:
+        chosen = np.take(blocks, rows, axis=2)
+        with np.errstate(all="ignore"):
+            found = stats.sobol_indices(func={"f_A": chosen[0], "f_B": chosen[1], "f_AB": chosen[2:]}, n=runs)
+        both = np.full((2, len(varies), size), np.nan)
+        both[:, varies] = np.reshape([found.first_order, found.total_order], (2, -1, size))
+        return both
+
+    # SciPy's own bootstrap takes no seed, and its jackknife is quadratic in the runs.
+    random, tail = np.random.default_rng(seed), (1 + level) / 2
+    resampled = [estimated(random.integers(runs, size=runs)) for _ in range(_RESAMPLES)]
+    best, (low, high) = estimated(np.arange(runs)), np.quantile(resampled, [1 - tail, tail], axis=0)
+    columns: dict[str, Floats] = {}
+    for index, kind in enumerate(("first", "total")):
+        columns |= {kind: best[index], f"{kind}_low": low[index], f"{kind}_high": high[index]}
+    squares = (blocks - blocks[:2].mean(axis=(0, 2))[:, None]) ** 2
+    # Of very few runs, one holds much of the variance of any output.
+    dominant = (squares.max(axis=(0, 2)) > max(0.25, 16 / runs) * squares[:2].sum(axis=(0, 2))).any()
+    return GlobalIndices(
+        columns, (Caveat("sensitivity.dominant_run", output=output.name),) if dominant else ()
+    )
