@@ -3,7 +3,8 @@
 from pathlib import Path
 
 from denguekit.codegen import TABLEAUX, KernelSource, _cython
-from denguekit.files._files import built_in, write_text
+from denguekit.files._atomic import write_text
+from denguekit.files._paths import built_in
 from denguekit.model import load_model
 
 FOLDER = Path(__file__).parent / "generated"

@@ -20,6 +20,7 @@ from .api import plot_r0 as plot_r0
 from .api import prcc as prcc
 from .api import r0 as r0
 from .api import r0_formula as r0_formula
+from .api import read_cases as read_cases
 from .api import sensitivity_indices as sensitivity_indices
 from .api import simulate as simulate
 from .api import sobol_indices as sobol_indices
@@ -31,7 +32,6 @@ from .control import StrategySweep as StrategySweep
 from .control import compare_strategies as compare_strategies
 from .control import optimal_control as optimal_control
 from .control import sweep_strategies as sweep_strategies
-from .data import read_cases as read_cases
 from .economics import Acceptability as Acceptability
 from .economics import acceptability as acceptability
 from .economics import icer as icer

@@ -3,7 +3,8 @@
 import difflib
 import math
 import numbers
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Mapping
+from contextvars import ContextVar
 
 from ._text import one_line
 from .errors import InputError
@@ -17,21 +18,47 @@ def short_repr(value: object, limit: int = 80) -> str:
     return text if len(text) <= limit else text[: limit - 3] + "..."
 
 
-def listing(names: Iterable[object], limit: int = 20) -> str:
-    """Names joined by commas, cut short."""
-    names = [one_line(name) for name in names]
-    more = f" and {len(names) - limit} more" if len(names) > limit else ""
-    return ", ".join(names[:limit]) + more
+def listing(names: Iterable[object], limit: int = 20, last: str = ", ") -> str:
+    """Names joined by commas, with `last` before the last. A list past the limit is cut short."""
+    texts = [one_line(name) for name in names]
+    if len(texts) > limit:
+        texts[limit:], last = [f"{len(texts) - limit} more"], " and "
+    return ", ".join([*texts[:-2], last.join(texts[-2:])])
+
+
+def _as_keyword(name: str, value: object) -> str:
+    text = "" if value is None else f'"{value}"' if isinstance(value, str) else repr(value)
+    return f"{name}={text}"
+
+
+# A command sets this, so that advice names its flags.
+OPTION_SPELLING: ContextVar[Callable[[str, object], str]] = ContextVar("option_spelling", default=_as_keyword)
+
+
+def option(name: str, value: object = None) -> str:
+    """An option, and perhaps a value for it, as the user would type them."""
+    return OPTION_SPELLING.get()(name, value)
+
+
+def as_list(value: object) -> list[object]:
+    """The value of an option that takes one item or several."""
+    if isinstance(value, Iterable) and not isinstance(value, str | bytes | Mapping):
+        return list(value)
+    return [] if value is None else [value]
+
+
+def nearest(name: object, known: Collection[str]) -> str | None:
+    """The known name that was probably meant, if any."""
+    wanted = str(name)[:100]
+    close = [other for other in known if other.casefold() == wanted.strip().casefold()]
+    return next(iter(close or difflib.get_close_matches(wanted, known, n=1)), None)
 
 
 def suggestion(name: object, known: Iterable[str]) -> str:
     """A sentence that names the nearest known name, or else lists them."""
     known = list(known)
-    wanted = str(name)[:100]
-    close = [other for other in known if other.casefold() == wanted.strip().casefold()]
-    close = close or difflib.get_close_matches(wanted, known, n=1)
-    if close:
-        return f"Did you mean {close[0]!r}?"
+    if (meant := nearest(name, known)) is not None:
+        return f"Did you mean {meant!r}?"
     return f"Choose from: {listing(known)}." if known else "There are none to choose from."
 
 

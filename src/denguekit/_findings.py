@@ -1,6 +1,6 @@
 """What a computation has to say, as a code and the values behind it. `present` turns it into a sentence."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,3 +19,7 @@ class Finding:
 
 class Caveat(Finding):
     """A finding that is a reason to doubt the result."""
+
+
+# Takes findings as they arise, from work that is long, or whose findings may explain a refusal that follows.
+Reporter = Callable[[Iterable[Finding]], None]

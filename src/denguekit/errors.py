@@ -1,7 +1,9 @@
 """The exceptions and the warning."""
 
+import inspect
+import os
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
@@ -33,6 +35,7 @@ class ResultWarning(UserWarning):
     """A result that was returned, but should not be trusted without a look."""
 
 
+_PACKAGE = os.path.dirname(__file__) + os.sep
 COLLECTED: ContextVar[list[Finding] | None] = ContextVar("collected_warnings", default=None)
 
 
@@ -44,9 +47,21 @@ def warn(message: str, stacklevel: int = 1) -> None:
         collected.append(Finding("unworded.text", text=message))
 
 
+def give_warnings(findings: Iterable[Finding], words: Callable[[Finding], str]) -> None:
+    """The means of `present.warn_of`, which has the words."""
+    if (collected := COLLECTED.get()) is not None:
+        collected.extend(findings)
+        return
+    for finding in findings:
+        frame, level = inspect.currentframe(), 1
+        while frame and frame.f_code.co_filename.startswith(_PACKAGE):
+            frame, level = frame.f_back, level + 1
+        warnings.warn(one_line(words(finding)), ResultWarning, stacklevel=level)  # noqa: TID251
+
+
 @contextmanager
 def collected_warnings() -> Iterator[list[Finding]]:
-    """Keep what `warn` is given in the block. Unlike `warnings.catch_warnings`, this leaves other threads alone."""
+    """Keep the warnings of the block. Unlike `warnings.catch_warnings`, this leaves other threads alone."""
     collected: list[Finding] = []
     token = COLLECTED.set(collected)
     try:

@@ -10,7 +10,7 @@ from denguekit.codegen import _kernels
 from denguekit.control._grids import graded
 from denguekit.control._optimise import Optimiser
 from denguekit.control._outcome import Settings
-from denguekit.files._files import built_in
+from denguekit.files._paths import built_in
 
 
 def test_a_linear_quadratic_problem_with_its_control_and_costate(problem):

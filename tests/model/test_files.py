@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 import denguekit as dk
-from denguekit.files._files import built_in
+from denguekit.files._paths import built_in
 
 SIR = """format = 1
 name = "sir"

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 import denguekit as dk
-from denguekit.files._files import built_in
+from denguekit.files._paths import built_in
 
 DOCS = Path(__file__).parents[2] / "docs"
 

@@ -9,7 +9,7 @@ import pytest
 
 import denguekit as dk
 from denguekit.codegen import _jit, kernel_for
-from denguekit.files._files import built_in
+from denguekit.files._paths import built_in
 
 DECAY = '[states]\ny = 1\n[parameters]\nk = 1\n[equations]\ny = "-k * y * %s"'
 

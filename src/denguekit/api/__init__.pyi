@@ -1,5 +1,6 @@
 from ._analyse import Analysis as Analysis
 from ._analyse import analyse as analyse
+from ._cases import read_cases as read_cases
 from ._equilibria import equilibria as equilibria
 from ._equilibria import find as find
 from ._equilibria import infected_in as infected_in

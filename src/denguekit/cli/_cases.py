@@ -1,10 +1,12 @@
 """``denguekit cases``: print a file of case counts as it is understood."""
 
 import argparse
-import re
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
 
-from .._checks import short_repr
-from ..data import DAYS
+from .._checks import OPTION_SPELLING, short_repr
+from ..data import READER_CHOICES
 from ..errors import InputError
 from ..files import csv_text
 from ._options import emit
@@ -16,11 +18,11 @@ _TEXT_OPTIONS = {
     "encoding": ("NAME", "the code page, if not Unicode or Windows-1252"),
 }
 _CHOICES = {
-    "layout": (["auto", "long", "wide"], "whether the periods are in a column (long) or are headings (wide)"),
-    "period": (["day", "week", "month", "quarter", "year"], "what a date or a bare number stands for"),
-    "weeks": (["iso", "mmwr"], "weeks from Monday, or epidemiological weeks from Sunday"),
-    "decimal": ([".", ","], "the decimal mark"),
-    "dash": (["zero", "missing"], "what a dash among the counts means"),
+    "layout": "whether the periods are in a column (long) or are headings (wide)",
+    "period": "what a date or a bare number stands for",
+    "weeks": "weeks from Monday, or epidemiological weeks from Sunday",
+    "decimal": "the decimal mark",
+    "dash": "what a dash among the counts means",
 }
 _LISTS = {
     "time": "the column of periods; repeat it for a year and a month or week",
@@ -32,13 +34,17 @@ _SWITCHES = {
     "dayfirst": "01/02/2024 is the first of February",
     "add_repeats": "add rows of one period that no column tells apart",
 }
-_NAMES = [*_TEXT_OPTIONS, *_CHOICES, *_LISTS, *_SWITCHES, "year", "where"]
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "file", metavar="FILE", help="a CSV, TSV, xlsx, xls or ods file, or a built-in's name"
     )
+    add_reader_options(parser)
+    parser.add_argument("--out", metavar="FILE", help="write the CSV here instead of printing it")
+
+
+def add_reader_options(parser: argparse._ActionsContainer) -> None:
     for name, about in _LISTS.items():
         parser.add_argument(f"--{name}", action="append", metavar="COLUMN", help=about)
     parser.add_argument(
@@ -50,58 +56,57 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--year", type=int, help="the year of months or weeks that have none")
     for name, (metavar, about) in _TEXT_OPTIONS.items():
         parser.add_argument(f"--{name}", metavar=metavar, help=about)
-    for name, (choices, about) in _CHOICES.items():
-        parser.add_argument(f"--{name}", choices=choices, help=about)
+    for name, about in _CHOICES.items():
+        parser.add_argument(f"--{name}", choices=READER_CHOICES[name], help=about)
     for name, about in _SWITCHES.items():
         parser.add_argument(_flag(name), action=argparse.BooleanOptionalAction, help=about)
-    parser.add_argument("--out", metavar="FILE", help="write the CSV here instead of printing it")
+
+
+def reader_options(args: argparse.Namespace) -> dict[str, Any]:
+    """The keywords for `read_cases`, each as simply as it can be written."""
+    filters: dict[str, list[str]] = {}
+    for item in args.where or ():
+        column, equals, value = item.partition("=")
+        if not equals:
+            raise InputError(f"{short_repr(item)} has no '='. Write --where COLUMN=VALUE.", "--where")
+        filters.setdefault(column.strip(), []).append(value)
+    given = {name: getattr(args, name) for name in [*_TEXT_OPTIONS, *_CHOICES, *_LISTS, *_SWITCHES, "year"]}
+    given["where"] = {column: _single(values) for column, values in filters.items()} or None
+    return {name: _single(value) for name, value in given.items() if value is not None}
 
 
 def run(args: argparse.Namespace) -> None:
-    from ..data import period_labels, read_cases
+    from ..api import read_cases
+    from ..data import DAYS, period_labels
 
-    options = {name: value for name in _NAMES if (value := getattr(args, name)) is not None}
-    options["where"] = _filters(args.where or [])
-    if args.value and len(args.value) == 1:
-        options["value"] = args.value[0]
-    try:
-        cases = read_cases(args.file, **options)
-    except InputError as error:
-        raise InputError(_with_flags(str(error))) from None
+    with advice_as_flags():
+        cases = read_cases(args.file, **reader_options(args))
     heading = f"period ({cases.index.name})" if cases.index.name in DAYS else "period"
-    whole = [
-        k
-        for k, name in enumerate(cases)
-        if cases[name].fillna(0).pipe(lambda n: (n % 1 == 0) & (n < 2**53)).all()
-    ]
-    table = cases.astype(dict.fromkeys(cases.columns[whole], "Int64"))
+    known = cases.fillna(0)
+    table = cases.astype(dict.fromkeys(cases.columns[((known % 1 == 0) & (known < 2**53)).all()], "Int64"))
     if cases.index.dtype.kind not in "iuf":
         table.index = period_labels(cases)
     emit(csv_text(table.rename_axis(heading)), args.out)
 
 
-def _filters(items: list[str]) -> dict[str, list[str]]:
-    filters: dict[str, list[str]] = {}
-    for item in items:
-        column, equals, value = item.partition("=")
-        if not equals:
-            raise InputError(f"--where: {short_repr(item)} has no '='. Write --where COLUMN=VALUE.")
-        filters.setdefault(column.strip(), []).append(value)
-    return filters
+@contextmanager
+def advice_as_flags() -> Iterator[None]:
+    """Have the reader's refusals spell its options as the commands take them."""
+    token = OPTION_SPELLING.set(_flag)
+    try:
+        yield
+    finally:
+        OPTION_SPELLING.reset(token)
 
 
-def _flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
+def _single(value: object) -> object:
+    return value[0] if isinstance(value, list) and len(value) == 1 else value
 
 
-def _with_flags(message: str) -> str:
-    """A message with the options it names spelled as this command takes them."""
-
-    def spelled(found: re.Match[str]) -> str:
-        name, value = found.groups()
-        if value in ("True", "False"):
-            return _flag(name if value == "True" else f"no_{name}")
-        return f"{_flag(name)} {value}" if value else _flag(name)
-
-    message = re.sub(r"where=\{'(.*?)': '(.*?)'\}", r"--where '\1=\2'", message)
-    return re.sub(rf"""(?<![\w'/-])({"|".join(_NAMES)})=(True|False|"[^"]*"|\d+)?""", spelled, message)
+def _flag(name: str, value: object = None) -> str:
+    flag = ("--no-" if value is False else "--") + name.replace("_", "-")
+    if isinstance(value, Mapping):
+        return " ".join(f"{flag} '{column}={cell}'" for column, cell in value.items())
+    if value is None or isinstance(value, bool):
+        return flag
+    return f'{flag} "{value}"' if isinstance(value, str) else f"{flag} {value}"

@@ -1,15 +1,16 @@
 """The options that say where the work runs."""
 
-from __future__ import annotations
-
 import argparse
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING
 
 from .._checks import short_repr
 from ..errors import InputError, SolverError
+
+if TYPE_CHECKING:
+    from ..runtime import Executor
 
 CONNECT_SECONDS = 10.0
 
@@ -25,7 +26,7 @@ def add_workers(parser: argparse.ArgumentParser) -> None:
 
 
 @contextmanager
-def executor_from(args: argparse.Namespace) -> Iterator[Any]:
+def executor_from(args: argparse.Namespace) -> Iterator["Executor | None"]:
     """A Dask client for --scheduler, closed afterwards, or None if there is no such option."""
     address = args.scheduler
     if address is None:

@@ -2,7 +2,6 @@
 
 import argparse
 from pathlib import Path
-from typing import Any
 
 from .. import present, study
 from .._checks import check_name, short_repr
@@ -24,23 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     source.add_argument("--from", dest="copied", metavar="NAME", help="copy a built-in model or study")
     parser.add_argument("--model", metavar="MODEL", help=f"the study's model (default: {_DEFAULT_MODEL})")
     reading = parser.add_argument_group("how to read the counts, as for `denguekit cases`")
-    theirs = argparse.ArgumentParser()
-    _cases.add_arguments(theirs)
-    for action in theirs._actions:
-        if action.dest in _cases._NAMES:
-            reading._add_action(action)
-
-
-def _reading(args: argparse.Namespace) -> dict[str, Any]:
-    """The reader's options, each as simply as it can be written."""
-
-    def single(value: Any) -> Any:
-        if isinstance(value, dict):
-            return {key: single(entry) for key, entry in value.items()}
-        return value[0] if isinstance(value, list) and len(value) == 1 else value
-
-    given = vars(args) | {"where": _cases._filters(args.where) if args.where else None}
-    return {name: single(given[name]) for name in _cases._NAMES if given[name] is not None}
+    _cases.add_reader_options(reading)
 
 
 def _target(file: str) -> Path:
@@ -58,7 +41,7 @@ def _target(file: str) -> Path:
 
 
 def run(args: argparse.Namespace) -> None:
-    options, library = _reading(args), built_in("models") | built_in("studies")
+    options, library = _cases.reader_options(args), built_in("models") | built_in("studies")
     if args.copied is not None:
         check_name(args.copied, library, "--from", "built-in")
     kind, file = args.kind, args.file
@@ -76,11 +59,9 @@ def run(args: argparse.Namespace) -> None:
     elif args.cases is None:
         text = study.model_text(path.stem)
     else:
-        try:
+        with _cases.advice_as_flags():
             text, has_guesses = study.study_text(
                 path.parent, args.model or _DEFAULT_MODEL, args.cases, options
             )
-        except InputError as error:
-            raise InputError(_cases._with_flags(str(error))) from None
     write_text(path, text)
     print(present.new_file_text(path, kind == "study", bool(args.cases), has_guesses))

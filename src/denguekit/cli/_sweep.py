@@ -94,7 +94,7 @@ def _samples(args: argparse.Namespace, model: Model) -> Design | str:
 
     if args.samples is not None:
         _refuse(args, ["design", "runs", "seed", "points"], "--samples")
-        return args.samples
+        return str(args.samples)
     ranges, log = {}, []
     for name, text in assignments(
         [item if "=" in item else f"{item}=" for item in args.vary], "--vary"

@@ -1,7 +1,4 @@
-"""Reading users' tables, and the reporting periods of case counts.
-
-The names are those of ``__init__.pyi``. Each is imported on first use, so that ``DAYS`` needs no pandas.
-"""
+"""Reading users' tables, and the reporting periods of case counts."""
 
 import lazy_loader
 

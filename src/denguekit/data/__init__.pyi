@@ -1,6 +1,12 @@
-from ._cases import read_cases as read_cases
+from ._calendar import Calendar as Calendar
+from ._cases import case_counts as case_counts
+from ._cases import case_table as case_table
+from ._columns import column_roles as column_roles
+from ._dates import YEARS as YEARS
 from ._periods import period_edges as period_edges
 from ._periods import period_labels as period_labels
 from ._periods import period_starts as period_starts
+from ._plain import CODE_PAGE as CODE_PAGE
 from ._plain import read_table as read_table
-from ._units import DAYS as DAYS
+from ._spacing import DAYS as DAYS
+from ._vocabulary import READER_CHOICES as READER_CHOICES

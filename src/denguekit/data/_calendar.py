@@ -1,4 +1,4 @@
-"""From the moments that cells give to periods with a start and a stop."""
+"""From the partial dates that cells give to periods with a start and a stop."""
 
 import datetime
 import re
@@ -9,11 +9,11 @@ from itertools import pairwise
 import numpy as np
 from epiweeks import Week, Year
 
-from .._checks import short_repr
+from .._checks import option, short_repr
 from ..errors import InputError
-from ._moments import Moment, moment
+from ._dates import PartialDate, parse_date
 from ._spacing import Spans, date_spans
-from ._words import EPIDEMIOLOGICAL, says, unit_of
+from ._vocabulary import EPIDEMIOLOGICAL, mentions, unit_of
 
 _EPOCH = datetime.date(1970, 1, 1).toordinal()
 _SYSTEMS = {"iso": "iso", "mmwr": "cdc"}
@@ -31,18 +31,20 @@ class Calendar:
     dayfirst: bool | None = None
     _hint: str | None = None
 
-    def moments(self, texts: Sequence[str], name: str, place: Callable[[str], str]) -> list[Moment | None]:
-        """The moments of one column's distinct texts. `place` says where a text is."""
+    def parse_column(
+        self, texts: Sequence[str], name: str, place: Callable[[str], str]
+    ) -> list[PartialDate | None]:
+        """The dates of one column's distinct texts. `place` says where a text is."""
         unit = self._unit(texts, name, place)
-        if says(name, frozenset({"iso", "isoweek"})):
+        if mentions(name, frozenset({"iso", "isoweek"})):
             self._hint = "iso"
-        elif says(" ".join([name, *texts[:1]]), EPIDEMIOLOGICAL):
+        elif mentions(" ".join([name, *texts[:1]]), EPIDEMIOLOGICAL):
             self._hint = "mmwr"
-        read = [moment(text, unit, self.dayfirst is not False) for text in texts]
+        read = [parse_date(text, unit, self.dayfirst is not False) for text in texts]
         if self.dayfirst is not None:
             return read
         swapped = [
-            moment(text, unit, False) if _DAY_AND_MONTH.match(text) else found
+            parse_date(text, unit, False) if _DAY_AND_MONTH.match(text) else found
             for text, found in zip(texts, read, strict=True)
         ]
         differing = [cell for cell in zip(texts, read, swapped, strict=True) if cell[1] != cell[2]]
@@ -56,7 +58,7 @@ class Calendar:
         if differing and not (day_first or month_first):
             raise InputError(
                 f"{place(differing[0][0])}: {short_repr(differing[0][0])} is ambiguous: the day or the month "
-                "may come first. Give dayfirst=True or dayfirst=False."
+                f"may come first. Give {option('dayfirst', True)} or {option('dayfirst', False)}."
             )
         if differing:
             self.dayfirst = not month_first
@@ -75,7 +77,7 @@ class Calendar:
         if len(pairs) > 1 and all(number == (year + 1) % 100 for year, number, _ in pairs):
             raise InputError(
                 f"{place(pairs[0][2])}: {short_repr(pairs[0][2])} looks like a season, which does not say when it "
-                'starts. Write its first day instead, or give period="month" if it is a month.'
+                f"starts. Write its first day instead, or give {option('period', 'month')} if it is a month."
             )
         if sum(number > 12 for _, number, _ in pairs) > 1:
             return "week"
@@ -84,36 +86,38 @@ class Calendar:
             return "month"
         raise InputError(
             f"{place(pairs[0][2])}: {short_repr(pairs[0][2])} is ambiguous: it may be a month or a week. "
-            'Give period="month" or period="week".'
+            f"Give {option('period', 'month')} or {option('period', 'week')}."
         )
 
-    def spans(self, moments: Sequence[Moment], place: Callable[[int], str], closing: bool = False) -> Spans:
-        """Each moment's period. `closing` says that a date is its period's last day rather than its first."""
-        moments = self._with_years(moments, place)
-        self._settle_weeks({(m.year or 0, m.week) for m in moments if m.week and not m.day})
-        spans = np.empty((len(moments), 2), np.int64)
-        for at, found in enumerate(moments):
+    def spans(
+        self, dates: Sequence[PartialDate], place: Callable[[int], str], closing: bool = False
+    ) -> Spans:
+        """Each date's period. `closing` says that a day is its period's last day rather than its first."""
+        dates = self._with_years(dates, place)
+        self._settle_weeks({(m.year or 0, m.week) for m in dates if m.week and not m.day})
+        spans = np.empty((len(dates), 2), np.int64)
+        for at, found in enumerate(dates):
             try:
                 spans[at] = self.span(found)
             except ValueError as error:
                 raise InputError(f"{place(at)}: {error}.") from None
-        dates = np.array([bool(found.day and not found.until) for found in moments])
-        if dates.any():
-            days, order = np.unique(spans[dates, 0], return_inverse=True)
+        is_day = np.array([bool(found.day and not found.until) for found in dates])
+        if is_day.any():
+            days, order = np.unique(spans[is_day, 0], return_inverse=True)
             if len(days) == 1 and self.period is None:
                 raise InputError(
-                    f"{place(int(dates.argmax()))}: a single date does not tell how long its period is. "
-                    'Give period="day", "week", "month", "quarter" or "year".'
+                    f"{place(int(is_day.argmax()))}: a single date does not tell how long its period is. "
+                    f'Give {option("period", "day")}, "week", "month", "quarter" or "year".'
                 )
-            spans[dates] = np.column_stack(date_spans(days, closing, self.period))[order]
+            spans[is_day] = np.column_stack(date_spans(days, closing, self.period))[order]
         return spans[:, 0], spans[:, 1]
 
-    def span(self, found: Moment) -> tuple[int, int]:
-        """The days that one moment covers. A ValueError says why there are none."""
+    def span(self, found: PartialDate) -> tuple[int, int]:
+        """The days that one date covers. A ValueError says why there are none."""
         year, quarter, month, week, day, until = found
         if year is None or (day and not month) or (week and month and not day):
             raise ValueError(
-                "these columns do not make a period. Give time= a year and a month, week or quarter"
+                f"these columns do not make a period. Give {option('time')} a year and a month, week or quarter"
             )
         if day and month:
             try:
@@ -125,7 +129,8 @@ class Calendar:
             system = self.weeks or "iso"
             if week > Year(year, _SYSTEMS[system]).totalweeks():
                 raise ValueError(
-                    f'{year} has no {system.upper()} week {week}. Correct it, or choose weeks="iso" or "mmwr"'
+                    f"{year} has no {system.upper()} week {week}. Correct it, or choose "
+                    f'{option("weeks", "iso")} or "mmwr"'
                 )
             start = Week(year, week, _SYSTEMS[system]).startdate().toordinal() - _EPOCH
             stop = start + 7
@@ -139,26 +144,27 @@ class Calendar:
             raise ValueError("the period ends before it starts. Correct its dates")
         return start, stop
 
-    def _with_years(self, moments: Sequence[Moment], place: Callable[[int], str]) -> Sequence[Moment]:
-        yearless = list(dict.fromkeys(found for found in moments if found.year is None))
+    def _with_years(self, dates: Sequence[PartialDate], place: Callable[[int], str]) -> Sequence[PartialDate]:
+        yearless = list(dict.fromkeys(found for found in dates if found.year is None))
         if not yearless:
-            if self.year is not None and any(found.year != self.year for found in moments):
+            if self.year is not None and any(found.year != self.year for found in dates):
                 raise InputError(
-                    f"{place(0)}: the table has years of its own, so year={self.year} has no use. "
-                    f"To keep one year, give start={self.year} and end={self.year}."
+                    f"{place(0)}: the table has years of its own, so {option('year', self.year)} has no use. "
+                    f"To keep one year, give {option('start', self.year)} and {option('end', self.year)}."
                 )
-            return moments
+            return dates
         if self.year is None:
-            at = moments.index(yearless[0])
+            at = dates.index(yearless[0])
             raise InputError(
-                f"{place(at)}: the {yearless[0].unit} has no year. Give year=, such as year=2024."
+                f"the {yearless[0].unit} has no year. Give {option('year')}, such as {option('year', 2024)}.",
+                place(at),
             )
         # A season listed from October to March runs into the next year.
         keys = [(found.week or found.month or found.quarter or 0, found.day or 0) for found in yearless]
         falls = [at for at, (one, other) in enumerate(pairwise(keys), 1) if other < one]
         wraps = len(falls) == 1 and len(keys) > 2 and keys[-1] < keys[0]
         years = {found: self.year + (wraps and at >= falls[0]) for at, found in enumerate(yearless)}
-        return [found._replace(year=years.get(found, found.year)) for found in moments]
+        return [found._replace(year=years.get(found, found.year)) for found in dates]
 
     def _settle_weeks(self, weeks: set[tuple[int, int]]) -> None:
         """The two calendars put a 53rd week in different years, which tells them apart."""

@@ -6,30 +6,33 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterator
+from functools import partial
 from itertools import islice
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._checks import short_repr
+from .._arrays import Floats
+from .._checks import option, short_repr
+from .._findings import Caveat, Reporter
 from ..errors import InputError
 from ..files import decode
 from ._header import find_header, is_datum, is_footer
-from ._table import SAMPLE_ROWS, Column, Table, warn
-from ._words import NOTE, fold, tidy
+from ._table import SAMPLE_ROWS, CodedColumn, TextTable
+from ._vocabulary import NOTE, fold, trim
 
 MAX_ROWS = 5_000_000
 MAX_COLUMNS = 20_000
 _WINDOW = 1_000_000
 _PIECE_CELLS = 1_000_000
+_reader = partial(csv.reader, skipinitialspace=True)
 # Binary data, or the opening of HTML, XML, PDF or JSON.
 _NOT_A_TABLE = re.compile(rb"[\x01-\x08]|\A\s*(<[!?a-zA-Z]{4}|%PDF|[\[{]\s*[\[{\"].*:)")
 
 
-def delimited_table(raw: bytes, place: str, encoding: str | None) -> Table:
+def delimited_table(raw: bytes, place: str, encoding: str | None, report: Reporter) -> TextTable:
     """The table in a text file's content."""
-    raw = _utf8(raw, place, encoding)
+    raw = _utf8(raw, place, encoding, report)
     if raw.count(b"\n") > MAX_ROWS:
         raise InputError(f"{place}: more rows than the limit of {MAX_ROWS:,}. Keep only the rows you need.")
     lines = [line.decode() for line in islice(io.BytesIO(raw), SAMPLE_ROWS + 100)]
@@ -41,9 +44,9 @@ def delimited_table(raw: bytes, place: str, encoding: str | None) -> Table:
         separator, lines[0] = declared[1], " " * (len(lines[0]) - 1) + "\n"
     else:
         separator = _separator(lines)
-    reader = _reader(lines, separator)
+    reader = _reader(lines, delimiter=separator)
     try:
-        records = [([tidy(cell) for cell in row] or [""], reader.line_num) for row in reader]
+        records = [([trim(cell) for cell in row] or [""], reader.line_num) for row in reader]
     except csv.Error as error:
         raise InputError(
             f"{place}, row {reader.line_num}: not a table ({error}). Check the quotes."
@@ -58,7 +61,7 @@ def delimited_table(raw: bytes, place: str, encoding: str | None) -> Table:
     stop = _data_end(raw, skipped, separator, len(headings))
     body = _Body(memoryview(raw)[skipped:stop], separator, len(headings), place, first + 1)
     sample = rows[first:][: min(SAMPLE_ROWS, raw.count(b"\n", skipped, stop) + 1) if stop > skipped else 0]
-    return Table(place, headings, sample, first + 1, body.columns, separator, body.floats)
+    return TextTable(place, headings, sample, first + 1, body.columns, report, separator, body.floats)
 
 
 class _Body:
@@ -92,12 +95,12 @@ class _Body:
             )
             raise InputError(f"{self.place}{fault}. Check the quotes and separators.") from None
 
-    def columns(self, positions: list[int]) -> list[Column]:
+    def columns(self, positions: list[int]) -> list[CodedColumn]:
         pieces = [
-            [Column.of(cells.to_numpy()) for _, cells in piece.items()]
+            [CodedColumn.of(cells.to_numpy()) for _, cells in piece.items()]
             for piece in self._pieces([*positions, self.width])
         ]
-        *columns, extra = map(Column.joined, zip(*pieces, strict=True))
+        *columns, extra = map(CodedColumn.joined, zip(*pieces, strict=True))
         if any(extra.texts):
             row = int(extra.test(bool).argmax())
             raise InputError(
@@ -106,7 +109,7 @@ class _Body:
             )
         return columns
 
-    def floats(self) -> np.ndarray | None:
+    def floats(self) -> Floats | None:
         """All the cells, exactly, if they are plain finite numbers between commas."""
         if self.separator != ",":
             return None
@@ -120,32 +123,25 @@ class _Body:
         return numbers if numbers.shape[1] == self.width and np.isfinite(numbers).all() else None
 
 
-def _utf8(raw: bytes, place: str, encoding: str | None) -> bytes:
+def _utf8(raw: bytes, place: str, encoding: str | None, report: Reporter) -> bytes:
     guessed = encoding is None and (not raw.isascii() or b"\0" in raw[:400])
     try:
         text = (decode(raw) if guessed else None) if encoding is None else raw.decode(encoding)
         recoded = raw if text is None else text.encode()
     except (LookupError, TypeError, UnicodeError) as error:
         raise InputError(
-            f"{place}: encoding={short_repr(encoding)} does not fit ({error}). Try another."
+            f"{place}: {option('encoding', encoding)} does not fit ({error}). Try another."
         ) from None
     if _NOT_A_TABLE.search(recoded[:2000].removeprefix(codecs.BOM_UTF8)):
         raise InputError(f"{place}: this is not a table of text or a spreadsheet. Save it as CSV or xlsx.")
     # Western languages do not put four accented letters in a row.
     odd = guessed and b"\0" not in raw[:400] and re.search(rb"[\x80-\xff]{4,}", raw[:_WINDOW])
     if odd and odd[0] not in recoded:
-        warn(
-            f"{place}: the text is not Unicode, and reads as {short_repr(decode(odd[0]), 20)} in Windows-1252. "
-            'Name its code page, as in encoding="cp1251".'
-        )
+        report([Caveat("table.code_page", place=place, reading=short_repr(decode(odd[0]), 20))])
     # Fixed-width exports pad their cells with NULs.
     raw = recoded.removeprefix(codecs.BOM_UTF8).replace(b"\0", b"").rstrip(b"\x1a")
     lone_returns = b"\r" in raw and raw.count(b"\r") != raw.count(b"\r\n")
     return re.sub(rb"\r+\n?", b"\n", raw) if lone_returns else raw
-
-
-def _reader(lines: list[str], separator: str) -> Any:
-    return csv.reader(lines, delimiter=separator, skipinitialspace=True)
 
 
 def _separator(lines: list[str]) -> str:
@@ -154,10 +150,10 @@ def _separator(lines: list[str]) -> str:
 
     def score(separator: str) -> tuple[int, int]:
         try:
-            rows = [row for row in _reader(lines, separator) if len(row) > 1]
+            rows = [row for row in _reader(lines, delimiter=separator) if len(row) > 1]
         except csv.Error:
             return 0, 0
-        data = [[is_datum(tidy(cell)) for cell in row[:30]] for row in rows]
+        data = [[is_datum(trim(cell)) for cell in row[:30]] for row in rows]
         # Without a header cut the same way, these are decimal commas or dates in a single column.
         if not rows or (all(data[0]) and not lines[0].count(separator)):
             return 0, 0
@@ -179,7 +175,9 @@ def _data_end(raw: bytes, start: int, separator: str, width: int) -> int:
     while stop > floor:
         begin = max(raw.rfind(b"\n", floor, stop) + 1, floor)
         line = raw[begin:stop].decode(errors="replace")[:100_000]
-        if line.count('"') % 2 or not is_footer([*map(tidy, next(_reader([line], separator), []))], width):
+        if line.count('"') % 2 or not is_footer(
+            [*map(trim, next(_reader([line], delimiter=separator), []))], width
+        ):
             break
         stop = begin - 1
     return max(stop, start)

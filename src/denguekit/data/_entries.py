@@ -3,46 +3,41 @@
 import math
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, fields, replace
-from typing import Any
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from .._checks import listing, short_repr, suggestion
+from .._arrays import Booleans, Floats, Integers
+from .._checks import as_list, listing, nearest, option, short_repr
 from ..errors import InputError
 from ._calendar import Calendar
-from ._columns import Counts
+from ._columns import CountColumn
+from ._dates import YEARS, PartialDate, parse_date, split_heading
 from ._header import is_datum
-from ._moments import YEARS, Moment, heading, moment
 from ._numbers import decimal_mark, is_number, read_numbers
 from ._sources import cell_text
-from ._table import Column, Table, combine, firsts, warn
-from ._words import DASHES, END, MISSING, NOTE, START, TOTAL, fold, is_total, says, unit_of
+from ._spacing import Times
+from ._table import CodedColumn, TextTable, first_rows, group_codes
+from ._vocabulary import DASHES, END, NOTE, START, TOTAL, fold, is_missing, is_total, mentions, unit_of
 
 _TIMESTAMP = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:[\d:.+Z-]+$")
 _SPELLINGS = "Write it like 2024, 2024-03, 2024-W09 or 2024-03-31"
 
 
-@dataclass
-class Entries:
+class Entries(NamedTuple):
     """For each cell of counts: its row, its column, and its period's start and stop."""
 
-    row: np.ndarray
-    position: np.ndarray
-    start: np.ndarray
-    stop: np.ndarray
+    row: Integers
+    position: Integers
+    start: Times
+    stop: Times
 
-    def __getitem__(self, kept: np.ndarray) -> "Entries":
-        return Entries(*(getattr(self, item.name)[kept] for item in fields(self)))
-
-
-def as_list(value: Any) -> list[Any]:
-    """An option that takes one item or several."""
-    several = isinstance(value, Iterable) and not isinstance(value, str | bytes | Mapping)
-    return list(value) if several else [] if value is None else [value]
+    def take(self, kept: Booleans | Integers) -> "Entries":
+        return Entries._make(field[kept] for field in self)
 
 
-def matching_rows(table: Table, filters: Mapping[int, Any], count: int) -> np.ndarray:
+def matching_rows(table: TextTable, filters: Mapping[int, object], count: int) -> Integers:
     """The rows that pass every filter."""
     rows = np.arange(count)
     for position, wanted in filters.items():
@@ -53,11 +48,12 @@ def matching_rows(table: Table, filters: Mapping[int, Any], count: int) -> np.nd
             matches = keys == _key(cell_text(item))
             if not matches.any():
                 known = sorted(set(filter(None, column.texts)))
-                advice = suggestion(item, known[:2000])
+                meant = nearest(item, known[:2000])
+                advice = "" if meant is None else f"Did you mean {meant!r}? "
                 left = "" if len(rows) == count else "left by the filters before "
-                raise InputError(
-                    f"{table.place}: where: no row {left}has {short_repr(item)} in column "
-                    f"{short_repr(table.names[position])}. {advice + ' ' if advice.startswith('Did') else ''}"
+                raise table.error(
+                    f"where: no row {left}has {short_repr(item)} in column "
+                    f"{table.quoted(position)}. {advice}"
                     f"Its values are: {listing(known, 60) or 'all blank'}."
                 )
             passing |= matches
@@ -69,9 +65,11 @@ def _key(text: str) -> str:
     return re.sub(r"^0*(\d+)(?:[.,]0+)?$", r"\1", fold(text))
 
 
-def data_rows(table: Table, rows: np.ndarray, times: Sequence[int], counts: Sequence[Counts]) -> np.ndarray:
+def data_rows(
+    table: TextTable, rows: Integers, times: Sequence[int], counts: Sequence[CountColumn]
+) -> Integers:
     """The rows that are not blank, notes, repeats of the header, or totals over time."""
-    blank = np.logical_and.reduce([table[column.position].test_words(_is_blank) for column in counts])
+    blank = np.logical_and.reduce([table[column.position].test_words(is_missing) for column in counts])
     first = counts[0].position
     dropped = np.logical_and.reduce(
         [table[k].test(table.headings[k][-1:].__contains__) for k in [first, *times, counts[-1].position]]
@@ -87,22 +85,18 @@ def data_rows(table: Table, rows: np.ndarray, times: Sequence[int], counts: Sequ
         dropped[0] |= len(dropped) > 1 and not any(is_datum(table[k].text(0)) for k in [*times, first])
     elif not blank[rows].all():
         dropped |= blank
-        if len(empty := rows[(blank & ~_unlabelled(table, counts))[rows]]):
-            warn(
-                f"{table.place}, row {table.row(empty[0])}: there are no counts, so the row was left out "
-                f"({len(empty):,} such rows in all). Check that it is a heading, or a place without cases."
-            )
+        unlabelled = np.logical_and.reduce([table[k].test_words(is_missing) for k in range(first)])
+        if len(empty := rows[(blank & ~unlabelled)[rows]]):
+            table.doubt("rows_without_counts", row=table.row(empty[0]), rows=len(empty))
     if not len(rows := rows[~dropped[rows]]):
-        raise InputError(
-            f"{table.place}: there are no rows of counts. Check the table, and the filters if any."
-        )
+        raise table.error("there are no rows of counts. Check the table, and the filters if any.")
     return rows
 
 
-def _totals_over_time(table: Table, times: Sequence[int]) -> np.ndarray:
+def _totals_over_time(table: TextTable, times: Sequence[int]) -> Booleans:
     """Rows labelled as totals that have no time, or that close the table, where a year may be summed too."""
-    totals = np.logical_or.reduce([table[k].test_words(is_total) for k in times])
-    if (untimed := np.logical_or.reduce([table[k].test_words(_is_blank) for k in times]) & ~totals).any():
+    totals: Booleans = np.logical_or.reduce([table[k].test_words(is_total) for k in times])
+    if (untimed := np.logical_or.reduce([table[k].test_words(is_missing) for k in times]) & ~totals).any():
         table.load(labels := [k for k, numeric in enumerate(table.numeric) if k == 0 or not numeric])
         for k in labels:
             totals[untimed] |= table[k].take(np.flatnonzero(untimed)).test_words(is_total)
@@ -111,20 +105,13 @@ def _totals_over_time(table: Table, times: Sequence[int]) -> np.ndarray:
     return totals
 
 
-def _unlabelled(table: Table, counts: Sequence[Counts]) -> np.ndarray | np.bool_:
-    labels = range(counts[0].position)
-    return np.logical_and.reduce([table[k].test_words(_is_blank) for k in labels]) if labels else np.True_
-
-
-def _is_blank(text: str) -> bool:
-    return text.lower() in MISSING
-
-
 def _is_timeless(text: str) -> bool:
-    return bool(not re.search(r"\d", text) or len(text) > 30 or NOTE.match(fold(text))) and not moment(text)
+    return bool(not re.search(r"\d", text) or len(text) > 30 or NOTE.match(fold(text))) and not parse_date(
+        text
+    )
 
 
-def numbered_periods(table: Table, rows: np.ndarray, position: int, calendar: Calendar) -> np.ndarray | None:
+def numbered_periods(table: TextTable, rows: Integers, position: int, calendar: Calendar) -> Floats | None:
     """Each row's number, if the time column only counts periods and has no calendar."""
     column, unit = table[position].take(rows), unit_of(table.names[position])
     numbers = read_numbers(column.texts, ".")
@@ -151,25 +138,25 @@ def _dotted(texts: Sequence[str], unit: str | None) -> bool:
     return all(map(pattern.fullmatch, texts))
 
 
-def _not_a_time(table: Table, row: int, position: int) -> InputError:
+def _not_a_time(table: TextTable, row: int, position: int) -> InputError:
     text = table[position].text(row)
     return InputError(
         f"{table.cell(row, position)}: {f'{short_repr(text)} is not a time' if text else 'the time is missing'}. "
-        f"{_SPELLINGS}, or choose another column with time=."
+        f"{_SPELLINGS}, or choose another column with {option('time')}."
     )
 
 
 def dated_entries(
-    table: Table, rows: np.ndarray, times: Sequence[int], counts: Sequence[Counts], calendar: Calendar
+    table: TextTable, rows: Integers, times: Sequence[int], counts: Sequence[CountColumn], calendar: Calendar
 ) -> Entries:
     """Every cell of counts in these rows, in the period that its row and its headings give together."""
     partial = len(times) > 1 or bool(counts[0].times)
     # Last days go first: they tell the day from the month where first days, such as 01/02/2024, cannot.
-    parts = [_row_moments(table, rows, k, calendar, partial) for k in reversed(times)][::-1]
-    codes = combine([np.zeros(len(rows), np.int8), *(codes for codes, _ in parts)])
-    examples = firsts(codes)
-    by_row = [_joined([moments[codes[row]] for codes, moments in parts], table) for row in examples]
-    by_column = _heading_moments(table, counts, calendar)
+    parts = [_row_dates(table, rows, k, calendar, partial) for k in reversed(times)][::-1]
+    codes = group_codes([np.zeros(len(rows), np.int8), *(codes for codes, _ in parts)])
+    examples = first_rows(codes)
+    by_row = [_joined([dates[codes[row]] for codes, dates in parts], table) for row in examples]
+    by_column = _heading_dates(table, counts, calendar)
     distinct = _numbering(by_column)
 
     def place(at: int) -> str:
@@ -177,9 +164,13 @@ def dated_entries(
         if times:
             return table.cell(rows[examples[row]], times[-1])
         position = counts[by_column.index(list(distinct)[column])].position
-        return f"{table.place}, column {short_repr(table.names[position])}"
+        return f"{table.place}, column {table.quoted(position)}"
 
-    closing = len(times) == 1 and says(table.names[times[0]], END) and not says(table.names[times[0]], START)
+    closing = (
+        len(times) == 1
+        and mentions(table.names[times[0]], END)
+        and not mentions(table.names[times[0]], START)
+    )
     start, stop = calendar.spans(
         [one.completed(other) for one in by_row for other in distinct], place, closing
     )
@@ -187,62 +178,63 @@ def dated_entries(
     return entries_of(rows, counts, start[at], stop[at])
 
 
-def entries_of(rows: np.ndarray, counts: Sequence[Counts], start: np.ndarray, stop: np.ndarray) -> Entries:
+def entries_of(rows: Integers, counts: Sequence[CountColumn], start: Times, stop: Times) -> Entries:
     """The cells of these rows, column by column."""
     positions = np.array([column.position for column in counts], np.int32)
     return Entries(np.tile(rows, len(counts)), np.repeat(positions, len(rows)), start, stop)
 
 
-def _joined(moments: Sequence[Moment], table: Table) -> Moment:
-    """One moment from the parts in several columns. Two whole dates are a period's first and last day."""
-    whole = [found for found in moments if found.year and found.unit != "year"]
+def _joined(dates: Sequence[PartialDate], table: TextTable) -> PartialDate:
+    """One date from the parts in several columns. Two whole dates are a period's first and last day."""
+    whole = [found for found in dates if found.year and found.unit != "year"]
     if len(whole) == 2 and whole[0].unit == whole[1].unit:
         first, last = sorted(whole, key=lambda found: [part or 0 for part in found[:5]])
         return first._replace(until=last)
-    joined = whole[0] if whole else Moment()
-    for found in [] if whole else moments:
+    if whole:
+        return whole[0]
+    joined = PartialDate()
+    for found in dates:
         if any(ours and theirs for ours, theirs in zip(joined, found, strict=True)):
-            raise InputError(
-                f"{table.place}: two of the time columns give the {found.unit}. Choose with time=."
-            )
+            raise table.error(f"two of the time columns give the {found.unit}. Choose with {option('time')}.")
         joined = joined.completed(found)
     return joined
 
 
-def _row_moments(
-    table: Table, rows: np.ndarray, position: int, calendar: Calendar, partial: bool
-) -> tuple[np.ndarray, list[Any]]:
+def _row_dates(
+    table: TextTable, rows: Integers, position: int, calendar: Calendar, partial: bool
+) -> tuple[Integers, list[PartialDate]]:
     codes, texts = table[position]
     if _TIMESTAMP.match(texts[0]):
         # A million different timestamps may be only a few thousand days.
-        days = Column.of([text[:10] if _TIMESTAMP.match(text) else text for text in texts])
+        days = CodedColumn.of([text[:10] if _TIMESTAMP.match(text) else text for text in texts])
         codes, texts = days.codes[codes], days.texts
     # The whole column is read, since rows that the filters drop may be the ones to tell day from month.
-    moments = calendar.moments(texts, table.names[position], lambda text: table.locate(text, [position]))
-    if partial and all(found.unit == "year" for found in moments if found):
+    dates = calendar.parse_column(texts, table.names[position], lambda text: table.locate(text, [position]))
+    if partial and all(found.unit == "year" for found in dates if found):
         # A year is often written once, beside its first month.
         written = np.where(table[position].test(bool), np.arange(len(codes)), 0)
         codes = codes[np.maximum.accumulate(written)]
     codes = codes[rows]
-    if (bad := np.array([found is None for found in moments])[codes]).any():
+    if (bad := np.array([found is None for found in dates])[codes]).any():
         row = rows[bad.argmax()]
         if partial and table[position].text(row).isdigit() and not unit_of(table.names[position]):
             raise InputError(
-                f'{table.cell(row, position)}: say what it counts, with period="month" or "week".'
+                f'{table.cell(row, position)}: say what it counts, with {option("period", "month")} or "week".'
             )
         raise _not_a_time(table, row, position)
-    numbering = _numbering(moments)
-    return np.array([numbering[found] for found in moments])[codes], list(numbering)
+    numbering = _numbering(filter(None, dates))
+    return np.array([numbering[found] if found else -1 for found in dates])[codes], list(numbering)
 
 
-def _numbering(moments: Iterable[Any]) -> dict[Any, int]:
-    return {found: at for at, found in enumerate(dict.fromkeys(moments))}
+def _numbering(dates: Iterable[PartialDate]) -> dict[PartialDate, int]:
+    return {found: at for at, found in enumerate(dict.fromkeys(dates))}
 
 
-def _heading_moments(table: Table, counts: Sequence[Counts], calendar: Calendar) -> list[Moment]:
+def _heading_dates(table: TextTable, counts: Sequence[CountColumn], calendar: Calendar) -> list[PartialDate]:
     texts = list(dict.fromkeys(text for column in counts for text in column.times))
     bare = [
-        text.replace(heading(text)[1], "", 1).strip(" _.-") if heading(text)[0] else text for text in texts
+        text.replace(split_heading(text)[1], "", 1).strip(" _.-") if split_heading(text)[0] else text
+        for text in texts
     ]
     numbers = sum(text.isdigit() and len(text) < 3 for text in bare)
     name = (
@@ -251,61 +243,53 @@ def _heading_moments(table: Table, counts: Sequence[Counts], calendar: Calendar)
         or {12: "month", 52: "week", 53: "week"}.get(numbers, "")
     )
     if numbers and not name:
-        raise InputError(
-            f'{table.place}: the headings are numbers. Say what they count: period="month" or "week".'
+        raise table.error(
+            f'the headings are numbers. Say what they count: {option("period", "month")} or "week".'
         )
-    read = calendar.moments(bare, name, lambda text: f"{table.place}, header")
-    known = {text: found or heading(text)[0] for text, found in zip(texts, read, strict=True)}
-    seen: dict[tuple[Moment, str], int] = {}
+    read = calendar.parse_column(bare, name, lambda text: f"{table.place}, header")
+    known = {text: found or split_heading(text)[0] for text, found in zip(texts, read, strict=True)}
+    seen: dict[tuple[PartialDate, str], int] = {}
     for position, measure, times in counts:
         parts = [known[text] for text in times]
         if not all(parts):
-            raise InputError(
-                f"{table.place}: the heading {short_repr(table.names[position])} is no period. Correct it."
-            )
+            raise table.error(f"the heading {table.quoted(position)} is no period. Correct it.")
         other = seen.setdefault((_joined([part for part in parts if part], table), measure), position)
         if other != position:
-            raise InputError(
-                f"{table.place}: columns {other + 1} and {position + 1} are both for "
-                f"{short_repr(table.names[position])}. Give each period one column, with its year in the heading."
+            raise table.error(
+                f"columns {other + 1} and {position + 1} are both for "
+                f"{table.quoted(position)}. Give each period one column, with its year in the heading."
             )
     return [found for found, _ in seen]
 
 
-def within(entries: Entries, start: Any, end: Any, calendar: Calendar | None) -> np.ndarray:
-    """Which entries lie from `start` to `end`, both included. Without a calendar these are period numbers."""
-    kept = np.ones(len(entries.row), bool)
-    for option, bound in ("start", start), ("end", end):
-        if bound is None:
-            continue
-        text = cell_text(bound)
-        if calendar is None:
-            if math.isnan(number := read_numbers([text], ".")[0]):
-                raise InputError(
-                    f"{option}: {short_repr(bound)} is not a number, and the periods are. Give a number."
-                )
-            kept &= entries.start >= number if option == "start" else entries.start <= number
-            continue
-        found = replace(calendar).moments([text], "", lambda _, option=option: option)[0]  # type: ignore[misc]
-        try:
-            first, stop = calendar.span(found or Moment())
-        except ValueError:
-            raise InputError(f"{option}: {short_repr(bound)} is not a time. {_SPELLINGS}.") from None
-        # A date keeps the period it falls in. A week belongs to the month or year that holds most of it.
-        middle = (entries.start + entries.stop) / 2
-        if option == "start":
-            kept &= (entries.stop > first) if stop - first == 1 else (middle > first)
-        else:
-            kept &= (entries.start < stop) if stop - first == 1 else (middle < stop)
-    return kept
+def within(entries: Entries, side: str, bound: object, calendar: Calendar | None) -> Booleans:
+    """Which entries the "start" or the "end" keeps. Without a calendar, the bound is a period's number."""
+    if bound is None:
+        return np.ones(len(entries.row), bool)
+    if calendar is None:
+        if math.isnan(number := float(read_numbers([cell_text(bound)], ".")[0])):
+            raise InputError(
+                f"{short_repr(bound)} is not a number, and the periods are. Give a number.", side
+            )
+        return entries.start >= number if side == "start" else entries.start <= number
+    [found] = replace(calendar).parse_column([cell_text(bound)], "", lambda _: side)
+    try:
+        first, stop = calendar.span(found or PartialDate())
+    except ValueError:
+        raise InputError(f"{short_repr(bound)} is not a time. {_SPELLINGS}.", side) from None
+    # A date keeps the period it falls in. A week belongs to the month or year that holds most of it.
+    if stop - first == 1:
+        return entries.stop > first if side == "start" else entries.start < stop
+    middle = (entries.start + entries.stop) / 2
+    return middle > first if side == "start" else middle < stop
 
 
-def read_counts(table: Table, entries: Entries, decimal: str | None, dash: str | None) -> np.ndarray:
+def read_counts(table: TextTable, entries: Entries, decimal: str | None, dash: str | None) -> Floats:
     """Each entry's count, or NaN where it is missing."""
     order = np.argsort(entries.position, kind="stable")
     positions, cuts = np.unique(entries.position[order], return_index=True)
     chunks = dict(zip(positions.tolist(), np.split(order, cuts[1:]), strict=True))
-    columns: dict[int, Column] = {k: table[k].take(entries.row[chunk]) for k, chunk in chunks.items()}
+    columns: dict[int, CodedColumn] = {k: table[k].take(entries.row[chunk]) for k, chunk in chunks.items()}
     decimal = decimal or decimal_mark(
         [text for k in columns for text in table[k].texts],
         lambda text: table.locate(text, columns),
@@ -318,7 +302,7 @@ def read_counts(table: Table, entries: Entries, decimal: str | None, dash: str |
             text = texts[code]
             if text in DASHES and (dash := dash or _dash(table, columns)):
                 numbers[code] = 0 if dash == "zero" else np.nan
-            elif not _is_blank(text):
+            elif not is_missing(text):
                 place = table.cell(entries.row[chunks[k][(codes == code).argmax()]], k)
                 raise InputError(f"{place}: {short_repr(text)} {_fault(text, numbers[code], decimal)}")
         counts[chunks[k]] = numbers[codes]
@@ -327,7 +311,8 @@ def read_counts(table: Table, entries: Entries, decimal: str | None, dash: str |
 
 def _fault(text: str, number: float, decimal: str) -> str:
     if text in DASHES:
-        return 'is ambiguous: it may be zero or a missing count. Give dash="zero" or dash="missing".'
+        zero, missing = option("dash", "zero"), option("dash", "missing")
+        return f"is ambiguous: it may be zero or a missing count. Give {zero} or {missing}."
     if number < 0:
         return (
             "is negative, and a count cannot be. Correct it, or leave the cell empty if the count is unknown."
@@ -336,7 +321,7 @@ def _fault(text: str, number: float, decimal: str) -> str:
     return f"is not a number{mark}. Write a count, or leave the cell empty if the count is unknown."
 
 
-def _usual_mark(table: Table) -> Callable[[str], str | None]:
+def _usual_mark(table: TextTable) -> Callable[[str], str | None]:
     """Counts are whole, so a mark is for thousands wherever the rest of the file agrees."""
 
     def usual(text: str) -> str | None:
@@ -348,7 +333,7 @@ def _usual_mark(table: Table) -> Callable[[str], str | None]:
     return usual
 
 
-def _dash(table: Table, positions: Iterable[int]) -> str | None:
+def _dash(table: TextTable, positions: Iterable[int]) -> str | None:
     """Official cross-tabulations, which have totals and never print 0, write a dash for zero."""
     totals = any(TOTAL.fullmatch(fold(text)) for text in [*table.names, *table[0].texts[-5:]])
     return "zero" if totals and not any("0" in table[k].texts for k in positions) else None

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 
 from ..errors import InputError
-from ._moments import moment
+from ._dates import parse_date
 from ._numbers import is_number
-from ._words import COUNT, DASHES, MISSING, NOTE, fold, says, unit_of
+from ._vocabulary import COUNT, DASHES, MISSING, NOTE, fold, mentions, unit_of
 
 Row = Sequence[str]
 PRINTED = {"period", "period (day)", "period (week)", "period (month)", "period (quarter)", "period (year)"}
@@ -13,7 +13,7 @@ PRINTED = {"period", "period (day)", "period (week)", "period (month)", "period 
 
 def is_datum(cell: str) -> bool:
     """Whether a cell holds a number or a time."""
-    return bool(cell) and (is_number(cell) or bool(moment(cell) or moment(cell, "week", False)))
+    return bool(cell) and (is_number(cell) or bool(parse_date(cell) or parse_date(cell, "week", False)))
 
 
 def is_footer(row: Row, width: int) -> bool:
@@ -62,7 +62,7 @@ def _count(row: Row) -> int:
 
 def _known(row: Row) -> int:
     """How many cells name a time or a count."""
-    return sum(bool(unit_of(cell)) or says(cell, COUNT) for cell in row)
+    return sum(bool(unit_of(cell)) or mentions(cell, COUNT) for cell in row)
 
 
 def _is_title(row: Row) -> bool:
@@ -96,7 +96,7 @@ def _first_data(rows: Sequence[Row], place: str) -> int:
             continue
         if at and 2 * max(map(_count, rows[:at])) >= widest:
             return at
-        if len(data) == _count(row) or (_count(row) == widest and not all(moment(row[k]) for k in data)):
+        if len(data) == _count(row) or (_count(row) == widest and not all(parse_date(row[k]) for k in data)):
             raise InputError(
                 f"{place}: there is no header row above the data. Add a row that names the columns."
             )
@@ -111,7 +111,9 @@ def _lists_periods(cells: Sequence[str]) -> bool:
     """Whether cells are the headings of a wide table: times of one kind, or 1, 2, 3 and so on."""
     if len(cells) > 2 and list(cells) == [str(k + 1) for k in range(len(cells))]:
         return True
-    times = [moment(cell) or (moment(cell, "week", False) if len(cell) > 3 else None) for cell in cells]
+    times = [
+        parse_date(cell) or (parse_date(cell, "week", False) if len(cell) > 3 else None) for cell in cells
+    ]
     if len(cells) < 2 or not all(times):
         return False
     return len(times) > 3 or len({time.unit == "year" for time in times if time}) == 1

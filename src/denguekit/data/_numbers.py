@@ -6,7 +6,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from .._checks import short_repr
+from .._arrays import Floats
+from .._checks import option, short_repr
 from ..errors import InputError
 
 
@@ -31,7 +32,7 @@ def is_number(text: str) -> bool:
     return text.isdecimal() or any(pattern.fullmatch(text) for pattern in _PATTERNS.values())
 
 
-def read_numbers(texts: Sequence[str], decimal: str) -> np.ndarray:
+def read_numbers(texts: Sequence[str], decimal: str) -> Floats:
     """The finite number that each text stands for with this decimal mark, or NaN."""
     if all(map(str.isdecimal, texts)) and max(map(len, texts), default=0) < 300:
         return np.fromiter(map(float, texts), float)
@@ -70,5 +71,5 @@ def decimal_mark(
     one, other = (read_numbers([both], mark)[0] for mark in ".,")
     raise InputError(
         f"{place(both)}: {short_repr(both)} is ambiguous: the mark may be a decimal or a thousands mark. "
-        f'Give decimal="." to read {one:g}, or decimal="," to read {other:g}.'
+        f"Give {option('decimal', '.')} to read {one:g}, or {option('decimal', ',')} to read {other:g}."
     )

@@ -1,17 +1,21 @@
-"""The reporting periods that the index of a table of counts stands for."""
+"""Reporting periods as the index of a table of counts, and back again."""
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
+from .._arrays import Floats
 from .._checks import check_name
 from ..errors import InputError
-from ._spacing import date_spans, month_of, open_months
-from ._units import DAYS
+from ._spacing import DAYS, Times, are_month_starts, date_spans, first_day, month_of
 
+MAX_PERIODS = 2_000_000
+# Day 0 was a Thursday, so a week that starts on it ends on a Wednesday.
+_WEEK_ENDS = ("WED", "THU", "FRI", "SAT", "SUN", "MON", "TUE")
 _SECONDS = 86_400
 
 
-def period_edges(cases: pd.DataFrame | pd.Series, time_unit: str) -> np.ndarray:
+def period_edges(cases: pd.DataFrame | pd.Series, time_unit: str) -> Floats:
     """The ``len(cases) + 1`` boundaries of the periods in a model's time unit, starting at 0.
 
     Periods made of calendar months count each month as a twelfth of a year. A numeric index gives the
@@ -28,13 +32,13 @@ def period_edges(cases: pd.DataFrame | pd.Series, time_unit: str) -> np.ndarray:
         if wrong.any():
             first, second = index_labels(cases.index[wrong.argmax() :][:2])
             raise InputError(f"cases: the periods {first} and {second} {fault}. {remedy}.")
-    edges = np.append(start, stop[-1])
+    edges: Floats = np.append(start, stop[-1])
     if not dated:
-        return (edges - edges[0]) * (DAYS.get(cases.index.name, DAYS[time_unit]) / DAYS[time_unit])
-    if (edges % 1 == 0).all() and open_months(edges.astype(np.int64)):
-        months = month_of(edges.astype(np.int64))
-        return (months - months[0]) * DAYS["month"] / DAYS[time_unit]
-    return (edges - edges[0]) / DAYS[time_unit]
+        return (edges - edges[:1]) * (DAYS.get(str(cases.index.name), DAYS[time_unit]) / DAYS[time_unit])
+    if (edges % 1 == 0).all() and are_month_starts(edges.astype(np.int64)):
+        months: Floats = month_of(edges.astype(np.int64)).astype(float)
+        return (months - months[:1]) * DAYS["month"] / DAYS[time_unit]
+    return (edges - edges[:1]) / DAYS[time_unit]
 
 
 def period_labels(cases: pd.DataFrame | pd.Series) -> list[str]:
@@ -42,13 +46,13 @@ def period_labels(cases: pd.DataFrame | pd.Series) -> list[str]:
     return index_labels(cases.index)
 
 
-def period_starts(cases: pd.DataFrame | pd.Series) -> np.ndarray:
+def period_starts(cases: pd.DataFrame | pd.Series) -> NDArray[np.datetime64] | Floats:
     """When each period starts, for a plot's axis: ``datetime64`` values, or floats without a calendar."""
     start, _, dated = index_spans(cases.index)
     return np.round(start * _SECONDS).astype(np.int64).astype("datetime64[s]") if dated else start
 
 
-def index_spans(index: pd.Index) -> tuple[np.ndarray, np.ndarray, bool]:
+def index_spans(index: pd.Index) -> tuple[Floats, Floats, bool]:
     """Each period's start and stop, and whether they are days since 1970 rather than plain numbers."""
     if not len(index):
         raise InputError("cases: there are no periods. Give at least one row.")
@@ -60,7 +64,7 @@ def index_spans(index: pd.Index) -> tuple[np.ndarray, np.ndarray, bool]:
         return _days(index.start_time), _days((index + 1).start_time), True
     if isinstance(index, pd.IntervalIndex) and isinstance(index.left, pd.DatetimeIndex):
         last_day = index.closed == "both"
-        return _days(index.left), _days(index.right) + last_day, True
+        return _days(index.left), _days(pd.DatetimeIndex(index.right)) + last_day, True
     if isinstance(index, pd.IntervalIndex) and index.left.dtype.kind in "iuf":
         return index.left.to_numpy(float), index.right.to_numpy(float), False
     if isinstance(index, pd.DatetimeIndex):
@@ -73,11 +77,11 @@ def index_spans(index: pd.Index) -> tuple[np.ndarray, np.ndarray, bool]:
     return start, np.append(start[1:], 2 * start[-1] - start[-2] if len(start) > 1 else start[0] + 1), False
 
 
-def _days(times: pd.DatetimeIndex) -> np.ndarray:
+def _days(times: pd.DatetimeIndex) -> Floats:
     return times.tz_localize(None).to_numpy("datetime64[s]").astype(np.int64) / _SECONDS
 
 
-def _refuse_repeats(index: pd.Index, times: np.ndarray) -> None:
+def _refuse_repeats(index: pd.Index, times: Times) -> None:
     if len(np.unique(times)) < len(times):
         label = index_labels(index[pd.Index(times).duplicated()][:1])[0]
         raise InputError(
@@ -85,7 +89,7 @@ def _refuse_repeats(index: pd.Index, times: np.ndarray) -> None:
         )
 
 
-def _date_index_spans(index: pd.DatetimeIndex) -> tuple[np.ndarray, np.ndarray]:
+def _date_index_spans(index: pd.DatetimeIndex) -> tuple[Floats, Floats]:
     days = np.floor(_days(index)).astype(np.int64)
     _refuse_repeats(index, days)
     if len(days) == 1 and index.freq is not None:
@@ -97,7 +101,7 @@ def _date_index_spans(index: pd.DatetimeIndex) -> tuple[np.ndarray, np.ndarray]:
     return start[order][: len(index)].astype(float), stop[order][: len(index)].astype(float)
 
 
-def span_labels(start: np.ndarray, stop: np.ndarray) -> list[str]:
+def span_labels(start: Times, stop: Times) -> list[str]:
     """The first and last day of each period, as ISO 8601 writes an interval."""
     first, last = (days.astype(np.int64).astype("datetime64[D]").astype(str) for days in (start, stop - 1))
     return [f"{one}/{other}" for one, other in zip(first, last, strict=True)]
@@ -113,3 +117,41 @@ def index_labels(index: pd.Index) -> list[str]:
         start, stop, dated = index_spans(index)
         return span_labels(start, stop) if dated else [f"{number:.15g}" for number in start]
     return [f"{item:.15g}" if isinstance(item, float) else str(item) for item in index]
+
+
+def all_edges(start: Times, stop: Times, dated: bool, place: str) -> Times:
+    """The boundaries of rising periods, with each gap cut into periods like the one before it."""
+    monthly = dated and are_month_starts(np.append(start, stop))
+    if monthly:
+        start, stop = month_of(start), month_of(stop)
+    gaps, lengths = start[1:] - stop[:-1], (stop - start)[:-1]
+    pieces = np.where(gaps > 0, np.maximum(np.round(gaps / lengths), 1), 0)
+    if len(start) + pieces.sum() > MAX_PERIODS:
+        raise InputError(
+            f"{place}: there are more periods than the limit of {MAX_PERIODS:,}. Look for a mistyped time."
+        )
+    fillers = [stop[k] + lengths[k] * np.arange(int(pieces[k])) for k in np.flatnonzero(pieces)]
+    edges = np.sort(np.concatenate([start, stop[-1:], *fillers]))
+    return first_day(edges) if monthly else edges
+
+
+def calendar_index(edges: Times) -> pd.Index:
+    """A PeriodIndex if the periods are regular, and else an IntervalIndex."""
+    times = pd.DatetimeIndex(edges.astype("datetime64[D]").astype("datetime64[s]"))
+    frequency = None
+    if are_month_starts(edges):
+        months = month_of(edges)
+        if np.ptp(steps := np.diff(months)) == 0 and months[0] % steps[0] == 0:
+            frequency = {1: "M", 3: "Q", 12: "Y"}.get(steps[0])
+    elif np.ptp(steps := np.diff(edges)) == 0:
+        frequency = {1: "D", 7: f"W-{_WEEK_ENDS[edges[0] % 7]}"}.get(steps[0])
+    if frequency:
+        return times[:-1].to_period(frequency).rename("period")
+    return pd.IntervalIndex.from_breaks(times, closed="left", name="period")
+
+
+def number_index(edges: Times, unit: str | None) -> pd.Index:
+    """The periods' numbers, named after their unit if it is known."""
+    starts = edges[:-1]
+    whole = (starts % 1 == 0).all() and np.abs(starts).max() < 2**53
+    return pd.Index(starts.astype(np.int64) if whole else starts, name=unit or "period")

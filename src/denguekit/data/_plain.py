@@ -2,18 +2,28 @@
 
 import os
 from collections.abc import Collection
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from .._arrays import Floats
 from .._checks import check_name, short_repr
-from ..errors import InputError
+from ..errors import InputError, give_warnings
 from ..files import PathLike
 from ._numbers import decimal_mark, is_number, read_numbers
 from ._sources import file_table, frame_table
-from ._table import Table
-from ._words import MISSING, TOTAL, fold
+from ._table import TextTable
+from ._vocabulary import TOTAL, fold, is_missing
+
+# The one doubt that a plain table can raise. It is worded here, as the reader's refusals are, because tables are
+# read while a model is loaded or samples are checked, where there is no result to carry it.
+CODE_PAGE = (
+    "{place}: the text is not Unicode, and reads as {reading} in Windows-1252. Name its code page, as in "
+    'encoding="cp1251".'
+)
+_warn = partial(give_warnings, words=lambda finding: CODE_PAGE.format(**finding.values))
 
 
 def read_table(
@@ -34,9 +44,9 @@ def read_table(
     if decimal is not None:
         check_name(decimal, (".", ","), "decimal", "mark")
     if isinstance(source, pd.DataFrame):
-        table = frame_table(source)
+        table = frame_table(source, _warn)
     elif isinstance(source, str | os.PathLike):
-        table = file_table(Path(source), os.fspath(source), sheet, encoding)
+        table = file_table(Path(source), os.fspath(source), sheet, encoding, _warn)
     else:
         raise InputError(f"{short_repr(source)} is not a table. Give a file's path or a DataFrame.")
     names = {k: name for k, name in enumerate(table.names) if name}
@@ -55,7 +65,7 @@ def read_table(
     return _converted(table, names, required, texts, decimal)
 
 
-def _plain_floats(source: object, table: Table) -> np.ndarray | None:
+def _plain_floats(source: object, table: TextTable) -> Floats | None:
     """The whole table at once, if it is all finite numbers: samples have no repeats to gain from."""
     if not isinstance(source, pd.DataFrame):
         return table.floats() if all(table.numeric) else None
@@ -65,12 +75,12 @@ def _plain_floats(source: object, table: Table) -> np.ndarray | None:
 
 def _holds_numbers(texts: list[str]) -> bool:
     """Whether a column is numbers and gaps. A lone "none" is a name."""
-    filled = [text for text in texts if text.lower() not in MISSING]
+    filled = [text for text in texts if not is_missing(text)]
     return all(map(is_number, filled)) if filled else not any(texts)
 
 
 def _converted(
-    table: Table, names: dict[int, str], required: set[int], texts: set[int], decimal: str | None
+    table: TextTable, names: dict[int, str], required: set[int], texts: set[int], decimal: str | None
 ) -> pd.DataFrame:
     table.load(names)
     kept = np.logical_or.reduce([table[k].test(bool) for k in names])
@@ -92,12 +102,9 @@ def _converted(
             continue
         values = read_numbers(cells, decimal)
         for code in np.flatnonzero(np.isnan(values)):
-            if k in required or cells[code].lower() not in MISSING:
-                fault = (
-                    f"{short_repr(cells[code])} is not a finite number"
-                    if cells[code]
-                    else "the cell is empty"
-                )
+            if k in required or not is_missing(cells[code]):
+                cell = cells[code]
+                fault = f"{short_repr(cell)} is not a finite number" if cell else "the cell is empty"
                 place = table.cell(rows[(codes == code).argmax()], k)
                 raise InputError(f"{place}: {fault}. Write a number there, or remove the row.")
         result[names[k]] = values[codes]

@@ -10,61 +10,72 @@ import zlib
 from collections.abc import Iterable, Sequence
 from functools import lru_cache, reduce
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from .._checks import listing, short_repr, suggestion
+from .._checks import listing, option, short_repr, suggestion
+from .._findings import Reporter
 from ..errors import InputError
 from ..files import read_bytes
+from ._dates import parse_date
 from ._delimited import delimited_table
 from ._header import find_header, is_datum, is_footer
-from ._moments import moment
 from ._numbers import is_number
 from ._periods import span_labels
-from ._table import SAMPLE_ROWS, Column, Table
-from ._words import fold, tidy
+from ._table import SAMPLE_ROWS, CodedColumn, TextTable
+from ._vocabulary import fold, trim
+
+if TYPE_CHECKING:
+    from python_calamine import CalamineSheet
 
 MAX_BYTES = 300_000_000
 MAX_SHEET_CELLS = 20_000_000
 _ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 
-def file_table(path: Path, place: str, sheet: str | int | None, encoding: str | None) -> Table:
+def file_table(
+    path: Path, place: str, sheet: str | int | None, encoding: str | None, report: Reporter
+) -> TextTable:
     """The table in a file. Its first bytes say what kind it is, since exports often have the wrong ending."""
     raw = read_bytes(path, MAX_BYTES)
     if raw.startswith((_ZIP, _OLE)):
-        return _sheet_table(_sheet_rows(raw, place, sheet), place)
+        return _sheet_table(_sheet_rows(raw, place, sheet), place, report)
     if sheet is not None:
-        raise InputError(f"{place}: a text file has no sheets. Leave out sheet=.")
-    return delimited_table(raw, place, encoding)
+        raise InputError(f"{place}: a text file has no sheets. Leave out {option('sheet')}.")
+    return delimited_table(raw, place, encoding, report)
 
 
-def frame_table(frame: pd.DataFrame) -> Table:
+def frame_table(frame: pd.DataFrame, report: Reporter) -> TextTable:
     """The table of a DataFrame's columns. Messages number its rows from 1."""
 
-    def column(cells: pd.Series) -> Column:
+    def column(cells: pd.Series) -> CodedColumn:
         try:
             codes, values = pd.factorize(cells, use_na_sentinel=False)
         except TypeError:
             codes, values = pd.factorize(cells.astype(str), use_na_sentinel=False)
-        return Column(codes, [cell_text(value) for value in values.tolist()])
+        return CodedColumn(codes, [cell_text(value) for value in values.tolist()])
 
     headings = [
         tuple(filter(None, map(cell_text, name if isinstance(name, tuple) else (name,))))
         for name in frame.columns
     ]
     sample = [[cell_text(cell) for cell in row] for row in frame.iloc[:SAMPLE_ROWS].astype(object).to_numpy()]
-    return Table(
-        "the DataFrame", headings, sample, 1, lambda wanted: [column(frame.iloc[:, k]) for k in wanted]
+    return TextTable(
+        "the DataFrame",
+        headings,
+        sample,
+        1,
+        lambda wanted: [column(frame.iloc[:, k]) for k in wanted],
+        report,
     )
 
 
-def cell_text(value: Any) -> str:
+def cell_text(value: object) -> str:
     """A typed cell as text that reads back in one way only."""
     if isinstance(value, str):
-        return tidy(value)
+        return trim(value)
     if value is None or value is pd.NaT or value is pd.NA or (isinstance(value, float) and np.isnan(value)):
         return ""
     if isinstance(value, numbers.Real) and not isinstance(value, bool):
@@ -106,7 +117,9 @@ def _sheet_rows(raw: bytes, place: str, wanted: str | int | None) -> list[list[s
         )
     tables = [name for name, rows in sheets.items() if sum(any(map(is_datum, row)) for row in rows[:100]) > 1]
     if len(tables) > 1:
-        raise InputError(f"{place}: several sheets hold tables: {listing(tables)}. Choose one with sheet=.")
+        raise InputError(
+            f"{place}: several sheets hold tables: {listing(tables)}. Choose one with {option('sheet')}."
+        )
     return sheets[tables[0]] if tables else max(sheets.values(), key=len)
 
 
@@ -137,25 +150,25 @@ def _check_size(archive: zipfile.ZipFile, place: str) -> None:
                 )
 
 
-def _filled(sheet: Any) -> list[list[str]]:
+def _filled(sheet: "CalamineSheet") -> list[list[str]]:
     """A sheet's rows, with a label that is merged over several rows repeated in each."""
     text = lru_cache(100_000, typed=True)(cell_text)
     rows = [list(map(text, row)) for row in sheet.to_python(skip_empty_area=False)] if sheet.height else []
     for (top, left), (bottom, _) in getattr(sheet, "merged_cell_ranges", None) or []:
         label = rows[top][left] if top < len(rows) and left < len(rows[top]) else ""
-        if label and (moment(label) or not is_number(label)):
+        if label and (parse_date(label) or not is_number(label)):
             for row in rows[top + 1 : bottom + 1]:
                 row[left] = label
     return rows
 
 
-def _sheet_table(rows: Sequence[Sequence[str]], place: str) -> Table:
+def _sheet_table(rows: Sequence[Sequence[str]], place: str, report: Reporter) -> TextTable:
     headings, first = find_header(rows[: SAMPLE_ROWS + 100], place)
     body = list(rows[first:])
     while body and is_footer(body[-1], sum(map(bool, headings))):
         body.pop()
 
-    def fetch(wanted: list[int]) -> list[Column]:
-        return [Column.of([row[k] for row in body]) for k in wanted]
+    def fetch(wanted: list[int]) -> list[CodedColumn]:
+        return [CodedColumn.of([row[k] for row in body]) for k in wanted]
 
-    return Table(place, headings, body[:SAMPLE_ROWS], first + 1, fetch)
+    return TextTable(place, headings, body[:SAMPLE_ROWS], first + 1, fetch, report)

@@ -1,32 +1,40 @@
-"""How long the periods are, when a table gives one date or one number for each.
+"""Units of time, and how long the periods are when a table gives one date or one number for each.
 
 Dates are whole days since 1970, and a period runs from its start up to, but not including, its stop.
 """
 
+from collections.abc import Mapping
+
 import numpy as np
+from numpy.typing import NDArray
 
-Spans = tuple[np.ndarray, np.ndarray]
+from .._arrays import Integers
 
+Times = NDArray[np.number]  # days since 1970, or the numbers of periods
+Spans = tuple[Times, Times]  # starts and stops
+
+# The time units of models.
+DAYS: Mapping[str, float] = {"day": 1.0, "week": 7.0, "month": 365.25 / 12, "year": 365.25}
 MONTHS_IN = {"month": 1, "quarter": 3, "year": 12}
 DAYS_IN = {"day": 1, "week": 7}
 
 
-def month_of(days: np.ndarray) -> np.ndarray:
+def month_of(days: Times) -> Integers:
     """The month of each day, counted from January 1970."""
     return days.astype("datetime64[D]").astype("datetime64[M]").astype(np.int64)
 
 
-def first_day(months: np.ndarray) -> np.ndarray:
+def first_day(months: Integers) -> Integers:
     """The first day of each month."""
     return months.astype("datetime64[M]").astype("datetime64[D]").astype(np.int64)
 
 
-def open_months(days: np.ndarray) -> bool:
+def are_month_starts(days: Times) -> bool:
     """Whether every day is the first of its month."""
     return bool((first_day(month_of(days)) == days).all())
 
 
-def date_spans(days: np.ndarray, closing: bool = False, period: str | None = None) -> Spans:
+def date_spans(days: Times, closing: bool = False, period: str | None = None) -> Spans:
     """The periods that rising dates open, or close. Without `period` there must be two dates or more."""
     months = month_of(days)
     if period in MONTHS_IN:
@@ -34,19 +42,19 @@ def date_spans(days: np.ndarray, closing: bool = False, period: str | None = Non
         return first_day(months), first_day(months + MONTHS_IN[period])
     if period in DAYS_IN:
         lengths = np.full(len(days), DAYS_IN[period])
-    elif (month_ends := open_months(days + 1)) or np.ptp(days - first_day(months)) == 0:
+    elif (month_ends := are_month_starts(days + 1)) or np.ptp(days - first_day(months)) == 0:
         step = int(np.gcd.reduce(np.diff(months)))
         if step not in (3, 6, 12) and (len(days) < 4 or np.ptp(np.diff(months))):
             step = 12 if step % 12 == 0 else 1
         if month_ends or closing:
-            months += month_ends - step if open_months(days) or month_ends else 1 - step
+            months += month_ends - step if are_month_starts(days) or month_ends else 1 - step
         return first_day(months), first_day(months + step)
     else:
         lengths = _lengths(np.diff(days)[::-1])[::-1] if closing else _lengths(np.diff(days))
     return (days + 1 - lengths, days + 1) if closing else (days, days + lengths)
 
 
-def number_spans(numbers: np.ndarray) -> Spans:
+def number_spans(numbers: Times) -> Spans:
     """The periods that rising numbers open. Whole numbers on a grid leave gaps where they skip a point."""
     steps = np.diff(numbers)
     if len(steps) and (numbers != np.round(numbers)).any():
@@ -54,7 +62,7 @@ def number_spans(numbers: np.ndarray) -> Spans:
     return numbers, numbers + (_lengths(steps.astype(np.int64)) if len(steps) else 1)
 
 
-def _lengths(steps: np.ndarray) -> np.ndarray:
+def _lengths(steps: Integers) -> Integers:
     """Each period's length. A step well past the usual one is a usual period and then a gap."""
     least = steps.min()
     if not (steps % least).any():

@@ -6,41 +6,42 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from .._checks import listing, short_repr
+from .._arrays import Booleans, Floats, Integers
+from .._checks import listing, option, short_repr
 from ..errors import InputError
-from . import _words
+from . import _vocabulary as vocabulary
 from ._entries import Entries
 from ._periods import span_labels
-from ._table import Table, combine, firsts, warn
-from ._words import is_total, says, words
+from ._table import TextTable, first_rows, group_codes
+from ._vocabulary import is_total, mentions, words
 
 
-def refuse_overlaps(table: Table, entries: Entries, labels: Collection[int]) -> None:
+def refuse_overlaps(table: TextTable, entries: Entries, labels: Collection[int]) -> None:
     """Refuse periods that overlap without being the same, and say which column tells them apart."""
-    examples = firsts(combine([pd.factorize(entries.start)[0], pd.factorize(entries.stop)[0]]))
+    examples = first_rows(group_codes([pd.factorize(entries.start)[0], pd.factorize(entries.stop)[0]]))
     examples = examples[np.lexsort((entries.stop[examples], entries.start[examples]))]
     clashes = np.flatnonzero(entries.start[examples[1:]] < entries.stop[examples[:-1]])
     if not len(clashes):
         return
-    pair = entries[examples[clashes[0] : clashes[0] + 2]]
+    pair = entries.take(examples[clashes[0] : clashes[0] + 2])
     one, other = span_labels(pair.start, pair.stop)
-    remedy = "Keep one kind of period, with where= or in the file"
+    remedy = f"Keep one kind of period, with {option('where')} or in the file"
     lengths = np.round(np.log2(entries.stop - entries.start) / 2).astype(int)
     for k in labels:
         codes = table[k].codes[entries.row]
         if (
             table[k].text(pair.row[0]) != table[k].text(pair.row[1])
-            and combine([codes, lengths]).max() == combine([codes]).max() < 5
+            and group_codes([codes, lengths]).max() == group_codes([codes]).max() < 5
         ):
-            remedy = f"Keep one kind, as with where={ {table.names[k]: table[k].text(pair.row[0])} }"
+            remedy = f"Keep one kind, as with {option('where', {table.names[k]: table[k].text(pair.row[0])})}"
             break
-    raise InputError(
-        f"{table.place}: the periods {one} (row {table.row(pair.row[0])}) and {other} (row "
+    raise table.error(
+        f"the periods {one} (row {table.row(pair.row[0])}) and {other} (row "
         f"{table.row(pair.row[1])}) overlap, so their cases would be counted twice. {remedy}."
     )
 
 
-def without_totals(table: Table, rows: np.ndarray, period: np.ndarray, labels: Collection[int]) -> np.ndarray:
+def without_totals(table: TextTable, rows: Integers, period: Integers, labels: Collection[int]) -> Booleans:
     """Which entries to keep: a total goes wherever its period also has the parts."""
     kept = np.ones(len(rows), bool)
     for k in labels:
@@ -49,65 +50,65 @@ def without_totals(table: Table, rows: np.ndarray, period: np.ndarray, labels: C
     return kept
 
 
-def refuse_mixtures(table: Table, rows: np.ndarray, cell: np.ndarray, labels: Collection[int]) -> None:
+def refuse_mixtures(table: TextTable, rows: Integers, cell: Integers, labels: Collection[int]) -> None:
     """Refuse to add different diseases, measures or levels of detail."""
     for k in labels:
-        named = _words.NOT_ADDITIVE.fullmatch(" ".join(words(table.names[k])))
-        if named or any(says(text, _words.OTHER_MEASURE) for text in table[k].texts[:100]):
+        named = vocabulary.NOT_ADDITIVE.fullmatch(" ".join(words(table.names[k])))
+        if named or any(mentions(text, vocabulary.OTHER_MEASURE) for text in table[k].texts[:100]):
             column = table[k].take(rows).merged()
-            if len(column.texts) > 1 and combine([cell, column.codes]).max() > combine([cell]).max():
-                raise InputError(
-                    f"{table.place}: rows that differ in column {short_repr(table.names[k])} should not be added. "
-                    "Keep some with where=, or split them with by=. "
+            if len(column.texts) > 1 and group_codes([cell, column.codes]).max() > group_codes([cell]).max():
+                raise table.error(
+                    f"rows that differ in column {table.quoted(k)} should not be added. "
+                    f"Keep some with {option('where')}, or split them with {option('by')}. "
                     f"Its values are: {listing(sorted(column.texts), 60)}."
                 )
 
 
 @dataclass
-class Cells:
+class Aggregation:
     """The entries to be added: each one's row and count, and the cell of the result that it goes to."""
 
-    table: Table
-    row: np.ndarray
-    count: np.ndarray
-    cell: np.ndarray
+    table: TextTable
+    row: Integers
+    count: Floats
+    cell: Integers
     shape: tuple[int, int]
     name: Callable[[int], str]
 
-    def _added(self, weights: np.ndarray | None = None) -> np.ndarray:
-        return np.bincount(self.cell, weights, self.shape[0] * self.shape[1])
+    def _added(self, weights: Floats | Booleans | None = None) -> Floats:
+        return np.asarray(np.bincount(self.cell, weights, self.shape[0] * self.shape[1]), float)
 
     def check_repeats(self, labels: Sequence[int], others: Sequence[int]) -> None:
         """Object to rows of one period that no column tells apart."""
         table = self.table
         if self._added().max() < 2:
             return
-        keys = combine([self.cell, *(table[k].codes[self.row] for k in labels)])
+        keys = group_codes([self.cell, *(table[k].codes[self.row] for k in labels)])
         if keys.max() + 1 == len(keys):
             return
-        measured = _words.COUNT | _words.VAGUE_COUNT | _words.NOT_COUNT | _words.CUMULATIVE
+        measured = vocabulary.COUNT | vocabulary.VAGUE_COUNT | vocabulary.NOT_COUNT | vocabulary.CUMULATIVE
         codes = [
             k
             for k in others
-            if not says(table.names[k], measured) and all(map(str.isdigit, table.examples[k]))
+            if not mentions(table.names[k], measured) and all(map(str.isdigit, table.examples[k]))
         ]
         table.load(codes := codes[:6])
-        keys = combine([keys, *(table[k].codes[self.row] for k in codes)])
+        keys = group_codes([keys, *(table[k].codes[self.row] for k in codes)])
         if not (repeated := pd.Index(keys).duplicated()).any():
             return
         second = int(repeated.argmax())
         first = int((keys == keys[second]).argmax())
-        fault = (
-            f"{table.place}: rows {table.row(self.row[first])} and {table.row(self.row[second])} repeat the "
-            f"period {self.name(self.cell[second])}, and no other column tells them apart"
+        one, other, period = (
+            table.row(self.row[first]),
+            table.row(self.row[second]),
+            self.name(self.cell[second]),
         )
-        if any(len(table[k].texts) > 1 for k in [*labels, *codes]) and repeated.sum() > 100:
-            warn(
-                f"{fault}. They were added, as were {repeated.sum() - 1:,} more. "
-                "If so meant, give add_repeats=True."
+        if repeated.sum() <= 100 or all(len(table[k].texts) < 2 for k in [*labels, *codes]):
+            raise table.error(
+                f"rows {one} and {other} repeat the period {period}, and no other column tells them apart. "
+                f"Remove the duplicate, or give {option('add_repeats', True)} to add them."
             )
-        else:
-            raise InputError(f"{fault}. Remove the duplicate, or give add_repeats=True to add them.")
+        table.doubt("repeats_added", one=one, other=other, period=period, more=int(repeated.sum()) - 1)
 
     def drop_unnamed_total(self, labels: Sequence[int]) -> None:
         """Leave out a row such as "Brasil" among the states, which is the others' sum in every period."""
@@ -124,44 +125,31 @@ class Cells:
             codes = self.table[k].codes
             total = codes[self.row] == codes[suspects[0]]
             if (codes[suspects] == codes[suspects[0]]).all() and self._added(total).max() == 1:
-                warn(
-                    f"{self.table.cell(suspects[0], k)}: {short_repr(self.table[k].text(suspects[0]))} is the "
-                    "sum of the other rows in every period, so it was taken for a total and left out."
-                )
+                place, label = self.table.cell(suspects[0], k), short_repr(self.table[k].text(suspects[0]))
+                self.table.doubt("unnamed_total", place=place, label=label)
                 total &= self._added()[self.cell] > 1
                 self.row, self.count, self.cell = self.row[~total], self.count[~total], self.cell[~total]
                 return
 
-    def sums(self, need_all: bool) -> np.ndarray:
+    def sums(self, need_all: bool) -> Floats:
         """The counts by period and group. With `need_all`, a cell with fewer rows than usual is missing."""
-        rows, blanks = (
-            self._added().reshape(self.shape),
-            self._added(np.isnan(self.count)).reshape(self.shape),
-        )
-        sums = self._added(self.count).reshape(self.shape)
+        missing, table = np.isnan(self.count), self.table
+        rows, blanks, sums = (self._added(each).reshape(self.shape) for each in (None, missing, self.count))
         if (partly := (blanks > 0) & (blanks < rows)).any():
-            at = int((np.isnan(self.count) & partly.ravel()[self.cell]).argmax())
-            warn(
-                f"{self.table.place}, row {self.table.row(self.row[at])}: the count is missing, so the sum "
-                f"for {self.name(self.cell[at])} is too ({partly.sum():,} such sums in all). Fill it in, or "
-                "pick the complete rows with where=."
-            )
-        if (short := (rows > 0) & (rows < rows.max(axis=0))).any():
-            period, group = np.argwhere(short)[0]
-            warn(
-                f"{self.table.place}: {self.name(period * self.shape[1] + group)} has {rows[period, group]} "
-                f"rows where other periods have {rows[:, group].max()}, so its sum "
-                f"{'is missing' if need_all else 'may be too low'} ({short.sum():,} such sums in all). "
-                "Check that absent rows mean no cases."
-            )
+            at = int((missing & partly.ravel()[self.cell]).argmax())
+            row, period = table.row(self.row[at]), self.name(self.cell[at])
+            table.doubt("missing_part", row=row, period=period, sums=int(partly.sum()))
+        usual = rows.max(axis=0)
+        if (short := (rows > 0) & (rows < usual)).any():
+            at, fact = int(short.argmax()), "sum_missing" if need_all else "sum_low"
+            found, expected = int(rows.flat[at]), int(usual[at % self.shape[1]])
+            table.doubt(fact, period=self.name(at), rows=found, usual=expected, sums=int(short.sum()))
         return np.where((rows == 0) | (short & need_all), np.nan, sums)
 
 
-def per_period(
-    running: np.ndarray, years: np.ndarray | None, name: Callable[[int], str], place: str
-) -> np.ndarray:
+def decumulate(running: Floats, years: Integers | None, name: Callable[[int], str], place: str) -> Floats:
     """Counts from running totals that start at zero, and may do so again each year."""
-    before = np.vstack([np.zeros_like(running[:1]), running[:-1]])
+    before: Floats = np.vstack([np.zeros_like(running[:1]), running[:-1]])
     known = pd.DataFrame(before).ffill().to_numpy(copy=True)
     if years is not None and len(set(years)) < len(years):
         opening = np.diff(years, prepend=years[0]) > 0
@@ -172,6 +160,6 @@ def per_period(
         at = int(falls.argmax())
         raise InputError(
             f"{place}: the cumulative count falls from {known.flat[at]:.15g} to {running.flat[at]:.15g} in "
-            f"{name(at)}. Correct it, or leave out cumulative= if these are counts per period."
+            f"{name(at)}. Correct it, or leave out {option('cumulative')} if these are counts per period."
         )
     return running - before

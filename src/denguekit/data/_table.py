@@ -8,32 +8,34 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-from .. import errors
-from .._checks import listing, short_repr, suggestion
+from .._arrays import Booleans, Floats, Integers
+from .._checks import listing, nearest, short_repr, suggestion
+from .._findings import Caveat, Reporter
 from ..errors import InputError
 from ._numbers import is_number
-from ._words import DASHES, MISSING, fold, tidy, words
+from ._vocabulary import DASHES, MISSING, fold, trim, words
 
 SAMPLE_ROWS = 400
 
 
-class Column(NamedTuple):
+class CodedColumn(NamedTuple):
     """A column's distinct texts, and which of them each row holds. Each text is then parsed only once."""
 
-    codes: np.ndarray
+    codes: Integers
     texts: list[str]
 
     @classmethod
-    def of(cls, cells: np.ndarray | Sequence[str]) -> "Column":
+    def of(cls, cells: NDArray[np.object_] | Sequence[str]) -> "CodedColumn":
         """The column that holds these texts."""
         codes, distinct = pd.factorize(np.asarray(cells, dtype=object))
         texts = distinct.tolist()
         plain = (together := "".join(texts)).isascii() and "\x1a" not in together
-        return cls(codes.astype(np.int32), list(map(str.strip if plain else tidy, texts)))
+        return cls(codes.astype(np.int32), list(map(str.strip if plain else trim, texts)))
 
     @classmethod
-    def joined(cls, pieces: Sequence["Column"]) -> "Column":
+    def joined(cls, pieces: Sequence["CodedColumn"]) -> "CodedColumn":
         """One column from its pieces, with texts that differed only in the spaces around them made one."""
         same, texts = pd.factorize(np.fromiter(chain.from_iterable(piece.texts for piece in pieces), object))
         cuts = np.cumsum([len(piece.texts) for piece in pieces])
@@ -42,47 +44,46 @@ class Column(NamedTuple):
 
     def text(self, row: int) -> str:
         """One cell."""
-        return self.texts[self.codes[row]]
+        return self.texts[int(self.codes[row])]
 
-    def test(self, holds: Callable[[str], object]) -> np.ndarray:
+    def test(self, holds: Callable[[str], object]) -> Booleans:
         """For each row, whether its text passes a test."""
-        return np.fromiter(map(bool, map(holds, self.texts)), bool)[self.codes]
+        return np.fromiter(map(bool, map(holds, self.texts)), np.bool_)[self.codes]
 
-    def test_words(self, holds: Callable[[str], object]) -> np.ndarray:
+    def test_words(self, holds: Callable[[str], object]) -> Booleans:
         """The same for a test that digits never pass, which a million row numbers then skip."""
         passing = set(filter(holds, filterfalse(str.isdigit, self.texts)))
         return self.test(passing.__contains__) if passing else np.zeros(len(self.codes), bool)
 
-    def take(self, rows: np.ndarray) -> "Column":
+    def take(self, rows: Integers) -> "CodedColumn":
         """Some of the rows, without the texts that they do not use."""
         codes, used = pd.factorize(self.codes[rows])
-        return Column(codes, list(map(self.texts.__getitem__, used.tolist())))
+        return CodedColumn(codes, list(map(self.texts.__getitem__, used.tolist())))
 
-    def merged(self) -> "Column":
+    def merged(self) -> "CodedColumn":
         """The column with texts that differ only in case, accents or spacing made one."""
         same, _ = pd.factorize(np.array([fold(text) for text in self.texts], dtype=object))
         firsts = np.unique(same, return_index=True)[1]
-        return Column(same[self.codes], [self.texts[first] for first in firsts])
+        return CodedColumn(same[self.codes], [self.texts[first] for first in firsts])
 
 
 @dataclass
-class Table:
+class TextTable:
     """Columns are fetched when first asked for, so that a long file's unused ones cost no memory."""
 
     place: str
     headings: list[tuple[str, ...]]
     sample: Sequence[Sequence[str]]
     first_row: int
-    fetch: Callable[[list[int]], list[Column]]
+    fetch: Callable[[list[int]], list[CodedColumn]]
+    report: Reporter
     separator: str = ""
-    floats: Callable[[], np.ndarray | None] = lambda: None
-    _columns: dict[int, Column] = field(default_factory=dict)
+    floats: Callable[[], Floats | None] = lambda: None
+    _columns: dict[int, CodedColumn] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if not any(map(any, self.sample)):
-            raise InputError(
-                f"{self.place}: the table is empty below its header. Give at least one row of data."
-            )
+            raise self.error("the table is empty below its header. Give at least one row of data.")
 
     @cached_property
     def names(self) -> list[str]:
@@ -118,7 +119,7 @@ class Table:
         if wanted := sorted({k for k in positions if k not in self._columns}):
             self._columns.update(zip(wanted, self.fetch(wanted), strict=True))
 
-    def __getitem__(self, position: int) -> Column:
+    def __getitem__(self, position: int) -> CodedColumn:
         self.load([position])
         return self._columns[position]
 
@@ -131,12 +132,11 @@ class Table:
             if len(found) == 1:
                 return found[0]
             if found and names is self.names:
-                raise InputError(
-                    f"{self.place}: {len(found)} columns are named {short_repr(name)}. Rename all but one."
-                )
-        advice = suggestion(name, filter(None, self.names))
-        columns = "" if advice.startswith("Choose") else f" The columns are: {self.listing}."
-        raise InputError(f"{self.place}: {option}: there is no column {short_repr(name)}. {advice}{columns}")
+                raise self.error(f"{len(found)} columns are named {short_repr(name)}. Rename all but one.")
+        known = list(filter(None, self.names))
+        advice = suggestion(name, known)
+        columns = "" if known and nearest(name, known) is None else f" The columns are: {self.listing}."
+        raise self.error(f"{option}: there is no column {short_repr(name)}. {advice}{columns}")
 
     def row(self, row: int) -> int:
         """A row's number as the user's editor shows it."""
@@ -146,18 +146,24 @@ class Table:
         """A cell's place, for a message."""
         return f"{self.place}, row {self.row(row)}, column {short_repr(self.names[position] or position + 1)}"
 
+    def quoted(self, position: int) -> str:
+        """A column's name, for a message."""
+        return short_repr(self.names[position])
+
+    def error(self, problem: str) -> InputError:
+        return InputError(problem, self.place)
+
+    def doubt(self, fact: str, **values: object) -> None:
+        """Flag a reading that the user should look at."""
+        self.report([Caveat(f"table.{fact}", **{"place": self.place, **values})])
+
     def locate(self, text: str, positions: Iterable[int]) -> str:
         """The place of the first cell in these columns that holds a text."""
         position = next(k for k in positions if text in self[k].texts)
         return self.cell(int(self[position].test(text.__eq__).argmax()), position)
 
 
-def warn(message: str) -> None:
-    """Flag a reading that the user should look at."""
-    errors.warn(message, stacklevel=4)
-
-
-def combine(codes: Iterable[np.ndarray]) -> np.ndarray:
+def group_codes(codes: Iterable[Integers]) -> Integers:
     """One code for each distinct combination of several, numbered in order of appearance."""
     combined, size = np.zeros(1, np.int64), 1
     for code in codes:
@@ -168,6 +174,6 @@ def combine(codes: Iterable[np.ndarray]) -> np.ndarray:
     return pd.factorize(combined)[0]
 
 
-def firsts(codes: np.ndarray) -> np.ndarray:
+def first_rows(codes: Integers) -> Integers:
     """Where each code first appears, for codes numbered in order of appearance."""
     return np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))

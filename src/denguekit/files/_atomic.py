@@ -1,7 +1,5 @@
 """Writing a file whole or not at all, through any links, and with the permissions that it had."""
 
-from __future__ import annotations
-
 import errno
 import os
 import shutil
@@ -9,15 +7,17 @@ import stat
 import sys
 import tempfile
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+
+from ._paths import PathLike
 
 # These name a file that the caller has open. Whoever opened it would not see another put in its place.
 _DESCRIPTORS = ("/dev/stdout", "/dev/stderr", "/dev/fd/", "/proc/self/fd/")
 
 
-def real_path(path: str | os.PathLike[str]) -> Path:
+def real_path(path: PathLike) -> Path:
     """Where a path leads, whether or not anything is there yet."""
     return Path(os.path.realpath(path))
 
@@ -40,7 +40,7 @@ def copy_permissions(source: Path, target: Path) -> None:
 
 
 @contextmanager
-def atomic(path: str | os.PathLike[str]) -> Iterator[Path]:
+def atomic(path: PathLike) -> Iterator[Path]:
     """Give a scratch path to write to, whose content `path` takes only if the block succeeds.
 
     A pipe, a device or a file with hard links cannot be replaced, so the finished content is copied into it.
@@ -78,6 +78,16 @@ def atomic(path: str | os.PathLike[str]) -> Iterator[Path]:
         os.replace(scratch, target)
     finally:
         scratch.unlink(missing_ok=True)
+
+
+def write_text(path: PathLike, text: str | Iterable[str]) -> None:
+    """Write UTF-8 text, or its pieces, atomically."""
+    # A file's name that is not in UTF-8 reaches Python with lone surrogates, which UTF-8 cannot hold.
+    with (
+        atomic(path) as scratch,
+        open(scratch, "w", encoding="utf-8", errors="backslashreplace", newline="\n") as file,
+    ):
+        file.writelines([text] if isinstance(text, str) else text)
 
 
 def _overwrite(target: Path, source: Path) -> None:

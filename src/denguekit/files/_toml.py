@@ -1,15 +1,16 @@
 """TOML as people type it, read by `tomllib` in a time that is proportional to its length."""
 
-from __future__ import annotations
-
 import re
 import tomllib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from pathlib import Path
 from typing import Any
 
 from .._checks import short_repr
 from ..errors import InputError
+from ._reading import decode, read_bytes
 
+MAX_TOML_BYTES = 2_000_000
 MAX_KEY_PARTS = 20
 MAX_NESTING = 20
 # Each part of a dotted key or a heading costs tomllib time in proportion to its depth.
@@ -29,6 +30,25 @@ _TOKEN = re.compile(
     """,
     re.VERBOSE,
 )
+
+
+def read_toml(path: Path, place: str) -> dict[str, Any]:
+    """A TOML file's tables. `place` is what messages call the file."""
+    return parse_toml(decode(read_bytes(path, MAX_TOML_BYTES)), place)
+
+
+def check_format(table: Mapping[str, object], newest: int, place: str) -> None:
+    """Refuse a stored file that has no format version, or one from a later release."""
+    version = table.get("format")
+    if version is None:
+        raise InputError(
+            f"{place}: the format version is missing. Put `format = {newest}` on the first line."
+        )
+    if type(version) is not int or not 1 <= version <= newest:
+        raise InputError(
+            f"{place}: format {short_repr(version)} is not one that this release reads (the newest is {newest}). "
+            "Correct it, or upgrade denguekit."
+        )
 
 
 def parse_toml(text: str, place: str) -> dict[str, Any]:

@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 
 from .._checks import check_int, check_name, listing, short_repr
-from ..data import period_edges, period_labels, read_cases
+from ..api import read_cases
+from ..data import period_edges, period_labels
 from ..errors import InputError
 from ..model import Model
 

@@ -3,6 +3,8 @@
 import math
 from collections.abc import Iterable
 
+from .._checks import listing
+
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
@@ -104,7 +106,5 @@ def counted(count: float, noun: str, plural: str = "") -> str:
 
 def joined(items: Iterable[str], most: int = 8) -> str:
     """Such as "a, b and c". A long list is cut short."""
-    *others, last = items
-    if len(others) >= most:
-        others, last = others[: most - 1], f"{len(others) + 2 - most} more"
-    return f"{', '.join(others)} and {last}" if others else last
+    items = list(items)
+    return listing(items, most if len(items) <= most else most - 1, " and ")

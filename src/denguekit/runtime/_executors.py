@@ -147,8 +147,6 @@ def _in_order(
     finally:
         for future in pending:
             # A Dask client that has lost its scheduler cannot cancel, and has nothing left to cancel.
-            if (
-                not future.done()
-                and getattr(getattr(future, "client", None), "status", "running") == "running"
-            ):
+            client = getattr(future, "client", None)
+            if not future.done() and getattr(client, "status", "running") == "running":
                 future.cancel()

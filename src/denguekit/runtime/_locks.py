@@ -1,13 +1,11 @@
 """Keeping other threads and processes out of a folder that is being written, or a library that is in use."""
 
-from __future__ import annotations
-
 import errno
 import os
 import sys
 import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
@@ -79,7 +77,7 @@ def _is_locked(descriptor: int) -> bool:
     return False
 
 
-def fork_safe_lock() -> threading.RLock:
+def fork_safe_lock() -> AbstractContextManager[bool]:
     """A lock for a module to keep. A fork waits for it, since a child would never see another thread release it."""
     lock = threading.RLock()
     if hasattr(os, "register_at_fork"):

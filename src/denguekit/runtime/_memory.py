@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from .._arrays import Floats
 from ..errors import InputError
 
 SHARE = 0.75
@@ -38,7 +39,7 @@ def check_size(numbers: int, what: str, remedy: str) -> None:
         )
 
 
-def allocate(shape: tuple[int, ...], what: str, remedy: str) -> np.ndarray:
+def allocate(shape: tuple[int, ...], what: str, remedy: str) -> Floats:
     """An empty array of floats, or a refusal."""
     numbers = math.prod(shape)
     check_size(numbers, what, remedy)

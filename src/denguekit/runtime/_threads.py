@@ -1,7 +1,5 @@
 """Sharing rows among threads."""
 
-from __future__ import annotations
-
 import os
 import threading
 from collections.abc import Callable
@@ -45,7 +43,7 @@ def in_chunks(
     if threads == 1 or count <= grain:
         work(slice(0, count), None)
         return
-    # Chunks are short so that threads finish together, but where they can be, long enough to fill the interleaved blocks.
+    # Chunks are short so that threads finish together, but where they can be, long enough to interleave blocks.
     size = grain * max(-(-count // (threads * _CHUNKS_EACH * grain)), min(4, count // (4 * threads * grain)))
     starts, lock, stop = iter(range(0, count, size)), threading.Lock(), threading.Event()
     errors: list[BaseException] = []

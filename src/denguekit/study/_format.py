@@ -9,7 +9,7 @@ from pathlib import Path
 
 from .._checks import check_int, check_level, check_name, finite, listing, short_repr
 from .._findings import Caveat, Finding
-from ..data import read_cases
+from ..api import read_cases
 from ..errors import InputError, collected_warnings
 from ..files import PathLike, beside, built_in, check_format, locate, read_toml
 from ..model import load_model

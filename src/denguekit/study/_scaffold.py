@@ -12,7 +12,8 @@ import tomli_w
 
 from .._checks import listing, short_repr
 from .._text import escaped, one_line
-from ..data import period_labels, read_cases
+from ..api import read_cases
+from ..data import period_labels
 from ..errors import InputError
 from ..files import LIBRARY, built_in
 from ..fitting import Observations

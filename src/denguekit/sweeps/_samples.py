@@ -1,7 +1,7 @@
 """Parameter samples, from whatever holds them to one matrix."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from typing import TYPE_CHECKING, TypeAlias, Union
 
 import numpy as np
@@ -27,8 +27,7 @@ _BLOCK = 4096
 def sample_matrix(model: Model, samples: SamplesLike) -> tuple[tuple[str, ...], Floats]:
     """The names that vary, and a new matrix of finite floats with a row a run and a column a name."""
     if isinstance(samples, Design):
-        check_names(model, samples.names)
-        return samples.names, samples.matrix(0, len(samples))
+        return check_names(model, samples.names), samples.matrix(0, len(samples))
     if isinstance(samples, str | os.PathLike):
         from ..data import read_table
 
@@ -39,9 +38,8 @@ def sample_matrix(model: Model, samples: SamplesLike) -> tuple[tuple[str, ...], 
             "array, such as {'beta': [0.1, 0.2]}."
         )
     given = list(samples.items())
-    names = tuple(name for name, _ in given)
-    check_names(model, names)
-    columns = [_column(name, values) for name, values in given]
+    names = check_names(model, [name for name, _ in given])
+    columns = [_column(name, values) for name, (_, values) in zip(names, given, strict=True)]
     lengths = {name: len(column) for name, column in zip(names, columns, strict=True) if column.ndim}
     runs = max(lengths.values(), default=1)
     for name, length in lengths.items():
@@ -65,14 +63,17 @@ def sample_matrix(model: Model, samples: SamplesLike) -> tuple[tuple[str, ...], 
     return names, matrix
 
 
-def check_names(model: Model, names: tuple[str, ...]) -> None:
-    """Refuse names that a run cannot set, repeated names, and none at all."""
-    if not names:
-        raise InputError("samples: nothing varies. Name at least one parameter, or use simulate for one run.")
-    for position, name in enumerate(names):
+def check_names(model: Model, given: Sequence[Hashable]) -> tuple[str, ...]:
+    """The names that vary. Refuses those that a run cannot set, repeated ones, and none at all."""
+    if not given:
+        raise InputError(
+            "nothing varies. Name at least one parameter, or use simulate for one run.", "samples"
+        )
+    for position, name in enumerate(given):
         model.spec.check_slot(name, "samples")
-        if name in names[:position]:
-            raise InputError(f"samples: {name} is given twice. Give it once.")
+        if name in given[:position]:
+            raise InputError(f"{name} is given twice. Give it once.", "samples")
+    return tuple(map(str, given))
 
 
 def _column(name: str, values: object) -> Floats:

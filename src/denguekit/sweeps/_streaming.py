@@ -4,12 +4,12 @@ import contextlib
 import functools
 import math
 import shutil
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
-from .._findings import Caveat, Finding
+from .._findings import Caveat, Reporter
 from ..errors import InputError
 from ..files import atomic
 from ..runtime import Executor, exclusive, progress, worker_count
@@ -31,7 +31,7 @@ def stream_sweep(
     threads: int | None,
     executor: Executor | None,
     label: StatusLabel,
-    report: Callable[[Iterable[Finding]], None],
+    report: Reporter,
 ) -> None:
     """Write the parts that the folder lacks. That can take hours, so findings go to `report` as they arise."""
     worker_count(threads, executor)

@@ -114,7 +114,7 @@ def _histograms(runs: SweepResult, names: list[str]) -> Figure:
         else:
             margin = 0 if high - low > 1e-9 * abs(high) else 0.05 * abs(high) or 0.5
             edges = np.linspace(low - margin, high + margin, 41)
-        axis.hist(values, edges, color=COLOURS[0])
+        axis.hist(values, edges.tolist(), color=COLOURS[0])
         titles = {
             "peak_time": f"time of the peak of {name} ({runs.model.time_unit}s)",
             "final": f"final {name}",

@@ -73,10 +73,19 @@ NOTE = re.compile(r"[#*]|(sources?|notes?|sumber|catatan|keterangan|fuentes?|fon
 MISSING = _set("na n/a #n/a nan null none nd n.d. n.a. s/d s/i . .. ... ? <na> nat missing") | {""}
 DASHES = _set("- -- – — −")
 
+# The words that the options of `read_cases` take.
+READER_CHOICES = {
+    "layout": ("auto", "long", "wide"),
+    "period": ("day", "week", "month", "quarter", "year"),
+    "weeks": ("iso", "mmwr"),
+    "decimal": (".", ","),
+    "dash": ("zero", "missing"),
+}
+
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff\x1a"))
 
 
-def tidy(text: str) -> str:
+def trim(text: str) -> str:
     """Text without the spaces around it, nor the invisible characters that copying leaves."""
     if text.isascii():
         return text.strip(" \t\r\n\x1a")
@@ -91,6 +100,10 @@ def fold(text: str) -> str:
     return " ".join(text.casefold().split())
 
 
+def is_missing(text: str) -> bool:
+    return text.lower() in MISSING
+
+
 def is_total(text: str) -> bool:
     """Whether a row's label says that it sums up other rows."""
     identifier = text[-1:].isdigit() and " " not in text
@@ -102,11 +115,11 @@ def words(name: str) -> list[str]:
     return re.findall(r"[^\W_]+", fold(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)))
 
 
-def says(name: str, vocabulary: frozenset[str]) -> bool:
+def mentions(name: str, vocabulary: frozenset[str]) -> bool:
     """Whether a column's name has one of these words."""
     return not vocabulary.isdisjoint(words(name))
 
 
 def unit_of(name: str) -> str | None:
     """The unit of time that a column's name speaks of, if any."""
-    return next((unit for unit, vocabulary in UNITS.items() if says(name, vocabulary)), None)
+    return next((unit for unit, vocabulary in UNITS.items() if mentions(name, vocabulary)), None)

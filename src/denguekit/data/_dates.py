@@ -4,12 +4,12 @@ import datetime
 import re
 from typing import NamedTuple
 
-from ._words import MONTHS, UNITS, fold
+from ._vocabulary import MONTHS, UNITS, fold
 
 YEARS = range(1700, 2201)
 
 
-class Moment(NamedTuple):
+class PartialDate(NamedTuple):
     """The parts of a time that a cell gives."""
 
     year: int | None = None
@@ -17,16 +17,16 @@ class Moment(NamedTuple):
     month: int | None = None
     week: int | None = None
     day: int | None = None
-    until: "Moment | None" = None
+    until: "PartialDate | None" = None
 
     @property
     def unit(self) -> str:
         """The finest part given."""
         return next((unit for unit in ("day", "week", "month", "quarter") if getattr(self, unit)), "year")
 
-    def completed(self, other: "Moment") -> "Moment":
-        """This moment, with the parts it lacks taken from another."""
-        return Moment._make(
+    def completed(self, other: "PartialDate") -> "PartialDate":
+        """This date, with the parts it lacks taken from another."""
+        return PartialDate._make(
             theirs if ours is None else ours for ours, theirs in zip(self, other, strict=True)
         )
 
@@ -64,18 +64,18 @@ _SHAPES = {
 }
 
 
-def moment(text: str, unit: str | None = None, dayfirst: bool = True) -> Moment | None:
+def parse_date(text: str, unit: str | None = None, dayfirst: bool = True) -> PartialDate | None:
     """The time that a cell gives, or None. `unit` says what the 7 counts in ``7`` or ``2024-07``."""
     if len(text) > 60:
         return None
     # A short cut for the commonest form.
     if iso := _ISO_DATE.fullmatch(text):
-        return Moment(int(iso[1]), None, int(iso[2]), None, int(iso[3]))
+        return PartialDate(int(iso[1]), None, int(iso[2]), None, int(iso[3]))
     text = _WEEKDAY.sub("", _CLOCK.sub("", fold(text))).strip("'*")
     if ends := re.fullmatch(
         r"(\d{4}-\d\d-\d\d) ?/ ?(\d{4}-\d\d-\d\d)|(.{8,}) (?:-|–|to|s/d|a) (.{8,})", text
     ):
-        first, last = (moment(end, None, dayfirst) for end in ends.groups() if end)
+        first, last = (parse_date(end, None, dayfirst) for end in ends.groups() if end)
         return first._replace(until=last) if first and last and first.year and last.year else None
     if unit == "year":
         text = re.sub(r"^([12])[., ](\d{3})$", r"\1\2", text)
@@ -83,7 +83,7 @@ def moment(text: str, unit: str | None = None, dayfirst: bool = True) -> Moment 
     if unit == "date" and re.fullmatch(r"[1-6]\d{4}", text):
         # A spreadsheet's serial number.
         date = datetime.date(1899, 12, 30) + datetime.timedelta(int(text))
-        return Moment(year=date.year, month=date.month, day=date.day)
+        return PartialDate(year=date.year, month=date.month, day=date.day)
     text = re.sub(r"^(\d{4})(\d\d)(\d\d)?$", r"\1 \2 \3", text)
     if re.search(r"[^a-z0-9 ,./_-]|^-", text):
         return None
@@ -106,7 +106,7 @@ def moment(text: str, unit: str | None = None, dayfirst: bool = True) -> Moment 
         parts["year"] += 2000 if parts["year"] < 69 else 1900
     if any(not 1 <= parts.get(name, 1) <= limit for name, limit in _LIMITS.items()):
         return None
-    return Moment(*map(parts.get, Moment._fields[:-1]))  # type: ignore[arg-type]
+    return PartialDate._make(map(parts.get, PartialDate._fields))
 
 
 def _shape(text: str) -> tuple[str, list[int]]:
@@ -123,13 +123,13 @@ def _shape(text: str) -> tuple[str, list[int]]:
     return shape, numbers
 
 
-def heading(text: str) -> tuple[Moment | None, str]:
+def split_heading(text: str) -> tuple[PartialDate | None, str]:
     """The time in a column's heading, and the words beside it, as in ``cases_2019`` or R's ``X2019``."""
-    if found := moment(text):
+    if found := parse_date(text):
         return found, ""
     tokens = re.findall(r"[^\W\d_]+|\d+", text[:80])
     for cut in range(1, len(tokens)):
         for time, rest in (tokens[cut:], tokens[:cut]), (tokens[:cut], tokens[cut:]):
-            if not any(map(str.isdigit, rest)) and (found := moment(" ".join(time))):
+            if not any(map(str.isdigit, rest)) and (found := parse_date(" ".join(time))):
                 return found, " ".join(rest)
     return None, text
