@@ -74,6 +74,7 @@ def todays(name):
     return model.with_values({"alpha": 0.8}) if name == "fractional" else model
 
 
+@pytest.mark.filterwarnings("ignore:.*in format 1, a flow of a fractional model")
 @pytest.mark.parametrize(
     ("name", "state", "then"),
     [
@@ -96,7 +97,7 @@ def test_a_pickled_model_opens_and_gives_the_run_that_it_gave(name, state, then)
 def test_a_stored_sweep_refuses_other_equations(tmp_path):
     shutil.copytree(STORED / "built-in", tmp_path / "runs")
     text = built_in("models")["sex-fractional"].read_text(encoding="utf-8")
-    (tmp_path / "other.toml").write_text(text.replace("mu_v * I_v", "2 * mu_v * I_v"), encoding="utf-8")
+    (tmp_path / "other.toml").write_text(text.replace("k_v * S_v", "2 * k_v * S_v"), encoding="utf-8")
     with pytest.raises(dk.InputError, match="model: not the same"):
         dk.sweep_to_folder(
             tmp_path / "other.toml", {"alpha": [0.8, 0.9]}, [1.0], ["I_m"], folder=tmp_path / "runs"

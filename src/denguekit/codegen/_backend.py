@@ -1,11 +1,8 @@
 """Every call to LLVM. Run as a script, this compiles standard input to standard output, and needs only llvmlite."""
 
-from __future__ import annotations
-
 import functools
 import sys
 from collections.abc import Mapping
-from typing import Any
 
 import llvmlite
 import llvmlite.binding as llvm
@@ -27,7 +24,7 @@ def host() -> tuple[str, str, str]:
     return llvm.get_process_triple(), llvm.get_host_cpu_name(), features
 
 
-def _machine(level: int) -> Any:
+def _machine(level: int) -> llvm.TargetMachine:
     triple, processor, features = host()
     return llvm.Target.from_triple(triple).create_target_machine(processor, features, opt=level, jit=True)
 
@@ -39,10 +36,10 @@ def object_code(text: str) -> bytes:
         _machine(2 if text.count("\n") <= _MOST_OPTIMISED else 0) as machine,
     ):
         module.triple = host()[0]
-        return machine.emit_object(module)
+        return bytes(machine.emit_object(module))
 
 
-def load(code: bytes, symbols: Mapping[str, int], entry: str) -> tuple[Any, int]:
+def load(code: bytes, symbols: Mapping[str, int], entry: str) -> tuple[llvm.ExecutionEngine, int]:
     """An engine that holds an object file in memory, linked to `symbols`, and the address of its function `entry`."""
     for name, address in symbols.items():
         llvm.add_symbol(name, address)

@@ -1,7 +1,5 @@
 """Machine code kept on disk between processes. A cache that is damaged or cannot be written is only slower."""
 
-from __future__ import annotations
-
 import contextlib
 import hashlib
 import os

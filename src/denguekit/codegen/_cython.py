@@ -1,20 +1,18 @@
 """Printing routines as Cython that a person can read. It serves the built-in models only."""
 
-from __future__ import annotations
-
 import keyword
 import re
 import textwrap
 from collections import Counter
 from collections.abc import Sequence
 
-from ..expressions import Expr, names_in, walk
+from ..expressions import OPERATORS, Expr, names_in, walk
 from ._routines import KernelSource, Routine
 from ._tableaux import Tableau
 
 ARGUMENTS = "const vec* t, const vec* y, const vec* c, vec* out"
 MOST_ROWS = 16
-_SIGNS = {"add": ("+", 1), "sub": ("-", 1), "mul": ("*", 2), "div": ("/", 2)}
+_BINDING = {"+": 1, "-": 1, "*": 2, "/": 2}
 _ATOM = 4
 _WIDTH = 110
 
@@ -81,15 +79,12 @@ def print_routine(name: str, routine: Routine, aliases: dict[str, str]) -> list[
             texts[node] = repr(node.value), _ATOM
         elif node.op == "symbol":
             texts[node] = identifier(aliases.get(node.name, node.name)), _ATOM
-        elif node.op in _SIGNS:
-            (sign, binding), (a, b) = _SIGNS[node.op], node.args
-            # Cython casts a literal numerator, and C cannot cast a number to a vector.
-            texts[node] = (
-                f"{operand(a, binding, sign == '/')} {sign} {operand(b, binding + 1, sign == '/')}",
-                binding,
-            )
         elif node.op == "neg":
             texts[node] = f"-{operand(node.args[0], _ATOM)}", 3
+        elif binding := _BINDING.get(sign := OPERATORS[node.op].sign):
+            # Cython casts a literal numerator, and C cannot cast a number to a vector.
+            a, b = (operand(arg, binding + k, sign == "/") for k, arg in enumerate(node.args))
+            texts[node] = f"{a} {sign} {b}", binding
         else:
             texts[node] = f"v{node.op}({', '.join(operand(arg, 0, True) for arg in node.args)})", _ATOM
         if node.args and (

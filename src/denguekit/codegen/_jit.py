@@ -5,8 +5,6 @@ on a helper thread, where Python raises none, and what would take seconds is com
 The interpreter waits for the helper before it exits, since exiting under LLVM crashes.
 """
 
-from __future__ import annotations
-
 import contextlib
 import hashlib
 import os
@@ -17,7 +15,6 @@ import threading
 import weakref
 from collections.abc import Callable
 from concurrent.futures import Future, wait
-from typing import Any
 
 from ..runtime import fork_safe_lock, is_abandoned, worker_context
 from . import _cache
@@ -30,8 +27,8 @@ _POLL_SECONDS = 0.05
 
 # It is held for every use of LLVM. A child that was forked during one would wait for ever on llvmlite's own lock.
 _lock = fork_safe_lock()
-# Engines that are no longer used. The garbage collector runs on any thread, so the next compilation frees them.
-_retired: list[Any] = []
+# What frees each engine that is out of use. The garbage collector runs on any thread, so the next compilation does it.
+_retired: list[Callable[[], None]] = []
 
 
 class Compiled:
@@ -47,14 +44,14 @@ class Compiled:
         from . import _backend
 
         while _retired:
-            _retired.pop().close()
+            _retired.pop()()
         key = hashlib.sha256(repr((text, _backend.host(), _backend.VERSION)).encode()).hexdigest()[:40]
         code = _cache.fetch(key)
         if code is None:
             code = _machine_code(text)
             _cache.keep(key, code)
         engine, address = _backend.load(code, symbols, ENTRY)
-        weakref.finalize(self, _retired.append, engine).atexit = False
+        weakref.finalize(self, _retired.append, engine.close).atexit = False
         return address
 
 

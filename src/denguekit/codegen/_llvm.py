@@ -1,22 +1,18 @@
 """Printing routines as LLVM IR. Only numbers and positions are printed, never a name from a model file."""
 
-from __future__ import annotations
-
 import struct
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
-from ..expressions import Expr, fold
+from ..expressions import OPERATORS, Expr, fold
 from ._routines import Routine
 
 ENTRY = "routine"
 _ARRAYS = ("t", "y", "c", "out")
 _STEP = "{ptr, ptr, ptr, ptr, i32}"  # as in csrc/simd/lanes.pxd
-_ARITHMETIC = {"add": "fadd", "sub": "fsub", "mul": "fmul", "div": "fdiv"}
-_INTRINSICS = {"sqrt": "sqrt", "abs": "fabs"}
 
 
-class Printer:
+class IRBuilder:
     """One function's body. Equal instructions are printed once. `library` prefixes the core's exp, log and so on."""
 
     def __init__(self, lanes: int, library: str) -> None:
@@ -56,10 +52,6 @@ class Printer:
         self.declared[f"declare {function}({', '.join([self.type] * len(args))})"] = None
         return self.value(f"call {function}({', '.join(f'{self.type} {arg}' for arg in args)})")
 
-    def choose(self, test: str, left: str, right: str, yes: str, no: str) -> str:
-        holds = self.value(f"fcmp {test} {self.type} {left}, {right}")
-        return self.value(f"select <{self.lanes} x i1> {holds}, {self.type} {yes}, {self.type} {no}")
-
     def call(self, name: str, args: Sequence[str]) -> str:
         key = f"{name} {args}"
         if key not in self.known:
@@ -78,28 +70,24 @@ class Printer:
             return self.intrinsic("fmuladd", x if op == "add" else self.operation("neg", x), y, a)
         if op in ("add", "sub") and a in self.factors:
             return self.intrinsic("fmuladd", *self.factors[a], b if op == "add" else self.operation("neg", b))
-        if op in _ARITHMETIC:
-            result = self.value(f"{_ARITHMETIC[op]} {self.type} {a}, {b}")
-            if op == "mul":
-                self.factors[result] = a, b
-            return result
-        if op in _INTRINSICS:
-            return self.intrinsic(_INTRINSICS[op], a)
-        match op:
-            case "neg":
-                return self.value(f"fneg {self.type} {a}")
-            case "given":
-                return self.choose("ord", a, a, a, b)
-            case "times":
-                zero = self.number(0)
-                product = self.value(f"fmul {self.type} {a}, {b}")
-                return self.choose("oeq", a, zero, zero, self.choose("oeq", b, zero, zero, product))
-            case "min" | "max":
-                return self.choose("ord", a, a, self.choose("olt" if op == "min" else "ogt", a, b, a, b), a)
-            case "step":
-                zero = self.number(0)
-                return self.choose("olt", a, zero, zero, self.choose("ord", a, a, self.number(1), a))
-        return self.call(op, args)
+        *cases, last = OPERATORS[op].llvm.split("; ")
+
+        def operand(word: str) -> str:
+            return a if word == "a" else b if word == "b" else self.number(float(word))
+
+        if not last:
+            result = self.call(op, args)
+        elif last.startswith("llvm."):
+            result = self.intrinsic(last.removeprefix("llvm."), *args)
+        else:
+            result = operand(last) if len(last) == 1 else self.value(f"{last} {self.type} {', '.join(args)}")
+        for chosen, _, left, test, right in map(str.split, reversed(cases)):
+            holds = self.value(f"fcmp {test} {self.type} {operand(left)}, {operand(right)}")
+            choices = f"{self.type} {operand(chosen)}, {self.type} {result}"
+            result = self.value(f"select <{self.lanes} x i1> {holds}, {choices}")
+        if op == "mul":
+            self.factors[result] = a, b
+        return result
 
     def plus(self, start: str, scale: str, weight: float, value: str) -> str:
         """start + scale * weight * value, where the first product is shared among states."""
@@ -153,6 +141,6 @@ def pointers(*names: str) -> str:
 
 
 def print_routine(routine: Routine, lanes: int, library: str) -> str:
-    printer = Printer(lanes, library)
+    printer = IRBuilder(lanes, library)
     printer.store(printer.outputs(routine, printer.load))
     return printer.module(pointers(*_ARRAYS))

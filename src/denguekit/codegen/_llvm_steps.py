@@ -1,10 +1,8 @@
 """Printing whole steps as LLVM IR, so that no stage pays for a call."""
 
-from __future__ import annotations
-
 import functools
 
-from ._llvm import Printer, pointers
+from ._llvm import IRBuilder, pointers
 from ._routines import KernelSource, Routine
 from ._tableaux import Tableau
 
@@ -13,7 +11,7 @@ _NODES, _WEIGHTS = (0, 0.5, 0.5, 1), (1 / 6, 1 / 3, 1 / 3, 1 / 6)
 
 def print_step(rhs: Routine, tableau: Tableau, lanes: int, library: str) -> str:
     """A whole Runge-Kutta step, with the right-hand side written out at each stage."""
-    printer = Printer(lanes, library)
+    printer = IRBuilder(lanes, library)
     operation, size = printer.operation, len(rhs.outputs)
     point: dict[str, list[str]] = {}
 
@@ -42,7 +40,7 @@ def print_step(rhs: Routine, tableau: Tableau, lanes: int, library: str) -> str:
     return printer.module("ptr %blocks, i32 %count")
 
 
-class _ControlStep(Printer):
+class _ControlStep(IRBuilder):
     """What the two steps of csrc/control/steps.pxi share."""
 
     def __init__(self, system: KernelSource, lanes: int, library: str) -> None:

@@ -5,20 +5,15 @@ side. Sums and products are regrouped to shorten that chain, to gather what depe
 divide by each denominator once. A compiler may do none of this, because it changes the rounding.
 """
 
-from __future__ import annotations
-
 import functools
 import heapq
 import operator
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 
-from ..expressions import ONE, ZERO, Expr, apply, dependents, fold, names_in, walk
+from ..expressions import ONE, OPERATORS, ZERO, Expr, Trait, apply, dependents, fold, names_in, rebuilt, walk
 
-_LATENCY = {"add": 1, "sub": 1, "mul": 1, "neg": 0, "div": 4, "sqrt": 5}
 _FAMILY = {"add": "sum", "sub": "sum", "neg": "sum", "mul": "product", "div": "product"}
-# Their arguments stay as written: x * (1 / x) can be below 1, and sqrt(1 - x / x) must not be NaN.
-_SENSITIVE = ("sqrt", "log", "log1p", "pow", "step")
 
 _Parts = list[tuple[bool, Expr]]  # terms or factors, each with whether it is subtracted or divided by
 
@@ -31,7 +26,7 @@ def without_small_powers(node: Expr, args: list[Expr]) -> Expr:
             root = ONE if power.is_integer() else apply("sqrt", base)
             product = functools.reduce(operator.mul, [base] * int(abs(power)), root)
             return product if power > 0 else 1 / product
-    return apply(node.op, *args) if args else node
+    return rebuilt(node, args)
 
 
 class _Regrouping:
@@ -40,7 +35,7 @@ class _Regrouping:
         self.varying = dependents(roots, [name for name in names_in(roots) if name not in fixed])
         self.uses = Counter([*roots, *(arg for node in nodes for arg in node.args)])
         self.divisions = Counter(node.args[1] for node in nodes if node.op == "div")
-        self.exact = set(walk(arg for node in nodes if node.op in _SENSITIVE for arg in node.args))
+        self.exact = set(walk(arg for node in nodes if Trait.SENSITIVE in node.traits for arg in node.args))
         self.parts: dict[Expr, _Parts] = {}
         self.done: dict[Expr, Expr] = {}
         self.depth: dict[Expr, int] = {}
@@ -54,7 +49,7 @@ class _Regrouping:
 
     def make(self, op: str, *args: Expr) -> Expr:
         node = apply(op, *args)
-        self.depth.setdefault(node, _LATENCY.get(op, 10) + max(map(self.ready, args)))
+        self.depth.setdefault(node, OPERATORS[op].latency + max(map(self.ready, args)))
         return node
 
     def ready(self, node: Expr) -> int:

@@ -20,8 +20,6 @@ the stretch of time between two edges that the run is in: the three times of _ed
 slope at the series' last point.
 """
 
-from __future__ import annotations
-
 import functools
 import hashlib
 import math

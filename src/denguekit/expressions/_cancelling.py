@@ -3,8 +3,6 @@
 As written they are exactly 0 once x is under 1e-16, which would end an epidemic in its first deep trough.
 """
 
-from __future__ import annotations
-
 from ._graph import ONE, ZERO, Expr, apply
 
 

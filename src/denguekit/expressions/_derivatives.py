@@ -1,10 +1,10 @@
 """Exact derivatives of expressions, forwards and in reverse."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 
-from ._graph import ONE, ZERO, Expr, apply, dependents, fold, is_unbounded, symbol, total, walk
+from ._graph import ONE, ZERO, Expr, apply, dependents, fold, symbol, total, walk
+from ._operators import OPERATORS, Trait
+from ._parser import formula_at
 
 
 def _chain(node: Expr, position: int, change: Expr, singular: bool) -> Expr:
@@ -13,71 +13,21 @@ def _chain(node: Expr, position: int, change: Expr, singular: bool) -> Expr:
     If `singular`, either can be infinite, and a zero in the other wins. So sqrt(max(x, 0)) has a slope of 0 below
     x = 0, and so has a logistic curve whose exponential has overflowed.
     """
-    a, b = node.args[0], node.args[-1]
-    match node.op, position:
-        case ("add", _) | ("sub", 0):
-            return change
-        case ("sub", 1) | ("neg", _):
-            return -change
-        case "step", _:
-            return ZERO
-    if singular:
-        return apply("times", change, _slope(node, position))
-    match node.op, position:
-        case "div", 0:
-            return change / b
-        case "div", 1:
-            return -(change * node / b)
-        case "pow", 0:
-            return change * b * a ** (b - 1)
-        case "cos", _:
-            return -(change * apply("sin", a))
-    return change * _slope(node, position)
-
-
-def _slope(node: Expr, position: int) -> Expr:
-    """The derivative of a node in one of its arguments. A kink takes one side's slope."""
-    a, b = node.args[0], node.args[-1]
-    match node.op, position:
-        case (("mul" | "times"), _):
-            return node.args[1 - position]
-        case "div", 0:
-            return 1 / b
-        case "div", 1:
-            return -(node / b)
-        case "pow", 0:
-            return apply("times", b, a ** (b - 1))
-        case "pow", 1:
-            return apply("times", node, apply("log", a))
-        case "exp", _:
-            return node
-        case "expm1", _:
-            return apply("exp", a)
-        case "log", _:
-            return 1 / a
-        case "log1p", _:
-            return 1 / (1 + a)
-        case "sqrt", _:
-            return 0.5 / node
-        case "sin", _:
-            return apply("cos", a)
-        case "cos", _:
-            return -apply("sin", a)
-        case "tanh", _:
-            return 1 - node * node
-        case "abs", _:
-            return 2 * apply("step", a) - 1
-        case (("min" | "max"), _):
-            first = apply("step", a - b if node.op == "max" else b - a)
-            return 1 - first if position else first
-    raise NotImplementedError(f"no derivative of {node.op}")
+    rule = OPERATORS[node.op].slopes[position]
+    if not singular or rule in ("d", "-d"):
+        return formula_at(rule, node, change)
+    slope = formula_at(rule, node)
+    if node.op == "pow" and slope.op == "mul":
+        # The same goes for the two factors of a power's slope.
+        slope = apply("times", *slope.args)
+    return apply("times", change, slope)
 
 
 def _singular(roots: Sequence[Expr], active: set[Expr]) -> set[Expr]:
     """The nodes that hold an exponential, or a root or the like of something `active`."""
     found: set[Expr] = set()
     for node in walk(roots, stop=lambda node: not node.unbounded):
-        steep = node.op == "exp" or (node in active and is_unbounded(node.op, node.args))
+        steep = node.op == "exp" or (node in active and Trait.UNBOUNDED in node.traits)
         if steep or not found.isdisjoint(node.args):
             found.add(node)
     return found

@@ -13,44 +13,23 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ..runtime import fork_safe_lock
+from ._operators import OPERATORS, Trait
 
 T = TypeVar("T")
 
-# What each operation means. The last four are not in the file format. `given` is its first argument unless that is
-# NaN, and `times` is a product that is 0 where either factor is, even if the other is infinite.
-OPERATIONS: dict[str, Callable[..., Any]] = {
-    "add": np.add,
-    "sub": np.subtract,
-    "mul": np.multiply,
-    "div": np.divide,
-    "neg": np.negative,
-    "pow": np.power,
-    "exp": np.exp,
-    "log": np.log,
-    "sqrt": np.sqrt,
-    "sin": np.sin,
-    "cos": np.cos,
-    "tanh": np.tanh,
-    "abs": np.abs,
-    "min": np.minimum,
-    "max": np.maximum,
-    "step": lambda x: np.heaviside(x, 1.0),
-    "given": lambda x, default: np.where(np.isnan(x), default, x),
-    "times": lambda a, b: np.where((a == 0) | (b == 0), 0.0, a * b)[()],
-    "expm1": np.expm1,
-    "log1p": np.log1p,
-}
+Values = Mapping[str, Any]  # numbers or arrays, by the names of symbols
 
 
 class Expr:
     """A number (`op` is "number"), a symbol ("symbol") or an operation on other nodes. Compare with `is`."""
 
-    __slots__ = ("__weakref__", "args", "name", "op", "unbounded", "value")
+    __slots__ = ("__weakref__", "args", "name", "op", "traits", "unbounded", "value")
     op: str
     args: tuple[Expr, ...]
     name: str
     value: float
-    unbounded: bool  # whether it holds an exponential, a root or another operation that `is_unbounded`
+    traits: Trait  # its operator's
+    unbounded: bool  # whether it or any part of it has that trait
 
     def __add__(self, other: Expr | float) -> Expr:
         return apply("add", self, other)
@@ -86,7 +65,7 @@ class Expr:
         return f"<Expr {self.name or (self.op if self.args else self.value)}>"
 
 
-_nodes: weakref.WeakValueDictionary[tuple[Any, ...], Expr] = weakref.WeakValueDictionary()
+_nodes: weakref.WeakValueDictionary[tuple[object, ...], Expr] = weakref.WeakValueDictionary()
 _lock = fork_safe_lock()
 
 
@@ -97,15 +76,11 @@ def _node(op: str, args: tuple[Expr, ...] = (), name: str = "", value: float = 0
         if node is None:
             node = _nodes[key] = Expr()
             node.op, node.args, node.name, node.value = op, args, name, value
-            node.unbounded = is_unbounded(op, args) or any(arg.unbounded for arg in args)
+            node.traits = OPERATORS[op].traits if args else Trait.NONE
+            if op == "pow" and args[1].op == "number" and args[1].value in range(9):
+                node.traits &= ~Trait.UNBOUNDED
+            node.unbounded = Trait.UNBOUNDED in node.traits or any(arg.unbounded for arg in args)
         return node
-
-
-def is_unbounded(op: str, args: tuple[Expr, ...]) -> bool:
-    """Whether an operation can have an infinite value or slope where its arguments are finite. Division is left out."""
-    if op == "pow":
-        return not (args[1].op == "number" and args[1].value in range(9))
-    return op in ("exp", "expm1", "log", "log1p", "sqrt")
 
 
 def number(value: float) -> Expr:
@@ -124,7 +99,7 @@ def apply(op: str, *operands: Expr | float) -> Expr:
     args = tuple(arg if isinstance(arg, Expr) else number(arg) for arg in operands)
     if all(arg.op == "number" for arg in args):
         with np.errstate(all="ignore"):
-            return number(OPERATIONS[op](*(arg.value for arg in args)))
+            return number(OPERATORS[op].function(*(np.float64(arg.value) for arg in args)))
     a, b = args[0], args[-1]
     if op == "times" and any(arg.op == "number" and np.isfinite(arg.value) for arg in args):
         op = "mul"
@@ -141,6 +116,11 @@ def apply(op: str, *operands: Expr | float) -> Expr:
     if op == "neg" and a.op == "neg":
         return a.args[0]
     return _node(op, args)
+
+
+def rebuilt(node: Expr, args: Sequence[Expr]) -> Expr:
+    """The node with these arguments in place of its own."""
+    return node if tuple(args) == node.args else apply(node.op, *args)
 
 
 def total(terms: Iterable[Expr]) -> Expr:
@@ -189,13 +169,7 @@ def dependents(roots: Iterable[Expr], names: Iterable[str]) -> set[Expr]:
 
 def replace(roots: Iterable[Expr], nodes: Mapping[Expr, Expr]) -> list[Expr]:
     """The roots with some nodes replaced, all at once."""
-
-    def visit(node: Expr, args: list[Expr]) -> Expr:
-        if node in nodes:
-            return nodes[node]
-        return node if tuple(args) == node.args else apply(node.op, *args)
-
-    return fold(roots, visit)
+    return fold(roots, lambda node, args: nodes.get(node) or rebuilt(node, args))
 
 
 def substitute(roots: Iterable[Expr], values: Mapping[str, Expr | float]) -> list[Expr]:
@@ -205,12 +179,14 @@ def substitute(roots: Iterable[Expr], values: Mapping[str, Expr | float]) -> lis
     )
 
 
-def to_rows(roots: Iterable[Expr]) -> tuple[list[list[str | int]], dict[Expr, int]]:
+def to_rows(roots: Iterable[Expr]) -> tuple[list[tuple[str | int, ...]], dict[Expr, int]]:
     """The graph as plain data, and each node's row: its kind, then its name, its value or its arguments' rows."""
     at = {node: row for row, node in enumerate(walk(roots))}
-    return [
-        [node.op, *([at[arg] for arg in node.args] or [node.name or repr(node.value)])] for node in at
-    ], at
+    rows: list[tuple[str | int, ...]] = [
+        (node.op, *(at[arg] for arg in node.args)) if node.args else (node.op, node.name or repr(node.value))
+        for node in at
+    ]
+    return rows, at
 
 
 def from_rows(rows: Iterable[Sequence[str | int]]) -> list[Expr]:
@@ -224,13 +200,13 @@ def from_rows(rows: Iterable[Sequence[str | int]]) -> list[Expr]:
     return nodes
 
 
-def evaluate(roots: Iterable[Expr], values: Mapping[str, Any]) -> list[Any]:
-    """The roots' values by NumPy, for numbers or arrays. An invalid operation gives NaN, without a warning."""
+def evaluate(roots: Iterable[Expr], values: Values) -> list[Any]:
+    """The roots' values by NumPy. An invalid operation gives NaN, without a warning. To do it often, use a `Tape`."""
 
-    def visit(node: Expr, args: list[Any]) -> Any:
+    def visit(node: Expr, args: list[object]) -> object:
         if args:
-            return OPERATIONS[node.op](*args)
-        return values[node.name] if node.op == "symbol" else node.value
+            return OPERATORS[node.op].function(*args)
+        return np.asarray(values[node.name] if node.op == "symbol" else node.value)[()]
 
     with np.errstate(all="ignore"):
         return fold(roots, visit)

@@ -1,17 +1,17 @@
 """The expression parser. Text becomes a graph of nodes and is never run."""
 
-from __future__ import annotations
-
+import functools
 import math
 import re
 import unicodedata
+from collections.abc import Callable, Collection, Mapping
 from typing import NoReturn
 
 from .._checks import short_repr, suggestion
 from ..errors import InputError
-from ._graph import Expr, apply, number, symbol
+from ._graph import ONE, Expr, apply, fold, number, symbol
+from ._operators import FUNCTIONS, OPERATORS, Trait
 
-FUNCTIONS = ("exp", "log", "sqrt", "sin", "cos", "tanh", "abs", "min", "max", "step")
 MAX_NESTING = 100
 MAX_LENGTH = 100_000
 
@@ -23,31 +23,48 @@ _PASTED = str.maketrans(
 _TOKEN = re.compile(
     r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)|(?P<name>[^\W\d]\w*)|(?P<sign>\*\*|\S)"
 )
-_BINARY = {"+": "add", "-": "sub", "*": "mul", "/": "div"}
+_BINARY = {entry.sign: name for name, entry in OPERATORS.items() if entry.sign and entry.arity == 2}
+_Template = Callable[[Mapping[str, Expr]], Expr]
 
 
-def parse(text: str, place: str) -> Expr:
-    """The expression that a text stands for. Names are not checked. `X(0)` is the symbol "X(0)"."""
+def parse(text: str, place: str, own: Collection[str] = ()) -> Expr:
+    """The expression that a text stands for. Names are not checked. `X(0)` is the symbol "X(0)".
+
+    A model's `own` name wins over a function's.
+    """
     if len(text) > MAX_LENGTH:
-        raise InputError(
-            f"{place}: the expression has {len(text):,} characters, past the limit of {MAX_LENGTH:,}. "
-            "Move parts of it to [definitions]."
-        )
-    return _Parser(text, place).whole()
+        problem = f"the expression has {len(text):,} characters, past the limit of {MAX_LENGTH:,}."
+        raise InputError(f"{problem} Move parts of it to [definitions].", place)
+    return _Parser(text, place, [name for name in FUNCTIONS if name not in own]).whole()
+
+
+def formula_at(formula: str, node: Expr, change: Expr = ONE) -> Expr:
+    """One of the formulas of a node's `Operator`, in that node's own terms."""
+    return _template(formula)({"a": node.args[0], "b": node.args[-1], "f": node, "d": change})
+
+
+@functools.cache
+def _template(formula: str) -> _Template:
+    def visit(node: Expr, parts: list[_Template]) -> _Template:
+        if parts:
+            return lambda given: apply(node.op, *[part(given) for part in parts])
+        return lambda given: given.get(node.name, node)
+
+    return fold([_Parser(formula, "OPERATORS", OPERATORS).whole()], visit)[0]
 
 
 class _Parser:
     """Recursive descent. A power binds tighter than a sign and groups to the right: -a^b^c is -(a^(b^c))."""
 
-    def __init__(self, text: str, place: str) -> None:
-        self.text, self.place = text, place
+    def __init__(self, text: str, place: str, functions: Collection[str]) -> None:
+        self.text, self.place, self.functions = text, place, functions
         found = _TOKEN.finditer(text.translate(_PASTED))
         self.tokens = [(match.lastgroup, match[0]) for match in found] + [("end", "")]
         self.position = 0
         self.depth = 0
 
     def fail(self, problem: str, remedy: str) -> NoReturn:
-        raise InputError(f"{self.place}: {problem} in {short_repr(self.text, 200)}. {remedy}")
+        raise InputError(f"{problem} in {short_repr(self.text, 200)}. {remedy}", self.place)
 
     def unexpected(self, after_value: bool = False) -> NoReturn:
         kind, word = self.tokens[self.position]
@@ -118,11 +135,13 @@ class _Parser:
         self.position += 1
         if kind == "number":
             return self.checked(number(float(word)))
-        if word in FUNCTIONS:
+        if word in self.functions:
             return self.call(word)
         if not self.take("("):
             return number(math.pi) if word == "pi" else symbol(word)
         if not (self.take("0") and self.take(")")):
+            if word in FUNCTIONS:
+                self.fail(f"the model's own {word} hides the function", "Rename it, or put * before '('.")
             advice = f"{suggestion(word, FUNCTIONS)} To multiply, put * before '('."
             self.fail(f"syntax error: unknown function {short_repr(word)}", advice)
         return symbol(f"{word}(0)")
@@ -138,13 +157,12 @@ class _Parser:
         args = [self.sum()]
         while self.take(","):
             args.append(self.sum())
-        if name not in ("min", "max"):
-            if len(args) > 1:
-                self.fail(f"{name} has {len(args)} arguments", "Give it one.")
-            return self.closed(self.build(name, args[0]))
-        if len(args) < 2:
-            self.fail(f"{name} has one argument", "Give it two or more.")
-        node = args[0]
-        for arg in args[1:]:
+        arity, is_variadic = OPERATORS[name].arity, Trait.VARIADIC in OPERATORS[name].traits
+        if len(args) < arity or (len(args) > arity and not is_variadic):
+            given = "one argument" if len(args) == 1 else f"{len(args)} arguments"
+            wanted = "two or more" if is_variadic else "one" if arity == 1 else "two"
+            self.fail(f"{name} has {given}", f"Give it {wanted}.")
+        node = self.build(name, *args[:arity])
+        for arg in args[arity:]:
             node = self.build(name, node, arg)
         return self.closed(node)

@@ -4,13 +4,11 @@ As written, exp(x) / (1 + exp(x)) is NaN past x = 710. Whatever computes with a 
 `stable` first. Whatever shows them does not.
 """
 
-from __future__ import annotations
-
 import functools
 from collections.abc import Callable, Collection, Iterable
 
 from ._cancelling import Excesses
-from ._graph import ONE, ZERO, Expr, apply, dependents, fold, replace, symbol, walk
+from ._graph import ONE, ZERO, Expr, apply, dependents, fold, rebuilt, replace, symbol, walk
 
 _MILD_POWER = 8  # No population overflows under a power up to this.
 
@@ -25,7 +23,7 @@ def stable(roots: Iterable[Expr], varying: Iterable[str] = ("t",)) -> list[Expr]
     gates: dict[Expr, frozenset[Expr]] = {}  # the steps, roots and exponentials among each product's factors
 
     def visit(old: Expr, args: list[Expr]) -> Expr:
-        node = old if tuple(args) == old.args else apply(old.op, *args)
+        node = rebuilt(old, args)
         if node.op == old.op == "pow" and old.args[1] in moving and old.args[0] not in moving:
             # A base of 0 has an infinite logarithm.
             rate = excesses.logarithm(args[0])
@@ -58,7 +56,7 @@ def with_safe_roots(roots: Iterable[Expr], names: Collection[str]) -> list[Expr]
             parts = walk(args[:1], stop=lambda part: part.op not in ("add", "mul", "div"))
             kept = {part: part for part in parts if part.op not in ("add", "mul", "div")}
             args[:1] = replace(args[:1], kept | held)
-        return node if tuple(args) == node.args else apply(node.op, *args)
+        return rebuilt(node, args)
 
     return fold(roots, visit)
 
@@ -168,7 +166,7 @@ def without_poles(roots: Iterable[Expr], states: Collection[str]) -> list[Expr]:
     varying = {symbol(state) for state in states}
 
     def visit(old: Expr, args: list[Expr]) -> Expr:
-        node = old if tuple(args) == old.args else apply(old.op, *args)
+        node = rebuilt(old, args)
         if node.op == "div" and node.args[1].op == "add":
             for rest, term in (node.args[1].args, node.args[1].args[::-1]):
                 if rest not in varying and (pole := _pole(term, varying)):

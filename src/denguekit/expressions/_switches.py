@@ -1,10 +1,24 @@
 """Where expressions change abruptly."""
 
-from __future__ import annotations
-
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from ._graph import Expr, apply, dependents, walk
+from ._operators import OPERATORS, Trait
+from ._parser import formula_at
+
+
+def switch_of(node: Expr) -> Expr | None:
+    """The expression that changes sign where a node has a jump or a kink, if it can have one."""
+    formula = OPERATORS[node.op].switch if node.args else ""
+    return formula_at(formula, node) if formula else None
+
+
+def jumps_in(roots: Iterable[Expr], names: Iterable[str]) -> dict[Expr, Expr]:
+    """The nodes that jump as the named symbols change, each with its switch."""
+    roots = list(roots)
+    active = dependents(roots, names)
+    jumps = [node for node in walk(roots) if Trait.JUMPS in node.traits and node in active]
+    return {node: formula_at(OPERATORS[node.op].switch, node) for node in jumps}
 
 
 def switches(roots: Sequence[Expr], names: Sequence[str]) -> tuple[list[Expr], list[Expr]]:
@@ -14,14 +28,12 @@ def switches(roots: Sequence[Expr], names: Sequence[str]) -> tuple[list[Expr], l
     for node in walk(roots):
         if node not in active:
             continue
-        if node.op in ("exp", "expm1", "tanh", "sin", "cos"):
+        if node.traits & (Trait.STEEP | Trait.PERIODIC):
             steep.append(node.args[0])
         elif _is_steep_power(node):
             steep.append(_logarithm(node))
-        elif node.op in ("min", "max"):
-            kinks.append(node.args[0] - node.args[1])
-        elif node.op in ("step", "abs"):
-            kinks.append(node.args[0])
+        elif switch := switch_of(node):
+            kinks.append(switch)
     return steep, kinks
 
 

@@ -1,45 +1,27 @@
 """Between the model's expressions and SymPy's, and a limit on the work that SymPy may do."""
 
-from __future__ import annotations
-
 import functools
 import inspect
-import operator
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from fractions import Fraction
 from types import FrameType
-from typing import Any
 
 import sympy
 
 from ._graph import ONE, Expr, apply, number, symbol, total
+from ._operators import FUNCTIONS, OPERATORS
 
-_OPERATIONS: dict[str, Callable[..., Any]] = {
-    "add": operator.add,
-    "sub": operator.sub,
-    "mul": operator.mul,
-    "times": operator.mul,
-    "div": operator.truediv,
-    "neg": operator.neg,
-    "pow": operator.pow,
-    "sqrt": sympy.sqrt,
-    "expm1": lambda x: sympy.exp(x) - 1,
-    "log1p": lambda x: sympy.log(1 + x),
-    "step": lambda x: sympy.Heaviside(x, 1),
-}
-_FUNCTIONS = {
-    "exp": sympy.exp,
-    "log": sympy.log,
-    "sin": sympy.sin,
-    "cos": sympy.cos,
-    "tanh": sympy.tanh,
-    "abs": sympy.Abs,
-    "min": sympy.Min,
-    "max": sympy.Max,
-}
-_NAMES = {function: name for name, function in _FUNCTIONS.items()} | {sympy.Heaviside: "step"}
+
+def _applied(name: str, args: list[sympy.Expr]) -> sympy.Expr:
+    entry = OPERATORS[name]
+    if entry.sympy:
+        return entry.sympy(sympy, *args)
+    return entry.function(*args) if entry.sign else getattr(sympy, name)(*args)
+
+
+_NAMES = {_applied(name, sympy.symbols("a b")[: OPERATORS[name].arity]).func: name for name in FUNCTIONS}
 
 
 class TooLong(BaseException):
@@ -79,7 +61,7 @@ def allowance(calls: int) -> Iterator[None]:
         resume()
 
 
-def exact(value: float) -> Any:
+def exact(value: float) -> sympy.Expr:
     """A number as the simple fraction that it stands for, or else as the decimal that was written."""
     if abs(value) == float("inf") or value != value:
         return sympy.Float(value)
@@ -87,7 +69,7 @@ def exact(value: float) -> Any:
     return sympy.Rational(simple if float(simple) == value else Fraction(repr(value)))
 
 
-def to_sympy(node: Expr, args: list[Any]) -> Any:
+def to_sympy(node: Expr, args: list[sympy.Expr]) -> sympy.Expr:
     """One node in SymPy's terms, given its arguments in them: a visitor for `fold`."""
     if node.op == "symbol":
         return sympy.Symbol(node.name)
@@ -96,7 +78,7 @@ def to_sympy(node: Expr, args: list[Any]) -> Any:
     if node.op == "pow" and args[1].is_Rational and max(abs(args[1].p), args[1].q) > 12:
         # An exact power of this size would be worked out in full, digit by digit.
         args = [args[0], sympy.Float(args[1])]
-    result = (_OPERATIONS.get(node.op) or _FUNCTIONS[node.op])(*args)
+    result = _applied(node.op, args)
     # Arithmetic on huge integers makes no calls, so the allowance would not stop it.
     for base, power in (factor.as_base_exp() for factor in sympy.Mul.make_args(result)):
         if (power.is_Rational and abs(power) > 100) or (
@@ -106,7 +88,7 @@ def to_sympy(node: Expr, args: list[Any]) -> Any:
     return result
 
 
-def from_sympy(expression: Any) -> Expr:
+def from_sympy(expression: sympy.Expr) -> Expr:
     """A SymPy expression as the model's own, arranged as one would write it."""
     if expression.is_Symbol:
         return symbol(expression.name)
@@ -121,12 +103,14 @@ def from_sympy(expression: Any) -> Expr:
         base = from_sympy(expression.base)
         return apply("sqrt", base) if expression.exp == sympy.S.Half else base ** from_sympy(expression.exp)
     name, args = _NAMES[expression.func], [from_sympy(arg) for arg in expression.args]
-    if name in ("min", "max"):
-        return functools.reduce(functools.partial(apply, name), args)
-    return apply(name, args[0])
+    return (
+        apply(name, args[0])
+        if OPERATORS[name].arity == 1
+        else functools.reduce(functools.partial(apply, name), args)
+    )
 
 
-def _quotient(expression: Any) -> Expr:
+def _quotient(expression: sympy.Expr) -> Expr:
     coefficient, rest = expression.as_coeff_Mul()
     above, below = number(abs(float(coefficient))), ONE
     if coefficient.is_Rational and coefficient.q < 10:
@@ -141,7 +125,7 @@ def _quotient(expression: Any) -> Expr:
     return -(above / below) if coefficient < 0 else above / below
 
 
-def _place(factor: Any) -> tuple[int, bool, str]:
+def _place(factor: sympy.Expr) -> tuple[int, bool, str]:
     base, power = factor.as_base_exp()
     if base.is_Symbol:
         return 0, base.name[0].isupper(), base.name

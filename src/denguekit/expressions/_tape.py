@@ -1,26 +1,15 @@
 """Expressions laid out once for repeated evaluation, at one point or at many, with no wait for a compiler."""
 
-from __future__ import annotations
-
-import operator
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from .._arrays import Floats
 from ._derivatives import jacobian, tangent
-from ._graph import OPERATIONS, ZERO, Expr, apply, fold, symbol, walk
+from ._graph import ZERO, Expr, Values, apply, fold, symbol, walk
+from ._operators import OPERATORS
 
-Values = Mapping[str, Any]
-
-# On single numbers, operators are ten times as fast as NumPy's functions.
-_OPERATIONS: dict[str, Callable[..., Any]] = OPERATIONS | {
-    "add": operator.add,
-    "sub": operator.sub,
-    "mul": operator.mul,
-    "div": operator.truediv,
-    "neg": operator.neg,
-}
 _MAX_WRITTEN_OUT = 600
 
 
@@ -34,7 +23,7 @@ class Tape:
         kept = set(roots)
         slots = {node: slot for slot, node in enumerate(leaves)}
         self._inputs = [(slots[node], node.name) for node in leaves if node.op == "symbol"]
-        self._blank: list[Any] = [np.float64(node.value) for node in leaves]
+        self._blank: list[object] = [np.float64(node.value) for node in leaves]
         self._steps = []
         spare: list[int] = []
         for node in nodes:
@@ -46,7 +35,7 @@ class Tape:
                 self._blank.append(None)
             slots[node] = spare.pop()
             second = slots[node.args[1]] if len(node.args) == 2 else -1
-            self._steps.append((_OPERATIONS[node.op], slots[node], slots[node.args[0]], second))
+            self._steps.append((OPERATORS[node.op].function, slots[node], slots[node.args[0]], second))
         self._outputs = [slots[root] for root in roots]
 
     def each(self, values: Values) -> list[Any]:
@@ -60,7 +49,7 @@ class Tape:
                 held[out] = operation(held[a]) if b < 0 else operation(held[a], held[b])
         return [held[slot] for slot in self._outputs]
 
-    def __call__(self, values: Values, shape: tuple[int, ...] = ()) -> np.ndarray:
+    def __call__(self, values: Values, shape: tuple[int, ...] = ()) -> Floats:
         """The values along the last axis, at points of the given shape."""
         results = self.each(values)
         if not shape:
@@ -76,7 +65,7 @@ class JacobianEvaluator:
 
     def __init__(self, roots: Sequence[Expr], names: Sequence[str]) -> None:
         self._size = len(roots), len(names)
-        self._seeds: dict[str, np.ndarray] = {}
+        self._seeds: dict[str, Floats] = {}
         if len(roots) * len(names) <= _MAX_WRITTEN_OUT:
             entries = [entry for row in jacobian(roots, names) for entry in row]
             self._places = np.flatnonzero([entry is not ZERO for entry in entries])
@@ -87,7 +76,7 @@ class JacobianEvaluator:
             self._values = Tape(roots)
             self._tape = Tape(tangent(roots, {name: symbol(f"d {name}") for name in names}))
 
-    def __call__(self, values: Values, shape: tuple[int, ...] = ()) -> tuple[np.ndarray, np.ndarray]:
+    def __call__(self, values: Values, shape: tuple[int, ...] = ()) -> tuple[Floats, Floats]:
         rows, columns = self._size
         if self._seeds:
             lifted = {name: value[..., None] if np.ndim(value) else value for name, value in values.items()}
@@ -119,6 +108,6 @@ def magnitudes(roots: Sequence[Expr]) -> list[Expr]:
     return fold(roots, visit)
 
 
-def columns(names: Sequence[str], points: np.ndarray) -> dict[str, Any]:
+def columns(names: Sequence[str], points: Floats) -> dict[str, Floats]:
     """Points along the last axis, as values by name."""
     return dict(zip(names, points.transpose(-1, *range(points.ndim - 1)), strict=True))

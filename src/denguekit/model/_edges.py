@@ -4,8 +4,6 @@ An edge is a time that solvers land on. Between two edges every switch in time s
 of time is monotonic. A step cannot hide a monotonic change, since its end sees all of it.
 """
 
-from __future__ import annotations
-
 from collections import ChainMap
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
@@ -14,12 +12,14 @@ from ..expressions import (
     TIME,
     ZERO,
     Expr,
+    Trait,
     apply,
     dependents,
     derivative,
     names_in,
     replace,
     substitute,
+    switch_of,
     symbol,
     walk,
 )
@@ -71,11 +71,11 @@ def by_stretch(
         argument = node.args[-1]
         if argument in moving or argument not in timed:
             continue
-        if node.op == "step":
+        if Trait.JUMPS in node.traits:
             frozen[node] = symbol(INSIDE if argument in linear else SINCE)
         elif node.op == "div":
             guards += derivative([argument], "t")
-        elif node.op in ("sin", "cos"):
+        elif Trait.PERIODIC in node.traits:
             (frequencies if argument in linear else sweeps).extend(derivative([argument], "t"))
             if argument not in linear:
                 guards.append(apply("sin", 2 * argument))
@@ -110,16 +110,11 @@ def _once(nodes: Sequence[Expr]) -> list[Expr]:
 def _levels(node: Expr) -> list[Expr]:
     """Expressions that pass through 0 where a node jumps, has a kink, or is part of the way up a steep slope."""
     a, b = node.args[0], node.args[-1]
-    match node.op:
-        case "step" | "abs":
-            return [a]
-        case "min" | "max":
-            return [a - b]
-        case "exp" | "expm1" | "tanh":
-            return [a + 1]
-        case "pow" if not (b.op == "number" and 0 <= b.value <= 2):
-            return [a, a - 1]
-    return []
+    if switch := switch_of(node):
+        return [switch]
+    if node.op == "pow" and not (b.op == "number" and 0 <= b.value <= 2):
+        return [a, a - 1]
+    return [a + 1] if Trait.STEEP in node.traits else []
 
 
 def _linear_in_time(nodes: Sequence[Expr], timed: set[Expr], excluded: set[Expr]) -> set[Expr]:

@@ -6,7 +6,6 @@ from collections.abc import Mapping
 from .._checks import check_name, short_repr
 from ..data import DAYS
 from ..errors import InputError
-from ..expressions import FUNCTIONS
 from ..files import check_format
 
 FORMAT = 2
@@ -16,6 +15,8 @@ MAX_ENTRIES = 20_000
 NAMING = ("states", "parameters", "controls", "forcing", "definitions")
 _SETTINGS = ("format", "name", "about", "time_unit", "order", "period", "importation")
 _TABLES = (*NAMING, "equations", "new_infections", "observables", "objective")
+# This list cannot grow, or some files would no longer load. Any other function gives way to a model's own name.
+_RESERVED = ("t", "pi", "exp", "log", "sqrt", "sin", "cos", "tanh", "abs", "min", "max", "step")
 
 Sections = dict[str, dict[str, object]]  # each table's entries, by its title
 
@@ -45,7 +46,7 @@ def checked_sections(file: Mapping[str, object], place: str) -> Sections:
             if not re.fullmatch(r"[^\W\d]\w{0,99}", name):
                 remedy = "Use up to 100 letters, digits and underscores, starting with a letter."
                 raise InputError(f"{short_repr(name)} is not a name. {remedy}", where)
-            if name in (*FUNCTIONS, "t", "pi"):
+            if name in _RESERVED:
                 raise InputError(f"{name!r} has a fixed meaning in expressions. Use another name.", where)
             # An observable may report the definition or series of the same name.
             if name in owners and (title != "observables" or owners[name] not in ("forcing", "definitions")):

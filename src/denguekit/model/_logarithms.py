@@ -5,8 +5,6 @@ and d stays. As m falls towards `_TURN` it slows to a halt, and d takes over. Th
 however the two share the work, and a state can still start from exactly 0, which its logarithm could not.
 """
 
-from __future__ import annotations
-
 from ..expressions import ONE, TIME, Expr, apply, fold, stable, substitute, symbol, total
 from ._derived import derive_model
 from ._model import Model

@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable, Mapping
 
 from .._checks import finite, short_repr, suggestion
 from ..errors import InputError
-from ..expressions import Expr, apply, names_in, number, parse, symbol, walk
+from ..expressions import Expr, names_in, number, parse, rebuilt, symbol, walk
 
 MAX_CHARACTERS = 500_000
 
@@ -40,7 +40,7 @@ class Scope:
         if self._characters > MAX_CHARACTERS:
             problem = f"the expressions pass the limit of {MAX_CHARACTERS:,} characters in all."
             raise InputError(f"{problem} Name repeated parts under [definitions].", place)
-        node = parse(entry, place)
+        node = parse(entry, place, self.names)
         for name in names_in([node]):
             if name not in self.names:
                 problem = f'unknown name {short_repr(name)} in "{short_repr(entry, 200)[1:-1]}".'
@@ -51,7 +51,7 @@ class Scope:
         done = self._written_out
         for node in walk([root], stop=done.__contains__):
             if node not in done:
-                done[node] = apply(node.op, *(done[arg] for arg in node.args)) if node.args else node
+                done[node] = rebuilt(node, [done[arg] for arg in node.args])
         return done[root]
 
 

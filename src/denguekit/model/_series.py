@@ -112,8 +112,8 @@ def _elapsed(times: object, start: object, place: str, time_unit: str) -> object
         origin = dates[0] if start is None else pd.to_datetime(str(start), format="ISO8601")
     except (ValueError, IndexError):
         raise InputError(
-            f"the times, which start {short_repr(list(np.array(times, object)[:2]))}, are not all numbers or all dates. "
-            "Give numbers in the model's time unit, or dates as 2024-01-31.",
+            f"the times, which start {short_repr(list(np.array(times, object)[:2]))}, are not all numbers "
+            "or all dates. Give numbers in the model's time unit, or dates as 2024-01-31.",
             place,
         ) from None
     return (dates - origin) / pd.Timedelta(days=DAYS[time_unit])

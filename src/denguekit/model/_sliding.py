@@ -5,20 +5,17 @@ ramp narrows their solution tends to the sliding one (Filippov, Differential Equ
 Sides, 1988).
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 
-from ..expressions import Expr, apply, dependents, fold, stable, substitute, symbol, walk
+from ..expressions import Expr, apply, fold, jumps_in, rebuilt, stable, substitute, symbol
 from ._derived import derive_model
 from ._model import Model
 from ._spec import ModelSpec, initial
 
 
 def can_slide(spec: ModelSpec) -> bool:
-    """Whether the equations hold a `step` that depends on a state."""
-    moving = dependents(spec.equations.values(), spec.states)
-    return any(node.op == "step" and node in moving for node in walk(spec.equations.values()))
+    """Whether the equations hold a jump that depends on a state."""
+    return bool(jumps_in(spec.equations.values(), spec.states))
 
 
 def with_ramps(model: Model, width: float) -> Model:
@@ -36,12 +33,12 @@ def _with_ramps(spec: ModelSpec, width: float) -> ModelSpec:
 
 def _ramped(roots: Iterable[Expr], spec: ModelSpec, width: float) -> list[Expr]:
     roots = stable(roots)
-    moving = dependents(roots, spec.states)
+    jumps = jumps_in(roots, spec.states)
     at_start = {"t": 0.0} | {state: symbol(initial(state)) for state in spec.states}
 
     def visit(node: Expr, args: list[Expr]) -> Expr:
-        if node.op != "step" or node not in moving:
-            return apply(node.op, *args) if args else node
+        if node not in jumps:
+            return rebuilt(node, args)
         [x] = args
         if x.op in ("add", "sub"):
             size = apply("abs", x.args[0]) + apply("abs", x.args[1])

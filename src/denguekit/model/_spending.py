@@ -1,16 +1,13 @@
 """Splitting a running cost into what the controls spend and the cost of illness, which they may lower."""
 
-from __future__ import annotations
-
 import itertools
 from collections.abc import Collection
 from typing import NamedTuple
 
-from ..expressions import ZERO, Expr, apply, dependents, fold, substitute, total
+from ..expressions import ZERO, Expr, Trait, apply, dependents, fold, rebuilt, substitute, total
 from ._spec import ModelSpec, objective_of
 
 _MOST_TERMS = 4096
-_RISING = ("exp", "expm1", "log", "log1p", "sqrt", "tanh", "step", "abs", "add", "mul", "min", "max")
 
 _Term = tuple[bool, Expr]  # whether it is subtracted, and a product
 
@@ -81,9 +78,8 @@ def _vanishes(term: Expr, controls: Collection[str]) -> bool:
     """Whether a term is 0 without the controls."""
 
     def visit(node: Expr, args: list[Expr]) -> Expr:
-        if node.name in controls or (node.op == "pow" and args[0] is ZERO):
-            return ZERO
-        return apply(node.op, *args) if args else node
+        is_zero = node.name in controls or (node.op == "pow" and args[0] is ZERO)
+        return ZERO if is_zero else rebuilt(node, args)
 
     return fold([term], visit)[0] is ZERO
 
@@ -102,7 +98,7 @@ def _directions(term: Expr, controls: Collection[str]) -> set[int]:
             return {-sign for sign in first | last}
         if node.op in ("sub", "div"):
             return first | {-sign for sign in last}
-        if node.op in _RISING or node.op == "pow":
+        if Trait.RISING in node.traits:
             return first | last
         return {1, -1} if first | last else set()
 
