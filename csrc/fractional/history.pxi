@@ -4,6 +4,7 @@
 # for BATCH nodes are formed together, so that each value fetched is used BATCH times. Lags under 9 are always
 # summed directly: the exponentials fit them worst. Longer ones are summed directly too, or else held in the
 # decaying modes of denguekit/solve/_modes.py.
+# Needs: simd/arrays.pxi, simd/workspace.pxi, runs/checkpoints.pxi.
 
 cdef enum:
     RECTANGLE, TRAPEZOID

@@ -6,6 +6,7 @@
 #            stiff start from ringing. Order 1 + a.
 #
 # Under the trapezoid rule the first node has weights of its own, so it is kept apart from the history.
+# Needs: simd/arrays.pxi, runs/block.pxi, runs/trajectories.pxi, fractional/history.pxi, simd/newton.pxi.
 
 cdef class ProductIntegration(Trajectories):
     cdef History history

@@ -1,4 +1,5 @@
 # Step-size control, with a step for each lane.
+# Needs: simd/arrays.pxi, runs/guards.pxi, runs/block.pxi, runs/trajectories.pxi, ordinary/troughs.pxi.
 
 cdef enum:
     MOST_STEPS = 2000000

@@ -1,4 +1,5 @@
 # Explicit Runge-Kutta pairs, with dense output and a test for stiffness.
+# Needs: simd/arrays.pxi, runs/block.pxi, runs/runge_kutta.pxi, ordinary/adaptive.pxi.
 
 cdef class Embedded(Adaptive):
     cdef double patience  # the steps that a stiff run may still have to take before it is given up

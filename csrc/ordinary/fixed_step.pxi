@@ -3,6 +3,7 @@
 #
 # Graded, the steps start at an eighth of `step` and double three times in the first tenth of the run. Fast
 # compartments settle at the start, and equal steps make nearly all their error there.
+# Needs: simd/arrays.pxi, runs/block.pxi, runs/runge_kutta.pxi, runs/trajectories.pxi.
 
 cdef enum:
     CHECK_EVERY = 32

@@ -2,6 +2,7 @@
 # The coefficients are from Hairer and Wanner, Solving Ordinary Differential Equations II, section IV.7.
 #
 #     (I / (GAMMA h) - J) k[s] = f(t + NODE[s] h, y + sum of POINT[s] k) + sum of MIX[s] k / h + DRIFT[s] h df/dt
+# Needs: simd/arrays.pxi, simd/linear.pxi, ordinary/adaptive.pxi.
 
 cdef double GAMMA = 0.25
 cdef double[6] NODE = [0, 0.386, 0.21, 0.63, 1, 1]

@@ -1,4 +1,5 @@
 # States that fall to almost nothing, and may grow again. denguekit/solve/_verify.py acts on what is found here.
+# Needs: simd/arrays.pxi, simd/workspace.pxi, runs/block.pxi, runs/trajectories.pxi.
 
 # A run is verified if a state's rises from its troughs multiply to more than this. Errors add up faster in a deep
 # trough than in a shallow one, so a rise counts four times while the state is under a millionth of its peak.

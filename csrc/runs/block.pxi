@@ -1,4 +1,5 @@
 # What every solver shares: a block of runs of one model, their inputs over time, and their health.
+# Needs: simd/arrays.pxi, simd/workspace.pxi, runs/guards.pxi.
 
 # The same as `Status` in denguekit/solve/_status.py.
 cdef enum:

@@ -1,4 +1,5 @@
 # Edges that have no formula, and switches that depend on the states. See denguekit/model/_edges.py.
+# Needs: simd/arrays.pxi, simd/workspace.pxi.
 
 cdef enum:
     MOST_STRIDES = 4096

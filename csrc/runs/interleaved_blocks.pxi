@@ -1,4 +1,5 @@
 # The loop over runs, for a few solvers that each hold a block of them and take their steps together.
+# Needs: runs/trajectories.pxi.
 
 cdef enum:
     MOST_BLOCKS = 4

@@ -1,4 +1,5 @@
 # One step of any explicit Runge-Kutta tableau, and its interpolant. See denguekit/codegen/_tableaux.py.
+# Needs: simd/arrays.pxi, simd/workspace.pxi, runs/block.pxi.
 
 @cython.final
 cdef class Stepper(Workspace):
@@ -16,7 +17,7 @@ cdef class Stepper(Workspace):
 
     def __init__(self, Block block, kernel, tableau):
         self.rows, self.work.t, self.work.c = block.rows, self.take(2), block.c
-        self.rhs, self.fused = block.rhs, <stepper>routine_at(kernel[tableau.name])
+        self.rhs, self.fused = block.rhs, <stepper>routine_at(kernel.step(tableau))
         self.table, self.reach = tableau.table, tableau.reach
         self.stages, self.errors = len(tableau.stages), len(tableau.errors)
         self.extra, self.dense = len(tableau.extra_stages), len(tableau.dense)

@@ -1,4 +1,5 @@
 # The frame of an initial-value solver: taking runs, and writing their outputs.
+# Needs: simd/arrays.pxi, runs/block.pxi, runs/runge_kutta.pxi, runs/checkpoints.pxi.
 
 @cython.final
 cdef class Monitor:

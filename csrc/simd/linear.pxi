@@ -1,4 +1,5 @@
 # Jacobians and linear systems, a different one in each lane.
+# Needs: simd/arrays.pxi, simd/workspace.pxi.
 
 @cython.final
 cdef class Linear(Workspace):

@@ -1,4 +1,5 @@
 # The implicit equation of a step, z = known + weight F(z), by Newton's method with a Jacobian that is kept.
+# Needs: simd/arrays.pxi, simd/workspace.pxi, simd/linear.pxi.
 
 @cython.final
 cdef class Newton(Workspace):

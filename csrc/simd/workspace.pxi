@@ -1,4 +1,5 @@
 # Memory for arrays of `vec`, taken before a solver starts and given back with it.
+# Needs: simd/arrays.pxi.
 
 cdef extern from *:
     """

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import denguekit as dk
-from denguekit.codegen import TABLEAUX
+from denguekit.codegen import Tableau
+from denguekit.solve import METHODS, runge_kutta
 
 MITTAG_LEFFLER = {0.5: 0.427583576155807, 0.9: 0.376066021424642, 1.0: np.exp(-1)}
 LOGISTIC = """
@@ -15,17 +16,24 @@ y = "y * (1 - y) * (2 + 3 * cos(3 * t))"
 [observables]
 rise = { flow = "y * (1 - y) * (2 + 3 * cos(3 * t))" }
 """
-CASES = [(name, None, tableau.order) for name, tableau in TABLEAUX.items()]
-CASES += [("rk4-graded", None, 4), ("rodas4", None, 4)]
-CASES += [
-    (m, a, 1 if m == "rectangle" else 1 + a)
-    for m in ("rectangle", "pece", "implicit")
-    for a in MITTAG_LEFFLER
-]
+# A method that the package does not have, to show that its record is all that a method needs.
+THIRD_ORDER = Tableau(
+    "bs3",
+    "Bogacki and Shampine (1989)",
+    order=3,
+    reach=2.5,
+    stages=((1 / 2,), (0, 3 / 4), (2 / 9, 1 / 3, 4 / 9)),
+    errors=((-5 / 72, 1 / 12, 1 / 9, -1 / 8),),
+)
+ALL = METHODS | {"bs3": runge_kutta(THIRD_ORDER)}
+CASES = [(name, a) for name, method in ALL.items() for a in (MITTAG_LEFFLER if method.has_memory else [None])]
 
 
-@pytest.mark.parametrize(("method", "alpha", "order"), CASES)
-def test_order(make_model, decay, method, alpha, order):
+@pytest.mark.parametrize(("method", "alpha"), CASES)
+def test_order(make_model, decay, monkeypatch, method, alpha):
+    monkeypatch.setitem(METHODS, method, ALL[method])
+    order = METHODS[method].order(alpha or 1)
+
     def fractional_error(steps):
         run = dk.simulate(decay.with_values({"a": alpha}), [1], method=method, step=1 / steps)
         return abs(run["y"][0] - MITTAG_LEFFLER[alpha])
@@ -35,7 +43,7 @@ def test_order(make_model, decay, method, alpha, order):
         times = np.arange(1, steps + 1) * 16 / steps
         forcing = f"[forcing]\nbeat = {{ times = {[0.0, *times.tolist()]}, values = {[0] * (steps + 1)} }}"
         model = make_model(LOGISTIC.replace("2 + 3", "0.2 + 3") + forcing)
-        options = {"step": times[0]} if "rk4" in method else {"rtol": 0.1}
+        options = {"rtol": 0.1} if METHODS[method].is_adaptive else {"step": times[0]}
         run = dk.simulate(model, times, method=method, **options)
         exact = 1 / (1 + 9 * np.exp(-0.2 * times - np.sin(3 * times)))
         return np.abs([run["y"] - exact, np.cumsum(run["rise"]) + 0.1 - exact]).max(axis=1)

@@ -1,8 +1,7 @@
 """The kernel interface: a model's routines as addresses, whether built in or compiled at run time."""
 
-from __future__ import annotations
-
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from ._builds import core
 from ._llvm import print_routine
 from ._llvm_steps import print_backward, print_forward, print_step
 from ._routines import KernelSource
-from ._tableaux import TABLEAUX
+from ._tableaux import TABLEAUX, Tableau
 
 # A step is compiled whole only up to this many operations. Larger ones gain little and compile slowly.
 _MOST_FUSED = 3_000
@@ -39,8 +38,8 @@ class Kernel:
         self.system = system
         constants, addresses = core("model_kernels").BUILT_IN.get(system.fingerprint, (None, {}))
         self.built_in = constants is not None
-        self._addresses = dict(addresses)
-        self._compiled: list[Any] = []
+        self._addresses: dict[str, int] = dict(addresses)
+        self._compiled: list[object] = []  # Machine code lasts as long as its owner.
         states = len(system.states)
         self.sizes = Sizes(
             states=states,
@@ -62,38 +61,34 @@ class Kernel:
 
     def __getitem__(self, name: str) -> int:
         if name not in self._addresses:
-            self._addresses[name] = self._compile(name)
-        return self._addresses[name]
+            if name in self.system.routines:
+                self._compile(name, print_routine, self.system.routines[name])
+            elif self._operations(TABLEAUX["rk4"]) * (3 if name == "backward" else 1) <= _MOST_FUSED:
+                self._compile(name, {"forward": print_forward, "backward": print_backward}[name], self.system)
+        return self._addresses.get(name, 0)
 
-    def _compile(self, name: str) -> int:
+    def step(self, tableau: Tableau) -> int:
+        """The address of a whole Runge-Kutta step."""
+        if tableau.name not in self._addresses and self._operations(tableau) <= _MOST_FUSED:
+            self._compile(tableau.name, print_step, self.system.routines["rhs"], tableau)
+        return self._addresses.get(tableau.name, 0)
+
+    def _compile(self, name: str, printer: Callable[..., str], *arguments: object) -> None:
         from ._jit import Compiled
 
-        system = self.system
-        if name in system.routines:
-            compiled = Compiled(print_routine, system.routines[name])
-        elif self._operations(name) > _MOST_FUSED:
-            return 0
-        elif name in TABLEAUX:
-            compiled = Compiled(print_step, system.routines["rhs"], TABLEAUX[name])
-        else:
-            compiled = Compiled({"forward": print_forward, "backward": print_backward}[name], system)
-        self._compiled.append(compiled)
-        return compiled.address
+        self._compiled.append(compiled := Compiled(printer, *arguments))
+        self._addresses[name] = compiled.address
 
-    def _operations(self, step: str) -> int:
+    def _operations(self, tableau: Tableau) -> int:
         """About how many operations a whole step takes."""
-        stages = TABLEAUX.get(step, TABLEAUX["rk4"]).stages
-        weights = sum(np.count_nonzero(row) for row in stages)
-        return int((len(stages) * self.cost + weights * self.sizes.rows) * (3 if step == "backward" else 1))
+        weights = sum(weight != 0 for row in tableau.stages for weight in row)
+        return len(tableau.stages) * self.cost + weights * self.sizes.rows
 
 
 def kernel_for(model: Model, for_control: bool = False) -> Kernel:
     """A model's kernel, made once for all models that differ only in their values."""
-    spec = model.spec
-    series = (
-        tuple(name for name in spec.controls if name in model.inputs.series) if model.inputs.series else ()
-    )
-    return _kernel(spec, series, for_control)
+    series = tuple(name for name in model.spec.controls if name in model.inputs.series)
+    return _kernel(model.spec, series, for_control)
 
 
 @per_spec

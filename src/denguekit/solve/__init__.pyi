@@ -1,4 +1,5 @@
 from ._methods import METHODS as METHODS
+from ._methods import runge_kutta as runge_kutta
 from ._options import SolverOptions as SolverOptions
 from ._problem import InitialValueProblem as InitialValueProblem
 from ._resumable import ResumableRuns as ResumableRuns

@@ -57,7 +57,7 @@ class EvenGrid(NamedTuple):
     modes: Modes | None
 
 
-def _runge_kutta(tableau: Tableau, name: str = "", graded: bool = False) -> Method:
+def runge_kutta(tableau: Tableau, name: str = "", graded: bool = False) -> Method:
     """An explicit method, which is adaptive if its tableau estimates the error."""
 
     def solver(task: Task) -> "Trajectories":
@@ -100,8 +100,8 @@ def _for_pulses(task: Task) -> Task:
 METHODS = {
     method.name: method
     for method in (
-        *map(_runge_kutta, TABLEAUX.values()),
-        _runge_kutta(TABLEAUX["rk4"], "rk4-graded", graded=True),
+        *map(runge_kutta, TABLEAUX.values()),
+        runge_kutta(TABLEAUX["rk4"], "rk4-graded", graded=True),
         Method(
             "rodas4",
             "Hairer and Wanner (1996)",
