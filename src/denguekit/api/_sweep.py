@@ -17,7 +17,7 @@ from ..model import Model, load_model
 from ..present import warn_of
 from ..present.wording import failure_counts
 from ..runtime import Executor
-from ..solve import reason
+from ..solve import SolverOptions
 from ..sweeps import (
     SamplesLike,
     StoredSweep,
@@ -27,6 +27,7 @@ from ..sweeps import (
     plan_sweep,
     read_folder,
     read_part,
+    reasons_by_status,
     run_sweep,
     stream_sweep,
     sweep_frame,
@@ -47,8 +48,7 @@ class Sweep(SweepResult):
     @functools.cached_property
     def reasons(self) -> NDArray[np.object_]:
         """Why each run failed, or "" if it did not."""
-        status = self.arrays.status
-        return np.array([reason(code) for code in range(int(status.max(initial=0)) + 1)], object)[status]
+        return np.array(reasons_by_status(self.arrays.status), object)[self.arrays.status]
 
     def __repr__(self) -> str:
         kept = f"{listing(self.summaries)} of " if self.summaries else ""
@@ -59,7 +59,7 @@ class Sweep(SweepResult):
 
     def to_frame(self) -> pd.DataFrame:
         """The samples, the results, "ok" and "reason": a row a run and time, or a row a run for summaries."""
-        return sweep_frame(self, reason)
+        return sweep_frame(self)
 
     def plot(self, outputs: Sequence[str] | None = None) -> Figure:
         """The median and spread of the runs that are ok, over time; or a histogram of each summary."""
@@ -126,17 +126,8 @@ def sweep(
 
     A run that fails is marked in `ok` and `reasons`, with one `ResultWarning` for the whole sweep.
     """
-    options = {"method": method, "step": step, "rtol": rtol, "atol": atol, "history": history}
-    job = plan_sweep(
-        load_model(model),
-        samples,
-        times,
-        outputs,
-        summaries,
-        controls=controls,
-        forcing=forcing,
-        options=options,
-    )
+    options = SolverOptions(method, step, rtol, atol, history)
+    job = plan_sweep(load_model(model), samples, times, outputs, summaries, options, controls, forcing)
     result = run_sweep(job, threads, executor)
     warn_of(result.findings)
     return Sweep(**vars(result))
@@ -167,18 +158,9 @@ def sweep_to_folder(
     other settings, or that holds other files, is refused and left as it is.
     """
     path = folder_path(folder)
-    options = {"method": method, "step": step, "rtol": rtol, "atol": atol, "history": history}
-    job = plan_sweep(
-        load_model(model),
-        samples,
-        times,
-        outputs,
-        summaries,
-        controls=controls,
-        forcing=forcing,
-        options=options,
-    )
-    stream_sweep(job, path, threads, executor, reason, warn_of)
+    options = SolverOptions(method, step, rtol, atol, history)
+    job = plan_sweep(load_model(model), samples, times, outputs, summaries, options, controls, forcing)
+    stream_sweep(job, path, threads, executor, warn_of)
     result = SweepFolder(path)
     if result.failures:
         warn_of([Caveat("sweep.failed", runs=result.runs, failures=tuple(result.failures.items()))])

@@ -6,7 +6,8 @@ from contextlib import contextmanager
 from typing import Any
 
 from .._checks import OPTION_SPELLING, short_repr
-from ..data import READER_CHOICES
+from ..api import read_cases
+from ..data import DAYS, READER_CHOICES, period_labels
 from ..errors import InputError
 from ..files import csv_text
 from ._options import emit
@@ -76,9 +77,6 @@ def reader_options(args: argparse.Namespace) -> dict[str, Any]:
 
 
 def run(args: argparse.Namespace) -> None:
-    from ..api import read_cases
-    from ..data import DAYS, period_labels
-
     with advice_as_flags():
         cases = read_cases(args.file, **reader_options(args))
     heading = f"period ({cases.index.name})" if cases.index.name in DAYS else "period"

@@ -4,13 +4,10 @@ import argparse
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING
 
 from .._checks import short_repr
 from ..errors import InputError, SolverError
-
-if TYPE_CHECKING:
-    from ..runtime import Executor
+from ..runtime import Executor
 
 CONNECT_SECONDS = 10.0
 
@@ -26,7 +23,7 @@ def add_workers(parser: argparse.ArgumentParser) -> None:
 
 
 @contextmanager
-def executor_from(args: argparse.Namespace) -> Iterator["Executor | None"]:
+def executor_from(args: argparse.Namespace) -> Iterator[Executor | None]:
     """A Dask client for --scheduler, closed afterwards, or None if there is no such option."""
     address = args.scheduler
     if address is None:

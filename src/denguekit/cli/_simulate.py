@@ -3,6 +3,7 @@
 import argparse
 
 from .._checks import check_name
+from ..api import simulate
 from ..files import csv_text
 from ._options import add_plot, emit, save_plot
 from ._solving import add_problem, names, problem
@@ -15,8 +16,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from ..api import simulate
-
     model, times, options = problem(args)
     known = [*model.states, *model.observables]
     outputs = names(args.outputs) or known

@@ -1,23 +1,18 @@
 """The options that ``simulate`` and ``sweep`` share: the times, the outputs and the solver."""
 
-from __future__ import annotations
-
 import argparse
 import math
 from decimal import Decimal
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+import numpy as np
+
+from .._arrays import Floats
 from .._checks import finite, positive, short_repr
 from ..errors import InputError
+from ..model import Model
+from ..solve import MAX_TIMES, SolverOptions
 from ._options import add_model, assignments, chosen_model, number
-
-if TYPE_CHECKING:
-    import numpy as np
-
-    from ..model import Model
-
-MAX_TIMES = 10_000_000
-_SOLVER = ("method", "step", "rtol", "atol", "history")
 
 
 def add_problem(parser: argparse.ArgumentParser) -> None:
@@ -48,17 +43,15 @@ def names(items: list[str] | None) -> list[str] | None:
     return None if items is None else [name.strip() for item in items for name in item.split(",")]
 
 
-def problem(args: argparse.Namespace) -> tuple[Model, np.ndarray, dict[str, Any]]:
+def problem(args: argparse.Namespace) -> tuple[Model, Floats, dict[str, Any]]:
     """The model, the times and the solver's options."""
     files = assignments(args.series, "--series")
     model = chosen_model(args).with_series({name: {"file": path} for name, path in files.items()})
-    options = {name: value for name in _SOLVER if (value := getattr(args, name)) is not None}
+    options = {name: value for name in SolverOptions._fields if (value := getattr(args, name)) is not None}
     return model, _times(args, model), options
 
 
-def _times(args: argparse.Namespace, model: Model) -> np.ndarray:
-    import numpy as np
-
+def _times(args: argparse.Namespace, model: Model) -> Floats:
     if args.times is None:
         end = model.horizon if args.until is None else positive(number(args.until, "--until"), "--until")
         if end is None:
@@ -74,10 +67,8 @@ def _times(args: argparse.Namespace, model: Model) -> np.ndarray:
     return _steps(*parts)
 
 
-def _steps(start: Decimal, stop: Decimal, step: Decimal) -> np.ndarray:
+def _steps(start: Decimal, stop: Decimal, step: Decimal) -> Floats:
     """The times from start to stop, as they would be typed: 0.3, not 0.30000000000000004."""
-    import numpy as np
-
     count = math.floor((stop - start) / step + Decimal("1e-9")) + 1
     if count > MAX_TIMES:
         raise InputError(f"--times: that is more than the limit of {MAX_TIMES:,} times. Use a larger step.")

@@ -1,24 +1,19 @@
 """``denguekit sweep``: solve a model for many parameter sets."""
 
-from __future__ import annotations
-
 import argparse
 import os
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 from .._checks import short_repr
 from .._text import one_line
+from ..api import Sweep, sweep, sweep_to_folder
 from ..errors import InputError
 from ..files import csv_text
+from ..model import Model
+from ..sweeps import Design, sweep_frame
 from ._cluster import add_workers, executor_from
 from ._options import add_plot, assignments, emit, number, save_plot
 from ._solving import add_problem, names, problem
-
-if TYPE_CHECKING:
-    from ..api import Sweep
-    from ..model import Model
-    from ..sweeps import Design
 
 _RUNS, _POINTS = 1024, 11
 _ROWS_A_PART = 20_000
@@ -59,8 +54,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from ..api import sweep, sweep_to_folder
-
     to_folder = args.out is not None and not args.out.lower().endswith(".csv")
     if to_folder and args.plot:
         raise InputError("--plot needs the runs in memory. Leave out --out, or end it in .csv.")
@@ -80,25 +73,19 @@ def run(args: argparse.Namespace) -> None:
 
 def _csv_parts(runs: Sweep) -> Iterator[str]:
     """The CSV a part at a time: as one text it would take many times the memory of the results."""
-    from ..solve import reason
-    from ..sweeps import sweep_frame
-
     size = _ROWS_A_PART if runs.summaries else max(1, _ROWS_A_PART // len(runs.times))
     for start in range(0, len(runs), size):
-        text = csv_text(sweep_frame(runs, reason, slice(start, start + size)))
+        text = csv_text(sweep_frame(runs, slice(start, start + size)))
         yield text.partition("\n")[2] if start else text
 
 
 def _samples(args: argparse.Namespace, model: Model) -> Design | str:
-    from ..sweeps import Design
-
     if args.samples is not None:
         _refuse(args, ["design", "runs", "seed", "points"], "--samples")
         return str(args.samples)
     ranges, log = {}, []
-    for name, text in assignments(
-        [item if "=" in item else f"{item}=" for item in args.vary], "--vary"
-    ).items():
+    items = [item if "=" in item else f"{item}=" for item in args.vary]
+    for name, text in assignments(items, "--vary").items():
         model.spec.check_slot(name, "--vary")
         *ends, scale = text.split(":") if text.endswith("log") else [*filter(None, text.split(":")), ""]
         if len(ends) == 2 and scale in ("", "log"):
@@ -112,7 +99,8 @@ def _samples(args: argparse.Namespace, model: Model) -> Design | str:
             raise InputError(
                 f"--vary {name}: {short_repr(text)} is not a range. Write LOW:HIGH or LOW:HIGH:log."
             )
-        log += [name] if scale else []
+        if scale:
+            log.append(name)
     if args.design == "grid" or (args.design is None and args.points is not None):
         _refuse(args, ["runs", "seed"], "a grid")
         return Design.grid(ranges, _POINTS if args.points is None else args.points, log=log)

@@ -1,10 +1,12 @@
 from ._methods import METHODS as METHODS
 from ._methods import runge_kutta as runge_kutta
+from ._options import MAX_TIMES as MAX_TIMES
 from ._options import SolverOptions as SolverOptions
 from ._problem import InitialValueProblem as InitialValueProblem
 from ._resumable import ResumableRuns as ResumableRuns
 from ._solution import Solution as Solution
 from ._solution import solve_once as solve_once
+from ._solver import DEFAULTS as DEFAULTS
 from ._solver import Solver as Solver
 from ._status import Status as Status
 from ._status import reason as reason

@@ -1,18 +1,33 @@
 """Solving a sweep chunk by chunk, on threads or on an executor."""
 
 import contextlib
+import math
 import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from .._arrays import Floats, Integers
-from ..runtime import Executor, in_chunks, map_tasks, thread_count
+from .._arrays import Floats, Integers, SeriesLike
+from ..model import Model
+from ..runtime import (
+    Executor,
+    allocate,
+    check_size,
+    in_chunks,
+    map_tasks,
+    progress,
+    showing,
+    thread_count,
+    worker_count,
+)
+from ..solve import SolverOptions
 from ._designs import Design
-from ._job import SweepJob
-from ._result import RunArrays
+from ._job import SweepJob, plan_sweep
+from ._result import RunArrays, SweepResult
+from ._samples import SamplesLike
 from ._summaries import summarise
 
 Result = TypeVar("Result")
@@ -21,6 +36,10 @@ _CHUNK_BYTES = 8_000_000
 _BLOCK_BYTES = 1_000_000
 _LANES = 8
 _MOST_RUNS = 65_536
+_REMEDY = (
+    "Ask for fewer outputs or times, keep only summaries, or stream to disk with sweep_to_folder "
+    "(on the command line, --out FOLDER)."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,13 +56,11 @@ class SweepChunk:
         source, runs = self.job.source, self.stop - self.start
         samples = source.matrix(self.start, self.stop) if isinstance(source, Design) else source
         values, status = np.empty(self.job.shape(runs)), np.empty(runs, np.uint8)
-        grain = _power_of_two_within(max(_LANES, runs // (4 * self.threads)))
-        in_chunks(
-            lambda rows, _: self._fill(samples[rows], values[:, rows], status[rows]),
-            runs,
-            self.threads,
-            grain,
-        )
+
+        def fill(rows: slice, _: object) -> None:
+            self._fill(samples[rows], values[:, rows], status[rows])
+
+        in_chunks(fill, runs, self.threads, _power_of_two_within(max(_LANES, runs // (4 * self.threads))))
         return RunArrays(samples, values, status)
 
     def _fill(self, samples: Floats, results: Floats, status: Integers) -> None:
@@ -99,3 +116,54 @@ def map_chunks(
         if abandoned is not None:
             abandoned.set()
         results.close()
+
+
+def run_sweep(job: SweepJob, threads: int | None = None, executor: Executor | None = None) -> SweepResult:
+    """Solve every run. Those that fail are marked, and counted in a finding."""
+    workers = worker_count(threads, executor)
+    source, runs, names = job.source, len(job), len(job.solver.names)
+    what, numbers_a_run = f"The result of {runs:,} runs", math.prod(job.shape(1)) + names
+    check_size(runs * numbers_a_run, what, _REMEDY)
+    values = allocate(job.shape(runs), what, _REMEDY)
+    if executor is None and not job.summaries and runs and not showing():
+        samples = source.matrix(0, runs) if isinstance(source, Design) else source
+        return job.result(RunArrays(samples, values, job.solver.run(samples, workers, values)[1]))
+    samples = allocate((runs, names), "The samples", _REMEDY) if isinstance(source, Design) else source
+    status, size = np.empty(runs, np.uint8), chunk_size(runs, numbers_a_run, 8 * workers, least=8)
+    starts = range(0, runs, size)
+    with map_chunks(SweepChunk.solve, job, starts, size, threads, executor) as solved:
+        for start, arrays in zip(starts, progress(solved, "sweep", len(starts)), strict=True):
+            rows = slice(start, start + size)
+            samples[rows], values[:, rows], status[rows] = arrays
+    return job.result(RunArrays(samples, values, status))
+
+
+class SweepOptions(NamedTuple):
+    """The options that an analysis takes from its user, and passes on to its sweeps."""
+
+    threads: int | None = None
+    executor: Executor | None = None
+    controls: Mapping[str, SeriesLike] | None = None
+    forcing: Mapping[str, SeriesLike] | None = None
+    method: str = "auto"
+    step: float | None = None
+    rtol: float | None = None
+    atol: float | None = None
+    history: str = "fast"
+
+    @property
+    def given(self) -> list[str]:
+        """The names of those that are not at their defaults."""
+        return [name for name, default in self._field_defaults.items() if getattr(self, name) != default]
+
+    def sweep(
+        self,
+        model: Model,
+        samples: SamplesLike,
+        times: ArrayLike,
+        outputs: Sequence[str],
+        summaries: Sequence[str] | None = None,
+    ) -> SweepResult:
+        options = SolverOptions(self.method, self.step, self.rtol, self.atol, self.history)
+        job = plan_sweep(model, samples, times, outputs, summaries, options, self.controls, self.forcing)
+        return run_sweep(job, self.threads, self.executor)

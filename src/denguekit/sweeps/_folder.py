@@ -17,9 +17,9 @@ from typing import TYPE_CHECKING
 from .._checks import check_name, short_repr
 from ..errors import InputError
 from ..runtime import check_size
-from ._frame import StatusLabel, sweep_frame
+from ..solve import reason
 from ._manifest import FORMAT, Manifest, read_manifest
-from ._result import SweepResult
+from ._result import SweepResult, sweep_frame
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -42,15 +42,15 @@ def part_path(folder: Path, start: int) -> Path:
     return folder / f"part-{start:012d}.parquet"
 
 
-def encode_part(runs: SweepResult, first: int, identity: str, label: StatusLabel) -> bytes:
+def encode_part(runs: SweepResult, first: int, identity: str) -> bytes:
     """Some runs as a Parquet file's content. Its footer says whose they are, and counts their failures."""
     import pyarrow as pa
     from pyarrow import parquet
 
     table = pa.Table.from_pandas(
-        sweep_frame(runs, label, first=first).reset_index(), preserve_index=False, nthreads=1
+        sweep_frame(runs, first=first).reset_index(), preserve_index=False, nthreads=1
     )
-    failures = {label(status): count for status, count in runs.arrays.failures.items()}
+    failures = {reason(status): count for status, count in runs.arrays.failures.items()}
     footer = {"format": FORMAT, "id": identity, "first": first, "failures": failures}
     # Results seldom repeat, so trying a dictionary for them only takes time.
     repeating = [name for name in table.column_names[1:] if name not in runs]

@@ -10,7 +10,7 @@ from .._arrays import Floats, SeriesLike
 from .._findings import Caveat
 from ..errors import InputError
 from ..model import Model, with_inputs
-from ..solve import Solver
+from ..solve import DEFAULTS, Solver, SolverOptions
 from ._designs import Design
 from ._result import RunArrays, SweepResult
 from ._samples import SamplesLike, check_names, sample_matrix
@@ -48,24 +48,20 @@ def plan_sweep(
     times: ArrayLike,
     outputs: Sequence[str] | None = None,
     summaries: Sequence[str] | bool | None = None,
-    *,
+    options: SolverOptions = DEFAULTS,
     controls: Mapping[str, SeriesLike] | None = None,
     forcing: Mapping[str, SeriesLike] | None = None,
-    options: Mapping[str, object] | None = None,
 ) -> SweepJob:
     """The job for `run_sweep` or `stream_sweep`. The arguments are those of the public `sweep`."""
     model = with_inputs(model, controls, forcing)
-    source: Design | Floats
     if isinstance(samples, Design):
-        check_names(model, samples.names)
-        names, source, extremes = samples.names, samples, np.array([*samples.box.spans.values()]).T.copy()
+        names, extremes = check_names(model, samples.names), np.column_stack([*samples.box.spans.values()])
     else:
         names, extremes = sample_matrix(model, samples)
-        source = extremes
     for name in names:
         if name in (controls or ()):
             raise InputError(f"{name} is also set by controls. Give it in one of the two.", "samples")
-    solver = Solver(model, times, names, outputs, **(options or {}))
+    solver = Solver(model, times, names, outputs, options)
     solver.check(extremes)
     summaries = chosen_summaries(summaries)
     if len(solver.times) == 1 and set(summaries) - {"final"}:
@@ -76,4 +72,4 @@ def plan_sweep(
         )
     if shared := set(result_names(solver.outputs, summaries)) & set(names):
         raise InputError(f"{min(shared)} is also the name of a summary. Rename the parameter.", "samples")
-    return SweepJob(solver, summaries, source)
+    return SweepJob(solver, summaries, samples if isinstance(samples, Design) else extremes)

@@ -1,10 +1,10 @@
-"""The result of a sweep."""
+"""The result of a sweep, as arrays and as the table that a folder stores."""
 
 import functools
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from types import MappingProxyType
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -13,7 +13,12 @@ from .._checks import check_name, listing
 from .._findings import Finding
 from ..errors import InputError
 from ..model import Model
+from ..runtime import check_size
+from ..solve import reason
 from ._summaries import result_names
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 class RunArrays(NamedTuple):
@@ -62,3 +67,35 @@ class SweepResult:
             raise InputError(f"only summaries of {name} were kept. Ask for one of {kept}.", "sweep")
         known = result_names(self.outputs, self.summaries)
         return np.asarray(self.arrays.values[known.index(check_name(name, known, "sweep", "output"))])
+
+
+def reasons_by_status(status: Integers) -> list[str]:
+    return [reason(code) for code in range(int(status.max(initial=0)) + 1)]
+
+
+def own_column(name: str, taken: Collection[str]) -> str:
+    """A name for one of our columns that gives way to a parameter or output of the same name."""
+    while name in taken:
+        name += "_"
+    return name
+
+
+def sweep_frame(result: SweepResult, runs: slice = slice(None), first: int = 0) -> "pd.DataFrame":
+    """A row a run and time, or a row a run for summaries. The result's runs are numbered from `first`."""
+    import pandas as pd
+
+    results = dict(zip(result_names(result.outputs, result.summaries), result.arrays.values, strict=True))
+    taken, status = {*result.names, *results}, result.arrays.status[runs]
+    repeats = 1 if result.summaries else len(result.times)
+    rows = len(status) * repeats
+    check_size(rows * (len(taken) + 2), f"A table of {rows:,} rows", "Use the arrays, or keep summaries.")
+    index: pd.Index[int] = pd.RangeIndex(first, first + len(result), name=own_column("run", taken))[runs]
+    if not result.summaries:
+        index = pd.MultiIndex.from_product([index, pd.Index(result.times)], names=[index.name, "t"])
+    columns = {name: np.repeat(values[runs], repeats) for name, values in result.samples.items()}
+    columns |= {name: values[runs].flatten() for name, values in results.items()}
+    reasons = pd.Categorical.from_codes(
+        status, pd.Index(reasons_by_status(status))
+    ).remove_unused_categories()
+    outcome = {"ok": result.ok[runs].repeat(repeats), "reason": reasons.repeat(repeats)}
+    return pd.DataFrame(columns | {own_column(k, taken): v for k, v in outcome.items()}, index, copy=False)

@@ -15,10 +15,9 @@ from ..files import atomic
 from ..runtime import Executor, exclusive, progress, worker_count
 from ._chunks import SweepChunk, chunk_size, map_chunks
 from ._folder import encode_part, finished_parts, part_path
-from ._frame import StatusLabel, sweep_frame
 from ._job import SweepJob
 from ._manifest import SETTINGS, matching_manifest
-from ._result import RunArrays
+from ._result import RunArrays, sweep_frame
 
 _LOCK = ".lock"
 # A kill loses the parts under way, so even a small sweep has several.
@@ -26,12 +25,7 @@ _PARTS = 64
 
 
 def stream_sweep(
-    job: SweepJob,
-    folder: Path,
-    threads: int | None,
-    executor: Executor | None,
-    label: StatusLabel,
-    report: Reporter,
+    job: SweepJob, folder: Path, threads: int | None, executor: Executor | None, report: Reporter
 ) -> None:
     """Write the parts that the folder lacks. That can take hours, so findings go to `report` as they arise."""
     worker_count(threads, executor)
@@ -40,13 +34,13 @@ def stream_sweep(
     report(job.solver.findings)
     names = len(job.solver.names)
     empty = job.result(RunArrays(np.empty((0, names)), np.empty(job.shape(0)), np.empty(0, np.uint8)))
-    columns = list(sweep_frame(empty, label).reset_index().columns)
+    columns = list(sweep_frame(empty).reset_index().columns)
     numbers_a_run = math.prod(job.shape(1)) + names if job.summaries else len(empty.times) * len(columns)
     with _claimed(folder):
         manifest = matching_manifest(folder, job, chunk_size(runs, numbers_a_run, _PARTS, least=256), columns)
         starts, done = range(0, runs, manifest.runs_per_file), finished_parts(folder, manifest)
         missing, left = (start for start in starts if start not in done), len(starts) - len(done)
-        solve = functools.partial(_solved_part, manifest.id, label)
+        solve = functools.partial(_solved_part, manifest.id)
         with map_chunks(solve, job, missing, manifest.runs_per_file, threads, executor) as parts:
             for number, (start, content) in enumerate(progress(parts, "sweep", left)):
                 if number == 0 and (needed := len(content) * left) > (free := shutil.disk_usage(folder).free):
@@ -57,9 +51,9 @@ def stream_sweep(
                     scratch.write_bytes(content)
 
 
-def _solved_part(identity: str, label: StatusLabel, chunk: SweepChunk) -> tuple[int, bytes]:
+def _solved_part(identity: str, chunk: SweepChunk) -> tuple[int, bytes]:
     # Encoded where it is solved: workers need no shared disk, and the caller only writes bytes.
-    return chunk.start, encode_part(chunk.job.result(chunk.solve()), chunk.start, identity, label)
+    return chunk.start, encode_part(chunk.job.result(chunk.solve()), chunk.start, identity)
 
 
 @contextlib.contextmanager

@@ -1,12 +1,12 @@
 """Reducing each trajectory to a few numbers."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from .._arrays import Floats, Integers
-from .._checks import check_name, listing
+from .._checks import as_list, check_name, listing
 from ..errors import InputError
 
 
@@ -42,8 +42,7 @@ def chosen_summaries(summaries: Sequence[str] | bool | None) -> tuple[str, ...]:
     """The summaries asked for: True for all, and none if the trajectories are to be kept."""
     if summaries is None or isinstance(summaries, bool):
         return tuple(SUMMARIES) if summaries else ()
-    is_list = isinstance(summaries, Iterable) and not isinstance(summaries, str)
-    names = list(summaries) if is_list else [summaries]
+    names = as_list(summaries)
     if not names:
         raise InputError(f"the list is empty. Choose from {listing(SUMMARIES)}, or give None.", "summaries")
     return tuple(dict.fromkeys(check_name(name, SUMMARIES, "summaries", "summary") for name in names))
