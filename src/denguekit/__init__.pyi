@@ -13,6 +13,7 @@ from .api import analyse as analyse
 from .api import effective_r as effective_r
 from .api import equilibria as equilibria
 from .api import fit as fit
+from .api import latex as latex
 from .api import next_generation as next_generation
 from .api import plot_family as plot_family
 from .api import plot_indices as plot_indices
@@ -45,7 +46,6 @@ from .fitting.uncertainty import Uncertainty as Uncertainty
 from .forecasting import Forecast as Forecast
 from .model import Model as Model
 from .model import load_model as load_model
-from .present.latex import latex as latex
 from .present.plots import plot_frontier as plot_frontier
 from .present.plots import plot_phase as plot_phase
 from .study import StudyResult as StudyResult

@@ -9,8 +9,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import denguekit as dk
-from denguekit.expressions import apply, derivative, evaluate, number, parse, symbol
-from denguekit.present.latex._paper import _Paper, mathml
+from denguekit.expressions import apply, evaluate, number, parse, symbol
+from denguekit.present.latex._equations import mathml
+from denguekit.present.latex._paper import PaperSections
 from denguekit.present.latex._typeset import Latex
 
 AWKWARD = r"""
@@ -71,13 +72,15 @@ def test_printed_expressions_keep_their_value(node):
 @pytest.mark.parametrize("name", ["sex", "sex-fractional", "awareness", "seasonal"])
 def test_printed_adjoint_and_laws_follow_from_the_hamiltonian(name):
     model = dk.load_model(name)
-    paper, structure, random = _Paper(model), model.spec, np.random.default_rng(0)
+    paper, structure, random = PaperSections(model), model.spec, np.random.default_rng(0)
     names = [*model.states, *model.parameters, *model.controls, *paper.costates, "t"]
     values = dict(zip(names, random.uniform(0.2, 0.9, len(names)), strict=True))
 
     def slope(name, values):
         # A complex step gives the derivative to rounding.
-        cost, *rates = evaluate(paper._parts(), values | {name: values[name] + 1e-30j})
+        cost, *rates = evaluate(
+            [structure.objective.cost, *structure.equations.values()], values | {name: values[name] + 1e-30j}
+        )
         return (
             cost + sum(values[c] * rate for c, rate in zip(paper.costates, rates, strict=True))
         ).imag * 1e30
@@ -86,7 +89,7 @@ def test_printed_adjoint_and_laws_follow_from_the_hamiltonian(name):
         key: evaluate([node], values)[0] for key, node in structure.definitions.items() if key[-1] != "0"
     }
     for state in model.states:
-        printed = paper.weighed(derivative(paper._parts(), state))
+        printed = paper.gathered(paper.slopes(state))
         assert evaluate([printed], values | named)[0] == pytest.approx(slope(state, values))
     for control in model.controls:
         kind, law = paper.law(control)

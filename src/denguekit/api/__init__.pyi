@@ -11,6 +11,7 @@ from ._fit import fit as fit
 from ._fit import planned as planned
 from ._r0 import NextGeneration as NextGeneration
 from ._r0 import effective_r as effective_r
+from ._r0 import latex as latex
 from ._r0 import next_generation as next_generation
 from ._r0 import r0 as r0
 from ._r0 import r0_formula as r0_formula

@@ -1,4 +1,4 @@
-"""The basic and the effective reproduction number."""
+"""Reproduction numbers, as numbers, as formulas and within a paper's mathematics."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from .._checks import short_repr
 from .._findings import Caveat
 from ..analysis import reproduction
 from ..analysis.reproduction import DiseaseFreeLinearisation, constant_matrix, reproduction_number, sampled_r0
-from ..errors import InputError
+from ..errors import InputError, SolverError
 from ..files import PathLike
 from ..model import Model, load_model
 from ..present import warn_of
@@ -58,8 +58,27 @@ def r0_formula(model: Model | PathLike) -> sympy.Expr:
     Controls that are not in use are left out. If there is no closed form, or finding it would take more than
     a few seconds, `SolverError` says so and gives the number.
     """
-    ngm = constant_matrix(DiseaseFreeLinearisation(load_model(model)), "formula for R0")
-    return reproduction.SymbolicR0(ngm).r0()
+    return _symbolic(load_model(model)).r0()
+
+
+def _symbolic(model: Model) -> reproduction.SymbolicR0:
+    return reproduction.SymbolicR0(constant_matrix(DiseaseFreeLinearisation(model), "formula for R0"))
+
+
+def latex(model: Model | PathLike) -> str:
+    """The equations, R0 with F and V, the Jacobian, the adjoint system and the control laws, as LaTeX.
+
+    The text needs only amsmath. A part that the model does not have, or that would be too long, is replaced
+    by a comment that says why.
+    """
+    from ..present.latex import latex_text
+
+    model = load_model(model)
+    try:
+        derivation = _symbolic(model).derivation()
+    except (InputError, SolverError) as error:
+        return latex_text(model, error)
+    return latex_text(model, derivation)
 
 
 @dataclass(frozen=True, eq=False)

@@ -41,7 +41,6 @@ from ..expressions import (
     substitute,
     symbol,
     tangent,
-    total,
     walk,
     with_safe_roots,
 )
@@ -52,6 +51,7 @@ from ..model import (
     SINCE,
     ModelSpec,
     by_stretch,
+    hamiltonian,
     initial,
     measures,
     objective_of,
@@ -158,8 +158,7 @@ class KernelSource:
     def routines(self) -> dict[str, Routine]:
         """The routines by name, lowered, with all that depends on the slots alone hoisted into `prepare`."""
         rows, edges = (*self.states, *self.integrals), self.edges
-        weights = tuple(f"lambda({name})" for name in rows)
-        weighted = total(symbol(weight) * rate for weight, rate in zip(weights, self._rates, strict=True))
+        weighted, weights = hamiltonian(self.states, self.integrals, self._rates)
         variables = (*self.states, "t", *self.controls)
         adjoint = gradient(weighted, variables)
         written = {

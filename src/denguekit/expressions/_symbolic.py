@@ -33,12 +33,17 @@ def allowance(calls: int) -> Iterator[None]:
     """Raise `TooLong` after so many function calls.
 
     SymPy has no time limit, and the cost of factoring cannot be told beforehand. Counting calls, unlike a
-    signal, works in any thread and on any system, and does not depend on how busy the machine is.
+    signal, works in any thread and on any system, and does not depend on how busy the machine is. A profiler that
+    holds the same hook is passed every event or, if it cannot be called from Python, paused.
     """
+    before = sys.getprofile()
+    chained = before if callable(before) else None
 
-    def count(frame: FrameType, event: str, _: object) -> None:
+    def count(frame: FrameType, event: str, argument: object) -> None:
         nonlocal calls
         calls -= 1
+        if chained:
+            chained(frame, event, argument)
         # An exception in a generator that is being closed, or in a finaliser, would be swallowed.
         if (
             calls < 0
@@ -48,17 +53,15 @@ def allowance(calls: int) -> Iterator[None]:
         ):
             raise TooLong
 
-    before = sys.getprofile()
-    # A profiler written in C cannot be put back through setprofile.
-    resume = getattr(before, "enable", functools.partial(sys.setprofile, before))
     sys.setprofile(count)
     try:
         yield
     except RecursionError:
         raise TooLong from None
     finally:
-        sys.setprofile(None)
-        resume()
+        sys.setprofile(chained)
+        if hasattr(before, "enable"):
+            before.enable()
 
 
 def exact(value: float) -> sympy.Expr:

@@ -15,6 +15,8 @@ from ._sliding import can_slide as can_slide
 from ._sliding import with_ramps as with_ramps
 from ._spec import MEASURES as MEASURES
 from ._spec import ModelSpec as ModelSpec
+from ._spec import Objective as Objective
+from ._spec import hamiltonian as hamiltonian
 from ._spec import initial as initial
 from ._spec import objective_of as objective_of
 from ._spec import state_of as state_of

@@ -3,14 +3,14 @@
 import functools
 import json
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any, Self
 
 from .._checks import check_name
 from ..errors import InputError
-from ..expressions import Expr, from_rows, to_rows
+from ..expressions import Expr, from_rows, symbol, to_rows, total
 from ..files import check_format
 from ._time_derivative import DERIVATIVES, Derivative
 
@@ -202,3 +202,14 @@ def objective_of(spec: ModelSpec) -> Objective:
             "there is no objective. Add an [objective] table with a horizon and a cost.", spec.place
         )
     return spec.objective
+
+
+def hamiltonian(
+    states: Sequence[str], integrals: Sequence[str], rates: Sequence[Expr]
+) -> tuple[Expr, list[str]]:
+    """The sum of each rate times its costate, and the costates' names. The running cost is an integral's rate."""
+    # A state may be called "cost" too.
+    costates = [
+        f"lambda({name})" for name in (*states, *(f"{x}, total" if x in states else x for x in integrals))
+    ]
+    return total(symbol(name) * rate for name, rate in zip(costates, rates, strict=True)), costates

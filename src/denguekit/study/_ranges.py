@@ -1,25 +1,24 @@
 """Default ranges around a model's values, which stay where the model has a meaning."""
 
-from __future__ import annotations
-
 import itertools
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
+from .._arrays import Floats
 from ..expressions import ONE, Expr, dependents, evaluate, number, replace, symbol, walk
 from ..fitting import phase_periods
 from ..model import Model, initial
+from ..sweeps import Ranges
 
-Ranges = dict[str, tuple[float, float]]
+# A condition's value for each row of values. It holds where that is not negative.
+Margin = Callable[[Floats], Floats]
 
 _MOST_SWINGS = 4
 _SWINGS = {"sin": (-1, 1), "cos": (-1, 1), "step": (0, 1)}
 
 
-def around(
-    model: Model, varied: Iterable[str], spread: float, bounds: Mapping[str, tuple[float, float]]
-) -> Ranges:
+def ranges_around(model: Model, varied: Iterable[str], spread: float, bounds: Ranges) -> Ranges:
     """Each value plus and minus a share of itself, within its bounds. A value of 0 has no such range.
 
     A phase has no size, so it moves by that share of half its period, and may pass its bounds.
@@ -31,10 +30,10 @@ def around(
         reach = spread * (periods[name] / 2 if name in periods else abs(value))
         least, most = (-np.inf, np.inf) if name in periods else bounds.get(name, (-np.inf, np.inf))
         ranges[name] = max(value - reach, min(least, value)), min(value + reach, max(most, value))
-    return meaningful(model, ranges)
+    return valid_ranges(model, ranges)
 
 
-def meaningful(model: Model, ranges: Ranges, *, jointly: bool = True) -> Ranges:
+def valid_ranges(model: Model, ranges: Ranges, *, jointly: bool = True) -> Ranges:
     """The ranges, narrowed towards the model's values until all within them is valid. Empty ones are left out.
 
     Unless `jointly`, each is judged with the others at the model's values.
@@ -47,7 +46,7 @@ def meaningful(model: Model, ranges: Ranges, *, jointly: bool = True) -> Ranges:
         ends = np.clip(ends, *np.reshape([limits.get(name, (-np.inf, np.inf)) for name in names], (-1, 2)).T)
     for condition in _conditions(model):
 
-        def margin(rows: np.ndarray, condition: Expr = condition) -> np.ndarray:
+        def margin(rows: Floats, condition: Expr = condition) -> Floats:
             [found] = evaluate([condition], model.inputs.resolve(dict(zip(names, rows.T, strict=True))))
             return np.broadcast_to(np.nan_to_num(found, nan=-np.inf), len(rows))
 
@@ -56,13 +55,11 @@ def meaningful(model: Model, ranges: Ranges, *, jointly: bool = True) -> Ranges:
     return {name: (low, high) for name, (low, high) in zip(names, ends.T.tolist(), strict=True) if low < high}
 
 
-def _narrow(
-    ends: np.ndarray, own: np.ndarray, margin: Callable[[np.ndarray], np.ndarray], jointly: bool
-) -> None:
+def _narrow(ends: Floats, own: Floats, margin: Margin, jointly: bool) -> None:
     """Move in the ends that make a margin negative: first each alone, then those of the worst corner together."""
     each = np.arange(len(own))
 
-    def alone() -> np.ndarray:
+    def alone() -> Floats:
         return np.array([margin(np.where(np.eye(len(own)), side, own)) for side in ends])
 
     for side, k in np.argwhere(alone() < 0):
@@ -78,7 +75,7 @@ def _narrow(
         ends[worst[lowers], each[lowers]] = corner[lowers]
 
 
-def _farthest(own: np.ndarray, target: np.ndarray, margin: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+def _farthest(own: Floats, target: Floats, margin: Margin) -> Floats:
     """The last point on the way to the target before the margin turns negative."""
     if margin(target[None])[0] >= 0:
         return target
@@ -112,11 +109,8 @@ def _conditions(model: Model) -> list[Expr]:
     timed = dependents(sums, ["t"])
     found = [symbol(initial(state)) for state in spec.states if state not in spec.signed]
     for node in dict.fromkeys(sums):
-        swings = [
-            part
-            for part in walk([node], lambda part: part.op in _SWINGS)
-            if part.op in _SWINGS and part in timed
-        ]
+        parts = walk([node], lambda part: part.op in _SWINGS)
+        swings = [part for part in parts if part.op in _SWINGS and part in timed]
         if len(swings) <= _MOST_SWINGS:
             for extremes in itertools.product(*(_SWINGS[part.op] for part in swings)):
                 found += replace([node], dict(zip(swings, map(number, extremes), strict=True)))

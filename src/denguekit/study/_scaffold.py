@@ -18,7 +18,7 @@ from ..errors import InputError
 from ..files import LIBRARY, built_in
 from ..fitting import Observations
 from ..model import Model, load_model, state_of
-from ._ranges import meaningful
+from ._ranges import valid_ranges
 
 _MOST_LISTED = 60
 
@@ -89,7 +89,7 @@ def study_text(folder: Path, source: str, file: str, options: Mapping[str, Any])
     values, spec, labels = model.parameters, model.spec, period_labels(cases)
     around = {name: (v / 10, v * 10) if v > 0 else (v * 10, v / 10) for name, v in values.items() if v}
     around |= {model.order: (0.5, 1.0)} if model.order else {}
-    free = dict(model.bounds) or meaningful(model, dict(list(around.items())[:_MOST_LISTED]), jointly=False)
+    free = dict(model.bounds) or valid_ranges(model, dict(list(around.items())[:_MOST_LISTED]), jointly=False)
     if not free:
         raise InputError(f"{spec.place}: there is nothing to fit. Give a parameter bounds = [low, high].")
 

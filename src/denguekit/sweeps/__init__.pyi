@@ -19,3 +19,4 @@ from ._samples import check_names as check_names
 from ._samples import sample_matrix as sample_matrix
 from ._streaming import stream_sweep as stream_sweep
 from ._summaries import SUMMARIES as SUMMARIES
+from ._summaries import result_names as result_names

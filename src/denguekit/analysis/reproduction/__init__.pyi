@@ -1,4 +1,5 @@
 from ._effective import effective_numbers as effective_numbers
+from ._formula import R0Derivation as R0Derivation
 from ._formula import SymbolicR0 as SymbolicR0
 from ._linearisation import DiseaseFreeLinearisation as DiseaseFreeLinearisation
 from ._mismatch import Mismatch as Mismatch

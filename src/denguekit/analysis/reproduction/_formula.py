@@ -4,6 +4,7 @@ import functools
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from typing import NamedTuple
 
 import sympy
 
@@ -53,6 +54,16 @@ def _simplify(expression: sympy.Expr) -> sympy.Expr:
 
 def _length(expression: sympy.Expr) -> int:
     return sum(node.is_Symbol for node in sympy.preorder_traversal(expression))
+
+
+class R0Derivation(NamedTuple):
+    """What a paper shows of R0."""
+
+    infected: list[str]
+    r0: sympy.Expr
+    state: dict[str, sympy.Expr]
+    F: sympy.ImmutableMatrix
+    V: sympy.ImmutableMatrix
 
 
 class SymbolicR0:
@@ -203,6 +214,9 @@ class SymbolicR0:
             if not math.isclose(self._value(formula), self.ngm.r0, rel_tol=1e-7, abs_tol=1e-12):
                 raise NoClosedForm("the one that was derived does not give the value of the spectral radius")
             return formula
+
+    def derivation(self) -> R0Derivation:
+        return R0Derivation(self.linearisation.infected, self.r0(), self.state(), *self.matrices()[:2])
 
     def _positive_brackets(self, expression: sympy.Expr) -> sympy.Expr:
         """The expression with each bracket turned so as to be positive: (1 - p) rather than -(p - 1)."""

@@ -7,5 +7,6 @@ from ._outputs import SampledOutput as SampledOutput
 from ._prcc import finished_output as finished_output
 from ._prcc import hypercube_output as hypercube_output
 from ._prcc import partial_rank_correlations as partial_rank_correlations
+from ._sobol import check_power_of_two as check_power_of_two
 from ._sobol import saltelli_output as saltelli_output
 from ._sobol import variance_indices as variance_indices

@@ -1,2 +1,2 @@
-from ._paper import latex as latex
-from ._paper import mathml as mathml
+from ._equations import mathml as mathml
+from ._paper import latex_text as latex_text

@@ -1,13 +1,12 @@
 """Expressions as LaTeX or MathML, in the order in which they were written."""
 
-from __future__ import annotations
-
 import html
 import math
 import re
 import unicodedata
+from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from ...expressions import Expr, apply, fold, number
@@ -31,7 +30,7 @@ class TooLarge(Exception):
     """An expression that would fill pages."""
 
 
-class Piece(NamedTuple):
+class Fragment(NamedTuple):
     text: str
     level: int
     # A digit at the start, or a word at either end, would run into a neighbouring factor.
@@ -76,27 +75,27 @@ def size_of(node: Expr) -> int:
     return fold([node], lambda _, sizes: sum(sizes) or 1)[0]
 
 
-class Printer:
+class Typesetter(ABC):
     """The layout, which is the same in both languages. `names` are all that will be printed together."""
 
     minus, plus, times, space = "", "", "", ""
 
     def __init__(self, names: Iterable[str]) -> None:
         # Names that would look alike, such as u1 and u_1, are printed letter for letter.
-        looks = {name: self._dressed(name) for name in names}
+        looks = {name: self._subscripted(name) for name in names}
         counts = Counter(looks.values())
         self._literal = {name for name, look in looks.items() if counts[look] > 1}
 
-    def word(self, text: str, literal: bool = False) -> str:
-        raise NotImplementedError
+    @abstractmethod
+    def word(self, text: str, literal: bool = False) -> str: ...
 
-    def digits(self, text: str) -> str:
-        raise NotImplementedError
+    @abstractmethod
+    def digits(self, text: str) -> str: ...
 
-    def form(self, kind: str, *parts: str) -> str:
-        raise NotImplementedError
+    @abstractmethod
+    def form(self, kind: str, *parts: str) -> str: ...
 
-    def _dressed(self, name: str) -> str:
+    def _subscripted(self, name: str) -> str:
         parts = name.split("_")
         if len(parts) == 1 and (found := re.fullmatch(r"(\D+)([0-9]+)", name)):
             parts = list(found.groups())
@@ -108,74 +107,70 @@ class Printer:
     def name(self, name: str) -> str:
         if state := state_of(name):
             return self.form("at0", self.name(state))
-        return self.word(name, literal=True) if name in self._literal else self._dressed(name)
+        return self.word(name, literal=True) if name in self._literal else self._subscripted(name)
 
-    def _number(self, value: float) -> Piece:
+    def _number(self, value: float) -> Fragment:
         if value < 0:
-            return Piece(self.minus + self._number(-value).text, SUM)
+            return Fragment(self.minus + self._number(-value).text, SUM)
         if not math.isfinite(value):
-            return Piece(self.form("infinity") if value > 0 else self.word("NaN"), ATOM)
+            return Fragment(self.form("infinity") if value > 0 else self.word("NaN"), ATOM)
         for multiple in (1, 2, 4):
             if value == multiple * math.pi:
-                pi = self.word("pi")
-                return (
-                    Piece(pi, ATOM)
-                    if multiple == 1
-                    else Piece(self.digits(str(multiple)) + pi, PRODUCT, True)
-                )
+                pi, factor = self.word("pi"), self.digits(str(multiple))
+                return Fragment(pi, ATOM) if multiple == 1 else Fragment(factor + pi, PRODUCT, True)
         mantissa, _, exponent = f"{value:.12g}".partition("e")
         if not exponent:
-            return Piece(self.digits(mantissa), ATOM, True)
+            return Fragment(self.digits(mantissa), ATOM, True)
         power = self.form("power", self.digits("10"), self._number(int(exponent)).text)
-        return Piece(power if mantissa == "1" else self.digits(mantissa) + self.times + power, PRODUCT, True)
+        return Fragment(
+            power if mantissa == "1" else self.digits(mantissa) + self.times + power, PRODUCT, True
+        )
 
-    def _held(self, piece: Piece, level: int) -> Piece:
-        return piece if piece.level >= level else Piece(self.form("brackets", piece.text), ATOM)
+    def _bracketed(self, piece: Fragment, level: int) -> Fragment:
+        return piece if piece.level >= level else Fragment(self.form("brackets", piece.text), ATOM)
 
-    def _visit(self, node: Expr, parts: list[Piece]) -> Piece:
+    def _visit(self, node: Expr, parts: list[Fragment]) -> Fragment:
         if node.op == "number":
             return self._number(node.value)
         if node.op == "symbol":
             stem = re.split(r"[_(0-9]", node.name)[0]
             word = len(stem) != 1 and stem not in _GREEK
-            return Piece(self.name(node.name), ATOM, word, word)
+            return Fragment(self.name(node.name), ATOM, word, word)
         a, b = parts[0], parts[-1]
         match node.op:
             case "add" if b.text.startswith(self.minus):
-                return Piece(a.text + b.text, SUM)
+                return Fragment(a.text + b.text, SUM)
             case "add":
-                return Piece(a.text + self.plus + b.text, SUM)
+                return Fragment(a.text + self.plus + b.text, SUM)
             case "sub":
-                return Piece(a.text + self.minus + self._held(b, PRODUCT).text, SUM)
+                return Fragment(a.text + self.minus + self._bracketed(b, PRODUCT).text, SUM)
             case "neg":
-                return Piece(self.minus + self._held(a, PRODUCT).text, SUM)
+                return Fragment(self.minus + self._bracketed(a, PRODUCT).text, SUM)
             case "mul" | "times":
-                a, b = self._held(a, PRODUCT), self._held(b, PRODUCT)
+                a, b = self._bracketed(a, PRODUCT), self._bracketed(b, PRODUCT)
                 between = self.times if a.dot_after or b.dot_before else self.space
-                return Piece(a.text + between + b.text, PRODUCT, a.dot_before, b.dot_after)
+                return Fragment(a.text + between + b.text, PRODUCT, a.dot_before, b.dot_after)
             case "div":
-                return Piece(self.form("fraction", a.text, b.text), FRACTION, a.dot_before and b.dot_before)
+                return Fragment(
+                    self.form("fraction", a.text, b.text), FRACTION, a.dot_before and b.dot_before
+                )
             case "pow":
-                a = self._held(a, ATOM)
-                return Piece(self.form("power", a.text, b.text), POWER, a.dot_before)
+                a = self._bracketed(a, ATOM)
+                return Fragment(self.form("power", a.text, b.text), POWER, a.dot_before)
             case "sqrt" | "abs":
-                return Piece(self.form(node.op, a.text), POWER)
+                return Fragment(self.form(node.op, a.text), POWER)
         inside = self.form("brackets", self.form("comma").join(part.text for part in parts))
-        return Piece(self.form("function", node.op, inside), POWER)
+        return Fragment(self.form("function", node.op, inside), POWER)
 
     def terms(self, node: Expr) -> list[tuple[str, int]]:
         """A sum's terms as signed text, each with its size. Joined, they are the whole expression."""
         if size_of(node) > MAX_NODES:
             raise TooLarge
-        terms = terms_of(node)
-        pieces = fold([term for _, term in terms], self._visit)
-        texts = [
-            self.minus + self._held(piece, PRODUCT).text
-            if minus
-            else (self.plus if index else "") + piece.text
-            for index, ((minus, _), piece) in enumerate(zip(terms, pieces, strict=True))
-        ]
-        return [(text, size_of(term)) for text, (_, term) in zip(texts, terms, strict=True)]
+        terms, texts = terms_of(node), list[tuple[str, int]]()
+        for (minus, term), piece in zip(terms, fold([term for _, term in terms], self._visit), strict=True):
+            sign = self.minus if minus else self.plus if texts else ""
+            texts.append((sign + self._bracketed(piece, PRODUCT if minus else SUM).text, size_of(term)))
+        return texts
 
     def __call__(self, node: Expr) -> str:
         return "".join(text for text, _ in self.terms(node)).strip()
@@ -185,7 +180,7 @@ class Printer:
         return self.form("caputo", self.name(order), state) if order else self.form("rate", state)
 
 
-class Latex(Printer):
+class Latex(Typesetter):
     """Needs only amsmath, and is all ASCII."""
 
     minus, plus, times, space = " - ", " + ", r" \cdot ", " "
@@ -216,7 +211,7 @@ class Latex(Printer):
             parts = ("operatorname{step}", parts[1])
         return _LATEX[kind] % tuple(part.strip() for part in parts)
 
-    def lines(self, node: Expr, width: int = 16) -> str:
+    def _lines(self, node: Expr, width: int = 16) -> str:
         """An expression for an `align` environment, broken between its terms."""
         text, filled = "", 0
         for term, size in self.terms(node):
@@ -225,8 +220,13 @@ class Latex(Printer):
             text, filled = text + term, filled + size
         return text.strip()
 
+    def aligned(self, rows: Iterable[tuple[str, Expr | str]]) -> str:
+        """Equations, aligned on their equals signs."""
+        lines = (f"  {left} &= {x if isinstance(x, str) else self._lines(x)}" for left, x in rows)
+        return "\\begin{align}\n" + " \\\\\n".join(lines) + "\n\\end{align}\n"
 
-class MathML(Printer):
+
+class MathML(Typesetter):
     """MathML Core, which browsers draw by themselves."""
 
     minus, plus, times, space = "<mo>−</mo>", "<mo>+</mo>", "<mo>⋅</mo>", '<mspace width="0.12em"></mspace>'
@@ -241,11 +241,11 @@ class MathML(Printer):
     def form(self, kind: str, *parts: str) -> str:
         return _MATHML[kind] % parts
 
-    def table(self, rows: Sequence[tuple[str, str]]) -> str:
+    def table(self, rows: Iterable[tuple[str, Expr]]) -> str:
         """Equations, aligned on their equals signs."""
         cells = "".join(
             f'<mtr><mtd style="text-align:right;text-align:-webkit-right">{left}</mtd><mtd><mo>=</mo></mtd>'
-            f'<mtd style="text-align:left;text-align:-webkit-left"><mrow>{right}</mrow></mtd></mtr>'
+            f'<mtd style="text-align:left;text-align:-webkit-left"><mrow>{self(right)}</mrow></mtd></mtr>'
             for left, right in rows
         )
         return f'<math display="block"><mtable displaystyle="true">{cells}</mtable></math>'
@@ -264,6 +264,7 @@ _LATEX = {
     "function": r"\%s%s",
     "rate": r"\frac{d %s}{d t}",
     "caputo": r"{}^{C}_{0}D_{t}^{%s} %s",
+    "right_caputo": r"{}^{C}_{t}D_{T}^{%s} %s",
 }
 _MATHML = {
     "sub": "<msub>%s<mrow>%s</mrow></msub>",

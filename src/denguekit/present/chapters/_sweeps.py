@@ -1,0 +1,116 @@
+"""The sections on runs around a model's values, and on global sensitivity."""
+
+import functools
+from collections.abc import Mapping
+
+import pandas as pd
+
+from ..._findings import Finding
+from ...sweeps import Ranges, SweepResult
+from .. import plots
+from .._numbers import counted, joined, percent
+from ..report import Picture, Section, Table
+from ._glossary import DESCRIBED, Glossary
+
+_SUMMARIES = {
+    "peak": "the peak of",
+    "peak_time": "the time of the peak of",
+    "final": "the final level of",
+    "integral": "the total of",
+}
+_HEADINGS = {
+    "name": "Name",
+    "meaning": "Meaning",
+    "prcc": "PRCC",
+    "low": "From",
+    "high": "To",
+    "p_value": "p-value",
+}
+_HEADINGS |= {"first": "First-order index", "total": "Total index", "total_low": "From", "total_high": "To"}
+
+
+def _varied(ranges: Ranges, spread: float | None, noun: str) -> str:
+    how = "over the given ranges" if spread is None else f"by up to {percent(spread)} either way"
+    return f"With {counted(len(ranges), noun)} varied {how}"
+
+
+def sweep_section(
+    glossary: Glossary,
+    runs: SweepResult,
+    ranges: Ranges,
+    spread: float | None,
+    is_fitted: bool,
+    bands: pd.DataFrame,
+    each: pd.DataFrame,
+    total: Mapping[str, float],
+) -> Section:
+    """`bands` are quantiles by output and time, `each` has a row a run, and `total` is the first output's quantiles."""
+    notes = [Finding("sensitivity.no_interval")]
+    if total["p2.5"] > 0:
+        varied = _varied(ranges, spread, "fitted value" if is_fitted and spread else "value")
+        change = {"below": 1 - total["p2.5"] / total["median"], "above": total["p97.5"] / total["median"] - 1}
+        notes.insert(
+            0,
+            Finding("sensitivity.response", varied=varied, output=glossary.called(runs.outputs[0]), **change),
+        )
+    spans = glossary.described(pd.DataFrame([*ranges.values()], [*ranges], ["low", "high"], float))
+    tables = [
+        Table("sweep-ranges", "Ranges of the sweep", spans, DESCRIBED | {"low": "From", "high": "To"}, True),
+        Table("sweep", "The spread of the runs at each time:", bands),
+        Table("sweep-runs", "Each run's values and totals:", each),
+    ]
+    caption = f"The spread of {len(runs):,} runs, from the model's start."
+    return Section(
+        notes=notes, tables=tables, pictures=[Picture("sweep", caption, lambda: plots.plot_sweep(runs))]
+    )
+
+
+def _drivers(glossary: Glossary, frame: pd.DataFrame) -> str:
+    """The three values that matter most, among those whose effect is clear; or "" if there are none."""
+    if "prcc" in frame:
+        clear = frame[(frame["low"] > 0) | (frame["high"] < 0)]["prcc"]
+        top = clear.loc[clear.abs().nlargest(3).index]
+        ways = {"rises": top.index[top > 0], "falls": top.index[top < 0]}
+        return ", and ".join(
+            f"{w} most with {joined(map(glossary.called, x))}" for w, x in ways.items() if len(x)
+        )
+    top = frame["total"][frame["total"] > 0].nlargest(3)
+    shares = [f"{glossary.called(str(name))} at {percent(min(share, 1))}" for name, share in top.items()]
+    return f"owes most of its variation to {joined(shares)}" if shares else ""
+
+
+def sensitivity_section(
+    glossary: Glossary, ranges: Ranges, spread: float | None, frames: Mapping[str, pd.DataFrame]
+) -> Section:
+    """`frames` has the indices of each output. Those of an output that never changes are empty."""
+    spec, section, varied = glossary.spec, Section(), _varied(ranges, spread, "parameter")
+    names = (*spec.levels, *spec.flows, *spec.states)
+    words = {f"{x}_{kind}": f"{of} {glossary.called(x)}" for x in names for kind, of in _SUMMARIES.items()}
+    for position, (output, frame) in enumerate(frames.items()):
+        what = words.get(output, "R₀")
+        if frame.empty:
+            section.answers.append(f"{varied}, {what} does not change: it depends on none of them.")
+            continue
+        drivers = _drivers(glossary, frame) or "depends clearly on none of them"
+        section.answers.append(f"{varied}, {what} {drivers}.")
+        if "prcc" in frame:
+            index, key = (
+                "prcc",
+                "Bars to the right raise it, and bars to the left lower it; the longer, the more surely.",
+            )
+        else:
+            index, key = (
+                "total",
+                "Each bar is the share of its variance that a parameter explains, alone and with others.",
+            )
+        if idle := tuple(frame.index[frame[index] == 0]):
+            section.notes.append(Finding("sensitivity.idle", output=what[:1].upper() + what[1:], names=idle))
+        name = f"sensitivity-{output[:60]}"
+        # Some disks would take I_peak and i_peak for one file.
+        if len(output) > 60 or output.casefold() in map(str.casefold, list(frames)[:position]):
+            name += f"-{position + 1}"
+        draw = functools.partial(glossary.plot_indices, frame)
+        section.pictures.append(Picture(name, f"What drives {what}. {key}", draw))
+        title = f"Sensitivity of {what}, with {glossary.interval}s"
+        section.tables.append(Table(name, title, glossary.described(frame), _HEADINGS, folded=True))
+    return section
