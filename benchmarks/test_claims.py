@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import denguekit as dk
-from denguekit.fitting.search._search import genetic
+from denguekit.fitting.search._methods import genetic
 from denguekit.solve._integrator import Integrator
 
 from .targets import fitting

@@ -1,105 +1,77 @@
-"""A batch on its way through a fit: from points to values, and from trajectories to losses."""
+"""The kernels of the observation models. Each is the loss of one run's means `mu` against the `n` targets `y`."""
 
-from libc.math cimport INFINITY, M_PI, NAN, exp, fabs, floor, lgamma, log, log1p, sinh
+import numpy as np
 
-cdef enum:
-    SSE, MAPE, POISSON, NEGBIN, NORMAL
-
-cdef enum:
-    LINEAR, LOG, ASINH, CIRCLE
-
-KINDS = {"sse": SSE, "mape": MAPE, "poisson": POISSON, "negbin": NEGBIN, "normal": NORMAL}
-SCALES = {"linear": LINEAR, "log": LOG, "asinh": ASINH, "circle": CIRCLE}
+from libc.math cimport INFINITY, M_PI, fabs, lgamma, log, log1p
 
 # A mean of 0 would give every candidate that predicts it the same, infinite, loss. This floor only ranks those.
 cdef double least_mean = 1e-250
 LEAST_MEAN = least_mean
 
-
-def from_cube(const double[:, :] points, const double[:, ::1] scales, double[:, ::1] values):
-    """The values at points of the unit cube, whose faces are the bounds exactly. A circle has no faces.
-
-    Each row of `scales` is a coordinate's scale, its low and high ends, its origin and span on that scale, and
-    the knee and the pivot of an inverse hyperbolic sine.
-    """
-    cdef Py_ssize_t run, j
-    cdef int scale
-    cdef double u, low, high, origin, span, value
-    with nogil:
-        for run in range(values.shape[0]):
-            for j in range(values.shape[1]):
-                u, scale, low, high = points[run, j], <int>scales[j, 0], scales[j, 1], scales[j, 2]
-                origin, span = scales[j, 3], scales[j, 4]
-                if scale == CIRCLE:
-                    value = low + span * (u + origin - floor(u + origin))
-                elif u <= 0 or u >= 1:
-                    value = low if u <= 0 else high
-                elif scale == ASINH:
-                    value = scales[j, 6] + scales[j, 5] * sinh(origin + u * span)
-                else:
-                    value = low * exp(u * span) if scale == LOG else low + u * span
-                values[run, j] = max(low, min(value, high))
+ctypedef double (*RunLoss)(const double* mu, const double* y, Py_ssize_t n, const double* noise) noexcept nogil
 
 
-def gather(
-    const double[:, :, ::1] values,
-    const unsigned char[::1] status,
-    const Py_ssize_t[::1] output,
-    const Py_ssize_t[::1] time,
-    const unsigned char[::1] carry,
-    double[:, ::1] means,
-):
-    """Each run's prediction of each observation, or NaN if the run failed.
+cdef class LossKernel:
+    cdef RunLoss loss
 
-    Observation j is `output[j]` at `time[j]`, plus the prediction before it where `carry[j]` is set.
-    """
-    cdef Py_ssize_t run, j
-    cdef double mean = 0
-    with nogil:
-        for run in range(means.shape[0]):
-            for j in range(means.shape[1]):
-                mean = values[output[j], run, time[j]] + (mean if carry[j] else 0)
-                means[run, j] = NAN if status[run] else mean
+    def __call__(self, const double[:, ::1] means, const double[:, ::1] targets, const double[:, ::1] noise):
+        """Each run's loss, infinite if it is not a number. `targets` has a row a run, or one row for all."""
+        cdef Py_ssize_t run, n = means.shape[1]
+        cdef bint is_shared = targets.shape[0] == 1
+        cdef const double* parameters
+        cdef double loss
+        result = np.empty(means.shape[0])
+        cdef double[::1] losses = result
+        with nogil:
+            for run in range(means.shape[0]):
+                parameters = &noise[run, 0] if noise.shape[1] else NULL
+                loss = self.loss(&means[run, 0], &targets[0 if is_shared else run, 0], n, parameters)
+                losses[run] = loss if loss == loss else INFINITY
+        return result
 
 
-cdef double loss_of(int kind, const double* mu, const double* y, Py_ssize_t n, double noise) noexcept nogil:
-    cdef Py_ssize_t j
-    cdef double total = 0, mean, log_gamma
-    if kind == MAPE:
-        for j in range(n):
-            total += fabs((mu[j] - y[j]) / y[j])
-        return 100 * total / n
-    if kind == SSE or kind == NORMAL:
-        for j in range(n):
-            total += (mu[j] - y[j]) * (mu[j] - y[j])
-        return total if kind == SSE else total / (2 * noise * noise) + n * log(2 * M_PI * noise * noise) / 2
-    log_gamma = lgamma(noise) if kind == NEGBIN else 0
+cdef LossKernel kernel(RunLoss loss):
+    cdef LossKernel made = LossKernel()
+    made.loss = loss
+    return made
+
+
+cdef double squares(const double* mu, const double* y, Py_ssize_t n, const double* noise) noexcept nogil:
+    cdef double total = 0
     for j in range(n):
-        mean = least_mean if mu[j] < least_mean else mu[j]
-        if kind == POISSON:
-            total += mean - y[j] * log(mean)
-        else:
-            total += (noise + y[j]) * log1p(mean / noise)
-            if y[j] > 0:
-                total += log_gamma - lgamma(noise + y[j]) - y[j] * log(mean / noise)
+        total += (mu[j] - y[j]) * (mu[j] - y[j])
     return total
 
 
-def score(
-    int kind,
-    const double[:, ::1] means,
-    const double[:, ::1] targets,
-    const double[::1] noise,
-    double[::1] losses,
-):
-    """Each run's loss, infinite if it is not a number. `targets` has a row a run, or one row for all.
+cdef double percentage(const double* mu, const double* y, Py_ssize_t n, const double* noise) noexcept nogil:
+    cdef double total = 0
+    for j in range(n):
+        total += fabs((mu[j] - y[j]) / y[j])
+    return 100 * total / n
 
-    `noise` is each run's dispersion or standard deviation. The count likelihoods leave out their log(y!).
-    """
-    cdef Py_ssize_t run, n = means.shape[1]
-    cdef bint shared = targets.shape[0] == 1
-    cdef double loss
-    with nogil:
-        for run in range(means.shape[0]):
-            loss = loss_of(kind, &means[run, 0], &targets[0 if shared else run, 0], n, noise[run])
-            losses[run] = loss if loss == loss else INFINITY
+
+cdef double normal(const double* mu, const double* y, Py_ssize_t n, const double* noise) noexcept nogil:
+    cdef double deviation = noise[0]
+    return squares(mu, y, n, NULL) / (2 * deviation * deviation) + n * log(2 * M_PI * deviation * deviation) / 2
+
+
+cdef double poisson(const double* mu, const double* y, Py_ssize_t n, const double* noise) noexcept nogil:
+    cdef double total = 0, mean
+    for j in range(n):
+        mean = least_mean if mu[j] < least_mean else mu[j]
+        total += mean - y[j] * log(mean)
+    return total
+
+
+cdef double negative_binomial(const double* mu, const double* y, Py_ssize_t n, const double* noise) noexcept nogil:
+    cdef double total = 0, mean, dispersion = noise[0], log_gamma = lgamma(dispersion)
+    for j in range(n):
+        mean = least_mean if mu[j] < least_mean else mu[j]
+        total += (dispersion + y[j]) * log1p(mean / dispersion)
+        if y[j] > 0:
+            total += log_gamma - lgamma(dispersion + y[j]) - y[j] * log(mean / dispersion)
+    return total
+
+
+SQUARES, PERCENTAGE = kernel(squares), kernel(percentage)
+NORMAL, POISSON, NEGATIVE_BINOMIAL = kernel(normal), kernel(poisson), kernel(negative_binomial)

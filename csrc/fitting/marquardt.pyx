@@ -9,7 +9,7 @@ cdef enum:
     REWEIGHTINGS = 20
 
 
-cdef class Step:
+cdef class DampedStep:
     """Finds the d that minimises d'Hd / 2 + g'd subject to slack + normals d >= 0.
 
     The first 2 p constraints are the faces of the cube. One that would be crossed becomes a stiff spring.
@@ -130,7 +130,7 @@ def damped_steps(
     cdef Py_ssize_t p = jacobians.shape[1], n = jacobians.shape[2], trials = dampings.shape[1]
     cdef Py_ssize_t row, b, i, j, _
     cdef const double* jacobian
-    cdef Step step = Step(p, n, slacks.shape[1])
+    cdef DampedStep step = DampedStep(p, n, slacks.shape[1])
     cdef double largest = 0, size = 0, damping
     with nogil:
         for row in range(steps.shape[0]):

@@ -5,10 +5,14 @@ from .analysis.continuation import bifurcation as bifurcation
 from .analysis.continuation import threshold as threshold
 from .analysis.equilibria import basins as basins
 from .api import Analysis as Analysis
+from .api import Fit as Fit
+from .api import Forecast as Forecast
+from .api import Identifiability as Identifiability
 from .api import NextGeneration as NextGeneration
 from .api import Run as Run
 from .api import Sweep as Sweep
 from .api import SweepFolder as SweepFolder
+from .api import Uncertainty as Uncertainty
 from .api import analyse as analyse
 from .api import effective_r as effective_r
 from .api import equilibria as equilibria
@@ -40,10 +44,6 @@ from .economics import icer_steps as icer_steps
 from .errors import InputError as InputError
 from .errors import ResultWarning as ResultWarning
 from .errors import SolverError as SolverError
-from .fitting import Fit as Fit
-from .fitting.uncertainty import Identifiability as Identifiability
-from .fitting.uncertainty import Uncertainty as Uncertainty
-from .forecasting import Forecast as Forecast
 from .model import Model as Model
 from .model import load_model as load_model
 from .present.plots import plot_frontier as plot_frontier

@@ -201,8 +201,8 @@ def test_damped_step_solves_the_bounded_linear_problem(seed, size):
         rng.normal(size=(1, size, 20)),
         rng.normal(0, 3, (1, 20)),
     )
-    step, walls = np.empty((1, size)), (np.empty((1, 0)), np.empty((1, 0, size)))
-    damped_steps(point, jacobian, residuals, np.ones((1, 20)), False, *walls, np.array([[1e-12]]), step)
+    step, constraints = np.empty((1, size)), (np.empty((1, 0)), np.empty((1, 0, size)))
+    damped_steps(point, jacobian, residuals, np.ones((1, 20)), False, *constraints, np.array([[1e-12]]), step)
     best = optimize.lsq_linear(jacobian[0].T, -residuals[0], (-point[0], 1 - point[0]), "bvls")
     assert step[0] == pytest.approx(best.x, abs=1e-3)
 

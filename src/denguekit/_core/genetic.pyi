@@ -1,17 +1,8 @@
-import numpy as np
+from .._arrays import Floats, Integers
 
 def breed(
-    population: np.ndarray,
-    children: np.ndarray,
-    circular: np.ndarray,
-    seed: int,
-    crossover: float,
-    mutation: float,
+    population: Floats, children: Floats, circular: Integers, seed: int, crossover: float, mutation: float
 ) -> None: ...
 def replace_worst(
-    population: np.ndarray,
-    losses: np.ndarray,
-    children: np.ndarray,
-    child_losses: np.ndarray,
-    ranking: np.ndarray,
+    population: Floats, losses: Floats, children: Floats, child_losses: Floats, ranking: Integers
 ) -> None: ...

@@ -1,18 +1,11 @@
-import numpy as np
+from .._arrays import Floats
 
-KINDS: dict[str, int]
-SCALES: dict[str, int]
+class LossKernel:
+    def __call__(self, means: Floats, targets: Floats, noise: Floats) -> Floats: ...
+
 LEAST_MEAN: float
-
-def from_cube(points: np.ndarray, scales: np.ndarray, values: np.ndarray) -> None: ...
-def gather(
-    values: np.ndarray,
-    status: np.ndarray,
-    output: np.ndarray,
-    time: np.ndarray,
-    carry: np.ndarray,
-    means: np.ndarray,
-) -> None: ...
-def score(
-    kind: int, means: np.ndarray, targets: np.ndarray, noise: np.ndarray, losses: np.ndarray
-) -> None: ...
+SQUARES: LossKernel
+PERCENTAGE: LossKernel
+NORMAL: LossKernel
+POISSON: LossKernel
+NEGATIVE_BINOMIAL: LossKernel

@@ -1,13 +1,13 @@
-import numpy as np
+from .._arrays import Floats
 
 def damped_steps(
-    points: np.ndarray,
-    jacobians: np.ndarray,
-    residuals: np.ndarray,
-    weights: np.ndarray,
+    points: Floats,
+    jacobians: Floats,
+    residuals: Floats,
+    weights: Floats,
     absolute: bool,
-    slacks: np.ndarray,
-    normals: np.ndarray,
-    dampings: np.ndarray,
-    steps: np.ndarray,
+    slacks: Floats,
+    normals: Floats,
+    dampings: Floats,
+    steps: Floats,
 ) -> None: ...

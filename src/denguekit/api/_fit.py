@@ -1,25 +1,165 @@
-"""`fit`: its arguments and their checks."""
+"""Fitting a model to counts."""
 
-from __future__ import annotations
-
+import os
 from collections.abc import Mapping, Sequence
-from typing import Any
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 
-from .._checks import check_int, check_name, finite, short_repr
-from ..errors import InputError, warn
-from ..files import PathLike
-from ..fitting import LOSSES, Fit, Observations, Problem, Space, _accuracy
-from ..fitting.search import METHODS, Effort, optimum
+from .._checks import check_int, check_level, check_name, listing, short_repr
+from ..errors import InputError
+from ..files import PathLike, json_ready
+from ..fitting import Estimate, checked_problem, given_solver
+from ..fitting.search import CROSSOVER, MUTATION, checked_search, estimate
+from ..fitting.uncertainty import MAX_REPLICATES, bootstrap, profile_intervals
+from ..forecasting import holdout_score, score_findings
 from ..model import Model, load_model
-from ..present import warn_of
-from ..runtime import thread_count
+from ..present import statements, warn_of
+from ..present.wording import loss_label
+from ..runtime import Executor, thread_count, worker_count
+from ._cases import read_cases
+from ._forecast import Forecast, forecast_from
+from ._uncertainty import Identifiability, Uncertainty
+from ._worded import Worded
 
-MAX_POPULATION = 100_000
-MAX_GENERATIONS = 1_000_000
-_SOLVER = {"solver": "method", "step": "step", "rtol": "rtol", "atol": "atol", "history": "history"}
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Fit(Estimate, Worded):
+    """A fitted model: `values` by name, the `model` that has them, and the `loss` that they reach."""
+
+    def __repr__(self) -> str:
+        values = listing(f"{name} = {value:.4g}" for name, value in self.values.items())
+        loss = f"{loss_label(self.optimum.problem)} {self.loss:.6g}"
+        return f"<Fit of {self.model.name!r}: {loss}{'' if self.converged else ', not converged'}; {values}>"
+
+    @property
+    def observe(self) -> Mapping[str, str]:
+        """The output that each column of counts was compared with."""
+        return MappingProxyType(self.optimum.problem.data.observe)
+
+    @property
+    def dispersion(self) -> float | None:
+        """That of the negative binomial, or None under a loss that has none."""
+        return self.noise.get("dispersion")
+
+    @property
+    def score(self) -> pd.DataFrame | None:
+        """Each series' error over the held-out periods, if there are any, beside a naive forecast's."""
+        return holdout_score(self.optimum)
+
+    @property
+    def statements(self) -> list[str]:
+        """What was fitted and how well, in plain words."""
+        return statements([*self.findings, *score_findings(self.optimum)])
+
+    def summary(self) -> dict[str, Any]:
+        """The settings and results as plain values, ready for JSON."""
+        space, data = self.optimum.problem.space, self.optimum.problem.data
+        return json_ready(
+            model=self.model.name,
+            observe=data.observe,
+            bounds=space.bounds,
+            periods=space.periods,
+            constraints=space.constraints,
+            method=self.method,
+            seed=self.seed,
+            loss_name=self.loss_name,
+            cumulative=self.cumulative,
+            holdout=data.holdout,
+            loss=self.loss,
+            aic=self.aic,
+            values=self.values,
+            **{"dispersion": None, **self.noise},
+            converged=self.converged,
+            evaluations=self.evaluations,
+            solver_error=self.solver_error,
+            errors=self.errors.to_dict("index"),
+            score=None if (score := self.score) is None else score.to_dict("index"),
+            statements=self.statements,
+            caveats=self.caveats,
+        )
+
+    def identifiability(self, names: Sequence[str] | None = None, *, level: float = 0.95) -> Identifiability:
+        """Profile-likelihood intervals for the named values, or all, and what the data cannot determine."""
+        known, level = list(self.values), check_level(level)
+        names = known if names is None else [names] if isinstance(names, str) else names
+        if not isinstance(names, list | tuple) or not names:
+            raise InputError(
+                f"{short_repr(names)} names nothing. Give a list of free values, or leave it out.", "names"
+            )
+        for name in names:
+            check_name(name, known, "names", "free value")
+        intervals = profile_intervals(self.optimum, list(dict.fromkeys(names)), level)
+        warn_of(intervals.warnings)
+        return Identifiability(**vars(intervals))
+
+    def bootstrap(
+        self,
+        replicates: int = 200,
+        *,
+        level: float = 0.95,
+        seed: int = 0,
+        threads: int | None = None,
+        executor: Executor | None = None,
+    ) -> Uncertainty:
+        """Simulate counts from the fit, and fit each set again under the same loss.
+
+        The work runs on `threads`, or on `executor`: a ``concurrent.futures`` executor or a Dask client.
+        Neither changes the result.
+        """
+        replicates, level = check_int(replicates, "replicates", 10, MAX_REPLICATES), check_level(level)
+        seed, threads = check_int(seed, "seed", 0), thread_count(threads)
+        worker_count(threads, executor)  # It refuses what is no executor.
+        found = bootstrap(self.optimum, replicates, level, seed, threads, executor)
+        warn_of(found.warnings)
+        return Uncertainty(**vars(found))
+
+    def mcmc(
+        self,
+        steps: int | None = None,
+        *,
+        walkers: int | None = None,
+        samples: int = 2000,
+        level: float = 0.95,
+        seed: int = 0,
+    ) -> Uncertainty:
+        """Sample the posterior with emcee, under priors that are uniform on each value's scale.
+
+        By default the chains run until they pass the diagnostics, for at most 5,000 steps. At most `samples`
+        evenly spaced draws are kept.
+        """
+        from ..fitting.uncertainty import mcmc
+
+        level, samples = check_level(level), check_int(samples, "samples", 10)
+        found = mcmc(self.optimum, steps, walkers, samples, level, check_int(seed, "seed", 0))
+        warn_of(found.warnings)
+        return Uncertainty(**vars(found))
+
+    def forecast(self, periods: int = 0, *, level: float = 0.95, seed: int = 0) -> Forecast:
+        """The fit, carried `periods` past the data. Its bands hold the counts' noise alone.
+
+        The `forecast` of a bootstrap or of MCMC adds the uncertainty of the values.
+        """
+        return forecast_from(self.optimum, self.optimum.laplace.point[None], periods, level, seed)
+
+    def plot(self) -> "Figure":
+        """The counts against the fit, with a band for their noise, and any running sums fitted."""
+        return self.forecast().plot()
+
+    def plot_residuals(self) -> "Figure":
+        """Standardised residuals over time, and against the normal quantiles that they should follow."""
+        from ..present.plots import plot_residuals
+
+        return plot_residuals(self.optimum)
+
+    def plot_progress(self) -> "Figure":
+        """The least loss after each generation or iteration."""
+        from ..present.plots import plot_progress
+
+        return plot_progress(self)
 
 
 def fit(
@@ -27,7 +167,7 @@ def fit(
     cases: pd.DataFrame | pd.Series | PathLike,
     *,
     observe: Mapping[str, str] | str | None = None,
-    free: Mapping[str, Any] | Sequence[str] | None = None,
+    free: Mapping[str, Sequence[float] | bool | None] | Sequence[str] | None = None,
     constraints: Sequence[str] | str | None = None,
     loss: str | None = None,
     cumulative: bool = False,
@@ -35,8 +175,8 @@ def fit(
     method: str = "auto",
     population: int | None = None,
     generations: int | None = None,
-    crossover: float = 0.5,
-    mutation: float = 0.05,
+    crossover: float = CROSSOVER,
+    mutation: float = MUTATION,
     seed: int = 0,
     threads: int | None = None,
     solver: str | None = None,
@@ -78,58 +218,16 @@ def fit(
     solver, step, rtol, atol, history
         The solver's method and options, as in `simulate`. By default the fit chooses and checks its own.
     """
-    problem, effort, is_chosen = _checked(locals())
-    seed = check_int(seed, "seed", 0)
-    warn_of(problem.runner.findings)
-    outcome = optimum(problem, is_chosen, METHODS[method], effort, seed)
-    for trouble in outcome.troubles:
-        warn(trouble, stacklevel=2)
-    return Fit(outcome, method, seed)
-
-
-def planned(model: Model, cases: Any, options: Mapping[str, Any]) -> dict[str, Any]:
-    """Check the arguments of `fit` without searching. Returns the options, with what `fit` would choose."""
-    given = {**(fit.__kwdefaults__ or {}), **options, "model": model, "cases": cases}
-    problem, _, _ = _checked(given)
-    chosen = {"observe": problem.data.observe, "free": problem.space.bounds, "loss": problem.kind}
-    return {**options, **chosen, "method": given["method"]}
-
-
-def _checked(given: Mapping[str, Any]) -> tuple[Problem, Effort, bool]:
-    """From the arguments of `fit`: the problem, the size of the search, and whether the user chose the solver."""
-    model = load_model(given["model"])
-    data = Observations(model, given["cases"], given["observe"], given["holdout"])
-    space = Space(model, given["free"], given["constraints"], data.outputs)
-    kind = _loss(given["loss"], given["cumulative"], data)
-    check_name(given["method"], METHODS, "method", "method")
-    how, population, generations = METHODS[given["method"]], given["population"], given["generations"]
-    effort = Effort(
-        check_int(how.population if population is None else population, "population", 5, MAX_POPULATION),
-        check_int(how.generations if generations is None else generations, "generations", 1, MAX_GENERATIONS),
-        _share(given["crossover"], "crossover", 0.01),
-        _share(given["mutation"], "mutation", 0),
+    model, given = load_model(model), given_solver(solver, step, rtol, atol, history)
+    cases = read_cases(cases) if isinstance(cases, str | os.PathLike) else cases
+    problem = checked_problem(
+        model, cases, given, observe, free, constraints, loss, cumulative, holdout, threads
     )
-    chosen = {option: given[name] for name, option in _SOLVER.items() if given[name] is not None}
-    setting = [chosen] if chosen else _accuracy.accurate(model)
-    problem = Problem(space, data, kind, bool(given["cumulative"]), setting, thread_count(given["threads"]))
-    return problem, effort, bool(chosen)
-
-
-def _loss(loss: Any, cumulative: Any, data: Observations) -> str:
-    if not isinstance(cumulative, bool | np.bool_):
-        raise InputError(f"cumulative: {short_repr(cumulative)} is neither true nor false. Give one of them.")
-    if loss is None:
-        return "negbin" if data.are_counts and not cumulative else "sse"
-    check_name(loss, LOSSES, "loss", "loss")
-    if cumulative and loss not in ("sse", "mape"):
-        raise InputError(
-            f"loss: {loss!r} is a likelihood of independent counts, which running sums are not. Leave out "
-            "cumulative, or use loss='sse' or 'mape'."
-        )
-    return loss
-
-
-def _share(value: Any, place: str, least: float) -> float:
-    if not least <= (share := finite(value, place)) <= 1:
-        raise InputError(f"{place}: {share:g} will not do. Give a share from {least:g} to 1.")
-    return share
+    search, seed = (
+        checked_search(method, population, generations, crossover, mutation),
+        check_int(seed, "seed", 0),
+    )
+    warn_of(problem.chain.solvers[0].findings)
+    found = estimate(problem, given is not None, search, seed)
+    warn_of(found.warnings)
+    return Fit(**vars(found))

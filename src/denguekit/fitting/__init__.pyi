@@ -1,10 +1,7 @@
-from ._appraisal import bound_statements as bound_statements
-from ._appraisal import residual_scores as residual_scores
-from ._noise import draw as draw
+from ._estimate import Estimate as Estimate
 from ._observations import Observations as Observations
+from ._optimum import Optimum as Optimum
 from ._phases import phase_periods as phase_periods
-from ._problem import Problem as Problem
-from ._result import LOSSES as LOSSES
-from ._result import Fit as Fit
-from ._runner import Runner as Runner
-from ._space import Space as Space
+from ._problem import FitProblem as FitProblem
+from ._problem import checked_problem as checked_problem
+from ._solvers import given_solver as given_solver

@@ -1,13 +1,13 @@
 """How each coordinate of the unit cube, which every method searches, maps to a free value."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
-from .._core.losses import SCALES, from_cube
+from .._arrays import Booleans, Floats
+from .._core.batches import SCALES, from_cube
 
 _ON_BOUND = 1e-4
 
@@ -21,16 +21,16 @@ class Axes:
     result's meaning. A point may have further coordinates, which are left as they are.
     """
 
-    low: np.ndarray
-    high: np.ndarray
-    logarithmic: np.ndarray
-    periods: np.ndarray  # of the phases, and otherwise 0
-    knees: np.ndarray  # infinite where there is none
-    pivots: np.ndarray  # 0 or a bound
-    turns: np.ndarray  # where a phase's coordinate starts, as a share of its period
+    low: Floats
+    high: Floats
+    logarithmic: Booleans
+    periods: Floats  # of the phases, and otherwise 0
+    knees: Floats  # infinite where there is none
+    pivots: Floats  # 0 or a bound
+    turns: Floats  # where a phase's coordinate starts, as a share of its period
 
     @cached_property
-    def circular(self) -> np.ndarray:
+    def circular(self) -> Booleans:
         return self.periods > 0
 
     @cached_property
@@ -38,24 +38,24 @@ class Axes:
         return np.flatnonzero(self.circular).tolist()
 
     @cached_property
-    def _bent(self) -> np.ndarray:
+    def _bent(self) -> Booleans:
         return np.isfinite(self.knees)
 
     @cached_property
-    def ends(self) -> tuple[np.ndarray, np.ndarray]:
+    def ends(self) -> tuple[Floats, Floats]:
         """The range of the values: the bounds, or one period of a phase, from 0 if its bounds allow that."""
         first = np.maximum(self.low, np.minimum(0, self.high - self.periods))
-        return np.where(self.circular, first, self.low), np.where(
-            self.circular, first + self.periods, self.high
-        )
+        last = first + self.periods
+        return np.where(self.circular, first, self.low), np.where(self.circular, last, self.high)
 
     @cached_property
-    def span(self) -> np.ndarray:
+    def span(self) -> Floats:
         """Each coordinate's length on its scale."""
         return self._scaled(self.ends[1]) - self._scaled(self.ends[0])
 
     @cached_property
-    def _table(self) -> np.ndarray:
+    def _table(self) -> Floats:
+        """A row for each coordinate, with the fields of the kernel's `Axis`."""
         scales = np.select(
             [self.circular, self._bent, self.logarithmic],
             [SCALES["circle"], SCALES["asinh"], SCALES["log"]],
@@ -64,63 +64,63 @@ class Axes:
         origins = np.where(self.circular, self.turns, self._scaled(self.low))
         return np.column_stack([scales, *self.ends, origins, self.span, self.knees, self.pivots]).copy()
 
-    def _scaled(self, values: np.ndarray) -> np.ndarray:
+    def _scaled(self, values: Floats) -> Floats:
         plain = np.where(self.logarithmic, np.log(np.where(self.logarithmic, values, 1)), values)
         return np.where(self._bent, np.arcsinh((values - self.pivots) / self.knees), plain)
 
-    def values(self, points: np.ndarray) -> np.ndarray:
+    def values(self, points: Floats) -> Floats:
         """The values at points of the cube. Its faces are the bounds exactly."""
         size = len(self.low)
         values = np.empty((*points.shape[:-1], size))
         from_cube(points.reshape(-1, points.shape[-1]), self._table, values.reshape(-1, size))
         return values
 
-    def reported(self, points: np.ndarray) -> np.ndarray:
+    def reported(self, points: Floats) -> Floats:
         """The values, with a phase that lies in a small gap between its bounds moved to the nearer one."""
         values = self.values(points)
         return np.where(2 * values > self.high + self.ends[1], self.low, np.minimum(values, self.high))
 
-    def along(self, coordinate: int, positions: np.ndarray, point: np.ndarray) -> np.ndarray:
+    def along(self, coordinate: int, positions: Floats, point: Floats) -> Floats:
         """One value at positions along its own coordinate. A phase runs on from the point's, without wrapping."""
         if not (period := self.periods[coordinate]):
             return self.values(np.outer(positions, np.ones(len(self.low))))[:, coordinate]
-        here = self.values(point)[coordinate]
+        here = float(self.values(point)[coordinate])
         here -= period * np.round((here - self.reported(point)[coordinate]) / period)
-        return here + period * (positions - point[coordinate])
+        return here + float(period) * (positions - float(point[coordinate]))
 
-    def points(self, values: np.ndarray) -> np.ndarray:
+    def points(self, values: Floats) -> Floats:
         """The points of the cube nearest to these values."""
         values = np.where(self.circular, values, np.clip(values, self.low, self.high))
         points = (self._scaled(values) - self._scaled(self.ends[0])) / self.span
         return np.where(self.circular, (points - self.turns) % 1, points)
 
-    def slopes(self, points: np.ndarray) -> np.ndarray:
+    def slopes(self, points: Floats) -> Floats:
         """Each value's derivative in its coordinate."""
         values = self.values(points)
         return self.span * np.where(
             self._bent, np.hypot(values - self.pivots, self.knees), np.where(self.logarithmic, values, 1)
         )
 
-    def log_prior(self, points: np.ndarray) -> np.ndarray | float:
+    def log_prior(self, points: Floats) -> Floats | float:
         """The log density, up to a constant, of a prior that is uniform in each value or in its logarithm."""
         if not self._bent.any():
             return 0.0
         densities = self.slopes(points) / np.where(self.logarithmic, self.values(points), 1)
-        return np.log(densities[:, self._bent]).sum(axis=1)
+        return np.asarray(np.log(densities[:, self._bent]).sum(axis=1))
 
-    def confined(self, points: np.ndarray) -> np.ndarray:
+    def confined(self, points: Floats) -> Floats:
         """Points brought into the cube: a phase wraps, and any other coordinate stops at a face."""
         inside = points.clip(0, 1)
         for k in self._phases:
             inside[..., k] = points[..., k] % 1
         return inside
 
-    def on_bounds(self, point: np.ndarray) -> list[str]:
+    def on_bounds(self, point: Floats) -> list[str]:
         """For each value, "low" or "high" if it sits on that bound, and else ""."""
         positions = np.where(self.circular, 0.5, point[: len(self.low)])
         return ["low" if u < _ON_BOUND else "high" if u > 1 - _ON_BOUND else "" for u in positions]
 
-    def unwrapped(self, values: np.ndarray, near: np.ndarray) -> np.ndarray:
+    def unwrapped(self, values: Floats, near: Floats) -> Floats:
         """Rows of values, with whole periods added to each phase so that its samples lie together, by `near`."""
         values = values.copy()
         for k in self._phases:
@@ -129,19 +129,25 @@ class Axes:
             values[:, k] -= self.periods[k] * np.round(turns - mean)
         return values
 
-    def with_knees(self, knees: np.ndarray) -> Axes:
+    def within_period(self, coordinate: int, values: Floats) -> tuple[tuple[float, ...], bool]:
+        """Values of one arc as they lie within a phase's period, and whether the arc passes the end of that."""
+        first, last = (end[coordinate] for end in self.ends)
+        if not self.circular[coordinate] or first <= values.min() <= values.max() <= last:
+            return tuple(values), False
+        return tuple(first + (values - first) % (last - first)), True
+
+    def with_knees(self, knees: Floats) -> Self:
         return replace(self, knees=knees)
 
-    def with_pivots(self, pivots: np.ndarray) -> Axes:
+    def with_pivots(self, pivots: Floats) -> Self:
         return replace(self, pivots=pivots)
 
-    def centred(self, point: np.ndarray) -> Axes:
+    def centred(self, point: Floats) -> Self:
         """The same axes, with each circle cut opposite the point, so that its neighbourhood is in one piece."""
-        return replace(
-            self, turns=np.where(self.circular, (self.turns + point[: len(self.low)] - 0.5) % 1, 0)
-        )
+        turns = (self.turns + point[: len(self.low)] - 0.5) % 1
+        return replace(self, turns=np.where(self.circular, turns, 0))
 
-    def converted(self, points: np.ndarray, source: Axes) -> np.ndarray:
+    def converted(self, points: Floats, source: Self) -> Floats:
         """Points of other axes with the same bounds and pivots, as points of these."""
         changed = np.flatnonzero((self.knees != source.knees) | (self.turns != source.turns))
         converted = points.copy()

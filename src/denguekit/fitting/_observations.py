@@ -1,16 +1,13 @@
 """The counts, matched to the model's outputs."""
 
-from __future__ import annotations
-
-import os
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Hashable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
+from .._arrays import Booleans, Floats
 from .._checks import check_int, check_name, listing, short_repr
-from ..api import read_cases
 from ..data import period_edges, period_labels
 from ..errors import InputError
 from ..model import Model
@@ -21,7 +18,7 @@ MAX_COUNTS = 100_000
 class Observations:
     """`counts` has a row a series and a column a period. `used` marks those that the fit sees."""
 
-    def __init__(self, model: Model, cases: Any, observe: Any, holdout: Any) -> None:
+    def __init__(self, model: Model, cases: object, observe: object, holdout: object) -> None:
         cases = _frame(cases)
         matched = _matched(model, [*cases.columns], observe)
         self.cases = cases[list(matched)].copy()
@@ -57,11 +54,23 @@ class Observations:
             raise InputError(f"cases: {fault}, which cannot determine a model. Give more periods.")
         self.are_counts = bool((seen >= 0).all() and (seen % 1 == 0).all())
 
-    def place(self, row: int, period: int) -> str:
+    def _place(self, row: int, period: int) -> str:
         """What a message calls one count."""
         return f"cases, {self.series[row]}, period {period_labels(self.cases)[period]}"
 
-    def _numbers(self, row: int, model: Model) -> np.ndarray:
+    def first_place(self, marked: Booleans) -> str:
+        """What a message calls the first of the used counts that is marked, or "" if none is."""
+        return self._place(*np.argwhere(self.used)[marked.argmax()]) if marked.any() else ""
+
+    def tabulate(self, cases: pd.DataFrame, **columns: ArrayLike) -> pd.DataFrame:
+        """A row for each series and each period of `cases`, from columns that broadcast to (series, periods)."""
+        index = pd.MultiIndex.from_product([self.series, period_labels(cases)], names=["series", "period"])
+        shape = len(self.series), len(cases)
+        return pd.DataFrame(
+            {name: np.broadcast_to(each, shape).flatten() for name, each in columns.items()}, index
+        )
+
+    def _numbers(self, row: int, model: Model) -> Floats:
         column = self.cases.iloc[:, row]
         if column.dtype.kind not in "iufO":
             raise InputError(
@@ -71,7 +80,7 @@ class Observations:
         wrong = ~np.isfinite(numbers) & column.notna().to_numpy()
         if wrong.any():
             raise InputError(
-                f"{self.place(row, int(wrong.argmax()))}: {short_repr(column.iloc[wrong.argmax()])} is not a "
+                f"{self._place(row, int(wrong.argmax()))}: {short_repr(column.iloc[wrong.argmax()])} is not a "
                 "finite number. Correct it, or mark it as missing with NaN."
             )
         spec, output = model.spec, self.outputs[self.output[row]]
@@ -79,20 +88,18 @@ class Observations:
         if (numbers < 0).any() and not may_be_negative:
             period = int((numbers < 0).argmax())
             raise InputError(
-                f"{self.place(row, period)}: the count {numbers[period]:g} is negative. Correct it, or mark "
+                f"{self._place(row, period)}: the count {numbers[period]:g} is negative. Correct it, or mark "
                 "it as missing with NaN."
             )
         return numbers
 
-    def running(self, values: np.ndarray) -> np.ndarray:
+    def running(self, values: Floats) -> Floats:
         """The running sums, within each series, of values that stand for the used counts."""
         parts = np.split(values, np.cumsum(self.used.sum(axis=1))[:-1], axis=-1)
         return np.concatenate([part.cumsum(axis=-1) for part in parts], axis=-1)
 
 
-def _frame(cases: Any) -> pd.DataFrame:
-    if isinstance(cases, str | os.PathLike):
-        return read_cases(cases)
+def _frame(cases: object) -> pd.DataFrame:
     if isinstance(cases, pd.Series):
         return cases.to_frame("cases" if cases.name is None else cases.name)
     if not isinstance(cases, pd.DataFrame):
@@ -108,12 +115,12 @@ def _frame(cases: Any) -> pd.DataFrame:
     return cases
 
 
-def _matched(model: Model, columns: list[Any], observe: Any) -> dict[Any, str]:
+def _matched(model: Model, columns: Sequence[Hashable], observe: object) -> dict[Hashable, str]:
     """The output that each column to be fitted is compared with."""
     outputs = [*model.observables, *model.spec.states]
     if observe is None:
         if columns and all(column in outputs for column in columns):
-            return {column: column for column in columns}
+            return {column: str(column) for column in columns}
         candidates = list(model.spec.flows or model.observables or outputs)
         if len(columns) == 1 == len(candidates):
             return {columns[0]: candidates[0]}

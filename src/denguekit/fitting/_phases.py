@@ -1,7 +1,5 @@
 """Phases: the values that a model sees only through sines and cosines, so that their bounds can wrap."""
 
-from __future__ import annotations
-
 import functools
 import math
 from collections.abc import Collection, Mapping, Sequence
@@ -37,12 +35,7 @@ def phase_periods(
     it, whatever the other values in `bounds`.
     """
     spec = model.spec
-    observables = spec.levels | spec.flows
-    roots = [
-        *spec.equations.values(),
-        *(observables.get(name, symbol(name)) for name in outputs),
-        *rules,
-    ]
+    roots = [*rates_and_outputs(model, outputs), *rules]
     in_angles = set(names_in(_angles([*roots, *spec.starts.values()])))
     # A value can also reach an angle through an initial value.
     is_direct = in_angles.isdisjoint([*spec.states, *spec.starts])
@@ -68,6 +61,12 @@ def phase_periods(
     return periods
 
 
+def rates_and_outputs(model: Model, outputs: Collection[str]) -> list[Expr]:
+    """The expressions through which a value reaches what is counted, other than the initial values."""
+    observables = model.spec.levels | model.spec.flows
+    return [*model.spec.equations.values(), *(observables.get(name, symbol(name)) for name in outputs)]
+
+
 def _angles(roots: list[Expr]) -> list[Expr]:
     return [node.args[0] for node in walk(roots) if node.op in ("sin", "cos")]
 
@@ -82,7 +81,9 @@ def _period(name: str, roots: list[Expr], starts: list[Expr], states: Sequence[s
 
     found = fold(_angles([*roots, *starts]), functools.partial(_changed, moved_by(1.0)))
     fastest = max((abs(change.shift) for change in found if change), default=0.0)
-    for turns in range(1, _MOST_HALF_TURNS + 1) if 0 < fastest < math.inf else ():
+    if not 0 < fastest < math.inf:
+        return 0.0
+    for turns in range(1, _MOST_HALF_TURNS + 1):
         if (period := turns * math.pi / fastest) * _LEAST_SHARE > width:
             break
         moved = moved_by(period)

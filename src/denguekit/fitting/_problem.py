@@ -1,182 +1,197 @@
 """The loss as a function of points in the unit cube, a batch at a time."""
 
-from __future__ import annotations
-
 import copy
 import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
-from .._core.losses import KINDS, LEAST_MEAN, gather, score
+from .._arrays import Booleans, Floats, Integers
+from .._checks import check_name, short_repr
+from .._core.batches import gather
+from .._core.losses import LEAST_MEAN
 from ..errors import InputError
+from ..model import Model
+from ..runtime import thread_count
+from ..solve import SolverOptions
 from ._axes import Axes
-from ._noise import DISPERSIONS, variance
+from ._observation_models import (
+    NEGATIVE_BINOMIAL,
+    NORMAL,
+    OBSERVATION_MODELS,
+    SQUARES,
+    Likelihood,
+    Noise,
+    ObservationModel,
+)
 from ._observations import Observations
-from ._runner import FADED, Runner, Setting
-from ._space import Space
+from ._solvers import FADED, SolverChain, accurate
+from ._space import SearchSpace
 
 # A point that breaks a constraint scores between one and two times this, by how far it is out.
 INFEASIBLE = 1e100
 _NUDGE = 1e-5
 _LINEAR_CHANGE = 3e-3
-_LEAST_WEIGHED = 1e-10
 _BLOCK_NUMBERS = 4_000_000
 
 
-class Problem:
+@dataclass
+class RunCounter:
+    total: int = 0
+
+
+class FitProblem:
     """A model, its counts and a loss.
 
-    A point has a coordinate for each free value, and a last one for the noise if the loss has one: the
-    dispersion of "negbin" or the standard deviation of "normal". Methods that take `targets` accept a row of
-    them for each point, in place of the data's.
+    A point has a coordinate for each free value, and then one for each of the loss's noise parameters. Methods
+    that take `targets` accept a row of them for each point, in place of the data's.
     """
 
     def __init__(
         self,
-        space: Space,
+        space: SearchSpace,
         data: Observations,
-        kind: str,
+        loss: ObservationModel,
         cumulative: bool,
-        setting: Setting,
+        settings: Sequence[SolverOptions],
         threads: int,
     ) -> None:
         self.space, self.data, self.threads = space, data, threads
-        self.kind, self.cumulative = kind, cumulative
-        self.is_likelihood = kind not in ("sse", "mape")
+        self.loss, self.cumulative = loss, cumulative
+        own = loss if isinstance(loss, Likelihood) else None if cumulative else loss.equivalent
+        # Intervals rest on the likelihood. For a loss that has none, one of each period's count stands in.
+        self.likelihood = own or (NEGATIVE_BINOMIAL if data.are_counts else NORMAL)
+        self.is_likelihood, self.has_stand_in = own is loss, own is None
         self.counts = data.counts[data.used]
         self.targets = self.targets_for(self.counts[None])
         # The counts whose loss holds the logarithm of their mean, so that a tiny mean must be accurate too.
-        self.logged = (self.counts > 0) & (kind in ("poisson", "negbin"))
+        self.logged = (self.counts > 0) & loss.of_counts
+        self._refuse_unfit_counts()
         row, period = np.nonzero(data.used)
-        self._refuse_unfit_counts(row, period)
         self._output, self._time = data.output[row], period + data.is_flow[row]
         self._carry = ((np.diff(row, prepend=-1) == 0) & cumulative).astype(np.uint8)
         self.times = data.edges[: max(self._time.max(), 1) + 1]
-        self.runner = Runner(space, self.times, data.outputs, setting)
-        largest = float(np.abs(self.counts).max())
-        self._noise_range = {"negbin": DISPERSIONS, "normal": (1e-6 * largest, 10 * largest)}.get(kind)
-        self.size = space.size + (self._noise_range is not None)
-        self._is_rough = False
-        # Shared with every copy, so that a fit can say what it cost in all.
-        self.runs = [0]
+        self.chain = SolverChain(space, self.times, settings)
+        limits = [parameter.limits(self.counts) for parameter in loss.noise]
+        self._least_noise = np.array([low for low, _ in limits])
+        self.noise_spans = np.array([math.log(high / low) for low, high in limits])  # in natural logarithms
+        self.size = space.size + len(loss.noise)
+        self.has_rough_slopes = False
+        self.runs = RunCounter()  # shared with every copy, so that a fit can say what it cost in all
 
-    def _refuse_unfit_counts(self, row: np.ndarray, period: np.ndarray) -> None:
-        if self.kind == "mape" and not self.targets.all():
-            at = int((self.targets[0] == 0).argmax())
+    def _refuse_unfit_counts(self) -> None:
+        if self.loss.is_percentage and (place := self.data.first_place(self.targets[0] == 0)):
             raise InputError(
-                f"{self.data.place(row[at], period[at])}: the count is zero, and MAPE divides by it. Use "
-                "loss='negbin', 'poisson' or 'sse', or mark the period as missing."
+                f"the count is zero, and {self.loss.name.upper()} divides by it. Use loss='negbin', 'poisson' "
+                "or 'sse', or mark the period as missing.",
+                place,
             )
-        if self.kind in ("poisson", "negbin") and (self.counts < 0).any():
-            at = int((self.counts < 0).argmax())
-            raise InputError(
-                f"{self.data.place(row[at], period[at])}: a count cannot be negative. Use loss='sse'."
-            )
+        if self.loss.of_counts and (place := self.data.first_place(self.counts < 0)):
+            raise InputError("a count cannot be negative. Use loss='sse'.", place)
 
-    def solved_with(self, setting: Setting) -> Problem:
+    def solved_with(self, settings: Sequence[SolverOptions]) -> Self:
         """The same problem under other settings of the solver."""
         other = copy.copy(self)
-        other.runner = Runner(self.space, self.times, self.data.outputs, setting)
+        other.chain = SolverChain(self.space, self.times, settings)
         return other
 
-    def on(self, axes: Axes) -> Problem:
+    def on(self, axes: Axes) -> Self:
         """The same problem with other coordinates."""
         other = copy.copy(self)
         other.space = self.space.on(axes)
         return other
 
-    def with_rough_slopes(self) -> Problem:
+    def with_rough_slopes(self) -> Self:
         """The same problem with forward differences alone, which will do for a search far from any optimum."""
         other = copy.copy(self)
-        other._is_rough = True
+        other.has_rough_slopes = True
         return other
 
-    def until(self, period: int) -> Problem:
+    def until(self, period: int) -> "FitProblem":
         """The same problem without the counts from this period on."""
         data = copy.copy(self.data)
         data.used = data.used & (np.arange(data.used.shape[1]) < period)
-        other = Problem(self.space, data, self.kind, self.cumulative, self.runner.setting, self.threads)
+        other = FitProblem(self.space, data, self.loss, self.cumulative, self.chain.settings, self.threads)
         other.runs = self.runs
         return other
 
-    def likelihood(self) -> Problem:
-        """The problem that intervals rest on: this one, or else a likelihood of the counts of each period."""
+    def under_likelihood(self) -> "FitProblem":
+        """The problem whose loss is this one's `likelihood`."""
         if self.is_likelihood:
             return self
-        squares = self.kind == "sse" and not self.cumulative
-        kind = "negbin" if self.data.are_counts and not squares else "normal"
-        return Problem(self.space, self.data, kind, False, self.runner.setting, self.threads)
+        return FitProblem(self.space, self.data, self.likelihood, False, self.chain.settings, self.threads)
 
-    def targets_for(self, counts: np.ndarray) -> np.ndarray:
+    def targets_for(self, counts: Floats) -> Floats:
         """What the loss compares the model with, for rows of counts."""
         return np.ascontiguousarray(self.data.running(counts) if self.cumulative else counts)
 
-    def noise(self, points: np.ndarray) -> np.ndarray:
-        """The dispersion or standard deviation at points; 1 if the loss has neither."""
-        if self._noise_range is None:
-            return np.ones(points.shape[:-1])
-        return self._noise_range[0] * np.exp(points[..., -1] * self.noise_span)
+    def noise(self, points: Floats) -> Noise:
+        return self.loss.by_name(self._noise_columns(points))
 
-    def noise_position(self, noise: float) -> float:
-        """The last coordinate of a point that has this noise."""
-        return math.log(noise / float(self.noise(np.zeros(1)))) / self.noise_span
+    def _noise_columns(self, points: Floats) -> Floats:
+        positions = np.ascontiguousarray(points[..., self.space.size : self.size])
+        return self._least_noise * np.exp(positions * self.noise_spans) if self.loss.noise else positions
 
-    @property
-    def noise_span(self) -> float:
-        """The length of the noise's coordinate, in natural logarithms."""
-        return math.log(self._noise_range[1] / self._noise_range[0]) if self._noise_range else 0.0
+    def completed(self, points: Floats) -> Floats:
+        """Points of the free values, with a generous noise appended."""
+        noise = np.full(
+            (len(points), len(self.loss.noise)), [parameter.start for parameter in self.loss.noise]
+        )
+        return np.hstack([points[:, : self.space.size], noise])
 
-    def completed(self, points: np.ndarray) -> np.ndarray:
-        """Points of the free values, with a generous noise appended if the loss has one."""
-        extra = np.full((len(points), self.size - self.space.size), 0.25 if self.kind == "negbin" else 0.75)
-        return np.hstack([points[:, : self.space.size], extra])
+    def scatter(self, count: int, rng: np.random.Generator) -> Floats:
+        """Random points that meet the constraints."""
+        return self.space.project_feasible(self.completed(self.space.latin_hypercube(count, rng)))
 
-    def means(self, points: np.ndarray) -> np.ndarray:
+    def means(self, points: Floats) -> Floats:
         """Each point's prediction of each target, or NaN if its run failed."""
         return self.means_of(self.space.axes.values(points))
 
-    def means_of(self, values: np.ndarray) -> np.ndarray:
+    def means_of(self, values: Floats) -> Floats:
         """The same for rows of free values."""
-        means = self._gathered(*self.runner.run(values, self.threads))
+        means = self._gathered(*self.chain.run(values, self.threads))
         if np.fmin.reduce(means, axis=None, initial=1) >= FADED:
             return means
         faded = (np.abs(means) < FADED) & self.logged
-        if faded.any() and self.runner.tails:
+        if faded.any() and self.chain.tails:
             rows = np.flatnonzero(faded.any(axis=1))
-            tails = self._gathered(*self.runner.tails.run(values[rows], self.threads))
+            tails = self._gathered(*self.chain.tails.run(values[rows], self.threads))
             means[rows] = np.where(faded[rows] & np.isfinite(tails), tails, means[rows])
         return means
 
-    def _gathered(self, values: np.ndarray, status: np.ndarray) -> np.ndarray:
+    def _gathered(self, values: Floats, status: Integers) -> Floats:
         means = np.empty((len(status), len(self.counts)))
         gather(values, status, self._output, self._time, self._carry, means)
-        self.runs[0] += len(status)
+        self.runs.total += len(status)
         return means
 
-    def score(self, points: np.ndarray, means: np.ndarray, targets: np.ndarray | None = None) -> np.ndarray:
+    def predictions(self, points: Floats, edges: Floats) -> Floats:
+        """The model's values as (points, series, periods between any edges). NaN if a run failed."""
+        # A level needs no time past the start of the last period.
+        chain = SolverChain(self.space, edges if self.data.is_flow.any() else edges[:-1], self.chain.settings)
+        values, status = chain.run(self.space.axes.values(points), 1)
+        values[:, status != 0] = np.nan
+        rows = zip(self.data.output, self.data.is_flow.astype(int), strict=True)
+        return np.stack([values[k, :, first : first + len(edges) - 1] for k, first in rows], axis=1)
+
+    def score(self, points: Floats, means: Floats, targets: Floats | None = None) -> Floats:
         """The loss of predictions already made, less `constant`."""
-        losses = np.empty(len(points))
-        score(
-            KINDS[self.kind], means, self.targets if targets is None else targets, self.noise(points), losses
+        losses = self.loss.losses(
+            means, self.targets if targets is None else targets, self._noise_columns(points)
         )
         if self.space.rules:
             excess = np.maximum(-self.space.slack(points), 0).sum(axis=1)
             losses = np.where(excess > 0, INFEASIBLE * (1 + np.log1p(excess) / 250), losses)
         return losses
 
-    def losses(self, points: np.ndarray) -> np.ndarray:
+    def losses(self, points: Floats) -> Floats:
         """The loss at each point, less `constant`. It is infinite where the run failed."""
         block = self.rows_at_once(1)
         if len(points) <= block:
             return self.score(points, self.means(points))
         return np.concatenate([self.losses(points[k : k + block]) for k in range(0, len(points), block)])
-
-    def impossible(self, means: np.ndarray) -> list[str]:
-        """The places of the counts that have no chance under one point's means, whose true loss is infinite."""
-        rows, periods = np.nonzero(self.data.used)
-        return [
-            self.data.place(rows[k], periods[k]) for k in np.flatnonzero(self.logged & (means <= LEAST_MEAN))
-        ]
 
     def rows_at_once(self, runs_each: int) -> int:
         """How many points' runs fit in a bounded amount of memory."""
@@ -184,29 +199,18 @@ class Problem:
 
     @property
     def constant(self) -> float:
-        """The part of a count likelihood that no value changes."""
-        return sum(map(math.lgamma, self.counts + 1)) if self.kind in ("poisson", "negbin") else 0.0
+        """The part of the loss that its kernel leaves out."""
+        return sum(map(math.lgamma, self.counts + 1)) if self.loss.of_counts and self.loss.kernel else 0.0
 
-    def resolution(self, losses: np.ndarray) -> np.ndarray:
+    def resolution(self, losses: Floats) -> Floats:
         """The change in the loss that amounts to about one unit of log-likelihood."""
-        if self.is_likelihood:
-            return np.ones_like(losses)
-        # A fit to exact data is as good as perfect once it is within a ten-thousandth.
-        return losses / len(self.counts) + (1e-8 * (self.targets**2).mean() if self.kind == "sse" else 1e-2)
+        return self.loss.resolution(losses, self.targets)
 
-    def is_settled(self, earlier: np.ndarray, later: np.ndarray) -> np.ndarray:
+    def is_settled(self, earlier: Floats, later: Floats) -> Booleans:
         """Whether the loss fell by too little to matter. That of a failed run never settles."""
         return (later < INFEASIBLE) & (earlier <= later + 0.1 * self.resolution(later))
 
-    def weights(self, points: np.ndarray, means: np.ndarray, targets: np.ndarray) -> np.ndarray:
-        """The weight of each squared residual, or under MAPE of each absolute one."""
-        if self.is_likelihood:
-            # A count of 0 has no curvature where its mean vanishes, though the expected information has a pole.
-            means = np.where(targets > 0, means, np.maximum(means, _LEAST_WEIGHED))
-            return 1 / variance(self.kind, means, self.noise(points)[:, None])
-        return np.ones_like(means) / (np.abs(targets) if self.kind == "mape" else 1)
-
-    def jacobians(self, points: np.ndarray, means: np.ndarray) -> np.ndarray:
+    def jacobians(self, points: Floats, means: Floats) -> Floats:
         """The means' slopes, as (points, free coordinates, targets); 0 where a run fails."""
         size = self.space.size
         nudges = np.where(points[:, :size] > 0.5, -_NUDGE, _NUDGE)[:, :, None]
@@ -214,7 +218,7 @@ class Problem:
         changes = moved.reshape(len(points), size, -1) - means[:, None]
         changes[np.isnan(changes)] = 0
         slopes = changes / nudges
-        if self._is_rough:
+        if self.has_rough_slopes:
             return slopes
         # After deep troughs a nudge can move a whole outbreak. Such a slope needs a shorter, central difference.
         shares = np.abs(changes).max(axis=2) / (np.abs(means).max(axis=1)[:, None] + LEAST_MEAN)
@@ -230,3 +234,36 @@ class Problem:
             central = (above - below) / (2 * shorter)
             slopes[rows, coordinates] = np.where(np.isnan(central), slopes[rows, coordinates], central)
         return slopes
+
+
+def checked_problem(
+    model: Model,
+    cases: object,
+    solver: SolverOptions | None,
+    observe: object = None,
+    free: object = None,
+    constraints: object = None,
+    loss: str | None = None,
+    cumulative: bool = False,
+    holdout: int = 0,
+    threads: int | None = None,
+) -> FitProblem:
+    """The problem that these arguments of `fit` pose, under the solver that was given or else an accurate one."""
+    data = Observations(model, cases, observe, holdout)
+    space = SearchSpace(model, free, constraints, data.outputs)
+    if not isinstance(cumulative, bool | np.bool_):
+        raise InputError(
+            f"{short_repr(cumulative)} is neither true nor false. Give one of them.", "cumulative"
+        )
+    if loss is None:
+        loss = (NEGATIVE_BINOMIAL if data.are_counts and not cumulative else SQUARES).name
+    check_name(loss, OBSERVATION_MODELS, "loss", "loss")
+    if cumulative and isinstance(OBSERVATION_MODELS[loss], Likelihood):
+        raise InputError(
+            f"loss: {loss!r} is a likelihood of independent counts, which running sums are not. Leave out "
+            "cumulative, or use loss='sse' or 'mape'."
+        )
+    settings = [solver] if solver else accurate(model)
+    return FitProblem(
+        space, data, OBSERVATION_MODELS[loss], bool(cumulative), settings, thread_count(threads)
+    )

@@ -1,17 +1,16 @@
 """The free values with their bounds and constraints, mapped onto the unit cube that every method searches."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
+from .._arrays import Booleans, Floats, Integers
 from .._checks import interval, short_repr
 from ..errors import InputError
 from ..expressions import Expr, evaluate, names_in, parse
 from ..model import Model
+from ..numerics import NewtonIterate, newton
 from ._axes import Axes
 from ._phases import phase_periods
 
@@ -24,11 +23,16 @@ _NUDGE = 1e-6
 _LEAST_ORDER = 1e-3
 
 
-class Space:
+class SearchSpace:
     """A point's first `size` coordinates are the free values. Any further one is not this class's concern."""
 
     def __init__(
-        self, model: Model, free: Any, constraints: Any, outputs: Sequence[str], axes: Axes | None = None
+        self,
+        model: Model,
+        free: object,
+        constraints: object,
+        outputs: Sequence[str],
+        axes: Axes | None = None,
     ) -> None:
         self.model, self.outputs = model, outputs
         self.bounds = _bounds(model, free)
@@ -40,8 +44,8 @@ class Space:
         self._slacks = [slack for _, slack in rules]
         self.axes = axes or self._plain_axes()
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Space, (self.model, self.bounds, self.constraints, self.outputs, self.axes)
+    def __reduce__(self) -> tuple[object, ...]:
+        return SearchSpace, (self.model, self.bounds, self.constraints, self.outputs, self.axes)
 
     def _plain_axes(self) -> Axes:
         low, high = np.array(list(self.bounds.values()), float).T
@@ -59,17 +63,26 @@ class Space:
         unbounded = self.bounds | {name: (-np.inf, np.inf)}
         return phase_periods(self.model, unbounded, self.outputs, self._slacks).get(name, 0.0)
 
-    def on(self, axes: Axes) -> Space:
-        """The same values on other axes."""
-        return Space(self.model, self.bounds, self.constraints, self.outputs, axes)
+    @property
+    def periods(self) -> dict[str, float]:
+        """The period of each value that wraps."""
+        return {
+            name: period
+            for name, period in zip(self.names, self.axes.periods.tolist(), strict=True)
+            if period
+        }
 
-    def start(self) -> np.ndarray:
+    def on(self, axes: Axes) -> "SearchSpace":
+        """The same values on other axes."""
+        return SearchSpace(self.model, self.bounds, self.constraints, self.outputs, axes)
+
+    def start(self) -> Floats:
         """The point nearest to the model's own values."""
         values = self.model.inputs.resolve()
         return self.axes.points(np.array([values[name] for name in self.names], float))
 
-    def scatter(self, count: int, rng: np.random.Generator) -> np.ndarray:
-        """A Latin hypercube. Half of its points are even in the values, and half in their logarithms.
+    def latin_hypercube(self, count: int, rng: np.random.Generator) -> Floats:
+        """Random points, half of which are uniform in the values, and half in their logarithms.
 
         Bounds such as [1e-10, 1] often mean only "positive", and then the answer is in the top decade.
         """
@@ -79,7 +92,7 @@ class Space:
         points[::2] = self.axes.points(low + points[::2] * (high - low))
         return points
 
-    def slack(self, points: np.ndarray) -> np.ndarray:
+    def slack(self, points: Floats) -> Floats:
         """By how much each point meets each rule, along a new last axis. Negative if one is broken."""
         slack = np.empty((*points.shape[:-1], len(self.rules)))
         if self.rules:
@@ -88,7 +101,7 @@ class Space:
                 slack[..., rule] = column
         return np.nan_to_num(slack, nan=-1e100, posinf=1e100, neginf=-1e100) if self.rules else slack
 
-    def walls(self, points: np.ndarray, movable: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def linearise_constraints(self, points: Floats, movable: Booleans) -> tuple[Floats, Floats]:
         """Each point's distance inside each rule, and the rule's unit normal in the movable coordinates."""
         if not self.rules:
             return np.empty((len(points), 0)), np.empty((len(points), 0, self.size))
@@ -100,26 +113,26 @@ class Space:
         length = np.maximum(np.linalg.norm(slopes, axis=2), 1e-100)
         return slack / length, np.ascontiguousarray(slopes / length[:, :, None])
 
-    def restored(self, points: np.ndarray, movable: np.ndarray) -> np.ndarray:
+    def project_feasible(self, points: Floats, movable: Booleans | None = None) -> Floats:
         """The points, with those that break a rule moved to just inside it, as far as Newton's method can."""
-        points = points.copy()
-        for _ in range(12 if self.rules else 0):
-            rows = np.flatnonzero((self.slack(points) < 0).any(axis=1))
-            if not len(rows):
-                break
-            here = points[rows, : self.size]
-            distance, normals = self.walls(here, movable[rows])
+        if not self.rules:
+            return points.copy()
+        free = np.ones(points.shape, bool) if movable is None else movable
+
+        def step(moved: Floats, rows: Integers) -> NewtonIterate:
+            here = moved[:, : self.size]
+            distance, normals = self.linearise_constraints(here, free[rows])
             worst = np.arange(len(rows)), distance.argmin(axis=1)
             along = normals[worst]
             along = along * ~((here <= 0) & (along < 0) | (here >= 1) & (along > 0))
             length = (1e-10 - np.maximum(distance[worst], -1)) / np.maximum((along**2).sum(axis=1), 1e-12)
-            points[rows, : self.size] = np.where(
-                along, self.axes.confined(here + length[:, None] * along), here
-            )
-        return points
+            moved[:, : self.size] = np.where(along, self.axes.confined(here + length[:, None] * along), here)
+            return NewtonIterate(moved, self.slack(moved).min(axis=1) >= 0)
+
+        return newton(step, points, 12, [np.flatnonzero((self.slack(points) < 0).any(axis=1))])[0]
 
 
-def _bounds(model: Model, free: Any) -> dict[str, tuple[float, float]]:
+def _bounds(model: Model, free: object) -> dict[str, tuple[float, float]]:
     example = "such as free={'beta': (0.1, 2)}"
     if free is None:
         free = model.bounds
@@ -158,9 +171,10 @@ def _bounds(model: Model, free: Any) -> dict[str, tuple[float, float]]:
     return bounds
 
 
-def _texts(constraints: Any) -> tuple[str, ...]:
-    several = isinstance(constraints, list | tuple)
-    texts = tuple(constraints) if several else () if constraints is None else (constraints,)
+def _texts(constraints: object) -> tuple[str, ...]:
+    if constraints is None:
+        return ()
+    texts = tuple(constraints) if isinstance(constraints, list | tuple) else (constraints,)
     for text in texts:
         if not isinstance(text, str):
             raise InputError(

@@ -1,7 +1,4 @@
 from ._numbers import counted as counted
-from ._numbers import distinct as distinct
-from ._numbers import format_brief as format_brief
-from ._numbers import format_count as format_count
 from ._numbers import format_level as format_level
 from ._numbers import format_number as format_number
 from ._numbers import format_ratio as format_ratio
@@ -16,7 +13,9 @@ from ._papers import Reproduction as Reproduction
 from ._papers import outcome_text as outcome_text
 from ._papers import paper_text as paper_text
 from ._papers import refit_remark as refit_remark
+from ._sentences import caveats as caveats
 from ._sentences import sentence as sentence
+from ._sentences import statements as statements
 from ._tables import frame_text as frame_text
 from ._terminal import Measurement as Measurement
 from ._terminal import benchmark_text as benchmark_text

@@ -12,11 +12,11 @@ from ..api import Analysis, analyse, effective_r, r0, simulate
 from ..data import period_edges, period_labels, period_starts
 from ..errors import InputError, SolverError, collected_warnings
 from ..present import format_number, format_ratio, format_rough, joined, percent, rounded, warn_of
-from ..present.chapters import DESCRIBED
+from ..present.chapters import DESCRIBED, with_bounds_named
 from ..present.latex import mathml
 from ..present.plots import COLOURS, GREY, panels, time_label
 from ..present.report import Headline, Picture, Section, Table
-from ._fitting import with_bounds_named
+from ._fitting import bounds_that_set_r0
 from ._step import ModelRun, Settings, Step, StepResult, results_of
 
 if TYPE_CHECKING:
@@ -204,7 +204,7 @@ def _run(run: ModelRun, settings: Settings) -> StepResult:
                 "population would reach in the long run without infection. At the start the number is about "
                 f"{format_rough(far.initial_r)}, so an outbreak {'can' if far.initial_r > 1 else 'cannot'} grow then."
             )
-        headline, finding = with_bounds_named(run, headline, finding)
+        headline, finding = with_bounds_named(run.glossary, bounds_that_set_r0(run), headline, finding)
         section.headlines.append(headline)
         section.answers.append(finding)
         section.notes.append(f"R₀ = {format_number(found.r0, 6)}, by the {results['r0_method']} method.")

@@ -14,7 +14,7 @@ from ..errors import InputError, collected_warnings
 from ..files import PathLike, beside, built_in, check_format, locate, read_toml
 from ..model import load_model
 from ..present import sentence
-from . import _analysis, _control, _fitting, _forecast, _sweeps
+from . import _analysis, _control, _fitting, _sweeps
 from ._step import ModelRun, Settings, names, options_of, table, text, texts
 
 FORMAT = 1
@@ -26,7 +26,7 @@ STEPS = {
         _fitting.FIT,
         _fitting.IDENTIFIABILITY,
         _fitting.UNCERTAINTY,
-        _forecast.FORECAST,
+        _fitting.FORECAST,
         _analysis.ANALYSIS,
         _sweeps.SWEEP,
         _sweeps.SENSITIVITY,

@@ -12,9 +12,9 @@ import numpy as np
 
 from .._checks import short_repr
 from .._findings import Caveat, Finding
+from ..api import Fit
 from ..errors import InputError, SolverError, collected_warnings
 from ..files import PathLike
-from ..fitting import Fit
 from ..present import warn_of
 from ..present.report import Images, Paint, Picture, StepOutcome, once, painter
 from ..runtime import Executor, progress, showing, thread_count, worker_count

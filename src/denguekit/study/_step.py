@@ -38,9 +38,8 @@ from ..runtime import Executor
 if TYPE_CHECKING:
     import pandas as pd
 
+    from ..api import Fit, Uncertainty
     from ..control import Comparison
-    from ..fitting import Fit
-    from ..fitting.uncertainty import Uncertainty
 
 Settings = dict[str, Any]  # a table of the study file
 S = TypeVar("S")

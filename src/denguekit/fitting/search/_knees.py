@@ -4,11 +4,11 @@ A mass-action rate within [0, 1] may act at 1e-7, and be far too large over all 
 Sizes are measured from the axes' pivots, so that the same holds for a rate written 1 - e, with a pivot of 1.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
-from .._problem import Problem
+from ..._arrays import Floats
+from .._problem import FitProblem
+from ._methods import best_of
 
 # The shares of a value's largest size that are tried. One that is as good as 0 at the first keeps a linear axis.
 _SHARES = np.append(10.0 ** -np.arange(2, 31), 0)
@@ -22,7 +22,7 @@ _DEPTH = 1e-16
 _RESOLVED = 1e-12
 
 
-def search_knees(problem: Problem) -> np.ndarray:
+def search_knees(problem: FitProblem) -> Floats:
     """Knees for a search, from the model's own values and from samples over many orders of magnitude.
 
     One value that is far too large can hide the effect of another. So once any proves to need a knee, the best
@@ -33,16 +33,16 @@ def search_knees(problem: Problem) -> np.ndarray:
         return space.axes.knees
     depths = np.maximum(_DEPTH * np.abs(sizes), _RESOLVED * np.abs(space.axes.pivots))
     deep = problem.on(space.axes.with_knees(np.where(sizes != 0, depths, np.inf)))
-    sample = deep.space.axes.values(deep.space.scatter(_BASES, rng))
+    sample = deep.space.axes.values(deep.space.latin_hypercube(_BASES, rng))
     knees = knees_at(problem, np.vstack([space.axes.values(space.start()), sample]))
     if np.isfinite(knees).any():
-        points = deep.completed(deep.space.scatter(_SAMPLE, rng)[1::2])
-        best = points[deep.losses(points).argsort(kind="stable")[: 2 * _BASES]]
+        points = deep.completed(deep.space.latin_hypercube(_SAMPLE, rng)[1::2])
+        best = best_of(deep, points, 2 * _BASES)
         knees = np.minimum(knees, knees_at(problem, deep.space.axes.values(best)))
     return knees
 
 
-def knees_at(problem: Problem, bases: np.ndarray) -> np.ndarray:
+def knees_at(problem: FitProblem, bases: Floats) -> Floats:
     """The size below which each value is as good as 0, with the others as in any row of `bases`."""
     sizes, knees = _sizes(problem), np.full(problem.space.size, np.inf)
     for k in np.flatnonzero(sizes).tolist():
@@ -52,14 +52,14 @@ def knees_at(problem: Problem, bases: np.ndarray) -> np.ndarray:
             continue
         means = _scan(problem, bases[acting], k, sizes[k] * _SHARES)
         # A run fails at 0 if the model divides by the value. The least value that can be solved stands in.
-        least = -1 - np.isfinite(means).all(axis=2)[:, ::-1].argmax(axis=1)
+        least = -1 - np.isfinite(means[:, ::-1]).all(axis=2).argmax(axis=1)
         visible = (_changes(problem, means, means[np.arange(len(means)), least]) > _VISIBLE).any(axis=0)
         if visible.any():
             knees[k] = abs(sizes[k]) * _SHARES[np.flatnonzero(visible)[-1]] / 10
-    return np.maximum(knees, _RESOLVED * np.abs(problem.space.axes.pivots))
+    return np.asarray(np.maximum(knees, _RESOLVED * np.abs(problem.space.axes.pivots)))
 
 
-def fitted_knees(problem: Problem, point: np.ndarray, knees: np.ndarray) -> np.ndarray:
+def fitted_knees(problem: FitProblem, point: Floats, knees: Floats) -> Floats:
     """The knees at a fit, lowered to any small value that the data can tell from 0."""
     axes, sizes = problem.space.axes, _sizes(problem)
     values = axes.values(point) - axes.pivots
@@ -75,7 +75,7 @@ def fitted_knees(problem: Problem, point: np.ndarray, knees: np.ndarray) -> np.n
     return lowered
 
 
-def _sizes(problem: Problem) -> np.ndarray:
+def _sizes(problem: FitProblem) -> Floats:
     """The way from each pivot to the farther bound, or 0 if the bounds do not reach the pivot."""
     axes = problem.space.axes
     low, high = axes.low - axes.pivots, axes.high - axes.pivots
@@ -83,15 +83,15 @@ def _sizes(problem: Problem) -> np.ndarray:
     return np.where(reaches, np.where(high >= -low, high, low), 0)
 
 
-def _scan(problem: Problem, bases: np.ndarray, k: int, trials: np.ndarray) -> np.ndarray:
+def _scan(problem: FitProblem, bases: Floats, k: int, trials: Floats) -> Floats:
     """The means as (bases, trials, counts), with one value set to each distance from its pivot."""
     values = np.repeat(bases, len(trials), axis=0)
     values[:, k] = problem.space.axes.pivots[k] + np.tile(trials, len(bases))
     return problem.means_of(values).reshape(len(bases), len(trials), -1)
 
 
-def _changes(problem: Problem, means: np.ndarray, origins: np.ndarray) -> np.ndarray:
+def _changes(problem: FitProblem, means: Floats, origins: Floats) -> Floats:
     """Each run's largest change from its base's origin, as a share of that and the count. NaN if one failed."""
     counts = np.abs(problem.targets[0])
     scale = np.abs(origins) + counts + max(counts[counts > 0].min(initial=np.inf), 1e-4 * counts.max())
-    return (np.abs(means - origins[:, None]) / scale[:, None]).max(axis=2)
+    return np.asarray((np.abs(means - origins[:, None]) / scale[:, None]).max(axis=2))

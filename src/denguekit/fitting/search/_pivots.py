@@ -3,26 +3,21 @@
 Such a difference can be a tiny rate, so the value may need the same care beside that bound as others do beside 0.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
-from ...expressions import evaluate, symbol, walk
-from .._space import Space
+from ..._arrays import Floats
+from ...expressions import evaluate, walk
+from .._phases import rates_and_outputs
+from .._space import SearchSpace
 
 _ROUNDING = 1e-12
 
 
-def bound_pivots(space: Space) -> np.ndarray:
+def bound_pivots(space: SearchSpace) -> Floats:
     """For each free value, a bound other than 0 at which it cancels a sum or a difference. Otherwise 0."""
     model, axes, rng = space.model, space.axes, np.random.default_rng(0)
     spec = model.spec
-    observables = spec.levels | spec.flows
-    roots = [
-        *spec.equations.values(),
-        *spec.starts.values(),
-        *(observables.get(name, symbol(name)) for name in space.outputs),
-    ]
+    roots = [*rates_and_outputs(model, space.outputs), *spec.starts.values()]
     sums = [node for node in walk(roots) if node.op in ("add", "sub")]
     # Arbitrary values, at which nothing cancels by chance. Each is then moved to either bound in turn.
     inside = axes.low + rng.uniform(0.3, 0.7, space.size) * (axes.high - axes.low)

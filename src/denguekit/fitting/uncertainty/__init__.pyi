@@ -1,6 +1,6 @@
 from ._bootstrap import MAX_REPLICATES as MAX_REPLICATES
 from ._bootstrap import bootstrap as bootstrap
-from ._identifiability import Identifiability as Identifiability
-from ._identifiability import identifiability as identifiability
+from ._identifiability import ProfileIntervals as ProfileIntervals
+from ._identifiability import profile_intervals as profile_intervals
 from ._mcmc import mcmc as mcmc
-from ._uncertainty import Uncertainty as Uncertainty
+from ._samples import ValueSamples as ValueSamples

@@ -4,11 +4,9 @@ Posteriors of compartmental models bend, and run out along plateaus. An ensemble
 shapes, while a mixture that has been fitted to them can propose a jump from any part to any other.
 """
 
-from __future__ import annotations
-
-from typing import Any
-
 import numpy as np
+
+from ..._arrays import Floats
 
 _COMPONENTS = 8
 _ITERATIONS = 20
@@ -17,25 +15,25 @@ _MOST_POINTS = 2500
 _FREEDOM = 8
 
 
-class Mixture:
+class MixtureProposal:
     """A mixture of multivariate t distributions. It is a broad one over the unit cube until it has learnt."""
 
     def __init__(self, size: int) -> None:
         self._set(np.ones(1), np.full((1, size), 0.5), np.eye(size)[None] / 12)
 
-    def _set(self, weights: np.ndarray, centres: np.ndarray, scales: np.ndarray) -> None:
+    def _set(self, weights: Floats, centres: Floats, scales: Floats) -> None:
         self._weights, self._centres = weights / weights.sum(), centres
         self._roots = np.linalg.cholesky(scales)
         self._whiteners = np.linalg.inv(self._roots).swapaxes(1, 2)
         self._heights = np.log(self._weights) - np.log(self._roots.diagonal(axis1=1, axis2=2)).sum(axis=1)
 
-    def _log_densities(self, points: np.ndarray) -> np.ndarray:
+    def _log_densities(self, points: Floats) -> Floats:
         """Each component's weighted density at each point, up to a shared factor."""
         whitened = (points - self._centres[:, None]) @ self._whiteners
-        distances = np.einsum("kpi,kpi->kp", whitened, whitened)
+        distances: Floats = np.einsum("kpi,kpi->kp", whitened, whitened)
         return self._heights[:, None] - (_FREEDOM + points.shape[1]) / 2 * np.log1p(distances / _FREEDOM)
 
-    def learn(self, points: np.ndarray, rng: np.random.Generator) -> None:
+    def learn(self, points: Floats, rng: np.random.Generator) -> None:
         """Fit the mixture to points by expectation-maximisation, taking covariances as the scales."""
         points = points[rng.permutation(len(points))[:_MOST_POINTS]]
         size = points.shape[1]
@@ -53,7 +51,7 @@ class Mixture:
             scatter = (offsets * shares[:, :, None]).swapaxes(1, 2) @ offsets + 2 * overall
             self._set(weights + 2, centres, scatter / (weights + 2)[:, None, None])
 
-    def __call__(self, points: np.ndarray, random: Any) -> tuple[np.ndarray, np.ndarray]:
+    def __call__(self, points: Floats, random: np.random.RandomState) -> tuple[Floats, Floats]:
         """New points that do not depend on the old, and the logarithms of Hastings's ratios."""
         count, size = points.shape
         picks = np.searchsorted(self._weights.cumsum()[:-1], random.random_sample(count))

@@ -1,14 +1,14 @@
 """Profile likelihoods: each value is walked outwards both ways, and all the walks advance in one batch."""
 
-from __future__ import annotations
-
-from typing import NamedTuple
+import math
+from typing import Literal, NamedTuple
 
 import numpy as np
 
+from ..._arrays import Floats, Integers
 from ...runtime import progress
 from .._polish import polish, with_best_noise
-from .._problem import INFEASIBLE, Problem
+from .._problem import INFEASIBLE, FitProblem
 
 _ROUNDS = 60
 _PASSES = 4
@@ -17,25 +17,28 @@ _RISE = 0.4
 _LONGEST_STEP = 0.1
 _SHORTEST_STEP = 1e-9
 
+# What ends an interval. A "failure" is one of the runs.
+Stop = Literal["data", "bound", "constraint", "failure", "unfinished"]
 
-class Side(NamedTuple):
+
+class HalfProfile(NamedTuple):
     """One half of a profile, from the inside outwards."""
 
-    positions: np.ndarray
-    losses: np.ndarray
-    last: np.ndarray  # the outermost point
+    positions: Floats
+    losses: Floats
+    last: Floats  # the outermost point
     end: float  # where the interval ends
-    stop: str  # what ends it: "data", "bound", "constraint", "failure" of the runs, or "unfinished"
+    stop: Stop
 
 
 class Profiles(NamedTuple):
-    best: np.ndarray
+    best: Floats
     loss: float
-    sides: list[Side]  # the lower and the upper half for each coordinate in turn
+    sides: list[HalfProfile]  # the lower and the upper half for each coordinate in turn
 
 
 def profiles(
-    problem: Problem, starts: np.ndarray, errors: np.ndarray, coordinates: list[int], cutoff: float
+    problem: FitProblem, starts: Floats, errors: Floats, coordinates: list[int], cutoff: float
 ) -> Profiles:
     """Follow each coordinate until the loss has risen by `cutoff`. `errors` suggests the first steps.
 
@@ -44,7 +47,7 @@ def profiles(
     """
     seen, losses, *_ = polish(problem, with_best_noise(problem, starts), iterations=100, tolerance=1e-4)
     axes, signs = np.repeat(coordinates, 2), np.tile([-1, 1], len(coordinates))
-    sides: dict[int, Side] = {}
+    sides: dict[int, HalfProfile] = {}
     least = np.inf
     for _ in range(_PASSES):
         if losses.min() < least - 0.02:
@@ -63,7 +66,7 @@ def profiles(
         if not walks:
             break
         origins = seen[farthest[walks]] if sides else np.tile(best, (len(walks), 1))
-        walker = _Walks(problem, origins, axes[walks], signs[walks], least, cutoff)
+        walker = _Continuation(problem, origins, axes[walks], signs[walks], least, cutoff)
         for k, side in zip(walks, walker.run(_RISE * errors[axes[walks]]), strict=True):
             earlier = sides.get(k, side)
             kept = signs[k] * (side.positions[0] - earlier.positions) > 0
@@ -73,15 +76,15 @@ def profiles(
     return Profiles(best, least, [sides[k] for k in range(len(axes))])
 
 
-class _Walks:
-    """Continuation with a step for each walk that adapts to how fast its loss rises."""
+class _Continuation:
+    """The walks, each with a step that adapts to how fast its loss rises."""
 
     def __init__(
         self,
-        problem: Problem,
-        origins: np.ndarray,
-        axes: np.ndarray,
-        signs: np.ndarray,
+        problem: FitProblem,
+        origins: Floats,
+        axes: Integers,
+        signs: Integers,
         least: float,
         cutoff: float,
     ) -> None:
@@ -95,15 +98,15 @@ class _Walks:
         self.paths = [
             [(origin[axis], loss)] for origin, axis, loss in zip(origins, axes, losses, strict=True)
         ]
-        self.stops = ["unfinished"] * len(origins)
-        self.seen: list[np.ndarray] = []
-        self.seen_losses: list[np.ndarray] = []
+        self.stops: list[Stop] = ["unfinished"] * len(origins)
+        self.seen: list[Floats] = []
+        self.seen_losses: list[Floats] = []
 
     def root(self, loss: float) -> float:
         """The root of the deviance, which is linear in the position where the likelihood is normal."""
-        return max(2 * (loss - self.least), 0) ** 0.5
+        return math.sqrt(max(2 * (loss - self.least), 0))
 
-    def run(self, steps: np.ndarray) -> list[Side]:
+    def run(self, steps: Floats) -> list[HalfProfile]:
         steps = steps.clip(_SHORTEST_STEP, _LONGEST_STEP / 2)
         for _ in progress(range(_ROUNDS), "profiles"):
             for k, path in enumerate(self.paths):
@@ -134,7 +137,7 @@ class _Walks:
         (before, _), (after, _) = self.paths[k][past - 1 : past + 1]
         return float(np.interp(self.goal, roots[past - 1 : past + 1], [before, after]))
 
-    def _advance(self, rows: np.ndarray, steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _advance(self, rows: Integers, steps: Floats) -> tuple[Floats, Floats]:
         """The optimum one step further on, from straight ahead or the last point, whichever is better."""
         problem, each, axes = self.problem, np.arange(len(rows)), self.axes[rows]
         guesses = np.stack([self.here[rows] + steps[:, None] * self.heading[rows], self.here[rows]])
@@ -152,7 +155,7 @@ class _Walks:
         self.seen_losses.append(losses)
         return points, losses
 
-    def _record(self, k: int, point: np.ndarray, loss: float, step: float) -> float:
+    def _record(self, k: int, point: Floats, loss: float, step: float) -> float:
         """Take or refuse one walk's new point, and return its next step."""
         position, last = self.paths[k][-1]
         step = min(step, abs(point[self.axes[k]] - position))
@@ -171,7 +174,7 @@ class _Walks:
             self.stops[k] = "data"
         return min(step * _RISE / max(rise, _RISE / 3), _LONGEST_STEP)
 
-    def _side(self, k: int) -> Side:
+    def _side(self, k: int) -> HalfProfile:
         positions, losses = np.array(self.paths[k]).T
         end = self._crossing(k) if self.stops[k] == "data" else positions[-1]
-        return Side(positions, losses, self.here[k], float(end), self.stops[k])
+        return HalfProfile(positions, losses, self.here[k], float(end), self.stops[k])

@@ -1,20 +1,19 @@
 """What the slopes at a fit say about its values: which have no effect, and which stand in for each other."""
 
-from __future__ import annotations
-
 import functools
 import itertools
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from .._arrays import Booleans, Floats
 from .._core.losses import LEAST_MEAN
-from ..present import joined
+from ..solve import SolverOptions
 from ._polish import with_best_noise
-from ._problem import INFEASIBLE, Problem
-from ._runner import Setting
+from ._problem import INFEASIBLE, FitProblem
 
-# The precision of an even spread over a unit interval, which is all that the bounds alone say.
+# The precision of a uniform distribution over a unit interval, which is all that the bounds alone say.
 _BOUNDS_PRECISION = 12
 # A value can be stood in for if others reproduce all but this share of its effect.
 _UNEXPLAINED = 0.02
@@ -22,24 +21,24 @@ _UNEXPLAINED = 0.02
 _UNEXPLAINED_IN_NOISE = 0.25
 
 
-class Group(NamedTuple):
-    """Values that the data cannot tell apart, and the combination of them that it sees, if that is simple."""
+class ConfoundedGroup(NamedTuple):
+    """Values that the data cannot tell apart, and their powers in the product that the data see, if there is one."""
 
     names: tuple[str, ...]
-    combination: str | None
+    powers: tuple[float, ...] = ()
 
 
-class Local:
-    """The likelihood around a point, to second order."""
+class LaplaceApproximation:
+    """A problem's likelihood around a point, to second order, at the noise that suits the point best."""
 
-    def __init__(self, likelihood: Problem, point: np.ndarray) -> None:
-        self.problem, self.space = likelihood, likelihood.space
-        points = with_best_noise(likelihood, point[None])
-        self.point, self.noise = points[0], float(likelihood.noise(points)[0])
-        means = likelihood.means(points)
+    def __init__(self, fitted: FitProblem, point: Floats) -> None:
+        self.problem = problem = fitted.under_likelihood()
+        points = with_best_noise(problem, point[None])
+        self.space, self.point, self.noise = problem.space, points[0], problem.noise(points[0])
+        means = problem.means(points)
         self.means = means[0]
-        self._root_weights = np.sqrt(likelihood.weights(points, means, likelihood.targets)[0])
-        self.effects = likelihood.jacobians(points, means)[0] * self._root_weights
+        self._root_weights = np.sqrt(problem.loss.weights(self.means, problem.counts, self.noise))
+        self.effects = problem.jacobians(points, means)[0] * self._root_weights
         curvatures, self._axes = np.linalg.eigh(self.effects @ self.effects.T)
         precisions = np.maximum(curvatures, 0) + _BOUNDS_PRECISION
         self.errors = np.sqrt(self._axes**2 @ (1 / precisions))
@@ -48,13 +47,13 @@ class Local:
         self.freedom = max(len(self.means) - used, 1.0)
 
     @functools.cached_property
-    def _reach(self) -> np.ndarray:
+    def _reach(self) -> Floats:
         """The most that each value can change each mean, alone and within its bounds. NaN if a run fails."""
         size, grid = self.space.size, np.linspace(0, 1, 8)
         points = np.tile(self.point, (size, len(grid), 1))
         points[np.arange(size), :, np.arange(size)] = grid
         changes = self.problem.means(points.reshape(size * len(grid), -1)) - self.means
-        return np.abs(changes).reshape(size, len(grid), -1).max(axis=1)
+        return np.asarray(np.abs(changes).reshape(size, len(grid), -1).max(axis=1))
 
     @functools.cached_property
     def inert(self) -> tuple[str, ...]:
@@ -63,15 +62,18 @@ class Local:
         return tuple(itertools.compress(self.space.names, inert))
 
     @functools.cached_property
-    def idle(self) -> tuple[str, ...]:
+    def insensitive(self) -> tuple[str, ...]:
         """Those, and the values whose every effect is lost in the noise."""
         faint = np.linalg.norm(self._reach * self._root_weights, axis=1) < 0.5
-        return tuple(
-            name for name, lost in zip(self.space.names, faint, strict=True) if lost or name in self.inert
-        )
+        return tuple(name for k, name in enumerate(self.space.names) if faint[k] or name in self.inert)
+
+    def held_by_bounds(self, point: Floats) -> list[int]:
+        """The coordinates at which a point is on a bound. A value that has no effect may rest anywhere."""
+        sides = self.space.axes.on_bounds(point)
+        return [k for k, name in enumerate(self.space.names) if sides[k] and name not in self.insensitive]
 
     @functools.cached_property
-    def groups(self) -> tuple[Group, ...]:
+    def groups(self) -> tuple[ConfoundedGroup, ...]:
         """First the sets whose members all have the same effect, then those that mimic each other jointly."""
         names, lengths = self.space.names, np.linalg.norm(self.effects, axis=1)
         axes = self.space.axes
@@ -83,7 +85,7 @@ class Local:
         allowed = np.clip(
             1 / (lengths * np.maximum(per_log, 0.1) + 1e-100), _UNEXPLAINED, _UNEXPLAINED_IN_NOISE
         )
-        left = [k for k in range(len(names)) if names[k] not in self.idle and lengths[k] > 0]
+        left = [k for k in range(len(names)) if names[k] not in self.insensitive and lengths[k] > 0]
         shapes = self.effects / np.maximum(lengths, 1e-300)[:, None]
         groups, leaders = [], []
         for leader in sorted(left, key=lambda k: -lengths[k]):
@@ -93,12 +95,11 @@ class Local:
                 left = [k for k in left if k not in alike]
                 leaders.append(alike)
                 if len(alike) > 1:
-                    groups.append(
-                        Group(tuple(names[k] for k in alike), self._product(alike, leader, per_log))
-                    )
+                    powers = self._powers(alike, leader, per_log)
+                    groups.append(ConfoundedGroup(tuple(names[k] for k in alike), powers))
         return (*groups, *self._joint_groups(shapes, leaders, vague))
 
-    def _joint_groups(self, shapes: np.ndarray, sets: list[list[int]], vague: np.ndarray) -> list[Group]:
+    def _joint_groups(self, shapes: Floats, sets: list[list[int]], vague: Booleans) -> list[ConfoundedGroup]:
         """Each set's effect against the fewest earlier sets that reproduce it. Overlapping findings merge."""
         basis: list[int] = []
         members = {alike[0]: alike for alike in sets}
@@ -117,51 +118,33 @@ class Local:
                 *(old for old in merged if not old & found),
                 found.union(*(old for old in merged if old & found)),
             ]
-        return [Group(tuple(self.space.names[k] for k in sorted(found)), None) for found in merged]
+        return [ConfoundedGroup(tuple(self.space.names[k] for k in sorted(found))) for found in merged]
 
-    def _product(self, alike: list[int], leader: int, per_log: np.ndarray) -> str | None:
-        """The product of powers that the effects point to, such as "a * b / c"."""
-        space, values = self.space, self.space.axes.values(self.point)[alike]
-        if (values <= 0).any() or space.axes.circular[alike].any() or space.axes.pivots[alike].any():
-            return None
+    def _powers(self, alike: list[int], leader: int, per_log: Floats) -> tuple[float, ...]:
+        """The powers in the product that the effects point to, such as (1, 1, -1) for a * b / c."""
+        axes = self.space.axes
+        if (
+            (axes.values(self.point)[alike] <= 0).any()
+            or axes.circular[alike].any()
+            or axes.pivots[alike].any()
+        ):
+            return ()
         powers = self.effects[alike] @ self.effects[leader] * per_log[alike]
         powers = np.round(4 * powers / powers[np.abs(powers).argmax()]) / 4
-        if not powers.all():
-            return None
-        powers *= np.sign(powers[0])
-        text = ""
-        for k, power in zip(alike, powers, strict=True):
-            text += f" {'*' if power > 0 else '/'} {space.names[k]}" + (
-                f"^{abs(power):g}" * bool(abs(power) != 1)
-            )
-        return text[3:]
+        return tuple((powers * np.sign(powers[0])).tolist()) if powers.all() else ()
 
-    def statements(self) -> list[str]:
-        """The findings, in words."""
-        found = [f"{name} cannot be estimated: it has no effect on what was counted." for name in self.inert]
-        if faint := [name for name in self.idle if name not in self.inert]:
-            found.append(
-                f"{joined(faint)} cannot be estimated: near the fit, no change within the bounds has an "
-                "effect that these data could show."
-            )
-        for names, combination in self.groups:
-            why = f"near the fit, the data see little more than {combination}"
-            why = why if combination else "a change in one can be made up for by the others"
-            found.append(f"{joined(names)} cannot be told apart: {why}.")
-        return found
-
-    def tolerates(self, setting: Setting) -> bool:
+    def tolerates(self, settings: Sequence[SolverOptions]) -> bool:
         """Whether another solver's whole error around the point is within a twentieth of the noise."""
         points = np.vstack([self.point, self.draws(7, np.random.default_rng(0))])
         means = self.problem.means(points)
-        errors = np.abs(self.problem.solved_with(setting).means(points) - means)
+        errors = np.abs(self.problem.solved_with(settings).means(points) - means)
         # The loss of a count far above its mean changes with the mean's relative error, however small the mean.
         counts = self.problem.counts
         is_stray = self.problem.logged & (counts > 10 * self.means)
         weights = np.where(is_stray, counts / np.maximum(means, LEAST_MEAN), self._root_weights)
         return bool(np.linalg.norm(np.minimum(errors * weights, 1), axis=1).max() <= 0.05)
 
-    def draws(self, count: int, rng: np.random.Generator) -> np.ndarray:
+    def draws(self, count: int, rng: np.random.Generator) -> Floats:
         """Points from the normal approximation, cut to the bounds. They spread where data say little."""
         from scipy.special import ndtr, ndtri
 
@@ -179,12 +162,11 @@ class Local:
                 ndtr((low - mean) / deviation), ndtr((np.maximum(high, low) - mean) / deviation)
             )
             here = (here + np.clip(mean + deviation * ndtri(shares), low, high)[:, None] * axis).clip(0, 1)
-        points = np.hstack([here, np.tile(self.point[size:], (count, 1))])
-        points = self.space.restored(points, np.ones(points.shape, bool))
+        points = self.space.project_feasible(np.hstack([here, np.tile(self.point[size:], (count, 1))]))
         return np.where((self.problem.losses(points) < INFEASIBLE)[:, None], points, self.point)
 
 
-def _unexplained(shapes: np.ndarray, k: int, others: list[int]) -> float:
+def _unexplained(shapes: Floats, k: int, others: list[int]) -> float:
     """The share of one effect that no mixture of the others reproduces."""
     basis = shapes[others].T
     return float(np.linalg.norm(shapes[k] - basis @ np.linalg.lstsq(basis, shapes[k])[0]))

@@ -1,0 +1,54 @@
+"""A batch on its way through a fit: from points to values, and from trajectories to means."""
+
+from libc.math cimport NAN, exp, floor, sinh
+
+cdef enum:
+    LINEAR, LOG, ASINH, CIRCLE
+
+SCALES = {"linear": LINEAR, "log": LOG, "asinh": ASINH, "circle": CIRCLE}
+
+cdef struct Axis:
+    double scale, low, high
+    double origin, span  # on that scale
+    double knee, pivot  # of an inverse hyperbolic sine
+
+
+def from_cube(const double[:, :] points, const double[:, ::1] axes, double[:, ::1] values):
+    """The values at points of the unit cube, whose faces are the bounds exactly. Each row of `axes` is an `Axis`."""
+    cdef Py_ssize_t run, j
+    cdef const Axis* axis
+    cdef double u, value
+    with nogil:
+        for run in range(values.shape[0]):
+            for j in range(values.shape[1]):
+                u, axis = points[run, j], <const Axis*>&axes[j, 0]
+                if axis.scale == <double>CIRCLE:
+                    value = axis.low + axis.span * (u + axis.origin - floor(u + axis.origin))
+                elif u <= 0 or u >= 1:
+                    value = axis.low if u <= 0 else axis.high
+                elif axis.scale == <double>ASINH:
+                    value = axis.pivot + axis.knee * sinh(axis.origin + u * axis.span)
+                else:
+                    value = axis.low * exp(u * axis.span) if axis.scale == <double>LOG else axis.low + u * axis.span
+                values[run, j] = max(axis.low, min(value, axis.high))
+
+
+def gather(
+    const double[:, :, ::1] values,
+    const unsigned char[::1] status,
+    const Py_ssize_t[::1] output,
+    const Py_ssize_t[::1] time,
+    const unsigned char[::1] carry,
+    double[:, ::1] means,
+):
+    """Each run's prediction of each observation, or NaN if the run failed.
+
+    Observation j is `output[j]` at `time[j]`, plus the prediction before it where `carry[j]` is set.
+    """
+    cdef Py_ssize_t run, j
+    cdef double mean = 0
+    with nogil:
+        for run in range(means.shape[0]):
+            for j in range(means.shape[1]):
+                mean = values[output[j], run, time[j]] + (mean if carry[j] else 0)
+                means[run, j] = NAN if status[run] else mean

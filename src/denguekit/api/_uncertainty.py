@@ -1,0 +1,100 @@
+"""How far the values of a fit can be trusted."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+from ..files import json_ready
+from ..fitting.uncertainty import ProfileIntervals, ValueSamples
+from ..model import Model
+from ..present.wording import format_product
+from ._forecast import Forecast, forecast_from
+from ._worded import Worded
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Identifiability(ProfileIntervals, Worded):
+    """Profile-likelihood intervals, and the values that the data cannot estimate or cannot tell apart.
+
+    `table` has a row for each name: the most likely "value", the interval's "low" and "high", "status"
+    ("determined", "lower limit only", "upper limit only" or "undetermined") and "on_bound". `curves` has the
+    profiles: "name", "value" and "deviance", which is twice the fall in log-likelihood. The interval is where
+    that is below `threshold`. `no_effect` names the values that change nothing the data could show, and
+    `groups` the sets of values that cannot be told apart.
+
+    A phase's interval and profile are one arc around its value, so they can pass its bounds.
+    """
+
+    def __repr__(self) -> str:
+        counts = ", ".join(f"{n} {status}" for status, n in self.table["status"].value_counts().items())
+        return f"<Identifiability of {self.laplace.space.model.name!r}: {counts}>"
+
+    def summary(self) -> dict[str, Any]:
+        """The results as plain values, ready for JSON."""
+        return json_ready(
+            level=self.level,
+            likelihood=self.laplace.problem.likelihood.name,
+            threshold=self.threshold,
+            intervals=self.table.to_dict("index"),
+            no_effect=self.no_effect,
+            groups=[
+                {"names": g.names, "combination": format_product(*g) or None} for g in self.laplace.groups
+            ],
+            statements=self.statements,
+            caveats=self.caveats,
+        )
+
+    def plot(self) -> "Figure":
+        """A panel for each profile, with the threshold and the interval."""
+        from ..present.plots import plot_profiles
+
+        return plot_profiles(self)
+
+
+class Uncertainty(ValueSamples, Worded):
+    """Samples of the free values, with their intervals.
+
+    `samples` has a row a sample and a column a free name, as `sweep` takes them; use it with `model`. `table`
+    has a row for each name: the fit's "value", the samples' "median", the interval's "low" and "high" and,
+    for MCMC, "autocorrelation_time", "effective_samples" and "r_hat". `converged` is false if a diagnostic
+    failed.
+
+    A phase's samples lie within its bounds. Its interval is one arc around the fit, so an end can lie outside them.
+    """
+
+    def __repr__(self) -> str:
+        state = "" if self.converged else ", not converged"
+        return f"<Uncertainty of {self.model.name!r}: {len(self.points):,} samples by {self.method}{state}>"
+
+    @property
+    def model(self) -> Model:
+        return self.optimum.model
+
+    @property
+    def converged(self) -> bool:
+        return not self.warnings
+
+    def summary(self) -> dict[str, Any]:
+        """The results, without the samples, as plain values that are ready for JSON."""
+        return json_ready(
+            method=self.method,
+            level=self.level,
+            likelihood=self.optimum.problem.likelihood.name,
+            samples=len(self.points),
+            converged=self.converged,
+            diagnostics=self.diagnostics,
+            intervals=self.table.to_dict("index"),
+            statements=self.statements,
+            caveats=self.caveats,
+        )
+
+    def forecast(self, periods: int = 0, *, level: float | None = None, seed: int = 0) -> Forecast:
+        """Bands for the mean and for the counts, over the data and `periods` past them."""
+        return forecast_from(self.optimum, self.points, periods, self.level if level is None else level, seed)
+
+    def plot(self, names: Sequence[str] | None = None) -> "Figure":
+        """Each value's histogram, and the samples of each pair. By default, of the first eight values."""
+        from ..present.plots import plot_pairs
+
+        return plot_pairs(self, names)
