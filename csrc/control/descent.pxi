@@ -1,55 +1,84 @@
 # A batch of control problems: each is read into a lane, started, iterated to an optimum and summarised.
+# Needs: simd/arrays.pxi, control/sweep.pxi, control/descent_iteration.pxi.
 
-# The columns of a summary, which denguekit/control/_candidate.py names.
-cdef enum:
-    OBJECTIVE, GAP, SIZE, ITERATIONS, RATE, OPENING, LEVEL, CONCAVITY,
-    STATE_CHANGE, UNRESOLVED, NEGATIVE_STATE, FIRST_MEASURE
+# Python gets this as a dict. DescentSummary in denguekit/control/_minimum.py says what the fields are.
+cdef struct DescentSummary:
+    double objective, gap, size, unstable_rate, first_objective, concavity, state_change, switching_loss
+    double measures[MEASURES]
+    int iterations, best_level, negative_state
 
 
 @cython.final
-cdef class Descent(Iteration):
+cdef class Descent(DescentIteration):
+    cdef double[:, :, ::1] path_controls, path_gradient, path_states, path_costates
+    cdef vec best_level, concavity
+
     def run(
         self, const double[:, ::1] samples, const double[:, ::1] grids, const double[:, :, ::1] bounds, int levels,
-        double[:, :, ::1] paths, double[:, ::1] summary, double[:, :, ::1] log
+        paths, double[:, ::1] objectives, double[:, ::1] residuals
     ):
-        """Solve each problem, in as many iterations as `log` holds.
+        """Solve each problem, in as many iterations as `objectives` and `residuals` can log. Returns the summaries.
 
-        It starts from the best of so many constant `levels`, or with none from the controls in `paths`.
-        A path holds each node's controls, and may go on with their gradient, the states and the costates. Any states
-        that it holds beforehand are those of a coarser grid, or NaN.
+        It starts from the best of so many constant `levels`, or with none from the controls in `paths`, and fills in
+        the paths. Any states that they hold beforehand are those of a coarser grid, or NaN. Paths that have no room
+        for states get only their controls.
         """
+        cdef DescentSummary* summaries = <DescentSummary*>self.take(
+            samples.shape[0] * sizeof(DescentSummary) // sizeof(vec) + 1
+        )
+        cdef bint is_whole = paths.states.size > 0
+        self.path_controls, self.objectives, self.residuals, self.first = paths.controls, objectives, residuals, 0
+        if is_whole:
+            self.path_gradient, self.path_states, self.path_costates = paths.gradient, paths.states, paths.costates
         cdef unsigned mode = flush_denormals()
-        cdef vec totals[FIRST_MEASURE + MEASURES]
-        cdef bint whole = paths.shape[2] > self.q
-        cdef int j, k
-        self.log, self.first = log, 0
         try:
             with nogil:
                 while self.first < samples.shape[0]:
                     self.count = min(<Py_ssize_t>LANES, samples.shape[0] - self.first)
                     self.sweep.load(samples, self.first, self.count)
-                    self.sweep.lay_grid(grids, self.first, self.count)
-                    self.read(bounds, paths)
-                    fill(totals, 0, FIRST_MEASURE + MEASURES)
-                    if not levels or not self.start_from_constants(levels, totals):
-                        self.sweep.forward(self.u, &self.objective)
-                    totals[OPENING] = self.objective
-                    if whole and not levels and any_lane(is_finite(self.objective)):
-                        totals[STATE_CHANGE] = self.drift(paths)
-                    if self.optimise():
-                        self.write_rows(self.u, self.q, self.q, paths, 0)
-                        if whole:
-                            self.write(paths, totals)
-                    totals[OBJECTIVE], totals[GAP], totals[SIZE] = self.objective, self.gap, self.size
-                    totals[ITERATIONS], totals[RATE] = self.iterations, self.rate
-                    for j in range(self.count):
-                        for k in range(FIRST_MEASURE + MEASURES):
-                            summary[self.first + j, k] = lane(totals[k], j)
+                    self.sweep.load_grid(grids, self.first, self.count)
+                    self.read(bounds)
+                    self.solve_lanes(levels, is_whole, summaries + self.first)
                     self.first += self.count
         finally:
             restore_mode(mode)
+        return [summaries[k] for k in range(samples.shape[0])]
 
-    cdef void read(self, const double[:, :, ::1] bounds, double[:, :, ::1] paths) noexcept nogil:
+    cdef int solve_lanes(self, int levels, bint is_whole, DescentSummary* summary) except -1 nogil:
+        """Solve the problems that are in the lanes, and fill in a summary for each."""
+        cdef vec first_objective, state_change, switching_loss, negative_state
+        cdef vec measures[MEASURES]
+        cdef int j, k, q = self.q, n = self.sweep.states
+        self.best_level = self.concavity = state_change = switching_loss = negative_state = splat(0)
+        fill(measures, 0, MEASURES)
+        if not levels or not self.start_from_constants(levels):
+            self.sweep.forward(self.u, &self.objective)
+        first_objective = self.objective
+        if is_whole and not levels and any_lane(is_finite(self.objective)):
+            state_change = self.state_change()
+        if self.optimise():
+            self.write(self.u, q, self.path_controls)
+            if is_whole:
+                if self.objectives.shape[1] > 1:
+                    switching_loss = self.switching_loss() + self.excess
+                negative_state = self.sweep.negative_state()
+                self.sweep.measure(self.u, measures)
+                self.write(self.gradient, q, self.path_gradient)
+                self.write(self.sweep.path, self.sweep.stride, self.path_states)
+                self.write(self.sweep.costates_at(0), n + 2, self.path_costates)
+        for j in range(self.count):
+            summary.objective, summary.first_objective = lane(self.objective, j), lane(first_objective, j)
+            summary.gap, summary.size = lane(self.gap, j), lane(self.size, j)
+            summary.iterations, summary.unstable_rate = <int>lane(self.iterations, j), lane(self.rate, j)
+            summary.best_level, summary.concavity = <int>lane(self.best_level, j), lane(self.concavity, j)
+            summary.state_change, summary.switching_loss = lane(state_change, j), lane(switching_loss, j)
+            summary.negative_state = <int>lane(negative_state, j)
+            for k in range(MEASURES):
+                summary.measures[k] = lane(measures[k], j)
+            summary += 1
+        return 0
+
+    cdef void read(self, const double[:, :, ::1] bounds) noexcept nogil:
         cdef Py_ssize_t node, problem
         cdef int j, k
         for j in range(LANES):
@@ -58,10 +87,10 @@ cdef class Descent(Iteration):
                 set_lane(self.low + k, j, bounds[problem, k, 0])
                 set_lane(self.high + k, j, bounds[problem, k, 1])
                 for node in range(self.sweep.steps + 1):
-                    set_lane(self.u + node * self.q + k, j, paths[problem, node, k])
+                    set_lane(self.u + node * self.q + k, j, self.path_controls[problem, node, k])
 
-    cdef vec drift(self, double[:, :, ::1] paths) noexcept nogil:
-        """The largest relative difference between the last forward pass and the states in `paths`."""
+    cdef vec state_change(self) noexcept nogil:
+        """The largest relative difference between the last forward pass and the states of a coarser grid."""
         cdef Py_ssize_t node
         cdef int i, j, n = self.sweep.states
         cdef vec worst = splat(0), x, coarse = splat(0), floor
@@ -70,7 +99,7 @@ cdef class Descent(Iteration):
         for node in range(self.sweep.steps + 1):
             for i in range(n):
                 for j in range(LANES):
-                    set_lane(&coarse, j, paths[self.first + min(j, self.count - 1), node, 2 * self.q + i])
+                    set_lane(&coarse, j, self.path_states[self.first + min(j, self.count - 1), node, i])
                 if i == 0 and not any_lane(is_finite(coarse)):
                     break
                 x = self.sweep.path[node * self.sweep.stride + i]
@@ -93,27 +122,16 @@ cdef class Descent(Iteration):
                 total = total + vabs(vtimes(turn, self.u[i + self.q] - self.u[i])) * h / (mass[node] * mass[node + 1])
         return total / 6
 
-    cdef void write(self, double[:, :, ::1] paths, vec* totals) noexcept nogil:
-        cdef int q = self.q, n = self.sweep.states
-        if self.log.shape[1] > 1:
-            totals[UNRESOLVED] = self.switching_loss() + self.excess
-        totals[NEGATIVE_STATE] = self.sweep.negative_state()
-        self.sweep.measure(self.u, totals + FIRST_MEASURE)
-        self.write_rows(self.gradient, q, q, paths, q)
-        self.write_rows(self.sweep.path, n, self.sweep.stride, paths, 2 * q)
-        self.write_rows(self.sweep.costates_at(0), n, n + 2, paths, 2 * q + n)
-
-    cdef void write_rows(
-        self, const vec* source, int rows, int stride, double[:, :, ::1] paths, int row
-    ) noexcept nogil:
+    cdef void write(self, const vec* source, int stride, double[:, :, ::1] path) noexcept nogil:
+        """Copy values that are `stride` apart from node to node."""
         cdef Py_ssize_t node
         cdef int j, k
         for node in range(self.sweep.steps + 1):
             for j in range(self.count):
-                for k in range(rows):
-                    paths[self.first + j, node, row + k] = lane(source[node * stride + k], j)
+                for k in range(path.shape[2]):
+                    path[self.first + j, node, k] = lane(source[node * stride + k], j)
 
-    cdef int start_from_constants(self, int levels, vec* totals) except -1 nogil:
+    cdef int start_from_constants(self, int levels) except -1 nogil:
         """Take the best of evenly spaced constant levels, and note how far their objectives are from convex.
 
         Returns whether the last forward pass was that of the best in every lane.
@@ -136,9 +154,9 @@ cdef class Descent(Iteration):
                 better = at_most(objective, self.objective) & is_finite(objective)
             if level > 1:
                 bulge = 2 * before - earlier - objective
-                totals[CONCAVITY] = larger(where(is_finite(bulge), bulge, splat(INFINITY)), totals[CONCAVITY])
+                self.concavity = larger(where(is_finite(bulge), bulge, splat(INFINITY)), self.concavity)
             if any_lane(better):
                 copy_where(better, self.u, self.trial, self.length)
             self.objective = where(better, objective, self.objective)
-            totals[LEVEL], earlier, before = where(better, splat(level), totals[LEVEL]), before, objective
+            self.best_level, earlier, before = where(better, splat(level), self.best_level), before, objective
         return not any_lane(~better)

@@ -1,5 +1,6 @@
 # Iterating the sweep to an optimum. A trial is kept only if it lowers the objective.
 # Where the Hamiltonian is not convex in the controls, descents take turns with needle variations.
+# Needs: simd/arrays.pxi, control/sweep.pxi, control/needles.pxi, control/descent_step.pxi.
 
 cdef enum:
     NEEDLE_ROUNDS = 24
@@ -7,15 +8,15 @@ cdef enum:
     NEEDLE_TURN = 100  # iterations
 
 
-cdef class Iteration(QuasiNewtonStep):
+cdef class DescentIteration(QuasiNewtonStep):
     cdef double rtol, aim
-    cdef Needles needles
+    cdef NeedleVariations needles
     cdef vec* trial_curvature
     cdef vec objective, size, least_size, rate, iterations, excess
-    cdef double[:, :, ::1] log
+    cdef double[:, ::1] objectives, residuals  # by problem and iteration
     cdef Py_ssize_t first, count
 
-    def __init__(self, Sweep sweep, double rtol, double aim, Needles needles):
+    def __init__(self, ForwardBackwardSweep sweep, double rtol, double aim, NeedleVariations needles):
         """It aims for a gap of `aim` times the objective's scale, and in time settles for a tenth of `rtol`.
 
         `needles` is None if the Hamiltonian is convex in the controls.
@@ -46,7 +47,7 @@ cdef class Iteration(QuasiNewtonStep):
         for round_ in range(NEEDLE_ROUNDS + 1):
             self.iterate(running, turn)
             stalled = running & ~at_most(self.gap, max(self.aim, 0.1 * self.rtol) * self.size)
-            paused = stalled & below(splat(1e-14), self.reach)
+            paused = stalled & below(splat(1e-14), self.step_length)
             self.needles.find(self.u, self.low, self.high, stalled, &excess)
             self.excess, kinked = where(running, excess, self.excess), stalled | (kinked & ~running)
             running &= below(max(self.aim, 0.01 * self.rtol) * self.size, self.excess) & self.has_iterations_left()
@@ -63,41 +64,40 @@ cdef class Iteration(QuasiNewtonStep):
         return 0
 
     cdef inline mask has_iterations_left(self) noexcept nogil:
-        return below(self.iterations, splat(self.log.shape[1] - 1))
+        return below(self.iterations, splat(self.objectives.shape[1] - 1))
 
     cdef int differentiate(self, const vec* u, vec* gradient, vec* curvature) except -1 nogil:
         """A backward pass. The slope of a control that cannot move may be infinite, and is then left out."""
-        cdef Py_ssize_t i
+        cdef Py_ssize_t node, i
         cdef int k
         cdef mask free
         self.sweep.backward(u, gradient, curvature)
         for k in range(self.q):
             free = below(self.low[k], self.high[k])
-            for i in range(self.sweep.steps + 1 if any_lane(~free) else 0):
-                gradient[i * self.q + k] = where(
-                    free | is_finite(gradient[i * self.q + k]), gradient[i * self.q + k], splat(0)
-                )
+            if any_lane(~free):
+                for node in range(self.sweep.steps + 1):
+                    i = node * self.q + k
+                    gradient[i] = where(free | is_finite(gradient[i]), gradient[i], splat(0))
         return 0
 
     cdef int iterate(self, mask running, vec most) except -1 nogil:
         """Descend from both passes of `u` in at `most` so many trials, and end with the same."""
         cdef vec objective, promised = splat(0), shrink, target
         cdef mask sound, kept = every_lane()
-        cdef int j
-        self.damping, self.reach, self.trials = splat(1), splat(1), 0
+        cdef int j, iteration
+        self.damping, self.step_length, self.trials = splat(1), splat(1), 0
         while True:
-            self.assess()
+            self.compute_gap()
             for j in range(self.count):
-                self.log[self.first + j, <Py_ssize_t>lane(self.iterations, j), 0] = lane(self.objective, j)
-                self.log[self.first + j, <Py_ssize_t>lane(self.iterations, j), 1] = (
-                    lane(self.gap, j) / (lane(self.size, j) + 1e-300)
-                )
+                iteration = <int>lane(self.iterations, j)
+                self.objectives[self.first + j, iteration] = lane(self.objective, j)
+                self.residuals[self.first + j, iteration] = lane(self.gap, j) / (lane(self.size, j) + 1e-300)
             # The controls' error is about the root of the gap, so it aims far below rtol while that comes cheaply.
             target = max(self.aim, min(self.aim * (1 + pow(self.trials / 40.0, 4)), 0.1 * self.rtol)) * self.size
             if self.trials < 2 and self.aim < self.rtol:
                 # Controls from a coarser grid may just pass, and two steps more then gain several digits.
                 target = 1e-3 * target
-            running &= ~at_most(self.gap, target) & below(splat(1e-14), self.reach) & self.has_iterations_left()
+            running &= ~at_most(self.gap, target) & below(splat(1e-14), self.step_length) & self.has_iterations_left()
             running &= below(splat(self.trials), most)
             if not any_lane(running):
                 break
@@ -108,11 +108,11 @@ cdef class Iteration(QuasiNewtonStep):
             self.iterations = where(running, self.iterations + 1, self.iterations)
             sound = all_finite(self.trial_gradient, self.length) & is_finite(objective)
             kept = below(objective, self.objective + 1e-4 * promised) & sound
-            self.remember(sound)
+            self.store_pair(sound)
             # After a failure, aim for the minimum of the parabola through what is now known.
             shrink = clip(-0.5 * promised / (objective - self.objective - promised), splat(0.1), splat(0.5))
-            shrink = where(kept, smaller(4 * self.reach, splat(1)), larger(shrink, splat(0.1)) * self.reach)
-            self.reach = where(running, shrink, self.reach)
+            shrink = where(kept, smaller(4 * self.step_length, splat(1)), larger(shrink, splat(0.1)) * self.step_length)
+            self.step_length = where(running, shrink, self.step_length)
             self.keep(kept & running, objective)
             kept |= ~running
         if any_lane(~kept):

@@ -4,13 +4,14 @@
 # Here that step is the first guess of a quasi-Newton method (L-BFGS on the controls that are not at a bound).
 # The gap is the integral of how far the Hamiltonian is above its minimum. It is zero where Pontryagin's condition
 # holds, and in a convex problem it bounds the objective's error.
+# Needs: simd/arrays.pxi, simd/workspace.pxi, control/sweep.pxi.
 
 cdef enum:
-    MEMORY = 8
+    PAIRS = 8
 
 
 cdef class QuasiNewtonStep(Workspace):
-    cdef Sweep sweep
+    cdef ForwardBackwardSweep sweep
     cdef Py_ssize_t length, trials
     cdef int q
     cdef vec* low
@@ -21,21 +22,21 @@ cdef class QuasiNewtonStep(Workspace):
     cdef vec* trial
     cdef vec* trial_gradient
     cdef vec* plain  # the plain sweep's step for a unit of gradient
-    cdef vec* loose  # 1 for the controls that the quasi-Newton step moves, 0 for those held at a bound
-    cdef vec* moves  # the last MEMORY changes of the controls...
-    cdef vec* turns  # ...and of the gradient
-    cdef vec gap, damping, reach
+    cdef vec* is_free  # 1 for the controls that the quasi-Newton step moves, 0 for those held at a bound
+    cdef vec* control_changes  # the last PAIRS changes of the controls...
+    cdef vec* gradient_changes  # ...and of the gradient
+    cdef vec gap, damping, step_length
 
-    def __init__(self, Sweep sweep):
+    def __init__(self, ForwardBackwardSweep sweep):
         self.sweep, self.q = sweep, sweep.controls
         cdef Py_ssize_t length = (sweep.steps + 1) * self.q
         self.length, self.low, self.high = length, self.take(self.q), self.take(self.q)
         self.u, self.gradient, self.curvature = self.reserve(length), self.reserve(length), self.reserve(length)
         self.trial, self.trial_gradient = self.reserve(length), self.reserve(length)
-        self.plain, self.loose = self.reserve(length), self.reserve(length)
-        self.moves, self.turns = self.reserve(MEMORY * length), self.reserve(MEMORY * length)
+        self.plain, self.is_free = self.reserve(length), self.reserve(length)
+        self.control_changes, self.gradient_changes = self.reserve(PAIRS * length), self.reserve(PAIRS * length)
 
-    cdef void assess(self) noexcept nogil:
+    cdef void compute_gap(self) noexcept nogil:
         """Work out the gap and the plain step."""
         cdef Py_ssize_t node, i
         cdef int k
@@ -58,10 +59,10 @@ cdef class QuasiNewtonStep(Workspace):
                 gap = gap - move * (self.gradient[i] + 0.5 * mass[node] * bend * move)
         self.gap = gap
 
-    cdef void remember(self, mask sound) noexcept nogil:
+    cdef void store_pair(self, mask sound) noexcept nogil:
         """Keep what the trial showed of the curvature, whether or not it is kept itself."""
-        cdef vec* move = self.moves + self.trials % MEMORY * self.length
-        cdef vec* turn = self.turns + self.trials % MEMORY * self.length
+        cdef vec* move = self.control_changes + self.trials % PAIRS * self.length
+        cdef vec* turn = self.gradient_changes + self.trials % PAIRS * self.length
         cdef vec along = splat(0), across = splat(0)
         cdef Py_ssize_t i
         for i in range(self.length):
@@ -83,9 +84,9 @@ cdef class QuasiNewtonStep(Workspace):
         for node in range(self.sweep.steps + 1):
             for k in range(self.q):
                 i = node * self.q + k
-                guess = self.u[i] - self.reach * self.damping * self.plain[i] * self.gradient[i]
-                self.loose[i] = where(below(self.low[k], guess) & below(guess, self.high[k]), splat(1), splat(0))
-                direction[i] = self.loose[i] * self.gradient[i]
+                guess = self.u[i] - self.step_length * self.damping * self.plain[i] * self.gradient[i]
+                self.is_free[i] = where(below(self.low[k], guess) & below(guess, self.high[k]), splat(1), splat(0))
+                direction[i] = self.is_free[i] * self.gradient[i]
         self.apply_inverse_hessian(direction)
         promised = self.move_along(direction, running, running)
         # The bounds can turn a quasi-Newton step uphill. They cannot do so to the plain one.
@@ -94,37 +95,37 @@ cdef class QuasiNewtonStep(Workspace):
         return promised
 
     cdef void apply_inverse_hessian(self, vec* x) noexcept nogil:
-        """Nocedal's two loops, over the loose controls."""
-        cdef vec share[MEMORY]
-        cdef vec inverse[MEMORY]
+        """Nocedal's two loops, over the free controls."""
+        cdef vec share[PAIRS]
+        cdef vec inverse[PAIRS]
         cdef vec along, whole, dot, part
         cdef const vec* move
         cdef const vec* turn
-        cdef const vec* loose = self.loose
-        cdef Py_ssize_t i, age, length = self.length, pairs = min(self.trials, <Py_ssize_t>MEMORY)
+        cdef const vec* is_free = self.is_free
+        cdef Py_ssize_t i, age, length = self.length, pairs = min(self.trials, <Py_ssize_t>PAIRS)
         for age in range(pairs):
-            move = self.moves + (self.trials - 1 - age) % MEMORY * length
-            turn = self.turns + (self.trials - 1 - age) % MEMORY * length
+            move = self.control_changes + (self.trials - 1 - age) % PAIRS * length
+            turn = self.gradient_changes + (self.trials - 1 - age) % PAIRS * length
             along = whole = dot = splat(0)
             for i in range(length):
                 part = move[i] * turn[i]
-                along, whole, dot = along + loose[i] * part, whole + part, dot + move[i] * x[i]
-            # A pair that mostly moved controls which are now held says little about the loose ones.
+                along, whole, dot = along + is_free[i] * part, whole + part, dot + move[i] * x[i]
+            # A pair that mostly moved controls which are now held says little about the free ones.
             inverse[age] = where(below(0.1 * vabs(whole), along), splat(1) / along, splat(0))
             share[age] = dot = dot * inverse[age]
             for i in range(length):
-                x[i] = x[i] - dot * (loose[i] * turn[i])
+                x[i] = x[i] - dot * (is_free[i] * turn[i])
         for i in range(length):
             x[i] = x[i] * self.damping * self.plain[i]
         for age in range(pairs - 1, -1, -1):
-            move = self.moves + (self.trials - 1 - age) % MEMORY * length
-            turn = self.turns + (self.trials - 1 - age) % MEMORY * length
+            move = self.control_changes + (self.trials - 1 - age) % PAIRS * length
+            turn = self.gradient_changes + (self.trials - 1 - age) % PAIRS * length
             dot = splat(0)
             for i in range(length):
                 dot = dot + turn[i] * x[i]
             dot = share[age] - dot * inverse[age]
             for i in range(length):
-                x[i] = x[i] + dot * (loose[i] * move[i])
+                x[i] = x[i] + dot * (is_free[i] * move[i])
 
     cdef vec move_along(self, const vec* direction, mask running, mask accelerated) noexcept nogil:
         cdef Py_ssize_t node, i
@@ -134,8 +135,8 @@ cdef class QuasiNewtonStep(Workspace):
             for k in range(self.q):
                 i = node * self.q + k
                 step = self.damping * self.plain[i] * self.gradient[i]
-                step = where(accelerated & below(splat(0), self.loose[i]), direction[i], step)
-                step = where(running, self.reach * step, splat(0))
+                step = where(accelerated & below(splat(0), self.is_free[i]), direction[i], step)
+                step = where(running, self.step_length * step, splat(0))
                 self.trial[i] = clip(self.u[i] - step, self.low[k], self.high[k])
                 promised = promised + self.gradient[i] * (self.trial[i] - self.u[i])
         return promised

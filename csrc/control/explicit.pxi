@@ -1,7 +1,8 @@
-# The sweep of an ordinary model that is not stiff, made of the steps in control_steps.pxi.
+# The sweep of an ordinary model that is not stiff, made of the steps in steps.pxi.
+# Needs: simd/arrays.pxi, control/steps.pxi, control/sweep.pxi.
 
 @cython.final
-cdef class RungeKuttaSweep(Sweep):
+cdef class RungeKuttaSweep(ForwardBackwardSweep):
     """RK4 on any grid. The path holds the point of every stage."""
 
     cdef forward_step fused_forward
@@ -9,7 +10,7 @@ cdef class RungeKuttaSweep(Sweep):
     cdef vec* scratch
 
     def __init__(self, problem, stop, steps):
-        Sweep.__init__(self, problem, stop, steps, 4)
+        ForwardBackwardSweep.__init__(self, problem, stop, steps, 4)
         self.fused_forward = <forward_step>routine_at(problem.kernel["forward"])
         self.fused_backward = <backward_step>routine_at(problem.kernel["backward"])
         self.scratch = self.take(3 * self.states + self.controls + 3)
@@ -42,7 +43,7 @@ cdef class RungeKuttaSweep(Sweep):
             self.poll_interrupt(8 * self.cost)
         copy(self.u, u + self.steps * q, q)
         self.size = costs[1]
-        objective[0] = where(equal(self.rate, splat(0)), self.finish(costs[0]), splat(INFINITY))
+        objective[0] = where(equal(self.rate, splat(0)), self.add_terminal_cost(costs[0]), splat(INFINITY))
         return 0
 
     cdef bint any_stable(self, const vec* t, const vec* u, const vec* x) noexcept nogil:
@@ -61,7 +62,7 @@ cdef class RungeKuttaSweep(Sweep):
         cdef vec* costates
         copy(self.costates_at(self.steps), self.out + 1, n)
         fill(gradient + self.steps * q, 0, q)
-        self.bend(self.steps, curvature)
+        self.store_curvature(self.steps, curvature)
         for node in range(self.steps - 1, -1, -1):
             self.open_step(node)
             x, costates = self.path + 4 * n * node, self.costates_at(node)
@@ -73,7 +74,7 @@ cdef class RungeKuttaSweep(Sweep):
                     gradient + node * q, self.scratch
                 )
             copy(self.u, u + node * q, q)
-            self.bend(node, curvature)
+            self.store_curvature(node, curvature)
             self.poll_interrupt(16 * self.cost)
         return 0
 

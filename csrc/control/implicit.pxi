@@ -1,13 +1,14 @@
-# The sweep of a fractional or stiff model, which keeps its past in the modes of control_memory.pxi.
+# The sweep of a fractional or stiff model, which keeps its past in the modes of memory.pxi.
+# Needs: simd/arrays.pxi, simd/newton.pxi, control/memory.pxi, control/sweep.pxi.
 
 @cython.final
-cdef class ImplicitSweep(Sweep):
+cdef class ImplicitSweep(ForwardBackwardSweep):
     """The implicit product trapezoid rule, for fractional models and for stiff ones. No step may have length 0.
 
     Its adjoint is the same rule run backwards: the right-sided derivative of the costate is +dH/dx.
     """
 
-    cdef Memory memory
+    cdef CaputoMemory memory
     cdef Newton newton
     cdef bint fractional_incidence
     cdef int* lasting  # by node: the modes that outlast the step before it or the one after it
@@ -19,15 +20,15 @@ cdef class ImplicitSweep(Sweep):
     cdef mask solved
 
     def __init__(self, problem, stop, steps, bint fractional_incidence):
-        Sweep.__init__(self, problem, stop, steps, 1)
-        self.memory, self.newton = Memory(self.states), Newton(problem.kernel)
+        ForwardBackwardSweep.__init__(self, problem, stop, steps, 1)
+        self.memory, self.newton = CaputoMemory(self.states), Newton(problem.kernel)
         self.fractional_incidence, self.lasting = fractional_incidence, <int*>self.take(steps // 2 + 1)
         self.before, self.f = self.take(self.rows), self.take(self.rows)
         self.known, self.z, self.search = self.take(self.states), self.take(self.states), self.take(3 * self.states)
 
-    cdef void lay_grid(self, const double[:, ::1] grids, Py_ssize_t first, int count) noexcept nogil:
+    cdef void load_grid(self, const double[:, ::1] grids, Py_ssize_t first, int count) noexcept nogil:
         cdef Py_ssize_t node
-        Sweep.lay_grid(self, grids, first, count)
+        ForwardBackwardSweep.load_grid(self, grids, first, count)
         self.memory.plan(self.derivative_order(), grids[first, self.steps])
         for node in range(1, self.steps + 1):
             self.lasting[node] = self.memory.lasting(self.grid[node] - self.grid[node - 1])
@@ -50,13 +51,13 @@ cdef class ImplicitSweep(Sweep):
         failed = self.newton.solve(t, self.c, self.known, weight, safe, about, self.solved, z, self.f)
         if about == NULL and any_lane(failed):
             copy_where(failed, z, safe, self.states)
-            self.approach(t, failed, z)
+            self.damped_newton(t, failed, z)
             # The other lanes must renew their Jacobians when they would have done alone.
             self.newton.age -= 1
             failed = self.newton.solve(t, self.c, self.known, weight, z, NULL, failed, z, self.f)
         self.solved &= ~failed
 
-    cdef void approach(self, vec t, mask pending, vec* z) noexcept nogil:
+    cdef void damped_newton(self, vec t, mask pending, vec* z) noexcept nogil:
         """Newton's method with steps cut until the residual falls. Whole ones jump to and fro across a steep switch."""
         cdef int i, n = self.states, _iteration, halving
         cdef vec* step = self.search
@@ -108,14 +109,14 @@ cdef class ImplicitSweep(Sweep):
         self.newton.expire()
         for node in range(1, self.steps + 1):
             t, x, is_new = self.open_node(u, node), x + n, self.open_step(node)
-            self.memory.recall(self.before, self.known)
+            self.memory.history_term(self.before, self.known)
             extrapolate(x, x - n, self.path + max(node - 2, 0) * n, self.path + max(node - 3, 0) * n, n, node)
             self.solve(node, is_new, x - n, NULL, x)
             self.memory.advance(self.before, self.f)
             copy(self.before, self.f, n)
             cost, self.size = cost + self.mass[node] * self.f[n], self.size + self.mass[node] * vabs(self.f[n])
             self.poll_interrupt(4.0 * n * self.memory.count + self.newton.cost(self.cost))
-        objective[0] = where(self.solved, self.finish(cost), splat(INFINITY))
+        objective[0] = where(self.solved, self.add_terminal_cost(cost), splat(INFINITY))
         return 0
 
     cdef int backward(self, const vec* u, vec* gradient, vec* curvature) except -1 nogil:
@@ -142,9 +143,10 @@ cdef class ImplicitSweep(Sweep):
             self.memory.add_modes(self.memory.newer, self.known)
             self.newton.weights[1 + n] = self.mass[node]
             self.solve(node, is_new, self.known, self.path + node * n, z)
-            for i in range(n if node == last else 0):
-                self.f[i] = self.f[i] + self.out[1 + i]
-            self.memory.retreat(self.f, self.known)
+            if node == last:
+                for i in range(n):
+                    self.f[i] = self.f[i] + self.out[1 + i]
+            self.memory.advance_adjoint(self.f, self.known)
             self.poll_interrupt(4.0 * n * self.memory.count + self.newton.cost(self.cost))
             self.close_node(node, z, gradient, curvature)
         self.open_node(u, 0)
@@ -160,7 +162,7 @@ cdef class ImplicitSweep(Sweep):
             weights[1 + i], self.costates_at(node)[i] = z[i], z[i] * inverse
         self.adjoint(weights, self.path + node * n, self.c, self.out)
         copy(gradient + node * self.controls, self.out + n + 1, self.controls)
-        self.bend(node, curvature)
+        self.store_curvature(node, curvature)
 
     cdef void measure(self, const vec* u, vec* totals) noexcept nogil:
         cdef Py_ssize_t node
@@ -176,7 +178,7 @@ cdef class ImplicitSweep(Sweep):
             self.f[0] = self.out[INCIDENCE]
             if node and self.fractional_incidence:
                 self.open_step(node)
-                self.memory.recall(self.before, self.known)
+                self.memory.history_term(self.before, self.known)
                 self.memory.advance(self.before, self.f)
                 count = self.known[0] + self.memory.right * self.f[0]
             self.before[0] = self.f[0]

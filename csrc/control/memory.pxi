@@ -6,6 +6,7 @@
 #
 # Mode 0 does not decay, and holds x(0) too. At order 1 it is the only one, and the rule is the usual one-step
 # trapezoid rule, which keeps the relative accuracy of a state that falls by many orders of magnitude.
+# Needs: simd/arrays.pxi, simd/workspace.pxi.
 
 cdef enum:
     MOST_MODES = 128  # The rates double with every second mode, so these reach steps of 1e-15 of the horizon.
@@ -16,7 +17,7 @@ cdef double MODE_SPACING = log(2) / 2
 
 
 @cython.final
-cdef class Memory(Workspace):
+cdef class CaputoMemory(Workspace):
     cdef int size, count, ready  # the modes in use at this step, and those whose coefficients are those of `h`
     cdef double slowest
     cdef vec order, gamma, h
@@ -79,10 +80,10 @@ cdef class Memory(Workspace):
             self.left = self.left / (self.gamma * (self.order + 1))
             self.right = self.left / self.order
         if count > self.ready:
-            self.weigh()
+            self.compute_weights()
         return is_new
 
-    cdef void weigh(self) noexcept nogil:
+    cdef void compute_weights(self) noexcept nogil:
         """With y = rate * h, `whole` and `first` are the integrals of e^-ys and of s e^-ys over s from 0 to 1.
 
         They come from their series for the two slowest modes, and from there by doubling y.
@@ -102,7 +103,7 @@ cdef class Memory(Workspace):
                 y, whole, first = 2 * y, 0.5 * whole * (1 + decay), 0.25 * (first + decay * (first + whole))
         self.ready = self.count
 
-    cdef void recall(self, const vec* before, vec* known) noexcept nogil:
+    cdef void history_term(self, const vec* before, vec* known) noexcept nogil:
         """The states at the step's end, but for the share of f there. `before` is f at its start."""
         cdef int i
         for i in range(self.size):
@@ -119,7 +120,7 @@ cdef class Memory(Workspace):
                 mode[i] = decay * mode[i] + older * before[i] + newer * after[i]
             mode += n
 
-    cdef void retreat(self, const vec* multiplier, vec* known) noexcept nogil:
+    cdef void advance_adjoint(self, const vec* multiplier, vec* known) noexcept nogil:
         """The transpose of a step, given the objective's derivative in the states at its end.
 
         Each mode then holds the derivative in that mode, and `known` this step's share of that in f at its start.

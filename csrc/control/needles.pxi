@@ -2,19 +2,20 @@
 #
 # A descent finds only the nearest minimum. That is not enough where the Hamiltonian is not convex in the controls, as
 # under a cost of sqrt(u), nor where it has a kink at the minimum.
+# Needs: simd/arrays.pxi, simd/workspace.pxi, control/sweep.pxi.
 
 cdef enum:
-    RUNGS = 20
+    SCAN_POINTS = 20
 
-cdef double[RUNGS] LADDER = [
+cdef double[SCAN_POINTS] SCAN_SHARES = [
     0, 1 / 1024.0, 1 / 256.0, 1 / 64.0, 0.0625, 0.125, 0.1875, 0.25, 0.3125, 0.375, 0.4375, 0.5, 0.5625, 0.625, 0.6875,
     0.75, 0.8125, 0.875, 0.9375, 1
 ]
 
 
 @cython.final
-cdef class Needles(Workspace):
-    cdef Sweep sweep
+cdef class NeedleVariations(Workspace):
+    cdef ForwardBackwardSweep sweep
     cdef const double[:, ::1] corners
     cdef const vec* low
     cdef const vec* high
@@ -23,7 +24,7 @@ cdef class Needles(Workspace):
     cdef Py_ssize_t node
     cdef vec here
 
-    def __init__(self, Sweep sweep, const double[:, ::1] corners):
+    def __init__(self, ForwardBackwardSweep sweep, const double[:, ::1] corners):
         """Each of the `corners` moves several controls at once: to a share of their range, or not at all if NaN."""
         self.sweep, self.corners = sweep, corners
         self.controls, self.gains = self.reserve((sweep.steps + 1) * sweep.controls), self.reserve(sweep.steps + 1)
@@ -41,9 +42,9 @@ cdef class Needles(Workspace):
             self.node, self.here, self.gains[node] = node, self.sweep.hamiltonian(node), splat(0)
             for k in range(q):
                 if any_lane(below(low[k], high[k])):
-                    self.climb(k, u[k])
+                    self.scan_range(k, u[k])
                     if any_lane(stalled):
-                        self.close_in(k, u[k], self.range_of(k, u[k]) / 16, 22, stalled)
+                        self.refine_near(k, u[k], self.range_of(k, u[k]) / 16, 22, stalled)
                     self.sweep.u[k] = u[k]
             for corner in range(self.corners.shape[0]):
                 for k in range(q):
@@ -66,27 +67,27 @@ cdef class Needles(Workspace):
         self.gains[self.node] = where(chosen, gain, self.gains[self.node])
         return gain
 
-    cdef void climb(self, int k, vec u) noexcept nogil:
-        """Try a ladder of values of one control, and close in on its best minimum other than that about `u`."""
-        cdef vec values[RUNGS]
-        cdef vec gains[RUNGS]
+    cdef void scan_range(self, int k, vec u) noexcept nogil:
+        """Try values across one control's range, and refine its best minimum other than that about `u`."""
+        cdef vec values[SCAN_POINTS]
+        cdef vec gains[SCAN_POINTS]
         cdef vec span = self.range_of(k, u), best = splat(-INFINITY), centre = u, reach = splat(0)
         cdef vec start = where(is_finite(self.low[k]), self.low[k], smaller(u - span / 2, self.high[k] - span))
         cdef mask found
-        cdef int rung, under, over
-        for rung in range(RUNGS):
-            values[rung] = self.sweep.u[k] = smaller(start + LADDER[rung] * span, self.high[k])
-            gains[rung] = self.probe(every_lane())
-        for rung in range(RUNGS):
-            under, over = max(rung - 1, 0), min(rung + 1, RUNGS - 1)
-            found = at_most(larger(gains[under], gains[over]), gains[rung]) & below(best, gains[rung])
+        cdef int point, under, over
+        for point in range(SCAN_POINTS):
+            values[point] = self.sweep.u[k] = smaller(start + SCAN_SHARES[point] * span, self.high[k])
+            gains[point] = self.probe(every_lane())
+        for point in range(SCAN_POINTS):
+            under, over = max(point - 1, 0), min(point + 1, SCAN_POINTS - 1)
+            found = at_most(larger(gains[under], gains[over]), gains[point]) & below(best, gains[point])
             found &= below(u, values[under]) | below(values[over], u)
-            best, centre = where(found, gains[rung], best), where(found, values[rung], centre)
-            reach = where(found, larger(values[over] - values[rung], values[rung] - values[under]), reach)
+            best, centre = where(found, gains[point], best), where(found, values[point], centre)
+            reach = where(found, larger(values[over] - values[point], values[point] - values[under]), reach)
         if any_lane(is_finite(best)):
-            self.close_in(k, centre, reach / 2, 7, is_finite(best))
+            self.refine_near(k, centre, reach / 2, 7, is_finite(best))
 
-    cdef void close_in(self, int k, vec centre, vec reach, int halvings, mask chosen) noexcept nogil:
+    cdef void refine_near(self, int k, vec centre, vec reach, int halvings, mask chosen) noexcept nogil:
         cdef vec best, gain, middle
         cdef int halving, side
         self.sweep.u[k] = centre

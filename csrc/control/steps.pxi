@@ -1,5 +1,5 @@
 # An RK4 step of a control problem, and its exact adjoint. With `rhs` and the sizes known when compiling, each becomes
-# one straight run of arithmetic. denguekit/model/_llvm_steps.py prints the same two for users' models.
+# one straight run of arithmetic. denguekit/codegen/_llvm_steps.py prints the same two for users' models.
 #
 # t      the times of the step's two ends
 # u      the q controls at each end; between them they are linear

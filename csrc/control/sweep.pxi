@@ -2,13 +2,14 @@
 #
 # Controls are linear between the nodes of a grid, and are stored by node. Each backward pass is the exact adjoint
 # of its forward pass, so the gradient is that of the objective as computed, and a line search can rely on it.
+# Needs: simd/arrays.pxi, runs/block.pxi.
 
 cdef enum:
     MEASURES = 4
     INCIDENCE = 3
 
 
-cdef class Sweep(Block):
+cdef class ForwardBackwardSweep(Block):
     cdef routine adjoint, observe, curvature, terminal
     cdef int controls, stride
     cdef Py_ssize_t steps
@@ -32,7 +33,7 @@ cdef class Sweep(Block):
         self.costates = self.reserve((steps + 1) * (self.states + 2))
         self.out = self.take(self.states + self.controls + MEASURES)
 
-    cdef void lay_grid(self, const double[:, ::1] grids, Py_ssize_t first, int count) noexcept nogil:
+    cdef void load_grid(self, const double[:, ::1] grids, Py_ssize_t first, int count) noexcept nogil:
         cdef Py_ssize_t node
         cdef int j
         for j in range(LANES):
@@ -52,7 +53,7 @@ cdef class Sweep(Block):
     cdef void measure(self, const vec* u, vec* totals) noexcept nogil:
         """The integrals of the levels along the last forward pass."""
 
-    cdef vec finish(self, vec cost) noexcept nogil:
+    cdef vec add_terminal_cost(self, vec cost) noexcept nogil:
         """Add the terminal cost, and leave its gradient after it in `out`."""
         cdef const vec* x = self.path + self.steps * self.stride
         self.terminal(self.grid + self.steps, x, self.c, self.out)
@@ -63,7 +64,7 @@ cdef class Sweep(Block):
     cdef inline vec* costates_at(self, Py_ssize_t node) noexcept nogil:
         return self.costates + node * (self.states + 2) + 1
 
-    cdef inline void bend(self, Py_ssize_t node, vec* curvature) noexcept nogil:
+    cdef inline void store_curvature(self, Py_ssize_t node, vec* curvature) noexcept nogil:
         """The curvature at a node whose controls are in place."""
         cdef const vec* x = self.path + node * self.stride
         self.curvature(self.costates_at(node) - 1, x, self.c, curvature + node * self.controls)

@@ -7,9 +7,9 @@ from scipy.optimize import minimize_scalar
 
 import denguekit as dk
 from denguekit.codegen import _kernels
-from denguekit.control._grids import graded
-from denguekit.control._optimise import Optimiser
-from denguekit.control._outcome import Settings
+from denguekit.control._grids import ControlSchedule, graded
+from denguekit.control._optimiser import Optimiser
+from denguekit.control._problem import control_problem
 from denguekit.files._paths import built_in
 
 
@@ -103,7 +103,7 @@ def test_a_problem_with_forcing(problem):
 @pytest.mark.parametrize("name", ["sex", "sex-fractional", "awareness", "seasonal"])
 def test_the_adjoint_s_gradient_agrees_with_finite_differences(name):
     model, steps = dk.load_model(name), 512
-    optimiser = Optimiser(model, (), Settings(model.horizon, 1e-5, 0, steps))
+    optimiser = Optimiser(control_problem(model, rtol=1e-5, steps=steps))
     times = model.horizon * (np.linspace(0, 1, steps + 1) if model.order else graded(steps))
     rng = np.random.default_rng(1)
     controls = rng.uniform(0.1, 0.5, (len(model.controls), steps + 1))
@@ -112,10 +112,10 @@ def test_the_adjoint_s_gradient_agrees_with_finite_differences(name):
     shifts = [0 * controls, *(sign * 1e-3 * direction for direction in directions for sign in (1, -1))]
     bounds = np.tile([0.0, 1.0], (7, len(controls), 1))
     centre, *others = optimiser.solve(
-        np.empty((7, 0)), bounds, 1, [(times, controls + shift) for shift in shifts]
+        np.empty((7, 0)), bounds, 1, [ControlSchedule(times, (controls + shift).T) for shift in shifts]
     )
-    differences = -np.diff(np.reshape([outcome.totals[0] for outcome in others], (3, 2)))[:, 0] / 2e-3
-    gradient = centre.paths[len(controls) : 2 * len(controls)]
+    differences = -np.diff(np.reshape([other.totals.objective for other in others], (3, 2)))[:, 0] / 2e-3
+    gradient = centre.paths.gradient.T
     np.testing.assert_allclose((directions * gradient).sum(axis=(1, 2)), differences, rtol=2e-5)
 
 

@@ -3,8 +3,6 @@
 from threading import Event
 from typing import Any
 
-from numpy import ndarray
-
 from .._arrays import Floats, Integers
 
 WIDTH: int
@@ -49,26 +47,30 @@ class Rosenbrock(Trajectories):
 class ProductIntegration(Trajectories):
     def __init__(self, task: object, grid: object, predicts: bool, corrects: bool) -> None: ...
 
-class RungeKuttaSweep:
-    def __init__(self, problem: Any, stop: Event | None, steps: int) -> None: ...
+class ForwardBackwardSweep: ...
 
-class ImplicitSweep:
-    def __init__(self, problem: Any, stop: Event | None, steps: int, fractional_incidence: bool) -> None: ...
+class RungeKuttaSweep(ForwardBackwardSweep):
+    def __init__(self, problem: object, stop: Event | None, steps: int) -> None: ...
 
-class Needles:
-    def __init__(self, sweep: RungeKuttaSweep | ImplicitSweep, corners: ndarray) -> None: ...
+class ImplicitSweep(ForwardBackwardSweep):
+    def __init__(
+        self, problem: object, stop: Event | None, steps: int, fractional_incidence: bool
+    ) -> None: ...
+
+class NeedleVariations:
+    def __init__(self, sweep: ForwardBackwardSweep, corners: Floats) -> None: ...
 
 class Descent:
     def __init__(
-        self, sweep: RungeKuttaSweep | ImplicitSweep, rtol: float, aim: float, needles: Needles | None
+        self, sweep: ForwardBackwardSweep, rtol: float, aim: float, needles: NeedleVariations | None
     ) -> None: ...
     def run(
         self,
-        samples: ndarray,
-        grids: ndarray,
-        bounds: ndarray,
+        samples: Floats,
+        grids: Floats,
+        bounds: Floats,
         levels: int,
-        paths: ndarray,
-        summary: ndarray,
-        log: ndarray,
-    ) -> None: ...
+        paths: object,
+        objectives: Floats,
+        residuals: Floats,
+    ) -> list[dict[str, Any]]: ...

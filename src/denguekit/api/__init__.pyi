@@ -1,6 +1,13 @@
 from ._analyse import Analysis as Analysis
 from ._analyse import analyse as analyse
 from ._cases import read_cases as read_cases
+from ._control import OptimalControl as OptimalControl
+from ._control import optimal_control as optimal_control
+from ._economics import Acceptability as Acceptability
+from ._economics import acceptability as acceptability
+from ._economics import icer as icer
+from ._economics import icer_steps as icer_steps
+from ._economics import plot_frontier as plot_frontier
 from ._equilibria import equilibria as equilibria
 from ._equilibria import find as find
 from ._equilibria import infected_in as infected_in
@@ -22,6 +29,10 @@ from ._sensitivity import sensitivity_indices as sensitivity_indices
 from ._sensitivity import sobol_indices as sobol_indices
 from ._simulate import Run as Run
 from ._simulate import simulate as simulate
+from ._strategies import Comparison as Comparison
+from ._strategies import StrategySweep as StrategySweep
+from ._strategies import compare_strategies as compare_strategies
+from ._strategies import sweep_strategies as sweep_strategies
 from ._sweep import Sweep as Sweep
 from ._sweep import SweepFolder as SweepFolder
 from ._sweep import sweep as sweep

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import argparse
+import functools
 import sys
+from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from .._checks import short_repr
 from .._text import one_line
@@ -16,9 +18,7 @@ from ._cluster import add_workers, executor_from
 from ._options import add_model, add_plot, assignments, chosen_model, number, numbers, save_plot
 
 if TYPE_CHECKING:
-    import pandas as pd
-
-    from ..control import Comparison
+    from matplotlib.figure import Figure
 
 FORMAT = 1
 
@@ -63,90 +63,87 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_workers(parser)
 
 
-def _options(args: argparse.Namespace) -> dict[str, Any]:
+def _bounds(items: list[str] | None) -> dict[str, list[float]]:
     bounds = {}
-    for name, text in assignments(args.bounds, "--bounds").items():
+    for name, text in assignments(items, "--bounds").items():
         if text.count(":") != 1:
-            raise InputError(f"--bounds: {short_repr(text)} is not a range. Write {name}=LOW:HIGH.")
+            raise InputError(f"{short_repr(text)} is not a range. Write {name}=LOW:HIGH.", "--bounds")
         bounds[name] = [number(end, f"--bounds {name}") for end in text.split(":")]
-    named = args.baseline is not None and len(args.baseline) == 1 and "=" not in args.baseline[0]
-    baseline = args.baseline[0] if named else numbers(args.baseline, "--baseline") or None
-    limits = {
-        "horizon": args.horizon,
-        "bounds": bounds,
-        "rtol": args.rtol,
-        "max_iterations": args.max_iterations,
-        "starts": args.starts,
-    }
-    return {"baseline": baseline, **limits}
+    return bounds
+
+
+def _baseline(items: list[str] | None) -> str | dict[str, float] | None:
+    return (
+        items[0]
+        if items and len(items) == 1 and "=" not in items[0]
+        else numbers(items, "--baseline") or None
+    )
 
 
 def run(args: argparse.Namespace) -> int:
-    from ..control import compare_strategies, sweep_strategies
+    import pandas as pd
+
+    from ..api import compare_strategies, sweep_strategies
     from ..sweeps import sample_matrix
 
-    model, options = chosen_model(args), _options(args)
+    model = chosen_model(args)
+    options = {
+        name: getattr(args, name) for name in ("horizon", "rtol", "max_iterations", "starts", "threads")
+    }
+    options |= {"bounds": _bounds(args.bounds), "baseline": _baseline(args.baseline)}
     if args.reoptimise and not args.samples:
         raise InputError("--reoptimise is for samples. Give --samples FILE too.")
     if args.samples:
         names, matrix = sample_matrix(model, args.samples)
         samples = dict(zip(names, matrix.T, strict=True))
     with executor_from(args) as executor:
-        workers = {"threads": args.threads, "executor": executor}
-        comparison = compare_strategies(model, args.strategy, **options, **workers)
+        comparison = compare_strategies(model, args.strategy, executor=executor, **options)
         if args.reoptimise:
-            spread = sweep_strategies(model, samples, args.strategy, **options, **workers)
+            spread = sweep_strategies(model, samples, args.strategy, executor=executor, **options)
         elif args.samples:
-            spread = comparison.evaluate(samples, **workers)
+            spread = comparison.evaluate(samples, threads=args.threads, executor=executor)
 
-    tables = {
-        "strategies": (
-            f"Optimal strategies for {model.name}, against {comparison.baseline}",
-            comparison.table,
-        )
+    tables = {"strategies": comparison.table}
+    titles = [
+        f"Optimal strategies for {model.name}, against {comparison.baseline}",
+        *comparison.views.values(),
+    ]
+    pictures: dict[str, Callable[[], Figure]] = {
+        "controls": comparison.plot,
+        "states": comparison.plot_states,
     }
-    pictures = {"controls": comparison.plot, "states": comparison.plot_states}
-    for view, label in comparison.views.items():
+    for view in comparison.views:
         frontier = comparison.icer(view)
-        tables[f"icer-{view}"] = label, frontier.drop(columns=frontier.filter(regex="_error$").columns)
-        pictures[f"plane-{view}"] = lambda view=view: comparison.plot_frontier(view)  # type: ignore[misc]
+        tables[f"icer-{view}"] = frontier.drop(columns=frontier.filter(regex="_error$").columns)
+        pictures[f"plane-{view}"] = functools.partial(comparison.plot_frontier, view)
     if args.samples and comparison.views:
         curves = spread.acceptability()
-        tables["acceptability"] = "The best strategy by willingness to pay, over the samples", curves.best
-        pictures["acceptability"] = curves.plot
+        titles.append("The best strategy by willingness to pay, over the samples")
+        tables["acceptability"], pictures["acceptability"] = curves.best, curves.plot
 
     if args.json:
-        records = {name: table.reset_index().to_dict("records") for name, (_, table) in tables.items()}
+        records = {name: table.reset_index().to_dict("records") for name, table in tables.items()}
         sys.stdout.write(
             json_text({"format": FORMAT, "model": model.name, "views": comparison.views, **records})
         )
     else:
-        for name, (title, table) in tables.items():
+        for title, (name, table) in zip(titles, tables.items(), strict=True):
             brief = table.iloc[::10] if name == "acceptability" else table
             print(one_line(title), frame_text(brief.reset_index()), sep="\n")
     if args.out:
-        written = {name: table for name, (_, table) in tables.items()}
-        _write(
-            Path(args.out),
-            comparison,
-            written | ({"samples": spread.table} if args.samples else {}),
-            pictures,
-        )
+        paths = {name: best.to_frame() for name, best in comparison.solutions.items()}
+        tables["paths"] = pd.concat(paths, names=["strategy"])
+        tables |= {"samples": spread.table} if args.samples else {}
+        for name, table in tables.items():
+            write_text(Path(args.out, f"{name}.csv"), csv_text(table))
+        _save_pictures(Path(args.out), pictures)
     save_plot(args, comparison.plot)
     return 0 if comparison.converged else 1
 
 
-def _write(
-    folder: Path, comparison: Comparison, tables: dict[str, pd.DataFrame], pictures: dict[str, Any]
-) -> None:
-    import pandas as pd
-
+def _save_pictures(folder: Path, pictures: dict[str, Callable[[], Figure]]) -> None:
     from ..present.plots import save
 
-    paths = {name: best.to_frame() for name, best in comparison._solved().items()}
-    tables = tables | {"paths": pd.concat(paths, names=["strategy"])}
-    for name, table in tables.items():
-        write_text(folder / f"{name}.csv", csv_text(table))
     for name, draw in pictures.items():
         try:
             save(draw(), folder / f"{name}.png")

@@ -1,55 +1,38 @@
 """When a column of a strategy table is not what its name says."""
 
-from __future__ import annotations
-
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from .._arrays import Floats
+from .._findings import Caveat, Finding
 from ..expressions import ZERO, Expr, evaluate, names_in, substitute, walk
 from ..model import ModelSpec, Spending, objective_of, per_spec, spending
-from ._outcome import Outcome
-from ._request import Request
+from ._measures import StrategyColumns
+from ._problem import ControlProblem
+from ._strategies import StrategySet
 
-_REMEDY = 'Declare the rate of spending as control_cost = "..." under [objective].'
 
-
-def caveats(
-    request: Request,
-    strategies: Iterable[tuple[str, ...]],
-    names: Sequence[str],
-    samples: np.ndarray,
-    outcomes: list[list[Outcome]],
-) -> Iterator[str]:
-    """Sentences about the table of these outcomes, which are by sample and strategy."""
-    model = request.model
+def column_caveats(
+    chosen: StrategySet, samples: Mapping[str, Floats], columns: StrategyColumns
+) -> Iterator[Finding]:
+    model = chosen.problem.model
     spec, given = model.spec, objective_of(model.spec).measures
-    if model.order and "incidence" in given and not spec.fractional_flows:
-        orders = (
-            samples[:, names.index(model.order)] if model.order in names else model.inputs.values[model.order]
-        )
-        if np.any(orders < 1):
-            yield (
-                "infections_averted is no count of people. In format 1 it is an ordinary integral of the incidence, "
-                "while the states follow a Caputo derivative. Write format = 2 in the model file to count people."
-            )
-    if "control_cost" in given or not any(strategies):
+    is_fractional = spec.order and np.any(samples.get(spec.order, model.inputs.values[spec.order]) < 1)
+    if is_fractional and "incidence" in given and not spec.fractional_flows:
+        entry = {"place": spec.place, "table": "objective", "flows": ("incidence",)}
+        yield Caveat("run.uncounted_flows", result="infections_averted", **entry)
+    if "control_cost" in given or not any(chosen.active.values()):
         return
-    if state := _account(spec):
-        yield f"control_cost leaves out what the objective charges for the controls through {state}. {_REMEDY}"
-    elif not _is_split(request) or any(_spends_less_than_nothing(o) for row in outcomes for o in row):
-        yield (
-            "the cost cannot be split into what the controls spend and what they save, so control_cost, savings "
-            f"and the economic view may mix the two. {_REMEDY}"
-        )
-
-
-def _spends_less_than_nothing(outcome: Outcome) -> bool:
-    return outcome.totals[1] < -1e-9 * abs(outcome.totals[0])
+    is_negative = columns.values["control_cost"] < -1e-9 * abs(columns.values["objective"])
+    if state := _charged_state(spec):
+        yield Caveat("control.charged_state", model=model.name, state=state)
+    elif not _is_split(chosen.problem) or is_negative.any():
+        yield Caveat("control.mixed_cost", model=model.name)
 
 
 @per_spec
-def _account(spec: ModelSpec) -> str:
+def _charged_state(spec: ModelSpec) -> str:
     """A state that the objective charges for, and that only adds up the use of the controls, if there is one."""
     objective, rates = objective_of(spec), spec.equations
     charged = set(names_in([objective.cost, objective.terminal_cost])) - set(names_in(rates.values()))
@@ -69,18 +52,18 @@ def _doubtful_terms(spec: ModelSpec) -> Spending:
     return split._replace(payments=list(filter(_has_minus, split.payments)))
 
 
-def _is_split(request: Request) -> bool:
+def _is_split(problem: ControlProblem) -> bool:
     """Whether each term of the cost keeps to its side, over the controls' ranges and near the initial state."""
-    model = request.model
+    model = problem.model
     _, payments, changes, is_mixed = _doubtful_terms(model.spec)
     if is_mixed or not (payments or changes):
         return not is_mixed
     random, values = np.random.default_rng(0), model.inputs.resolve()
-    shares = random.choice([0, 0.01, 0.1, 0.3, 0.5, 0.7, 0.9, 1], (len(request.limits), 256))
-    for share, (name, (low, high)) in zip(shares, request.limits.items(), strict=True):
+    shares = random.choice([0, 0.01, 0.1, 0.3, 0.5, 0.7, 0.9, 1], (len(problem.limits), 256))
+    for share, (name, (low, high)) in zip(shares, problem.limits.items(), strict=True):
         low = low if np.isfinite(low) else min(high, 1) - 2
         values[name] = low + share * (high - low if np.isfinite(high) else 2)
-    values["t"] = random.uniform(0, request.settings.horizon, 256)
+    values["t"] = random.uniform(0, problem.horizon, 256)
     values |= {name: series.pieces(values["t"])[0] for name, series in model.inputs.series.items()}
     # An empty compartment would hide a term's sign.
     least = 1e-6 * max(map(abs, model.states.values())) or 1
@@ -93,6 +76,6 @@ def _has_minus(term: Expr) -> bool:
     return any(node.op in ("sub", "neg", "log", "sin", "cos") or node.value < 0 for node in walk([term]))
 
 
-def _signs(values: np.ndarray) -> set[int]:
+def _signs(values: Floats) -> set[int]:
     finite = np.extract(np.isfinite(values), values)
     return set(np.sign(finite[np.abs(finite) > 1e-9 * np.abs(finite).max(initial=0)]).astype(int).tolist())

@@ -1,12 +1,11 @@
 """The time grids of control problems. The time of a jump is there twice, so that the controls can jump too."""
 
-from __future__ import annotations
-
 import functools
+from typing import NamedTuple
 
 import numpy as np
 
-from ..solve import InitialValueProblem
+from .._arrays import Booleans, Floats
 
 _SETTLING = 0.05  # the share of the steps over which they lengthen
 _APART = 1e-10  # the share of the horizon within which two edges are one
@@ -16,15 +15,26 @@ _LAYERS = np.concatenate([np.outer(0.5 ** np.arange(6), [0.75, 0.5]).ravel(), 0.
 _OPENING_LAYERS = 24
 
 
-def edges(problem: InitialValueProblem, sample: np.ndarray, horizon: float) -> np.ndarray:
-    """The times within the horizon at which a problem's equations jump, have a kink or are in the midst of a pulse."""
-    times = problem.edges(sample)
-    is_apart = np.diff(times, prepend=0) > _APART * horizon
-    return times[is_apart & (times < (1 - _APART) * horizon)]
+class ControlSchedule(NamedTuple):
+    """Controls by node and name, which are linear between the times."""
+
+    times: Floats
+    controls: Floats
+
+    def at(self, times: Floats) -> Floats:
+        """The controls on another grid."""
+        new, old = separate_jumps(times), separate_jumps(self.times)
+        return np.column_stack([np.interp(new, old, row) for row in self.controls.T])
+
+
+def break_times(edges: Floats, horizon: float) -> Floats:
+    """Those of a run's edges that are apart from each other and from the horizon's ends."""
+    is_apart = np.diff(edges, prepend=0) > _APART * horizon
+    return edges[is_apart & (edges < (1 - _APART) * horizon)]
 
 
 @functools.lru_cache(maxsize=32)
-def graded(steps: int) -> np.ndarray:
+def graded(steps: int) -> Floats:
     """A grid from 0 to 1 whose first steps are a tenth as long as the rest, which are 5% longer than even ones.
 
     Fast compartments, such as mosquitoes, settle at the start, and an even grid makes nearly all its error there.
@@ -36,7 +46,7 @@ def graded(steps: int) -> np.ndarray:
     return nodes
 
 
-def between(horizon: float, steps: int, breaks: np.ndarray) -> np.ndarray:
+def with_breaks(horizon: float, steps: int, breaks: Floats) -> Floats:
     """A nearly even grid with two nodes at each break."""
     ends = np.concatenate([[0], breaks, [horizon]])
     # Each stretch gets one step, and then its share of the rest.
@@ -45,7 +55,7 @@ def between(horizon: float, steps: int, breaks: np.ndarray) -> np.ndarray:
     return np.concatenate([np.linspace(a, b, n + 1) for a, b, n in zip(ends, ends[1:], counts, strict=False)])
 
 
-def balanced(times: np.ndarray, most: int) -> np.ndarray:
+def balance(times: Floats, most: int) -> Floats:
     """A grid with four steps in even the shortest stretch, and with steps that lengthen gradually from there.
 
     A brief pulse and its tails then need no fine grid elsewhere. It stops short of `most` steps.
@@ -67,11 +77,11 @@ def balanced(times: np.ndarray, most: int) -> np.ndarray:
 
 
 def layer_counts(steps: int, both_ends: bool) -> tuple[int, int]:
-    """How many of the steps `layered` can have at each end."""
+    """How many of the steps `add_boundary_layers` can have at each end."""
     return min(steps // 3, _OPENING_LAYERS), min(steps // 3, len(_LAYERS)) if both_ends else 0
 
 
-def layered(times: np.ndarray, first: int, last: int) -> np.ndarray:
+def add_boundary_layers(times: Floats, first: int, last: int) -> Floats:
     """A grid with so many more steps, which shrink geometrically towards its start and its end.
 
     A fractional model's states are singular at the start, and under a terminal cost its costates are so at the end.
@@ -85,9 +95,9 @@ def layered(times: np.ndarray, first: int, last: int) -> np.ndarray:
     return np.concatenate([[0], times[1] * opening[::-1], times[1:-1], horizon - depth, [horizon]])
 
 
-def bisected(times: np.ndarray) -> tuple[np.ndarray, np.ndarray | slice]:
-    """A grid with every step halved, and which of the nodes of `doubled` values it keeps: a jump is not halved."""
-    fine, jumps = doubled(times), times[1:] == times[:-1]
+def bisect(times: Floats) -> tuple[Floats, Booleans | slice]:
+    """A grid with every step halved, and which of the nodes of `with_midpoints` it keeps: a jump is not halved."""
+    fine, jumps = with_midpoints(times), times[1:] == times[:-1]
     if not jumps.any():
         return fine, slice(None)
     kept = np.ones(len(fine), bool)
@@ -95,7 +105,7 @@ def bisected(times: np.ndarray) -> tuple[np.ndarray, np.ndarray | slice]:
     return fine[kept], kept
 
 
-def doubled(values: np.ndarray) -> np.ndarray:
+def with_midpoints(values: Floats) -> Floats:
     """Values by node, with the mean of each two neighbours between them."""
     fine = np.empty((2 * len(values) - 1, *values.shape[1:]))
     fine[::2] = values
@@ -103,7 +113,7 @@ def doubled(values: np.ndarray) -> np.ndarray:
     return fine
 
 
-def widened(times: np.ndarray) -> np.ndarray:
+def widen_jumps(times: Floats) -> Floats:
     """A grid whose jumps take a very short step, as the implicit rule needs."""
     steps = np.diff(times)
     first = np.flatnonzero(steps == 0)
@@ -114,11 +124,6 @@ def widened(times: np.ndarray) -> np.ndarray:
     return times
 
 
-def nudged(times: np.ndarray) -> np.ndarray:
+def separate_jumps(times: Floats) -> Floats:
     """The times, with the first of the two at each jump moved to just before it."""
     return np.where(np.append(times[:-1] == times[1:], False), times * (1 - 1e-12), times)
-
-
-def carried_over(old: np.ndarray, controls: np.ndarray, new: np.ndarray) -> np.ndarray:
-    """Controls, which have a row each, by node of another grid."""
-    return np.column_stack([np.interp(nudged(new), nudged(old), row) for row in controls])

@@ -1,77 +1,91 @@
-"""From the integrals of solved problems to the columns of a strategy table, and its two views."""
-
-from __future__ import annotations
+"""From the totals of solved problems to the columns of a strategy table, and its two views."""
 
 from typing import NamedTuple
 
 import numpy as np
 
+from .._arrays import Booleans, Floats
 from .._checks import check_name
 from ..errors import InputError
 from ..model import Model, objective_of
+from ._solution import ControlSolution, Totals
 
 
 class View(NamedTuple):
+    """A pair of columns to take as the cost and the effect."""
+
+    name: str
     cost: str
     effect: str
     measure: str  # the entry of [objective] that the effect needs
-    label: str
+    is_baseline_free: (
+        bool  # whether the baseline's cost counts as 0, though doing nothing has an objective too
+    )
 
 
-VIEWS = {
-    "papers": View(
-        "objective", "burden_averted", "burden", "The papers' view: objective against burden averted"
-    ),
-    "economic": View(
-        "control_cost",
-        "infections_averted",
-        "incidence",
-        "The health economist's view: spending before savings against infections averted",
-    ),
-}
+_PAPERS = View("papers", "objective", "burden_averted", "burden", is_baseline_free=True)
+_ECONOMIC = View("economic", "control_cost", "infections_averted", "incidence", is_baseline_free=False)
+_VIEWS = {view.name: view for view in (_PAPERS, _ECONOMIC)}
 
 
-def views_of(model: Model) -> list[str]:
+class StrategyColumns(NamedTuple):
+    """The columns of a strategy table, and the errors of those that are no ratios. Each is by sample and strategy."""
+
+    values: dict[str, Floats | Booleans]
+    errors: dict[str, Floats]
+    baseline: int
+
+    def in_view(self, view: View) -> list[Floats | Booleans]:
+        """The cost, the effect, and the error of each."""
+        cost, cost_error = self.values[view.cost].copy(), self.errors[view.cost].copy()
+        if view.is_baseline_free:
+            cost[:, self.baseline] = cost_error[:, self.baseline] = 0
+        return [cost, self.values[view.effect], cost_error, self.errors[view.effect]]
+
+
+def views_of(model: Model) -> list[View]:
     """The views that a model's objective supports."""
-    return [name for name, view in VIEWS.items() if view.measure in objective_of(model.spec).measures]
+    return [view for view in _VIEWS.values() if view.measure in objective_of(model.spec).measures]
 
 
 def chosen_view(model: Model, name: str | None) -> View:
     """The named view; by default the economist's, if the model supports it."""
-    name = name or (views_of(model) or ["economic"])[-1]
-    check_name(name, VIEWS, "view", "view")
-    if name not in views_of(model):
-        measure = VIEWS[name].measure
-        raise InputError(
-            f'{model.spec.place}, [objective]: the {name} view needs {measure}. Add {measure} = "...".'
-        )
-    return VIEWS[name]
+    name = name or (views_of(model) or [_ECONOMIC])[-1].name
+    check_name(name, _VIEWS, "view", "view")
+    if (view := _VIEWS[name]) not in views_of(model):
+        problem = f'the {name} view needs {view.measure}. Add {view.measure} = "...".'
+        raise InputError(problem, f"{model.spec.place}, [objective]")
+    return view
 
 
-def columns(
-    model: Model, totals: np.ndarray, errors: np.ndarray, base: int
-) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
-    """A table's columns and their errors, from arrays by sample, strategy and total. `base` is the baseline."""
-    given = objective_of(model.spec).measures
-    known = np.array(
-        [1, 1, *(1 if name in given else np.nan for name in ("burden", "recovered", "incidence"))]
-    )
-    objective, control_cost, burden, recovered, incidence = np.moveaxis(totals * known, -1, 0)
-    table = {
-        "objective": objective,
-        "control_cost": control_cost,
-        "burden_averted": burden[:, [base]] - burden,
-        "infections_averted": incidence[:, [base]] - incidence,
-    }
-    own = dict(zip(table, np.moveaxis(errors * known, -1, 0)[[0, 1, 2, 4]], strict=True))
-    averted = table["burden_averted"]
-    clear = np.abs(averted) > own["burden_averted"] + own["burden_averted"][:, [base]]
+def strategy_columns(model: Model, solved: list[list[ControlSolution]], baseline: int) -> StrategyColumns:
+    given = {"objective", "control_cost", *objective_of(model.spec).measures}
+    known = [1 if name in given else np.nan for name in Totals._fields]
+    both = np.array([[(each.totals, each.errors) for each in row] for row in solved]) * known
+    totals, errors = (Totals(*array) for array in both.transpose(2, 3, 0, 1))
+    base, base_errors = (Totals(*array) for array in both[:, [baseline]].transpose(2, 3, 0, 1))
+    averted, net_cost = base.burden - totals.burden, totals.objective - base.objective
     # Without refinement nothing is known of the errors, and nothing is withheld.
-    clear |= np.isnan(own["burden_averted"]) & (averted != 0)
+    is_clear = (averted > errors.burden + base_errors.burden) | (np.isnan(errors.burden) & (averted > 0))
     with np.errstate(all="ignore"):
-        table["iar"] = np.where(recovered > 0, averted / recovered, np.nan)
-        table["acer"] = np.where(clear & (averted > 0), objective / averted, np.nan)
-    table["net_cost"], own["net_cost"] = objective - objective[:, [base]], own["objective"]
-    table["savings"] = control_cost - control_cost[:, [base]] - table["net_cost"]
-    own["savings"] = own["objective"] + own["control_cost"]
-    return table, {name: np.where(np.isnan(error), 0, error) for name, error in own.items()}
+        columns = {
+            "objective": totals.objective,
+            "control_cost": totals.control_cost,
+            "burden_averted": averted,
+            "infections_averted": base.incidence - totals.incidence,
+            "iar": np.where(totals.recovered > 0, averted / totals.recovered, np.nan),
+            "acer": np.where(is_clear, totals.objective / averted, np.nan),
+            "net_cost": net_cost,
+            "savings": totals.control_cost - base.control_cost - net_cost,
+            "converged": np.array([[not each.failure for each in row] for row in solved]),
+        }
+    column_errors = {
+        "objective": errors.objective,
+        "control_cost": errors.control_cost,
+        "burden_averted": errors.burden,
+        "infections_averted": errors.incidence,
+        "net_cost": errors.objective,
+        "savings": errors.objective + errors.control_cost,
+    }
+    column_errors = {name: np.where(np.isnan(error), 0, error) for name, error in column_errors.items()}
+    return StrategyColumns(columns, column_errors, baseline)

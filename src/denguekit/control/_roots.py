@@ -1,19 +1,18 @@
 """A change of variable that takes the roots out of the controls.
 
 sqrt(u) has an infinite slope at u = 0, which no descent can use. In w, where u = w^2, the same problem is smooth.
-The optimiser therefore steers w, in a copy of the model that keeps the controls' names.
+The optimiser therefore works on w, in a copy of the model that keeps the controls' names.
 """
-
-from __future__ import annotations
 
 import dataclasses
 import functools
 import math
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from .._arrays import Floats
 from ..expressions import (
     ONE,
     Expr,
@@ -34,8 +33,10 @@ _HIGHEST_POWER = 12  # A higher one would underflow at the margin.
 _MARGIN = 1e-12  # how near w comes to a root's zero, where the chain rule would multiply 0 by infinity
 _RESOLVED = 1e-15  # how near u itself can come to a zero that is not at 0
 
+_Value = TypeVar("_Value", Floats, Expr)
 
-class _Change(NamedTuple):
+
+class _Substitution(NamedTuple):
     """u = low + span w^p, or high - span (1 - w)^p, or with roots at both ends a blend of the two."""
 
     low: float
@@ -45,7 +46,7 @@ class _Change(NamedTuple):
     power: Expr
     is_exact: bool  # whether each root's argument keeps its precision near the zero
 
-    def distances(self, w: Any, p: Any) -> tuple[Any, Any]:
+    def distances(self, w: _Value, p: _Value | float) -> tuple[_Value, _Value]:
         """u - low and high - u."""
         span = self.high - self.low
         if not self.at_high:
@@ -55,11 +56,11 @@ class _Change(NamedTuple):
         whole = w**p + (1 - w) ** p
         return span * w**p / whole, span * (1 - w) ** p / whole
 
-    def control(self, w: Any, p: Any) -> Any:
+    def control(self, w: _Value, p: _Value | float) -> _Value:
         above, below = self.distances(w, p)
         return self.low + above if self.at_low else self.high - below
 
-    def variable(self, u: np.ndarray, p: float) -> np.ndarray:
+    def variable(self, u: Floats, p: float) -> Floats:
         span = self.high - self.low
         above, below = (np.maximum(gap / span, 0) ** (1 / p) for gap in (u - self.low, self.high - u))
         if self.at_low and self.at_high:
@@ -71,48 +72,50 @@ class _Change(NamedTuple):
         return margin if self.at_low else -math.inf, 1 - margin if self.at_high else math.inf
 
 
-class Variables:
-    """The `model` to steer, and the way between its controls and the user's. Without roots they are the same.
+class ChangeOfVariables:
+    """The `model` to optimise, and the way between its controls and the user's. Without roots they are the same.
 
-    `reach` holds the least and the greatest value that each control will take.
+    `limits` holds the least and the greatest value that each control will take.
     """
 
-    def __init__(self, model: Model, reach: Mapping[str, tuple[float, float]]) -> None:
+    def __init__(self, model: Model, limits: Mapping[str, tuple[float, float]]) -> None:
         spec, self.model = model.spec, model
-        self._changes: dict[int, _Change] = {}
+        self._changes: dict[int, _Substitution] = {}
         if not (roots := _roots(spec)):
             return
-        point = _typical(model)
-        for k, (name, (low, high)) in enumerate(reach.items()):
-            if name not in model.inputs.series and (change := _change(roots, name, low, high, point, reach)):
+        point = _generic_point(model)
+        for k, (name, (low, high)) in enumerate(limits.items()):
+            if name not in model.inputs.series and (
+                change := _substitution(roots, name, low, high, point, limits)
+            ):
                 self._changes[k] = change
         if self._changes:
-            self.model = derive_model(model, _rewritten, tuple(self._changes.items()))
+            self.model = derive_model(model, _without_roots, tuple(self._changes.items()))
 
     def __bool__(self) -> bool:
         return bool(self._changes)
 
-    def _each(self, values: Mapping[str, float]) -> list[tuple[int, _Change, float]]:
+    def _each(self, values: Mapping[str, float]) -> list[tuple[int, _Substitution, float]]:
         return [
             (k, change, float(evaluate([change.power], values)[0])) for k, change in self._changes.items()
         ]
 
-    def steered(self, controls: np.ndarray, values: Mapping[str, float]) -> np.ndarray:
-        """The variables for controls, or for their bounds. Each has a row."""
+    def to_variables(self, controls: Floats, values: Mapping[str, float]) -> Floats:
+        """The variables for controls, or for their bounds. Each has a column."""
         result = controls.copy()
         for k, change, p in self._each(values):
-            result[k] = change.variable(controls[k], p)
-            if np.ptp(np.clip(controls[k], -1e300, 1e300)):
-                result[k] = np.clip(result[k], *change.limits(p))
+            result[:, k] = change.variable(controls[:, k], p)
+            if np.ptp(np.clip(controls[:, k], -1e300, 1e300)):
+                result[:, k] = np.clip(result[:, k], *change.limits(p))
         return result
 
-    def controls(self, steered: np.ndarray, bounds: np.ndarray, values: Mapping[str, float]) -> np.ndarray:
+    def to_controls(self, variables: Floats, bounds: Floats, values: Mapping[str, float]) -> Floats:
         """The controls for the variables. One that is at a bound is exactly so."""
-        result, ends = steered.copy(), self.steered(bounds, values)
+        result, (lows, highs) = variables.copy(), self.to_variables(bounds.T, values)
         for k, change, p in self._each(values):
-            w, inside = steered[k], np.clip(change.control(steered[k], p), *bounds[k])
-            result[k] = np.where(
-                w <= ends[k, 0], bounds[k, 0], np.where(w >= ends[k, 1], bounds[k, 1], inside)
+            w, (low, high) = variables[:, k], bounds[k]
+            result[:, k] = np.select(
+                [w <= lows[k], w >= highs[k]], [low, high], change.control(w, p).clip(low, high)
             )
         return result
 
@@ -125,9 +128,9 @@ def _expressions(spec: ModelSpec) -> list[Expr]:
 def _roots(spec: ModelSpec) -> list[tuple[Expr, Expr]]:
     """The argument and the exponent of each power of the controls that may have an infinite slope or curvature."""
     nodes = _expressions(spec)
-    steered, found = dependents(nodes, spec.controls), []
+    controlled, found = dependents(nodes, spec.controls), []
     for node in walk(nodes):
-        if node.op in ("sqrt", "pow", "log") and node.args[0] in steered:
+        if node.op in ("sqrt", "pow", "log") and node.args[0] in controlled:
             exponent = node.args[1] if node.op == "pow" else number(0.5)
             is_fixed = set(names_in([exponent])) <= set(spec.parameters)
             if not is_fixed:
@@ -137,28 +140,28 @@ def _roots(spec: ModelSpec) -> list[tuple[Expr, Expr]]:
     return found
 
 
-def _typical(model: Model) -> dict[str, Any]:
+def _generic_point(model: Model) -> dict[str, float]:
     """A point at which nothing but a control makes an argument vanish."""
     names = (*model.spec.states, *model.spec.forcing, "t")
     return model.inputs.resolve() | {name: 0.7 + 0.1 * math.sqrt(k + 2) for k, name in enumerate(names)}
 
 
-def _change(
+def _substitution(
     roots: list[tuple[Expr, Expr]],
     name: str,
     low: float,
     high: float,
-    point: dict[str, Any],
-    reach: Mapping[str, tuple[float, float]],
-) -> _Change | None:
+    point: Mapping[str, float],
+    limits: Mapping[str, tuple[float, float]],
+) -> _Substitution | None:
     """The change of one control's variable, if a root of it vanishes at an end of its range."""
     own = [(argument, exponent) for argument, exponent in roots if name in names_in([argument])]
     # The other controls are at each of their ends too, as sqrt(u + v) vanishes only where both do.
-    others = {other: np.array([a, b, (a + b) / 2]) for other, (a, b) in reach.items()}
+    others = {other: np.array([a, b, (a + b) / 2]) for other, (a, b) in limits.items()}
     inner = low + 1 if high == math.inf else high - 1 if low == -math.inf else (low + high) / 2
 
     def vanishing(end: float) -> list[tuple[Expr, Expr]]:
-        sizes = (evaluate([a for a, _ in own], point | others | {name: u}) for u in (end, inner))
+        sizes = (evaluate([a for a, _ in own], {**point, **others, name: u}) for u in (end, inner))
         return [root for root, a, b in zip(own, *sizes, strict=True) if np.any(np.abs(a) < 1e-14 * np.abs(b))]
 
     at_low, at_high = (vanishing(end) if math.isfinite(end) and low < high else [] for end in (low, high))
@@ -168,7 +171,7 @@ def _change(
     is_exact = all(_is_linear(a, name) for a, _ in at_high + (at_low if low else []))
     low, high = (end if math.isfinite(end) else inner for end in (low, high))
     power = 1 / apply("max", least, 1 / _HIGHEST_POWER)
-    return _Change(low, high, bool(at_low), bool(at_high), power, is_exact)
+    return _Substitution(low, high, bool(at_low), bool(at_high), power, is_exact)
 
 
 def _is_linear(argument: Expr, name: str) -> bool:
@@ -176,7 +179,7 @@ def _is_linear(argument: Expr, name: str) -> bool:
     return name not in names_in(derivative([argument], name) + switches)
 
 
-def _rewritten(spec: ModelSpec, changes: tuple[tuple[int, _Change], ...]) -> ModelSpec:
+def _without_roots(spec: ModelSpec, changes: tuple[tuple[int, _Substitution], ...]) -> ModelSpec:
     objective, controls = objective_of(spec), dict(spec.controls)
     nodes, arguments = _expressions(spec), [argument for argument, _ in _roots(spec)]
     for k, change in changes:

@@ -1,329 +1,313 @@
 """The search for one problem's optimum: which starts to try, which minima to follow, and on which grid."""
 
-from __future__ import annotations
-
+import dataclasses
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
-from ._candidate import Candidate, Convergence, Summary
-from ._form import Form
-from ._grids import balanced, between, bisected, carried_over, doubled, graded, layer_counts, layered
-from ._outcome import DISTINCT, Outcome, Policy, Settings, distinct_minima
-from ._starts import ALL_STARTS, FEW_STARTS, starts, with_scales
+from .._arrays import Floats
+from .._findings import Caveat, Finding
+from . import _grids as grids
+from ._minimum import DescentSummary, GridConvergence, LocalMinimum
+from ._problem import MOST_STEPS, ControlProblem
+from ._solution import DISTINCT, NO_PATHS, ControlSolution, Totals, distinct_minima
+from ._starts import ALL_STARTS, FEW_STARTS, starting_controls, starts_with_scales
+from ._structure import ProblemStructure
 
-FEWEST_STEPS = 128
-MOST_STEPS = 2**16
 _MOST_EXPLICIT = 2**14  # An ordinary model that needs more steps than this to be stable takes implicit ones.
 _MOST_FOR_STATES = 2**13
 _MOST_FOR_STARTS = 2**11
 _SAFE_REACH = 2.4
 _MOST_FOLLOWED = 6
-_EFFORT = 2e6  # steps times iterations, for all candidates on a grid
+_EFFORT = 2e6  # steps times iterations, for all minima on a grid
 _RUNAWAY = 1e30  # a gap, as a multiple of the objective, that only a step with no bound can promise
 _PLAIN_GAIN, _PLAIN_ITERATIONS = 0.07, 50
+_HEALTH = ("burden", "recovered", "incidence")
 
 
-@dataclass(frozen=True)
-class Rules:
-    """What the searches of one model share."""
+@dataclasses.dataclass(eq=False)
+class ControlSearch:
+    """One sample within one set of bounds. The optimiser runs its `trials`, or with none its unsolved `minima`."""
 
-    settings: Settings
-    states: tuple[str, ...]
-    most: int  # steps
-    form: Form
+    problem: ControlProblem
+    structure: ProblemStructure
+    most_steps: int
+    least_steps: int
+    sample: Floats
+    bounds: Floats
+    order: float | None
+    breaks: Floats
+    schedule: grids.ControlSchedule | None  # controls to evaluate as they are
+    is_restart: bool = False  # whether to descend from the schedule instead, and from no other start
 
-
-class Search:
-    """One problem. The optimiser runs its `trials` if it has any, and otherwise its unsolved `candidates`.
-
-    Given a `policy`, it evaluates those controls as they are, or with `improve` starts from them alone.
-    """
-
-    def __init__(
-        self,
-        rules: Rules,
-        sample: np.ndarray,
-        bounds: np.ndarray,
-        order: float | None,
-        breaks: np.ndarray,
-        steps: int,
-        policy: Policy | None = None,
-        improve: bool = False,
-    ) -> None:
-        self.rules, self.sample, self.bounds, self.order, self.breaks = rules, sample, bounds, order, breaks
-        self.policy, self.is_held = policy, policy is not None and not improve
-        self.is_open = not self.is_held and any(low < high for low, high in bounds.tolist())
-        self.implicit, self.least_steps = order is not None, steps
-        self.may_resume = rules.settings.may_resume
-        self.outcome: Outcome | None = None
-        self.begin(steps)
+    def __post_init__(self) -> None:
+        self.is_held = self.schedule is not None and not self.is_restart
+        self.is_open = not self.is_held and any(low < high for low, high in self.bounds.tolist())
+        self.implicit, self.may_resume = self.order is not None, self.problem.may_resume
+        self.solution: ControlSolution | None = None
+        self.begin(self.least_steps)
 
     @property
     def steps(self) -> int:
         return len(self.times) - 1
 
-    def restarted(self, other: Outcome) -> Search:
+    def restarted(self, other: ControlSolution) -> "ControlSearch":
         """The same problem, to be solved from another's controls alone."""
-        assert other.paths is not None
-        start = other.times, np.clip(other.paths[: len(self.bounds)], self.bounds[:, :1], self.bounds[:, 1:])
-        return Search(
-            self.rules, self.sample, self.bounds, self.order, self.breaks, self.least_steps, start, True
+        controls = np.clip(other.paths.controls, *self.bounds.T)
+        return dataclasses.replace(
+            self, schedule=grids.ControlSchedule(other.times, controls), is_restart=True
         )
 
     def begin(self, steps: int) -> None:
-        settings = self.rules.settings
-        if self.policy and settings.steps == len(self.policy[0]) - 1 and not self.breaks.size:
-            self.times = self.policy[0]
+        schedule, fixed_steps = self.schedule, self.problem.steps
+        if schedule and fixed_steps == len(schedule.times) - 1 and not self.breaks.size:
+            self.times = schedule.times
         else:
             self.times = self.first_grid(steps)
         self.first_steps, self.law = self.steps, self.convergence()
-        self.candidates: list[Candidate] = []
-        self.trials: np.ndarray | None = None
-        self.others: list[float] = []
-        self.tried, self.retreats, self.is_cold = 0, 0, self.policy is None
-        if self.policy:
-            # A coarser grid could miss the controls' detail.
-            while not settings.steps and 3 * self.steps < min(len(self.policy[0]), self.rules.most // 2):
-                self.times = bisected(self.times)[0]
-            self.candidates.append(Candidate(carried_over(*self.policy, self.times)))
-        else:
-            self.candidates.append(Candidate(np.empty((self.steps + 1, len(self.bounds)))))
+        self.trials: Floats | None = None
+        self.other_minima: list[float] = []  # the objectives of those that are no longer followed
+        self.tried, self.retreats, self.is_cold = 0, 0, schedule is None
+        # A coarser grid could miss the controls' detail.
+        while (
+            schedule and not fixed_steps and 3 * self.steps < min(len(schedule.times), self.most_steps // 2)
+        ):
+            self.times = grids.bisect(self.times)[0]
+        controls = schedule.at(self.times) if schedule else np.zeros((self.steps + 1, len(self.bounds)))
+        self.minima = [LocalMinimum(controls)]
 
-    def first_grid(self, steps: int) -> np.ndarray:
-        settings, breaks = self.rules.settings, self.breaks
+    def first_grid(self, steps: int) -> Floats:
+        horizon, breaks = self.problem.horizon, self.breaks
         if not self.implicit and not breaks.size:
-            return settings.horizon * graded(steps)
-        both_ends = self.rules.form.has_terminal_cost and self.order is not None
-        layers = layer_counts(steps - 2 * len(breaks) - 1, both_ends) if self.implicit else (0, 0)
-        times = between(settings.horizon, steps - sum(layers), breaks)
-        if breaks.size and not settings.steps:
-            times = balanced(times, self.rules.most // 16)
-        return layered(times, *layers)
+            return horizon * grids.graded(steps)
+        both_ends = self.structure.has_terminal_cost and self.order is not None
+        layers = grids.layer_counts(steps - 2 * len(breaks) - 1, both_ends) if self.implicit else (0, 0)
+        times = grids.with_breaks(horizon, steps - sum(layers), breaks)
+        if breaks.size and not self.problem.steps:
+            times = grids.balance(times, self.most_steps // 16)
+        return grids.add_boundary_layers(times, *layers)
 
-    def convergence(self) -> Convergence:
-        form = self.rules.form
+    def convergence(self) -> GridConvergence:
+        is_smooth = self.structure.is_smooth
         # Controls that are linear between nodes have order 2, which leaves a quarter.
-        ratio = 0.45 if not form.is_regular else 0.4 if self.implicit else 0.25
+        ratio = 0.45 if not is_smooth else 0.4 if self.implicit else 0.25
         if self.order is not None and self.order < 1:
             # Near the end, the square of a terminal cost's costate goes as (T - t)^(2 order - 2).
-            is_singular = form.has_terminal_cost and self.is_open
+            is_singular = self.structure.has_terminal_cost and self.is_open
             ratio = max(ratio, 0.5 ** (max(2 * self.order - 1, 0.2) if is_singular else 1 + self.order))
-        return Convergence(
-            ratio, form.is_regular, 2**11 if self.implicit else 2**14, self.rules.settings.rtol
-        )
+        return GridConvergence(ratio, is_smooth, 2**11 if self.implicit else 2**14, self.problem.rtol)
 
-    def explore(self, count: int) -> bool:
-        """Ask for further starts, to make `count` in all unless the settings give another number."""
-        count = (self.rules.settings.starts or count) - 1
-        if count > self.tried and self.is_open and self.policy is None:
-            self.trials = starts(self.bounds, self.times, count)[self.tried :]
+    def add_starts(self, count: int) -> bool:
+        """Ask for further starts, to make `count` in all unless the user gave another number."""
+        count = (self.problem.starts or count) - 1
+        if count > self.tried and self.is_open and self.schedule is None:
+            self.trials = starting_controls(self.bounds, self.times, count)[self.tried :]
             self.tried, self.retreats = count, 0
         return self.trials is not None
 
-    def take_trials(self, controls: np.ndarray, summaries: list[Summary]) -> None:
+    def take_trials(self, controls: Floats, summaries: list[DescentSummary]) -> None:
         """Keep those of the starts' rough descents that end at places not yet known."""
         ranked = sorted((s.objective, k) for k, s in enumerate(summaries) if math.isfinite(s.objective))
         failed = [k for k, s in enumerate(summaries) if not math.isfinite(s.objective)]
         self.trials = None
-        if failed and len(self.candidates) == 1 and not self.retreats:
-            rate = min(summaries[k].rate for k in failed)
-            is_cheap = self.stable_steps(rate) <= _MOST_FOR_STARTS // 2 and not self.rules.settings.steps
-            if is_cheap:
+        if failed and len(self.minima) == 1 and not self.retreats:
+            rate = min(summaries[k].unstable_rate for k in failed)
+            if self.stable_steps(rate) <= _MOST_FOR_STARTS // 2 and not self.problem.steps:
                 self.retry(rate)
                 return
-        for _, k in ranked:
+        for objective, k in ranked:
             # A rough descent can be several times its gap above the minimum that it is bound for.
-            objective, gap, size = summaries[k][:3]
+            margin = min(DISTINCT * summaries[k].size + 10 * summaries[k].gap, 0.03 * summaries[k].size)
             is_known = any(
-                abs(objective - c.summary.objective) <= min(DISTINCT * size + 10 * gap, 0.03 * size)
-                and c.is_near(controls[k], self.times, 0.05 if c.paths is not None else 0.1)
-                for c in self.candidates
+                abs(objective - known.summary.objective) <= margin
+                and known.is_near(controls[k], self.times, 0.05 if known.is_solved else 0.1)
+                for known in self.minima
             )
-            if not is_known and len(self.candidates) < 2 * _MOST_FOLLOWED:
-                self.candidates.append(Candidate(controls[k], summary=summaries[k]))
+            if not is_known and len(self.minima) < 2 * _MOST_FOLLOWED:
+                self.minima.append(LocalMinimum(controls[k], summaries[k]))
         if failed and self.retreats < 6:
             # Wide bounds can hold controls far stronger than any that is wanted, or than the grid can bear.
-            best = self.candidates[0].controls
+            best = self.minima[0].controls
             self.trials, self.retreats = best + (controls[failed] - best) / 8, self.retreats + 1
 
     def review(self) -> None:
-        """With every candidate solved on this grid, finish, try more starts, or go on to a finer grid."""
-        settings = self.rules.settings
-        for position, candidate in enumerate(self.candidates):
-            last = candidate.summary
-            # Unstable trials matter only if they kept the descent from its goal.
-            is_blocked = bool(last.rate) and not self.has_converged(last)
-            is_lost = not math.isfinite(last.objective)
-            can_spare = position and (settings.steps or self.stable_steps(last.rate) > _MOST_FOR_STARTS)
-            if (is_blocked or is_lost) and not can_spare:
-                self.retry(last.rate)
-                return
-        self.thin()
-        if self.hides_instability(self.candidates[0].summary):
+        """With every minimum solved on this grid, finish, try more starts, or go on to a finer grid."""
+        if (rate := self.blocking_rate()) is not None:
+            self.retry(rate)
+            return
+        self.prune()
+        best, *rest = self.minima
+        if self.hides_instability(best.summary):
             self.retry(math.inf)
             return
-        best, was_cold, self.is_cold = self.candidates[0], self.is_cold, False
-        is_several = self.others or any(self.is_distinct(c, best) for c in self.candidates[1:])
-        if self.explore(self.starts_needed(best.summary) if was_cold else ALL_STARTS if is_several else 1):
+        was_cold, self.is_cold = self.is_cold, False
+        is_several = self.other_minima or any(self.is_distinct(other, best) for other in rest)
+        if self.add_starts(self.starts_needed(best.summary) if was_cold else ALL_STARTS if is_several else 1):
             return
         totals, errors = best.estimate(self.law)
-        size = best.summary.size
-        is_settled = errors[0] <= settings.rtol * size and len(best.changes) >= self.changes_needed
-        is_rough = any(e > 10 * settings.rtol * abs(m) for e, m in zip(errors[2:], totals[2:], strict=True))
-        # Implicit grids converge slowly, and a measure that control has brought near 0 would ask for the finest.
-        is_rough &= not self.implicit or len(best.changes) < 4
-        is_rough |= best.summary.state_change > 0.01 and self.steps < _MOST_FOR_STATES
-        rivals = [c for c in self.candidates[1:] if self.has_converged(c.summary)]
-        is_contested = any(not c.estimate(self.law)[1][0] <= settings.rtol * size for c in rivals)
-        is_last = 2 * self.steps - len(self.breaks) > self.rules.most
-        # An objective that falls without limit would only do so again, more slowly, on every finer grid.
-        is_runaway = best.summary.iterations >= settings.iterations and best.summary.gap > _RUNAWAY * size
-        is_last |= is_runaway and self.steps >= _MOST_FOR_STARTS
-        if settings.steps or is_last or (is_settled and not is_rough and not is_contested):
-            self.finish(totals, errors)
+        if self.is_last_grid(best.summary) or self.is_settled(totals, errors):
+            self.solution = self.conclude(totals, errors)
             return
         self.refine()
-        is_early = self.steps <= min(max(_MOST_FOR_STARTS, 8 * self.first_steps), self.rules.most // 4)
-        if is_early and best.changes and best.changes[-1][0] > 0.03 * size:
+        is_early = self.steps <= min(max(_MOST_FOR_STARTS, 8 * self.first_steps), self.most_steps // 4)
+        if is_early and best.changes and best.changes[-1].objective > 0.03 * best.summary.size:
             # The starts were tried on a grid too coarse to show the problem.
-            count, self.tried, self.others = max(self.tried + 1, ALL_STARTS), 0, []
-            self.explore(count)
+            count, self.tried, self.other_minima = max(self.tried + 1, ALL_STARTS), 0, []
+            self.add_starts(count)
 
-    def hides_instability(self, last: Summary) -> bool:
+    def blocking_rate(self) -> float | None:
+        """The rate that made a descent unstable, if that kept it from a minimum which cannot be spared."""
+        for position, minimum in enumerate(self.minima):
+            last, rate = minimum.summary, minimum.summary.unstable_rate
+            is_blocked = (rate and not self.has_converged(last)) or not math.isfinite(last.objective)
+            can_spare = position and (self.problem.steps or self.stable_steps(rate) > _MOST_FOR_STARTS)
+            if is_blocked and not can_spare:
+                return rate
+        return None
+
+    def hides_instability(self, last: DescentSummary) -> bool:
         """Whether RK4 rattles in a steep switch, which leaves the states bounded but not the costates."""
-        is_free = not (self.implicit or self.rules.settings.steps or self.rules.form.is_regular)
+        is_free = not (self.implicit or self.problem.steps or self.structure.is_smooth)
         return is_free and self.is_open and not last.gap < 1e3 * last.size + 1e-300 and last.iterations > 0
 
-    def starts_needed(self, first: Summary) -> int:
+    def starts_needed(self, first: DescentSummary) -> int:
         """One descent is enough if the objective is convex among the constant levels, and it only refined the best.
 
         Where that is to do nothing, it is never enough: a little control can be useless where a lot would pay,
         and the lowest level above 0 can be far too much.
         """
-        is_convex = first.concavity <= 1e-4 * first.size and self.rules.form.is_convex
-        if first.level == 0:
-            return with_scales(self.bounds)
+        is_convex = first.concavity <= 1e-4 * first.size and self.structure.is_convex
+        if first.best_level == 0:
+            return starts_with_scales(self.bounds)
         if not is_convex or first.iterations > _PLAIN_ITERATIONS:
-            return with_scales(self.bounds) if np.isinf(self.bounds[:, 1]).any() else ALL_STARTS
-        return 1 if first.opening - first.objective <= _PLAIN_GAIN * first.size else FEW_STARTS
+            return starts_with_scales(self.bounds) if np.isinf(self.bounds[:, 1]).any() else ALL_STARTS
+        return 1 if first.first_objective - first.objective <= _PLAIN_GAIN * first.size else FEW_STARTS
 
-    @property
-    def changes_needed(self) -> int:
-        return 1 if self.rules.form.is_regular and not self.implicit else 2
+    def is_last_grid(self, last: DescentSummary) -> bool:
+        is_finest = bool(self.problem.steps) or 2 * self.steps - len(self.breaks) > self.most_steps
+        # An objective that falls without limit would only do so again, more slowly, on every finer grid.
+        is_runaway = last.iterations >= self.problem.max_iterations and last.gap > _RUNAWAY * last.size
+        return is_finest or (is_runaway and self.steps >= _MOST_FOR_STARTS)
 
-    def has_converged(self, summary: Summary) -> bool:
-        return self.is_held or summary.gap <= self.rules.settings.rtol * summary.size
+    def is_settled(self, totals: Totals[float], errors: Totals[float]) -> bool:
+        """Whether the objective, the measures of health, the states and any rival's objective are all resolved."""
+        (best, *rest), rtol = self.minima, self.problem.rtol
+        if len(best.changes) < (1 if self.structure.is_smooth and not self.implicit else 2):
+            return False
+        is_rough = any(getattr(errors, name) > 10 * rtol * abs(getattr(totals, name)) for name in _HEALTH)
+        # Implicit grids converge slowly, and a measure that control has brought near 0 would ask for the finest.
+        is_rough &= not self.implicit or len(best.changes) < 4
+        is_rough |= best.summary.state_change > 0.01 and self.steps < _MOST_FOR_STATES
+        rivals = [other.estimate(self.law)[1] for other in rest if self.has_converged(other.summary)]
+        return not is_rough and all(each.objective <= rtol * best.summary.size for each in (errors, *rivals))
 
-    def is_cut_short(self, summary: Summary) -> bool:
+    def has_converged(self, summary: DescentSummary) -> bool:
+        return self.is_held or summary.gap <= self.problem.rtol * summary.size
+
+    def is_cut_short(self, summary: DescentSummary) -> bool:
         """Whether a descent lacks nothing but iterations, and may be given more."""
-        is_spent = summary.iterations >= self.rules.settings.iterations
-        return self.may_resume and is_spent and not summary.rate and not self.has_converged(summary)
+        is_spent = summary.iterations >= self.problem.max_iterations
+        return self.may_resume and is_spent and not summary.unstable_rate and not self.has_converged(summary)
 
-    def is_distinct(self, candidate: Candidate, best: Candidate) -> bool:
+    def is_distinct(self, other: LocalMinimum, best: LocalMinimum) -> bool:
         """Whether it is another local minimum, and not the best one seen less well."""
-        its, least = candidate.summary, best.summary
-        margin = max(DISTINCT, 10 * self.rules.settings.rtol) * least.size + its.unresolved
+        its, least = other.summary, best.summary
+        margin = max(DISTINCT, 10 * self.problem.rtol) * least.size + its.switching_loss
         return self.has_converged(its) and its.objective - least.objective > margin
 
-    def thin(self) -> None:
-        """Order the candidates, and drop those that repeat a better one or cannot become the best."""
-        if len(self.candidates) == 1:
+    def prune(self) -> None:
+        """Order the minima, and drop those that repeat a better one or cannot become the best."""
+        if len(self.minima) == 1:
             return
-        finite = (c for c in self.candidates if math.isfinite(c.summary.objective))
-        best, *rest = sorted(finite, key=lambda c: c.summary.objective)
-        kept, rtol = [best], self.rules.settings.rtol
-        # Following a candidate costs more with every grid, and the order on a fine one is seldom wrong.
+        finite = (minimum for minimum in self.minima if math.isfinite(minimum.summary.objective))
+        best, *rest = sorted(finite, key=lambda minimum: minimum.summary.objective)
+        self.minima, best_error = [best], best.estimate(self.law)[1].objective
+        # Following a minimum costs more with every grid, and the order on a fine one is seldom wrong.
         room = min(max(int(_EFFORT / (self.steps * (50 + best.summary.iterations))), 1), _MOST_FOLLOWED)
-        for candidate in rest:
-            objective = candidate.summary.objective
+        for minimum in rest:
+            objective = minimum.summary.objective
             if any(
-                objective - other.summary.objective <= 0.1 * rtol * best.summary.size
-                or other.is_near(candidate.controls, self.times, 0.01)
-                for other in kept
+                objective - kept.summary.objective <= 0.1 * self.problem.rtol * best.summary.size
+                or kept.is_near(minimum.controls, self.times, 0.01)
+                for kept in self.minima
             ):
                 continue
-            doubt = candidate.estimate(self.law)[1][0] + best.estimate(self.law)[1][0] + candidate.summary.gap
-            if len(kept) < room and not objective - best.summary.objective > 3 * doubt:
-                kept.append(candidate)
-            elif self.is_distinct(candidate, best):
-                self.others.append(objective)
-        self.candidates = kept
+            doubt = minimum.estimate(self.law)[1].objective + best_error + minimum.summary.gap
+            if len(self.minima) < room and not objective - best.summary.objective > 3 * doubt:
+                self.minima.append(minimum)
+            elif self.is_distinct(minimum, best):
+                self.other_minima.append(objective)
 
     def refine(self) -> None:
-        self.times, kept = bisected(self.times)
-        q, n = len(self.bounds), len(self.rules.states)
-        for candidate in self.candidates:
-            assert candidate.paths is not None
-            states = np.full((2 * len(candidate.paths) - 1, n), np.nan)
-            states[::2] = candidate.paths[:, 2 * q : 2 * q + n]
-            candidate.coarse_states, candidate.paths = states[kept], None
-            if self.policy and self.is_held:
-                candidate.controls = carried_over(*self.policy, self.times)
+        self.times, kept = grids.bisect(self.times)
+        for minimum in self.minima:
+            coarse = minimum.paths.states
+            states = np.full((2 * len(coarse) - 1, coarse.shape[1]), np.nan)
+            states[::2] = coarse
+            minimum.coarse_states, minimum.paths = states[kept], NO_PATHS
+            if self.schedule and self.is_held:
+                minimum.controls = self.schedule.at(self.times)
             else:
-                candidate.controls = doubled(candidate.controls)[kept]
+                minimum.controls = grids.with_midpoints(minimum.controls)[kept]
 
-    def finish(self, totals: list[float], errors: list[float]) -> None:
-        best, *rest = self.candidates
-        assert best.paths is not None
-        last, settings = best.summary, self.rules.settings
+    def conclude(self, totals: Totals[float], grid_errors: Totals[float]) -> ControlSolution:
+        best, *rest = self.minima
+        last = best.summary
         gap = 0.0 if self.is_held else max(last.gap, 0.0)
         residual = gap / (last.size + 1e-300)
-        self.outcome = outcome = Outcome(
-            self.times, best.paths.T, totals, residual=residual, history=best.history
-        )
         # The gap bounds what is left to gain only in a convex problem, and far from a minimum few are.
         left = 2 * gap if self.has_converged(last) else max(2 * gap, residual**0.5 * last.size)
         rounding = (1e-9 if self.implicit else 1e-12) * last.size
         # The measures are not at an optimum, so they feel the controls' error, which the objective hardly does.
-        share = (residual + 0.01 * last.unresolved / (last.size + 1e-300)) ** 0.5
-        outcome.errors = [errors[0] + left + rounding]
-        outcome.errors += [e + share * abs(m) for e, m in zip(errors[1:], totals[1:], strict=True)]
-        # Spending and savings each move by the root of the gap, and cancel in the objective.
-        outcome.errors[1] += 2 * (gap * abs(totals[1])) ** 0.5
-        outcome.others = distinct_minima(
-            totals[0],
-            self.others + [c.summary.objective for c in rest if self.is_distinct(c, best)],
-            last.size,
+        share = (residual + 0.01 * last.switching_loss / (last.size + 1e-300)) ** 0.5
+        errors = Totals(
+            *(error + share * abs(total) for error, total in zip(grid_errors, totals, strict=True))
         )
-        outcome.negative = self.rules.states[int(last.negative) - 1] if last.negative else ""
+        errors = errors._replace(
+            objective=grid_errors.objective + left + rounding,
+            # Spending and savings each move by the root of the gap, and cancel in the objective.
+            control_cost=errors.control_cost + 2 * (gap * abs(totals.control_cost)) ** 0.5,
+        )
+        worse = self.other_minima + [
+            other.summary.objective for other in rest if self.is_distinct(other, best)
+        ]
+        others = distinct_minima(totals.objective, worse, last.size)
+        doubts = self.failure(last, residual, grid_errors.objective), self.caution(last)
+        return ControlSolution(
+            self.times, best.paths, totals, errors, residual, tuple(best.logs), others, *doubts
+        )
+
+    def failure(self, last: DescentSummary, residual: float, grid_error: float) -> Finding | None:
+        rtol = self.problem.rtol
         if not self.has_converged(last):
-            outcome.failure = (
-                f"the optimality residual is still {residual:.1e} after {int(last.iterations):,} iterations, "
-                f"above rtol = {settings.rtol:g}"
-            )
-        elif not settings.steps and not errors[0] <= settings.rtol * last.size:
-            outcome.failure = (
-                f"the objective is still uncertain by {errors[0] / (last.size + 1e-300):.1e} of itself on the finest "
-                f"grid, of {self.steps:,} steps, above rtol = {settings.rtol:g}"
-            )
-            if not self.rules.form.is_convex and last.unresolved > errors[0] / 2:
-                outcome.failure += ". Faster switching would still pay: a concave cost may have no minimum"
-        elif last.state_change > 0.1:
-            outcome.caution = (
-                "the objective has settled, but some states still differ by over 10% between the last two grids. "
-                f"To resolve them, give more steps than {self.steps:,}, or use the result's simulate()"
-            )
+            return Caveat("control.residual", residual=residual, iterations=last.iterations, rtol=rtol)
+        if self.problem.steps or grid_error <= rtol * last.size:
+            return None
+        is_chattering = not self.structure.is_convex and last.switching_loss > grid_error / 2
+        code = "control.chattering" if is_chattering else "control.unsettled"
+        return Caveat(code, error=grid_error / (last.size + 1e-300), steps=self.steps, rtol=rtol)
+
+    def caution(self, last: DescentSummary) -> Finding | None:
+        if last.negative_state:
+            return Caveat("control.negative", state=self.problem.model.spec.states[last.negative_state - 1])
+        return Caveat("control.rough_states", steps=self.steps) if last.state_change > 0.1 else None
 
     def stable_steps(self, rate: float) -> int:
         """A count of steps that bears a rate. It is 2^k or 1.5 times that, so that similar problems share lanes."""
-        needed = rate * self.rules.settings.horizon / _SAFE_REACH + 2 * len(self.breaks)
+        needed = rate * self.problem.horizon / _SAFE_REACH + 2 * len(self.breaks)
         needed = min(max(needed, 1.5 * self.steps), 4.0 * MOST_STEPS)
-        power = 2 ** math.floor(math.log2(needed - 1))
+        power = 1 << math.floor(math.log2(needed - 1))
         return 3 * power // 2 if 2 * needed <= 3 * power else 2 * power
 
     def retry(self, rate: float) -> None:
         """After a grid that was too coarse to be stable, start again on a finer one."""
         steps = self.stable_steps(rate)
-        if self.rules.settings.steps:
-            failure = f"the states diverge or are unstable with {self.steps:,} steps. Give more steps"
-            self.outcome = Outcome(failure=failure)
-        elif steps <= min(_MOST_EXPLICIT, self.rules.most // 2):
+        if self.problem.steps:
+            self.solution = ControlSolution(failure=Caveat("control.unstable", steps=self.steps))
+        elif steps <= min(_MOST_EXPLICIT, self.most_steps // 2):
             self.begin(steps)
         elif not self.implicit:
             self.implicit = True
             self.begin(self.least_steps)
         else:
-            failure = "the states or the cost diverge on every grid. Check the equations and the bounds"
-            self.outcome = Outcome(failure=failure)
+            self.solution = ControlSolution(failure=Caveat("control.diverged"))

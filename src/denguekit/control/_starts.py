@@ -1,14 +1,13 @@
 """The controls from which further descents start, where the first may have found a poor local minimum."""
 
-from __future__ import annotations
-
 import functools
 
 import numpy as np
 
+from .._arrays import Floats
+
 # Each count includes the first start, which is the best constant level. The others fill whole lanes.
 FEW_STARTS, ALL_STARTS = 9, 33
-MOST_STARTS = 1000
 _SCALES = 12
 _PARTS = 24  # of the horizon, in each of which a start is constant
 # The minimum that holds an epidemic just under its threshold can be reached from a narrow band of levels only.
@@ -17,16 +16,16 @@ _CAMPAIGNS = ((0, 18, 0.6), (3, 24, 1), (12, 24, 1), (0, 12, 1), (6, 18, 0.6), (
 
 
 @functools.lru_cache(maxsize=64)
-def _shares(free: tuple[bool, ...], has_top: tuple[bool, ...], count: int) -> np.ndarray:
+def _shares(free: tuple[bool, ...], has_top: tuple[bool, ...], count: int) -> Floats:
     """Shares of the range, by start, part of the horizon and control. A longer list begins with a shorter one."""
     q, part, random = sum(free), np.arange(_PARTS)[:, np.newaxis], np.random.default_rng(0)
 
-    def campaign() -> np.ndarray:
+    def campaign() -> Floats:
         first, last = np.sort(random.integers(-4, _PARTS + 4, (2, q)), axis=0)
         return np.where((first <= part) & (part <= last), random.uniform(0.3, 1, q), 0.0)
 
-    shapes: list[np.ndarray | float] = [*_LEVELS[:5], *(np.eye(q)[:6] if q > 1 else ()), *_LEVELS[5:]]
-    shapes += [level * ((first <= part) & (part < last)) for first, last, level in _CAMPAIGNS]
+    shapes: list[Floats | float] = [*_LEVELS[:5], *(np.eye(q)[:6] if q > 1 else ()), *_LEVELS[5:]]
+    shapes += [np.where((first <= part) & (part < last), level, 0.0) for first, last, level in _CAMPAIGNS]
     shapes += [campaign() for _ in range(ALL_STARTS - 1 - len(shapes))]
     # A range can be far too wide, and one with no top says nothing of the scale.
     shapes += [0.5 ** (4 + k) for k in range(1, _SCALES + 1)]
@@ -39,20 +38,21 @@ def _shares(free: tuple[bool, ...], has_top: tuple[bool, ...], count: int) -> np
     return shares
 
 
-def with_scales(bounds: np.ndarray) -> int:
+def starts_with_scales(bounds: Floats) -> int:
     """The count of starts that takes in the levels on other scales."""
     return ALL_STARTS + _SCALES * (2 if np.isinf(bounds[:, 1]).any() else 1)
 
 
-def starts(bounds: np.ndarray, times: np.ndarray, count: int) -> np.ndarray:
+def starting_controls(bounds: Floats, times: Floats, count: int) -> Floats:
     """Controls by start, node and control: levels, each control alone, campaigns, other scales, more campaigns."""
-    low, span = np.array([_searched(*pair) for pair in bounds.tolist()]).T
+    low, span = np.array([_searched_range(*pair) for pair in bounds.tolist()]).T
     shares = _shares(tuple((span > 0).tolist()), tuple(np.isfinite(bounds[:, 1]).tolist()), count)
     parts = (times * (_PARTS * (1 - 1e-12) / times[-1])).astype(np.intp)
-    return np.minimum(low + span * shares, bounds[:, 1]).take(parts, axis=1)
+    controls: Floats = np.minimum(low + span * shares, bounds[:, 1])
+    return controls.take(parts, axis=1)
 
 
-def _searched(low: float, high: float) -> tuple[float, float]:
+def _searched_range(low: float, high: float) -> tuple[float, float]:
     """The lower end and the length of the range that starts cover."""
     if high - low < np.inf:
         return low, high - low

@@ -1,4 +1,3 @@
-from ._numbers import counted as counted
 from ._numbers import format_level as format_level
 from ._numbers import format_number as format_number
 from ._numbers import format_ratio as format_ratio

@@ -38,8 +38,7 @@ from ..runtime import Executor
 if TYPE_CHECKING:
     import pandas as pd
 
-    from ..api import Fit, Uncertainty
-    from ..control import Comparison
+    from ..api import Comparison, Fit, Uncertainty
 
 Settings = dict[str, Any]  # a table of the study file
 S = TypeVar("S")

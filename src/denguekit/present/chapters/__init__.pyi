@@ -3,6 +3,7 @@ from ._fitting import identifiability_section as identifiability_section
 from ._fitting import uncertainty_section as uncertainty_section
 from ._fitting import with_bounds_named as with_bounds_named
 from ._forecast import forecast_section as forecast_section
+from ._control import StrategyChapter as StrategyChapter
 from ._glossary import DESCRIBED as DESCRIBED
 from ._glossary import Glossary as Glossary
 from ._overview import CountsSummary as CountsSummary

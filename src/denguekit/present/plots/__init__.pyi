@@ -1,8 +1,7 @@
 from ._control import plot_controls as plot_controls
 from ._control import plot_states as plot_states
-from ._economics import plot_clouds as plot_clouds
-from ._economics import plot_curves as plot_curves
-from ._economics import plot_frontier as plot_frontier
+from ._economics import plot_acceptability as plot_acceptability
+from ._economics import plot_plane as plot_plane
 from ._equilibria import plot_bifurcation as plot_bifurcation
 from ._equilibria import plot_phase as plot_phase
 from ._figures import COLOURS as COLOURS

@@ -1,28 +1,17 @@
 """Pictures of optimal controls and of the states under them."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
 
 from matplotlib.figure import Figure
 
 from ..._checks import check_name
+from ...control import SolvedStrategy
 from ...errors import InputError
-from ...model import Model
-from ._figures import COLOURS, GREY, by_decades, entitle, panels, plain, time_label
-
-if TYPE_CHECKING:
-    from ...control import OptimalControl
+from ._figures import COLOURS, GREY, by_decades, entitle, name_label, panels, plain, time_label
 
 _MOST_PANELS = 32
 _MOST_LINES = 16
 _STYLES = ("-", "--", "-.", ":")
-
-
-def _described(model: Model, name: str) -> str:
-    about = model.spec.about.get(name, "")
-    return plain(f"{name}: {about}" if 0 < len(about) <= 32 else name)
 
 
 def _check_count(count: int, most: int, what: str) -> None:
@@ -30,7 +19,7 @@ def _check_count(count: int, most: int, what: str) -> None:
         raise InputError(f"plot: {count} {what} will not do. Choose 1 to {most}.")
 
 
-def plot_controls(solutions: Mapping[str, OptimalControl]) -> Figure:
+def plot_controls(solutions: Mapping[str, SolvedStrategy]) -> Figure:
     """A panel for each strategy. A control has the same colour and dashes in all."""
     _check_count(len(solutions), _MOST_PANELS, "strategies")
     figure, axes = panels(len(solutions), columns=3 if len(solutions) != 4 else 2)
@@ -38,8 +27,9 @@ def plot_controls(solutions: Mapping[str, OptimalControl]) -> Figure:
     for axis, (strategy, best) in zip(axes, solutions.items(), strict=True):
         for k, name in enumerate(best.model.controls):
             if name in best.active:
-                style = {"color": COLOURS[k % len(COLOURS)], "linestyle": _STYLES[k % len(_STYLES)]}
-                [lines[_described(best.model, name)]] = axis.plot(best.times, best[name], **style)
+                colour, style = COLOURS[k % len(COLOURS)], _STYLES[k % len(_STYLES)]
+                [line] = axis.plot(best.times, best[name], color=colour, linestyle=style)
+                lines[name_label(best.model, name)] = line
         entitle(axis, plain(strategy if best.converged else f"{strategy} (not converged)"))
         axis.set(xlabel=time_label(best.model.time_unit), ylabel="control")
         axis.update_datalim([(0, 0)])
@@ -51,7 +41,7 @@ def plot_controls(solutions: Mapping[str, OptimalControl]) -> Figure:
     return figure
 
 
-def plot_states(solutions: Mapping[str, OptimalControl], states: Sequence[str] | None) -> Figure:
+def plot_states(solutions: Mapping[str, SolvedStrategy], states: Sequence[str] | None) -> Figure:
     """A panel for each state, with a line for each strategy."""
     model = list(solutions.values())[-1].model
     spec = model.spec
@@ -73,7 +63,7 @@ def plot_states(solutions: Mapping[str, OptimalControl], states: Sequence[str] |
         if min(best[name][1:].min() for best in drawn.values()) > 0 and max(peaks) > 30 * min(peaks):
             by_decades(axis, "y")
             axis.set_ylim(bottom=max(axis.get_ylim()[0], 1e-4 * min(peaks)), top=2 * max(peaks))
-        entitle(axis, _described(model, name))
+        entitle(axis, name_label(model, name))
         axis.set(xlabel=time_label(model.time_unit), ylabel=plain(spec.units.get(name, "")))
     figure.legend(lines.values(), lines, loc="outside upper center", ncols=min(len(lines), 4), frameon=False)
     return figure

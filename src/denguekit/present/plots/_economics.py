@@ -1,67 +1,62 @@
 """The cost-effectiveness plane and the acceptability curves."""
 
-from __future__ import annotations
-
-from typing import Any
+import itertools
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ...economics import Options, classify, read_options
+from ..._arrays import Booleans, Floats
+from ...economics import Alternatives, Classification
 from ._figures import COLOURS, GREY, panels, plain
 
 _MAX_LABELS = 28
 _MAX_CURVES = 16
 _MAX_CLOUD = 1000
 _MARKS = {
-    "frontier": {"marker": "o", "color": COLOURS[0], "label": "on the frontier"},
-    "extended": {"marker": "^", "color": COLOURS[4], "label": "beaten by a mix of two"},
-    "dominated": {"marker": "X", "color": COLOURS[1], "label": "dominated"},
+    "frontier": ("o", COLOURS[0], "on the frontier"),
+    "extended": ("^", COLOURS[4], "beaten by a mix of two"),
+    "dominated": ("X", COLOURS[1], "dominated"),
 }
 
 
-def plot_frontier(
-    table: Any, *, baseline: str | None = None, cost: str = "cost", effect: str = "effect"
+def plot_plane(
+    options: Alternatives,
+    classes: list[Classification],
+    cost: str,
+    effect: str,
+    samples: Alternatives | None = None,
 ) -> Figure:
-    """The cost-effectiveness plane with its frontier. The arguments are those of `icer`."""
-    _, options = read_options(table, baseline, cost, effect)
+    """The plane with its frontier. With `samples`, each has a cloud of them, and all count from doing nothing."""
     figure, (axis,) = panels()
-    _draw_plane(axis, options, (0.0, 0.0), cost, effect)
-    return figure
-
-
-def plot_clouds(means: Options, costs: np.ndarray, effects: np.ndarray, cost: str, effect: str) -> Figure:
-    """The plane of the means, over a cloud of samples for each strategy."""
-    figure, (axis,) = panels()
-    drawn = slice(None, None, -(-costs.shape[1] // _MAX_CLOUD))
-    for this in range(len(costs)):
-        style = {"color": COLOURS[this % len(COLOURS)], "alpha": 0.3, "linewidth": 0, "rasterized": True}
-        axis.scatter(effects[this, drawn], costs[this, drawn], 8, **style)
-    _draw_plane(axis, means, (means.effect[means.start], means.cost[means.start]), cost, effect)
-    return figure
-
-
-def _draw_plane(axis: Any, options: Options, origin: tuple[float, float], cost: str, effect: str) -> None:
-    status = classify(options)["status"].to_numpy()
-    points = np.column_stack([options.effect, options.cost]) - origin
+    costs, effects = options.increments() if samples else (options.cost, options.effect)
+    if samples:
+        _draw_clouds(axis, *samples.increments())
+    status, points = np.array([found.status for found in classes]), np.column_stack([effects, costs])
     order = np.argsort(points[:, 0], kind="stable")
     frontier = order[status[order] == "frontier"]
     axis.plot(*points[frontier].T, color=COLOURS[0], linewidth=1.4)
-    for kind, style in _MARKS.items():
+    for kind, (marker, colour, label) in _MARKS.items():
         if (status == kind).any():
-            axis.scatter(
-                *points[status == kind].T, 55, edgecolor="white", zorder=3 + (kind == "frontier"), **style
-            )
+            (x, y), layer = points[status == kind].T, 4 if kind == "frontier" else 3
+            axis.scatter(x, y, 55, marker=marker, color=colour, label=label, edgecolor="white", zorder=layer)
     axis.margins(0.12)
     axis.set_xlabel(plain(effect).replace("_", " "))
     axis.set_ylabel(plain(cost).replace("_", " "))
-    axis.figure.legend(loc="outside lower center", ncols=3, frameon=False, fontsize="small")
+    figure.legend(loc="outside lower center", ncols=3, frameon=False, fontsize="small")
     named = order if len(order) <= _MAX_LABELS else frontier[:: -(-len(frontier) // _MAX_LABELS)]
     _name_points(axis, points[named], [options.names[this] for this in named], status[named] == "frontier")
+    return figure
 
 
-def _name_points(axis: Any, points: np.ndarray, names: list[str], efficient: np.ndarray) -> None:
+def _draw_clouds(axis: Axes, costs: Floats, effects: Floats) -> None:
+    drawn = slice(None, None, -(-costs.shape[1] // _MAX_CLOUD))
+    for colour, cost, effect in zip(itertools.cycle(COLOURS), costs, effects):
+        axis.scatter(effect[drawn], cost[drawn], 8, color=colour, alpha=0.3, linewidth=0, rasterized=True)
+
+
+def _name_points(axis: Axes, points: Floats, names: list[str], efficient: Booleans) -> None:
     """Write the names beside the points. Points too close to tell apart share one list."""
     limits = np.array([axis.get_xlim(), axis.get_ylim()])
     places = (points - limits[:, 0]) / np.ptp(limits, axis=1)
@@ -93,15 +88,15 @@ def _short(name: str) -> str:
     return plain(name if len(name) <= 30 else name[:29] + "…")
 
 
-def plot_curves(curve: pd.DataFrame, best: pd.DataFrame, effect: str) -> Figure:
+def plot_acceptability(curve: pd.DataFrame, best: pd.DataFrame, effect: str) -> Figure:
     """A curve for each strategy, with the one of highest mean benefit marked."""
     figure, (axis,) = panels(size=(7.4, 4.0))
     marker = "o" if len(curve) < 15 else ""
     drawn = curve.columns[curve.columns.isin(curve.max().nlargest(_MAX_CURVES).index)]
     for name in drawn:
         axis.plot(curve[name], marker=marker, markersize=4, label=_short(name))
-    band = {"color": GREY, "alpha": 0.25, "linewidth": 7, "linestyle": "-", "zorder": 1}
-    axis.plot(best["probability"], label="highest mean benefit", **band)
+    label = "highest mean benefit"
+    axis.plot(best["probability"], label=label, color=GREY, alpha=0.25, linewidth=7, linestyle="-", zorder=1)
     if left_out := curve.shape[1] - len(drawn):
         axis.plot([], [], " ", label=f"{left_out:,} less likely are left out")
     axis.set_ylim(-0.03, 1.03)

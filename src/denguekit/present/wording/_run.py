@@ -11,7 +11,8 @@ SENTENCES: Sentences = {
         f"{model}: {listing(states) or 'a state'} went negative. Check the equations, or if that is meant, "
         "write the state as { value = ..., signed = true }."
     ),
-    "uncounted_flows": "{place}, [observables] {flows:listing}: in format 1, a flow of a fractional model is an "
-    "ordinary integral of its rate. That is no count of people, and can pass the population. Write format = 2 for "
-    "flows that count.",
+    "uncounted_flows": lambda place, flows, table="observables", result="That": (
+        f"{place}, [{table}] {listing(flows)}: in format 1, a flow of a fractional model is an ordinary integral of "
+        f"its rate. {result} is no count of people, and can pass the population. Write format = 2 for flows that count."
+    ),
 }

@@ -1,14 +1,12 @@
-"""What the form of a control problem's expressions says of how to solve it."""
-
-from __future__ import annotations
+"""What the structure of a control problem's expressions says of how to solve it."""
 
 import functools
 import itertools
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
+from .._arrays import Floats
 from ..expressions import ZERO, Expr, dependents, evaluate, gradient, names_in, number, replace, stable, walk
 from ..model import ModelSpec, objective_of, per_spec
 
@@ -16,7 +14,7 @@ _SMOOTH = ("symbol", "number", "add", "sub", "mul", "div", "neg", "sin", "cos", 
 _MOST_AT_CORNERS = 4
 
 
-class Form:
+class ProblemStructure:
     def __init__(self, spec: ModelSpec) -> None:
         objective = objective_of(spec)
         self.spec, self._cost = spec, objective.cost
@@ -24,15 +22,15 @@ class Form:
         self.has_terminal_cost = objective.terminal_cost is not ZERO
         moving = dependents(self._roots, [*spec.states, *spec.controls, "t"])
         # With no kink, root or steep switch, errors fall steadily from the first grid on.
-        self.is_regular = all(
+        self.is_smooth = all(
             node.op in _SMOOTH and not (node.op == "pow" and node.unbounded and node.args[0] in moving)
             for node in moving
         )
         by_state = dependents(self._roots, spec.states)
-        self._switches = [node for node in walk(self._roots) if node.op == "step" and node in by_state]
+        self.switches = [node for node in walk(self._roots) if node.op == "step" and node in by_state]
 
     @functools.cached_property
-    def corners(self) -> np.ndarray:
+    def corners(self) -> Floats:
         """Moves of several controls at once, as csrc/control/needles.pxi reads them.
 
         One control may have to take another's place, when neither move would pay by itself.
@@ -49,10 +47,10 @@ class Form:
     def is_convex(self) -> bool:
         """Whether the equations are linear in the controls, and the cost adds only a square of each."""
         controls = tuple(self.spec.controls)
-        steered = dependents(self._roots, controls)
-        if any(node.op in ("step", "abs", "min", "max") for node in steered):
+        controlled = dependents(self._roots, controls)
+        if any(node.op in ("step", "abs", "min", "max") for node in controlled):
             return False
-        for rate in steered.intersection(self.spec.equations.values()):
+        for rate in controlled.intersection(self.spec.equations.values()):
             if not set(names_in(gradient(rate, controls))).isdisjoint(controls):
                 return False
         for k, slope in enumerate(gradient(self._cost, controls)):
@@ -64,26 +62,25 @@ class Form:
                 return False
         return True
 
-    @property
-    def has_switches(self) -> bool:
-        return bool(self._switches)
-
-    def first_jump(self, values: Mapping[str, Any]) -> float | None:
+    def first_jump(self, path: Mapping[str, Floats | float]) -> float | None:
         """When a path, given as each symbol's values, first makes the equations or the cost jump by its own states."""
         found = []
-        for switch in self._switches:
-            [level] = evaluate(switch.args, values)
-            for node in np.flatnonzero((level[:-1] < 0) != (level[1:] < 0))[:1]:
+        for switch in self.switches:
+            [level] = evaluate(switch.args, path)
+            if (crossings := np.flatnonzero((level[:-1] < 0) != (level[1:] < 0))).size:
+                node = crossings[0]
                 share = level[node] / (level[node] - level[node + 1])
                 point = {
-                    name: x[node] + share * (x[node + 1] - x[node]) if np.ndim(x) else x
-                    for name, x in values.items()
+                    name: x[node] + share * (x[node + 1] - x[node])
+                    if isinstance(x, np.ndarray) and x.ndim
+                    else x
+                    for name, x in path.items()
                 }
                 if self._jumps(switch, point):
-                    found.append(point["t"])
+                    found.append(float(point["t"]))
         return min(found, default=None)
 
-    def _jumps(self, switch: Expr, point: Mapping[str, float]) -> bool:
+    def _jumps(self, switch: Expr, point: Mapping[str, Floats | float]) -> bool:
         """Whether a switch changes anything at its threshold, as step(x) * x does not."""
         off, on = (
             np.array(
@@ -94,4 +91,4 @@ class Form:
         return bool((np.abs(on - off) > 1e-3 * np.maximum(np.abs(on), np.abs(off))).any())
 
 
-form_of = per_spec(Form)
+structure_of = per_spec(ProblemStructure)

@@ -1,0 +1,183 @@
+"""One optimal control problem."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from numpy.typing import ArrayLike
+
+from .._arrays import Floats, SeriesLike
+from .._checks import listing
+from .._findings import Finding
+from ..control import NONE, SolvedStrategy, control_problem, optimise, separate_jumps
+from ..errors import SolverError
+from ..files import PathLike
+from ..model import Model, Series, load_model, with_inputs
+from ..present import sentence, warn_of
+from ._keywords import checks_keywords
+from ._simulate import Run, simulate
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+
+class OptimalControl(SolvedStrategy):
+    """An optimal control. ``best[name]`` is a control's or a state's values at `times`.
+
+    Controls are linear between the times. Where the equations jump, a time is there twice: before and after.
+    If it has not `converged`, `message` says why.
+    """
+
+    @property
+    def objective(self) -> float:
+        return self.solution.totals.objective
+
+    @property
+    def error(self) -> float:
+        """An estimate of how far `objective` is from the true minimum."""
+        return self.solution.errors.objective
+
+    @property
+    def residual(self) -> float:
+        """The integral of the Hamiltonian's excess over its minimum, as a share of the objective."""
+        return self.solution.residual
+
+    @property
+    def minima(self) -> tuple[float, ...]:
+        """The objective of each local minimum that the starts led to, rising. The first is `objective`."""
+        return self.objective, *self.solution.other_minima
+
+    @property
+    def message(self) -> str:
+        return sentence(self.solution.failure) if self.solution.failure else ""
+
+    @property
+    def iterations(self) -> int:
+        """The forward-backward sweeps that tried new controls, on all grids."""
+        return sum(len(log.objectives) - 1 for log in self.solution.logs)
+
+    def __repr__(self) -> str:
+        state = f"converged in {self.iterations} iterations"
+        if not self.converged:
+            state = f"NOT converged: {self.message}"
+        if len(self.minima) > 1:
+            state += f"; the best of {len(self.minima)} local minima"
+        return (
+            f"<OptimalControl of {self.model.name!r} by {listing(self.active) or 'nothing'}: "
+            f"objective {self.objective:.7g} ± {self.error:.1g}, {state}>"
+        )
+
+    @property
+    def history(self) -> pd.DataFrame:
+        """A row for each sweep: the grid's "steps", and the best "objective" so far with its "residual"."""
+        import pandas as pd
+
+        rows = [(steps, *row) for steps, *columns in self.solution.logs for row in zip(*columns, strict=True)]
+        return pd.DataFrame(rows, columns=["steps", "objective", "residual"]).rename_axis("sweep")
+
+    @property
+    def controls(self) -> pd.DataFrame:
+        return self._frame({name: self[name] for name in self.model.controls})
+
+    @property
+    def states(self) -> pd.DataFrame:
+        return self._frame({name: self[name] for name in self.model.spec.states})
+
+    @property
+    def costates(self) -> pd.DataFrame:
+        """Each state's costate: what one more unit of it would add to the objective."""
+        return self._frame(self._costates)
+
+    def to_frame(self) -> pd.DataFrame:
+        """The controls, the states and the costates, which are headed "lambda(STATE)"."""
+        return self._frame(self._rows | {f"lambda({name})": row for name, row in self._costates.items()})
+
+    @property
+    def _costates(self) -> dict[str, Floats]:
+        return dict(zip(self.model.spec.states, self.solution.paths.costates.T, strict=True))
+
+    def _frame(self, columns: dict[str, Floats]) -> pd.DataFrame:
+        import pandas as pd
+
+        return pd.DataFrame(columns, pd.Index(self.times, name="t"))
+
+    @checks_keywords
+    def simulate(
+        self,
+        times: ArrayLike,
+        *,
+        controls: Mapping[str, SeriesLike] | None = None,
+        forcing: Mapping[str, SeriesLike] | None = None,
+        method: str = "auto",
+        step: float | None = None,
+        rtol: float | None = None,
+        atol: float | None = None,
+        history: str = "fast",
+    ) -> Run:
+        """The model under these controls, which are held past the horizon. The arguments are those of `simulate`."""
+        knots, inputs = separate_jumps(self.times), self.model.inputs
+        series = {**inputs.series, **{name: Series(knots, self[name]) for name in self.active}}
+        model = with_inputs(Model(replace(inputs, series=series)), controls, forcing)
+        return simulate(model, times, method=method, step=step, rtol=rtol, atol=atol, history=history)
+
+    @functools.cached_property
+    def uncontrolled(self) -> OptimalControl:
+        """The same model and horizon with no control optimised. It is solved on first use."""
+        return optimal_control(self.model, [], horizon=self.times[-1])
+
+    def plot(self) -> Figure:
+        """The control profiles."""
+        from ..present.plots import plot_controls
+
+        return plot_controls({"+".join(self.active) or NONE: self})
+
+    def plot_states(self, states: Sequence[str] | None = None) -> Figure:
+        """The states, beside those of `uncontrolled`; by default the infected ones."""
+        from ..present.plots import plot_states
+
+        return plot_states({"no control": self.uncontrolled, "optimal control": self}, states)
+
+
+def as_optimal_control(solved: SolvedStrategy) -> OptimalControl:
+    """The public result, or a `SolverError` if there are no paths."""
+    if not solved.times.size:
+        failure = Finding("control.reason", model=solved.model.name, reason=solved.solution.failure)
+        raise SolverError(sentence(failure))
+    return OptimalControl(solved.model, solved.active, solved.solution)
+
+
+@checks_keywords
+def optimal_control(
+    model: Model | PathLike,
+    active: Sequence[str] | str | None = None,
+    *,
+    horizon: float | None = None,
+    bounds: Mapping[str, Sequence[float]] | None = None,
+    rtol: float | None = None,
+    max_iterations: int | None = None,
+    steps: int | None = None,
+    starts: int | None = None,
+) -> OptimalControl:
+    """The controls that minimise a model's objective, by Pontryagin's principle.
+
+    `active` names the controls to optimise, by default all; the others keep their values, which are 0 unless set.
+    The options are:
+
+    - `horizon`, and `bounds`, a mapping from control to (low, high), in place of the model file's.
+    - `rtol`: the objective's relative error; 1e-5, or 1e-4 for a fractional model.
+    - `max_iterations` on each grid. By default 2,000, and up to 30,000 more where iterations are cheap.
+    - `steps`: one grid of this many steps, with no refinement and so no estimate of the error.
+    - `starts`: how many controls to start from. By default it is 1 to 57, as the problem seems to need.
+
+    If it does not converge there is a `ResultWarning`, and `converged` is false. There is also one if the starts
+    disagree, since a better minimum may then have been missed.
+    """
+    problem = control_problem(load_model(model), horizon, bounds, rtol, max_iterations, steps, starts)
+    chosen = problem.active(active)
+    best = as_optimal_control(SolvedStrategy(problem.model, chosen, optimise(problem, chosen)))
+    warn_of(best.findings)
+    return best

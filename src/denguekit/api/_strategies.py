@@ -1,0 +1,281 @@
+"""Comparing strategies, at one set of parameters or at many."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, TypeAlias, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import control
+from .._arrays import Booleans, Floats
+from .._checks import check_int, check_name, listing
+from .._findings import Caveat, Finding
+from ..errors import InputError, SolverError
+from ..files import PathLike
+from ..model import Model, load_model
+from ..present import sentence, warn_of
+from ..present.wording import VIEW_WORDS
+from ..runtime import Executor
+from ..sweeps import SamplesLike, sample_matrix
+from ._control import OptimalControl, as_optimal_control
+from ._keywords import checks_keywords
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+    from ._economics import Acceptability
+
+Result = TypeVar("Result")
+StrategiesLike: TypeAlias = Sequence[Sequence[str]] | Mapping[str, Sequence[str]]
+
+
+class Comparison(control.SolvedStrategies):
+    """Optimal strategies side by side. ``comparison[name]`` is a strategy's `OptimalControl`.
+
+    A `view` is "papers" (objective against burden averted) or "economic" (what control spends against
+    infections averted). The default is the second, if the model gives an incidence.
+    """
+
+    def __getitem__(self, name: str) -> OptimalControl:
+        check_name(name, self.strategies, self.model.name, "strategy")
+        return as_optimal_control(self.solved(0, name))
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.strategies
+
+    def __repr__(self) -> str:
+        return f"<Comparison of strategies for {self.model.name!r}, against {self.baseline}>\n{self.table}"
+
+    @property
+    def converged(self) -> bool:
+        return bool(self._columns.values["converged"].all())
+
+    @property
+    def solutions(self) -> dict[str, OptimalControl]:
+        """Each strategy's optimal control, but for those whose states diverge."""
+        return {name: self[name] for name in self.strategies if self.solved(0, name).times.size}
+
+    @functools.cached_property
+    def table(self) -> pd.DataFrame:
+        """A row for each strategy. A ratio is NaN where its denominator is within the solver's error."""
+        return self._frame(self._columns.values)
+
+    @property
+    def errors(self) -> pd.DataFrame:
+        """Estimates of the solver's error in the columns of `table` that are not ratios."""
+        return self._frame(self._columns.errors)
+
+    def _frame(self, columns: Mapping[str, Floats | Booleans]) -> pd.DataFrame:
+        import pandas as pd
+
+        index = pd.Index(self.strategies, name="strategy")
+        return pd.DataFrame({name: row for name, [row] in columns.items()}, index)
+
+    @property
+    def views(self) -> dict[str, str]:
+        """The label of each view that the model supports."""
+        return {view.name: VIEW_WORDS[view.name].label for view in control.views_of(self.model)}
+
+    def _in_view(self, analysis: Callable[..., Result], view: control.View) -> Result:
+        """`icer` or its like, on the view's columns for the converged strategies."""
+        names = [view.cost, view.effect, f"{view.cost}_error", f"{view.effect}_error"]
+        table = self._frame(dict(zip(names, self._columns.in_view(view), strict=True)))
+        table = table[self.table["converged"] | (table.index == self.baseline)].reset_index()
+        return analysis(table, baseline=self.baseline, cost=view.cost, effect=view.effect)
+
+    def icer(self, view: str | None = None) -> pd.DataFrame:
+        """The efficient frontier in a view, as `icer` gives it. ``attrs["view"]`` is the view's label."""
+        from ._economics import icer
+
+        chosen = control.chosen_view(self.model, view)
+        frontier = self._in_view(icer, chosen).set_index("strategy")
+        if chosen.is_baseline_free:
+            frontier.loc[self.baseline, "note"] = sentence(Finding("control.free_baseline"))
+        frontier.attrs["view"] = self.views[chosen.name]
+        return frontier
+
+    def icer_steps(self, view: str | None = None) -> pd.DataFrame:
+        """The step-by-step elimination table in a view."""
+        from ._economics import icer_steps
+
+        chosen = control.chosen_view(self.model, view)
+        steps = self._in_view(icer_steps, chosen)
+        steps.attrs["view"] = self.views[chosen.name]
+        return steps
+
+    def evaluate(
+        self, samples: SamplesLike, *, threads: int | None = None, executor: Executor | None = None
+    ) -> StrategySweep:
+        """What these very controls achieve if the parameters turn out to be each of the samples."""
+        solutions = [self[name].solution for name in self.strategies]
+        held = [control.ControlSchedule(solution.times, solution.paths.controls) for solution in solutions]
+        names, matrix = sample_matrix(self.model, samples)
+        runs = control.StrategyRuns(self.strategy_set, names, schedules=held)
+        solved = runs.solve(matrix, threads, executor)
+        warn_of(solved.findings)
+        return StrategySweep(**vars(solved))
+
+    def acceptability(
+        self,
+        samples: SamplesLike,
+        willingness: ArrayLike | None = None,
+        *,
+        view: str | None = None,
+        threads: int | None = None,
+        executor: Executor | None = None,
+    ) -> Acceptability:
+        """The net monetary benefit and acceptability of these controls, over parameter samples."""
+        control.chosen_view(self.model, view)
+        spread = self.evaluate(samples, threads=threads, executor=executor)
+        return spread.acceptability(willingness, view=view)
+
+    def plot(self) -> Figure:
+        """Each strategy's control profiles."""
+        from ..present.plots import plot_controls
+
+        return plot_controls({name: best for name, best in self.solutions.items() if best.active})
+
+    def plot_states(self, states: Sequence[str] | None = None) -> Figure:
+        """The states under each strategy; by default the infected ones."""
+        from ..present.plots import plot_states
+
+        return plot_states(self.solutions, states)
+
+    def plot_frontier(self, view: str | None = None) -> Figure:
+        """The cost-effectiveness plane of a view, with its frontier."""
+        from ._economics import plot_frontier
+
+        chosen = control.chosen_view(self.model, view)
+        figure = self._in_view(plot_frontier, chosen)
+        figure.suptitle(self.views[chosen.name], fontsize="medium")
+        return figure
+
+
+class StrategySweep(control.SolvedStrategies):
+    """Strategies over samples. ``result[column]`` has a row for each sample and a column for each strategy."""
+
+    def __len__(self) -> int:
+        return len(self._samples)
+
+    def __getitem__(self, column: str) -> pd.DataFrame:
+        check_name(column, self._columns.values, "strategy sweep", "column")
+        return self._frame(self._columns.values[column])
+
+    def __repr__(self) -> str:
+        failed = "" if self.ok.all() else f"; {np.count_nonzero(~self.ok):,} did not converge"
+        return f"<StrategySweep of {self.model.name!r}: {len(self):,} samples of {listing(self.strategies)}{failed}>"
+
+    def _frame(self, values: Floats | Booleans) -> pd.DataFrame:
+        import pandas as pd
+
+        return pd.DataFrame(values, self.samples.index, pd.Index(self.strategies, name="strategy"))
+
+    @functools.cached_property
+    def ok(self) -> Booleans:
+        """For each sample, whether every strategy converged."""
+        return np.asarray(self._columns.values["converged"].all(axis=1))
+
+    @property
+    def samples(self) -> pd.DataFrame:
+        import pandas as pd
+
+        return pd.DataFrame(self._samples, pd.RangeIndex(len(self), name="sample"), list(self._names))
+
+    @functools.cached_property
+    def table(self) -> pd.DataFrame:
+        """The columns of `Comparison.table`, with a row for each sample and strategy."""
+        import pandas as pd
+
+        index = pd.MultiIndex.from_product([range(len(self)), self.strategies], names=["sample", "strategy"])
+        return pd.DataFrame({name: values.ravel() for name, values in self._columns.values.items()}, index)
+
+    def solution(self, sample: int, strategy: str) -> OptimalControl:
+        """One problem's controls, states and costates."""
+        check_name(strategy, self.strategies, self.model.name, "strategy")
+        sample = check_int(sample, "sample", 0, len(self) - 1)
+        if not self._solutions:
+            raise InputError(
+                "the paths were not kept. Call sweep_strategies with keep_paths=True.", "solution"
+            )
+        return as_optimal_control(self.solved(sample, strategy))
+
+    def acceptability(
+        self, willingness: ArrayLike | None = None, *, view: str | None = None
+    ) -> Acceptability:
+        """Net monetary benefit and acceptability over willingness to pay, in a view of `Comparison`."""
+        from ._economics import acceptability
+
+        columns = self._columns.in_view(control.chosen_view(self.model, view))
+        if not self.ok.any():
+            raise SolverError(
+                f"{self.model.name}: in no sample did every strategy converge. Check the samples."
+            )
+        if not self.ok.all():
+            warn_of([Caveat("control.samples_left_out", count=np.count_nonzero(~self.ok))])
+        cost, effect, cost_error, effect_error = (self._frame(column)[self.ok] for column in columns)
+        errors = {"cost_error": cost_error, "effect_error": effect_error}
+        return acceptability(cost, effect, willingness, baseline=self.baseline, **errors)
+
+
+@checks_keywords
+def compare_strategies(
+    model: Model | PathLike,
+    strategies: StrategiesLike | None = None,
+    *,
+    baseline: Model | Mapping[str, float] | str | None = None,
+    threads: int | None = None,
+    executor: Executor | None = None,
+    horizon: float | None = None,
+    bounds: Mapping[str, Sequence[float]] | None = None,
+    rtol: float | None = None,
+    max_iterations: int | None = None,
+    steps: int | None = None,
+    starts: int | None = None,
+) -> Comparison:
+    """Optimise every combination of the controls, or the given `strategies`, and compare them.
+
+    A strategy is a name such as "u1+u2", or a list of controls; a mapping gives them names of your own. What they
+    avert is counted from no control, or from a `baseline`: a strategy's name, or other values or another model to
+    take the place of "none". `threads` and `executor` are as for `sweep`, and the rest as for `optimal_control`.
+    """
+    problem = control.control_problem(load_model(model), horizon, bounds, rtol, max_iterations, steps, starts)
+    runs = control.StrategyRuns(control.strategy_set(problem, strategies, baseline), keep_paths=True)
+    solved = runs.solve(control.NO_SAMPLE, threads, executor)
+    warn_of(solved.findings)
+    base = solved.solved(0, solved.baseline).solution
+    if base.failure and not base.times.size:
+        raise SolverError(f"{problem.model.name}, the baseline: {sentence(base.failure)}.")
+    return Comparison(**vars(solved))
+
+
+@checks_keywords
+def sweep_strategies(
+    model: Model | PathLike,
+    samples: SamplesLike,
+    strategies: StrategiesLike | None = None,
+    *,
+    baseline: Model | Mapping[str, float] | str | None = None,
+    keep_paths: bool = False,
+    threads: int | None = None,
+    executor: Executor | None = None,
+    horizon: float | None = None,
+    bounds: Mapping[str, Sequence[float]] | None = None,
+    rtol: float | None = None,
+    max_iterations: int | None = None,
+    steps: int | None = None,
+    starts: int | None = None,
+) -> StrategySweep:
+    """`compare_strategies` for each of the samples, which are as for `sweep`. Each gets its own optimal controls.
+
+    With `keep_paths`, every problem's controls, states and costates are kept for `solution`.
+    """
+    problem = control.control_problem(load_model(model), horizon, bounds, rtol, max_iterations, steps, starts)
+    chosen = control.strategy_set(problem, strategies, baseline)
+    names, matrix = sample_matrix(problem.model, samples)
+    solved = control.StrategyRuns(chosen, names, keep_paths).solve(matrix, threads, executor)
+    warn_of(solved.findings)
+    return StrategySweep(**vars(solved))

@@ -1,0 +1,119 @@
+"""Every strategy for every sample, on threads or on an executor."""
+
+import functools
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._arrays import Floats
+from .._findings import Caveat, Finding
+from ..errors import InputError
+from ..model import Model
+from ..runtime import Executor, map_tasks, progress, worker_count
+from ..solve import InitialValueProblem
+from ._caveats import column_caveats
+from ._grids import ControlSchedule
+from ._measures import StrategyColumns, strategy_columns
+from ._optimiser import Optimiser
+from ._problem import NONE, ControlProblem
+from ._solution import NO_PATHS, ControlSolution, SolvedStrategy
+from ._strategies import StrategySet
+
+MAX_PROBLEMS = 1_000_000
+_PROBLEMS_A_TASK = 64
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SolvedStrategies:
+    """The strategies at each sample of the `_names`. The rest is by sample and then by strategy."""
+
+    model: Model
+    strategies: tuple[str, ...]
+    baseline: str
+    strategy_set: StrategySet
+    findings: tuple[Finding, ...]
+    _names: tuple[str, ...]
+    _samples: Floats
+    _solutions: list[list[ControlSolution]]  # empty unless the paths are kept
+    _columns: StrategyColumns
+
+    def solved(self, sample: int, strategy: str) -> SolvedStrategy:
+        model, values = self.model, dict(zip(self._names, self._samples[sample], strict=True))
+        if strategy == NONE and (stand_in := self.strategy_set.stand_in):
+            model, values = stand_in.model, {**values, **self.strategy_set.held}
+        solution = self._solutions[sample][self.strategies.index(strategy)]
+        model = model.with_values(values) if self._names else model
+        return SolvedStrategy(model, self.strategy_set.active[strategy], solution)
+
+
+@dataclass(frozen=True, eq=False)
+class StrategyRuns:
+    """Each strategy is optimised for each sample, or with `schedules` keeps those controls."""
+
+    chosen: StrategySet
+    names: tuple[str, ...] = ()
+    keep_paths: bool = False
+    schedules: Sequence[ControlSchedule] = ()
+
+    def solve(self, samples: Floats, threads: int | None, executor: Executor | None) -> SolvedStrategies:
+        chosen, model, strategies = self.chosen, self.chosen.problem.model, tuple(self.chosen.active)
+        self._check(samples)
+        workers, size = worker_count(threads, executor), max(_PROBLEMS_A_TASK // len(strategies), 1)
+        chunks = [samples[start : start + size] for start in range(0, len(samples), size)]
+        task = functools.partial(self._solve_chunk, workers if executor is None else 1)
+        results = progress(map_tasks(task, chunks, threads=1, executor=executor), "control", len(chunks))
+        solved = [row for rows in results for row in rows]
+        columns = strategy_columns(model, solved, strategies.index(chosen.baseline))
+        findings = tuple(_doubts(chosen, solved))
+        if not self.schedules:
+            findings += tuple(column_caveats(chosen, dict(zip(self.names, samples.T, strict=True)), columns))
+        kept = solved if self.keep_paths else []
+        return SolvedStrategies(
+            model, strategies, chosen.baseline, chosen, findings, self.names, samples, kept, columns
+        )
+
+    def _check(self, samples: Floats) -> None:
+        problem, count = self.chosen.problem, len(self.chosen.active)
+        if not len(samples):
+            raise InputError("there are none. Give at least one.", "samples")
+        if self.names:
+            InitialValueProblem(problem.model, self.names, problem.horizon, for_control=True).check(samples)
+        if count * len(samples) > MAX_PROBLEMS:
+            asked = f"{len(samples):,} samples of {count} strategies"
+            raise InputError(f"{asked} pass the limit of {MAX_PROBLEMS:,} problems. Give fewer.", "samples")
+
+    def _solve_chunk(self, threads: int, samples: Floats) -> list[list[ControlSolution]]:
+        """The solutions, by sample and strategy."""
+        chosen, count = self.chosen, len(samples)
+
+        def solve(problem: ControlProblem, part: slice, held: Collection[str] = ()) -> list[ControlSolution]:
+            if not (actives := list(chosen.active.values())[part]):
+                return []
+            names = [name for name in self.names if name not in held]
+            rows = samples.compress([name in names for name in self.names], axis=1)
+            # Strategy by strategy, so that lanes hold problems alike.
+            bounds = np.concatenate([problem.bounds(active, names, rows) for active in actives])
+            schedules = [schedule for schedule in self.schedules[part] for _ in rows]
+            rows = np.tile(rows, (len(actives), 1))
+            return Optimiser(problem, names).solve(rows, bounds, threads, schedules)
+
+        first = solve(chosen.stand_in, slice(1), chosen.held) if chosen.stand_in else []
+        solutions = first + solve(chosen.problem, slice(1 if first else 0, None))
+        if not self.keep_paths:
+            solutions = [replace(each, times=np.empty(0), paths=NO_PATHS, logs=()) for each in solutions]
+        return [solutions[k::count] for k in range(count)]
+
+
+def _doubts(chosen: StrategySet, solved: list[list[ControlSolution]]) -> Iterator[Finding]:
+    """One caveat for all the problems that are in doubt, and one for all that have several minima."""
+    for code, kind in (("control.some_in_doubt", "doubt"), ("control.some_disagree", "disagreement")):
+        found = [
+            {"strategy": strategy, "sample": sample if len(solved) > 1 else None, "reason": reason}
+            for k, strategy in enumerate(chosen.active)
+            for sample, row in enumerate(solved)
+            if (reason := getattr(row[k], kind))
+        ]
+        if found:
+            total = len(solved) * len(chosen.active)
+            yield Caveat(code, model=chosen.problem.model.name, count=len(found), total=total, **found[0])

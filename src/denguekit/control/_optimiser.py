@@ -1,0 +1,205 @@
+"""Solving control problems in lanes: the descents that their searches ask for, grouped by grid."""
+
+import dataclasses
+import itertools
+import math
+import threading
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from .._arrays import Floats
+from .._findings import Caveat
+from ..codegen import core
+from ..errors import InputError
+from ..runtime import in_chunks
+from ..solve import InitialValueProblem
+from ._grids import ControlSchedule, break_times, separate_jumps, widen_jumps
+from ._minimum import DescentSummary, LocalMinimum
+from ._problem import MOST_STEPS, NO_SAMPLE, ControlProblem
+from ._roots import ChangeOfVariables
+from ._search import ControlSearch
+from ._solution import NO_PATHS, ControlSolution, DescentLog, Paths, Totals
+from ._structure import structure_of
+from ._subsets import respect_subsets
+
+_FEWEST_STEPS = 128
+_MOST_NUMBERS = 2**22  # steps times what is stored at a step, for each lane
+_LEVELS = 9
+_ROUGH_GAP = 1e-3  # of the objective: near enough to see which minimum a start leads to
+_ROUGH_ITERATIONS = 40
+_MOST_RESUMED = 30_000  # iterations
+_RESUMED_WORK = 6e8  # iterations times steps times the operations in the equations
+_IMPLICIT_WORK = 8  # of an implicit step, beside an explicit one
+_NO_BREAKS = np.empty(0)
+_Minima = list[tuple[ControlSearch, LocalMinimum]]  # each with its search
+_UNBOUNDED = Totals(*[math.inf] * len(Totals._fields))
+
+
+def optimise(problem: ControlProblem, active: Sequence[str]) -> ControlSolution:
+    """The optimum at the model's own values."""
+    return Optimiser(problem).solve(NO_SAMPLE, problem.bounds(active), 1)[0]
+
+
+class Optimiser:
+    """Solves problems that differ in their controls' bounds, and in their samples of the `names`."""
+
+    def __init__(self, problem: ControlProblem, names: Sequence[str] = ()) -> None:
+        self.problem, self.model, self.names = problem, problem.model, tuple(names)
+        self.variables = ChangeOfVariables(self.model, problem.limits)
+        self.runs = InitialValueProblem(self.variables.model, names, problem.horizon, for_control=True)
+        self.structure, sizes = structure_of(self.variables.model.spec), self.runs.kernel.sizes
+        self.most_steps = most = min(MOST_STEPS, _MOST_NUMBERS // (sizes.states + 5 * sizes.controls))
+        if (steps := problem.steps or 0) > most:
+            raise InputError(f"{steps:,} is past this model's limit of {most:,}. Give fewer.", "steps")
+
+    def solve(
+        self, samples: Floats, bounds: Floats, threads: int, schedules: Sequence[ControlSchedule] = ()
+    ) -> list[ControlSolution]:
+        """The optimum of each problem, or what its schedule achieves."""
+        searches = list(map(self.search, samples, bounds, schedules or itertools.repeat(None)))
+        solutions = self.run(searches, threads)
+        if not schedules:
+            respect_subsets(searches, solutions, lambda again: self.run(again, threads))
+        if self.structure.switches:
+            solutions = list(map(self.check_jumps, searches, solutions))
+        return list(map(self.in_own_controls, samples, bounds, solutions)) if self.variables else solutions
+
+    def values(self, sample: Floats) -> Mapping[str, float]:
+        return self.model.inputs.resolve(dict(zip(self.names, sample, strict=True)))
+
+    def search(self, sample: Floats, bounds: Floats, held: ControlSchedule | None) -> ControlSearch:
+        problem, most = self.problem, self.most_steps
+        if self.variables:
+            values = self.values(sample)
+            bounds = self.variables.to_variables(bounds.T, values).T
+            if held:
+                held = held._replace(controls=self.variables.to_variables(held.controls, values))
+        order = float(self.values(sample)[self.model.order]) if self.model.order else None
+        has_edges = self.runs.kernel.sizes.inputs
+        breaks = break_times(self.runs.edges(sample), problem.horizon) if has_edges else _NO_BREAKS
+        if 6 * len(breaks) > most and order is None:
+            raise InputError(
+                f"{self.model.name}: there are {len(breaks):,} switches and points of series within the horizon, "
+                f"past the limit of {most // 6:,} for optimal control. Use coarser series, or a shorter horizon."
+            )
+        steps = problem.steps or self.steps_for_harmonics(sample)
+        if 6 * len(breaks) > most:
+            breaks, steps = _NO_BREAKS, problem.steps or most // 4
+        steps = max(steps, 3 * len(breaks))
+        return ControlSearch(problem, self.structure, most, steps, sample, bounds, order, breaks, held)
+
+    def steps_for_harmonics(self, sample: Floats) -> int:
+        """The steps of a first grid that has eight or more in each cycle of the model's fastest harmonic."""
+        if not self.runs.kernel.timed:
+            return _FEWEST_STEPS
+        cycles = self.problem.horizon / (4 * self.runs.longest_step(sample))
+        if 8 * cycles > self.most_steps:
+            raise InputError(
+                f"{self.model.name}: the horizon holds {cycles:,.0f} cycles, past the limit of "
+                f"{self.most_steps // 8:,} for optimal control. Shorten it, or average the fastest cycle out."
+            )
+        steps = _FEWEST_STEPS
+        while steps < 8 * cycles and 8 * steps <= self.most_steps:
+            steps *= 2
+        return max(steps, math.ceil(2 * cycles) + 1)
+
+    def run(self, searches: list[ControlSearch], threads: int) -> list[ControlSolution]:
+        in_chunks(lambda rows, stop: self.finish(searches[rows], stop), len(searches), threads, core().WIDTH)
+        return [search.solution for search in searches if search.solution]
+
+    def finish(self, searches: list[ControlSearch], stop: threading.Event | None) -> None:
+        while searches := [search for search in searches if search.solution is None]:
+            groups = defaultdict(list)
+            for search in searches:
+                stage = 0 if search.is_cold else 1 if search.trials is not None else 2
+                groups[search.steps, search.implicit, stage].append(search)
+            # The coarsest go first, so that they can join the others on the next grid.
+            group = groups[min(groups)]
+            (self.solve_minima if group[0].trials is None else self.solve_trials)(group, stop)
+
+    def solve_trials(self, group: list[ControlSearch], stop: threading.Event | None) -> None:
+        trials = [search.trials for search in group if search.trials is not None]
+        counts = list(map(len, trials))
+        # Start by start, so that descents which share lanes are about as long.
+        order = np.argsort(np.concatenate([np.arange(count) for count in counts]), kind="stable")
+        owners = [group[k] for k in np.repeat(np.arange(len(group)), counts)[order]]
+        paths = NO_PATHS._replace(controls=np.concatenate(trials)[order])
+        iterations = min(self.problem.max_iterations, _ROUGH_ITERATIONS)
+        summaries, _, _ = self.descend(owners, paths, _ROUGH_GAP, iterations, stop)
+        places = np.argsort(order)
+        for search, end, count in zip(group, itertools.accumulate(counts), counts, strict=True):
+            own = places[end - count : end]
+            search.take_trials(paths.controls[own], [summaries[k] for k in own.tolist()])
+
+    def solve_minima(self, group: list[ControlSearch], stop: threading.Event | None) -> None:
+        first, pairs = group[0], [(each, m) for each in group for m in each.minima if not m.is_solved]
+        if pairs:
+            # The finer levels serve only to tell whether further starts are needed.
+            levels = 0 if not first.is_cold else 3 if self.problem.starts == 1 else _LEVELS
+            self.polish(pairs, 0 if first.is_held else self.problem.max_iterations, stop, levels)
+        if slow := [(search, minimum) for search, minimum in pairs if search.is_cut_short(minimum.summary)]:
+            # A singular arc can take ten thousand iterations, so slow descents get a fixed amount of further work.
+            work = first.steps * self.runs.kernel.cost * (_IMPLICIT_WORK if first.implicit else 1)
+            self.polish(slow, min(math.ceil(_RESUMED_WORK / work), _MOST_RESUMED), stop)
+            for search, minimum in slow:
+                # A finer grid needs more iterations and affords fewer.
+                if minimum is search.minima[0] and not search.has_converged(minimum.summary):
+                    search.may_resume = False
+        for search in group:
+            search.review()
+
+    def polish(self, pairs: _Minima, iterations: int, stop: threading.Event | None, levels: int = 0) -> None:
+        """Descend to each minimum, with a gap far below `rtol`, and record it."""
+        owners, steps = [search for search, _ in pairs], pairs[0][0].steps
+        controls = np.array([minimum.controls for _, minimum in pairs])
+        states, costates = np.empty((2, len(pairs), steps + 1, self.runs.kernel.sizes.states))
+        for k, (_, minimum) in enumerate(pairs):
+            states[k] = minimum.coarse_states
+        paths, aim = Paths(controls, np.empty_like(controls), states, costates), 1e-5 * self.problem.rtol
+        summaries, objectives, residuals = self.descend(owners, paths, aim, iterations, stop, levels)
+        for k, ((_, minimum), summary) in enumerate(zip(pairs, summaries, strict=True)):
+            end = summary.iterations + 1
+            log = DescentLog(steps, objectives[k, :end].copy(), residuals[k, :end].copy())
+            minimum.record(Paths(controls[k], paths.gradient[k], states[k], costates[k]), summary, log)
+
+    def descend(
+        self,
+        owners: list[ControlSearch],
+        paths: Paths,
+        aim: float,
+        iterations: int,
+        stop: threading.Event | None,
+        levels: int = 0,
+    ) -> tuple[list[DescentSummary], Floats, Floats]:
+        """`Descent.run`, on grids with one number of steps. Returns the summaries, objectives and residuals."""
+        first, kernels = owners[0], core()
+        if first.implicit:
+            sweep = kernels.ImplicitSweep(self.runs, stop, first.steps, self.model.spec.fractional_flows)
+        else:
+            sweep = kernels.RungeKuttaSweep(self.runs, stop, first.steps)
+        is_plain = first.is_held or self.structure.is_convex
+        needles = None if is_plain else kernels.NeedleVariations(sweep, self.structure.corners)
+        objectives, residuals = np.empty((2, len(owners), iterations + 1))
+        samples, bounds = np.array([s.sample for s in owners]), np.array([s.bounds for s in owners])
+        grids = np.array([widen_jumps(s.times) if s.implicit and s.breaks.size else s.times for s in owners])
+        descent = kernels.Descent(sweep, self.problem.rtol, aim, needles)
+        summaries = descent.run(samples, grids, bounds, levels, paths, objectives, residuals)
+        return [DescentSummary(**summary) for summary in summaries], objectives, residuals
+
+    def check_jumps(self, search: ControlSearch, solution: ControlSolution) -> ControlSolution:
+        """A solution is a failure if its states cross a jump, which the descent cannot see."""
+        if not (search.is_open and solution.times.size):
+            return solution
+        along, times = solution.paths.by_name(self.model), separate_jumps(solution.times)
+        along |= {name: series.pieces(times)[0] for name, series in self.model.inputs.series.items()}
+        if (time := self.structure.first_jump({**self.values(search.sample), **along, "t": times})) is None:
+            return solution
+        return dataclasses.replace(solution, errors=_UNBOUNDED, failure=Caveat("control.jump", time=time))
+
+    def in_own_controls(self, sample: Floats, bounds: Floats, solution: ControlSolution) -> ControlSolution:
+        if not solution.times.size:
+            return solution
+        controls = self.variables.to_controls(solution.paths.controls, bounds, self.values(sample))
+        return dataclasses.replace(solution, paths=solution.paths._replace(controls=controls))

@@ -1,0 +1,95 @@
+"""A control problem: a model, with the user's options checked."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._arrays import Floats
+from .._checks import check_int, check_name, interval, listing, positive, short_repr
+from ..errors import InputError
+from ..model import Model, objective_of
+
+NONE = "none"  # the name for no control
+NO_SAMPLE = np.empty((1, 0))
+MOST_STEPS = 2**16
+_MOST_STARTS = 1000
+
+
+@dataclass(frozen=True, eq=False)
+class ControlProblem:
+    model: Model
+    limits: Mapping[str, tuple[float, float]]  # each control's bounds, where it is optimised
+    horizon: float
+    rtol: float
+    max_iterations: int
+    may_resume: bool  # whether a descent that uses up its iterations may be given more
+    steps: int | None  # of a fixed grid
+    starts: int | None  # by default as many as the problem seems to need
+
+    def active(self, given: object, place: str = "active") -> tuple[str, ...]:
+        """The controls that a list, or a name such as "u1+u2", stands for, in the model's order."""
+        free = [name for name in self.limits if name not in self.model.inputs.series]
+        if given is None:
+            return tuple(free)
+        if isinstance(given, str):
+            given = [] if given == NONE else [part.strip() for part in given.split("+")]
+        if not isinstance(given, Iterable):
+            raise InputError(f"{short_repr(given)} names no controls. Choose from: {listing(free)}.", place)
+        given = list(given)
+        for name in given:
+            check_name(name, self.limits, f"{self.model.name}, {place}", "control")
+            if name not in free:
+                raise InputError(
+                    f"{name} follows a series, so it cannot be optimised. Drop one of the two.", place
+                )
+        return tuple(name for name in free if name in given)
+
+    def bounds(self, active: Sequence[str], names: Sequence[str] = (), samples: Floats = NO_SAMPLE) -> Floats:
+        """Bounds by sample, control and end. A control that is not active keeps its constant value."""
+        bounds = np.empty((len(samples), len(self.limits), 2))
+        for k, (name, limits) in enumerate(self.limits.items()):
+            if name in active:
+                bounds[:, k] = limits
+            elif name in names:
+                bounds[:, k] = samples[:, [names.index(name)]]
+            else:
+                bounds[:, k] = self.model.inputs.values[name]
+        return bounds
+
+
+def control_problem(
+    model: Model,
+    horizon: object = None,
+    bounds: object = None,
+    rtol: object = None,
+    max_iterations: object = None,
+    steps: object = None,
+    starts: object = None,
+) -> ControlProblem:
+    """Check the options of `optimal_control`, and fill in their defaults."""
+    objective_of(model.spec)
+    if not (limits := dict(model.controls)):
+        raise InputError("there are no controls. List them under [controls], with bounds.", model.spec.place)
+    if rtol is None:
+        rtol = 1e-4 if model.spec.derivative.has_memory else 1e-5
+    if not 1e-10 <= (rtol := positive(rtol, "rtol")) <= 0.1:
+        raise InputError(f"{rtol:g} is outside 1e-10 to 0.1. Give a tolerance in that range.", "rtol")
+    if not isinstance(bounds := {} if bounds is None else bounds, Mapping):
+        raise InputError(
+            f"{short_repr(bounds)} is not a mapping. Give one, such as {{'u1': (0, 0.5)}}.", "bounds"
+        )
+    for name, pair in bounds.items():
+        check_name(name, limits, f"{model.name}, bounds", "control")
+        limits[name] = interval(pair, f"bounds, {name}", open_ended=True)
+    may_resume = max_iterations is None
+    return ControlProblem(
+        model,
+        limits,
+        horizon=positive(model.horizon if horizon is None else horizon, "horizon"),
+        rtol=rtol,
+        max_iterations=2000 if may_resume else check_int(max_iterations, "max_iterations", 1, 100_000),
+        may_resume=may_resume,
+        steps=None if steps is None else check_int(steps, "steps", 2, MOST_STEPS),
+        starts=None if starts is None else check_int(starts, "starts", 1, _MOST_STARTS),
+    )

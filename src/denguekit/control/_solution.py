@@ -1,0 +1,122 @@
+"""What the optimiser gives for one problem."""
+
+import functools
+import math
+from dataclasses import dataclass, field
+from typing import Generic, NamedTuple, TypeVar
+
+import numpy as np
+
+from .._arrays import Floats
+from .._checks import check_name
+from .._findings import Caveat, Finding
+from ..model import Model
+
+DISTINCT = 1e-3  # the share of the objective by which two minima must differ to be worth telling of
+Number = TypeVar("Number", float, Floats)
+
+
+class Totals(NamedTuple, Generic[Number]):
+    """The objective, and the integrals of the model's `MEASURES`."""
+
+    objective: Number
+    control_cost: Number
+    burden: Number
+    recovered: Number
+    incidence: Number
+
+
+class Paths(NamedTuple):
+    """Each array is by node and then by name. For a batch, the problem comes first."""
+
+    controls: Floats
+    gradient: Floats  # of the objective, in the controls
+    states: Floats
+    costates: Floats
+
+    def by_name(self, model: Model) -> dict[str, Floats]:
+        """Each control's and each state's values."""
+        names = *model.controls, *model.spec.states
+        return dict(zip(names, (*self.controls.T, *self.states.T), strict=True))
+
+
+class DescentLog(NamedTuple):
+    """A descent on one grid, by iteration."""
+
+    steps: int
+    objectives: Floats
+    residuals: Floats
+
+
+UNKNOWN = Totals(*[math.nan] * len(Totals._fields))
+NO_PATHS = Paths(*np.empty((4, 0, 0)))
+
+
+@dataclass(frozen=True, eq=False)
+class ControlSolution:
+    """It has no times if the problem could not be solved at all, or if its paths were not kept."""
+
+    times: Floats = field(default_factory=lambda: np.empty(0))
+    paths: Paths = NO_PATHS
+    totals: Totals[float] = UNKNOWN
+    errors: Totals[float] = UNKNOWN
+    residual: float = math.inf
+    logs: tuple[DescentLog, ...] = ()
+    other_minima: tuple[float, ...] = ()  # their objectives, rising
+    failure: Finding | None = None  # why it did not converge
+    caution: Finding | None = None  # what is in doubt, though the objective converged
+
+    @property
+    def doubt(self) -> Finding | None:
+        return self.failure or self.caution
+
+    @property
+    def disagreement(self) -> Finding | None:
+        """That the starts led to several minima, if they did."""
+        if not self.other_minima:
+            return None
+        return Caveat("control.starts_disagree", best=self.totals.objective, others=self.other_minima)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SolvedStrategy:
+    """A solution, with the names that its model gives to its paths."""
+
+    model: Model
+    active: tuple[str, ...]
+    solution: ControlSolution
+
+    @property
+    def times(self) -> Floats:
+        return self.solution.times
+
+    @property
+    def converged(self) -> bool:
+        return not self.solution.failure
+
+    @property
+    def findings(self) -> tuple[Finding, ...]:
+        doubt = "control.caution" if self.converged else "control.unconverged"
+        reasons = {doubt: self.solution.doubt, "control.reason": self.solution.disagreement}
+        return tuple(Caveat(code, model=self.model.name, reason=why) for code, why in reasons.items() if why)
+
+    @functools.cached_property
+    def _rows(self) -> dict[str, Floats]:
+        rows, series = self.solution.paths.by_name(self.model), self.model.inputs.series
+        return rows | {name: series[name].pieces(self.times)[0] for name in series if name in rows}
+
+    def __getitem__(self, name: str) -> Floats:
+        check_name(name, self._rows, self.model.name, "control or state")
+        return self._rows[name]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._rows
+
+
+def distinct_minima(best: float, others: list[float], size: float) -> tuple[float, ...]:
+    """Those objectives above the best that are clearly apart from it and from each other."""
+    kept = [best]
+    for objective in sorted(others):
+        if objective - kept[-1] > DISTINCT * size:
+            kept.append(objective)
+    return tuple(kept[1:])

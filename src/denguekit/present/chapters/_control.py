@@ -1,0 +1,215 @@
+"""The sections on the best intervention, whether it is worth its cost, and how sure that is."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from ..._findings import Caveat, Finding
+from ...control import NONE, SolvedStrategy, StrategySet, View
+from .. import plots
+from .._numbers import counted, joined, percent, rounded
+from ..report import Headline, Picture, Section, Table
+from ..wording import VIEW_WORDS
+from ._glossary import Glossary
+
+_NAMED = {"strategy": "Strategy", "meaning": "Meaning"}
+_VERDICTS = {"frontier": "worth considering", "dominated": "dominated", "extended": "dominated by a mix"}
+
+
+@dataclass(frozen=True)
+class StrategyChapter:
+    """The tables that it is given are those of `Comparison` and `Acceptability`."""
+
+    glossary: Glossary
+    strategies: StrategySet
+    currency: str | None
+
+    @property
+    def _money(self) -> str:
+        return "cost units" if self.currency is None else self.currency
+
+    def _effect(self, view: str, plural: str = "") -> str:
+        return VIEW_WORDS[view].effect.format(unit=self.glossary.spec.time_unit, s=plural)
+
+    def label(self, name: str) -> str:
+        """Such as "fumigation + prevention" for "u1+u2". A name of the user's own stays."""
+        if name == NONE:
+            return "the baseline" if self.strategies.stand_in else "no intervention"
+        if name != "+".join(controls := self.strategies.active[name]):
+            return name
+        return " + ".join(about if 0 < len(about := self.glossary.meaning(c)) <= 40 else c for c in controls)
+
+    def _quoted(self, name: str) -> str:
+        return self.label(name) if name == NONE else f"“{self.label(name)}”"
+
+    def _labelled(self, frame: pd.DataFrame) -> pd.DataFrame:
+        table = frame.reset_index()
+        table.insert(1, "meaning", table["strategy"].map(self.label))
+        return table
+
+    def control(
+        self,
+        table: pd.DataFrame,
+        best: str,
+        tied: list[str],
+        solutions: Mapping[str, SolvedStrategy],
+        paths: Mapping[str, pd.DataFrame],
+        is_fitted: bool,
+    ) -> Section:
+        """`tied` cannot be told apart from the best."""
+        unit, money, baseline = self.glossary.spec.time_unit, self._money, self.strategies.baseline
+        span, detail = (
+            counted(float(f"{self.strategies.problem.horizon:.3g}"), unit),
+            "by illness and cost together",
+        )
+        answer = (
+            f"Weighing illness against cost over {span}, the best of {table['converged'].sum()} options is "
+        )
+        answer += f"{self._quoted(best)}."
+        if (averted := table["infections_averted"][best]) > 0:
+            share = percent(min(averted / solutions[baseline].solution.totals.incidence, 1))
+            answer += f" It averts about {rounded(averted)} infections, reported or not, or {share} of them."
+            detail = f"averts {share} of infections over {span}"
+        elif (averted := table["burden_averted"][best]) > 0:
+            answer += f" It averts about {rounded(averted)} person-{unit}s of illness."
+        if baseline not in (NONE, best):
+            answer += f" What it averts is counted from {self._quoted(baseline)}."
+            detail = f"against {self.label(baseline)}"
+        if others := [self._quoted(name) for name in tied if name != best]:
+            answer += f" It cannot be told apart from {joined(others)}."
+        headings = _NAMED | {
+            "objective": f"Illness and cost together ({money})",
+            "control_cost": f"Spent on control ({money})",
+            "net_cost": f"Net of savings on illness ({money})",
+            "infections_averted": "Infections averted",
+            "burden_averted": f"Burden averted (person-{unit}s)",
+        }
+        headings |= {} if table["converged"].all() else {"converged": "Converged"}
+        over_time = pd.concat(paths, names=["strategy"]).reset_index(allow_duplicates=True)
+        doubts = {"control.retrospective": is_fitted, "control.weights": self.currency is None}
+        return Section(
+            headlines=[Headline("Best strategy", self.label(best), detail)],
+            answers=[answer],
+            caveats=[Caveat(code) for code, holds in doubts.items() if holds],
+            tables=[
+                Table("strategies", "Each strategy at its best", self._labelled(table), headings),
+                Table(
+                    "control-paths",
+                    "The controls and states over time:",
+                    over_time,
+                ),
+            ],
+            pictures=[
+                Picture(
+                    "controls",
+                    "When and how hard to apply each intervention, by strategy.",
+                    lambda: plots.plot_controls(
+                        {name: each for name, each in solutions.items() if each.active}
+                    ),
+                ),
+                Picture(
+                    "control-states",
+                    "Infection under each strategy, and without any.",
+                    lambda: plots.plot_states(solutions, None),
+                ),
+            ],
+        )
+
+    def economics(
+        self,
+        view: View,
+        tables: Mapping[View, tuple[pd.DataFrame, pd.DataFrame]],
+        ladder: pd.DataFrame,
+        best: str | None,
+        willingness: float | None,
+        choice: str | None,
+        draw: Callable[[], Figure],
+    ) -> Section:
+        """`tables` are each view's frontier and elimination. The `ladder` is the chosen view's frontier, rising."""
+        frame, money, effect, quoted = tables[view][0], self._money, self._effect(view.name), self._quoted
+        parts = [
+            f"Moving from {quoted(row['versus'])} to {quoted(str(name))} costs {rounded(row['icer'])} {money} per "
+            f"{'further ' if position else ''}{effect}."
+            for position, (name, row) in enumerate(ladder.iloc[1:5].iterrows())
+        ] or [f"No option does more than {quoted(ladder.index[0])}, which is also the cheapest."]
+        if ruled_out := list(frame.index[frame["status"] != "frontier"]):
+            parts.append(f"Other options give more for the money than {joined(map(quoted, ruled_out), 4)}.")
+        if best in ruled_out:
+            parts.append(
+                f"This measure values nothing but each {effect}, which is why it differs from the one above."
+            )
+        caption = "Cost against effect. Only the strategies on the line are worth considering."
+        section = Section(
+            answers=[" ".join(parts)],
+            notes=[Finding("control.before_savings")] if view.cost == "control_cost" else [],
+            pictures=[Picture(f"icer-{view.name}", caption, draw)],
+        )
+        if willingness and choice is not None:
+            section.answers.append(
+                f"At {rounded(willingness)} {money} per {effect}, choose {quoted(choice)}."
+            )
+        for each, (frame, steps) in tables.items():
+            name, words = f"icer-{each.name}", VIEW_WORDS[each.name]
+            table = self._labelled(frame.assign(verdict=frame["status"].map(_VERDICTS)))
+            headings = _NAMED | {
+                each.cost: f"{words.cost} ({money})",
+                each.effect: self._effect(each.name, "s").capitalize(),
+                "icer": f"ICER ({money} per {self._effect(each.name)})",
+                "verdict": "Verdict",
+                "note": "Note",
+            }
+            section.tables.append(Table(name, words.label, table, headings, folded=each != view))
+            section.tables.append(Table(f"{name}-steps", f"{words.title}, eliminating step by step:", steps))
+        return section
+
+    def acceptability(
+        self,
+        view: str,
+        samples: int,
+        leaders: pd.DataFrame,
+        chosen: tuple[str, float] | None,
+        curve: pd.DataFrame,
+        best: pd.DataFrame,
+        by_sample: pd.DataFrame,
+    ) -> Section:
+        """`chosen` is the best strategy at the study's willingness to pay, with its chance of being so."""
+        money, effect, last = self._money, self._effect(view), leaders.iloc[-1]
+        answer = (
+            f"Allowing for the uncertainty of the fit ({samples:,} samples), the best choice on average is "
+        )
+        if chosen:
+            answer += f"{self._quoted(chosen[0])}, with a chance of {percent(chosen[1])} of being best."
+        else:
+            worth = f"once one {effect} is worth about {rounded(last['willingness_from'], 2)} {money}"
+            answer += (
+                f"{self._quoted(last['strategy'])} {worth if len(leaders) > 1 else 'at every price tried'}. Its "
+                f"chance of being best reaches {percent(last['highest_probability'])}."
+            )
+        headings = _NAMED | {
+            "strategy": "Best on average",
+            "willingness_from": f"From ({money})",
+            "willingness_to": f"To ({money})",
+            "highest_probability": "Its highest chance of being best",
+        }
+        named = self._labelled(leaders.set_index("strategy"))
+        caption = (
+            f"The chance that each strategy is the best choice, by what one {effect} is worth in {money}."
+        )
+        return Section(
+            answers=[answer],
+            notes=[Finding("control.held_schedules")],
+            tables=[
+                Table(
+                    "acceptability-best", f"The best choice, by what one {effect} is worth", named, headings
+                ),
+                Table(
+                    "acceptability", "The curves, point by point:", curve.reset_index(allow_duplicates=True)
+                ),
+                Table("acceptability-samples", "Each strategy in each sample:", by_sample.reset_index()),
+            ],
+            pictures=[
+                Picture("acceptability", caption, lambda: plots.plot_acceptability(curve, best, effect))
+            ],
+        )
