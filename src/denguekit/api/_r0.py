@@ -104,7 +104,7 @@ def next_generation(model: Model | PathLike, *, symbolic: bool = False) -> NextG
         state, matrices = formula.state(), formula.matrices()
     else:
         state = dict(zip(linearisation.disease_free.states, ngm.point.tolist(), strict=True))
-        matrices = ngm.F, ngm.V, ngm.K
+        matrices = [ngm.F, ngm.V, ngm.K]
     full = {name: state.get(name, 0) for name in linearisation.full.states}
     return NextGeneration(tuple(linearisation.infected), full, *matrices)
 

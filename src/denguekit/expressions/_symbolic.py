@@ -3,7 +3,7 @@
 import functools
 import inspect
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from fractions import Fraction
 from types import FrameType
@@ -37,7 +37,7 @@ def allowance(calls: int) -> Iterator[None]:
     holds the same hook is passed every event or, if it cannot be called from Python, paused.
     """
     before = sys.getprofile()
-    chained = before if callable(before) else None
+    chained: Callable[..., object] | None = before if callable(before) else None
 
     def count(frame: FrameType, event: str, argument: object) -> None:
         nonlocal calls
@@ -60,8 +60,8 @@ def allowance(calls: int) -> Iterator[None]:
         raise TooLong from None
     finally:
         sys.setprofile(chained)
-        if hasattr(before, "enable"):
-            before.enable()
+        if resume := getattr(before, "enable", None):
+            resume()
 
 
 def exact(value: float) -> sympy.Expr:

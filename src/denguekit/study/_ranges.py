@@ -96,15 +96,17 @@ def _conditions(model: Model) -> list[Expr]:
     under a root, a logarithm or a division.
     """
     spec = model.spec
-    roots = [*spec.equations.values(), *spec.flows.values(), *spec.levels.values()]
-    roots += spec.starts.values()
     sums: list[Expr] = []
-    for node in walk(roots):
+    for node in walk(
+        [*spec.equations.values(), *spec.flows.values(), *spec.levels.values(), *spec.starts.values()]
+    ):
         if node.op in ("mul", "div", "pow"):
-            sums += filter(_is_complement, node.args[: 1 + (node.op == "mul")])
+            sums += filter(_is_complement, node.args if node.op == "mul" else [node.args[0]])
         is_root = node.op == "pow" and not (node.args[1].op == "number" and node.args[1].value % 1 == 0)
         if is_root or node.op in ("sqrt", "log", "div"):
-            sums += [arg for arg in [node.args[-(node.op == "div")]] if arg.op in ("add", "sub")]
+            operand = node.args[1] if node.op == "div" else node.args[0]
+            if _is_sum(operand):
+                sums.append(operand)
     moving = [*spec.states, *model.inputs.series, "t"]
     timed = dependents(sums, ["t"])
     found = [symbol(initial(state)) for state in spec.states if state not in spec.signed]
@@ -118,7 +120,11 @@ def _conditions(model: Model) -> list[Expr]:
     return [node for node in dict.fromkeys(found) if node not in unsteady]
 
 
+def _is_sum(node: Expr) -> bool:
+    return node.op in ("add", "sub")
+
+
 def _is_complement(node: Expr) -> bool:
     """Whether it is a sum that has 1 as a term."""
-    parts = walk([node], stop=lambda part: part.op not in ("add", "sub"))
-    return any(ONE in part.args[: 1 + (part.op == "add")] for part in parts if part.op in ("add", "sub"))
+    sums = filter(_is_sum, walk([node], stop=lambda part: not _is_sum(part)))
+    return any(part.args[0] is ONE or (part.op == "add" and part.args[1] is ONE) for part in sums)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -65,8 +66,10 @@ def _ranges(run: ModelRun, settings: SamplingSettings, varied: Iterable[str]) ->
 
 def _times(run: ModelRun, end: float | None) -> Floats:
     """The periods' edges where a flow is counted, so that its values compare with the counts."""
-    if end or run.cases is None:
-        return np.linspace(0, end, _TIMES) if end else np.ones(1)
+    if end:
+        return np.linspace(0, end, _TIMES)
+    if run.cases is None:
+        return np.ones(1)  # Only R0 can be asked for.
     edges = period_edges(run.cases, run.model.time_unit)
     is_even = np.diff(edges).max() < 1.5 * np.diff(edges).min()
     return edges if run.model.spec.flows and is_even else np.linspace(0, edges[-1], _TIMES)
@@ -137,7 +140,7 @@ def _run_sweep(run: ModelRun, settings: SamplingSettings) -> StepResult:
         # A flow at time 0 covers no time.
         values, kept = runs[name][:, is_flow:], times[is_flow:]
         bands.append(pd.DataFrame({"output": name, "time": kept, **quantiles(values)}))
-        total = values.sum(axis=1) if is_flow else np.trapezoid(values, kept)
+        total = np.asarray(values.sum(axis=1) if is_flow else np.trapezoid(values, kept))
         each[f"total {name}"], totals[name] = np.where(runs.ok, total, np.nan), quantiles(total)
     first = {level: float(total) for level, total in totals[settings.outputs[0]].items()}
     return StepResult(
@@ -167,14 +170,12 @@ def _plan_sensitivity(run: ModelRun, given: Settings) -> SamplingSettings:
 
 
 def _run_sensitivity(run: ModelRun, settings: SamplingSettings) -> StepResult:
-    ranges, method = _ranges(run, settings, _active(run.model)), _METHODS[str(settings.method)]
-    solving, frames = {"times": _times(run, settings.end), "rtol": settings.rtol, **run.workers}, {}
+    ranges, times, frames = _ranges(run, settings, _active(run.model)), _times(run, settings.end), {}
+    method = partial(_METHODS[str(settings.method)], runs=settings.runs, level=run.level, seed=run.seed)
+    of_runs = partial(method, times=times, rtol=settings.rtol, **run.workers)
     for output in settings.outputs:
-        options = {"runs": settings.runs, "level": run.level, "seed": run.seed} | (
-            {} if output == "r0" else solving
-        )
         try:
-            frames[output] = method(run.model, ranges, output=output, **options)
+            frames[output] = (method if output == "r0" else of_runs)(run.model, ranges, output=output)
         except sensitivity.ConstantOutputError:
             frames[output] = pd.DataFrame()
     indices = {output: frame.to_dict("index") for output, frame in frames.items()}

@@ -43,7 +43,10 @@ class _DenseR0:
         system = self.linearisation.disease_free
 
         def noise(points: Floats) -> Floats:
-            return 1e-14 * np.maximum(np.abs(points), np.abs(starts)).max(axis=-1, initial=0, keepdims=True)
+            largest: Floats = np.maximum(np.abs(points), np.abs(starts)).max(
+                axis=-1, initial=0, keepdims=True
+            )
+            return 1e-14 * largest
 
         def step(points: Floats, _: Integers) -> NewtonIterate:
             residual, slopes = system.linearised(points, values)
@@ -178,7 +181,7 @@ class SteadyBatch:
             stride = 1 + count // 20_000
             columns = [np.nan_to_num(x[::stride], nan=1.0) for x in (results, *self.samples.values())][:most]
             rows = np.union1d(rows, [stride * pick(x) for x in columns for pick in (np.argmin, np.argmax)])
-        return rows[np.isfinite(results[rows])]
+        return np.compress(np.isfinite(results[rows]), rows)
 
     def spot_check(self) -> dict[int, Mismatch | None]:
         """For some of the samples, how R0 misleads about the initial state, or None if it does not."""

@@ -37,10 +37,8 @@ class PeriodMap:
 
     def edges(self, periods: int) -> Floats:
         """The times within so many periods at which the first sample's rates jump or are in a pulse."""
-        problem = InitialValueProblem(
-            self.monodromy.model, self._names[: len(self.samples)], periods * self.period
-        )
-        return problem.edges(self._matrix[0])
+        model, names = self.monodromy.model, self._names[: len(self.samples)]
+        return InitialValueProblem(model, names, periods * self.period).edges(self._matrix[0])
 
     def values(self, rows: Integers, times: Floats | None = None) -> Values:
         """The model's values. They broadcast to (rows,), or with `times` to (times, rows)."""
@@ -67,12 +65,10 @@ class PeriodMap:
 
     def started(self, states: Floats) -> Floats:
         """The coordinates of states, with a trace of each population that they lack, so that it can grow."""
-        states = states.copy()
+        states, traces = states.copy(), 1e-9 * self.linearisation.disease_free.typical
         for members in self.monodromy.populations:
             absent = ~states[:, members].any(axis=1)
-            states[np.flatnonzero(absent)[:, None], members] = (
-                1e-9 * self.linearisation.disease_free.typical[members]
-            )
+            states[np.flatnonzero(absent)[:, None], members] = traces[members]
         return self.monodromy.coordinates(states)
 
     def advanced(self, rows: Integers, coordinates: Floats) -> Floats:
@@ -102,14 +98,15 @@ class PeriodMap:
             most = logs.max(axis=1)
             images = ends[:, : len(cycle), cycle] * np.exp(logs - most[:, None])[..., None]
             growths.append(most + np.log(spectral_radius(np.linalg.inv(basis) @ images)))
-        return np.max(growths, axis=0)
+        return np.asarray(np.max(growths, axis=0))
 
 
 def disease_free_cycle(flow: PeriodMap, rows: Integers) -> Floats:
     """The coordinates at t = 0 of the stable cycle to which each sample's initial state leads, or NaN."""
     start = flow.started(flow.linearisation.naive_states(flow.values(np.arange(flow.count)), flow.count))
     cycle = np.full(start.shape, np.nan)
-    for periods in (0,) if flow.monodromy.affine else (3, 30, 300):
+    warm_ups = (0,) if flow.monodromy.affine else (3, 30, 300)
+    for periods in warm_ups:
         if len(rows := rows[np.isnan(cycle[rows]).any(axis=1)]):
             for _ in range(periods):
                 start[rows] = flow.advanced(rows, start[rows, None])[:, 0]
@@ -142,7 +139,7 @@ def _shoot(flow: PeriodMap, rows: Integers, state: Floats) -> Floats:
         dependence = np.abs(np.diagonal(maps[going], axis1=1, axis2=2) - 1)
         extinct = logs & (here < _EXTINCT / 2)
         dying = logs & ~extinct & (dependence < 0.02 * np.minimum(-residual, 1))
-        revived = (extinct & (residual > 0)).any(axis=1)
+        revived = np.asarray((extinct & (residual > 0)).any(axis=1))
         gone = extinct | dying
         maps[going] = np.where(gone[:, :, None] | gone[:, None, :], 0, maps[going])
         residual[gone] = 0
@@ -151,10 +148,10 @@ def _shoot(flow: PeriodMap, rows: Integers, state: Floats) -> Floats:
         change = solve(slopes, residual[..., None])[..., 0]
         # A size moves the way that a run would take it, and not much further, so as to stay in its basin.
         against = logs & (change * residual > 0) & (np.abs(residual) > 1e-3)
-        wild = (against | (logs & ~(np.abs(change) < np.maximum(2, np.abs(residual))))).any(axis=1)
+        too_far = logs & ~(np.abs(change) < np.maximum(2, np.abs(residual)))
         pushed = here + np.where(logs, np.sign(residual) * np.maximum(np.abs(residual), 0.5), end - here)
         pushed = np.where(logs & (np.abs(residual) < 1e-6), here, pushed)
-        moved = np.where(wild[:, None], pushed, here - change)
+        moved = np.where((against | too_far).any(axis=1, keepdims=True), pushed, here - change)
         moved = monodromy.normalised(np.where(gone, _EXTINCT, moved))
         settled = (np.abs(change) <= 1e-6 * scale).all(axis=1) & ~dying.any(axis=1) & ~revived
         return NewtonIterate(moved, settled, revived | ~np.isfinite(moved).all(axis=1))

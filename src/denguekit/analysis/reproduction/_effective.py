@@ -1,24 +1,17 @@
 """The effective reproduction number along a run."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
-from ..._arrays import Floats
 from ..._checks import listing
-from ..._findings import Caveat, Finding
+from ..._findings import Caveat
 from ...errors import InputError
 from ...expressions import ZERO, Expr, JacobianEvaluator, apply, fold, names_in, substitute, symbol, walk
 from ...solve import Solution
 from ._linearisation import linearised, without_importation
 from ._matrices import InfectionMatrices
-
-
-@dataclass(frozen=True, eq=False)
-class EffectiveR:
-    values: Floats  # at each time of the run, and NaN where it is undefined
-    findings: tuple[Finding, ...]
+from ._r0 import ReproductionNumbers
 
 
 def _per_capita(roots: Sequence[Expr], infected: Sequence[str]) -> list[Expr]:
@@ -54,7 +47,7 @@ def _per_capita(roots: Sequence[Expr], infected: Sequence[str]) -> list[Expr]:
     return [part or scaled(root) for root, part in zip(roots, fold(roots, visit), strict=True)]
 
 
-def effective_numbers(run: Solution) -> EffectiveR:
+def effective_numbers(run: Solution) -> ReproductionNumbers:
     """The spectral radius of F V^-1 with the rates of each moment of a run."""
     model, times = run.model, run.times
     rates, new = without_importation(model)
@@ -77,5 +70,7 @@ def effective_numbers(run: Solution) -> EffectiveR:
         matrices = InfectionMatrices(F, F - net)
         results[rows] = np.where(matrices.infections_end(), matrices.reproduction_number(), np.nan)
     if len(gaps := times[np.isnan(results)]):
-        return EffectiveR(results, (Caveat("r0.effective_undefined", count=len(gaps), first=float(gaps[0])),))
-    return EffectiveR(results, ())
+        return ReproductionNumbers(
+            results, (Caveat("r0.effective_undefined", count=len(gaps), first=float(gaps[0])),)
+        )
+    return ReproductionNumbers(results, ())

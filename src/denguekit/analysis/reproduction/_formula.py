@@ -108,6 +108,9 @@ class SymbolicR0:
     def _value(self, expression: sympy.Expr) -> float:
         return float(evaluate(stable([from_sympy(self._restored(expression))]), self.numbers)[0])
 
+    def _equals(self, expression: sympy.Expr, number: float) -> bool:
+        return math.isclose(self._value(expression), number, rel_tol=1e-7, abs_tol=1e-12)
+
     def _converted(
         self, roots: Sequence[Expr], state: dict[str, sympy.Expr], simplify: Sequence[Expr] = ()
     ) -> list[sympy.Expr]:
@@ -120,7 +123,7 @@ class SymbolicR0:
             if whole_power or node.op in ("symbol", "number", "add", "sub", "mul", "times", "div", "neg"):
                 result = to_sympy(node, args)
             elif node.op == "sqrt":
-                result = self._nth_root(_simplify(args[0]), 2)
+                result = self._nth_root(args[0], 2)
             else:
                 result = self._as_symbol(to_sympy(node, [_simplify(arg) for arg in args]))
             return _simplify(result) if node in marked else result
@@ -143,10 +146,7 @@ class SymbolicR0:
                 a, b, c = terms
                 gap = self._as_symbol(sympy.sqrt(_simplify(b * b - 4 * a * c)))
                 roots += [(gap - b) / (2 * a), (-gap - b) / (2 * a)]
-        close = (
-            root for root in roots if math.isclose(self._value(root), wanted, rel_tol=1e-7, abs_tol=1e-12)
-        )
-        return next(map(_simplify, close), None)
+        return next((_simplify(root) for root in roots if self._equals(root, wanted)), None)
 
     @functools.cached_property
     def _state(self) -> dict[str, sympy.Expr]:
@@ -186,18 +186,14 @@ class SymbolicR0:
     def state(self) -> dict[str, sympy.Expr]:
         """The disease-free state of the uninfected."""
         with self._bounded():
-            return {
-                name: self._restored(self._positive_brackets(value)) for name, value in self._state.items()
-            }
+            return {name: self._readable(value) for name, value in self._state.items()}
 
     def matrices(self) -> list[sympy.ImmutableMatrix]:
         """F, V and F V^-1."""
 
         def converted(matrix: Matrix) -> sympy.ImmutableMatrix:
             rows = [self._converted(row, self._state, [*row, *self._entries()]) for row in matrix]
-            return sympy.ImmutableMatrix(
-                [[self._restored(self._positive_brackets(x)) for x in row] for row in rows]
-            )
+            return sympy.ImmutableMatrix([[self._readable(x) for x in row] for row in rows])
 
         with self._bounded():
             return [converted(matrix) for matrix in (self._closed.F, self._closed.V, self._closed.K)]
@@ -206,17 +202,17 @@ class SymbolicR0:
         with self._bounded():
             cycles = self._closed.cycles()
             powers = self._converted([power for power, _ in cycles], self._state, self._entries())
-            roots = [
-                self._restored(self._nth_root(_simplify(p), d))
-                for p, (_, d) in zip(powers, cycles, strict=True)
-            ]
+            roots = [self._restored(self._nth_root(p, d)) for p, (_, d) in zip(powers, cycles, strict=True)]
             formula = sympy.Max(*roots, evaluate=False) if len(roots) > 1 else sympy.Add(*roots)
-            if not math.isclose(self._value(formula), self.ngm.r0, rel_tol=1e-7, abs_tol=1e-12):
+            if not self._equals(formula, self.ngm.r0):
                 raise NoClosedForm("the one that was derived does not give the value of the spectral radius")
             return formula
 
     def derivation(self) -> R0Derivation:
         return R0Derivation(self.linearisation.infected, self.r0(), self.state(), *self.matrices()[:2])
+
+    def _readable(self, expression: sympy.Expr) -> sympy.Expr:
+        return self._restored(self._positive_brackets(expression))
 
     def _positive_brackets(self, expression: sympy.Expr) -> sympy.Expr:
         """The expression with each bracket turned so as to be positive: (1 - p) rather than -(p - 1)."""
@@ -233,7 +229,7 @@ class SymbolicR0:
     def _nth_root(self, power: sympy.Expr, degree: int) -> sympy.Expr:
         """The root, with whole powers of what is surely positive taken out from under it."""
         outside, inside = [], []
-        for factor in sympy.Mul.make_args(self._positive_brackets(power)):
+        for factor in sympy.Mul.make_args(self._positive_brackets(_simplify(power))):
             base, exponent = factor.as_base_exp()
             if exponent % degree == 0 and all(self._value(atom) >= 0 for atom in _atoms(base)):
                 outside.append(base ** (exponent // degree))

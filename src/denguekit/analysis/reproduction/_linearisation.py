@@ -174,7 +174,7 @@ class DiseaseFreeLinearisation:
         # The infected lay eggs and have vaccinated children too, but so do the susceptible.
         uninfected_feeds = (slopes(values | self._absent, (count,))[1][:, : len(states)] > 0).any(axis=0)
         otherwise = reachable(uninfected_feeds & ~infected[:, None] & ~infected)[:, susceptible].any(axis=1)
-        return StateRoles(susceptible, after & ~otherwise)
+        return StateRoles(susceptible, np.asarray(after & ~otherwise))
 
     @cached_property
     def _slopes(self) -> JacobianEvaluator:

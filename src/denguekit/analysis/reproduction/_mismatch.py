@@ -105,6 +105,6 @@ def steady_mismatches(
         eye = np.broadcast_to(np.eye(len(system.states)), slopes.shape)
         # Steps of the implicit Euler method stand for the matrix exponential.
         flow = np.linalg.matrix_power(solve(eye - step * slopes, eye), 32)
-        return points + (flow @ (states - points)[..., None])[..., 0]
+        return np.asarray(points + (flow @ (states - points)[..., None])[..., 0])
 
     return mismatches(linearisation, values, r0, points, number, later) if system.states else [None] * len(r0)

@@ -12,7 +12,7 @@ from ..._checks import listing
 from ..._findings import Caveat, Finding
 from ...errors import InputError
 from ...expressions import JacobianEvaluator, Tape, Values, gradient
-from ...numerics import spectral_radius
+from ...numerics import solve, spectral_radius
 from ..equilibria import Equilibrium, weighted_sum
 from ._disease_free import disease_free_state
 from ._linearisation import DiseaseFreeLinearisation
@@ -93,7 +93,7 @@ def next_generation_matrix(
             "put every term that makes infections in [new_infections].",
             linearisation.place,
         )
-    K = np.linalg.solve(V.T, F.T).T
+    K = solve(V.T, F.T).T
     r0 = float(spectral_radius(K))
     return NextGenerationMatrix(linearisation, values, point, candidates, multistable, F, V, K, r0)
 

@@ -103,7 +103,7 @@ class _SamePeriod:
             self._find_r0(self._first_guess())
         return self.results
 
-    def _drop(self, bad: Booleans, error: Exception) -> None:
+    def _drop(self, bad: Booleans | np.bool_, error: Exception) -> None:
         self.faults |= dict.fromkeys(self.rows[bad].tolist(), error)
         self.rows = self.rows[~bad]
 
@@ -180,7 +180,7 @@ class _SamePeriod:
             shifted = path + states - points
             shifted = np.where(self.linearisation.disease_free.signed, shifted, np.maximum(shifted, 0))
             change = self._mean(self._matrices(rows, shifted)).reproduction_number() - averaged
-            return r0 + change * np.where(averaged > np.maximum(r0, 1e-6), r0 / averaged, 1)
+            return np.asarray(r0 + change * np.where(averaged > np.maximum(r0, 1e-6), r0 / averaged, 1))
 
         def later(states: Floats) -> Floats:
             periods = np.nan_to_num(GENERATIONS * np.median(mean.longest_stage()) / flow.period, nan=1)

@@ -26,8 +26,8 @@ class ReproductionNumber:
 
 
 @dataclass(frozen=True, eq=False)
-class SampledR0:
-    values: Floats  # NaN where R0 is undefined
+class ReproductionNumbers:
+    values: Floats  # by sample or by time, and NaN where undefined
     findings: tuple[Finding, ...]
 
 
@@ -54,7 +54,7 @@ def r0_values(linearisation: DiseaseFreeLinearisation, samples: Samples) -> Floa
     return _batch(linearisation, samples).solve()
 
 
-def sampled_r0(model: Model, samples: Samples) -> SampledR0:
+def sampled_r0(model: Model, samples: Samples) -> ReproductionNumbers:
     """R0 for each sample, with why it is undefined for some, and whether it misleads about the initial state."""
     for name in {model.order or "", *model.controls}.intersection(samples):
         if len(samples[name]):
@@ -71,4 +71,4 @@ def sampled_r0(model: Model, samples: Samples) -> SampledR0:
         worst = max(far, key=lambda row: abs(np.log((far[row].initial_r + 0.1) / (far[row].r0 + 0.1))))
         share = {"place": model.spec.place, "count": len(far), "total": len(checked)}
         findings.append(Caveat("r0.misleading_samples", **share, sample=worst, mismatch=far[worst].caveat))
-    return SampledR0(values, tuple(findings))
+    return ReproductionNumbers(values, tuple(findings))

@@ -25,9 +25,8 @@ def _by_differences(model: Model, names: Sequence[str]) -> Floats:
     linearisation = DiseaseFreeLinearisation(model, names)
     factors = np.exp(_STEP * np.kron(np.eye(len(names)), [[-2], [-1], [1], [2]]))
     samples = {name: linearisation.values[name] * factors[:, index] for index, name in enumerate(names)}
-    return (
-        np.log(r0_values(linearisation, samples).reshape(-1, 4)) @ np.array([1.0, -8, 8, -1]) / (12 * _STEP)
-    )
+    logs = np.log(r0_values(linearisation, samples)).reshape(-1, 4)
+    return np.asarray(logs @ [1, -8, 8, -1] / (12 * _STEP))
 
 
 def normalised_indices(model: Model, names: Sequence[str]) -> NormalisedIndices:

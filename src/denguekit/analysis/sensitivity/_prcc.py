@@ -62,7 +62,7 @@ def _partial_correlations(inputs: Floats, outputs: Floats) -> Floats:
 
 def partial_rank_correlations(output: SampledOutput, level: float) -> GlobalIndices:
     """The coefficients with Fisher's interval and their p-values, from the runs that gave the output."""
-    good = np.isfinite(output.values).all(axis=1)
+    good, runs = np.isfinite(output.values).all(axis=1), len(output.values)
     count, size = int(good.sum()), len(output.parameters)
     if (freedom := count - size - 1) < 2:
         raise SolverError(f"only {count} runs gave {output.name}, too few for {size} parameters.", "prcc")
@@ -75,7 +75,5 @@ def partial_rank_correlations(output: SampledOutput, level: float) -> GlobalIndi
         z, margin = np.arctanh(r), output.acting * stats.norm.ppf((1 + level) / 2) / np.sqrt(freedom - 1)
         p_value = 2 * stats.t.sf(np.abs(r) * np.sqrt(freedom / (1 - r**2)), freedom)
     columns = {"prcc": r, "low": np.tanh(z - margin), "high": np.tanh(z + margin), "p_value": p_value}
-    left_out = Caveat(
-        "sensitivity.runs_left_out", count=len(good) - count, total=len(good), output=output.name
-    )
+    left_out = Caveat("sensitivity.runs_left_out", count=runs - count, total=runs, output=output.name)
     return GlobalIndices(columns, () if good.all() else (left_out,))

@@ -72,7 +72,7 @@ def variance_indices(output: SampledOutput, level: float, seed: int) -> GlobalIn
 
     # SciPy's own bootstrap takes no seed, and its jackknife is quadratic in the runs.
     random, tail = np.random.default_rng(seed), (1 + level) / 2
-    resampled = [estimated(random.integers(runs, size=runs)) for _ in range(_RESAMPLES)]
+    resampled = [estimated(random.integers(runs, size=(runs,))) for _ in range(_RESAMPLES)]
     best, (low, high) = estimated(np.arange(runs)), np.quantile(resampled, [1 - tail, tail], axis=0)
     columns: dict[str, Floats] = {}
     for index, kind in enumerate(("first", "total")):

@@ -9,7 +9,7 @@ from collections import Counter
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from ...expressions import Expr, apply, fold, number
+from ...expressions import OPERATORS, Expr, apply, fold, number
 from ...model import state_of
 
 MAX_NODES = 4000
@@ -24,6 +24,34 @@ _ACCENTS = {"\u0300": "`", "\u0301": "'", "\u0302": "^", "\u0303": "~", "\u0308"
 
 # How tightly a piece of text holds together.
 SUM, PRODUCT, FRACTION, POWER, ATOM = range(5)
+
+
+class Notation(NamedTuple):
+    """Templates with a %s for each part."""
+
+    latex: str
+    mathml: str
+
+
+_FORMS = {
+    "subscript": Notation("%s_{%s}", "<msub>%s<mrow>%s</mrow></msub>"),
+    "comma": Notation(", ", "<mo>,</mo>"),
+    "at0": Notation("%s(0)", "<mrow>%s<mrow><mo>(</mo><mn>0</mn><mo>)</mo></mrow></mrow>"),
+    "digits": Notation("%s", "<mn>%s</mn>"),
+    "infinity": Notation(r"\infty", "<mi>∞</mi>"),
+    "power": Notation("%s^{%s}", "<msup><mrow>%s</mrow><mrow>%s</mrow></msup>"),
+    "brackets": Notation(r"\left(%s\right)", "<mrow><mo>(</mo><mrow>%s</mrow><mo>)</mo></mrow>"),
+    "fraction": Notation(r"\frac{%s}{%s}", "<mfrac><mrow>%s</mrow><mrow>%s</mrow></mfrac>"),
+    "function": Notation(r"\%s%s", "<mrow><mi>%s</mi>%s</mrow>"),
+    "rate": Notation(
+        r"\frac{d %s}{d t}", "<mfrac><mrow><mi>d</mi>%s</mrow><mrow><mi>d</mi><mi>t</mi></mrow></mfrac>"
+    ),
+    "caputo": Notation(
+        r"{}^{C}_{0}D_{t}^{%s} %s",
+        "<mrow><msup><mrow></mrow><mi>C</mi></msup><msubsup><mi>D</mi><mi>t</mi>%s</msubsup>%s</mrow>",
+    ),
+    "right_caputo": Notation(r"{}^{C}_{t}D_{T}^{%s} %s", ""),
+} | {name: Notation(entry.latex, entry.mathml) for name, entry in OPERATORS.items() if not entry.sign}
 
 
 class TooLarge(Exception):
@@ -78,7 +106,7 @@ def size_of(node: Expr) -> int:
 class Typesetter(ABC):
     """The layout, which is the same in both languages. `names` are all that will be printed together."""
 
-    minus, plus, times, space = "", "", "", ""
+    language, minus, plus, times, space = "", "", "", "", ""
 
     def __init__(self, names: Iterable[str]) -> None:
         # Names that would look alike, such as u1 and u_1, are printed letter for letter.
@@ -89,11 +117,13 @@ class Typesetter(ABC):
     @abstractmethod
     def word(self, text: str, literal: bool = False) -> str: ...
 
-    @abstractmethod
-    def digits(self, text: str) -> str: ...
+    def form(self, kind: str, *parts: str) -> str:
+        """The parts in one of the `_FORMS`, or "" if this language has no such notation."""
+        template: str = getattr(_FORMS[kind], self.language)
+        return template and template % tuple(part.strip() for part in parts)
 
-    @abstractmethod
-    def form(self, kind: str, *parts: str) -> str: ...
+    def digits(self, text: str) -> str:
+        return self.form("digits", text)
 
     def _subscripted(self, name: str) -> str:
         parts = name.split("_")
@@ -102,7 +132,7 @@ class Typesetter(ABC):
         if not all(parts):
             return self.word(name, literal=True)
         stem, *marks = (self.digits(p) if p.isascii() and p.isdigit() else self.word(p) for p in parts)
-        return self.form("sub", stem, self.form("comma").join(marks)) if marks else stem
+        return self.form("subscript", stem, self.form("comma").join(marks)) if marks else stem
 
     def name(self, name: str) -> str:
         if state := state_of(name):
@@ -122,12 +152,11 @@ class Typesetter(ABC):
         if not exponent:
             return Fragment(self.digits(mantissa), ATOM, True)
         power = self.form("power", self.digits("10"), self._number(int(exponent)).text)
-        return Fragment(
-            power if mantissa == "1" else self.digits(mantissa) + self.times + power, PRODUCT, True
-        )
+        text = power if mantissa == "1" else self.digits(mantissa) + self.times + power
+        return Fragment(text, PRODUCT, True)
 
-    def _bracketed(self, piece: Fragment, level: int) -> Fragment:
-        return piece if piece.level >= level else Fragment(self.form("brackets", piece.text), ATOM)
+    def _bracketed(self, part: Fragment, level: int) -> Fragment:
+        return part if part.level >= level else Fragment(self.form("brackets", part.text), ATOM)
 
     def _visit(self, node: Expr, parts: list[Fragment]) -> Fragment:
         if node.op == "number":
@@ -151,25 +180,23 @@ class Typesetter(ABC):
                 between = self.times if a.dot_after or b.dot_before else self.space
                 return Fragment(a.text + between + b.text, PRODUCT, a.dot_before, b.dot_after)
             case "div":
-                return Fragment(
-                    self.form("fraction", a.text, b.text), FRACTION, a.dot_before and b.dot_before
-                )
+                numerical = a.dot_before and b.dot_before
+                return Fragment(self.form("fraction", a.text, b.text), FRACTION, numerical)
             case "pow":
                 a = self._bracketed(a, ATOM)
                 return Fragment(self.form("power", a.text, b.text), POWER, a.dot_before)
-            case "sqrt" | "abs":
-                return Fragment(self.form(node.op, a.text), POWER)
-        inside = self.form("brackets", self.form("comma").join(part.text for part in parts))
-        return Fragment(self.form("function", node.op, inside), POWER)
+        texts = [part.text for part in parts]
+        inside = self.form("brackets", self.form("comma").join(texts))
+        return Fragment(self.form(node.op, *texts) or self.form("function", node.op, inside), POWER)
 
     def terms(self, node: Expr) -> list[tuple[str, int]]:
         """A sum's terms as signed text, each with its size. Joined, they are the whole expression."""
         if size_of(node) > MAX_NODES:
             raise TooLarge
         terms, texts = terms_of(node), list[tuple[str, int]]()
-        for (minus, term), piece in zip(terms, fold([term for _, term in terms], self._visit), strict=True):
+        for (minus, term), part in zip(terms, fold([term for _, term in terms], self._visit), strict=True):
             sign = self.minus if minus else self.plus if texts else ""
-            texts.append((sign + self._bracketed(piece, PRODUCT if minus else SUM).text, size_of(term)))
+            texts.append((sign + self._bracketed(part, PRODUCT if minus else SUM).text, size_of(term)))
         return texts
 
     def __call__(self, node: Expr) -> str:
@@ -183,6 +210,7 @@ class Typesetter(ABC):
 class Latex(Typesetter):
     """Needs only amsmath, and is all ASCII."""
 
+    language = "latex"
     minus, plus, times, space = " - ", " + ", r" \cdot ", " "
 
     def word(self, text: str, literal: bool = False) -> str:
@@ -203,14 +231,6 @@ class Latex(Typesetter):
             return rf"\text{{\{_ACCENTS[accents[0]]}{{{base}}}}}"
         return rf"\text{{[U+{ord(letter):04X}]}}"
 
-    def digits(self, text: str) -> str:
-        return text
-
-    def form(self, kind: str, *parts: str) -> str:
-        if kind == "function" and parts[0] == "step":
-            parts = ("operatorname{step}", parts[1])
-        return _LATEX[kind] % tuple(part.strip() for part in parts)
-
     def _lines(self, node: Expr, width: int = 16) -> str:
         """An expression for an `align` environment, broken between its terms."""
         text, filled = "", 0
@@ -229,17 +249,12 @@ class Latex(Typesetter):
 class MathML(Typesetter):
     """MathML Core, which browsers draw by themselves."""
 
+    language = "mathml"
     minus, plus, times, space = "<mo>−</mo>", "<mo>+</mo>", "<mo>⋅</mo>", '<mspace width="0.12em"></mspace>'
 
     def word(self, text: str, literal: bool = False) -> str:
         text = html.escape(text if literal else _GREEK.get(text, text))
         return f"<mtext>{text}</mtext>" if literal else f"<mi>{text}</mi>"
-
-    def digits(self, text: str) -> str:
-        return f"<mn>{text}</mn>"
-
-    def form(self, kind: str, *parts: str) -> str:
-        return _MATHML[kind] % parts
 
     def table(self, rows: Iterable[tuple[str, Expr]]) -> str:
         """Equations, aligned on their equals signs."""
@@ -249,34 +264,3 @@ class MathML(Typesetter):
             for left, right in rows
         )
         return f'<math display="block"><mtable displaystyle="true">{cells}</mtable></math>'
-
-
-_LATEX = {
-    "sub": "%s_{%s}",
-    "comma": ", ",
-    "at0": "%s(0)",
-    "infinity": r"\infty",
-    "power": "%s^{%s}",
-    "brackets": r"\left(%s\right)",
-    "fraction": r"\frac{%s}{%s}",
-    "sqrt": r"\sqrt{%s}",
-    "abs": r"\left|%s\right|",
-    "function": r"\%s%s",
-    "rate": r"\frac{d %s}{d t}",
-    "caputo": r"{}^{C}_{0}D_{t}^{%s} %s",
-    "right_caputo": r"{}^{C}_{t}D_{T}^{%s} %s",
-}
-_MATHML = {
-    "sub": "<msub>%s<mrow>%s</mrow></msub>",
-    "comma": "<mo>,</mo>",
-    "at0": "<mrow>%s<mrow><mo>(</mo><mn>0</mn><mo>)</mo></mrow></mrow>",
-    "infinity": "<mi>∞</mi>",
-    "power": "<msup><mrow>%s</mrow><mrow>%s</mrow></msup>",
-    "brackets": "<mrow><mo>(</mo><mrow>%s</mrow><mo>)</mo></mrow>",
-    "fraction": "<mfrac><mrow>%s</mrow><mrow>%s</mrow></mfrac>",
-    "sqrt": "<msqrt>%s</msqrt>",
-    "abs": "<mrow><mo>|</mo><mrow>%s</mrow><mo>|</mo></mrow>",
-    "function": "<mrow><mi>%s</mi>%s</mrow>",
-    "rate": "<mfrac><mrow><mi>d</mi>%s</mrow><mrow><mi>d</mi><mi>t</mi></mrow></mfrac>",
-    "caputo": "<mrow><msup><mrow></mrow><mi>C</mi></msup><msubsup><mi>D</mi><mi>t</mi>%s</msubsup>%s</mrow>",
-}
