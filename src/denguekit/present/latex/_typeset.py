@@ -185,9 +185,9 @@ class Typesetter(ABC):
             case "pow":
                 a = self._bracketed(a, ATOM)
                 return Fragment(self.form("power", a.text, b.text), POWER, a.dot_before)
-        texts = [part.text for part in parts]
-        inside = self.form("brackets", self.form("comma").join(texts))
-        return Fragment(self.form(node.op, *texts) or self.form("function", node.op, inside), POWER)
+        inside = self.form("comma").join(part.text for part in parts)
+        text = self.form(node.op, inside) or self.form("function", node.op, self.form("brackets", inside))
+        return Fragment(text, POWER)
 
     def terms(self, node: Expr) -> list[tuple[str, int]]:
         """A sum's terms as signed text, each with its size. Joined, they are the whole expression."""
