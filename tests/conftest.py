@@ -12,6 +12,33 @@ import denguekit as dk
 settings.register_profile("quick", derandomize=True, max_examples=25, deadline=None, database=None)
 settings.load_profile("quick")
 
+SIR = """\
+format = 1
+name = "sir"
+time_unit = "day"
+
+[states]
+S = 990
+I = { value = 10, about = "infected people" }
+
+[parameters]
+beta = { value = 0.5, about = "contact rate" }
+gamma = 0.25
+
+[equations]
+S = "-beta * S * I / 1000"
+I = "beta * S * I / 1000 - gamma * I"
+
+[new_infections]
+I = "beta * S * I / 1000"
+"""
+STUDY = """\
+format = 1
+model = "sir.toml"
+steps = ["sweep"]
+sweep = { runs = 16, end = 10, outputs = ["I"], ranges = { beta = [0.4, 0.6] } }
+"""
+
 
 @pytest.fixture(scope="session", autouse=True)
 def _private_cache(tmp_path_factory):
@@ -50,3 +77,75 @@ def surveillance():
     if not folder.is_dir():
         pytest.skip("the surveillance files are not beside the checkout")
     return folder
+
+
+@pytest.fixture
+def write(tmp_path):
+    """Write a file. In text, " | " ends a line."""
+
+    def write(content, name="cases.csv"):
+        if isinstance(content, str):
+            content = (content.replace(" | ", "\n") + "\n").encode()
+        (tmp_path / name).write_bytes(content)
+        return tmp_path / name
+
+    return write
+
+
+@pytest.fixture
+def model_file(tmp_path):
+    """Write the SIR model, with some of its text replaced."""
+
+    def write(*changes):
+        text = SIR
+        for old, new in changes:
+            assert old in text
+            text = text.replace(old, new)
+        (path := tmp_path / "sir.toml").write_text(text, encoding="utf-8")
+        return path
+
+    return write
+
+
+@pytest.fixture
+def study_file(model_file, tmp_path):
+    """Write a small study of that model."""
+
+    def write(*changes, top=""):
+        model_file(*changes)
+        (path := tmp_path / "study.toml").write_text(top + STUDY, encoding="utf-8")
+        return path
+
+    return write
+
+
+@pytest.fixture(scope="session")
+def chain(make_model):
+    """x decays into y, which decays at rate 1. z explodes at t = 1 / c, and w goes negative at t = 1 / d."""
+    return make_model("""
+        [states]
+        x = 1
+        y = 0
+        z = 1
+        w = 1
+        [parameters]
+        k = { value = 2, bounds = [1.5, 3] }
+        c = 0
+        d = 0
+        [controls]
+        u = { bounds = [0, 1] }
+        [equations]
+        x = "-(k + u) * x"
+        y = "k * x - y"
+        z = "c * z^2"
+        w = "-d"
+        [observables]
+        moved = { flow = "k * x" }
+    """)
+
+
+@pytest.fixture
+def no_pictures(monkeypatch):
+    """Drawing takes most of a small study's time."""
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda _, file, **__: file.write(b"picture"))
+    monkeypatch.setattr("matplotlib.layout_engine.ConstrainedLayoutEngine.execute", lambda *_: None)

@@ -7,19 +7,6 @@ from denguekit.data import period_labels
 
 
 @pytest.fixture
-def write(tmp_path):
-    """Write a file. In text, " | " ends a line."""
-
-    def write(content, name="cases.csv"):
-        if isinstance(content, str):
-            content = (content.replace(" | ", "\n") + "\n").encode()
-        (tmp_path / name).write_bytes(content)
-        return tmp_path / name
-
-    return write
-
-
-@pytest.fixture
 def read(write):
     """Read one series as {label: count}, with None where it is missing."""
 

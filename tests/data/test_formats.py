@@ -247,3 +247,11 @@ def test_a_lone_none_is_a_name(write):
 def test_time_units_do_not_import_pandas():
     code = "import sys; from denguekit.data import DAYS; sys.exit('pandas' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+@pytest.mark.parametrize("call", [lambda path: read_table(path, numeric=["год"]), dk.read_cases])
+def test_a_doubtful_code_page_is_flagged_at_the_users_line_before_the_refusal_that_it_explains(write, call):
+    path = write("год,место\nодин,Москва\n".encode("cp1251"))
+    with pytest.warns(dk.ResultWarning, match="not Unicode") as caught, pytest.raises(dk.InputError):
+        call(path)
+    assert [warning.filename for warning in caught] == [__file__]

@@ -25,6 +25,12 @@ def test_sobol_is_scipys():
     np.testing.assert_array_equal(dk.Design.sobol(UNIT, 2**14, seed=5).to_frame(), expected)
 
 
+@pytest.mark.parametrize(("dimensions", "seed"), [(1, 0), (2, 2**62), (54, 1), (170, 7)])
+def test_sobol_points_are_scipys(dimensions, seed):
+    design = dk.Design.sobol({f"p{k}": (0, 1) for k in range(dimensions)}, 2**12, seed=seed)
+    assert np.array_equal(design.to_frame(), qmc.Sobol(dimensions, bits=52, rng=seed).random(2**12))
+
+
 @given(st.integers(1, 3000), st.integers(0, 2**40))
 def test_latin_hypercube_has_a_run_in_each_stratum(runs, seed):
     strata = np.floor(dk.Design.latin_hypercube(UNIT, runs, seed=seed).to_frame().to_numpy() * runs)

@@ -1,10 +1,13 @@
 import errno
 import json
+import os
 import pathlib
+import shutil
 import subprocess
 import sys
 import time
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -135,3 +138,12 @@ def test_a_killed_command_resumes_to_the_same_files(tmp_path, capsys):
     assert 0 < dk.SweepFolder(killed).done < 16384
     assert main([*command, str(killed)]) == main([*command, str(whole)]) == 0
     assert contents(killed) == contents(whole)
+
+
+def test_a_half_finished_sobol_sweep_of_format_1_resumes(tmp_path):
+    stored = os.path.join(os.path.dirname(__file__), "../stored/format-1")
+    folder = shutil.copytree(os.path.join(stored, "half-finished"), tmp_path / "runs")
+    assert dk.SweepFolder(folder).done == 256
+    design = dk.Design.sobol({"beta_h": (0.5, 1), "beta_v": (0.5, 1)}, 300, seed=3)
+    frame = dk.sweep_to_folder("sex", design, [1], ["I_m"], folder=folder).to_frame()
+    assert np.array_equal(frame[["beta_h", "beta_v"]], design.to_frame())

@@ -7,6 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import denguekit as dk
+from denguekit.solve import Status
+from denguekit.sweeps import plan_sweep, run_sweep
 
 TIMES = np.linspace(0, 2, 9)
 RATES = np.linspace(1.5, 3, 37)
@@ -71,6 +73,14 @@ def test_a_failed_run_is_marked_and_spoils_no_other(chain, summaries):
     np.testing.assert_allclose(final, [1, np.nan, 2, 1], rtol=1e-5)
     assert list(runs.to_frame().groupby("run").reason.first()) == list(runs.reasons)
     assert "2 failed and are left out" in runs.plot().get_suptitle()
+
+
+def test_the_computation_counts_failures_by_status_and_gives_no_warning(chain):
+    (finding,) = run_sweep(plan_sweep(chain, {"d": [0, 1, 2]}, TIMES)).findings
+    assert (finding.code, finding.values) == (
+        "sweep.failed",
+        {"runs": 3, "failures": ((Status.NEGATIVE, 2),)},
+    )
 
 
 def test_table_has_a_row_a_run_and_time(chain):

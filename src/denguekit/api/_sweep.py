@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._arrays import SeriesLike
-from .._checks import listing
+from .._checks import as_list, listing
 from .._findings import Caveat
 from ..files import PathLike
 from ..model import Model, load_model
@@ -81,9 +81,7 @@ class SweepFolder(StoredSweep):
         self.settings = self.manifest.settings
 
     def __repr__(self) -> str:
-        done = (
-            f"{self.runs:,} runs" if self.done == self.runs else f"{self.done:,} of {self.runs:,} runs done"
-        )
+        done = f"{self.done:,} of {self.runs:,} runs done" if self.done < self.runs else f"{self.runs:,} runs"
         return f"<SweepFolder {str(self.path)!r}: {done}; {failure_counts(self.failures.items())}>"
 
     def __iter__(self) -> Iterator[pd.DataFrame]:
@@ -91,8 +89,7 @@ class SweepFolder(StoredSweep):
 
     def to_frame(self, columns: Sequence[str] | None = None) -> pd.DataFrame:
         """The whole sweep as one table, or some of its columns. An unfinished sweep is refused."""
-        names = self.columns if columns is None else [columns] if isinstance(columns, str) else list(columns)
-        return read_folder(self, names)
+        return read_folder(self, self.columns if columns is None else as_list(columns))
 
 
 @checks_keywords

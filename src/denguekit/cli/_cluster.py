@@ -40,7 +40,7 @@ def executor_from(args: argparse.Namespace) -> Iterator[Executor | None]:
     except (ValueError, NotImplementedError):
         host, port = "", 0
     if not host or not 0 < port < 65536:
-        raise InputError(f"--scheduler: {short_repr(address)} is not an address. Write tcp://HOST:PORT.")
+        raise InputError(f"{short_repr(address)} is not an address. Write tcp://HOST:PORT.", "--scheduler")
     try:
         client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, RuntimeError, TypeError) as error:

@@ -71,5 +71,5 @@ def _steps(start: Decimal, stop: Decimal, step: Decimal) -> Floats:
     """The times from start to stop, as they would be typed: 0.3, not 0.30000000000000004."""
     count = math.floor((stop - start) / step + Decimal("1e-9")) + 1
     if count > MAX_TIMES:
-        raise InputError(f"--times: that is more than the limit of {MAX_TIMES:,} times. Use a larger step.")
+        raise InputError(f"that is more than the limit of {MAX_TIMES:,} times. Use a larger step.", "--times")
     return np.fromiter((start + index * step for index in range(count)), float, count)

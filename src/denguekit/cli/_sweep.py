@@ -93,7 +93,7 @@ def _samples(args: argparse.Namespace, model: Model) -> Design | str:
         elif text in ("", "log"):
             bounds = {**model.bounds, **model.controls}
             if name not in bounds:
-                raise InputError(f"--vary: the model gives {name} no bounds. Write --vary {name}=LOW:HIGH.")
+                raise InputError(f"the model gives {name} no bounds. Write --vary {name}=LOW:HIGH.", "--vary")
             ranges[name] = bounds[name]
         else:
             raise InputError(

@@ -100,7 +100,7 @@ class Calendar:
             try:
                 spans[at] = self.span(found)
             except ValueError as error:
-                raise InputError(f"{place(at)}: {error}.") from None
+                raise InputError(f"{error}.", place(at)) from None
         is_day = np.array([bool(found.day and not found.until) for found in dates])
         if is_day.any():
             days, order = np.unique(spans[is_day, 0], return_inverse=True)

@@ -98,9 +98,8 @@ def case_table(
         table = frame_table(source, report)
         if not find_time or not all(table.numeric) or time_kinds(table) or period_columns(table, False):
             return table
-    if isinstance(index, pd.PeriodIndex | pd.IntervalIndex) or (
-        index.names == [None] and index.dtype.kind in "iufM"
-    ):
+    is_unnamed_time = index.names == [None] and index.dtype.kind in "iufM"
+    if isinstance(index, pd.PeriodIndex | pd.IntervalIndex) or is_unnamed_time:
         source = source.rename_axis(["period" if find_time else index.name or "period"])
     elif find_time and index.name in DAYS and index.dtype.kind in "iuf":
         source = source.rename_axis(f"period ({index.name})")
@@ -118,12 +117,9 @@ def _entries(
             calendar.period = calendar.period or "day"
         return dated_entries(table, rows, roles.times, roles.counts, calendar), True
     distinct, order = np.unique(numbers, return_inverse=True)
-    for k, kind in roles.kinds.items():
-        keys = [order, *(table[group].codes[rows] for group in roles.groups)]
-        if (
-            kind in ("whole", "year")
-            and group_codes([*keys, table[k].codes[rows]]).max() > group_codes(keys).max()
-        ):
+    keys = [order, *(table[group].codes[rows] for group in roles.groups)]
+    for k in (k for k, kind in roles.kinds.items() if kind in ("whole", "year")):
+        if group_codes([*keys, table[k].codes[rows]]).max() > group_codes(keys).max():
             raise table.error(
                 f"the numbers in column {table.quoted(roles.times[0])} start again as column {table.quoted(k)} "
                 f"goes on. Give that as {option('time')}, or keep one run with {option('where')}."

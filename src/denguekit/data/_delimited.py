@@ -34,12 +34,10 @@ def delimited_table(raw: bytes, place: str, encoding: str | None, report: Report
     """The table in a text file's content."""
     raw = _utf8(raw, place, encoding, report)
     if raw.count(b"\n") > MAX_ROWS:
-        raise InputError(f"{place}: more rows than the limit of {MAX_ROWS:,}. Keep only the rows you need.")
+        raise InputError(f"more rows than the limit of {MAX_ROWS:,}. Keep only the rows you need.", place)
     lines = [line.decode() for line in islice(io.BytesIO(raw), SAMPLE_ROWS + 100)]
     if any(len(line) > _WINDOW for line in lines):
-        raise InputError(
-            f"{place}: a line is longer than the limit of {_WINDOW:,} characters. Is it a table?"
-        )
+        raise InputError(f"a line is longer than the limit of {_WINDOW:,} characters. Is it a table?", place)
     if declared := re.match(r'"?sep=(.)"?\W*$', lines[0] if lines else ""):
         separator, lines[0] = declared[1], " " * (len(lines[0]) - 1) + "\n"
     else:
@@ -53,9 +51,7 @@ def delimited_table(raw: bytes, place: str, encoding: str | None, report: Report
         ) from None
     rows = [row for row, _ in records]
     if any(len(row) > MAX_COLUMNS for row in rows):
-        raise InputError(
-            f"{place}: more columns than the limit of {MAX_COLUMNS:,}. Keep only those you need."
-        )
+        raise InputError(f"more columns than the limit of {MAX_COLUMNS:,}. Keep only those you need.", place)
     headings, first = find_header(rows, place)
     skipped = sum(len(line.encode()) for line in lines[: records[first - 1][1]])
     stop = _data_end(raw, skipped, separator, len(headings))
@@ -130,10 +126,10 @@ def _utf8(raw: bytes, place: str, encoding: str | None, report: Reporter) -> byt
         recoded = raw if text is None else text.encode()
     except (LookupError, TypeError, UnicodeError) as error:
         raise InputError(
-            f"{place}: {option('encoding', encoding)} does not fit ({error}). Try another."
+            f"{option('encoding')}{short_repr(encoding)} does not fit ({error}). Try another.", place
         ) from None
     if _NOT_A_TABLE.search(recoded[:2000].removeprefix(codecs.BOM_UTF8)):
-        raise InputError(f"{place}: this is not a table of text or a spreadsheet. Save it as CSV or xlsx.")
+        raise InputError("this is not a table of text or a spreadsheet. Save it as CSV or xlsx.", place)
     # Western languages do not put four accented letters in a row.
     odd = guessed and b"\0" not in raw[:400] and re.search(rb"[\x80-\xff]{4,}", raw[:_WINDOW])
     if odd and odd[0] not in recoded:

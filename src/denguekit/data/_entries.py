@@ -52,8 +52,7 @@ def matching_rows(table: TextTable, filters: Mapping[int, object], count: int) -
                 advice = "" if meant is None else f"Did you mean {meant!r}? "
                 left = "" if len(rows) == count else "left by the filters before "
                 raise table.error(
-                    f"where: no row {left}has {short_repr(item)} in column "
-                    f"{table.quoted(position)}. {advice}"
+                    f"where: no row {left}has {short_repr(item)} in column {table.quoted(position)}. {advice}"
                     f"Its values are: {listing(known, 60) or 'all blank'}."
                 )
             passing |= matches
@@ -71,7 +70,7 @@ def data_rows(
     """The rows that are not blank, notes, repeats of the header, or totals over time."""
     blank = np.logical_and.reduce([table[column.position].test_words(is_missing) for column in counts])
     first = counts[0].position
-    dropped = np.logical_and.reduce(
+    dropped: Booleans = np.logical_and.reduce(
         [table[k].test(table.headings[k][-1:].__contains__) for k in [first, *times, counts[-1].position]]
     )
     dropped &= bool(times) or table[0].test(table.headings[0][-1:].__contains__)
@@ -88,7 +87,7 @@ def data_rows(
         unlabelled = np.logical_and.reduce([table[k].test_words(is_missing) for k in range(first)])
         if len(empty := rows[(blank & ~unlabelled)[rows]]):
             table.doubt("rows_without_counts", row=table.row(empty[0]), rows=len(empty))
-    if not len(rows := rows[~dropped[rows]]):
+    if not len(rows := np.compress(~dropped[rows], rows)):
         raise table.error("there are no rows of counts. Check the table, and the filters if any.")
     return rows
 
@@ -106,9 +105,8 @@ def _totals_over_time(table: TextTable, times: Sequence[int]) -> Booleans:
 
 
 def _is_timeless(text: str) -> bool:
-    return bool(not re.search(r"\d", text) or len(text) > 30 or NOTE.match(fold(text))) and not parse_date(
-        text
-    )
+    is_prose = not re.search(r"\d", text) or len(text) > 30 or NOTE.match(fold(text))
+    return bool(is_prose) and not parse_date(text)
 
 
 def numbered_periods(table: TextTable, rows: Integers, position: int, calendar: Calendar) -> Floats | None:
@@ -166,14 +164,10 @@ def dated_entries(
         position = counts[by_column.index(list(distinct)[column])].position
         return f"{table.place}, column {table.quoted(position)}"
 
-    closing = (
-        len(times) == 1
-        and mentions(table.names[times[0]], END)
-        and not mentions(table.names[times[0]], START)
-    )
-    start, stop = calendar.spans(
-        [one.completed(other) for one in by_row for other in distinct], place, closing
-    )
+    name = table.names[times[0]] if len(times) == 1 else ""
+    closing = mentions(name, END) and not mentions(name, START)
+    cells = [one.completed(other) for one in by_row for other in distinct]
+    start, stop = calendar.spans(cells, place, closing)
     at = (codes * len(distinct) + np.array([distinct[found] for found in by_column])[:, None]).ravel()
     return entries_of(rows, counts, start[at], stop[at])
 
@@ -219,7 +213,7 @@ def _row_dates(
         row = rows[bad.argmax()]
         if partial and table[position].text(row).isdigit() and not unit_of(table.names[position]):
             raise InputError(
-                f'{table.cell(row, position)}: say what it counts, with {option("period", "month")} or "week".'
+                f'say what it counts, with {option("period", "month")} or "week".', table.cell(row, position)
             )
         raise _not_a_time(table, row, position)
     numbering = _numbering(filter(None, dates))
@@ -232,22 +226,17 @@ def _numbering(dates: Iterable[PartialDate]) -> dict[PartialDate, int]:
 
 def _heading_dates(table: TextTable, counts: Sequence[CountColumn], calendar: Calendar) -> list[PartialDate]:
     texts = list(dict.fromkeys(text for column in counts for text in column.times))
-    bare = [
-        text.replace(split_heading(text)[1], "", 1).strip(" _.-") if split_heading(text)[0] else text
-        for text in texts
-    ]
+    split = {text: split_heading(text) for text in texts}
+    bare = [text.replace(rest, "", 1).strip(" _.-") if date else text for text, (date, rest) in split.items()]
     numbers = sum(text.isdigit() and len(text) < 3 for text in bare)
-    name = (
-        calendar.period
-        or unit_of(counts[0].measure)
-        or {12: "month", 52: "week", 53: "week"}.get(numbers, "")
-    )
+    implied = {12: "month", 52: "week", 53: "week"}.get(numbers, "")
+    name = calendar.period or unit_of(counts[0].measure) or implied
     if numbers and not name:
         raise table.error(
             f'the headings are numbers. Say what they count: {option("period", "month")} or "week".'
         )
     read = calendar.parse_column(bare, name, lambda text: f"{table.place}, header")
-    known = {text: found or split_heading(text)[0] for text, found in zip(texts, read, strict=True)}
+    known = {text: found or split[text][0] for text, found in zip(texts, read, strict=True)}
     seen: dict[tuple[PartialDate, str], int] = {}
     for position, measure, times in counts:
         parts = [known[text] for text in times]
@@ -304,7 +293,7 @@ def read_counts(table: TextTable, entries: Entries, decimal: str | None, dash: s
                 numbers[code] = 0 if dash == "zero" else np.nan
             elif not is_missing(text):
                 place = table.cell(entries.row[chunks[k][(codes == code).argmax()]], k)
-                raise InputError(f"{place}: {short_repr(text)} {_fault(text, numbers[code], decimal)}")
+                raise InputError(f"{short_repr(text)} {_fault(text, numbers[code], decimal)}", place)
         counts[chunks[k]] = numbers[codes]
     return counts
 

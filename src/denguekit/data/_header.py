@@ -34,7 +34,7 @@ def find_header(rows: Sequence[Row], place: str) -> tuple[list[tuple[str, ...]],
     """Each column's headings from top to bottom, and the position of the first row after them."""
     filled = [(at, row) for at, row in enumerate(rows) if any(row) and not row[0].startswith("# ")]
     if not filled:
-        raise InputError(f"{place}: the table is empty. Give a header row and at least one row of data.")
+        raise InputError("the table is empty. Give a header row and at least one row of data.", place)
     if filled[0][1][0] in PRINTED and all(filled[0][1]) and len(filled[0][1]) > 1:
         return [(cell,) for cell in filled[0][1]], filled[0][0] + 1
     if 2 * sum(_count(row) > 1 for _, row in filled) > len(filled) or any(
@@ -98,7 +98,7 @@ def _first_data(rows: Sequence[Row], place: str) -> int:
             return at
         if len(data) == _count(row) or (_count(row) == widest and not all(parse_date(row[k]) for k in data)):
             raise InputError(
-                f"{place}: there is no header row above the data. Add a row that names the columns."
+                "there is no header row above the data. Add a row that names the columns.", place
             )
     return 1
 

@@ -31,7 +31,7 @@ def period_edges(cases: pd.DataFrame | pd.Series, time_unit: str) -> Floats:
     ]:
         if wrong.any():
             first, second = index_labels(cases.index[wrong.argmax() :][:2])
-            raise InputError(f"cases: the periods {first} and {second} {fault}. {remedy}.")
+            raise InputError(f"the periods {first} and {second} {fault}. {remedy}.", "cases")
     edges: Floats = np.append(start, stop[-1])
     if not dated:
         return (edges - edges[:1]) * (DAYS.get(str(cases.index.name), DAYS[time_unit]) / DAYS[time_unit])
@@ -55,9 +55,9 @@ def period_starts(cases: pd.DataFrame | pd.Series) -> NDArray[np.datetime64] | F
 def index_spans(index: pd.Index) -> tuple[Floats, Floats, bool]:
     """Each period's start and stop, and whether they are days since 1970 rather than plain numbers."""
     if not len(index):
-        raise InputError("cases: there are no periods. Give at least one row.")
+        raise InputError("there are no periods. Give at least one row.", "cases")
     if not isinstance(index, pd.MultiIndex) and index.hasnans:
-        raise InputError("cases: the index has a missing time. Give every row its period.")
+        raise InputError("the index has a missing time. Give every row its period.", "cases")
     if index.inferred_type in ("date", "datetime"):
         index = pd.DatetimeIndex(index)
     if isinstance(index, pd.PeriodIndex):
@@ -71,7 +71,7 @@ def index_spans(index: pd.Index) -> tuple[Floats, Floats, bool]:
         return (*_date_index_spans(index), True)
     if index.dtype.kind not in "iuf" or not np.isfinite(start := index.to_numpy(float)).all():
         raise InputError(
-            "cases: the index holds neither dates, periods nor finite numbers. Pass it through read_cases."
+            "the index holds neither dates, periods nor finite numbers. Pass it through read_cases.", "cases"
         )
     _refuse_repeats(index, start)
     return start, np.append(start[1:], 2 * start[-1] - start[-2] if len(start) > 1 else start[0] + 1), False
@@ -85,7 +85,7 @@ def _refuse_repeats(index: pd.Index, times: Times) -> None:
     if len(np.unique(times)) < len(times):
         label = index_labels(index[pd.Index(times).duplicated()][:1])[0]
         raise InputError(
-            f"cases: two periods start at {label}, so they overlap. Keep one row for each period."
+            f"two periods start at {label}, so they overlap. Keep one row for each period.", "cases"
         )
 
 
@@ -95,7 +95,7 @@ def _date_index_spans(index: pd.DatetimeIndex) -> tuple[Floats, Floats]:
     if len(days) == 1 and index.freq is not None:
         days = np.append(days, int(_days(index + index.freq)[0]))
     if len(days) == 1:
-        raise InputError("cases: a single date does not tell how long its period is. Use a PeriodIndex.")
+        raise InputError("a single date does not tell how long its period is. Use a PeriodIndex.", "cases")
     distinct, order = np.unique(days, return_inverse=True)
     start, stop = date_spans(distinct)
     return start[order][: len(index)].astype(float), stop[order][: len(index)].astype(float)
@@ -128,7 +128,7 @@ def all_edges(start: Times, stop: Times, dated: bool, place: str) -> Times:
     pieces = np.where(gaps > 0, np.maximum(np.round(gaps / lengths), 1), 0)
     if len(start) + pieces.sum() > MAX_PERIODS:
         raise InputError(
-            f"{place}: there are more periods than the limit of {MAX_PERIODS:,}. Look for a mistyped time."
+            f"there are more periods than the limit of {MAX_PERIODS:,}. Look for a mistyped time.", place
         )
     fillers = [stop[k] + lengths[k] * np.arange(int(pieces[k])) for k in np.flatnonzero(pieces)]
     edges = np.sort(np.concatenate([start, stop[-1:], *fillers]))

@@ -106,6 +106,6 @@ def _converted(
                 cell = cells[code]
                 fault = f"{short_repr(cell)} is not a finite number" if cell else "the cell is empty"
                 place = table.cell(rows[(codes == code).argmax()], k)
-                raise InputError(f"{place}: {fault}. Write a number there, or remove the row.")
+                raise InputError(f"{fault}. Write a number there, or remove the row.", place)
         result[names[k]] = values[codes]
     return pd.DataFrame(result)

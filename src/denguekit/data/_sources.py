@@ -43,7 +43,7 @@ def file_table(
     if raw.startswith((_ZIP, _OLE)):
         return _sheet_table(_sheet_rows(raw, place, sheet), place, report)
     if sheet is not None:
-        raise InputError(f"{place}: a text file has no sheets. Leave out {option('sheet')}.")
+        raise InputError(f"a text file has no sheets. Leave out {option('sheet')}.", place)
     return delimited_table(raw, place, encoding, report)
 
 
@@ -108,17 +108,15 @@ def _sheet_rows(raw: bytes, place: str, wanted: str | int | None) -> list[list[s
             ]
         sheets = {name: _filled(book.get_sheet_by_name(name)) for name in names}
     except (CalamineError, zipfile.BadZipFile, zlib.error) as error:
-        raise InputError(
-            f"{place}: the spreadsheet cannot be read ({error}). Save it again as xlsx."
-        ) from None
+        raise InputError(f"the spreadsheet cannot be read ({error}). Save it again as xlsx.", place) from None
     if not sheets:
         raise InputError(
-            f"{place}: there is no sheet {short_repr(wanted)}. {suggestion(wanted, book.sheet_names)}"
+            f"there is no sheet {short_repr(wanted)}. {suggestion(wanted, book.sheet_names)}", place
         )
     tables = [name for name, rows in sheets.items() if sum(any(map(is_datum, row)) for row in rows[:100]) > 1]
     if len(tables) > 1:
         raise InputError(
-            f"{place}: several sheets hold tables: {listing(tables)}. Choose one with {option('sheet')}."
+            f"several sheets hold tables: {listing(tables)}. Choose one with {option('sheet')}.", place
         )
     return sheets[tables[0]] if tables else max(sheets.values(), key=len)
 
@@ -126,9 +124,7 @@ def _sheet_rows(raw: bytes, place: str, wanted: str | int | None) -> list[list[s
 def _check_size(archive: zipfile.ZipFile, place: str) -> None:
     """A sheet is read as a full rectangle, so one stray cell far from the table could take all the memory."""
     if sum(part.file_size for part in archive.filelist) > MAX_BYTES:
-        raise InputError(
-            f"{place}: unpacked, it is larger than the limit of {MAX_BYTES / 1e6:g} MB. Use CSV."
-        )
+        raise InputError(f"unpacked, it is larger than the limit of {MAX_BYTES / 1e6:g} MB. Use CSV.", place)
 
     def corner(cells: Iterable[re.Match[bytes]]) -> tuple[str, int, int]:
         letters, row = b"A", 1

@@ -23,7 +23,7 @@ def read_bytes(path: Path, limit: int) -> bytes:
             raw = b"" if os.fstat(file.fileno()).st_size > limit else file.read(limit + 1)
             too_long = len(raw) > limit or (not raw and file.read(1))
     except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
+        raise InputError(f"cannot be read ({error.strerror}). Check the path.", str(path)) from None
     if too_long:
         raise InputError(f"{path}: the file is larger than the limit of {limit / 1e6:g} MB. Make it smaller.")
     return raw

@@ -41,9 +41,7 @@ def check_format(table: Mapping[str, object], newest: int, place: str) -> None:
     """Refuse a stored file that has no format version, or one from a later release."""
     version = table.get("format")
     if version is None:
-        raise InputError(
-            f"{place}: the format version is missing. Put `format = {newest}` on the first line."
-        )
+        raise InputError(f"the format version is missing. Put `format = {newest}` on the first line.", place)
     if type(version) is not int or not 1 <= version <= newest:
         raise InputError(
             f"{place}: format {short_repr(version)} is not one that this release reads (the newest is {newest}). "

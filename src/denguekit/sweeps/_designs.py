@@ -47,7 +47,7 @@ def parameter_box(ranges: object, log: bool | Collection[str]) -> ParameterBox:
     """A user's `ranges`, and `log`: the names on a logarithmic scale, or True for all."""
     if not isinstance(ranges, Mapping) or not ranges:
         raise InputError(
-            f"ranges: {short_repr(ranges)} will not do. Give a mapping such as {{'beta': (0.1, 2)}}."
+            f"{short_repr(ranges)} will not do. Give a mapping such as {{'beta': (0.1, 2)}}.", "ranges"
         )
     spans = {name: interval(span, f"range of {name}") for name, span in ranges.items()}
     if isinstance(log, bool):

@@ -31,7 +31,7 @@ _FOOTER = b"denguekit"
 def folder_path(folder: object) -> Path:
     """The path of a folder that is to be read or written, which needs pyarrow."""
     if not isinstance(folder, str | os.PathLike) or not os.fspath(folder):
-        raise InputError(f"folder: {short_repr(folder)} is not a path. Give one, such as 'runs'.")
+        raise InputError(f"{short_repr(folder)} is not a path. Give one, such as 'runs'.", "folder")
     if importlib.util.find_spec("pyarrow") is None:
         raise InputError("A folder of Parquet files needs pyarrow. Install it with: pip install pyarrow")
     return Path(folder)
@@ -106,13 +106,12 @@ def open_folder(path: Path) -> StoredSweep:
     return StoredSweep(path, manifest, tuple(parts), dict(sum(map(Counter, parts.values()), Counter[str]())))
 
 
-def read_folder(stored: StoredSweep, columns: Sequence[str]) -> pd.DataFrame:
+def read_folder(stored: StoredSweep, wanted: Sequence[object]) -> pd.DataFrame:
     """Some columns of the whole sweep. An unfinished one is refused."""
     import pyarrow as pa
 
     runs, settings = stored.manifest.runs, stored.manifest.settings
-    for name in columns:
-        check_name(name, stored.manifest.columns, str(stored.path), "column")
+    columns = [check_name(name, stored.manifest.columns, str(stored.path), "column") for name in wanted]
     if stored.done < runs:
         raise InputError(
             f"{stored.path}: only {stored.done:,} of {runs:,} runs are done. Run the same sweep again "
@@ -121,9 +120,8 @@ def read_folder(stored: StoredSweep, columns: Sequence[str]) -> pd.DataFrame:
     rows = runs * (1 if settings["summaries"] else settings["times"]["count"])
     remedy = "Name fewer columns, or iterate over the folder a file at a time."
     check_size(2 * rows * len(columns), f"Reading {rows:,} rows", remedy)
-    frame: pd.DataFrame = pa.concat_tables(
-        [read_part(stored.path, k, columns) for k in stored.parts]
-    ).to_pandas()
+    parts = [read_part(stored.path, start, columns) for start in stored.parts]
+    frame: pd.DataFrame = pa.concat_tables(parts).to_pandas()
     return frame
 
 
@@ -137,5 +135,5 @@ def read_part(folder: Path, start: int, columns: Sequence[str]) -> pa.Table:
             return parquet.ParquetFile(file, page_checksum_verification=True).read(list(columns))
     except (pa.ArrowException, OSError) as error:
         raise InputError(
-            f"{path}: cannot be read ({error}). Delete it, and run the same sweep again to replace it."
+            f"cannot be read ({error}). Delete it, and run the same sweep again to replace it.", str(path)
         ) from None

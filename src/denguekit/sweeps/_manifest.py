@@ -40,7 +40,7 @@ def read_manifest(folder: Path) -> Manifest:
     check_format(table, FORMAT, str(path))
     kinds = [type(table.get(key)) for key in Manifest._fields]
     if kinds != [str, int, int, list, dict] or table["runs_per_file"] < 1:
-        raise InputError(f"{path}: the file is damaged. Restore it, or sweep into a new folder.")
+        raise InputError("the file is damaged. Restore it, or sweep into a new folder.", str(path))
     return Manifest(*(table[key] for key in Manifest._fields))
 
 

@@ -94,8 +94,9 @@ def sweep_frame(result: SweepResult, runs: slice = slice(None), first: int = 0) 
         index = pd.MultiIndex.from_product([index, pd.Index(result.times)], names=[index.name, "t"])
     columns = {name: np.repeat(values[runs], repeats) for name, values in result.samples.items()}
     columns |= {name: values[runs].flatten() for name, values in results.items()}
-    reasons = pd.Categorical.from_codes(
-        status, pd.Index(reasons_by_status(status))
-    ).remove_unused_categories()
-    outcome = {"ok": result.ok[runs].repeat(repeats), "reason": reasons.repeat(repeats)}
+    reasons = pd.Categorical.from_codes(status, pd.Index(reasons_by_status(status)))
+    outcome = {
+        "ok": result.ok[runs].repeat(repeats),
+        "reason": reasons.remove_unused_categories().repeat(repeats),
+    }
     return pd.DataFrame(columns | {own_column(k, taken): v for k, v in outcome.items()}, index, copy=False)

@@ -60,11 +60,11 @@ def _solved_part(identity: str, chunk: SweepChunk) -> tuple[int, bytes]:
 def _claimed(folder: Path) -> Iterator[None]:
     """Make the folder, keep other sweeps out of it, and clear away what a killed one was writing."""
     if folder.exists() and not folder.is_dir():
-        raise InputError(f"{folder}: this is a file. Name a folder for the sweep.")
+        raise InputError("this is a file. Name a folder for the sweep.", str(folder))
     others = sorted(path.name for path in folder.glob("[!.]*") if path.exists())
     if others and not (folder / SETTINGS).exists():
         raise InputError(
-            f"{folder}: the folder is not a sweep's, and holds {others[0]}. Name a new or empty one."
+            f"the folder is not a sweep's, and holds {others[0]}. Name a new or empty one.", str(folder)
         )
     with exclusive(
         folder, _LOCK, f"{folder}: another sweep is writing here. Wait for it, or name another folder."

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..._arrays import Floats
-from ..._checks import check_name
+from ..._checks import as_list, check_name
 from ...errors import InputError, SolverError
 from ...model import Model
 from ...solve import Solution
@@ -20,9 +20,8 @@ _FEW = 7
 
 
 def _chosen(outputs: Sequence[str] | None, known: Sequence[str], panels_each: int = 1) -> list[str]:
-    names = list(known) if outputs is None else [outputs] if isinstance(outputs, str) else list(outputs)
-    for name in names:
-        check_name(name, known, "plot", "output")
+    wanted = known if outputs is None else as_list(outputs)
+    names = [check_name(name, known, "plot", "output") for name in wanted]
     if not 0 < len(names) * panels_each <= MAX_PANELS:
         raise InputError(
             f"plot: {len(names)} outputs will not do. Name 1 to {MAX_PANELS // panels_each} in `outputs`."

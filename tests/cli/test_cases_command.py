@@ -45,6 +45,7 @@ def test_what_is_printed_reads_back(write, tmp_path, text, options):
         ("date,cases | 01/02/2024,1 | 01/03/2024,2", [], "Give --dayfirst or --no-dayfirst."),
         ("place,Jan,Feb | A,1,2", [], "--year 2024"),
         ("period,res,cases | 2019,Year,9 | 2019-01,Month,1", [], "--where 'res=Month'"),
+        ("year,cases | 2019,end=3", [], "'end=3' is not a number"),
         ("year,cases | 2019,1", ["--where", "year"], "has no '='"),
     ],
 )

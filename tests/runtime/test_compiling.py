@@ -1,13 +1,11 @@
-"""Ctrl-C while a model compiles, and designs that stay as they were stored."""
+"""Ctrl-C while a model compiles."""
 
 import os
-import shutil
 import subprocess
 import sys
 
 import numpy as np
 import pytest
-from scipy.stats import qmc
 
 import denguekit as dk
 
@@ -68,18 +66,3 @@ def test_a_large_model_compiles_with_or_without_another_process(
     if not has_python:
         monkeypatch.setattr(sys, "executable", str(tmp_path / "missing"))
     assert dk.simulate(make_model(ring(45)), [1])["x7"][0] == pytest.approx(np.exp(-0.1), rel=1e-6)
-
-
-@pytest.mark.parametrize(("dimensions", "seed"), [(1, 0), (2, 2**62), (54, 1), (170, 7)])
-def test_sobol_points_are_scipys(dimensions, seed):
-    design = dk.Design.sobol({f"p{k}": (0, 1) for k in range(dimensions)}, 2**12, seed=seed)
-    assert np.array_equal(design.to_frame(), qmc.Sobol(dimensions, bits=52, rng=seed).random(2**12))
-
-
-def test_a_half_finished_sobol_sweep_of_format_1_resumes(tmp_path):
-    stored = os.path.join(os.path.dirname(__file__), "../stored/format-1")
-    folder = shutil.copytree(os.path.join(stored, "half-finished"), tmp_path / "runs")
-    assert dk.SweepFolder(folder).done == 256
-    design = dk.Design.sobol({"beta_h": (0.5, 1), "beta_v": (0.5, 1)}, 300, seed=3)
-    frame = dk.sweep_to_folder("sex", design, [1], ["I_m"], folder=folder).to_frame()
-    assert np.array_equal(frame[["beta_h", "beta_v"]], design.to_frame())
