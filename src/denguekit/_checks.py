@@ -3,7 +3,8 @@
 import difflib
 import math
 import numbers
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from contextvars import ContextVar
 
 from ._text import one_line
@@ -31,13 +32,22 @@ def _as_keyword(name: str, value: object) -> str:
     return f"{name}={text}"
 
 
-# A command sets this, so that advice names its flags.
-OPTION_SPELLING: ContextVar[Callable[[str, object], str]] = ContextVar("option_spelling", default=_as_keyword)
+_SPELLING: ContextVar[Callable[[str, object], str]] = ContextVar("option_spelling", default=_as_keyword)
 
 
 def option(name: str, value: object = None) -> str:
     """An option, and perhaps a value for it, as the user would type them."""
-    return OPTION_SPELLING.get()(name, value)
+    return _SPELLING.get()(name, value)
+
+
+@contextmanager
+def options_spelled(spelling: Callable[[str, object], str]) -> Iterator[None]:
+    """Have the block's refusals name options in another way: as a command's flags, or as a study's keys."""
+    token = _SPELLING.set(spelling)
+    try:
+        yield
+    finally:
+        _SPELLING.reset(token)
 
 
 def as_list(value: object) -> list[object]:

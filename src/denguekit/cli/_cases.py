@@ -1,11 +1,10 @@
 """``denguekit cases``: print a file of case counts as it is understood."""
 
 import argparse
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from typing import Any
 
-from .._checks import OPTION_SPELLING, short_repr
+from .._checks import options_spelled, short_repr
 from ..api import read_cases
 from ..data import DAYS, READER_CHOICES, period_labels
 from ..errors import InputError
@@ -60,7 +59,7 @@ def add_reader_options(parser: argparse._ActionsContainer) -> None:
     for name, about in _CHOICES.items():
         parser.add_argument(f"--{name}", choices=READER_CHOICES[name], help=about)
     for name, about in _SWITCHES.items():
-        parser.add_argument(_flag(name), action=argparse.BooleanOptionalAction, help=about)
+        parser.add_argument(as_flag(name), action=argparse.BooleanOptionalAction, help=about)
 
 
 def reader_options(args: argparse.Namespace) -> dict[str, Any]:
@@ -77,7 +76,7 @@ def reader_options(args: argparse.Namespace) -> dict[str, Any]:
 
 
 def run(args: argparse.Namespace) -> None:
-    with advice_as_flags():
+    with options_spelled(as_flag):
         cases = read_cases(args.file, **reader_options(args))
     heading = f"period ({cases.index.name})" if cases.index.name in DAYS else "period"
     known = cases.fillna(0)
@@ -87,21 +86,11 @@ def run(args: argparse.Namespace) -> None:
     emit(csv_text(table.rename_axis(heading)), args.out)
 
 
-@contextmanager
-def advice_as_flags() -> Iterator[None]:
-    """Have the reader's refusals spell its options as the commands take them."""
-    token = OPTION_SPELLING.set(_flag)
-    try:
-        yield
-    finally:
-        OPTION_SPELLING.reset(token)
-
-
 def _single(value: object) -> object:
     return value[0] if isinstance(value, list) and len(value) == 1 else value
 
 
-def _flag(name: str, value: object = None) -> str:
+def as_flag(name: str, value: object = None) -> str:
     flag = ("--no-" if value is False else "--") + name.replace("_", "-")
     if isinstance(value, Mapping):
         return " ".join(f"{flag} '{column}={cell}'" for column, cell in value.items())

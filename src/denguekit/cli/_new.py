@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from .. import present, study
-from .._checks import check_name, short_repr
+from .._checks import check_name, options_spelled, short_repr
 from ..errors import InputError
 from ..files import built_in, write_text
 from . import _cases
@@ -59,7 +59,7 @@ def run(args: argparse.Namespace) -> None:
     elif args.cases is None:
         text = study.model_text(path.stem)
     else:
-        with _cases.advice_as_flags():
+        with options_spelled(_cases.as_flag):
             text, has_guesses = study.study_text(
                 path.parent, args.model or _DEFAULT_MODEL, args.cases, options
             )

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._arrays import Floats
-from .._checks import check_int, check_name, interval, listing, positive, short_repr
+from .._checks import check_int, check_name, interval, listing, option, positive, short_repr
 from ..errors import InputError
 from ..model import Model, objective_of
 
@@ -76,9 +76,8 @@ def control_problem(
     if not 1e-10 <= (rtol := positive(rtol, "rtol")) <= 0.1:
         raise InputError(f"{rtol:g} is outside 1e-10 to 0.1. Give a tolerance in that range.", "rtol")
     if not isinstance(bounds := {} if bounds is None else bounds, Mapping):
-        raise InputError(
-            f"{short_repr(bounds)} is not a mapping. Give one, such as {{'u1': (0, 0.5)}}.", "bounds"
-        )
+        example = option("bounds", {"u1": (0, 0.5)})
+        raise InputError(f"{short_repr(bounds)} is not a mapping. Give one, such as {example}.", "bounds")
     for name, pair in bounds.items():
         check_name(name, limits, f"{model.name}, bounds", "control")
         limits[name] = interval(pair, f"bounds, {name}", open_ended=True)

@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from .._arrays import Booleans, Floats
-from .._checks import check_int, check_name, listing, short_repr
+from .._checks import check_int, check_name, listing, option, short_repr
 from ..data import period_edges, period_labels
 from ..errors import InputError
 from ..model import Model
@@ -135,5 +135,5 @@ def _matched(model: Model, columns: Sequence[Hashable], observe: object) -> dict
     fault = "it is not clear" if observe is None else f"{short_repr(observe)} does not say"
     raise InputError(
         f"observe: {fault} what the columns ({listing(columns)}) are counts of. Give "
-        f"observe={{column: output}}, with outputs from: {listing(outputs)}."
+        f"{option('observe', {'column': 'output'})}, with outputs from: {listing(outputs)}."
     )

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 
 from .._arrays import Booleans, Floats, Integers
-from .._checks import interval, short_repr
+from .._checks import interval, option, short_repr
 from ..errors import InputError
 from ..expressions import Expr, evaluate, names_in, parse
 from ..model import Model
@@ -133,7 +133,7 @@ class SearchSpace:
 
 
 def _bounds(model: Model, free: object) -> dict[str, tuple[float, float]]:
-    example = "such as free={'beta': (0.1, 2)}"
+    example = f"such as {option('free', {'beta': (0.1, 2)})}"
     if free is None:
         free = model.bounds
         if not free:
@@ -152,9 +152,8 @@ def _bounds(model: Model, free: object) -> dict[str, tuple[float, float]]:
         if given is True or given is None:
             given = model.bounds.get(name) or model.valid.get(name)
             if given is None or not np.isfinite(given).all():
-                raise InputError(
-                    f"free: the model gives {name} no bounds. Give them, as {{{name!r}: (0.1, 2)}}."
-                )
+                example = option("free", {name: (0.1, 2)})
+                raise InputError(f"the model gives {name} no bounds. Give them, as {example}.", "free")
             if name == model.order and name not in model.bounds:
                 given = max(given[0], _LEAST_ORDER), min(given[1], 1)
         low, high = bounds[name] = interval(given, f"free, {name}")

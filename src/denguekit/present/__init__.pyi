@@ -16,6 +16,7 @@ from ._sentences import caveats as caveats
 from ._sentences import sentence as sentence
 from ._sentences import statements as statements
 from ._tables import frame_text as frame_text
+from ._tables import text_table as text_table
 from ._terminal import Measurement as Measurement
 from ._terminal import benchmark_text as benchmark_text
 from ._terminal import description as description

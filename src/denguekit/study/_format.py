@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from .._checks import check_int, check_level, check_name, finite, listing, short_repr
+from .._checks import check_int, check_level, check_name, finite, listing, options_spelled, short_repr
 from .._findings import Caveat, Finding
 from ..api import read_cases
 from ..errors import InputError, collected_warnings
@@ -16,6 +16,7 @@ from ..model import load_model
 from ..present import sentence
 from . import _analysis, _control, _fitting, _sweeps
 from ._step import ModelRun, Settings, names, options_of, table, text, texts
+from ._toml import toml_entry
 
 FORMAT = 1
 MAX_MODELS = 50
@@ -57,13 +58,10 @@ class Study:
 def _at(place: str) -> Iterator[None]:
     """Say where in the study a refusal comes from, and spell its advice as TOML does."""
     try:
-        yield
+        with options_spelled(toml_entry):
+            yield
     except InputError as error:
-        message = re.sub(r"(?<=\w)=(True|False)\b", lambda found: f" = {found[1].lower()}", str(error))
-        message = re.sub(r"\{'([^']*)': '([^']*)'\}", r'{ "\1" = "\2" }', message)
-        message = re.sub(r"\{'([^']*)': \(([^()]*)\)\}", r'{ "\1" = [\2] }', message)
-        message = message.replace("={column: output}", ' = { column = "output" }')
-        raise InputError(f"{place} {message}") from None
+        raise InputError(f"{place} {error}") from None
 
 
 def read_study(source: PathLike) -> Study:

@@ -8,10 +8,9 @@ from typing import Any
 
 import jinja2
 import pandas as pd
-import tomli_w
 
 from .._checks import listing, short_repr
-from .._text import escaped, one_line
+from .._text import one_line
 from ..api import read_cases
 from ..data import period_labels
 from ..errors import InputError
@@ -19,26 +18,9 @@ from ..files import LIBRARY, built_in
 from ..fitting import Observations
 from ..model import Model, load_model, state_of
 from ._ranges import valid_ranges
+from ._toml import toml_entry, toml_value
 
 _MOST_LISTED = 60
-
-
-def _key(name: str) -> str:
-    return escaped(tomli_w.dumps({name: 0}).removesuffix(" = 0\n"))
-
-
-def _toml(value: object) -> str:
-    """A value on one line, so that a comment can follow it. tomli-w gives each item of a list or table its own."""
-    if isinstance(value, Mapping):
-        return "{ " + ", ".join(f"{_key(key)} = {_toml(entry)}" for key, entry in value.items()) + " }"
-    if isinstance(value, list | tuple):
-        return "[" + ", ".join(map(_toml, value)) + "]"
-    if isinstance(value, float):
-        return f"{value:.12g}"
-    if isinstance(value, str):
-        # The name of a file that is not in UTF-8 has lone surrogates, which TOML cannot hold.
-        value = value.encode(errors="replace").decode()
-    return escaped(tomli_w.dumps({"key": value}).removeprefix("key = ").removesuffix("\n"))
 
 
 def _render(template: str, fields: Mapping[str, object]) -> str:
@@ -48,7 +30,7 @@ def _render(template: str, fields: Mapping[str, object]) -> str:
         trim_blocks=True,
         keep_trailing_newline=True,
     )
-    templates.filters |= {"toml": _toml, "key": _key}
+    templates.filters |= {"toml": toml_value, "entry": toml_entry}
     return re.sub(r"(?m) +$", "", templates.get_template(template).render(fields))
 
 
