@@ -20,7 +20,7 @@ from .errors import InputError, SolverError, collected_warnings
 from .model import Model
 from .present import Measurement
 from .runtime import progress, thread_count
-from .solve import Solver, reason
+from .solve import METHODS, Solver, reason
 
 FORMAT = 1
 SETS = 8
@@ -117,13 +117,19 @@ class Bench:
     def settings(self) -> Iterator[Mapping[str, object]]:
         """The options of each method that suits the model."""
         yield {"method": "auto", "rtol": self.rtol}
-        if self.model.spec.derivative.has_memory:
-            for method in ("rectangle", "pece", "implicit"):
-                options = self._coarsest(method)
+        derivative = self.model.spec.derivative
+        for method in sorted(METHODS.values(), key=lambda method: not method.is_adaptive):
+            if derivative not in method.derivatives or method.has_memory != derivative.has_memory:
+                continue
+            options = (
+                {"method": method.name, "rtol": self.rtol}
+                if method.is_adaptive
+                else self._coarsest(method.name)
+            )
+            if method.has_memory:
                 yield from (options | {"history": history} for history in ("fast", "direct"))
-        else:
-            yield from ({"method": method, "rtol": self.rtol} for method in ("dopri5", "dop853", "rodas4"))
-            yield from map(self._coarsest, ("rk4", "rk4-graded"))
+            else:
+                yield options
 
     def method(self, options: Mapping[str, Any]) -> Measurement:
         """A method's error, and its time for each run of a sweep on one thread."""

@@ -74,12 +74,20 @@ def test_a_fault_is_named_and_nothing_is_written(lay_out, capsys, body, message)
         ("format = 1", "no model is named"),
         ('format = 1\nmodel = "sex"\n[cases]\nyear = 2020', "no file is named"),
         ('format = 1\nmodel = "sex"\ncases = "west-java"', 'observe = { column = "output" }'),
+        ('format = 1\nmodel = "sex"\ncontrol.bounds = 1', "such as bounds = { u1 = [0, 0.5] }"),
+        ('format = 1\nmodel = "sex"\ncases = { file = "east-java", year = 2020 }', "give start = 2020"),
         ('format = 1\nmodel = "aquatic"\nsteps = ["control"]', "no [controls]"),
     ],
 )
 def test_what_is_missing(lay_out, head, message):
     with pytest.raises(dk.InputError, match=re.escape(message)):
         dk.run_study(lay_out(head=head))
+
+
+def test_a_fits_keys_are_its_options_but_those_that_the_study_sets():
+    search = {"method", "population", "generations", "crossover", "mutation"}
+    problem = {"observe", "free", "constraints", "loss", "cumulative", "holdout"}
+    assert set(_TABLES["fit"]) == search | problem | {"solver", "step", "rtol", "atol", "history"}
 
 
 def test_a_model_file_is_not_a_study(lay_out):

@@ -24,7 +24,9 @@ def models_text(models: Iterable[Model]) -> str:
 def description(model: Model) -> Iterator[str]:
     """A model's values and formulas, a table at a time."""
     spec = model.spec
-    kind = f"Caputo derivatives of order {model.order}" if model.order else "Ordinary differential equations"
+    kind = "Ordinary differential equations"
+    if spec.derivative.has_memory:
+        kind = f"{spec.derivative.name.title()} derivatives of order {model.order}"
     title = f"{model.name}: {model.about}" if model.about else model.name
     yield text_table([[title], [f"{kind}, in {model.time_unit}s."]])
     bounds = {

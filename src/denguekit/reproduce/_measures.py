@@ -56,7 +56,9 @@ def _choice(cell: Cell) -> str:
 
 def _full_effort(cell: Cell) -> float:
     best = _comparison(cell)[cell.row]
-    return best.times[best[cell.column] >= _FULL_EFFORT * cell.model.controls[cell.column][1]].max(initial=0)
+    return float(
+        best.times[best[cell.column] >= _FULL_EFFORT * cell.model.controls[cell.column][1]].max(initial=0)
+    )
 
 
 def _index(cell: Cell) -> float:

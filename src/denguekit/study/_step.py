@@ -3,15 +3,11 @@
 A step computes and has no words. Its section comes from a function in `present/chapters/`, which is given records
 and findings, and never the `ModelRun`::
 
-    @dataclass(frozen=True)
-    class ForecastSettings:
-        periods: int
+    def _plan(run: ModelRun, given: Settings) -> Settings:
+        return {"periods": check_int(given.get("periods", 12), "periods")}
 
-    def _plan(run: ModelRun, given: Settings) -> ForecastSettings:
-        return ForecastSettings(check_int(given.get("periods", 12), "periods"))
-
-    def _run(run: ModelRun, settings: ForecastSettings) -> StepResult:
-        found = run.fit.forecast(settings.periods, level=run.level, seed=run.seed)
+    def _run(run: ModelRun, settings: Settings) -> StepResult:
+        found = run.fit.forecast(**settings, level=run.level, seed=run.seed)
         return StepResult(results_of(found.summary()), chapters.forecast_section(run.glossary, found))
 
     FORECAST = Step("forecast", ("periods",), _plan, _run, needs=("fit",))
@@ -19,26 +15,22 @@ and findings, and never the `ModelRun`::
 Whatever a step warns of becomes a caveat of its section. Equal findings are said once.
 """
 
-from __future__ import annotations
-
 import datetime
 import inspect
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field, is_dataclass
-from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
+
+import pandas as pd
 
 from .._checks import check_name, short_repr
 from .._findings import Finding
+from ..api import Comparison, Fit, Uncertainty
 from ..errors import InputError
 from ..model import Model
 from ..present.chapters import Glossary
 from ..present.report import Section
 from ..runtime import Executor
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-    from ..api import Comparison, Fit, Uncertainty
 
 Settings = dict[str, Any]  # a table of the study file
 S = TypeVar("S")
@@ -127,7 +119,7 @@ def results_of(summary: Mapping[str, S]) -> dict[str, S]:
 
 def text(value: object, place: str) -> str:
     if not isinstance(value, str):
-        raise InputError(f'{place}: {short_repr(value)} is not text. Put it in "quotes".')
+        raise InputError(f'{short_repr(value)} is not text. Put it in "quotes".', place)
     return value
 
 
@@ -139,7 +131,7 @@ def texts(value: object, place: str) -> list[str]:
 def names(value: object, known: Collection[str], place: str, kind: str) -> list[str]:
     """One or more of the known names."""
     if not (chosen := texts(value, place)):
-        raise InputError(f"{place}: the list is empty. Name at least one {kind}, or leave the key out.")
+        raise InputError(f"the list is empty. Name at least one {kind}, or leave the key out.", place)
     for name in chosen:
         check_name(name, known, place, kind)
     return chosen
@@ -147,5 +139,5 @@ def names(value: object, known: Collection[str], place: str, kind: str) -> list[
 
 def table(value: object, place: str, example: str) -> Settings:
     if not isinstance(value, dict):
-        raise InputError(f"{place}: {short_repr(value)} is not a table. Write it as {example}.")
+        raise InputError(f"{short_repr(value)} is not a table. Write it as {example}.", place)
     return value

@@ -58,6 +58,7 @@ def fit_section(glossary: Glossary, fit: Estimate, plot: Callable[[], Figure]) -
     caveats += [found for found in fit.findings if isinstance(found, Caveat) and found.code not in _TECHNICAL]
     notes = [found for found in fit.findings if not isinstance(found, Caveat)]
     band = "The counts against the fitted model. The band is where counts should fall by chance alone."
+    progress = "The progress of the search"
     residuals = (
         "The fit's errors. If the model is adequate they scatter without pattern inside the band, and follow the "
         "diagonal."
@@ -74,10 +75,10 @@ def fit_section(glossary: Glossary, fit: Estimate, plot: Callable[[], Figure]) -
         ],
         pictures=[
             Picture("fit", band, plot),
-            Picture("fit-residuals", residuals, lambda: plots.plot_residuals(fit.optimum), folded=True),
             Picture(
-                "fit-progress", "The progress of the search.", lambda: plots.plot_progress(fit), folded=True
+                "fit-residuals", residuals, lambda: plots.plot_residuals(fit.optimum), "The fit's errors"
             ),
+            Picture("fit-progress", f"{progress}.", lambda: plots.plot_progress(fit), progress),
         ],
     )
 
@@ -140,10 +141,8 @@ def identifiability_section(glossary: Glossary, result: ProfileIntervals) -> Sec
 
 def uncertainty_section(glossary: Glossary, result: ValueSamples) -> Section:
     title, paired = f"{glossary.interval}s of the fitted values", result.most_correlated(_MOST_PAIRED)
-    caption = (
-        "The samples of the fitted values, in pairs. A slanting cloud means that two values trade off. The fit is in "
-        "red."
-    )
+    pairs = "The samples of the fitted values, in pairs"
+    caption = f"{pairs}. A slanting cloud means that two values trade off. The fit is in red."
     if len(paired) < len(result.table):
         caption += f" These are the {_MOST_PAIRED} that trade off most."
     return Section(
@@ -152,5 +151,5 @@ def uncertainty_section(glossary: Glossary, result: ValueSamples) -> Section:
             Table("uncertainty", title, glossary.described(result.table), _SAMPLES | _DIAGNOSTICS),
             Table("uncertainty-samples", "The samples, a row each:", result.samples),
         ],
-        pictures=[Picture("uncertainty", caption, lambda: plots.plot_pairs(result, paired), folded=True)],
+        pictures=[Picture("uncertainty", caption, lambda: plots.plot_pairs(result, paired), folded_as=pairs)],
     )

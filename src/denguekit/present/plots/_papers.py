@@ -127,7 +127,7 @@ def plot_flows(
 def _free_direction(taken: list[Floats], entering: bool) -> Floats:
     """The first direction that is clear of the box's other arrows. Births come from the left if they can."""
     order: list[Floats] = list(_DIRECTIONS[[2, 1, 0, 3]] if entering else _DIRECTIONS)
-    return min(order, key=lambda way: max([0.75, *(way @ other for other in taken)]))
+    return min(order, key=lambda way: max([0.75, *(float(way @ other) for other in taken)]))
 
 
 def _maths(expression: sympy.Expr) -> str:

@@ -55,7 +55,7 @@ class Picture:
     name: str
     caption: str
     draw: Callable[[], Figure]
-    folded: bool = False
+    folded_as: str = ""  # a title, if the page keeps it closed until it is asked for
     images: Images | None = None
 
     def files(self, model: str) -> list[str]:
