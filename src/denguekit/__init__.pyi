@@ -1,11 +1,8 @@
 from ._version import __version__ as __version__
-from .analysis.continuation import Bifurcation as Bifurcation
 from .analysis.continuation import Threshold as Threshold
-from .analysis.continuation import bifurcation as bifurcation
-from .analysis.continuation import threshold as threshold
-from .analysis.equilibria import basins as basins
 from .api import Acceptability as Acceptability
 from .api import Analysis as Analysis
+from .api import Bifurcation as Bifurcation
 from .api import Comparison as Comparison
 from .api import Fit as Fit
 from .api import Forecast as Forecast
@@ -19,6 +16,8 @@ from .api import SweepFolder as SweepFolder
 from .api import Uncertainty as Uncertainty
 from .api import acceptability as acceptability
 from .api import analyse as analyse
+from .api import basins as basins
+from .api import bifurcation as bifurcation
 from .api import compare_strategies as compare_strategies
 from .api import effective_r as effective_r
 from .api import equilibria as equilibria
@@ -31,6 +30,7 @@ from .api import optimal_control as optimal_control
 from .api import plot_family as plot_family
 from .api import plot_frontier as plot_frontier
 from .api import plot_indices as plot_indices
+from .api import plot_phase as plot_phase
 from .api import plot_r0 as plot_r0
 from .api import prcc as prcc
 from .api import r0 as r0
@@ -42,12 +42,12 @@ from .api import sobol_indices as sobol_indices
 from .api import sweep as sweep
 from .api import sweep_strategies as sweep_strategies
 from .api import sweep_to_folder as sweep_to_folder
+from .api import threshold as threshold
 from .errors import InputError as InputError
 from .errors import ResultWarning as ResultWarning
 from .errors import SolverError as SolverError
 from .model import Model as Model
 from .model import load_model as load_model
-from .present.plots import plot_phase as plot_phase
 from .study import StudyResult as StudyResult
 from .study import run_study as run_study
 from .sweeps import Design as Design

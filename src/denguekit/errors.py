@@ -12,15 +12,16 @@ from ._text import one_line
 
 
 class _PlacedError(Exception):
-    """An error that reads "place: problem".
+    """An error that reads "place: problem", or "place, entry: problem".
 
     The `place` is an argument, or a file and the entry in it, and is empty where the `problem` names it in its own
-    words.
+    words. The `entry` is kept apart in an error that may be shown where its file goes without saying.
     """
 
-    def __init__(self, problem: str = "", place: str = "") -> None:
-        super().__init__(f"{place}: {problem}" if place else problem)
-        self.problem, self.place = problem, place
+    def __init__(self, problem: str = "", place: str = "", entry: str = "") -> None:
+        where = f"{place}, {entry}" if entry else place
+        super().__init__(f"{where}: {problem}" if where else problem)
+        self.problem, self.place, self.entry = problem, place, entry
 
 
 class InputError(_PlacedError, ValueError):

@@ -8,10 +8,12 @@ from ._economics import acceptability as acceptability
 from ._economics import icer as icer
 from ._economics import icer_steps as icer_steps
 from ._economics import plot_frontier as plot_frontier
+from ._equilibria import Bifurcation as Bifurcation
+from ._equilibria import basins as basins
+from ._equilibria import bifurcation as bifurcation
 from ._equilibria import equilibria as equilibria
-from ._equilibria import find as find
-from ._equilibria import infected_in as infected_in
-from ._equilibria import merge_columns as merge_columns
+from ._equilibria import plot_phase as plot_phase
+from ._equilibria import threshold as threshold
 from ._families import plot_family as plot_family
 from ._families import plot_r0 as plot_r0
 from ._fit import Fit as Fit

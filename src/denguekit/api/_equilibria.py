@@ -1,96 +1,34 @@
-"""Equilibria and their stability."""
+"""Equilibria, their basins, phase portraits and bifurcations."""
 
 from __future__ import annotations
 
-import contextlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from .._checks import check_int
-from ..analysis.equilibria import Doubt, Equilibrium, EquilibriumSystem, autonomous_system, search_equilibria
-from ..analysis.reproduction import DiseaseFreeLinearisation, next_generation_matrix
-from ..errors import InputError, warn
+from .. import present
+from .._arrays import Floats, SeriesLike
+from .._checks import check_int, listing, positive
+from .._findings import Caveat
+from ..analysis import find_equilibria, projected_equilibria
+from ..analysis.continuation import BifurcationDiagram, Threshold, bifurcation_diagram, find_threshold
+from ..analysis.equilibria import autonomous_system, find_basins
+from ..errors import InputError
 from ..files import PathLike
-from ..model import Model, load_model
-from ..sweeps import own_column
+from ..model import Model, initial, load_model, state_of
+from ..present import caveats, warn_of
+from ..runtime import Executor
+from ..sweeps import SamplesLike, sample_matrix
+from ._keywords import checks_keywords
+from ._sweep import sweep
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
 
-
-def infected_in(system: EquilibriumSystem) -> np.ndarray:
-    return np.isin(system.states, list(system.model.spec.new_infections))
-
-
-def find(system: EquilibriumSystem, starts: int | None = None) -> tuple[list[Equilibrium], list[str]]:
-    """The equilibria, by rising infection, and what a reader should know about the list."""
-    known = []
-    with contextlib.suppress(InputError):
-        # Of a continuum of disease-free states, the one to show is that of R0.
-        linearisation = DiseaseFreeLinearisation(system.model)
-        if linearisation.degenerate and linearisation.full.states == system.states:
-            ngm = next_generation_matrix(linearisation)
-            points = [ngm.point, *(state.point for state in ngm.candidates)]
-            known = [linearisation.full_state(point) for point in points]
-    found, doubts = search_equilibria(system, system.values, starts, known)
-    infected = infected_in(system)
-    found.sort(key=lambda state: (state.point[infected].sum(), *state.point.astype(np.float32)))
-    notes = []
-    if not all(state.isolated for state in found):
-        notes.append(
-            "Some equilibria form a continuum. One point stands for each, and is marked as not isolated."
-        )
-    if Doubt.FACES in doubts:
-        notes.append(
-            "There are too many sets of states that can be zero together to search them all, so equilibria "
-            "at which only some groups are infected may be missing. Raise `starts` to search more of them."
-        )
-    if Doubt.MANY in doubts:
-        notes.append(
-            f"The search was stopped at {len(found):,} equilibria, before it had looked beside each for more, so "
-            "the list may be incomplete. Raise `starts` to search for longer."
-        )
-    return found, notes
-
-
-def records(system: EquilibriumSystem, found: list[Equilibrium]) -> list[dict[str, Any]]:
-    """Plain values. A state that only keeps count has no equilibrium value, and is NaN."""
-    infected = infected_in(system)
-    blank = dict.fromkeys(system.model.spec.states, np.nan)
-    return [
-        {
-            "state": blank | dict(zip(system.states, state.point.tolist(), strict=True)),
-            "endemic": bool(state.point[infected].any()) if infected.any() else None,
-            "stable": state.stability == "stable",
-            "stability": state.stability,
-            "isolated": state.isolated,
-            "eigenvalues": state.eigenvalues,
-        }
-        for state in found
-    ]
-
-
-def merge_columns(users: Mapping[str, Any], ours: Mapping[str, Any]) -> dict[str, Any]:
-    """The user's columns and then ours, which give way to a name of the user's by a trailing underscore."""
-    joined = dict(users)
-    for name, column in ours.items():
-        joined[own_column(name, joined)] = column
-    return joined
-
-
-def table(model: Model, rows: list[dict[str, Any]]) -> pd.DataFrame:
-    import pandas as pd
-
-    states = {name: np.array([row["state"][name] for row in rows]) for name in model.spec.states}
-    kinds: dict[str, Any] = {
-        "endemic": bool if model.spec.new_infections else "boolean",
-        "stable": bool,
-    }
-    kinds |= {"stability": str, "isolated": bool, "eigenvalues": object}
-    ours = {name: pd.Series([row[name] for row in rows], dtype=kind) for name, kind in kinds.items()}
-    return pd.DataFrame(merge_columns(states, ours)).rename_axis("equilibrium")
+Starts = SamplesLike | Sequence[Mapping[str, float]]
 
 
 def equilibria(model: Model | PathLike, *, starts: int | None = None) -> pd.DataFrame:
@@ -106,9 +44,158 @@ def equilibria(model: Model | PathLike, *, starts: int | None = None) -> pd.Data
     """
     model = load_model(model)
     system = autonomous_system(model)
-    found, notes = find(system, None if starts is None else check_int(starts, "starts", 1, 10_000))
-    for note in notes:
-        warn(f"{model.spec.place}: {note}", stacklevel=2)
-    frame = table(model, records(system, found))
-    frame.attrs["notes"] = notes
+    found = find_equilibria(system, None if starts is None else check_int(starts, "starts", 1, 10_000))
+    warn_of(Caveat("equilibria.in_model", place=model.spec.place, caveat=c) for c in found.findings)
+    frame = present.equilibria_frame(found)
+    frame.attrs["notes"] = caveats(found.findings)
     return frame
+
+
+def _initial_values(model: Model, starts: Any) -> dict[str, Floats]:
+    """The starts by name, as "I(0)". A state may also go by its bare name."""
+    if isinstance(starts, list | tuple) and starts and all(isinstance(row, Mapping) for row in starts):
+        given = dict.fromkeys(name for row in starts for name in row)
+        own = {**model.states, **model.inputs.resolve()}
+        starts = {name: [row.get(name, own.get(name, 0)) for row in starts] for name in given}
+    if hasattr(starts, "items"):
+        starts = {initial(name) if name in model.states else name: x for name, x in starts.items()}
+    names, matrix = sample_matrix(model, starts)
+    for name, column in zip(names, matrix.T, strict=True):
+        if not (state := state_of(name)):
+            problem = f"{name} is not an initial value. Give states here, and set {name} with with_values."
+            raise InputError(problem, "starts")
+        if state not in model.spec.signed and (column < 0).any():
+            raise InputError(f"{name} is {column.min():g}, which is negative. Give 0 or more.", "starts")
+    return dict(zip(names, matrix.T, strict=True))
+
+
+def basins(
+    model: Model | PathLike, starts: Starts, *, horizon: float | None = None, threads: int | None = None
+) -> pd.DataFrame:
+    """Where each initial state ends up: a row each.
+
+    `starts` gives initial values, as the samples of `sweep` do. The columns are those, the states in the
+    limit, "equilibrium" (its row in `equilibria(model)`, or -1), "endemic" and "settled". Runs go on until
+    they are within the linear reach of an equilibrium, or up to `horizon`. Those that are not by then are
+    not "settled", and give one `ResultWarning`, which says whether they failed, oscillate, are held on a
+    jump in the equations or need more time.
+    """
+    import pandas as pd
+
+    model = load_model(model)
+    values = _initial_values(model, starts)
+    check_int(max(map(len, values.values())), "the number of starts")
+    system = autonomous_system(model, list(values))
+    horizon = None if horizon is None else positive(horizon, "horizon")
+    found = find_basins(system, find_equilibria(system).found, values, horizon, threads)
+    warn_of(found.findings)
+    ours = {"equilibrium": found.equilibrium, "endemic": found.endemic, "settled": found.settled}
+    return pd.DataFrame(
+        present.merge_columns(values | dict(zip(system.states, found.limits.T, strict=True)), ours)
+    )
+
+
+@checks_keywords
+def plot_phase(
+    model: Model | PathLike,
+    states: Sequence[str],
+    times: ArrayLike,
+    *,
+    starts: Starts | None = None,
+    threads: int | None = None,
+    executor: Executor | None = None,
+    controls: Mapping[str, SeriesLike] | None = None,
+    forcing: Mapping[str, SeriesLike] | None = None,
+    method: str = "auto",
+    step: float | None = None,
+    rtol: float | None = None,
+    atol: float | None = None,
+    history: str = "fast",
+) -> Figure:
+    """Runs in the plane of two states, or the space of three, with the equilibria that lie near them.
+
+    `starts` are initial states, as for `basins`; by default the model's own. The other options are those of `sweep`.
+    """
+    from ..present.plots import MAX_CURVES, chosen_names, plot_portrait
+
+    model = load_model(model)
+    names = chosen_names(states, model.states, (), "states")
+    if len(set(names)) != len(names) or len(names) not in (2, 3):
+        raise InputError(f"{listing(names)} will not do. Name two or three different states.", "states")
+    values = _initial_values(model, {names[0]: model.states[names[0]]} if starts is None else starts)
+    check_int(max(map(len, values.values())), "the number of starts", 1, MAX_CURVES)
+    runs = sweep(
+        model,
+        values,
+        times,
+        names,
+        threads=threads,
+        executor=executor,
+        controls=controls,
+        forcing=forcing,
+        method=method,
+        step=step,
+        rtol=rtol,
+        atol=atol,
+        history=history,
+    )
+    paths = np.stack([runs[name] for name in names], axis=1)
+    return plot_portrait(names, paths, projected_equilibria(model, names, values))
+
+
+class Bifurcation(BifurcationDiagram):
+    """The equilibria of a model over a range of one parameter.
+
+    `threshold` describes the bifurcation at R0 = 1, or is None if the range has none. `complete` is False if
+    there is a known reason why a branch or a bifurcation may be missing. True is no proof that none is.
+    """
+
+    @property
+    def points(self) -> pd.DataFrame:
+        """A row a bifurcation: "kind", "value", "r0", a Hopf point's "frequency", and the states."""
+        return present.points_frame(self.special_points)
+
+    @property
+    def branches(self) -> pd.DataFrame:
+        """A row a point, in order along each branch: "branch", "value", "r0", "stable" and the states."""
+        return present.points_frame(self.branch_points)
+
+    def __repr__(self) -> str:
+        kinds, values, *_ = self.special_points
+        found = ", ".join(f"{kind} at {value:.7g}" for kind, value in zip(kinds, values, strict=True))
+        direction = f"; {self.threshold.direction} at R0 = 1" if self.threshold else ""
+        return (
+            f"<Bifurcation of {self.model.name!r} in {self.parameter} from {self.span[0]:g} to {self.span[1]:g}: "
+            f"{len(set(self.branch_points.branch))} branches; {found or 'no bifurcation found'}{direction}"
+            f"{'' if self.complete else '; incomplete'}>"
+        )
+
+    def plot(self, states: str | Sequence[str] | None = None, *, against: str = "value") -> Figure:
+        """The diagram, with unstable branches dashed. `against` is "value", the parameter's, or "r0"."""
+        from ..present.plots import plot_bifurcation
+
+        return plot_bifurcation(self, states, against)
+
+
+def bifurcation(model: Model | PathLike, parameter: str, span: tuple[float, float]) -> Bifurcation:
+    """Follow the equilibria as a parameter goes over `span`, by pseudo-arclength continuation.
+
+    The parameter may also be a constant control or an initial value. Transcritical, fold and Hopf points are
+    located where an eigenvalue crosses the border of stability.
+    """
+    diagram = bifurcation_diagram(load_model(model), parameter, () if span is None else span)
+    warn_of(diagram.findings)
+    return Bifurcation(**vars(diagram))
+
+
+def threshold(
+    model: Model | PathLike, parameter: str, *, span: tuple[float, float] | None = None
+) -> Threshold:
+    """The value of a parameter at which R0 is 1, and whether the bifurcation there is forward or backward.
+
+    The search covers `span`, by default a factor of a million either side of the model's value. Of several
+    thresholds it gives the nearest. If there is none, `InputError` says so.
+    """
+    found = find_threshold(load_model(model), parameter, span)
+    warn_of(found.findings)
+    return found.threshold

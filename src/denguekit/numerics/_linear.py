@@ -6,7 +6,7 @@ from .._arrays import Booleans, Complexes, Floats
 
 
 def _finite(matrices: Floats) -> tuple[Floats, Booleans]:
-    good = np.isfinite(matrices).all(axis=(-1, -2))
+    good = np.asarray(np.isfinite(matrices).all(axis=(-1, -2)))
     return np.where(good[..., None, None], matrices, np.eye(*matrices.shape[-2:])), good
 
 

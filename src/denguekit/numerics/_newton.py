@@ -12,7 +12,7 @@ class NewtonIterate(NamedTuple):
     """A row for each point. A single flag stands for all the rows, which then go on or stop together."""
 
     points: Floats
-    converged: Booleans | bool
+    converged: Booleans | np.bool | bool
     failed: Booleans | bool = False
 
 

@@ -33,7 +33,7 @@ def bracketed_roots(
         pairs, solved = newton(
             secant, np.stack([ends.T, heights.T], 1), _SECANT_STEPS, [np.flatnonzero(bracketed)]
         )
-    roots = np.select([solved, *(heights == 0)], [pairs[:, 0, 1], *ends], np.nan)
+    roots: Floats = np.select([solved, *(heights == 0)], [pairs[:, 0, 1], *ends], np.nan)
     if len(left := np.flatnonzero(bracketed & ~solved & ~np.isnan(pairs[:, 1, 1]))):
         from scipy.optimize.elementwise import find_root
 

@@ -1,7 +1,10 @@
+from ._analysis_data import analysis_summary as analysis_summary
+from ._analysis_data import equilibria_frame as equilibria_frame
+from ._analysis_data import merge_columns as merge_columns
+from ._analysis_data import points_frame as points_frame
+from ._analysis_text import analysis_text as analysis_text
 from ._numbers import format_level as format_level
 from ._numbers import format_number as format_number
-from ._numbers import format_ratio as format_ratio
-from ._numbers import format_rough as format_rough
 from ._numbers import joined as joined
 from ._numbers import percent as percent
 from ._numbers import rounded as rounded

@@ -1,23 +1,22 @@
 """Where R0 is 1, and which way the endemic branch leaves from there."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
+from ..._arrays import Floats
 from ..._checks import interval
+from ..._findings import Finding
 from ...errors import InputError
 from ...expressions import Tape, magnitudes, number, substitute, tangent
-from ...files import PathLike
-from ...model import Model, load_model
+from ...model import Model
 from ...numerics import bracketed_roots, may_hide_roots
-from ...present import warn_of
 from ..equilibria import weighted_sum
 from ..reproduction import DiseaseFreeLinearisation, NextGenerationMatrix, next_generation_matrix, r0_values
 from ._continuation import MAX_STATES, Continuation
-from ._curve import Curve
-from ._special import Special
+from ._curve import EquilibriumCurve
+from ._detection import SpecialPoint
 
 _REACH = 1e6
 _HALVINGS = 16
@@ -42,11 +41,14 @@ class Threshold:
     critical_value: float = np.nan
 
 
-def check_parameter_range(
-    model: Model, name: str, place: str, span: object = None
-) -> tuple[Model, tuple[float, float]]:
+class ThresholdResult(NamedTuple):
+    threshold: Threshold
+    findings: tuple[Finding, ...] = ()
+
+
+def check_parameter_range(model: Model, name: str, span: object = None) -> tuple[Model, tuple[float, float]]:
     """The model with `name` as a constant, and the range checked; by default, all that the name could be."""
-    model.spec.check_slot(name, place)
+    model.spec.check_slot(name, "parameter")
     value = float(model.inputs.resolve()[name])
     if span is not None:
         low, high = interval(span, f"range of {name}")
@@ -61,7 +63,7 @@ def check_parameter_range(
     return model.with_values({name: value}), (float(low), float(high))
 
 
-def crossings(linearisation: DiseaseFreeLinearisation, name: str, span: tuple[float, float]) -> np.ndarray:
+def _crossings(linearisation: DiseaseFreeLinearisation, name: str, span: tuple[float, float]) -> Floats:
     """The values in the range at which R0 passes through 1, the nearest to the model's own first."""
     low, high = span
     count = 25 if linearisation.time_inputs or len(linearisation.full.states) > 60 else 241
@@ -71,7 +73,7 @@ def crossings(linearisation: DiseaseFreeLinearisation, name: str, span: tuple[fl
     grid = np.unique([*grid, *about[(about > low) & (about < high)]])
     grid = grid[np.diff(grid, prepend=-np.inf) > 1e-9 * np.abs(grid)]
 
-    def excess(values: np.ndarray, _: object = None) -> np.ndarray:
+    def excess(values: Floats, _: object = None) -> Floats:
         r0 = r0_values(linearisation, {name: values})
         return (r0 - 1) / (r0 + 1)
 
@@ -98,17 +100,15 @@ def crossings(linearisation: DiseaseFreeLinearisation, name: str, span: tuple[fl
     return roots[np.argsort(np.abs(roots - linearisation.values[name]))]
 
 
-def _coefficients(ngm: NextGenerationMatrix, name: str) -> tuple[float, float, np.ndarray]:
+def _coefficients(ngm: NextGenerationMatrix, name: str) -> tuple[float, float, Floats]:
     """Castillo-Chavez and Song's a and b, and the null vector. Its infected part sums to 1."""
     linearisation, system = ngm.linearisation, ngm.linearisation.full
-    left, right, findings = ngm.eigenvectors
-    warn_of(findings)
+    left, right, _ = ngm.eigenvectors
     right = right / right.sum()
     left = left / (left @ right)
     point = linearisation.full_state(ngm.point)
     slopes = system.linearised(point, ngm.values)[1]
-    infected = np.isin(system.states, linearisation.infected)
-    null = np.zeros(len(point))
+    infected, null = system.infected, np.zeros(len(point))
     null[infected] = right
     # The uninfected states follow. A total stands for their pivot's equation, or else comes on top of them.
     rows = ~infected
@@ -124,59 +124,62 @@ def _coefficients(ngm: NextGenerationMatrix, name: str) -> tuple[float, float, n
     return float(a) if abs(a) > 1e-10 * size else 0.0, float(b), null
 
 
-def _first_fold(ngm: NextGenerationMatrix, name: str, null: np.ndarray, span: tuple[float, float]) -> float:
+def _first_fold(ngm: NextGenerationMatrix, name: str, null: Floats) -> float:
     """The parameter's value where the endemic branch that leaves the threshold first turns back."""
     system = ngm.linearisation.full
     point = ngm.linearisation.full_state(ngm.point)
     # How far the null vector leads before it empties a state gives the scale of those that are 0.
     falling = (null < 0) & (point > 0)
     reach = np.min(point[falling] / -null[falling]) if falling.any() else np.abs(system.start).max()
-    curve = Curve(system, name, span, np.maximum(np.abs(point), reach * np.abs(null) / 10))
+    span = check_parameter_range(system.model.with_values({name: ngm.values[name]}), name)[1]
+    curve = EquilibriumCurve(system, name, span, np.maximum(np.abs(point), reach * np.abs(null) / 10))
     found = Continuation(curve)
     at = np.append(point, ngm.values[name])
     with np.errstate(all="ignore"):
         start = curve.corrected(curve.scaled(at), curve.axis, curve.moving_from(at))
         if start:
-            found.leave(Special("transcritical", start), to_fold=True)
+            found.switch_branch(SpecialPoint("transcritical", start), to_fold=True)
     return next((float(s.point.at[-1]) for s in found.specials if s.kind == "fold"), np.nan)
 
 
-def threshold_at(linearisation: DiseaseFreeLinearisation, name: str, value: float) -> Threshold:
-    if linearisation.time_inputs:
-        return Threshold(name, value)
-    if linearisation.degenerate:
-        return Threshold(name, value, "degenerate")
+def nearest_threshold(
+    linearisation: DiseaseFreeLinearisation, name: str, span: tuple[float, float]
+) -> ThresholdResult | None:
+    """Of the thresholds in the range, the nearest to the model's own value."""
+    if not len(roots := _crossings(linearisation, name, span)):
+        return None
+    value = float(roots[0])
+    if linearisation.time_inputs or linearisation.degenerate:
+        return ThresholdResult(Threshold(name, value, None if linearisation.time_inputs else "degenerate"))
     ngm = next_generation_matrix(linearisation, linearisation.values | {name: value})
     a, b, null = _coefficients(ngm, name)
     if a <= 0:
-        return Threshold(name, value, "forward" if a else "degenerate", a, b, 1.0, value)
-    fold = critical = np.nan
-    if len(linearisation.full.states) <= MAX_STATES:
-        span = check_parameter_range(linearisation.model.with_values({name: value}), name, "parameter")[1]
-        fold = _first_fold(ngm, name, null, span)
-    if np.isfinite(fold):
-        critical = float(r0_values(linearisation, {name: np.array([fold])})[0])
-    return Threshold(name, value, "backward", a, b, critical, fold)
+        direction, critical, fold = "forward" if a else "degenerate", 1.0, value
+    else:
+        direction, fold = "backward", _first_fold(ngm, name, null) if len(null) <= MAX_STATES else np.nan
+        critical = np.nan if np.isnan(fold) else r0_values(linearisation, {name: np.array([fold])}).item()
+    return ThresholdResult(Threshold(name, value, direction, a, b, critical, fold), ngm.eigenvectors.findings)
 
 
-def threshold(
-    model: Model | PathLike, parameter: str, *, span: tuple[float, float] | None = None
-) -> Threshold:
-    """The value of a parameter at which R0 is 1, and whether the bifurcation there is forward or backward.
-
-    The search covers `span`, by default a factor of a million either side of the model's value. Of several
-    thresholds it gives the nearest. If there is none, `InputError` says so.
-    """
-    model, span = check_parameter_range(load_model(model), parameter, "parameter", span)
-    linearisation = DiseaseFreeLinearisation(model, [parameter])
-    roots = (
-        crossings(linearisation, parameter, span)
-        if parameter in linearisation.r0_dependencies()
-        else np.empty(0)
+def find_threshold(model: Model, name: str, span: object = None) -> ThresholdResult:
+    """The nearest threshold in the parameter `name`. If the range has none, `InputError` says so."""
+    model, span = check_parameter_range(model, name, span)
+    linearisation = DiseaseFreeLinearisation(model, [name])
+    if name in linearisation.r0_dependencies() and (found := nearest_threshold(linearisation, name, span)):
+        return found
+    raise InputError(
+        f"R0 does not reach 1 for {name} from {span[0]:g} to {span[1]:g}. Choose another range, or a parameter "
+        "with a larger sensitivity index.",
+        model.spec.place,
     )
-    if not len(roots):
-        raise InputError(
-            f"{linearisation.place}: R0 does not reach 1 for {parameter} from {span[0]:g} to {span[1]:g}. Choose "
-            "another range, or a parameter with a larger sensitivity index."
-        )
-    return threshold_at(linearisation, parameter, float(roots[0]))
+
+
+def threshold_findings(model: Model, threshold: Threshold) -> list[Finding]:
+    """What there is to say of a threshold."""
+    facts = vars(threshold) | {"own": model.inputs.resolve()[threshold.parameter]}
+    findings = [Finding("bifurcation.threshold", **facts)]
+    if threshold.direction:
+        findings.append(Finding("bifurcation.direction", **facts))
+    if threshold.direction == "backward" and np.isfinite(threshold.critical_r0):
+        findings.append(Finding("bifurcation.critical", **facts))
+    return findings

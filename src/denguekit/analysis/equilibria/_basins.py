@@ -1,99 +1,60 @@
 """Which equilibrium each of many initial states goes to."""
 
-from __future__ import annotations
-
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from ..._checks import check_int, listing, positive
-from ...api import find, infected_in, merge_columns
-from ...errors import InputError, warn
+from ..._arrays import Booleans, Floats, Integers
+from ..._findings import Caveat, Finding
 from ...expressions import Tape, Values, dependents, magnitudes, names_in, walk
-from ...files import PathLike
-from ...model import Model, initial, load_model, state_of
-from ._catalogue import Equilibrium
-from ._limits import limits_of_runs, slowest_time_scale
-from ._system import EquilibriumSystem, autonomous_system
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-    from ...sweeps import Design
+from ...model import initial
+from ...solve import Solver
+from ._attractors import limits_of_runs, slowest_time_scale
+from ._equilibrium import Equilibrium
+from ._system import EquilibriumSystem
 
 
-def initial_states(model: Model, starts: Any) -> tuple[tuple[str, ...], np.ndarray]:
-    """The names, as "I(0)", and a row for each start. A state may also go by its bare name."""
-    from ...sweeps import sample_matrix
+@dataclass(frozen=True, eq=False)
+class Basins:
+    """A row for each start."""
 
-    if isinstance(starts, list | tuple) and starts and all(isinstance(row, Mapping) for row in starts):
-        given = dict.fromkeys(name for row in starts for name in row)
-        own = {**model.states, **model.inputs.resolve()}
-        starts = {name: [row.get(name, own.get(name, 0)) for row in starts] for name in given}
-    if hasattr(starts, "items"):
-        starts = {initial(name) if name in model.states else name: column for name, column in starts.items()}
-    names, matrix = sample_matrix(model, starts)
-    for name, column in zip(names, matrix.T, strict=True):
-        if not state_of(name):
-            raise InputError(
-                f"starts: {name} is not an initial value. Give states here, and set {name} with with_values."
-            )
-        if state_of(name) not in model.spec.signed and (column < 0).any():
-            raise InputError(f"starts: {name} is {column.min():g}, which is negative. Give 0 or more.")
-    return names, matrix
+    limits: Floats  # NaN if the run has not settled
+    equilibrium: Integers  # the limit's place among the known equilibria, or -1
+    endemic: Booleans
+    settled: Booleans
+    findings: tuple[Finding, ...]
 
 
-def _held_on_jump(system: EquilibriumSystem, values: Values) -> str | None:
-    """The states at the end of a run that stays on a jump, if one does. `values` are (runs, times) or constant."""
-    roots = list(system.rates.values())
-    active = dependents(roots, system.states)
-    for jump in (node.args[0] for node in walk(roots) if node.op == "step" and node in active):
-        gap, size = Tape([jump, *magnitudes([jump])]).each(values)
-        if (held := (np.abs(gap) < 1e-6 * size).all(axis=1)).any():
-            states = [name for name in names_in([jump]) if name in system.states]
-            return listing([f"{name} = {values[name][held.argmax(), -1]:.6g}" for name in states])
-    return None
-
-
-def _why_unsettled(
-    system: EquilibriumSystem, samples: Mapping[str, np.ndarray], horizon: float, expected: bool
-) -> str:
-    """What a few runs that reached no equilibrium were doing. `expected` says that they had time enough."""
-    from ...solve import Solver, reason
-
-    model = system.model
-    slow = "They were still moving. Give a longer `horizon`."
-    if model.order and model.parameters[model.order] < 1:
-        return slow
-    # Uneven times cannot fall in step with a cycle.
-    times = horizon * np.sort(np.random.default_rng(0).uniform(0.25, 1, 1200))
-    solver = Solver(model, times, list(samples), list(model.states), rtol=1e-8)
-    samples = {name: column[:4] for name, column in samples.items()}
-    values, status = solver.run(np.column_stack(list(samples.values())))
-    if (failed := np.isnan(values).any(axis=(0, 2))).any():
-        return f"The first that failed {reason(status[failed][0])}."
-    early, _, late = np.split(values, 3, axis=2)
-    starts = {name: column[:, None] for name, column in samples.items()}
-    if place := _held_on_jump(system, system.values | starts | dict(zip(model.states, late, strict=True))):
-        return (
-            f"Some are held on a jump in the equations, at {place}, by rates that point towards it from both "
-            "sides (a sliding mode). To make that an equilibrium, replace the `step` with a steep logistic curve."
+def find_basins(
+    system: EquilibriumSystem,
+    known: Sequence[Equilibrium],
+    starts: Mapping[str, Floats],
+    horizon: float | None,
+    threads: int | None,
+) -> Basins:
+    """Where the runs from `starts`, which are initial values by name, have settled by the `horizon`."""
+    model, order = system.model, system.order(system.values)
+    enough = slowest_time_scale(known) ** (1 / order) * (1e3 if order == 1 else 1e5)
+    horizon, resolved, count = horizon or enough, model.inputs.resolve(starts), max(map(len, starts.values()))
+    points = np.stack([np.broadcast_to(resolved[initial(state)], count) for state in system.states], axis=1)
+    limits = limits_of_runs(system, model, starts, points, {**system.values, **starts}, horizon, threads)
+    findings = []
+    if (left := np.asarray(np.isnan(limits).any(axis=1))).any():
+        expected = horizon > enough / 30 or all(state.stability == "unstable" for state in known)
+        why = _why_unsettled(system, {name: x[left][:4] for name, x in starts.items()}, horizon, expected)
+        findings.append(
+            Caveat("equilibria.unsettled", count=int(left.sum()), total=count, end=horizon, why=why)
         )
-    swing, turns = np.ptp(late, axis=2), np.diff(np.sign(np.diff(late))).astype(bool).sum(axis=2)
-    lasting = (swing > 0.8 * np.ptp(early, axis=2)) & (swing > 1e-4 * np.abs(late).max(axis=2)) & (turns > 6)
-    if expected and lasting.any():
-        return "Some keep oscillating with no loss of size, as on a limit cycle."
-    return slow
+    endemic = np.asarray((limits[:, system.infected] > 0).any(axis=1))
+    return Basins(limits, _labels(system, limits, known), endemic, ~left, tuple(findings))
 
 
-def _labels(system: EquilibriumSystem, limits: np.ndarray, known: list[Equilibrium]) -> np.ndarray:
+def _labels(system: EquilibriumSystem, limits: Floats, known: Sequence[Equilibrium]) -> Integers:
     """For each limit, the nearest of the model's equilibria that has the same states at zero; or else -1."""
     labels, best = np.full(len(limits), -1), np.full(len(limits), np.inf)
-    infected = infected_in(system)
     for label, state in enumerate(known):
-        compared = np.ones(len(infected), bool) if state.isolated else infected
-        alike = ((limits == 0) == (state.point == 0))[:, compared].all(axis=1)
+        alike = ((limits == 0) == (state.point == 0))[:, system.infected | state.isolated].all(axis=1)
         gap = (np.abs(limits - state.point) / (np.abs(limits) + np.abs(state.point) + 1e-300)).max(axis=1)
         # With other totals, or on a continuum, a limit is not the very point that the model has.
         closer = alike & (gap < best) & ((gap < 1e-6) | bool(len(system.weights)) | (not state.isolated))
@@ -101,46 +62,34 @@ def _labels(system: EquilibriumSystem, limits: np.ndarray, known: list[Equilibri
     return labels
 
 
-def basins(
-    model: Model | PathLike,
-    starts: pd.DataFrame | Mapping[str, Any] | Design | PathLike,
-    *,
-    horizon: float | None = None,
-    threads: int | None = None,
-) -> pd.DataFrame:
-    """Where each initial state ends up: a row each.
+def _why_unsettled(
+    system: EquilibriumSystem, starts: Mapping[str, Floats], horizon: float, expected: bool
+) -> Finding:
+    """What a few runs that reached no equilibrium were doing. `expected` says that they had time enough."""
+    if system.order(system.values) < 1:
+        return Finding("equilibria.still_moving")
+    # Uneven times cannot fall in step with a cycle.
+    times = horizon * np.sort(np.random.default_rng(0).uniform(0.25, 1, 1200))
+    states = list(system.model.states)
+    solver = Solver(system.model, times, list(starts), states, rtol=1e-8)
+    values, status = solver.run(np.column_stack(list(starts.values())))
+    if (failed := np.isnan(values).any(axis=(0, 2))).any():
+        return Finding("equilibria.run_failed", status=int(status[failed][0]))
+    early, _, late = np.split(values, 3, axis=2)
+    along = {name: column[:, None] for name, column in starts.items()} | dict(zip(states, late, strict=True))
+    if held := _sliding_states(system, system.values | along):
+        return Finding("equilibria.sliding", states=held)
+    swing, turns = np.ptp(late, axis=2), np.diff(np.sign(np.diff(late))).astype(bool).sum(axis=2)
+    lasting = (swing > 0.8 * np.ptp(early, axis=2)) & (swing > 1e-4 * np.abs(late).max(axis=2)) & (turns > 6)
+    return Finding("equilibria.oscillating" if expected and lasting.any() else "equilibria.still_moving")
 
-    `starts` gives initial values, as the samples of `sweep` do. The columns are those, the states in the
-    limit, "equilibrium" (its row in `equilibria(model)`, or -1), "endemic" and "settled". Runs go on until
-    they are within the linear reach of an equilibrium, or up to `horizon`. Those that are not by then are
-    not "settled", and give one `ResultWarning`, which says whether they failed, oscillate, are held on a
-    jump in the equations or need more time.
-    """
-    import pandas as pd
 
-    model = load_model(model)
-    names, matrix = initial_states(model, starts)
-    check_int(len(matrix), "the number of starts")
-    samples = dict(zip(names, matrix.T, strict=True))
-    system = autonomous_system(model, names)
-    known = find(system)[0]
-    order = system.values[model.order] if model.order else 1.0
-    enough = slowest_time_scale(known) ** (1 / order) * (1e3 if order == 1 else 1e5)
-    last = enough if horizon is None else positive(horizon, "horizon")
-    resolved = model.inputs.resolve(samples)
-    begun = np.stack([np.broadcast_to(resolved[initial(s)], len(matrix)) for s in system.states], axis=1)
-    limits = limits_of_runs(system, model, samples, begun, system.values | samples, last, threads)
-    if (left := np.isnan(limits).any(axis=1)).any():
-        expected = last > enough / 30 or all(state.stability == "unstable" for state in known)
-        why = _why_unsettled(system, {name: column[left] for name, column in samples.items()}, last, expected)
-        warn(
-            f"{left.sum():,} of {len(matrix):,} runs had reached no equilibrium by t = {last:.3g}, and are "
-            f'not "settled". {why}',
-            stacklevel=2,
-        )
-    ours = {
-        "equilibrium": _labels(system, limits, known),
-        "endemic": (limits[:, infected_in(system)] > 0).any(axis=1),
-        "settled": np.isfinite(limits).all(axis=1),
-    }
-    return pd.DataFrame(merge_columns(samples | dict(zip(system.states, limits.T, strict=True)), ours))
+def _sliding_states(system: EquilibriumSystem, values: Values) -> tuple[tuple[str, float], ...]:
+    """The states at the end of a run that stays on a jump, if one does. `values` are (runs, times) or constant."""
+    roots = list(system.rates.values())
+    active = dependents(roots, system.states)
+    for jump in (node.args[0] for node in walk(roots) if node.op == "step" and node in active):
+        gap, size = Tape([jump, *magnitudes([jump])]).each(values)
+        if (held := (np.abs(gap) < 1e-6 * size).all(axis=1)).any():
+            return tuple((n, values[n][held.argmax(), -1]) for n in names_in([jump]) if n in system.states)
+    return ()

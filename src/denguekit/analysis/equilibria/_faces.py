@@ -1,16 +1,14 @@
-"""Which states can be zero together."""
-
-from __future__ import annotations
+"""Which states can be zero together: the invariant faces of the non-negative orthant."""
 
 import itertools
 from collections.abc import Collection, Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
+from ..._arrays import Booleans
 from ...expressions import ZERO, Expr, Tape, Values, apply, columns, fold, number, substitute
+from ._conservation import random_states
 from ._system import EquilibriumSystem
-from ._totals import random_states
 
 _MAX_PAIRS = 1000
 # So many times the limit are listed, since most may prove to have no room for an equilibrium.
@@ -19,24 +17,18 @@ _SURPLUS = 6
 
 def gains_and_losses(roots: Sequence[Expr], positive: Collection[str]) -> tuple[list[Expr], list[Expr]]:
     """Each expression as a difference of two that are never negative while the `positive` names are not."""
-
     switches: set[Expr] = set()
 
     def visit(node: Expr, parts: list[tuple[Expr, Expr]]) -> tuple[Expr, Expr]:
-        holds_switch = not switches.isdisjoint(node.args)
-        has_number = any(arg.op == "number" for arg in node.args)
-        if (
-            node.op == "tanh"
-            or (node.op == "div" and node.args[1].unbounded)
-            or (holds_switch and has_number)
-        ):
+        shifted_switch = not switches.isdisjoint(node.args) and any(arg.op == "number" for arg in node.args)
+        if node.op == "tanh" or (node.op == "div" and node.args[1].unbounded) or shifted_switch:
             switches.add(node)
         if node.name in positive or node.op in ("exp", "sqrt", "abs", "step"):
             return node, ZERO
         if node.op == "number":
             return number(max(node.value, 0)), number(max(-node.value, 0))
         # Split in two, 1 + tanh(x) or 1 - 1 / (1 + exp(x)) would add the same to both sides and swamp the rest.
-        if parts and not (holds_switch and has_number and node.op in ("add", "sub")):
+        if parts and not (shifted_switch and node.op in ("add", "sub")):
             (a, b), (c, d) = parts[0], parts[-1]
             match node.op:
                 case "add":
@@ -64,7 +56,7 @@ def _without_zero_division(node: Expr, args: list[Expr]) -> Expr:
     return apply(node.op, *args) if args else node
 
 
-def faces(system: EquilibriumSystem, values: Values, limit: int) -> tuple[np.ndarray, bool]:
+def invariant_faces(system: EquilibriumSystem, values: Values, limit: int) -> tuple[Booleans, bool]:
     """The sets of states that can be positive while the rest stay zero, and whether these are all."""
     size = len(system.states)
     if system.signed.any():
@@ -74,12 +66,12 @@ def faces(system: EquilibriumSystem, values: Values, limit: int) -> tuple[np.nda
     # A flow may be shut off in part of the space, as births are above a carrying capacity.
     probes = random_states(system.start, 5) * np.geomspace(1e-8, 1e8, 5)[:, None]
 
-    def flowing(present: np.ndarray) -> list[np.ndarray]:
+    def flowing(present: Booleans) -> list[Booleans]:
         """Which states gain, and which lose, while each set is positive."""
         points = present * probes[:, None, :]
         return np.split((flows(columns(system.states, points), points.shape[:-1]) > 0).any(axis=0), 2, axis=1)
 
-    def closed(present: np.ndarray) -> np.ndarray:
+    def closed(present: Booleans) -> Booleans:
         """Each set of positive states, with those that they feed, and then without those that only drain."""
         for growing in (True, False):
             while True:
@@ -90,7 +82,7 @@ def faces(system: EquilibriumSystem, values: Values, limit: int) -> tuple[np.nda
                 present = changed
         return present
 
-    def couples(face: np.ndarray, idle: np.ndarray) -> np.ndarray:
+    def couples(face: Booleans, idle: Booleans) -> Booleans:
         """The face with each two states that die out alone but feed something together, as the sexes do."""
         first, second = (indices[:_MAX_PAIRS] for indices in np.triu_indices(len(idle), 1))
         alone, both = flowing(face | idle)[0], face | idle[first] | idle[second]
@@ -117,13 +109,13 @@ def faces(system: EquilibriumSystem, values: Values, limit: int) -> tuple[np.nda
     return listed[:limit], not pending and len(listed) <= limit
 
 
-def _vanishing(roots: Sequence[Expr], zero: Mapping[str, Any]) -> list[Any]:
+def _vanishing(roots: Sequence[Expr], zero: Collection[str]) -> list[bool]:
     """Whether each expression is 0 by its form, at all times, given which names are."""
 
-    def visit(node: Expr, parts: list[Any]) -> Any:
+    def visit(node: Expr, parts: list[bool]) -> bool:
         match node.op:
             case "symbol":
-                return zero.get(node.name, False)
+                return node.name in zero
             case "mul" | "times":
                 return parts[0] | parts[1]
             case "add" | "sub" | "min" | "max":
@@ -147,7 +139,7 @@ def siphons(
 
     def largest_within(states: list[str]) -> list[str]:
         while True:
-            empty = _vanishing([rates[state] for state in states], dict.fromkeys([*states, *zeros], True))
+            empty = _vanishing([rates[state] for state in states], {*states, *zeros})
             if all(empty):
                 return states
             states = list(itertools.compress(states, empty))

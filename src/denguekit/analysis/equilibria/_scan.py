@@ -6,10 +6,9 @@ the usual reduction to one equation in the force of infection, done with numbers
 narrower than the gaps between the values, so each curve is scanned again, closely, about every switch and peak on it.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
+from ..._arrays import Booleans, Floats, Integers
 from ...numerics import bracketed_roots
 from ._newton import LogNewton
 
@@ -21,20 +20,20 @@ _ROUNDING = 1e-13
 _CUTS, _SHARES = 7, np.arange(1, 12) / 12
 
 
-def scanned(newton: LogNewton, bases: np.ndarray, held: np.ndarray, solved: np.ndarray) -> np.ndarray:
+def scan_curves(newton: LogNewton, bases: Floats, held: Integers, solved: Booleans) -> Floats:
     """The equilibria on the curve through each base. `solved` marks the bases that are equilibria already."""
-    points, heights = _sampled(newton, bases, held, OFFSETS)
+    points, heights = _sample_curves(newton, bases, held, OFFSETS)
     found = _roots(newton, points, heights, held, solved)
     centres, held = _centres(newton, points, held)
     if not len(held):
         return found
-    points, heights = _sampled(newton, centres, held, _CLOSE_OFFSETS)
+    points, heights = _sample_curves(newton, centres, held, _CLOSE_OFFSETS)
     return np.vstack([found, _roots(newton, points, heights, held, np.zeros(len(held), bool))])
 
 
-def _sampled(
-    newton: LogNewton, bases: np.ndarray, held: np.ndarray, offsets: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
+def _sample_curves(
+    newton: LogNewton, bases: Floats, held: Integers, offsets: Floats
+) -> tuple[Floats, Floats]:
     """Points on each curve, and the held state's residual. Where that is NaN, the point is only a guess."""
     count, size = bases.shape
     starts = newton.moved(bases[:, None, :], offsets[:, None] * np.eye(size)[held][:, None, :])
@@ -43,7 +42,7 @@ def _sampled(
     return np.where(np.isnan(points), starts, points), heights.reshape(count, -1)
 
 
-def _centres(newton: LogNewton, points: np.ndarray, held: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _centres(newton: LogNewton, points: Floats, held: Integers) -> tuple[Floats, Integers]:
     """Where the curves pass the middle of a switch or a peak, and the state that is held at each such point."""
     levels = newton.levels(points)
     curves, cells, which = np.nonzero((levels[:, :-1] < 0) != (levels[:, 1:] < 0))
@@ -51,12 +50,12 @@ def _centres(newton: LogNewton, points: np.ndarray, held: np.ndarray) -> tuple[n
     if not len(held):
         return first, held
 
-    def on_curve(shares: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    def on_curve(shares: Floats, rows: Integers) -> Floats:
         guesses = first[rows] + shares[:, None] * (last[rows] - first[rows])
         relaxed = newton.relaxed(guesses, held[rows])[0]
         return np.where(np.isnan(relaxed), guesses, relaxed)
 
-    def level(shares: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    def level(shares: Floats, rows: Integers) -> Floats:
         return newton.levels(on_curve(shares, rows))[np.arange(len(rows)), which[rows]]
 
     heights = np.array([levels[curves, cells + side, which] for side in (0, 1)])
@@ -67,9 +66,7 @@ def _centres(newton: LogNewton, points: np.ndarray, held: np.ndarray) -> tuple[n
     return centres[kept], held[kept]
 
 
-def _roots(
-    newton: LogNewton, points: np.ndarray, heights: np.ndarray, held: np.ndarray, solved: np.ndarray
-) -> np.ndarray:
+def _roots(newton: LogNewton, points: Floats, heights: Floats, held: Integers, solved: Booleans) -> Floats:
     """The equilibria between the points of each curve, but for the one at the middle of those that are `solved`."""
     heights[np.abs(heights) < _ROUNDING] = np.nan
     crossed = heights[:, :-1] * heights[:, 1:] < 0
@@ -82,11 +79,11 @@ def _roots(
     crossed[solved, crossed.shape[1] // 2] = False
     curves, cells = np.nonzero(crossed)
     pairs = curves[:, None], cells[:, None] + np.arange(2)
-    roots = _between(newton, points[pairs], heights[pairs], held[curves])
+    roots = _cut_brackets(newton, points[pairs], heights[pairs], held[curves])
     return np.vstack([roots, newton.roots(points[dips & np.isfinite(heights)])])
 
 
-def _between(newton: LogNewton, ends: np.ndarray, heights: np.ndarray, held: np.ndarray) -> np.ndarray:
+def _cut_brackets(newton: LogNewton, ends: Floats, heights: Floats, held: Integers) -> Floats:
     """Points from which to polish the root in each bracket. `ends` is (brackets, 2, states)."""
     each = np.arange(len(held))
     roots = newton.relaxed(_secant(ends, heights), np.full(len(held), -1))[0]
@@ -107,5 +104,5 @@ def _between(newton: LogNewton, ends: np.ndarray, heights: np.ndarray, held: np.
     return np.vstack([roots, _secant(ends, heights)])
 
 
-def _secant(ends: np.ndarray, heights: np.ndarray) -> np.ndarray:
+def _secant(ends: Floats, heights: Floats) -> Floats:
     return ends[:, 0] + heights[:, :1] / (heights[:, :1] - heights[:, 1:]) * (ends[:, 1] - ends[:, 0])

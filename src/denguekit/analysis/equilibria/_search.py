@@ -1,32 +1,45 @@
 """The search for the non-negative equilibria of a system."""
 
-from __future__ import annotations
-
-import enum
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
+from ..._arrays import Booleans, Floats
+from ..._findings import Caveat, Finding
 from ...errors import InputError
-from ...expressions import Values, names_in, switches
+from ...expressions import Tape, Values, names_in, switches
 from ...numerics import strong_components
-from ._catalogue import Catalogue, Equilibrium
-from ._faces import faces
-from ._newton import LogNewton, emptied, plain_newton, pseudo_transient, spread
-from ._scan import OFFSETS, scanned
+from ._equilibrium import Equilibrium, EquilibriumSet
+from ._faces import invariant_faces
+from ._newton import LogNewton, plain_newton, pseudo_transient, roots_from_zero, starting_points
+from ._scan import OFFSETS, scan_curves
 from ._system import EquilibriumSystem
 
 MAX_STATES = 400
 MAX_EQUILIBRIA = 1000
 # Work is counted in entries of Jacobians, for each default number of starts.
-_GLANCE, _SCRUTINY = 100_000, 12_000_000
+_FIRST_PASS, _FULL_SCAN = 100_000, 12_000_000
 
 
-class Doubt(enum.Enum):
-    """A known reason why equilibria may be missing."""
+@dataclass(frozen=True, eq=False)
+class Equilibria:
+    """The equilibria of a system. A continuum is given by one of its points."""
 
-    FACES = enum.auto()  # not every set of states that can be zero together was searched
-    MANY = enum.auto()  # the work ran out before every equilibrium's neighbours were looked for
+    system: EquilibriumSystem
+    found: list[Equilibrium]
+    totals: list[float]  # the amount of each sum that the system conserves
+    exhausted: bool  # False if the work ran out before every equilibrium's neighbours were looked for
+    every_face: bool  # whether every set of states that can be zero together was searched
+
+    @property
+    def findings(self) -> tuple[Finding, ...]:
+        caveats = (
+            (Caveat("equilibria.continuum"), not all(state.isolated for state in self.found)),
+            (Caveat("equilibria.faces_left_out"), not self.every_face),
+            (Caveat("equilibria.stopped", count=len(self.found)), not self.exhausted),
+        )
+        return tuple(caveat for caveat, holds in caveats if holds)
 
 
 def default_starts(system: EquilibriumSystem) -> int:
@@ -43,47 +56,44 @@ def search_equilibria(
     system: EquilibriumSystem,
     values: Values,
     starts: int | None = None,
-    known: Sequence[np.ndarray] = (),
+    known: Sequence[Floats] = (),
     most: int = MAX_EQUILIBRIA,
-) -> tuple[list[Equilibrium], set[Doubt]]:
-    """The equilibria, and the reasons to doubt that they are all. A continuum is given by one of its points.
-
-    `known` are points to try first. The search gives up once it has more than `most`.
-    """
+) -> Equilibria:
+    """The equilibria at the `values`. `known` are points to try first. It gives up once it has more than `most`."""
     size = len(system.states)
     if size > MAX_STATES:
         raise InputError(
-            f"{system.model.spec.place}: the search for equilibria takes up to {MAX_STATES} states, "
-            f"and this model has {size}. Merge some of them."
+            f"the search for equilibria takes up to {MAX_STATES} states, and this model has {size}. "
+            "Merge some of them.",
+            system.model.spec.place,
         )
     starts = starts or default_starts(system)
     effort = starts / default_starts(system)
     with np.errstate(all="ignore"):
-        catalogue, newton = Catalogue(system, values), LogNewton(system, values)
-        present, every_face = faces(system, values, int(face_limit(system) * max(effort, 1)))
+        roots, newton = EquilibriumSet(system, values), LogNewton(system, values)
+        present, every_face = invariant_faces(system, values, int(face_limit(system) * max(effort, 1)))
         count = max(starts // max(len(present) // 4, 1), min(starts, 12))
-        scattered = (present[:, None, :] * spread(system, count)).reshape(-1, size)
-        catalogue.add(np.reshape(known, (len(known), size)))
+        scattered = (present[:, None, :] * starting_points(system, count)).reshape(-1, size)
+        roots.add(np.reshape(known, (len(known), size)))
         plain = plain_newton(system, values, starts), pseudo_transient(system, values)
-        catalogue.add(np.vstack([*plain, newton.roots(scattered)]))
-        _invade(newton, catalogue, present, effort)
-        _mix(newton, catalogue, present, 4 * starts)
-        exhausted = _scan_all(newton, catalogue, present, effort, most * max(effort, 1))
-    doubts = {Doubt.FACES: not every_face, Doubt.MANY: not exhausted}
-    return catalogue.found, {doubt for doubt, holds in doubts.items() if holds}
+        roots.add(np.vstack([*plain, newton.roots(scattered)]))
+        _follow_invasions(newton, roots, present, effort)
+        _try_mixtures(newton, roots, present, 4 * starts)
+        exhausted = _scan_all(newton, roots, present, effort, most * max(effort, 1))
+    return Equilibria(system, roots.found, Tape(system.totals)(values).tolist(), exhausted, every_face)
 
 
-def _smallest_face(present: np.ndarray, states: np.ndarray) -> np.ndarray | None:
+def _smallest_face(present: Booleans, states: Booleans) -> Booleans | None:
     """The least of the faces on which all the given states are positive."""
     return min(present[(present | ~states).all(axis=1)], key=np.count_nonzero, default=None)
 
 
-def _invasions(catalogue: Catalogue, point: np.ndarray) -> Iterator[np.ndarray]:
+def _invasions(roots: EquilibriumSet, point: Floats) -> Iterator[Floats]:
     """Each direction in which absent states, such as a strain, would grow from an equilibrium."""
-    system = catalogue.system
+    system = roots.system
     absent = np.array([k for k in system.free if point[k] == 0], int)
-    slopes = np.nan_to_num(system.linearised(point, catalogue.values)[1], posinf=1e100, neginf=-1e100)
-    for block in strong_components(slopes[np.ix_(absent, absent)] > 0) if len(absent) else ():
+    slopes = np.nan_to_num(system.linearised(point, roots.values)[1], posinf=1e100, neginf=-1e100)
+    for block in strong_components(slopes[np.ix_(absent, absent)] > 0):
         spectrum, vectors = np.linalg.eig(slopes[np.ix_(absent[block], absent[block])])
         if spectrum.real.max() > 0:
             direction = np.zeros(len(point))
@@ -91,16 +101,16 @@ def _invasions(catalogue: Catalogue, point: np.ndarray) -> Iterator[np.ndarray]:
             yield direction
 
 
-def _invade(newton: LogNewton, catalogue: Catalogue, present: np.ndarray, effort: float) -> None:
+def _follow_invasions(newton: LogNewton, roots: EquilibriumSet, present: Booleans, effort: float) -> None:
     """Scan along each invasion that leads onto a face with no equilibrium yet, as infection does where R0 > 1."""
-    found, tried = catalogue.found, 0
-    allowed = max(int(_SCRUTINY * effort / (len(OFFSETS) * (newton.size**2 + 30))), 2)
+    found, tried = roots.found, 0
+    allowed = max(int(_FULL_SCAN * effort / (len(OFFSETS) * (newton.size**2 + 30))), 2)
     while newton.logarithmic and tried < len(found):
         covered = {(state.point != 0).tobytes() for state in found}
         sources, tried = [state for state in found[tried:] if state.isolated], len(found)
         bases, held = [], []
         for source in (state.point for state in sources if state.stability == "unstable"):
-            for direction in _invasions(catalogue, source):
+            for direction in _invasions(roots, source):
                 face = _smallest_face(present, source + direction > 0)
                 if face is None or face.tobytes() in covered or not allowed:
                     continue
@@ -110,18 +120,18 @@ def _invade(newton: LogNewton, catalogue: Catalogue, present: np.ndarray, effort
                 bases.append(np.where(source > 0, source, few * np.where(direction > 0, direction, face)))
                 held.append(direction.argmax())
         if bases:
-            catalogue.add(scanned(newton, np.array(bases), np.array(held), np.zeros(len(held), bool)))
+            roots.add(scan_curves(newton, np.array(bases), np.array(held), np.zeros(len(held), bool)))
 
 
-def _mix(newton: LogNewton, catalogue: Catalogue, present: np.ndarray, most: int) -> None:
+def _try_mixtures(newton: LogNewton, roots: EquilibriumSet, present: Booleans, most: int) -> None:
     """Start from mixtures of two equilibria, since strains that coexist do so near a mixture of each alone."""
     tried = 0
-    while newton.logarithmic and tried < len(catalogue.found):
-        points = np.array([state.point for state in catalogue.found])
+    while newton.logarithmic and tried < len(roots.found):
+        points = np.array([state.point for state in roots.found])
         later, earlier = np.tril_indices(len(points), -1)
         pairs = np.flatnonzero(later >= tried)
         tried, occupied = len(points), {face.tobytes() for face in points != 0}
-        starts: list[np.ndarray] = []
+        starts: list[Floats] = []
         for pair in np.random.default_rng(6).permutation(pairs)[: 10 * most]:
             first, second = points[later[pair]], points[earlier[pair]]
             face = _smallest_face(present, first + second > 0)
@@ -131,10 +141,10 @@ def _mix(newton: LogNewton, catalogue: Catalogue, present: np.ndarray, most: int
                 mixtures = first + np.outer([0.5, 0.1, 0.9], second - first)
                 starts += list(np.where(mixtures > 0, mixtures, small * face))
         if starts:
-            catalogue.add(newton.roots(np.array(starts)))
+            roots.add(newton.roots(np.array(starts)))
 
 
-def _telling_states(system: EquilibriumSystem) -> list[int]:
+def _scan_order(system: EquilibriumSystem) -> list[int]:
     """The states that can be held, with those first that work a switch, and then the infected."""
     steep, kinks = switches(system.residual, system.states)
     switching, infected = set(names_in(steep + kinks)), system.model.spec.new_infections
@@ -143,18 +153,18 @@ def _telling_states(system: EquilibriumSystem) -> list[int]:
 
 
 def _scan_all(
-    newton: LogNewton, catalogue: Catalogue, present: np.ndarray, effort: float, most: float
+    newton: LogNewton, roots: EquilibriumSet, present: Booleans, effort: float, most: float
 ) -> bool:
     """Scan from each equilibrium, and across each face that has none. False if the work ran out first.
 
     Most models have one equilibrium to a face, and a few curves confirm it. Once a face is seen to have several,
     every curve through every equilibrium is scanned, and its end at 0 is tried too.
     """
-    system, found = newton.system, catalogue.found
-    order, cost = _telling_states(system), len(OFFSETS) * (newton.size**2 + 30)
+    system, found = newton.system, roots.found
+    order, cost = _scan_order(system), len(OFFSETS) * (newton.size**2 + 30)
     done: set[tuple[bytes, int]] = set()
 
-    def pending(bases: list[np.ndarray]) -> list[tuple[np.ndarray, int]]:
+    def pending(bases: list[Floats]) -> list[tuple[Floats, int]]:
         """Each base's first curve, then each one's second, and so on."""
         curves = [
             (rank, base, state)
@@ -164,26 +174,26 @@ def _scan_all(
         ]
         return [(base, state) for _, base, state in sorted(curves, key=lambda curve: curve[0])]
 
-    def scan(curves: list[tuple[np.ndarray, int]]) -> None:
+    def scan(curves: list[tuple[Floats, int]]) -> None:
         done.update((base.tobytes(), state) for base, state in curves)
         solved = {state.point.tobytes() for state in found}
         if curves:
             bases, held = map(np.array, zip(*curves, strict=True))
-            catalogue.add(scanned(newton, bases, held, np.array([b.tobytes() in solved for b in bases])))
+            roots.add(scan_curves(newton, bases, held, np.array([b.tobytes() in solved for b in bases])))
 
     def occupied() -> list[bytes]:
         return [((state.point != 0) | system.signed).tobytes() for state in found]
 
     taken, before = set(occupied()), len(found)
     empty = [face * system.typical for face in present if face.tobytes() not in taken]
-    scan(pending([*(state.point for state in found), *empty])[: round(_GLANCE * effort / cost)])
+    scan(pending([*(state.point for state in found), *empty])[: round(_FIRST_PASS * effort / cost)])
     if len(found) == before and len(taken) == before:
         return True
-    allowed = max(int(_SCRUTINY * max(effort, 1) / cost), 2)
+    allowed = max(int(_FULL_SCAN * max(effort, 1) / cost), 2)
     while curves := pending([state.point for state in found]):
         if len(done) >= allowed or len(found) > most:
             return False
         curves = curves[: min(allowed - len(done), 300)]
         scan(curves)
-        catalogue.add(emptied(system, catalogue.values, *map(np.array, zip(*curves, strict=True))))
+        roots.add(roots_from_zero(system, roots.values, *map(np.array, zip(*curves, strict=True))))
     return True

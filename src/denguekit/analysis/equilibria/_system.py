@@ -1,16 +1,14 @@
 """A model's equations as a system whose roots are its equilibria."""
 
-from __future__ import annotations
-
 import contextlib
 import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Self
 
 import numpy as np
 
-from ..._arrays import Floats, Integers
+from ..._arrays import Booleans, Complexes, Floats, Integers
 from ..._checks import listing
 from ...errors import InputError
 from ...expressions import (
@@ -31,7 +29,7 @@ from ...expressions import (
 from ...model import Model, initial
 from ...numerics import NewtonIterate, eigenvalues, minimum_norm_solution, newton
 from ...solve import InitialValueProblem
-from ._totals import ConservationLaws, without_tallies
+from ._conservation import ConservationLaws, without_counters
 
 RESIDUAL_TOLERANCE = 1e-11
 _UNDERFLOW = 1e-305
@@ -42,8 +40,8 @@ def time_inputs(model: Model, roots: Sequence[Expr]) -> list[str]:
     return [name for name in names_in(roots) if name == "t" or name in model.inputs.series]
 
 
-def sample_time_inputs(model: Model, names: Sequence[str], count: int) -> dict[str, np.ndarray]:
-    """The named clocks at random times. Most lie at or between edges, so that even a short season has some."""
+def sample_time_inputs(model: Model, names: Sequence[str], count: int) -> dict[str, Floats]:
+    """The named inputs at random times. Most lie at or between edges, so that even a short season has some."""
     if not names:
         return {}
     random, period = np.random.default_rng(0), model.period
@@ -65,10 +63,8 @@ def sample_time_inputs(model: Model, names: Sequence[str], count: int) -> dict[s
 def drop_inactive_forcing(model: Model, roots: Sequence[Expr], varying: Sequence[str]) -> list[Expr]:
     """The expressions without time, if a value of 0 (such as a seasonal amplitude) takes it out of them."""
     if time_inputs(model, roots):
-        zeros = {name: 0.0 for name, value in model.inputs.values.items() if value == 0}
-        still = substitute(
-            roots, {n: 0.0 for n in zeros if n not in varying and n not in model.inputs.series}
-        )
+        zeros = {name for name, value in model.inputs.values.items() if value == 0}
+        still = substitute(roots, dict.fromkeys(zeros.difference(varying, model.inputs.series), 0.0))
         if not time_inputs(model, still):
             return still
     return list(roots)
@@ -85,12 +81,10 @@ def initial_expressions(model: Model, varying: Sequence[str]) -> dict[str, Expr]
 
 def expand_initial_values(model: Model, roots: Sequence[Expr], varying: Sequence[str]) -> list[Expr]:
     """The expressions with each initial value that follows from the parameters replaced by its formula."""
-    return substitute(
-        roots, {initial(state): node for state, node in initial_expressions(model, varying).items()}
-    )
+    return substitute(roots, {initial(s): node for s, node in initial_expressions(model, varying).items()})
 
 
-def weighted_sum(weights: np.ndarray, terms: Sequence[Expr]) -> Expr:
+def weighted_sum(weights: Floats, terms: Sequence[Expr]) -> Expr:
     return total(float(weight) * term for weight, term in zip(weights, terms, strict=True) if weight)
 
 
@@ -102,16 +96,15 @@ class EquilibriumSystem:
     """
 
     def __init__(
-        self, model: Model, rates: Mapping[str, Expr], weights: np.ndarray, totals: Sequence[Expr]
+        self, model: Model, rates: Mapping[str, Expr], weights: Floats, totals: Sequence[Expr]
     ) -> None:
         self.model, self.rates, self.weights, self.totals = model, dict(rates), weights, list(totals)
         self.states = list(rates)
         self.values = model.inputs.resolve()
         self.start = np.array([self.values[initial(state)] for state in rates], dtype=float)
-        # A size for each state, which is not 0.
-        self.typical = np.where(
-            self.start == 0, 1e-3 * (np.abs(self.start).max(initial=0) or 1), np.abs(self.start)
-        )
+        sizes = np.abs(self.start)
+        self.typical: Floats = np.where(sizes == 0, 1e-3 * (sizes.max(initial=0) or 1), sizes)  # never 0
+        self.infected = np.array([state in model.spec.new_infections for state in rates], dtype=bool)
         self.signed = np.array([state in model.spec.signed for state in rates], dtype=bool)
         self.pivots = [int(np.flatnonzero(row)[0]) for row in weights]
         self.free = [index for index in range(len(rates)) if index not in self.pivots]
@@ -120,11 +113,11 @@ class EquilibriumSystem:
             self.residual[pivot] = amount - weighted_sum(row, [symbol(state) for state in rates])
 
     @classmethod
-    def of(cls, model: Model, rates: Mapping[str, Expr], varying: Sequence[str] = ()) -> EquilibriumSystem:
+    def of(cls, model: Model, rates: Mapping[str, Expr], varying: Sequence[str] = ()) -> Self:
         """The system of these rates, with the totals that hold whatever the values of the `varying` names."""
-        balance = conservation_laws(model, rates, varying)
-        states = without_tallies(rates, balance, set(model.spec.new_infections))
-        weights, starts = balance.weights(states), initial_expressions(model, varying)
+        laws = conservation_laws(model, rates, varying)
+        states = without_counters(rates, laws, set(model.spec.new_infections))
+        weights, starts = laws.weights(states), initial_expressions(model, varying)
         totals = [weighted_sum(row, [starts[state] for state in states]) for row in weights]
         return cls(model, {state: rates[state] for state in states}, weights, totals)
 
@@ -140,39 +133,51 @@ class EquilibriumSystem:
     def _turnover(self) -> Tape:
         return Tape(magnitudes([derivative([rate], state)[0] for state, rate in self.rates.items()]))
 
-    def eigenvalue_noise(self, points: np.ndarray, values: Values) -> np.ndarray:
+    def eigenvalue_noise(self, points: Floats, values: Values) -> Floats:
         """How far rounding may move an eigenvalue that is a difference of rates, as growth near R0 = 1 is."""
         rates = self._turnover(self.at(points, values), points.shape[:-1])
-        return 1e-14 * np.where(np.isfinite(rates), rates, 0).max(axis=-1, initial=0)
+        return np.asarray(1e-14 * rates.max(axis=-1, initial=0, where=np.isfinite(rates)))
 
-    def at(self, points: np.ndarray, values: Values) -> dict[str, Any]:
+    def at(self, points: Floats, values: Values) -> Values:
         return {**values, **columns(self.states, points)}
 
-    def linearised(self, points: np.ndarray, values: Values) -> tuple[np.ndarray, np.ndarray]:
+    def linearised(self, points: Floats, values: Values) -> tuple[Floats, Floats]:
         """The residual and its Jacobian."""
         return self._slopes(self.at(points, values), points.shape[:-1])
 
     def is_equilibrium(
-        self, points: np.ndarray, values: Values, tolerance: float = RESIDUAL_TOLERANCE, slack: Any = 0.0
-    ) -> np.ndarray:
+        self,
+        points: Floats,
+        values: Values,
+        tolerance: float = RESIDUAL_TOLERANCE,
+        slack: Floats | float = 0.0,
+    ) -> Booleans:
         """Whether each point is an equilibrium: in every equation the terms cancel, to rounding."""
         residual, size = np.split(self._sizes(self.at(points, values), points.shape[:-1]), 2, axis=-1)
-        return ((np.abs(residual) <= tolerance * size + slack + _UNDERFLOW) & np.isfinite(size)).all(axis=-1)
+        cancelled = np.abs(residual) <= tolerance * size + slack + _UNDERFLOW
+        return np.asarray((cancelled & np.isfinite(size)).all(axis=-1))
+
+    def is_feasible(self, points: Floats) -> Booleans:
+        """Whether no state is negative, but for those that may be."""
+        return np.asarray(((points >= 0) | self.signed).all(axis=-1))
+
+    def order(self, values: Values) -> float:
+        return values[self.model.order] if self.model.order else 1.0
 
     def stable_angle(self, values: Values) -> float:
         """The angle from the positive real axis beyond which an eigenvalue is stable."""
-        return self.model.spec.derivative.stable_angle(values[self.model.order] if self.model.order else 1.0)
+        return self.model.spec.derivative.stable_angle(self.order(values))
 
-    def reduced_jacobian(self, slopes: np.ndarray) -> np.ndarray:
+    def reduced_jacobian(self, slopes: Floats) -> Floats:
         """The Jacobian of the free states when the others follow from the totals."""
         rows = slopes[..., self.free, :]
         with np.errstate(all="ignore"):
             return rows[..., self.free] - rows[..., self.pivots] @ self.weights[:, self.free]
 
-    def spectrum(self, points: np.ndarray, values: Values) -> np.ndarray:
+    def spectrum(self, points: Floats, values: Values) -> Complexes:
         return eigenvalues(self.reduced_jacobian(self.linearised(points, values)[1]))
 
-    def refine(self, points: np.ndarray, values: Values, steps: int = 12) -> np.ndarray:
+    def refine(self, points: Floats, values: Values, steps: int = 12) -> Floats:
         """The points after Newton's method, in which a state that is exactly zero stays so."""
 
         def step(points: Floats, _: Integers) -> NewtonIterate:
@@ -186,24 +191,11 @@ class EquilibriumSystem:
         with np.errstate(all="ignore"):
             return newton(step, points, steps)[0]
 
-    def described_totals(self) -> dict[str, float]:
-        """Each conserved sum, in words, and its amount."""
-        sums = [
-            " + ".join(s if w == 1 else f"{w:g} {s}" for w, s in zip(row, self.states, strict=True) if w)
-            for row in self.weights
-        ]
-        amounts = Tape(self.totals)(self.values).tolist()
-        return {text.replace("+ -", "- "): amount for text, amount in zip(sums, amounts, strict=True)}
-
 
 def conservation_laws(model: Model, rates: Mapping[str, Expr], varying: Sequence[str]) -> ConservationLaws:
-    timed = time_inputs(model, list(rates.values()))
+    timed, values = time_inputs(model, list(rates.values())), model.inputs.resolve()
     return ConservationLaws(
-        rates,
-        model.states,
-        model.inputs.resolve(),
-        tuple(varying),
-        lambda n: sample_time_inputs(model, timed, n),
+        rates, model.states, values, varying, lambda n: sample_time_inputs(model, timed, n)
     )
 
 
@@ -216,7 +208,8 @@ def autonomous_system(model: Model, varying: Sequence[str] = ()) -> EquilibriumS
     rates = stable(without_poles(rates, spec.states))
     if timed := time_inputs(model, rates):
         raise InputError(
-            f"{spec.place}: the equations depend on time (through {listing(timed)}), so there are no "
-            "equilibria. Make the forcing constant, for instance with a seasonal amplitude of 0."
+            f"the equations depend on time (through {listing(timed)}), so there are no equilibria. Make the "
+            "forcing constant, for instance with a seasonal amplitude of 0.",
+            spec.place,
         )
     return EquilibriumSystem.of(model, dict(zip(spec.states, rates, strict=True)), varying)

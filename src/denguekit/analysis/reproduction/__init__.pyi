@@ -2,10 +2,10 @@ from ._effective import effective_numbers as effective_numbers
 from ._formula import R0Derivation as R0Derivation
 from ._formula import SymbolicR0 as SymbolicR0
 from ._linearisation import DiseaseFreeLinearisation as DiseaseFreeLinearisation
-from ._mismatch import Mismatch as Mismatch
 from ._next_generation import NextGenerationMatrix as NextGenerationMatrix
 from ._next_generation import constant_matrix as constant_matrix
 from ._next_generation import next_generation_matrix as next_generation_matrix
+from ._r0 import ReproductionNumber as ReproductionNumber
 from ._r0 import r0_values as r0_values
 from ._r0 import reproduction_number as reproduction_number
 from ._r0 import sampled_r0 as sampled_r0

@@ -12,7 +12,6 @@ from ...expressions import Values, columns
 from ...model import initial
 from ...numerics import solve
 from ..equilibria import (
-    Doubt,
     Equilibrium,
     classify_equilibrium,
     default_starts,
@@ -41,8 +40,8 @@ def disease_free_state(linearisation: DiseaseFreeLinearisation, values: Values) 
         inside = (np.isfinite(point) & ((point >= 0) | system.signed)).all()
         candidates, crowded = [classify_equilibrium(system, point, values)] if inside else [], False
     else:
-        candidates, doubts = search_equilibria(system, values, max(default_starts(system) // 3, 6), most=30)
-        crowded = Doubt.MANY in doubts
+        search = search_equilibria(system, values, max(default_starts(system) // 3, 6), most=30)
+        candidates, crowded = search.found, not search.exhausted
     stable = [state.point for state in candidates if state.stability == "stable"]
     if crowded or len(stable) > 1:
         point = disease_free_limits(linearisation, values, 1, candidates)[0]

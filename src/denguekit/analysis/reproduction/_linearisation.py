@@ -124,7 +124,8 @@ class DiseaseFreeLinearisation:
                         "(van den Driessche and Watmough's condition A4). List every infected state in "
                         "[new_infections], and name any parameter that brings infection from outside at the top "
                         'of the file, as importation = ["name"].',
-                        f"{self.place}, [{title}] {state}",
+                        self.place,
+                        f"[{title}] {state}",
                     )
 
     def _disease_free_system(self) -> EquilibriumSystem:

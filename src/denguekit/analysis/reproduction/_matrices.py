@@ -47,7 +47,8 @@ class InfectionMatrices(NamedTuple):
             return InputError(
                 f"the rate has no finite derivative in {column} at the disease-free state, so R0 is undefined. "
                 "Look for a division by a total that is 0, or a power below 1.",
-                f"{place}, {row}",
+                place,
+                row,
             )
         if negative.any():
             problem = (
@@ -61,4 +62,4 @@ class InfectionMatrices(NamedTuple):
                 "so an empty state would be drained, against van den Driessche and Watmough's condition A2. Give the "
                 "same term as in [equations]."
             )
-        return InputError(problem, f"{place}, [new_infections] {row}")
+        return InputError(problem, place, f"[new_infections] {row}")

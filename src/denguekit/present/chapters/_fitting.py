@@ -10,7 +10,7 @@ from ...fitting import Estimate
 from ...fitting.uncertainty import ProfileIntervals, ValueSamples
 from ...forecasting import score_findings
 from .. import plots
-from .._numbers import counted, joined, percent, rounded
+from .._numbers import counted, percent, rounded
 from ..report import Headline, Picture, Section, Table
 from ..wording import ACROSS
 from ._glossary import DESCRIBED, Glossary
@@ -97,20 +97,6 @@ def _in_plain_words(glossary: Glossary, findings: Sequence[Finding]) -> list[Fin
     if groups := named("fit.confounded"):
         caveats.append(Caveat("fit.inseparable", groups=groups))
     return caveats + [Caveat("fit.limited", names=names) for names in named("fit.on_bounds")]
-
-
-def with_bounds_named(
-    glossary: Glossary, held: Sequence[str], headline: Headline, answer: str
-) -> tuple[Headline, str]:
-    """What is said of R0, with the values whose bounds set it."""
-    if not held:
-        return headline, answer
-    bound, sets = ("bounds", "set") if len(held) > 1 else ("bound", "sets")
-    detail = f"set by the {bound} on {joined(held)}, not by the counts; {headline.detail}"
-    return headline._replace(detail=detail), (
-        f"{answer} But the {bound} on {joined(map(glossary.called, held))} {sets} this R₀, not the counts: the fit "
-        "stopped at the limit that it was given, and another limit would give another R₀."
-    )
 
 
 def identifiability_section(glossary: Glossary, result: ProfileIntervals) -> Section:

@@ -3,14 +3,11 @@ from ._control import plot_states as plot_states
 from ._economics import plot_acceptability as plot_acceptability
 from ._economics import plot_plane as plot_plane
 from ._equilibria import plot_bifurcation as plot_bifurcation
-from ._equilibria import plot_phase as plot_phase
-from ._figures import COLOURS as COLOURS
+from ._equilibria import plot_effective as plot_effective
+from ._equilibria import plot_portrait as plot_portrait
 from ._figures import DRAWING as DRAWING
-from ._figures import GREY as GREY
 from ._figures import image as image
-from ._figures import panels as panels
 from ._figures import save as save
-from ._figures import time_label as time_label
 from ._fitting import plot_forecast as plot_forecast
 from ._fitting import plot_pairs as plot_pairs
 from ._fitting import plot_profiles as plot_profiles

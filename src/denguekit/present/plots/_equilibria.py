@@ -1,46 +1,24 @@
-"""Pictures of phase space and bifurcations."""
+"""Pictures of phase space, bifurcations and the effective reproduction number."""
 
-from __future__ import annotations
-
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from numpy.typing import NDArray
 
-from ..._checks import check_int, check_name, listing
-from ...analysis.equilibria import autonomous_system, initial_states
-from ...api import find
+from ..._arrays import Floats
+from ..._checks import check_name
+from ...analysis.continuation import BifurcationDiagram
 from ...errors import InputError
-from ...files import PathLike
-from ...model import Model, load_model
-from ._figures import COLOURS, GREY, entitle, panels, plain
-from ._labels import MAX_CURVES, R0_LABEL, chosen_names, infected_states, label_of
-
-if TYPE_CHECKING:
-    from ...analysis.continuation import Bifurcation
+from ._figures import COLOURS, GREY, entitle, panels, plain, time_label
+from ._labels import R0_LABEL, chosen_names, infected_states, label_of
 
 _MARKS = {"transcritical": "o", "fold": "s", "hopf": "^", "nonsmooth": "D"}
 
 
-def plot_phase(
-    model: Model | PathLike, states: Sequence[str], times: Any, *, starts: Any = None, **options: Any
-) -> Figure:
-    """Runs in the plane of two states, or the space of three, with the equilibria that lie near them.
-
-    `starts` are initial states, as for `basins`; by default the model's own. `options` go to `sweep`.
-    """
-    from ...api import sweep
-
-    model = load_model(model)
-    names = chosen_names(states, model.states, (), "states")
-    if len(set(names)) != len(names) or len(names) not in (2, 3):
-        raise InputError(f"states: {listing(names)} will not do. Name two or three different states.")
-    varied, matrix = initial_states(model, {names[0]: model.states[names[0]]} if starts is None else starts)
-    check_int(len(matrix), "the number of starts", 1, MAX_CURVES)
-    runs = sweep(model, dict(zip(varied, matrix.T, strict=True)), times, names, **options)
-    paths = np.stack([runs[name] for name in names], axis=1)
+def plot_portrait(names: Sequence[str], paths: Floats, equilibria: Mapping[bool, Sequence[Floats]]) -> Figure:
+    """`paths` is (runs, names, times). The equilibria are by whether they are stable, and far ones are left out."""
     figure, (axis,) = panels(size=(6.4, 5.0), projection="3d" if len(names) == 3 else None)
     for index, path in enumerate(paths):
         colour = COLOURS[index if len(paths) < len(COLOURS) else 0]
@@ -48,76 +26,67 @@ def plot_phase(
         axis.plot(*path[:, :1], ".", color=colour, markersize=8)
     handles = [Line2D([], [], marker=".", markersize=8, color=GREY, linestyle="", label="start")]
     low, high = np.nanmin(paths, axis=(0, 2)), np.nanmax(paths, axis=(0, 2))
-    # Where totals are conserved, each start has equilibria of its own.
-    for stable, points in _equilibria_of(model, names, varied, matrix).items():
-        points = [
-            p for p in points if (np.abs(p - (low + high) / 2) <= 1.5 * (high - low) + 1e-9 * high).all()
-        ]
-        if points:
-            style = {"color": "black", "markerfacecolor": "black" if stable else "white", "markersize": 7}
-            label = "stable equilibrium" if stable else "equilibrium, not stable"
-            handles += axis.plot(*np.transpose(points), "o", label=label, zorder=5 + stable, **style)
+    middle, reach = (low + high) / 2, 1.5 * (high - low) + 1e-9 * high
+    for stable, every in equilibria.items():
+        if points := [point for point in every if (np.abs(point - middle) <= reach).all()]:
+            face, label = ("black", "stable equilibrium") if stable else ("white", "equilibrium, not stable")
+            handles += axis.plot(*np.transpose(points), "ko", mfc=face, ms=7, label=label, zorder=5 + stable)
     axis.set(**{f"{letter}label": plain(name) for letter, name in zip("xyz", names, strict=False)})
     if len(names) == 3:
-        axis.set_box_aspect(None, zoom=0.88)
+        axis.set_box_aspect(None, zoom=0.88)  # type: ignore[call-arg]  # Axes3D has no stubs.
         axis.locator_params(nbins=4)
         axis.ticklabel_format(scilimits=(-3, 4), useMathText=True)
     figure.legend(handles=handles, loc="outside upper center", ncols=3, frameon=False, fontsize="small")
     return figure
 
 
-def _equilibria_of(
-    model: Model, names: Sequence[str], varied: Sequence[str], matrix: np.ndarray
-) -> dict[bool, list[np.ndarray]]:
-    """The equilibria's coordinates, by whether they are stable; none if the model has none to find."""
-    found: dict[bool, list[np.ndarray]] = {True: [], False: []}
-    for row in matrix[: len(COLOURS)]:
-        try:
-            system = autonomous_system(model.with_values(dict(zip(varied, row, strict=True))))
-            states = find(system)[0] if set(names) <= set(system.states) else []
-        except InputError:
-            break
-        for state in states:
-            if state.isolated:
-                found[state.stability == "stable"].append(
-                    state.point[[system.states.index(n) for n in names]]
-                )
-        if not len(system.weights):
-            break
-    return found
-
-
-def plot_bifurcation(result: Bifurcation, states: str | Sequence[str] | None, against: str) -> Figure:
+def plot_bifurcation(diagram: BifurcationDiagram, states: str | Sequence[str] | None, against: str) -> Figure:
     """A panel a state. Stable branches are solid, and unstable ones dashed."""
     check_name(against, ("value", "r0"), "against", "axis")
-    (ours, columns), (special, at_special) = result._branches, result._points
+    model, along, special = diagram.model, diagram.branch_points, diagram.special_points
     names = chosen_names(
-        states, columns, [name for name in infected_states(result.model) if name in columns], "states"
+        states, along.states, [n for n in infected_states(model) if n in along.states], "states"
     )
-    if np.isnan(ours[against]).all():
-        raise InputError("against: this model has no R0 over the range. Draw against='value'.")
+    x, special_x = (along.r0, special.r0) if against == "r0" else (along.value, special.value)
+    if np.isnan(x).all():
+        raise InputError("this model has no R0 over the range. Draw against='value'.", "against")
     figure, axes = panels(len(names), columns=2 if len(names) == 4 else 3)
     # A piece with a bifurcation at one end is as stable as its other end.
-    joined = ours["branch"][1:] == ours["branch"][:-1]
-    stable = ours["stable"][1:] | ours["stable"][:-1]
+    joined, stable = along.branch[1:] == along.branch[:-1], along.stable[1:] | along.stable[:-1]
     cuts = np.flatnonzero((stable[1:] != stable[:-1]) | ~joined[1:] | ~joined[:-1]) + 1
     runs = [run for run in np.split(np.arange(len(joined)), cuts) if len(run) and joined[run[0]]]
-    styles = {
-        True: {"color": COLOURS[0], "linestyle": "-", "label": "stable", "zorder": 3},
-        False: {"color": COLOURS[1], "linestyle": "--", "label": "unstable", "zorder": 2},
-    }
     for axis, name in zip(axes, names, strict=True):
+        y = along.states[name]
         for run in runs:
             rows = slice(run[0], run[-1] + 2)
-            axis.plot(ours[against][rows], columns[name][rows], **styles[bool(stable[run[0]])])
+            if stable[run[0]]:
+                axis.plot(x[rows], y[rows], "-", color=COLOURS[0], label="stable", zorder=3)
+            else:
+                axis.plot(x[rows], y[rows], "--", color=COLOURS[1], label="unstable", zorder=2)
         for kind, marker in _MARKS.items():
-            if (rows_of_kind := special["kind"] == kind).any():
-                x, y = special[against][rows_of_kind], at_special[name][rows_of_kind]
-                axis.plot(x, y, marker, color="black", label=kind.replace("hopf", "Hopf"), zorder=4)
-        axis.set_xlabel(R0_LABEL if against == "r0" else label_of(result.model, result.parameter))
-        entitle(axis, label_of(result.model, name))
+            if (chosen := special.kind == kind).any():
+                label, heights = "Hopf" if kind == "hopf" else kind, special.states[name][chosen]
+                axis.plot(special_x[chosen], heights, marker, color="black", label=label, zorder=4)
+        # A state that is constant would otherwise be magnified until its rounding errors fill the panel.
+        if np.ptp(y) < 1e-8 * abs(y[0]):
+            axis.set_ylim(*sorted([0.95 * y[0], 1.05 * y[0]]))
+        axis.set_xlabel(R0_LABEL if against == "r0" else label_of(model, diagram.parameter))
+        entitle(axis, label_of(model, name))
         axis.locator_params(axis="x", nbins=5)
     handles, labels = axes[0].get_legend_handles_labels()
     unique = dict(zip(labels, handles, strict=True))
     figure.legend(unique.values(), unique.keys(), loc="outside upper center", ncols=5, frameon=False)
+    return figure
+
+
+def plot_effective(times: NDArray[np.float64 | np.datetime64], values: Floats, time_unit: str) -> Figure:
+    """The effective reproduction number against times or dates, with a line at 1."""
+    figure, (axis,) = panels(size=(6.4, 2.8))
+    axis.plot(times, values, color=COLOURS[0])
+    axis.axhline(1, color=GREY, linestyle="--", linewidth=1)
+    axis.set_ylabel("effective R")
+    if times.dtype.kind == "M":
+        figure.autofmt_xdate()
+    else:
+        axis.set_xlabel(time_label(time_unit))
     return figure

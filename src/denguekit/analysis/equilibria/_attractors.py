@@ -1,7 +1,5 @@
 """Runs that are lengthened until the equilibrium to which they go is certain."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -10,7 +8,9 @@ from ..._arrays import Floats, Integers
 from ...expressions import Values
 from ...model import Model
 from ...numerics import NewtonIterate, minimum_norm_solution, newton, stability_signs
-from ._catalogue import Equilibrium
+from ...runtime import thread_count
+from ...solve import Solver
+from ._equilibrium import Equilibrium
 from ._system import EquilibriumSystem
 
 _LEGS = 7
@@ -25,9 +25,9 @@ def slowest_time_scale(known: Sequence[Equilibrium]) -> float:
     return 1 / rates.min() if len(rates) else 1.0
 
 
-def _limits(
-    system: EquilibriumSystem, ends: np.ndarray, starts: np.ndarray, values: Values, angle: float
-) -> np.ndarray:
+def _certain_limits(
+    system: EquilibriumSystem, ends: Floats, starts: Floats, values: Values, angle: float
+) -> Floats:
     """The equilibrium that each run is certain to reach from its end, or NaN if it is too early to say."""
     scale = np.maximum(np.abs(ends), np.abs(starts)) + 1e-9 * np.abs(ends).max(axis=1, keepdims=True)
     # A state that is zero at both ends is taken to be zero throughout.
@@ -45,16 +45,12 @@ def _limits(
     distance, miss = (np.abs((point - limits) / scale).max(axis=1) for point in (ends, first))
     # One step of Newton's method lands on the equilibrium only where the equations are as good as linear.
     near = (distance < 0.05) & (miss < 0.02 * distance + 1e-9)
-    repels = (
-        stability_signs(
-            system.spectrum(limits, values), angle=angle, noise=system.eigenvalue_noise(limits, values)
-        )
-        > 0
-    ).any(axis=1)
+    spectrum, noise = system.spectrum(limits, values), system.eigenvalue_noise(limits, values)
+    repels = (stability_signs(spectrum, angle=angle, noise=noise) > 0).any(axis=1)
     # Only a run that is confined to it, as one with no infection is, stays at an unstable equilibrium.
     confined = ((limits != 0) | (moving == 0)).all(axis=1) & (moving == 0).any(axis=1) & (distance < 1e-6)
     resting = (np.abs(starts - limits) <= 1e-12 * np.abs(limits)).all(axis=1)
-    inside = ((limits >= 0) | system.signed).all(axis=1)
+    inside = system.is_feasible(limits)
     good = system.is_equilibrium(limits, values) & inside & ((near & ~repels) | confined | resting)
     return np.where(good[:, None], limits, np.nan)
 
@@ -62,34 +58,30 @@ def _limits(
 def limits_of_runs(
     system: EquilibriumSystem,
     model: Model,
-    samples: Mapping[str, np.ndarray],
-    starts: np.ndarray,
+    samples: Mapping[str, Floats],
+    starts: Floats,
     values: Values,
     horizon: float,
     threads: int | None = None,
-) -> np.ndarray:
+) -> Floats:
     """The equilibrium that each run reaches by the horizon, or NaN.
 
     The `model` with the `samples` has the system's equations, and runs from `starts`. `values` are the system's,
     with a column for whatever differs between runs.
     """
-    from ...runtime import thread_count
-    from ...solve import Solver
-
     matrix = np.column_stack(list(samples.values()))
     limits, size = np.full(starts.shape, np.nan), max(100_000 // len(system.states) ** 2, 1)
     left = np.arange(len(starts))
-    fractional = model.order is not None and model.parameters[model.order] < 1
+    fractional = model.spec.derivative.has_memory and model.parameters[str(model.order)] < 1
     for end in horizon / 4.0 ** np.arange(_LEGS)[::-1]:
         options = {"method": "implicit", "step": end / _FRACTIONAL_STEPS} if fractional else {"rtol": 1e-8}
         solver = Solver(model, [end], list(samples), system.states, **options)
         for rows in np.split(left, range(size, len(left), size)):
             ends = solver.run(matrix[rows], thread_count(threads))[0][:, :, 0].T
             own = {name: value[rows] if np.ndim(value) else value for name, value in values.items()}
+            angle = system.stable_angle(own) if fractional else np.pi / 2
             with np.errstate(all="ignore"):
-                limits[rows] = _limits(
-                    system, ends, starts[rows], own, system.stable_angle(own) if fractional else np.pi / 2
-                )
+                limits[rows] = _certain_limits(system, ends, starts[rows], own, angle)
         if not len(left := np.flatnonzero(np.isnan(limits).any(axis=1))):
             break
     return limits

@@ -1,16 +1,15 @@
 """The weighted sums of states that a model conserves, and the states that merely keep count."""
 
-from __future__ import annotations
-
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
 
 import numpy as np
 
+from ..._arrays import Floats
 from ...expressions import Expr, Tape, Values, columns, magnitudes, names_in
 
 
-def random_states(start: np.ndarray, count: int, seed: int = 0) -> np.ndarray:
+def random_states(start: Floats, count: int, seed: int = 0) -> Floats:
     """Positive states, even in their logarithms from below each starting value to above the largest."""
     top = np.abs(start).max(initial=0) or 1.0
     low = np.where(start == 0, top / 10, np.abs(start)) / 10
@@ -25,8 +24,8 @@ class ConservationLaws:
         rates: Mapping[str, Expr],
         start: Mapping[str, float],
         values: Values,
-        varying: tuple[str, ...],
-        moments: Callable[[int], Values],
+        varying: Sequence[str],
+        sample_times: Callable[[int], Values],
     ) -> None:
         self._states = list(rates)
         count = len(rates) + min(2 * len(rates), 200) + 24
@@ -37,7 +36,7 @@ class ConservationLaws:
         varied = {name: (values[name] or 1) * random.uniform(0.5, 1, count) for name in varying}
         roots = list(rates.values())
         both = Tape(roots + magnitudes(roots))(
-            {**values, **varied, **moments(count), **columns(self._states, points)}, (count,)
+            {**values, **varied, **sample_times(count), **columns(self._states, points)}, (count,)
         )
         both = both[np.isfinite(both).all(axis=1)]
         rate, size = both[:, : len(rates)], both[:, len(rates) :]
@@ -45,25 +44,25 @@ class ConservationLaws:
         self._scale[self._scale == 0] = 1
         self._rates = rate / self._scale / (size / self._scale).max(axis=1, initial=1e-300)[:, None]
 
-    def weights(self, states: list[str]) -> np.ndarray:
+    def weights(self, states: list[str]) -> Floats:
         """A row for each conserved sum of these states, in reduced echelon form."""
         chosen = [self._states.index(state) for state in states]
         if not chosen or len(self._rates) <= len(chosen):
             return np.empty((0, len(chosen)))
         _, singular, vectors = np.linalg.svd(self._rates[:, chosen], full_matrices=False)
-        rows = _echelon(vectors[singular < 1e-12]) / self._scale[chosen]
+        rows: Floats = _echelon(vectors[singular < 1e-12]) / self._scale[chosen]
         for row in rows:
             used = np.flatnonzero(row)
-            row[used] = [_simple(weight) for weight in row[used] / row[used[0]]]
+            row[used] = [_nearest_fraction(weight) for weight in row[used] / row[used[0]]]
         return rows
 
 
-def _echelon(rows: np.ndarray) -> np.ndarray:
+def _echelon(rows: Floats) -> Floats:
     done = 0
     for column in range(rows.shape[1]):
         if done == len(rows):
             break
-        best = done + np.abs(rows[done:, column]).argmax()
+        best = done + int(np.abs(rows[done:, column]).argmax())
         if abs(rows[best, column]) < 1e-9:
             rows[done:, column] = 0
             continue
@@ -75,12 +74,12 @@ def _echelon(rows: np.ndarray) -> np.ndarray:
     return np.where(np.abs(rows) < 1e-10 * np.abs(rows).max(axis=1, keepdims=True), 0, rows)
 
 
-def _simple(weight: float) -> float:
+def _nearest_fraction(weight: float) -> float:
     near = float(Fraction(weight).limit_denominator(100))
     return near if abs(near - weight) < 1e-7 * abs(weight) else weight
 
 
-def without_tallies(rates: Mapping[str, Expr], balance: ConservationLaws, needed: set[str]) -> list[str]:
+def without_counters(rates: Mapping[str, Expr], laws: ConservationLaws, needed: set[str]) -> list[str]:
     """The states, less running counts such as cumulative cases, which never settle and affect nothing.
 
     A state that no equation uses stays if a total needs it, as the recovered of a closed SIR model.
@@ -92,11 +91,11 @@ def without_tallies(rates: Mapping[str, Expr], balance: ConservationLaws, needed
         return kept
 
     def covered(states: list[str]) -> set[str]:
-        return {states[index] for index in np.nonzero(balance.weights(states))[1]}
+        return {states[index] for index in np.nonzero(laws.weights(states))[1]}
 
     whole = covered(kept)
     kept = [state for state in kept if state in used or state in whole]
-    if len(balance.weights(kept)) == 1:
+    if len(laws.weights(kept)) == 1:
         return kept
     for state in reversed(idle):
         rest = [other for other in kept if other != state]

@@ -1,13 +1,13 @@
 """The equilibria found so far: each one checked, judged and listed once."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
+from typing import Literal, NamedTuple
 
 import numpy as np
 
+from ..._arrays import Booleans, Complexes, Floats
 from ...expressions import Values
-from ...numerics import eigenvalues, equilibrated, is_stable, jacobian_batches, stability_signs
+from ...numerics import eigenvalues, equilibrated, jacobian_batches, stability_signs
 from ._system import RESIDUAL_TOLERANCE, EquilibriumSystem
 
 # An infinite slope is stood in for by one this many times the largest finite one.
@@ -16,14 +16,14 @@ _STEEP = 1e6
 
 @dataclass(frozen=True, eq=False)
 class Equilibrium:
-    point: np.ndarray
-    eigenvalues: np.ndarray  # within the conserved totals, the rightmost first
-    stability: str  # "stable", "unstable" or "neutral"
+    point: Floats
+    eigenvalues: Complexes  # within the conserved totals, the rightmost first
+    stability: Literal["stable", "unstable", "neutral"]
     isolated: bool
 
 
 def classify_equilibrium(
-    system: EquilibriumSystem, point: np.ndarray, values: Values, isolated: bool = True
+    system: EquilibriumSystem, point: Floats, values: Values, isolated: bool = True
 ) -> Equilibrium:
     slopes, angle = system.linearised(point, values)[1], system.stable_angle(values)
     steepest = np.inf
@@ -34,14 +34,14 @@ def classify_equilibrium(
         steepest = _STEEP * (np.abs(slopes[np.isfinite(slopes)]).max(initial=0) or 1)
         slopes = np.clip(slopes, -steepest, steepest)
     spectrum = np.sort(eigenvalues(system.reduced_jacobian(slopes)))[::-1]
-    noise = system.eigenvalue_noise(point, values)
-    verdict = "unstable" if (stability_signs(spectrum, angle=angle, noise=noise) > 0).any() else "neutral"
-    verdict = "stable" if is_stable(spectrum, angle=angle, noise=noise) else verdict
+    signs = stability_signs(spectrum, angle=angle, noise=system.eigenvalue_noise(point, values))
     spectrum = np.where(np.abs(spectrum) > steepest / 10, np.copysign(np.inf, spectrum.real), spectrum)
-    return Equilibrium(point, spectrum, verdict, isolated)
+    if (signs < 0).all():
+        return Equilibrium(point, spectrum, "stable", isolated)
+    return Equilibrium(point, spectrum, "unstable" if (signs > 0).any() else "neutral", isolated)
 
 
-def _distinct(points: np.ndarray, tolerance: float, known: np.ndarray) -> np.ndarray:
+def _distinct(points: Floats, tolerance: float, known: Floats) -> Floats:
     """The finite points, less those within a relative tolerance of a known point or of an earlier one."""
     points = points[np.isfinite(points).all(axis=1)]
     for point in known:
@@ -53,31 +53,34 @@ def _distinct(points: np.ndarray, tolerance: float, known: np.ndarray) -> np.nda
     return np.reshape(kept, (len(kept), points.shape[1]))
 
 
-class Catalogue:
+class _Continuum(NamedTuple):
+    base: Floats
+    constant: Booleans  # the states that do not change along it
+    straight: bool
+
+
+class EquilibriumSet:
     """`found` has the equilibria, without the copies that lie about a multiple root or on a continuum."""
 
     def __init__(self, system: EquilibriumSystem, values: Values) -> None:
         self.system, self.values = system, values
         self.found: list[Equilibrium] = []
-        self._infected = np.isin(system.states, list(system.model.spec.new_infections))
-        # For each continuum: its point, the states that are constant along it, and whether it is straight.
-        self._continua: list[tuple[np.ndarray, np.ndarray, bool]] = []
+        self._continua: list[_Continuum] = []
 
-    def add(self, points: np.ndarray) -> None:
+    def add(self, points: Floats) -> None:
         """Take in those of the points that prove to be new equilibria."""
         system = self.system
         known = np.reshape([state.point for state in self.found], (-1, len(system.states)))
-        points = _distinct(points[((points >= 0) | system.signed).all(axis=1)], 1e-6, known)
+        points = _distinct(points[system.is_feasible(points)], 1e-6, known)
         if not len(points):
             return
         points = np.vstack([self._verified(points[rows]) for rows in jacobian_batches(*points.shape)])
         points = _distinct(points, 1e-7, known)
         # A continuum is shown by its simplest point, and of those by the nearest to the initial state.
-        points = points[
-            np.lexsort([np.abs(points - system.start).sum(axis=1), np.count_nonzero(points, axis=1)])
-        ]
+        distances = np.abs(points - system.start).sum(axis=1)
+        points = points[np.lexsort([distances, np.count_nonzero(points, axis=1)])]
         for continuum in self._continua:
-            points = points[~self._lie_on(points, *continuum)]
+            points = points[~self._lie_on(points, continuum)]
         while len(points):
             point, points = points[0], points[1:]
             scale = self._scale(point)
@@ -95,29 +98,29 @@ class Catalogue:
             if not isolated:
                 along = point + 0.1 * np.linspace(1, 0.5, len(flat)) @ flat * scale
                 straight = bool(system.is_equilibrium(along, self.values, 1e-9))
-                self._continua.append((point, np.asarray(~flat.any(axis=0)), straight))
-                points = points[~self._lie_on(points, *self._continua[-1])]
+                self._continua.append(_Continuum(point, np.asarray(~flat.any(axis=0)), straight))
+                points = points[~self._lie_on(points, self._continua[-1])]
 
-    def _verified(self, points: np.ndarray) -> np.ndarray:
+    def _verified(self, points: Floats) -> Floats:
         system, values = self.system, self.values
         points = system.refine(points, values)
         # A signed state has no face on which it is exactly 0, and would only approach it.
         tiny = system.signed & (np.abs(points) < 1e-13 * system.typical)
         snapped = np.where(tiny, 0, points)
         points = np.where(system.is_equilibrium(snapped, values)[:, None], snapped, points)
-        inside = ((points >= 0) | system.signed).all(axis=1)
-        return points[system.is_equilibrium(points, values, slack=self._slack(points)) & inside]
+        points = points[system.is_feasible(points)]
+        return points[system.is_equilibrium(points, values, slack=self._slack(points))]
 
-    def _slack(self, points: np.ndarray) -> np.ndarray:
+    def _slack(self, points: Floats) -> Floats:
         """The residual that the rounding of the states alone can leave, which on a steep switch is much."""
         slopes = self.system.linearised(points, self.values)[1]
-        return 1e-15 * np.nan_to_num(np.abs(slopes * points[..., None, :]), posinf=0).sum(axis=-1)
+        return np.asarray(1e-15 * np.nan_to_num(np.abs(slopes * points[..., None, :]), posinf=0).sum(axis=-1))
 
-    def _scale(self, point: np.ndarray) -> np.ndarray:
+    def _scale(self, point: Floats) -> Floats:
         start = np.abs(self.system.start)
         return np.maximum(np.abs(point), np.where(start == 0, start.max() or 1.0, start))
 
-    def _flat_directions(self, point: np.ndarray, scale: np.ndarray) -> np.ndarray:
+    def _flat_directions(self, point: Floats, scale: Floats) -> Floats:
         slopes = equilibrated(self.system.linearised(point, self.values)[1] * scale)[0]
         if not np.isfinite(slopes).all():
             return slopes[:0]
@@ -125,7 +128,7 @@ class Catalogue:
         flat = vectors[singular < 1e-7]
         return np.where(np.abs(flat) > 1e-9, flat, 0)
 
-    def _is_copy(self, point: np.ndarray, scale: np.ndarray, singular: bool) -> bool:
+    def _is_copy(self, point: Floats, scale: Floats, singular: bool) -> bool:
         """Whether a point is a known multiple root, found less exactly."""
         others = np.reshape([state.point for state in self.found], (-1, len(point)))
         others = others[(np.abs(others - point) < 1e-4 * scale).all(axis=1)]
@@ -139,23 +142,19 @@ class Catalogue:
             self.system.is_equilibrium((others + point) / 2, self.values, 2 * RESIDUAL_TOLERANCE).any()
         )
 
-    def _on_continuum(self, point: np.ndarray, direction: np.ndarray, scale: np.ndarray) -> bool:
+    def _on_continuum(self, point: Floats, direction: Floats, scale: Floats) -> bool:
         """Whether two steps of different lengths along a direction, either way, lead to equilibria that far off."""
         steps = np.array([[0.004, 0.02], [-0.004, -0.02]])
         others = self.system.refine(point + steps[..., None] * direction, self.values, steps=30)
         shares = np.linalg.norm((others - point) / scale, axis=-1) / np.abs(steps)
-        return bool(
-            (self.system.is_equilibrium(others, self.values) & (shares > 0.5) & (shares < 2))
-            .all(axis=1)
-            .any()
-        )
+        reached = self.system.is_equilibrium(others, self.values) & (shares > 0.5) & (shares < 2)
+        return bool(reached.all(axis=1).any())
 
-    def _lie_on(
-        self, points: np.ndarray, base: np.ndarray, constant: np.ndarray, straight: bool
-    ) -> np.ndarray:
+    def _lie_on(self, points: Floats, continuum: _Continuum) -> Booleans:
         """Which equilibria belong to a continuum. Its infected part counts as another than its disease-free end."""
-        alike = ((points != 0) == (base != 0))[:, self._infected].all(axis=1)
+        base, constant, straight = continuum
+        alike: Booleans = ((points != 0) == (base != 0))[:, self.system.infected].all(axis=1)
         if straight:
             between = base + np.array([0.382, 0.707])[:, None, None] * (points - base)
             return alike & self.system.is_equilibrium(between, self.values, 1e-9).all(axis=0)
-        return alike & (np.abs(points - base) <= 1e-6 * np.abs(base))[:, constant].all(axis=1)
+        return alike & np.isclose(points, base, rtol=1e-6, atol=0)[:, constant].all(axis=1)

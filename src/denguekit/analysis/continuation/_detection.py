@@ -1,29 +1,29 @@
 """The bifurcations on a branch: the points at which an eigenvalue crosses the border of stability."""
 
-from __future__ import annotations
-
-import dataclasses
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from ..._arrays import Booleans, Floats, Integers
 from ...numerics import bracketed_roots, may_hide_roots
-from ._curve import Curve, Point
+from ._curve import CurvePoint, EquilibriumCurve
 
 _MAX_ADDED = 1500
 
 
 @dataclass(eq=False)
-class Special:
-    kind: str
-    point: Point
+class SpecialPoint:
+    kind: str  # "fold", "transcritical", "hopf" or "nonsmooth"
+    point: CurvePoint
     frequency: float = np.nan
-    crossed: list[np.ndarray] = field(default_factory=list)  # the directions in which branches leave it
+    crossed: list[Floats] = field(default_factory=list)  # the directions in which branches leave it
 
 
-def refined(curve: Curve, points: list[Point], moving: np.ndarray) -> tuple[list[Point], bool]:
+def refine_branch(
+    curve: EquilibriumCurve, points: list[CurvePoint], moving: Booleans
+) -> tuple[list[CurvePoint], bool]:
     """The points, with more wherever an eigenvalue could cross and return between two; and whether that succeeded."""
-    failed: set[Point] = set()
+    failed: set[CurvePoint] = set()
     most = len(points) + _MAX_ADDED
     while 1 < len(points) < most:
         lengths = np.linalg.norm(np.diff([point.u for point in points], axis=0), axis=1)
@@ -43,7 +43,9 @@ def refined(curve: Curve, points: list[Point], moving: np.ndarray) -> tuple[list
     return points, len(points) < most
 
 
-def between(curve: Curve, here: Point, there: Point, moving: np.ndarray) -> tuple[list[Special], bool]:
+def bifurcations_between(
+    curve: EquilibriumCurve, here: CurvePoint, there: CurvePoint, moving: Booleans
+) -> tuple[list[SpecialPoint], bool]:
     """The bifurcations between two points, and whether every change of stability was accounted for."""
     chord = there.u - here.u
     # An eigenvalue counts only if it is clear of rounding on both sides.
@@ -51,42 +53,41 @@ def between(curve: Curve, here: Point, there: Point, moving: np.ndarray) -> tupl
     turned = here.tangent[-1] * there.tangent[-1] < 0
     at_kink = bool(ranks) and np.linalg.norm(chord) < 1e-4 and curve.passes_kink(here, there)
     if at_kink and turned:
-        return [Special("fold", dataclasses.replace(here, critical=True))], True
+        return [SpecialPoint("fold", replace(here, critical=True))], True
     found, accounted = [], True
     while ranks:
         rank = ranks.pop(0)
         if rank and _meets_negative(curve, there if there.signs[rank] > 0 else here, rank, moving):
             continue
         point = _crossing(curve, here, there, rank, moving)
-        critical = point.spectrum[rank]
-        if (
-            abs(point.margins[rank])
-            > 1e-2 * max(abs(end.margins[rank]) for end in (here, there)) + point.noise
-        ):
+        critical, largest = point.spectrum[rank], max(abs(here.margins[rank]), abs(there.margins[rank]))
+        if abs(point.margins[rank]) > 1e-2 * largest + point.noise:
             if at_kink:
-                return [Special("nonsmooth", point)], True
+                return [SpecialPoint("nonsmooth", point)], True
             accounted = False
         elif abs(critical.imag) > 1e-9 * np.abs(point.spectrum).max() and rank + 1 in ranks:
-            found.append(Special("hopf", point, abs(critical.imag)))
+            found.append(SpecialPoint("hopf", point, abs(critical.imag)))
             ranks.remove(rank + 1)
         else:
             if not turned and not curve.eigenvector(point)[~moving].any():
-                point = _sharpened(curve, point, rank, moving)
-            found.append(Special("fold" if turned else "transcritical", point))
+                point = _interpolated_crossing(curve, point, rank, moving)
+            found.append(SpecialPoint("fold" if turned else "transcritical", point))
     return sorted(found, key=lambda special: special.point.u @ chord), accounted
 
 
-def _meets_negative(curve: Curve, point: Point, rank: int, moving: np.ndarray) -> bool:
+def _meets_negative(curve: EquilibriumCurve, point: CurvePoint, rank: int, moving: Booleans) -> bool:
     """Whether what branches off here has a negative state either way, as after R0's own eigenvalue."""
     held = np.append(~moving[:-1] & ~curve.system.signed, False)
     return bool(held.any() and {-1, 1} <= set(np.sign(curve.eigenvector(point, rank)[held])))
 
 
-def _crossing(curve: Curve, here: Point, there: Point, rank: int, moving: np.ndarray) -> Point:
+def _crossing(
+    curve: EquilibriumCurve, here: CurvePoint, there: CurvePoint, rank: int, moving: Booleans
+) -> CurvePoint:
     normal = (there.u - here.u) / np.linalg.norm(there.u - here.u)
     tried = {0.0: here, 1.0: there}
 
-    def at_share(shares: np.ndarray, _: np.ndarray) -> np.ndarray:
+    def at_share(shares: Floats, _: Integers) -> Floats:
         # A guess between the nearest two points is too good to fall on a branch that crosses here.
         known = sorted(tried)
         guess = [np.interp(shares[0], known, path) for path in np.transpose([tried[s].u for s in known])]
@@ -94,21 +95,18 @@ def _crossing(curve: Curve, here: Point, there: Point, rank: int, moving: np.nda
             tried[shares[0]] = point
         return np.array([point.margins[rank] if point else np.nan])
 
-    bracketed_roots(
-        at_share, np.array([[0], [1]]), np.array([[here.margins[rank]], [there.margins[rank]]]), 1e-12
-    )
+    heights = np.array([[here.margins[rank]], [there.margins[rank]]])
+    bracketed_roots(at_share, np.array([[0.0], [1.0]]), heights, 1e-12)
     # Where branches cross, the equations do not tell the tangent.
-    return dataclasses.replace(
-        min(tried.values(), key=lambda p: abs(p.margins[rank])), tangent=normal, critical=True
-    )
+    return replace(min(tried.values(), key=lambda p: abs(p.margins[rank])), tangent=normal, critical=True)
 
 
-def _sharpened(curve: Curve, point: Point, rank: int, moving: np.ndarray) -> Point:
+def _interpolated_crossing(
+    curve: EquilibriumCurve, point: CurvePoint, rank: int, moving: Booleans
+) -> CurvePoint:
     """A crossing inside a face, from points on either side: Newton's method is half as precise at it."""
-    tries = (
-        curve.corrected(point.u + k * 1e-4 * point.tangent, point.tangent, moving) for k in (-2, -1, 1, 2)
-    )
-    beside = [other for other in tries if other]
+    guesses = (point.u + k * 1e-4 * point.tangent for k in (-2, -1, 1, 2))
+    beside = [other for guess in guesses if (other := curve.corrected(guess, point.tangent, moving))]
     heights = np.array([other.margins[rank] for other in beside])
     if len(beside) < 4 or abs(np.sign(np.diff(heights)).sum()) < 3:
         return point
@@ -116,4 +114,4 @@ def _sharpened(curve: Curve, point: Point, rank: int, moving: np.ndarray) -> Poi
     u = shares @ [other.u for other in beside]
     if np.linalg.norm(u - point.u) > 1e-5:
         return point
-    return dataclasses.replace(point, u=u, at=curve.unscaled(u))
+    return replace(point, u=u, at=curve.unscaled(u))
