@@ -86,7 +86,7 @@ cdef class GuardSearch(Workspace):
 cdef class Switches(Workspace):
     """Looks within a step for a switch that depends on the states, and is on for too short a time to be seen."""
 
-    cdef routine switches  # gives each switch's argument, and then each one's rate of change
+    cdef routine switches  # gives each switch's argument, each one's rate of change, and the rate of jumps
     cdef int count
     cdef vec* start
     cdef vec* finish
@@ -95,7 +95,7 @@ cdef class Switches(Workspace):
 
     def __init__(self, kernel):
         self.switches, self.count = routine_at(kernel["switches"]), kernel.switches
-        self.start, self.finish = self.take(2 * self.count), self.take(2 * self.count)
+        self.start, self.finish = self.take(2 * self.count + 1), self.take(2 * self.count + 1)
 
     cdef vec hidden(self, vec t, vec h, const vec* old, const vec* new, const vec* c) noexcept nogil:
         """The share of the step at which it should have ended, to see what it may have hidden; else 1."""
@@ -121,4 +121,9 @@ cdef class Switches(Workspace):
             grazes = ~crosses & below(da, splat(0)) & below(splat(0), db) & below(6 * least, smaller(a, b))
             cut = where(grazes & below(vabs(s - 0.5), splat(0.499)), smaller(s, cut), cut)
         # Two switches can open and close a window.
-        return where(below(first + 1e-9, last), smaller(0.5 * (first + last), cut), cut)
+        cut = where(below(first + 1e-9, last), smaller(0.5 * (first + last), cut), cut)
+        # The switch of a staircase is periodic, so a step must be well short of the way from one jump to the next.
+        s = h * larger(self.start[2 * self.count], self.finish[2 * self.count])
+        cut = where(below(splat(0.45), s), smaller(splat(0.35) / s, cut), cut)
+        # Two switches may differ only by rounding. A step too short to move the states would never get between them.
+        return larger(cut, 1e-10 * end / h)

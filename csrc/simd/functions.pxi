@@ -1,44 +1,22 @@
-# The library functions that code compiled at run time calls.
+# The functions of functions.h that code compiled at run time calls. Each puts its result in its first argument.
 
-cdef void exp_in_place(vec* x) noexcept nogil:
-    x[0] = vexp(x[0])
+cdef extern from *:
+    """
+    #define CALLED(ONE, TWO) ONE(cos) ONE(exp) ONE(expm1) ONE(log) ONE(log1p) ONE(sin) ONE(tanh) TWO(pow)
 
+    #define OF_ONE(name) static void name##_in_place(vec *x) { x[0] = v##name(x[0]); }
+    #define OF_TWO(name) static void name##_in_place(vec *x) { x[0] = v##name(x[0], x[1]); }
+    CALLED(OF_ONE, OF_TWO)
 
-cdef void expm1_in_place(vec* x) noexcept nogil:
-    x[0] = vexpm1(x[0])
+    #define LISTED(name) {#name, name##_in_place},
+    typedef struct { const char *name; void (*address)(vec *); } LibraryEntry;
+    static LibraryEntry library[] = {CALLED(LISTED, LISTED)};
+    #define LIBRARY_SIZE (sizeof library / sizeof *library)
+    """
+    ctypedef struct LibraryEntry:
+        const char* name
+        void* address
+    LibraryEntry* library
+    enum: LIBRARY_SIZE
 
-
-cdef void log_in_place(vec* x) noexcept nogil:
-    x[0] = vlog(x[0])
-
-
-cdef void log1p_in_place(vec* x) noexcept nogil:
-    x[0] = vlog1p(x[0])
-
-
-cdef void sin_in_place(vec* x) noexcept nogil:
-    x[0] = vsin(x[0])
-
-
-cdef void cos_in_place(vec* x) noexcept nogil:
-    x[0] = vcos(x[0])
-
-
-cdef void tanh_in_place(vec* x) noexcept nogil:
-    x[0] = vtanh(x[0])
-
-
-cdef void pow_in_place(vec* x) noexcept nogil:
-    x[0] = vpow(x[0], x[1])
-
-
-LIBRARY = {
-    "exp": <size_t>exp_in_place,
-    "expm1": <size_t>expm1_in_place,
-    "log": <size_t>log_in_place,
-    "log1p": <size_t>log1p_in_place,
-    "sin": <size_t>sin_in_place,
-    "cos": <size_t>cos_in_place,
-    "tanh": <size_t>tanh_in_place,
-    "pow": <size_t>pow_in_place,
-}
+LIBRARY = {library[k].name.decode(): <size_t>library[k].address for k in range(LIBRARY_SIZE)}

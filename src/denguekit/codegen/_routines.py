@@ -10,8 +10,8 @@ Every routine reads three arrays, `t`, `y` and `c`, and writes a fourth:
                for each rate
     observe    t                the states   the levels
     guards     t                             the fastest rate of any phase, then the guards
-    switches   t                the rows,    the switches, then their rates of change
-                                their rates
+    switches   t                the rows,    the switches, their rates of change, and the fastest
+                                their rates  rate of any quotient
     curvature  as adjoint       the states   the second derivative of λ·rhs in each control
     terminal   t                the states   the terminal cost, then its derivative in each state
 
@@ -171,7 +171,11 @@ class KernelSource:
             written["guards"] = ((), ["guard"] * len(guards), guards)
         if edges.switches and not self.for_control:
             along = {"t": ONE} | {name: symbol(f"{name}'") for name in self.states}
-            switches = [*edges.switches, *tangent(edges.switches, along)]
+            switches = [
+                *edges.switches,
+                *tangent(edges.switches, along),
+                _fastest(tangent(edges.quotients, along)),
+            ]
             written["switches"] = ((), ["switch"] * len(switches), switches)
         if self.for_control:
             curvature = list(map(self._curvature, adjoint[len(self.states) + 1 :], self.controls))

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._arrays import Floats
 from .._findings import Caveat, Finding
-from ..expressions import ZERO, Expr, evaluate, names_in, substitute, walk
+from ..expressions import ZERO, Expr, Trait, evaluate, names_in, substitute, walk
 from ..model import ModelSpec, Spending, objective_of, per_spec, spending
 from ._measures import StrategyColumns
 from ._problem import ControlProblem
@@ -73,7 +73,7 @@ def _is_split(problem: ControlProblem) -> bool:
 
 
 def _has_minus(term: Expr) -> bool:
-    return any(node.op in ("sub", "neg", "log", "sin", "cos") or node.value < 0 for node in walk([term]))
+    return any(Trait.MAY_NEGATE in node.traits or node.value < 0 for node in walk([term]))
 
 
 def _signs(values: Floats) -> set[int]:

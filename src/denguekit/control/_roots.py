@@ -20,6 +20,7 @@ from ..expressions import (
     dependents,
     derivative,
     evaluate,
+    jumps_in,
     names_in,
     number,
     replace,
@@ -175,8 +176,7 @@ def _substitution(
 
 
 def _is_linear(argument: Expr, name: str) -> bool:
-    switches = [node for node in walk([argument]) if node.op == "step"]
-    return name not in names_in(derivative([argument], name) + switches)
+    return name not in names_in(derivative([argument], name)) and not jumps_in([argument], [name])
 
 
 def _without_roots(spec: ModelSpec, changes: tuple[tuple[int, _Substitution], ...]) -> ModelSpec:

@@ -7,10 +7,23 @@ from collections.abc import Mapping
 import numpy as np
 
 from .._arrays import Floats
-from ..expressions import ZERO, Expr, dependents, evaluate, gradient, names_in, number, replace, stable, walk
+from ..expressions import (
+    ZERO,
+    Expr,
+    Trait,
+    dependents,
+    evaluate,
+    gradient,
+    jumps_in,
+    names_in,
+    replace,
+    sides_of,
+    stable,
+    switch_of,
+    walk,
+)
 from ..model import ModelSpec, objective_of, per_spec
 
-_SMOOTH = ("symbol", "number", "add", "sub", "mul", "div", "neg", "sin", "cos", "pow")
 _MOST_AT_CORNERS = 4
 
 
@@ -22,12 +35,12 @@ class ProblemStructure:
         self.has_terminal_cost = objective.terminal_cost is not ZERO
         moving = dependents(self._roots, [*spec.states, *spec.controls, "t"])
         # With no kink, root or steep switch, errors fall steadily from the first grid on.
-        self.is_smooth = all(
-            node.op in _SMOOTH and not (node.op == "pow" and node.unbounded and node.args[0] in moving)
-            for node in moving
+        powers = [node for node in moving if node.op == "pow" or Trait.UNBOUNDED in node.traits]
+        has_root = any(node.unbounded and node.args[0] in moving for node in powers)
+        self.is_smooth = not (
+            has_root or any(switch_of(node) or Trait.STEEP in node.traits for node in moving)
         )
-        by_state = dependents(self._roots, spec.states)
-        self.switches = [node for node in walk(self._roots) if node.op == "step" and node in by_state]
+        self.switches = jumps_in(self._roots, spec.states)
 
     @functools.cached_property
     def corners(self) -> Floats:
@@ -48,7 +61,7 @@ class ProblemStructure:
         """Whether the equations are linear in the controls, and the cost adds only a square of each."""
         controls = tuple(self.spec.controls)
         controlled = dependents(self._roots, controls)
-        if any(node.op in ("step", "abs", "min", "max") for node in controlled):
+        if any(map(switch_of, controlled)):
             return False
         for rate in controlled.intersection(self.spec.equations.values()):
             if not set(names_in(gradient(rate, controls))).isdisjoint(controls):
@@ -65,8 +78,8 @@ class ProblemStructure:
     def first_jump(self, path: Mapping[str, Floats | float]) -> float | None:
         """When a path, given as each symbol's values, first makes the equations or the cost jump by its own states."""
         found = []
-        for switch in self.switches:
-            [level] = evaluate(switch.args, path)
+        for jump, switch in self.switches.items():
+            [level] = evaluate([switch], path)
             if (crossings := np.flatnonzero((level[:-1] < 0) != (level[1:] < 0))).size:
                 node = crossings[0]
                 share = level[node] / (level[node] - level[node + 1])
@@ -76,18 +89,14 @@ class ProblemStructure:
                     else x
                     for name, x in path.items()
                 }
-                if self._jumps(switch, point):
+                if self._jumps(jump, point):
                     found.append(float(point["t"]))
         return min(found, default=None)
 
-    def _jumps(self, switch: Expr, point: Mapping[str, Floats | float]) -> bool:
+    def _jumps(self, jump: Expr, point: Mapping[str, Floats | float]) -> bool:
         """Whether a switch changes anything at its threshold, as step(x) * x does not."""
-        off, on = (
-            np.array(
-                evaluate(stable(replace(self._roots, {switch: number(side), switch.args[0]: ZERO})), point)
-            )
-            for side in (0, 1)
-        )
+        sides = (replace(self._roots, {jump: side, self.switches[jump]: ZERO}) for side in sides_of(jump))
+        off, on = (np.array(evaluate(stable(roots), point)) for roots in sides)
         return bool((np.abs(on - off) > 1e-3 * np.maximum(np.abs(on), np.abs(off))).any())
 
 

@@ -27,8 +27,12 @@ from ._parser import parse as parse
 from ._stable import stable as stable
 from ._stable import with_safe_roots as with_safe_roots
 from ._stable import without_poles as without_poles
+from ._switches import ends_of as ends_of
 from ._switches import jumps_in as jumps_in
 from ._switches import levels as levels
+from ._switches import piece_of as piece_of
+from ._switches import quotient_of as quotient_of
+from ._switches import sides_of as sides_of
 from ._switches import switch_of as switch_of
 from ._switches import switches as switches
 from ._symbolic import TooLong as TooLong

@@ -43,6 +43,10 @@ class Operator:
     slopes: tuple[str, ...]  # for each argument, a formula for `d` times the derivative in it
     traits: Trait = Trait.NONE
     switch: str = ""  # a formula that changes sign at each jump or kink
+    ends: tuple[str, ...] = ()  # formulas for the two values between which it swings
+    # If it jumps whenever some `quotient` passes a whole number, `piece` is its value while that number is `d`.
+    quotient: str = ""
+    piece: str = ""
     sign: str = ""  # how it is written between or before its arguments, if it is no function
     # An instruction, an intrinsic, or cases of which the first that holds counts. Without any, the core is called.
     llvm: str = ""
@@ -75,8 +79,8 @@ _TABLE = (
     Operator("log", np.log, ("d * (1 / a)",), _ROOT_LIKE | Trait.MAY_NEGATE),
     Operator("sqrt", np.sqrt, ("d * (0.5 / f)",), _ROOT_LIKE | Trait.KEEPS_ZERO | Trait.NEVER_NEGATIVE,
              llvm="llvm.sqrt", latency=5, latex=r"\sqrt{%s}", mathml="<msqrt>%s</msqrt>"),
-    Operator("sin", np.sin, ("d * cos(a)",), Trait.PERIODIC | Trait.MAY_NEGATE | Trait.KEEPS_ZERO),
-    Operator("cos", np.cos, ("-(d * sin(a))",), Trait.PERIODIC | Trait.MAY_NEGATE),
+    Operator("sin", np.sin, ("d * cos(a)",), Trait.PERIODIC | Trait.MAY_NEGATE | Trait.KEEPS_ZERO, ends=("-1", "1")),
+    Operator("cos", np.cos, ("-(d * sin(a))",), Trait.PERIODIC | Trait.MAY_NEGATE, ends=("-1", "1")),
     Operator("tanh", np.tanh, ("d * (1 - f * f)",), Trait.STEEP | Trait.RISING | Trait.KEEPS_ZERO),
     Operator("abs", np.abs, ("d * (2 * step(a) - 1)",), Trait.RISING | Trait.KEEPS_ZERO | Trait.NEVER_NEGATIVE,
              switch="a", llvm="llvm.fabs", sympy=lambda sympy, a: sympy.Abs(a),
@@ -86,11 +90,11 @@ _TABLE = (
     Operator("max", np.maximum, ("d * step(a - b)", "d * (1 - step(a - b))"), Trait.VARIADIC | Trait.RISING,
              switch="a - b", llvm="a if a uno a; a if a ogt b; b", sympy=lambda sympy, a, b: sympy.Max(a, b)),
     Operator("step", lambda a: np.heaviside(a, 1.0), ("0",), _JUMP | Trait.RISING | Trait.NEVER_NEGATIVE,
-             switch="a", llvm="0 if a olt 0; 1 if a ord a; a", sympy=lambda sympy, a: sympy.Heaviside(a, 1),
-             latex=r"\operatorname{step}\left(%s\right)"),
+             switch="a", ends=("0", "1"), llvm="0 if a olt 0; 1 if a ord a; a",
+             sympy=lambda sympy, a: sympy.Heaviside(a, 1), latex=r"\operatorname{step}\left(%s\right)"),
     # The first argument, unless that is NaN.
     Operator("given", lambda a, b: np.where(np.isnan(a), b, a),
-             ("d * given(step(abs(a)), 0)", "d * given(step(abs(a)) - 1, 1)"), Trait.INTERNAL,
+             ("d * given(step(abs(a)), 0)", "d * given(step(abs(a)) - 1, 1)"), Trait.INTERNAL | Trait.SENSITIVE,
              llvm="a if a ord a; b"),
     # A product that is 0 where either factor is, even if the other is infinite.
     Operator("times", lambda a, b: np.where((a == 0) | (b == 0), 0.0, a * b)[()], ("d * b", "d * a"), Trait.INTERNAL,

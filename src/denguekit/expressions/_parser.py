@@ -86,7 +86,7 @@ class _Parser:
         return word
 
     def build(self, op: str, *args: Expr) -> Expr:
-        if op == "div" and args[1] is number(0):
+        if op in ("div", "mod") and args[1] is number(0):
             self.fail("division by zero", "Divide by something else.")
         return self.checked(apply(op, *args))
 

@@ -13,6 +13,29 @@ def switch_of(node: Expr) -> Expr | None:
     return formula_at(formula, node) if formula else None
 
 
+def quotient_of(node: Expr) -> Expr | None:
+    """For a node that jumps again and again, the expression that passes a whole number each time."""
+    formula = OPERATORS[node.op].quotient if node.args else ""
+    return formula_at(formula, node) if formula else None
+
+
+def piece_of(node: Expr, whole: Expr) -> Expr:
+    """Such a node as it is while its quotient has this whole part, continued smoothly beyond."""
+    return formula_at(OPERATORS[node.op].piece, node, whole)
+
+
+def ends_of(node: Expr) -> list[Expr]:
+    """The two values between which a node swings, in either order. Most nodes have none."""
+    return [formula_at(end, node) for end in OPERATORS[node.op].ends] if node.args else []
+
+
+def sides_of(node: Expr) -> list[Expr]:
+    """What a node that jumps is below its nearest jump, and what it is above."""
+    if quotient := quotient_of(node):
+        return [piece_of(node, apply("floor", quotient + half)) for half in (-0.5, 0.5)]
+    return ends_of(node)
+
+
 def jumps_in(roots: Iterable[Expr], names: Iterable[str]) -> dict[Expr, Expr]:
     """The nodes that jump as the named symbols change, each with its switch."""
     roots = list(roots)

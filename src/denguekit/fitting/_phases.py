@@ -5,7 +5,7 @@ import math
 from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
-from ..expressions import Expr, fold, names_in, number, replace, symbol, walk
+from ..expressions import Expr, Trait, fold, names_in, number, replace, symbol, walk
 from ..model import Model, initial
 
 # Bounds such as [0, 365], [1, 52] or [0, 6.28] mean a whole period, though they fall a little short of it.
@@ -68,7 +68,7 @@ def rates_and_outputs(model: Model, outputs: Collection[str]) -> list[Expr]:
 
 
 def _angles(roots: list[Expr]) -> list[Expr]:
-    return [node.args[0] for node in walk(roots) if node.op in ("sin", "cos")]
+    return [node.args[0] for node in walk(roots) if Trait.PERIODIC in node.traits]
 
 
 def _period(name: str, roots: list[Expr], starts: list[Expr], states: Sequence[str], width: float) -> float:

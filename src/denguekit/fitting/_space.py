@@ -191,7 +191,7 @@ def _slacks(text: str, model: Model) -> list[Expr]:
             f"{place}: it is not an inequality. Compare two expressions with <, <=, > or >=. To make two "
             "values equal, use one name for both in the model."
         )
-    sides = [parse(part, place) for part in parts[::2]]
+    sides = [parse(part, place, {*model.spec.slots, *model.spec.states}) for part in parts[::2]]
     for name in names_in(sides):
         model.spec.check_slot(name, place)
     tiny = float(np.finfo(float).tiny)

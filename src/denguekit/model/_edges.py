@@ -4,7 +4,6 @@ An edge is a time that solvers land on. Between two edges every switch in time s
 of time is monotonic. A step cannot hide a monotonic change, since its end sees all of it.
 """
 
-from collections import ChainMap
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
@@ -16,8 +15,12 @@ from ..expressions import (
     apply,
     dependents,
     derivative,
+    ends_of,
     names_in,
+    piece_of,
+    quotient_of,
     replace,
+    sides_of,
     substitute,
     switch_of,
     symbol,
@@ -28,6 +31,8 @@ from ._spec import ModelSpec, initial
 # Inputs that describe the stretch between two edges: a time well inside it as far as the edges known beforehand go,
 # the time of the series' last point, and a time just after its start.
 INSIDE, ORIGIN, SINCE = "inside(t)", "origin(t)", "since(t)"
+# Past this many of its own steps, a staircase is as good as smooth, unless a switch depends on it.
+_MOST_STAIRS = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +44,7 @@ class Edges:
     frequencies: list[Expr]  # of the harmonics whose phase is linear in time
     sweeps: list[Expr]  # the rates at which other phases advance, as functions of time
     switches: list[Expr]  # functions of the states whose changes of sign matter
+    quotients: list[Expr]  # functions of the states that cause a jump at each whole number
 
 
 def by_stretch(
@@ -59,8 +65,21 @@ def by_stretch(
     guards: list[Expr] = []
     frequencies: list[Expr] = []
     sweeps: list[Expr] = []
-    switches, frozen = [], {}
+    switches: list[Expr] = []
+    changes: dict[Expr, Expr] = {}
+
+    def freeze(node: Expr, time: str) -> None:
+        [changes[node]] = substitute(replace([node], changes), {"t": symbol(time)})
+
     for node, found in levels.items():
+        if node in timed and node not in moving and (quotient := quotient_of(node)):
+            freeze(whole := apply("floor", quotient), SINCE)
+            [changes[node]] = replace([_within_ends(node, piece_of(node, whole))], changes)
+            # These change sign once, however many jumps a stride of the search spans. Under `given` the quotient is
+            # rounded just as it is under `floor`, so the two agree on the side that it starts on.
+            fraction = apply("given", quotient, 0) - whole
+            guards += [fraction, fraction - 1, *derivative([quotient], "t")]
+            continue
         for level in found:
             if level in linear:
                 jumps.append(-substitute([level], {"t": 0})[0] / derivative([level], "t")[0])
@@ -72,16 +91,14 @@ def by_stretch(
         if argument in moving or argument not in timed:
             continue
         if Trait.JUMPS in node.traits:
-            frozen[node] = symbol(INSIDE if argument in linear else SINCE)
+            freeze(node, INSIDE if argument in linear else SINCE)
         elif node.op == "div":
             guards += derivative([argument], "t")
         elif Trait.PERIODIC in node.traits:
             (frequencies if argument in linear else sweeps).extend(derivative([argument], "t"))
             if argument not in linear:
                 guards.append(apply("sin", 2 * argument))
-    changes: dict[Expr, Expr] = {}
-    for node, time in frozen.items():
-        [changes[node]] = replace([node], ChainMap({TIME: time}, changes))
+    switches, quotients = _across_stairs(switches, [node for node in levels if node in moving])
     guards = [guard for guard in _once(replace(guards, changes)) if "t" in names_in([guard])]
     return replace(roots, changes), Edges(
         jumps=[jump for jump in _once(jumps) if jump.op != "number" or jump.value > 0],
@@ -89,7 +106,32 @@ def by_stretch(
         frequencies=_once(frequencies),
         sweeps=_once(replace(sweeps, changes)) if guards else [],
         switches=_once(replace(switches, changes)),
+        quotients=_once(replace(quotients, changes)),
     )
+
+
+def _within_ends(node: Expr, piece: Expr) -> Expr:
+    """A piece of a node, kept in its range: a stretch ends just past its edge, and a root may be taken of it."""
+    if ends := ends_of(node):
+        return apply("min", apply("max", piece, apply("min", *ends)), apply("max", *ends))
+    return piece
+
+
+def _across_stairs(switches: list[Expr], moving: Sequence[Expr]) -> tuple[list[Expr], list[Expr]]:
+    """The switches, with those that a jump of `floor` or the like could hide, and the quotients of such nodes.
+
+    A switch that is thrown and then reset by the jump has the same sign at both ends of a step. With the piece before
+    or after the nearest jump in the node's place, it does not.
+    """
+    found, quotients = list(switches), []
+    for node in moving:
+        if quotient := quotient_of(node):
+            before, after = (replace(switches, {node: side}) for side in sides_of(node))
+            found += before + after
+            quotients.append(
+                apply("min", apply("abs", quotient), _MOST_STAIRS) if before == switches else quotient
+            )
+    return found, quotients
 
 
 def without_clocks(roots: Sequence[Expr], spec: ModelSpec, fixed: Collection[str]) -> list[Expr]:

@@ -7,7 +7,18 @@ Sides, 1988).
 
 from collections.abc import Iterable
 
-from ..expressions import Expr, apply, fold, jumps_in, rebuilt, stable, substitute, symbol
+from ..expressions import (
+    Expr,
+    apply,
+    fold,
+    jumps_in,
+    piece_of,
+    quotient_of,
+    rebuilt,
+    stable,
+    substitute,
+    symbol,
+)
 from ._derived import derive_model
 from ._model import Model
 from ._spec import ModelSpec, initial
@@ -19,7 +30,7 @@ def can_slide(spec: ModelSpec) -> bool:
 
 
 def with_ramps(model: Model, width: float) -> Model:
-    """The same model, with each such step rising over this share of the size of its argument's terms."""
+    """The same model, with each such jump rising over this share of the size of its argument's terms."""
     return derive_model(model, _with_ramps, width)
 
 
@@ -37,8 +48,12 @@ def _ramped(roots: Iterable[Expr], spec: ModelSpec, width: float) -> list[Expr]:
     at_start = {"t": 0.0} | {state: symbol(initial(state)) for state in spec.states}
 
     def visit(node: Expr, args: list[Expr]) -> Expr:
+        new = rebuilt(node, args)
         if node not in jumps:
-            return rebuilt(node, args)
+            return new
+        if x := quotient_of(new):
+            whole, run = apply("floor", x), apply("min", width * apply("max", apply("abs", x), 1), 1)
+            return piece_of(new, whole + apply("max", 1 + (x - whole - 1) / run, 0))
         [x] = args
         if x.op in ("add", "sub"):
             size = apply("abs", x.args[0]) + apply("abs", x.args[1])

@@ -164,6 +164,10 @@ class Solver:
             return
         if (sliding := np.flatnonzero(runs.status == Status.SLIDING)).size:
             solve_some(self._with_ramps.solve, sliding, samples, runs, monitor, checkpoints)
+            if self._first.task.problem.kernel.system.edges.quotients:
+                # A run through very many jumps, as those of floor(I), only seems to slide, and no ramp helps it.
+                failed = sliding[runs.status[sliding] != Status.GOOD]
+                solve_some(self._without_ramps.solve, failed, samples, runs, monitor, checkpoints)
         if not checkpoints:
             verify(functools.partial(self._solve_again, monitor), samples, self._first.task.rtol, runs)
 
@@ -173,6 +177,11 @@ class Solver:
         width = max(self._first.task.rtol, 1e-10)
         model, options = with_ramps(self.model, width), SolverOptions(STIFF_METHOD.name, rtol=width / 100)
         return Solver(model, self.times, self.names, self.outputs, options, self._resumed_within)
+
+    @functools.cached_property
+    def _without_ramps(self) -> Integrator:
+        task = self._first.task._replace(reports_sliding=False)
+        return Integrator(default_adaptive(task.rtol), task)
 
     def _solve_again(self, monitor: Monitor, samples: Floats, rtol: float, logarithms: bool) -> Runs:
         """Solve at another tolerance, following small states as far down as they go."""

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from .._arrays import Floats
-from ..expressions import ONE, Expr, dependents, evaluate, number, replace, symbol, walk
+from ..expressions import ONE, Expr, dependents, ends_of, evaluate, replace, symbol, walk
 from ..fitting import phase_periods
 from ..model import Model, initial
 from ..sweeps import Ranges
@@ -15,7 +15,6 @@ from ..sweeps import Ranges
 Margin = Callable[[Floats], Floats]
 
 _MOST_SWINGS = 4
-_SWINGS = {"sin": (-1, 1), "cos": (-1, 1), "step": (0, 1)}
 
 
 def ranges_around(model: Model, varied: Iterable[str], spread: float, bounds: Ranges) -> Ranges:
@@ -111,11 +110,11 @@ def _conditions(model: Model) -> list[Expr]:
     timed = dependents(sums, ["t"])
     found = [symbol(initial(state)) for state in spec.states if state not in spec.signed]
     for node in dict.fromkeys(sums):
-        parts = walk([node], lambda part: part.op in _SWINGS)
-        swings = [part for part in parts if part.op in _SWINGS and part in timed]
+        parts = walk([node], lambda part: bool(ends_of(part)))
+        swings = [part for part in parts if part in timed and ends_of(part)]
         if len(swings) <= _MOST_SWINGS:
-            for extremes in itertools.product(*(_SWINGS[part.op] for part in swings)):
-                found += replace([node], dict(zip(swings, map(number, extremes), strict=True)))
+            for extremes in itertools.product(*map(ends_of, swings)):
+                found += replace([node], dict(zip(swings, extremes, strict=True)))
     unsteady = dependents(found, moving)
     return [node for node in dict.fromkeys(found) if node not in unsteady]
 

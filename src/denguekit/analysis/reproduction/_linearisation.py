@@ -16,6 +16,7 @@ from ...expressions import (
     JacobianEvaluator,
     Tape,
     Values,
+    jumps_in,
     magnitudes,
     names_in,
     replace,
@@ -23,7 +24,6 @@ from ...expressions import (
     substitute,
     symbol,
     tangent,
-    walk,
     without_poles,
 )
 from ...model import Model
@@ -76,7 +76,7 @@ def linearised(roots: Sequence[Expr], infected: Sequence[str]) -> list[Expr]:
     """The part of each expression that is of first order in the infected states."""
     changes = tangent(roots, {state: symbol(f"d {state}") for state in infected})
     # At a kink, such as that of max(0, I), the slope that counts is on the side of some infection.
-    steps = [node for node in walk(changes) if node.op == "step"]
+    steps = jumps_in(changes, infected)
     sides = substitute(steps, dict.fromkeys(infected, 1e-150))
     changes = replace(changes, dict(zip(steps, sides, strict=True)))
     return substitute(changes, dict.fromkeys(infected, ZERO) | {f"d {s}": symbol(s) for s in infected})
