@@ -58,6 +58,14 @@ INLINE vec vlog(vec x) { EACH_LANE LANE(x, i) = log(LANE(x, i)); return x; }
 INLINE vec vlog1p(vec x) { EACH_LANE LANE(x, i) = log1p(LANE(x, i)); return x; }
 INLINE vec vtanh(vec x) { EACH_LANE LANE(x, i) = tanh(LANE(x, i)); return x; }
 INLINE vec vpow(vec x, vec y) { EACH_LANE LANE(x, i) = pow(LANE(x, i), LANE(y, i)); return x; }
+INLINE vec vfloor(vec x) { EACH_LANE LANE(x, i) = floor(LANE(x, i)); return x; }
+
+/* The remainder with the sign of b. That of fmod has the sign of a. */
+INLINE vec vmod(vec a, vec b) {
+    EACH_LANE LANE(a, i) = fmod(LANE(a, i), LANE(b, i));
+    mask opposite = (below(a, splat(0.0)) & below(splat(0.0), b)) | (below(splat(0.0), a) & below(b, splat(0.0)));
+    return where(opposite, a + b, a);
+}
 
 INLINE vec vtimes(vec a, vec b) { return where(equal(a, splat(0.0)) | equal(b, splat(0.0)), splat(0.0), a * b); }
 

@@ -2,7 +2,8 @@
 
 cdef extern from *:
     """
-    #define CALLED(ONE, TWO) ONE(cos) ONE(exp) ONE(expm1) ONE(log) ONE(log1p) ONE(sin) ONE(tanh) TWO(pow)
+    #define CALLED(ONE, TWO) ONE(cos) ONE(exp) ONE(expm1) ONE(floor) ONE(log) ONE(log1p) ONE(sin) ONE(tanh) \
+        TWO(mod) TWO(pow)
 
     #define OF_ONE(name) static void name##_in_place(vec *x) { x[0] = v##name(x[0]); }
     #define OF_TWO(name) static void name##_in_place(vec *x) { x[0] = v##name(x[0], x[1]); }

@@ -27,11 +27,13 @@ cdef extern from "functions.h" nogil:
     vec vcos(vec x)
     vec vexp(vec x)
     vec vexpm1(vec x)
+    vec vfloor(vec x)
     vec vgiven(vec x, vec otherwise)
     vec vlog(vec x)
     vec vlog1p(vec x)
     vec vmax(vec a, vec b)
     vec vmin(vec a, vec b)
+    vec vmod(vec a, vec b)
     vec vpow(vec x, vec y)
     vec vsin(vec x)
     vec vsqrt(vec x)
@@ -40,7 +42,7 @@ cdef extern from "functions.h" nogil:
     vec vtimes(vec a, vec b)
 
 # The kernel interface. Every routine of a model, built in or compiled at run time, reads three arrays and writes
-# a fourth that overlaps none of them. denguekit/model/_system.py says what they hold.
+# a fourth that overlaps none of them. denguekit/codegen/_routines.py says what they hold.
 ctypedef void (*routine)(const vec* t, const vec* y, const vec* c, vec* out) noexcept nogil
 
 # A Runge-Kutta step takes several blocks of runs through each stage in turn. One block's stage is a chain of

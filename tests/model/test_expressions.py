@@ -127,6 +127,16 @@ def test_compiled_kinks_pass_nan_on():
     np.testing.assert_array_equal(compiled(nodes, "xy", rows), expected)
 
 
+def test_compiled_floor_and_mod_agree_with_numpy():
+    ends = [0, 0.1, 1, 2.5, 7, 365, 1e-300, 2.0**52 + 1, 1e300, np.inf, np.nan]
+    a, b = np.reshape(np.meshgrid(*[[*ends, *np.negative(ends)]] * 2), (2, -1))
+    found = compiled(
+        [parse(text, "here") for text in ("floor(a)", "mod(a, b)")], "ab", np.column_stack([a, b])
+    )
+    with np.errstate(all="ignore"):
+        np.testing.assert_array_equal(found.T, [np.floor(a), np.mod(a, b)])
+
+
 def test_regrouping_leaves_the_argument_of_a_root_alone():
     x = np.linspace(1, 100, 999)
     root = compiled([parse("sqrt(1 - x / y) + 1 / y", "here")], "xy", np.column_stack([x, x]))

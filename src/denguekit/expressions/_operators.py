@@ -92,6 +92,12 @@ _TABLE = (
     Operator("step", lambda a: np.heaviside(a, 1.0), ("0",), _JUMP | Trait.RISING | Trait.NEVER_NEGATIVE,
              switch="a", ends=("0", "1"), llvm="0 if a olt 0; 1 if a ord a; a",
              sympy=lambda sympy, a: sympy.Heaviside(a, 1), latex=r"\operatorname{step}\left(%s\right)"),
+    Operator("floor", np.floor, ("0",), _JUMP | Trait.RISING | Trait.KEEPS_ZERO,
+             switch="sin(pi * a)", quotient="a", piece="d",
+             latex=r"\left\lfloor %s\right\rfloor", mathml="<mrow><mo>⌊</mo><mrow>%s</mrow><mo>⌋</mo></mrow>"),
+    Operator("mod", np.mod, ("d", "-(d * floor(a / b))"), _JUMP | Trait.KEEPS_ZERO,
+             switch="sin(pi * (a / b))", ends=("0", "b"), quotient="a / b", piece="a - b * d",
+             sympy=lambda sympy, a, b: sympy.Mod(a, b), latex=r"\operatorname{mod}\left(%s\right)"),
     # The first argument, unless that is NaN.
     Operator("given", lambda a, b: np.where(np.isnan(a), b, a),
              ("d * given(step(abs(a)), 0)", "d * given(step(abs(a)) - 1, 1)"), Trait.INTERNAL | Trait.SENSITIVE,
