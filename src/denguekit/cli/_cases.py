@@ -1,7 +1,7 @@
 """``denguekit cases``: print a file of case counts as it is understood."""
 
 import argparse
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from .._checks import options_spelled, short_repr
@@ -40,26 +40,27 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "file", metavar="FILE", help="a CSV, TSV, xlsx, xls or ods file, or a built-in's name"
     )
-    add_reader_options(parser)
+    add_reader_options(parser.add_argument)
     parser.add_argument("--out", metavar="FILE", help="write the CSV here instead of printing it")
 
 
-def add_reader_options(parser: argparse._ActionsContainer) -> None:
+def add_reader_options(add: Callable[..., object]) -> None:
+    """Add the options of `read_cases`, by the `add_argument` of a parser or of a group."""
     for name, about in _LISTS.items():
-        parser.add_argument(f"--{name}", action="append", metavar="COLUMN", help=about)
-    parser.add_argument(
+        add(f"--{name}", action="append", metavar="COLUMN", help=about)
+    add(
         "--where",
         action="append",
         metavar="COLUMN=VALUE",
         help="keep these rows; repeat a column for more values",
     )
-    parser.add_argument("--year", type=int, help="the year of months or weeks that have none")
+    add("--year", type=int, help="the year of months or weeks that have none")
     for name, (metavar, about) in _TEXT_OPTIONS.items():
-        parser.add_argument(f"--{name}", metavar=metavar, help=about)
+        add(f"--{name}", metavar=metavar, help=about)
     for name, about in _CHOICES.items():
-        parser.add_argument(f"--{name}", choices=READER_CHOICES[name], help=about)
+        add(f"--{name}", choices=READER_CHOICES[name], help=about)
     for name, about in _SWITCHES.items():
-        parser.add_argument(as_flag(name), action=argparse.BooleanOptionalAction, help=about)
+        add(as_flag(name), action=argparse.BooleanOptionalAction, help=about)
 
 
 def reader_options(args: argparse.Namespace) -> dict[str, Any]:

@@ -23,7 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     source.add_argument("--from", dest="copied", metavar="NAME", help="copy a built-in model or study")
     parser.add_argument("--model", metavar="MODEL", help=f"the study's model (default: {_DEFAULT_MODEL})")
     reading = parser.add_argument_group("how to read the counts, as for `denguekit cases`")
-    _cases.add_reader_options(reading)
+    _cases.add_reader_options(reading.add_argument)
 
 
 def _target(file: str) -> Path:
