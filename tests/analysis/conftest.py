@@ -43,31 +43,6 @@ def closed_sir(sir):
 
 
 @pytest.fixture(scope="session")
-def patches(make_model):
-    """Hosts and vectors in a ring of like patches. R0 is that of one patch, and so are the equilibria."""
-
-    def make(count):
-        states, equations, new = [], [], []
-        for k in range(count):
-            force = f"b * (0.8 * Y{k} + 0.1 * Y{(k + 1) % count} + 0.1 * Y{(k - 1) % count}) * S{k} / N"
-            bites = f"b * I{k} * X{k} / N"
-            states += [f"S{k} = 990", f"I{k} = 10", f"R{k} = 0", f"X{k} = 2000", f"Y{k} = 5"]
-            equations += [
-                f'S{k} = "mu * N - {force} - mu * S{k}"',
-                f'I{k} = "{force} - (gamma + mu) * I{k}"',
-                f'R{k} = "gamma * I{k} - mu * R{k}"',
-                f'X{k} = "nu * M - {bites} - nu * X{k}"',
-                f'Y{k} = "{bites} - nu * Y{k}"',
-            ]
-            new += [f'I{k} = "{force}"', f'Y{k} = "{bites}"']
-        values = ["N = 1000", "M = 2000", "b = 0.2", "gamma = 0.19", "mu = 0.01", "nu = 0.1"]
-        tables = ["[states]", *states, "[parameters]", *values, "[equations]", *equations]
-        return make_model("\n".join([*tables, "[new_infections]", *new]))
-
-    return make
-
-
-@pytest.fixture(scope="session")
 def stored_model():
     """Load one of the files in `models`."""
     return lambda name: dk.load_model(Path(__file__).parents[1] / "cases" / f"{name}.toml")

@@ -145,3 +145,20 @@ def test_an_expression_that_doubles_at_each_definition_is_left_out(make_model):
     )
     assert r"\frac{d x}{d t} &= d_{60}" in text
     assert "% Jacobian: left out: it is too long" in text
+
+
+def test_a_state_called_cost_has_a_costate_of_its_own(make_model):
+    text = """
+        [states]
+        X = 1
+        [controls]
+        u = { bounds = [0, 1] }
+        [equations]
+        X = "-u * X"
+        [objective]
+        horizon = 2
+        cost = "X + u^2"
+        """
+    plain, named = (make_model(text.replace("X", name)) for name in ("x", "cost"))
+    assert dk.optimal_control(named).objective == pytest.approx(dk.optimal_control(plain).objective)
+    assert r"\frac{d \lambda_{1}}{d t} &= - 1 + u \lambda_{1}" in dk.latex(named)

@@ -136,3 +136,25 @@ def test_failed_runs_are_not_hidden():
 def test_bad_input(function, ranges, options, message):
     with pytest.raises(dk.InputError, match=message):
         function("sex", ranges, **options)
+
+
+@pytest.mark.parametrize("function", [dk.prcc, dk.sobol_indices])
+def test_level_and_confidence_are_one_option(function):
+    narrow = function(ishigami, CUBE, runs=32, level=0.3)
+    assert narrow.equals(function(ishigami, CUBE, runs=32, confidence=0.3))
+    assert not narrow.equals(function(ishigami, CUBE, runs=32))
+    with pytest.raises(dk.InputError, match=r"confidence: 0\.8 differs from level"):
+        function(ishigami, CUBE, level=0.9, confidence=0.8)
+
+
+def test_solver_options_reach_the_runs_and_are_refused_for_r0(sir):
+    with pytest.raises(dk.InputError, match="step: rk4 takes a fixed step"):
+        dk.prcc(sir(), {"beta": (0.4, 0.8)}, output="I", times=[1], method="rk4")
+    with pytest.raises(dk.InputError, match="rtol: this applies only to an output of a model's runs"):
+        dk.prcc(sir(), {"beta": (0.4, 0.8)}, rtol=1e-3)
+
+
+def test_why_runs_failed_is_said_at_the_users_line_before_the_error(sir):
+    with pytest.warns(dk.ResultWarning, match="condition A1") as caught, pytest.raises(dk.SolverError):
+        dk.sobol_indices(sir(), {"beta": (-0.1, 1)}, runs=16)
+    assert [warning.filename for warning in caught] == [__file__]

@@ -1,3 +1,5 @@
+import sys
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -260,6 +262,23 @@ def test_formula_gives_way_to_the_number(patches, sir, monkeypatch):
     monkeypatch.setattr(_formula, "_CALLS", 1000)
     with pytest.raises(dk.SolverError, match=r"too long\. Its value is 1\.096018"):
         dk.r0_formula("sex")
+
+
+def test_a_profiler_goes_on_while_sympy_is_limited(sir):
+    model, seen = sir(), set()
+
+    def profiler(frame, event, argument):
+        seen.add(frame.f_code.co_name)
+
+    before = sys.getprofile()
+    sys.setprofile(profiler)
+    try:
+        dk.r0_formula(model)
+        after = sys.getprofile()
+    finally:
+        sys.setprofile(before)
+    assert after is profiler
+    assert "_nth_root" in seen
 
 
 def test_two_hundred_states(patches):
