@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..._arrays import Booleans, Floats, Integers
+from ..._arrays import Booleans, Floats
 from ...expressions import (
     ZERO,
     Expr,
@@ -20,7 +20,7 @@ from ...expressions import (
     symbol,
     total,
 )
-from ...numerics import NewtonIterate, newton, strong_components
+from ...numerics import strong_components
 from ..equilibria import RESIDUAL_TOLERANCE, EquilibriumSystem, weighted_sum
 from ._linearisation import DiseaseFreeLinearisation
 from ._next_generation import NextGenerationMatrix
@@ -215,21 +215,19 @@ class ClosedFormEvaluator:
     @np.errstate(all="ignore")
     def __call__(self, values: Values, start: Floats, count: int) -> Floats:
         """R0 for each sample, or NaN where the conditions could not be proved."""
-
-        def at(points: Floats) -> Values:
-            return {**values, **dict(zip(self.states, points, strict=True))}
-
-        if tape := self.step:
-            # The points are by state and sample, which keeps each operation on contiguous numbers.
-            def step(old: Floats, _: Integers) -> NewtonIterate:
-                new = tape(at(old), (count,)).T
-                # Convergence is quadratic, so the error after a step this small is at the level of rounding.
-                rows = zip(new, old, 1e-20 * np.abs(start), strict=True)
-                return NewtonIterate(
-                    new, not any((abs(a - b) > 1e-7 * abs(a) + least).any() for a, b, least in rows)
-                )
-
-            values = at(newton(step, np.repeat(start[:, None], count, axis=1), ITERATIONS)[0])
+        values = {**values, **dict(zip(self.states, start, strict=True))}
+        # Each state is a column of its own, or one number if no sample moves it. Packing them into one array for
+        # `numerics.newton` would take up to a fifth longer.
+        for _ in range(ITERATIONS):
+            if self.step is None:
+                break
+            old, values = values, values | dict(zip(self.states, self.step.each(values), strict=True))
+            # Convergence is quadratic, so the error after a step this small is at the level of rounding.
+            floors = zip(self.states, 1e-20 * np.abs(start), strict=True)
+            if not any(
+                np.any(abs(values[x] - old[x]) > 1e-7 * abs(values[x]) + floor) for x, floor in floors
+            ):
+                break
         r0, *tests = self.verdict.each(values)
         good = np.full(count, True)
         for index, test in enumerate(tests):

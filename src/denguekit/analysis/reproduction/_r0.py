@@ -1,6 +1,7 @@
 """The basic reproduction number, by the method that suits the model."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,7 +12,9 @@ from ._batch import SteadyBatch
 from ._linearisation import DiseaseFreeLinearisation, Samples
 from ._mismatch import Mismatch, steady_mismatches
 from ._next_generation import NextGenerationMatrix, next_generation_matrix
-from ._periodic import PeriodicBatch
+
+if TYPE_CHECKING:
+    from ._periodic import PeriodicBatch
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +37,7 @@ class ReproductionNumbers:
 def reproduction_number(linearisation: DiseaseFreeLinearisation) -> ReproductionNumber:
     """R0 at the model's own values. If it is undefined, the error says why."""
     if linearisation.time_inputs:
-        batch = PeriodicBatch(linearisation, {}, 1)
+        batch = _batch(linearisation, {})
         [value] = batch.solve()
         if batch.failures:
             raise batch.failures[0]
@@ -44,9 +47,13 @@ def reproduction_number(linearisation: DiseaseFreeLinearisation) -> Reproduction
     return ReproductionNumber(ngm.r0, ngm, mismatch)
 
 
-def _batch(linearisation: DiseaseFreeLinearisation, samples: Samples) -> SteadyBatch | PeriodicBatch:
-    kind = PeriodicBatch if linearisation.time_inputs else SteadyBatch
-    return kind(linearisation, samples, max(map(len, samples.values())))
+def _batch(linearisation: DiseaseFreeLinearisation, samples: Samples) -> "SteadyBatch | PeriodicBatch":
+    count = max(map(len, samples.values()), default=1)
+    if not linearisation.time_inputs:
+        return SteadyBatch(linearisation, samples, count)
+    from ._periodic import PeriodicBatch  # It loads the solvers.
+
+    return PeriodicBatch(linearisation, samples, count)
 
 
 def r0_values(linearisation: DiseaseFreeLinearisation, samples: Samples) -> Floats:

@@ -1,5 +1,6 @@
 """A model's mathematics, ready for a paper."""
 
+import functools
 import math
 import re
 from collections.abc import Callable, Iterable, Sequence
@@ -104,11 +105,16 @@ class PaperSections:
             raise InputError("the model has no [objective].")
         return self.spec.objective
 
-    def slopes(self, name: str) -> list[Expr]:
-        """The Hamiltonian's derivative in a name, as the factor of each costate. The cost's, which is 1, is first."""
+    @functools.cached_property
+    def _factors(self) -> list[Expr]:
+        """The Hamiltonian, as the factor of each costate. That of the running cost, whose costate is 1, is first."""
         rates = [*self.spec.equations.values(), self._objective().cost]
         function, (*costates, weight) = hamiltonian(self.states, ["cost"], rates)
-        return gradient(derivative([function], name)[0], [weight, *costates])
+        return gradient(function, [weight, *costates])
+
+    def slopes(self, name: str) -> list[Expr]:
+        """The Hamiltonian's derivative in a name, as the factor of each costate."""
+        return derivative(self._factors, name)
 
     def gathered(self, factors: Sequence[Expr], sign: int = 1) -> Expr:
         """The sum of the factors times their costates, arranged by term."""
