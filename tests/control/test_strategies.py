@@ -1,5 +1,6 @@
 import itertools
 import json
+import pickle
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -151,3 +152,20 @@ def test_the_command(tmp_path, capsys, reference):
     assert "health economist" in capsys.readouterr().out
     assert main(["control", "sex", "--strategy", "u9"]) == 2
     assert "unknown control 'u9'" in capsys.readouterr().err
+
+
+def test_doubts_are_coded_and_warned_of_at_the_caller_s_line():
+    with pytest.warns(dk.ResultWarning, match="2 of 4 control problems are in doubt") as caught:
+        batch = dk.sweep_strategies("seasonal", {"b": [0.4, 0.5]}, ["u1"], max_iterations=1, steps=256)
+    assert caught[0].filename == __file__
+    [finding] = batch.findings
+    assert (finding.code, finding.values["reason"].code) == ("control.some_in_doubt", "control.residual")
+
+
+def test_a_baseline_keeps_its_values_in_every_sample_and_results_pickle():
+    samples = {"beta_h": [1.2, 1.6], "zeta": 0.8}
+    batch = dk.sweep_strategies("sex", samples, ["u2"], baseline={"beta_h": 1.9}, keep_paths=True)
+    batch = pickle.loads(pickle.dumps(batch))
+    idle = dk.optimal_control(dk.load_model("sex").with_values({"beta_h": 1.9, "zeta": 0.8}), [])
+    assert batch["objective"]["none"].tolist() == [idle.objective] * 2
+    assert batch.solution(1, "none").model == idle.model

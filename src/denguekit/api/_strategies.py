@@ -172,7 +172,8 @@ class StrategySweep(control.SolvedStrategies):
     def _frame(self, values: Floats | Booleans) -> pd.DataFrame:
         import pandas as pd
 
-        return pd.DataFrame(values, self.samples.index, pd.Index(self.strategies, name="strategy"))
+        columns = pd.Index(self.strategies, name="strategy")
+        return pd.DataFrame(values, pd.RangeIndex(len(self), name="sample"), columns)
 
     @functools.cached_property
     def ok(self) -> Booleans:

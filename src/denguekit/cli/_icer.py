@@ -27,16 +27,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    import denguekit as dk
-
+    from ..api import icer, icer_steps, plot_frontier
     from ..data import read_table
 
     reading = {"decimal": args.decimal, "sheet": args.sheet, "encoding": args.encoding}
     given = read_table(args.table, numeric=[args.cost, args.effect], text=["strategy"], **reading)
     options = {"baseline": args.baseline, "cost": args.cost, "effect": args.effect}
     if args.steps:
-        table = dk.icer_steps(given, **options).reset_index()
+        table = icer_steps(given, **options).reset_index()
     else:
-        table = dk.icer(given, **options)
+        table = icer(given, **options)
     emit(csv_text(table, index=False) if args.csv or args.out else frame_text(table), args.out)
-    save_plot(args, lambda: dk.plot_frontier(given, **options))
+    save_plot(args, lambda: plot_frontier(given, **options))

@@ -8,13 +8,13 @@ from .._arrays import Floats
 from .._findings import Caveat, Finding
 from ..expressions import ZERO, Expr, Trait, evaluate, names_in, substitute, walk
 from ..model import ModelSpec, Spending, objective_of, per_spec, spending
-from ._measures import StrategyColumns
 from ._problem import ControlProblem
+from ._solution import ControlSolution
 from ._strategies import StrategySet
 
 
 def column_caveats(
-    chosen: StrategySet, samples: Mapping[str, Floats], columns: StrategyColumns
+    chosen: StrategySet, samples: Mapping[str, Floats], solved: list[list[ControlSolution]]
 ) -> Iterator[Finding]:
     model = chosen.problem.model
     spec, given = model.spec, objective_of(model.spec).measures
@@ -24,10 +24,10 @@ def column_caveats(
         yield Caveat("run.uncounted_flows", result="infections_averted", **entry)
     if "control_cost" in given or not any(chosen.active.values()):
         return
-    is_negative = columns.values["control_cost"] < -1e-9 * abs(columns.values["objective"])
+    totals = (solution.totals for row in solved for solution in row)
     if state := _charged_state(spec):
         yield Caveat("control.charged_state", model=model.name, state=state)
-    elif not _is_split(chosen.problem) or is_negative.any():
+    elif not _is_split(chosen.problem) or any(t.control_cost < -1e-9 * abs(t.objective) for t in totals):
         yield Caveat("control.mixed_cost", model=model.name)
 
 

@@ -36,7 +36,11 @@ class SolvedStrategies:
     _names: tuple[str, ...]
     _samples: Floats
     _solutions: list[list[ControlSolution]]  # empty unless the paths are kept
-    _columns: StrategyColumns
+    _kept_columns: StrategyColumns | None  # in place of the solutions
+
+    @functools.cached_property
+    def _columns(self) -> StrategyColumns:
+        return self._kept_columns or strategy_columns(self.strategy_set, self._solutions)
 
     def solved(self, sample: int, strategy: str) -> SolvedStrategy:
         model, values = self.model, dict(zip(self._names, self._samples[sample], strict=True))
@@ -64,11 +68,10 @@ class StrategyRuns:
         task = functools.partial(self._solve_chunk, workers if executor is None else 1)
         results = progress(map_tasks(task, chunks, threads=1, executor=executor), "control", len(chunks))
         solved = [row for rows in results for row in rows]
-        columns = strategy_columns(model, solved, strategies.index(chosen.baseline))
         findings = tuple(_doubts(chosen, solved))
         if not self.schedules:
-            findings += tuple(column_caveats(chosen, dict(zip(self.names, samples.T, strict=True)), columns))
-        kept = solved if self.keep_paths else []
+            findings += tuple(column_caveats(chosen, dict(zip(self.names, samples.T, strict=True)), solved))
+        kept, columns = (solved, None) if self.keep_paths else ([], strategy_columns(chosen, solved))
         return SolvedStrategies(
             model, strategies, chosen.baseline, chosen, findings, self.names, samples, kept, columns
         )
@@ -91,7 +94,7 @@ class StrategyRuns:
             if not (actives := list(chosen.active.values())[part]):
                 return []
             names = [name for name in self.names if name not in held]
-            rows = samples.compress([name in names for name in self.names], axis=1)
+            rows = samples.compress([name in names for name in self.names], axis=1) if held else samples
             # Strategy by strategy, so that lanes hold problems alike.
             bounds = np.concatenate([problem.bounds(active, names, rows) for active in actives])
             schedules = [schedule for schedule in self.schedules[part] for _ in rows]

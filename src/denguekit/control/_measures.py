@@ -9,6 +9,7 @@ from .._checks import check_name
 from ..errors import InputError
 from ..model import Model, objective_of
 from ._solution import ControlSolution, Totals
+from ._strategies import StrategySet
 
 
 class View(NamedTuple):
@@ -18,9 +19,7 @@ class View(NamedTuple):
     cost: str
     effect: str
     measure: str  # the entry of [objective] that the effect needs
-    is_baseline_free: (
-        bool  # whether the baseline's cost counts as 0, though doing nothing has an objective too
-    )
+    is_baseline_free: bool  # whether the baseline's cost counts as 0, whatever its objective
 
 
 _PAPERS = View("papers", "objective", "burden_averted", "burden", is_baseline_free=True)
@@ -58,8 +57,9 @@ def chosen_view(model: Model, name: str | None) -> View:
     return view
 
 
-def strategy_columns(model: Model, solved: list[list[ControlSolution]], baseline: int) -> StrategyColumns:
-    given = {"objective", "control_cost", *objective_of(model.spec).measures}
+def strategy_columns(chosen: StrategySet, solved: list[list[ControlSolution]]) -> StrategyColumns:
+    baseline = list(chosen.active).index(chosen.baseline)
+    given = {"objective", "control_cost", *objective_of(chosen.problem.model.spec).measures}
     known = [1 if name in given else np.nan for name in Totals._fields]
     both = np.array([[(each.totals, each.errors) for each in row] for row in solved]) * known
     totals, errors = (Totals(*array) for array in both.transpose(2, 3, 0, 1))

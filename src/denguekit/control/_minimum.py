@@ -76,11 +76,10 @@ class LocalMinimum:
         totals = Totals(summary.objective, *summary.measures)
         if self.totals:
             coarse, between = self.totals[-1], summary.first_objective
-            _, *measures = (abs(new - old) for new, old in zip(totals, coarse, strict=True))
+            _, *measures = [abs(new - old) for new, old in zip(totals, coarse, strict=True)]
             # The finer grid's effect on the states and its gain from finer controls must not hide each other.
-            self.changes.append(
-                Totals(abs(between - coarse.objective) + abs(between - totals.objective), *measures)
-            )
+            change = abs(between - coarse.objective) + abs(between - totals.objective)
+            self.changes.append(Totals(change, *measures))
         self.paths, self.controls, self.summary = paths, paths.controls, summary
         self.totals.append(totals)
         self.logs.append(log)
@@ -97,7 +96,7 @@ class LocalMinimum:
         if not self.changes:
             return totals, UNKNOWN
         by_total = zip(*self.changes[-3:], strict=True)
-        errors = Totals(*(_remaining_error(changes, law.ratio, law.is_smooth) for changes in by_total))
+        errors = [_remaining_error(changes, law.ratio, law.is_smooth) for changes in by_total]
         if len(self.controls) > law.extrapolate_from:
             scales = totals._replace(objective=last.size)
             by_grid = zip(*self.totals, strict=True)
@@ -105,10 +104,11 @@ class LocalMinimum:
                 _extrapolated(values, error) if error > law.rtol * abs(scale) else (values[-1], error)
                 for values, error, scale in zip(by_grid, errors, scales, strict=True)
             ]
-            totals, errors = (Totals(*column) for column in zip(*pairs, strict=True))
+            totals, errors = Totals(*(value for value, _ in pairs)), [error for _, error in pairs]
         # A loss at the switches that falls steadily is part of what was extrapolated.
-        loss = max(last.switching_loss - 3 * abs(totals.objective - last.objective), 0)
-        return totals, errors._replace(objective=errors.objective + loss)
+        error, *measures = errors
+        error += max(last.switching_loss - 3 * abs(totals.objective - last.objective), 0)
+        return totals, Totals(error, *measures)
 
 
 def _remaining_error(changes: Sequence[float], ratio: float, is_smooth: bool = True) -> float:

@@ -154,9 +154,11 @@ class Optimiser:
         """Descend to each minimum, with a gap far below `rtol`, and record it."""
         owners, steps = [search for search, _ in pairs], pairs[0][0].steps
         controls = np.array([minimum.controls for _, minimum in pairs])
-        states, costates = np.empty((2, len(pairs), steps + 1, self.runs.kernel.sizes.states))
-        for k, (_, minimum) in enumerate(pairs):
-            states[k] = minimum.coarse_states
+        shape = len(pairs), steps + 1, self.runs.kernel.sizes.states
+        states, costates = np.empty(shape), np.empty(shape)
+        if not levels:
+            for k, (_, minimum) in enumerate(pairs):
+                states[k] = minimum.coarse_states
         paths, aim = Paths(controls, np.empty_like(controls), states, costates), 1e-5 * self.problem.rtol
         summaries, objectives, residuals = self.descend(owners, paths, aim, iterations, stop, levels)
         for k, ((_, minimum), summary) in enumerate(zip(pairs, summaries, strict=True)):
@@ -181,7 +183,8 @@ class Optimiser:
             sweep = kernels.RungeKuttaSweep(self.runs, stop, first.steps)
         is_plain = first.is_held or self.structure.is_convex
         needles = None if is_plain else kernels.NeedleVariations(sweep, self.structure.corners)
-        objectives, residuals = np.empty((2, len(owners), iterations + 1))
+        objectives = np.empty((len(owners), iterations + 1))
+        residuals = np.empty_like(objectives)
         samples, bounds = np.array([s.sample for s in owners]), np.array([s.bounds for s in owners])
         grids = np.array([widen_jumps(s.times) if s.implicit and s.breaks.size else s.times for s in owners])
         descent = kernels.Descent(sweep, self.problem.rtol, aim, needles)

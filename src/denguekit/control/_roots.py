@@ -86,9 +86,8 @@ class ChangeOfVariables:
             return
         point = _generic_point(model)
         for k, (name, (low, high)) in enumerate(limits.items()):
-            if name not in model.inputs.series and (
-                change := _substitution(roots, name, low, high, point, limits)
-            ):
+            is_free = name not in model.inputs.series
+            if is_free and (change := _substitution(roots, name, low, high, point, limits)):
                 self._changes[k] = change
         if self._changes:
             self.model = derive_model(model, _without_roots, tuple(self._changes.items()))
@@ -115,9 +114,8 @@ class ChangeOfVariables:
         result, (lows, highs) = variables.copy(), self.to_variables(bounds.T, values)
         for k, change, p in self._each(values):
             w, (low, high) = variables[:, k], bounds[k]
-            result[:, k] = np.select(
-                [w <= lows[k], w >= highs[k]], [low, high], change.control(w, p).clip(low, high)
-            )
+            inside = np.clip(change.control(w, p), low, high)
+            result[:, k] = np.select([w <= lows[k], w >= highs[k]], [low, high], inside)
         return result
 
 

@@ -53,10 +53,8 @@ class ControlSearch:
 
     def restarted(self, other: ControlSolution) -> "ControlSearch":
         """The same problem, to be solved from another's controls alone."""
-        controls = np.clip(other.paths.controls, *self.bounds.T)
-        return dataclasses.replace(
-            self, schedule=grids.ControlSchedule(other.times, controls), is_restart=True
-        )
+        start = grids.ControlSchedule(other.times, np.clip(other.paths.controls, *self.bounds.T))
+        return dataclasses.replace(self, schedule=start, is_restart=True)
 
     def begin(self, steps: int) -> None:
         schedule, fixed_steps = self.schedule, self.problem.steps
@@ -69,9 +67,8 @@ class ControlSearch:
         self.other_minima: list[float] = []  # the objectives of those that are no longer followed
         self.tried, self.retreats, self.is_cold = 0, 0, schedule is None
         # A coarser grid could miss the controls' detail.
-        while (
-            schedule and not fixed_steps and 3 * self.steps < min(len(schedule.times), self.most_steps // 2)
-        ):
+        detail = min(len(schedule.times), self.most_steps // 2) if schedule and not fixed_steps else 0
+        while 3 * self.steps < detail:
             self.times = grids.bisect(self.times)[0]
         controls = schedule.at(self.times) if schedule else np.zeros((self.steps + 1, len(self.bounds)))
         self.minima = [LocalMinimum(controls)]
@@ -260,22 +257,14 @@ class ControlSearch:
         rounding = (1e-9 if self.implicit else 1e-12) * last.size
         # The measures are not at an optimum, so they feel the controls' error, which the objective hardly does.
         share = (residual + 0.01 * last.switching_loss / (last.size + 1e-300)) ** 0.5
-        errors = Totals(
-            *(error + share * abs(total) for error, total in zip(grid_errors, totals, strict=True))
-        )
-        errors = errors._replace(
-            objective=grid_errors.objective + left + rounding,
-            # Spending and savings each move by the root of the gap, and cancel in the objective.
-            control_cost=errors.control_cost + 2 * (gap * abs(totals.control_cost)) ** 0.5,
-        )
-        worse = self.other_minima + [
-            other.summary.objective for other in rest if self.is_distinct(other, best)
-        ]
+        _, spending, *health = [e + share * abs(total) for e, total in zip(grid_errors, totals, strict=True)]
+        # Spending and savings each move by the root of the gap, and cancel in the objective.
+        spending += 2 * (gap * abs(totals.control_cost)) ** 0.5
+        errors = Totals(grid_errors.objective + left + rounding, spending, *health)
+        worse = self.other_minima + [each.summary.objective for each in rest if self.is_distinct(each, best)]
         others = distinct_minima(totals.objective, worse, last.size)
         doubts = self.failure(last, residual, grid_errors.objective), self.caution(last)
-        return ControlSolution(
-            self.times, best.paths, totals, errors, residual, tuple(best.logs), others, *doubts
-        )
+        return ControlSolution(self.times, best.paths, totals, errors, residual, best.logs, others, *doubts)
 
     def failure(self, last: DescentSummary, residual: float, grid_error: float) -> Finding | None:
         rtol = self.problem.rtol

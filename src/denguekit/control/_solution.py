@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Generic, NamedTuple, TypeVar
 
@@ -61,7 +62,7 @@ class ControlSolution:
     totals: Totals[float] = UNKNOWN
     errors: Totals[float] = UNKNOWN
     residual: float = math.inf
-    logs: tuple[DescentLog, ...] = ()
+    logs: Sequence[DescentLog] = ()
     other_minima: tuple[float, ...] = ()  # their objectives, rising
     failure: Finding | None = None  # why it did not converge
     caution: Finding | None = None  # what is in doubt, though the objective converged

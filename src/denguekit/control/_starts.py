@@ -48,8 +48,7 @@ def starting_controls(bounds: Floats, times: Floats, count: int) -> Floats:
     low, span = np.array([_searched_range(*pair) for pair in bounds.tolist()]).T
     shares = _shares(tuple((span > 0).tolist()), tuple(np.isfinite(bounds[:, 1]).tolist()), count)
     parts = (times * (_PARTS * (1 - 1e-12) / times[-1])).astype(np.intp)
-    controls: Floats = np.minimum(low + span * shares, bounds[:, 1])
-    return controls.take(parts, axis=1)
+    return np.asarray(np.minimum(low + span * shares, bounds[:, 1]).take(parts, axis=1))
 
 
 def _searched_range(low: float, high: float) -> tuple[float, float]:

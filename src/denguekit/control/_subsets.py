@@ -25,11 +25,8 @@ def respect_subsets(
     # Each round can carry a better minimum to the strategies with one more control.
     for _ in searches[0].bounds:
         objectives, rtol = [solution.totals.objective for solution in solutions], searches[0].problem.rtol
-        if not (
-            clear := [
-                (k, j) for k, j in pairs if not math.isclose(objectives[k], objectives[j], rel_tol=rtol)
-            ]
-        ):
+        clear = [(k, j) for k, j in pairs if not math.isclose(objectives[k], objectives[j], rel_tol=rtol)]
+        if not clear:
             break
         again = run([searches[k].restarted(solutions[j]) for k, j in clear])
         for (k, _), new in zip(clear, again, strict=True):

@@ -159,7 +159,7 @@ def _dominated_note(options: Alternatives, this: int, better: int) -> Finding:
 
 def _noting_duplicates(options: Alternatives, this: int, found: Classification) -> Classification:
     same_cost, same_effect = options.within_error(this, slice(None))
-    same = np.flatnonzero(same_cost & same_effect)[: _MOST_NAMED + 2]
+    same = (same_cost & same_effect).nonzero()[0][: _MOST_NAMED + 2].tolist()
     if not (others := tuple(options.names[other] for other in same if other != this)):
         return found
     note = Caveat("economics.duplicates", others=others[:_MOST_NAMED], has_more=len(others) > _MOST_NAMED)

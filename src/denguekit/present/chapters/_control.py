@@ -64,10 +64,8 @@ class StrategyChapter:
             counted(float(f"{self.strategies.problem.horizon:.3g}"), unit),
             "by illness and cost together",
         )
-        answer = (
-            f"Weighing illness against cost over {span}, the best of {table['converged'].sum()} options is "
-        )
-        answer += f"{self._quoted(best)}."
+        answer = f"Weighing illness against cost over {span}, the best of {table['converged'].sum()} "
+        answer += f"options is {self._quoted(best)}."
         if (averted := table["infections_averted"][best]) > 0:
             share = percent(min(averted / solutions[baseline].solution.totals.incidence, 1))
             answer += f" It averts about {rounded(averted)} infections, reported or not, or {share} of them."
