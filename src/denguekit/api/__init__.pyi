@@ -18,7 +18,6 @@ from ._families import plot_family as plot_family
 from ._families import plot_r0 as plot_r0
 from ._fit import Fit as Fit
 from ._fit import fit as fit
-from ._forecast import Forecast as Forecast
 from ._r0 import NextGeneration as NextGeneration
 from ._r0 import effective_r as effective_r
 from ._r0 import latex as latex
@@ -39,5 +38,6 @@ from ._sweep import Sweep as Sweep
 from ._sweep import SweepFolder as SweepFolder
 from ._sweep import sweep as sweep
 from ._sweep import sweep_to_folder as sweep_to_folder
+from ._uncertainty import Forecast as Forecast
 from ._uncertainty import Identifiability as Identifiability
 from ._uncertainty import Uncertainty as Uncertainty

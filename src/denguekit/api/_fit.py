@@ -15,12 +15,11 @@ from ..fitting.search import CROSSOVER, MUTATION, checked_search, estimate
 from ..fitting.uncertainty import MAX_REPLICATES, bootstrap, profile_intervals
 from ..forecasting import holdout_score, score_findings
 from ..model import Model, load_model
-from ..present import statements, warn_of
+from ..present import plots, statements, warn_of
 from ..present.wording import loss_label
 from ..runtime import Executor, thread_count, worker_count
 from ._cases import read_cases
-from ._forecast import Forecast, forecast_from
-from ._uncertainty import Identifiability, Uncertainty
+from ._uncertainty import Forecast, Identifiability, Uncertainty, forecast_from
 from ._worded import Worded
 
 if TYPE_CHECKING:
@@ -151,15 +150,11 @@ class Fit(Estimate, Worded):
 
     def plot_residuals(self) -> "Figure":
         """Standardised residuals over time, and against the normal quantiles that they should follow."""
-        from ..present.plots import plot_residuals
-
-        return plot_residuals(self.optimum)
+        return plots.plot_residuals(self.optimum)
 
     def plot_progress(self) -> "Figure":
         """The least loss after each generation or iteration."""
-        from ..present.plots import plot_progress
-
-        return plot_progress(self)
+        return plots.plot_progress(self)
 
 
 def fit(
@@ -223,10 +218,8 @@ def fit(
     problem = checked_problem(
         model, cases, given, observe, free, constraints, loss, cumulative, holdout, threads
     )
-    search, seed = (
-        checked_search(method, population, generations, crossover, mutation),
-        check_int(seed, "seed", 0),
-    )
+    search = checked_search(method, population, generations, crossover, mutation)
+    seed = check_int(seed, "seed", 0)
     warn_of(problem.chain.solvers[0].findings)
     found = estimate(problem, given is not None, search, seed)
     warn_of(found.warnings)

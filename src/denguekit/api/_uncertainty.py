@@ -1,17 +1,56 @@
-"""How far the values of a fit can be trusted."""
+"""What follows from a fit: its forecast, and how far its values can be trusted."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
+from .._arrays import Floats
+from .._checks import check_int, check_level
 from ..files import json_ready
+from ..fitting import Optimum
 from ..fitting.uncertainty import ProfileIntervals, ValueSamples
+from ..forecasting import MAX_PERIODS, PredictionBands, prediction_bands
 from ..model import Model
+from ..present import format_level, plots, warn_of
 from ..present.wording import format_product
-from ._forecast import Forecast, forecast_from
 from ._worded import Worded
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+
+class Forecast(PredictionBands, Worded):
+    """The model's mean for each period with its interval, and the interval in which a count should fall.
+
+    `table` has a row for each series and period, and the columns "part" ("fitted", "held out" or "future"),
+    "observed", "mean", "mean_low", "mean_high", "low" and "high". The mean is the fit's own.
+    """
+
+    def __repr__(self) -> str:
+        parts = self.table["part"].iloc[: len(self.calendar)].value_counts(sort=False)
+        periods = ", ".join(f"{count:,} {part}" for part, count in parts.items())
+        name, level = self.optimum.model.name, format_level(self.level)
+        return f"<Forecast of {name!r}: periods {periods}; {level} bands>"
+
+    def summary(self) -> dict[str, Any]:
+        """The results beyond the fitted periods as plain values, ready for JSON."""
+        return json_ready(
+            level=self.level,
+            periods=self.table[self.table["part"] != "fitted"].reset_index().to_dict("records"),
+            score=None if (score := self.score) is None else score.to_dict("index"),
+            statements=self.statements,
+            caveats=self.caveats,
+        )
+
+    def plot(self) -> "Figure":
+        """The counts against the mean and its bands."""
+        return plots.plot_forecast(self)
+
+
+def forecast_from(optimum: Optimum, points: Floats, periods: int, level: float, seed: int) -> Forecast:
+    periods, level = check_int(periods, "periods", 0, MAX_PERIODS), check_level(level)
+    bands = prediction_bands(optimum, points, periods, level, check_int(seed, "seed", 0))
+    warn_of(bands.warnings)
+    return Forecast(**vars(bands))
 
 
 class Identifiability(ProfileIntervals, Worded):
@@ -32,24 +71,21 @@ class Identifiability(ProfileIntervals, Worded):
 
     def summary(self) -> dict[str, Any]:
         """The results as plain values, ready for JSON."""
+        groups = self.laplace.groups
         return json_ready(
             level=self.level,
             likelihood=self.laplace.problem.likelihood.name,
             threshold=self.threshold,
             intervals=self.table.to_dict("index"),
             no_effect=self.no_effect,
-            groups=[
-                {"names": g.names, "combination": format_product(*g) or None} for g in self.laplace.groups
-            ],
+            groups=[{"names": g.names, "combination": format_product(*g) or None} for g in groups],
             statements=self.statements,
             caveats=self.caveats,
         )
 
     def plot(self) -> "Figure":
         """A panel for each profile, with the threshold and the interval."""
-        from ..present.plots import plot_profiles
-
-        return plot_profiles(self)
+        return plots.plot_profiles(self)
 
 
 class Uncertainty(ValueSamples, Worded):
@@ -95,6 +131,4 @@ class Uncertainty(ValueSamples, Worded):
 
     def plot(self, names: Sequence[str] | None = None) -> "Figure":
         """Each value's histogram, and the samples of each pair. By default, of the first eight values."""
-        from ..present.plots import plot_pairs
-
-        return plot_pairs(self, names)
+        return plots.plot_pairs(self, names)

@@ -75,9 +75,8 @@ def solver_errors(problem: FitProblem, points: Floats, truth: Floats) -> Floats:
     A prediction below a thousandth of the largest is judged against that, unless the loss gives it more weight.
     """
     size = np.abs(truth)
-    floor = (
-        np.abs(problem.targets) if problem.loss.is_percentage else 1e-3 * size.max(axis=1)[:, None] + 1e-100
-    )
+    faint = 1e-3 * size.max(axis=1)[:, None] + 1e-100
+    floor = np.abs(problem.targets) if problem.loss.is_percentage else faint
     floor = np.where(problem.logged, LEAST_MEAN, floor)
     found = np.abs(problem.means(points) - truth) / np.maximum(size, floor)
     return np.asarray(np.nan_to_num(found.max(axis=1), nan=np.inf, posinf=np.inf))

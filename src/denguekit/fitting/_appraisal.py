@@ -75,11 +75,9 @@ def phases_cut_off(laplace: LaplaceApproximation, names: Iterable[str]) -> Itera
     for name in names:
         if name not in laplace.insensitive and (period := space.period_beyond_bounds(name)):
             bounds, (least, most) = space.bounds[name], space.model.valid.get(name, (-np.inf, np.inf))
-            is_valid = most - least >= period
-            first = min(bounds[0], most - period) if is_valid else bounds[0]
-            yield Caveat(
-                "fit.cut_phase", name=name, period=period, bounds=bounds, first=first, is_valid=is_valid
-            )
+            fits = most - least >= period
+            first = min(bounds[0], most - period) if fits else bounds[0]
+            yield Caveat("fit.cut_phase", name=name, period=period, bounds=bounds, first=first, fits=fits)
 
 
 def stand_in_likelihood(problem: FitProblem, results: str) -> Iterator[Finding]:

@@ -56,11 +56,8 @@ class Axes:
     @cached_property
     def _table(self) -> Floats:
         """A row for each coordinate, with the fields of the kernel's `Axis`."""
-        scales = np.select(
-            [self.circular, self._bent, self.logarithmic],
-            [SCALES["circle"], SCALES["asinh"], SCALES["log"]],
-            SCALES["linear"],
-        )
+        bends = {"circle": self.circular, "asinh": self._bent, "log": self.logarithmic}
+        scales = np.select(list(bends.values()), [SCALES[name] for name in bends], SCALES["linear"])
         origins = np.where(self.circular, self.turns, self._scaled(self.low))
         return np.column_stack([scales, *self.ends, origins, self.span, self.knees, self.pivots]).copy()
 
@@ -97,9 +94,8 @@ class Axes:
     def slopes(self, points: Floats) -> Floats:
         """Each value's derivative in its coordinate."""
         values = self.values(points)
-        return self.span * np.where(
-            self._bent, np.hypot(values - self.pivots, self.knees), np.where(self.logarithmic, values, 1)
-        )
+        plain = np.where(self.logarithmic, values, 1)
+        return self.span * np.where(self._bent, np.hypot(values - self.pivots, self.knees), plain)
 
     def log_prior(self, points: Floats) -> Floats | float:
         """The log density, up to a constant, of a prior that is uniform in each value or in its logarithm."""

@@ -82,9 +82,8 @@ class LaplaceApproximation:
         sizes = np.abs(axes.values(self.point) - axes.pivots)
         per_log = np.where(axes.circular, 0.5 / np.pi, sizes / axes.slopes(self.point))
         vague = (self.errors > 0.1 * per_log) | (self.errors > 0.1)
-        allowed = np.clip(
-            1 / (lengths * np.maximum(per_log, 0.1) + 1e-100), _UNEXPLAINED, _UNEXPLAINED_IN_NOISE
-        )
+        in_noise = 1 / (lengths * np.maximum(per_log, 0.1) + 1e-100)
+        allowed = np.clip(in_noise, _UNEXPLAINED, _UNEXPLAINED_IN_NOISE)
         left = [k for k in range(len(names)) if names[k] not in self.insensitive and lengths[k] > 0]
         shapes = self.effects / np.maximum(lengths, 1e-300)[:, None]
         groups, leaders = [], []
@@ -114,20 +113,14 @@ class LaplaceApproximation:
                 if fewer and _unexplained(shapes, k, fewer) < _UNEXPLAINED:
                     needed = fewer
             found = {member for j in (k, *needed) for member in members[j]}
-            merged = [
-                *(old for old in merged if not old & found),
-                found.union(*(old for old in merged if old & found)),
-            ]
+            overlapping = [old for old in merged if old & found]
+            merged = [*(old for old in merged if old not in overlapping), found.union(*overlapping)]
         return [ConfoundedGroup(tuple(self.space.names[k] for k in sorted(found))) for found in merged]
 
     def _powers(self, alike: list[int], leader: int, per_log: Floats) -> tuple[float, ...]:
         """The powers in the product that the effects point to, such as (1, 1, -1) for a * b / c."""
         axes = self.space.axes
-        if (
-            (axes.values(self.point)[alike] <= 0).any()
-            or axes.circular[alike].any()
-            or axes.pivots[alike].any()
-        ):
+        if ((axes.values(self.point) <= 0) | axes.circular | (axes.pivots != 0))[alike].any():
             return ()
         powers = self.effects[alike] @ self.effects[leader] * per_log[alike]
         powers = np.round(4 * powers / powers[np.abs(powers).argmax()]) / 4
@@ -158,9 +151,7 @@ class LaplaceApproximation:
             moving = np.abs(axis) > 1e-12
             ends = np.stack([-here[:, moving], 1 - here[:, moving]]) / axis[moving]
             low, high = ends.min(axis=0).max(axis=1), ends.max(axis=0).min(axis=1)
-            shares = rng.uniform(
-                ndtr((low - mean) / deviation), ndtr((np.maximum(high, low) - mean) / deviation)
-            )
+            shares = rng.uniform(*ndtr((np.stack([low, np.maximum(high, low)]) - mean) / deviation))
             here = (here + np.clip(mean + deviation * ndtri(shares), low, high)[:, None] * axis).clip(0, 1)
         points = self.space.project_feasible(np.hstack([here, np.tile(self.point[size:], (count, 1))]))
         return np.where((self.problem.losses(points) < INFEASIBLE)[:, None], points, self.point)

@@ -1,7 +1,7 @@
 """The table of observation models: the losses of a fit, and how counts scatter around the model's means."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -10,9 +10,11 @@ import scipy  # It loads each of its subpackages only when that is first used.
 from numpy.typing import ArrayLike
 
 from .._arrays import Floats
+from .._checks import check_name, short_repr
 from .._core import losses as kernels
 from .._core.losses import LEAST_MEAN
 from .._findings import Finding
+from ..errors import InputError
 
 Noise = Mapping[str, Floats]  # by parameter, in a shape that broadcasts against the means
 
@@ -37,9 +39,7 @@ class ObservationModel:
     name: str
     title: str
     label: str = ""  # for an axis, where the title is too long
-    kernel: kernels.LossKernel | None = (
-        None  # under `of_counts` it leaves out log(y!), which no value changes
-    )
+    kernel: kernels.LossKernel | None = None  # under `of_counts`, without the constant log(y!)
     noise: tuple[NoiseParameter, ...] = ()
     of_counts: bool = False  # whether it is for whole numbers from 0, and holds the logarithm of their means
     is_percentage: bool = False  # whether it sums absolute errors as shares of the targets, and not squares
@@ -78,9 +78,7 @@ class Likelihood(ObservationModel):
     variance: Callable[..., Floats]  # means
     draw: Callable[..., Floats]  # a generator, means
     cdf: Callable[..., Floats] | None = None  # counts, means; for whole numbers, whose residuals are skewed
-    findings: Callable[..., tuple[Finding, ...]] = (
-        lambda means, **noise: ()
-    )  # about the noise that was fitted
+    findings: Callable[..., Iterable[Finding]] = lambda means, **noise: ()  # means; about the fitted noise
 
     def losses(self, means: Floats, targets: Floats, noise: Floats) -> Floats:
         if self.kernel:
@@ -111,11 +109,10 @@ class Likelihood(ObservationModel):
         return np.maximum(means, least) if self.of_counts else means
 
 
-def _dispersion_findings(means: Floats, dispersion: Floats) -> tuple[Finding, ...]:
+def _dispersion_findings(means: Floats, dispersion: Floats) -> Iterator[Finding]:
     """The scatter on top of Poisson noise, if it adds more than a tenth to the variance."""
-    if not (means**2).sum() / dispersion > 0.1 * means.sum():
-        return ()
-    return (Finding("fit.dispersion", dispersion=dispersion.item(), percent=100 / dispersion.item() ** 0.5),)
+    if (means**2).sum() / dispersion > 0.1 * means.sum():
+        yield Finding("fit.dispersion", dispersion=dispersion.item(), percent=100 / dispersion.item() ** 0.5)
 
 
 def _least_squares_aic(loss: float, parameters: int, counts: int) -> float | None:
@@ -128,19 +125,19 @@ NORMAL = Likelihood(
     title="normal",
     kernel=kernels.NORMAL,
     noise=(NoiseParameter("deviation", lambda y: (1e-6 * abs(y).max(), 10 * abs(y).max()), 0.75, power=2),),
-    log_density=lambda y, mean, deviation: scipy.stats.norm.logpdf(y, mean, deviation),
-    variance=lambda mean, deviation: np.ones_like(mean) * deviation**2,
-    draw=lambda rng, mean, deviation: mean + deviation * rng.standard_normal(mean.shape),
+    log_density=lambda y, mu, deviation: scipy.stats.norm.logpdf(y, mu, deviation),
+    variance=lambda mu, deviation: np.ones_like(mu) * deviation**2,
+    draw=lambda rng, mu, deviation: mu + deviation * rng.standard_normal(mu.shape),
 )
 POISSON = Likelihood(
     name="poisson",
     title="Poisson",
     kernel=kernels.POISSON,
     of_counts=True,
-    log_density=lambda y, mean: scipy.stats.poisson.logpmf(y, mean),
-    variance=lambda mean: mean,
-    draw=lambda rng, mean: rng.poisson(np.minimum(mean, _LARGEST_MEAN)),
-    cdf=lambda y, mean: scipy.special.gammaincc(y + 1, mean),
+    log_density=lambda y, mu: scipy.stats.poisson.logpmf(y, mu),
+    variance=lambda mu: mu,
+    draw=lambda rng, mu: rng.poisson(np.minimum(mu, _LARGEST_MEAN)),
+    cdf=lambda y, mu: scipy.special.gammaincc(y + 1, mu),
 )
 NEGATIVE_BINOMIAL = Likelihood(
     name="negbin",
@@ -149,14 +146,10 @@ NEGATIVE_BINOMIAL = Likelihood(
     of_counts=True,
     # The upper limit is as good as Poisson.
     noise=(NoiseParameter("dispersion", lambda _: (1e-2, 1e7), 0.25, power=-1),),
-    log_density=lambda y, mean, dispersion: scipy.stats.nbinom.logpmf(
-        y, dispersion, 1 / (1 + mean / dispersion)
-    ),
-    variance=lambda mean, dispersion: mean + mean**2 / dispersion,
-    draw=lambda rng, mean, dispersion: POISSON.draw(rng, rng.gamma(dispersion, mean / dispersion)),
-    cdf=lambda y, mean, dispersion: scipy.special.betainc(
-        dispersion, y + 1, dispersion / (dispersion + mean)
-    ),
+    log_density=lambda y, mu, dispersion: scipy.stats.nbinom.logpmf(y, dispersion, 1 / (1 + mu / dispersion)),
+    variance=lambda mu, dispersion: mu + mu**2 / dispersion,
+    draw=lambda rng, mu, dispersion: POISSON.draw(rng, rng.gamma(dispersion, mu / dispersion)),
+    cdf=lambda y, mu, dispersion: scipy.special.betainc(dispersion, y + 1, dispersion / (dispersion + mu)),
     findings=_dispersion_findings,
 )
 SQUARES = ObservationModel(
@@ -186,3 +179,22 @@ OBSERVATION_MODELS = {model.name: model for model in (SQUARES, MAPE, POISSON, NE
 
 def _named(name: str) -> ObservationModel:
     return {NORMAL.name: NORMAL, **OBSERVATION_MODELS}[name]
+
+
+def likelihood_of_periods(are_counts: bool) -> Likelihood:
+    """The likelihood that stands in for a loss that has none."""
+    return NEGATIVE_BINOMIAL if are_counts else NORMAL
+
+
+def checked_loss(name: str | None, cumulative: object, are_counts: bool) -> ObservationModel:
+    if not isinstance(cumulative, bool | np.bool_):
+        raise InputError(f"cumulative: {short_repr(cumulative)} is neither true nor false. Give one of them.")
+    if name is None:
+        return NEGATIVE_BINOMIAL if are_counts and not cumulative else SQUARES
+    check_name(name, OBSERVATION_MODELS, "loss", "loss")
+    if cumulative and isinstance(OBSERVATION_MODELS[name], Likelihood):
+        raise InputError(
+            f"loss: {name!r} is a likelihood of independent counts, which running sums are not. Leave out "
+            "cumulative, or use loss='sse' or 'mape'."
+        )
+    return OBSERVATION_MODELS[name]

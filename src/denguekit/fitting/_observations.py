@@ -63,12 +63,10 @@ class Observations:
         return self._place(*np.argwhere(self.used)[marked.argmax()]) if marked.any() else ""
 
     def tabulate(self, cases: pd.DataFrame, **columns: ArrayLike) -> pd.DataFrame:
-        """A row for each series and each period of `cases`, from columns that broadcast to (series, periods)."""
+        """A row for each series and each period of `cases`, from columns by (series, periods) or by period."""
         index = pd.MultiIndex.from_product([self.series, period_labels(cases)], names=["series", "period"])
-        shape = len(self.series), len(cases)
-        return pd.DataFrame(
-            {name: np.broadcast_to(each, shape).flatten() for name, each in columns.items()}, index
-        )
+        flat = {name: np.resize(each, len(index)) for name, each in columns.items()}
+        return pd.DataFrame(flat, index)
 
     def _numbers(self, row: int, model: Model) -> Floats:
         column = self.cases.iloc[:, row]

@@ -9,7 +9,6 @@ from typing import Self
 import numpy as np
 
 from .._arrays import Booleans, Floats, Integers
-from .._checks import check_name, short_repr
 from .._core.batches import gather
 from .._core.losses import LEAST_MEAN
 from ..errors import InputError
@@ -17,15 +16,7 @@ from ..model import Model
 from ..runtime import thread_count
 from ..solve import SolverOptions
 from ._axes import Axes
-from ._observation_models import (
-    NEGATIVE_BINOMIAL,
-    NORMAL,
-    OBSERVATION_MODELS,
-    SQUARES,
-    Likelihood,
-    Noise,
-    ObservationModel,
-)
+from ._observation_models import Likelihood, Noise, ObservationModel, checked_loss, likelihood_of_periods
 from ._observations import Observations
 from ._solvers import FADED, SolverChain, accurate
 from ._space import SearchSpace
@@ -62,7 +53,7 @@ class FitProblem:
         self.loss, self.cumulative = loss, cumulative
         own = loss if isinstance(loss, Likelihood) else None if cumulative else loss.equivalent
         # Intervals rest on the likelihood. For a loss that has none, one of each period's count stands in.
-        self.likelihood = own or (NEGATIVE_BINOMIAL if data.are_counts else NORMAL)
+        self.likelihood = own or likelihood_of_periods(data.are_counts)
         self.is_likelihood, self.has_stand_in = own is loss, own is None
         self.counts = data.counts[data.used]
         self.targets = self.targets_for(self.counts[None])
@@ -84,9 +75,8 @@ class FitProblem:
     def _refuse_unfit_counts(self) -> None:
         if self.loss.is_percentage and (place := self.data.first_place(self.targets[0] == 0)):
             raise InputError(
-                f"the count is zero, and {self.loss.name.upper()} divides by it. Use loss='negbin', 'poisson' "
-                "or 'sse', or mark the period as missing.",
-                place,
+                f"{place}: the count is zero, and {self.loss.name.upper()} divides by it. Use loss='negbin', "
+                "'poisson' or 'sse', or mark the period as missing."
             )
         if self.loss.of_counts and (place := self.data.first_place(self.counts < 0)):
             raise InputError("a count cannot be negative. Use loss='sse'.", place)
@@ -136,10 +126,8 @@ class FitProblem:
 
     def completed(self, points: Floats) -> Floats:
         """Points of the free values, with a generous noise appended."""
-        noise = np.full(
-            (len(points), len(self.loss.noise)), [parameter.start for parameter in self.loss.noise]
-        )
-        return np.hstack([points[:, : self.space.size], noise])
+        starts = [parameter.start for parameter in self.loss.noise]
+        return np.hstack([points[:, : self.space.size], np.full((len(points), len(starts)), starts)])
 
     def scatter(self, count: int, rng: np.random.Generator) -> Floats:
         """Random points that meet the constraints."""
@@ -178,9 +166,8 @@ class FitProblem:
 
     def score(self, points: Floats, means: Floats, targets: Floats | None = None) -> Floats:
         """The loss of predictions already made, less `constant`."""
-        losses = self.loss.losses(
-            means, self.targets if targets is None else targets, self._noise_columns(points)
-        )
+        targets = self.targets if targets is None else targets
+        losses = self.loss.losses(means, targets, self._noise_columns(points))
         if self.space.rules:
             excess = np.maximum(-self.space.slack(points), 0).sum(axis=1)
             losses = np.where(excess > 0, INFEASIBLE * (1 + np.log1p(excess) / 250), losses)
@@ -222,15 +209,13 @@ class FitProblem:
             return slopes
         # After deep troughs a nudge can move a whole outbreak. Such a slope needs a shorter, central difference.
         shares = np.abs(changes).max(axis=2) / (np.abs(means).max(axis=1)[:, None] + LEAST_MEAN)
-        rows, coordinates = np.nonzero(
-            (shares > _LINEAR_CHANGE) & (np.abs(points[:, :size] - 0.5) < 0.5 - _NUDGE)
-        )
+        is_inside = np.abs(points[:, :size] - 0.5) < 0.5 - _NUDGE
+        rows, coordinates = np.nonzero((shares > _LINEAR_CHANGE) & is_inside)
         if len(rows):
             shorter = _NUDGE * np.maximum(_LINEAR_CHANGE / shares[rows, coordinates], 1e-4)[:, None]
             steps = shorter * np.eye(size)[coordinates]
-            above, below = np.split(
-                self.means(np.vstack([points[rows, :size] + steps, points[rows, :size] - steps])), 2
-            )
+            here = points[rows, :size]
+            above, below = np.split(self.means(np.vstack([here + steps, here - steps])), 2)
             central = (above - below) / (2 * shorter)
             slopes[rows, coordinates] = np.where(np.isnan(central), slopes[rows, coordinates], central)
         return slopes
@@ -251,19 +236,6 @@ def checked_problem(
     """The problem that these arguments of `fit` pose, under the solver that was given or else an accurate one."""
     data = Observations(model, cases, observe, holdout)
     space = SearchSpace(model, free, constraints, data.outputs)
-    if not isinstance(cumulative, bool | np.bool_):
-        raise InputError(
-            f"{short_repr(cumulative)} is neither true nor false. Give one of them.", "cumulative"
-        )
-    if loss is None:
-        loss = (NEGATIVE_BINOMIAL if data.are_counts and not cumulative else SQUARES).name
-    check_name(loss, OBSERVATION_MODELS, "loss", "loss")
-    if cumulative and isinstance(OBSERVATION_MODELS[loss], Likelihood):
-        raise InputError(
-            f"loss: {loss!r} is a likelihood of independent counts, which running sums are not. Leave out "
-            "cumulative, or use loss='sse' or 'mape'."
-        )
+    checked = checked_loss(loss, cumulative, data.are_counts)
     settings = [solver] if solver else accurate(model)
-    return FitProblem(
-        space, data, OBSERVATION_MODELS[loss], bool(cumulative), settings, thread_count(threads)
-    )
+    return FitProblem(space, data, checked, bool(cumulative), settings, thread_count(threads))

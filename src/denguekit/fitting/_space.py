@@ -66,11 +66,7 @@ class SearchSpace:
     @property
     def periods(self) -> dict[str, float]:
         """The period of each value that wraps."""
-        return {
-            name: period
-            for name, period in zip(self.names, self.axes.periods.tolist(), strict=True)
-            if period
-        }
+        return {self.names[k]: float(self.axes.periods[k]) for k in np.flatnonzero(self.axes.circular)}
 
     def on(self, axes: Axes) -> "SearchSpace":
         """The same values on other axes."""

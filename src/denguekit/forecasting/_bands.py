@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import scipy
 
 from .._arrays import Floats
 from .._findings import Caveat, Finding
@@ -40,12 +41,9 @@ class PredictionBands:
     @property
     def score(self) -> pd.DataFrame | None:
         """The fit's `score`, with "coverage": the share of held-out counts inside the band."""
-        score = holdout_score(self.optimum)
-        return (
-            None
-            if score is None
-            else score.assign(coverage=self._inside("held out").groupby("series").mean())
-        )
+        if (score := holdout_score(self.optimum)) is None:
+            return None
+        return score.assign(coverage=self._inside("held out").groupby("series").mean())
 
     @cached_property
     def findings(self) -> tuple[Finding, ...]:
@@ -57,23 +55,18 @@ class PredictionBands:
         return rows["observed"].between(rows["low"], rows["high"])
 
     def _coverage(self) -> Iterator[Finding]:
-        from scipy.special import bdtr
-
         if not self.has_samples:
             yield Caveat("forecast.noise_alone")
-        for part, code in (
-            ("fitted", "forecast.fitted_coverage"),
-            ("held out", "forecast.held_out_coverage"),
-        ):
-            if len(inside := self._inside(part)):
-                yield Finding(code, inside=inside.sum(), counts=len(inside), level=self.level)
-        if len(held := self._inside("held out")) and bdtr(held.sum(), len(held), self.level) < 0.01:
-            yield Caveat("forecast.overconfident")
+        fitted, held = self._inside("fitted"), self._inside("held out")
+        yield Finding("forecast.fitted_coverage", inside=fitted.sum(), counts=len(fitted), level=self.level)
+        if len(held):
+            yield Finding("forecast.held_out_coverage", inside=held.sum(), counts=len(held), level=self.level)
+            if scipy.special.bdtr(held.sum(), len(held), self.level) < 0.01:
+                yield Caveat("forecast.overconfident")
 
     def _outlook(self) -> Iterator[Finding]:
-        for name, rows in (
-            self.table[self.table["part"] == "future"].reset_index().groupby("series", sort=False)
-        ):
+        future = self.table[self.table["part"] == "future"].reset_index()
+        for name, rows in future.groupby("series", sort=False):
             ahead = tuple(map(ExpectedCount, rows["period"], rows["mean"], rows["low"], rows["high"]))
             yield Finding("forecast.outlook", series=name, ahead=ahead, peak=ahead[rows["mean"].argmax()])
 
@@ -97,11 +90,9 @@ def prediction_bands(
         raise SolverError(
             "forecast: the fitted model fails before the last period. Look at it with simulate."
         )
-    means, points = means[good], points[good]
+    means, points, rng = means[good], points[good], np.random.default_rng(seed)
     picks = np.arange(draws // len(means) * len(means)) % len(means)
-    counts = problem.likelihood.simulate(
-        means[picks], problem.noise(points[picks, None]), np.random.default_rng(seed)
-    )
+    counts = problem.likelihood.simulate(means[picks], problem.noise(points[picks, None]), rng)
     tails = (1 - level) / 2, (1 + level) / 2
     mean_low, mean_high = np.quantile(means, tails, axis=0)
     low, high = np.quantile(counts, tails, axis=0, method="inverted_cdf")

@@ -20,9 +20,7 @@ def holdout_score(optimum: Optimum) -> pd.DataFrame | None:
         held = data.fitted_periods + np.flatnonzero(~np.isnan(data.counts[row, data.fitted_periods :]))
         if len(held):
             naive, kind = _naive(data, row, held, season)
-            misses, naive_misses = np.abs(
-                np.array([optimum.means[row, held], naive]) - data.counts[row, held]
-            )
+            misses, naive_misses = np.abs([optimum.means[row, held], naive] - data.counts[row, held])
             rows[name] = {
                 "periods": len(held),
                 "mae": misses.mean(),

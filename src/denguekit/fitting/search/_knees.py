@@ -7,7 +7,11 @@ Sizes are measured from the axes' pivots, so that the same holds for a rate writ
 import numpy as np
 
 from ..._arrays import Floats
+from ...expressions import evaluate, walk
+from .._axes import Axes
+from .._phases import rates_and_outputs
 from .._problem import FitProblem
+from .._space import SearchSpace
 from ._methods import best_of
 
 # The shares of a value's largest size that are tried. One that is as good as 0 at the first keeps a linear axis.
@@ -20,9 +24,45 @@ _SAMPLE = 1024
 _DEPTH = 1e-16
 # Nearer to a pivot than this share of it, a slope is lost in rounding.
 _RESOLVED = 1e-12
+# A knee at a bound is worth a search of its own if it is within this share of the range.
+_STEEP = 5e-4
 
 
-def search_knees(problem: FitProblem) -> Floats:
+def axes_to_search(probe: FitProblem) -> list[Axes]:
+    """Axes with knees at 0, and others with knees at any bounds beside which a value acts steeply.
+
+    Both are searched, since a share p can matter near 0 through p and near 1 through 1 - p.
+    """
+    plain, pivots = probe.space.axes, _bound_pivots(probe.space)
+    choices = [plain.with_knees(_search_knees(probe))]
+    if pivots.any():
+        knees = _search_knees(probe.on(plain.with_pivots(pivots)))
+        if (moved := (pivots != 0) & (knees < _STEEP * (plain.high - plain.low))).any():
+            knees = np.where(moved | (pivots == 0), knees, choices[0].knees)
+            choices.append(plain.with_pivots(np.where(moved, pivots, 0)).with_knees(knees))
+    return choices
+
+
+def _bound_pivots(space: SearchSpace) -> Floats:
+    """For each free value, a bound other than 0 at which it cancels a sum or a difference. Otherwise 0."""
+    model, spec, axes, rng = space.model, space.model.spec, space.axes, np.random.default_rng(0)
+    roots = [*rates_and_outputs(model, space.outputs), *spec.starts.values()]
+    sums = [node for node in walk(roots) if node.op in ("add", "sub")]
+    # Arbitrary values, at which nothing cancels by chance. Each is then moved to either bound in turn.
+    inside = axes.low + rng.uniform(0.3, 0.7, space.size) * (axes.high - axes.low)
+    alone = np.eye(space.size, dtype=bool)
+    rows = np.vstack([np.where(alone, axes.low, inside), np.where(alone, axes.high, inside), inside])
+    values = model.inputs.resolve(dict(zip(space.names, rows.T, strict=True)))
+    values |= {name: rng.uniform(1, 2) for name in ("t", *spec.states, *model.inputs.series)}
+    cancels = np.zeros(len(rows), bool)
+    for total in evaluate(sums, values):
+        if np.ndim(total) and np.isfinite(total[-1]):
+            cancels |= np.abs(total) < _RESOLVED * abs(total[-1])
+    at_low, at_high = cancels[:-1].reshape(2, -1) & ~axes.circular
+    return np.select([at_high & (axes.high != 0), at_low], [axes.high, axes.low], 0.0)
+
+
+def _search_knees(problem: FitProblem) -> Floats:
     """Knees for a search, from the model's own values and from samples over many orders of magnitude.
 
     One value that is far too large can hide the effect of another. So once any proves to need a knee, the best

@@ -34,9 +34,8 @@ class Candidates(NamedTuple):
     history: list[float]  # the least loss after each generation or iteration
 
     def joined(self, points: Floats, losses: Floats, history: list[float]) -> "Candidates":
-        return ranked(
-            np.vstack([self.points, points]), np.append(self.losses, losses), self.history + history
-        )
+        points, losses = np.vstack([self.points, points]), np.append(self.losses, losses)
+        return ranked(points, losses, self.history + history)
 
 
 def ranked(points: Floats, losses: Floats, history: list[float]) -> Candidates:
@@ -103,10 +102,8 @@ def least_squares(problem: FitProblem, options: SearchOptions, rng: np.random.Ge
     """SciPy's bounded least squares, from the model's own values and from the best of a random sample."""
     sample = problem.scatter(options.population, rng)
     starts = np.vstack([_own_start(problem), best_of(problem, sample, 3)])
-    ends = [
-        _solved_by_scipy(problem, start, options.generations)
-        for start in progress(starts, "fit", len(starts))
-    ]
+    ticks = progress(starts, "fit", len(starts))
+    ends = [_solved_by_scipy(problem, start, options.generations) for start in ticks]
     points = with_best_noise(problem, problem.space.project_feasible(np.array(ends)))
     return ranked(points, problem.losses(points), [])
 

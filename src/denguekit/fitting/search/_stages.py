@@ -19,17 +19,14 @@ from .._optimum import Optimum
 from .._polish import polish, with_best_noise
 from .._problem import INFEASIBLE, FitProblem
 from .._solvers import accurate, rough
-from ._knees import fitted_knees, knees_at, search_knees
+from ._knees import axes_to_search, fitted_knees, knees_at
 from ._methods import SEARCH_METHODS, Candidates, SearchOptions, best_of
 from ._outbreaks import with_outbreaks_in_turn
-from ._pivots import bound_pivots
 
 _FINALISTS = 4
 _RUNNERS_UP = 32
 _POLISHES = 5
 _SEARCHES = 3
-# A knee at a bound is worth a search of its own if it is within this share of the range.
-_STEEP = 5e-4
 
 
 class _Attempt(NamedTuple):
@@ -140,7 +137,7 @@ def _best_attempt(problem: FitProblem, is_solver_given: bool, options: SearchOpt
             axes = axes.with_knees(np.minimum(axes.knees, attempt.knees))
 
     attempts, failures = [], []
-    for axes in _axes_to_search(probe):
+    for axes in axes_to_search(probe):
         try:
             attempts += list(attempts_from(axes))
         except SolverError as failure:
@@ -148,21 +145,6 @@ def _best_attempt(problem: FitProblem, is_solver_given: bool, options: SearchOpt
     if not attempts:
         raise failures[0]
     return min(attempts, key=_Attempt.rank)
-
-
-def _axes_to_search(probe: FitProblem) -> list[Axes]:
-    """Axes with knees at 0, and others with knees at any bounds beside which a value acts steeply.
-
-    Both are searched, since a share p can matter near 0 through p and near 1 through 1 - p.
-    """
-    plain, pivots = probe.space.axes, bound_pivots(probe.space)
-    choices = [plain.with_knees(search_knees(probe))]
-    if pivots.any():
-        knees = search_knees(probe.on(plain.with_pivots(pivots)))
-        if (moved := (pivots != 0) & (knees < _STEEP * (plain.high - plain.low))).any():
-            knees = np.where(moved | (pivots == 0), knees, choices[0].knees)
-            choices.append(plain.with_pivots(np.where(moved, pivots, 0)).with_knees(knees))
-    return choices
 
 
 def _search(

@@ -32,10 +32,9 @@ def _refit(batch: _Replicates) -> tuple[Floats, Booleans, Booleans]:
     Started from the fit alone, a value that the data do not see would stay put and seem certain. So the
     scattered start's optimum is taken unless the fit's is really better.
     """
-    problem, count, targets = batch.problem, len(batch.targets), np.tile(batch.targets, (2, 1))
-    points, losses, converged, _ = polish(
-        problem, batch.starts, targets=targets, iterations=100, tolerance=3e-3
-    )
+    problem, targets, starts = batch
+    count, twice = len(targets), np.tile(targets, (2, 1))
+    points, losses, converged, _ = polish(problem, starts, targets=twice, iterations=100, tolerance=3e-3)
     from_fit = losses[count:] + 0.02 * problem.resolution(losses[count:]) < losses[:count]
     rows = np.arange(count) + count * from_fit
     return points[rows], losses[rows] < INFEASIBLE, converged[rows]
@@ -57,9 +56,8 @@ def bootstrap(
 
     def batch(first: int) -> _Replicates:
         starts = scattered[first : first + _BATCH]
-        targets = problem.targets_for(
-            likelihood.simulate(np.tile(laplace.means, (len(starts), 1)), noise, rng)
-        )
+        counts = likelihood.simulate(np.tile(laplace.means, (len(starts), 1)), noise, rng)
+        targets = problem.targets_for(counts)
         if problem.loss.is_percentage:
             # It cannot divide by a zero, so the least count that it can takes its place.
             targets[targets == 0] = 1
@@ -79,7 +77,6 @@ def bootstrap(
     if failed + unconverged > replicates / 20:
         warnings = (Caveat("intervals.refits_failed", **diagnostics), *warnings)
     origin = Finding("intervals.bootstrap", refits=len(points), likelihood=likelihood.title)
-    notes = (
-        (Caveat("intervals.few_replicates", replicates=replicates),) if replicates * (1 - level) < 5 else ()
-    )
+    is_few = replicates * (1 - level) < 5
+    notes = (Caveat("intervals.few_replicates", replicates=replicates),) if is_few else ()
     return ValueSamples(optimum, "bootstrap", level, points, diagnostics, {}, warnings, origin, notes)

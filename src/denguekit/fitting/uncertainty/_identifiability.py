@@ -54,9 +54,8 @@ def profile_intervals(optimum: Optimum, names: Sequence[str], level: float) -> P
     threshold = float(scipy.special.chdtri(1, 1 - level))
     if problem.loss.noise:
         # Exact for a linear model whose variance is estimated. Chi-squared is too narrow for few counts.
-        threshold = len(laplace.means) * math.log1p(
-            scipy.special.fdtri(1, laplace.freedom, level) / laplace.freedom
-        )
+        quantile = scipy.special.fdtri(1, laplace.freedom, level)
+        threshold = len(laplace.means) * math.log1p(quantile / laplace.freedom)
     coordinates, starts = [*map(space.names.index, names)], np.vstack([optimum.point, optimum.runners_up])
     found = profiles(problem, starts, laplace.errors, coordinates, threshold / 2)
     halves = zip(coordinates, found.sides[::2], found.sides[1::2], strict=True)
@@ -74,9 +73,8 @@ def profile_intervals(optimum: Optimum, names: Sequence[str], level: float) -> P
         *phases_cut_off(laplace, (each.name for each in intervals if "bound" in each.stops)),
         *stand_in_likelihood(optimum.problem, "profiles"),
     )
-    table = pd.DataFrame(
-        [each.ends for each in intervals], pd.Index(names, name="name"), ["value", "low", "high"]
-    )
+    index = pd.Index(names, name="name")
+    table = pd.DataFrame([each.ends for each in intervals], index, ["value", "low", "high"])
     table["status"] = [_STATUS[each.is_closed] for each in intervals]
     table["on_bound"] = [space.axes.on_bounds(found.best)[k] for k in coordinates]
     curves = pd.concat([each.curve for each in intervals], ignore_index=True)
@@ -111,9 +109,7 @@ def _verdicts(laplace: LaplaceApproximation, intervals: list[_Interval], level: 
             within, wraps = laplace.space.axes.within_period(laplace.space.names.index(name), ends)
             yield Finding("intervals.determined", name=name, level=level, ends=within, wraps=wraps)
         elif any(is_closed):
-            yield Finding(
-                "intervals.one_limit", name=name, level=level, ends=tuple(ends[1:]), is_lower=is_closed[0]
-            )
+            yield Finding("intervals.one_limit", name=name, level=level, ends=tuple(ends), closed=is_closed)
         elif not (is_split or name in laplace.insensitive):
             undetermined.append(name)
     if undetermined:

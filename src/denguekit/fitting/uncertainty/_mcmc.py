@@ -53,9 +53,8 @@ def mcmc(
     density = functools.partial(_log_density, problem)
     sampler = emcee.EnsembleSampler(walkers, size, density, moves=moves, vectorize=True)
     sampler.random_state = np.random.MT19937(rng.integers(2**63)).state
-    state = _warmed_up(
-        sampler, mixture, _first_ensemble(optimum.laplace.problem, optimum.point, walkers, rng), rng
-    )
+    first = _first_ensemble(optimum.laplace.problem, optimum.point, walkers, rng)
+    state = _warmed_up(sampler, mixture, first, rng)
     for stop in stops:
         state = _advance(sampler, state, stop - sampler.iteration)
         chain = sampler.get_chain(discard=stop // 5)
@@ -73,9 +72,7 @@ def mcmc(
         warnings = (unmixed, *warnings)
     acceptance, effective = float(sampler.acceptance_fraction.mean()), columns["effective_samples"].min()
     diagnostics = {"walkers": walkers, "steps": stop, "discarded": stop // 5, "acceptance": acceptance}
-    origin = Finding(
-        "intervals.mcmc", likelihood=problem.likelihood.title, effective=effective, **diagnostics
-    )
+    origin = Finding("intervals.mcmc", likelihood=problem.loss.title, effective=effective, **diagnostics)
     notes = tuple(stand_in_likelihood(optimum.problem, "samples"))
     return ValueSamples(optimum, "mcmc", level, points, diagnostics, columns, warnings, origin, notes)
 

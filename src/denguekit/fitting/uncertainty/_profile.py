@@ -95,9 +95,7 @@ class _Continuation:
         self.limits = np.where(self.circular[axes], origins[np.arange(len(axes)), axes] + signs, signs > 0)
         self.here, self.heading = origins.copy(), np.zeros_like(origins)
         losses = problem.losses(origins)
-        self.paths = [
-            [(origin[axis], loss)] for origin, axis, loss in zip(origins, axes, losses, strict=True)
-        ]
+        self.paths = [[(origins[k, axis], losses[k])] for k, axis in enumerate(axes)]
         self.stops: list[Stop] = ["unfinished"] * len(origins)
         self.seen: list[Floats] = []
         self.seen_losses: list[Floats] = []
@@ -142,15 +140,11 @@ class _Continuation:
         problem, each, axes = self.problem, np.arange(len(rows)), self.axes[rows]
         guesses = np.stack([self.here[rows] + steps[:, None] * self.heading[rows], self.here[rows]])
         guesses = problem.space.axes.confined(guesses)
-        signs = self.signs[rows]
-        guesses[:, each, axes] = signs * np.minimum(
-            signs * self.here[rows, axes] + steps, signs * self.limits[rows]
-        )
+        signs, limits = self.signs[rows], self.limits[rows]
+        guesses[:, each, axes] = signs * np.minimum(signs * self.here[rows, axes] + steps, signs * limits)
         choice = problem.losses(guesses.reshape(-1, problem.size)).reshape(2, -1).argmin(axis=0)
-        movable = np.arange(problem.size) != axes[:, None]
-        points, losses, *_ = polish(
-            problem, guesses[choice, each], movable=movable, iterations=40, tolerance=1e-3
-        )
+        starts, movable = guesses[choice, each], np.arange(problem.size) != axes[:, None]
+        points, losses, *_ = polish(problem, starts, movable=movable, iterations=40, tolerance=1e-3)
         self.seen.append(points)
         self.seen_losses.append(losses)
         return points, losses

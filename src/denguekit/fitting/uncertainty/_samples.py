@@ -35,10 +35,8 @@ class ValueSamples:
     def unwrapped(self) -> pd.DataFrame:
         """The samples, with those of each phase in one arc around the fit."""
         space = self.optimum.problem.space
-        together = space.axes.unwrapped(
-            space.axes.reported(self.points), space.axes.reported(self.optimum.point)
-        )
-        return pd.DataFrame(together, columns=space.names)
+        samples, fitted = space.axes.reported(self.points), space.axes.reported(self.optimum.point)
+        return pd.DataFrame(space.axes.unwrapped(samples, fitted), columns=space.names)
 
     @cached_property
     def table(self) -> pd.DataFrame:
@@ -55,9 +53,7 @@ class ValueSamples:
         space, intervals = self.optimum.problem.space, self.table[["median", "low", "high"]].to_numpy()
         for k, name in enumerate(space.names):
             ends, wraps = space.axes.within_period(k, intervals[k])
-            yield Finding(
-                f"intervals.{self.method}_interval", name=name, level=self.level, ends=ends, wraps=wraps
-            )
+            yield Finding(f"intervals.by_{self.method}", name=name, level=self.level, ends=ends, wraps=wraps)
         low, high = space.axes.points(intervals.T[1:])
         is_near = (np.minimum(low, 1 - high) <= 0.1 * (high - low)) & ~space.axes.circular
         if names := tuple(itertools.compress(space.names, is_near)):

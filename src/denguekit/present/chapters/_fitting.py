@@ -21,12 +21,7 @@ _TECHNICAL = ("fit.no_effect", "fit.faint_effect", "fit.confounded", "fit.on_bou
 # More pairs than this make a picture that is slow to draw, and too fine to read.
 _MOST_PAIRED = 4
 
-_VALUES = DESCRIBED | {
-    "value": "Fitted",
-    "low": "Lower bound",
-    "high": "Upper bound",
-    "on_bound": "On a bound",
-}
+_VALUES = {"value": "Fitted", "low": "Lower bound", "high": "Upper bound", "on_bound": "On a bound"}
 _ERRORS = {
     "series": "Series",
     "periods": "Periods",
@@ -69,7 +64,7 @@ def fit_section(glossary: Glossary, fit: Estimate, plot: Callable[[], Figure]) -
         caveats=caveats + _in_plain_words(glossary, technical),
         notes=notes + score_findings(fit.optimum) + technical,
         tables=[
-            Table("fit-values", "Fitted values", glossary.described(fit.table), _VALUES),
+            Table("fit-values", "Fitted values", glossary.described(fit.table), DESCRIBED | _VALUES),
             Table("fit-errors", "Errors of the fit", fit.errors.reset_index(), _ERRORS),
             Table("fit-counts", "Counts and the model", fit.to_frame().reset_index(), _COUNTS, folded=True),
         ],
@@ -87,9 +82,8 @@ def _in_plain_words(glossary: Glossary, findings: Sequence[Finding]) -> list[Fin
     """What the counts leave open, with each name explained."""
 
     def named(*codes: str) -> tuple[tuple[str, ...], ...]:
-        return tuple(
-            tuple(map(glossary.called, found.values["names"])) for found in findings if found.code in codes
-        )
+        groups = (found.values["names"] for found in findings if found.code in codes)
+        return tuple(tuple(map(glossary.called, names)) for names in groups)
 
     caveats: list[Finding] = []
     if unseen := sum(named("fit.no_effect", "fit.faint_effect"), ()):

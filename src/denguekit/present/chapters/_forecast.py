@@ -72,8 +72,7 @@ def _add_score(section: Section, score: pd.DataFrame) -> None:
     rival = "repeating earlier counts" if kind == "partly seasonal" else NAIVE_FORECASTS[kind]
     section.answers.append(
         f"Tested on {counted(counts, 'count')} kept out of the fit, the forecast missed by {rounded(own)} on average, "
-        f"where {rival} missed by {rounded(naive)}; {round(coverage * counts):,} of "
-        "them fell inside its band."
+        f"where {rival} missed by {rounded(naive)}; {round(coverage * counts):,} of them fell inside its band."
     )
     if not own < naive:
         section.caveats.append(Caveat("forecast.no_skill"))

@@ -51,12 +51,8 @@ def _value_axis(axis: Axes, which: str, logarithmic: bool, values: "pd.Series[fl
 
 def plot_forecast(forecast: PredictionBands) -> Figure:
     """A panel a series, and beside it the running sums if those were fitted."""
-    problem, unit, level = (
-        forecast.optimum.problem,
-        forecast.optimum.model.time_unit,
-        format_level(forecast.level),
-    )
-    data, across = problem.data, 1 + problem.cumulative
+    problem, unit = forecast.optimum.problem, forecast.optimum.model.time_unit
+    data, across, level = problem.data, 1 + problem.cumulative, format_level(forecast.level)
     count = across * _series_count(data)
     figure, axes = panels(count, 2, (7.2, 4.0) if count == 1 else (4.8, 3.2))
     starts, lengths = period_starts(forecast.calendar), np.diff(period_edges(forecast.calendar, unit))
@@ -144,10 +140,8 @@ def plot_profiles(result: ProfileIntervals) -> Figure:
         axis.set_ylim(-0.04 * result.threshold, 1.5 * result.threshold)
         _value_axis(axis, "x", space.axes.logarithmic[space.names.index(name)], curve["value"])
     # One row of small panels is not as tall as the label is long.
-    gap = "\n" if 1 < count <= 3 else " "
-    figure.supylabel(
-        f"deviance{gap}(dashes: the {format_level(result.level)} limit)", size="medium", ma="center"
-    )
+    gap, level = "\n" if 1 < count <= 3 else " ", format_level(result.level)
+    figure.supylabel(f"deviance{gap}(dashes: the {level} limit)", size="medium", ma="center")
     return figure
 
 

@@ -65,11 +65,11 @@ def _on_bounds(names: Sequence[str], are_upper: Sequence[bool], bounds: Sequence
     return f"{held} {verb}. The bounds set such a value, not the data."
 
 
-def _cut_phase(name: str, period: float, bounds: tuple[float, float], first: float, is_valid: bool) -> str:
+def _cut_phase(name: str, period: float, bounds: tuple[float, float], first: float, fits: bool) -> str:
     return (
         f"{name} is a phase with a period of {period:g}, but its bounds [{bounds[0]:g}, {bounds[1]:g}] span less than "
         "that, so they do not wrap around, and the fit or its interval is cut off at one of them. To let it wrap, give "
-        f"it the bounds [{first:g}, {first + period:g}]{'' if is_valid else ', and widen its valid range to match'}."
+        f"it the bounds [{first:g}, {first + period:g}]{'' if fits else ', and widen its valid range to match'}."
     )
 
 

@@ -14,9 +14,9 @@ def _interval(template: str, name: str, level: float, ends: Sequence[float], wra
     return f"{name} {template.format(middle, format_level(level))} from {low} to {high}{ACROSS if wraps else ''}."
 
 
-def _one_limit(name: str, level: float, ends: Sequence[float], is_lower: bool) -> str:
-    low, high = distinct(*ends)
-    limit = f"at least {low}" if is_lower else f"at most {high}"
+def _one_limit(name: str, level: float, ends: Sequence[float], closed: tuple[bool, bool]) -> str:
+    low, high = distinct(*ends[1:])
+    limit = f"at least {low}" if closed[0] else f"at most {high}"
     return f"The data say only that {name} is {limit} ({format_level(level)} confidence)."
 
 
@@ -31,13 +31,13 @@ SENTENCES: Sentences = {
     "are around those. Fit again with a larger population, or from the values in `table`.",
     "bootstrap": "The model was fitted again to {refits:,} sets of counts, simulated from the fit with {likelihood} "
     "noise.",
-    "bootstrap_interval": partial(_interval, "has a median of {}, and a {} interval"),
+    "by_bootstrap": partial(_interval, "has a median of {}, and a {} interval"),
     "refits_failed": "Of {replicates:,} refits, {failed:,} failed and {unconverged:,} were still improving when they "
     "stopped, so the intervals may be too narrow. Free fewer values, or narrow their bounds.",
     "few_replicates": "{replicates} replicates are too few to place the ends of these intervals well.",
     "mcmc": "{walkers} walkers took {steps:,} steps under a {likelihood} likelihood, with priors that are even within "
     "the bounds. They hold at least {effective:,.0f} independent samples.",
-    "mcmc_interval": partial(_interval, "has a median of {}, and a {} credible interval"),
+    "by_mcmc": partial(_interval, "has a median of {}, and a {} credible interval"),
     "unmixed": "The chains have not converged for {names:joined}: they are {length:.3g} autocorrelation times long "
     "({least_length} are wanted), and R-hat is up to {r_hat:.3f} ({most_r_hat} is allowed). Take more steps, or fix "
     "values that the data do not determine.",

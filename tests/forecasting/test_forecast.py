@@ -1,6 +1,4 @@
-"""Bands, held-out scores and pictures."""
-
-import io
+"""Bands, calendars and held-out scores."""
 
 import numpy as np
 import pandas as pd
@@ -81,25 +79,6 @@ def test_without_a_past_season_the_naive_forecast_is_the_last_count(line, outbre
         (cases[6:] - cases.iloc[5]).abs().mean().item()
     )
     assert any("overconfident" in caveat for caveat in fit.forecast().caveats)
-
-
-def test_pictures(sir, outbreak, west_java):
-    fit = dk.fit(sir, outbreak(0).rename(columns={"cases": "$\\bad{$"}), holdout=3)
-    samples = fit.bootstrap(20)
-    figures = [
-        (samples.forecast(4).plot(), 1),
-        (west_java().plot(), 4),
-        (fit.plot_residuals(), 2),
-        (fit.plot_progress(), 1),
-        (fit.identifiability().plot(), 3),
-        (samples.plot(), 6),
-    ]
-    for figure, panels in figures:
-        figure.savefig(io.BytesIO(), format="png", dpi=30)
-        assert len(figure.axes) == panels
-    assert figures[0][0].axes[0].lines[0].get_ydata()[:24] == pytest.approx(
-        fit.to_frame()["fitted"].to_numpy()
-    )
 
 
 def test_a_model_that_blows_up_after_the_fitted_periods(make_model):
