@@ -81,9 +81,9 @@ class Axes:
         """One value at positions along its own coordinate. A phase runs on from the point's, without wrapping."""
         if not (period := self.periods[coordinate]):
             return self.values(np.outer(positions, np.ones(len(self.low))))[:, coordinate]
-        here = float(self.values(point)[coordinate])
+        here = self.values(point)[coordinate]
         here -= period * np.round((here - self.reported(point)[coordinate]) / period)
-        return here + float(period) * (positions - float(point[coordinate]))
+        return np.asarray(here + period * (positions - point[coordinate]))
 
     def points(self, values: Floats) -> Floats:
         """The points of the cube nearest to these values."""

@@ -36,7 +36,7 @@ def _continued(cases: pd.DataFrame, times: pd.Index, periods: int) -> pd.Index:
     ahead = np.arange(1, periods + 1)
     if not isinstance(times, pd.DatetimeIndex):
         length = np.diff(period_edges(cases.rename_axis(None), "day"))[-1]
-        return pd.Index(np.asarray(times[-1] + ahead * length))
+        return pd.Index(float(times[-1]) + ahead * float(length))
     months = np.diff(period_edges(cases, "month"))[-1]
     if not np.isclose(months, round(months), rtol=1e-9, atol=0):
         step: pd.offsets.BaseOffset = pd.DateOffset(seconds=round(months * DAYS["month"] * 86_400))

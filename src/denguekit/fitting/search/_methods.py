@@ -82,7 +82,7 @@ def evolution(problem: FitProblem, options: SearchOptions, rng: np.random.Genera
         return np.minimum(problem.losses(np.ascontiguousarray(columns.T).clip(0, 1)), 3 * INFEASIBLE)
 
     result = differential_evolution(
-        losses,
+        losses,  # type: ignore[arg-type]  # The stubs know no vectorised function.
         Bounds(np.zeros(problem.size), np.ones(problem.size)),
         strategy="randtobest1bin",
         maxiter=options.generations,

@@ -71,7 +71,8 @@ def _trough_ends(problem: FitProblem) -> Integers:
     # A stage stops in the last period that is still low.
     lows = np.flatnonzero(is_low)
     ends: Integers = periods[lows[np.searchsorted(lows, starts) - 1]] + 1
-    return ends[np.unique(np.geomspace(1, len(ends), _MOST_STAGES).round().astype(int)) - 1]
+    kept: Integers = np.unique(np.geomspace(1, len(ends), _MOST_STAGES).round().astype(int)) - 1
+    return ends[kept]
 
 
 def _has_troughs(problem: FitProblem, rng: np.random.Generator) -> bool:

@@ -30,8 +30,9 @@ class MixtureProposal:
     def _log_densities(self, points: Floats) -> Floats:
         """Each component's weighted density at each point, up to a shared factor."""
         whitened = (points - self._centres[:, None]) @ self._whiteners
-        distances: Floats = np.einsum("kpi,kpi->kp", whitened, whitened)
-        return self._heights[:, None] - (_FREEDOM + points.shape[1]) / 2 * np.log1p(distances / _FREEDOM)
+        distances = np.einsum("kpi,kpi->kp", whitened, whitened)
+        falls = (_FREEDOM + points.shape[1]) / 2 * np.log1p(distances / _FREEDOM)
+        return np.asarray(self._heights[:, None] - falls)
 
     def learn(self, points: Floats, rng: np.random.Generator) -> None:
         """Fit the mixture to points by expectation-maximisation, taking covariances as the scales."""

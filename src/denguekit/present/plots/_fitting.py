@@ -8,6 +8,7 @@ import pandas as pd
 from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from numpy.typing import NDArray
 
 from ..._arrays import Booleans, Floats
 from ..._checks import check_name
@@ -23,6 +24,7 @@ from ._figures import COLOURS, GREY, by_decades, date_axis, entitle, panels, pla
 MAX_SERIES = 24
 MAX_PAIRED = 12
 BLUE, RED = COLOURS[:2]
+_Times = NDArray[np.datetime64] | Floats
 
 
 def _series_count(data: Observations) -> int:
@@ -81,7 +83,7 @@ def plot_forecast(forecast: PredictionBands) -> Figure:
     return figure
 
 
-def _curve_and_counts(axis: Axes, starts: Floats, mean: Floats, observed: Floats, held: Booleans) -> None:
+def _curve_and_counts(axis: Axes, starts: _Times, mean: Floats, observed: Floats, held: Booleans) -> None:
     size = 4 if len(starts) < 80 else 2.5
     axis.plot(starts, mean, "-", color=BLUE, label="fit")
     axis.plot(starts[~held], observed[~held], "o", color="black", ms=size, label="counts")
