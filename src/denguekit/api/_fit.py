@@ -19,8 +19,7 @@ from ..present import plots, statements, warn_of
 from ..present.wording import loss_label
 from ..runtime import Executor, thread_count, worker_count
 from ._cases import read_cases
-from ._uncertainty import Forecast, Identifiability, Uncertainty, forecast_from
-from ._worded import Worded
+from ._uncertainty import Forecast, Identifiability, Uncertainty, Worded, forecast_from
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

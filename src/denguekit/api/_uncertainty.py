@@ -1,21 +1,40 @@
 """What follows from a fit: its forecast, and how far its values can be trusted."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 from .._arrays import Floats
 from .._checks import check_int, check_level
+from .._findings import Finding
 from ..files import json_ready
 from ..fitting import Optimum
 from ..fitting.uncertainty import ProfileIntervals, ValueSamples
 from ..forecasting import MAX_PERIODS, PredictionBands, prediction_bands
 from ..model import Model
-from ..present import format_level, plots, warn_of
+from ..present import caveats, format_level, plots, statements, warn_of
 from ..present.wording import format_product
-from ._worded import Worded
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+
+class _HasFindings(Protocol):
+    @property
+    def findings(self) -> Sequence[Finding]: ...
+
+
+class Worded:
+    """The doors from a result's findings to their sentences."""
+
+    @property
+    def statements(self: _HasFindings) -> list[str]:
+        """What was found, in plain words."""
+        return statements(self.findings)
+
+    @property
+    def caveats(self: _HasFindings) -> list[str]:
+        """The reasons for doubt that the results themselves show, in plain words."""
+        return caveats(self.findings)
 
 
 class Forecast(PredictionBands, Worded):
