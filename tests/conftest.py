@@ -178,6 +178,7 @@ def patches(make_model):
     return make
 
 
+@pytest.fixture(scope="session")
 def line(make_model):
     """x = a + b c t, so that a fit is a linear regression. `idle` has no effect."""
     return make_model(
