@@ -40,7 +40,7 @@ def print_multiply_adds(lanes, _library):
 
 def operations(model):
     """Those of one step: four right-hand sides, and for each state three stages and the weighted sum."""
-    slopes = [node for _, node in kernel_for(model).system.routines["rhs"].outputs]
+    slopes = kernel_for(model).system.routines["rhs"].outputs
     count, states = Counter(node.op for node in walk(slopes)), len(slopes)
     return {
         "additions": 4 * (count["add"] + count["sub"]) + 7 * states,

@@ -18,12 +18,12 @@ def _system(prefix: str, system: KernelSource) -> list[list[str]]:
     ]
     names = list(system.routines)
     size = len(system.states) + len(system.integrals)
-    if not system.for_control and not system.spec.order and size <= _cython.MOST_ROWS:
+    if not system.for_control and not system.spec.derivative.has_memory and size <= _cython.MOST_ROWS:
         names += TABLEAUX
         for method in TABLEAUX:
             head = f"cdef void {prefix}_{method}(const Step* blocks, int count) noexcept nogil:"
             blocks.append([head, f"    {method}_step({prefix}_rhs, {size}, blocks, count)"])
-    if system.for_control and not system.spec.order:
+    if system.for_control and not system.spec.derivative.has_memory:
         names += ["forward", "backward"]
         blocks += _cython.print_control_steps(prefix, system)
     entries = [f'    "{name}": <size_t>{prefix}_{name},' for name in names]

@@ -75,7 +75,7 @@ cdef void aquatic_dop853(const Step* blocks, int count) noexcept nogil:
     dop853_step(aquatic_rhs, 5, blocks, count)
 
 
-BUILT_IN["bb0a34becb391de6a0d57649d945b416"] = 10, {
+BUILT_IN["7c009700213cd850b2aadde2b47fbee1"] = 10, {
     "prepare": <size_t>aquatic_prepare,
     "rhs": <size_t>aquatic_rhs,
     "adjoint": <size_t>aquatic_adjoint,

@@ -102,7 +102,7 @@ cdef void awareness_dop853(const Step* blocks, int count) noexcept nogil:
     dop853_step(awareness_rhs, 7, blocks, count)
 
 
-BUILT_IN["180e591e8947b86684e1fd666d5aa454"] = 15, {
+BUILT_IN["aeafad789f393994d089e8ef2b10c9e3"] = 15, {
     "prepare": <size_t>awareness_prepare,
     "rhs": <size_t>awareness_rhs,
     "adjoint": <size_t>awareness_adjoint,
@@ -270,7 +270,7 @@ cdef void awareness_control_backward(
     step_backward(awareness_control_adjoint, 7, 3, 0, t, u, c, path, costates, gradient, scratch)
 
 
-BUILT_IN["4267d991c92a9cec595cfc5c07bef90c"] = 30, {
+BUILT_IN["45eef6019bdc8c701f67e0c234a41f2c"] = 30, {
     "prepare": <size_t>awareness_control_prepare,
     "rhs": <size_t>awareness_control_rhs,
     "adjoint": <size_t>awareness_control_adjoint,

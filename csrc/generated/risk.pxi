@@ -98,7 +98,7 @@ cdef void risk_dop853(const Step* blocks, int count) noexcept nogil:
     dop853_step(risk_rhs, 7, blocks, count)
 
 
-BUILT_IN["bba1142980d4e5178ee71205c06b9e6a"] = 12, {
+BUILT_IN["199d9005c41b76ae0ca94b7557e0b12a"] = 12, {
     "prepare": <size_t>risk_prepare,
     "rhs": <size_t>risk_rhs,
     "adjoint": <size_t>risk_adjoint,

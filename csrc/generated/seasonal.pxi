@@ -114,7 +114,7 @@ cdef void seasonal_dop853(const Step* blocks, int count) noexcept nogil:
     dop853_step(seasonal_rhs, 8, blocks, count)
 
 
-BUILT_IN["8e88fa220284c9e0051dba4e63570de2"] = 22, {
+BUILT_IN["8a18bb29160a6ca8ef8bae5ba07bf0d6"] = 22, {
     "prepare": <size_t>seasonal_prepare,
     "rhs": <size_t>seasonal_rhs,
     "adjoint": <size_t>seasonal_adjoint,
@@ -278,7 +278,7 @@ cdef void seasonal_control_backward(
     step_backward(seasonal_control_adjoint, 7, 2, 0, t, u, c, path, costates, gradient, scratch)
 
 
-BUILT_IN["344adf4b3a6a62fa5c6f5862d494e1db"] = 32, {
+BUILT_IN["a76fb2e2f8319ee452bce05408354232"] = 32, {
     "prepare": <size_t>seasonal_control_prepare,
     "rhs": <size_t>seasonal_control_rhs,
     "adjoint": <size_t>seasonal_control_adjoint,

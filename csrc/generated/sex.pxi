@@ -103,7 +103,7 @@ cdef void sex_dop853(const Step* blocks, int count) noexcept nogil:
     dop853_step(sex_rhs, 8, blocks, count)
 
 
-BUILT_IN["f19c494b75e4a250cd644b72e26a2aa9"] = 13, {
+BUILT_IN["de18b2c297b87d03ec454e71ea13262f"] = 13, {
     "prepare": <size_t>sex_prepare,
     "rhs": <size_t>sex_rhs,
     "adjoint": <size_t>sex_adjoint,
@@ -271,7 +271,7 @@ cdef void sex_control_backward(
     step_backward(sex_control_adjoint, 8, 2, 0, t, u, c, path, costates, gradient, scratch)
 
 
-BUILT_IN["7b94f52bbdaa0eb568016cabb9e92da3"] = 25, {
+BUILT_IN["67318f7b08c405987a65564484fbc592"] = 25, {
     "prepare": <size_t>sex_control_prepare,
     "rhs": <size_t>sex_control_rhs,
     "adjoint": <size_t>sex_control_adjoint,

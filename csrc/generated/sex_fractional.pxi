@@ -101,7 +101,7 @@ cdef inline void sex_fractional_observe(const vec* t, const vec* y, const vec* c
     pass
 
 
-BUILT_IN["cd72c2a7a6c8386fa8711d42202088c1"] = 13, {
+BUILT_IN["b27a26738d3ee8a08540350bfc6079fc"] = 13, {
     "prepare": <size_t>sex_fractional_prepare,
     "rhs": <size_t>sex_fractional_rhs,
     "adjoint": <size_t>sex_fractional_adjoint,
@@ -270,7 +270,7 @@ cdef inline void sex_fractional_control_terminal(const vec* t, const vec* y, con
     out[8] = splat(0.0)  # d/dR_f
 
 
-BUILT_IN["7babd32ac47f39b47361ae91a7ffc151"] = 25, {
+BUILT_IN["e83924bd4782eaf72c216d0e52325417"] = 25, {
     "prepare": <size_t>sex_fractional_control_prepare,
     "rhs": <size_t>sex_fractional_control_rhs,
     "adjoint": <size_t>sex_fractional_control_adjoint,

@@ -95,7 +95,7 @@ def test_derivatives_agree_with_complex_steps(text):
 
 def compiled(nodes, names, rows):
     """Regroup and compile expressions as a model's are, and give their values for each row of the names' values."""
-    code = Compiled(print_routine, Routine((), tuple(names), (), [("", n) for n in lower(nodes, (), {})[0]]))
+    code = Compiled(print_routine, Routine((), names, (), lower(nodes, (), {})[0]))
     call = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 4)(code.address)
     y = np.repeat(np.array(rows, float)[:, :, None], core().WIDTH, axis=2)
     out = np.empty((len(y), len(nodes), core().WIDTH))

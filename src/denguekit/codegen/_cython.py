@@ -42,7 +42,8 @@ def _statement(text: str, comment: str = "", indent: int = 4) -> list[str]:
 def constant_names(system: KernelSource) -> dict[str, str]:
     """A name for each hoisted constant, made of the parameters in it."""
     names, taken = {}, Counter(map(identifier, system.spec.slots))
-    for label, node in system.routines["prepare"].outputs:
+    prepare = system.routines["prepare"]
+    for label, node in zip(prepare.labels, prepare.outputs, strict=True):
         if label.startswith("constant("):
             word = "_".join(map(identifier, names_in([node])))
             taken[word] += 1
@@ -51,15 +52,14 @@ def constant_names(system: KernelSource) -> dict[str, str]:
 
 
 def print_routine(name: str, routine: Routine, aliases: dict[str, str]) -> list[str]:
-    roots = [node for _, node in routine.outputs]
+    roots = routine.outputs
     nodes = walk(roots)
     uses = Counter([*roots, *(arg for node in nodes for arg in node.args)])
     used = set(names_in(roots))
-    inner = {arg for node in nodes for arg in node.args[node.op in ("add", "sub") :]}
+    inner = {arg for node in nodes for arg in (node.args[1:] if node.op in ("add", "sub") else node.args)}
     reads = [
         f"{identifier(aliases.get(symbol, symbol))}={array}[{index}]"
-        for array in "tyc"
-        for index, symbol in enumerate(getattr(routine, array))
+        for symbol, (array, index) in routine.places().items()
         if symbol in used
     ]
     lines = [f"cdef inline void {name}({ARGUMENTS}) noexcept nogil:"]
@@ -94,7 +94,7 @@ def print_routine(name: str, routine: Routine, aliases: dict[str, str]) -> list[
             word = identifier(routine.names.get(node, f"x{shared}"))
             lines += _statement(f"cdef vec {word} = {texts[node][0]}")
             texts[node] = word, _ATOM
-    for index, (label, node) in enumerate(routine.outputs):
+    for index, (label, node) in enumerate(zip(routine.labels, roots, strict=True)):
         lines += _statement(f"out[{index}] = {operand(node, 0, True)}", aliases.get(label, label))
     return lines if roots else [*lines, "    pass"]
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..expressions import walk
-from ..model import Model, ModelSpec, can_slide, per_spec
+from ..expressions import jumps_in, walk
+from ..model import Model, ModelSpec, per_spec
 from ._builds import core
 from ._llvm import print_routine
 from ._llvm_steps import print_backward, print_forward, print_step
@@ -51,7 +51,7 @@ class Kernel:
         )
         self.levels, self.timed = len(system.levels), system.timed
         self.guards, self.switches = len(system.edges.guards), len(system.edges.switches)
-        self.can_slide = bool(self.switches) and can_slide(system.spec)
+        self.can_slide = bool(self.switches and jumps_in(system.spec.equations.values(), system.spec.states))
         self.places = {name: i for i, name in enumerate((*system.states, *system.integrals, *system.levels))}
         self.totals = {self.places[name] for name in system.totals}
         signed = {*system.spec.signed, *system.totals}

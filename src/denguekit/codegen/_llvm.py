@@ -96,14 +96,14 @@ class IRBuilder:
 
     def outputs(self, routine: Routine, read: Callable[[str, int], str]) -> list[str]:
         """The routine's results, where `read(array, index)` gives its inputs."""
-        places = {name: (array, i) for array in "tyc" for i, name in enumerate(getattr(routine, array))}
+        places = routine.places()
 
         def visit(node: Expr, args: list[str]) -> str:
             if args:
                 return self.operation(node.op, *args)
             return read(*places[node.name]) if node.op == "symbol" else self.number(node.value)
 
-        return fold([node for _, node in routine.outputs], visit)
+        return fold(routine.outputs, visit)
 
     @contextmanager
     def each_block(self) -> Iterator[None]:

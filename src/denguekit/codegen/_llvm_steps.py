@@ -1,6 +1,7 @@
 """Printing whole steps as LLVM IR, so that no stage pays for a call."""
 
 import functools
+import itertools
 
 from ._llvm import IRBuilder, pointers
 from ._routines import KernelSource, Routine
@@ -30,11 +31,11 @@ def print_step(rhs: Routine, tableau: Tableau, lanes: int, library: str) -> str:
             t, h = printer.load("t", 0), printer.load("t", 1)
             point["t"] = [printer.plus(t, printer.number(1), tableau.node(row), h)]
             point["y"] = [combination(printer.load("y", i), h, row, i) for i in range(size)]
-            if slope == len(tableau.stages):
+            if is_last := slope == len(tableau.stages):
                 printer.store(point["y"])
             printer.store(printer.outputs(rhs, read), size * tableau.place(slope)[1])
-            for position, weights in enumerate(tableau.errors if slope == len(tableau.stages) else (), 2):
-                for i in range(size):
+            if is_last:
+                for (position, weights), i in itertools.product(enumerate(tableau.errors, 2), range(size)):
                     error = combination(printer.number(-0.0), printer.number(1), weights, i)
                     printer.store([error], size * position + i)
     return printer.module("ptr %blocks, i32 %count")

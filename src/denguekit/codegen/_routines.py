@@ -23,8 +23,8 @@ slope at the series' last point.
 import functools
 import hashlib
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 from ..expressions import (
     ONE,
@@ -35,12 +35,15 @@ from ..expressions import (
     derivative,
     fold,
     gradient,
+    largest,
     names_in,
+    rebuilt,
     replace,
     stable,
     substitute,
     symbol,
     tangent,
+    to_rows,
     walk,
     with_safe_roots,
 )
@@ -60,15 +63,20 @@ from ..model import (
 from ._lower import lower, without_small_powers
 
 
-@dataclass(frozen=True, eq=False)
-class Routine:
-    """The symbols that each input array holds, and the outputs by their labels."""
+class Routine(NamedTuple):
+    """The symbols that the arrays `t`, `y` and `c` hold, and the outputs with a label for each."""
 
-    t: tuple[str, ...]
-    y: tuple[str, ...]
-    c: tuple[str, ...]
-    outputs: list[tuple[str, Expr]]
-    names: dict[Expr, str] = field(default_factory=dict)  # parts that the model file names
+    t: Sequence[str]
+    y: Sequence[str]
+    labels: Sequence[str]
+    outputs: Sequence[Expr]
+    c: Sequence[str] = ()
+    names: Mapping[Expr, str] = {}  # parts that the model file names
+
+    def places(self) -> dict[str, tuple[str, int]]:
+        """Each symbol's array, and its index there."""
+        arrays = {"t": self.t, "y": self.y, "c": self.c}
+        return {name: (array, i) for array, names in arrays.items() for i, name in enumerate(names)}
 
 
 class KernelSource:
@@ -94,31 +102,23 @@ class KernelSource:
         self.states = (*spec.states, *self.totals)
         self.integrals, self.levels = () if self.totals else tuple(integrals), tuple(levels)
         nodes = [*spec.equations.values(), *integrals.values(), *levels.values(), terminal]
-        if not for_control and not spec.order:
+        if not for_control and not spec.derivative.has_memory:
             nodes = without_clocks(nodes, spec, self.fixed)
         nodes, self.edges = by_stretch(stable(nodes, set(names_in(nodes)) - self.fixed), self.fixed, series)
         nodes = with_safe_roots(nodes, set(spec.states) - spec.signed)
         count = len(self.states) + len(self.integrals)
         self._rates, self._levels, self._terminal = nodes[:count], nodes[count:-1], nodes[-1]
-        self.inputs: tuple[str, ...] = ()
-        if series or self.edges.jumps or self.edges.guards or {INSIDE, SINCE} & set(names_in(nodes)):
-            self.inputs = (
-                INSIDE,
-                ORIGIN,
-                SINCE,
-                *(f"{part}({s})" for s in series for part in ("value", "slope")),
-            )
+        has_edges = series or self.edges.jumps or self.edges.guards or {INSIDE, SINCE} & set(names_in(nodes))
+        pieces = (f"{part}({name})" for name in series for part in ("value", "slope"))
+        self.inputs = (INSIDE, ORIGIN, SINCE, *pieces) if has_edges else ()
         # Whether time enters in a way that the edges do not describe.
         self.timed = "t" in names_in([*spec.equations.values(), *integrals.values()])
 
-    def _start(self) -> dict[Expr, Expr]:
-        """Each initial value: the slot's, or where that is NaN the expression's."""
-        values: dict[Expr, Expr] = {}
+    def _prepare(self, constants: Mapping[str, Expr]) -> Routine:
+        # An initial value is its slot's, or where that is NaN its expression's.
+        starts: dict[Expr, Expr] = {}
         for name, node in self.spec.starts.items():
-            values[symbol(name)] = apply("given", symbol(name), replace([node], values)[0])
-        return values
-
-    def _prepared(self, constants: Mapping[str, Expr]) -> list[tuple[str, Expr]]:
+            starts[symbol(name)] = apply("given", symbol(name), replace([node], starts)[0])
         order = symbol(self.spec.order) if self.spec.order else ONE
         outputs = [
             *constants.items(),
@@ -128,20 +128,17 @@ class KernelSource:
             ("frequency", _fastest(self.edges.frequencies)),
             *(("jump", jump) for jump in self.edges.jumps),
         ]
-        nodes = fold(replace([node for _, node in outputs], self._start()), without_small_powers)
-        return [(label, node) for (label, _), node in zip(outputs, nodes, strict=True)]
+        labels, nodes = zip(*outputs, strict=True)
+        return Routine((), self.spec.slots, labels, fold(replace(nodes, starts), without_small_powers))
 
     @functools.cached_property
     def fingerprint(self) -> str:
         """A hash of all that the routines are derived from."""
-        roots = [*self._rates, *self._levels, self._terminal, *(node for _, node in self._prepared({}))]
-        index = {node: position for position, node in enumerate(walk(roots))}
-        graph = [(node.op, node.name, node.value, [index[arg] for arg in node.args]) for node in index]
+        roots = [*self._rates, *self._levels, self._terminal, *self._prepare({}).outputs]
+        graph, at = to_rows(roots)
         bounds = [self.spec.controls[name] for name in self.controls]
         layout = self.states, self.integrals, self.spec.slots, self.series, self.controls, bounds
-        return hashlib.sha256(repr((graph, [index[root] for root in roots], layout)).encode()).hexdigest()[
-            :32
-        ]
+        return hashlib.sha256(repr((graph, [at[root] for root in roots], layout)).encode()).hexdigest()[:32]
 
     def _curvature(self, slope: Expr, name: str) -> Expr:
         """The second derivative, kept within a factor of its value mid-range: that of u^4 or u^1.5 misleads at 0."""
@@ -154,80 +151,60 @@ class KernelSource:
         size = apply("abs", typical)
         return apply("min", apply("max", apply("given", here, size), size / 20), 20 * size)
 
-    @functools.cached_property
-    def routines(self) -> dict[str, Routine]:
-        """The routines by name, lowered, with all that depends on the slots alone hoisted into `prepare`."""
-        rows, edges = (*self.states, *self.integrals), self.edges
-        weighted, weights = hamiltonian(self.states, self.integrals, self._rates)
-        variables = (*self.states, "t", *self.controls)
+    def _written(self) -> Iterator[tuple[str, Routine]]:
+        """Each routine but `prepare`, as it is derived and with no `c` yet."""
+        edges, states = self.edges, self.states
+        rates = [f"{name}'" for name in (*states, *self.integrals)]
+        weighted, weights = hamiltonian(states, self.integrals, self._rates)
+        variables = (*states, "t", *self.controls)
         adjoint = gradient(weighted, variables)
-        written = {
-            "rhs": ((), [f"{name}'" for name in rows], self._rates),
-            "adjoint": (weights, [f"dH/d{name}" for name in variables], adjoint),
-            "observe": ((), list(self.levels), self._levels),
-        }
+        yield "rhs", Routine(("t",), states, rates, self._rates)
+        yield "adjoint", Routine(("t", *weights), states, [f"dH/d{name}" for name in variables], adjoint)
+        yield "observe", Routine(("t",), states, self.levels, self._levels)
         if edges.guards:
             guards = [_fastest([*edges.frequencies, *edges.sweeps]), *edges.guards]
-            written["guards"] = ((), ["guard"] * len(guards), guards)
+            yield "guards", Routine(("t",), states, ["guard"] * len(guards), guards)
         if edges.switches and not self.for_control:
-            along = {"t": ONE} | {name: symbol(f"{name}'") for name in self.states}
-            switches = [
+            along = {"t": ONE} | {name: symbol(f"{name}'") for name in states}
+            nodes = [
                 *edges.switches,
                 *tangent(edges.switches, along),
                 _fastest(tangent(edges.quotients, along)),
             ]
-            written["switches"] = ((), ["switch"] * len(switches), switches)
+            rows = (*states, *(f"integral({name})" for name in self.integrals), *rates)
+            yield "switches", Routine(("t",), rows, ["switch"] * len(nodes), nodes)
         if self.for_control:
-            curvature = list(map(self._curvature, adjoint[len(self.states) + 1 :], self.controls))
-            terminal = [self._terminal, *gradient(self._terminal, self.states)]
-            written["curvature"] = (weights, [f"d2H/d{name}2" for name in self.controls], curvature)
-            written["terminal"] = ((), ["terminal cost", *(f"d/d{name}" for name in self.states)], terminal)
+            nodes = list(map(self._curvature, adjoint[len(states) + 1 :], self.controls))
+            yield "curvature", Routine(("t", *weights), states, [f"d2H/d{u}2" for u in self.controls], nodes)
+            nodes = [self._terminal, *gradient(self._terminal, states)]
+            yield "terminal", Routine(("t",), states, ["terminal cost", *(f"d/d{x}" for x in states)], nodes)
+
+    @functools.cached_property
+    def routines(self) -> dict[str, Routine]:
+        """The routines by name, lowered, with all that depends on the slots alone hoisted into `prepare`."""
         hoisted: dict[Expr, Expr] = {}
-        lowered = {}
-        for name, (extra, labels, nodes) in written.items():
-            nodes, names = lower(nodes, self.fixed, self.spec.definitions)
-            nodes, names = self._hoist(nodes, names, hoisted)
-            lowered[name] = ("t", *extra), list(zip(labels, nodes, strict=True)), names
+        lowered = {name: self._lowered(routine, hoisted) for name, routine in self._written()}
         constants = {new.name: old for old, new in hoisted.items()}
         c = (*self.inputs, *self.controls, *constants)
-        y = {
-            "switches": (*self.states, *(f"integral({name})" for name in self.integrals), *written["rhs"][1])
-        }
-        routines = {
-            name: Routine(t, y.get(name, self.states), c, outputs, names)
-            for name, (t, outputs, names) in lowered.items()
-        }
-        return {"prepare": Routine((), self.spec.slots, (), self._prepared(constants)), **routines}
+        return {"prepare": self._prepare(constants)} | {name: r._replace(c=c) for name, r in lowered.items()}
 
-    def _hoist(
-        self, roots: Sequence[Expr], names: Mapping[Expr, str], hoisted: dict[Expr, Expr]
-    ) -> tuple[list[Expr], dict[Expr, str]]:
-        """Put a symbol for each largest part that is fixed, adding new ones to `hoisted`."""
+    def _lowered(self, routine: Routine, hoisted: dict[Expr, Expr]) -> Routine:
+        """The routine regrouped, with a symbol for each largest part that is fixed. New ones go into `hoisted`."""
+        roots, names = lower(routine.outputs, self.fixed, self.spec.definitions)
         varying = dependents(roots, set(names_in(roots)) - self.fixed)
-        renamed = {}
+        done: dict[Expr, Expr] = {}
 
-        def constant(node: Expr) -> Expr:
+        def used(node: Expr) -> Expr:
             if node in varying or node.op == "number":
-                return node
+                return done.get(node, node)
             return hoisted.setdefault(node, symbol(f"constant({len(hoisted)})") if node.args else node)
 
-        def visit(node: Expr, args: list[Expr]) -> Expr:
-            if node not in varying or not args:
-                return node
-            new = apply(
-                node.op,
-                *(a if old in varying else constant(a) for old, a in zip(node.args, args, strict=True)),
-            )
-            if node in names:
-                renamed[new] = names[node]
-            return new
-
-        results = fold(roots, visit)
-        return [
-            new if old in varying else constant(new) for old, new in zip(roots, results, strict=True)
-        ], renamed
+        for node in walk(roots):
+            if node in varying and node.args:
+                done[node] = rebuilt(node, list(map(used, node.args)))
+        renamed = {new: names[old] for old, new in done.items() if old in names}
+        return routine._replace(outputs=list(map(used, roots)), names=renamed)
 
 
 def _fastest(rates: Sequence[Expr]) -> Expr:
-    sizes = [apply("abs", rate) for rate in rates]
-    return functools.reduce(functools.partial(apply, "max"), sizes) if sizes else ZERO
+    return largest(apply("abs", rate) for rate in rates) if rates else ZERO

@@ -12,6 +12,7 @@ from ._graph import dependents as dependents
 from ._graph import evaluate as evaluate
 from ._graph import fold as fold
 from ._graph import from_rows as from_rows
+from ._graph import largest as largest
 from ._graph import names_in as names_in
 from ._graph import number as number
 from ._graph import rebuilt as rebuilt

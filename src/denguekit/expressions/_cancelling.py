@@ -34,8 +34,8 @@ class Excesses:
         """part / whole - 1."""
         if whole is ONE:
             return self._known.get(part)
-        if part.op == "mul" and whole in part.args:
-            return self._known.get(part.args[part.args[0] is whole])
+        if factor := other_operand(part, "mul", whole):
+            return self._known.get(factor)
         if part.op == "div" and part.args[0] is whole:
             return _shortfall(ONE, part.args[1])
         return None
@@ -47,7 +47,7 @@ class Excesses:
             case "exp":
                 return apply("expm1", a)
             case "add" if ONE in node.args:
-                return node.args[a is ONE]
+                return other_operand(node, "add", ONE)
             case "sub" if a is ONE:
                 return -b
             case "div" if (shortfall := _shortfall(a, b)) is not None:
@@ -72,7 +72,14 @@ class Excesses:
 
 def _shortfall(a: Expr, b: Expr) -> Expr | None:
     """a / b - 1, if b is a plus something. That is kept finite, as a logistic's exponential may overflow."""
-    if b.op != "add" or a not in b.args:
+    if (rest := other_operand(b, "add", a)) is None:
         return None
-    rest = apply("min", b.args[b.args[0] is a], 1e300)
+    rest = apply("min", rest, 1e300)
     return -(rest / (a + rest))
+
+
+def other_operand(node: Expr, op: str, known: Expr) -> Expr | None:
+    """If the node is this operation on the `known` operand, its other one."""
+    if node.op != op or known not in node.args:
+        return None
+    return node.args[1] if node.args[0] is known else node.args[0]

@@ -14,7 +14,9 @@ def _chain(node: Expr, position: int, change: Expr, singular: bool) -> Expr:
     x = 0, and so has a logistic curve whose exponential has overflowed.
     """
     rule = OPERATORS[node.op].slopes[position]
-    if not singular or rule in ("d", "-d"):
+    if rule in ("d", "-d"):
+        return change if rule == "d" else -change
+    if not singular:
         return formula_at(rule, node, change)
     slope = formula_at(rule, node)
     if node.op == "pow" and slope.op == "mul":

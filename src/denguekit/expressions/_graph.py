@@ -6,6 +6,7 @@ model. Nothing here recurses, so a long chain of definitions cannot overflow the
 
 from __future__ import annotations
 
+import functools
 import weakref
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, TypeVar
@@ -125,6 +126,10 @@ def rebuilt(node: Expr, args: Sequence[Expr]) -> Expr:
 
 def total(terms: Iterable[Expr]) -> Expr:
     return sum(terms, ZERO)
+
+
+def largest(terms: Iterable[Expr]) -> Expr:
+    return functools.reduce(functools.partial(apply, "max"), terms)
 
 
 def walk(roots: Iterable[Expr], stop: Callable[[Expr], bool] | None = None) -> list[Expr]:

@@ -2,6 +2,7 @@
 
 import functools
 import math
+import operator
 import re
 import unicodedata
 from collections.abc import Callable, Collection, Mapping
@@ -48,7 +49,7 @@ def _template(formula: str) -> _Template:
     def visit(node: Expr, parts: list[_Template]) -> _Template:
         if parts:
             return lambda given: apply(node.op, *[part(given) for part in parts])
-        return lambda given: given.get(node.name, node)
+        return operator.itemgetter(node.name) if node.name else lambda _: node
 
     return fold([_Parser(formula, "OPERATORS", OPERATORS).whole()], visit)[0]
 

@@ -4,11 +4,10 @@ As written, exp(x) / (1 + exp(x)) is NaN past x = 710. Whatever computes with a 
 `stable` first. Whatever shows them does not.
 """
 
-import functools
 from collections.abc import Callable, Collection, Iterable
 
-from ._cancelling import Excesses
-from ._graph import ONE, ZERO, Expr, apply, dependents, fold, rebuilt, replace, symbol, walk
+from ._cancelling import Excesses, other_operand
+from ._graph import ONE, ZERO, Expr, apply, dependents, fold, largest, rebuilt, replace, symbol, walk
 
 _MILD_POWER = 8  # No population overflows under a power up to this.
 
@@ -63,8 +62,7 @@ def with_safe_roots(roots: Iterable[Expr], names: Collection[str]) -> list[Expr]
 
 def _rewritten(node: Expr) -> Expr:
     a, b = node.args[0], node.args[-1]
-    if node.op == "log" and a.op == "add" and ONE in a.args:
-        rest = a.args[a.args[0] is ONE]
+    if node.op == "log" and (rest := other_operand(a, "add", ONE)):
         if rest.op != "exp":
             return apply("log1p", rest)
         [x] = rest.args
@@ -126,10 +124,12 @@ def _quotient(above: Expr, below: Expr) -> Expr | None:
     if shared is None:
         return None
     parts = [part for part in parts if (part.op, part.args[1:]) == (shared.op, shared.args[1:])]
-    has_plain_term = _divided(base, parts, lambda part: ZERO, ONE) is not ZERO
-    largest = functools.partial(functools.reduce, functools.partial(apply, "max"))
+    # A term that is no such part counts as exp(0), or as a power of 1.
+    plain = (
+        [] if _divided(base, parts, lambda part: ZERO, ONE) is ZERO else [ZERO if shared.op == "exp" else ONE]
+    )
     if shared.op == "exp":
-        shift = largest([part.args[0] for part in parts] + [ZERO] * has_plain_term)
+        shift = largest([part.args[0] for part in parts] + plain)
 
         def scale(node: Expr, times: Expr) -> Expr:
             by = times * shift
@@ -138,7 +138,7 @@ def _quotient(above: Expr, below: Expr) -> Expr | None:
         return scale(above, power) / scale(base, ONE) ** power
     if power is not ONE:
         return None
-    size, n = largest([apply("abs", part.args[0]) for part in parts] + [ONE] * has_plain_term), shared.args[1]
+    size, n = largest([apply("abs", part.args[0]) for part in parts] + plain), shared.args[1]
     above, below = (
         _divided(side, parts, lambda part: (part.args[0] / size) ** n, size**-n) for side in (above, below)
     )

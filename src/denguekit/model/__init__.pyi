@@ -11,7 +11,6 @@ from ._model import Model as Model
 from ._model import load_model as load_model
 from ._model import with_inputs as with_inputs
 from ._series import Series as Series
-from ._sliding import can_slide as can_slide
 from ._sliding import with_ramps as with_ramps
 from ._spec import MEASURES as MEASURES
 from ._spec import ModelSpec as ModelSpec

@@ -5,7 +5,7 @@ of time is monotonic. A step cannot hide a monotonic change, since its end sees 
 """
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from ..expressions import (
     TIME,
@@ -35,8 +35,7 @@ INSIDE, ORIGIN, SINCE = "inside(t)", "origin(t)", "since(t)"
 _MOST_STAIRS = 1000
 
 
-@dataclass(frozen=True, eq=False)
-class Edges:
+class Edges(NamedTuple):
     """Expressions that tell a solver where to land."""
 
     jumps: list[Expr]  # edges with a formula, in the slots alone
@@ -61,11 +60,7 @@ def by_stretch(
     every = [*roots, *(level for found in levels.values() for level in found)]
     moving, timed = dependents(every, moving_names), dependents(every, ["t"])
     linear = _linear_in_time(walk(every), timed, moving | dependents(every, [ORIGIN]))
-    jumps: list[Expr] = []
-    guards: list[Expr] = []
-    frequencies: list[Expr] = []
-    sweeps: list[Expr] = []
-    switches: list[Expr] = []
+    edges = Edges([], [], [], [], [], [])
     changes: dict[Expr, Expr] = {}
 
     def freeze(node: Expr, time: str) -> None:
@@ -78,35 +73,32 @@ def by_stretch(
             # These change sign once, however many jumps a stride of the search spans. Under `given` the quotient is
             # rounded just as it is under `floor`, so the two agree on the side that it starts on.
             fraction = apply("given", quotient, 0) - whole
-            guards += [fraction, fraction - 1, *derivative([quotient], "t")]
+            edges.guards.extend([fraction, fraction - 1, *derivative([quotient], "t")])
             continue
         for level in found:
             if level in linear:
-                jumps.append(-substitute([level], {"t": 0})[0] / derivative([level], "t")[0])
+                edges.jumps.append(-substitute([level], {"t": 0})[0] / derivative([level], "t")[0])
             elif level in moving:
-                switches.append(level)
+                edges.switches.append(level)
             elif level in timed:
-                guards += [level, *derivative([level], "t")]
+                edges.guards.extend([level, *derivative([level], "t")])
         argument = node.args[-1]
         if argument in moving or argument not in timed:
             continue
         if Trait.JUMPS in node.traits:
             freeze(node, INSIDE if argument in linear else SINCE)
         elif node.op == "div":
-            guards += derivative([argument], "t")
+            edges.guards.extend(derivative([argument], "t"))
         elif Trait.PERIODIC in node.traits:
-            (frequencies if argument in linear else sweeps).extend(derivative([argument], "t"))
+            (edges.frequencies if argument in linear else edges.sweeps).extend(derivative([argument], "t"))
             if argument not in linear:
-                guards.append(apply("sin", 2 * argument))
-    switches, quotients = _across_stairs(switches, [node for node in levels if node in moving])
-    guards = [guard for guard in _once(replace(guards, changes)) if "t" in names_in([guard])]
-    return replace(roots, changes), Edges(
-        jumps=[jump for jump in _once(jumps) if jump.op != "number" or jump.value > 0],
-        guards=guards,
-        frequencies=_once(frequencies),
-        sweeps=_once(replace(sweeps, changes)) if guards else [],
-        switches=_once(replace(switches, changes)),
-        quotients=_once(replace(quotients, changes)),
+                edges.guards.append(apply("sin", 2 * argument))
+    _follow_staircases(edges, [node for node in levels if node in moving])
+    frozen = Edges(*(list(dict.fromkeys(replace(nodes, changes))) for nodes in edges))
+    guards = [guard for guard in frozen.guards if "t" in names_in([guard])]
+    jumps = [jump for jump in frozen.jumps if jump.op != "number" or jump.value > 0]
+    return replace(roots, changes), frozen._replace(
+        jumps=jumps, guards=guards, sweeps=frozen.sweeps if guards else []
     )
 
 
@@ -117,21 +109,21 @@ def _within_ends(node: Expr, piece: Expr) -> Expr:
     return piece
 
 
-def _across_stairs(switches: list[Expr], moving: Sequence[Expr]) -> tuple[list[Expr], list[Expr]]:
-    """The switches, with those that a jump of `floor` or the like could hide, and the quotients of such nodes.
+def _follow_staircases(edges: Edges, moving: Sequence[Expr]) -> None:
+    """Add the quotient of each `floor` or the like that holds a state, and the switches that its jumps could hide.
 
-    A switch that is thrown and then reset by the jump has the same sign at both ends of a step. With the piece before
+    A switch that is thrown and then reset by a jump has the same sign at both ends of a step. With the piece before
     or after the nearest jump in the node's place, it does not.
     """
-    found, quotients = list(switches), []
+    switches = list(edges.switches)
     for node in moving:
         if quotient := quotient_of(node):
             before, after = (replace(switches, {node: side}) for side in sides_of(node))
-            found += before + after
-            quotients.append(
-                apply("min", apply("abs", quotient), _MOST_STAIRS) if before == switches else quotient
+            edges.switches.extend(before + after)
+            is_plain = before == switches
+            edges.quotients.append(
+                apply("min", apply("abs", quotient), _MOST_STAIRS) if is_plain else quotient
             )
-    return found, quotients
 
 
 def without_clocks(roots: Sequence[Expr], spec: ModelSpec, fixed: Collection[str]) -> list[Expr]:
@@ -143,10 +135,6 @@ def without_clocks(roots: Sequence[Expr], spec: ModelSpec, fixed: Collection[str
         if rate not in varying and rate is not ZERO
     }
     return substitute(roots, clocks)
-
-
-def _once(nodes: Sequence[Expr]) -> list[Expr]:
-    return list(dict.fromkeys(nodes))
 
 
 def _levels(node: Expr) -> list[Expr]:

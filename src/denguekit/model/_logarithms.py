@@ -5,7 +5,7 @@ and d stays. As m falls towards `_TURN` it slows to a halt, and d takes over. Th
 however the two share the work, and a state can still start from exactly 0, which its logarithm could not.
 """
 
-from ..expressions import ONE, TIME, Expr, apply, fold, stable, substitute, symbol, total
+from ..expressions import ONE, TIME, Expr, apply, fold, rebuilt, stable, substitute, symbol, total
 from ._derived import derive_model
 from ._model import Model
 from ._spec import ModelSpec, initial
@@ -43,7 +43,7 @@ def _rescaled(spec: ModelSpec) -> ModelSpec:
     def visit(node: Expr, parts: list[tuple[Expr, _Terms]]) -> tuple[Expr, _Terms]:
         if node.name in values:
             return values[node.name], {(node.name,): node}
-        value = apply(node.op, *(part[0] for part in parts)) if parts else node
+        value = rebuilt(node, [part[0] for part in parts])
         return value, (_expanded(node, parts) if parts else None) or {(): value}
 
     mantissas, depths = {}, {}

@@ -24,11 +24,6 @@ from ._model import Model
 from ._spec import ModelSpec, initial
 
 
-def can_slide(spec: ModelSpec) -> bool:
-    """Whether the equations hold a jump that depends on a state."""
-    return bool(jumps_in(spec.equations.values(), spec.states))
-
-
 def with_ramps(model: Model, width: float) -> Model:
     """The same model, with each such jump rising over this share of the size of its argument's terms."""
     return derive_model(model, _with_ramps, width)

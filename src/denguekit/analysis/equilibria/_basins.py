@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._arrays import Booleans, Floats, Integers
 from ..._findings import Caveat, Finding
-from ...expressions import Tape, Values, dependents, magnitudes, names_in, walk
+from ...expressions import Tape, Values, jumps_in, magnitudes, names_in
 from ...model import initial
 from ...solve import Solver
 from ._attractors import limits_of_runs, slowest_time_scale
@@ -86,9 +86,7 @@ def _why_unsettled(
 
 def _sliding_states(system: EquilibriumSystem, values: Values) -> tuple[tuple[str, float], ...]:
     """The states at the end of a run that stays on a jump, if one does. `values` are (runs, times) or constant."""
-    roots = list(system.rates.values())
-    active = dependents(roots, system.states)
-    for jump in (node.args[0] for node in walk(roots) if node.op == "step" and node in active):
+    for jump in jumps_in(system.rates.values(), system.states).values():
         gap, size = Tape([jump, *magnitudes([jump])]).each(values)
         if (held := (np.abs(gap) < 1e-6 * size).all(axis=1)).any():
             return tuple((n, values[n][held.argmax(), -1]) for n in names_in([jump]) if n in system.states)

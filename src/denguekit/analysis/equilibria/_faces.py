@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping, Sequence
 import numpy as np
 
 from ..._arrays import Booleans
-from ...expressions import ZERO, Expr, Tape, Values, apply, columns, fold, number, substitute
+from ...expressions import ZERO, Expr, Tape, Trait, Values, apply, columns, fold, number, rebuilt, substitute
 from ._conservation import random_states
 from ._system import EquilibriumSystem
 
@@ -23,7 +23,7 @@ def gains_and_losses(roots: Sequence[Expr], positive: Collection[str]) -> tuple[
         shifted_switch = not switches.isdisjoint(node.args) and any(arg.op == "number" for arg in node.args)
         if node.op == "tanh" or (node.op == "div" and node.args[1].unbounded) or shifted_switch:
             switches.add(node)
-        if node.name in positive or node.op in ("exp", "sqrt", "abs", "step"):
+        if node.name in positive or Trait.NEVER_NEGATIVE in node.traits:
             return node, ZERO
         if node.op == "number":
             return number(max(node.value, 0)), number(max(-node.value, 0))
@@ -53,7 +53,7 @@ def _without_zero_division(node: Expr, args: list[Expr]) -> Expr:
     """A visitor that makes 0 / 0 into 0, so that an empty patch does not hide the flows in the others."""
     if node.op == "div" and args[1].op != "number":
         return args[0] / (args[1] + 1e-150)
-    return apply(node.op, *args) if args else node
+    return rebuilt(node, args)
 
 
 def invariant_faces(system: EquilibriumSystem, values: Values, limit: int) -> tuple[Booleans, bool]:
@@ -122,7 +122,7 @@ def _vanishing(roots: Sequence[Expr], zero: Collection[str]) -> list[bool]:
                 return parts[0] & parts[1]
             case "pow" if node.args[1].value >= 0 and node.args[1].op != "neg":
                 return parts[0]
-            case "div" | "neg" | "sqrt" | "abs" | "sin" | "tanh" | "expm1" | "log1p":
+            case _ if Trait.KEEPS_ZERO in node.traits:
                 return parts[0]
         return node is ZERO
 
