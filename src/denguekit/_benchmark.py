@@ -77,7 +77,7 @@ class Bench:
     def _solver(self, options: Mapping[str, Any]) -> Solver:
         return Solver(self.model, self.times, list(self.model.parameters), **options)
 
-    def _accuracy(self, options: Mapping[str, Any]) -> Measurement:
+    def _accuracy(self, options: Mapping[str, object]) -> Measurement:
         """The largest error as a share of its output's peak in that run, or why there is none."""
         try:
             values, status = self._solver(options).run(self.samples)
@@ -103,7 +103,7 @@ class Bench:
         seconds = [_timed(call, repeats) / runs for _ in range(_ROUNDS)]
         return {"seconds": statistics.median(seconds), "least": min(seconds), "most": max(seconds)}
 
-    def _sweep(self, options: Mapping[str, Any], threads: int = 1) -> Measurement:
+    def _sweep(self, options: Mapping[str, object], threads: int = 1) -> Measurement:
         solver, copies = self._solver(options), threads
         most = max(threads, _MOST_NUMBERS // self._reference.size)
         while True:
@@ -121,17 +121,15 @@ class Bench:
         for method in sorted(METHODS.values(), key=lambda method: not method.is_adaptive):
             if derivative not in method.derivatives or method.has_memory != derivative.has_memory:
                 continue
-            options = (
-                {"method": method.name, "rtol": self.rtol}
-                if method.is_adaptive
-                else self._coarsest(method.name)
-            )
-            if method.has_memory:
+            if method.is_adaptive:
+                yield {"method": method.name, "rtol": self.rtol}
+            elif method.has_memory:
+                options = self._coarsest(method.name)
                 yield from (options | {"history": history} for history in ("fast", "direct"))
             else:
-                yield options
+                yield self._coarsest(method.name)
 
-    def method(self, options: Mapping[str, Any]) -> Measurement:
+    def method(self, options: Mapping[str, object]) -> Measurement:
         """A method's error, and its time for each run of a sweep on one thread."""
         accuracy = self._accuracy(options)
         return {"options": options, **(accuracy if accuracy["failure"] else accuracy | self._sweep(options))}

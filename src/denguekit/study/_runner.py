@@ -66,7 +66,7 @@ def run_study(
     `threads` and `executor` are those of `sweep`, and do not change the results.
     """
     if not isinstance(out, str | os.PathLike | None) or out == "":
-        raise InputError(f"out: {short_repr(out)} is not a folder's path. Give one, or leave it out.")
+        raise InputError(f"{short_repr(out)} is not a folder's path. Give one, or leave it out.", "out")
     worker_count(threads, executor)
     plan = read_study(study)
     folder, chapters = Path("out", plan.name) if out is None else Path(out), []
@@ -126,16 +126,12 @@ class _Runner:
                     try:
                         self.pending.append((run.name, outcome, picture, self.paint(picture.draw())))
                     except InputError as error:  # There is too much for one picture.
-                        section.notes.append(
-                            Finding("study.figure_left_out", name=picture.name, error=str(error))
-                        )
-        self.warnings += [
-            Caveat("study.step_warned", model=run.name, step=step.name, finding=f) for f in once(caught)
-        ]
+                        note = Finding("study.figure_left_out", name=picture.name, error=str(error))
+                        section.notes.append(note)
+        for found in once(caught):
+            self.warnings.append(Caveat("study.step_warned", model=run.name, step=step.name, finding=found))
         for items in (section.caveats, section.notes):
-            items[:] = [
-                Finding("unworded.text", text=item) if isinstance(item, str) else item for item in items
-            ]
+            items[:] = [Finding("unworded.text", text=i) if isinstance(i, str) else i for i in items]
         caveats = once([*caught, *section.caveats])
         outcome.section = replace(section, caveats=caveats, notes=once(section.notes, caveats), pictures=[])
         return outcome

@@ -59,9 +59,8 @@ def _columns(table: Table) -> list[_Column]:
     """The columns to show, without those that are empty throughout."""
     rows, columns = table.frame.iloc[:MAX_ROWS], []
     # On a phone, a symbol shares a column with its meaning.
-    symbols = (
-        ("name", "strategy") if "meaning" in table.headings and rows["meaning"].astype(bool).all() else ()
-    )
+    is_explained = "meaning" in table.headings and rows["meaning"].astype(bool).all()
+    symbols = ("name", "strategy") if is_explained else ()
     for name, heading in table.headings.items():
         cells = [_cell(value) for value in rows[name]] if name in rows else []
         if any(cell not in ("", "–") for cell in cells):
