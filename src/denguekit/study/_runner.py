@@ -130,8 +130,6 @@ class _Runner:
                         section.notes.append(note)
         for found in once(caught):
             self.warnings.append(Caveat("study.step_warned", model=run.name, step=step.name, finding=found))
-        for items in (section.caveats, section.notes):
-            items[:] = [Finding("unworded.text", text=i) if isinstance(i, str) else i for i in items]
         caveats = once([*caught, *section.caveats])
         outcome.section = replace(section, caveats=caveats, notes=once(section.notes, caveats), pictures=[])
         return outcome
