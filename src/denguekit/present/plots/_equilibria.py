@@ -11,8 +11,8 @@ from ..._arrays import Floats
 from ..._checks import check_name
 from ...analysis.continuation import BifurcationDiagram
 from ...errors import InputError
-from ._figures import COLOURS, GREY, entitle, panels, plain, time_label
-from ._labels import R0_LABEL, chosen_names, infected_states, label_of
+from ._figures import COLOURS, GREY, date_axis, entitle, name_label, panels, plain, time_label
+from ._labels import R0_LABEL, chosen_names, infected_states
 
 _MARKS = {"transcritical": "o", "fold": "s", "hopf": "^", "nonsmooth": "D"}
 
@@ -70,8 +70,8 @@ def plot_bifurcation(diagram: BifurcationDiagram, states: str | Sequence[str] | 
         # A state that is constant would otherwise be magnified until its rounding errors fill the panel.
         if np.ptp(y) < 1e-8 * abs(y[0]):
             axis.set_ylim(*sorted([0.95 * y[0], 1.05 * y[0]]))
-        axis.set_xlabel(R0_LABEL if against == "r0" else label_of(model, diagram.parameter))
-        entitle(axis, label_of(model, name))
+        axis.set_xlabel(R0_LABEL if against == "r0" else name_label(model, diagram.parameter))
+        entitle(axis, name_label(model, name))
         axis.locator_params(axis="x", nbins=5)
     handles, labels = axes[0].get_legend_handles_labels()
     unique = dict(zip(labels, handles, strict=True))
@@ -86,7 +86,7 @@ def plot_effective(times: NDArray[np.float64 | np.datetime64], values: Floats, t
     axis.axhline(1, color=GREY, linestyle="--", linewidth=1)
     axis.set_ylabel("effective R")
     if times.dtype.kind == "M":
-        figure.autofmt_xdate()
+        date_axis(axis)
     else:
         axis.set_xlabel(time_label(time_unit))
     return figure

@@ -83,10 +83,10 @@ def plain(text: object) -> str:
     return f" {label}" if label.startswith("_") else label
 
 
-def name_label(model: Model, name: str, longest: int = 32) -> str:
-    """Such as "I: infectious people", or the name alone if its description is longer than `longest`."""
+def name_label(model: Model, name: str) -> str:
+    """Such as "I: infectious people", or the name alone if its description is long."""
     about = model.spec.about.get(name, "")
-    return plain(f"{name}: {about}" if 0 < len(about) <= longest else name)
+    return plain(f"{name}: {about}" if 0 < len(about) <= 36 else name)
 
 
 def date_axis(axis: Axes, ticks: int = 8) -> None:

@@ -1,4 +1,4 @@
-"""Which of a model's names get a panel, and how they are labelled."""
+"""Which of a model's names get a panel."""
 
 from collections.abc import Collection, Sequence
 
@@ -7,7 +7,6 @@ import numpy as np
 from ..._checks import check_name
 from ...errors import InputError
 from ...model import Model
-from ._figures import plain
 
 MAX_PANELS = 24
 MAX_CURVES = 200
@@ -21,11 +20,6 @@ def chosen_names(names: object, known: Collection[str], default: Sequence[str], 
     if not 0 < len(names) <= MAX_PANELS:
         raise InputError(f"{place}: {len(names)} names will not do. Give from 1 to {MAX_PANELS}.")
     return names
-
-
-def label_of(model: Model, name: str) -> str:
-    about = model.spec.about.get(name, "")
-    return plain(f"{name}: {about}" if 0 < len(about) <= 36 else name)
 
 
 def infected_states(model: Model) -> list[str]:

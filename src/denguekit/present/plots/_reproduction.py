@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 from ..._arrays import Floats
 from ...model import Model
 from ...sweeps import SweepResult
-from ._figures import COLOURS, GREY, entitle, panels, plain, time_label
-from ._labels import R0_LABEL, label_of
+from ._figures import COLOURS, GREY, entitle, name_label, panels, plain, time_label
+from ._labels import R0_LABEL
 
 MAX_BARS = 40
 
@@ -98,7 +98,7 @@ def draw_r0_curves(model: Model, grid: Mapping[str, Floats], r0: Floats, log: Co
     else:
         axis.plot(grid[first][0], r0[0])
     axis.axhline(1, color=GREY, linestyle="--", linewidth=1)
-    axis.set(xlabel=label_of(model, first), xscale="log" if first in log else "linear", ylabel=R0_LABEL)
+    axis.set(xlabel=name_label(model, first), xscale="log" if first in log else "linear", ylabel=R0_LABEL)
     return figure
 
 
@@ -124,7 +124,10 @@ def draw_r0_contours(model: Model, grid: Mapping[str, Floats], r0: Floats, log: 
         )
     for letter, name in zip("xy", grid, strict=True):
         axis.set(
-            **{f"{letter}label": label_of(model, name), f"{letter}scale": "log" if name in log else "linear"}
+            **{
+                f"{letter}label": name_label(model, name),
+                f"{letter}scale": "log" if name in log else "linear",
+            }
         )
     axis.grid(visible=False)
     return figure
@@ -138,7 +141,7 @@ def draw_family(runs: SweepResult, outputs: Sequence[str]) -> Figure:
         # A flow at t = 0 covers no time.
         drawn = runs.times > (0 if output in model.spec.flows else -1)
         _curves(axis, runs.times[drawn], runs[output][:, drawn], name, values)
-        entitle(axis, label_of(model, output))
+        entitle(axis, name_label(model, output))
         axis.set_xlabel(time_label(model.time_unit))
     _key(figure, axes, name, values)
     return figure
