@@ -109,7 +109,7 @@ class DiseaseFreeLinearisation:
         """Values at random states and times."""
         values = self.values | sample_time_inputs(self.model, self.time_inputs, count)
         values |= {name: values[name] or 0.5 for name in self.varying}
-        return self.full.at(random_states(self.full.start, count), values)
+        return dict(self.full.at(random_states(self.full.start, count), values))
 
     def _check_invariant(self) -> None:
         """Van den Driessche and Watmough's A4: without infection, none appears."""
@@ -183,7 +183,7 @@ class DiseaseFreeLinearisation:
 
     def matrices(self, points: Floats, values: Values) -> InfectionMatrices:
         """F and V at disease-free states."""
-        slopes = self._slopes(self.disease_free.at(points, values) | self._absent, points.shape[:-1])[1]
+        slopes = self._slopes(self.disease_free.at(points, {**values, **self._absent}), points.shape[:-1])[1]
         return InfectionMatrices(slopes[..., : len(self.infected), :], slopes[..., len(self.infected) :, :])
 
     def naive_states(self, values: Values, count: int) -> Floats:

@@ -11,7 +11,7 @@ from ..._arrays import Floats
 from ..._checks import listing
 from ..._findings import Caveat, Finding
 from ...errors import InputError
-from ...expressions import JacobianEvaluator, Tape, Values, gradient
+from ...expressions import JacobianEvaluator, Tape, Values, columns, gradient
 from ...numerics import solve, spectral_radius
 from ..equilibria import Equilibrium, weighted_sum
 from ._disease_free import disease_free_state
@@ -61,14 +61,14 @@ class NextGenerationMatrix:
         """
         linearisation, system = self.linearisation, self.linearisation.disease_free
         left, right, _ = self.eigenvectors
-        values = system.at(self.point, self.values) | dict(zip(linearisation.infected, right, strict=True))
+        values = system.at(self.point, {**self.values, **columns(linearisation.infected, right)})
         # dR0 = w (dF - R0 dV) u / (w V u), and the state moves by -(dG/dy)^-1 dG/dp.
         gain, loss = (
             weighted_sum(left, part) for part in (linearisation.new_infections, linearisation.transitions)
         )
         excess = gain - self.r0 * loss
         by_state = Tape(gradient(excess, system.states))(values)
-        multipliers = np.linalg.solve(system.linearised(self.point, self.values)[1].T, by_state)
+        multipliers = np.linalg.solve(system.linearised(self.point, self.values)[1].T, by_state).astype(float)
         slopes = Tape(gradient(excess - weighted_sum(multipliers, system.residual), names))(values)
         if len(system.weights):
             pushes = JacobianEvaluator(list(system.rates.values()), names)(values)[1]
