@@ -43,6 +43,13 @@ def test_refused_steps_carry_their_reason():
     assert "depend on time" in str(found)
 
 
+def test_a_reason_names_the_entry_but_not_the_file(sir):
+    model = sir('(gamma + mu) * I"', '(gamma + mu) * I + 1"')
+    found = dk.analyse(model)
+    assert found.refused["r0"].startswith(f"{model.spec.place}, [equations] I: there is no")
+    assert "Not given: [equations] I: there is no" in str(found)
+
+
 def test_warnings_become_notes(closed_sir):
     found = dk.analyse(closed_sir)
     assert found.r0 == pytest.approx(2.5)

@@ -18,11 +18,10 @@ from ..analysis.equilibria import autonomous_system, find_basins
 from ..errors import InputError
 from ..files import PathLike
 from ..model import Model, initial, load_model, state_of
-from ..present import caveats, warn_of
+from ..present import caveats, plots, warn_of
 from ..runtime import Executor
-from ..sweeps import SamplesLike, sample_matrix
+from ..sweeps import SamplesLike, SweepOptions, sample_matrix
 from ._keywords import checks_keywords
-from ._sweep import sweep
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -116,31 +115,17 @@ def plot_phase(
 
     `starts` are initial states, as for `basins`; by default the model's own. The other options are those of `sweep`.
     """
-    from ..present.plots import MAX_CURVES, chosen_names, plot_portrait
-
     model = load_model(model)
-    names = chosen_names(states, model.states, (), "states")
+    names = plots.chosen_names(states, model.states, (), "states")
     if len(set(names)) != len(names) or len(names) not in (2, 3):
         raise InputError(f"{listing(names)} will not do. Name two or three different states.", "states")
     values = _initial_values(model, {names[0]: model.states[names[0]]} if starts is None else starts)
-    check_int(max(map(len, values.values())), "the number of starts", 1, MAX_CURVES)
-    runs = sweep(
-        model,
-        values,
-        times,
-        names,
-        threads=threads,
-        executor=executor,
-        controls=controls,
-        forcing=forcing,
-        method=method,
-        step=step,
-        rtol=rtol,
-        atol=atol,
-        history=history,
-    )
+    check_int(max(map(len, values.values())), "the number of starts", 1, plots.MAX_CURVES)
+    options = SweepOptions(threads, executor, controls, forcing, method, step, rtol, atol, history)
+    runs = options.sweep(model, values, times, names)
+    warn_of(runs.findings)
     paths = np.stack([runs[name] for name in names], axis=1)
-    return plot_portrait(names, paths, projected_equilibria(model, names, values))
+    return plots.plot_portrait(names, paths, projected_equilibria(model, names, values))
 
 
 class Bifurcation(BifurcationDiagram):
@@ -172,9 +157,7 @@ class Bifurcation(BifurcationDiagram):
 
     def plot(self, states: str | Sequence[str] | None = None, *, against: str = "value") -> Figure:
         """The diagram, with unstable branches dashed. `against` is "value", the parameter's, or "r0"."""
-        from ..present.plots import plot_bifurcation
-
-        return plot_bifurcation(self, states, against)
+        return plots.plot_bifurcation(self, states, against)
 
 
 def bifurcation(model: Model | PathLike, parameter: str, span: tuple[float, float]) -> Bifurcation:

@@ -7,7 +7,7 @@ import numpy as np
 from .._arrays import Booleans, Floats, Integers
 from ._newton import NewtonIterate, newton
 
-_SECANT_STEPS = 16
+_SECANT_STEPS = 50
 
 
 def bracketed_roots(
@@ -15,29 +15,31 @@ def bracketed_roots(
 ) -> Floats:
     """A root of each function between its `ends`, or NaN. `ends` and `heights` are (2, functions).
 
-    `function` takes points, and the numbers of the functions to which they belong. The secant method settles
-    nearly every smooth one. Only the others go to SciPy, whose import takes longer than most analyses.
+    `function` takes points, and the numbers of the functions to which they belong. Anderson and Björck's secant
+    method settles nearly all. Only the others go to SciPy, whose import takes longer than most analyses.
     """
-    low, high = np.sort(ends, axis=0)
 
-    def secant(pairs: Floats, rows: Integers) -> NewtonIterate:
-        (a, b), (fa, fb) = pairs.transpose(1, 2, 0)
-        x = b - fb * (b - a) / (fb - fa)
-        inside, settled, fx = (low[rows] <= x) & (x <= high[rows]), np.abs(x - b) <= tolerance, fb.copy()
-        if (going := inside & ~settled).any():
+    def secant(brackets: Floats, rows: Integers) -> NewtonIterate:
+        a, b, fa, fb = brackets.T
+        x, fx = b - fb * (b - a) / (fb - fa), np.full(len(rows), np.nan)
+        settled = np.abs(x - b) <= tolerance
+        if (going := np.isfinite(x) & ~settled).any():
             fx[going] = function(x[going], rows[going])
-        return NewtonIterate(np.transpose([[b, x], [fb, fx]], (2, 0, 1)), inside & settled, ~inside)
+        crossed, shrink = np.sign(fx) != np.sign(fb), 1 - fx / fb
+        a, fa = np.where(crossed, b, a), np.where(crossed, fb, fa * np.where(shrink > 0.01, shrink, 0.5))
+        return NewtonIterate(np.column_stack([a, x, fa, fx]), settled, np.isnan(fx))
 
     bracketed = np.sign(heights).prod(axis=0) < 0
     with np.errstate(all="ignore"):
-        pairs, solved = newton(
-            secant, np.stack([ends.T, heights.T], 1), _SECANT_STEPS, [np.flatnonzero(bracketed)]
+        last, solved = newton(
+            secant, np.vstack([ends, heights]).T, _SECANT_STEPS, [np.flatnonzero(bracketed)]
         )
-    roots: Floats = np.select([solved, *(heights == 0)], [pairs[:, 0, 1], *ends], np.nan)
-    if len(left := np.flatnonzero(bracketed & ~solved & ~np.isnan(pairs[:, 1, 1]))):
+    a, b, _, fb = last.T
+    roots: Floats = np.select([solved, *(heights == 0)], [b, *ends], np.nan)
+    if len(left := np.flatnonzero(bracketed & ~np.isnan(fb))):
         from scipy.optimize.elementwise import find_root
 
-        found = find_root(function, (low[left], high[left]), args=(left,), tolerances={"xatol": tolerance})
+        found = find_root(function, (a[left], b[left]), args=(left,), tolerances={"xatol": tolerance})
         roots[left] = np.where(found.success, found.x, np.nan)
     return roots
 

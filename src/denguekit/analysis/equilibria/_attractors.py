@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from ..._arrays import Floats, Integers
+from ..._arrays import Floats
 from ...expressions import Values
 from ...model import Model
-from ...numerics import NewtonIterate, minimum_norm_solution, newton, stability_signs
+from ...numerics import stability_signs
 from ...runtime import thread_count
 from ...solve import Solver
 from ._equilibrium import Equilibrium
@@ -32,15 +32,8 @@ def _certain_limits(
     scale = np.maximum(np.abs(ends), np.abs(starts)) + 1e-9 * np.abs(ends).max(axis=1, keepdims=True)
     # A state that is zero at both ends is taken to be zero throughout.
     moving = np.where((starts == 0) & (ends == 0), 0, scale)
-
-    def step(points: Floats, _: Integers) -> NewtonIterate:
-        residual, slopes = system.linearised(points, values)
-        return NewtonIterate(
-            points - minimum_norm_solution(slopes * moving[:, None], residual) * moving, False
-        )
-
-    first = newton(step, ends, 1)[0]
-    limits = newton(step, first, 9)[0]
+    first = system.refine(ends, values, 1, moving)
+    limits = system.refine(first, values, 9, moving)
     limits = system.refine(np.where(np.abs(limits) < 1e-11 * scale, 0, limits), values, 2)
     distance, miss = (np.abs((point - limits) / scale).max(axis=1) for point in (ends, first))
     # One step of Newton's method lands on the equilibrium only where the equations are as good as linear.
@@ -50,9 +43,8 @@ def _certain_limits(
     # Only a run that is confined to it, as one with no infection is, stays at an unstable equilibrium.
     confined = ((limits != 0) | (moving == 0)).all(axis=1) & (moving == 0).any(axis=1) & (distance < 1e-6)
     resting = (np.abs(starts - limits) <= 1e-12 * np.abs(limits)).all(axis=1)
-    inside = system.is_feasible(limits)
-    good = system.is_equilibrium(limits, values) & inside & ((near & ~repels) | confined | resting)
-    return np.where(good[:, None], limits, np.nan)
+    certain = system.is_feasible(limits) & ((near & ~repels) | confined | resting)
+    return np.where((certain & system.is_equilibrium(limits, values))[:, None], limits, np.nan)
 
 
 def limits_of_runs(

@@ -3,7 +3,7 @@
 import contextlib
 import math
 from collections.abc import Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
@@ -177,35 +177,30 @@ class EquilibriumSystem:
     def spectrum(self, points: Floats, values: Values) -> Complexes:
         return eigenvalues(self.reduced_jacobian(self.linearised(points, values)[1]))
 
-    def refine(self, points: Floats, values: Values, steps: int = 12) -> Floats:
-        """The points after Newton's method, in which a state that is exactly zero stays so."""
+    def refine(self, points: Floats, values: Values, steps: int = 12, scale: Floats | None = None) -> Floats:
+        """The points after Newton's method. A state whose `scale` (by default, its size) is 0 does not move."""
 
         def step(points: Floats, _: Integers) -> NewtonIterate:
             residual, slopes = self.linearised(points, values)
-            scale = np.abs(points)
-            change = minimum_norm_solution(
-                np.where(scale[..., None, :] > 0, slopes * scale[..., None, :], 0), residual
-            )
-            return NewtonIterate(points - change * scale, not (np.abs(change) > 1e-11).any())
+            sizes = np.abs(points) if scale is None else scale
+            scaled = np.where(sizes[..., None, :] > 0, slopes * sizes[..., None, :], 0)
+            change = minimum_norm_solution(scaled, residual)
+            return NewtonIterate(points - change * sizes, not (np.abs(change) > 1e-11).any())
 
         with np.errstate(all="ignore"):
             return newton(step, points, steps)[0]
 
 
 def conservation_laws(model: Model, rates: Mapping[str, Expr], varying: Sequence[str]) -> ConservationLaws:
-    timed, values = time_inputs(model, list(rates.values())), model.inputs.resolve()
-    return ConservationLaws(
-        rates, model.states, values, varying, lambda n: sample_time_inputs(model, timed, n)
-    )
+    times = partial(sample_time_inputs, model, time_inputs(model, list(rates.values())))
+    return ConservationLaws(rates, model.states, model.inputs.resolve(), varying, times)
 
 
 def autonomous_system(model: Model, varying: Sequence[str] = ()) -> EquilibriumSystem:
     """The model's own system. One that depends on time is refused."""
     spec = model.spec
-    rates = drop_inactive_forcing(
-        model, expand_initial_values(model, list(spec.equations.values()), varying), varying
-    )
-    rates = stable(without_poles(rates, spec.states))
+    rates = expand_initial_values(model, list(spec.equations.values()), varying)
+    rates = stable(without_poles(drop_inactive_forcing(model, rates, varying), spec.states))
     if timed := time_inputs(model, rates):
         raise InputError(
             f"the equations depend on time (through {listing(timed)}), so there are no equilibria. Make the "

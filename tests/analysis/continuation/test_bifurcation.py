@@ -165,3 +165,12 @@ def test_bad_input(parameter, span, message):
 def test_no_threshold(parameter):
     with pytest.raises(dk.InputError, match="does not reach 1"):
         dk.threshold("sex", parameter)
+
+
+def test_a_constant_state_is_drawn_without_an_offset(make_model):
+    equations = '[equations]\nx = "1 - (b + 1) * x + x^2 * y"\ny = "b * x - x^2 * y"'
+    model = make_model(f"[states]\nx = 1\ny = 1\n[parameters]\nb = 1\n{equations}")
+    figure = dk.bifurcation(model, "b", (1, 1.5)).plot("x")
+    figure.draw_without_rendering()
+    assert figure.axes[0].yaxis.get_offset_text().get_text() == ""
+    assert figure.axes[0].get_ylim() == pytest.approx((0.95, 1.05))
