@@ -15,15 +15,6 @@ def test_it_prints_the_published_value_ours_the_difference_and_the_reason(capsys
     assert "aquatic" not in text
 
 
-def test_without_a_model_it_does_all_five(results, monkeypatch, capsys):
-    monkeypatch.setattr("denguekit.reproduce.reproduce_paper", lambda paper: results[paper.name])
-    assert main(["reproduce"]) == 0
-    text = capsys.readouterr().out
-    assert all(f"{name}\n{'=' * len(name)}\n" in text for name in results)
-    assert len(results) == 5
-    assert not re.search(r"\bnan\b", text)
-
-
 def test_it_writes_the_tables_and_figures(tmp_path):
     assert main(["reproduce", "aquatic", "--out", str(tmp_path / "new"), "--figures", "svg"]) == 0
     folder = tmp_path / "new" / "aquatic"

@@ -1,11 +1,13 @@
 import copy
 import math
+import re
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 import denguekit as dk
+from denguekit.cli import main
 from denguekit.present import UNEXPLAINED
 from denguekit.reproduce._paper import Paper
 from denguekit.reproduce._reproduction import judge, recompute
@@ -147,3 +149,12 @@ def test_the_models_hold_the_published_parameters(results):
             assert float(entry.published) == values[entry.row]
             checked += 1
     assert checked == 38
+
+
+def test_without_a_model_the_command_does_all_five(results, monkeypatch, capsys):
+    monkeypatch.setattr("denguekit.reproduce.reproduce_paper", lambda paper: results[paper.name])
+    assert main(["reproduce"]) == 0
+    text = capsys.readouterr().out
+    assert all(f"{name}\n{'=' * len(name)}\n" in text for name in results)
+    assert len(results) == 5
+    assert not re.search(r"\bnan\b", text)

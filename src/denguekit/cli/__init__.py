@@ -12,9 +12,10 @@ import sys
 import warnings
 from collections.abc import Sequence
 
+import denguekit as dk
+
 from .._text import one_line
 from .._version import __version__
-from ..errors import InputError, SolverError
 
 _COMMANDS = {
     "run": "run a study, from case counts to a report",
@@ -63,14 +64,16 @@ def main(argv: Sequence[str] | None = None) -> int:
             status = args.run(args) or 0
             sys.stdout.flush()
             return status
-    except InputError as error:
+    except SystemExit:
+        raise  # The clauses below would make --help wait for imports.
+    except dk.InputError as error:
         _say(error)
         return 2
     except BrokenPipeError:
         # The reader has gone, as `head` does. Python would complain again when it flushes at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
-    except (SolverError, OSError) as error:
+    except (dk.SolverError, OSError) as error:
         _say(error)
         return 1
     except MemoryError:

@@ -4,9 +4,8 @@ import argparse
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from .. import api, data
 from .._checks import options_spelled, short_repr
-from ..api import read_cases
-from ..data import DAYS, READER_CHOICES, period_labels
 from ..errors import InputError
 from ..files import csv_text
 from ._options import emit
@@ -58,7 +57,7 @@ def add_reader_options(add: Callable[..., object]) -> None:
     for name, (metavar, about) in _TEXT_OPTIONS.items():
         add(f"--{name}", metavar=metavar, help=about)
     for name, about in _CHOICES.items():
-        add(f"--{name}", choices=READER_CHOICES[name], help=about)
+        add(f"--{name}", choices=data.READER_CHOICES[name], help=about)
     for name, about in _SWITCHES.items():
         add(as_flag(name), action=argparse.BooleanOptionalAction, help=about)
 
@@ -78,12 +77,12 @@ def reader_options(args: argparse.Namespace) -> dict[str, Any]:
 
 def run(args: argparse.Namespace) -> None:
     with options_spelled(as_flag):
-        cases = read_cases(args.file, **reader_options(args))
-    heading = f"period ({cases.index.name})" if cases.index.name in DAYS else "period"
+        cases = api.read_cases(args.file, **reader_options(args))
+    heading = f"period ({cases.index.name})" if cases.index.name in data.DAYS else "period"
     known = cases.fillna(0)
     table = cases.astype(dict.fromkeys(cases.columns[((known % 1 == 0) & (known < 2**53)).all()], "Int64"))
     if cases.index.dtype.kind not in "iuf":
-        table.index = period_labels(cases)
+        table.index = data.period_labels(cases)
     emit(csv_text(table.rename_axis(heading)), args.out)
 
 

@@ -7,6 +7,8 @@ from .. import codegen, present, runtime
 from .._version import __version__
 from ..files import json_text
 
+_HELP = "DENGUEKIT_BUILD forces one of the available builds; DENGUEKIT_CACHE moves the cache."
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print JSON")
@@ -23,4 +25,7 @@ def run(args: argparse.Namespace) -> None:
         "platform": platform.platform(),
         **runtime.library_versions(),
     }
-    print(json_text({"format": 1, **facts}) if args.json else present.info_text(facts), end="")
+    rows = [(name, ", ".join(fact) if isinstance(fact, list) else str(fact)) for name, fact in facts.items()]
+    print(
+        json_text({"format": 1, **facts}) if args.json else f"{present.text_table(rows)}\n{_HELP}\n", end=""
+    )

@@ -24,7 +24,6 @@ from ._terminal import Measurement as Measurement
 from ._terminal import benchmark_text as benchmark_text
 from ._terminal import description as description
 from ._terminal import findings_text as findings_text
-from ._terminal import info_text as info_text
 from ._terminal import models_text as models_text
 from ._terminal import new_file_text as new_file_text
 from ._warnings import warn_of as warn_of

@@ -1,4 +1,4 @@
-"""What the commands print about models, a study, a benchmark and the installation."""
+"""What the commands print about models, a study and a benchmark."""
 
 import shlex
 import textwrap
@@ -76,12 +76,6 @@ def findings_text(results: Mapping[str, Any], report: Path) -> str:
         lines.append(f"  The report gives the caveats ({len(model['caveats'])}).")
     lines.append(f"{'Report' if results['ok'] else 'Incomplete report'}: {report}")
     return "\n".join(map(one_line, lines))
-
-
-def info_text(facts: Mapping[str, object]) -> str:
-    rows = [(name, ", ".join(fact) if isinstance(fact, list) else str(fact)) for name, fact in facts.items()]
-    hint = "DENGUEKIT_BUILD forces one of the available builds; DENGUEKIT_CACHE moves the cache."
-    return f"{text_table(rows)}\n{hint}\n"
 
 
 class Measurement(TypedDict, total=False):
