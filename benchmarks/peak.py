@@ -68,7 +68,7 @@ def main():
         lambda: dk.sweep(model, samples, [10], ["I_m"], method="rk4", step=10 / STEPS, threads=1),
     )
     counts = operations(model)
-    peak, rate = 2 * core().WIDTH * CHAINS * TURNS / busy, sum(counts.values()) * RUNS * STEPS / solving
+    peak, rate = 2 * core.WIDTH * CHAINS * TURNS / busy, sum(counts.values()) * RUNS * STEPS / solving
     print(f"One step: {', '.join(f'{count} {name}' for name, count in counts.items())}")
     print(f"Peak of the {active_build()} build's multiply-adds: {peak / 1e9:.1f} Gflop/s")
     print(f"The kernel: {rate / 1e9:.1f} Gflop/s, or {rate / peak:.0%} of the peak")

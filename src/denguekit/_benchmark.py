@@ -20,7 +20,7 @@ from .errors import InputError, SolverError, collected_warnings
 from .model import Model
 from .present import Measurement
 from .runtime import progress, thread_count
-from .solve import METHODS, Solver, reason
+from .solve import METHODS, Solver, SolverOptions, reason
 
 FORMAT = 1
 SETS = 8
@@ -40,7 +40,7 @@ def machine() -> dict[str, object]:
         "processor": processor,
         "cores": thread_count(None),
         "build": active_build(),
-        "lanes": core().WIDTH,
+        "lanes": core.WIDTH,
         "platform": f"{platform.system()} {platform.machine()}",
         "python": platform.python_version(),
     }
@@ -75,7 +75,7 @@ class Bench:
         self.samples, self._reference = self.samples[usable], reference[:, usable]
 
     def _solver(self, options: Mapping[str, Any]) -> Solver:
-        return Solver(self.model, self.times, list(self.model.parameters), **options)
+        return Solver(self.model, self.times, list(self.model.parameters), options=SolverOptions(**options))
 
     def _accuracy(self, options: Mapping[str, object]) -> Measurement:
         """The largest error as a share of its output's peak in that run, or why there is none."""

@@ -37,20 +37,12 @@ class ResultWarning(UserWarning):
 
 
 _PACKAGE = os.path.dirname(__file__) + os.sep
-COLLECTED: ContextVar[list[Finding] | None] = ContextVar("collected_warnings", default=None)
-
-
-def warn(message: str, stacklevel: int = 1) -> None:
-    """Give a `ResultWarning`, or hand its text to the innermost `collected_warnings` of this thread."""
-    if (collected := COLLECTED.get()) is None:
-        warnings.warn(one_line(message), ResultWarning, stacklevel=stacklevel + 1)  # noqa: TID251
-    else:
-        collected.append(Finding("unworded.text", text=message))
+_collected: ContextVar[list[Finding] | None] = ContextVar("collected_warnings", default=None)
 
 
 def give_warnings(findings: Iterable[Finding], words: Callable[[Finding], str]) -> None:
-    """The means of `present.warn_of`, which has the words."""
-    if (collected := COLLECTED.get()) is not None:
+    """Give a `ResultWarning` for each, at the user's own line, or hand them to the innermost `collected_warnings`."""
+    if (collected := _collected.get()) is not None:
         collected.extend(findings)
         return
     for finding in findings:
@@ -64,8 +56,8 @@ def give_warnings(findings: Iterable[Finding], words: Callable[[Finding], str]) 
 def collected_warnings() -> Iterator[list[Finding]]:
     """Keep the warnings of the block. Unlike `warnings.catch_warnings`, this leaves other threads alone."""
     collected: list[Finding] = []
-    token = COLLECTED.set(collected)
+    token = _collected.set(collected)
     try:
         yield collected
     finally:
-        COLLECTED.reset(token)
+        _collected.reset(token)

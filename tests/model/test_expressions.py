@@ -97,8 +97,8 @@ def compiled(nodes, names, rows):
     """Regroup and compile expressions as a model's are, and give their values for each row of the names' values."""
     code = Compiled(print_routine, Routine((), names, (), lower(nodes, (), {})[0]))
     call = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 4)(code.address)
-    y = np.repeat(np.array(rows, float)[:, :, None], core().WIDTH, axis=2)
-    out = np.empty((len(y), len(nodes), core().WIDTH))
+    y = np.repeat(np.array(rows, float)[:, :, None], core.WIDTH, axis=2)
+    out = np.empty((len(y), len(nodes), core.WIDTH))
     for given_row, found_row in zip(y, out, strict=True):
         call(None, given_row.ctypes.data, None, found_row.ctypes.data)
     return out[:, :, -1]

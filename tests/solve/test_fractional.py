@@ -8,7 +8,7 @@ from scipy.special import erfcx
 
 import denguekit as dk
 from denguekit.expressions import evaluate
-from denguekit.solve import Solver, reason
+from denguekit.solve import Solver, SolverOptions, reason
 
 RULES = ["rectangle", "pece", "implicit"]
 
@@ -80,9 +80,9 @@ def test_an_unstable_step_is_reported(decay, method):
     ("step", "why"), [(0.1, ""), (0.13, "went negative"), (0.14, "too large to be stable")]
 )
 def test_the_stability_limit_is_where_the_zigzag_starts_to_grow(step, why):
-    _, [status] = Solver(dk.load_model("sex-fractional"), [50], method="rectangle", step=step).run(
-        np.empty((1, 0))
-    )
+    _, [status] = Solver(
+        dk.load_model("sex-fractional"), [50], options=SolverOptions(method="rectangle", step=step)
+    ).run(np.empty((1, 0)))
     assert bool(status) == bool(why)
     assert why in reason(status)
 
@@ -97,7 +97,9 @@ def test_fast_history_equals_direct(decay, a, method, steps):
     samples = np.array([[a], [1.0], [1 - 1e-12], [1e-3]])
     model, times = decay.with_values({"k": 0.5}), np.linspace(0, 1, 8)
     fast, direct = (
-        Solver(model, times, ["a"], method=method, step=1 / steps, history=history).run(samples)[0]
+        Solver(
+            model, times, ["a"], options=SolverOptions(method=method, step=1 / steps, history=history)
+        ).run(samples)[0]
         for history in ("fast", "direct")
     )
     np.testing.assert_allclose(fast, direct, rtol=1e-9, equal_nan=False)

@@ -9,7 +9,7 @@ import pytest
 
 import denguekit as dk
 from denguekit.codegen import available_builds
-from denguekit.solve import Solver, reason
+from denguekit.solve import Solver, SolverOptions, reason
 
 ORDINARY = [
     {"method": "rk4", "step": 0.05},
@@ -47,7 +47,7 @@ def busy(make_model):
 @pytest.mark.parametrize("options", ORDINARY + FRACTIONAL, ids=str)
 def test_any_number_of_runs_in_any_company(busy, around, options):
     model, names = busy[options in FRACTIONAL], ["a", "beta", "start", "I(0)"]
-    solver = Solver(model, [0, 0.01, 0.02, 0.5, 0.51, 1, 2, 3.3, 4], names, **options)
+    solver = Solver(model, [0, 0.01, 0.02, 0.5, 0.51, 1, 2, 3.3, 4], names, options=SolverOptions(**options))
     samples = around(model, names, 33, 1.4)
     samples[5, 1] = np.nan
     values, status = solver.run(samples)
@@ -56,14 +56,14 @@ def test_any_number_of_runs_in_any_company(busy, around, options):
     for count in (0, 1, 2, 3, 4, 5, 7, 8, 9, 15, 16, 17):
         rows = np.random.default_rng(count).permutation(33)[:count]
         np.testing.assert_array_equal(solver.run(samples[rows])[0], values[:, rows])
-    fresh = Solver(model, solver.times, names, **options)
+    fresh = Solver(model, solver.times, names, options=SolverOptions(**options))
     np.testing.assert_array_equal(fresh.run(samples, threads=3)[0], values)
 
 
 @pytest.mark.parametrize("options", ORDINARY, ids=str)
 def test_each_failure_has_its_own_reason(make_model, options):
     model = make_model('[states]\ny = 1\n[parameters]\nk = 0\ng = 0\n[equations]\ny = "k * y^2 - g"')
-    values, status = Solver(model, [2], ["k", "g"], **options).run(
+    values, status = Solver(model, [2], ["k", "g"], options=SolverOptions(**options)).run(
         np.array([[-1, 0], [1, 0], [0, 1], [0.25, 0]])
     )
     assert [reason(code) for code in status[[0, 2, 3]]] == ["", "went negative", ""]
@@ -73,7 +73,9 @@ def test_each_failure_has_its_own_reason(make_model, options):
 
 def test_an_order_out_of_range_spoils_only_its_own_run(decay):
     for options in FRACTIONAL:
-        _, status = Solver(decay, [1], ["a"], **options).run(np.array([[0.5], [0], [1.5], [-1], [1]]))
+        _, status = Solver(decay, [1], ["a"], options=SolverOptions(**options)).run(
+            np.array([[0.5], [0], [1.5], [-1], [1]])
+        )
         assert [reason(code) for code in status] == ["", *["had an order outside (0, 1]"] * 3, ""]
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import denguekit as dk
-from denguekit.solve import Solver
+from denguekit.solve import Solver, SolverOptions
 
 EVERY = [
     {},
@@ -46,7 +46,9 @@ rain = { level = "rain" }
 @pytest.mark.parametrize("options", EVERY)
 def test_each_run_lands_on_its_own_jumps(make_model, options):
     starts = np.array([0, 0.5, 3.14, 5, 9.9995, 20])
-    values, status = Solver(make_model(PULSE), [5, 10], ["start"], **options).run(starts[:, None])
+    values, status = Solver(make_model(PULSE), [5, 10], ["start"], options=SolverOptions(**options)).run(
+        starts[:, None]
+    )
     y = np.clip(np.array([5, 10]) - starts[:, None], 0, 0.001)
     assert not status.any()
     np.testing.assert_allclose(values[0], y, atol=1e-14)

@@ -77,8 +77,6 @@ class SweepFolder(StoredSweep):
 
     def __init__(self, folder: PathLike) -> None:
         super().__init__(**vars(open_folder(folder_path(folder))))
-        self.runs, self.columns = self.manifest.runs, tuple(self.manifest.columns)
-        self.settings = self.manifest.settings
 
     def __repr__(self) -> str:
         done = f"{self.done:,} of {self.runs:,} runs done" if self.done < self.runs else f"{self.runs:,} runs"

@@ -18,7 +18,7 @@ def run(args: argparse.Namespace) -> None:
     facts = {
         "denguekit": __version__,
         "build": codegen.active_build(),
-        "lanes": codegen.core().WIDTH,
+        "lanes": codegen.core.WIDTH,
         "available": codegen.available_builds(),
         "threads": runtime.thread_count(None),
         "cache": str(codegen.cache_folder()),

@@ -1,12 +1,10 @@
 """Choosing among the builds of the kernels for different instruction sets."""
 
-from __future__ import annotations
-
 import functools
 import importlib
 import importlib.util
 import os
-from typing import Any
+from typing import TYPE_CHECKING
 
 from .._checks import check_name, listing
 from .._core import processor
@@ -37,7 +35,21 @@ def active_build() -> str:
     return forced
 
 
-@functools.cache
-def core(module: str = "kernels") -> Any:
-    """The active build of an extension."""
-    return importlib.import_module(f"denguekit._core.{module}_{active_build()}")
+class _ActiveBuild:
+    """Stands for an extension's active build, which is chosen on first use."""
+
+    def __init__(self, extension: str) -> None:
+        self._extension = extension
+
+    def __getattr__(self, name: str) -> object:
+        value = getattr(importlib.import_module(f"denguekit._core.{self._extension}_{active_build()}"), name)
+        setattr(self, name, value)
+        return value
+
+
+if TYPE_CHECKING:
+    from .._core import kernels_baseline, model_kernels_baseline
+
+    core, built_in_models = kernels_baseline, model_kernels_baseline
+else:
+    core, built_in_models = _ActiveBuild("kernels"), _ActiveBuild("model_kernels")

@@ -36,8 +36,8 @@ class Compiled:
 
     def __init__(self, printer: Callable[..., str], *arguments: object) -> None:
         prefix = f"denguekit_{active_build()}_"  # of the core's exp, log and so on
-        symbols = {prefix + name: address for name, address in core().LIBRARY.items()}
-        text = printer(*arguments, core().WIDTH, prefix)
+        symbols = {prefix + name: address for name, address in core.LIBRARY.items()}
+        text = printer(*arguments, core.WIDTH, prefix)
         self.address = _on_helper(lambda: self._load(text, symbols))
 
     def _load(self, text: str, symbols: dict[str, int]) -> int:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..expressions import jumps_in, walk
 from ..model import Model, ModelSpec, per_spec
-from ._builds import core
+from ._builds import built_in_models
 from ._llvm import print_routine
 from ._llvm_steps import print_backward, print_forward, print_step
 from ._routines import KernelSource
@@ -36,8 +36,8 @@ class Kernel:
 
     def __init__(self, system: KernelSource) -> None:
         self.system = system
-        constants, addresses = core("model_kernels").BUILT_IN.get(system.fingerprint, (None, {}))
-        self.built_in = constants is not None
+        constants, addresses = built_in_models.BUILT_IN.get(system.fingerprint, (0, {}))
+        self.built_in = bool(addresses)
         self._addresses: dict[str, int] = dict(addresses)
         self._compiled: list[object] = []  # Machine code lasts as long as its owner.
         states = len(system.states)

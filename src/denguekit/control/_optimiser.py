@@ -106,7 +106,7 @@ class Optimiser:
         return max(steps, math.ceil(2 * cycles) + 1)
 
     def run(self, searches: list[ControlSearch], threads: int) -> list[ControlSolution]:
-        in_chunks(lambda rows, stop: self.finish(searches[rows], stop), len(searches), threads, core().WIDTH)
+        in_chunks(lambda rows, stop: self.finish(searches[rows], stop), len(searches), threads, core.WIDTH)
         return [search.solution for search in searches if search.solution]
 
     def finish(self, searches: list[ControlSearch], stop: threading.Event | None) -> None:
@@ -176,18 +176,19 @@ class Optimiser:
         levels: int = 0,
     ) -> tuple[list[DescentSummary], Floats, Floats]:
         """`Descent.run`, on grids with one number of steps. Returns the summaries, objectives and residuals."""
-        first, kernels = owners[0], core()
+        first = owners[0]
+        sweep: core.ForwardBackwardSweep
         if first.implicit:
-            sweep = kernels.ImplicitSweep(self.runs, stop, first.steps, self.model.spec.fractional_flows)
+            sweep = core.ImplicitSweep(self.runs, stop, first.steps, self.model.spec.fractional_flows)
         else:
-            sweep = kernels.RungeKuttaSweep(self.runs, stop, first.steps)
+            sweep = core.RungeKuttaSweep(self.runs, stop, first.steps)
         is_plain = first.is_held or self.structure.is_convex
-        needles = None if is_plain else kernels.NeedleVariations(sweep, self.structure.corners)
+        needles = None if is_plain else core.NeedleVariations(sweep, self.structure.corners)
         objectives = np.empty((len(owners), iterations + 1))
         residuals = np.empty_like(objectives)
         samples, bounds = np.array([s.sample for s in owners]), np.array([s.bounds for s in owners])
         grids = np.array([widen_jumps(s.times) if s.implicit and s.breaks.size else s.times for s in owners])
-        descent = kernels.Descent(sweep, self.problem.rtol, aim, needles)
+        descent = core.Descent(sweep, self.problem.rtol, aim, needles)
         summaries = descent.run(samples, grids, bounds, levels, paths, objectives, residuals)
         return [DescentSummary(**summary) for summary in summaries], objectives, residuals
 

@@ -18,6 +18,7 @@ from ._papers import refit_remark as refit_remark
 from ._sentences import caveats as caveats
 from ._sentences import sentence as sentence
 from ._sentences import statements as statements
+from ._sentences import warn_of as warn_of
 from ._tables import frame_text as frame_text
 from ._tables import text_table as text_table
 from ._terminal import Measurement as Measurement
@@ -26,4 +27,3 @@ from ._terminal import description as description
 from ._terminal import findings_text as findings_text
 from ._terminal import models_text as models_text
 from ._terminal import new_file_text as new_file_text
-from ._warnings import warn_of as warn_of

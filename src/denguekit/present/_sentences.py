@@ -11,6 +11,7 @@ from typing import Any
 
 from .._checks import listing
 from .._findings import Caveat, Finding
+from ..errors import give_warnings
 from ._numbers import format_brief, format_level, format_number, joined, percent, rounded
 
 Sentences = Mapping[str, str | Callable[..., str]]
@@ -35,6 +36,11 @@ def statements(findings: Iterable[Finding]) -> list[str]:
 def caveats(findings: Iterable[Finding]) -> list[str]:
     """The caveats among the findings, in words."""
     return [sentence(finding) for finding in findings if isinstance(finding, Caveat)]
+
+
+def warn_of(findings: Iterable[Finding]) -> None:
+    """Give each finding to the user as a warning."""
+    give_warnings(findings, sentence)
 
 
 class _Formatter(string.Formatter):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,9 +12,6 @@ from .._arrays import Floats, Integers
 from ..codegen import core
 from ._methods import STIFF_METHOD, Method, Task
 from ._status import Status
-
-if TYPE_CHECKING:
-    from .._core.kernels_baseline import Monitor, Trajectories
 
 _MAY_BE_STIFF = np.isin(range(len(Status)), [Status.STIFF, Status.STALLED, Status.EXHAUSTED])
 
@@ -41,28 +38,28 @@ class Integrator:
         self.method, self.task = method, task
         totals = task.problem.kernel.totals
         self._totals = [k for k, place in enumerate(task.picks.tolist()) if place in totals] if totals else []
-        self._idle: list[list[Trajectories]] = []  # compiled solvers that no thread is using
+        self._idle: list[list[core.Trajectories]] = []  # compiled solvers that no thread is using
 
-    def solved(self, samples: Floats, monitor: Monitor) -> Runs:
+    def solved(self, samples: Floats, monitor: core.Monitor) -> Runs:
         shape = len(self.task.picks), len(samples), len(self.task.times)
         runs = Runs(np.empty(shape), np.empty(len(samples), np.uint8))
         self.solve(samples, runs, monitor)
         return runs
 
     def solve(
-        self, samples: Floats, runs: Runs, monitor: Monitor, checkpoints: Checkpoints | None = None
+        self, samples: Floats, runs: Runs, monitor: core.Monitor, checkpoints: Checkpoints | None = None
     ) -> None:
         """Fill in the runs. With checkpoints, start from their states, and renew their memories."""
-        kernels, (values, status) = core(), runs
+        values, status = runs
         try:
             blocks = self._idle.pop()
         except IndexError:
             blocks = []
-        most = kernels.INTERLEAVED_BLOCKS if self.method.is_interleaved else 1
-        while len(blocks) < min(most, -(-len(samples) // kernels.WIDTH)):
+        most = core.INTERLEAVED_BLOCKS if self.method.is_interleaved else 1
+        while len(blocks) < min(most, -(-len(samples) // core.WIDTH)):
             blocks.append(self.method.solver(self.task))
         monitor.method = self.method.name
-        kernels.solve(blocks, samples, values, status, monitor, checkpoints)
+        core.solve(blocks, samples, values, status, monitor, checkpoints)
         self._idle.append(blocks)
         for k in self._totals:
             values[k] = np.diff(values[k], prepend=0)
@@ -77,11 +74,11 @@ class Integrator:
 
 
 def solve_some(
-    solve: Callable[[Floats, Runs, Monitor, Checkpoints | None], None],
+    solve: Callable[[Floats, Runs, core.Monitor, Checkpoints | None], None],
     chosen: Integers,
     samples: Floats,
     runs: Runs,
-    monitor: Monitor,
+    monitor: core.Monitor,
     checkpoints: Checkpoints | None,
 ) -> None:
     """Fill in the chosen runs only."""

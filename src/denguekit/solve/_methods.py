@@ -3,16 +3,13 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from .._arrays import Floats, Integers
 from ..codegen import TABLEAUX, Tableau, core
 from ..model import CAPUTO, ORDINARY, Derivative
 from ._modes import Modes, modes
 from ._problem import InitialValueProblem
-
-if TYPE_CHECKING:
-    from .._core.kernels_baseline import Trajectories
 
 
 class Task(NamedTuple):
@@ -39,7 +36,7 @@ class Method:
     source: str
     order: Callable[[float], float]  # of convergence, from the order of the derivative
     derivatives: tuple[Derivative, ...]  # those that it solves
-    solver: Callable[[Task], "Trajectories"]  # makes a compiled solver for one block of runs
+    solver: Callable[[Task], "core.Trajectories"]  # makes a compiled solver for one block of runs
     is_adaptive: bool = False  # whether it takes tolerances, and no step
     is_interleaved: bool = False  # whether several blocks take their steps together
 
@@ -60,10 +57,10 @@ class EvenGrid(NamedTuple):
 def runge_kutta(tableau: Tableau, name: str = "", graded: bool = False) -> Method:
     """An explicit method, which is adaptive if its tableau estimates the error."""
 
-    def solver(task: Task) -> "Trajectories":
+    def solver(task: Task) -> "core.Trajectories":
         if tableau.errors:
-            return core().Embedded(_for_pulses(task), tableau)
-        return core().FixedStep(task, tableau, graded)
+            return core.Embedded(_for_pulses(task), tableau)
+        return core.FixedStep(task, tableau, graded)
 
     return Method(
         name or tableau.name,
@@ -79,13 +76,13 @@ def runge_kutta(tableau: Tableau, name: str = "", graded: bool = False) -> Metho
 def _product_integration(name: str, source: str, predicts: bool, corrects: bool) -> Method:
     """A rule that predicts by rectangles, or corrects by trapezoids, or both. An ordinary model has order 1."""
 
-    def solver(task: Task) -> "Trajectories":
+    def solver(task: Task) -> "core.Trajectories":
         first, last, steps = (
             math.ceil(t / task.step - 1e-9) or int(t > 0) for t in (task.start, task.times[-1], task.horizon)
         )
         last, steps = task.refined_steps or last, task.refined_steps or steps
         grid = EvenGrid(first, last, steps, None if task.stores_past else modes(steps))
-        return core().ProductIntegration(task, grid, predicts, corrects)
+        return core.ProductIntegration(task, grid, predicts, corrects)
 
     return Method(name, source, lambda alpha: 1 + alpha if corrects else 1, (ORDINARY, CAPUTO), solver)
 
@@ -107,7 +104,7 @@ METHODS = {
             "Hairer and Wanner (1996)",
             lambda _: 4,
             (ORDINARY,),
-            lambda task: core().Rosenbrock(_for_pulses(task)),
+            lambda task: core.Rosenbrock(_for_pulses(task)),
             is_adaptive=True,
         ),
         _product_integration("rectangle", "Garrappa (2018)", predicts=True, corrects=False),

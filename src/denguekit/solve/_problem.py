@@ -32,11 +32,11 @@ class InitialValueProblem:
 
     def edges(self, sample: Floats) -> Floats:
         """The times between 0 and `end` at which a run's rates jump, have a kink or are in the midst of a pulse."""
-        return np.array(core().Block(self).edges(self, self._row(sample), self.end))
+        return np.array(core.Block(self).edges(self, self._row(sample), self.end))
 
     def longest_step(self, sample: Floats) -> float:
         """A quarter of the period of a run's fastest harmonic, or infinity."""
-        return core().Block(self).longest_step(self._row(sample))
+        return core.Block(self).longest_step(self._row(sample))
 
     def _row(self, sample: Floats) -> Floats:
         return np.array(sample, float).reshape(1, len(self.names))

@@ -68,7 +68,7 @@ class ResumableRuns:
         samples = np.ascontiguousarray(self.samples, float)
 
         def advance_rows(rows: slice, stop: threading.Event | None) -> None:
-            monitor, going = core().Monitor(stop), np.flatnonzero(np.isin(status[rows], _GOES_ON))
+            monitor, going = core.Monitor(stop), np.flatnonzero(np.isin(status[rows], _GOES_ON))
             runs = Runs(values[:, rows], status[rows])
             solve_some(solver.solve, going, samples[rows], runs, monitor, checkpoints.of(rows))
 

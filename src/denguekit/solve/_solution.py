@@ -66,7 +66,7 @@ class Solution:
 def solve_once(solver: Solver) -> Solution:
     """The run at the model's own values. One that fails raises `SolverError`."""
     room = allocate((len(solver.outputs), 1, len(solver.times)), "The result", "Ask for fewer times.")
-    runs, work = Runs(room, np.empty(1, np.uint8)), core().Monitor()
+    runs, work = Runs(room, np.empty(1, np.uint8)), core.Monitor()
     solver.solve(_NO_SAMPLE, runs, work)
     values, code, findings = room[:, 0], int(runs.status[0]), solver.findings
     if code:

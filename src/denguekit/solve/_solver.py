@@ -7,7 +7,6 @@ import math
 import threading
 import time
 from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -26,9 +25,6 @@ from ._problem import InitialValueProblem
 from ._refine import MOST_STEPS, refine
 from ._status import Status
 from ._verify import verify
-
-if TYPE_CHECKING:
-    from .._core.kernels_baseline import Monitor
 
 DEFAULTS = SolverOptions()
 # Starting threads takes longer than it saves on work shorter than this, in seconds.
@@ -52,11 +48,7 @@ class Solver:
         outputs: object = None,
         options: SolverOptions = DEFAULTS,
         resumed_within: tuple[float, float] | None = None,
-        **given: object,
     ) -> None:
-        for name in given:
-            check_name(name, SolverOptions._fields, "solver options", "option")
-        options = SolverOptions(**given) if given else options
         self.model, self.times, self.names = model, checked_times(times), tuple(names)
         self._resumed_within = resumed_within
         start, horizon = resumed_within or (0.0, float(self.times[-1]))
@@ -130,18 +122,18 @@ class Solver:
             )
 
         def solve_rows(rows: slice, stop: threading.Event | None) -> None:
-            self.solve(samples[rows], Runs(values[:, rows], status[rows]), core().Monitor(stop))
+            self.solve(samples[rows], Runs(values[:, rows], status[rows]), core.Monitor(stop))
 
         began = time.perf_counter()
         if threads == 1 or not count or count * self._seconds_a_run < _BRIEF:
-            self.solve(samples, runs, core().Monitor(stop))
+            self.solve(samples, runs, core.Monitor(stop))
         else:
             in_chunks(solve_rows, count, threads)
         self._seconds_a_run = (time.perf_counter() - began) / max(count, 1)
         return runs
 
     def solve(
-        self, samples: Floats, runs: Runs, monitor: Monitor, checkpoints: Checkpoints | None = None
+        self, samples: Floats, runs: Runs, monitor: core.Monitor, checkpoints: Checkpoints | None = None
     ) -> None:
         """Fill in the runs on this thread. The arrays' shapes are not checked."""
         if self._is_refined:
@@ -157,7 +149,7 @@ class Solver:
             runs.values[:, undefined], runs.status[undefined] = np.nan, Status.DIVERGED
 
     def _solve_directly(
-        self, samples: Floats, runs: Runs, monitor: Monitor, checkpoints: Checkpoints | None
+        self, samples: Floats, runs: Runs, monitor: core.Monitor, checkpoints: Checkpoints | None
     ) -> None:
         self._first.solve(samples, runs, monitor, checkpoints)
         if not np.count_nonzero(runs.status):
@@ -183,7 +175,7 @@ class Solver:
         task = self._first.task._replace(reports_sliding=False)
         return Integrator(default_adaptive(task.rtol), task)
 
-    def _solve_again(self, monitor: Monitor, samples: Floats, rtol: float, logarithms: bool) -> Runs:
+    def _solve_again(self, monitor: core.Monitor, samples: Floats, rtol: float, logarithms: bool) -> Runs:
         """Solve at another tolerance, following small states as far down as they go."""
         if (rtol, logarithms) not in self._later:
             task = self._first.task
@@ -205,7 +197,7 @@ class Solver:
         return np.broadcast_to(given, len(samples))
 
     def _solve_by_refining(
-        self, samples: Floats, runs: Runs, monitor: Monitor, _: Checkpoints | None
+        self, samples: Floats, runs: Runs, monitor: core.Monitor, _: Checkpoints | None
     ) -> None:
         task = self._first.task._replace(reports_stiffness=False)
 

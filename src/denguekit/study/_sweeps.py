@@ -17,7 +17,7 @@ from ..errors import InputError, SolverError
 from ..expressions import ZERO, names_in, substitute
 from ..model import Model
 from ..present import chapters
-from ..solve import Solver
+from ..solve import Solver, SolverOptions
 from ..sweeps import SUMMARIES, Design, Ranges, result_names
 from ._ranges import ranges_around
 from ._step import ModelRun, Settings, Step, StepResult, names, recorded, table
@@ -102,7 +102,7 @@ def _plan_runs(run: ModelRun, given: Settings, default_spread: float) -> Samplin
         raise InputError(f"{spread:g} will not do. Give a share between 0 and 1, such as 0.1.", "spread")
     end = given.get("end", (model.horizon or model.period) if run.cases is None else None)
     end, rtol = None if end is None else positive(end, "end"), given.get("rtol", 1e-4)
-    Solver(model, _times(run, end), rtol=rtol)
+    Solver(model, _times(run, end), options=SolverOptions(rtol=rtol))
     return SamplingSettings(ranges, spread, end, rtol)
 
 

@@ -12,7 +12,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from .._checks import check_name, short_repr
 from ..errors import InputError
@@ -90,6 +90,9 @@ class StoredSweep:
     """What a folder held when it was opened."""
 
     path: Path
+    runs: int
+    columns: tuple[str, ...]
+    settings: dict[str, Any]
     manifest: Manifest
     parts: tuple[int, ...]  # the first run of each that is whole
     failures: dict[str, int]  # by the reason as it is stored
@@ -103,7 +106,10 @@ class StoredSweep:
 def open_folder(path: Path) -> StoredSweep:
     manifest = read_manifest(path)
     parts = finished_parts(path, manifest)
-    return StoredSweep(path, manifest, tuple(parts), dict(sum(map(Counter, parts.values()), Counter[str]())))
+    failures = dict(sum(map(Counter, parts.values()), Counter[str]()))
+    return StoredSweep(
+        path, manifest.runs, tuple(manifest.columns), manifest.settings, manifest, tuple(parts), failures
+    )
 
 
 def read_folder(stored: StoredSweep, wanted: Sequence[object]) -> pd.DataFrame:

@@ -9,7 +9,7 @@ from ...expressions import Values
 from ...model import Model
 from ...numerics import stability_signs
 from ...runtime import thread_count
-from ...solve import Solver
+from ...solve import Solver, SolverOptions
 from ._equilibrium import Equilibrium
 from ._system import EquilibriumSystem
 
@@ -66,8 +66,8 @@ def limits_of_runs(
     left = np.arange(len(starts))
     fractional = model.spec.derivative.has_memory and model.parameters[str(model.order)] < 1
     for end in horizon / 4.0 ** np.arange(_LEGS)[::-1]:
-        options = {"method": "implicit", "step": end / _FRACTIONAL_STEPS} if fractional else {"rtol": 1e-8}
-        solver = Solver(model, [end], list(samples), system.states, **options)
+        options = SolverOptions(step=end / _FRACTIONAL_STEPS) if fractional else SolverOptions(rtol=1e-8)
+        solver = Solver(model, [end], list(samples), system.states, options)
         for rows in np.split(left, range(size, len(left), size)):
             ends = solver.run(matrix[rows], thread_count(threads))[0][:, :, 0].T
             own = {name: value[rows] if np.ndim(value) else value for name, value in values.items()}

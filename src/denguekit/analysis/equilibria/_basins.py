@@ -9,7 +9,7 @@ from ..._arrays import Booleans, Floats, Integers
 from ..._findings import Caveat, Finding
 from ...expressions import Tape, Values, jumps_in, magnitudes, names_in
 from ...model import initial
-from ...solve import Solver
+from ...solve import Solver, SolverOptions
 from ._attractors import limits_of_runs, slowest_time_scale
 from ._equilibrium import Equilibrium
 from ._system import EquilibriumSystem
@@ -71,7 +71,7 @@ def _why_unsettled(
     # Uneven times cannot fall in step with a cycle.
     times = horizon * np.sort(np.random.default_rng(0).uniform(0.25, 1, 1200))
     states = list(system.model.states)
-    solver = Solver(system.model, times, list(starts), states, rtol=1e-8)
+    solver = Solver(system.model, times, list(starts), states, SolverOptions(rtol=1e-8))
     values, status = solver.run(np.column_stack(list(starts.values())))
     if (failed := np.isnan(values).any(axis=(0, 2))).any():
         return Finding("equilibria.run_failed", status=int(status[failed][0]))

@@ -8,7 +8,7 @@ from ...expressions import Tape, Values
 from ...model import initial
 from ...numerics import NewtonIterate, newton, solve, spectral_radius
 from ...runtime import thread_count
-from ...solve import InitialValueProblem, Solver
+from ...solve import InitialValueProblem, Solver, SolverOptions
 from ._auxiliary import held
 from ._linearisation import Samples
 from ._monodromy import SHARE, Monodromy
@@ -33,7 +33,7 @@ class PeriodMap:
         self._once = self._solver(np.array([period]))
 
     def _solver(self, times: Floats) -> Solver:
-        return Solver(self.monodromy.model, times, self._names, self._outputs, rtol=RTOL)
+        return Solver(self.monodromy.model, times, self._names, self._outputs, SolverOptions(rtol=RTOL))
 
     def edges(self, periods: int) -> Floats:
         """The times within so many periods at which the first sample's rates jump or are in a pulse."""

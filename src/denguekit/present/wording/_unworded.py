@@ -1,3 +1,0 @@
-"""Warnings that are still worded where they arise."""
-
-SENTENCES = {"text": "{text}"}
