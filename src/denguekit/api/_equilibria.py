@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import present
+from .. import present, sweeps
 from .._arrays import Floats, SeriesLike
 from .._checks import check_int, listing, positive
 from .._findings import Caveat
@@ -19,15 +19,15 @@ from ..errors import InputError
 from ..files import PathLike
 from ..model import Model, initial, load_model, state_of
 from ..present import caveats, plots, warn_of
-from ..runtime import Executor
-from ..sweeps import SamplesLike, SweepOptions, sample_matrix
 from ._keywords import checks_keywords
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-Starts = SamplesLike | Sequence[Mapping[str, float]]
+    from ..runtime import Executor
+
+    Starts = sweeps.SamplesLike | Sequence[Mapping[str, float]]
 
 
 def equilibria(model: Model | PathLike, *, starts: int | None = None) -> pd.DataFrame:
@@ -58,7 +58,7 @@ def _initial_values(model: Model, starts: Any) -> dict[str, Floats]:
         starts = {name: [row.get(name, own.get(name, 0)) for row in starts] for name in given}
     if hasattr(starts, "items"):
         starts = {initial(name) if name in model.states else name: x for name, x in starts.items()}
-    names, matrix = sample_matrix(model, starts)
+    names, matrix = sweeps.sample_matrix(model, starts)
     for name, column in zip(names, matrix.T, strict=True):
         if not (state := state_of(name)):
             problem = f"{name} is not an initial value. Give states here, and set {name} with with_values."
@@ -121,7 +121,7 @@ def plot_phase(
         raise InputError(f"{listing(names)} will not do. Name two or three different states.", "states")
     values = _initial_values(model, {names[0]: model.states[names[0]]} if starts is None else starts)
     check_int(max(map(len, values.values())), "the number of starts", 1, plots.MAX_CURVES)
-    options = SweepOptions(threads, executor, controls, forcing, method, step, rtol, atol, history)
+    options = sweeps.SweepOptions(threads, executor, controls, forcing, method, step, rtol, atol, history)
     runs = options.sweep(model, values, times, names)
     warn_of(runs.findings)
     paths = np.stack([runs[name] for name in names], axis=1)

@@ -7,6 +7,8 @@ from .._arrays import Booleans, Complexes, Floats
 
 def _finite(matrices: Floats) -> tuple[Floats, Booleans]:
     good = np.asarray(np.isfinite(matrices).all(axis=(-1, -2)))
+    if good.all():
+        return matrices, good
     return np.where(good[..., None, None], matrices, np.eye(*matrices.shape[-2:])), good
 
 
@@ -28,7 +30,7 @@ def solve(matrices: Floats, right: Floats) -> Floats:
     except np.linalg.LinAlgError:
         good = good & (np.linalg.slogdet(safe)[0] != 0)
         solved = np.linalg.solve(np.where(good[..., None, None], safe, np.eye(safe.shape[-1])), right)
-    return np.where(good[..., None, None], solved, np.nan)
+    return np.asarray(solved) if good.all() else np.where(good[..., None, None], solved, np.nan)
 
 
 def equilibrated(matrices: Floats) -> tuple[Floats, Floats]:
