@@ -1,6 +1,5 @@
 """Checks of users' values, which word a refusal the same way everywhere."""
 
-import difflib
 import math
 import numbers
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
@@ -59,6 +58,8 @@ def as_list(value: object) -> list[object]:
 
 def nearest(name: object, known: Collection[str]) -> str | None:
     """The known name that was probably meant, if any."""
+    import difflib
+
     wanted = str(name)[:100]
     close = [other for other in known if other.casefold() == wanted.strip().casefold()]
     return next(iter(close or difflib.get_close_matches(wanted, known, n=1)), None)

@@ -18,11 +18,12 @@ from ..files import PathLike
 from ..model import Model, Series, load_model, with_inputs
 from ..present import sentence, warn_of
 from ._keywords import checks_keywords
-from ._simulate import Run, simulate
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
+
+    from ._simulate import Run
 
 
 class OptimalControl(SolvedStrategy):
@@ -119,6 +120,8 @@ class OptimalControl(SolvedStrategy):
         history: str = "fast",
     ) -> Run:
         """The model under these controls, which are held past the horizon. The arguments are those of `simulate`."""
+        from ._simulate import simulate
+
         knots, inputs = separate_jumps(self.times), self.model.inputs
         series = {**inputs.series, **{name: Series(knots, self[name]) for name in self.active}}
         model = with_inputs(Model(replace(inputs, series=series)), controls, forcing)

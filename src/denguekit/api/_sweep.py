@@ -29,7 +29,6 @@ from ..sweeps import (
     read_part,
     reasons_by_status,
     run_sweep,
-    stream_sweep,
     sweep_frame,
 )
 from ._keywords import checks_keywords
@@ -152,6 +151,8 @@ def sweep_to_folder(
     The same call again computes only what is missing, on any threads or executor. A folder that was made with
     other settings, or that holds other files, is refused and left as it is.
     """
+    from ..sweeps import stream_sweep
+
     path = folder_path(folder)
     options = SolverOptions(method, step, rtol, atol, history)
     job = plan_sweep(load_model(model), samples, times, outputs, summaries, options, controls, forcing)

@@ -8,8 +8,6 @@ import numpy as np
 from ..expressions import jumps_in, walk
 from ..model import Model, ModelSpec, per_spec
 from ._builds import built_in_models
-from ._llvm import print_routine
-from ._llvm_steps import print_backward, print_forward, print_step
 from ._routines import KernelSource
 from ._tableaux import TABLEAUX, Tableau
 
@@ -61,6 +59,9 @@ class Kernel:
 
     def __getitem__(self, name: str) -> int:
         if name not in self._addresses:
+            from ._llvm import print_routine
+            from ._llvm_steps import print_backward, print_forward
+
             if name in self.system.routines:
                 self._compile(name, print_routine, self.system.routines[name])
             elif self._operations(TABLEAUX["rk4"]) * (3 if name == "backward" else 1) <= _MOST_FUSED:
@@ -70,6 +71,8 @@ class Kernel:
     def step(self, tableau: Tableau) -> int:
         """The address of a whole Runge-Kutta step."""
         if tableau.name not in self._addresses and self._operations(tableau) <= _MOST_FUSED:
+            from ._llvm_steps import print_step
+
             self._compile(tableau.name, print_step, self.system.routines["rhs"], tableau)
         return self._addresses.get(tableau.name, 0)
 

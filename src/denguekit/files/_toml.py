@@ -8,6 +8,7 @@ from typing import Any
 
 from .._checks import short_repr
 from ..errors import InputError
+from ._paths import LIBRARY
 from ._reading import decode, read_bytes
 
 MAX_TOML_BYTES = 2_000_000
@@ -18,8 +19,7 @@ MAX_TOTAL_DEPTH = 1_000_000
 
 # A string that is never closed still matches, so that no text is scanned twice. tomllib then reports it.
 _PART = re.compile(r"""[\w-]++|"(?:[^"\\\n]++|\\.)*+"?|'[^'\n]*+'?""")
-_TOKEN = re.compile(
-    rf"""
+_TOKEN = rf"""(?x)
       \#[^\n]*+
     | \"\"\"(?:[^"\\]++|\\[\s\S]|"(?!""))*+"{{0,5}}
     | '''(?:[^']++|'(?!''))*+'{{0,5}}
@@ -27,14 +27,7 @@ _TOKEN = re.compile(
     | (?P<parts>(?:{_PART.pattern})(?:[ \t\xa0]*+\.[ \t\xa0]*+(?:{_PART.pattern})){{0,{MAX_KEY_PARTS}}}+)
       (?P<equals>[ \t\xa0]*+=)?
     | (?P<opening>[\[{{]) | (?P<closing>[\]}}]) | (?P<newline>\n\s*+) | (?P<space>\xa0++)
-    """,
-    re.VERBOSE,
-)
-
-
-def read_toml(path: Path, place: str) -> dict[str, Any]:
-    """A TOML file's tables. `place` is what messages call the file."""
-    return parse_toml(decode(read_bytes(path, MAX_TOML_BYTES)), place)
+"""
 
 
 def check_format(table: Mapping[str, object], newest: int, place: str) -> None:
@@ -49,11 +42,12 @@ def check_format(table: Mapping[str, object], newest: int, place: str) -> None:
         )
 
 
-def parse_toml(text: str, place: str) -> dict[str, Any]:
-    """The tables of a text. `place` is what messages call it."""
-    text = re.sub(r"\r\n?", "\n", text)
+def read_toml(path: Path, place: str) -> dict[str, Any]:
+    """A TOML file's tables. `place` is what messages call the file."""
+    text = re.sub(r"\r\n?", "\n", decode(read_bytes(path, MAX_TOML_BYTES)))
     try:
-        return tomllib.loads("".join(_standard(text, place)))
+        # The library's files are standard already, and a first call is sooner done without the scanner.
+        return tomllib.loads(text if path.is_relative_to(LIBRARY) else "".join(_standard(text, place)))
     except InputError:
         raise
     except ValueError as error:
@@ -76,7 +70,7 @@ def _standard(text: str, place: str) -> Iterator[str]:
 
     copied = nesting = table_depth = total_depth = 0
     in_value = False
-    for token in _TOKEN.finditer(text):
+    for token in re.finditer(_TOKEN, text):
         kind, written = token.lastgroup, token[0]
         if kind == "opening":
             if (nesting := nesting + 1) > MAX_NESTING:

@@ -2,11 +2,11 @@ from ._executors import Executor as Executor
 from ._executors import map_tasks as map_tasks
 from ._executors import worker_count as worker_count
 from ._locks import exclusive as exclusive
-from ._locks import fork_safe_lock as fork_safe_lock
 from ._memory import allocate as allocate
 from ._memory import check_size as check_size
 from ._progress import progress as progress
 from ._progress import showing as showing
+from ._threads import fork_safe_lock as fork_safe_lock
 from ._threads import in_chunks as in_chunks
 from ._threads import is_abandoned as is_abandoned
 from ._threads import thread_count as thread_count

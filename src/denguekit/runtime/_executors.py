@@ -1,17 +1,21 @@
 """Running tasks in order on threads, on a ``concurrent.futures`` executor or on a Dask client."""
 
+from __future__ import annotations
+
 import functools
 import os
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Generator, Iterable, Mapping
-from concurrent.futures import BrokenExecutor, CancelledError, Future, ThreadPoolExecutor
-from typing import Protocol, TypeGuard, TypeVar
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
+from typing import TYPE_CHECKING, Protocol, TypeGuard, TypeVar
 
 from .._checks import short_repr
 from ..errors import InputError, SolverError
 from ._threads import thread_count, worker_context
+
+if TYPE_CHECKING:
+    from concurrent.futures import Future
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -68,54 +72,39 @@ def map_tasks(
     Tasks are drawn only a little ahead of the results, so neither is ever held whole. For an executor, the
     function and the tasks must pickle. Closing the iterator cancels what has not started.
     """
-    workers = worker_count(threads, executor)
-    if executor is not None:
-        return _on_executor(function, tasks, executor, threads, workers)
-    if workers == 1:
-        return (function(task) for task in tasks)
-    return _on_threads(function, tasks, workers)
+    workers, counted = worker_count(threads, executor), time.monotonic()
+    if executor is None and workers == 1:
+        yield from map(function, tasks)
+        return
+    from concurrent.futures import BrokenExecutor, CancelledError, ThreadPoolExecutor
 
-
-def _on_threads(
-    function: Callable[[Task], Result], tasks: Iterable[Task], threads: int
-) -> Generator[Result, None, None]:
-    pool, stop = ThreadPoolExecutor(threads, thread_name_prefix="denguekit"), threading.Event()
-
-    def submit(task: Task) -> Future[Result]:
-        return pool.submit(worker_context(stop).run, function, task)
-
-    try:
-        yield from _in_order(submit, tasks, lambda: 2 * threads)
-    finally:
-        stop.set()
-        pool.shutdown(wait=False, cancel_futures=True)
-
-
-def _on_executor(
-    function: Callable[[Task], Result],
-    tasks: Iterable[Task],
-    executor: Executor,
-    threads: int | None,
-    workers: int,
-) -> Generator[Result, None, None]:
-    counted, stop = time.monotonic(), threading.Event()
+    own_pool = ThreadPoolExecutor(
+        workers, thread_name_prefix="denguekit"
+    )  # No thread starts until it has a task.
+    pool: Executor = own_pool if executor is None else executor
+    pending: deque[Future[Result]] = deque()
+    stop, spare = threading.Event(), 0 if executor is None else 2
 
     def submit(task: Task) -> Future[Result]:
-        if _is_dask(executor):
+        if _is_dask(pool):
             # Dask searches a bare argument for tasks of its own, and hashes it unless told not to.
-            return executor.submit(functools.partial(function, task), pure=False)
-        if type(executor) is ThreadPoolExecutor:
-            return executor.submit(worker_context(stop).run, function, task)
-        return executor.submit(function, task)
+            return pool.submit(functools.partial(function, task), pure=False)
+        if type(pool) is ThreadPoolExecutor:
+            return pool.submit(worker_context(stop).run, function, task)
+        return pool.submit(function, task)
 
-    def window() -> int:
-        nonlocal workers, counted
-        if time.monotonic() - counted > 2:  # A cluster can grow while the work goes on.
-            workers, counted = worker_count(threads, executor), time.monotonic()
-        return 2 * workers + 2
+    def results_down_to(left: int) -> Iterator[Result]:
+        while len(pending) > left:
+            yield pending[0].result()
+            pending.popleft()
 
     try:
-        yield from _in_order(submit, tasks, window)
+        for task in tasks:
+            pending.append(submit(task))
+            if time.monotonic() - counted > 2:  # A cluster can grow while the work goes on.
+                workers, counted = worker_count(threads, executor), time.monotonic()
+            yield from results_down_to(2 * workers + spare - 1)
+        yield from results_down_to(0)
     except Exception as error:
         if not isinstance(error, BrokenExecutor | CancelledError) and type(error).__name__ not in _LOST:
             raise
@@ -124,29 +113,10 @@ def _on_executor(
             "Start it again, and check that each worker has denguekit installed and enough memory."
         ) from error
     finally:
-        stop.set()
-
-
-def _in_order(
-    submit: Callable[[Task], Future[Result]], tasks: Iterable[Task], window: Callable[[], int]
-) -> Generator[Result, None, None]:
-    pending: deque[Future[Result]] = deque()
-
-    def oldest() -> Result:
-        result = pending[0].result()
-        pending.popleft()
-        return result
-
-    try:
-        for task in tasks:
-            pending.append(submit(task))
-            while len(pending) >= window():
-                yield oldest()
-        while pending:
-            yield oldest()
-    finally:
         for future in pending:
             # A Dask client that has lost its scheduler cannot cancel, and has nothing left to cancel.
             client = getattr(future, "client", None)
             if not future.done() and getattr(client, "status", "running") == "running":
                 future.cancel()
+        stop.set()
+        own_pool.shutdown(wait=False)

@@ -1,11 +1,10 @@
-"""Keeping other threads and processes out of a folder that is being written, or a library that is in use."""
+"""Keeping other threads and processes out of a folder that is being written."""
 
 import errno
 import os
 import sys
-import threading
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
@@ -75,11 +74,3 @@ def _is_locked(descriptor: int) -> bool:
     except OSError as error:
         return error.errno in (errno.EACCES, errno.EAGAIN)
     return False
-
-
-def fork_safe_lock() -> AbstractContextManager[bool]:
-    """A lock for a module to keep. A fork waits for it, since a child would never see another thread release it."""
-    lock = threading.RLock()
-    if hasattr(os, "register_at_fork"):
-        os.register_at_fork(before=lock.acquire, after_in_parent=lock.release, after_in_child=lock.release)
-    return lock

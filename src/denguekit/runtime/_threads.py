@@ -1,8 +1,9 @@
-"""Sharing rows among threads."""
+"""Sharing rows among threads, and stopping them."""
 
 import os
 import threading
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from contextvars import Context, ContextVar, copy_context
 
 from .._checks import check_int
@@ -73,3 +74,11 @@ def in_chunks(
         stop.set()
     if errors:
         raise errors[0]
+
+
+def fork_safe_lock() -> AbstractContextManager[bool]:
+    """A lock for a module to keep. A fork waits for it, since a child would never see another thread release it."""
+    lock = threading.RLock()
+    if hasattr(os, "register_at_fork"):
+        os.register_at_fork(before=lock.acquire, after_in_parent=lock.release, after_in_child=lock.release)
+    return lock

@@ -9,7 +9,6 @@ from ...expressions import Values
 from ...model import Model
 from ...numerics import stability_signs
 from ...runtime import thread_count
-from ...solve import Solver, SolverOptions
 from ._equilibrium import Equilibrium
 from ._system import EquilibriumSystem
 
@@ -61,6 +60,8 @@ def limits_of_runs(
     The `model` with the `samples` has the system's equations, and runs from `starts`. `values` are the system's,
     with a column for whatever differs between runs.
     """
+    from ...solve import Solver, SolverOptions
+
     matrix = np.column_stack(list(samples.values()))
     limits, size = np.full(starts.shape, np.nan), max(100_000 // len(system.states) ** 2, 1)
     left = np.arange(len(starts))

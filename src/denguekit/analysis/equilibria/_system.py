@@ -28,7 +28,6 @@ from ...expressions import (
 )
 from ...model import Model, initial
 from ...numerics import NewtonIterate, eigenvalues, minimum_norm_solution, newton
-from ...solve import InitialValueProblem
 from ._conservation import ConservationLaws, without_counters
 
 RESIDUAL_TOLERANCE = 1e-11
@@ -50,6 +49,8 @@ def sample_time_inputs(model: Model, names: Sequence[str], count: int) -> dict[s
             n: random.choice(model.inputs.series[n].values, count) if n != "t" else random.random(count)
             for n in names
         }
+    from ...solve import InitialValueProblem
+
     times = random.uniform(0, period, count)
     # Whatever needs a series to cover the period says so itself.
     with contextlib.suppress(InputError):
