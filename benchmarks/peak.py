@@ -7,8 +7,9 @@ from collections import Counter
 import numpy as np
 
 import denguekit as dk
-from denguekit.codegen import ENTRY, active_build, core, kernel_for
+from denguekit.codegen import active_build, core, kernel_for
 from denguekit.codegen._jit import Compiled
+from denguekit.codegen._llvm import ENTRY
 from denguekit.expressions import walk
 
 CHAINS, TURNS = 12, 2_000_000  # enough independent sums to hide the latency, and few enough for the registers

@@ -29,7 +29,7 @@ cdef class ImplicitSweep(ForwardBackwardSweep):
     cdef void load_grid(self, const double[:, ::1] grids, Py_ssize_t first, int count) noexcept nogil:
         cdef Py_ssize_t node
         ForwardBackwardSweep.load_grid(self, grids, first, count)
-        self.memory.plan(self.derivative_order(), grids[first, self.steps])
+        self.memory.plan(self.timing.order, grids[first, self.steps])
         for node in range(1, self.steps + 1):
             self.lasting[node] = self.memory.lasting(self.grid[node] - self.grid[node - 1])
             self.lasting[node - 1] = max(self.lasting[node - 1], self.lasting[node])

@@ -8,8 +8,6 @@
 
 cdef enum:
     RECTANGLE, TRAPEZOID
-
-cdef enum:
     BATCH = 8
     TILE = 128  # weights for this many nodes stay in the first-level cache while every state uses them
     TERMS = 36

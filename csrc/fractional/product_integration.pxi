@@ -39,7 +39,7 @@ cdef class ProductIntegration(Trajectories):
 
     cdef int open(self) except -1 nogil:
         cdef int k
-        self.history.plan(self.derivative_order(), splat(self.h))
+        self.history.plan(self.timing.order, splat(self.h))
         for k in range(3):
             self.nodes[k] = self.ring + (k + 2 * self.first_node) % 3 * self.rows
         if self.restore():
@@ -227,14 +227,15 @@ cdef class ProductIntegration(Trajectories):
     cdef void write_output(self, Py_ssize_t node) noexcept nogil:
         """Interpolate through the last three nodes, or two at the start."""
         cdef double back = node - lane(self.target, 0) / self.h
-        cdef vec change
+        cdef vec change, earlier
         cdef int i, k
         copy(self.point, self.nodes[0], self.rows)
-        for i in range(self.rows if back > 1e-9 else 0):
-            change = self.nodes[0][i] - self.nodes[1][i]
-            self.point[i] = self.point[i] - back * change
-            if node > 1:
-                self.point[i] = self.point[i] + back * (back - 1) / 2 * (change - (self.nodes[1][i] - self.nodes[2][i]))
+        if back > 1e-9:
+            for i in range(self.rows):
+                change, earlier = self.nodes[0][i] - self.nodes[1][i], self.nodes[1][i] - self.nodes[2][i]
+                self.point[i] = self.point[i] - back * change
+                if node > 1:
+                    self.point[i] = self.point[i] + back * (back - 1) / 2 * (change - earlier)
         self.record(every_lane())
         for k in range(3):
             self.restart_integrals(self.nodes[k], every_lane())

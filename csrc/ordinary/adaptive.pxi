@@ -94,7 +94,9 @@ cdef class Adaptive(Trajectories):
         self.slack, self.noisy, self.barrier, self.cuts = splat(self.least_slack), splat(0), splat(INFINITY), splat(0)
         self.thrown, self.reviewed, self.chatter = ~every_lane(), self.t, splat(0)
         if self.restore():
-            self.troughs.resume()
+            # The last call may have ended at a tighter tolerance, with ramps. Troughs count only at the least slack.
+            self.slack = larger(self.slack, splat(self.least_slack))
+            self.troughs.flushed = below(splat(0), self.troughs.tolerated)
         return self.choose_step()
 
     cdef inline bint choose_step(self) noexcept nogil:

@@ -49,9 +49,6 @@ cdef class Troughs(Workspace):
         self.level = larger(self.depth * least, splat(1e-280))
         self.flushed, self.regrowth, self.tolerated = ~every_lane(), splat(1), splat(0)
 
-    cdef inline void resume(self) noexcept nogil:
-        self.flushed = below(splat(0), self.tolerated)
-
     cdef mask follow(self, vec t, vec* y, Block block, mask counting) noexcept nogil:
         """Note how the states have moved since the last call. Returns the lanes in which any was set to 0."""
         cdef const vec* peak = block.peak

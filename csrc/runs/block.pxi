@@ -89,9 +89,6 @@ cdef class Block(Workspace):
     cdef inline vec quarter_period(self) noexcept nogil:
         return splat(M_PI / 2) / self.timing.frequency
 
-    cdef inline vec derivative_order(self) noexcept nogil:
-        return self.timing.order
-
     cdef inline void evaluate(self, vec t, const vec* y, vec* f, mask chosen) noexcept nogil:
         """Put the right-hand side at y in f, in every lane, and count it for the chosen ones."""
         self.rhs(&t, y, self.c, f)

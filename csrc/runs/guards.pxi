@@ -1,4 +1,4 @@
-# Edges that have no formula, and switches that depend on the states. See denguekit/model/_edges.py.
+# Edges that have no formula, and switches that depend on the states. See denguekit/codegen/_edges.py.
 # Needs: simd/arrays.pxi, simd/workspace.pxi.
 
 cdef enum:

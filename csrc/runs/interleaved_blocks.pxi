@@ -7,14 +7,16 @@ cdef enum:
 INTERLEAVED_BLOCKS = MOST_BLOCKS
 
 
-def solve(
-    list blocks, const double[:, ::1] samples, double[:, :, :] values, unsigned char[::1] status, Monitor monitor,
-    checkpoints
-):
-    """Fill in each run's values and status. With Checkpoints, start from their states and renew their memories."""
+def solve(list blocks, batch):
+    """Fill in a Batch of denguekit/solve."""
+    cdef const double[:, ::1] samples = batch.samples
+    cdef double[:, :, :] values = batch.values
+    cdef unsigned char[::1] status = batch.status
+    cdef Monitor monitor = batch.monitor
     cdef void* addresses[MOST_BLOCKS]
     cdef Trajectories block
     cdef int size = min(len(blocks), <int>MOST_BLOCKS)
+    checkpoints, monitor.stopped_at = batch.checkpoints, NAN
     for k in range(size):
         block = blocks[k]
         addresses[k], block.values, block.monitor, block.stop = <void*>block, values, monitor, monitor.stop
@@ -31,9 +33,7 @@ def solve(
             block.values = None
 
 
-cdef int work_through(
-    void** blocks, int size, const double[:, ::1] samples, unsigned char[::1] status
-) except -1 nogil:
+cdef int work_through(void** blocks, int size, const double[:, ::1] samples, unsigned char[::1] status) except -1 nogil:
     # Copies, side by side: reaching each through a pointer made the stages a quarter slower.
     cdef Step steps[MOST_BLOCKS]
     cdef Step* step

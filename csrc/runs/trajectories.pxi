@@ -6,7 +6,7 @@ cdef class Monitor:
     """Counts the work of all the runs of a call. `stop` is None, or an event that ends the work when it is set."""
 
     cdef readonly Py_ssize_t accepted, rejected, evaluations, jacobians
-    cdef readonly double stopped_at  # when the last run to fail did so
+    cdef readonly double stopped_at  # when a run of the latest pass failed, or NaN
     cdef readonly object stop
     cdef public str method
 

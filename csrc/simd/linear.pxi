@@ -75,7 +75,9 @@ cdef class Linear(Workspace):
         if any_lane(below(splat(k), self.pivots[k])):
             for j in range(LANES):
                 other = <int>lane(self.pivots[k], j)
-                for column in range(width if other != k else 0):
+                if other == k:
+                    continue
+                for column in range(width):
                     held = lane(matrix[k * width + column], j)
                     set_lane(matrix + k * width + column, j, lane(matrix[other * width + column], j))
                     set_lane(matrix + other * width + column, j, held)
@@ -84,8 +86,9 @@ cdef class Linear(Workspace):
         cdef int n = self.size, i, k
         cdef const vec* a = self.factors
         cdef vec total
-        for k in range(n if self.swapped else 0):
-            self.exchange(b, k, 1)
+        if self.swapped:
+            for k in range(n):
+                self.exchange(b, k, 1)
         for i in range(1, n):
             total = b[i]
             for k in range(i):

@@ -7,9 +7,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import denguekit as dk
-from denguekit.codegen import Routine, core, print_routine
+from denguekit.codegen import core
 from denguekit.codegen._jit import Compiled
+from denguekit.codegen._llvm import print_routine
 from denguekit.codegen._lower import lower
+from denguekit.codegen._routines import Routine
 from denguekit.expressions import derivative, evaluate, gradient, parse, stable
 
 POINT = {"x": 0.7, "y": 1.3, "z": 2.1}

@@ -5,7 +5,8 @@ import pytest
 
 import denguekit as dk
 from denguekit.codegen import Tableau
-from denguekit.solve import METHODS, runge_kutta
+from denguekit.solve import METHODS
+from denguekit.solve._methods import runge_kutta
 
 MITTAG_LEFFLER = {0.5: 0.427583576155807, 0.9: 0.376066021424642, 1.0: np.exp(-1)}
 LOGISTIC = """

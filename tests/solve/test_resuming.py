@@ -119,6 +119,19 @@ def test_only_the_stiff_runs_change_method(make_model):
         np.testing.assert_allclose(runs.advance([t])[0, :, 0], t + np.expm1(-k * t) / k, rtol=1e-5)
 
 
+def test_a_trough_is_still_measured_after_a_slide(make_model):
+    # x slides along 1 until t = 1. From t = 2, y falls by a factor of exp(-100) and comes back.
+    model = make_model(
+        '[states]\nx = 0.99\ny = 1\n[equations]\nx = "step(1 - t) * (1 - 2 * step(x - 1))"\n'
+        'y = "step(t - 2) * 200 * (t - 3) * y"'
+    )
+    runs = ResumableRuns(model, [], np.empty((1, 0)), 4)
+    for t in [0.9, *np.arange(200, 401) / 100]:
+        runs.advance([t])
+    np.testing.assert_allclose(runs.states[0], 1, rtol=1e-3)
+    assert runs.status.tolist() == [Status.UNVERIFIED]
+
+
 def test_a_failed_run_stays_so_until_it_is_replaced(make_model):
     model = make_model('[states]\ny = 1\n[equations]\ny = "y^2"')
     runs = ResumableRuns(model, ["y(0)"], [[0.1], [1]], 4)

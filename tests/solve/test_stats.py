@@ -50,3 +50,9 @@ def test_a_fractional_run_counts_every_grid(decay):
     loose, tight = (dk.simulate(decay, np.arange(3), rtol=rtol).stats for rtol in (1e-3, 1e-6))
     assert loose.method == tight.method == "implicit"
     assert 3 * 32 < loose.steps < tight.steps <= tight.evaluations <= 4 * tight.steps
+
+
+def test_a_change_of_method_is_not_given_as_the_time_of_a_failure(make_model):
+    model = make_model(LOGISTIC + '\n[observables]\nroot = { level = "sqrt(-y)" }').with_values({"k": 1e6})
+    with pytest.raises(dk.SolverError, match=r"the run diverged\. "):
+        dk.simulate(model, [20])

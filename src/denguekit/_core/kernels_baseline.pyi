@@ -3,20 +3,13 @@
 from threading import Event
 from typing import Any
 
-from .._arrays import Floats, Integers
+from .._arrays import Floats
 
 WIDTH: int
 INTERLEAVED_BLOCKS: int
 LIBRARY: dict[str, int]
 
-def solve(
-    blocks: list[Trajectories],
-    samples: Floats,
-    values: Floats,
-    status: Integers,
-    monitor: Monitor,
-    checkpoints: object,
-) -> None: ...
+def solve(blocks: list[Trajectories], batch: object) -> None: ...
 
 class Monitor:
     method: str

@@ -3,23 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
+from .._arrays import SeriesLike
 from .._checks import listing
 from ..files import PathLike
 from ..model import Model, load_model, with_inputs
 from ..present import warn_of
-from ..solve import (
-    Solution,
-    Solver,
-    SolverOptions,
-    solve_once,
-)
+from ..solve import Solution, Solver, SolverOptions, solve_once
 from ._keywords import checks_keywords
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
+    from numpy.typing import ArrayLike
 
 
 class Run(Solution):
@@ -30,9 +27,8 @@ class Run(Solution):
     """
 
     def __repr__(self) -> str:
-        span = (
-            f"{len(self.times):,} times from {self.times[0]:g} to {self.times[-1]:g} {self.model.time_unit}s"
-        )
+        times = self.times
+        span = f"{len(times):,} times from {times[0]:g} to {times[-1]:g} {self.model.time_unit}s"
         return f"<Run of {self.model.name!r}: {span}; {listing(self.outputs)}{'' if self.ok else '; not ok'}>"
 
     def to_frame(self) -> pd.DataFrame:
@@ -51,10 +47,10 @@ class Run(Solution):
 @checks_keywords
 def simulate(
     model: Model | PathLike,
-    times: Any,
+    times: ArrayLike,
     *,
-    controls: Mapping[str, Any] | None = None,
-    forcing: Mapping[str, Any] | None = None,
+    controls: Mapping[str, SeriesLike] | None = None,
+    forcing: Mapping[str, SeriesLike] | None = None,
     method: str = "auto",
     step: float | None = None,
     rtol: float | None = None,

@@ -31,10 +31,8 @@ def _machine(level: int) -> llvm.TargetMachine:
 
 def object_code(text: str) -> bytes:
     """LLVM IR as an object file for this processor."""
-    with (
-        llvm.parse_assembly(text) as module,
-        _machine(2 if text.count("\n") <= _MOST_OPTIMISED else 0) as machine,
-    ):
+    level = 2 if text.count("\n") <= _MOST_OPTIMISED else 0
+    with llvm.parse_assembly(text) as module, _machine(level) as machine:
         module.triple = host()[0]
         return bytes(machine.emit_object(module))
 

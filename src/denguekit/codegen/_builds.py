@@ -1,7 +1,6 @@
 """Choosing among the builds of the kernels for different instruction sets."""
 
 import functools
-import importlib
 import importlib.util
 import os
 from typing import TYPE_CHECKING
@@ -16,9 +15,8 @@ _BUILDS = ("baseline", "avx2", "avx512")
 
 def available_builds() -> list[str]:
     """The builds that are installed and can run on this processor, the fastest last."""
-    return [
-        name for name in processor.supported() if importlib.util.find_spec(f"denguekit._core.kernels_{name}")
-    ]
+    supported = processor.supported()
+    return [name for name in supported if importlib.util.find_spec(f"denguekit._core.kernels_{name}")]
 
 
 @functools.cache
@@ -29,9 +27,8 @@ def active_build() -> str:
         return available[-1]
     check_name(forced, _BUILDS, VARIABLE, "build")
     if forced not in available:
-        raise InputError(
-            f"{VARIABLE}: {forced} cannot run here. Unset it, or choose from: {listing(available)}."
-        )
+        remedy = f"Unset it, or choose from: {listing(available)}."
+        raise InputError(f"{VARIABLE}: {forced} cannot run here. {remedy}")
     return forced
 
 

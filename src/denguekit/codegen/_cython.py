@@ -87,9 +87,8 @@ def print_routine(name: str, routine: Routine, aliases: dict[str, str]) -> list[
             texts[node] = f"{a} {sign} {b}", binding
         else:
             texts[node] = f"v{node.op}({', '.join(operand(arg, 0, True) for arg in node.args)})", _ATOM
-        if node.args and (
-            uses[node] > 1 or node in routine.names or (node in inner and len(texts[node][0]) > 50)
-        ):
+        is_long = node in inner and len(texts[node][0]) > 50
+        if node.args and (uses[node] > 1 or node in routine.names or is_long):
             shared += node not in routine.names
             word = identifier(routine.names.get(node, f"x{shared}"))
             lines += _statement(f"cdef vec {word} = {texts[node][0]}")

@@ -34,9 +34,8 @@ class IRBuilder:
         return "<" + ", ".join([f"double 0x{struct.pack('>d', value).hex()}"] * self.lanes) + ">"
 
     def address(self, array: str, index: int) -> str:
-        return self.value(
-            f"getelementptr inbounds {self.type}, ptr {self.arrays.get(array, f'%{array}')}, i64 {index}"
-        )
+        base = self.arrays.get(array, f"%{array}")
+        return self.value(f"getelementptr inbounds {self.type}, ptr {base}, i64 {index}")
 
     def load(self, array: str, index: int) -> str:
         # An invariant load is repeated where it is needed, where another would be spilt.
@@ -124,15 +123,9 @@ class IRBuilder:
         ]
 
     def module(self, arguments: str) -> str:
-        return "\n".join(
-            [
-                *self.declared,
-                f'define void @{ENTRY}({arguments}) nounwind "min-legal-vector-width"="{64 * self.lanes}" {{',
-                f"%scratch = alloca {self.type}, i32 2",
-                *self.lines,
-                "ret void\n}\n!0 = !{}\n!1 = !{i64 1000000000}\n",
-            ]
-        )
+        head = f'define void @{ENTRY}({arguments}) nounwind "min-legal-vector-width"="{64 * self.lanes}" {{'
+        body = [f"%scratch = alloca {self.type}, i32 2", *self.lines, "ret void"]
+        return "\n".join([*self.declared, head, *body, "}\n!0 = !{}\n!1 = !{i64 1000000000}\n"])
 
 
 def pointers(*names: str) -> str:

@@ -93,9 +93,8 @@ def print_backward(system: KernelSource, lanes: int, library: str) -> str:
         weights = [step.operation("mul", weight, costate) for costate in later]
         if out:
             weights = [step.plus(weights[i], h, _NODES[stage + 1], out[i]) for i in range(n)]
-        out = step.stage(
-            "adjoint", stage, [*weights, weight], [step.load("path", stage * n + i) for i in range(n)]
-        )
+        x = [step.load("path", stage * n + i) for i in range(n)]
+        out = step.stage("adjoint", stage, [*weights, weight], x)
         totals = [step.operation("add", totals[i], out[i]) for i in range(n)]
         for k, share in enumerate([1 - _NODES[stage]] * q + [_NODES[stage]] * q):
             if share:

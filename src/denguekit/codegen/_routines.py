@@ -47,19 +47,8 @@ from ..expressions import (
     walk,
     with_safe_roots,
 )
-from ..model import (
-    INSIDE,
-    MEASURES,
-    ORIGIN,
-    SINCE,
-    ModelSpec,
-    by_stretch,
-    hamiltonian,
-    initial,
-    measures,
-    objective_of,
-    without_clocks,
-)
+from ..model import MEASURES, ModelSpec, hamiltonian, initial, measures, objective_of
+from ._edges import by_stretch, stretch_inputs
 from ._lower import lower, without_small_powers
 
 
@@ -103,14 +92,14 @@ class KernelSource:
         self.integrals, self.levels = () if self.totals else tuple(integrals), tuple(levels)
         nodes = [*spec.equations.values(), *integrals.values(), *levels.values(), terminal]
         if not for_control and not spec.derivative.has_memory:
-            nodes = without_clocks(nodes, spec, self.fixed)
+            # A state whose rate is constant is written in terms of time, so that its edges are seen.
+            clocks = {x: symbol(initial(x)) + rate * symbol("t") for x, rate in spec.clocks(series).items()}
+            nodes = substitute(nodes, clocks)
         nodes, self.edges = by_stretch(stable(nodes, set(names_in(nodes)) - self.fixed), self.fixed, series)
         nodes = with_safe_roots(nodes, set(spec.states) - spec.signed)
         count = len(self.states) + len(self.integrals)
         self._rates, self._levels, self._terminal = nodes[:count], nodes[count:-1], nodes[-1]
-        has_edges = series or self.edges.jumps or self.edges.guards or {INSIDE, SINCE} & set(names_in(nodes))
-        pieces = (f"{part}({name})" for name in series for part in ("value", "slope"))
-        self.inputs = (INSIDE, ORIGIN, SINCE, *pieces) if has_edges else ()
+        self.inputs = stretch_inputs(nodes, self.edges, series)
         # Whether time enters in a way that the edges do not describe.
         self.timed = "t" in names_in([*spec.equations.values(), *integrals.values()])
 
@@ -166,11 +155,8 @@ class KernelSource:
             yield "guards", Routine(("t",), states, ["guard"] * len(guards), guards)
         if edges.switches and not self.for_control:
             along = {"t": ONE} | {name: symbol(f"{name}'") for name in states}
-            nodes = [
-                *edges.switches,
-                *tangent(edges.switches, along),
-                _fastest(tangent(edges.quotients, along)),
-            ]
+            jump_rate = _fastest(tangent(edges.quotients, along))
+            nodes = [*edges.switches, *tangent(edges.switches, along), jump_rate]
             rows = (*states, *(f"integral({name})" for name in self.integrals), *rates)
             yield "switches", Routine(("t",), rows, ["switch"] * len(nodes), nodes)
         if self.for_control:

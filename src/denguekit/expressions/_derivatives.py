@@ -42,11 +42,8 @@ def tangent(roots: Sequence[Expr], direction: Mapping[str, Expr]) -> list[Expr]:
     def visit(node: Expr, changes: list[Expr]) -> Expr:
         if node.op == "symbol":
             return direction.get(node.name, ZERO)
-        return total(
-            _chain(node, i, change, node in singular)
-            for i, change in enumerate(changes)
-            if change is not ZERO
-        )
+        is_singular = node in singular
+        return total(_chain(node, i, d, is_singular) for i, d in enumerate(changes) if d is not ZERO)
 
     return fold(roots, visit)
 

@@ -21,6 +21,14 @@ T = TypeVar("T")
 Values = Mapping[str, Any]  # numbers or arrays, by the names of symbols
 
 
+def _infix(op: str) -> Callable[[Expr, Expr | float], Expr]:
+    return lambda self, other: apply(op, self, other)
+
+
+def _reflected(op: str) -> Callable[[Expr, float], Expr]:
+    return lambda self, other: apply(op, other, self)
+
+
 class Expr:
     """A number (`op` is "number"), a symbol ("symbol") or an operation on other nodes. Compare with `is`."""
 
@@ -32,32 +40,11 @@ class Expr:
     traits: Trait  # its operator's
     unbounded: bool  # whether it or any part of it has that trait
 
-    def __add__(self, other: Expr | float) -> Expr:
-        return apply("add", self, other)
-
-    def __radd__(self, other: float) -> Expr:
-        return apply("add", other, self)
-
-    def __sub__(self, other: Expr | float) -> Expr:
-        return apply("sub", self, other)
-
-    def __rsub__(self, other: float) -> Expr:
-        return apply("sub", other, self)
-
-    def __mul__(self, other: Expr | float) -> Expr:
-        return apply("mul", self, other)
-
-    def __rmul__(self, other: float) -> Expr:
-        return apply("mul", other, self)
-
-    def __truediv__(self, other: Expr | float) -> Expr:
-        return apply("div", self, other)
-
-    def __rtruediv__(self, other: float) -> Expr:
-        return apply("div", other, self)
-
-    def __pow__(self, other: Expr | float) -> Expr:
-        return apply("pow", self, other)
+    __add__, __radd__ = _infix("add"), _reflected("add")
+    __sub__, __rsub__ = _infix("sub"), _reflected("sub")
+    __mul__, __rmul__ = _infix("mul"), _reflected("mul")
+    __truediv__, __rtruediv__ = _infix("div"), _reflected("div")
+    __pow__ = _infix("pow")
 
     def __neg__(self) -> Expr:
         return apply("neg", self)
@@ -179,9 +166,8 @@ def replace(roots: Iterable[Expr], nodes: Mapping[Expr, Expr]) -> list[Expr]:
 
 def substitute(roots: Iterable[Expr], values: Mapping[str, Expr | float]) -> list[Expr]:
     """The roots with symbols replaced by expressions or numbers, all at once."""
-    return replace(
-        roots, {symbol(name): new if isinstance(new, Expr) else number(new) for name, new in values.items()}
-    )
+    nodes = {symbol(name): new if isinstance(new, Expr) else number(new) for name, new in values.items()}
+    return replace(roots, nodes)
 
 
 def to_rows(roots: Iterable[Expr]) -> tuple[list[tuple[str | int, ...]], dict[Expr, int]]:

@@ -15,12 +15,8 @@ class Trait(enum.Flag):
     NONE = 0
     INTERNAL = enum.auto()  # a model file cannot call it
     VARIADIC = enum.auto()  # a model file may give it more than two arguments
-    UNBOUNDED = (
-        enum.auto()
-    )  # its value or slope can be infinite where its arguments are finite, division apart
-    STEEP = (
-        enum.auto()
-    )  # it changes greatly while its argument changes by about 1, and then levels off or explodes
+    UNBOUNDED = enum.auto()  # its value or slope can be infinite at finite arguments, division apart
+    STEEP = enum.auto()  # it changes greatly over about 1 in its argument, and then levels off or explodes
     PERIODIC = enum.auto()  # with a period of 2 pi
     JUMPS = enum.auto()  # it is not continuous where its `switch` changes sign
     RISING = enum.auto()  # it never falls as a positive argument rises

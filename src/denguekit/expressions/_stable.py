@@ -10,6 +10,7 @@ from ._cancelling import Excesses, other_operand
 from ._graph import ONE, ZERO, Expr, apply, dependents, fold, largest, rebuilt, replace, symbol, walk
 
 _MILD_POWER = 8  # No population overflows under a power up to this.
+_ARITHMETIC = ("add", "sub", "neg", "mul", "times", "div")
 
 
 def stable(roots: Iterable[Expr], varying: Iterable[str] = ("t",)) -> list[Expr]:
@@ -105,13 +106,9 @@ def _gated(product: Expr, gates: dict[Expr, frozenset[Expr]]) -> Expr:
     return new
 
 
-def _is_linear(node: Expr) -> bool:
-    return node.op in ("add", "sub", "neg", "mul", "times", "div")
-
-
-def _steep_parts(root: Expr) -> list[Expr]:
-    """The exponentials and high powers that an expression is built from by arithmetic alone."""
-    return list(filter(_is_steep, walk([root], stop=lambda node: not (node.unbounded and _is_linear(node)))))
+def _arithmetic(root: Expr) -> list[Expr]:
+    """The nodes that an expression is built from by arithmetic alone, as far as any can be infinite."""
+    return walk([root], stop=lambda node: not (node.unbounded and node.op in _ARITHMETIC))
 
 
 def _quotient(above: Expr, below: Expr) -> Expr | None:
@@ -119,15 +116,14 @@ def _quotient(above: Expr, below: Expr) -> Expr | None:
     base, power = below.args if below.op == "pow" and below.args[1].op == "number" else (below, ONE)
     if base.op != "add":
         return None
-    parts, upper = _steep_parts(base), _steep_parts(above)
+    parts, upper = list(filter(_is_steep, _arithmetic(base))), _arithmetic(above)
     shared = next((part for part in parts if part in upper), None)
     if shared is None:
         return None
     parts = [part for part in parts if (part.op, part.args[1:]) == (shared.op, shared.args[1:])]
     # A term that is no such part counts as exp(0), or as a power of 1.
-    plain = (
-        [] if _divided(base, parts, lambda part: ZERO, ONE) is ZERO else [ZERO if shared.op == "exp" else ONE]
-    )
+    neutral = ZERO if shared.op == "exp" else ONE
+    plain = [] if _divided(base, parts, lambda part: ZERO, ONE) is ZERO else [neutral]
     if shared.op == "exp":
         shift = largest([part.args[0] for part in parts] + plain)
 
@@ -148,8 +144,8 @@ def _quotient(above: Expr, below: Expr) -> Expr | None:
 def _divided(root: Expr, parts: list[Expr], shrunk: Callable[[Expr], Expr], factor: Expr) -> Expr:
     """root * factor, with the factor taken inside the parts, each of which then becomes `shrunk(part)`."""
     done = {part: shrunk(part) for part in parts}
-    for node in walk([root], stop=lambda node: not (node.unbounded and _is_linear(node))):
-        if not _is_linear(node) or done.keys().isdisjoint(node.args):
+    for node in _arithmetic(root):
+        if node.op not in _ARITHMETIC or done.keys().isdisjoint(node.args):
             continue
         a, b = node.args[0], node.args[-1]
         if node.op in ("add", "sub", "neg"):
@@ -193,6 +189,5 @@ def _pole(term: Expr, varying: set[Expr]) -> tuple[Expr, Expr, Expr] | None:
     above, below = base.args if base.op == "div" else (base, ONE)
     if power.op == "neg" or power.value < 0:
         above, below, power = below, above, -power
-    return (
-        (below, above, power) if below in varying and above not in varying and power not in varying else None
-    )
+    is_pole = below in varying and varying.isdisjoint([above, power])
+    return (below, above, power) if is_pole else None

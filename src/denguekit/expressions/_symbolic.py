@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+import math
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -45,12 +46,8 @@ def allowance(calls: int) -> Iterator[None]:
         if chained:
             chained(frame, event, argument)
         # An exception in a generator that is being closed, or in a finaliser, would be swallowed.
-        if (
-            calls < 0
-            and event == "call"
-            and not frame.f_code.co_flags & inspect.CO_GENERATOR
-            and frame.f_globals.get("__name__", "").startswith("sympy")
-        ):
+        can_raise = calls < 0 and event == "call" and not frame.f_code.co_flags & inspect.CO_GENERATOR
+        if can_raise and frame.f_globals.get("__name__", "").startswith("sympy"):
             raise TooLong
 
     sys.setprofile(count)
@@ -64,9 +61,9 @@ def allowance(calls: int) -> Iterator[None]:
             resume()
 
 
-def exact(value: float) -> sympy.Expr:
+def _exact(value: float) -> sympy.Expr:
     """A number as the simple fraction that it stands for, or else as the decimal that was written."""
-    if abs(value) == float("inf") or value != value:
+    if not math.isfinite(value):
         return sympy.Float(value)
     simple = Fraction(value).limit_denominator(1000)
     return sympy.Rational(simple if float(simple) == value else Fraction(repr(value)))
@@ -77,16 +74,15 @@ def to_sympy(node: Expr, args: list[sympy.Expr]) -> sympy.Expr:
     if node.op == "symbol":
         return sympy.Symbol(node.name)
     if node.op == "number":
-        return exact(node.value)
+        return _exact(node.value)
     if node.op == "pow" and args[1].is_Rational and max(abs(args[1].p), args[1].q) > 12:
         # An exact power of this size would be worked out in full, digit by digit.
         args = [args[0], sympy.Float(args[1])]
     result = _applied(node.op, args)
     # Arithmetic on huge integers makes no calls, so the allowance would not stop it.
     for base, power in (factor.as_base_exp() for factor in sympy.Mul.make_args(result)):
-        if (power.is_Rational and abs(power) > 100) or (
-            base.is_Rational and (base.p * base.q).bit_length() > 5000
-        ):
+        is_huge = base.is_Rational and (base.p * base.q).bit_length() > 5000
+        if is_huge or (power.is_Rational and abs(power) > 100):
             raise TooLong
     return result
 
@@ -99,18 +95,16 @@ def from_sympy(expression: sympy.Expr) -> Expr:
         terms = sorted(expression.as_ordered_terms(), key=lambda term: term.as_coeff_Mul()[0].is_negative)
         return total(map(from_sympy, terms))
     if expression.is_number:
-        return number(float(expression) if expression.is_extended_real else float("nan"))
+        return number(float(expression) if expression.is_extended_real else math.nan)
     if expression.is_Mul or (expression.is_Pow and expression.exp.could_extract_minus_sign()):
         return _quotient(expression)
     if expression.is_Pow:
         base = from_sympy(expression.base)
         return apply("sqrt", base) if expression.exp == sympy.S.Half else base ** from_sympy(expression.exp)
     name, args = _NAMES[expression.func], [from_sympy(arg) for arg in expression.args]
-    return (
-        apply(name, args[0])
-        if OPERATORS[name].arity == 1
-        else functools.reduce(functools.partial(apply, name), args)
-    )
+    if OPERATORS[name].arity == 1:
+        return apply(name, args[0])
+    return functools.reduce(functools.partial(apply, name), args)
 
 
 def _quotient(expression: sympy.Expr) -> Expr:

@@ -1,10 +1,5 @@
 from ._derived import derive_model as derive_model
 from ._derived import per_spec as per_spec
-from ._edges import INSIDE as INSIDE
-from ._edges import ORIGIN as ORIGIN
-from ._edges import SINCE as SINCE
-from ._edges import by_stretch as by_stretch
-from ._edges import without_clocks as without_clocks
 from ._logarithms import in_logarithms as in_logarithms
 from ._logarithms import level_of as level_of
 from ._model import Model as Model

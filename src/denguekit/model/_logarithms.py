@@ -49,9 +49,8 @@ def _rescaled(spec: ModelSpec) -> ModelSpec:
     mantissas, depths = {}, {}
     for state, (_, terms) in zip(states, fold(stable(spec.equations.values(), varying), visit), strict=True):
         rate = total(_scaled(term, key, state, exponents) for key, term in terms.items())
-        rate = apply(
-            "min", rate, _FASTEST / (TIME + 1e-100) * apply("abs", symbol(state)) + 1e300 * _is_zero(state)
-        )
+        most = _FASTEST / (TIME + 1e-100) * apply("abs", symbol(state)) + 1e300 * _is_zero(state)
+        rate = apply("min", rate, most)
         x = symbol(state) / _TURN
         share = 1 / (1 + x * x)
         mantissas[state] = rate * (1 - 2 * share) ** 2
@@ -85,9 +84,8 @@ def _expanded(node: Expr, parts: list[tuple[Expr, _Terms]]) -> _Terms | None:
     """An operation's terms from its arguments', each of which comes with its plain value."""
     (x, a), (y, b) = parts[0], parts[-1]
     if node.op in ("add", "sub"):
-        return _collected(
-            [*a.items(), *((key, term if node.op == "add" else -term) for key, term in b.items())]
-        )
+        added = b.items() if node.op == "add" else ((key, -term) for key, term in b.items())
+        return _collected([*a.items(), *added])
     if node.op == "neg":
         return {key: -term for key, term in a.items()}
     if node.op in ("mul", "times") and len(a) * len(b) <= _MOST_TERMS:

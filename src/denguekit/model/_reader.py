@@ -48,9 +48,8 @@ class _Reader:
 
     def entries(self, title: str) -> list[tuple[str, object, str]]:
         """Each entry of a table, between its name and its place."""
-        return [
-            (name, entry, f"{self.place}, [{title}] {name}") for name, entry in self.sections[title].items()
-        ]
+        heading = f"{self.place}, [{title}]"
+        return [(name, entry, f"{heading} {name}") for name, entry in self.sections[title].items()]
 
     def fields(self, entry: object, name: str, place: str, keys: Collection[str]) -> dict[str, object]:
         """An entry's inline table, with its notes taken. It is empty if the entry is no table."""
@@ -74,9 +73,8 @@ class _Reader:
             low, high = self.valid[slot] = interval(entry["valid"], f"{place}, valid", open_ended=True)
             least, most = self.bounds.get(slot, (low, high))
             if least < low or most > high:
-                problem = (
-                    f"the bounds [{least:g}, {most:g}] reach outside the valid range [{low:g}, {high:g}]."
-                )
+                bounds, valid = f"[{least:g}, {most:g}]", f"[{low:g}, {high:g}]"
+                problem = f"the bounds {bounds} reach outside the valid range {valid}."
                 raise InputError(f"{problem} Narrow the bounds, or widen the range.", place)
         return entry["value"]
 
@@ -126,9 +124,8 @@ class _Reader:
         for name, entry, place in self.entries("observables"):
             fields = self.fields(entry, name, place, kinds)
             if len(given := [kind for kind in kinds if kind in fields]) != 1:
-                raise InputError(
-                    f'{short_repr(entry)} must be {{ flow = "..." }} or {{ level = "..." }}.', place
-                )
+                forms = '{ flow = "..." } or { level = "..." }'
+                raise InputError(f"{short_repr(entry)} must be {forms}.", place)
             kinds[given[0]][name] = self.scope.expression(fields[given[0]], place)
             written[name] = _as_written(fields)
         return kinds, written
@@ -150,9 +147,8 @@ class _Reader:
     def read(self, folder: Path) -> Inputs:
         file, place = self.file, self.place
         for name, entry, where in self.entries("parameters"):
-            self.values[name] = self.scope.expression(
-                self.value_of(entry, name, name, where), where, ()
-            ).value
+            value = self.value_of(entry, name, name, where)
+            self.values[name] = self.scope.expression(value, where, ()).value
         controls = self.read_controls()
         starts, signed = self.read_states()
         series, forcing = self.read_forcing(folder)
@@ -165,15 +161,11 @@ class _Reader:
             order = check_name(file["order"], self.parameters, f"{place}, order", "parameter")
         if "period" in file:
             period = self.scope.expression(file["period"], f"{place}, period", self.parameters)
-        given = file.get("importation", [])
-        importation = tuple(
-            check_name(name, self.parameters, f"{place}, importation", "parameter")
-            for name in (given if isinstance(given, list) else [given])
-        )
+        given, where = file.get("importation", []), f"{place}, importation"
+        names = given if isinstance(given, list) else [given]
+        importation = tuple(check_name(name, self.parameters, where, "parameter") for name in names)
         observables, written = self.read_observables()
-        texts = (
-            self.sections[title] for title in ("definitions", "equations", "new_infections", "objective")
-        )
+        titles = ("definitions", "equations", "new_infections", "objective")
         spec = ModelSpec(
             place=place,
             description=_text(file.get("about", ""), f"{place}, about"),
@@ -200,7 +192,7 @@ class _Reader:
             valid=self.valid,
             about=self.about,
             units=self.units,
-            formulas=Formulas(written, *map(_as_written, texts)),
+            formulas=Formulas(written, **{title: _as_written(self.sections[title]) for title in titles}),
         )
         source = {key: forcing if key == "forcing" else entry for key, entry in file.items()}
         # A later format changes a run only through fractional flows.

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from .. import data
 from .._arrays import Floats
 from .._checks import check_name, positive, short_repr
 from ..errors import InputError
@@ -30,10 +31,8 @@ class Series:
         once = self.times < self.times[0] + self.repeat
         first, last = np.floor((np.array([0, end]) - self.times[0]) / self.repeat)
         if (last - first) * once.sum() > 1e7:
-            raise InputError(
-                f"A series that repeats every {self.repeat:g} has more than ten million points up to "
-                f"t = {end:g}. Shorten the run."
-            )
+            problem = f"A series that repeats every {self.repeat:g} has more than ten million points"
+            raise InputError(f"{problem} up to t = {end:g}. Shorten the run.")
         shifts = np.arange(first, last + 2) * self.repeat
         return np.add.outer(shifts, self.times[once]).ravel(), np.tile(self.values[once], len(shifts))
 
@@ -60,9 +59,8 @@ def series_from(given: object, place: str, time_unit: str, folder: Path = Path()
     elif isinstance(given, tuple | list) and len(given) == 2:
         given = {"times": given[0], "values": given[1]}
     if not isinstance(given, Mapping) or ("file" in given) == ("times" in given and "values" in given):
-        raise InputError(
-            f"{short_repr(given)} is not a series. Give times and values, or else a file.", place
-        )
+        remedy = "Give times and values, or else a file."
+        raise InputError(f"{short_repr(given)} is not a series. {remedy}", place)
     for key in given:
         check_name(key, _KEYS, place, "key")
     times, values = _read(given, place, folder) if "file" in given else (given["times"], given["values"])
@@ -83,17 +81,15 @@ def series_from(given: object, place: str, time_unit: str, folder: Path = Path()
 
 
 def _read(given: Mapping[str, object], place: str, folder: Path) -> tuple[object, object]:
-    from ..data import read_table
-
     path = beside(folder, str(given["file"]))
-    columns = list(read_table(path).columns)
+    columns = list(data.read_table(path).columns)
     named = given.get("time", columns[0]), given.get("value", columns[-1])
     if len(columns) != 2 and not ("time" in given and "value" in given):
         raise InputError(f"{path} has the columns {short_repr(columns)}. Name two, as time and value.", place)
     # A table's headings are read with plain spaces.
     plain = (name.replace("\xa0", " ") if isinstance(name, str) else name for name in named)
     time, value = (check_name(name, columns, f"{place}, {path}", "column") for name in plain)
-    table = read_table(path, numeric=[value])
+    table = data.read_table(path, numeric=[value])
     return table[time], table[value]
 
 
@@ -104,19 +100,16 @@ def _elapsed(times: object, start: object, place: str, time_unit: str) -> object
         return times
     import pandas as pd
 
-    from ..data import DAYS
-
     try:
         text = pd.Index(array).astype(str)
         dates = pd.to_datetime(text, format="ISO8601")
         origin = dates[0] if start is None else pd.to_datetime(str(start), format="ISO8601")
     except (ValueError, IndexError):
-        raise InputError(
-            f"the times, which start {short_repr(list(np.array(times, object)[:2]))}, are not all numbers "
-            "or all dates. Give numbers in the model's time unit, or dates as 2024-01-31.",
-            place,
-        ) from None
-    return (dates - origin) / pd.Timedelta(days=DAYS[time_unit])
+        first = short_repr(list(np.array(times, object)[:2]))
+        problem = f"the times, which start {first}, are not all numbers or all dates."
+        remedy = "Give numbers in the model's time unit, or dates as 2024-01-31."
+        raise InputError(f"{problem} {remedy}", place) from None
+    return (dates - origin) / pd.Timedelta(days=data.DAYS[time_unit])
 
 
 def _numbers(items: object, place: str) -> Floats:

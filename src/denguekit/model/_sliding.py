@@ -7,21 +7,10 @@ Sides, 1988).
 
 from collections.abc import Iterable
 
-from ..expressions import (
-    Expr,
-    apply,
-    fold,
-    jumps_in,
-    piece_of,
-    quotient_of,
-    rebuilt,
-    stable,
-    substitute,
-    symbol,
-)
+from ..expressions import Expr, apply, fold, jumps_in, piece_of, quotient_of, rebuilt, stable, substitute
 from ._derived import derive_model
 from ._model import Model
-from ._spec import ModelSpec, initial
+from ._spec import ModelSpec
 
 
 def with_ramps(model: Model, width: float) -> Model:
@@ -40,7 +29,7 @@ def _with_ramps(spec: ModelSpec, width: float) -> ModelSpec:
 def _ramped(roots: Iterable[Expr], spec: ModelSpec, width: float) -> list[Expr]:
     roots = stable(roots)
     jumps = jumps_in(roots, spec.states)
-    at_start = {"t": 0.0} | {state: symbol(initial(state)) for state in spec.states}
+    at_start: dict[str, Expr | float] = {"t": 0.0, **spec.initial_symbols}
 
     def visit(node: Expr, args: list[Expr]) -> Expr:
         new = rebuilt(node, args)

@@ -10,7 +10,7 @@ from typing import Any, Self
 
 from .._checks import check_name
 from ..errors import InputError
-from ..expressions import Expr, from_rows, symbol, to_rows, total
+from ..expressions import ZERO, Expr, dependents, from_rows, symbol, to_rows, total
 from ..files import check_format
 from ._time_derivative import DERIVATIVES, Derivative
 
@@ -92,6 +92,15 @@ class ModelSpec:
     def slots(self) -> tuple[str, ...]:
         """Every value that a run can set, in the order in which kernels read them."""
         return (*self.parameters, *self.controls, *map(initial, self.states))
+
+    @property
+    def initial_symbols(self) -> dict[str, Expr]:
+        return {state: symbol(initial(state)) for state in self.states}
+
+    def clocks(self, series: Iterable[str] = ()) -> dict[str, Expr]:
+        """The states that change at a constant rate, with that rate. The named `series` are not constant."""
+        others = {ZERO} | dependents(self.equations.values(), (*self.states, "t", *series))
+        return {state: rate for state, rate in self.equations.items() if rate not in others}
 
     def with_equations(
         self,
@@ -180,13 +189,11 @@ class ModelSpec:
                 continue
             if is_control:
                 problem = f"control {name} is {value:g}, outside its bounds [{low:g}, {high:g}]."
-                raise InputError(
-                    f"{problem} Keep it within them, or widen them in the model file.", self.place
-                )
-            problem = f"{name} is {value:.12g}, outside its valid range [{low:g}, {high:g}]."
-            raise InputError(
-                f"{problem} Keep it within that, or widen `valid` in the model file.", self.place
-            )
+                remedy = "Keep it within them, or widen them in the model file."
+            else:
+                problem = f"{name} is {value:.12g}, outside its valid range [{low:g}, {high:g}]."
+                remedy = "Keep it within that, or widen `valid` in the model file."
+            raise InputError(f"{problem} {remedy}", self.place)
 
 
 @functools.lru_cache(maxsize=32)
@@ -198,18 +205,14 @@ def _unpickle(content: str, place: str) -> ModelSpec:
 def objective_of(spec: ModelSpec) -> Objective:
     """The objective of a control problem, or a refusal."""
     if spec.objective is None:
-        raise InputError(
-            "there is no objective. Add an [objective] table with a horizon and a cost.", spec.place
-        )
+        remedy = "Add an [objective] table with a horizon and a cost."
+        raise InputError(f"there is no objective. {remedy}", spec.place)
     return spec.objective
 
 
-def hamiltonian(
-    states: Sequence[str], integrals: Sequence[str], rates: Sequence[Expr]
-) -> tuple[Expr, list[str]]:
+def hamiltonian(states: Sequence[str], integrals: Sequence[str], rates: list[Expr]) -> tuple[Expr, list[str]]:
     """The sum of each rate times its costate, and the costates' names. The running cost is an integral's rate."""
     # A state may be called "cost" too.
-    costates = [
-        f"lambda({name})" for name in (*states, *(f"{x}, total" if x in states else x for x in integrals))
-    ]
+    totals = [f"{name}, total" if name in states else name for name in integrals]
+    costates = [f"lambda({name})" for name in (*states, *totals)]
     return total(symbol(name) * rate for name, rate in zip(costates, rates, strict=True)), costates

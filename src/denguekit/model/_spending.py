@@ -23,11 +23,10 @@ class Spending(NamedTuple):
 
 def spending(cost: Expr, controls: Collection[str]) -> Spending:
     controlled, idle = dependents([cost], controls), dict.fromkeys(controls, 0)
-    terms = [
-        (minus, term) for minus, term in _terms(cost, controlled) if dependents([term], controls) >= {term}
-    ]
     payments, changes, is_mixed = [], [], False
-    for minus, term in terms:
+    for minus, term in _terms(cost, controlled):
+        if term not in dependents([term], controls):
+            continue
         if not _vanishes(term, controls):
             change = term - substitute([term], idle)[0]
             changes.append(-change if minus else change)
@@ -65,9 +64,8 @@ def _terms(root: Expr, controlled: set[Expr]) -> list[_Term]:
         is_large = len(args[0]) * len(args[1]) > _MOST_TERMS
         for k, parts in enumerate(args):
             is_divisor = node.op == "div" and k == 1
-            if len(parts) > 1 and (
-                is_divisor or is_large or (is_shared and any(minus for minus, _ in parts))
-            ):
+            is_share = is_shared and any(minus for minus, _ in parts)
+            if len(parts) > 1 and (is_divisor or is_large or is_share):
                 args[k] = [(False, node.args[k])]
         return [(m != n, apply(node.op, a, b)) for (m, a), (n, b) in itertools.product(*args)]
 
@@ -91,9 +89,8 @@ def _directions(term: Expr, controls: Collection[str]) -> set[int]:
         if not args:
             return {1} if node.name in controls else set()
         first, last = args[0], args[-1]
-        is_negated = any(
-            arg.value < 0 or (arg.op == "neg" and not own) for arg, own in zip(node.args, args, strict=True)
-        )
+        pairs = zip(node.args, args, strict=True)
+        is_negated = any(arg.value < 0 or (arg.op == "neg" and not own) for arg, own in pairs)
         if node.op == "neg" or (is_negated and node.op in ("mul", "pow")):
             return {-sign for sign in first | last}
         if node.op in ("sub", "div"):

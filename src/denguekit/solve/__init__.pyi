@@ -1,5 +1,4 @@
 from ._methods import METHODS as METHODS
-from ._methods import runge_kutta as runge_kutta
 from ._options import MAX_TIMES as MAX_TIMES
 from ._options import SolverOptions as SolverOptions
 from ._problem import InitialValueProblem as InitialValueProblem

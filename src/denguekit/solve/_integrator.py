@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 import functools
+import threading
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Floats, Integers
+from .._arrays import Booleans, Floats, Integers
 from ..codegen import core
+from ..runtime import in_chunks
 from ._methods import STIFF_METHOD, Method, Task
-from ._status import Status
-
-_MAY_BE_STIFF = np.isin(range(len(Status)), [Status.STIFF, Status.STALLED, Status.EXHAUSTED])
+from ._status import MAY_BE_STIFF
 
 
 class Runs(NamedTuple):
@@ -27,8 +27,35 @@ class Checkpoints(NamedTuple):
     states: Floats
     memories: Floats  # whatever else the method needs to go on
 
-    def of(self, runs: Integers | slice) -> Checkpoints:
-        return Checkpoints(self.states[runs], self.memories[runs])
+
+class Batch(NamedTuple):
+    """Runs to be filled in. With checkpoints, they start from those states, and the memories are renewed."""
+
+    samples: Floats
+    values: Floats
+    status: Integers
+    monitor: core.Monitor
+    checkpoints: Checkpoints | None = None
+
+    def part(self, runs: Booleans | slice) -> Batch:
+        own = Checkpoints(*(rows[runs] for rows in self.checkpoints)) if self.checkpoints else None
+        return Batch(self.samples[runs], self.values[:, runs], self.status[runs], self.monitor, own)
+
+    def solve_some(self, solve: Callable[[Batch], None], chosen: Booleans) -> None:
+        count = np.count_nonzero(chosen)
+        if 0 < count < len(chosen):
+            solve(part := self.part(chosen))
+            self.values[:, chosen], self.status[chosen] = part.values, part.status
+            if self.checkpoints and part.checkpoints:
+                self.checkpoints.memories[chosen] = part.checkpoints.memories
+        elif count:
+            solve(self)
+
+    def solve_on_threads(self, solve: Callable[[Batch], None], threads: int) -> None:
+        def solve_rows(rows: slice, stop: threading.Event | None) -> None:
+            solve(self.part(rows)._replace(monitor=core.Monitor(stop)))
+
+        in_chunks(solve_rows, len(self.samples), threads)
 
 
 class Integrator:
@@ -42,15 +69,12 @@ class Integrator:
 
     def solved(self, samples: Floats, monitor: core.Monitor) -> Runs:
         shape = len(self.task.picks), len(samples), len(self.task.times)
-        runs = Runs(np.empty(shape), np.empty(len(samples), np.uint8))
-        self.solve(samples, runs, monitor)
-        return runs
+        batch = Batch(samples, np.empty(shape), np.empty(len(samples), np.uint8), monitor)
+        self.solve(batch)
+        return Runs(batch.values, batch.status)
 
-    def solve(
-        self, samples: Floats, runs: Runs, monitor: core.Monitor, checkpoints: Checkpoints | None = None
-    ) -> None:
-        """Fill in the runs. With checkpoints, start from their states, and renew their memories."""
-        values, status = runs
+    def solve(self, batch: Batch) -> None:
+        samples, values, status, monitor, _ = batch
         try:
             blocks = self._idle.pop()
         except IndexError:
@@ -59,35 +83,13 @@ class Integrator:
         while len(blocks) < min(most, -(-len(samples) // core.WIDTH)):
             blocks.append(self.method.solver(self.task))
         monitor.method = self.method.name
-        core.solve(blocks, samples, values, status, monitor, checkpoints)
+        core.solve(blocks, batch)
         self._idle.append(blocks)
         for k in self._totals:
             values[k] = np.diff(values[k], prepend=0)
         if self.task.reports_stiffness and np.count_nonzero(status):
-            solve_some(
-                self._stiff.solve, np.flatnonzero(_MAY_BE_STIFF[status]), samples, runs, monitor, checkpoints
-            )
+            batch.solve_some(self._stiff.solve, MAY_BE_STIFF[status])
 
     @functools.cached_property
     def _stiff(self) -> Integrator:
         return Integrator(STIFF_METHOD, self.task._replace(reports_stiffness=False))
-
-
-def solve_some(
-    solve: Callable[[Floats, Runs, core.Monitor, Checkpoints | None], None],
-    chosen: Integers,
-    samples: Floats,
-    runs: Runs,
-    monitor: core.Monitor,
-    checkpoints: Checkpoints | None,
-) -> None:
-    """Fill in the chosen runs only."""
-    if len(chosen) == len(samples):
-        solve(samples, runs, monitor, checkpoints)
-    elif len(chosen):
-        part = Runs(np.empty((len(runs.values), len(chosen), runs.values.shape[2])), runs.status[chosen])
-        own = checkpoints.of(chosen) if checkpoints else None
-        solve(samples[chosen], part, monitor, own)
-        runs.values[:, chosen], runs.status[chosen] = part
-        if checkpoints and own:
-            checkpoints.memories[chosen] = own.memories

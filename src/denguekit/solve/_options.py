@@ -98,7 +98,7 @@ def _checked_step(model: Model, end: float, method: Method, given: object, histo
             f"step: {method.name} takes a fixed step. Give one, such as step=0.01, or use method='auto'."
         )
     step = positive(given, "step")
-    limit = step_limit(model, history if method.has_memory else "fast")
+    limit = step_limit(model, method.has_memory and history == "direct")
     if end / step > limit * (1 + 1e-9):
         other = " or history='fast'" if limit < MAX_STEPS else ""
         raise InputError(
@@ -108,5 +108,5 @@ def _checked_step(model: Model, end: float, method: Method, given: object, histo
     return step
 
 
-def step_limit(model: Model, history: str) -> int:
-    return MAX_STEPS if history == "fast" else MAX_DIRECT // (len(model.spec.states) + 2)
+def step_limit(model: Model, stores_past: bool) -> int:
+    return MAX_DIRECT // (len(model.spec.states) + 2) if stores_past else MAX_STEPS

@@ -38,16 +38,20 @@ class InitialValueProblem:
         """A quarter of the period of a run's fastest harmonic, or infinity."""
         return core.Block(self).longest_step(self._row(sample))
 
+    def orders(self, samples: Floats) -> Floats:
+        """Each run's order, in a fractional model."""
+        name = str(self.model.order)
+        given = samples[:, self.names.index(name)] if name in self.names else self.model.inputs.values[name]
+        return np.broadcast_to(given, len(samples))
+
     def _row(self, sample: Floats) -> Floats:
         return np.array(sample, float).reshape(1, len(self.names))
 
     def check(self, samples: Floats) -> None:
         """Refuse values that are not finite, or are outside a valid range, a control's bounds or an order's (0, 1]."""
         if not np.isfinite(samples).all():
-            run, column = np.argwhere(~np.isfinite(samples))[0]
-            raise InputError(
-                f"samples, {self.names[column]}: {samples[run, column]} is not finite. Correct it."
-            )
+            run, k = np.argwhere(~np.isfinite(samples))[0]
+            raise InputError(f"samples, {self.names[k]}: {samples[run, k]} is not finite. Correct it.")
         if not len(samples):
             return
         if derived := [name for name in self.model.valid if name in self.model.spec.starts]:
@@ -80,6 +84,5 @@ def _timeline(model: Model, names: tuple[str, ...], end: float) -> tuple[Floats,
             )
         points.append(times[(times > 0) & (times <= end)])
     knots = np.unique(np.concatenate(points))
-    return knots, np.column_stack(
-        [part for name in names for part in model.inputs.series[name].pieces(knots)]
-    )
+    pieces = [part for name in names for part in model.inputs.series[name].pieces(knots)]
+    return knots, np.column_stack(pieces)

@@ -1,27 +1,24 @@
 """Error control for fractional models: halve the step until the extrapolated answers agree."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
 from .._arrays import Floats
-from ._integrator import Runs
-from ._methods import Task
+from ._integrator import Batch, Integrator
+from ._methods import REFINED_METHOD, Task
+from ._options import step_limit
 from ._status import Status
 
-MOST_STEPS = 2**22
+_MOST_STEPS = 2**22
 _FEWEST_STEPS = 32
 _HOPELESS = 2**15  # A run that fails with this many steps is not tried with more.
 _CELLS = 200_000
 # The last change, in tolerances, that the finest grid may make. The error that is left is about a third of it.
 _LAST_CHANGE = 30
 
-# Solves samples at some times, with a step and a number of steps.
-SolveOnGrid = Callable[[Floats, Floats, float, int], Runs]
 
-
-def first_step(times: Floats) -> float:
+def _first_step(times: Floats) -> float:
     """A coarse step. Where the times have a common measure, its halves put a node on each of them."""
     end, gaps = float(times[-1]), np.diff(times, prepend=0)
     least = float(gaps[gaps > 0].min())
@@ -36,32 +33,23 @@ def first_step(times: Floats) -> float:
     return end / _FEWEST_STEPS
 
 
-def refine(solve: SolveOnGrid, samples: Floats, rates: Floats, task: Task, most: int, out: Runs) -> None:
-    """Fill in runs that converge at the `rates`, a few at a time so that the work arrays stay small."""
-    size = max(8, _CELLS // out.values[:, 0].size // 8 * 8)
-    step = first_step(task.times)
-    for start in range(0, len(samples), size):
-        rows = slice(start, start + size)
-        with np.errstate(invalid="ignore", over="ignore"):
-            _refine(
-                solve,
-                samples[rows],
-                rates[rows],
-                task,
-                step,
-                most,
-                Runs(out.values[:, rows], out.status[rows]),
-            )
+def refine(task: Task, batch: Batch) -> None:
+    """Fill in the runs, a few at a time so that the work arrays stay small."""
+    size = max(8, _CELLS // batch.values[:, 0].size // 8 * 8)
+    task, step = task._replace(reports_stiffness=False), _first_step(task.times)
+    with np.errstate(invalid="ignore", over="ignore"):
+        for start in range(0, len(batch.samples), size):
+            _refine(task, batch.part(slice(start, start + size)), step)
 
 
-def _refine(
-    solve: SolveOnGrid, samples: Floats, rates: Floats, task: Task, step: float, most: int, out: Runs
-) -> None:
+def _refine(task: Task, batch: Batch, step: float) -> None:
     """The rule's error starts with step^rate, which Richardson's extrapolation removes.
 
     Early times need the finest steps, so each run is solved only as far as its last time that has not settled.
     """
-    times, rtol, atol, (values, status) = task.times, task.rtol, task.atol, out
+    samples, values, status, monitor, _ = batch
+    times, most = task.times, min(_MOST_STEPS, step_limit(task.problem.model, task.stores_past))
+    rates = np.array([REFINED_METHOD.order(order) for order in task.problem.orders(samples).tolist()])
     plain = np.full(values.shape, np.nan)
     values[:] = np.nan
     # Each run's horizon is the last time halved this often. Runs with the same one are solved together.
@@ -79,17 +67,16 @@ def _refine(
                 lost = runs[(in_doubt & ~(change[runs] <= _LAST_CHANGE)).any(axis=1)]
                 status[lost], values[:, lost], wanted[runs] = Status.UNCONVERGED, np.nan, 0
                 continue
-            new, codes = solve(samples[runs], times[:count], step, steps)
-            status[runs] = np.where(
-                (halving > 0) & (status[runs] == Status.NEGATIVE) & (codes == Status.GOOD),
-                Status.NEGATIVE,
-                codes,
-            )
+            grid = task._replace(times=times[:count], step=step, refined_steps=steps)
+            new, codes = Integrator(REFINED_METHOD, grid).solved(samples[runs], monitor)
+            # A run may have gone negative after this horizon.
+            was_negative = (halving > 0) & (status[runs] == Status.NEGATIVE)
+            status[runs] = np.where(was_negative & (codes == Status.GOOD), Status.NEGATIVE, codes)
             if not halving:
                 peak[:, runs] = np.abs(new).max(axis=2, keepdims=True)
             better = new + (new - plain[:, runs, :count]) / (2 ** rates[runs, None] - 1)
             old = values[:, runs, :count]
-            allowed = atol + rtol * (np.abs(better) + 1e-3 * peak[:, runs])
+            allowed = task.atol + task.rtol * (np.abs(better) + 1e-3 * peak[:, runs])
             error = (np.abs(better - old) / allowed).max(axis=0)
             # A small change can be luck, unless the one before was small too.
             unsettled = ~((error <= 1) & (change[runs, :count] <= 5))

@@ -1,6 +1,5 @@
 """Runs that advance together from one time to the next, and can be changed and reordered in between."""
 
-import threading
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,16 +8,13 @@ from numpy.typing import ArrayLike
 from .._arrays import Floats, Integers
 from ..codegen import core
 from ..errors import InputError
-from ..expressions import ZERO, dependents, symbol
+from ..expressions import symbol
 from ..model import Model, ModelSpec, derive_model, initial
-from ..runtime import allocate, in_chunks
-from ._integrator import Checkpoints, Runs, solve_some
+from ..runtime import allocate
+from ._integrator import Batch, Checkpoints
 from ._options import SolverOptions
 from ._solver import DEFAULTS, Solver
-from ._status import Status
-
-# A run with one of these keeps its values, and goes on.
-_GOES_ON = (Status.GOOD, Status.NEGATIVE, Status.UNVERIFIED)
+from ._status import IS_COMPLETE, Status
 
 
 class ResumableRuns:
@@ -39,21 +35,19 @@ class ResumableRuns:
         horizon: float,
         options: SolverOptions = DEFAULTS,
     ) -> None:
-        if _clocks(model.spec):
+        if model.spec.clocks():
             model = derive_model(model, _with_settable_clocks)
         solver = Solver(model, [horizon], names, None, options, resumed_within=(0.0, horizon))
         self.model, self.names, self.outputs = model, solver.names, solver.outputs
         self.options, self.time, self.horizon = solver.options, 0.0, horizon
         if model.spec.derivative.has_memory and not self.options.step:
-            raise InputError(
-                f"{model.name} is fractional, and is resumed on an even grid. Give a step.", "step"
-            )
+            problem = f"{model.name} is fractional, and is resumed on an even grid."
+            raise InputError(f"{problem} Give a step.", "step")
         self.samples: Floats = np.array(samples, float, ndmin=2, order="C")
         count = len(self.samples)
         values = model.inputs.resolve(dict(zip(self.names, self.samples.T, strict=True)))
-        self.states: Floats = np.column_stack(
-            [np.broadcast_to(values[initial(s)], count) for s in model.spec.states]
-        )
+        starts = [np.broadcast_to(values[initial(state)], count) for state in model.spec.states]
+        self.states: Floats = np.column_stack(starts)
         self.status: Integers = np.zeros(count, np.uint8)
         self._memories = allocate((count, solver.memory_size), "The runs' checkpoints", "Use fewer runs.")
 
@@ -61,23 +55,14 @@ class ResumableRuns:
         """Go on to the last of the times. Returns the values by output, run and time; flows count from `time`."""
         solver = Solver(self.model, times, self.names, None, self.options, (self.time, self.horizon))
         self._check(solver)
-        count = len(self.status)
-        values, status = np.full((len(self.outputs), count, len(solver.times)), np.nan), self.status.copy()
+        values = np.full((len(self.outputs), len(self.status), len(solver.times)), np.nan)
         # On copies, so that an interrupted call changes nothing.
-        checkpoints = Checkpoints(np.ascontiguousarray(self.states, float), self._memories.copy())
-        samples = np.ascontiguousarray(self.samples, float)
-
-        def advance_rows(rows: slice, stop: threading.Event | None) -> None:
-            monitor, going = core.Monitor(stop), np.flatnonzero(np.isin(status[rows], _GOES_ON))
-            runs = Runs(values[:, rows], status[rows])
-            solve_some(solver.solve, going, samples[rows], runs, monitor, checkpoints.of(rows))
-
-        in_chunks(advance_rows, count, threads)
+        status, memories = self.status.copy(), self._memories.copy()
+        checkpoints = Checkpoints(np.ascontiguousarray(self.states, float), memories)
+        batch = Batch(np.ascontiguousarray(self.samples, float), values, status, core.Monitor(), checkpoints)
+        batch.solve_some(lambda going: going.solve_on_threads(solver.solve, threads), IS_COMPLETE[status])
         self.status = np.where(status == Status.GOOD, self.status, status)
-        self.states, self._memories = (
-            values[: len(self.model.spec.states), :, -1].T.copy(),
-            checkpoints.memories,
-        )
+        self.states, self._memories = values[: len(self.model.spec.states), :, -1].T.copy(), memories
         self.time = float(solver.times[-1])
         return values
 
@@ -90,31 +75,22 @@ class ResumableRuns:
     def _check(self, solver: Solver) -> None:
         first, last, count = solver.times[0], solver.times[-1], len(self.status)
         if first <= self.time or last > self.horizon:
-            raise InputError(
-                f"{first:g} to {last:g} will not do. Give times after {self.time:g}, up to {self.horizon:g}.",
-                "times",
-            )
+            remedy = f"Give times after {self.time:g}, up to {self.horizon:g}."
+            raise InputError(f"{first:g} to {last:g} will not do. {remedy}", "times")
         # The kernels check no bounds.
-        for name, columns in (("states", len(self.model.spec.states)), ("samples", len(self.names))):
-            if (shape := np.shape(getattr(self, name))) != (count, columns):
-                raise InputError(
-                    f"the shape {shape} will not do. Give {count} rows of {columns} numbers.", name
-                )
-        solver.check(self.samples[np.isin(self.status, _GOES_ON)])
+        for name, width in (("states", len(self.model.spec.states)), ("samples", len(self.names))):
+            if (shape := np.shape(getattr(self, name))) != (count, width):
+                raise InputError(f"the shape {shape} will not do. Give {count} rows of {width} values.", name)
+        solver.problem.check(self.samples[IS_COMPLETE[self.status]])
         method, step = self.options.named_method, self.options.step
         if method and method.has_memory and step and abs(last / step - round(last / step)) > 1e-9:
-            raise InputError(
-                f"{method.name} can stop only on its grid. End at a multiple of {step:g}.", "times"
-            )
-
-
-def _clocks(spec: ModelSpec) -> list[str]:
-    """The states that change at a constant rate. A kernel writes them in terms of t, and would not see them set."""
-    varying = dependents(spec.equations.values(), (*spec.states, "t"))
-    return [state for state, rate in spec.equations.items() if rate not in varying and rate is not ZERO]
+            raise InputError(f"{method.name} stops only on its grid. End at a multiple of {step:g}.", "times")
 
 
 def _with_settable_clocks(spec: ModelSpec) -> ModelSpec:
-    """The same equations, in which each clock's rate depends on the clock, by less than rounding."""
-    rates = {state: spec.equations[state] + 1e-300 * symbol(state) for state in _clocks(spec)}
+    """The same equations, in which each clock's rate depends on the clock, by less than rounding.
+
+    A kernel would otherwise write the clock in terms of t, and not see it set.
+    """
+    rates = {state: rate + 1e-300 * symbol(state) for state, rate in spec.clocks().items()}
     return spec.with_equations({**spec.equations, **rates}, levels=spec.levels, flows=spec.flows)

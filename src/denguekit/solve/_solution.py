@@ -12,10 +12,10 @@ from ..codegen import core
 from ..errors import SolverError
 from ..model import Model
 from ..runtime import allocate
-from ._integrator import Runs
+from ._integrator import Batch
 from ._options import SolverOptions
 from ._solver import Solver
-from ._status import Status, reason
+from ._status import Status
 
 _NO_SAMPLE = np.empty((1, 0))
 _REMEDIES = {
@@ -66,9 +66,9 @@ class Solution:
 def solve_once(solver: Solver) -> Solution:
     """The run at the model's own values. One that fails raises `SolverError`."""
     room = allocate((len(solver.outputs), 1, len(solver.times)), "The result", "Ask for fewer times.")
-    runs, work = Runs(room, np.empty(1, np.uint8)), core.Monitor()
-    solver.solve(_NO_SAMPLE, runs, work)
-    values, code, findings = room[:, 0], int(runs.status[0]), solver.findings
+    status, work = np.empty(1, np.uint8), core.Monitor()
+    solver.solve(Batch(_NO_SAMPLE, room, status, work))
+    values, code, findings = room[:, 0], int(status[0]), solver.findings
     if code:
         findings += (_diagnose(solver, values, Status(code), work.stopped_at),)
     stats = SolverStats(work.method, work.accepted, work.rejected, work.evaluations, work.jacobians)
@@ -77,18 +77,15 @@ def solve_once(solver: Solver) -> Solution:
 
 def _diagnose(solver: Solver, values: Floats, status: Status, stopped_at: float) -> Finding:
     """The caveat of a run that keeps its values. For any other, raise an error that blames the step or the model."""
-    model, spec, options = solver.model, solver.model.spec, solver.options
+    model, spec, times, options = solver.model, solver.model.spec, solver.times, solver.options
     if status == Status.SENSITIVE:
         return Caveat("run.chaotic", model=model.name)
-    what = f"the run {reason(status)}"
+    what = f"the run {status.reason}"
     if not math.isnan(stopped_at) and status not in (Status.NEGATIVE, Status.UNCONVERGED, Status.REVIVED):
         what += f" at t = {stopped_at:.6g}"
     if options.step:
         careful = SolverOptions(rtol=1e-4 if spec.derivative.has_memory else None)
-        if (
-            status == Status.UNSTABLE
-            or not Solver(model, solver.times, options=careful).run(_NO_SAMPLE).status[0]
-        ):
+        if status == Status.UNSTABLE or not Solver(model, times, options=careful).run(_NO_SAMPLE).status[0]:
             raise SolverError(
                 f"{model.name}: step = {options.step:g} is too large for {options.method}, which is unstable "
                 f"or inaccurate with it here ({what}). Use a smaller step, or method='auto'."

@@ -1,12 +1,10 @@
 """A solver: one model, its output times and its method, checked once and then run on any samples."""
 
-from __future__ import annotations
-
 import functools
 import math
-import threading
 import time
 from collections.abc import Iterable, Mapping, Sequence
+from threading import Event
 
 import numpy as np
 
@@ -17,13 +15,12 @@ from ..codegen import core
 from ..errors import InputError
 from ..expressions import dependents, walk
 from ..model import Model, in_logarithms, level_of, with_ramps
-from ..runtime import in_chunks
-from ._integrator import Checkpoints, Integrator, Runs, solve_some
-from ._methods import REFINED_METHOD, STIFF_METHOD, Task, default_adaptive
-from ._options import SolverOptions, checked_options, checked_times, step_limit
+from ._integrator import Batch, Integrator, Runs
+from ._methods import STIFF_METHOD, Task, default_adaptive
+from ._options import SolverOptions, checked_options, checked_times
 from ._problem import InitialValueProblem
-from ._refine import MOST_STEPS, refine
-from ._status import Status
+from ._refine import refine
+from ._status import IS_COMPLETE, Status
 from ._verify import verify
 
 DEFAULTS = SolverOptions()
@@ -53,7 +50,7 @@ class Solver:
         self._resumed_within = resumed_within
         start, horizon = resumed_within or (0.0, float(self.times[-1]))
         self.options = options = checked_options(model, horizon, options)
-        problem = InitialValueProblem(model, self.names, horizon)
+        self.problem = problem = InitialValueProblem(model, self.names, horizon)
         self.outputs = _checked_outputs(model, problem.kernel.places, outputs)
         (rtol, atol), method = options.tolerances, options.named_method
         task = Task(
@@ -80,9 +77,6 @@ class Solver:
     def __reduce__(self) -> tuple[object, ...]:
         return Solver, (self.model, self.times, self.names, self.outputs, self.options, self._resumed_within)
 
-    def check(self, samples: Floats) -> None:
-        self._first.task.problem.check(samples)
-
     @property
     def memory_size(self) -> int:
         """How many numbers a run's checkpoint holds, besides its states."""
@@ -98,117 +92,75 @@ class Solver:
             return ()
         # A state alone, as in person-days of illness, is no rate at which people move.
         rates = {node for node in dependents(spec.flows.values(), spec.states) if node.op in ("mul", "div")}
-        flows = [
-            name for name, flow in spec.flows.items() if name in self.outputs and rates & {*walk([flow])}
-        ]
-        return (Caveat("run.uncounted_flows", place=spec.place, flows=tuple(flows)),) if flows else ()
+        shown = (name for name in spec.flows if name in self.outputs)
+        flows = tuple(name for name in shown if rates.intersection(walk([spec.flows[name]])))
+        return (Caveat("run.uncounted_flows", place=spec.place, flows=flows),) if flows else ()
 
     def run(
-        self,
-        samples: Floats,
-        threads: int = 1,
-        out: Floats | None = None,
-        stop: threading.Event | None = None,
+        self, samples: Floats, threads: int = 1, out: Floats | None = None, stop: Event | None = None
     ) -> Runs:
         """Solve from t = 0. Setting `stop` ends a call on one thread with InterruptedError."""
         samples = np.ascontiguousarray(samples, float)
         count = len(samples)
         shape = (len(self.outputs), count, len(self.times))
-        values, status = runs = Runs(np.empty(shape) if out is None else out, np.empty(count, np.uint8))
+        values = np.empty(shape) if out is None else out
         # The kernels check no bounds.
         if samples.shape != (count, len(self.names)) or values.shape != shape:
-            raise ValueError(
-                f"samples of shape {samples.shape} and values of shape {values.shape} do not fit"
-            )
-
-        def solve_rows(rows: slice, stop: threading.Event | None) -> None:
-            self.solve(samples[rows], Runs(values[:, rows], status[rows]), core.Monitor(stop))
-
+            raise ValueError(f"the samples' shape {samples.shape} does not fit the values' {values.shape}")
+        batch = Batch(samples, values, np.empty(count, np.uint8), core.Monitor(stop))
         began = time.perf_counter()
         if threads == 1 or not count or count * self._seconds_a_run < _BRIEF:
-            self.solve(samples, runs, core.Monitor(stop))
+            self.solve(batch)
         else:
-            in_chunks(solve_rows, count, threads)
+            batch.solve_on_threads(self.solve, threads)
         self._seconds_a_run = (time.perf_counter() - began) / max(count, 1)
-        return runs
+        return Runs(values, batch.status)
 
-    def solve(
-        self, samples: Floats, runs: Runs, monitor: core.Monitor, checkpoints: Checkpoints | None = None
-    ) -> None:
+    def solve(self, batch: Batch) -> None:
         """Fill in the runs on this thread. The arrays' shapes are not checked."""
         if self._is_refined:
             # Only at order 1 do states decay exponentially, into troughs that a sum over the past cannot resolve.
-            is_ordinary = self._orders(samples) == 1
-            solve_some(self._solve_directly, np.flatnonzero(is_ordinary), samples, runs, monitor, None)
-            solve_some(self._solve_by_refining, np.flatnonzero(~is_ordinary), samples, runs, monitor, None)
+            is_ordinary = self.problem.orders(batch.samples) == 1
+            batch.solve_some(self._solve_directly, is_ordinary)
+            batch.solve_some(functools.partial(refine, self._first.task), ~is_ordinary)
         else:
-            self._solve_directly(samples, runs, monitor, checkpoints)
+            self._solve_directly(batch)
         for k in self._levels:
             # Finite states can still give a level such as 0 / 0.
-            undefined = ~np.isfinite(runs.values[k]).all(axis=1) & (runs.status == 0)
-            runs.values[:, undefined], runs.status[undefined] = np.nan, Status.DIVERGED
+            undefined = ~np.isfinite(batch.values[k]).all(axis=1) & (batch.status == 0)
+            batch.values[:, undefined], batch.status[undefined] = np.nan, Status.DIVERGED
 
-    def _solve_directly(
-        self, samples: Floats, runs: Runs, monitor: core.Monitor, checkpoints: Checkpoints | None
-    ) -> None:
-        self._first.solve(samples, runs, monitor, checkpoints)
-        if not np.count_nonzero(runs.status):
+    def _solve_directly(self, batch: Batch) -> None:
+        self._first.solve(batch)
+        if not np.count_nonzero(batch.status):
             return
-        if (sliding := np.flatnonzero(runs.status == Status.SLIDING)).size:
-            solve_some(self._with_ramps.solve, sliding, samples, runs, monitor, checkpoints)
-            if self._first.task.problem.kernel.system.edges.quotients:
+        if (sliding := batch.status == Status.SLIDING).any():
+            batch.solve_some(self._with_ramps.solve, sliding)
+            if self.problem.kernel.system.edges.quotients:
                 # A run through very many jumps, as those of floor(I), only seems to slide, and no ramp helps it.
-                failed = sliding[runs.status[sliding] != Status.GOOD]
-                solve_some(self._without_ramps.solve, failed, samples, runs, monitor, checkpoints)
-        if not checkpoints:
-            verify(functools.partial(self._solve_again, monitor), samples, self._first.task.rtol, runs)
+                patient = Integrator(self._first.method, self._first.task._replace(reports_sliding=False))
+                batch.solve_some(patient.solve, sliding & ~IS_COMPLETE[batch.status])
+        if not batch.checkpoints:
+            verify(self._stricter, batch, self._first.task.rtol)
 
     @functools.cached_property
-    def _with_ramps(self) -> Solver:
+    def _with_ramps(self) -> "Solver":
         """A stiff solver of the model with ramps for its switches, at a tolerance that resolves them."""
         width = max(self._first.task.rtol, 1e-10)
         model, options = with_ramps(self.model, width), SolverOptions(STIFF_METHOD.name, rtol=width / 100)
         return Solver(model, self.times, self.names, self.outputs, options, self._resumed_within)
 
-    @functools.cached_property
-    def _without_ramps(self) -> Integrator:
-        task = self._first.task._replace(reports_sliding=False)
-        return Integrator(default_adaptive(task.rtol), task)
-
-    def _solve_again(self, monitor: core.Monitor, samples: Floats, rtol: float, logarithms: bool) -> Runs:
-        """Solve at another tolerance, following small states as far down as they go."""
+    def _stricter(self, rtol: float, logarithms: bool) -> Integrator:
+        """An integrator at another tolerance, which follows small states as far down as they go."""
         if (rtol, logarithms) not in self._later:
-            task = self._first.task
+            task, method = self._first.task, self.options.named_method or default_adaptive(rtol)
             if logarithms:
                 problem = InitialValueProblem(in_logarithms(self.model), self.names, task.horizon)
-                outputs = [
-                    level_of(name) if name in self.model.spec.states else name for name in self.outputs
-                ]
+                outputs = [level_of(x) if x in self.model.spec.states else x for x in self.outputs]
                 task = task._replace(problem=problem, picks=problem.picks(outputs))
             task = task._replace(rtol=rtol, atol=1e-8 * task.rtol, depth=_DEEPEST, reports_sliding=False)
-            self._later[rtol, logarithms] = Integrator(
-                self.options.named_method or default_adaptive(rtol), task
-            )
-        return self._later[rtol, logarithms].solved(samples, monitor)
-
-    def _orders(self, samples: Floats) -> Floats:
-        name = str(self.model.order)
-        given = samples[:, self.names.index(name)] if name in self.names else self.model.inputs.values[name]
-        return np.broadcast_to(given, len(samples))
-
-    def _solve_by_refining(
-        self, samples: Floats, runs: Runs, monitor: core.Monitor, _: Checkpoints | None
-    ) -> None:
-        task = self._first.task._replace(reports_stiffness=False)
-
-        def on_grid(rows: Floats, times: Floats, step: float, steps: int) -> Runs:
-            grid = task._replace(times=times, step=step, refined_steps=steps)
-            return Integrator(REFINED_METHOD, grid).solved(rows, monitor)
-
-        if len(samples):
-            rates = np.array([REFINED_METHOD.order(order) for order in self._orders(samples).tolist()])
-            most = min(MOST_STEPS, step_limit(self.model, self.options.history))
-            refine(on_grid, samples, rates, task, most, runs)
+            self._later[rtol, logarithms] = Integrator(method, task)
+        return self._later[rtol, logarithms]
 
 
 def _checked_outputs(model: Model, known: Mapping[str, int], given: object) -> tuple[str, ...]:
@@ -216,9 +168,8 @@ def _checked_outputs(model: Model, known: Mapping[str, int], given: object) -> t
         return (*model.spec.states, *model.observables)
     outputs = (given,) if isinstance(given, str) else tuple(given) if isinstance(given, Iterable) else ()
     if not outputs:
-        raise InputError(
-            f"outputs: {short_repr(given)} names nothing. List states or observables, or leave it out."
-        )
+        problem = f"{short_repr(given)} names nothing. List states or observables, or leave it out."
+        raise InputError(f"outputs: {problem}")
     for name in outputs:
         check_name(name, known, f"{model.name}, outputs", "state or observable")
     return tuple(dict.fromkeys(outputs))

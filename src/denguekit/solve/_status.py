@@ -1,46 +1,44 @@
 """How a run ended. Sweep folders store the codes and their reasons, so neither may change."""
 
 from enum import IntEnum
-from typing import SupportsInt
+from typing import Self, SupportsInt
+
+import numpy as np
 
 
 class Status(IntEnum):
     """The same codes as in csrc/runs/block.pxi."""
 
+    reason: str
+
+    def __new__(cls, code: int, reason: str = "") -> Self:
+        status = int.__new__(cls, code)
+        status._value_, status.reason = code, reason
+        return status
+
     GOOD = 0
-    DIVERGED = 1
-    NEGATIVE = 2
-    UNSTABLE = 3
-    STALLED = 4
-    EXHAUSTED = 5
-    STIFF = 6
-    UNSOLVED = 7
-    UNCONVERGED = 8
-    BAD_ORDER = 9
-    SENSITIVE = 10
-    REVIVED = 11
-    # These ask for a run to be solved again, and are never a result's.
-    UNVERIFIED = 12
+    DIVERGED = 1, "diverged"
+    NEGATIVE = 2, "went negative"
+    UNSTABLE = 3, "had a step too large to be stable"
+    STALLED = 4, "blew up or met a singularity"
+    EXHAUSTED = 5, "passed the limit on steps"
+    STIFF = 6, "became stiff"
+    UNSOLVED = 7, "had an implicit step with no solution"
+    UNCONVERGED = 8, "did not converge to the tolerance"
+    BAD_ORDER = 9, "had an order outside (0, 1]"
+    SENSITIVE = 10, "was too sensitive to small errors to be followed to its end"
+    REVIVED = 11, "had a state that fell below the range of numbers and could grow again"
+    # These ask for a run to be solved again. Only a resumed run, which cannot be, is left with the first.
+    UNVERIFIED = 12, "had errors that may have grown through deep troughs"
     COARSE = 13
     SLIDING = 14
 
 
-_REASONS = {
-    Status.GOOD: "",
-    Status.DIVERGED: "diverged",
-    Status.NEGATIVE: "went negative",
-    Status.UNSTABLE: "had a step too large to be stable",
-    Status.STALLED: "blew up or met a singularity",
-    Status.EXHAUSTED: "passed the limit on steps",
-    Status.STIFF: "became stiff",
-    Status.UNSOLVED: "had an implicit step with no solution",
-    Status.UNCONVERGED: "did not converge to the tolerance",
-    Status.BAD_ORDER: "had an order outside (0, 1]",
-    Status.SENSITIVE: "was too sensitive to small errors to be followed to its end",
-    Status.REVIVED: "had a state that fell below the range of numbers and could grow again",
-}
+# By code: whether a pass took the run to its end, and whether a stiff method might.
+IS_COMPLETE = np.isin(list(Status), [Status.GOOD, Status.NEGATIVE, Status.UNVERIFIED])
+MAY_BE_STIFF = np.isin(list(Status), [Status.STIFF, Status.STALLED, Status.EXHAUSTED])
 
 
 def reason(code: SupportsInt) -> str:
     """Words that follow "the run" in an error or in a sweep's table; none for a good run."""
-    return _REASONS[Status(int(code))]
+    return Status(int(code)).reason

@@ -9,8 +9,8 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from .._arrays import Floats, Integers
-from ._integrator import Runs
-from ._status import Status
+from ._integrator import Batch, Integrator
+from ._status import IS_COMPLETE, Status
 
 _TIGHTEST = 1e-14
 # An answer's error is about a hundredth of its difference from the one before, except at the tightest tolerance,
@@ -18,13 +18,10 @@ _TIGHTEST = 1e-14
 _AGREEMENT = 300
 _LAST_AGREEMENT = 1e-2
 
-# Solves samples at a relative tolerance, in logarithms or not.
-SolveAgain = Callable[[Floats, float, bool], Runs]
 
-
-def verify(solve: SolveAgain, samples: Floats, rtol: float, out: Runs) -> None:
-    """Settle, in place, the runs whose status is UNVERIFIED or REVIVED."""
-    values, status = out
+def verify(integrator: Callable[[float, bool], Integrator], batch: Batch, rtol: float) -> None:
+    """Settle the runs that are UNVERIFIED or REVIVED. An `integrator` has a tolerance, and may work in logarithms."""
+    samples, values, status, monitor, _ = batch
     runs = np.flatnonzero((status == Status.UNVERIFIED) | (status == Status.REVIVED))
     underflows, difference = np.zeros(len(status), bool), np.full(len(status), np.inf)
     for tolerance in _tolerances(rtol):
@@ -32,11 +29,11 @@ def verify(solve: SolveAgain, samples: Floats, rtol: float, out: Runs) -> None:
             return
         new, codes = np.empty_like(values[:, runs]), np.full(len(runs), Status.REVIVED, np.uint8)
         if (plain := ~underflows[runs]).any():
-            new[:, plain], codes[plain] = solve(samples[runs[plain]], tolerance, False)
+            new[:, plain], codes[plain] = integrator(tolerance, False).solved(samples[runs[plain]], monitor)
         if (deep := codes == Status.REVIVED).any():
             underflows[runs[deep]] = True
-            new[:, deep], codes[deep] = solve(samples[runs[deep]], tolerance, True)
-        solved = (codes == Status.GOOD) | (codes == Status.NEGATIVE) | (codes == Status.UNVERIFIED)
+            new[:, deep], codes[deep] = integrator(tolerance, True).solved(samples[runs[deep]], monitor)
+        solved = IS_COMPLETE[codes]
         _keep_last(runs[~solved], difference, status)
         runs, new, codes, deep = runs[solved], new[:, solved], codes[solved], deep[solved]
         difference[runs] = _difference(new, values[:, runs])
@@ -44,9 +41,8 @@ def verify(solve: SolveAgain, samples: Floats, rtol: float, out: Runs) -> None:
         agreed = difference[runs] <= min(_AGREEMENT * rtol, _LAST_AGREEMENT)
         # States that could have grown again may not have done so after all.
         settled = agreed | ((codes != Status.UNVERIFIED) & ~deep)
-        status[runs] = np.where(
-            settled, np.where(codes == Status.NEGATIVE, Status.NEGATIVE, Status.GOOD), Status.UNVERIFIED
-        )
+        verdict = np.where(codes == Status.NEGATIVE, Status.NEGATIVE, Status.GOOD)
+        status[runs] = np.where(settled, verdict, Status.UNVERIFIED)
         runs = runs[~settled]
     _keep_last(runs, difference, status)
 

@@ -62,7 +62,7 @@ def plan_sweep(
         if name in (controls or ()):
             raise InputError(f"{name} is also set by controls. Give it in one of the two.", "samples")
     solver = Solver(model, times, names, outputs, options)
-    solver.check(extremes)
+    solver.problem.check(extremes)
     summaries = chosen_summaries(summaries)
     if len(solver.times) == 1 and set(summaries) - {"final"}:
         raise InputError(

@@ -184,9 +184,8 @@ class PaperSections:
                 free = best = rf"\widehat{{{name}}}"
                 best = rf"\max\left({least}, {best}\right)" if math.isfinite(low) else best
                 best = rf"\min\left({most}, {best}\right)" if math.isfinite(high) else best
-                text += f"The optimal ${name}$ is\n" + printer.aligned(
-                    [(f"{name}^{{*}}", best), (free, node)]
-                )
+                law = printer.aligned([(f"{name}^{{*}}", best), (free, node)])
+                text += f"The optimal ${name}$ is\n{law}"
                 continue
             slope = printer.aligned([(rf"\frac{{\partial \mathcal{{H}}}}{{\partial {name}}}", node)])
             if kind == "linear":

@@ -66,17 +66,14 @@ class Fragment(NamedTuple):
     dot_after: bool = False
 
 
-def terms_of(node: Expr) -> list[tuple[bool, Expr]]:
+def _terms_of(node: Expr) -> list[tuple[bool, Expr]]:
     """A sum's terms, each with whether it is subtracted."""
     terms: list[tuple[bool, Expr]] = []
     pending = [(False, node)]
     while pending:
         minus, node = pending.pop()
-        if node.op == "add" or (node.op == "sub" and not minus):
-            if minus:
-                terms.append((minus, node))
-            else:
-                pending += [(node.op == "sub", node.args[1]), (False, node.args[0])]
+        if node.op in ("add", "sub") and not minus:
+            pending += [(node.op == "sub", node.args[1]), (False, node.args[0])]
         elif (unsigned := _unsigned(node)) is not None:
             pending.append((not minus, unsigned))
         else:
@@ -193,7 +190,7 @@ class Typesetter(ABC):
         """A sum's terms as signed text, each with its size. Joined, they are the whole expression."""
         if size_of(node) > MAX_NODES:
             raise TooLarge
-        terms, texts = terms_of(node), list[tuple[str, int]]()
+        terms, texts = _terms_of(node), list[tuple[str, int]]()
         for (minus, term), part in zip(terms, fold([term for _, term in terms], self._visit), strict=True):
             sign = self.minus if minus else self.plus if texts else ""
             texts.append((sign + self._bracketed(part, PRODUCT if minus else SUM).text, size_of(term)))

@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 from ..expressions import (
     TIME,
-    ZERO,
     Expr,
     Trait,
     apply,
@@ -26,7 +25,6 @@ from ..expressions import (
     symbol,
     walk,
 )
-from ._spec import ModelSpec, initial
 
 # Inputs that describe the stretch between two edges: a time well inside it as far as the edges known beforehand go,
 # the time of the series' last point, and a time just after its start.
@@ -46,9 +44,7 @@ class Edges(NamedTuple):
     quotients: list[Expr]  # functions of the states that cause a jump at each whole number
 
 
-def by_stretch(
-    roots: Sequence[Expr], fixed: Collection[str], series: Sequence[str]
-) -> tuple[list[Expr], Edges]:
+def by_stretch(roots: list[Expr], fixed: Collection[str], series: Sequence[str]) -> tuple[list[Expr], Edges]:
     """The roots as they are within a stretch, in terms of its inputs, and their edges.
 
     The `fixed` symbols do not change in a run.
@@ -97,9 +93,8 @@ def by_stretch(
     frozen = Edges(*(list(dict.fromkeys(replace(nodes, changes))) for nodes in edges))
     guards = [guard for guard in frozen.guards if "t" in names_in([guard])]
     jumps = [jump for jump in frozen.jumps if jump.op != "number" or jump.value > 0]
-    return replace(roots, changes), frozen._replace(
-        jumps=jumps, guards=guards, sweeps=frozen.sweeps if guards else []
-    )
+    sweeps = frozen.sweeps if guards else []
+    return replace(roots, changes), frozen._replace(jumps=jumps, guards=guards, sweeps=sweeps)
 
 
 def _within_ends(node: Expr, piece: Expr) -> Expr:
@@ -120,21 +115,15 @@ def _follow_staircases(edges: Edges, moving: Sequence[Expr]) -> None:
         if quotient := quotient_of(node):
             before, after = (replace(switches, {node: side}) for side in sides_of(node))
             edges.switches.extend(before + after)
-            is_plain = before == switches
-            edges.quotients.append(
-                apply("min", apply("abs", quotient), _MOST_STAIRS) if is_plain else quotient
-            )
+            capped = apply("min", apply("abs", quotient), _MOST_STAIRS)
+            edges.quotients.append(capped if before == switches else quotient)
 
 
-def without_clocks(roots: Sequence[Expr], spec: ModelSpec, fixed: Collection[str]) -> list[Expr]:
-    """The roots with each state whose rate is constant written in terms of time, so that its edges are seen."""
-    varying = dependents(spec.equations.values(), set(names_in(spec.equations.values())) - set(fixed))
-    clocks = {
-        state: symbol(initial(state)) + rate * TIME
-        for state, rate in spec.equations.items()
-        if rate not in varying and rate is not ZERO
-    }
-    return substitute(roots, clocks)
+def stretch_inputs(roots: Sequence[Expr], edges: Edges, series: Sequence[str]) -> tuple[str, ...]:
+    """The inputs of what `by_stretch` gives, in the order in which a solver sets them. Without edges there are none."""
+    if series or edges.jumps or edges.guards or {INSIDE, SINCE} & set(names_in(roots)):
+        return INSIDE, ORIGIN, SINCE, *(f"{part}({name})" for name in series for part in ("value", "slope"))
+    return ()
 
 
 def _levels(node: Expr) -> list[Expr]:
