@@ -128,6 +128,14 @@ def test_a_jump_that_the_gradient_cannot_see_is_not_passed_as_converged(make_mod
     assert dk.optimal_control(problem("-u - 1", "step(x - 0.5) * (x - 0.5)^2 + u^2")).converged
 
 
+@pytest.mark.parametrize(
+    ("function", "cost", "time"), [("floor", "max(floor(x) - 2, 0)", 2.5), ("mod", "mod(x, 2)", 1.5)]
+)
+def test_a_jump_is_put_down_to_its_own_function(problem, function, cost, time):
+    with pytest.warns(dk.ResultWarning, match=rf"t = {time} the states cross the threshold of a {function}"):
+        dk.optimal_control(problem("1 + u", f"{cost} + 1e6 * u^2", start=0.5, horizon=3), steps=64, starts=1)
+
+
 @pytest.mark.parametrize("order", [None, 0.8])
 def test_every_pulse_is_used(problem, order):
     pulses = "step(sin(2 * pi * t / 100) - cos(2 * pi / 100))"

@@ -16,7 +16,7 @@ from ..control import NONE, SolvedStrategy, control_problem, optimise, separate_
 from ..errors import SolverError
 from ..files import PathLike
 from ..model import Model, Series, load_model, with_inputs
-from ..present import sentence, warn_of
+from ..present import plots, sentence, warn_of
 from ._keywords import checks_keywords
 
 if TYPE_CHECKING:
@@ -91,15 +91,12 @@ class OptimalControl(SolvedStrategy):
     @property
     def costates(self) -> pd.DataFrame:
         """Each state's costate: what one more unit of it would add to the objective."""
-        return self._frame(self._costates)
+        return self._frame(dict(zip(self.model.spec.states, self.solution.paths.costates.T, strict=True)))
 
     def to_frame(self) -> pd.DataFrame:
         """The controls, the states and the costates, which are headed "lambda(STATE)"."""
-        return self._frame(self._rows | {f"lambda({name})": row for name, row in self._costates.items()})
-
-    @property
-    def _costates(self) -> dict[str, Floats]:
-        return dict(zip(self.model.spec.states, self.solution.paths.costates.T, strict=True))
+        headings = [f"lambda({name})" for name in self.model.spec.states]
+        return self._frame(self._rows | dict(zip(headings, self.solution.paths.costates.T, strict=True)))
 
     def _frame(self, columns: dict[str, Floats]) -> pd.DataFrame:
         import pandas as pd
@@ -134,15 +131,11 @@ class OptimalControl(SolvedStrategy):
 
     def plot(self) -> Figure:
         """The control profiles."""
-        from ..present.plots import plot_controls
-
-        return plot_controls({"+".join(self.active) or NONE: self})
+        return plots.plot_controls({"+".join(self.active) or NONE: self})
 
     def plot_states(self, states: Sequence[str] | None = None) -> Figure:
         """The states, beside those of `uncontrolled`; by default the infected ones."""
-        from ..present.plots import plot_states
-
-        return plot_states({"no control": self.uncontrolled, "optimal control": self}, states)
+        return plots.plot_states({"no control": self.uncontrolled, "optimal control": self}, states)
 
 
 def as_optimal_control(solved: SolvedStrategy) -> OptimalControl:
@@ -180,7 +173,6 @@ def optimal_control(
     disagree, since a better minimum may then have been missed.
     """
     problem = control_problem(load_model(model), horizon, bounds, rtol, max_iterations, steps, starts)
-    chosen = problem.active(active)
-    best = as_optimal_control(SolvedStrategy(problem.model, chosen, optimise(problem, chosen)))
+    best = as_optimal_control(optimise(problem, problem.active(active)))
     warn_of(best.findings)
     return best

@@ -13,7 +13,7 @@ from .._checks import finite, listing
 from .._findings import Finding
 from ..economics import TableLike
 from ..files import PathLike
-from ..present import sentence, warn_of
+from ..present import plots, sentence, warn_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -86,10 +86,8 @@ def plot_frontier(
     table: TableLike | PathLike, *, baseline: str | None = None, cost: str = "cost", effect: str = "effect"
 ) -> Figure:
     """The cost-effectiveness plane with its frontier. The arguments are those of `icer`."""
-    from ..present.plots import plot_plane
-
     _, options = economics.read_alternatives(table, baseline, cost, effect)
-    return plot_plane(options, economics.classify(options), cost, effect)
+    return plots.plot_plane(options, economics.classify(options), cost, effect, cloud=None)
 
 
 class Acceptability(economics.NetBenefits):
@@ -108,24 +106,19 @@ class Acceptability(economics.NetBenefits):
         return pd.DataFrame((price * effects - costs).T, self._sample_labels, self.curve.columns)
 
     def __repr__(self) -> str:
-        changes = self.best["strategy"][self.best["strategy"] != self.best["strategy"].shift()]
+        leaders, count = self.best["strategy"], len(self._sample_labels)
+        changes = leaders[leaders != leaders.shift()]
         best = listing(f"{name} from {price:.4g}" for price, name in changes.items())
-        return (
-            f"<Acceptability over {len(self._sample_labels):,} samples; best by willingness to pay: {best}>"
-        )
+        return f"<Acceptability over {count:,} samples; best by willingness to pay: {best}>"
 
     def plot(self, *, effect: str = "unit of effect") -> Figure:
         """The acceptability curves. `effect` says what the willingness to pay is for."""
-        from ..present.plots import plot_acceptability
-
-        return plot_acceptability(self.curve, self.best, effect)
+        return plots.plot_acceptability(self, effect)
 
     def plot_frontier(self, *, cost: str = "cost", effect: str = "effect") -> Figure:
         """The samples on the cost-effectiveness plane, with their means' frontier. Arguments are labels."""
-        from ..present.plots import plot_plane
-
         means = self._alternatives.means()
-        return plot_plane(means, economics.classify(means), cost, effect, samples=self._alternatives)
+        return plots.plot_plane(means, economics.classify(means), cost, effect, cloud=self._alternatives)
 
 
 def acceptability(

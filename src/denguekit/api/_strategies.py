@@ -11,12 +11,12 @@ from numpy.typing import ArrayLike
 
 from .. import control
 from .._arrays import Booleans, Floats
-from .._checks import check_int, check_name, listing
+from .._checks import check_name, listing
 from .._findings import Caveat, Finding
-from ..errors import InputError, SolverError
+from ..errors import SolverError
 from ..files import PathLike
 from ..model import Model, load_model
-from ..present import sentence, warn_of
+from ..present import plots, sentence, warn_of
 from ..present.wording import VIEW_WORDS
 from ..runtime import Executor
 from ..sweeps import SamplesLike, sample_matrix
@@ -41,7 +41,6 @@ class Comparison(control.SolvedStrategies):
     """
 
     def __getitem__(self, name: str) -> OptimalControl:
-        check_name(name, self.strategies, self.model.name, "strategy")
         return as_optimal_control(self.solved(0, name))
 
     def __contains__(self, name: object) -> bool:
@@ -113,9 +112,8 @@ class Comparison(control.SolvedStrategies):
         """What these very controls achieve if the parameters turn out to be each of the samples."""
         solutions = [self[name].solution for name in self.strategies]
         held = [control.ControlSchedule(solution.times, solution.paths.controls) for solution in solutions]
-        names, matrix = sample_matrix(self.model, samples)
-        runs = control.StrategyRuns(self.strategy_set, names, schedules=held)
-        solved = runs.solve(matrix, threads, executor)
+        names, rows = sample_matrix(self.model, samples)
+        solved = control.StrategyRuns(self.strategy_set, names, schedules=held).solve(rows, threads, executor)
         warn_of(solved.findings)
         return StrategySweep(**vars(solved))
 
@@ -135,15 +133,11 @@ class Comparison(control.SolvedStrategies):
 
     def plot(self) -> Figure:
         """Each strategy's control profiles."""
-        from ..present.plots import plot_controls
-
-        return plot_controls({name: best for name, best in self.solutions.items() if best.active})
+        return plots.plot_controls({name: best for name, best in self.solutions.items() if best.active})
 
     def plot_states(self, states: Sequence[str] | None = None) -> Figure:
         """The states under each strategy; by default the infected ones."""
-        from ..present.plots import plot_states
-
-        return plot_states(self.solutions, states)
+        return plots.plot_states(self.solutions, states)
 
     def plot_frontier(self, view: str | None = None) -> Figure:
         """The cost-effectiveness plane of a view, with its frontier."""
@@ -196,12 +190,6 @@ class StrategySweep(control.SolvedStrategies):
 
     def solution(self, sample: int, strategy: str) -> OptimalControl:
         """One problem's controls, states and costates."""
-        check_name(strategy, self.strategies, self.model.name, "strategy")
-        sample = check_int(sample, "sample", 0, len(self) - 1)
-        if not self._solutions:
-            raise InputError(
-                "the paths were not kept. Call sweep_strategies with keep_paths=True.", "solution"
-            )
         return as_optimal_control(self.solved(sample, strategy))
 
     def acceptability(
@@ -212,9 +200,7 @@ class StrategySweep(control.SolvedStrategies):
 
         columns = self._columns.in_view(control.chosen_view(self.model, view))
         if not self.ok.any():
-            raise SolverError(
-                f"{self.model.name}: in no sample did every strategy converge. Check the samples."
-            )
+            raise SolverError("in no sample did every strategy converge. Check the samples.", self.model.name)
         if not self.ok.all():
             warn_of([Caveat("control.samples_left_out", count=np.count_nonzero(~self.ok))])
         cost, effect, cost_error, effect_error = (self._frame(column)[self.ok] for column in columns)

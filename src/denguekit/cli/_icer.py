@@ -8,17 +8,14 @@ from ._options import add_plot, emit, save_plot
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "table", metavar="TABLE", help="a CSV file or spreadsheet with the columns strategy, cost and effect"
-    )
-    parser.add_argument("--cost", default="cost", metavar="COLUMN", help="another column of costs")
-    parser.add_argument("--effect", default="effect", metavar="COLUMN", help="another column of effects")
-    parser.add_argument(
-        "--baseline", metavar="STRATEGY", help="the row that is doing nothing, if the numbers are totals"
-    )
-    parser.add_argument("--steps", action="store_true", help="give the step-by-step elimination table")
-    parser.add_argument("--csv", action="store_true", help="print CSV with every digit")
-    parser.add_argument("--out", metavar="FILE", help="write CSV here instead of printing")
+    add = parser.add_argument
+    add("table", metavar="TABLE", help="a CSV file or spreadsheet with the columns strategy, cost and effect")
+    add("--cost", default="cost", metavar="COLUMN", help="another column of costs")
+    add("--effect", default="effect", metavar="COLUMN", help="another column of effects")
+    add("--baseline", metavar="STRATEGY", help="the row that is doing nothing, if the numbers are totals")
+    add("--steps", action="store_true", help="give the step-by-step elimination table")
+    add("--csv", action="store_true", help="print CSV with every digit")
+    add("--out", metavar="FILE", help="write CSV here instead of printing")
     add_plot(parser, "the cost-effectiveness plane")
     reading = parser.add_argument_group("reading the file")
     reading.add_argument("--decimal", choices=[".", ","], help="the decimal mark")
@@ -33,9 +30,6 @@ def run(args: argparse.Namespace) -> None:
     reading = {"decimal": args.decimal, "sheet": args.sheet, "encoding": args.encoding}
     given = read_table(args.table, numeric=[args.cost, args.effect], text=["strategy"], **reading)
     options = {"baseline": args.baseline, "cost": args.cost, "effect": args.effect}
-    if args.steps:
-        table = icer_steps(given, **options).reset_index()
-    else:
-        table = icer(given, **options)
+    table = icer_steps(given, **options).reset_index() if args.steps else icer(given, **options)
     emit(csv_text(table, index=False) if args.csv or args.out else frame_text(table), args.out)
     save_plot(args, lambda: plot_frontier(given, **options))

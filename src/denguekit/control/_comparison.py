@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._arrays import Floats
+from .._checks import check_int, check_name
 from .._findings import Caveat, Finding
 from ..errors import InputError
 from ..model import Model
@@ -35,18 +36,22 @@ class SolvedStrategies:
     findings: tuple[Finding, ...]
     _names: tuple[str, ...]
     _samples: Floats
-    _solutions: list[list[ControlSolution]]  # empty unless the paths are kept
-    _kept_columns: StrategyColumns | None  # in place of the solutions
+    _kept: list[list[ControlSolution]] | StrategyColumns  # the solutions only if the paths are kept
 
     @functools.cached_property
     def _columns(self) -> StrategyColumns:
-        return self._kept_columns or strategy_columns(self.strategy_set, self._solutions)
+        return strategy_columns(self.strategy_set, self._kept) if isinstance(self._kept, list) else self._kept
 
     def solved(self, sample: int, strategy: str) -> SolvedStrategy:
+        check_name(strategy, self.strategies, self.model.name, "strategy")
+        sample = check_int(sample, "sample", 0, len(self._samples) - 1)
+        if not isinstance(self._kept, list):
+            problem = "the paths were not kept. Call sweep_strategies with keep_paths=True."
+            raise InputError(problem, "solution")
         model, values = self.model, dict(zip(self._names, self._samples[sample], strict=True))
         if strategy == NONE and (stand_in := self.strategy_set.stand_in):
             model, values = stand_in.model, {**values, **self.strategy_set.held}
-        solution = self._solutions[sample][self.strategies.index(strategy)]
+        solution = self._kept[sample][self.strategies.index(strategy)]
         model = model.with_values(values) if self._names else model
         return SolvedStrategy(model, self.strategy_set.active[strategy], solution)
 
@@ -61,30 +66,25 @@ class StrategyRuns:
     schedules: Sequence[ControlSchedule] = ()
 
     def solve(self, samples: Floats, threads: int | None, executor: Executor | None) -> SolvedStrategies:
-        chosen, model, strategies = self.chosen, self.chosen.problem.model, tuple(self.chosen.active)
-        self._check(samples)
+        chosen, names = self.chosen, self.names
+        model, strategies = chosen.problem.model, tuple(chosen.active)
+        if not len(samples):
+            raise InputError("there are none. Give at least one.", "samples")
+        if names:
+            InitialValueProblem(model, names, chosen.problem.horizon, for_control=True).check(samples)
+        if len(strategies) * len(samples) > MAX_PROBLEMS:
+            asked = f"{len(samples):,} samples of {len(strategies)} strategies"
+            raise InputError(f"{asked} pass the limit of {MAX_PROBLEMS:,} problems. Give fewer.", "samples")
         workers, size = worker_count(threads, executor), max(_PROBLEMS_A_TASK // len(strategies), 1)
         chunks = [samples[start : start + size] for start in range(0, len(samples), size)]
         task = functools.partial(self._solve_chunk, workers if executor is None else 1)
         results = progress(map_tasks(task, chunks, threads=1, executor=executor), "control", len(chunks))
         solved = [row for rows in results for row in rows]
-        findings = tuple(_doubts(chosen, solved))
+        found = tuple(_doubts(chosen, solved))
         if not self.schedules:
-            findings += tuple(column_caveats(chosen, dict(zip(self.names, samples.T, strict=True)), solved))
-        kept, columns = (solved, None) if self.keep_paths else ([], strategy_columns(chosen, solved))
-        return SolvedStrategies(
-            model, strategies, chosen.baseline, chosen, findings, self.names, samples, kept, columns
-        )
-
-    def _check(self, samples: Floats) -> None:
-        problem, count = self.chosen.problem, len(self.chosen.active)
-        if not len(samples):
-            raise InputError("there are none. Give at least one.", "samples")
-        if self.names:
-            InitialValueProblem(problem.model, self.names, problem.horizon, for_control=True).check(samples)
-        if count * len(samples) > MAX_PROBLEMS:
-            asked = f"{len(samples):,} samples of {count} strategies"
-            raise InputError(f"{asked} pass the limit of {MAX_PROBLEMS:,} problems. Give fewer.", "samples")
+            found += tuple(column_caveats(chosen, dict(zip(names, samples.T, strict=True)), solved))
+        kept = solved if self.keep_paths else strategy_columns(chosen, solved)
+        return SolvedStrategies(model, strategies, chosen.baseline, chosen, found, names, samples, kept)
 
     def _solve_chunk(self, threads: int, samples: Floats) -> list[list[ControlSolution]]:
         """The solutions, by sample and strategy."""

@@ -49,8 +49,7 @@ def views_of(model: Model) -> list[View]:
 
 def chosen_view(model: Model, name: str | None) -> View:
     """The named view; by default the economist's, if the model supports it."""
-    name = name or (views_of(model) or [_ECONOMIC])[-1].name
-    check_name(name, _VIEWS, "view", "view")
+    name = check_name(name or (views_of(model) or [_ECONOMIC])[-1].name, _VIEWS, "view", "view")
     if (view := _VIEWS[name]) not in views_of(model):
         problem = f'the {name} view needs {view.measure}. Add {view.measure} = "...".'
         raise InputError(problem, f"{model.spec.place}, [objective]")

@@ -10,7 +10,6 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from .._arrays import Floats
-from .._findings import Caveat
 from ..codegen import core
 from ..errors import InputError
 from ..runtime import in_chunks
@@ -20,7 +19,7 @@ from ._minimum import DescentSummary, LocalMinimum
 from ._problem import MOST_STEPS, NO_SAMPLE, ControlProblem
 from ._roots import ChangeOfVariables
 from ._search import ControlSearch
-from ._solution import NO_PATHS, ControlSolution, DescentLog, Paths, Totals
+from ._solution import NO_PATHS, ControlSolution, DescentLog, Paths, SolvedStrategy, Totals
 from ._structure import structure_of
 from ._subsets import respect_subsets
 
@@ -37,9 +36,10 @@ _Minima = list[tuple[ControlSearch, LocalMinimum]]  # each with its search
 _UNBOUNDED = Totals(*[math.inf] * len(Totals._fields))
 
 
-def optimise(problem: ControlProblem, active: Sequence[str]) -> ControlSolution:
+def optimise(problem: ControlProblem, active: tuple[str, ...]) -> SolvedStrategy:
     """The optimum at the model's own values."""
-    return Optimiser(problem).solve(NO_SAMPLE, problem.bounds(active), 1)[0]
+    [solution] = Optimiser(problem).solve(NO_SAMPLE, problem.bounds(active, (), NO_SAMPLE), 1)
+    return SolvedStrategy(problem.model, active, solution)
 
 
 class Optimiser:
@@ -60,7 +60,7 @@ class Optimiser:
         """The optimum of each problem, or what its schedule achieves."""
         searches = list(map(self.search, samples, bounds, schedules or itertools.repeat(None)))
         solutions = self.run(searches, threads)
-        if not schedules:
+        if not schedules and len(searches) > 1:
             respect_subsets(searches, solutions, lambda again: self.run(again, threads))
         if self.structure.switches:
             solutions = list(map(self.check_jumps, searches, solutions))
@@ -106,10 +106,33 @@ class Optimiser:
         return max(steps, math.ceil(2 * cycles) + 1)
 
     def run(self, searches: list[ControlSearch], threads: int) -> list[ControlSolution]:
-        in_chunks(lambda rows, stop: self.finish(searches[rows], stop), len(searches), threads, core.WIDTH)
+        count = len(searches)
+        in_chunks(lambda rows, stop: _Descents(self, stop).finish(searches[rows]), count, threads, core.WIDTH)
         return [search.solution for search in searches if search.solution]
 
-    def finish(self, searches: list[ControlSearch], stop: threading.Event | None) -> None:
+    def check_jumps(self, search: ControlSearch, solution: ControlSolution) -> ControlSolution:
+        """A solution is a failure if its states cross a jump, which the descent cannot see."""
+        if not (search.is_open and solution.times.size):
+            return solution
+        times = separate_jumps(solution.times)
+        along = solution.paths.by_name(self.model, times)
+        jump = self.structure.first_jump({**self.values(search.sample), **along, "t": times})
+        return dataclasses.replace(solution, errors=_UNBOUNDED, failure=jump) if jump else solution
+
+    def in_own_controls(self, sample: Floats, bounds: Floats, solution: ControlSolution) -> ControlSolution:
+        if not solution.times.size:
+            return solution
+        controls = self.variables.to_controls(solution.paths.controls, bounds, self.values(sample))
+        return dataclasses.replace(solution, paths=solution.paths._replace(controls=controls))
+
+
+class _Descents:
+    """One thread's work: it runs the descents that searches ask for, until each search has its solution."""
+
+    def __init__(self, optimiser: Optimiser, stop: threading.Event | None) -> None:
+        self.problem, self.runs, self.stop = optimiser.problem, optimiser.runs, stop
+
+    def finish(self, searches: list[ControlSearch]) -> None:
         while searches := [search for search in searches if search.solution is None]:
             groups = defaultdict(list)
             for search in searches:
@@ -117,32 +140,30 @@ class Optimiser:
                 groups[search.steps, search.implicit, stage].append(search)
             # The coarsest go first, so that they can join the others on the next grid.
             group = groups[min(groups)]
-            (self.solve_minima if group[0].trials is None else self.solve_trials)(group, stop)
+            (self.solve_minima if group[0].trials is None else self.solve_trials)(group)
 
-    def solve_trials(self, group: list[ControlSearch], stop: threading.Event | None) -> None:
+    def solve_trials(self, group: list[ControlSearch]) -> None:
         trials = [search.trials for search in group if search.trials is not None]
-        counts = list(map(len, trials))
         # Start by start, so that descents which share lanes are about as long.
-        order = np.argsort(np.concatenate([np.arange(count) for count in counts]), kind="stable")
-        owners = [group[k] for k in np.repeat(np.arange(len(group)), counts)[order]]
+        order = np.argsort(np.concatenate([np.arange(len(own)) for own in trials]), kind="stable")
+        owners = np.repeat(np.arange(len(group)), list(map(len, trials)))[order]
         paths = NO_PATHS._replace(controls=np.concatenate(trials)[order])
         iterations = min(self.problem.max_iterations, _ROUGH_ITERATIONS)
-        summaries, _, _ = self.descend(owners, paths, _ROUGH_GAP, iterations, stop)
-        places = np.argsort(order)
-        for search, end, count in zip(group, itertools.accumulate(counts), counts, strict=True):
-            own = places[end - count : end]
+        summaries, _, _ = self.descend([group[k] for k in owners], paths, _ROUGH_GAP, iterations)
+        for owner, search in enumerate(group):
+            own = np.flatnonzero(owners == owner)
             search.take_trials(paths.controls[own], [summaries[k] for k in own.tolist()])
 
-    def solve_minima(self, group: list[ControlSearch], stop: threading.Event | None) -> None:
+    def solve_minima(self, group: list[ControlSearch]) -> None:
         first, pairs = group[0], [(each, m) for each in group for m in each.minima if not m.is_solved]
         if pairs:
             # The finer levels serve only to tell whether further starts are needed.
             levels = 0 if not first.is_cold else 3 if self.problem.starts == 1 else _LEVELS
-            self.polish(pairs, 0 if first.is_held else self.problem.max_iterations, stop, levels)
+            self.polish(pairs, 0 if first.is_held else self.problem.max_iterations, levels)
         if slow := [(search, minimum) for search, minimum in pairs if search.is_cut_short(minimum.summary)]:
             # A singular arc can take ten thousand iterations, so slow descents get a fixed amount of further work.
             work = first.steps * self.runs.kernel.cost * (_IMPLICIT_WORK if first.implicit else 1)
-            self.polish(slow, min(math.ceil(_RESUMED_WORK / work), _MOST_RESUMED), stop)
+            self.polish(slow, min(math.ceil(_RESUMED_WORK / work), _MOST_RESUMED))
             for search, minimum in slow:
                 # A finer grid needs more iterations and affords fewer.
                 if minimum is search.minima[0] and not search.has_converged(minimum.summary):
@@ -150,60 +171,37 @@ class Optimiser:
         for search in group:
             search.review()
 
-    def polish(self, pairs: _Minima, iterations: int, stop: threading.Event | None, levels: int = 0) -> None:
+    def polish(self, pairs: _Minima, iterations: int, levels: int = 0) -> None:
         """Descend to each minimum, with a gap far below `rtol`, and record it."""
-        owners, steps = [search for search, _ in pairs], pairs[0][0].steps
-        controls = np.array([minimum.controls for _, minimum in pairs])
+        owners, minima = zip(*pairs, strict=True)
+        controls, steps = np.array([minimum.controls for minimum in minima]), owners[0].steps
         shape = len(pairs), steps + 1, self.runs.kernel.sizes.states
         states, costates = np.empty(shape), np.empty(shape)
         if not levels:
-            for k, (_, minimum) in enumerate(pairs):
+            for k, minimum in enumerate(minima):
                 states[k] = minimum.coarse_states
         paths, aim = Paths(controls, np.empty_like(controls), states, costates), 1e-5 * self.problem.rtol
-        summaries, objectives, residuals = self.descend(owners, paths, aim, iterations, stop, levels)
-        for k, ((_, minimum), summary) in enumerate(zip(pairs, summaries, strict=True)):
+        summaries, objectives, residuals = self.descend(owners, paths, aim, iterations, levels)
+        for k, (minimum, summary) in enumerate(zip(minima, summaries, strict=True)):
             end = summary.iterations + 1
             log = DescentLog(steps, objectives[k, :end].copy(), residuals[k, :end].copy())
             minimum.record(Paths(controls[k], paths.gradient[k], states[k], costates[k]), summary, log)
 
     def descend(
-        self,
-        owners: list[ControlSearch],
-        paths: Paths,
-        aim: float,
-        iterations: int,
-        stop: threading.Event | None,
-        levels: int = 0,
+        self, owners: Sequence[ControlSearch], paths: Paths, aim: float, iterations: int, levels: int = 0
     ) -> tuple[list[DescentSummary], Floats, Floats]:
         """`Descent.run`, on grids with one number of steps. Returns the summaries, objectives and residuals."""
-        first = owners[0]
+        first, structure = owners[0], owners[0].structure
         sweep: core.ForwardBackwardSweep
         if first.implicit:
-            sweep = core.ImplicitSweep(self.runs, stop, first.steps, self.model.spec.fractional_flows)
+            sweep = core.ImplicitSweep(self.runs, self.stop, first.steps, structure.spec.fractional_flows)
         else:
-            sweep = core.RungeKuttaSweep(self.runs, stop, first.steps)
-        is_plain = first.is_held or self.structure.is_convex
-        needles = None if is_plain else core.NeedleVariations(sweep, self.structure.corners)
-        objectives = np.empty((len(owners), iterations + 1))
-        residuals = np.empty_like(objectives)
+            sweep = core.RungeKuttaSweep(self.runs, self.stop, first.steps)
+        is_plain = first.is_held or structure.is_convex
+        needles = None if is_plain else core.NeedleVariations(sweep, structure.corners)
+        objectives, residuals = np.empty((2, len(owners), iterations + 1))
         samples, bounds = np.array([s.sample for s in owners]), np.array([s.bounds for s in owners])
         grids = np.array([widen_jumps(s.times) if s.implicit and s.breaks.size else s.times for s in owners])
         descent = core.Descent(sweep, self.problem.rtol, aim, needles)
         summaries = descent.run(samples, grids, bounds, levels, paths, objectives, residuals)
         return [DescentSummary(**summary) for summary in summaries], objectives, residuals
-
-    def check_jumps(self, search: ControlSearch, solution: ControlSolution) -> ControlSolution:
-        """A solution is a failure if its states cross a jump, which the descent cannot see."""
-        if not (search.is_open and solution.times.size):
-            return solution
-        along, times = solution.paths.by_name(self.model), separate_jumps(solution.times)
-        along |= {name: series.pieces(times)[0] for name, series in self.model.inputs.series.items()}
-        if (time := self.structure.first_jump({**self.values(search.sample), **along, "t": times})) is None:
-            return solution
-        return dataclasses.replace(solution, errors=_UNBOUNDED, failure=Caveat("control.jump", time=time))
-
-    def in_own_controls(self, sample: Floats, bounds: Floats, solution: ControlSolution) -> ControlSolution:
-        if not solution.times.size:
-            return solution
-        controls = self.variables.to_controls(solution.paths.controls, bounds, self.values(sample))
-        return dataclasses.replace(solution, paths=solution.paths._replace(controls=controls))

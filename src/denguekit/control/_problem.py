@@ -40,12 +40,11 @@ class ControlProblem:
         for name in given:
             check_name(name, self.limits, f"{self.model.name}, {place}", "control")
             if name not in free:
-                raise InputError(
-                    f"{name} follows a series, so it cannot be optimised. Drop one of the two.", place
-                )
+                problem = f"{name} follows a series, so it cannot be optimised. Drop one of the two."
+                raise InputError(problem, place)
         return tuple(name for name in free if name in given)
 
-    def bounds(self, active: Sequence[str], names: Sequence[str] = (), samples: Floats = NO_SAMPLE) -> Floats:
+    def bounds(self, active: Sequence[str], names: Sequence[str], samples: Floats) -> Floats:
         """Bounds by sample, control and end. A control that is not active keeps its constant value."""
         bounds = np.empty((len(samples), len(self.limits), 2))
         for k, (name, limits) in enumerate(self.limits.items()):

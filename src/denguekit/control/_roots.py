@@ -12,22 +12,9 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from .. import expressions
 from .._arrays import Floats
-from ..expressions import (
-    ONE,
-    Expr,
-    apply,
-    dependents,
-    derivative,
-    evaluate,
-    jumps_in,
-    names_in,
-    number,
-    replace,
-    substitute,
-    symbol,
-    walk,
-)
+from ..expressions import Expr, apply, derivative, evaluate, names_in, number, replace, substitute
 from ..model import Model, ModelSpec, derive_model, measures, objective_of, per_spec
 
 _HIGHEST_POWER = 12  # A higher one would underflow at the margin.
@@ -80,14 +67,12 @@ class ChangeOfVariables:
     """
 
     def __init__(self, model: Model, limits: Mapping[str, tuple[float, float]]) -> None:
-        spec, self.model = model.spec, model
+        self.model = model
         self._changes: dict[int, _Substitution] = {}
-        if not (roots := _roots(spec)):
+        if not _roots(model.spec):
             return
-        point = _generic_point(model)
-        for k, (name, (low, high)) in enumerate(limits.items()):
-            is_free = name not in model.inputs.series
-            if is_free and (change := _substitution(roots, name, low, high, point, limits)):
+        for k, name in enumerate(limits):
+            if name not in model.inputs.series and (change := _substitution(model, name, limits)):
                 self._changes[k] = change
         if self._changes:
             self.model = derive_model(model, _without_roots, tuple(self._changes.items()))
@@ -96,9 +81,8 @@ class ChangeOfVariables:
         return bool(self._changes)
 
     def _each(self, values: Mapping[str, float]) -> list[tuple[int, _Substitution, float]]:
-        return [
-            (k, change, float(evaluate([change.power], values)[0])) for k, change in self._changes.items()
-        ]
+        """Each changed control's column, its substitution, and the value of its power."""
+        return [(k, each, float(evaluate([each.power], values)[0])) for k, each in self._changes.items()]
 
     def to_variables(self, controls: Floats, values: Mapping[str, float]) -> Floats:
         """The variables for controls, or for their bounds. Each has a column."""
@@ -127,46 +111,36 @@ def _expressions(spec: ModelSpec) -> list[Expr]:
 def _roots(spec: ModelSpec) -> list[tuple[Expr, Expr]]:
     """The argument and the exponent of each power of the controls that may have an infinite slope or curvature."""
     nodes = _expressions(spec)
-    controlled, found = dependents(nodes, spec.controls), []
-    for node in walk(nodes):
+    controlled, found = expressions.dependents(nodes, spec.controls), []
+    for node in expressions.walk(nodes):
         if node.op in ("sqrt", "pow", "log") and node.args[0] in controlled:
             exponent = node.args[1] if node.op == "pow" else number(0.5)
-            is_fixed = set(names_in([exponent])) <= set(spec.parameters)
-            if not is_fixed:
+            if not set(names_in([exponent])) <= set(spec.parameters):
                 found.append((node.args[0], number(1 / _HIGHEST_POWER)))
             elif exponent.op != "number" or 0 < exponent.value < 1:
                 found.append((node.args[0], exponent))
     return found
 
 
-def _generic_point(model: Model) -> dict[str, float]:
-    """A point at which nothing but a control makes an argument vanish."""
-    names = (*model.spec.states, *model.spec.forcing, "t")
-    return model.inputs.resolve() | {name: 0.7 + 0.1 * math.sqrt(k + 2) for k, name in enumerate(names)}
-
-
-def _substitution(
-    roots: list[tuple[Expr, Expr]],
-    name: str,
-    low: float,
-    high: float,
-    point: Mapping[str, float],
-    limits: Mapping[str, tuple[float, float]],
-) -> _Substitution | None:
+def _substitution(model: Model, name: str, limits: Mapping[str, tuple[float, float]]) -> _Substitution | None:
     """The change of one control's variable, if a root of it vanishes at an end of its range."""
-    own = [(argument, exponent) for argument, exponent in roots if name in names_in([argument])]
+    spec, (low, high) = model.spec, limits[name]
+    own = [(argument, exponent) for argument, exponent in _roots(spec) if name in names_in([argument])]
+    # At this point nothing but a control makes an argument vanish.
+    generic = {x: 0.7 + 0.1 * math.sqrt(k + 2) for k, x in enumerate((*spec.states, *spec.forcing, "t"))}
     # The other controls are at each of their ends too, as sqrt(u + v) vanishes only where both do.
     others = {other: np.array([a, b, (a + b) / 2]) for other, (a, b) in limits.items()}
+    point = {**model.inputs.resolve(), **generic, **others}
     inner = low + 1 if high == math.inf else high - 1 if low == -math.inf else (low + high) / 2
 
     def vanishing(end: float) -> list[tuple[Expr, Expr]]:
-        sizes = (evaluate([a for a, _ in own], {**point, **others, name: u}) for u in (end, inner))
+        sizes = (evaluate([a for a, _ in own], {**point, name: u}) for u in (end, inner))
         return [root for root, a, b in zip(own, *sizes, strict=True) if np.any(np.abs(a) < 1e-14 * np.abs(b))]
 
     at_low, at_high = (vanishing(end) if math.isfinite(end) and low < high else [] for end in (low, high))
     if not at_low and not at_high:
         return None
-    least = functools.reduce(functools.partial(apply, "min"), [e for _, e in at_low + at_high], ONE)
+    least = functools.reduce(functools.partial(apply, "min"), [e for _, e in at_low + at_high], number(1))
     is_exact = all(_is_linear(a, name) for a, _ in at_high + (at_low if low else []))
     low, high = (end if math.isfinite(end) else inner for end in (low, high))
     power = 1 / apply("max", least, 1 / _HIGHEST_POWER)
@@ -174,7 +148,7 @@ def _substitution(
 
 
 def _is_linear(argument: Expr, name: str) -> bool:
-    return name not in names_in(derivative([argument], name)) and not jumps_in([argument], [name])
+    return name not in names_in(derivative([argument], name)) and not expressions.jumps_in([argument], [name])
 
 
 def _without_roots(spec: ModelSpec, changes: tuple[tuple[int, _Substitution], ...]) -> ModelSpec:
@@ -182,19 +156,18 @@ def _without_roots(spec: ModelSpec, changes: tuple[tuple[int, _Substitution], ..
     nodes, arguments = _expressions(spec), [argument for argument, _ in _roots(spec)]
     for k, change in changes:
         name = list(controls)[k]
-        w, controls[name] = symbol(name), (0.0, 1.0)
+        w, controls[name] = expressions.symbol(name), (0.0, 1.0)
         above, below = change.distances(w, change.power)
         new = {w: change.control(w, change.power)}
         for argument in arguments:
             if argument is not w and name in names_in([argument]) and _is_linear(argument, name):
                 # Measured from the nearer end, 1 - u keeps its digits.
                 [slope] = derivative([argument], name)
-                start, end = (substitute([argument], {name: u})[0] for u in (change.low, change.high))
-                rising, falling = start + slope * above, end - slope * below
+                [start], [end] = (substitute([argument], {name: u}) for u in (change.low, change.high))
                 if change.at_low and change.at_high:
                     new[argument] = (start * below + end * above) / (change.high - change.low)
                 else:
-                    new[argument] = rising if change.at_low else falling
+                    new[argument] = start + slope * above if change.at_low else end - slope * below
         nodes, arguments = replace(nodes, new), replace(arguments, new)
     count = len(spec.equations)
     integrals = dict(zip(measures(spec), nodes[count + 1 :], strict=True))

@@ -35,10 +35,11 @@ class Paths(NamedTuple):
     states: Floats
     costates: Floats
 
-    def by_name(self, model: Model) -> dict[str, Floats]:
-        """Each control's and each state's values."""
+    def by_name(self, model: Model, times: Floats) -> dict[str, Floats]:
+        """The values of each control, each state and each series."""
         names = *model.controls, *model.spec.states
-        return dict(zip(names, (*self.controls.T, *self.states.T), strict=True))
+        given = {name: series.pieces(times)[0] for name, series in model.inputs.series.items()}
+        return dict(zip(names, (*self.controls.T, *self.states.T), strict=True)) | given
 
 
 class DescentLog(NamedTuple):
@@ -103,8 +104,8 @@ class SolvedStrategy:
 
     @functools.cached_property
     def _rows(self) -> dict[str, Floats]:
-        rows, series = self.solution.paths.by_name(self.model), self.model.inputs.series
-        return rows | {name: series[name].pieces(self.times)[0] for name in series if name in rows}
+        rows = self.solution.paths.by_name(self.model, self.times)
+        return {name: rows[name] for name in (*self.model.controls, *self.model.spec.states)}
 
     def __getitem__(self, name: str) -> Floats:
         check_name(name, self._rows, self.model.name, "control or state")

@@ -32,19 +32,15 @@ def strategy_set(problem: ControlProblem, strategies: object, baseline: object) 
         active.setdefault(name, controls)
         return StrategySet(problem, active, name)
     if not isinstance(baseline, Mapping | Model):
-        raise InputError(
-            f"{short_repr(baseline)} will not do. Give a strategy's name, a mapping of values, or a model.",
-            "baseline",
-        )
+        remedy = "Give a strategy's name, a mapping of values, or a model."
+        raise InputError(f"{short_repr(baseline)} will not do. {remedy}", "baseline")
     other, held = (baseline, {}) if isinstance(baseline, Model) else (model.with_values(baseline), baseline)
     stand_in = replace(problem, model=other, limits=control_problem(other).limits)
     mine, its = (objective_of(each.spec).measures.keys() for each in (model, other))
     if other.time_unit != model.time_unit or not mine <= its:
-        raise InputError(
-            f"{other.name} has another time unit or fewer measures than {model.name}. "
-            "Give it the same time_unit, and the same entries under [objective].",
-            "baseline",
-        )
+        fault = f"{other.name} has another time unit or fewer measures than {model.name}."
+        remedy = "Give it the same time_unit, and the same entries under [objective]."
+        raise InputError(f"{fault} {remedy}", "baseline")
     return StrategySet(problem, active, NONE, stand_in, held)
 
 
@@ -60,10 +56,8 @@ def _by_name(problem: ControlProblem, given: object) -> dict[str, tuple[str, ...
     elif isinstance(given, str):
         given = [given]
     if not isinstance(given, Collection) or not 0 < len(given) <= MAX_STRATEGIES:
-        raise InputError(
-            f"{short_repr(given)} will not do. List 1 to {MAX_STRATEGIES:,}, such as ['u1', 'u1+u2'].",
-            "strategies",
-        )
+        remedy = f"List 1 to {MAX_STRATEGIES:,}, such as ['u1', 'u1+u2']."
+        raise InputError(f"{short_repr(given)} will not do. {remedy}", "strategies")
     chosen: dict[str, tuple[str, ...]] = {NONE: ()}
     for entry in given:
         active = problem.active(given[entry] if isinstance(given, Mapping) else entry, "strategies")

@@ -6,22 +6,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from .. import expressions
 from .._arrays import Floats
-from ..expressions import (
-    ZERO,
-    Expr,
-    Trait,
-    dependents,
-    evaluate,
-    gradient,
-    jumps_in,
-    names_in,
-    replace,
-    sides_of,
-    stable,
-    switch_of,
-    walk,
-)
+from .._findings import Caveat
+from ..expressions import ZERO, Expr, Trait, dependents, evaluate, gradient, names_in, switch_of, walk
 from ..model import ModelSpec, objective_of, per_spec
 
 _MOST_AT_CORNERS = 4
@@ -37,10 +25,9 @@ class ProblemStructure:
         # With no kink, root or steep switch, errors fall steadily from the first grid on.
         powers = [node for node in moving if node.op == "pow" or Trait.UNBOUNDED in node.traits]
         has_root = any(node.unbounded and node.args[0] in moving for node in powers)
-        self.is_smooth = not (
-            has_root or any(switch_of(node) or Trait.STEEP in node.traits for node in moving)
-        )
-        self.switches = jumps_in(self._roots, spec.states)
+        has_switch = any(switch_of(node) or Trait.STEEP in node.traits for node in moving)
+        self.is_smooth = not (has_root or has_switch)
+        self.switches = expressions.jumps_in(self._roots, spec.states)
 
     @functools.cached_property
     def corners(self) -> Floats:
@@ -69,34 +56,31 @@ class ProblemStructure:
         for k, slope in enumerate(gradient(self._cost, controls)):
             row = gradient(slope, controls)
             square = walk([row.pop(k)])
-            if any(entry is not ZERO for entry in row) or any(
-                node.name in controls or node.op in ("sub", "neg") or node.value < 0 for node in square
-            ):
+            may_fall = any(x.name in controls or x.op in ("sub", "neg") or x.value < 0 for x in square)
+            if may_fall or any(entry is not ZERO for entry in row):
                 return False
         return True
 
-    def first_jump(self, path: Mapping[str, Floats | float]) -> float | None:
-        """When a path, given as each symbol's values, first makes the equations or the cost jump by its own states."""
+    def first_jump(self, path: Mapping[str, Floats | float]) -> Caveat | None:
+        """Where a path, given as each symbol's values, first makes the equations or the cost jump by its own states."""
         found = []
         for jump, switch in self.switches.items():
             [level] = evaluate([switch], path)
-            if (crossings := np.flatnonzero((level[:-1] < 0) != (level[1:] < 0))).size:
-                node = crossings[0]
-                share = level[node] / (level[node] - level[node + 1])
-                point = {
-                    name: x[node] + share * (x[node + 1] - x[node])
-                    if isinstance(x, np.ndarray) and x.ndim
-                    else x
-                    for name, x in path.items()
-                }
+            crossings = np.flatnonzero((level[:-1] < 0) != (level[1:] < 0))
+            # A staircase has many thresholds, and the first that is crossed may be harmless.
+            for k in crossings if expressions.quotient_of(jump) else crossings[:1]:
+                nodes, place = np.arange(len(level)), k + level[k] / (level[k] - level[k + 1])
+                point = {name: np.interp(place, nodes, x) if np.ndim(x) else x for name, x in path.items()}
                 if self._jumps(jump, point):
-                    found.append(float(point["t"]))
-        return min(found, default=None)
+                    found.append(Caveat("control.jump", time=float(point["t"]), function=jump.op))
+                    break
+        return min(found, key=lambda caveat: caveat.values["time"], default=None)
 
     def _jumps(self, jump: Expr, point: Mapping[str, Floats | float]) -> bool:
         """Whether a switch changes anything at its threshold, as step(x) * x does not."""
-        sides = (replace(self._roots, {jump: side, self.switches[jump]: ZERO}) for side in sides_of(jump))
-        off, on = (np.array(evaluate(stable(roots), point)) for roots in sides)
+        changes = ({jump: side, self.switches[jump]: ZERO} for side in expressions.sides_of(jump))
+        sides = (expressions.stable(expressions.replace(self._roots, change)) for change in changes)
+        off, on = (np.array(evaluate(roots, point)) for roots in sides)
         return bool((np.abs(on - off) > 1e-3 * np.maximum(np.abs(on), np.abs(off))).any())
 
 

@@ -94,17 +94,11 @@ def read_sampled_alternatives(
         frame = _as_frame(table, place)
         frame = frame.set_axis(_strategy_names(frame.columns, place), axis=1)
         if set(frame.columns) != set(names):
-            raise InputError(
-                f"the strategies are {listing(frame.columns)}, but those of costs are {listing(names)}. "
-                "Give both the same columns.",
-                place,
-            )
+            problem = f"the strategies are {listing(frame.columns)}, but those of costs are {listing(names)}."
+            raise InputError(f"{problem} Give both the same columns.", place)
         if not frame.index.equals(index):
-            raise InputError(
-                f"its {len(frame):,} rows are not labelled as the {len(index):,} of costs are. "
-                "Give both the same samples, in the same order.",
-                place,
-            )
+            problem = f"its {len(frame):,} rows are not labelled as the {len(index):,} of costs are."
+            raise InputError(f"{problem} Give both the same samples, in the same order.", place)
         return np.array([_numbers(frame[name], f"{place}: {name} in sample", signed) for name in names])
 
     values = matrix(first, "costs"), matrix(effects, "effects")
@@ -146,9 +140,8 @@ def _strategy_names(cells: Iterable[str], place: str) -> list[str]:
         if not name:
             raise InputError(f"strategy number {number} has no name. Give it one.", place)
         if name in names:
-            raise InputError(
-                f"the strategy {short_repr(name)} is there twice. Give each its own name.", place
-            )
+            problem = f"the strategy {short_repr(name)} is there twice."
+            raise InputError(f"{problem} Give each its own name.", place)
         if number > MAX_STRATEGIES:
             raise InputError(f"there are more than {MAX_STRATEGIES:,} strategies. Give fewer.", place)
         names[name] = None
@@ -167,10 +160,8 @@ def _numbers(cells: pd.Series[float], where: str, signed: bool) -> Floats:
     if not (is_valid := (low <= values) & (values <= MAX_VALUE)).all():
         row = int(is_valid.argmin())
         found = "missing" if pd.isna(cells.iloc[row]) is True else short_repr(cells.iloc[row])
-        raise InputError(
-            f"{where} {short_repr(cells.index[row])} is {found}. Give a number from {low:g} to {MAX_VALUE:g}, "
-            "or remove the row."
-        )
+        remedy = f"Give a number from {low:g} to {MAX_VALUE:g}, or remove the row."
+        raise InputError(f"{where} {short_repr(cells.index[row])} is {found}. {remedy}")
     return values
 
 

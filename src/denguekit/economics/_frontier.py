@@ -1,7 +1,6 @@
 """The efficient frontier, and the way to it as the dengue papers print it: drop the worst, and compute again."""
 
 import itertools
-from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -24,8 +23,7 @@ class Classification(NamedTuple):
     versus: str = ""  # the one before it on the frontier
 
 
-@dataclass(frozen=True, eq=False)
-class Elimination:
+class Elimination(NamedTuple):
     """`order` lists the strategies by rising effect. The rest is by alternative."""
 
     order: Integers
@@ -63,11 +61,8 @@ def eliminate(options: Alternatives) -> Elimination:
     order = np.lexsort((options.cost, options.effect))
     order = order[order != options.baseline]
     if len(order) > MAX_ROWS:
-        raise InputError(
-            f"{len(order):,} strategies are past the elimination table's limit of {MAX_ROWS:,}. "
-            "Use icer, which gives the same frontier.",
-            "table",
-        )
+        problem = f"{len(order):,} strategies are past the elimination table's limit of {MAX_ROWS:,}."
+        raise InputError(f"{problem} Use icer, which gives the same frontier.", "table")
     classes = classify(options)
     is_off, notes = np.array([c.status != "frontier" for c in classes]), [c.notes for c in classes]
     rounds, dropped = [], np.full(len(classes), np.nan)

@@ -51,11 +51,8 @@ def check_willingness(willingness: object) -> Floats:
         prices = np.empty(0)
     valid = prices.ndim == 1 and 0 < len(prices) <= MAX_THRESHOLDS
     if not (valid and ((prices >= 0) & (prices <= MAX_VALUE)).all() and (np.diff(prices) > 0).all()):
-        raise InputError(
-            f"{short_repr(willingness)} will not do. Give from 1 to {MAX_THRESHOLDS:,} finite numbers of 0 or more, "
-            "in rising order.",
-            "willingness",
-        )
+        remedy = f"Give from 1 to {MAX_THRESHOLDS:,} finite numbers of 0 or more, in rising order."
+        raise InputError(f"{short_repr(willingness)} will not do. {remedy}", "willingness")
     return prices
 
 

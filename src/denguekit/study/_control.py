@@ -99,10 +99,8 @@ def _run_economics(run: ModelRun, settings: EconomicsSettings) -> StepResult:
         each.name: {"label": found.views[each.name], "strategies": icers.to_dict("index")}
         for each, (icers, _) in tables.items()
     }
-    return StepResult(
-        {"view": view.name, "choice": choice, "views": records},
-        chapter.economics(view, tables, ladder, run.best, settings.willingness, choice, draw),
-    )
+    section = chapter.economics(view, tables, ladder, run.best, settings.willingness, choice, draw)
+    return StepResult({"view": view.name, "choice": choice, "views": records}, section)
 
 
 def _plan_acceptability(run: ModelRun, given: Settings) -> Settings:
@@ -128,12 +126,10 @@ def _run_acceptability(run: ModelRun, settings: Settings) -> StepResult:
     spread = found.evaluate(samples.iloc[rows], **run.workers)
     curves, used = spread.acceptability(view=view), int(spread.ok.sum())
     leaders = _leaders(curves.best)
-    at = spread.acceptability([price], view=view).best.reset_index().to_dict("records")[0] if price else None
-    chosen = (at["strategy"], at["probability"]) if at else None
-    return StepResult(
-        {"view": view, "samples": used, "at": at, "best": leaders.to_dict("records")},
-        chapter.acceptability(view, used, leaders, chosen, curves.curve, curves.best, spread.table),
-    )
+    at_price = spread.acceptability([price], view=view) if price else None
+    at = at_price.best.reset_index().to_dict("records")[0] if at_price else None
+    results = {"view": view, "samples": used, "at": at, "best": leaders.to_dict("records")}
+    return StepResult(results, chapter.acceptability(view, used, leaders, at_price, curves, spread.table))
 
 
 _KEYS = ("strategies", "baseline", "currency", *_OPTIONS)
@@ -141,10 +137,5 @@ CONTROL: Step[Settings] = Step("control", _KEYS, _plan_control, _run_control, ob
 COST_EFFECTIVENESS: Step[EconomicsSettings] = Step(
     "cost_effectiveness", ("view", "willingness"), _plan_economics, _run_economics, ("control",), _no_effects
 )
-ACCEPTABILITY = Step(
-    "acceptability",
-    ("samples",),
-    _plan_acceptability,
-    _run_acceptability,
-    ("cost_effectiveness", "uncertainty"),
-)
+_NEEDS = ("cost_effectiveness", "uncertainty")
+ACCEPTABILITY = Step("acceptability", ("samples",), _plan_acceptability, _run_acceptability, _NEEDS)

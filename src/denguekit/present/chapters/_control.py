@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from ..._findings import Caveat, Finding
 from ...control import NONE, SolvedStrategy, StrategySet, View
+from ...economics import NetBenefits
 from .. import plots
 from .._numbers import counted, joined, percent, rounded
 from ..report import Headline, Picture, Section, Table
@@ -60,10 +61,8 @@ class StrategyChapter:
     ) -> Section:
         """`tied` cannot be told apart from the best."""
         unit, money, baseline = self.glossary.spec.time_unit, self._money, self.strategies.baseline
-        span, detail = (
-            counted(float(f"{self.strategies.problem.horizon:.3g}"), unit),
-            "by illness and cost together",
-        )
+        span = counted(float(f"{self.strategies.problem.horizon:.3g}"), unit)
+        detail = "by illness and cost together"
         answer = f"Weighing illness against cost over {span}, the best of {table['converged'].sum()} "
         answer += f"options is {self._quoted(best)}."
         if (averted := table["infections_averted"][best]) > 0:
@@ -84,34 +83,24 @@ class StrategyChapter:
             "infections_averted": "Infections averted",
             "burden_averted": f"Burden averted (person-{unit}s)",
         }
-        headings |= {} if table["converged"].all() else {"converged": "Converged"}
-        over_time = pd.concat(paths, names=["strategy"]).reset_index(allow_duplicates=True)
+        if not table["converged"].all():
+            headings["converged"] = "Converged"
         doubts = {"control.retrospective": is_fitted, "control.weights": self.currency is None}
+        over_time = pd.concat(paths, names=["strategy"]).reset_index(allow_duplicates=True)
+        active = {name: each for name, each in solutions.items() if each.active}
+        of_controls = "When and how hard to apply each intervention, by strategy."
+        of_states = "Infection under each strategy, and without any."
         return Section(
             headlines=[Headline("Best strategy", self.label(best), detail)],
             answers=[answer],
             caveats=[Caveat(code) for code, holds in doubts.items() if holds],
             tables=[
                 Table("strategies", "Each strategy at its best", self._labelled(table), headings),
-                Table(
-                    "control-paths",
-                    "The controls and states over time:",
-                    over_time,
-                ),
+                Table("control-paths", "The controls and states over time:", over_time),
             ],
             pictures=[
-                Picture(
-                    "controls",
-                    "When and how hard to apply each intervention, by strategy.",
-                    lambda: plots.plot_controls(
-                        {name: each for name, each in solutions.items() if each.active}
-                    ),
-                ),
-                Picture(
-                    "control-states",
-                    "Infection under each strategy, and without any.",
-                    lambda: plots.plot_states(solutions, None),
-                ),
+                Picture("controls", of_controls, lambda: plots.plot_controls(active)),
+                Picture("control-states", of_states, lambda: plots.plot_states(solutions, None)),
             ],
         )
 
@@ -135,19 +124,14 @@ class StrategyChapter:
         if ruled_out := list(frame.index[frame["status"] != "frontier"]):
             parts.append(f"Other options give more for the money than {joined(map(quoted, ruled_out), 4)}.")
         if best in ruled_out:
-            parts.append(
-                f"This measure values nothing but each {effect}, which is why it differs from the one above."
-            )
-        caption = "Cost against effect. Only the strategies on the line are worth considering."
-        section = Section(
-            answers=[" ".join(parts)],
-            notes=[Finding("control.before_savings")] if view.cost == "control_cost" else [],
-            pictures=[Picture(f"icer-{view.name}", caption, draw)],
-        )
+            reason = f"This measure values nothing but each {effect}"
+            parts.append(f"{reason}, which is why it differs from the one above.")
+        answers = [" ".join(parts)]
         if willingness and choice is not None:
-            section.answers.append(
-                f"At {rounded(willingness)} {money} per {effect}, choose {quoted(choice)}."
-            )
+            answers.append(f"At {rounded(willingness)} {money} per {effect}, choose {quoted(choice)}.")
+        notes = [Finding("control.before_savings")] if view.cost == "control_cost" else []
+        caption = "Cost against effect. Only the strategies on the line are worth considering."
+        pictures, shown = [Picture(f"icer-{view.name}", caption, draw)], []
         for each, (frame, steps) in tables.items():
             name, words = f"icer-{each.name}", VIEW_WORDS[each.name]
             table = self._labelled(frame.assign(verdict=frame["status"].map(_VERDICTS)))
@@ -158,33 +142,30 @@ class StrategyChapter:
                 "verdict": "Verdict",
                 "note": "Note",
             }
-            section.tables.append(Table(name, words.label, table, headings, folded=each != view))
-            section.tables.append(Table(f"{name}-steps", f"{words.title}, eliminating step by step:", steps))
-        return section
+            shown.append(Table(name, words.label, table, headings, folded=each != view))
+            shown.append(Table(f"{name}-steps", f"{words.title}, eliminating step by step:", steps))
+        return Section(answers=answers, notes=notes, tables=shown, pictures=pictures)
 
     def acceptability(
         self,
         view: str,
         samples: int,
         leaders: pd.DataFrame,
-        chosen: tuple[str, float] | None,
-        curve: pd.DataFrame,
-        best: pd.DataFrame,
+        at_price: NetBenefits | None,
+        benefits: NetBenefits,
         by_sample: pd.DataFrame,
     ) -> Section:
-        """`chosen` is the best strategy at the study's willingness to pay, with its chance of being so."""
+        """`at_price` has the study's willingness to pay as its only one."""
         money, effect, last = self._money, self._effect(view), leaders.iloc[-1]
-        answer = (
-            f"Allowing for the uncertainty of the fit ({samples:,} samples), the best choice on average is "
-        )
-        if chosen:
-            answer += f"{self._quoted(chosen[0])}, with a chance of {percent(chosen[1])} of being best."
+        if at_price:
+            name, chance = at_price.best[["strategy", "probability"]].iloc[0]
+            choice = f"{self._quoted(name)}, with a chance of {percent(chance)} of being best"
         else:
             worth = f"once one {effect} is worth about {rounded(last['willingness_from'], 2)} {money}"
-            answer += (
-                f"{self._quoted(last['strategy'])} {worth if len(leaders) > 1 else 'at every price tried'}. Its "
-                f"chance of being best reaches {percent(last['highest_probability'])}."
-            )
+            when = worth if len(leaders) > 1 else "at every price tried"
+            choice = f"{self._quoted(last['strategy'])} {when}. Its chance of being best reaches "
+            choice += percent(last["highest_probability"])
+        allowing = f"Allowing for the uncertainty of the fit ({samples:,} samples)"
         headings = _NAMED | {
             "strategy": "Best on average",
             "willingness_from": f"From ({money})",
@@ -192,22 +173,15 @@ class StrategyChapter:
             "highest_probability": "Its highest chance of being best",
         }
         named = self._labelled(leaders.set_index("strategy"))
-        caption = (
-            f"The chance that each strategy is the best choice, by what one {effect} is worth in {money}."
-        )
+        by_worth, curve = f"by what one {effect} is worth", benefits.curve.reset_index(allow_duplicates=True)
+        caption = f"The chance that each strategy is the best choice, {by_worth} in {money}."
         return Section(
-            answers=[answer],
+            answers=[f"{allowing}, the best choice on average is {choice}."],
             notes=[Finding("control.held_schedules")],
             tables=[
-                Table(
-                    "acceptability-best", f"The best choice, by what one {effect} is worth", named, headings
-                ),
-                Table(
-                    "acceptability", "The curves, point by point:", curve.reset_index(allow_duplicates=True)
-                ),
+                Table("acceptability-best", f"The best choice, {by_worth}", named, headings),
+                Table("acceptability", "The curves, point by point:", curve),
                 Table("acceptability-samples", "Each strategy in each sample:", by_sample.reset_index()),
             ],
-            pictures=[
-                Picture("acceptability", caption, lambda: plots.plot_acceptability(curve, best, effect))
-            ],
+            pictures=[Picture("acceptability", caption, lambda: plots.plot_acceptability(benefits, effect))],
         )

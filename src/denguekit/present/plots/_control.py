@@ -35,9 +35,8 @@ def plot_controls(solutions: Mapping[str, SolvedStrategy]) -> Figure:
         axis.update_datalim([(0, 0)])
         axis.autoscale_view()
     if lines:
-        figure.legend(
-            lines.values(), lines, loc="outside upper center", ncols=min(len(axes) + 1, 3), frameon=False
-        )
+        columns = min(len(axes) + 1, 3)
+        figure.legend(lines.values(), lines, loc="outside upper center", ncols=columns, frameon=False)
     return figure
 
 

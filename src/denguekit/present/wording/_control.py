@@ -64,8 +64,8 @@ SENTENCES: Sentences = {
     "chattering": _UNSETTLED + ". Faster switching would still pay: a concave cost may have no minimum",
     "unstable": "the states diverge or are unstable with {steps:,} steps. Give more steps",
     "diverged": "the states or the cost diverge on every grid. Check the equations and the bounds",
-    "jump": "at t = {time:.4g} the states cross the threshold of a step(), and the gradient cannot show what "
-    "moving that time would gain. Write the switch as a steep logistic curve",
+    "jump": "at t = {time:.4g} the states cross the threshold of a {function}(), and the gradient cannot show "
+    "what moving that time would gain. Write the switch as a steep logistic curve",
     "negative": "{state} went negative (if that is meant, give the state signed = true)",
     "rough_states": "the objective has settled, but some states still differ by over 10% between the last two "
     "grids. To resolve them, give more steps than {steps:,}, or use the result's simulate()",
