@@ -19,7 +19,7 @@ import numpy as np
 import denguekit as dk
 from benchmarks.targets import fractional, ordinary, patches
 from benchmarks.targets.contest import OURS, Entry, cpu_time, race
-from denguekit._benchmark import machine
+from denguekit.cli._timing import machine
 from denguekit.present.plots._figures import COLOURS, GREY, panels, save
 
 IMAGES = Path(__file__).resolve().parents[1] / "docs" / "images"

@@ -6,7 +6,7 @@ import os
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from denguekit._benchmark import machine
+from denguekit.cli._timing import machine
 from denguekit.present._numbers import format_duration
 
 from .contest import AVX2_SHARE, Contest, Result, judge

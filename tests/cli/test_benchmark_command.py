@@ -6,8 +6,8 @@ import pytest
 from scipy.special import rgamma
 
 import denguekit as dk
-from denguekit._benchmark import Bench
 from denguekit.cli import main
+from denguekit.cli._timing import Benchmark
 from denguekit.present._numbers import format_duration
 
 TIMES = np.linspace(0, 2, 21)[1:]
@@ -59,7 +59,7 @@ def test_the_errors_are_the_true_ones(command):
 
 def test_a_fractional_error_is_the_true_one(make_model):
     model = make_model('order = "a"\n[parameters]\na = 0.5\n' + DECAY)
-    bench = Bench(model, 2, 1e-3, 0.001)
+    bench = Benchmark(model, 2, 1e-3, 0.001)
     orders, terms = bench.samples[:, 0], np.arange(100)[:, None, None]
     mittag_leffler = ((-(TIMES ** orders[:, None])) ** terms * rgamma(orders[:, None] * terms + 1)).sum(
         axis=0
@@ -67,7 +67,7 @@ def test_a_fractional_error_is_the_true_one(make_model):
     settings = list(bench.settings())[1:]
     assert len(settings) == 6
     for options in settings:
-        errors = np.abs(dk.sweep(model, {"a": orders}, TIMES, **options)["y"] - mittag_leffler)
+        errors = np.abs(dk.sweep(model, {"a": orders}, TIMES, **options._asdict())["y"] - mittag_leffler)
         assert bench.method(options)["error"] == pytest.approx(
             (errors / mittag_leffler[:, :1]).max(), abs=1e-5
         )

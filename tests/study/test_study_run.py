@@ -63,6 +63,15 @@ def test_the_words_follow_the_numbers(whole):
     assert found["cost_effectiveness"]["choice"] == found["acceptability"]["at"]["strategy"] == "u"
 
 
+def test_the_note_on_the_threshold_is_in_plain_words(tmp_path, no_pictures):
+    (study := tmp_path / "study.toml").write_text('format = 1\nmodel = "aquatic"\nsteps = ["analysis"]\n')
+    found = dk.run_study(study, out=tmp_path / "out", threads=1).results["models"]["aquatic"]
+    threshold, notes = found["analysis"]["threshold"], found["steps"]["analysis"]["notes"]
+    at = f"R₀ is 1 at {threshold['parameter']} = {threshold['value']:.6g}."
+    assert f"{at} The bifurcation there is {threshold['direction']}." in notes
+    assert not any("R0" in note for note in notes)
+
+
 class _Page(html.parser.HTMLParser):
     def __init__(self, path):
         super().__init__()

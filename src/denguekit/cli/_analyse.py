@@ -2,6 +2,8 @@
 
 import argparse
 
+import denguekit as dk
+
 from ..errors import InputError
 from ..files import json_text
 from ._options import add_model, chosen_model, emit, number
@@ -9,27 +11,18 @@ from ._options import add_model, chosen_model, emit, number
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_model(parser)
-    parser.add_argument(
-        "--parameter",
-        metavar="NAME",
-        help="the parameter of the threshold and the bifurcations (default: the one that raises R0 most)",
-    )
-    parser.add_argument(
-        "--span", nargs=2, metavar=("LOW", "HIGH"), help="its range (default: about the threshold)"
-    )
+    about = "the parameter of the threshold and the bifurcations (default: the one that raises R0 most)"
+    parser.add_argument("--parameter", metavar="NAME", help=about)
+    about = "its range (default: about the threshold)"
+    parser.add_argument("--span", nargs=2, metavar=("LOW", "HIGH"), help=about)
     form = parser.add_mutually_exclusive_group()
     form.add_argument("--json", action="store_true", help="print the results as JSON")
-    form.add_argument(
-        "--latex",
-        action="store_true",
-        help="print the equations, R0, the Jacobian, the adjoint system and the control laws as LaTeX",
-    )
+    about = "print the equations, R0, the Jacobian, the adjoint system and the control laws as LaTeX"
+    form.add_argument("--latex", action="store_true", help=about)
     parser.add_argument("--out", metavar="FILE", help="write to a file instead of standard output")
 
 
 def run(args: argparse.Namespace) -> None:
-    import denguekit as dk
-
     model = chosen_model(args)
     if args.latex:
         if args.parameter or args.span:

@@ -14,19 +14,16 @@ _MOST_SECONDS = 60
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_model(parser, default="sex")
-    parser.add_argument(
-        "--until", type=float, metavar="T", help="how far to solve (default: the horizon, or 100)"
-    )
-    parser.add_argument("--rtol", type=float, help="the error to aim for (default: 1e-6; fractional 1e-3)")
-    parser.add_argument(
-        "--threads", type=int, metavar="N", help="the most threads to try (default: all cores)"
-    )
-    parser.add_argument("--seconds", type=float, default=0.5, help="for each timing (default: 0.5)")
-    parser.add_argument("--json", action="store_true", help="print JSON")
+    add = parser.add_argument
+    add("--until", type=float, metavar="T", help="how far to solve (default: the horizon, or 100)")
+    add("--rtol", type=float, help="the error to aim for (default: 1e-6; fractional 1e-3)")
+    add("--threads", type=int, metavar="N", help="the most threads to try (default: all cores)")
+    add("--seconds", type=float, default=0.5, help="for each timing (default: 0.5)")
+    add("--json", action="store_true", help="print JSON")
 
 
 def run(args: argparse.Namespace) -> None:
-    from .._benchmark import Bench
+    from ._timing import Benchmark
 
     model, threads = chosen_model(args), runtime.thread_count(args.threads)
     end = (model.horizon or _UNTIL) if args.until is None else positive(args.until, "--until")
@@ -37,5 +34,5 @@ def run(args: argparse.Namespace) -> None:
         raise InputError(f"--rtol: {rtol:g} is outside {least:g} to 0.1. Give a tolerance in that range.")
     if positive(args.seconds, "--seconds") > _MOST_SECONDS:
         raise InputError(f"--seconds: {args.seconds:g} is past the limit of {_MOST_SECONDS}. Give fewer.")
-    found = Bench(model, end, rtol, args.seconds).results(threads)
+    found = Benchmark(model, end, rtol, args.seconds).results(threads)
     print(json_text(found) if args.json else present.benchmark_text(found), end="")

@@ -36,23 +36,18 @@ _SWITCHES = {
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "file", metavar="FILE", help="a CSV, TSV, xlsx, xls or ods file, or a built-in's name"
-    )
-    add_reader_options(parser.add_argument)
-    parser.add_argument("--out", metavar="FILE", help="write the CSV here instead of printing it")
+    add = parser.add_argument
+    add("file", metavar="FILE", help="a CSV, TSV, xlsx, xls or ods file, or a built-in's name")
+    add_reader_options(add)
+    add("--out", metavar="FILE", help="write the CSV here instead of printing it")
 
 
 def add_reader_options(add: Callable[..., object]) -> None:
     """Add the options of `read_cases`, by the `add_argument` of a parser or of a group."""
     for name, about in _LISTS.items():
         add(f"--{name}", action="append", metavar="COLUMN", help=about)
-    add(
-        "--where",
-        action="append",
-        metavar="COLUMN=VALUE",
-        help="keep these rows; repeat a column for more values",
-    )
+    about = "keep these rows; repeat a column for more values"
+    add("--where", action="append", metavar="COLUMN=VALUE", help=about)
     add("--year", type=int, help="the year of months or weeks that have none")
     for name, (metavar, about) in _TEXT_OPTIONS.items():
         add(f"--{name}", metavar=metavar, help=about)

@@ -14,12 +14,9 @@ CONNECT_SECONDS = 10.0
 
 def add_workers(parser: argparse.ArgumentParser) -> None:
     """Add --threads and --scheduler."""
-    parser.add_argument(
-        "--threads", type=int, metavar="N", help="threads on this machine (default: all cores)"
-    )
-    parser.add_argument(
-        "--scheduler", metavar="ADDRESS", help="run on a Dask cluster, such as tcp://127.0.0.1:8786"
-    )
+    add = parser.add_argument
+    add("--threads", type=int, metavar="N", help="threads on this machine (default: all cores)")
+    add("--scheduler", metavar="ADDRESS", help="run on a Dask cluster, such as tcp://127.0.0.1:8786")
 
 
 @contextmanager

@@ -25,7 +25,8 @@ def run(args: argparse.Namespace) -> None:
         "platform": platform.platform(),
         **runtime.library_versions(),
     }
-    rows = [(name, ", ".join(fact) if isinstance(fact, list) else str(fact)) for name, fact in facts.items()]
-    print(
-        json_text({"format": 1, **facts}) if args.json else f"{present.text_table(rows)}\n{_HELP}\n", end=""
-    )
+    if args.json:
+        print(json_text({"format": 1, **facts}), end="")
+    else:
+        facts["available"] = ", ".join(codegen.available_builds())
+        print(present.text_table((name, str(fact)) for name, fact in facts.items()), _HELP, sep="\n")

@@ -14,14 +14,13 @@ _DEFAULT_MODEL = "seasonal"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "kind", nargs="?", metavar="model|study", help="what to write (default: as the options imply)"
-    )
-    parser.add_argument("file", nargs="?", metavar="FILE", help="where (default: model.toml, or study.toml)")
+    add = parser.add_argument
+    add("kind", nargs="?", metavar="model|study", help="what to write (default: as the options imply)")
+    add("file", nargs="?", metavar="FILE", help="where (default: model.toml, or study.toml)")
     source = parser.add_mutually_exclusive_group()
     source.add_argument("--cases", metavar="COUNTS", help="the study's file of counts")
     source.add_argument("--from", dest="copied", metavar="NAME", help="copy a built-in model or study")
-    parser.add_argument("--model", metavar="MODEL", help=f"the study's model (default: {_DEFAULT_MODEL})")
+    add("--model", metavar="MODEL", help=f"the study's model (default: {_DEFAULT_MODEL})")
     reading = parser.add_argument_group("how to read the counts, as for `denguekit cases`")
     _cases.add_reader_options(reading.add_argument)
 
@@ -33,8 +32,7 @@ def _target(file: str) -> Path:
             f"{short_repr(file, 200)} is not a name for a new .toml file. "
             "Give one; a file of counts goes after --cases."
         )
-    if not path.suffix:
-        path = path.with_name(f"{path.name}.toml")
+    path = path.with_suffix(path.suffix or ".toml")
     if path.is_file() or path.is_dir():
         raise InputError(f"{path} exists already, and is left as it is. Name another file.")
     return path
@@ -53,15 +51,13 @@ def run(args: argparse.Namespace) -> None:
         raise InputError("A study needs counts. Add --cases COUNTS, or copy one with --from west-java.")
     if kind != implied:
         raise InputError("These options are for a study, not a model. Write: denguekit new study ...")
-    path, has_guesses = _target(file or kind), False
+    path, model, has_guesses = _target(file or kind), args.model or _DEFAULT_MODEL, False
     if args.copied:
         text = library[args.copied].read_text(encoding="utf-8")
     elif args.cases is None:
         text = study.model_text(path.stem)
     else:
         with options_spelled(_cases.as_flag):
-            text, has_guesses = study.study_text(
-                path.parent, args.model or _DEFAULT_MODEL, args.cases, options
-            )
+            text, has_guesses = study.study_text(path.parent, model, args.cases, options)
     write_text(path, text)
     print(present.new_file_text(path, kind == "study", bool(args.cases), has_guesses))

@@ -50,12 +50,8 @@ def add_model(parser: argparse.ArgumentParser, default: str | None = None) -> No
     """Add MODEL, which may be left out if it has a default, and --set."""
     about = "a built-in's name, or a model file" + (f" (default: {default})" if default else "")
     parser.add_argument("model", nargs="?" if default else None, default=default, metavar="MODEL", help=about)
-    parser.add_argument(
-        "--set",
-        action="append",
-        metavar="NAME=VALUE",
-        help="change a parameter, or an initial value: 'I(0)=5'",
-    )
+    about = "change a parameter, or an initial value: 'I(0)=5'"
+    parser.add_argument("--set", action="append", metavar="NAME=VALUE", help=about)
 
 
 def chosen_model(args: argparse.Namespace) -> dk.Model:

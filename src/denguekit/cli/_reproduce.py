@@ -10,11 +10,12 @@ from ..files import built_in
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("model", nargs="?", metavar="MODEL", help="the paper's built-in model (default: all)")
-    parser.add_argument(
+    add = parser.add_argument
+    add("model", nargs="?", metavar="MODEL", help="the paper's built-in model (default: all)")
+    add(
         "--out", metavar="DIR", help="also write the tables as CSV, results.json and the figures to DIR/MODEL"
     )
-    parser.add_argument("--figures", choices=["png", "svg", "pdf"], help="their format (default: png)")
+    add("--figures", choices=["png", "svg", "pdf"], help="their format (default: png)")
 
 
 def run(args: argparse.Namespace) -> None:

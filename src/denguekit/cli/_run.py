@@ -11,13 +11,10 @@ from ._cluster import add_workers, executor_from
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "study", metavar="STUDY", help=f"a study file, or a built-in: {listing(built_in('studies'))}"
-    )
-    parser.add_argument("--out", metavar="DIR", help="the folder for the results (default: out/STUDY)")
-    parser.add_argument(
-        "--check", action="store_true", help="check the study and list its steps; run nothing"
-    )
+    add = parser.add_argument
+    add("study", metavar="STUDY", help=f"a study file, or a built-in: {listing(built_in('studies'))}")
+    add("--out", metavar="DIR", help="the folder for the results (default: out/STUDY)")
+    add("--check", action="store_true", help="check the study and list its steps; run nothing")
     add_workers(parser)
 
 

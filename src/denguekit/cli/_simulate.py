@@ -1,12 +1,20 @@
-"""``denguekit simulate``: solve a model once."""
+"""``denguekit simulate``: solve a model once. ``sweep`` shares its times, outputs and solver's options."""
 
 import argparse
+import math
+from decimal import Decimal
+from typing import Any
 
-from .._checks import check_name
-from ..api import simulate
+import numpy as np
+
+from .. import api
+from .._arrays import Floats
+from .._checks import check_name, finite, positive, short_repr
+from ..errors import InputError
 from ..files import csv_text
-from ._options import add_plot, emit, save_plot
-from ._solving import add_problem, names, problem
+from ..model import Model
+from ..solve import MAX_TIMES, SolverOptions
+from ._options import add_model, add_plot, assignments, chosen_model, emit, number, save_plot
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -21,6 +29,60 @@ def run(args: argparse.Namespace) -> None:
     outputs = names(args.outputs) or known
     for name in outputs:
         check_name(name, known, "--outputs", "output")
-    solved = simulate(model, times, **options)
+    solved = api.simulate(model, times, **options)
     emit(csv_text(solved.to_frame()[outputs]), args.out)
     save_plot(args, lambda: solved.plot(outputs))
+
+
+def add_problem(parser: argparse.ArgumentParser) -> None:
+    """Add the model, the times, the outputs and the solver's options."""
+    add_model(parser)
+    about = "a control or forcing that follows a table of times and values"
+    parser.add_argument("--series", action="append", metavar="NAME=FILE", help=about)
+    span = parser.add_mutually_exclusive_group()
+    span.add_argument("--times", metavar="TIMES", help="START:STOP:STEP, or a list such as 1,5,10")
+    span.add_argument("--until", metavar="T", help="101 times from 0 to T (default: the model's horizon)")
+    about = "states and observables, by commas (default: all)"
+    parser.add_argument("--outputs", action="append", metavar="NAMES", help=about)
+    solver = parser.add_argument_group("solver")
+    solver.add_argument("--method", help="auto (the default), rk4, rectangle, pece and others")
+    solver.add_argument("--step", type=float, help="the step of a method that has a fixed one")
+    solver.add_argument("--rtol", type=float, help="the relative tolerance")
+    solver.add_argument("--atol", type=float, help="the absolute tolerance")
+    solver.add_argument("--history", choices=["fast", "direct"], help="how a fractional model sums its past")
+
+
+def names(items: list[str] | None) -> list[str] | None:
+    """The names given by a repeated flag, each of which may hold several between commas."""
+    return None if items is None else [name.strip() for item in items for name in item.split(",")]
+
+
+def problem(args: argparse.Namespace) -> tuple[Model, Floats, dict[str, Any]]:
+    """The model, the times and the solver's options."""
+    files = assignments(args.series, "--series")
+    model = chosen_model(args).with_series({name: {"file": path} for name, path in files.items()})
+    options = {name: value for name in SolverOptions._fields if (value := getattr(args, name)) is not None}
+    return model, _times(args, model), options
+
+
+def _times(args: argparse.Namespace, model: Model) -> Floats:
+    if args.times is None:
+        end = model.horizon if args.until is None else positive(number(args.until, "--until"), "--until")
+        if end is None:
+            raise InputError(f"{model.name} has no horizon. Say how far to solve, with --until or --times.")
+        return _steps(Decimal(0), Decimal(str(end)), Decimal(str(end)) / 100)
+    if ":" not in args.times:
+        return np.array([number(text, "--times") for text in args.times.split(",")])
+    parts = [Decimal(str(finite(number(text, "--times"), "--times"))) for text in args.times.split(":")]
+    if len(parts) != 3 or parts[2] <= 0 or parts[1] < parts[0]:
+        remedy = "Write START:STOP:STEP, such as 0:10:0.5."
+        raise InputError(f"{short_repr(args.times)} is not a rising range. {remedy}", "--times")
+    return _steps(*parts)
+
+
+def _steps(start: Decimal, stop: Decimal, step: Decimal) -> Floats:
+    """The times from start to stop, as they would be typed: 0.3, not 0.30000000000000004."""
+    count = math.floor((stop - start) / step + Decimal("1e-9")) + 1
+    if count > MAX_TIMES:
+        raise InputError(f"that is more than the limit of {MAX_TIMES:,} times. Use a larger step.", "--times")
+    return np.fromiter((start + index * step for index in range(count)), float, count)

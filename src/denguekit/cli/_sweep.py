@@ -13,7 +13,7 @@ from ..model import Model
 from ..sweeps import Design, sweep_frame
 from ._cluster import add_workers, executor_from
 from ._options import add_plot, assignments, emit, number, save_plot
-from ._solving import add_problem, names, problem
+from ._simulate import add_problem, names, problem
 
 _RUNS, _POINTS = 1024, 11
 _ROWS_A_PART = 20_000
@@ -24,31 +24,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     samples = parser.add_argument_group("samples")
     source = samples.add_mutually_exclusive_group(required=True)
     source.add_argument("--samples", metavar="FILE", help="a table with a column a name and a row a run")
-    source.add_argument(
-        "--vary",
-        action="append",
-        metavar="NAME[=LOW:HIGH[:log]]",
-        help="a range to sample (default: the bounds in the model file)",
-    )
-    samples.add_argument(
-        "--design", choices=["sobol", "lhs", "grid"], help="default: sobol, or grid if --points is given"
-    )
-    samples.add_argument("--runs", type=float, metavar="N", help=f"runs of sobol or lhs (default: {_RUNS})")
-    samples.add_argument("--seed", type=int, metavar="N", help="the seed of sobol or lhs (default: 0)")
-    samples.add_argument(
-        "--points", type=int, metavar="N", help=f"a grid's values a name (default: {_POINTS})"
-    )
-    parser.add_argument(
-        "--summaries",
-        action="append",
-        metavar="NAMES",
-        help="keep only these of each output: peak, peak_time, final, integral, or all",
-    )
-    parser.add_argument(
-        "--out",
-        metavar="FOLDER",
-        help="stream to Parquet files here, or resume; or a file ending in .csv (default: print CSV)",
-    )
+    about = "a range to sample (default: the bounds in the model file)"
+    source.add_argument("--vary", action="append", metavar="NAME[=LOW:HIGH[:log]]", help=about)
+    add = samples.add_argument
+    add("--design", choices=["sobol", "lhs", "grid"], help="default: sobol, or grid if --points is given")
+    add("--runs", type=float, metavar="N", help=f"runs of sobol or lhs (default: {_RUNS})")
+    add("--seed", type=int, metavar="N", help="the seed of sobol or lhs (default: 0)")
+    add("--points", type=int, metavar="N", help=f"a grid's values a name (default: {_POINTS})")
+    about = "keep only these of each output: peak, peak_time, final, integral, or all"
+    parser.add_argument("--summaries", action="append", metavar="NAMES", help=about)
+    about = "stream to Parquet files here, or resume; or a file ending in .csv (default: print CSV)"
+    parser.add_argument("--out", metavar="FOLDER", help=about)
     add_plot(parser, "the spread of the outputs")
     add_workers(parser)
 
@@ -83,22 +69,20 @@ def _samples(args: argparse.Namespace, model: Model) -> Design | str:
     if args.samples is not None:
         _refuse(args, ["design", "runs", "seed", "points"], "--samples")
         return str(args.samples)
-    ranges, log = {}, []
+    ranges, log, bounds = {}, [], {**model.bounds, **model.controls}
     items = [item if "=" in item else f"{item}=" for item in args.vary]
     for name, text in assignments(items, "--vary").items():
         model.spec.check_slot(name, "--vary")
+        place = f"--vary {name}"
         *ends, scale = text.split(":") if text.endswith("log") else [*filter(None, text.split(":")), ""]
         if len(ends) == 2 and scale in ("", "log"):
-            ranges[name] = number(ends[0], f"--vary {name}"), number(ends[1], f"--vary {name}")
-        elif text in ("", "log"):
-            bounds = {**model.bounds, **model.controls}
-            if name not in bounds:
-                raise InputError(f"the model gives {name} no bounds. Write --vary {name}=LOW:HIGH.", "--vary")
+            ranges[name] = number(ends[0], place), number(ends[1], place)
+        elif text not in ("", "log"):
+            raise InputError(f"{short_repr(text)} is not a range. Write LOW:HIGH or LOW:HIGH:log.", place)
+        elif name in bounds:
             ranges[name] = bounds[name]
         else:
-            raise InputError(
-                f"--vary {name}: {short_repr(text)} is not a range. Write LOW:HIGH or LOW:HIGH:log."
-            )
+            raise InputError(f"the model gives {name} no bounds. Write {place}=LOW:HIGH.", "--vary")
         if scale:
             log.append(name)
     if args.design == "grid" or (args.design is None and args.points is not None):

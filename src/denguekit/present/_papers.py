@@ -74,11 +74,11 @@ def outcome_text(papers: Iterable[Reproduction], close: float) -> str:
         "differs": "does not reproduce",
         "undetermined": "the counts, or the solver's accuracy, do not fix the value",
     }
-    rows = [
-        [p.model, inputs, *map(counts.get, meanings)] for p in papers for inputs, counts in p.outcome.items()
-    ]
+    rows: list[list[object]] = [["paper", "inputs", *meanings]]
+    for each in papers:
+        rows += ([each.model, inputs, *map(counts.get, meanings)] for inputs, counts in each.outcome.items())
     key = text_table([f"{verdict}:", meaning] for verdict, meaning in meanings.items())
-    return f"Outcome\n=======\n{text_table([['paper', 'inputs', *meanings], *rows])}\n{key}"
+    return f"Outcome\n=======\n{text_table(rows)}\n{key}"
 
 
 def _wrapped(text: str, first: str = "") -> str:
@@ -89,18 +89,11 @@ def _table_text(table: ComparedTable) -> str:
     reasons = dict.fromkeys(entry.reason for entry in table.entries if entry.reason)
     marks = {reason: f"[{number}]" for number, reason in enumerate(reasons, 1)}
     several = len({entry.column for entry in table.entries}) > 1
-    rows = [
-        [
-            entry.row,
-            entry.column if several else "",
-            *_numbers(entry),
-            entry.verdict,
-            marks.get(entry.reason, ""),
-        ]
-        for entry in table.entries
-    ]
-    heading = ["", "", "published", "ours", "difference", "relative", "", ""]
-    text = _wrapped(table.title) + text_table([heading, *rows], "  ", right=range(2, 6))
+    rows = [["", "", "published", "ours", "difference", "relative", "", ""]]
+    for entry in table.entries:
+        column = entry.column if several else ""
+        rows.append([entry.row, column, *_numbers(entry), entry.verdict, marks.get(entry.reason, "")])
+    text = _wrapped(table.title) + text_table(rows, "  ", right=range(2, 6))
     text += "".join(_wrapped(reason, f"  {mark} ") for reason, mark in marks.items())
     return text + (_wrapped(table.remark, "  ") if table.remark else "")
 

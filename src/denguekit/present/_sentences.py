@@ -21,11 +21,9 @@ def sentence(finding: Finding) -> str:
     """A finding in words."""
     topic, fact = finding.code.split(".")
     words = importlib.import_module(f"{__package__}.wording._{topic}").SENTENCES[fact]
-    return (
-        _Formatter().format(words, **finding.values)
-        if isinstance(words, str)
-        else str(words(**finding.values))
-    )
+    if isinstance(words, str):
+        return _Formatter().format(words, **finding.values)
+    return str(words(**finding.values))
 
 
 def statements(findings: Iterable[Finding]) -> list[str]:

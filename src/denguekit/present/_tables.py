@@ -1,7 +1,5 @@
 """Tables as text, for a terminal."""
 
-from __future__ import annotations
-
 from collections.abc import Container, Iterable, Sequence
 from typing import TYPE_CHECKING
 
@@ -26,6 +24,6 @@ def text_table(rows: Iterable[Sequence[object]], indent: str = "", right: Contai
     return "".join(f"{indent}{'  '.join(line)}".rstrip() + "\n" for line in zip(*columns, strict=True))
 
 
-def frame_text(table: pd.DataFrame) -> str:
+def frame_text(table: "pd.DataFrame") -> str:
     """A table under its headings, without its index and with gaps left blank."""
     return text_table([list(table.columns), *table.astype(object).where(table.notna(), "").to_numpy()])

@@ -29,9 +29,8 @@ def description(model: Model) -> Iterator[str]:
         kind = f"{spec.derivative.name.title()} derivatives of order {model.order}"
     title = f"{model.name}: {model.about}" if model.about else model.name
     yield text_table([[title], [f"{kind}, in {model.time_unit}s."]])
-    bounds = {
-        name: f"[{low:g}, {high:g}]" for name, (low, high) in {**model.bounds, **model.controls}.items()
-    }
+    limits = {**model.bounds, **model.controls}
+    bounds = {name: f"[{low:g}, {high:g}]" for name, (low, high) in limits.items()}
     bounds |= {state: bounds.get(initial(state), "") for state in spec.states}
     sections: dict[str, Mapping[str, object]] = {
         "States at t = 0": model.states,
@@ -96,12 +95,8 @@ def _cells(entry: Measurement) -> list[str]:
     """A measurement's time, range, and error or failure."""
     if entry.get("failure"):
         return ["", "", f"failed: {entry['failure']}"]
-    span = f"{format_duration(entry['least'])} to {format_duration(entry['most'])}"
-    return [
-        format_duration(entry["seconds"]),
-        span,
-        "" if entry.get("error") is None else f"{entry['error']:.1e}",
-    ]
+    median, least, most = map(format_duration, (entry["seconds"], entry["least"], entry["most"]))
+    return [median, f"{least} to {most}", "" if entry.get("error") is None else f"{entry['error']:.1e}"]
 
 
 def _method(options: Mapping[str, object]) -> list[object]:
@@ -114,9 +109,7 @@ def benchmark_text(found: Mapping[str, Any]) -> str:
     """The benchmark's tables, from its JSON."""
     facts, code = found["machine"], "built in" if found["built_in"] else "compiled at run time"
     methods = [[*_method(entry["options"]), *_cells(entry)] for entry in found["methods"]]
-    threads = [
-        [str(entry["threads"]), *_cells(entry)[:2], f"{entry['speed_up']:.2f}"] for entry in found["threads"]
-    ]
+    threads = [[str(row["threads"]), *_cells(row)[:2], f"{row['speed_up']:.2f}"] for row in found["threads"]]
     calls = [["simulate", *_cells(found["simulate"])]]
     if found["control"]:
         calls.append(["optimal_control", *_cells(found["control"])])

@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 import denguekit as dk
 
 from .._arrays import Floats
+from ..model import Model
 from ..present import plots
 from ..runtime import progress
 from ._flows import flows_of, forces_of
@@ -24,44 +25,38 @@ def _times(until: float) -> Floats:
     return until * np.linspace(0, 1, 1001) ** 2
 
 
-def _diagram(_: Paper, model: dk.Model, places: Mapping[str, Sequence[float]]) -> Figure:
+def _diagram(_: Paper, model: Model, places: Mapping[str, Sequence[float]]) -> Figure:
     flows = flows_of(model)
     return plots.plot_flows(model, flows, forces_of(model, flows), places)
 
 
-def _fit(paper: Paper, model: dk.Model) -> Figure:
+def _fit(paper: Paper, model: Model) -> Figure:
     return plots.plot_refit(paper.cases, paper.predicted(model), paper.predicted(paper.fit.model))
 
 
-def _runs(paper: Paper, model: dk.Model, runs: Sequence[Values], until: float) -> Figure:
+def _runs(paper: Paper, model: Model, runs: Sequence[Values], until: float) -> Figure:
     changes = [paper.values(run) for run in runs]
     solved = [dk.simulate(model.with_values(values), _times(until)) for values in changes]
     return plots.plot_variants(model, changes, [run.to_frame()[list(model.states)] for run in solved])
 
 
-def _optima(paper: Paper, model: dk.Model, runs: Sequence[Values], outputs: list[str]) -> Figure:
+def _optima(paper: Paper, model: Model, runs: Sequence[Values], outputs: list[str]) -> Figure:
     changes = [paper.values(run) for run in runs]
     solved = [dk.optimal_control(model.with_values(values)) for values in changes]
     return plots.plot_variants(model, changes, [best.to_frame()[outputs] for best in solved])
 
 
-def _phase(
-    paper: Paper, model: dk.Model, states: Sequence[str], runs: Sequence[Values], until: float
-) -> Figure:
+def _phase(paper: Paper, model: Model, states: Sequence[str], runs: Sequence[Values], until: float) -> Figure:
     return dk.plot_phase(model, states, _times(until), starts=[paper.values(run) for run in runs])
 
 
 def _family(
-    _: Paper,
-    model: dk.Model,
-    family: Mapping[str, list[float]],
-    until: float,
-    outputs: list[str] | None = None,
+    _: Paper, model: Model, family: Mapping[str, list[float]], until: float, outputs: list[str] | None = None
 ) -> Figure:
     return dk.plot_family(model, family, np.linspace(0, until, 201), outputs=outputs)
 
 
-def _bifurcation(_: Paper, model: dk.Model, parameter: str, span: list[float], states: list[str]) -> Figure:
+def _bifurcation(_: Paper, model: Model, parameter: str, span: list[float], states: list[str]) -> Figure:
     return dk.bifurcation(model, parameter, (span[0], span[1])).plot(states, against="r0")
 
 

@@ -56,9 +56,8 @@ def _choice(cell: Cell) -> str:
 
 def _full_effort(cell: Cell) -> float:
     best = _comparison(cell)[cell.row]
-    return float(
-        best.times[best[cell.column] >= _FULL_EFFORT * cell.model.controls[cell.column][1]].max(initial=0)
-    )
+    _, most = cell.model.controls[cell.column]
+    return float(best.times[best[cell.column] >= _FULL_EFFORT * most].max(initial=0))
 
 
 def _index(cell: Cell) -> float:

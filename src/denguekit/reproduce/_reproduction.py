@@ -1,7 +1,6 @@
 """A paper's tables, with our value beside each published one. The rule that judges them is the same for all."""
 
 import math
-from collections import Counter, defaultdict
 from dataclasses import asdict, replace
 from decimal import Decimal, InvalidOperation
 from pathlib import Path
@@ -58,28 +57,26 @@ def recompute(paper: Paper, table: PublishedTable) -> ComparedTable:
                 entries.append(_compared(Cell(paper, blank, list(table.published), row, column, model), text))
     if table.columns == ["fitted"]:
         remark = refit_remark(paper.errors(paper.model()), paper.errors(paper.fit.model))
-    return ComparedTable(
-        table.name, table.title, table.corrected, paper.values(table.values), remark, entries
-    )
+    values = paper.values(table.values)
+    return ComparedTable(table.name, table.title, table.corrected, values, remark, entries)
 
 
 def reproduce_paper(paper: Paper) -> Reproduction:
     tables = [recompute(paper, table) for table in paper.tables]
-    counts: dict[str, Counter[str]] = defaultdict(Counter)
+    outcome: dict[str, dict[str, int]] = {}
     for table in tables:
-        counts["corrected" if table.corrected else "as printed"].update(
-            entry.verdict for entry in table.entries
-        )
-    outcome = {inputs: {verdict: count[verdict] for verdict in _VERDICTS} for inputs, count in counts.items()}
+        inputs = "corrected" if table.corrected else "as printed"
+        counts = outcome.setdefault(inputs, dict.fromkeys(_VERDICTS, 0))
+        for entry in table.entries:
+            counts[entry.verdict] += 1
     file = paper.file
     return Reproduction(paper.name, file["credit"], file["supplied"], file["left_out"], outcome, tables)
 
 
 def save_tables(found: Reproduction, folder: Path) -> None:
     """Write results.json, and a CSV file for each table."""
-    write_text(
-        folder / "results.json", json_text({"format": FORMAT, "version": __version__, **asdict(found)})
-    )
+    results = {"format": FORMAT, "version": __version__, **asdict(found)}
+    write_text(folder / "results.json", json_text(results))
     for table in found.tables:
         frame = pd.DataFrame(table.entries)
         # As text, a negative number would be quoted against being read as a formula.

@@ -52,10 +52,8 @@ def files_in(folder: Path) -> list[str]:
 
 def _within_entries(names: list[str]) -> list[str]:
     """Of the names that a stored file lists, those that a study could have written."""
-    paths = map(PurePosixPath, names)
-    return [
-        str(path) for path in paths if path.parts and path.parts[0] in _ENTRIES and ".." not in path.parts
-    ]
+    paths = (path for path in map(PurePosixPath, names) if path.parts and ".." not in path.parts)
+    return [str(path) for path in paths if path.parts[0] in _ENTRIES]
 
 
 def _earlier_files(folder: Path) -> set[str]:
@@ -66,7 +64,7 @@ def _earlier_files(folder: Path) -> set[str]:
     return set()
 
 
-def _refuse_strangers(folder: Path, incoming: list[str]) -> None:
+def _refuse_foreign_files(folder: Path, incoming: list[str]) -> None:
     """Refuse to replace a file that no study wrote, or what cannot be swapped."""
     ours = _earlier_files(folder)
     for name in sorted({*files_in(folder), *incoming}):
@@ -94,9 +92,8 @@ def _plan(folder: Path, incoming: list[str], stale: list[str], mark: str) -> lis
         # Of a linked file that the new run lacks, only the link is removed.
         place = real_path(path) if is_incoming else real_path(path.parent) / path.name
         if place in swaps and is_incoming:
-            raise InputError(
-                f"{folder}: {name} leads to {place}, as another result does. Remove one of the links."
-            )
+            problem = f"{name} leads to {place}, as another result does. Remove one of the links."
+            raise InputError(problem, str(folder))
         if place == path and not any(os.path.ismount(home / parent) for parent in Path(name).parents[:-1]):
             new, old = home / _NEW / name, home / _OLD / str(k)
         else:  # A file cannot be moved to another disk in one step.
@@ -114,7 +111,7 @@ def _swap(folder: Path) -> None:
     """Put the new run in the earlier one's place."""
     incoming = sorted(files_in(folder / _NEW), key=lambda name: name != RESULTS)
     stale = sorted(name for name in _earlier_files(folder).difference(incoming) if (folder / name).is_file())
-    _refuse_strangers(folder, incoming)
+    _refuse_foreign_files(folder, incoming)
     swaps = _plan(folder, incoming, stale, mark := uuid.uuid4().hex[:8])
     write_text(folder / _JOURNAL, json_text({"incoming": incoming, "stale": stale, "mark": mark}))
     for name in (TABLES, FIGURES):
@@ -148,10 +145,10 @@ def _begun(folder: Path) -> list[_Swap]:
         raise InputError(f"{journal}: the file is damaged. Name another folder for the results.") from None
 
 
-def _settle(folder: Path) -> None:
+def _recover(folder: Path) -> None:
     """Undo a swap that did not finish, and clear away what is left of any. This too may be cut short."""
     swaps = _begun(folder)
-    if (folder / _OLD).exists() and any(swap.new and swap.new.exists() for swap in swaps[:1]):
+    if (folder / _OLD).exists() and swaps and swaps[0].new and swaps[0].new.exists():
         for swap in swaps:
             if swap.new and not swap.new.exists():
                 _move(swap.place, swap.new)
@@ -179,18 +176,17 @@ def staged(folder: Path) -> Iterator[Path]:
         try:
             stack.enter_context(exclusive(folder, f"{_WORK}/lock", refusal, remove=True))
         except (FileExistsError, NotADirectoryError, PermissionError) as error:
-            raise InputError(
-                f"{folder}: results cannot go here ({error.strerror}). Name another folder."
-            ) from None
+            problem = f"results cannot go here ({error.strerror}). Name another folder."
+            raise InputError(problem, str(folder)) from None
         try:
-            _settle(folder)
-            _refuse_strangers(folder, [RESULTS, REPORT])
+            _recover(folder)
+            _refuse_foreign_files(folder, [RESULTS, REPORT])
             for name in (TABLES, FIGURES):
                 (folder / _NEW / name).mkdir(parents=True)
             yield folder / _NEW
             _swap(folder)
         finally:
-            _settle(folder)
+            _recover(folder)
             stack.close()
             if is_new:
                 with suppress(OSError):

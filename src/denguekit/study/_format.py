@@ -116,9 +116,8 @@ def _entries(top: Settings, place: str) -> dict[str, Settings]:
     """Each model's own entries by its name, which is "" in a study without [models]."""
     if "models" not in top:
         if "model" not in top:
-            raise InputError(
-                f'{place}: no model is named. Add model = "FILE.toml", or one of: {listing(built_in("models"))}.'
-            )
+            known = listing(built_in("models"))
+            raise InputError(f'no model is named. Add model = "FILE.toml", or one of: {known}.', place)
         return {"": {}}
     entries = table(top["models"], f"{place}, models", "[models.NAME], once for each model")
     check_int(len(entries), f"{place}, the number of models", 1, MAX_MODELS)
@@ -159,9 +158,8 @@ def _beside(value: object, folder: Path, library: str, place: str) -> str | Path
 def _model_run(name: str, given: Settings, folder: Path, where: str, seed: int, level: float) -> ModelRun:
     with _at(where):
         model = load_model(_beside(given.setdefault("model", name), folder, "models", "model"))
-        caveats: list[Finding] = [
-            Caveat("study.own_caveat", text=own) for own in texts(given["caveats"], "caveats")
-        ]
+        own = texts(given["caveats"], "caveats")
+    caveats: list[Finding] = [Caveat("study.own_caveat", text=each) for each in own]
     with _at(f"{where} [values]"):
         for slot, value in given.get("values", {}).items():
             if slot in _TOP and slot not in model.inputs.values:
@@ -193,9 +191,8 @@ def _plan(run: ModelRun, where: str) -> None:
         if lacking and not obstacle:
             obstacle = run.left_out.get(lacking[0]) or Finding("study.needs_step", step=lacking[0])
         if obstacle and listed:
-            raise InputError(
-                f"{where} steps: {name!r} cannot be done: {sentence(obstacle)} Add that, or drop the step."
-            )
+            problem = f"{name!r} cannot be done: {sentence(obstacle)} Add that, or drop the step."
+            raise InputError(problem, f"{where} steps")
         if obstacle:
             run.left_out[name] = obstacle
             continue

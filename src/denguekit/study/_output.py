@@ -39,7 +39,7 @@ def _counts(run: ModelRun) -> CountsSummary | None:
     """Those that are fitted, or all if there is no fit."""
     if run.cases is None:
         return None
-    fitted = recorded(run.plan.get("fit", {})).get("observe")
+    fitted = run.fit_settings.get("observe")
     cases = run.cases[[name for name in run.cases if not fitted or str(name) in fitted]]
     labels, totals = period_labels(cases), {str(name): total for name, total in cases.sum().items()}
     missing = int(cases.isna().to_numpy().sum())
@@ -112,7 +112,7 @@ def _model(run: ModelRun, part: Chapter) -> dict[str, object]:
             "values": _values(model),
         },
         "cases": counts and {"settings": part.settings["cases"], **counts._asdict()},
-        "caveats": list(map(sentence, part.doubts)),
+        "caveats": list(map(sentence, part.all_caveats)),
         "steps": {step.name: _step(step, part) for step in part.steps},
         **{step.name: step.results for step in part.steps if step.results is not None},
     }
@@ -125,14 +125,13 @@ def write_results(study: Study, parts: list[Chapter], folder: Path) -> dict[str,
     for part in parts:
         write_tables([part.values], folder, part.name)
     versions = {"denguekit": __version__, "build": active_build(), **library_versions("emcee", "matplotlib")}
-    write_text(
-        folder / REPORT, page(study.title, study.about, overview, parts, {"seed": study.seed, **versions})
-    )
+    facts = {"seed": study.seed, **versions}
+    write_text(folder / REPORT, page(study.title, study.about, overview, parts, facts))
     failed = [
-        {"model": part.name, "step": step.name, "reason": sentence(reason)}
+        {"model": part.name, "step": step.name, "reason": sentence(step.reason)}
         for part in parts
         for step in part.steps
-        if (reason := step.failure)
+        if step.status == "failed" and step.reason
     ]
     results = {
         "format": FORMAT,

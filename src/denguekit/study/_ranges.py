@@ -96,9 +96,8 @@ def _conditions(model: Model) -> list[Expr]:
     """
     spec = model.spec
     sums: list[Expr] = []
-    for node in walk(
-        [*spec.equations.values(), *spec.flows.values(), *spec.levels.values(), *spec.starts.values()]
-    ):
+    roots = [*spec.equations.values(), *spec.flows.values(), *spec.levels.values(), *spec.starts.values()]
+    for node in walk(roots):
         if node.op in ("mul", "div", "pow"):
             sums += filter(_is_complement, node.args if node.op == "mul" else [node.args[0]])
         is_root = node.op == "pow" and not (node.args[1].op == "number" and node.args[1].value % 1 == 0)

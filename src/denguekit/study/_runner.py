@@ -77,13 +77,7 @@ def run_study(
             chapters.append(chapter(run, runner.outcomes(run)))
         runner.write_pictures()
         results = write_results(plan, chapters, scratch)
-    failures = [
-        Caveat("study.step_failed", model=part.name, step=step.name, reason=step.failure)
-        for part in chapters
-        for step in part.steps
-        if step.failure
-    ]
-    warn_of(runner.warnings + failures)
+    warn_of([*runner.warnings, *(Caveat("study.step_failed", **failure) for failure in results["failed"])])
     return StudyResult(folder, results, {run.name: run.fit for run in plan.runs if run.fit})
 
 

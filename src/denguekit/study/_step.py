@@ -62,6 +62,11 @@ class ModelRun:
         return {"threads": self.threads, "executor": self.executor}
 
     @property
+    def fit_settings(self) -> Settings:
+        """Those of the fit, such as what it observes and frees. Without a fit there are none."""
+        return dict(recorded(self.plan.get("fit", {})))
+
+    @property
     def glossary(self) -> Glossary:
         return Glossary(self.model.spec, self.level)
 

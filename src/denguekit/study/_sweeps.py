@@ -20,7 +20,7 @@ from ..present import chapters
 from ..solve import Solver, SolverOptions
 from ..sweeps import SUMMARIES, Design, Ranges, result_names
 from ._ranges import ranges_around
-from ._step import ModelRun, Settings, Step, StepResult, names, recorded, table
+from ._step import ModelRun, Settings, Step, StepResult, names, table
 
 MAX_VALUES = 20_000_000
 _MOST_OUTPUTS = 12
@@ -43,7 +43,7 @@ class SamplingSettings:
 
 def _counted_outputs(run: ModelRun) -> list[str]:
     """What the counts were compared with, or else what looks most like them."""
-    spec, fitted = run.model.spec, recorded(run.plan.get("fit", {})).get("observe", {}).values()
+    spec, fitted = run.model.spec, run.fit_settings.get("observe", {}).values()
     return list(dict.fromkeys(fitted or run.model.observables or spec.new_infections or spec.states))
 
 
@@ -58,7 +58,7 @@ def _active(model: Model) -> list[str]:
 
 def _ranges(run: ModelRun, settings: SamplingSettings, varied: Iterable[str]) -> Ranges:
     model = run.model
-    bounds = {**model.controls, **model.bounds, **recorded(run.plan.get("fit", {})).get("free", {})}
+    bounds = {**model.controls, **model.bounds, **run.fit_settings.get("free", {})}
     if ranges := settings.ranges or ranges_around(model, varied, settings.spread or 0, bounds):
         return ranges
     raise InputError("every value is 0, so a share of it varies nothing. Give ranges.", "ranges")
@@ -116,9 +116,8 @@ def _plan_sweep(run: ModelRun, given: Settings) -> SamplingSettings:
     settings, known = _plan_runs(run, given, 0.1), [*run.model.observables, *run.model.states]
     outputs = _outputs(given.get("outputs", _counted_outputs(run)[:6]), known, "state or observable")
     most = MAX_VALUES // (len(outputs) * len(_times(run, settings.end)))
-    return replace(
-        settings, outputs=outputs, runs=check_int(given.get("runs", min(1000, most)), "runs", 10, most)
-    )
+    runs = check_int(given.get("runs", min(1000, most)), "runs", 10, most)
+    return replace(settings, outputs=outputs, runs=runs)
 
 
 def _run_sweep(run: ModelRun, settings: SamplingSettings) -> StepResult:
@@ -130,25 +129,23 @@ def _run_sweep(run: ModelRun, settings: SamplingSettings) -> StepResult:
         raise SolverError(f"every run failed ({runs.reasons[0]}). Narrow the ranges.", "sweep")
 
     def quantiles(values: Floats) -> dict[str, Floats]:
-        return dict(
-            zip(_QUANTILES, np.quantile(values[runs.ok], list(_QUANTILES.values()), axis=0), strict=True)
-        )
+        levels = np.quantile(values[runs.ok], list(_QUANTILES.values()), axis=0)
+        return dict(zip(_QUANTILES, levels, strict=True))
 
     bands, totals, each = [], {}, design.to_frame()
     for name in settings.outputs:
         is_flow = name in run.model.spec.flows
         # A flow at time 0 covers no time.
-        values, kept = runs[name][:, is_flow:], times[is_flow:]
+        values, kept = (runs[name][:, 1:], times[1:]) if is_flow else (runs[name], times)
         bands.append(pd.DataFrame({"output": name, "time": kept, **quantiles(values)}))
         total = np.asarray(values.sum(axis=1) if is_flow else np.trapezoid(values, kept))
         each[f"total {name}"], totals[name] = np.where(runs.ok, total, np.nan), quantiles(total)
     first = {level: float(total) for level, total in totals[settings.outputs[0]].items()}
-    return StepResult(
-        {"runs": len(runs), "failed": int((~runs.ok).sum()), "ranges": ranges, "totals": totals},
-        chapters.sweep_section(
-            run.glossary, runs, ranges, settings.spread, bool(fitted), pd.concat(bands), each, first
-        ),
+    section = chapters.sweep_section(
+        run.glossary, runs, ranges, settings.spread, bool(fitted), pd.concat(bands), each, first
     )
+    failed = int((~runs.ok).sum())
+    return StepResult({"runs": len(runs), "failed": failed, "ranges": ranges, "totals": totals}, section)
 
 
 def _plan_sensitivity(run: ModelRun, given: Settings) -> SamplingSettings:
@@ -161,9 +158,8 @@ def _plan_sensitivity(run: ModelRun, given: Settings) -> SamplingSettings:
         raise InputError("without counts or a horizon, the runs have no length. Add an `end`.", "outputs")
     size, is_sobol = len(settings.ranges or _active(model)), method == "sobol"
     most = MAX_VALUES // (size + len(_times(run, settings.end))) // (size + 2 if is_sobol else 1)
-    runs = check_int(
-        given.get("runs", 1024 if is_sobol else max(1000, 2 * size)), "runs", max(8, size + 3), most
-    )
+    usual = 1024 if is_sobol else max(1000, 2 * size)
+    runs = check_int(given.get("runs", usual), "runs", max(8, size + 3), most)
     if is_sobol:
         sensitivity.check_power_of_two(runs)
     return replace(settings, method=method, outputs=outputs, runs=runs)

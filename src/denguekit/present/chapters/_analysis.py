@@ -1,7 +1,7 @@
 """The section on R0, the threshold, the equilibria and the bifurcations."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -9,11 +9,10 @@ import pandas as pd
 from ..._arrays import Floats
 from ..._findings import Finding
 from ...analysis import ModelAnalysis
-from ...analysis.continuation import BifurcationDiagram, Threshold, threshold_findings
+from ...analysis.continuation import BifurcationDiagram, threshold_findings
 from ...analysis.equilibria import Equilibria
 from ...analysis.reproduction import ReproductionNumber
 from ...data import period_labels, period_starts
-from ...model import Model
 from .. import plots
 from .._analysis_data import equilibrium_rows, points_frame, r0_method
 from .._analysis_text import refusal_reason
@@ -48,7 +47,7 @@ def analysis_section(
     glossary: Glossary,
     found: ModelAnalysis,
     interval: R0Interval | None,
-    bounds: Sequence[str],
+    bounds: list[str],
     effective: EffectiveNumbers | None,
 ) -> Section:
     """`bounds` are the fitted names whose bounds set R0."""
@@ -61,7 +60,7 @@ def analysis_section(
         if effective:
             _add_effective(section, glossary, effective)
         if found.threshold:
-            _add_threshold(section, glossary, found.model, found.threshold, r0.value)
+            _add_threshold(section, glossary, threshold_findings(found.model, found.threshold), r0.value)
     elif glossary.spec.new_infections:
         section.caveats.append(missing[0])
     if found.indices and (indices := pd.Series(found.indices, name="index", dtype=float)).any():
@@ -85,12 +84,10 @@ def _add_r0(
     glossary: Glossary,
     r0: ReproductionNumber,
     interval: R0Interval | None,
-    bounds: Sequence[str],
+    bounds: list[str],
 ) -> None:
-    answer, detail = (
-        f"The reproduction number R₀ is {format_ratio(r0.value)}",
-        "above 1, infection can spread",
-    )
+    answer = f"The reproduction number R₀ is {format_ratio(r0.value)}"
+    detail = "above 1, infection can spread"
     if r0.mismatch:
         start, can = format_rough(r0.mismatch.initial_r), "can" if r0.mismatch.initial_r > 1 else "cannot"
         detail = f"in the long run; about {start} at the start"
@@ -138,31 +135,30 @@ def _add_effective(section: Section, glossary: Glossary, effective: EffectiveNum
         )
         caption = "The effective reproduction number. Infections multiply while it is above the dashed line."
         x = starts if (starts := period_starts(cases)).dtype.kind == "M" else times
-        unit = glossary.spec.time_unit
-        section.pictures.append(
-            Picture("effective-r", caption, lambda: plots.plot_effective(x, values, unit))
-        )
+        draw = partial(plots.plot_effective, x, values, glossary.spec.time_unit)
+        section.pictures.append(Picture("effective-r", caption, draw))
     frame = pd.DataFrame({"period": period_labels(cases), "time": times, "effective_r": values})
     section.tables.append(Table("effective-r", "The effective reproduction number by period:", frame))
 
 
-def _add_threshold(
-    section: Section, glossary: Glossary, model: Model, threshold: Threshold, r0: float
-) -> None:
-    own = float(model.inputs.resolve()[threshold.parameter])
-    change = threshold.value / own - 1 if own else np.inf
+def _add_threshold(section: Section, glossary: Glossary, findings: list[Finding], r0: float) -> None:
+    """The threshold's findings, in plainer words than a terminal's."""
+    facts = {finding.code: finding.values for finding in findings}
+    parameter, value, own = (facts["bifurcation.threshold"][key] for key in ("parameter", "value", "own"))
+    change = value / own - 1 if own else np.inf
     moved = f"{percent(abs(change))} {'higher' if change > 0 else 'lower'}"
     if not -1 <= change < 1:
-        moved = f"{rounded(threshold.value)} instead of {rounded(own)}"
+        moved = f"{rounded(value)} instead of {rounded(own)}"
     verb = "fall" if r0 > 1 else "rise"
-    section.answers.append(f"R₀ would {verb} to 1 if {glossary.called(threshold.parameter)} were {moved}.")
-    if threshold.direction == "backward":
-        end = f", down to {format_ratio(threshold.critical_r0)}" if np.isfinite(threshold.critical_r0) else ""
+    section.answers.append(f"R₀ would {verb} to 1 if {glossary.called(parameter)} were {moved}.")
+    if bifurcation := facts.get("bifurcation.direction"):
+        section.notes.append(Finding("analysis.threshold", **bifurcation))
+    if bifurcation and bifurcation["direction"] == "backward":
+        fold = facts.get("bifurcation.critical")
+        end = f", down to {format_ratio(fold['critical_r0'])}" if fold else ""
         section.answers.append(
             f"Getting R₀ just under 1 is not enough here: established infection can persist below it{end}."
         )
-    if threshold.direction:
-        section.notes.extend(threshold_findings(model, threshold))
 
 
 def _equilibria(glossary: Glossary, equilibria: Equilibria) -> Table:
@@ -184,18 +180,11 @@ def _add_indices(section: Section, glossary: Glossary, indices: "pd.Series[float
 
 
 def _add_diagram(section: Section, glossary: Glossary, diagram: BifurcationDiagram) -> None:
-    caption = (
-        f"Where infection settles, as {glossary.called(diagram.parameter)} changes. Solid lines are stable "
-        "equilibria, and dashed lines unstable ones."
-    )
-    section.pictures.append(
-        Picture("bifurcation", caption, lambda: plots.plot_bifurcation(diagram, None, "value"))
-    )
-    headings = {
-        "kind": "Kind",
-        "value": f"{diagram.parameter} {glossary.unit(diagram.parameter)}",
-        "r0": "R₀",
-    }
+    name, key = diagram.parameter, "Solid lines are stable equilibria, and dashed lines unstable ones."
+    caption = f"Where infection settles, as {glossary.called(name)} changes. {key}"
+    draw = partial(plots.plot_bifurcation, diagram, None, "value")
+    section.pictures.append(Picture("bifurcation", caption, draw))
+    headings = {"kind": "Kind", "value": f"{name} {glossary.unit(name)}", "r0": "R₀"}
     if len(points := points_frame(diagram.special_points)):
         section.tables.append(Table("bifurcation-points", "Bifurcations", points, headings, folded=True))
     branches = points_frame(diagram.branch_points)

@@ -47,10 +47,8 @@ def values_table(
 ) -> Table:
     """Every value with its source. Those `given` are in the study file."""
     sources = {"fitted": fitted, "study file": given, "from other values": glossary.spec.starts}
-    frame = pd.Series(values).to_frame("value")
-    frame["source"] = [
-        next((key for key in sources if name in sources[key]), "model file") for name in values
-    ]
+    found = [next((key for key in sources if name in sources[key]), "model file") for name in values]
+    frame = pd.Series(values).to_frame("value").assign(source=found)
     headings = DESCRIBED | {"value": "Value", "source": "Source"}
     return Table("values", "Parameters and initial values", glossary.described(frame), headings)
 
@@ -62,10 +60,8 @@ def _closeness(table: pd.DataFrame, same_counts: bool, same_loss: bool) -> str:
         scores = table["aic"].sort_values()
         if len(close := [f"“{name}”" for name in scores.index[scores < scores.iloc[0] + 2]]) > 1:
             return f"The counts support the models {joined(close)} about equally (by AIC)."
-        gap = format_number(scores.iloc[1] - scores.iloc[0], 3)
-        return (
-            f"The counts support the model “{scores.index[0]}” best: its AIC is {gap} below the next model's."
-        )
+        best, gap = scores.index[0], format_number(scores.iloc[1] - scores.iloc[0], 3)
+        return f"The counts support the model “{best}” best: its AIC is {gap} below the next model's."
     errors = table["mape"].sort_values()
     if errors.iloc[-1] < 1.1 * errors.iloc[0]:
         return "The models match the counts about equally well, so the counts do not choose between them."
@@ -94,8 +90,7 @@ def overview_section(
         each = joined(f"“{words}” in the model “{name}”" for name, words in best.items())
         same = f"Every model with interventions finds that the best strategy is “{best.iloc[0]}”."
         answers.append(same if best.nunique() == 1 else f"The best strategy differs: {each}.")
-    return Section(
-        answers=answers,
-        caveats=[doubt for doubt in chapters[0].doubts if all(doubt in part.doubts for part in chapters)],
-        tables=[Table("models", "The models side by side", frame, _SIDE_BY_SIDE)],
-    )
+    first, *others = (chapter.all_caveats for chapter in chapters)
+    shared = [caveat for caveat in first if all(caveat in other for other in others)]
+    side_by_side = Table("models", "The models side by side", frame, _SIDE_BY_SIDE)
+    return Section(answers=answers, caveats=shared, tables=[side_by_side])

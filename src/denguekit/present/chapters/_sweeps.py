@@ -18,15 +18,14 @@ _SUMMARIES = {
     "final": "the final level of",
     "integral": "the total of",
 }
-_HEADINGS = {
-    "name": "Name",
-    "meaning": "Meaning",
-    "prcc": "PRCC",
-    "low": "From",
-    "high": "To",
-    "p_value": "p-value",
-}
+_SPAN = {"low": "From", "high": "To"}
+_HEADINGS = {"name": "Name", "meaning": "Meaning", "prcc": "PRCC", **_SPAN, "p_value": "p-value"}
 _HEADINGS |= {"first": "First-order index", "total": "Total index", "total_low": "From", "total_high": "To"}
+# How to read the bars of each index.
+_KEYS = {
+    "prcc": "Bars to the right raise it, and bars to the left lower it; the longer, the more surely.",
+    "total": "Each bar is the share of its variance that a parameter explains, alone and with others.",
+}
 
 
 def _varied(ranges: Ranges, spread: float | None, noun: str) -> str:
@@ -45,24 +44,20 @@ def sweep_section(
     total: Mapping[str, float],
 ) -> Section:
     """`bands` are quantiles by output and time, `each` has a row a run, and `total` is the first output's quantiles."""
-    notes = [Finding("sensitivity.no_interval")]
+    notes, output = [Finding("sensitivity.no_interval")], glossary.called(runs.outputs[0])
     if total["p2.5"] > 0:
         varied = _varied(ranges, spread, "fitted value" if is_fitted and spread else "value")
         change = {"below": 1 - total["p2.5"] / total["median"], "above": total["p97.5"] / total["median"] - 1}
-        notes.insert(
-            0,
-            Finding("sensitivity.response", varied=varied, output=glossary.called(runs.outputs[0]), **change),
-        )
+        notes.insert(0, Finding("sensitivity.response", varied=varied, output=output, **change))
     spans = glossary.described(pd.DataFrame([*ranges.values()], [*ranges], ["low", "high"], float))
     tables = [
-        Table("sweep-ranges", "Ranges of the sweep", spans, DESCRIBED | {"low": "From", "high": "To"}, True),
+        Table("sweep-ranges", "Ranges of the sweep", spans, DESCRIBED | _SPAN, folded=True),
         Table("sweep", "The spread of the runs at each time:", bands),
         Table("sweep-runs", "Each run's values and totals:", each),
     ]
     caption = f"The spread of {len(runs):,} runs, from the model's start."
-    return Section(
-        notes=notes, tables=tables, pictures=[Picture("sweep", caption, lambda: plots.plot_sweep(runs))]
-    )
+    picture = Picture("sweep", caption, lambda: plots.plot_sweep(runs))
+    return Section(notes=notes, tables=tables, pictures=[picture])
 
 
 def _drivers(glossary: Glossary, frame: pd.DataFrame) -> str:
@@ -71,9 +66,8 @@ def _drivers(glossary: Glossary, frame: pd.DataFrame) -> str:
         clear = frame[(frame["low"] > 0) | (frame["high"] < 0)]["prcc"]
         top = clear.loc[clear.abs().nlargest(3).index]
         ways = {"rises": top.index[top > 0], "falls": top.index[top < 0]}
-        return ", and ".join(
-            f"{w} most with {joined(map(glossary.called, x))}" for w, x in ways.items() if len(x)
-        )
+        named = {way: joined(map(glossary.called, names)) for way, names in ways.items() if len(names)}
+        return ", and ".join(f"{way} most with {names}" for way, names in named.items())
     top = frame["total"][frame["total"] > 0].nlargest(3)
     shares = [f"{glossary.called(str(name))} at {percent(min(share, 1))}" for name, share in top.items()]
     return f"owes most of its variation to {joined(shares)}" if shares else ""
@@ -93,16 +87,7 @@ def sensitivity_section(
             continue
         drivers = _drivers(glossary, frame) or "depends clearly on none of them"
         section.answers.append(f"{varied}, {what} {drivers}.")
-        if "prcc" in frame:
-            index, key = (
-                "prcc",
-                "Bars to the right raise it, and bars to the left lower it; the longer, the more surely.",
-            )
-        else:
-            index, key = (
-                "total",
-                "Each bar is the share of its variance that a parameter explains, alone and with others.",
-            )
+        index = "prcc" if "prcc" in frame else "total"
         if idle := tuple(frame.index[frame[index] == 0]):
             section.notes.append(Finding("sensitivity.idle", output=what[:1].upper() + what[1:], names=idle))
         name = f"sensitivity-{output[:60]}"
@@ -110,7 +95,7 @@ def sensitivity_section(
         if len(output) > 60 or output.casefold() in map(str.casefold, list(frames)[:position]):
             name += f"-{position + 1}"
         draw = functools.partial(glossary.plot_indices, frame)
-        section.pictures.append(Picture(name, f"What drives {what}. {key}", draw))
+        section.pictures.append(Picture(name, f"What drives {what}. {_KEYS[index]}", draw))
         title = f"Sensitivity of {what}, with {glossary.interval}s"
         section.tables.append(Table(name, title, glossary.described(frame), _HEADINGS, folded=True))
     return section

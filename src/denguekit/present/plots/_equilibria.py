@@ -11,7 +11,7 @@ from ..._arrays import Floats
 from ..._checks import check_name
 from ...analysis.continuation import BifurcationDiagram
 from ...errors import InputError
-from ._figures import COLOURS, GREY, date_axis, entitle, name_label, panels, plain, time_label
+from ._figures import COLOURS, GREY, date_axis, entitle, legend_above, name_label, panels, plain, time_label
 from ._labels import R0_LABEL, chosen_names, infected_states
 
 _MARKS = {"transcritical": "o", "fold": "s", "hopf": "^", "nonsmooth": "D"}
@@ -30,7 +30,8 @@ def plot_portrait(names: Sequence[str], paths: Floats, equilibria: Mapping[bool,
     for stable, every in equilibria.items():
         if points := [point for point in every if (np.abs(point - middle) <= reach).all()]:
             face, label = ("black", "stable equilibrium") if stable else ("white", "equilibrium, not stable")
-            handles += axis.plot(*np.transpose(points), "ko", mfc=face, ms=7, label=label, zorder=5 + stable)
+            layer = 6 if stable else 5
+            handles += axis.plot(*np.transpose(points), "ko", mfc=face, ms=7, label=label, zorder=layer)
     axis.set(**{f"{letter}label": plain(name) for letter, name in zip("xyz", names, strict=False)})
     if len(names) == 3:
         axis.set_box_aspect(None, zoom=0.88)  # type: ignore[call-arg]  # Axes3D has no stubs.
@@ -44,9 +45,8 @@ def plot_bifurcation(diagram: BifurcationDiagram, states: str | Sequence[str] | 
     """A panel a state. Stable branches are solid, and unstable ones dashed."""
     check_name(against, ("value", "r0"), "against", "axis")
     model, along, special = diagram.model, diagram.branch_points, diagram.special_points
-    names = chosen_names(
-        states, along.states, [n for n in infected_states(model) if n in along.states], "states"
-    )
+    infected = [name for name in infected_states(model) if name in along.states]
+    names = chosen_names(states, along.states, infected, "states")
     x, special_x = (along.r0, special.r0) if against == "r0" else (along.value, special.value)
     if np.isnan(x).all():
         raise InputError("this model has no R0 over the range. Draw against='value'.", "against")
@@ -73,10 +73,7 @@ def plot_bifurcation(diagram: BifurcationDiagram, states: str | Sequence[str] | 
         axis.set_xlabel(R0_LABEL if against == "r0" else name_label(model, diagram.parameter))
         entitle(axis, name_label(model, name))
         axis.locator_params(axis="x", nbins=5)
-    handles, labels = axes[0].get_legend_handles_labels()
-    unique = dict(zip(labels, handles, strict=True))
-    figure.legend(unique.values(), unique.keys(), loc="outside upper center", ncols=5, frameon=False)
-    return figure
+    return legend_above(figure, 5)
 
 
 def plot_effective(times: NDArray[np.float64 | np.datetime64], values: Floats, time_unit: str) -> Figure:

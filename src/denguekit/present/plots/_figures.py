@@ -1,6 +1,4 @@
-"""What every picture shares: colours, layout, and keeping users' text from being read as mathematics."""
-
-from __future__ import annotations
+"""What every picture shares: colours, panels, labels, and keeping users' text from being read as mathematics."""
 
 import hashlib
 import io
@@ -101,6 +99,20 @@ def time_label(time_unit: str) -> str:
     return f"time ({time_unit}s)"
 
 
+def label_over_time(axis: Axes, model: Model, name: str) -> None:
+    """Title the panel of one of a model's names, and label its time axis."""
+    entitle(axis, name_label(model, name))
+    axis.set_xlabel(time_label(model.time_unit))
+
+
+def legend_above(figure: Figure, columns: int = 3) -> Figure:
+    """The figure with one legend for all its panels, which has each label of the first once."""
+    handles, labels = figure.axes[0].get_legend_handles_labels()
+    unique = dict(zip(labels, handles, strict=True))
+    figure.legend(unique.values(), unique.keys(), loc="outside upper center", ncols=columns, frameon=False)
+    return figure
+
+
 def image(figure: Figure, kind: str) -> bytes:
     """A figure as the content of a file in the format `kind`. Equal figures give equal bytes."""
     content = io.BytesIO()
@@ -111,9 +123,8 @@ def image(figure: Figure, kind: str) -> bytes:
 def _with_fixed_ids(svg: bytes) -> bytes:
     """An SVG whose random identifiers follow from its content. Matplotlib's setting for that acts on every thread."""
     identifier = re.compile(rb'( id="\w*?|href="#\w*?|url\(#\w*?)([0-9a-f]{10})(?=[")])')
-    order = {
-        name: b"%d" % k for k, name in enumerate(dict.fromkeys(found[1] for found in identifier.findall(svg)))
-    }
+    names = dict.fromkeys(name for _, name in identifier.findall(svg))
+    order = {name: b"%d" % k for k, name in enumerate(names)}
     # Pictures that are put into one page must not share identifiers.
     stem = hashlib.sha256(identifier.sub(b"", svg)).hexdigest()[:8].encode()
     return identifier.sub(lambda found: found[1] + stem + order[found[2]], svg)

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from ..._arrays import Floats
 from ...data import period_labels, period_starts
 from ...model import Model
-from ._figures import COLOURS, GREY, date_axis, entitle, name_label, panels, time_label
+from ._figures import COLOURS, GREY, date_axis, entitle, label_over_time, legend_above, panels
 
 # From a state to a state. None is the world outside the model.
 Flows = dict[tuple[str | None, str | None], sympy.Expr]
@@ -26,13 +26,6 @@ def credited(figure: Figure, paper: str, number: str, title: str) -> Figure:
     return figure
 
 
-def _with_legend(figure: Figure) -> Figure:
-    figure.legend(
-        *figure.axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=3, frameon=False
-    )
-    return figure
-
-
 def plot_counts(cases: pd.DataFrame) -> Figure:
     figure, (axis,) = panels()
     width = 0.8 / cases.shape[1]
@@ -41,7 +34,7 @@ def plot_counts(cases: pd.DataFrame) -> Figure:
     axis.set_xticks(range(len(cases)), period_labels(cases))
     axis.set_ylabel("cases")
     axis.grid(axis="x", visible=False)
-    return _with_legend(figure)
+    return legend_above(figure)
 
 
 def plot_refit(cases: pd.DataFrame, printed: pd.DataFrame, fitted: pd.DataFrame) -> Figure:
@@ -50,16 +43,15 @@ def plot_refit(cases: pd.DataFrame, printed: pd.DataFrame, fitted: pd.DataFrame)
     figure, axes = panels(2 * cases.shape[1], columns=2, size=(4.6, 3.2))
     for name, summed, single in zip(cases, axes[::2], axes[1::2], strict=True):
         for label, predicted, style in (("printed values", printed, "-"), ("fitted again", fitted, "--")):
-            summed.plot(
-                starts, predicted[name].where(cases[name].notna()).cumsum(), linestyle=style, label=label
-            )
+            running = predicted[name].where(cases[name].notna()).cumsum()
+            summed.plot(starts, running, linestyle=style, label=label)
             single.plot(starts, predicted[name], linestyle=style)
         for axis, counts, what in ((summed, cases.cumsum(), "running sum"), (single, cases, "each period")):
             axis.plot(starts, counts[name], "o", color="black", markersize=4, label="counts")
             entitle(axis, f"{name}, {what}")
             axis.set_ylim(bottom=0)
             date_axis(axis, 7)
-    return _with_legend(figure)
+    return legend_above(figure)
 
 
 def plot_variants(
@@ -71,9 +63,8 @@ def plot_variants(
         label = ", ".join(f"{name} = {value:g}" for name, value in values.items())
         for axis, name in zip(axes, run.columns, strict=True):
             axis.plot(run.index, run[name], color=COLOURS[k], linestyle=("-", "--")[k % 2], label=label)
-            entitle(axis, name_label(model, name))
-            axis.set_xlabel(time_label(model.time_unit))
-    return _with_legend(figure)
+            label_over_time(axis, model, name)
+    return legend_above(figure)
 
 
 def plot_flows(
@@ -87,11 +78,10 @@ def plot_flows(
     axis.set_axis_off()
     boxes = {}
     for name, point in at.items():
-        colour = COLOURS[name in model.spec.new_infections]
+        colour = COLOURS[1] if name in model.spec.new_infections else COLOURS[0]
         box = {"boxstyle": "round,pad=0.5", "facecolor": (colour, 0.15), "edgecolor": colour}
-        boxes[name] = axis.text(
-            point[0], point[1], _maths(sympy.Symbol(name)), ha="center", va="center", size=12, bbox=box
-        )
+        symbol = _maths(sympy.Symbol(name))
+        boxes[name] = axis.text(point[0], point[1], symbol, ha="center", va="center", size=12, bbox=box)
     taken: dict[str | None, list[Floats]] = {name: [] for name in at}
     for (source, target), rate in flows.items():
         if source and target:
@@ -107,15 +97,10 @@ def plot_flows(
             taken[name].append(heading)
             label = at[name] + _REACH * heading
             start, end = (at[name], label) if source else (label, at[name])
-            across, up = (
-                ("right", "center", "left")[heading[0] + 1],
-                ("top", "center", "bottom")[heading[1] + 1],
-            )
-        ends = {
-            key: boxes[name].get_bbox_patch()
-            for key, name in (("patchA", source), ("patchB", target))
-            if name
-        }
+            across = {-1: "right", 0: "center", 1: "left"}[heading[0]]
+            up = {-1: "top", 0: "center", 1: "bottom"}[heading[1]]
+        states = {"patchA": source, "patchB": target}
+        ends = {key: boxes[state].get_bbox_patch() for key, state in states.items() if state}
         axis.annotate("", end, start, arrowprops={"arrowstyle": "-|>", "color": GREY, **ends}, zorder=4)
         backing = {"facecolor": "white", "edgecolor": "none", "pad": 1}
         axis.text(label[0], label[1], _maths(rate), bbox=backing, zorder=5, ha=across, va=up)

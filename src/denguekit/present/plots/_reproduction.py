@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from ..._arrays import Floats
 from ...model import Model
 from ...sweeps import SweepResult
-from ._figures import COLOURS, GREY, entitle, name_label, panels, plain, time_label
+from ._figures import COLOURS, GREY, label_over_time, name_label, panels, plain
 from ._labels import R0_LABEL
 
 MAX_BARS = 40
@@ -116,19 +116,13 @@ def draw_r0_contours(model: Model, grid: Mapping[str, Floats], r0: Floats, log: 
         bar.add_lines(line)
     own = [float(model.inputs.resolve()[name]) for name in grid]
     if x.min() <= own[0] <= x.max() and y.min() <= own[1] <= y.max():
-        axis.plot(
-            *own, "o", color="black", markerfacecolor="white", label="the model's values", clip_on=False
-        )
+        axis.plot(*own, "ko", markerfacecolor="white", label="the model's values", clip_on=False)
         axis.legend(
             loc="lower right", bbox_to_anchor=(1, 1), frameon=False, fontsize="small", borderaxespad=0
         )
     for letter, name in zip("xy", grid, strict=True):
-        axis.set(
-            **{
-                f"{letter}label": name_label(model, name),
-                f"{letter}scale": "log" if name in log else "linear",
-            }
-        )
+        spacing = "log" if name in log else "linear"
+        axis.set(**{f"{letter}label": name_label(model, name), f"{letter}scale": spacing})
     axis.grid(visible=False)
     return figure
 
@@ -141,7 +135,6 @@ def draw_family(runs: SweepResult, outputs: Sequence[str]) -> Figure:
         # A flow at t = 0 covers no time.
         drawn = runs.times > (0 if output in model.spec.flows else -1)
         _curves(axis, runs.times[drawn], runs[output][:, drawn], name, values)
-        entitle(axis, name_label(model, output))
-        axis.set_xlabel(time_label(model.time_unit))
+        label_over_time(axis, model, output)
     _key(figure, axes, name, values)
     return figure

@@ -1,5 +1,6 @@
 """Pictures of one run and of a sweep."""
 
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
@@ -12,7 +13,7 @@ from ...errors import InputError, SolverError
 from ...model import Model
 from ...solve import Solution
 from ...sweeps import SweepResult
-from ._figures import COLOURS, entitle, name_label, panels, plain, time_label
+from ._figures import COLOURS, label_over_time, panels, plain
 
 MAX_PANELS = 48
 # Up to this many runs are drawn one by one: quantiles of so few would mislead.
@@ -22,17 +23,14 @@ _FEW = 7
 def _chosen(outputs: Sequence[str] | None, known: Sequence[str], panels_each: int = 1) -> list[str]:
     wanted = known if outputs is None else as_list(outputs)
     names = [check_name(name, known, "plot", "output") for name in wanted]
-    if not 0 < len(names) * panels_each <= MAX_PANELS:
-        raise InputError(
-            f"plot: {len(names)} outputs will not do. Name 1 to {MAX_PANELS // panels_each} in `outputs`."
-        )
+    if not 0 < len(names) <= (most := MAX_PANELS // panels_each):
+        raise InputError(f"{len(names)} outputs will not do. Name 1 to {most} in `outputs`.", "plot")
     return names
 
 
 def _label(axis: Axes, model: Model, name: str, times: Floats) -> None:
     spec = model.spec
-    entitle(axis, name_label(model, name))
-    axis.set_xlabel(time_label(model.time_unit))
+    label_over_time(axis, model, name)
     unit = spec.units.get(name, "")
     if name in spec.flows:
         spans = np.diff(times[_drawn(model, name, times)], prepend=0)
@@ -45,7 +43,7 @@ def _label(axis: Axes, model: Model, name: str, times: Floats) -> None:
 
 def _drawn(model: Model, name: str, times: Floats) -> slice:
     """The times to draw. A flow at t = 0 covers no time, and would show as a fall to zero."""
-    return slice(int(name in model.spec.flows and len(times) > 1 and times[0] == 0), None)
+    return slice(1 if name in model.spec.flows and len(times) > 1 and times[0] == 0 else 0, None)
 
 
 def plot_run(run: Solution, outputs: Sequence[str] | None = None) -> Figure:
@@ -82,14 +80,11 @@ def _trajectories(runs: SweepResult, names: list[str], good: int) -> Figure:
                 axis.plot(times, values[row], marker=marker, label=_run_label(runs, row))
         else:
             # A time at a time, so that the results are never copied whole.
-            levels = np.array(
-                [np.percentile(column[runs.ok], [2.5, 25, 50, 75, 97.5]) for column in values.T]
-            ).T
-            axis.plot(times, levels[2], color=COLOURS[0], marker=marker, label="median")
-            for low, high, alpha, label in ((1, 3, 0.35, "middle 50%"), (0, 4, 0.15, "middle 95%")):
-                axis.fill_between(
-                    times, levels[low], levels[high], color=COLOURS[0], alpha=alpha, label=label
-                )
+            levels = [np.percentile(column[runs.ok], [2.5, 25, 50, 75, 97.5]) for column in values.T]
+            least, low, median, high, most = np.transpose(levels)
+            axis.plot(times, median, color=COLOURS[0], marker=marker, label="median")
+            axis.fill_between(times, low, high, color=COLOURS[0], alpha=0.35, label="middle 50%")
+            axis.fill_between(times, least, most, color=COLOURS[0], alpha=0.15, label="middle 95%")
         _label(axis, runs.model, name, runs.times)
     axes[0].legend(frameon=False, fontsize="small")
     return figure
@@ -102,7 +97,7 @@ def _run_label(runs: SweepResult, row: int) -> str:
 
 
 def _histograms(runs: SweepResult, names: list[str]) -> Figure:
-    pairs = [(name, summary) for name in names for summary in runs.summaries]
+    pairs, unit = list(itertools.product(names, runs.summaries)), runs.model.time_unit
     figure, axes = panels(len(pairs), columns=len(runs.summaries) if len(runs.summaries) > 1 else 3)
     for axis, (name, summary) in zip(axes, pairs, strict=True):
         values = runs[f"{name}_{summary}"][runs.ok]
@@ -114,10 +109,6 @@ def _histograms(runs: SweepResult, names: list[str]) -> Figure:
             margin = 0 if high - low > 1e-9 * abs(high) else 0.05 * abs(high) or 0.5
             edges = np.linspace(low - margin, high + margin, 41)
         axis.hist(values, edges.tolist(), color=COLOURS[0])
-        titles = {
-            "peak_time": f"time of the peak of {name} ({runs.model.time_unit}s)",
-            "final": f"final {name}",
-        }
-        axis.set_xlabel(plain(titles.get(summary, f"{summary} of {name}")))
-        axis.set_ylabel("runs")
+        titles = {"peak_time": f"time of the peak of {name} ({unit}s)", "final": f"final {name}"}
+        axis.set(xlabel=plain(titles.get(summary, f"{summary} of {name}")), ylabel="runs")
     return figure

@@ -1,4 +1,4 @@
-"""What a report holds, how its numbers are spelled, and the page itself."""
+"""What a report holds, how its figures become images, and the page itself."""
 
 import lazy_loader
 

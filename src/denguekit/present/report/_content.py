@@ -85,10 +85,6 @@ class StepOutcome:
     results: Mapping[str, Any] | None = None  # its entry in results.json
     section: Section = field(default_factory=Section)
 
-    @property
-    def failure(self) -> Finding | None:
-        return self.reason if self.status == "failed" else None
-
 
 @dataclass(frozen=True)
 class Chapter:
@@ -110,6 +106,6 @@ class Chapter:
         return {title: text for part in parts for title, text in part.items() if text}
 
     @property
-    def doubts(self) -> list[Finding]:
-        """Every caveat, once."""
+    def all_caveats(self) -> list[Finding]:
+        """The model's own and its steps', each once."""
         return once([*self.caveats, *(caveat for step in self.steps for caveat in step.section.caveats)])

@@ -9,11 +9,12 @@ import gc
 import os
 import pickle
 import re
-import subprocess
 import sys
 import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from subprocess import DEVNULL, PIPE, Popen
 from typing import NamedTuple
 
 from matplotlib.figure import Figure
@@ -37,9 +38,8 @@ def _images(figure: Figure) -> Images:
         if engine := figure.get_layout_engine():
             engine.execute(figure)
         figure.set_layout_engine(None)
-        return Images(
-            image(figure, "png"), image(figure, "svg"), (figure.get_figwidth(), figure.get_figheight())
-        )
+        inches = figure.get_figwidth(), figure.get_figheight()
+        return Images(image(figure, "png"), image(figure, "svg"), inches)
 
 
 @contextlib.contextmanager
@@ -68,10 +68,6 @@ def serve() -> None:
             sys.stdout.buffer.flush()
 
 
-def _here(figure: Figure) -> Callable[[], Images]:
-    return lambda: _images(figure)
-
-
 @contextlib.contextmanager
 def painter(in_parallel: bool) -> Iterator[Paint]:
     """Give a function that takes a figure, and returns a function that waits for its images.
@@ -83,12 +79,9 @@ def painter(in_parallel: bool) -> Iterator[Paint]:
         command = [sys.executable, "-P", "-c", f"from {__name__} import serve; serve()"]
         environment = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
         with contextlib.suppress(OSError):
-            pipe = subprocess.PIPE
-            child = subprocess.Popen(
-                command, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL, env=environment
-            )
+            child = Popen(command, stdin=PIPE, stdout=PIPE, stderr=DEVNULL, env=environment)
     if child is None or child.stdin is None or child.stdout is None:
-        yield _here
+        yield lambda figure: partial(_images, figure)
         return
     requests, answers, queue = child.stdin, child.stdout, ThreadPoolExecutor(1)
 
@@ -102,7 +95,7 @@ def painter(in_parallel: bool) -> Iterator[Paint]:
         try:
             job = queue.submit(there, pickle.dumps(figure))
         except (pickle.PicklingError, AttributeError, TypeError):
-            return _here(figure)
+            return partial(_images, figure)
         return lambda: _images(figure) if job.cancel() or job.exception() else job.result()
 
     try:

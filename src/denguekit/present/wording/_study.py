@@ -13,7 +13,7 @@ SENTENCES: Sentences = {
     "cluster_lost": "the cluster was lost ({error}).",
     "refused": "{error}",
     "crashed": lambda kind, error: f"{kind}: {error}" if error else kind,
-    "step_failed": "{model}, {step}: the step failed: {reason:sentence}",
+    "step_failed": "{model}, {step}: the step failed: {reason}",
     "step_warned": "{model}, {step}: {finding:sentence}",
     "figure_left_out": "The figure {name!r} is left out: {error}",
     "own_caveat": "{text}",

@@ -6,21 +6,20 @@ import math
 import platform
 import statistics
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 import denguekit as dk
 
-from ._version import __version__
-from .codegen import active_build, core, kernel_for
-from .errors import InputError, SolverError, collected_warnings
-from .model import Model
-from .present import Measurement
-from .runtime import progress, thread_count
-from .solve import METHODS, Solver, SolverOptions, reason
+from .._version import __version__
+from ..codegen import active_build, core, kernel_for
+from ..errors import InputError, SolverError, collected_warnings
+from ..model import Model
+from ..present import Measurement
+from ..runtime import progress, thread_count
+from ..solve import METHODS, Solver, SolverOptions, reason
 
 FORMAT = 1
 SETS = 8
@@ -53,18 +52,18 @@ def _timed(call: Callable[[], object], repeats: int = 1) -> float:
     return max(time.perf_counter() - began, 1e-9) / repeats
 
 
-class Bench:
+class Benchmark:
     """Measurements of one model up to a time `end`. Each takes about so many `seconds`."""
 
     def __init__(self, model: Model, end: float, rtol: float, seconds: float) -> None:
-        self.model, self.rtol, self._round = model, rtol, seconds / _ROUNDS
+        self.model, self.end, self.rtol, self._round = model, float(end), rtol, seconds / _ROUNDS
         self.times = np.linspace(0, end, TIMES + 1)[1:]
         # Lowered, never raised, so that an order or a share stays at most 1. The first set is the model's own.
         shares = np.random.default_rng(0).uniform(0.95, 1, (SETS, len(model.parameters)))
         shares[0] = 1
         self.samples = shares * np.array(list(model.parameters.values()))
         self.reference_rtol = rtol / 100 if model.spec.derivative.has_memory else 1e-12
-        reference, status = self._solver({"rtol": self.reference_rtol}).run(self.samples)
+        reference, status = self._solver(SolverOptions(rtol=self.reference_rtol)).run(self.samples)
         if status[0]:
             raise SolverError(
                 f"{model.name}: the reference run {reason(int(status[0]))}. Check the model with "
@@ -74,10 +73,10 @@ class Bench:
         usable = np.resize(np.flatnonzero(status == 0), SETS)
         self.samples, self._reference = self.samples[usable], reference[:, usable]
 
-    def _solver(self, options: Mapping[str, Any]) -> Solver:
-        return Solver(self.model, self.times, list(self.model.parameters), options=SolverOptions(**options))
+    def _solver(self, options: SolverOptions) -> Solver:
+        return Solver(self.model, self.times, list(self.model.parameters), options=options)
 
-    def _accuracy(self, options: Mapping[str, object]) -> Measurement:
+    def _accuracy(self, options: SolverOptions) -> Measurement:
         """The largest error as a share of its output's peak in that run, or why there is none."""
         try:
             values, status = self._solver(options).run(self.samples)
@@ -89,10 +88,10 @@ class Bench:
         errors = np.abs(values - self._reference) / np.where(peaks > 0, peaks, 1)
         return {"error": float(errors.max()), "failure": None}
 
-    def _coarsest(self, method: str) -> dict[str, object]:
+    def _coarsest(self, method: str) -> SolverOptions:
         """The largest step, by halves, whose error is within the tolerance; failing that, the smallest tried."""
         for steps in _STEPS:
-            options: dict[str, object] = {"method": method, "step": float(self.times[-1]) / steps}
+            options = SolverOptions(method, step=self.end / steps)
             if (error := self._accuracy(options)["error"]) is not None and error <= self.rtol:
                 break
         return options
@@ -103,7 +102,7 @@ class Bench:
         seconds = [_timed(call, repeats) / runs for _ in range(_ROUNDS)]
         return {"seconds": statistics.median(seconds), "least": min(seconds), "most": max(seconds)}
 
-    def _sweep(self, options: Mapping[str, object], threads: int = 1) -> Measurement:
+    def _sweep(self, options: SolverOptions, threads: int = 1) -> Measurement:
         solver, copies = self._solver(options), threads
         most = max(threads, _MOST_NUMBERS // self._reference.size)
         while True:
@@ -114,38 +113,40 @@ class Bench:
                 return self._spread(call, len(samples))
             copies *= 2
 
-    def settings(self) -> Iterator[Mapping[str, object]]:
+    def settings(self) -> Iterator[SolverOptions]:
         """The options of each method that suits the model."""
-        yield {"method": "auto", "rtol": self.rtol}
+        yield SolverOptions(rtol=self.rtol)
         derivative = self.model.spec.derivative
         for method in sorted(METHODS.values(), key=lambda method: not method.is_adaptive):
             if derivative not in method.derivatives or method.has_memory != derivative.has_memory:
                 continue
             if method.is_adaptive:
-                yield {"method": method.name, "rtol": self.rtol}
-            elif method.has_memory:
-                options = self._coarsest(method.name)
-                yield from (options | {"history": history} for history in ("fast", "direct"))
+                yield SolverOptions(method.name, rtol=self.rtol)
             else:
-                yield self._coarsest(method.name)
+                options = self._coarsest(method.name)
+                yield options
+                if method.has_memory:
+                    yield options._replace(history="direct")
 
-    def method(self, options: Mapping[str, object]) -> Measurement:
-        """A method's error, and its time for each run of a sweep on one thread."""
-        accuracy = self._accuracy(options)
-        return {"options": options, **(accuracy if accuracy["failure"] else accuracy | self._sweep(options))}
+    def method(self, options: SolverOptions) -> Measurement:
+        """The options that apply to a method, its error, and its time for each run of a sweep on one thread."""
+        applied = {name: value for name, value in options._asdict().items() if value is not None}
+        if not (options.step and self.model.spec.derivative.has_memory):
+            del applied["history"]
+        found: Measurement = {"options": applied, **self._accuracy(options)}
+        return found if found["failure"] else found | self._sweep(options)
 
     def threads(self, most: int) -> list[Measurement]:
         counts = sorted({most, *(2**k for k in range(most.bit_length()))})
-        found: list[Measurement] = [
-            {"threads": count, **self._sweep({"rtol": self.rtol}, count)} for count in counts
-        ]
-        return [entry | {"speed_up": found[0]["seconds"] / entry["seconds"]} for entry in found]
+        timed = {count: self._sweep(SolverOptions(rtol=self.rtol), count) for count in counts}
+        alone = timed[1]["seconds"]
+        return [{"threads": n, **each, "speed_up": alone / each["seconds"]} for n, each in timed.items()]
 
     def control(self) -> Measurement | None:
         """One call of `optimal_control`, if the model has an objective. Its error is the objective's."""
         if self.model.horizon is None or not self.model.controls:
             return None
-        solve = functools.partial(dk.optimal_control, self.model, horizon=float(self.times[-1]))
+        solve = functools.partial(dk.optimal_control, self.model, horizon=self.end)
         try:
             with collected_warnings():
                 best = solve()
@@ -166,7 +167,7 @@ class Bench:
             "machine": machine(),
             "model": self.model.name,
             "built_in": kernel_for(self.model).built_in,
-            "until": float(self.times[-1]),
+            "until": self.end,
             "times": TIMES,
             "sets": SETS,
             "reference_rtol": self.reference_rtol,
