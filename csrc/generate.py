@@ -34,7 +34,7 @@ def sources() -> dict[str, str]:
     files = {"steps.pxi": [[NOTICE.format("codegen/_tableaux.py")], *steps]}
     for name, path in built_in("models").items():
         spec, prefix = load_model(name).spec, _cython.identifier(name)
-        blocks = [[NOTICE.format(path.name)], *_system(prefix, KernelSource(spec))]
+        blocks = [[NOTICE.format(Path(path).name)], *_system(prefix, KernelSource(spec))]
         if spec.objective:
             blocks += _system(f"{prefix}_control", KernelSource(spec, for_control=True))
         files[f"{prefix}.pxi"] = blocks

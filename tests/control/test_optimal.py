@@ -1,4 +1,5 @@
 import math
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -174,7 +175,9 @@ def test_fractional_states_do_not_ring():
 
 
 def test_built_in_fused_and_stage_by_stage_steps_agree(tmp_path, monkeypatch):
-    (tmp_path / "copy.toml").write_text(built_in("models")["seasonal"].read_text().replace("R_h", "Q_h"))
+    (tmp_path / "copy.toml").write_text(
+        Path(built_in("models")["seasonal"]).read_text().replace("R_h", "Q_h")
+    )
     expected = dk.optimal_control("seasonal")
     for most in (_kernels._MOST_FUSED, 0):
         monkeypatch.setattr(_kernels, "_MOST_FUSED", most)

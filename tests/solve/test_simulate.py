@@ -3,6 +3,7 @@ import multiprocessing
 import os
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -77,7 +78,7 @@ def test_only_the_start(name, options):
 
 
 def test_an_edited_copy_of_a_built_in_is_compiled_afresh(tmp_path, by_scipy):
-    text = built_in("models")["sex"].read_text()
+    text = Path(built_in("models")["sex"]).read_text()
     (tmp_path / "values.toml").write_text(text.replace("1.5471", "1.9"))
     (tmp_path / "equations.toml").write_text(text.replace("- mu_m * R_m", "- 9 * mu_m * R_m"))
     for name, same_kernel in (("values", True), ("equations", False)):

@@ -96,7 +96,7 @@ def test_a_pickled_model_opens_and_gives_the_run_that_it_gave(name, state, then)
 
 def test_a_stored_sweep_refuses_other_equations(tmp_path):
     shutil.copytree(STORED / "built-in", tmp_path / "runs")
-    text = built_in("models")["sex-fractional"].read_text(encoding="utf-8")
+    text = Path(built_in("models")["sex-fractional"]).read_text(encoding="utf-8")
     (tmp_path / "other.toml").write_text(text.replace("k_v * S_v", "2 * k_v * S_v"), encoding="utf-8")
     with pytest.raises(dk.InputError, match="model: not the same"):
         dk.sweep_to_folder(

@@ -18,6 +18,8 @@ from ._families import plot_family as plot_family
 from ._families import plot_r0 as plot_r0
 from ._fit import Fit as Fit
 from ._fit import fit as fit
+from ._folders import SweepFolder as SweepFolder
+from ._folders import sweep_to_folder as sweep_to_folder
 from ._r0 import NextGeneration as NextGeneration
 from ._r0 import effective_r as effective_r
 from ._r0 import latex as latex
@@ -35,9 +37,7 @@ from ._strategies import StrategySweep as StrategySweep
 from ._strategies import compare_strategies as compare_strategies
 from ._strategies import sweep_strategies as sweep_strategies
 from ._sweep import Sweep as Sweep
-from ._sweep import SweepFolder as SweepFolder
 from ._sweep import sweep as sweep
-from ._sweep import sweep_to_folder as sweep_to_folder
 from ._uncertainty import Forecast as Forecast
 from ._uncertainty import Identifiability as Identifiability
 from ._uncertainty import Uncertainty as Uncertainty

@@ -53,7 +53,7 @@ def run(args: argparse.Namespace) -> None:
         raise InputError("These options are for a study, not a model. Write: denguekit new study ...")
     path, model, has_guesses = _target(file or kind), args.model or _DEFAULT_MODEL, False
     if args.copied:
-        text = library[args.copied].read_text(encoding="utf-8")
+        text = Path(library[args.copied]).read_text(encoding="utf-8")
     elif args.cases is None:
         text = study.model_text(path.stem)
     else:

@@ -3,7 +3,6 @@
 import os
 from collections.abc import Collection
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -46,7 +45,7 @@ def read_table(
     if isinstance(source, pd.DataFrame):
         table = frame_table(source, _warn)
     elif isinstance(source, str | os.PathLike):
-        table = file_table(Path(source), os.fspath(source), sheet, encoding, _warn)
+        table = file_table(source, os.fspath(source), sheet, encoding, _warn)
     else:
         raise InputError(f"{short_repr(source)} is not a table. Give a file's path or a DataFrame.")
     names = {k: name for k, name in enumerate(table.names) if name}

@@ -9,7 +9,6 @@ import zipfile
 import zlib
 from collections.abc import Iterable, Sequence
 from functools import lru_cache, reduce
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -18,7 +17,7 @@ import pandas as pd
 from .._checks import listing, option, short_repr, suggestion
 from .._findings import Reporter
 from ..errors import InputError
-from ..files import read_bytes
+from ..files import PathLike, read_bytes
 from ._dates import parse_date
 from ._delimited import delimited_table
 from ._header import find_header, is_datum, is_footer
@@ -36,7 +35,7 @@ _ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 
 def file_table(
-    path: Path, place: str, sheet: str | int | None, encoding: str | None, report: Reporter
+    path: PathLike, place: str, sheet: str | int | None, encoding: str | None, report: Reporter
 ) -> TextTable:
     """The table in a file. Its first bytes say what kind it is, since exports often have the wrong ending."""
     raw = read_bytes(path, MAX_BYTES)

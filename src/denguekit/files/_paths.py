@@ -1,22 +1,29 @@
-"""Finding the file that a user names, in the library or elsewhere."""
+"""Finding the file that a user names, in the library or elsewhere.
+
+Loading a model does without pathlib, whose import takes about as long as reading the model.
+"""
 
 import os
-from pathlib import Path
+from typing import TYPE_CHECKING
 
 from .._checks import short_repr, suggestion
 from ..errors import InputError
 
+if TYPE_CHECKING:
+    from pathlib import Path
+
 PathLike = str | os.PathLike[str]
 
-LIBRARY = Path(__file__).parents[1] / "library"
+LIBRARY = os.path.join(os.path.dirname(os.path.dirname(__file__)), "library")
 
 
-def built_in(folder: str) -> dict[str, Path]:
-    """The files of one of the library's folders, by name."""
-    return {path.stem: path for path in sorted((LIBRARY / folder).iterdir(), key=lambda path: path.stem)}
+def built_in(folder: str) -> dict[str, str]:
+    """The paths of the files in one of the library's folders, by name."""
+    files = os.scandir(os.path.join(LIBRARY, folder))
+    return dict(sorted((os.path.splitext(file.name)[0], file.path) for file in files))
 
 
-def locate(source: object, folder: str, kind: str) -> Path:
+def locate(source: object, folder: str, kind: str) -> str:
     """The file that a built-in's name or a path stands for. Only a ``str`` can name a built-in."""
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"{short_repr(source)} is not a {kind}. Give a built-in's name or a file's path.")
@@ -28,10 +35,12 @@ def locate(source: object, folder: str, kind: str) -> Path:
             f"{short_repr(os.fspath(source), 200)} is neither a file nor a built-in {kind}. "
             + suggestion(source, known)
         )
-    return Path(source)
+    return os.fspath(source)
 
 
-def beside(folder: Path, name: str) -> Path:
+def beside(folder: PathLike, name: str) -> "Path":
     """The path that a file in `folder` names. It may have been written on Windows, or pasted with no-break spaces."""
-    paths = folder / name, folder / name.replace("\\", "/").replace("\xa0", " ")
+    from pathlib import Path
+
+    paths = Path(folder, name), Path(folder, name.replace("\\", "/").replace("\xa0", " "))
     return next(filter(os.path.isfile, paths), paths[0])

@@ -2,9 +2,9 @@
 
 import codecs
 import os
-from pathlib import Path
 
 from ..errors import InputError
+from ._paths import PathLike
 
 # UTF-32 comes first: its little-endian mark begins with UTF-16's.
 _MARKS = [
@@ -16,7 +16,7 @@ _MARKS = [
 ]
 
 
-def read_bytes(path: Path, limit: int) -> bytes:
+def read_bytes(path: PathLike, limit: int) -> bytes:
     """A file's content, refused if it is longer than the limit."""
     try:
         with open(path, "rb") as file:

@@ -1,14 +1,14 @@
 """TOML as people type it, read by `tomllib` in a time that is proportional to its length."""
 
+import os
 import re
 import tomllib
 from collections.abc import Iterator, Mapping
-from pathlib import Path
 from typing import Any
 
 from .._checks import short_repr
 from ..errors import InputError
-from ._paths import LIBRARY
+from ._paths import LIBRARY, PathLike
 from ._reading import decode, read_bytes
 
 MAX_TOML_BYTES = 2_000_000
@@ -42,14 +42,14 @@ def check_format(table: Mapping[str, object], newest: int, place: str) -> None:
         )
 
 
-def read_toml(path: Path, place: str) -> dict[str, Any]:
+def read_toml(path: PathLike, place: str) -> dict[str, Any]:
     """A TOML file's tables. `place` is what messages call the file."""
     text = re.sub(r"\r\n?", "\n", decode(read_bytes(path, MAX_TOML_BYTES)))
+    # The library's files are standard already, and a first call is sooner done without the scanner.
+    is_built_in = os.path.dirname(os.path.dirname(path)) == LIBRARY
+    standard = text if is_built_in else "".join(_standard(text, place))
     try:
-        # The library's files are standard already, and a first call is sooner done without the scanner.
-        return tomllib.loads(text if path.is_relative_to(LIBRARY) else "".join(_standard(text, place)))
-    except InputError:
-        raise
+        return tomllib.loads(standard)
     except ValueError as error:
         problem, at, position = str(error).partition(" (at ")
         found = re.match(r"line (\d+)", position)
@@ -101,10 +101,8 @@ def _standard(text: str, place: str) -> Iterator[str]:
 
 def _is_long_chain(token: re.Match[str]) -> bool:
     """Whether a token is the start of a key that is too long to match whole. No value has so many parts."""
-    parts = token["parts"]
-    return (
-        parts is not None and parts.count(".") >= MAX_KEY_PARTS and len(_PART.findall(parts)) > MAX_KEY_PARTS
-    )
+    parts = token["parts"] or ""
+    return parts.count(".") >= MAX_KEY_PARTS and len(_PART.findall(parts)) > MAX_KEY_PARTS
 
 
 def _quoted(part: re.Match[str]) -> str:

@@ -3,9 +3,9 @@
 import functools
 import json
 import numbers
+import os
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from pathlib import Path
 from types import MappingProxyType
 from typing import Self, TypeVar
 
@@ -164,8 +164,8 @@ def _restore(
     return Model(replace(inputs, values=values, series=series, horizon=horizon))
 
 
-def _read(path: Path, place: str) -> Model:
-    return Model(read_model(read_toml(path, place), place, path.parent))
+def _read(path: str, place: str) -> Model:
+    return Model(read_model(read_toml(path, place), place, os.path.dirname(path)))
 
 
 _read_built_in = functools.cache(_read)
@@ -176,7 +176,9 @@ def load_model(source: PathLike | Model) -> Model:
     if isinstance(source, Model):
         return source
     path = locate(source, "models", "model")
-    return _read(path, str(source)) if path == Path(source) else _read_built_in(path, path.name)
+    if path == os.fspath(source):
+        return _read(path, path)
+    return _read_built_in(path, os.path.basename(path))
 
 
 def with_inputs(

@@ -3,7 +3,6 @@
 import json
 import math
 from collections.abc import Collection, Mapping
-from pathlib import Path
 
 from .._checks import check_name, interval, positive, short_repr
 from ..errors import InputError
@@ -16,7 +15,7 @@ from ._spec import MEASURES, Formulas, ModelSpec, Objective, initial
 from ._time_derivative import CAPUTO, ORDINARY
 
 
-def read_model(file: Mapping[str, object], place: str, folder: Path = Path()) -> Inputs:
+def read_model(file: Mapping[str, object], place: str, folder: str = "") -> Inputs:
     """What the tables of a model file say. Other files that they name are looked for in `folder`."""
     return _Reader(file, place).read(folder)
 
@@ -102,7 +101,7 @@ class _Reader:
             self.values[name] = 0.0
         return controls
 
-    def read_forcing(self, folder: Path) -> tuple[dict[str, Series], dict[str, object]]:
+    def read_forcing(self, folder: str) -> tuple[dict[str, Series], dict[str, object]]:
         """Each series, and its entry as it would be with the points written out."""
         series, inline = {}, dict[str, object]()
         for name, entry, place in self.entries("forcing"):
@@ -144,7 +143,7 @@ class _Reader:
         }
         return Objective(nodes.pop("cost", ZERO), nodes.pop("terminal_cost", ZERO), nodes)
 
-    def read(self, folder: Path) -> Inputs:
+    def read(self, folder: str) -> Inputs:
         file, place = self.file, self.place
         for name, entry, where in self.entries("parameters"):
             value = self.value_of(entry, name, name, where)

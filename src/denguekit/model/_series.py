@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
@@ -52,7 +51,7 @@ class Series:
         return {**table, "interpolation": "linear" if self.linear else "previous", **repeat}
 
 
-def series_from(given: object, place: str, time_unit: str, folder: Path = Path()) -> Series:
+def series_from(given: object, place: str, time_unit: str, folder: str = "") -> Series:
     """A series from a pandas Series, a pair (times, values), or a table as in a model file."""
     if hasattr(given, "index") and hasattr(given, "to_numpy"):
         given = {"times": given.index, "values": given.to_numpy()}
@@ -80,7 +79,7 @@ def series_from(given: object, place: str, time_unit: str, folder: Path = Path()
     return Series(times, values, interpolation == "linear", repeat)
 
 
-def _read(given: Mapping[str, object], place: str, folder: Path) -> tuple[object, object]:
+def _read(given: Mapping[str, object], place: str, folder: str) -> tuple[object, object]:
     path = beside(folder, str(given["file"]))
     columns = list(data.read_table(path).columns)
     named = given.get("time", columns[0]), given.get("value", columns[-1])

@@ -3,9 +3,9 @@
 import functools
 import json
 import math
+import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, fields, replace
-from pathlib import Path
 from typing import Any, Self
 
 from .._checks import check_name
@@ -86,7 +86,7 @@ class ModelSpec:
 
     @functools.cached_property
     def name(self) -> str:
-        return Path(self.place).stem if self.title is None else self.title
+        return os.path.splitext(os.path.basename(self.place))[0] if self.title is None else self.title
 
     @functools.cached_property
     def slots(self) -> tuple[str, ...]:

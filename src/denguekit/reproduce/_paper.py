@@ -49,8 +49,8 @@ class Paper:
         if name in built_in("models") and name not in known:
             raise dk.InputError(f"reproduce: {name!r} comes from no paper. Choose from: {listing(known)}.")
         check_name(name, known, "reproduce", "paper")
-        self.name, self.file = name, read_toml(known[name], known[name].name)
-        check_format(self.file, 1, known[name].name)
+        self.name, self.file = name, read_toml(known[name], f"{name}.toml")
+        check_format(self.file, 1, f"{name}.toml")
         self.tables = [PublishedTable(**table) for table in self.file["tables"]]
 
     def values(self, given: Values) -> Mapping[str, float]:

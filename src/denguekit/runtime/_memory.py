@@ -4,7 +4,6 @@ import contextlib
 import math
 import os
 import sys
-from pathlib import Path
 
 import numpy as np
 
@@ -25,8 +24,8 @@ def memory_limit() -> float:
         limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
         limits += [resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA)]
         for path in _CONTAINER_LIMITS:
-            with contextlib.suppress(OSError, ValueError):
-                limits.append(int(Path(path).read_text()))
+            with contextlib.suppress(OSError, ValueError), open(path) as file:
+                limits.append(int(file.read()))
     return SHARE * min(limit for limit in limits if limit > 0)
 
 

@@ -66,7 +66,7 @@ def _at(place: str) -> Iterator[None]:
 
 def read_study(source: PathLike) -> Study:
     """A study by a built-in's name or by its path, with its models loaded and its counts read."""
-    path = locate(source, "studies", "study")
+    path = Path(locate(source, "studies", "study"))
     place = str(source) if path == Path(source) else path.name
     top = read_toml(path, place)
     if "equations" in top and "states" in top:

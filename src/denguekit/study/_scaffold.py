@@ -25,7 +25,7 @@ _MOST_LISTED = 60
 
 def _render(template: str, fields: Mapping[str, object]) -> str:
     templates = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(LIBRARY / "templates"),
+        loader=jinja2.FileSystemLoader(f"{LIBRARY}/templates"),
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         keep_trailing_newline=True,

@@ -9,13 +9,13 @@ import importlib.util
 import json
 import os
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from .._checks import check_name, short_repr
+from .._checks import as_list, check_name, short_repr
 from ..errors import InputError
+from ..files import PathLike
 from ..runtime import check_size
 from ..solve import reason
 from ._manifest import FORMAT, Manifest, read_manifest
@@ -47,9 +47,8 @@ def encode_part(runs: SweepResult, first: int, identity: str) -> bytes:
     import pyarrow as pa
     from pyarrow import parquet
 
-    table = pa.Table.from_pandas(
-        sweep_frame(runs, first=first).reset_index(), preserve_index=False, nthreads=1
-    )
+    frame = sweep_frame(runs, first=first).reset_index()
+    table = pa.Table.from_pandas(frame, preserve_index=False, nthreads=1)
     failures = {reason(status): count for status, count in runs.arrays.failures.items()}
     footer = {"format": FORMAT, "id": identity, "first": first, "failures": failures}
     # Results seldom repeat, so trying a dictionary for them only takes time.
@@ -85,53 +84,47 @@ def finished_parts(folder: Path, manifest: Manifest) -> dict[int, dict[str, int]
     return parts
 
 
-@dataclass(frozen=True, eq=False, repr=False)
 class StoredSweep:
-    """What a folder held when it was opened."""
+    """A reader of the parts that were finished when the folder was opened."""
 
     path: Path
     runs: int
+    done: int  # how many of them are finished
+    failures: dict[str, int]  # by the reason as it is stored
     columns: tuple[str, ...]
     settings: dict[str, Any]
-    manifest: Manifest
-    parts: tuple[int, ...]  # the first run of each that is whole
-    failures: dict[str, int]  # by the reason as it is stored
 
-    @property
-    def done(self) -> int:
-        """How many runs are finished."""
-        return sum(min(self.manifest.runs_per_file, self.manifest.runs - start) for start in self.parts)
+    def __init__(self, folder: PathLike) -> None:
+        self.path = folder_path(folder)
+        manifest = read_manifest(self.path)
+        self._parts = finished_parts(self.path, manifest)
+        self.runs, self.columns, self.settings = manifest.runs, tuple(manifest.columns), manifest.settings
+        self.done = sum(min(manifest.runs_per_file, self.runs - start) for start in self._parts)
+        self.failures = dict(sum(map(Counter, self._parts.values()), Counter[str]()))
 
+    def __iter__(self) -> Iterator[pd.DataFrame]:
+        return (_read_part(self.path, start, self.columns).to_pandas() for start in self._parts)
 
-def open_folder(path: Path) -> StoredSweep:
-    manifest = read_manifest(path)
-    parts = finished_parts(path, manifest)
-    failures = dict(sum(map(Counter, parts.values()), Counter[str]()))
-    return StoredSweep(
-        path, manifest.runs, tuple(manifest.columns), manifest.settings, manifest, tuple(parts), failures
-    )
+    def to_frame(self, columns: Sequence[str] | None = None) -> pd.DataFrame:
+        """The whole sweep as one table, or some of its columns. An unfinished sweep is refused."""
+        import pyarrow as pa
 
-
-def read_folder(stored: StoredSweep, wanted: Sequence[object]) -> pd.DataFrame:
-    """Some columns of the whole sweep. An unfinished one is refused."""
-    import pyarrow as pa
-
-    runs, settings = stored.manifest.runs, stored.manifest.settings
-    columns = [check_name(name, stored.manifest.columns, str(stored.path), "column") for name in wanted]
-    if stored.done < runs:
-        raise InputError(
-            f"{stored.path}: only {stored.done:,} of {runs:,} runs are done. Run the same sweep again "
-            "to finish it, or iterate over the folder for the finished files."
-        )
-    rows = runs * (1 if settings["summaries"] else settings["times"]["count"])
-    remedy = "Name fewer columns, or iterate over the folder a file at a time."
-    check_size(2 * rows * len(columns), f"Reading {rows:,} rows", remedy)
-    parts = [read_part(stored.path, start, columns) for start in stored.parts]
-    frame: pd.DataFrame = pa.concat_tables(parts).to_pandas()
-    return frame
+        wanted = as_list(self.columns if columns is None else columns)
+        names = [check_name(name, self.columns, str(self.path), "column") for name in wanted]
+        if self.done < self.runs:
+            raise InputError(
+                f"{self.path}: only {self.done:,} of {self.runs:,} runs are done. Run the same sweep again "
+                "to finish it, or iterate over the folder for the finished files."
+            )
+        rows = self.runs * (1 if self.settings["summaries"] else self.settings["times"]["count"])
+        remedy = "Name fewer columns, or iterate over the folder a file at a time."
+        check_size(2 * rows * len(names), f"Reading {rows:,} rows", remedy)
+        parts = [_read_part(self.path, start, names) for start in self._parts]
+        frame: pd.DataFrame = pa.concat_tables(parts).to_pandas()
+        return frame
 
 
-def read_part(folder: Path, start: int, columns: Sequence[str]) -> pa.Table:
+def _read_part(folder: Path, start: int, columns: Sequence[str]) -> pa.Table:
     import pyarrow as pa
     from pyarrow import parquet
 

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from .._checks import short_repr
 from .._version import __version__
 from ..errors import InputError
-from ..files import check_format, json_text, read_bytes
+from ..files import check_format, json_text, read_bytes, write_text
 from ._designs import Design
 from ._job import SweepJob
 
@@ -46,8 +46,6 @@ def read_manifest(folder: Path) -> Manifest:
 
 def matching_manifest(folder: Path, job: SweepJob, runs_per_file: int, columns: list[str]) -> Manifest:
     """The folder's manifest, written if it is new, and refused if it is of another sweep."""
-    from ..files import write_text
-
     settings = json.loads(json_text(_settings(job)))
     if not (folder / SETTINGS).exists():
         identity = hashlib.sha256(json_text([settings, runs_per_file]).encode()).hexdigest()
