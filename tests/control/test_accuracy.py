@@ -129,7 +129,12 @@ def test_a_jump_that_the_gradient_cannot_see_is_not_passed_as_converged(make_mod
 
 
 @pytest.mark.parametrize(
-    ("function", "cost", "time"), [("floor", "max(floor(x) - 2, 0)", 2.5), ("mod", "mod(x, 2)", 1.5)]
+    ("function", "cost", "time"),
+    [
+        ("floor", "max(floor(x) - 2, 0)", 2.5),
+        ("mod", "mod(x, 2)", 1.5),
+        ("step", "step((x - 1) * (x - 3)) * step(t - 1.2)", 2.5),
+    ],
 )
 def test_a_jump_is_put_down_to_its_own_function(problem, function, cost, time):
     with pytest.warns(dk.ResultWarning, match=rf"t = {time} the states cross the threshold of a {function}"):

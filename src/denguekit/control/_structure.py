@@ -66,9 +66,8 @@ class ProblemStructure:
         found = []
         for jump, switch in self.switches.items():
             [level] = evaluate([switch], path)
-            crossings = np.flatnonzero((level[:-1] < 0) != (level[1:] < 0))
-            # A staircase has many thresholds, and the first that is crossed may be harmless.
-            for k in crossings if expressions.quotient_of(jump) else crossings[:1]:
+            # The first crossing may be harmless, and a later one not.
+            for k in np.flatnonzero((level[:-1] < 0) != (level[1:] < 0)):
                 nodes, place = np.arange(len(level)), k + level[k] / (level[k] - level[k + 1])
                 point = {name: np.interp(place, nodes, x) if np.ndim(x) else x for name, x in path.items()}
                 if self._jumps(jump, point):
