@@ -4,8 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from denguekit.present import format_number, joined, percent, rounded
-from denguekit.present._numbers import format_ratio
+from denguekit.present._numbers import format_number, format_ratio, joined, percent, rounded
 
 _PLAIN = str.maketrans("⁻⁰¹²³⁴⁵⁶⁷⁸⁹−", "-0123456789-", ",")
 

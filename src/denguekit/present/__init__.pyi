@@ -4,10 +4,6 @@ from ._analysis_data import merge_columns as merge_columns
 from ._analysis_data import points_frame as points_frame
 from ._analysis_text import analysis_text as analysis_text
 from ._numbers import format_level as format_level
-from ._numbers import format_number as format_number
-from ._numbers import joined as joined
-from ._numbers import percent as percent
-from ._numbers import rounded as rounded
 from ._papers import UNEXPLAINED as UNEXPLAINED
 from ._papers import ComparedTable as ComparedTable
 from ._papers import ComparedValue as ComparedValue

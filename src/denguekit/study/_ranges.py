@@ -14,7 +14,7 @@ from ..sweeps import Ranges
 # A condition's value for each row of values. It holds where that is not negative.
 Margin = Callable[[Floats], Floats]
 
-_MOST_SWINGS = 4
+_MOST_OSCILLATING = 4
 
 
 def ranges_around(model: Model, varied: Iterable[str], spread: float, bounds: Ranges) -> Ranges:
@@ -84,8 +84,8 @@ def _farthest(own: Floats, target: Floats, margin: Margin) -> Floats:
         first = max(int((margin(points) < 0).argmax()), 1)
         near, far = points[first - 1], points[first]
     # A limit such as 1 should read as 1.
-    tidy = np.where(target == own, own, [float(f"{value:.12g}") for value in near])
-    return tidy if margin(tidy[None])[0] >= 0 else near
+    rounded = np.where(target == own, own, [float(f"{value:.12g}") for value in near])
+    return rounded if margin(rounded[None])[0] >= 0 else near
 
 
 def _conditions(model: Model) -> list[Expr]:
@@ -110,10 +110,10 @@ def _conditions(model: Model) -> list[Expr]:
     found = [symbol(initial(state)) for state in spec.states if state not in spec.signed]
     for node in dict.fromkeys(sums):
         parts = walk([node], lambda part: bool(ends_of(part)))
-        swings = [part for part in parts if part in timed and ends_of(part)]
-        if len(swings) <= _MOST_SWINGS:
-            for extremes in itertools.product(*map(ends_of, swings)):
-                found += replace([node], dict(zip(swings, extremes, strict=True)))
+        oscillating = [part for part in parts if part in timed and ends_of(part)]
+        if len(oscillating) <= _MOST_OSCILLATING:
+            for extremes in itertools.product(*map(ends_of, oscillating)):
+                found += replace([node], dict(zip(oscillating, extremes, strict=True)))
     unsteady = dependents(found, moving)
     return [node for node in dict.fromkeys(found) if node not in unsteady]
 

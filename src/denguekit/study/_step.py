@@ -23,7 +23,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 
 import pandas as pd
 
-from .._checks import check_name, short_repr
+from .._checks import as_list, check_name, short_repr
 from .._findings import Finding
 from ..api import Comparison, Fit, Uncertainty
 from ..errors import InputError
@@ -130,7 +130,7 @@ def text(value: object, place: str) -> str:
 
 def texts(value: object, place: str) -> list[str]:
     """A list of texts, for which a single one may stand."""
-    return list(dict.fromkeys(text(item, place) for item in (value if isinstance(value, list) else [value])))
+    return list(dict.fromkeys(text(item, place) for item in as_list(value)))
 
 
 def names(value: object, known: Collection[str], place: str, kind: str) -> list[str]:

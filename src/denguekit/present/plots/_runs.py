@@ -23,7 +23,8 @@ _FEW = 7
 def _chosen(outputs: Sequence[str] | None, known: Sequence[str], panels_each: int = 1) -> list[str]:
     wanted = known if outputs is None else as_list(outputs)
     names = [check_name(name, known, "plot", "output") for name in wanted]
-    if not 0 < len(names) <= (most := MAX_PANELS // panels_each):
+    most = MAX_PANELS // panels_each
+    if not 0 < len(names) <= most:
         raise InputError(f"{len(names)} outputs will not do. Name 1 to {most} in `outputs`.", "plot")
     return names
 
