@@ -169,7 +169,7 @@ def test_caveats_follow_the_residuals(line, sir, outbreak, outbreak_fit):
     assert any("times the variance" in caveat for caveat in dk.fit(sir, outbreak(0), loss="poisson").caveats)
     caveats = " ".join(dk.fit(line, outbreak(0), free="a").caveats)
     assert "no better than a constant" in caveats
-    assert "come in runs" in caveats
+    assert "are autocorrelated" in caveats
 
 
 def test_a_fit_pickles_and_summarises(outbreak_fit):

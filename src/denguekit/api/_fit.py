@@ -217,9 +217,8 @@ def fit(
     problem = checked_problem(
         model, cases, given, observe, free, constraints, loss, cumulative, holdout, threads
     )
-    search = checked_search(method, population, generations, crossover, mutation)
-    seed = check_int(seed, "seed", 0)
+    search = checked_search(method, population, generations, crossover, mutation, seed)
     warn_of(problem.chain.solvers[0].findings)
-    found = estimate(problem, given is not None, search, seed)
+    found = estimate(problem, given is not None, search)
     warn_of(found.warnings)
     return Fit(**vars(found))

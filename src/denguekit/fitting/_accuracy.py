@@ -53,7 +53,7 @@ def _longest_step(problem: FitProblem) -> float:
     if kernel_for(space.model).guards:
         return 0.0
     timing = InitialValueProblem(space.model, space.names, float(problem.times[-1]))
-    return timing.longest_step(space.axes.values(space.start()))
+    return timing.longest_step(space.axes.values(space.start())[0])
 
 
 def _first_accurate(reference: FitProblem, chains: list[list[SolverOptions]]) -> int:

@@ -34,7 +34,7 @@ class Axes:
         return self.periods > 0
 
     @cached_property
-    def _phases(self) -> list[int]:
+    def phases(self) -> list[int]:
         return np.flatnonzero(self.circular).tolist()
 
     @cached_property
@@ -107,7 +107,7 @@ class Axes:
     def confined(self, points: Floats) -> Floats:
         """Points brought into the cube: a phase wraps, and any other coordinate stops at a face."""
         inside = points.clip(0, 1)
-        for k in self._phases:
+        for k in self.phases:
             inside[..., k] = points[..., k] % 1
         return inside
 
@@ -119,7 +119,7 @@ class Axes:
     def unwrapped(self, values: Floats, near: Floats) -> Floats:
         """Rows of values, with whole periods added to each phase so that its samples lie together, by `near`."""
         values = values.copy()
-        for k in self._phases:
+        for k in self.phases:
             turns = (values[:, k] - near[k]) / self.periods[k]
             mean = np.angle(np.exp(2j * np.pi * turns).sum()) / (2 * np.pi)
             values[:, k] -= self.periods[k] * np.round(turns - mean)
@@ -131,12 +131,6 @@ class Axes:
         if not self.circular[coordinate] or first <= values.min() <= values.max() <= last:
             return tuple(values), False
         return tuple(first + (values - first) % (last - first)), True
-
-    def with_knees(self, knees: Floats) -> Self:
-        return replace(self, knees=knees)
-
-    def with_pivots(self, pivots: Floats) -> Self:
-        return replace(self, pivots=pivots)
 
     def centred(self, point: Floats) -> Self:
         """The same axes, with each circle cut opposite the point, so that its neighbourhood is in one piece."""

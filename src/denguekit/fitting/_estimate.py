@@ -1,5 +1,7 @@
-"""The result of a fit."""
+"""The result of a fit: its errors, and the reasons for doubt that its values and residuals show."""
 
+import itertools
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -7,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from .._arrays import Floats
-from .._findings import Finding
+from .._findings import Caveat, Finding
 from ..model import Model
-from ._appraisal import appraise, fit_errors
+from ._observations import Observations
 from ._optimum import Optimum
 
 
@@ -31,7 +33,7 @@ class Estimate:
 
     @cached_property
     def findings(self) -> tuple[Finding, ...]:
-        return (*self.warnings, *self.search_findings, *appraise(self.optimum))
+        return (*self.warnings, *self.search_findings, *self._appraisal())
 
     @property
     def values(self) -> dict[str, float]:
@@ -68,7 +70,12 @@ class Estimate:
 
         MAPE is in percent, over the counts that are not zero.
         """
-        return fit_errors(self.optimum.problem.data, self.optimum.means)
+        data, rows = self.optimum.problem.data, []
+        for counts, means, used in zip(data.counts, self.optimum.means, data.used, strict=True):
+            summed = _measures(counts[used].cumsum(), means[used].cumsum())
+            row = {"periods": int(used.sum()), **_measures(counts[used], means[used])}
+            rows.append(row | {f"cumulative_{name}": value for name, value in summed.items()})
+        return pd.DataFrame(rows, pd.Index(data.series, name="series"))
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each series and period: "observed", "fitted", "residual" and "held_out"."""
@@ -77,3 +84,46 @@ class Estimate:
         return data.tabulate(
             data.cases, observed=data.counts, fitted=means, residual=data.counts - means, held_out=held_out
         )
+
+    def _appraisal(self) -> Iterator[Finding]:
+        problem, point, laplace = self.optimum.problem, self.optimum.point, self.optimum.laplace
+        space, data, errors = problem.space, problem.data, self.errors
+        yield from (Finding("fit.errors", series=name, **errors.loc[name]) for name in data.series)
+        if problem.is_likelihood:
+            yield from problem.likelihood.findings(laplace.means, **problem.noise(point))
+        yield from (Finding("fit.phase", name=name, period=period) for name, period in space.periods.items())
+        if np.isnan(self.optimum.means).any():
+            yield Caveat("fit.fails_later")
+        yield from laplace.undetermined_values(point, Caveat)
+        is_near = np.minimum(point, 1 - point)[: space.size] < 2 * laplace.errors
+        yield from laplace.phases_cut_off(itertools.compress(space.names, is_near))
+        if len(problem.counts) <= space.size:
+            yield Caveat("fit.few_counts", values=space.size, counts=len(problem.counts))
+        if problem.cumulative:
+            yield Caveat("fit.running_sums", **errors[["mape", "cumulative_mape"]].mean())
+        if problem.loss.of_counts and not data.are_counts:
+            yield Caveat("fit.not_counts")
+        if problem.is_likelihood and not problem.loss.noise:
+            pearson = (problem.counts - laplace.means) ** 2 / problem.likelihood.variances(laplace.means, {})
+            if (ratio := pearson.sum() / laplace.freedom) > 1 + 3 * (2 / laplace.freedom) ** 0.5:
+                yield Caveat("fit.overdispersed", ratio=ratio, likelihood=problem.loss.title)
+        yield from _of_residuals(data, self.optimum.residuals, errors["rmse"].to_numpy())
+
+
+def _measures(counts: Floats, means: Floats) -> dict[str, float]:
+    misses, counted = np.abs(means - counts), counts != 0
+    mape = 100 * np.abs(misses[counted] / counts[counted]).mean() if counted.any() else np.nan
+    return {"mape": mape, "mae": misses.mean(), "rmse": np.sqrt((misses**2).mean())}
+
+
+def _of_residuals(data: Observations, standardised: Floats, rmse: Floats) -> Iterator[Finding]:
+    for row, (name, used, residuals) in enumerate(zip(data.series, data.used, standardised, strict=True)):
+        counts, lengths = data.counts[row, used], np.diff(data.edges)[used]
+        flat = counts.sum() / lengths.sum() * lengths if data.is_flow[row] else counts.mean()
+        if 0 < np.sqrt(((counts - flat) ** 2).mean()) <= 1.01 * rmse[row]:
+            yield Caveat("fit.no_better_than_constant", series=name)
+        pairs = used[1:] & used[:-1]
+        if pairs.sum() >= 10 and (spread := (residuals[used] ** 2).mean()) > 0.1:
+            correlation = (residuals[1:] * residuals[:-1])[pairs].mean() / spread
+            if correlation > max(0.25, 2.6 / pairs.sum() ** 0.5):
+                yield Caveat("fit.autocorrelated", series=name, correlation=min(correlation, 1))

@@ -2,13 +2,15 @@
 
 import functools
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 
 from .._arrays import Booleans, Floats
 from .._core.losses import LEAST_MEAN
+from .._findings import Caveat, Finding
 from ..solve import SolverOptions
 from ._polish import with_best_noise
 from ._problem import INFEASIBLE, FitProblem
@@ -75,8 +77,7 @@ class LaplaceApproximation:
     @functools.cached_property
     def groups(self) -> tuple[ConfoundedGroup, ...]:
         """First the sets whose members all have the same effect, then those that mimic each other jointly."""
-        names, lengths = self.space.names, np.linalg.norm(self.effects, axis=1)
-        axes = self.space.axes
+        names, axes, lengths = self.space.names, self.space.axes, np.linalg.norm(self.effects, axis=1)
         # A value known to within a few percent is determined, however alike the effects are.
         # A phase has no size of its own, so a radian stands in.
         sizes = np.abs(axes.values(self.point) - axes.pivots)
@@ -126,6 +127,31 @@ class LaplaceApproximation:
         powers = np.round(4 * powers / powers[np.abs(powers).argmax()]) / 4
         return tuple((powers * np.sign(powers[0])).tolist()) if powers.all() else ()
 
+    def undetermined_values(self, point: Floats, kind: type[Finding]) -> Iterator[Finding]:
+        """The values that the data do not see, that stand in for each other, or that a bound or a rule holds."""
+        space = self.space
+        yield from (kind("fit.no_effect", names=(name,)) for name in self.inert)
+        if faint := tuple(name for name in self.insensitive if name not in self.inert):
+            yield kind("fit.faint_effect", names=faint)
+        yield from (kind("fit.confounded", names=group.names, powers=group.powers) for group in self.groups)
+        if held := self.held_by_bounds(point):
+            names, are_upper = tuple(space.names[k] for k in held), point[held] > 0.5
+            bounds = np.where(are_upper, space.axes.high[held], space.axes.low[held])
+            yield kind("fit.on_bounds", names=names, are_upper=tuple(are_upper), bounds=tuple(bounds))
+        distances, _ = space.linearise_constraints(point[None], np.ones((1, space.size), bool))
+        for rule in dict.fromkeys(itertools.compress(space.rules, distances[0] < 1e-4)):
+            yield kind("fit.on_constraint", constraint=rule)
+
+    def phases_cut_off(self, names: Iterable[str]) -> Iterator[Finding]:
+        """Of values whose fit or interval reaches a bound, the phases, with the bounds that would let them wrap."""
+        space = self.space
+        for name in names:
+            if name not in self.insensitive and (period := space.period_beyond_bounds(name)):
+                bounds, (least, most) = space.bounds[name], space.model.valid.get(name, (-np.inf, np.inf))
+                fits = most - least >= period
+                first = min(bounds[0], most - period) if fits else bounds[0]
+                yield Caveat("fit.cut_phase", name=name, period=period, bounds=bounds, first=first, fits=fits)
+
     def tolerates(self, settings: Sequence[SolverOptions]) -> bool:
         """Whether another solver's whole error around the point is within a twentieth of the noise."""
         points = np.vstack([self.point, self.draws(7, np.random.default_rng(0))])
@@ -139,8 +165,6 @@ class LaplaceApproximation:
 
     def draws(self, count: int, rng: np.random.Generator) -> Floats:
         """Points from the normal approximation, cut to the bounds. They spread where data say little."""
-        from scipy.special import ndtr, ndtri
-
         size, centre = self.space.size, self.point[: self.space.size]
         precision = self.effects @ self.effects.T + 0.1 * np.eye(size)
         here = np.tile(centre.clip(1e-9, 1 - 1e-9), (count, 1))
@@ -151,8 +175,9 @@ class LaplaceApproximation:
             moving = np.abs(axis) > 1e-12
             ends = np.stack([-here[:, moving], 1 - here[:, moving]]) / axis[moving]
             low, high = ends.min(axis=0).max(axis=1), ends.max(axis=0).min(axis=1)
-            shares = rng.uniform(*ndtr((np.stack([low, np.maximum(high, low)]) - mean) / deviation))
-            here = (here + np.clip(mean + deviation * ndtri(shares), low, high)[:, None] * axis).clip(0, 1)
+            shares = scipy.special.ndtr((np.stack([low, np.maximum(high, low)]) - mean) / deviation)
+            step = mean + deviation * scipy.special.ndtri(rng.uniform(*shares))
+            here = (here + step.clip(low, high)[:, None] * axis).clip(0, 1)
         points = self.space.project_feasible(np.hstack([here, np.tile(self.point[size:], (count, 1))]))
         return np.where((self.problem.losses(points) < INFEASIBLE)[:, None], points, self.point)
 

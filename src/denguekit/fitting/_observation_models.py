@@ -181,20 +181,15 @@ def _named(name: str) -> ObservationModel:
     return {NORMAL.name: NORMAL, **OBSERVATION_MODELS}[name]
 
 
-def likelihood_of_periods(are_counts: bool) -> Likelihood:
-    """The likelihood that stands in for a loss that has none."""
-    return NEGATIVE_BINOMIAL if are_counts else NORMAL
-
-
 def checked_loss(name: str | None, cumulative: object, are_counts: bool) -> ObservationModel:
     if not isinstance(cumulative, bool | np.bool_):
         raise InputError(f"cumulative: {short_repr(cumulative)} is neither true nor false. Give one of them.")
     if name is None:
         return NEGATIVE_BINOMIAL if are_counts and not cumulative else SQUARES
-    check_name(name, OBSERVATION_MODELS, "loss", "loss")
-    if cumulative and isinstance(OBSERVATION_MODELS[name], Likelihood):
+    loss = OBSERVATION_MODELS[check_name(name, OBSERVATION_MODELS, "loss", "loss")]
+    if cumulative and isinstance(loss, Likelihood):
         raise InputError(
             f"loss: {name!r} is a likelihood of independent counts, which running sums are not. Leave out "
             "cumulative, or use loss='sse' or 'mape'."
         )
-    return OBSERVATION_MODELS[name]
+    return loss

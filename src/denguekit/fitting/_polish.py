@@ -135,8 +135,8 @@ def with_best_noise(problem: FitProblem, points: Floats) -> Floats:
     points = problem.completed(points)
     if problem.loss.noise:
         means = problem.means(points)
-        rows = np.flatnonzero(problem.score(points, means) < INFEASIBLE)
-        losses = problem.score(points[rows], means[rows])
+        losses = problem.score(points, means)
+        rows, losses = np.flatnonzero(losses < INFEASIBLE), losses[losses < INFEASIBLE]
         for _ in range(25):
             points[rows], tuned = _tune_noise(problem, points[rows], means[rows], losses, problem.targets)
             # A row that did not move would only repeat its step.

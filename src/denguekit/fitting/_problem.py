@@ -8,15 +8,16 @@ from typing import Self
 
 import numpy as np
 
-from .._arrays import Booleans, Floats, Integers
+from .._arrays import Booleans, Floats
 from .._core.batches import gather
 from .._core.losses import LEAST_MEAN
+from .._findings import Caveat
 from ..errors import InputError
 from ..model import Model
 from ..runtime import thread_count
-from ..solve import SolverOptions
+from ..solve import Runs, SolverOptions
 from ._axes import Axes
-from ._observation_models import Likelihood, Noise, ObservationModel, checked_loss, likelihood_of_periods
+from ._observation_models import NEGATIVE_BINOMIAL, NORMAL, Likelihood, Noise, ObservationModel, checked_loss
 from ._observations import Observations
 from ._solvers import FADED, SolverChain, accurate
 from ._space import SearchSpace
@@ -53,8 +54,8 @@ class FitProblem:
         self.loss, self.cumulative = loss, cumulative
         own = loss if isinstance(loss, Likelihood) else None if cumulative else loss.equivalent
         # Intervals rest on the likelihood. For a loss that has none, one of each period's count stands in.
-        self.likelihood = own or likelihood_of_periods(data.are_counts)
-        self.is_likelihood, self.has_stand_in = own is loss, own is None
+        self.likelihood = own or (NEGATIVE_BINOMIAL if data.are_counts else NORMAL)
+        self.is_likelihood, self._has_stand_in = own is loss, own is None
         self.counts = data.counts[data.used]
         self.targets = self.targets_for(self.counts[None])
         # The counts whose loss holds the logarithm of their mean, so that a tiny mean must be accurate too.
@@ -90,7 +91,8 @@ class FitProblem:
     def on(self, axes: Axes) -> Self:
         """The same problem with other coordinates."""
         other = copy.copy(self)
-        other.space = self.space.on(axes)
+        other.space = copy.copy(self.space)
+        other.space.axes = axes
         return other
 
     def with_rough_slopes(self) -> Self:
@@ -112,6 +114,10 @@ class FitProblem:
         if self.is_likelihood:
             return self
         return FitProblem(self.space, self.data, self.likelihood, False, self.chain.settings, self.threads)
+
+    def stand_in_caveats(self, results: str) -> tuple[Caveat, ...]:
+        caveat = Caveat("fit.stand_in", results=results, likelihood=self.likelihood.title)
+        return (caveat,) if self._has_stand_in else ()
 
     def targets_for(self, counts: Floats) -> Floats:
         """What the loss compares the model with, for rows of counts."""
@@ -139,20 +145,20 @@ class FitProblem:
 
     def means_of(self, values: Floats) -> Floats:
         """The same for rows of free values."""
-        means = self._gathered(*self.chain.run(values, self.threads))
+        means = self._gathered(self.chain.run(values, self.threads))
         if np.fmin.reduce(means, axis=None, initial=1) >= FADED:
             return means
         faded = (np.abs(means) < FADED) & self.logged
         if faded.any() and self.chain.tails:
             rows = np.flatnonzero(faded.any(axis=1))
-            tails = self._gathered(*self.chain.tails.run(values[rows], self.threads))
+            tails = self._gathered(self.chain.tails.run(values[rows], self.threads))
             means[rows] = np.where(faded[rows] & np.isfinite(tails), tails, means[rows])
         return means
 
-    def _gathered(self, values: Floats, status: Integers) -> Floats:
-        means = np.empty((len(status), len(self.counts)))
-        gather(values, status, self._output, self._time, self._carry, means)
-        self.runs.total += len(status)
+    def _gathered(self, runs: Runs) -> Floats:
+        means = np.empty((len(runs.status), len(self.counts)))
+        gather(runs.values, runs.status, self._output, self._time, self._carry, means)
+        self.runs.total += len(means)
         return means
 
     def predictions(self, points: Floats, edges: Floats) -> Floats:

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._arrays import Booleans, Floats, Integers
+from .._arrays import Booleans, Floats
 from ..model import Model, initial
-from ..solve import DEFAULTS, Solver, SolverOptions, Status
+from ..solve import DEFAULTS, Runs, Solver, SolverOptions, Status
 from ._space import SearchSpace
 
 # A value under this may have been set to 0, or have lost its relative accuracy.
@@ -31,11 +31,6 @@ def accurate(model: Model) -> list[SolverOptions]:
     return [SolverOptions(rtol=rtol) for rtol in tolerances]
 
 
-def rough(model: Model) -> list[SolverOptions]:
-    """Settings that get the order of magnitude right."""
-    return [SolverOptions(rtol=1e-2 if model.spec.derivative.has_memory else 1e-4)]
-
-
 class SolverChain:
     """Runs sets of free values. Each solver after the first takes over the runs that have failed so far."""
 
@@ -47,14 +42,13 @@ class SolverChain:
     def _solver(self, setting: SolverOptions) -> Solver:
         return Solver(self._space.model, self._times, self._space.names, self._space.outputs, setting)
 
-    def run(self, samples: Floats, threads: int) -> tuple[Floats, Integers]:
-        """The values by output, sample and time, and each run's status."""
+    def run(self, samples: Floats, threads: int) -> Runs:
         if self._has_failures and (impossible := self._start_negative(samples)).any():
             # Such a run has failed already, and can take millions of steps to blow up.
             values = np.full((len(self._space.outputs), len(samples), len(self._times)), np.nan)
             status = np.full(len(samples), Status.NEGATIVE, np.uint8)
             values[:, ~impossible], status[~impossible] = self._solved(samples[~impossible], threads)
-            return values, status
+            return Runs(values, status)
         return self._solved(samples, threads)
 
     def _start_negative(self, samples: Floats) -> Booleans:
@@ -64,14 +58,14 @@ class SolverChain:
         unsigned = [name not in spec.signed for name in spec.states]
         return np.asarray((starts[unsigned] < -1e-3 * np.abs(starts).max(axis=0)).any(axis=0))
 
-    def _solved(self, samples: Floats, threads: int) -> tuple[Floats, Integers]:
-        values, status = self.solvers[0].run(samples, threads)
+    def _solved(self, samples: Floats, threads: int) -> Runs:
+        values, status = runs = self.solvers[0].run(samples, threads)
         for solver in self.solvers[1:]:
             if np.count_nonzero(status):
                 failed = np.flatnonzero(status)
                 values[:, failed], status[failed] = solver.run(samples[failed], 1)
         self._has_failures = self._has_failures or bool(np.count_nonzero(status))
-        return values, status
+        return runs
 
     @functools.cached_property
     def tails(self) -> Solver | None:

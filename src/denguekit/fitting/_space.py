@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -26,28 +27,23 @@ _LEAST_ORDER = 1e-3
 class SearchSpace:
     """A point's first `size` coordinates are the free values. Any further one is not this class's concern."""
 
-    def __init__(
-        self,
-        model: Model,
-        free: object,
-        constraints: object,
-        outputs: Sequence[str],
-        axes: Axes | None = None,
-    ) -> None:
+    def __init__(self, model: Model, free: object, constraints: object, outputs: Sequence[str]) -> None:
         self.model, self.outputs = model, outputs
         self.bounds = _bounds(model, free)
         self.names = tuple(self.bounds)
         self.size = len(self.names)
-        self.constraints = _texts(constraints)
-        rules = [(text, slack) for text in self.constraints for slack in _slacks(text, model)]
+        given = () if constraints is None else constraints
+        self.constraints = tuple(given) if isinstance(given, list | tuple) else (given,)
+        rules = [(str(text), slack) for text in self.constraints for slack in _slacks(text, model)]
         self.rules = [text for text, _ in rules]
         self._slacks = [slack for _, slack in rules]
-        self.axes = axes or self._plain_axes()
 
     def __reduce__(self) -> tuple[object, ...]:
-        return SearchSpace, (self.model, self.bounds, self.constraints, self.outputs, self.axes)
+        return SearchSpace, (self.model, self.bounds, self.constraints, self.outputs), {"axes": self.axes}
 
-    def _plain_axes(self) -> Axes:
+    @cached_property
+    def axes(self) -> Axes:
+        """Plain ones, until a search sets others."""
         low, high = np.array(list(self.bounds.values()), float).T
         phases = phase_periods(self.model, self.bounds, self.outputs, self._slacks)
         logarithmic = (low > 0) & (high / _LOG_RATIO >= low)
@@ -66,16 +62,12 @@ class SearchSpace:
     @property
     def periods(self) -> dict[str, float]:
         """The period of each value that wraps."""
-        return {self.names[k]: float(self.axes.periods[k]) for k in np.flatnonzero(self.axes.circular)}
-
-    def on(self, axes: Axes) -> "SearchSpace":
-        """The same values on other axes."""
-        return SearchSpace(self.model, self.bounds, self.constraints, self.outputs, axes)
+        return {self.names[k]: float(self.axes.periods[k]) for k in self.axes.phases}
 
     def start(self) -> Floats:
-        """The point nearest to the model's own values."""
+        """The point nearest to the model's own values, as one row."""
         values = self.model.inputs.resolve()
-        return self.axes.points(np.array([values[name] for name in self.names], float))
+        return self.axes.points(np.array([[values[name] for name in self.names]], float))
 
     def latin_hypercube(self, count: int, rng: np.random.Generator) -> Floats:
         """Random points, half of which are uniform in the values, and half in their logarithms.
@@ -91,11 +83,10 @@ class SearchSpace:
     def slack(self, points: Floats) -> Floats:
         """By how much each point meets each rule, along a new last axis. Negative if one is broken."""
         slack = np.empty((*points.shape[:-1], len(self.rules)))
-        if self.rules:
-            free = dict(zip(self.names, np.moveaxis(self.axes.values(points), -1, 0), strict=True))
-            for rule, column in enumerate(evaluate(self._slacks, self.model.inputs.resolve(free))):
-                slack[..., rule] = column
-        return np.nan_to_num(slack, nan=-1e100, posinf=1e100, neginf=-1e100) if self.rules else slack
+        free = dict(zip(self.names, np.moveaxis(self.axes.values(points), -1, 0), strict=True))
+        for rule, column in enumerate(evaluate(self._slacks, self.model.inputs.resolve(free))):
+            slack[..., rule] = column
+        return np.nan_to_num(slack, nan=-1e100, posinf=1e100, neginf=-1e100)
 
     def linearise_constraints(self, points: Floats, movable: Booleans) -> tuple[Floats, Floats]:
         """Each point's distance inside each rule, and the rule's unit normal in the movable coordinates."""
@@ -166,20 +157,12 @@ def _bounds(model: Model, free: object) -> dict[str, tuple[float, float]]:
     return bounds
 
 
-def _texts(constraints: object) -> tuple[str, ...]:
-    if constraints is None:
-        return ()
-    texts = tuple(constraints) if isinstance(constraints, list | tuple) else (constraints,)
-    for text in texts:
-        if not isinstance(text, str):
-            raise InputError(
-                f"constraints: {short_repr(text)} is not text. Write each one like 'beta_1 > beta_2'."
-            )
-    return texts
-
-
-def _slacks(text: str, model: Model) -> list[Expr]:
+def _slacks(text: object, model: Model) -> list[Expr]:
     """Expressions that are at least 0 where a comparison, or a chain of them, holds."""
+    if not isinstance(text, str):
+        raise InputError(
+            f"{short_repr(text)} is not text. Write each one like 'beta_1 > beta_2'.", "constraints"
+        )
     place = f"constraint {short_repr(text)}"
     parts = _COMPARISON.split(text)
     if len(parts) < 3 or any("=" in part for part in parts[::2]):

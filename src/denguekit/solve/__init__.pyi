@@ -1,3 +1,4 @@
+from ._integrator import Runs as Runs
 from ._methods import METHODS as METHODS
 from ._options import MAX_TIMES as MAX_TIMES
 from ._options import SolverOptions as SolverOptions

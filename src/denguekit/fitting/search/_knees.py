@@ -4,6 +4,8 @@ A mass-action rate within [0, 1] may act at 1e-7, and be far too large over all 
 Sizes are measured from the axes' pivots, so that the same holds for a rate written 1 - e, with a pivot of 1.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..._arrays import Floats
@@ -34,12 +36,12 @@ def axes_to_search(probe: FitProblem) -> list[Axes]:
     Both are searched, since a share p can matter near 0 through p and near 1 through 1 - p.
     """
     plain, pivots = probe.space.axes, _bound_pivots(probe.space)
-    choices = [plain.with_knees(_search_knees(probe))]
+    choices = [replace(plain, knees=_search_knees(probe))]
     if pivots.any():
-        knees = _search_knees(probe.on(plain.with_pivots(pivots)))
+        knees = _search_knees(probe.on(replace(plain, pivots=pivots)))
         if (moved := (pivots != 0) & (knees < _STEEP * (plain.high - plain.low))).any():
             knees = np.where(moved | (pivots == 0), knees, choices[0].knees)
-            choices.append(plain.with_pivots(np.where(moved, pivots, 0)).with_knees(knees))
+            choices.append(replace(plain, pivots=np.where(moved, pivots, 0), knees=knees))
     return choices
 
 
@@ -72,7 +74,7 @@ def _search_knees(problem: FitProblem) -> Floats:
     if not sizes.any():
         return space.axes.knees
     depths = np.maximum(_DEPTH * np.abs(sizes), _RESOLVED * np.abs(space.axes.pivots))
-    deep = problem.on(space.axes.with_knees(np.where(sizes != 0, depths, np.inf)))
+    deep = problem.on(replace(space.axes, knees=np.where(sizes != 0, depths, np.inf)))
     sample = deep.space.axes.values(deep.space.latin_hypercube(_BASES, rng))
     knees = knees_at(problem, np.vstack([space.axes.values(space.start()), sample]))
     if np.isfinite(knees).any():

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 
 from ..._arrays import Floats
 from ..._checks import check_int, check_name, finite
@@ -26,6 +27,7 @@ class SearchOptions(NamedTuple):
     generations: int
     crossover: float
     mutation: float
+    seed: int
 
 
 class Candidates(NamedTuple):
@@ -47,15 +49,11 @@ def best_of(problem: FitProblem, points: Floats, count: int) -> Floats:
     return points[problem.losses(points).argsort(kind="stable")[:count]]
 
 
-def _own_start(problem: FitProblem) -> Floats:
-    return problem.completed(problem.space.start()[None])
-
-
 def genetic(problem: FitProblem, options: SearchOptions, rng: np.random.Generator) -> Candidates:
     """The genetic algorithm of Herdicho et al. (BAREKENG, 2025), with the operators of csrc/fitting/genetic.pyx."""
     population = problem.scatter(options.population, rng)
-    population, losses, history = ranked(population, problem.losses(population), [])
-    history.append(float(losses[0]))
+    population, losses, _ = ranked(population, problem.losses(population), [])
+    history = [float(losses[0])]
     children, circular = np.empty_like(population), np.zeros(problem.size, np.uint8)
     circular[: problem.space.size] = problem.space.axes.circular
     for seed in progress(rng.integers(2**63, size=options.generations).tolist(), "fit", options.generations):
@@ -68,12 +66,10 @@ def genetic(problem: FitProblem, options: SearchOptions, rng: np.random.Generato
 
 def evolution(problem: FitProblem, options: SearchOptions, rng: np.random.Generator) -> Candidates:
     """SciPy's differential evolution."""
-    from scipy.optimize import Bounds, OptimizeResult, differential_evolution
-
     history: list[float] = []
     ticks = progress(range(options.generations), "fit", options.generations)
 
-    def record(intermediate_result: OptimizeResult) -> None:
+    def record(intermediate_result: "scipy.optimize.OptimizeResult") -> None:
         history.append(float(intermediate_result.fun))
         next(ticks, None)
 
@@ -81,9 +77,9 @@ def evolution(problem: FitProblem, options: SearchOptions, rng: np.random.Genera
         # SciPy takes the spread of the losses, so they must be finite.
         return np.minimum(problem.losses(np.ascontiguousarray(columns.T).clip(0, 1)), 3 * INFEASIBLE)
 
-    result = differential_evolution(
+    result = scipy.optimize.differential_evolution(
         losses,  # type: ignore[arg-type]  # The stubs know no vectorised function.
-        Bounds(np.zeros(problem.size), np.ones(problem.size)),
+        [(0, 1)] * problem.size,
         strategy="randtobest1bin",
         maxiter=options.generations,
         recombination=0.9,
@@ -101,17 +97,15 @@ def evolution(problem: FitProblem, options: SearchOptions, rng: np.random.Genera
 def least_squares(problem: FitProblem, options: SearchOptions, rng: np.random.Generator) -> Candidates:
     """SciPy's bounded least squares, from the model's own values and from the best of a random sample."""
     sample = problem.scatter(options.population, rng)
-    starts = np.vstack([_own_start(problem), best_of(problem, sample, 3)])
+    starts = np.vstack([problem.completed(problem.space.start()), best_of(problem, sample, 3)])
     ticks = progress(starts, "fit", len(starts))
     ends = [_solved_by_scipy(problem, start, options.generations) for start in ticks]
     points = with_best_noise(problem, problem.space.project_feasible(np.array(ends)))
     return ranked(points, problem.losses(points), [])
 
 
-def _solved_by_scipy(problem: FitProblem, start: Floats, iterations: int) -> Floats:
+def _solved_by_scipy(problem: FitProblem, start: Floats, runs: int) -> Floats:
     """Minimise squared residuals scaled as the loss would scale them at the data. Rules are ignored."""
-    from scipy import optimize
-
     targets, size = problem.targets.ravel(), problem.space.size
     scale = problem.loss.residual_scale(targets)
 
@@ -128,15 +122,15 @@ def _solved_by_scipy(problem: FitProblem, start: Floats, iterations: int) -> Flo
     axes = problem.space.axes
     bounds = np.where(axes.circular, -np.inf, 0), np.where(axes.circular, np.inf, 1)
     with np.errstate(all="ignore"):
-        result = optimize.least_squares(residuals, inside, jacobian, bounds, max_nfev=iterations, gtol=None)
-    return np.append(axes.confined(result.x), start[size:])
+        end = scipy.optimize.least_squares(residuals, inside, jacobian, bounds, max_nfev=runs, gtol=None)
+    return np.append(axes.confined(end.x), start[size:])
 
 
 def automatic(problem: FitProblem, options: SearchOptions, rng: np.random.Generator) -> Candidates:
     """The genetic algorithm, then local searches from its best, from the model's values and from a sample."""
-    bred = genetic(problem, options, rng)
+    bred, own = genetic(problem, options, rng), problem.completed(problem.space.start())
     fresh = best_of(problem, problem.scatter(8 * options.population, rng), options.population // 2)
-    starts = with_best_noise(problem, np.vstack([bred.points[:1], _own_start(problem), fresh]))
+    starts = with_best_noise(problem, np.vstack([bred.points[:1], own, fresh]))
     optima = polish(problem, starts, iterations=40, tolerance=1e-3)
     found = ranked(optima.points, optima.losses, bred.history + optima.history)
     for _ in range(_ESCAPES):
@@ -181,16 +175,17 @@ def checked_search(
     generations: int | None = None,
     crossover: float = CROSSOVER,
     mutation: float = MUTATION,
+    seed: int = 0,
 ) -> SearchOptions:
     """These arguments of `fit`, with the method's own size where none is given."""
-    check_name(method, SEARCH_METHODS, "method", "method")
-    own = SEARCH_METHODS[method]
+    own = SEARCH_METHODS[check_name(method, SEARCH_METHODS, "method", "method")]
     return SearchOptions(
         method,
         check_int(own.population if population is None else population, "population", 5, MAX_POPULATION),
         check_int(own.generations if generations is None else generations, "generations", 1, MAX_GENERATIONS),
         _share(crossover, "crossover", 0.01),
         _share(mutation, "mutation", 0),
+        check_int(seed, "seed", 0),
     )
 
 

@@ -1,7 +1,7 @@
 """The stages of a fit: search cheaply, polish, and finish accurately."""
 
 import itertools
-from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,14 +11,13 @@ from ..._checks import listing, short_repr
 from ..._core.losses import LEAST_MEAN
 from ..._findings import Caveat, Finding
 from ...errors import InputError, SolverError
-from ...solve import reason
+from ...solve import SolverOptions, reason
 from .._accuracy import POLISH_ERROR, REPORTED_ERROR, SEARCH_ERROR, solver_errors, solver_ladder
-from .._axes import Axes
 from .._estimate import Estimate
 from .._optimum import Optimum
 from .._polish import polish, with_best_noise
 from .._problem import INFEASIBLE, FitProblem
-from .._solvers import accurate, rough
+from .._solvers import accurate
 from ._knees import axes_to_search, fitted_knees, knees_at
 from ._methods import SEARCH_METHODS, Candidates, SearchOptions, best_of
 from ._outbreaks import with_outbreaks_in_turn
@@ -48,10 +47,10 @@ class _Attempt(NamedTuple):
         return float((loss + margin * self.searched.resolution(loss))[0])
 
 
-def estimate(problem: FitProblem, is_solver_given: bool, options: SearchOptions, seed: int) -> Estimate:
+def estimate(problem: FitProblem, is_solver_given: bool, options: SearchOptions) -> Estimate:
     """Search and polish with cheap solvers, or with the problem's own if the user gave it, and check their accuracy."""
     method, model = SEARCH_METHODS[options.method], problem.space.model
-    attempt = _best_attempt(problem, is_solver_given, options, seed)
+    attempt = _best_attempt(problem, is_solver_given, options)
     searched, working, found = attempt.searched, attempt.working, attempt.found
     if method.is_polished:
         points, converged, polishing = _polished(working, found.points[:_FINALISTS])
@@ -62,7 +61,7 @@ def estimate(problem: FitProblem, is_solver_given: bool, options: SearchOptions,
 
     # The axes that suited a search of the whole range give way to those that suit the fit.
     old = working.space.axes
-    axes = old.centred(points[0]).with_knees(fitted_knees(working, points[0], attempt.knees))
+    axes = replace(old.centred(points[0]), knees=fitted_knees(working, points[0], attempt.knees))
     searched, working, problem = (each.on(axes) for each in (searched, working, problem))
     points = axes.converted(points, old)
     if method.is_polished and (axes.knees != old.knees).any():
@@ -87,7 +86,9 @@ def estimate(problem: FitProblem, is_solver_given: bool, options: SearchOptions,
         warnings.append(Caveat("fit.impossible_counts", place=place, others=int(impossible.sum()) - 1))
     if method.is_polished and not converged:
         warnings.append(Caveat("fit.polish_unfinished"))
-    findings = [_description(problem, method.title)]
+    sizes = {"values": problem.space.size, "counts": len(problem.counts)}
+    aim = {"loss": problem.loss.title, "is_likelihood": problem.is_likelihood, "summed": problem.cumulative}
+    findings = [Finding("fit.method", model=model.name, method=method.title, **sizes, **aim)]
     if not (converged or method.is_polished or impossible.any()):
         findings.append(Caveat("fit.search_unfinished"))
 
@@ -101,7 +102,7 @@ def estimate(problem: FitProblem, is_solver_given: bool, options: SearchOptions,
         loss_name=problem.loss.name,
         cumulative=problem.cumulative,
         method=options.method,
-        seed=seed,
+        seed=options.seed,
         converged=converged and not impossible.any(),
         evaluations=problem.runs.total,
         history=np.where(history < INFEASIBLE, history + constant, np.nan),
@@ -111,35 +112,21 @@ def estimate(problem: FitProblem, is_solver_given: bool, options: SearchOptions,
     )
 
 
-def _description(problem: FitProblem, method: str) -> Finding:
-    return Finding(
-        "fit.method",
-        model=problem.space.model.name,
-        values=problem.space.size,
-        counts=len(problem.counts),
-        method=method,
-        loss=problem.loss.title,
-        is_likelihood=problem.is_likelihood,
-        cumulative=problem.cumulative,
-    )
-
-
-def _best_attempt(problem: FitProblem, is_solver_given: bool, options: SearchOptions, seed: int) -> _Attempt:
-    probe = problem if is_solver_given else problem.solved_with(rough(problem.space.model))
-
-    def attempts_from(axes: Axes) -> Iterator[_Attempt]:
-        for _ in range(_SEARCHES):
-            attempt = _search(problem.on(axes), probe.on(axes), is_solver_given, options, seed)
-            yield attempt
-            # Beside the values that were found, another may prove to act at a size that the search never tried.
-            if not (100 * attempt.knees < np.minimum(axes.knees, 0.1 * (axes.high - axes.low))).any():
-                return
-            axes = axes.with_knees(np.minimum(axes.knees, attempt.knees))
-
+def _best_attempt(problem: FitProblem, is_solver_given: bool, options: SearchOptions) -> _Attempt:
+    # A probe needs only the order of magnitude.
+    rough = SolverOptions(rtol=1e-2 if problem.space.model.spec.derivative.has_memory else 1e-4)
+    probe = problem if is_solver_given else problem.solved_with([rough])
     attempts, failures = [], []
     for axes in axes_to_search(probe):
+        tried = []
         try:
-            attempts += list(attempts_from(axes))
+            for _ in range(_SEARCHES):
+                tried.append(_search(problem.on(axes), probe.on(axes), is_solver_given, options))
+                # Beside the values that were found, another may prove to act at a size that was never tried.
+                if not (100 * tried[-1].knees < np.minimum(axes.knees, 0.1 * (axes.high - axes.low))).any():
+                    break
+                axes = replace(axes, knees=np.minimum(axes.knees, tried[-1].knees))
+            attempts += tried
         except SolverError as failure:
             failures.append(failure)
     if not attempts:
@@ -147,15 +134,14 @@ def _best_attempt(problem: FitProblem, is_solver_given: bool, options: SearchOpt
     return min(attempts, key=_Attempt.rank)
 
 
-def _search(
-    problem: FitProblem, probe: FitProblem, is_solver_given: bool, options: SearchOptions, seed: int
-) -> _Attempt:
+def _search(problem: FitProblem, probe: FitProblem, is_given: bool, options: SearchOptions) -> _Attempt:
     method = SEARCH_METHODS[options.method]
-    reference = problem.solved_with(accurate(problem.space.model)) if is_solver_given else problem
-    ladder = [problem] if is_solver_given else [*map(problem.solved_with, solver_ladder(problem))]
+    reference = problem.solved_with(accurate(problem.space.model)) if is_given else problem
+    ladder = [problem] if is_given else [*map(problem.solved_with, solver_ladder(problem))]
     # A search whose solver proves too coarse at its answer is made again on the next rung.
     for searched in ladder[:3]:
-        found = method.search(searched.with_rough_slopes(), options, rng := np.random.default_rng(seed))
+        rng = np.random.default_rng(options.seed)
+        found = method.search(searched.with_rough_slopes(), options, rng)
         if method.is_polished:
             found = with_outbreaks_in_turn(searched, found, rng)
         _refuse_failure(searched, found.points, found.losses)

@@ -12,11 +12,10 @@ import scipy
 from ..._arrays import Floats
 from ..._findings import Caveat, Finding
 from .._accuracy import spot_check
-from .._appraisal import phases_cut_off, stand_in_likelihood, undetermined_values
 from .._laplace import LaplaceApproximation
 from .._optimum import Optimum
 from .._space import SearchSpace
-from ._profile import HalfProfile, Profiles, Stop, profiles
+from ._profile import Profiles, profiles
 
 # By whether the data close the interval below and above.
 _STATUS = {
@@ -45,7 +44,7 @@ class _Interval(NamedTuple):
     ends: Floats  # the most likely value, the low end and the high end
     is_closed: tuple[bool, bool]  # by the data, below and above
     is_split: bool  # whether the profile passes the threshold between the ends
-    stops: set[Stop]
+    stops: set[str]
     curve: pd.DataFrame
 
 
@@ -57,11 +56,10 @@ def profile_intervals(optimum: Optimum, names: Sequence[str], level: float) -> P
         quantile = scipy.special.fdtri(1, laplace.freedom, level)
         threshold = len(laplace.means) * math.log1p(quantile / laplace.freedom)
     coordinates, starts = [*map(space.names.index, names)], np.vstack([optimum.point, optimum.runners_up])
-    found = profiles(problem, starts, laplace.errors, coordinates, threshold / 2)
-    halves = zip(coordinates, found.sides[::2], found.sides[1::2], strict=True)
-    intervals = [_interval(space, found, k, below, above, threshold) for k, below, above in halves]
+    found = profiles(problem, starts, laplace.errors, coordinates, threshold)
+    intervals = [_interval(space, found, k, threshold) for k in coordinates]
 
-    warnings = list(spot_check(problem, np.array([side.last for side in found.sides])))
+    warnings = list(spot_check(problem, np.array([half.here for half in found.halves.values()])))
     if unfinished := tuple(each.name for each in intervals if each.stops & {"failure", "unfinished"}):
         warnings.append(Caveat("intervals.profile_unfinished", names=unfinished))
     if optimum.problem.is_likelihood and (gain := problem.losses(laplace.point[None])[0] - found.loss) > 0.5:
@@ -69,9 +67,9 @@ def profile_intervals(optimum: Optimum, names: Sequence[str], level: float) -> P
     findings = (
         *warnings,
         *_verdicts(laplace, intervals, level),
-        *undetermined_values(laplace, found.best, Finding),
-        *phases_cut_off(laplace, (each.name for each in intervals if "bound" in each.stops)),
-        *stand_in_likelihood(optimum.problem, "profiles"),
+        *laplace.undetermined_values(found.best, Finding),
+        *laplace.phases_cut_off(each.name for each in intervals if "bound" in each.stops),
+        *optimum.problem.stand_in_caveats("profiles"),
     )
     index = pd.Index(names, name="name")
     table = pd.DataFrame([each.ends for each in intervals], index, ["value", "low", "high"])
@@ -84,12 +82,10 @@ def profile_intervals(optimum: Optimum, names: Sequence[str], level: float) -> P
     )
 
 
-def _interval(
-    space: SearchSpace, found: Profiles, k: int, below: HalfProfile, above: HalfProfile, threshold: float
-) -> _Interval:
-    name, axes = space.names[k], space.axes
-    positions, at = np.unique(np.append(below.positions, above.positions), return_index=True)
-    deviance = 2 * (np.append(below.losses, above.losses)[at] - found.loss)
+def _interval(space: SearchSpace, found: Profiles, k: int, threshold: float) -> _Interval:
+    name, axes, below, above = space.names[k], space.axes, found.halves[k, -1], found.halves[k, 1]
+    path = np.array(below.path + above.path)
+    positions, deviance = path[np.unique(path[:, 0], return_index=True)[1]].T
     values = axes.along(k, positions, found.best)
     curve = pd.DataFrame({"name": name, "value": values, "deviance": deviance.clip(0)})
     low, high = axes.along(k, np.array([below.end, above.end]), found.best)

@@ -12,7 +12,6 @@ from ..._findings import Caveat, Finding
 from ...errors import InputError
 from ...runtime import progress
 from .._accuracy import spot_check
-from .._appraisal import stand_in_likelihood
 from .._laplace import LaplaceApproximation
 from .._optimum import Optimum
 from .._polish import polish, with_best_noise
@@ -73,7 +72,7 @@ def mcmc(
     acceptance, effective = float(sampler.acceptance_fraction.mean()), columns["effective_samples"].min()
     diagnostics = {"walkers": walkers, "steps": stop, "discarded": stop // 5, "acceptance": acceptance}
     origin = Finding("intervals.mcmc", likelihood=problem.loss.title, effective=effective, **diagnostics)
-    notes = tuple(stand_in_likelihood(optimum.problem, "samples"))
+    notes = optimum.problem.stand_in_caveats("samples")
     return ValueSamples(optimum, "mcmc", level, points, diagnostics, columns, warnings, origin, notes)
 
 

@@ -1,13 +1,16 @@
 """Profile likelihoods: each value is walked outwards both ways, and all the walks advance in one batch."""
 
+import itertools
 import math
+from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
 import numpy as np
 
-from ..._arrays import Floats, Integers
+from ..._arrays import Floats
 from ...runtime import progress
-from .._polish import polish, with_best_noise
+from .._axes import Axes
+from .._polish import LocalOptima, polish, with_best_noise
 from .._problem import INFEASIBLE, FitProblem
 
 _ROUNDS = 60
@@ -17,158 +20,138 @@ _RISE = 0.4
 _LONGEST_STEP = 0.1
 _SHORTEST_STEP = 1e-9
 
-# What ends an interval. A "failure" is one of the runs.
-Stop = Literal["data", "bound", "constraint", "failure", "unfinished"]
+
+class HalfProfile:
+    """A walk outwards along the coordinate `k`, with a step that adapts to how fast the deviance rises."""
+
+    def __init__(self, axes: Axes, k: int, sign: int, origin: Floats, deviance: float, error: float) -> None:
+        self._axes, self.k, self.sign = axes, k, sign
+        # A phase may go once round its circle.
+        self._limit = origin[k] + sign if axes.circular[k] else float(sign > 0)
+        self.here, self._heading = origin, np.zeros_like(origin)
+        self._step = np.clip(_RISE * error, _SHORTEST_STEP, _LONGEST_STEP / 2)
+        self.path = [(origin[k], deviance)]
+        self.end = origin[k]  # of the interval
+        # What ends the interval. A "failure" is one of the runs.
+        self.stop: Literal["data", "bound", "constraint", "failure", "unfinished"]
+        self.stop = "bound" if self.end == self._limit else "unfinished"
+
+    def guesses(self) -> Floats:
+        """The next point if the walk goes straight ahead, and if only its own coordinate moves."""
+        guesses = self._axes.confined(np.stack([self.here + self._step * self._heading, self.here]))
+        reach = min(self.sign * self.here[self.k] + self._step, self.sign * self._limit)
+        guesses[:, self.k] = self.sign * reach
+        return guesses
+
+    def record(self, point: Floats, deviance: float, threshold: float) -> None:
+        """Take or refuse a new point, and choose the next step."""
+        position = point[self.k]
+        step = min(self._step, abs(position - self.end))
+        if deviance >= INFEASIBLE:
+            self._step = step / 3
+            if step < 1e-4:
+                self.stop = "constraint" if np.isfinite(deviance) else "failure"
+            return
+        rise = _root(deviance) - _root(self.path[-1][1])
+        if rise > 2.5 * _RISE and step > _SHORTEST_STEP:
+            self._step = step * max(_RISE / rise, 0.1)
+            return
+        move = point - self.here
+        move[self._axes.phases] -= np.round(move[self._axes.phases])
+        self._heading, self.here, self.end = move / max(step, _SHORTEST_STEP), point, position
+        self._step = min(step * _RISE / max(rise, _RISE / 3), _LONGEST_STEP)
+        self.path.append((position, deviance))
+        if deviance > threshold:
+            # One more step, back to where the walk seems to have crossed, will place that more exactly.
+            self.stop, self._step = "data", -abs(self._crossing(threshold) - position)
+        elif position == self._limit:
+            self.stop = "bound"
+
+    def refine(self, point: Floats, deviance: float, threshold: float) -> None:
+        if deviance < INFEASIBLE:
+            self.path.insert(-1, (point[self.k], deviance))
+        self.end = self._crossing(threshold)
+
+    def _crossing(self, threshold: float) -> float:
+        past = next(k for k, (_, deviance) in enumerate(self.path) if deviance > threshold)
+        (before, below), (after, above) = self.path[past - 1 : past + 1]
+        return float(np.interp(_root(threshold), [_root(below), _root(above)], [before, after]))
 
 
-class HalfProfile(NamedTuple):
-    """One half of a profile, from the inside outwards."""
-
-    positions: Floats
-    losses: Floats
-    last: Floats  # the outermost point
-    end: float  # where the interval ends
-    stop: Stop
+def _root(deviance: float) -> float:
+    """It is linear in the position where the likelihood is normal."""
+    return math.sqrt(max(deviance, 0))
 
 
 class Profiles(NamedTuple):
     best: Floats
     loss: float
-    sides: list[HalfProfile]  # the lower and the upper half for each coordinate in turn
+    halves: dict[tuple[int, int], HalfProfile]  # by coordinate and sign
 
 
 def profiles(
-    problem: FitProblem, starts: Floats, errors: Floats, coordinates: list[int], cutoff: float
+    problem: FitProblem, starts: Floats, errors: Floats, coordinates: list[int], threshold: float
 ) -> Profiles:
-    """Follow each coordinate until the loss has risen by `cutoff`. `errors` suggests the first steps.
+    """Follow each coordinate until the deviance passes the threshold. `errors` suggests the first steps.
 
-    Every point met below the cutoff is evidence. A side is walked again from any such point that lies beyond
+    Every point met below the threshold is evidence. A side is walked again from any such point that lies beyond
     its end, as happens with a second optimum, and all of them are if a better optimum turns up.
     """
     seen, losses, *_ = polish(problem, with_best_noise(problem, starts), iterations=100, tolerance=1e-4)
-    axes, signs = np.repeat(coordinates, 2), np.tile([-1, 1], len(coordinates))
-    sides: dict[int, HalfProfile] = {}
-    least = np.inf
+    axes, least = problem.space.axes, np.inf
+    halves: dict[tuple[int, int], HalfProfile] = {}
     for _ in range(_PASSES):
         if losses.min() < least - 0.02:
             top = polish(problem, seen[[losses.argmin()]])
             seen, losses = np.vstack([seen, top.points]), np.append(losses, top.losses)
-            best, least, sides = top.points[0], float(top.losses[0]), {}
-        for k in range(0, len(axes), 2):
-            if problem.space.axes.circular[axes[k]]:
-                # Cut the circle in the middle of the arc that the interval leaves out.
-                middle = (sides[k].end + sides[k + 1].end) / 2 if sides else best[axes[k]]
-                seen[:, axes[k]] -= np.round(seen[:, axes[k]] - middle)
-        inside = np.flatnonzero(losses < least + 0.98 * cutoff)
-        farthest = inside[(seen[inside][:, axes] * signs).argmax(axis=0)]
-        beyond = [k for k in sides if signs[k] * (seen[farthest[k], axes[k]] - sides[k].end) > 1e-6]
-        walks = beyond if sides else list(range(len(axes)))
-        if not walks:
+            best, least, halves = top.points[0], float(top.losses[0]), {}
+        for k in set(coordinates).intersection(axes.phases):
+            # Cut the circle in the middle of the arc that the interval leaves out.
+            middle = (halves[k, -1].end + halves[k, 1].end) / 2 if halves else best[k]
+            seen[:, k] -= np.round(seen[:, k] - middle)
+        inside, origins = seen[losses < least + 0.49 * threshold], {}
+        for k, sign in itertools.product(coordinates, (-1, 1)):
+            farthest = inside[(sign * inside[:, k]).argmax()]
+            if not halves or sign * (farthest[k] - halves[k, sign].end) > 1e-6:
+                origins[k, sign] = farthest if halves else best
+        if not origins:
             break
-        origins = seen[farthest[walks]] if sides else np.tile(best, (len(walks), 1))
-        walker = _Continuation(problem, origins, axes[walks], signs[walks], least, cutoff)
-        for k, side in zip(walks, walker.run(_RISE * errors[axes[walks]]), strict=True):
-            earlier = sides.get(k, side)
-            kept = signs[k] * (side.positions[0] - earlier.positions) > 0
-            positions = np.append(earlier.positions[kept], side.positions)
-            sides[k] = side._replace(positions=positions, losses=np.append(earlier.losses[kept], side.losses))
-        seen, losses = np.vstack([seen, *walker.seen]), np.concatenate([losses, *walker.seen_losses])
-    return Profiles(best, least, [sides[k] for k in range(len(axes))])
+        deviances = 2 * (problem.losses(np.array([*origins.values()])) - least)
+        walks = [
+            HalfProfile(axes, k, sign, origins[k, sign], deviance, errors[k])
+            for (k, sign), deviance in zip(origins, deviances, strict=True)
+        ]
+        for met in _walk(problem, walks, least, threshold):
+            seen, losses = np.vstack([seen, met.points]), np.append(losses, met.losses)
+        for (k, sign), walk in zip(origins, walks, strict=True):
+            if earlier := halves.get((k, sign)):
+                walk.path[:0] = [each for each in earlier.path if sign * (origins[k, sign][k] - each[0]) > 0]
+            halves[k, sign] = walk
+    return Profiles(best, least, halves)
 
 
-class _Continuation:
-    """The walks, each with a step that adapts to how fast its loss rises."""
+def _walk(
+    problem: FitProblem, walks: list[HalfProfile], least: float, threshold: float
+) -> Iterator[LocalOptima]:
+    """Take the walks to their ends, and give every optimum that they meet."""
+    for _ in progress(range(_ROUNDS), "profiles"):
+        if not (going := [walk for walk in walks if walk.stop == "unfinished"]):
+            break
+        met = _advance(problem, going)
+        for walk, point, loss in zip(going, met.points, met.losses, strict=True):
+            walk.record(point, 2 * (loss - least), threshold)
+        yield met
+    if crossed := [walk for walk in walks if walk.stop == "data"]:
+        met = _advance(problem, crossed)
+        for walk, point, loss in zip(crossed, met.points, met.losses, strict=True):
+            walk.refine(point, 2 * (loss - least), threshold)
+        yield met
 
-    def __init__(
-        self,
-        problem: FitProblem,
-        origins: Floats,
-        axes: Integers,
-        signs: Integers,
-        least: float,
-        cutoff: float,
-    ) -> None:
-        self.problem, self.axes, self.signs, self.least = problem, axes, signs, least
-        self.goal = (2 * cutoff) ** 0.5
-        # A phase may go once round its circle.
-        self.circular = problem.space.axes.circular
-        self.limits = np.where(self.circular[axes], origins[np.arange(len(axes)), axes] + signs, signs > 0)
-        self.here, self.heading = origins.copy(), np.zeros_like(origins)
-        losses = problem.losses(origins)
-        self.paths = [[(origins[k, axis], losses[k])] for k, axis in enumerate(axes)]
-        self.stops: list[Stop] = ["unfinished"] * len(origins)
-        self.seen: list[Floats] = []
-        self.seen_losses: list[Floats] = []
 
-    def root(self, loss: float) -> float:
-        """The root of the deviance, which is linear in the position where the likelihood is normal."""
-        return math.sqrt(max(2 * (loss - self.least), 0))
-
-    def run(self, steps: Floats) -> list[HalfProfile]:
-        steps = steps.clip(_SHORTEST_STEP, _LONGEST_STEP / 2)
-        for _ in progress(range(_ROUNDS), "profiles"):
-            for k, path in enumerate(self.paths):
-                if self.stops[k] == "unfinished" and path[-1][0] == self.limits[k]:
-                    self.stops[k] = "bound"
-            rows = np.flatnonzero([stop == "unfinished" for stop in self.stops])
-            if not len(rows):
-                break
-            for row, point, loss in zip(rows.tolist(), *self._advance(rows, steps[rows]), strict=True):
-                steps[row] = self._record(row, point, loss, steps[row])
-        self._refine()
-        return [self._side(k) for k in range(len(self.paths))]
-
-    def _refine(self) -> None:
-        """Add a point where each walk seems to have crossed the cutoff, to place that more exactly."""
-        rows = np.flatnonzero([stop == "data" for stop in self.stops])
-        if not len(rows):
-            return
-        back = np.array([-abs(self._crossing(k) - self.paths[k][-1][0]) for k in rows.tolist()])
-        for k, point, loss in zip(rows, *self._advance(rows, back), strict=True):
-            if loss < INFEASIBLE:
-                self.paths[k].insert(-1, (point[self.axes[k]], loss))
-
-    def _crossing(self, k: int) -> float:
-        """Where a walk that has passed the cutoff first did so."""
-        roots = [self.root(loss) for _, loss in self.paths[k]]
-        past = int(np.argmax(np.array(roots) > self.goal))
-        (before, _), (after, _) = self.paths[k][past - 1 : past + 1]
-        return float(np.interp(self.goal, roots[past - 1 : past + 1], [before, after]))
-
-    def _advance(self, rows: Integers, steps: Floats) -> tuple[Floats, Floats]:
-        """The optimum one step further on, from straight ahead or the last point, whichever is better."""
-        problem, each, axes = self.problem, np.arange(len(rows)), self.axes[rows]
-        guesses = np.stack([self.here[rows] + steps[:, None] * self.heading[rows], self.here[rows]])
-        guesses = problem.space.axes.confined(guesses)
-        signs, limits = self.signs[rows], self.limits[rows]
-        guesses[:, each, axes] = signs * np.minimum(signs * self.here[rows, axes] + steps, signs * limits)
-        choice = problem.losses(guesses.reshape(-1, problem.size)).reshape(2, -1).argmin(axis=0)
-        starts, movable = guesses[choice, each], np.arange(problem.size) != axes[:, None]
-        points, losses, *_ = polish(problem, starts, movable=movable, iterations=40, tolerance=1e-3)
-        self.seen.append(points)
-        self.seen_losses.append(losses)
-        return points, losses
-
-    def _record(self, k: int, point: Floats, loss: float, step: float) -> float:
-        """Take or refuse one walk's new point, and return its next step."""
-        position, last = self.paths[k][-1]
-        step = min(step, abs(point[self.axes[k]] - position))
-        if loss >= INFEASIBLE:
-            if step < 1e-4:
-                self.stops[k] = "constraint" if np.isfinite(loss) else "failure"
-            return step / 3
-        rise = self.root(loss) - self.root(last)
-        if rise > 2.5 * _RISE and step > _SHORTEST_STEP:
-            return step * max(_RISE / rise, 0.1)
-        move, wrapped = point - self.here[k], np.flatnonzero(self.circular)
-        move[wrapped] -= np.round(move[wrapped])
-        self.heading[k], self.here[k] = move / max(step, _SHORTEST_STEP), point
-        self.paths[k].append((point[self.axes[k]], loss))
-        if self.root(loss) > self.goal:
-            self.stops[k] = "data"
-        return min(step * _RISE / max(rise, _RISE / 3), _LONGEST_STEP)
-
-    def _side(self, k: int) -> HalfProfile:
-        positions, losses = np.array(self.paths[k]).T
-        end = self._crossing(k) if self.stops[k] == "data" else positions[-1]
-        return HalfProfile(positions, losses, self.here[k], float(end), self.stops[k])
+def _advance(problem: FitProblem, walks: list[HalfProfile]) -> LocalOptima:
+    """The optimum one step further along each walk, from the better of its guesses."""
+    guesses = np.array([walk.guesses() for walk in walks])
+    choice = problem.losses(guesses.reshape(-1, problem.size)).reshape(-1, 2).argmin(axis=1)
+    starts = guesses[np.arange(len(walks)), choice]
+    movable = np.array([np.arange(problem.size) != walk.k for walk in walks])
+    return polish(problem, starts, movable=movable, iterations=40, tolerance=1e-3)

@@ -10,7 +10,6 @@ import pandas as pd
 
 from ..._arrays import Floats
 from ..._findings import Caveat, Finding
-from .._appraisal import phases_cut_off
 from .._optimum import Optimum
 
 
@@ -58,7 +57,7 @@ class ValueSamples:
         is_near = (np.minimum(low, 1 - high) <= 0.1 * (high - low)) & ~space.axes.circular
         if names := tuple(itertools.compress(space.names, is_near)):
             yield Caveat("intervals.limited_by_bounds", names=names)
-            yield from phases_cut_off(self.optimum.laplace, names)
+            yield from self.optimum.laplace.phases_cut_off(names)
 
     def most_correlated(self, count: int) -> list[str]:
         """The values that have the strongest rank correlation with another, in their usual order."""

@@ -23,12 +23,12 @@ def format_product(names: Sequence[str], powers: Sequence[float]) -> str:
 
 
 def _method(
-    model: str, values: int, counts: int, method: str, loss: str, is_likelihood: bool, cumulative: bool
+    model: str, values: int, counts: int, method: str, loss: str, is_likelihood: bool, summed: bool
 ) -> str:
     aim = f"the greatest {loss} likelihood" if is_likelihood else f"the least {loss}"
     return (
         f"{counted(values, 'value')} of {model} {'were' if values > 1 else 'was'} fitted to {counts:,} counts "
-        f"by {method}, for {aim}{' of the running sums' if cumulative else ''}."
+        f"by {method}, for {aim}{' of the running sums' if summed else ''}."
     )
 
 
@@ -73,10 +73,12 @@ def _cut_phase(name: str, period: float, bounds: tuple[float, float], first: flo
     )
 
 
-def _running_sums(each: float, summed: float) -> str:
+def _running_sums(mape: float, cumulative_mape: float) -> str:
     text = "Running sums flatter a fit, because they hide the errors of each period"
-    if each > summed:
-        text += f": the MAPE is {format_brief(summed)}% on them, but {format_brief(each)}% per period"
+    if mape > cumulative_mape:
+        text += (
+            f": the MAPE is {format_brief(cumulative_mape)}% on them, but {format_brief(mape)}% per period"
+        )
     return text + "."
 
 
@@ -111,8 +113,8 @@ SENTENCES: Sentences = {
     "overdispersed": "The counts have {ratio:brief} times the variance that the {likelihood} likelihood allows, so its "
     "intervals are too narrow. Use loss='negbin'.",
     "no_better_than_constant": "The model follows {series} no better than a constant does.",
-    "autocorrelated": "The errors of {series} come in runs (correlation {correlation:.2f} from one period to the "
-    "next). The model misses some of the pattern, and its intervals are too narrow.",
+    "autocorrelated": "The residuals of {series} are autocorrelated: each period's error resembles the one before "
+    "(correlation {correlation:.2f}). The model misses some of the pattern, and its intervals are too narrow.",
     "stand_in": "The fit's loss is not a likelihood, so the {results} rest on a {likelihood} likelihood of each "
     "period's count. Its most likely values can differ from the fitted ones.",
     # A report's plainer words, which sum up several of those above.

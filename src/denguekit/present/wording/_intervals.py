@@ -35,8 +35,8 @@ SENTENCES: Sentences = {
     "refits_failed": "Of {replicates:,} refits, {failed:,} failed and {unconverged:,} were still improving when they "
     "stopped, so the intervals may be too narrow. Free fewer values, or narrow their bounds.",
     "few_replicates": "{replicates} replicates are too few to place the ends of these intervals well.",
-    "mcmc": "{walkers} walkers took {steps:,} steps under a {likelihood} likelihood, with priors that are even within "
-    "the bounds. They hold at least {effective:,.0f} independent samples.",
+    "mcmc": "{walkers} walkers took {steps:,} steps under a {likelihood} likelihood, with uniform priors within the "
+    "bounds. They hold at least {effective:,.0f} independent samples.",
     "by_mcmc": partial(_interval, "has a median of {}, and a {} credible interval"),
     "unmixed": "The chains have not converged for {names:joined}: they are {length:.3g} autocorrelation times long "
     "({least_length} are wanted), and R-hat is up to {r_hat:.3f} ({most_r_hat} is allowed). Take more steps, or fix "
