@@ -9,7 +9,7 @@ import pandas as pd
 
 from .._checks import check_int, check_level, check_name, listing, short_repr
 from ..errors import InputError
-from ..files import PathLike, json_ready
+from ..files import PathLike
 from ..fitting import Estimate, checked_problem, given_solver
 from ..fitting.search import CROSSOVER, MUTATION, checked_search, estimate
 from ..fitting.uncertainty import MAX_REPLICATES, bootstrap, profile_intervals
@@ -56,7 +56,7 @@ class Fit(Estimate, Worded):
     def summary(self) -> dict[str, Any]:
         """The settings and results as plain values, ready for JSON."""
         space, data = self.optimum.problem.space, self.optimum.problem.data
-        return json_ready(
+        return self._summary(
             model=self.model.name,
             observe=data.observe,
             bounds=space.bounds,
@@ -76,8 +76,6 @@ class Fit(Estimate, Worded):
             solver_error=self.solver_error,
             errors=self.errors.to_dict("index"),
             score=None if (score := self.score) is None else score.to_dict("index"),
-            statements=self.statements,
-            caveats=self.caveats,
         )
 
     def identifiability(self, names: Sequence[str] | None = None, *, level: float = 0.95) -> Identifiability:
@@ -88,9 +86,8 @@ class Fit(Estimate, Worded):
             raise InputError(
                 f"{short_repr(names)} names nothing. Give a list of free values, or leave it out.", "names"
             )
-        for name in names:
-            check_name(name, known, "names", "free value")
-        intervals = profile_intervals(self.optimum, list(dict.fromkeys(names)), level)
+        chosen = dict.fromkeys(check_name(name, known, "names", "free value") for name in names)
+        intervals = profile_intervals(self.optimum, list(chosen), level)
         warn_of(intervals.warnings)
         return Identifiability(**vars(intervals))
 

@@ -1,7 +1,7 @@
 """What follows from a fit: its forecast, and how far its values can be trusted."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Any
 
 from .._arrays import Floats
 from .._checks import check_int, check_level
@@ -18,23 +18,26 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class _HasFindings(Protocol):
-    @property
-    def findings(self) -> Sequence[Finding]: ...
-
-
 class Worded:
     """The doors from a result's findings to their sentences."""
 
+    if TYPE_CHECKING:
+
+        @property
+        def findings(self) -> Sequence[Finding]: ...
+
     @property
-    def statements(self: _HasFindings) -> list[str]:
+    def statements(self) -> list[str]:
         """What was found, in plain words."""
         return statements(self.findings)
 
     @property
-    def caveats(self: _HasFindings) -> list[str]:
+    def caveats(self) -> list[str]:
         """The reasons for doubt that the results themselves show, in plain words."""
         return caveats(self.findings)
+
+    def _summary(self, **fields: object) -> dict[str, Any]:
+        return json_ready(**fields, statements=self.statements, caveats=self.caveats)
 
 
 class Forecast(PredictionBands, Worded):
@@ -52,12 +55,10 @@ class Forecast(PredictionBands, Worded):
 
     def summary(self) -> dict[str, Any]:
         """The results beyond the fitted periods as plain values, ready for JSON."""
-        return json_ready(
+        return self._summary(
             level=self.level,
             periods=self.table[self.table["part"] != "fitted"].reset_index().to_dict("records"),
             score=None if (score := self.score) is None else score.to_dict("index"),
-            statements=self.statements,
-            caveats=self.caveats,
         )
 
     def plot(self) -> "Figure":
@@ -91,15 +92,13 @@ class Identifiability(ProfileIntervals, Worded):
     def summary(self) -> dict[str, Any]:
         """The results as plain values, ready for JSON."""
         groups = self.laplace.groups
-        return json_ready(
+        return self._summary(
             level=self.level,
             likelihood=self.laplace.problem.likelihood.name,
             threshold=self.threshold,
             intervals=self.table.to_dict("index"),
             no_effect=self.no_effect,
             groups=[{"names": g.names, "combination": format_product(*g) or None} for g in groups],
-            statements=self.statements,
-            caveats=self.caveats,
         )
 
     def plot(self) -> "Figure":
@@ -132,7 +131,7 @@ class Uncertainty(ValueSamples, Worded):
 
     def summary(self) -> dict[str, Any]:
         """The results, without the samples, as plain values that are ready for JSON."""
-        return json_ready(
+        return self._summary(
             method=self.method,
             level=self.level,
             likelihood=self.optimum.problem.likelihood.name,
@@ -140,8 +139,6 @@ class Uncertainty(ValueSamples, Worded):
             converged=self.converged,
             diagnostics=self.diagnostics,
             intervals=self.table.to_dict("index"),
-            statements=self.statements,
-            caveats=self.caveats,
         )
 
     def forecast(self, periods: int = 0, *, level: float | None = None, seed: int = 0) -> Forecast:

@@ -81,9 +81,8 @@ class Estimate:
         """A row for each series and period: "observed", "fitted", "residual" and "held_out"."""
         data, means = self.optimum.problem.data, self.optimum.means
         held_out = np.arange(len(data.cases)) >= data.fitted_periods
-        return data.tabulate(
-            data.cases, observed=data.counts, fitted=means, residual=data.counts - means, held_out=held_out
-        )
+        columns = {"observed": data.counts, "fitted": means, "residual": data.counts - means}
+        return data.tabulate(data.cases, **columns, held_out=held_out)
 
     def _appraisal(self) -> Iterator[Finding]:
         problem, point, laplace = self.optimum.problem, self.optimum.point, self.optimum.laplace

@@ -39,11 +39,10 @@ class Observations:
         self.fitted_periods = len(cases) - self.holdout
         self.used = ~np.isnan(self.counts)
         self.used[:, self.fitted_periods :] = False
-        for name, used in zip(self.series, self.used, strict=True):
-            if not used.any():
-                raise InputError(
-                    f"cases, {name}: there is no count to fit. Leave it out, or give more periods."
-                )
+        if empty := [name for name, used in zip(self.series, self.used, strict=True) if not used.any()]:
+            raise InputError(
+                f"cases, {empty[0]}: there is no count to fit. Leave it out, or give more periods."
+            )
         if self.holdout and np.isnan(self.counts[:, self.fitted_periods :]).all():
             raise InputError(
                 f"holdout: the last {self.holdout} periods have no counts to score. Hold out more."
@@ -65,15 +64,12 @@ class Observations:
     def tabulate(self, cases: pd.DataFrame, **columns: ArrayLike) -> pd.DataFrame:
         """A row for each series and each period of `cases`, from columns by (series, periods) or by period."""
         index = pd.MultiIndex.from_product([self.series, period_labels(cases)], names=["series", "period"])
-        flat = {name: np.resize(each, len(index)) for name, each in columns.items()}
-        return pd.DataFrame(flat, index)
+        return pd.DataFrame({name: np.resize(each, len(index)) for name, each in columns.items()}, index)
 
     def _numbers(self, row: int, model: Model) -> Floats:
-        column = self.cases.iloc[:, row]
+        column, place = self.cases.iloc[:, row], f"cases, {self.series[row]}"
         if column.dtype.kind not in "iufO":
-            raise InputError(
-                f"cases, {self.series[row]}: the column holds {column.dtype}, not counts. Leave it out."
-            )
+            raise InputError(f"the column holds {column.dtype}, not counts. Leave it out.", place)
         numbers = pd.to_numeric(column, errors="coerce").to_numpy(float, na_value=np.nan)
         wrong = ~np.isfinite(numbers) & column.notna().to_numpy()
         if wrong.any():
@@ -106,10 +102,8 @@ def _frame(cases: object) -> pd.DataFrame:
             "or a DataFrame with a row a period."
         )
     names = pd.Index(map(str, cases.columns))
-    if names.has_duplicates:
-        raise InputError(
-            f"cases: two columns are called {short_repr(names[names.duplicated()][0])}. Rename one."
-        )
+    if len(repeated := names[names.duplicated()]):
+        raise InputError(f"two columns are called {short_repr(repeated[0])}. Rename one.", "cases")
     return cases
 
 

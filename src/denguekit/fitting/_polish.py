@@ -62,15 +62,13 @@ def _descend(
         before, wanted = losses[rows], targets[rows]
         points[rows], losses[rows] = _tune_noise(problem, points[rows], means[rows], before, wanted)
         dampings = damping[rows, None] * _TRIALS
-        trials, trial_means, trial_losses = _trials(
-            problem, points[rows], means[rows], wanted, movable[rows], dampings
-        )
-        gains = losses[rows, None] - trial_losses.reshape(dampings.shape)
+        trials, fitted, scores = _trials(problem, points[rows], means[rows], wanted, movable[rows], dampings)
+        gains = losses[rows, None] - scores.reshape(dampings.shape)
         choice = gains.argmax(axis=1)
         chosen = np.arange(len(rows)) * len(_TRIALS) + choice
         better = gains.max(axis=1) > 0
         moved, chosen = rows[better], chosen[better]
-        points[moved], means[moved], losses[moved] = trials[chosen], trial_means[chosen], trial_losses[chosen]
+        points[moved], means[moved], losses[moved] = trials[chosen], fitted[chosen], scores[chosen]
         damping[rows] = np.clip(damping[rows] * np.where(better, _TRIALS[choice], 300), 1e-15, 1e15)
         # A small gain that is several times that of the next trial shows too much damping, not an optimum.
         held_back = (gains[:, 0] > 3 * gains[:, 1]) & (gains[:, 1] > 2 * gains[:, 2]) & (gains[:, 2] > 0)

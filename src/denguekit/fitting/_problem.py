@@ -3,7 +3,6 @@
 import copy
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
@@ -29,9 +28,8 @@ _LINEAR_CHANGE = 3e-3
 _BLOCK_NUMBERS = 4_000_000
 
 
-@dataclass
 class RunCounter:
-    total: int = 0
+    total = 0
 
 
 class FitProblem:
@@ -60,7 +58,13 @@ class FitProblem:
         self.targets = self.targets_for(self.counts[None])
         # The counts whose loss holds the logarithm of their mean, so that a tiny mean must be accurate too.
         self.logged = (self.counts > 0) & loss.of_counts
-        self._refuse_unfit_counts()
+        if loss.is_percentage and (place := data.first_place(self.targets[0] == 0)):
+            raise InputError(
+                f"{place}: the count is zero, and {loss.name.upper()} divides by it. Use loss='negbin', "
+                "'poisson' or 'sse', or mark the period as missing."
+            )
+        if loss.of_counts and (place := data.first_place(self.counts < 0)):
+            raise InputError("a count cannot be negative. Use loss='sse'.", place)
         row, period = np.nonzero(data.used)
         self._output, self._time = data.output[row], period + data.is_flow[row]
         self._carry = ((np.diff(row, prepend=-1) == 0) & cumulative).astype(np.uint8)
@@ -72,15 +76,6 @@ class FitProblem:
         self.size = space.size + len(loss.noise)
         self.has_rough_slopes = False
         self.runs = RunCounter()  # shared with every copy, so that a fit can say what it cost in all
-
-    def _refuse_unfit_counts(self) -> None:
-        if self.loss.is_percentage and (place := self.data.first_place(self.targets[0] == 0)):
-            raise InputError(
-                f"{place}: the count is zero, and {self.loss.name.upper()} divides by it. Use loss='negbin', "
-                "'poisson' or 'sse', or mark the period as missing."
-            )
-        if self.loss.of_counts and (place := self.data.first_place(self.counts < 0)):
-            raise InputError("a count cannot be negative. Use loss='sse'.", place)
 
     def solved_with(self, settings: Sequence[SolverOptions]) -> Self:
         """The same problem under other settings of the solver."""

@@ -62,8 +62,7 @@ def _run_identifiability(run: ModelRun, settings: Settings) -> StepResult:
 
 
 def _plan_uncertainty(run: ModelRun, given: Settings) -> Settings:
-    method = given.pop("method", "bootstrap")
-    check_name(method, _SAMPLERS, "method", "method")
+    method = check_name(given.pop("method", "bootstrap"), _SAMPLERS, "method", "method")
     size = len(FIT.settings(run)["free"]) + 1
     limits = {
         "replicates": (10, MAX_REPLICATES),

@@ -79,7 +79,7 @@ def evolution(problem: FitProblem, options: SearchOptions, rng: np.random.Genera
 
     result = scipy.optimize.differential_evolution(
         losses,  # type: ignore[arg-type]  # The stubs know no vectorised function.
-        [(0, 1)] * problem.size,
+        scipy.optimize.Bounds(np.zeros(problem.size), np.ones(problem.size)),
         strategy="randtobest1bin",
         maxiter=options.generations,
         recombination=0.9,

@@ -29,24 +29,18 @@ def with_outbreaks_in_turn(problem: FitProblem, found: Candidates, rng: np.rando
         return found
     shorter = problem.until(ends[0])
     best = automatic(shorter, _FIRST_SEARCH, rng)
+    # Each stage starts from the points that the earlier counts allow.
     for longer in (*map(problem.until, ends[1:]), problem):
         if best.losses[0] >= INFEASIBLE:
             return found
-        best, shorter = _carried_on(shorter, longer, best, rng), longer
+        draws = LaplaceApproximation(shorter, best.points[0]).draws(_DRAWS, rng)
+        # Twice the spread, as the normal approximation is poor along a curved ridge.
+        draws[::2] = 2 * draws[::2] - draws.mean(axis=0)
+        draws = longer.completed(longer.space.axes.confined(draws))
+        starts = np.vstack([best.points[:_KEPT], best_of(longer, draws, _KEPT)])
+        optima = polish(longer, with_best_noise(longer, starts), iterations=30, tolerance=1e-3)
+        best, shorter = ranked(optima.points, optima.losses, []), longer
     return found.joined(best.points, best.losses, [float(best.losses[0])])
-
-
-def _carried_on(
-    shorter: FitProblem, longer: FitProblem, found: Candidates, rng: np.random.Generator
-) -> Candidates:
-    """The optima over more counts, from points that the earlier counts allow."""
-    draws = LaplaceApproximation(shorter, found.points[0]).draws(_DRAWS, rng)
-    # Twice the spread, as the normal approximation is poor along a curved ridge.
-    draws[::2] = 2 * draws[::2] - draws.mean(axis=0)
-    draws = longer.completed(longer.space.axes.confined(draws))
-    starts = np.vstack([found.points[:_KEPT], best_of(longer, draws, _KEPT)])
-    optima = polish(longer, with_best_noise(longer, starts), iterations=30, tolerance=1e-3)
-    return ranked(optima.points, optima.losses, [])
 
 
 def _in_troughs(series: Floats, depth: float) -> Booleans:

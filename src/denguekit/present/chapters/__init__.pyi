@@ -3,9 +3,9 @@ from ._analysis import R0Interval as R0Interval
 from ._analysis import analysis_section as analysis_section
 from ._control import StrategyChapter as StrategyChapter
 from ._fitting import fit_section as fit_section
+from ._fitting import forecast_section as forecast_section
 from ._fitting import identifiability_section as identifiability_section
 from ._fitting import uncertainty_section as uncertainty_section
-from ._forecast import forecast_section as forecast_section
 from ._glossary import Glossary as Glossary
 from ._overview import CountsSummary as CountsSummary
 from ._overview import counts_sentence as counts_sentence

@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
+import scipy
 from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -28,11 +29,9 @@ _Times = NDArray[np.datetime64] | Floats
 
 
 def _series_count(data: Observations) -> int:
-    if len(data.series) > MAX_SERIES:
-        raise InputError(
-            f"{len(data.series)} series are past the limit of {MAX_SERIES}. Use to_frame().", "plot"
-        )
-    return len(data.series)
+    if (count := len(data.series)) > MAX_SERIES:
+        raise InputError(f"{count} series are past the limit of {MAX_SERIES}. Use to_frame().", "plot")
+    return count
 
 
 def _time_axis(axis: Axes, cases: pd.DataFrame, time_unit: str) -> None:
@@ -96,8 +95,6 @@ def _curve_and_counts(axis: Axes, starts: _Times, mean: Floats, observed: Floats
 
 def plot_residuals(optimum: Optimum) -> Figure:
     """For each series, the residuals over time and their normal quantile plot."""
-    from scipy.special import ndtri
-
     data, starts = optimum.problem.data, period_starts(optimum.problem.data.cases)
     figure, axes = panels(2 * _series_count(data), 2, (4.4, 3.0))
     for row, (name, residuals) in enumerate(zip(data.series, optimum.residuals, strict=True)):
@@ -108,7 +105,7 @@ def plot_residuals(optimum: Optimum) -> Figure:
         entitle(over_time, plain(name))
         over_time.set_ylabel("standardised residual")
         _time_axis(over_time, data.cases, optimum.model.time_unit)
-        expected = ndtri((np.arange(used.sum()) + 0.5) / used.sum())
+        expected = scipy.special.ndtri((np.arange(used.sum()) + 0.5) / used.sum())
         quantiles.axline((0, 0), slope=1, color=GREY, lw=0.8)
         quantiles.plot(expected, np.sort(residuals[used]), "o", color=BLUE, markersize=3)
         quantiles.set(xlabel="normal quantile", ylabel="standardised residual")

@@ -75,11 +75,8 @@ def _cut_phase(name: str, period: float, bounds: tuple[float, float], first: flo
 
 def _running_sums(mape: float, cumulative_mape: float) -> str:
     text = "Running sums flatter a fit, because they hide the errors of each period"
-    if mape > cumulative_mape:
-        text += (
-            f": the MAPE is {format_brief(cumulative_mape)}% on them, but {format_brief(mape)}% per period"
-        )
-    return text + "."
+    figures = f"the MAPE is {format_brief(cumulative_mape)}% on them, but {format_brief(mape)}% per period"
+    return f"{text}: {figures}." if mape > cumulative_mape else f"{text}."
 
 
 SENTENCES: Sentences = {
