@@ -113,9 +113,8 @@ def interval(value: object, place: str, open_ended: bool = False) -> tuple[float
     """The value as (low, high), if it is two numbers in rising order. They are finite unless `open_ended`."""
     if isinstance(value, str | dict) or not isinstance(value, Collection) or len(value) != 2:
         raise InputError(f"{short_repr(value)} is not a pair of bounds. Give [low, high].", place)
-    low, high = (
-        float(end) if open_ended and end in (-math.inf, math.inf) else finite(end, place) for end in value
-    )
+    allowed = (-math.inf, math.inf) if open_ended else ()
+    low, high = (float(end) if end in allowed else finite(end, place) for end in value)
     if low > high:
         raise InputError(f"the bounds [{low:g}, {high:g}] are reversed. Write [{high:g}, {low:g}].", place)
     if low == high:

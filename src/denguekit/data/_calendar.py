@@ -12,8 +12,9 @@ from epiweeks import Week, Year
 from .._checks import option, short_repr
 from ..errors import InputError
 from ._dates import PartialDate, parse_date
-from ._spacing import Spans, date_spans
-from ._vocabulary import EPIDEMIOLOGICAL, mentions, unit_of
+from ._numbers import Locator
+from ._spacing import Spans, date_spans, first_day
+from ._vocabulary import EPIDEMIOLOGICAL, WITHIN_YEAR, mentions, unit_of
 
 _EPOCH = datetime.date(1970, 1, 1).toordinal()
 _SYSTEMS = {"iso": "iso", "mmwr": "cdc"}
@@ -31,10 +32,8 @@ class Calendar:
     dayfirst: bool | None = None
     _hint: str | None = None
 
-    def parse_column(
-        self, texts: Sequence[str], name: str, place: Callable[[str], str]
-    ) -> list[PartialDate | None]:
-        """The dates of one column's distinct texts. `place` says where a text is."""
+    def parse_column(self, texts: Sequence[str], name: str, place: Locator) -> list[PartialDate | None]:
+        """The dates of one column's distinct texts."""
         unit = self._unit(texts, name, place)
         if mentions(name, frozenset({"iso", "isoweek"})):
             self._hint = "iso"
@@ -64,15 +63,15 @@ class Calendar:
             self.dayfirst = not month_first
         return swapped if month_first else read
 
-    def _unit(self, texts: Sequence[str], name: str, place: Callable[[str], str]) -> str | None:
+    def _unit(self, texts: Sequence[str], name: str, place: Locator) -> str | None:
         """What the numbers in a column count: ``202407`` may be a month or a week."""
         unit = unit_of(name)
-        if unit in ("week", "month", "quarter"):
+        if unit in WITHIN_YEAR:
             return unit
         pairs = sorted((int(m[1]), int(m[2]), m[0]) for m in map(_YEAR_AND_NUMBER.fullmatch, texts) if m)
         if not pairs:
             return unit or self.period
-        if self.period in ("week", "month", "quarter"):
+        if self.period in WITHIN_YEAR:
             return self.period
         if len(pairs) > 1 and all(number == (year + 1) % 100 for year, number, _ in pairs):
             raise InputError(
@@ -89,9 +88,7 @@ class Calendar:
             f"Give {option('period', 'month')} or {option('period', 'week')}."
         )
 
-    def spans(
-        self, dates: Sequence[PartialDate], place: Callable[[int], str], closing: bool = False
-    ) -> Spans:
+    def spans(self, dates: Sequence[PartialDate], place: Callable[[int], str], closing: bool) -> Spans:
         """Each date's period. `closing` says that a day is its period's last day rather than its first."""
         dates = self._with_years(dates, place)
         self._settle_weeks({(m.year or 0, m.week) for m in dates if m.week and not m.day})
@@ -136,10 +133,7 @@ class Calendar:
             stop = start + 7
         else:
             first, count = (month - 1, 1) if month else (3 * quarter - 3, 3) if quarter else (0, 12)
-            start, stop = (
-                datetime.date(year + k // 12, k % 12 + 1, 1).toordinal() - _EPOCH
-                for k in (first, first + count)
-            )
+            start, stop = first_day(12 * (year - 1970) + np.array([first, first + count])).tolist()
         if until and (stop := self.span(until)[1]) <= start:
             raise ValueError("the period ends before it starts. Correct its dates")
         return start, stop
@@ -154,11 +148,8 @@ class Calendar:
                 )
             return dates
         if self.year is None:
-            at = dates.index(yearless[0])
-            raise InputError(
-                f"the {yearless[0].unit} has no year. Give {option('year')}, such as {option('year', 2024)}.",
-                place(at),
-            )
+            remedy = f"Give {option('year')}, such as {option('year', 2024)}."
+            raise InputError(f"the {yearless[0].unit} has no year. {remedy}", place(dates.index(yearless[0])))
         # A season listed from October to March runs into the next year.
         keys = [(found.week or found.month or found.quarter or 0, found.day or 0) for found in yearless]
         falls = [at for at, (one, other) in enumerate(pairwise(keys), 1) if other < one]

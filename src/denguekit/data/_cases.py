@@ -8,26 +8,18 @@ import pandas as pd
 from .._arrays import Integers
 from .._checks import option, short_repr
 from .._findings import Reporter
-from ..errors import InputError
 from ..files import PathLike, locate
 from ._calendar import Calendar
-from ._columns import ColumnRoles, CountColumn, end_column, period_columns, time_kinds
-from ._entries import (
-    Entries,
-    data_rows,
-    dated_entries,
-    entries_of,
-    matching_rows,
-    numbered_periods,
-    read_counts,
-    within,
-)
-from ._periods import all_edges, calendar_index, index_labels, number_index, span_labels
+from ._columns import ColumnRoles, period_columns, time_kinds
+from ._entries import Entries, read_counts, read_entries, within
+from ._periods import all_edges, calendar_index, number_index, span_labels
 from ._sources import file_table, frame_table
-from ._spacing import DAYS, Times, month_of, number_spans
+from ._spacing import DAYS, month_of
 from ._sums import Aggregation, decumulate, refuse_mixtures, refuse_overlaps, without_totals
 from ._table import TextTable, first_rows, group_codes
 from ._vocabulary import CUMULATIVE, mentions, unit_of
+
+CaseSource = PathLike | pd.DataFrame | pd.Series
 
 MAX_CELLS = 20_000_000
 
@@ -44,8 +36,7 @@ def case_counts(
     add_repeats: bool,
 ) -> pd.DataFrame:
     """A row for each period and a column for each group. The options are those of `read_cases`."""
-    rows = matching_rows(table, roles.filters, len(table[roles.counts[0].position].codes))
-    entries, dated = _entries(table, data_rows(table, rows, roles.times, roles.counts), roles, calendar)
+    entries, dated = read_entries(table, roles, calendar)
     dates = calendar if dated else None
     wanted = within(entries, "start", start, dates) & within(entries, "end", end, dates)
     if not wanted.any():
@@ -56,13 +47,21 @@ def case_counts(
     # A running total needs the period before the first one wanted.
     entries = entries.take(entries.stop <= span[1] if cumulative else wanted)
     if dated:
-        _refuse_overlaps(table, entries, roles)
+        refuse_overlaps(table, entries, roles)
+    edges = all_edges(entries.start, entries.stop, dated, table.place)
+    index = calendar_index(edges) if dated else number_index(edges, _unit(table, roles, calendar))
 
-    edges, index = _periods(table, entries, roles, dated, calendar.period)
-    cells, groups = _cells(table, entries, roles, edges, index, decimal, dash)
+    period = np.searchsorted(edges, entries.start)
+    free = [k for k in roles.labels if k not in roles.filters]
+    refuse_mixtures(table, entries.row, period, [k for k in free if k not in roles.groups])
+    kept = without_totals(table, entries.row, period, free)
+    entries = entries.take(kept)
+    group, groups = _groups(table, entries, roles, len(index))
+    counts = read_counts(table, entries, decimal, dash)
+    cells = Aggregation(table, entries.row, counts, period[kept] * len(groups) + group, index, groups)
     if not add_repeats:
         cells.check_repeats(roles.labels, roles.others)
-    cells.drop_unnamed_total([k for k in roles.labels if k not in roles.filters])
+    cells.drop_unnamed_total(free)
     counts = cells.sums(need_all=bool(cumulative))
     if cumulative:
         years = month_of((edges[:-1] + edges[1:]) // 2) // 12 if dated else None
@@ -82,11 +81,7 @@ def case_counts(
 
 
 def case_table(
-    source: PathLike | pd.DataFrame | pd.Series,
-    sheet: str | int | None,
-    encoding: str | None,
-    find_time: bool,
-    report: Reporter,
+    source: CaseSource, sheet: str | int | None, encoding: str | None, find_time: bool, report: Reporter
 ) -> TextTable:
     """The cells of a source of counts. A DataFrame's index becomes a column, unless it only numbers the rows."""
     if isinstance(source, pd.Series):
@@ -106,89 +101,27 @@ def case_table(
     return frame_table(source.reset_index(allow_duplicates=True), report)
 
 
-def _entries(
-    table: TextTable, rows: Integers, roles: ColumnRoles, calendar: Calendar
-) -> tuple[Entries, bool]:
-    """The cells of counts with their periods, and whether those are dates rather than numbers."""
-    single = len(roles.times) == 1 and not roles.counts[0].times
-    numbers = numbered_periods(table, rows, roles.times[0], calendar) if single else None
-    if numbers is None:
-        if single and table.names[roles.times[0]] == "period" and len(rows) == 1:
-            calendar.period = calendar.period or "day"
-        return dated_entries(table, rows, roles.times, roles.counts, calendar), True
-    distinct, order = np.unique(numbers, return_inverse=True)
-    keys = [order, *(table[group].codes[rows] for group in roles.groups)]
-    for k in (k for k, kind in roles.kinds.items() if kind in ("whole", "year")):
-        if group_codes([*keys, table[k].codes[rows]]).max() > group_codes(keys).max():
-            raise table.error(
-                f"the numbers in column {table.quoted(roles.times[0])} start again as column {table.quoted(k)} "
-                f"goes on. Give that as {option('time')}, or keep one run with {option('where')}."
-            )
-    start, stop = (np.tile(ends[order], len(roles.counts)) for ends in number_spans(distinct))
-    return entries_of(rows, roles.counts, start, stop), False
-
-
-def _refuse_overlaps(table: TextTable, entries: Entries, roles: ColumnRoles) -> None:
-    refuse_overlaps(table, entries, roles.labels)
-    # A column of years hides the mixture of yearly and monthly rows that their own first and last days show.
-    for first in set(roles.kinds) - set(roles.times):
-        if (last := end_column(table, first, roles.kinds)) is not None:
-            try:
-                own = dated_entries(
-                    table, np.unique(entries.row), [first, last], [CountColumn(0, "")], Calendar()
-                )
-            except InputError:
-                continue
-            refuse_overlaps(table, own, roles.labels)
-
-
-def _periods(
-    table: TextTable, entries: Entries, roles: ColumnRoles, dated: bool, period: str | None
-) -> tuple[Times, pd.Index]:
-    start, at = np.unique(entries.start, return_index=True)
-    edges = all_edges(start, entries.stop[at], dated, table.place)
-    if dated:
-        return edges, calendar_index(edges)
-    unit = period or unit_of(table.names[roles.times[0]])
+def _unit(table: TextTable, roles: ColumnRoles, calendar: Calendar) -> str | None:
+    """The model's unit of time that numbered periods count, if that is known."""
+    unit = calendar.period or unit_of(table.names[roles.times[0]])
     if unit == "quarter":
-        raise table.error(
-            f"the quarters have no year. Give {option('year')}, such as {option('year', 2024)}."
-        )
-    return edges, number_index(edges, unit if unit in DAYS else None)
+        remedy = f"Give {option('year')}, such as {option('year', 2024)}."
+        raise table.error(f"the quarters have no year. {remedy}")
+    return unit if unit in DAYS else None
 
 
-def _cells(
-    table: TextTable,
-    entries: Entries,
-    roles: ColumnRoles,
-    edges: Times,
-    index: pd.Index,
-    decimal: str | None,
-    dash: str | None,
-) -> tuple[Aggregation, list[str]]:
-    """The entries sorted into the cells of the result, and the names of its columns."""
-    period = np.searchsorted(edges, entries.start)
-    free = [k for k in roles.labels if k not in roles.filters]
-    refuse_mixtures(table, entries.row, period, [k for k in free if k not in roles.groups])
-    kept = without_totals(table, entries.row, period, free)
-    entries, period = entries.take(kept), period[kept]
-
+def _groups(table: TextTable, entries: Entries, roles: ColumnRoles, rows: int) -> tuple[Integers, list[str]]:
+    """Each entry's column in a result of so many rows, and the names of the columns."""
     measures = list(dict.fromkeys(column.measure for column in roles.counts))
     measure_of = np.zeros(len(table.names), np.int32)
     for column in roles.counts:
         measure_of[column.position] = measures.index(column.measure)
     keys = [table[k].take(entries.row).merged() for k in roles.groups]
     group = group_codes([measure_of[entries.position], *(key.codes for key in keys)])
-    if len(index) * (int(group.max()) + 1) > MAX_CELLS:
+    if rows * (int(group.max()) + 1) > MAX_CELLS:
         raise table.error(f"periods times groups is past the limit of {MAX_CELLS:,}. Check {option('by')}.")
     names = []
     for at in first_rows(group):
         measure = [measures[measure_of[entries.position[at]]]] if len(measures) > 1 or not keys else []
         names.append(" / ".join(measure + [key.text(at) or "(blank)" for key in keys]))
-
-    def name(cell: int) -> str:
-        at, column = divmod(int(cell), len(names))
-        return index_labels(index[at : at + 1])[0] + (f" ({names[column]})" if len(names) > 1 else "")
-
-    counts, shape = read_counts(table, entries, decimal, dash), (len(index), len(names))
-    return Aggregation(table, entries.row, counts, period * len(names) + group, shape, name), names
+    return group, names

@@ -11,7 +11,7 @@ from ._calendar import Calendar
 from ._dates import parse_date, split_heading
 from ._header import PRINTED
 from ._table import TextTable
-from ._vocabulary import fold, mentions, unit_of, words
+from ._vocabulary import WITHIN_YEAR, fold, is_plain_total, mentions, unit_of, words
 
 
 class CountColumn(NamedTuple):
@@ -51,28 +51,25 @@ def column_roles(
     wide = [] if layout == "long" else period_columns(table, layout == "wide")
     # A wide table may have the years down its side and the months along its top, or the other way round.
     headed_years = any(len(text) > 3 and any(map(str.isdigit, text[3:])) for c in wide for text in c.times)
-    sides = [
-        k
-        for k, kind in kinds.items()
-        if kind in (("month", "week", "quarter") if headed_years else ("year",))
-    ]
-    named = {table.names[column.position] for column in wide} & {str(name) for name in as_list(value)}
+    sides = [k for k, kind in kinds.items() if kind in (WITHIN_YEAR if headed_years else ("year",))]
+    headed, values = {column.position for column in wide}, as_list(value)
+    named = {table.names[k] for k in headed}.intersection(map(str, values))
     plainly_long = "whole" in kinds.values() or table.names[0].startswith("period") or named
     if layout == "wide" or (len(wide) > 1 and not plainly_long and set(times or kinds) <= set(sides)):
-        counts = _choose_wide(table, wide, as_list(value))
-        times = times or [k for k in sides if k not in [column.position for column in wide]]
+        counts = _choose_wide(table, wide, values)
+        times = times or [k for k in sides if k not in headed]
     else:
         free = {k: kind for k, kind in kinds.items() if k not in groups}
         times = _completed(table, times or _choose_time(table, free), free, calendar)
-        positions = dict.fromkeys(table.find(name, "value") for name in as_list(value))
+        positions = dict.fromkeys(table.find(name, "value") for name in values)
         counts = [CountColumn(k, table.names[k]) for k in positions]
         counts = counts or _choose_counts(table, {*times, *kinds, *groups, *filters})
-    if isinstance(value, str | int) or (not as_list(value) and counts[0].times):
+    if isinstance(value, str | int) or (not values and counts[0].times):
         counts = [column._replace(measure="cases") for column in counts]
     used = {*times, *(column.position for column in counts)}
     if clash := used.intersection(groups) or set(times).intersection(column.position for column in counts):
         raise table.error(f"column {table.quoted(clash.pop())} has two uses. Give it one.")
-    rest = sorted(set(range(len(table.names))) - used - {column.position for column in wide})
+    rest = sorted(set(range(len(table.names))) - used - headed)
     labels = [k for k in rest if (table.examples[k] and not table.numeric[k]) or k in groups or k in kinds]
     # A total's label may stand in a column of row numbers.
     labels = sorted({*labels, table.leftmost} - used if table.leftmost in rest else labels)
@@ -85,13 +82,8 @@ def _completed(table: TextTable, times: list[int], kinds: dict[int, str], calend
     if len(times) == 1 and (last := end_column(table, times[0], kinds)) is not None:
         return [*times, last]
     years = [k for k, kind in kinds.items() if kind == "year"]
-    if (
-        all(kinds.get(k) in ("month", "week", "quarter") for k in times)
-        and len(years) == 1
-        and not calendar.year
-    ):
-        return [*years, *times]
-    return times
+    lacks_year = not calendar.year and all(kinds.get(k) in WITHIN_YEAR for k in times)
+    return [*years, *times] if lacks_year and len(years) == 1 else times
 
 
 def time_kinds(table: TextTable) -> dict[int, str]:
@@ -100,19 +92,13 @@ def time_kinds(table: TextTable) -> dict[int, str]:
     for k, (name, examples) in enumerate(zip(table.names, table.examples, strict=True)):
         unit, cells = unit_of(name), list(dict.fromkeys(examples))[:30]
         timely = unit or mentions(name, vocabulary.TIME)
-        if (
-            mentions(
-                name, vocabulary.BOOKKEEPING | vocabulary.COUNT | vocabulary.NOT_COUNT | vocabulary.CUMULATIVE
-            )
-            or not cells
-        ):
+        if not cells or mentions(name, vocabulary.BOOKKEEPING | vocabulary.MEASURED):
             continue
         unlikely = k != table.leftmost or mentions(name, vocabulary.IDENTIFIER) or split_heading(name)[0]
         if table.numeric[k] and not timely and unlikely:
             continue
-        found = [
-            m for cell in cells if (m := parse_date(cell, unit) or parse_date(cell, unit or "week", False))
-        ]
+        dates = (parse_date(cell, unit) or parse_date(cell, unit or "week", False) for cell in cells)
+        found = list(filter(None, dates))
         if 2 * len(found) >= len(cells) and (timely or not table.numeric[k] or found[0].year):
             whole = sum(bool(m.year and m.unit != "year") for m in found)
             kinds[k] = "whole" if 2 * whole >= len(found) else found[0].unit
@@ -127,15 +113,11 @@ def time_kinds(table: TextTable) -> dict[int, str]:
 
 def end_column(table: TextTable, start: int, kinds: Collection[int]) -> int | None:
     """The column that gives the last day of the periods that another column starts."""
-    if not mentions(table.names[start], vocabulary.START):
+    if not table.mentions(start, vocabulary.START):
         return None
     stem = set(words(table.names[start])) - vocabulary.START
-    ends = (
-        k
-        for k in kinds
-        if mentions(table.names[k], vocabulary.END) and set(words(table.names[k])) - vocabulary.END == stem
-    )
-    return next(ends, None)
+    ends = [k for k in kinds if table.mentions(k, vocabulary.END)]
+    return next((k for k in ends if set(words(table.names[k])) - vocabulary.END == stem), None)
 
 
 def _choose_time(table: TextTable, kinds: dict[int, str]) -> list[int]:
@@ -147,9 +129,7 @@ def _choose_time(table: TextTable, kinds: dict[int, str]) -> list[int]:
     if kinds:
         names = listing(table.names[k] for k in kinds)
         raise table.error(f"several columns could be the time: {names}. Choose with {option('time')}.")
-    counting = table.examples[0][:3] in ([*"012"], [*"123"]) and not mentions(
-        table.names[0], vocabulary.IDENTIFIER
-    )
+    counting = table.examples[0][:3] in ([*"012"], [*"123"]) and not table.mentions(0, vocabulary.IDENTIFIER)
     if counting and all(table.numeric) and len(table.names) > 1:
         return [0]
     raise table.error(
@@ -161,7 +141,7 @@ def _choose_time(table: TextTable, kinds: dict[int, str]) -> list[int]:
 def _whole_time(table: TextTable, kinds: dict[int, str]) -> list[int]:
     """The column of whole periods, unless another is finer (the time of the export, say) or disagrees."""
     whole = [k for k, kind in kinds.items() if kind == "whole"]
-    named = [k for k in whole if unit_of(table.names[k]) or mentions(table.names[k], vocabulary.TIME)]
+    named = [k for k in whole if unit_of(table.names[k]) or table.mentions(k, vocabulary.TIME)]
     first, *others = named or whole
     variety = {k: len(set(table.examples[k])) for k in kinds if kinds[k] in ("whole", "year", "month")}
     finest = variety[first] == max(variety.values())
@@ -185,39 +165,26 @@ def _agree(table: TextTable, one: int, other: int) -> bool:
     return len(units) == 2 and len(pairs) == len({a for a, _ in pairs}) == len({b for _, b in pairs})
 
 
-def _is_printed(table: TextTable) -> bool:
-    """Whether a table has the form in which `denguekit cases` prints a series."""
-    return table.names[0] in PRINTED and all(
-        name and (numeric or not examples)
-        for name, numeric, examples in list(zip(table.names, table.numeric, table.examples, strict=True))[1:]
-    )
-
-
 def _choose_counts(table: TextTable, taken: Collection[int]) -> list[CountColumn]:
     """The columns of counts in a long table, if there is one sensible choice."""
     free = [k for k, name in enumerate(table.names) if name and k not in taken]
-    if (
-        _is_printed(table)
-        and free
-        and not (len(free) == 1 and mentions(table.names[free[0]], vocabulary.COUNT))
-    ):
+    worded = [k for k in free if table.mentions(k, vocabulary.COUNT)]
+    # `denguekit cases` prints a series as its periods and then a column of numbers for each group.
+    numbers = (table.numeric[k] or not table.examples[k] for k in range(1, len(table.names)))
+    is_printed = table.names[0] in PRINTED and all(table.names) and all(numbers)
+    if is_printed and free and not (len(free) == 1 and worded):
         return [CountColumn(k, re.sub(r"^'(?=\s*[=+\-@])", "", table.names[k])) for k in free]
-    numeric = [k for k in free if table.numeric[k] and not mentions(table.names[k], vocabulary.IDENTIFIER)]
-    likely = [k for k in numeric if not mentions(table.names[k], vocabulary.NOT_COUNT)]
-    if len(likely) > 1 and all(mentions(table.names[k], vocabulary.SEXES) for k in likely):
+    numeric = [k for k in free if table.numeric[k] and not table.mentions(k, vocabulary.IDENTIFIER)]
+    likely = [k for k in numeric if not table.mentions(k, vocabulary.NOT_COUNT)]
+    if len(likely) > 1 and all(table.mentions(k, vocabulary.SEXES) for k in likely):
         return [CountColumn(k, table.names[k]) for k in likely]
-    named = [
-        k
-        for k in free
-        if mentions(table.names[k], vocabulary.COUNT) and not mentions(table.names[k], vocabulary.NOT_COUNT)
-    ]
-    vague = [k for k in likely if mentions(table.names[k], vocabulary.VAGUE_COUNT)]
+    named = [k for k in worded if not table.mentions(k, vocabulary.NOT_COUNT)]
+    vague = [k for k in likely if table.mentions(k, vocabulary.VAGUE_COUNT)]
     # A count column full of text is still the count column, and its cells then get the message.
-    choice = [k for k in named if k in likely] or [
-        k for k in named if len(words(table.names[k])) == 1 and not vague
-    ]
-    choice = choice or vague or likely or (free if len(free) == 1 and not table.numeric[free[0]] else [])
-    choice = [k for k in choice if not mentions(table.names[k], vocabulary.CUMULATIVE)] or choice
+    one_word = [k for k in named if len(words(table.names[k])) == 1]
+    only_text = free if len(free) == 1 and not table.numeric[free[0]] else []
+    choice = [k for k in named if k in likely] or vague or one_word or likely or only_text
+    choice = [k for k in choice if not table.mentions(k, vocabulary.CUMULATIVE)] or choice
     if len(choice) == 1:
         return [CountColumn(choice[0], "cases")]
     names = listing((table.names[k] for k in choice or numeric or free), 40)
@@ -227,7 +194,7 @@ def _choose_counts(table: TextTable, taken: Collection[int]) -> list[CountColumn
 
 def period_columns(table: TextTable, numbered: bool) -> list[CountColumn]:
     """The columns whose headings are periods. With `numbered`, a bare number is one too."""
-    found = []
+    periods, rests = {}, {}
     for k, parts in enumerate(table.headings):
         times, rest = [], []
         for part in parts:
@@ -239,22 +206,14 @@ def period_columns(table: TextTable, numbered: bool) -> list[CountColumn]:
             if beside:
                 rest.append(beside)
         if times and (table.numeric[k] or not table.examples[k] or not rest):
-            found.append((k, tuple(times), rest))
-    found = [
-        entry for entry in found if not any(vocabulary.TOTAL.fullmatch(fold(part)) for part in entry[2])
-    ] or found
-    shared = set.intersection(*(set(map(fold, rest)) for *_, rest in found)) if found else set()
-    return [
-        CountColumn(
-            k, " ".join(part for part in rest if fold(part) not in shared) or " ".join(rest[-1:]), times
-        )
-        for k, times, rest in found
-    ]
+            periods[k], rests[k] = tuple(times), rest
+    rests = {k: rest for k, rest in rests.items() if not any(map(is_plain_total, rest))} or rests
+    shared = set.intersection(*(set(map(fold, rest)) for rest in rests.values())) if rests else set()
+    own = {k: [part for part in rest if fold(part) not in shared] or rest[-1:] for k, rest in rests.items()}
+    return [CountColumn(k, " ".join(measure), periods[k]) for k, measure in own.items()]
 
 
-def _choose_wide(
-    table: TextTable, columns: Sequence[CountColumn], value: Sequence[object]
-) -> list[CountColumn]:
+def _choose_wide(table: TextTable, columns: list[CountColumn], value: list[object]) -> list[CountColumn]:
     """The period columns of the measures that `value` names, or of the only one."""
     if not columns:
         raise table.error(
@@ -285,7 +244,5 @@ def _refuse_strays(table: TextTable, positions: Sequence[int]) -> None:
             continue
         nearly = difflib.get_close_matches(name, vocabulary.MONTHS, 1, 0.85)
         if nearly or positions[0] < k < positions[-1]:
-            raise table.error(
-                f"the heading {table.quoted(k)} stands among the periods but is not "
-                "one. Correct it, or remove the column."
-            )
+            problem = f"the heading {table.quoted(k)} stands among the periods but is not one."
+            raise table.error(f"{problem} Correct it, or remove the column.")

@@ -26,15 +26,15 @@ class PartialDate(NamedTuple):
 
     def completed(self, other: "PartialDate") -> "PartialDate":
         """This date, with the parts it lacks taken from another."""
-        return PartialDate._make(
-            theirs if ours is None else ours for ours, theirs in zip(self, other, strict=True)
-        )
+        pairs = zip(self, other, strict=True)
+        return PartialDate._make(theirs if ours is None else ours for ours, theirs in pairs)
 
 
 _ISO_DATE = re.compile(r"((?:19|20)\d\d)-(0[1-9]|1[0-2])-(0[1-9]|[12]\d|3[01])", re.ASCII)
 _CLOCK = re.compile(
     r"[t ]+\d\d?[:.]\d\d(:\d\d([.,]\d+)?)(?: ?[ap]m)? ?(z|utc|[+-]\d\d:?\d\d)?$|[t ]+\d\d?:\d\d( ?[ap]m|z)?$"
 )
+_RANGE = re.compile(r"(\d{4}-\d\d-\d\d) ?/ ?(\d{4}-\d\d-\d\d)|(.{8,}) (?:-|–|to|s/d|a) (.{8,})")
 _WEEKDAY = re.compile(r"^(mon|tues?|wed(nes)?|thu(rs)?|fri|sat(ur)?|sun)(day)?,? ")
 _FILLERS = {"de", "del", "of", "st", "nd", "rd", "th", "ke", "epi", "epidemiologica"}
 _SYMBOLS = dict.fromkeys(UNITS["week"], "w") | dict.fromkeys(UNITS["quarter"], "q") | {"m": "m"}
@@ -72,9 +72,7 @@ def parse_date(text: str, unit: str | None = None, dayfirst: bool = True) -> Par
     if iso := _ISO_DATE.fullmatch(text):
         return PartialDate(int(iso[1]), None, int(iso[2]), None, int(iso[3]))
     text = _WEEKDAY.sub("", _CLOCK.sub("", fold(text))).strip("'*")
-    if ends := re.fullmatch(
-        r"(\d{4}-\d\d-\d\d) ?/ ?(\d{4}-\d\d-\d\d)|(.{8,}) (?:-|–|to|s/d|a) (.{8,})", text
-    ):
+    if ends := _RANGE.fullmatch(text):
         first, last = (parse_date(end, None, dayfirst) for end in ends.groups() if end)
         return first._replace(until=last) if first and last and first.year and last.year else None
     if unit == "year":
@@ -88,17 +86,10 @@ def parse_date(text: str, unit: str | None = None, dayfirst: bool = True) -> Par
     if re.search(r"[^a-z0-9 ,./_-]|^-", text):
         return None
     shape, numbers = _shape(text)
-    part = unit if unit in _LIMITS else None
-    pair = part if part in ("week", "quarter") else "month"
+    pair = unit if unit in ("week", "quarter") else "month"
     order = ("day", "month", "year") if dayfirst else ("month", "day", "year")
-    bare = {
-        "n": (part,) if part else None,
-        "Yn": ("year", pair),
-        "nY": (pair, "year"),
-        "nnY": order,
-        "nnn": order,
-    }
-    names = _SHAPES.get(shape) or bare.get(shape)
+    bare = {"Yn": ("year", pair), "nY": (pair, "year"), "nnY": order, "nnn": order}
+    names = (unit,) if shape == "n" and unit in _LIMITS else _SHAPES.get(shape) or bare.get(shape)
     if not names:
         return None
     parts = dict(zip(names, numbers, strict=True))

@@ -46,9 +46,8 @@ def delimited_table(raw: bytes, place: str, encoding: str | None, report: Report
     try:
         records = [([trim(cell) for cell in row] or [""], reader.line_num) for row in reader]
     except csv.Error as error:
-        raise InputError(
-            f"{place}, row {reader.line_num}: not a table ({error}). Check the quotes."
-        ) from None
+        where = f"{place}, row {reader.line_num}"
+        raise InputError(f"not a table ({error}). Check the quotes.", where) from None
     rows = [row for row, _ in records]
     if any(len(row) > MAX_COLUMNS for row in rows):
         raise InputError(f"more columns than the limit of {MAX_COLUMNS:,}. Keep only those you need.", place)
@@ -83,13 +82,10 @@ class _Body:
                 chunksize=_PIECE_CELLS // self.width,
             )
         except pd.errors.ParserError as error:
-            found = re.search(r"string starting at row (\d+)", str(error))
-            fault = (
-                f", row {int(found[1]) + self.first_row - 1}: a quote is never closed"
-                if found
-                else f": {error}"
-            )
-            raise InputError(f"{self.place}{fault}. Check the quotes and separators.") from None
+            place, fault = self.place, str(error)
+            if found := re.search(r"string starting at row (\d+)", fault):
+                place, fault = f"{place}, row {int(found[1]) + self.first_row - 1}", "a quote is never closed"
+            raise InputError(f"{fault}. Check the quotes and separators.", place) from None
 
     def columns(self, positions: list[int]) -> list[CodedColumn]:
         pieces = [
@@ -122,12 +118,12 @@ class _Body:
 def _utf8(raw: bytes, place: str, encoding: str | None, report: Reporter) -> bytes:
     guessed = encoding is None and (not raw.isascii() or b"\0" in raw[:400])
     try:
-        text = (decode(raw) if guessed else None) if encoding is None else raw.decode(encoding)
-        recoded = raw if text is None else text.encode()
+        recoded = decode(raw).encode() if guessed else raw
+        if encoding is not None:
+            recoded = raw.decode(encoding).encode()
     except (LookupError, TypeError, UnicodeError) as error:
-        raise InputError(
-            f"{option('encoding')}{short_repr(encoding)} does not fit ({error}). Try another.", place
-        ) from None
+        named = option("encoding") + short_repr(encoding)
+        raise InputError(f"{named} does not fit ({error}). Try another.", place) from None
     if _NOT_A_TABLE.search(recoded[:2000].removeprefix(codecs.BOM_UTF8)):
         raise InputError("this is not a table of text or a spreadsheet. Save it as CSV or xlsx.", place)
     # Western languages do not put four accented letters in a row.
@@ -171,9 +167,10 @@ def _data_end(raw: bytes, start: int, separator: str, width: int) -> int:
     while stop > floor:
         begin = max(raw.rfind(b"\n", floor, stop) + 1, floor)
         line = raw[begin:stop].decode(errors="replace")[:100_000]
-        if line.count('"') % 2 or not is_footer(
-            [*map(trim, next(_reader([line], delimiter=separator), []))], width
-        ):
+        if line.count('"') % 2:
+            break
+        cells = next(_reader([line], delimiter=separator), [])
+        if not is_footer([trim(cell) for cell in cells], width):
             break
         stop = begin - 1
     return max(stop, start)

@@ -2,8 +2,9 @@
 
 import math
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,14 +13,25 @@ from .._arrays import Booleans, Floats, Integers
 from .._checks import as_list, listing, nearest, option, short_repr
 from ..errors import InputError
 from ._calendar import Calendar
-from ._columns import CountColumn
+from ._columns import ColumnRoles, CountColumn
 from ._dates import YEARS, PartialDate, parse_date, split_heading
 from ._header import is_datum
 from ._numbers import decimal_mark, is_number, read_numbers
 from ._sources import cell_text
-from ._spacing import Times
-from ._table import CodedColumn, TextTable, first_rows, group_codes
-from ._vocabulary import DASHES, END, NOTE, START, TOTAL, fold, is_missing, is_total, mentions, unit_of
+from ._spacing import Times, number_spans
+from ._table import CodedColumn, TextTable, first_rows, group_codes, varies_within
+from ._vocabulary import (
+    DASHES,
+    END,
+    NOTE,
+    START,
+    fold,
+    is_missing,
+    is_plain_total,
+    is_total,
+    mentions,
+    unit_of,
+)
 
 _TIMESTAMP = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:[\d:.+Z-]+$")
 _SPELLINGS = "Write it like 2024, 2024-03, 2024-W09 or 2024-03-31"
@@ -37,7 +49,28 @@ class Entries(NamedTuple):
         return Entries._make(field[kept] for field in self)
 
 
-def matching_rows(table: TextTable, filters: Mapping[int, object], count: int) -> Integers:
+def read_entries(table: TextTable, roles: ColumnRoles, calendar: Calendar) -> tuple[Entries, bool]:
+    """The cells of counts with their periods, and whether those are dates rather than numbers."""
+    rows, times, counts = _data_rows(table, roles), roles.times, roles.counts
+    single = len(times) == 1 and not counts[0].times
+    numbers = _numbered_periods(table, rows, times[0], calendar) if single else None
+    if numbers is None:
+        if single and table.names[times[0]] == "period" and len(rows) == 1:
+            calendar.period = calendar.period or "day"
+        return dated_entries(table, rows, times, counts, calendar), True
+    distinct, order = np.unique(numbers, return_inverse=True)
+    keys = [order, *(table[group].codes[rows] for group in roles.groups)]
+    for k, kind in roles.kinds.items():
+        if kind in ("whole", "year") and varies_within(keys, table[k].codes[rows]):
+            raise table.error(
+                f"the numbers in column {table.quoted(times[0])} start again as column {table.quoted(k)} "
+                f"goes on. Give that as {option('time')}, or keep one run with {option('where')}."
+            )
+    start, stop = (np.tile(ends[order], len(counts)) for ends in number_spans(distinct))
+    return _entries_of(rows, counts, start, stop), False
+
+
+def _matching_rows(table: TextTable, filters: Mapping[int, object], count: int) -> Integers:
     """The rows that pass every filter."""
     rows = np.arange(count)
     for position, wanted in filters.items():
@@ -64,21 +97,20 @@ def _key(text: str) -> str:
     return re.sub(r"^0*(\d+)(?:[.,]0+)?$", r"\1", fold(text))
 
 
-def data_rows(
-    table: TextTable, rows: Integers, times: Sequence[int], counts: Sequence[CountColumn]
-) -> Integers:
-    """The rows that are not blank, notes, repeats of the header, or totals over time."""
-    blank = np.logical_and.reduce([table[column.position].test_words(is_missing) for column in counts])
-    first = counts[0].position
-    dropped: Booleans = np.logical_and.reduce(
-        [table[k].test(table.headings[k][-1:].__contains__) for k in [first, *times, counts[-1].position]]
-    )
-    dropped &= bool(times) or table[0].test(table.headings[0][-1:].__contains__)
+def _data_rows(table: TextTable, roles: ColumnRoles) -> Integers:
+    """The rows that pass the filters, and are not blank, notes, repeats of the header, or totals over time."""
+
+    def repeats_heading(k: int) -> Booleans:
+        return table[k].test(table.headings[k][-1:].__contains__)
+
+    times, counts = roles.times, [column.position for column in roles.counts]
+    blank, first = np.logical_and.reduce([table[k].test_words(is_missing) for k in counts]), counts[0]
+    rows = _matching_rows(table, roles.filters, len(blank))
+    dropped = np.logical_and.reduce([repeats_heading(k) for k in [first, *(times or [0]), counts[-1]]])
     if times:
         empty = np.flatnonzero(blank)
-        dropped[empty] |= np.logical_and.reduce(
-            [table[k].take(empty).test_words(_is_timeless) for k in times]
-        )
+        timeless = [table[k].take(empty).test_words(_is_timeless) for k in times]
+        dropped[empty] |= np.logical_and.reduce(timeless)
         dropped |= _totals_over_time(table, times)
         # Units may stand under the headings.
         dropped[0] |= len(dropped) > 1 and not any(is_datum(table[k].text(0)) for k in [*times, first])
@@ -99,7 +131,7 @@ def _totals_over_time(table: TextTable, times: Sequence[int]) -> Booleans:
         table.load(labels := [k for k, numeric in enumerate(table.numeric) if k == 0 or not numeric])
         for k in labels:
             totals[untimed] |= table[k].take(np.flatnonzero(untimed)).test_words(is_total)
-    if TOTAL.fullmatch(fold(table[table.leftmost].text(-1))):
+    if is_plain_total(table[table.leftmost].text(-1)):
         totals[-1] |= any((table[k].codes == table[k].codes[-1]).sum() == 1 for k in times)
     return totals
 
@@ -109,7 +141,7 @@ def _is_timeless(text: str) -> bool:
     return bool(is_prose) and not parse_date(text)
 
 
-def numbered_periods(table: TextTable, rows: Integers, position: int, calendar: Calendar) -> Floats | None:
+def _numbered_periods(table: TextTable, rows: Integers, position: int, calendar: Calendar) -> Floats | None:
     """Each row's number, if the time column only counts periods and has no calendar."""
     column, unit = table[position].take(rows), unit_of(table.names[position])
     numbers = read_numbers(column.texts, ".")
@@ -138,19 +170,18 @@ def _dotted(texts: Sequence[str], unit: str | None) -> bool:
 
 def _not_a_time(table: TextTable, row: int, position: int) -> InputError:
     text = table[position].text(row)
-    return InputError(
-        f"{table.cell(row, position)}: {f'{short_repr(text)} is not a time' if text else 'the time is missing'}. "
-        f"{_SPELLINGS}, or choose another column with {option('time')}."
-    )
+    fault = f"{short_repr(text)} is not a time" if text else "the time is missing"
+    remedy = f"{_SPELLINGS}, or choose another column with {option('time')}"
+    return InputError(f"{fault}. {remedy}.", table.cell(row, position))
 
 
 def dated_entries(
     table: TextTable, rows: Integers, times: Sequence[int], counts: Sequence[CountColumn], calendar: Calendar
 ) -> Entries:
     """Every cell of counts in these rows, in the period that its row and its headings give together."""
-    partial = len(times) > 1 or bool(counts[0].times)
+    in_parts = len(times) > 1 or bool(counts[0].times)
     # Last days go first: they tell the day from the month where first days, such as 01/02/2024, cannot.
-    parts = [_row_dates(table, rows, k, calendar, partial) for k in reversed(times)][::-1]
+    parts = [_row_dates(table, rows, k, calendar, in_parts) for k in reversed(times)][::-1]
     codes = group_codes([np.zeros(len(rows), np.int8), *(codes for codes, _ in parts)])
     examples = first_rows(codes)
     by_row = [_joined([dates[codes[row]] for codes, dates in parts], table) for row in examples]
@@ -169,10 +200,10 @@ def dated_entries(
     cells = [one.completed(other) for one in by_row for other in distinct]
     start, stop = calendar.spans(cells, place, closing)
     at = (codes * len(distinct) + np.array([distinct[found] for found in by_column])[:, None]).ravel()
-    return entries_of(rows, counts, start[at], stop[at])
+    return _entries_of(rows, counts, start[at], stop[at])
 
 
-def entries_of(rows: Integers, counts: Sequence[CountColumn], start: Times, stop: Times) -> Entries:
+def _entries_of(rows: Integers, counts: Sequence[CountColumn], start: Times, stop: Times) -> Entries:
     """The cells of these rows, column by column."""
     positions = np.array([column.position for column in counts], np.int32)
     return Entries(np.tile(rows, len(counts)), np.repeat(positions, len(rows)), start, stop)
@@ -195,7 +226,7 @@ def _joined(dates: Sequence[PartialDate], table: TextTable) -> PartialDate:
 
 
 def _row_dates(
-    table: TextTable, rows: Integers, position: int, calendar: Calendar, partial: bool
+    table: TextTable, rows: Integers, position: int, calendar: Calendar, in_parts: bool
 ) -> tuple[Integers, list[PartialDate]]:
     codes, texts = table[position]
     if _TIMESTAMP.match(texts[0]):
@@ -203,18 +234,17 @@ def _row_dates(
         days = CodedColumn.of([text[:10] if _TIMESTAMP.match(text) else text for text in texts])
         codes, texts = days.codes[codes], days.texts
     # The whole column is read, since rows that the filters drop may be the ones to tell day from month.
-    dates = calendar.parse_column(texts, table.names[position], lambda text: table.locate(text, [position]))
-    if partial and all(found.unit == "year" for found in dates if found):
+    dates = calendar.parse_column(texts, table.names[position], partial(table.locate, [position]))
+    if in_parts and all(found.unit == "year" for found in dates if found):
         # A year is often written once, beside its first month.
         written = np.where(table[position].test(bool), np.arange(len(codes)), 0)
         codes = codes[np.maximum.accumulate(written)]
     codes = codes[rows]
     if (bad := np.array([found is None for found in dates])[codes]).any():
         row = rows[bad.argmax()]
-        if partial and table[position].text(row).isdigit() and not unit_of(table.names[position]):
-            raise InputError(
-                f'say what it counts, with {option("period", "month")} or "week".', table.cell(row, position)
-            )
+        if in_parts and table[position].text(row).isdigit() and not unit_of(table.names[position]):
+            remedy = f'say what it counts, with {option("period", "month")} or "week".'
+            raise InputError(remedy, table.cell(row, position))
         raise _not_a_time(table, row, position)
     numbering = _numbering(filter(None, dates))
     return np.array([numbering[found] if found else -1 for found in dates])[codes], list(numbering)
@@ -232,9 +262,8 @@ def _heading_dates(table: TextTable, counts: Sequence[CountColumn], calendar: Ca
     implied = {12: "month", 52: "week", 53: "week"}.get(numbers, "")
     name = calendar.period or unit_of(counts[0].measure) or implied
     if numbers and not name:
-        raise table.error(
-            f'the headings are numbers. Say what they count: {option("period", "month")} or "week".'
-        )
+        choices = f'{option("period", "month")} or "week"'
+        raise table.error(f"the headings are numbers. Say what they count: {choices}.")
     read = calendar.parse_column(bare, name, lambda text: f"{table.place}, header")
     known = {text: found or split[text][0] for text, found in zip(texts, read, strict=True)}
     seen: dict[tuple[PartialDate, str], int] = {}
@@ -255,17 +284,16 @@ def within(entries: Entries, side: str, bound: object, calendar: Calendar | None
     """Which entries the "start" or the "end" keeps. Without a calendar, the bound is a period's number."""
     if bound is None:
         return np.ones(len(entries.row), bool)
+    text, quoted = cell_text(bound), short_repr(bound)
     if calendar is None:
-        if math.isnan(number := float(read_numbers([cell_text(bound)], ".")[0])):
-            raise InputError(
-                f"{short_repr(bound)} is not a number, and the periods are. Give a number.", side
-            )
+        if math.isnan(number := float(read_numbers([text], ".")[0])):
+            raise InputError(f"{quoted} is not a number, and the periods are. Give a number.", side)
         return entries.start >= number if side == "start" else entries.start <= number
-    [found] = replace(calendar).parse_column([cell_text(bound)], "", lambda _: side)
+    [found] = replace(calendar).parse_column([text], "", lambda _: side)
     try:
         first, stop = calendar.span(found or PartialDate())
     except ValueError:
-        raise InputError(f"{short_repr(bound)} is not a time. {_SPELLINGS}.", side) from None
+        raise InputError(f"{quoted} is not a time. {_SPELLINGS}.", side) from None
     # A date keeps the period it falls in. A week belongs to the month or year that holds most of it.
     if stop - first == 1:
         return entries.stop > first if side == "start" else entries.start < stop
@@ -279,11 +307,8 @@ def read_counts(table: TextTable, entries: Entries, decimal: str | None, dash: s
     positions, cuts = np.unique(entries.position[order], return_index=True)
     chunks = dict(zip(positions.tolist(), np.split(order, cuts[1:]), strict=True))
     columns: dict[int, CodedColumn] = {k: table[k].take(entries.row[chunk]) for k, chunk in chunks.items()}
-    decimal = decimal or decimal_mark(
-        [text for k in columns for text in table[k].texts],
-        lambda text: table.locate(text, columns),
-        _usual_mark(table),
-    )
+    cells = (text for k in columns for text in table[k].texts)
+    decimal = decimal or decimal_mark(cells, partial(table.locate, columns), partial(_usual_mark, table))
     counts = np.empty(len(order))
     for k, (codes, texts) in columns.items():
         numbers = read_numbers(texts, decimal)
@@ -302,27 +327,22 @@ def _fault(text: str, number: float, decimal: str) -> str:
     if text in DASHES:
         zero, missing = option("dash", "zero"), option("dash", "missing")
         return f"is ambiguous: it may be zero or a missing count. Give {zero} or {missing}."
+    otherwise = "or leave the cell empty if the count is unknown"
     if number < 0:
-        return (
-            "is negative, and a count cannot be. Correct it, or leave the cell empty if the count is unknown."
-        )
+        return f"is negative, and a count cannot be. Correct it, {otherwise}."
     mark = f" with the decimal mark {decimal!r}" if is_number(text) else ""
-    return f"is not a number{mark}. Write a count, or leave the cell empty if the count is unknown."
+    return f"is not a number{mark}. Write a count, {otherwise}."
 
 
-def _usual_mark(table: TextTable) -> Callable[[str], str | None]:
-    """Counts are whole, so a mark is for thousands wherever the rest of the file agrees."""
-
-    def usual(text: str) -> str | None:
-        other = "." if "," in text else ","
-        decimals = re.compile(rf"-?\d+[{other}](\d\d?|\d{{4,}})")
-        agrees = any(decimals.fullmatch(cell) for cells in table.examples for cell in cells)
-        return other if agrees or (other, table.separator) == (".", ",") else None
-
-    return usual
+def _usual_mark(table: TextTable, text: str) -> str | None:
+    """Counts are whole, so the mark in a text is for thousands wherever the rest of the file agrees."""
+    other = "." if "," in text else ","
+    decimals = re.compile(rf"-?\d+[{other}](\d\d?|\d{{4,}})")
+    agrees = any(decimals.fullmatch(cell) for cells in table.examples for cell in cells)
+    return other if agrees or (other, table.separator) == (".", ",") else None
 
 
 def _dash(table: TextTable, positions: Iterable[int]) -> str | None:
     """Official cross-tabulations, which have totals and never print 0, write a dash for zero."""
-    totals = any(TOTAL.fullmatch(fold(text)) for text in [*table.names, *table[0].texts[-5:]])
+    totals = any(map(is_plain_total, [*table.names, *table[0].texts[-5:]]))
     return "zero" if totals and not any("0" in table[k].texts for k in positions) else None

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from ..errors import InputError
 from ._dates import parse_date
 from ._numbers import is_number
-from ._vocabulary import COUNT, DASHES, MISSING, NOTE, fold, mentions, unit_of
+from ._vocabulary import BLANKS, COUNT, NOTE, fold, mentions, unit_of
 
 Row = Sequence[str]
 PRINTED = {"period", "period (day)", "period (week)", "period (month)", "period (quarter)", "period (year)"}
@@ -37,10 +37,10 @@ def find_header(rows: Sequence[Row], place: str) -> tuple[list[tuple[str, ...]],
         raise InputError("the table is empty. Give a header row and at least one row of data.", place)
     if filled[0][1][0] in PRINTED and all(filled[0][1]) and len(filled[0][1]) > 1:
         return [(cell,) for cell in filled[0][1]], filled[0][0] + 1
-    if 2 * sum(_count(row) > 1 for _, row in filled) > len(filled) or any(
-        _count(row) > 1 and any(map(is_number, row)) for _, row in filled[:200]
-    ):
-        filled = [(at, row) for at, row in filled if _count(row) > 1]
+    wide = [(at, row) for at, row in filled if _count(row) > 1]
+    has_numbers = any(_count(row) > 1 and any(map(is_number, row)) for _, row in filled[:200])
+    if has_numbers or 2 * len(wide) > len(filled):
+        filled = wide
     first = _first_data([row for _, row in filled], place)
     used = sorted({k for _, row in filled[first:][:20] for k, cell in enumerate(row) if cell})
     last, stack = filled[0][0], [filled[0][1]]
@@ -68,9 +68,8 @@ def _known(row: Row) -> int:
 def _is_title(row: Row) -> bool:
     """Whether a row could be a line of prose that the separator has cut into cells."""
     cells = "\0".join(row).strip("\0").split("\0")
-    return all(cells) and (
-        len(cells) == 1 or any(" " in cell or ":" in cell or is_datum(cell) for cell in cells)
-    )
+    is_prose = len(cells) == 1 or any(" " in cell or ":" in cell or is_datum(cell) for cell in cells)
+    return is_prose and all(cells)
 
 
 def _names_all(row: Row, used: Sequence[int]) -> bool:
@@ -82,15 +81,14 @@ def _names_all(row: Row, used: Sequence[int]) -> bool:
 def _first_data(rows: Sequence[Row], place: str) -> int:
     widest = max(map(_count, rows))
     for at, row in enumerate(rows):
-        data = [
-            k for k, cell in enumerate(row) if cell and (is_datum(cell) or fold(cell) in MISSING | DASHES)
-        ]
+        data = [k for k, cell in enumerate(row) if cell and (is_datum(cell) or fold(cell) in BLANKS)]
         if not data:
             continue
         following = rows[at + 1 : at + 3]
         named = at > 0 and all(k < len(rows[at - 1]) and rows[at - 1][k] for k in data)
         preamble = _count(row) < widest or not named or row[0].endswith(":")
-        if preamble and len(following) == 2 and _is_heading(following[0], _count(row)):
+        heading_follows = len(following) == 2 and _count(following[0]) >= _count(row)
+        if preamble and heading_follows and not any(map(is_datum, following[0])):
             continue
         if _lists_periods([row[k] for k in data]) and not (named and _names_all(rows[at - 1], data)):
             continue
@@ -103,17 +101,11 @@ def _first_data(rows: Sequence[Row], place: str) -> int:
     return 1
 
 
-def _is_heading(row: Row, least: int) -> bool:
-    return _count(row) >= least and not any(map(is_datum, row))
-
-
 def _lists_periods(cells: Sequence[str]) -> bool:
     """Whether cells are the headings of a wide table: times of one kind, or 1, 2, 3 and so on."""
     if len(cells) > 2 and list(cells) == [str(k + 1) for k in range(len(cells))]:
         return True
-    times = [
-        parse_date(cell) or (parse_date(cell, "week", False) if len(cell) > 3 else None) for cell in cells
-    ]
+    times = [parse_date(cell) or (len(cell) > 3 and parse_date(cell, "week", False)) for cell in cells]
     if len(cells) < 2 or not all(times):
         return False
     return len(times) > 3 or len({time.unit == "year" for time in times if time}) == 1

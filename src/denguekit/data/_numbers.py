@@ -2,13 +2,15 @@
 
 import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
 from .._arrays import Floats
 from .._checks import option, short_repr
 from ..errors import InputError
+
+Locator = Callable[[str], str]  # says where a text is, for a message
 
 
 def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
@@ -37,22 +39,16 @@ def read_numbers(texts: Sequence[str], decimal: str) -> Floats:
     if all(map(str.isdecimal, texts)) and max(map(len, texts), default=0) < 300:
         return np.fromiter(map(float, texts), float)
     matches, plain = _PATTERNS[decimal].fullmatch, _PLAIN[decimal]
-    numbers = np.array(
-        [
-            float(text) if text.isdecimal() else float(text.translate(plain)) if matches(text) else math.nan
-            for text in texts
-        ]
-    )
-    return np.where(np.isfinite(numbers), numbers, np.nan)
+    numbers = [
+        float(text) if text.isdecimal() else float(text.translate(plain)) if matches(text) else math.nan
+        for text in texts
+    ]
+    values = np.array(numbers)
+    return np.where(np.isfinite(values), values, np.nan)
 
 
-def decimal_mark(
-    texts: Sequence[str], place: Callable[[str], str], usual: Callable[[str], str | None]
-) -> str:
-    """The decimal mark that these cells show.
-
-    If they all read both ways, `usual` is given one and asked for the mark. `place` says where a text is.
-    """
+def decimal_mark(texts: Iterable[str], place: Locator, usual: Callable[[str], str | None]) -> str:
+    """The decimal mark that these cells show. If they all read both ways, `usual` is given one to decide."""
     marked = [text for text in texts if "." in text or "," in text]
     point, comma = ([bool(_PATTERNS[mark].fullmatch(text)) for text in marked] for mark in ".,")
     only_point, only_comma, both = (

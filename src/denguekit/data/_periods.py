@@ -23,7 +23,7 @@ def period_edges(cases: pd.DataFrame | pd.Series, time_unit: str) -> Floats:
     is as long as the one before it.
     """
     check_name(time_unit, DAYS, "time_unit", "unit")
-    start, stop, dated = index_spans(cases.index)
+    start, stop, dated = _index_spans(cases.index)
     for wrong, fault, remedy in [
         (start[1:] < start[:-1], "are out of order", "Sort the rows, or pass them through read_cases"),
         (start[1:] < stop[:-1], "overlap", "Keep one row for each stretch of time"),
@@ -48,11 +48,11 @@ def period_labels(cases: pd.DataFrame | pd.Series) -> list[str]:
 
 def period_starts(cases: pd.DataFrame | pd.Series) -> NDArray[np.datetime64] | Floats:
     """When each period starts, for a plot's axis: ``datetime64`` values, or floats without a calendar."""
-    start, _, dated = index_spans(cases.index)
+    start, _, dated = _index_spans(cases.index)
     return np.round(start * _SECONDS).astype(np.int64).astype("datetime64[s]") if dated else start
 
 
-def index_spans(index: pd.Index) -> tuple[Floats, Floats, bool]:
+def _index_spans(index: pd.Index) -> tuple[Floats, Floats, bool]:
     """Each period's start and stop, and whether they are days since 1970 rather than plain numbers."""
     if not len(index):
         raise InputError("there are no periods. Give at least one row.", "cases")
@@ -114,13 +114,15 @@ def index_labels(index: pd.Index) -> list[str]:
     if isinstance(index, pd.DatetimeIndex):
         return list(index.strftime("%Y-%m-%d"))
     if isinstance(index, pd.PeriodIndex | pd.IntervalIndex) and len(index):
-        start, stop, dated = index_spans(index)
+        start, stop, dated = _index_spans(index)
         return span_labels(start, stop) if dated else [f"{number:.15g}" for number in start]
     return [f"{item:.15g}" if isinstance(item, float) else str(item) for item in index]
 
 
 def all_edges(start: Times, stop: Times, dated: bool, place: str) -> Times:
-    """The boundaries of rising periods, with each gap cut into periods like the one before it."""
+    """The boundaries of the distinct periods, with each gap cut into periods like the one before it."""
+    start, first = np.unique(start, return_index=True)
+    stop = stop[first]
     monthly = dated and are_month_starts(np.append(start, stop))
     if monthly:
         start, stop = month_of(start), month_of(stop)

@@ -14,7 +14,7 @@ from ..files import PathLike
 from ._numbers import decimal_mark, is_number, read_numbers
 from ._sources import file_table, frame_table
 from ._table import TextTable
-from ._vocabulary import TOTAL, fold, is_missing
+from ._vocabulary import fold, is_missing, is_plain_total
 
 # The one doubt that a plain table can raise. It is worded here, as the reader's refusals are, because tables are
 # read while a model is loaded or samples are checked, where there is no result to carry it.
@@ -55,9 +55,8 @@ def read_table(
     if isinstance(numeric, bool):
         required = set(names) - texts if numeric else set()
     else:
-        asked = {
-            table.find(name, "header"): name for name in ([numeric] if isinstance(numeric, str) else numeric)
-        }
+        wanted = [numeric] if isinstance(numeric, str) else numeric
+        asked = {table.find(name, "header"): name for name in wanted}
         names, required = names | asked, set(asked)
     if not texts and decimal != "," and (floats := _plain_floats(source, table)) is not None:
         return pd.DataFrame(floats[:, list(names)], columns=list(names.values()))
@@ -85,13 +84,13 @@ def _converted(
     kept = np.logical_or.reduce([table[k].test(bool) for k in names])
     kept &= ~np.logical_and.reduce([table[k].test(table.names[k].__eq__) for k in names])
     rows = np.flatnonzero(kept)
-    if len(rows) > 1 and TOTAL.fullmatch(fold(table[min(names)].text(rows[-1]))):
+    if len(rows) > 1 and is_plain_total(table[min(names)].text(rows[-1])):
         rows = rows[:-1]
     columns = {k: table[k].take(rows) for k in names}
     numbers = [k for k in columns if k in required or (k not in texts and _holds_numbers(columns[k].texts))]
     decimal = decimal or decimal_mark(
         [text for k in numbers for text in columns[k].texts],
-        lambda text: table.locate(text, numbers),
+        partial(table.locate, numbers),
         lambda text: "." if table.separator in (",", " ", "") and "." in text else None,
     )
     result = {}
@@ -101,8 +100,8 @@ def _converted(
             continue
         values = read_numbers(cells, decimal)
         for code in np.flatnonzero(np.isnan(values)):
-            if k in required or not is_missing(cells[code]):
-                cell = cells[code]
+            cell = cells[code]
+            if k in required or not is_missing(cell):
                 fault = f"{short_repr(cell)} is not a finite number" if cell else "the cell is empty"
                 place = table.cell(rows[(codes == code).argmax()], k)
                 raise InputError(f"{fault}. Write a number there, or remove the row.", place)

@@ -22,7 +22,6 @@ from ._dates import parse_date
 from ._delimited import delimited_table
 from ._header import find_header, is_datum, is_footer
 from ._numbers import is_number
-from ._periods import span_labels
 from ._table import SAMPLE_ROWS, CodedColumn, TextTable
 from ._vocabulary import fold, trim
 
@@ -56,19 +55,13 @@ def frame_table(frame: pd.DataFrame, report: Reporter) -> TextTable:
             codes, values = pd.factorize(cells.astype(str), use_na_sentinel=False)
         return CodedColumn(codes, [cell_text(value) for value in values.tolist()])
 
-    headings = [
-        tuple(filter(None, map(cell_text, name if isinstance(name, tuple) else (name,))))
-        for name in frame.columns
-    ]
+    def fetch(wanted: list[int]) -> list[CodedColumn]:
+        return [column(frame.iloc[:, k]) for k in wanted]
+
+    names = [name if isinstance(name, tuple) else (name,) for name in frame.columns]
+    headings = [tuple(filter(None, map(cell_text, parts))) for parts in names]
     sample = [[cell_text(cell) for cell in row] for row in frame.iloc[:SAMPLE_ROWS].astype(object).to_numpy()]
-    return TextTable(
-        "the DataFrame",
-        headings,
-        sample,
-        1,
-        lambda wanted: [column(frame.iloc[:, k]) for k in wanted],
-        report,
-    )
+    return TextTable("the DataFrame", headings, sample, 1, fetch, report)
 
 
 def cell_text(value: object) -> str:
@@ -86,10 +79,8 @@ def cell_text(value: object) -> str:
     if isinstance(value, pd.Period) and value.freqstr not in ("Y-DEC", "Q-DEC", "M"):
         value = pd.Interval(value.start_time, (value + 1).start_time, "left")
     if isinstance(value, pd.Interval) and isinstance(value.left, pd.Timestamp):
-        start, stop = (
-            np.array([end.date()], "datetime64[D]").astype(np.int64) for end in (value.left, value.right)
-        )
-        return span_labels(start, stop + (value.closed == "both"))[0]
+        last = value.right.date() - datetime.timedelta(days=0 if value.closed == "both" else 1)
+        return f"{value.left.date()}/{last}"
     return cell_text(value.left) if isinstance(value, pd.Interval) else str(value)
 
 
@@ -100,18 +91,15 @@ def _sheet_rows(raw: bytes, place: str, wanted: str | int | None) -> list[list[s
         if raw.startswith(_ZIP):
             _check_size(zipfile.ZipFile(io.BytesIO(raw)), place)
         book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
-        names = book.sheet_names
+        known = names = book.sheet_names
         if wanted is not None:
-            names = [name for name in names if fold(name) == fold(str(wanted))] or [
-                name for k, name in enumerate(names, 1) if str(k) == str(wanted)
-            ]
+            numbered = [name for k, name in enumerate(known, 1) if str(k) == str(wanted)]
+            names = [name for name in known if fold(name) == fold(str(wanted))] or numbered
         sheets = {name: _filled(book.get_sheet_by_name(name)) for name in names}
     except (CalamineError, zipfile.BadZipFile, zlib.error) as error:
         raise InputError(f"the spreadsheet cannot be read ({error}). Save it again as xlsx.", place) from None
     if not sheets:
-        raise InputError(
-            f"there is no sheet {short_repr(wanted)}. {suggestion(wanted, book.sheet_names)}", place
-        )
+        raise InputError(f"there is no sheet {short_repr(wanted)}. {suggestion(wanted, known)}", place)
     tables = [name for name, rows in sheets.items() if sum(any(map(is_datum, row)) for row in rows[:100]) > 1]
     if len(tables) > 1:
         raise InputError(

@@ -10,14 +10,29 @@ from .._arrays import Booleans, Floats, Integers
 from .._checks import listing, option, short_repr
 from ..errors import InputError
 from . import _vocabulary as vocabulary
-from ._entries import Entries
-from ._periods import span_labels
-from ._table import TextTable, first_rows, group_codes
+from ._calendar import Calendar
+from ._columns import ColumnRoles, CountColumn, end_column
+from ._entries import Entries, dated_entries
+from ._periods import index_labels, span_labels
+from ._table import TextTable, first_rows, group_codes, varies_within
 from ._vocabulary import is_total, mentions, words
 
 
-def refuse_overlaps(table: TextTable, entries: Entries, labels: Collection[int]) -> None:
+def refuse_overlaps(table: TextTable, entries: Entries, roles: ColumnRoles) -> None:
     """Refuse periods that overlap without being the same, and say which column tells them apart."""
+    _check_spans(table, entries, roles.labels)
+    # A column of years hides the mixture of yearly and monthly rows that their own first and last days show.
+    for first in set(roles.kinds) - set(roles.times):
+        if (last := end_column(table, first, roles.kinds)) is not None:
+            rows = np.unique(entries.row)
+            try:
+                own = dated_entries(table, rows, [first, last], [CountColumn(0, "")], Calendar())
+            except InputError:
+                continue
+            _check_spans(table, own, roles.labels)
+
+
+def _check_spans(table: TextTable, entries: Entries, labels: Collection[int]) -> None:
     examples = first_rows(group_codes([pd.factorize(entries.start)[0], pd.factorize(entries.stop)[0]]))
     examples = examples[np.lexsort((entries.stop[examples], entries.start[examples]))]
     clashes = np.flatnonzero(entries.start[examples[1:]] < entries.stop[examples[:-1]])
@@ -28,12 +43,10 @@ def refuse_overlaps(table: TextTable, entries: Entries, labels: Collection[int])
     remedy = f"Keep one kind of period, with {option('where')} or in the file"
     lengths = np.round(np.log2(entries.stop - entries.start) / 2).astype(int)
     for k in labels:
-        codes = table[k].codes[entries.row]
-        if (
-            table[k].text(pair.row[0]) != table[k].text(pair.row[1])
-            and group_codes([codes, lengths]).max() == group_codes([codes]).max() < 5
-        ):
-            remedy = f"Keep one kind, as with {option('where', {table.names[k]: table[k].text(pair.row[0])})}"
+        codes, label = table[k].codes[entries.row], table[k].text(pair.row[0])
+        is_kind = group_codes([codes]).max() < 5 and not varies_within([codes], lengths)
+        if is_kind and label != table[k].text(pair.row[1]):
+            remedy = f"Keep one kind, as with {option('where', {table.names[k]: label})}"
             break
     raise table.error(
         f"the periods {one} (row {table.row(pair.row[0])}) and {other} (row "
@@ -56,7 +69,7 @@ def refuse_mixtures(table: TextTable, rows: Integers, cell: Integers, labels: Co
         named = vocabulary.NOT_ADDITIVE.fullmatch(" ".join(words(table.names[k])))
         if named or any(mentions(text, vocabulary.OTHER_MEASURE) for text in table[k].texts[:100]):
             column = table[k].take(rows).merged()
-            if len(column.texts) > 1 and group_codes([cell, column.codes]).max() > group_codes([cell]).max():
+            if len(column.texts) > 1 and varies_within([cell], column.codes):
                 raise table.error(
                     f"rows that differ in column {table.quoted(k)} should not be added. "
                     f"Keep some with {option('where')}, or split them with {option('by')}. "
@@ -72,11 +85,17 @@ class Aggregation:
     row: Integers
     count: Floats
     cell: Integers
-    shape: tuple[int, int]
-    name: Callable[[int], str]
+    periods: pd.Index
+    groups: list[str]
+
+    def name(self, cell: int) -> str:
+        """A cell's period, and its group if there are several."""
+        at, column = divmod(int(cell), len(self.groups))
+        [period] = index_labels(self.periods[at : at + 1])
+        return f"{period} ({self.groups[column]})" if len(self.groups) > 1 else period
 
     def _added(self, weights: Floats | Booleans | None = None) -> Floats:
-        return np.asarray(np.bincount(self.cell, weights, self.shape[0] * self.shape[1]), float)
+        return np.asarray(np.bincount(self.cell, weights, len(self.periods) * len(self.groups)), float)
 
     def check_repeats(self, labels: Sequence[int], others: Sequence[int]) -> None:
         """Object to rows of one period that no column tells apart."""
@@ -86,23 +105,16 @@ class Aggregation:
         keys = group_codes([self.cell, *(table[k].codes[self.row] for k in labels)])
         if keys.max() + 1 == len(keys):
             return
-        measured = vocabulary.COUNT | vocabulary.VAGUE_COUNT | vocabulary.NOT_COUNT | vocabulary.CUMULATIVE
-        codes = [
-            k
-            for k in others
-            if not mentions(table.names[k], measured) and all(map(str.isdigit, table.examples[k]))
-        ]
-        table.load(codes := codes[:6])
+        keylike = [k for k in others if not table.mentions(k, vocabulary.MEASURED | vocabulary.VAGUE_COUNT)]
+        codes = [k for k in keylike if all(map(str.isdigit, table.examples[k]))][:6]
+        table.load(codes)
         keys = group_codes([keys, *(table[k].codes[self.row] for k in codes)])
         if not (repeated := pd.Index(keys).duplicated()).any():
             return
         second = int(repeated.argmax())
         first = int((keys == keys[second]).argmax())
-        one, other, period = (
-            table.row(self.row[first]),
-            table.row(self.row[second]),
-            self.name(self.cell[second]),
-        )
+        one, other = table.row(self.row[first]), table.row(self.row[second])
+        period = self.name(self.cell[second])
         if repeated.sum() <= 100 or all(len(table[k].texts) < 2 for k in [*labels, *codes]):
             raise table.error(
                 f"rows {one} and {other} repeat the period {period}, and no other column tells them apart. "
@@ -133,8 +145,8 @@ class Aggregation:
 
     def sums(self, need_all: bool) -> Floats:
         """The counts by period and group. With `need_all`, a cell with fewer rows than usual is missing."""
-        missing, table = np.isnan(self.count), self.table
-        rows, blanks, sums = (self._added(each).reshape(self.shape) for each in (None, missing, self.count))
+        missing, table, width = np.isnan(self.count), self.table, len(self.groups)
+        rows, blanks, sums = (self._added(each).reshape(-1, width) for each in (None, missing, self.count))
         if (partly := (blanks > 0) & (blanks < rows)).any():
             at = int((missing & partly.ravel()[self.cell]).argmax())
             row, period = table.row(self.row[at]), self.name(self.cell[at])
@@ -142,7 +154,7 @@ class Aggregation:
         usual = rows.max(axis=0)
         if (short := (rows > 0) & (rows < usual)).any():
             at, fact = int(short.argmax()), "sum_missing" if need_all else "sum_low"
-            found, expected = int(rows.flat[at]), int(usual[at % self.shape[1]])
+            found, expected = int(rows.flat[at]), int(usual[at % width])
             table.doubt(fact, period=self.name(at), rows=found, usual=expected, sums=int(short.sum()))
         return np.where((rows == 0) | (short & need_all), np.nan, sums)
 

@@ -15,7 +15,7 @@ from .._checks import listing, nearest, short_repr, suggestion
 from .._findings import Caveat, Reporter
 from ..errors import InputError
 from ._numbers import is_number
-from ._vocabulary import DASHES, MISSING, fold, trim, words
+from ._vocabulary import BLANKS, fold, mentions, trim, words
 
 SAMPLE_ROWS = 400
 
@@ -63,8 +63,7 @@ class CodedColumn(NamedTuple):
     def merged(self) -> "CodedColumn":
         """The column with texts that differ only in case, accents or spacing made one."""
         same, _ = pd.factorize(np.array([fold(text) for text in self.texts], dtype=object))
-        firsts = np.unique(same, return_index=True)[1]
-        return CodedColumn(same[self.codes], [self.texts[first] for first in firsts])
+        return CodedColumn(same[self.codes], [self.texts[first] for first in first_rows(same)])
 
 
 @dataclass
@@ -93,9 +92,8 @@ class TextTable:
     @cached_property
     def examples(self) -> list[list[str]]:
         """Each column's first cells that are not blank."""
-        skipped = MISSING | DASHES
         return [
-            [row[k] for row in self.sample if k < len(row) and row[k].lower() not in skipped]
+            [row[k] for row in self.sample if k < len(row) and row[k].lower() not in BLANKS]
             for k in range(len(self.headings))
         ]
 
@@ -113,6 +111,10 @@ class TextTable:
     def listing(self) -> str:
         """The columns' names, for a message."""
         return listing(filter(None, self.names), 40)
+
+    def mentions(self, position: int, vocabulary: frozenset[str]) -> bool:
+        """Whether a column's name has one of these words."""
+        return mentions(self.names[position], vocabulary)
 
     def load(self, positions: Iterable[int]) -> None:
         """Fetch several columns in one pass."""
@@ -157,7 +159,7 @@ class TextTable:
         """Flag a reading that the user should look at."""
         self.report([Caveat(f"table.{fact}", **{"place": self.place, **values})])
 
-    def locate(self, text: str, positions: Iterable[int]) -> str:
+    def locate(self, positions: Iterable[int], text: str) -> str:
         """The place of the first cell in these columns that holds a text."""
         position = next(k for k in positions if text in self[k].texts)
         return self.cell(int(self[position].test(text.__eq__).argmax()), position)
@@ -172,6 +174,11 @@ def group_codes(codes: Iterable[Integers]) -> Integers:
             size = len(distinct)
         combined, size = combined * count + code, size * count
     return pd.factorize(combined)[0]
+
+
+def varies_within(keys: Sequence[Integers], codes: Integers) -> bool:
+    """Whether some rows that agree in all the keys differ in their codes."""
+    return bool(group_codes([*keys, codes]).max() > group_codes(keys).max())
 
 
 def first_rows(codes: Integers) -> Integers:

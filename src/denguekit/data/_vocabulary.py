@@ -38,6 +38,7 @@ UNITS = {
     "quarter": _set("quarter q triwulan tw kuartal trimestre"),
     "year": _set("year years yr epiyear tahun thn ano anio"),
 }
+WITHIN_YEAR = ("month", "week", "quarter")
 TIME = _set("t time times period periode periodo waktu tiempo tempo step")
 START = _set("start starting begin beginning from first awal mulai inicio ini inicial desde")
 END = _set("end ending ended to last until akhir selesai fin fim final hasta")
@@ -55,6 +56,7 @@ NOT_COUNT = OTHER_MEASURE | _set(
 )
 IDENTIFIER = _set("id no nr code kode kd cod codigo geocode index row")
 CUMULATIVE = _set("cum cumul cumulative kumulatif acumulado acumulados acum accum accumulated ytd")
+MEASURED = COUNT | NOT_COUNT | CUMULATIVE
 SUM = _set("total totals totales totais subtotal jumlah jml sum")
 SEXES = _set("male males female females men women laki perempuan hombres mujeres masculino feminino femenino")
 
@@ -63,15 +65,16 @@ NOT_ADDITIVE = re.compile(
     r"(\w+ )?(disease|penyakit|enfermedad|doenca|agravo|evento|indicator|indikator|indicador|measure|metric"
     r"|variable|variabel)( name)?|unit|satuan|[st] res|resolution|case definition.*"
 )
-TOTAL = re.compile(rf"(grand |sub ?-?)?({'|'.join(sorted(SUM))})( (geral|general|semua|keseluruhan))?[ :*]*")
+_TOTAL = re.compile(rf"(grand |sub ?-?)?({'|'.join(sorted(SUM))})( (geral|general|semua|keseluruhan))?[ :*]*")
 _TOTAL_LABEL = re.compile(
-    rf"{TOTAL.pattern}|(grand |sub ?-?)?(total|jumlah|jml)\b.*|.* total"
+    rf"{_TOTAL.pattern}|(grand |sub ?-?)?(total|jumlah|jml)\b.*|.* total"
     r"|all( ages| sexes| districts| regions)?|both( sexes)?|semua|todos|todas|ambos( sexos)?"
     r"|l ?\+ ?p|laki-laki ?(\+|dan) ?perempuan|average|mean|rata.rata|promedio|media"
 )
 NOTE = re.compile(r"[#*]|(sources?|notes?|sumber|catatan|keterangan|fuentes?|fontes?|notas?)\b ?(\w+ ?)?:")
 MISSING = _set("na n/a #n/a nan null none nd n.d. n.a. s/d s/i . .. ... ? <na> nat missing") | {""}
 DASHES = _set("- -- – — −")
+BLANKS = MISSING | DASHES
 
 # The words that the options of `read_cases` take.
 READER_CHOICES = {
@@ -102,6 +105,11 @@ def fold(text: str) -> str:
 
 def is_missing(text: str) -> bool:
     return text.lower() in MISSING
+
+
+def is_plain_total(text: str) -> bool:
+    """Whether a label or a heading says "total" and no more."""
+    return bool(_TOTAL.fullmatch(fold(text)))
 
 
 def is_total(text: str) -> bool:

@@ -83,10 +83,8 @@ def atomic(path: PathLike) -> Iterator[Path]:
 def write_text(path: PathLike, text: str | Iterable[str]) -> None:
     """Write UTF-8 text, or its pieces, atomically."""
     # A file's name that is not in UTF-8 reaches Python with lone surrogates, which UTF-8 cannot hold.
-    with (
-        atomic(path) as scratch,
-        open(scratch, "w", encoding="utf-8", errors="backslashreplace", newline="\n") as file,
-    ):
+    errors = "backslashreplace"
+    with atomic(path) as scratch, open(scratch, "w", encoding="utf-8", errors=errors, newline="\n") as file:
         file.writelines([text] if isinstance(text, str) else text)
 
 

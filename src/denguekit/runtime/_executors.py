@@ -78,9 +78,8 @@ def map_tasks(
         return
     from concurrent.futures import BrokenExecutor, CancelledError, ThreadPoolExecutor
 
-    own_pool = ThreadPoolExecutor(
-        workers, thread_name_prefix="denguekit"
-    )  # No thread starts until it has a task.
+    # No thread starts until it has a task.
+    own_pool = ThreadPoolExecutor(workers, thread_name_prefix="denguekit")
     pool: Executor = own_pool if executor is None else executor
     pending: deque[Future[Result]] = deque()
     stop, spare = threading.Event(), 0 if executor is None else 2

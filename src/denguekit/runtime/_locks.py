@@ -6,7 +6,6 @@ import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import BinaryIO
 
 from ..errors import InputError
 from ..files import make_folder
@@ -26,28 +25,16 @@ def exclusive(folder: Path, name: str, refusal: str, *, remove: bool = False) ->
     make_folder(folder)
     status, path = folder.stat(), folder / name
     key, mine = (os.getpid(), status.st_dev, status.st_ino), object()
-    try:
-        if _claims.setdefault(key, mine) is not mine:
-            raise InputError(refusal)
-        with _locked_file(path, refusal) as file:
-            try:
-                yield
-            finally:
-                if remove:
-                    if sys.platform == "win32":  # There, an open file cannot be deleted.
-                        file.close()
-                    with suppress(OSError):
-                        path.unlink()
-                        path.parent.rmdir()
-    finally:
+
+    def release_claim() -> None:
         if _claims.get(key) is mine:
             del _claims[key]
 
-
-@contextmanager
-def _locked_file(path: Path, refusal: str) -> Iterator[BinaryIO]:
-    make_folder(path.parent)
     with ExitStack() as stack:
+        stack.callback(release_claim)
+        if _claims.setdefault(key, mine) is not mine:
+            raise InputError(refusal)
+        make_folder(path.parent)
         try:
             file = stack.enter_context(open(path, "ab"))
             # A file that is no longer at its path was another's lock a moment ago, and keeps nobody out.
@@ -56,7 +43,15 @@ def _locked_file(path: Path, refusal: str) -> Iterator[BinaryIO]:
             is_mine = False
         if not is_mine:
             raise InputError(refusal)
-        yield file
+        try:
+            yield
+        finally:
+            if remove:
+                if sys.platform == "win32":  # There, an open file cannot be deleted.
+                    file.close()
+                with suppress(OSError):
+                    path.unlink()
+                    path.parent.rmdir()
 
 
 def _is_locked(descriptor: int) -> bool:

@@ -4,7 +4,7 @@ import contextlib
 import math
 import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -12,17 +12,7 @@ from numpy.typing import ArrayLike
 
 from .._arrays import Floats, Integers, SeriesLike
 from ..model import Model
-from ..runtime import (
-    Executor,
-    allocate,
-    check_size,
-    in_chunks,
-    map_tasks,
-    progress,
-    showing,
-    thread_count,
-    worker_count,
-)
+from ..runtime import Executor, allocate, check_size, in_chunks, map_tasks, progress, showing, worker_count
 from ..solve import SolverOptions
 from ._designs import Design
 from ._job import SweepJob, plan_sweep
@@ -42,8 +32,7 @@ _REMEDY = (
 )
 
 
-@dataclass(frozen=True, eq=False)
-class SweepChunk:
+class SweepChunk(NamedTuple):
     """Consecutive runs of a sweep, with all that a worker needs to solve them."""
 
     job: SweepJob  # with the whole design, or with only this chunk's rows of a matrix
@@ -94,11 +83,11 @@ def map_chunks(
     job: SweepJob,
     starts: Iterable[int],
     size: int,
-    threads: int | None,
+    workers: int,
     executor: Executor | None,
 ) -> Iterator[Iterator[Result]]:
     """A context that gives ``function(chunk)`` for the chunk at each start. Leaving stops the work."""
-    workers, at_once, threads_each, abandoned = thread_count(threads), 1, 1, None
+    at_once, threads_each, abandoned = 1, 1, None
     if executor is None:
         # Few chunks are under way, each on several threads, so that memory does not grow with the cores.
         at_once = max((4, 3, 2), key=lambda count: workers // count * count) if workers > 1 else 1
@@ -131,7 +120,7 @@ def run_sweep(job: SweepJob, threads: int | None = None, executor: Executor | No
     samples = allocate((runs, names), "The samples", _REMEDY) if isinstance(source, Design) else source
     status, size = np.empty(runs, np.uint8), chunk_size(runs, numbers_a_run, 8 * workers, least=8)
     starts = range(0, runs, size)
-    with map_chunks(SweepChunk.solve, job, starts, size, threads, executor) as solved:
+    with map_chunks(SweepChunk.solve, job, starts, size, workers, executor) as solved:
         for start, arrays in zip(starts, progress(solved, "sweep", len(starts)), strict=True):
             rows = slice(start, start + size)
             samples[rows], values[:, rows], status[rows] = arrays

@@ -23,6 +23,7 @@ MAX_RUNS = 10**12
 _BLOCK = 8192
 
 Ranges = Mapping[str, tuple[float, float]]
+LogNames = bool | Collection[str]  # the names on a logarithmic scale, or True for all
 
 
 class ParameterBox(NamedTuple):
@@ -43,12 +44,11 @@ class ParameterBox(NamedTuple):
         return values
 
 
-def parameter_box(ranges: object, log: bool | Collection[str]) -> ParameterBox:
-    """A user's `ranges`, and `log`: the names on a logarithmic scale, or True for all."""
+def parameter_box(ranges: object, log: LogNames) -> ParameterBox:
+    """A user's ranges, checked."""
     if not isinstance(ranges, Mapping) or not ranges:
-        raise InputError(
-            f"{short_repr(ranges)} will not do. Give a mapping such as {{'beta': (0.1, 2)}}.", "ranges"
-        )
+        remedy = "Give a mapping such as {'beta': (0.1, 2)}."
+        raise InputError(f"{short_repr(ranges)} will not do. {remedy}", "ranges")
     spans = {name: interval(span, f"range of {name}") for name, span in ranges.items()}
     if isinstance(log, bool):
         log = spans if log else ()
@@ -79,9 +79,7 @@ class Design:
     keys: Unsigned = field(default_factory=lambda: np.empty(0, np.uint64))  # all that is drawn from the seed
 
     @classmethod
-    def grid(
-        cls, ranges: Ranges, points: int | Mapping[str, int], *, log: bool | Collection[str] = False
-    ) -> Design:
+    def grid(cls, ranges: Ranges, points: int | Mapping[str, int], *, log: LogNames = False) -> Design:
         """Every combination of `points` values a name, ends included. The last name changes fastest."""
         box = parameter_box(ranges, log)
         each = points if isinstance(points, Mapping) else dict.fromkeys(box.spans, points)
@@ -96,18 +94,14 @@ class Design:
         return cls("grid", box, math.prod(counts), counts)
 
     @classmethod
-    def latin_hypercube(
-        cls, ranges: Ranges, runs: int, *, log: bool | Collection[str] = False, seed: int = 0
-    ) -> Design:
+    def latin_hypercube(cls, ranges: Ranges, runs: int, *, log: LogNames = False, seed: int = 0) -> Design:
         """Each range is cut into `runs` equal strata, and each stratum holds one run, at a random place."""
         box = parameter_box(ranges, log)
         runs, seed = check_int(runs, "runs", 0, MAX_RUNS), check_int(seed, "seed", 0)
         return cls("lhs", box, runs, (), seed, hypercube_keys(len(box.spans), seed))
 
     @classmethod
-    def sobol(
-        cls, ranges: Ranges, runs: int, *, log: bool | Collection[str] = False, seed: int = 0
-    ) -> Design:
+    def sobol(cls, ranges: Ranges, runs: int, *, log: LogNames = False, seed: int = 0) -> Design:
         """SciPy's scrambled Sobol sequence. It is most even when `runs` is a power of two."""
         box = parameter_box(ranges, log)
         runs, seed = check_int(runs, "runs", 0, MAX_RUNS), check_int(seed, "seed", 0)

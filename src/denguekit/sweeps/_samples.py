@@ -39,7 +39,7 @@ def sample_matrix(model: Model, samples: SamplesLike) -> tuple[tuple[str, ...], 
         )
     given = list(samples.items())
     names = check_names(model, [name for name, _ in given])
-    columns = [_column(name, values) for name, (_, values) in zip(names, given, strict=True)]
+    columns = [_column(values, f"samples, {name}") for name, values in given]
     lengths = {name: len(column) for name, column in zip(names, columns, strict=True) if column.ndim}
     runs = max(lengths.values(), default=1)
     for name, length in lengths.items():
@@ -76,7 +76,7 @@ def check_names(model: Model, given: Sequence[Hashable]) -> tuple[str, ...]:
     return tuple(map(str, given))
 
 
-def _column(name: str, values: object) -> Floats:
+def _column(values: object, place: str) -> Floats:
     try:
         if isinstance(values, np.ndarray) and hasattr(values, "mask"):
             values = np.ma.filled(values.astype(float), np.nan)
@@ -87,11 +87,9 @@ def _column(name: str, values: object) -> Floats:
         column = np.array("")
     if column.dtype.kind not in "biuf":
         sample = column[:3].tolist() if column.ndim else values
-        raise InputError(
-            f"samples, {name}: {short_repr(sample)} are not all real numbers. Give one number a run."
-        )
+        raise InputError(f"{short_repr(sample)} are not all real numbers. Give one number a run.", place)
     if column.ndim > 1:
         raise InputError(
-            f"samples, {name}: the array has shape {column.shape}. Give one number a run, as ravel() does."
+            f"the array has shape {column.shape}. Give one number a run, as ravel() does.", place
         )
     return column
