@@ -14,6 +14,7 @@ Complexes = NDArray[np.complex128]
 Integers = NDArray[np.integer]
 Unsigned = NDArray[np.uint64]
 Booleans = NDArray[np.bool_]
+Samples = Mapping[str, Floats]  # a column for each name, with a row a run
 
 # What a user may give for something that changes in time: a constant, a pandas Series indexed by time, a pair
 # (times, values), or a table as in a model file.

@@ -2,7 +2,9 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Generic, NamedTuple, TypeVar
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True, init=False)
@@ -19,6 +21,13 @@ class Finding:
 
 class Caveat(Finding):
     """A finding that is a reason to doubt the result."""
+
+
+class WithFindings(NamedTuple, Generic[T]):
+    """The result of a computation that gives one value."""
+
+    value: T
+    findings: tuple[Finding, ...] = ()
 
 
 # Takes findings as they arise, from work that is long, or whose findings may explain a refusal that follows.

@@ -1,18 +1,17 @@
 """A model's equilibria as they are listed: in order of infection, and with the disease-free state of R0."""
 
 import contextlib
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Sequence
 
 import numpy as np
 
-from .._arrays import Floats
+from .._arrays import Floats, Samples
 from ..errors import InputError
 from ..model import Model
 from .equilibria import Equilibria, EquilibriumSystem, autonomous_system, search_equilibria
 from .reproduction import DiseaseFreeLinearisation, next_generation_matrix
 
-_MOST_STARTS = 7
+_MAX_STARTS = 7
 
 
 def find_equilibria(system: EquilibriumSystem, starts: int | None = None) -> Equilibria:
@@ -27,24 +26,21 @@ def find_equilibria(system: EquilibriumSystem, starts: int | None = None) -> Equ
             known = [linearisation.full_state(point) for point in points]
     result = search_equilibria(system, system.values, starts, known)
     found = sorted(result.found, key=lambda e: (e.point[system.infected].sum(), *e.point.astype(np.float32)))
-    return replace(result, found=found)
+    return result._replace(found=found)
 
 
-def projected_equilibria(
-    model: Model, names: Sequence[str], starts: Mapping[str, Floats]
-) -> dict[bool, list[Floats]]:
+def projected_equilibria(model: Model, names: Sequence[str], starts: Samples) -> dict[bool, list[Floats]]:
     """The isolated equilibria in the named states, by whether they are stable; none if the model can have none."""
     points: dict[bool, list[Floats]] = {True: [], False: []}
     with contextlib.suppress(InputError):
-        for row in np.column_stack(list(starts.values()))[:_MOST_STARTS]:
+        for row in np.column_stack(list(starts.values()))[:_MAX_STARTS]:
             system = autonomous_system(model.with_values(dict(zip(starts, row, strict=True))))
             if not set(names) <= set(system.states):
                 break
+            shown = [system.states.index(name) for name in names]
             for state in find_equilibria(system).found:
                 if state.isolated:
-                    points[state.stability == "stable"].append(
-                        state.point[[*map(system.states.index, names)]]
-                    )
+                    points[state.stability == "stable"].append(state.point[shown])
             # Only where totals are conserved has each start equilibria of its own.
             if not len(system.weights):
                 break

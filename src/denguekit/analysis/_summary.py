@@ -8,19 +8,13 @@ from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
-from .._findings import Finding
+from .._findings import Finding, WithFindings
 from ..errors import InputError, SolverError
 from ..expressions import names_in
 from ..model import Model
-from . import reproduction
+from . import continuation, reproduction
 from ._steady_states import find_equilibria
-from .continuation import (
-    BifurcationDiagram,
-    Threshold,
-    bifurcation_diagram,
-    check_parameter_range,
-    find_threshold,
-)
+from .continuation import BifurcationDiagram, Threshold
 from .equilibria import Equilibria, autonomous_system
 from .reproduction import DiseaseFreeLinearisation, ReproductionNumber, constant_matrix, reproduction_number
 from .sensitivity import normalised_indices
@@ -64,24 +58,25 @@ def analyse_model(model: Model, parameter: str | None, span: tuple[float, float]
             return None
 
     def find_formula() -> sympy.Expr:
-        ngm = (r0 and r0.ngm) or constant_matrix(DiseaseFreeLinearisation(model), "formula for R0")
+        ngm = (r0 and r0.ngm) or constant_matrix(model, "formula for R0")
         return reproduction.SymbolicR0(ngm).r0()
+
+    def find_threshold() -> WithFindings[Threshold]:
+        return continuation.find_threshold(model, parameter or _strongest(model, indices))
 
     def find_diagram() -> BifurcationDiagram:
         if parameter and span is not None:
-            return bifurcation_diagram(model, parameter, span)
+            return continuation.bifurcation_diagram(model, parameter, span)
         assert threshold is not None
-        return bifurcation_diagram(model, threshold.parameter, _range_about(model, threshold))
+        return continuation.bifurcation_diagram(model, threshold.parameter, _range_about(model, threshold))
 
     r0 = attempt("r0", lambda: reproduction_number(DiseaseFreeLinearisation(model)))
     formula = attempt("r0_formula", find_formula, "r0")
     equilibria = attempt("equilibria", lambda: find_equilibria(autonomous_system(model)))
     sensitivity = attempt("sensitivity_indices", lambda: normalised_indices(model, [*model.parameters]), "r0")
-    indices = sensitivity.values if sensitivity else None
-    crossing = attempt(
-        "threshold", lambda: find_threshold(model, parameter or _strongest(model, indices)), "r0"
-    )
-    threshold = crossing.threshold if crossing else None
+    indices = sensitivity.value if sensitivity else None
+    crossing = attempt("threshold", find_threshold, "r0")
+    threshold = crossing.value if crossing else None
     diagram = attempt("bifurcation", find_diagram, "threshold" if span is None else "")
     every = [f for step in (r0, equilibria, sensitivity, crossing, diagram) if step for f in step.findings]
     findings = tuple(finding for k, finding in enumerate(every) if finding not in every[:k])
@@ -90,9 +85,8 @@ def analyse_model(model: Model, parameter: str | None, span: tuple[float, float]
 
 def _check_unasked(model: Model, limit: int, what: str, needed: str) -> None:
     if len(model.states) > limit:
-        raise InputError(
-            f"with more than {limit} states, {what} only on request. Give {needed}.", model.spec.place
-        )
+        problem = f"with more than {limit} states, {what} only on request. Give {needed}."
+        raise InputError(problem, model.spec.place)
 
 
 def _strongest(model: Model, indices: Mapping[str, float] | None) -> str:
@@ -111,6 +105,6 @@ def _range_about(model: Model, threshold: Threshold) -> tuple[float, float]:
     marks = np.array([threshold.value, threshold.critical_value, model.inputs.resolve()[threshold.parameter]])
     low, high = np.nanmin(marks), np.nanmax(marks)
     margin = max(high - low, 0.1 * abs(threshold.value))
-    least, most = check_parameter_range(model, threshold.parameter)[1]
+    least, most = continuation.check_parameter_range(model, threshold.parameter)[1]
     start = max(low - margin, low / 2) if low >= 0 else low - margin
     return max(start, min(least, low)), min(high + margin, most)

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import json
 from typing import TYPE_CHECKING, Any
 
 from ..analysis import ModelAnalysis, analyse_model
 from ..analysis.continuation import check_parameter_range
 from ..errors import InputError
-from ..files import PathLike, json_text
+from ..files import PathLike, json_ready
 from ..model import Model, load_model
 from ..present import analysis_summary, analysis_text, equilibria_frame, sentence
 from ._equilibria import Bifurcation
@@ -54,9 +53,7 @@ class Analysis(ModelAnalysis):
 
     def to_dict(self) -> dict[str, Any]:
         """Everything as JSON's own values, with None for what is missing or not a number."""
-        return dict(
-            json.loads(json_text(analysis_summary(self) | {"refused": self.refused, "notes": self.notes}))
-        )
+        return json_ready(**analysis_summary(self), refused=self.refused, notes=self.notes)
 
     def __repr__(self) -> str:
         r0 = "no R0" if self.r0 is None else f"R0 {self.r0:.7g}"

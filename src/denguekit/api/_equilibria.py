@@ -16,6 +16,7 @@ from ..analysis import find_equilibria, projected_equilibria
 from ..analysis.continuation import BifurcationDiagram, Threshold, bifurcation_diagram, find_threshold
 from ..analysis.equilibria import autonomous_system, find_basins
 from ..errors import InputError
+from ..expressions import columns
 from ..files import PathLike
 from ..model import Model, initial, load_model, state_of
 from ..present import caveats, plots, warn_of
@@ -86,12 +87,10 @@ def basins(
     check_int(max(map(len, values.values())), "the number of starts")
     system = autonomous_system(model, list(values))
     horizon = None if horizon is None else positive(horizon, "horizon")
-    found = find_basins(system, find_equilibria(system).found, values, horizon, threads)
+    found = find_basins(find_equilibria(system), values, horizon, threads)
     warn_of(found.findings)
     ours = {"equilibrium": found.equilibrium, "endemic": found.endemic, "settled": found.settled}
-    return pd.DataFrame(
-        present.merge_columns(values | dict(zip(system.states, found.limits.T, strict=True)), ours)
-    )
+    return pd.DataFrame(present.merge_columns(values | columns(system.states, found.limits), ours))
 
 
 @checks_keywords
@@ -181,4 +180,4 @@ def threshold(
     """
     found = find_threshold(load_model(model), parameter, span)
     warn_of(found.findings)
-    return found.threshold
+    return found.value

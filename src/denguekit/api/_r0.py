@@ -49,7 +49,7 @@ def r0(model: Model | PathLike, samples: SamplesLike | None = None) -> float | F
     names, matrix = sample_matrix(model, samples)
     sampled = sampled_r0(model, dict(zip(names, matrix.T, strict=True)))
     warn_of(sampled.findings)
-    return sampled.values
+    return sampled.value
 
 
 def r0_formula(model: Model | PathLike) -> sympy.Expr:
@@ -58,11 +58,7 @@ def r0_formula(model: Model | PathLike) -> sympy.Expr:
     Controls that are not in use are left out. If there is no closed form, or finding it would take more than
     a few seconds, `SolverError` says so and gives the number.
     """
-    return _symbolic(load_model(model)).r0()
-
-
-def _symbolic(model: Model) -> reproduction.SymbolicR0:
-    return reproduction.SymbolicR0(constant_matrix(DiseaseFreeLinearisation(model), "formula for R0"))
+    return reproduction.SymbolicR0(constant_matrix(load_model(model), "formula for R0")).r0()
 
 
 def latex(model: Model | PathLike) -> str:
@@ -75,7 +71,7 @@ def latex(model: Model | PathLike) -> str:
 
     model = load_model(model)
     try:
-        derivation = _symbolic(model).derivation()
+        derivation = reproduction.SymbolicR0(constant_matrix(model, "formula for R0")).derivation()
     except (InputError, SolverError) as error:
         return latex_text(model, error)
     return latex_text(model, derivation)
@@ -97,8 +93,8 @@ class NextGeneration:
 
 def next_generation(model: Model | PathLike, *, symbolic: bool = False) -> NextGeneration:
     """F, V and the disease-free state, as NumPy's numbers or, if `symbolic`, as SymPy's expressions."""
-    linearisation = DiseaseFreeLinearisation(load_model(model))
-    ngm = constant_matrix(linearisation, "constant next-generation matrix")
+    ngm = constant_matrix(load_model(model), "constant next-generation matrix")
+    linearisation = ngm.linearisation
     if symbolic:
         formula = reproduction.SymbolicR0(ngm)
         state, matrices = formula.state(), formula.matrices()
@@ -121,9 +117,8 @@ def effective_r(run: Run) -> pd.Series[float]:
     from ..solve import Solution
 
     if not isinstance(run, Solution):
-        raise InputError(
-            f"{short_repr(run)} is not a run. Give the result of simulate(model, times).", "effective_r"
-        )
+        problem = f"{short_repr(run)} is not a run. Give the result of simulate(model, times)."
+        raise InputError(problem, "effective_r")
     found = reproduction.effective_numbers(run)
     warn_of(found.findings)
-    return pd.Series(found.values, pd.Index(run.times, name="time"), name="effective_r")
+    return pd.Series(found.value, pd.Index(run.times, name="time"), name="effective_r")

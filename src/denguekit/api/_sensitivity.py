@@ -42,7 +42,7 @@ def sensitivity_indices(
         model.spec.check_slot(name, "parameters")
     found = sensitivity.normalised_indices(model, list(dict.fromkeys(names)))
     warn_of(found.findings)
-    return pd.Series(found.values, name="index", dtype=float).rename_axis("parameter")
+    return pd.Series(found.value, name="index", dtype=float).rename_axis("parameter")
 
 
 @checks_keywords
@@ -69,7 +69,7 @@ def prcc(
 ) -> pd.DataFrame:
     """Partial rank correlations over a Latin hypercube of `ranges`: "prcc", "low", "high", "p_value".
 
-    `ranges` maps names to (low, high), and `log` names those to spread evenly in their logarithm. `output` is "r0",
+    `ranges` maps names to (low, high), and `log` names those to sample log-uniformly. `output` is "r0",
     or, with `times`, a state or observable (for a row a time and parameter) or one of its summaries, such as
     "I_h_peak". The options from `threads` on are those of `sweep`. In place of a model, give a function from a
     DataFrame of samples to an array, or a finished `Sweep`.
@@ -81,14 +81,12 @@ def prcc(
     level = _level(level, confidence)
     options = SweepOptions(threads, executor, controls, forcing, method, step, rtol, atol, history)
     if not isinstance(model, SweepResult):
-        found = sensitivity.hypercube_output(
-            _experiment(model, ranges, log, output, times, options), runs, seed
-        )
+        experiment = _experiment(model, ranges, log, output, times, options)
+        found = sensitivity.hypercube_output(experiment, runs, seed)
         warn_of(found.findings)
     elif ranges is not None or times is not None or options.given:
-        raise InputError(
-            "a finished sweep has its own samples and times. Give only `output` with it.", "prcc"
-        )
+        problem = "a finished sweep has its own samples and times. Give only `output` with it."
+        raise InputError(problem, "prcc")
     else:
         found = sensitivity.finished_output(model, output)
     return _frame(found, sensitivity.partial_rank_correlations(found, level))
@@ -167,7 +165,7 @@ def _frame(output: SampledOutput, indices: GlobalIndices) -> pd.DataFrame:
     index: pd.Index[str] = pd.Index(output.parameters, name="parameter")
     if output.times is not None and len(output.times) > 1:
         index = pd.MultiIndex.from_product([output.times.tolist(), index], names=["time", "parameter"])
-    frame = pd.DataFrame({name: column.ravel() for name, column in indices.columns.items()}, index)
+    frame = pd.DataFrame({name: column.ravel() for name, column in indices.value.items()}, index)
     frame.attrs["output"] = output.name
     return frame
 
@@ -179,9 +177,8 @@ def plot_indices(indices: pd.Series[float] | pd.DataFrame) -> Figure:
     """
     import pandas as pd
 
-    if isinstance(indices, pd.Series) or (
-        isinstance(indices, pd.DataFrame) and {"prcc", "total"} & {*indices}
-    ):
+    is_global = isinstance(indices, pd.DataFrame) and {"prcc", "total"} & {*indices}
+    if is_global or isinstance(indices, pd.Series):
         return plots.draw_indices(indices)
     problem = f"{short_repr(indices)} is not the result of sensitivity_indices, prcc or sobol_indices."
     raise InputError(problem, "plot_indices")

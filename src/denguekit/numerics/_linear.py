@@ -4,6 +4,11 @@ import numpy as np
 
 from .._arrays import Booleans, Complexes, Floats
 
+PerMatrix = Floats | float
+
+# An eigenvalue this small beside the largest is zero, as far as rounding lets anyone tell.
+_NEGLIGIBLE = 1e-12
+
 
 def _finite(matrices: Floats) -> tuple[Floats, Booleans]:
     good = np.asarray(np.isfinite(matrices).all(axis=(-1, -2)))
@@ -20,6 +25,26 @@ def eigenvalues(matrices: Floats) -> Complexes:
 
 def spectral_radius(matrices: Floats) -> Floats:
     return np.asarray(np.abs(eigenvalues(matrices)).max(axis=-1, initial=0))
+
+
+def stability_margins(spectrum: Complexes, *, angle: PerMatrix) -> Floats:
+    """How far each eigenvalue is on the unstable side. For a right angle, this is its real part.
+
+    An eigenvalue is stable if it is more than the `angle` from the positive real axis: a right angle, unless the
+    derivative is fractional.
+    """
+    angles = np.asarray(angle)[..., None]
+    return np.asarray(spectrum.real * np.sin(angles) - np.abs(spectrum.imag) * np.sin(np.pi / 2 - angles))
+
+
+def stability_signs(spectrum: Complexes, *, angle: PerMatrix = np.pi / 2, noise: PerMatrix = 0.0) -> Floats:
+    """For each eigenvalue, -1 if stable, 1 if unstable, and 0 if the `noise` of rounding could make it either."""
+    margin, largest = stability_margins(spectrum, angle=angle), np.abs(spectrum).max(axis=-1, initial=0)
+    return np.where(np.abs(margin) <= (_NEGLIGIBLE * largest + noise)[..., None], 0, np.sign(margin))
+
+
+def is_stable(spectrum: Complexes, *, angle: PerMatrix = np.pi / 2) -> Booleans:
+    return np.asarray((stability_signs(spectrum, angle=angle) < 0).all(axis=-1))
 
 
 def solve(matrices: Floats, right: Floats) -> Floats:

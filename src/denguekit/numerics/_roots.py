@@ -1,13 +1,47 @@
-"""Roots of many functions of one variable, a batch of evaluations at a time."""
+"""Many roots at once: the loop of Newton's method, to which each use brings its own step, and bracketing."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
 
 import numpy as np
 
 from .._arrays import Booleans, Floats, Integers
-from ._newton import NewtonIterate, newton
 
 _SECANT_STEPS = 50
+
+
+class NewtonIterate(NamedTuple):
+    """A row for each point. A single flag stands for all the rows, which then go on or stop together."""
+
+    points: Floats
+    converged: Booleans | np.bool | bool
+    failed: Booleans | bool = False
+
+
+def newton(
+    step: Callable[[Floats, Integers], NewtonIterate],
+    starts: Floats,
+    iterations: int,
+    batches: Iterable[Integers] | None = None,
+) -> tuple[Floats, Booleans]:
+    """The last point from each start, and whether it converged.
+
+    `step` is given the points that have neither converged nor failed, and their rows in `starts`. `batches` are
+    sets of rows to take one after another; by default, all at once.
+    """
+    points, converged = np.array(starts, float), np.zeros(len(starts), bool)
+    for rows in [np.arange(len(starts))] if batches is None else batches:
+        for _ in range(iterations):
+            if not len(rows):
+                break
+            points[rows], converged[rows], failed = step(points[rows], rows)
+            rows = rows[~(converged[rows] | failed)]
+    return points, converged
+
+
+def jacobian_batches(count: int, size: int) -> list[Integers]:
+    """The rows of `count` points with `size` unknowns, in batches whose Jacobians take little memory."""
+    return np.array_split(np.arange(count), 1 + count * size**2 // 400_000)
 
 
 def bracketed_roots(
@@ -30,10 +64,9 @@ def bracketed_roots(
         return NewtonIterate(np.column_stack([a, x, fa, fx]), settled, np.isnan(fx))
 
     bracketed = np.sign(heights).prod(axis=0) < 0
+    brackets = np.vstack([ends, heights]).T
     with np.errstate(all="ignore"):
-        last, solved = newton(
-            secant, np.vstack([ends, heights]).T, _SECANT_STEPS, [np.flatnonzero(bracketed)]
-        )
+        last, solved = newton(secant, brackets, _SECANT_STEPS, [np.flatnonzero(bracketed)])
     a, b, _, fb = last.T
     roots: Floats = np.select([solved, *(heights == 0)], [b, *ends], np.nan)
     if len(left := np.flatnonzero(bracketed & ~np.isnan(fb))):
@@ -58,6 +91,5 @@ def may_hide_roots(lengths: Floats, heights: Floats) -> Booleans:
     # This is four times what a parabola would stray, which also covers a corner.
     strays = np.fmax(bends[:-1], bends[1:]) * lengths**2
     first, second = heights[:-1], heights[1:]
-    return np.where(
-        first * second < 0, np.abs(rises) < 4 * strays, np.minimum(np.abs(first), np.abs(second)) < strays
-    )
+    nearest = np.minimum(np.abs(first), np.abs(second))
+    return np.where(first * second < 0, np.abs(rises) < 4 * strays, nearest < strays)

@@ -18,8 +18,6 @@ if TYPE_CHECKING:
     from ..analysis.equilibria import Equilibria
     from ..analysis.reproduction import ReproductionNumber
 
-FORMAT = 1
-
 
 class EquilibriumRow(NamedTuple):
     state: dict[str, float]  # NaN for a state that only keeps count
@@ -32,15 +30,10 @@ class EquilibriumRow(NamedTuple):
 
 def equilibrium_rows(equilibria: Equilibria) -> list[EquilibriumRow]:
     system, rows = equilibria.system, []
-    for found in equilibria.found:
-        state = dict.fromkeys(system.model.states, np.nan) | dict(
-            zip(system.states, found.point, strict=True)
-        )
-        endemic = bool(found.point[system.infected].any()) if system.infected.any() else None
-        stable = found.stability == "stable"
-        rows.append(
-            EquilibriumRow(state, endemic, stable, found.stability, found.isolated, found.eigenvalues)
-        )
+    for point, eigenvalues, stability, isolated in equilibria.found:
+        state = dict.fromkeys(system.model.states, np.nan) | dict(zip(system.states, point, strict=True))
+        endemic = bool(point[system.infected].any()) if system.infected.any() else None
+        rows.append(EquilibriumRow(state, endemic, stability == "stable", stability, isolated, eigenvalues))
     return rows
 
 
@@ -90,18 +83,14 @@ def analysis_summary(found: ModelAnalysis) -> dict[str, object]:
         state = dict(zip(ngm.linearisation.full.states, ngm.linearisation.full_state(ngm.point), strict=True))
         matrices = {"infected": ngm.linearisation.infected, "disease_free": state, "F": ngm.F, "V": ngm.V}
     if diagram:
-        ours = diagram.special_points._asdict()
+        ours, points = diagram.special_points._asdict(), []
         states = ours.pop("states")
-        points = [
-            {name: x[row] for name, x in ours.items()}
-            | {"state": {name: x[row] for name, x in states.items()}}
-            for row in range(len(ours["kind"]))
-        ]
-        branches = {key: getattr(diagram, key) for key in ("parameter", "span", "complete")} | {
-            "points": points
-        }
+        for row in range(len(ours["kind"])):
+            state = {name: column[row] for name, column in states.items()}
+            points.append({name: column[row] for name, column in ours.items()} | {"state": state})
+        branches = {key: getattr(diagram, key) for key in ("parameter", "span", "complete")}
+        branches["points"] = points
     return {
-        "format": FORMAT,
         "model": found.model.name,
         "parameters": found.model.parameters,
         "r0": r0 and r0.value,

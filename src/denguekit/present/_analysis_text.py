@@ -66,9 +66,8 @@ def _r0_lines(found: ModelAnalysis, r0: ReproductionNumber) -> list[str]:
     elif r0.ngm:
         lines += _not_given(model, found.errors["r0_formula"])
     if r0.mismatch:
-        lines.append(
-            f"At the initial state it is about {format_rough(r0.mismatch.initial_r)}: see the note below."
-        )
+        start = format_rough(r0.mismatch.initial_r)
+        lines.append(f"At the initial state it is about {start}: see the note below.")
     if model.spec.importation:
         lines.append(f"This is without importation ({', '.join(model.spec.importation)} = 0).")
     return lines
@@ -82,14 +81,14 @@ def _equilibria_lines(equilibria: Equilibria) -> list[str]:
     for state in model.states:
         values = (row.state[state] for row in found)
         rows.append([state, *("counts" if np.isnan(value) else f"{value:.7g}" for value in values)])
-    rows.append(["top eigenvalue", *("".join(map(format_complex, row.eigenvalues[:1])) for row in found)])
+    tops = [format_complex(row.eigenvalues[0]) if len(row.eigenvalues) else "" for row in found]
+    rows.append(["top eigenvalue", *tops])
     lines = []
     for first in range(1, len(found) + 1, _EQUILIBRIA_ABREAST):
         part = [[row[0], *row[first : first + _EQUILIBRIA_ABREAST]] for row in rows if any(row)]
         lines += [*text_table(part, right=range(1, len(part[0]))).splitlines(), ""]
-    lines[-1:] = [
-        f"Conserved: {text} = {amount:.9g}" for text, amount in conserved_totals(equilibria).items()
-    ]
+    totals = conserved_totals(equilibria)
+    lines[-1:] = [f"Conserved: {text} = {amount:.9g}" for text, amount in totals.items()]
     if model.spec.derivative.has_memory:
         lines.append("Stability is by Matignon's condition.")
     return lines

@@ -4,21 +4,14 @@ import enum
 import itertools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._arrays import Booleans, Floats
 from ...errors import InputError
-from ..equilibria import (
-    EquilibriumSystem,
-    LogNewton,
-    default_starts,
-    face_limit,
-    invariant_faces,
-    search_equilibria,
-    starting_points,
-)
+from .. import equilibria
+from ..equilibria import EquilibriumSystem, LogNewton, default_starts, search_equilibria
 from ._curve import CurvePoint, EquilibriumCurve, parameter_knee
 from ._detection import SpecialPoint, bifurcations_between, refine_branch
 
@@ -39,8 +32,7 @@ class Gap(enum.Enum):
     DEGENERATE = "bifurcation.degenerate"  # some equilibria are not isolated, or an eigenvalue stays at 0
 
 
-@dataclass(eq=False)
-class Branch:
+class Branch(NamedTuple):
     moving: Booleans  # the coordinates that are not zero all along it
     points: list[CurvePoint]
 
@@ -89,7 +81,7 @@ class Continuation:
             elif self._too_far(here, there, guess, step):
                 step /= 2
                 continue
-            closed = len(points) > 10 and _distance(start.u, np.array([here.u, there.u])) < step / 10
+            closed = len(points) > 10 and _distance(start.u, [here, there]) < step / 10
             if closed and there.tangent @ start.tangent > 0:
                 passed = (start.u - here.u) @ here.tangent <= 0
                 return [*(points[:-1] if passed else points), start]
@@ -202,11 +194,11 @@ class Continuation:
     def _is_traced(self, u: Floats, within: float) -> bool:
         """Whether an equilibrium is on a known branch, and not merely `within` a distance of it."""
         for branch in self.branches:
+            if u[~branch.moving].any():
+                continue
             path = np.array([point.u for point in branch.points])
             distances, shares = _distances(u, path)
             near = np.flatnonzero(distances < within)
-            if u[~branch.moving].any():
-                continue
             for cell in near[np.argsort(distances[near])][:4]:
                 chord = path[min(cell + 1, len(path) - 1)] - path[cell]
                 normal = chord / np.linalg.norm(chord) if chord.any() else branch.points[cell].tangent
@@ -231,8 +223,7 @@ class Continuation:
             if up and down and not up.singular:
                 points = self._trace(up, moving)
                 if len(points) == 1 or points[-1] is not up:
-                    back = [p.reversed() for p in self._trace(down, moving)[:0:-1]]
-                    points = back + points
+                    points = [p.reversed() for p in self._trace(down, moving)[:0:-1]] + points
                 self.branches.append(Branch(moving, self._with_bifurcations(points, moving)))
             else:
                 self._passed_over.append(u)
@@ -248,8 +239,7 @@ class Continuation:
         u = self.curve.scaled(seed)
         if np.abs(seed[:-1] / self.curve.knees[:-1]).max() > 1e8:
             return False
-        paths = (np.array([point.u for point in branch.points]) for branch in self.branches)
-        return all(_distance(u, path) > 5e-3 for path in paths)
+        return all(_distance(u, branch.points) > 5e-3 for branch in self.branches)
 
     def close(self) -> None:
         """Note a gap if an equilibrium from which no branch could start is still on none."""
@@ -265,8 +255,8 @@ def _distances(point: Floats, path: Floats) -> tuple[Floats, Floats]:
     return np.linalg.norm(path + shares[:, None] * chords - point, axis=1), shares
 
 
-def _distance(point: Floats, path: Floats) -> float:
-    return float(_distances(point, path)[0].min())
+def _distance(u: Floats, points: Sequence[CurvePoint]) -> float:
+    return float(_distances(u, np.array([point.u for point in points]))[0].min())
 
 
 def _values_across(system: EquilibriumSystem, name: str, span: tuple[float, float], count: int) -> Floats:
@@ -281,12 +271,11 @@ def _values_across(system: EquilibriumSystem, name: str, span: tuple[float, floa
 def _isola_seeds(system: EquilibriumSystem, name: str, span: tuple[float, float]) -> Floats:
     """Equilibria by Newton's method with the parameter free too, which is drawn to a closed loop from outside it."""
     count, middle = 4 * default_starts(system), float(_values_across(system, name, span, 3)[1])
-    present = invariant_faces(system, system.values | {name: middle}, face_limit(system))[0]
-    states = present[np.random.default_rng(5).integers(len(present), size=count)] * starting_points(
-        system, count
-    )
+    present = equilibria.invariant_faces(system, system.values | {name: middle})[0]
+    faces = present[np.random.default_rng(5).integers(len(present), size=count)]
+    states = faces * equilibria.starting_points(system, count)
     starts = np.column_stack([states, _values_across(system, name, span, count)])
-    free = name, parameter_knee(span, system.values[name])
+    free = {name: parameter_knee(span, system.values[name])}
     forms = (False,) if system.signed.any() else (False, True)
     found = np.vstack([LogNewton(system, system.values, free, plain).roots(starts) for plain in forms])
     found = found[(found[:, -1] > span[0]) & (found[:, -1] < span[1]) & system.is_feasible(found[:, :-1])]
@@ -312,19 +301,18 @@ def trace_branches(system: EquilibriumSystem, name: str, span: tuple[float, floa
     if continua > 2:
         gaps.add(Gap.DEGENERATE)
     with np.errstate(all="ignore"):
-        strays = list(_isola_seeds(system, name, span)) if continua <= 2 else []
-        if not seeds and not strays:
+        isolas = list(_isola_seeds(system, name, span)) if continua <= 2 else []
+        if not seeds and not isolas:
             raise InputError(
                 f"no isolated equilibrium was found for {name} from {low:g} to {high:g}, so there is no branch to "
                 "follow. Without births or loss of immunity, equilibria form a continuum; add one, or try another "
                 "range.",
                 system.model.spec.place,
             )
-        result = Continuation(
-            EquilibriumCurve(system, name, span, np.abs(seeds or strays)[:, :-1].max(axis=0))
-        )
+        typical = np.abs(seeds or isolas)[:, :-1].max(axis=0)
+        result = Continuation(EquilibriumCurve(system, name, span, typical))
         result.gaps |= gaps
         result.explore(seeds)
-        result.explore([seed for seed in strays if result.is_far(seed)])
+        result.explore([seed for seed in isolas if result.is_far(seed)])
         result.close()
     return result

@@ -8,15 +8,7 @@ import numpy as np
 
 from ..._arrays import Booleans, Complexes, Floats, Integers
 from ...expressions import JacobianEvaluator, Tape, magnitudes, switches
-from ...numerics import (
-    NewtonIterate,
-    eigenvalues,
-    equilibrated,
-    is_stable,
-    newton,
-    stability_margins,
-    stability_signs,
-)
+from ...numerics import NewtonIterate, eigenvalues, equilibrated, newton, stability_margins, stability_signs
 from ..equilibria import EquilibriumSystem
 
 # A scaled state this near to 0 has no sign that can be trusted.
@@ -56,7 +48,7 @@ class CurvePoint:
 
     @property
     def stable(self) -> bool:
-        return not self.critical and bool(is_stable(self.spectrum, angle=self.angle, noise=self.noise))
+        return not self.critical and bool((self.signs < 0).all())
 
 
 class EquilibriumCurve:
@@ -65,8 +57,7 @@ class EquilibriumCurve:
     def __init__(
         self, system: EquilibriumSystem, name: str, span: tuple[float, float], typical: Floats
     ) -> None:
-        self.system, self.name, self.span = system, name, span
-        self.names = [*system.states, name]
+        self.system, self.names = system, [*system.states, name]
         self._slopes = JacobianEvaluator(system.residual, self.names)
         self._rates = Tape(list(system.rates.values()))
         steep, kinks = switches(system.residual, self.names)

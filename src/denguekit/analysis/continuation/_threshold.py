@@ -1,13 +1,12 @@
 """Where R0 is 1, and which way the endemic branch leaves from there."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from ..._arrays import Floats
 from ..._checks import interval
-from ..._findings import Finding
+from ..._findings import Finding, WithFindings
 from ...errors import InputError
 from ...expressions import Tape, magnitudes, number, substitute, tangent
 from ...model import Model
@@ -41,11 +40,6 @@ class Threshold:
     critical_value: float = np.nan
 
 
-class ThresholdResult(NamedTuple):
-    threshold: Threshold
-    findings: tuple[Finding, ...] = ()
-
-
 def check_parameter_range(model: Model, name: str, span: object = None) -> tuple[Model, tuple[float, float]]:
     """The model with `name` as a constant, and the range checked; by default, all that the name could be."""
     model.spec.check_slot(name, "parameter")
@@ -73,7 +67,7 @@ def _crossings(linearisation: DiseaseFreeLinearisation, name: str, span: tuple[f
     grid = np.unique([*grid, *about[(about > low) & (about < high)]])
     grid = grid[np.diff(grid, prepend=-np.inf) > 1e-9 * np.abs(grid)]
 
-    def excess(values: Floats, _: object = None) -> Floats:
+    def excess(values: Floats) -> Floats:
         r0 = r0_values(linearisation, {name: values})
         return (r0 - 1) / (r0 + 1)
 
@@ -88,12 +82,9 @@ def _crossings(linearisation: DiseaseFreeLinearisation, name: str, span: tuple[f
         grid, heights = np.insert(grid, after, middles), np.insert(heights, after, excess(middles))
     cells = np.flatnonzero(heights[:-1] * heights[1:] <= 0)
     left, width = grid[cells], np.diff(grid)[cells]
-    shares = bracketed_roots(
-        lambda share, which: excess(left[which] + share * width[which]),
-        np.outer([0, 1], np.ones(len(cells))),
-        np.array([heights[cells], heights[cells + 1]]),
-        1e-8 if linearisation.time_inputs else 1e-13,
-    )
+    ends, sides = np.outer([0, 1], np.ones(len(cells))), np.array([heights[cells], heights[cells + 1]])
+    tolerance = 1e-8 if linearisation.time_inputs else 1e-13
+    shares = bracketed_roots(lambda share, k: excess(left[k] + share * width[k]), ends, sides, tolerance)
     roots = (left + shares * width)[np.isfinite(shares)]
     # R0 may also jump across 1, where the disease-free state changes.
     roots = roots[np.abs(excess(roots)) < 1e-6]
@@ -136,21 +127,20 @@ def _first_fold(ngm: NextGenerationMatrix, name: str, null: Floats) -> float:
     found = Continuation(curve)
     at = np.append(point, ngm.values[name])
     with np.errstate(all="ignore"):
-        start = curve.corrected(curve.scaled(at), curve.axis, curve.moving_from(at))
-        if start:
+        if start := curve.corrected(curve.scaled(at), curve.axis, curve.moving_from(at)):
             found.switch_branch(SpecialPoint("transcritical", start), to_fold=True)
     return next((float(s.point.at[-1]) for s in found.specials if s.kind == "fold"), np.nan)
 
 
 def nearest_threshold(
     linearisation: DiseaseFreeLinearisation, name: str, span: tuple[float, float]
-) -> ThresholdResult | None:
+) -> WithFindings[Threshold] | None:
     """Of the thresholds in the range, the nearest to the model's own value."""
     if not len(roots := _crossings(linearisation, name, span)):
         return None
     value = float(roots[0])
     if linearisation.time_inputs or linearisation.degenerate:
-        return ThresholdResult(Threshold(name, value, None if linearisation.time_inputs else "degenerate"))
+        return WithFindings(Threshold(name, value, None if linearisation.time_inputs else "degenerate"))
     ngm = next_generation_matrix(linearisation, linearisation.values | {name: value})
     a, b, null = _coefficients(ngm, name)
     if a <= 0:
@@ -158,10 +148,10 @@ def nearest_threshold(
     else:
         direction, fold = "backward", _first_fold(ngm, name, null) if len(null) <= MAX_STATES else np.nan
         critical = np.nan if np.isnan(fold) else r0_values(linearisation, {name: np.array([fold])}).item()
-    return ThresholdResult(Threshold(name, value, direction, a, b, critical, fold), ngm.eigenvectors.findings)
+    return WithFindings(Threshold(name, value, direction, a, b, critical, fold), ngm.eigenvectors.findings)
 
 
-def find_threshold(model: Model, name: str, span: object = None) -> ThresholdResult:
+def find_threshold(model: Model, name: str, span: object = None) -> WithFindings[Threshold]:
     """The nearest threshold in the parameter `name`. If the range has none, `InputError` says so."""
     model, span = check_parameter_range(model, name, span)
     linearisation = DiseaseFreeLinearisation(model, [name])

@@ -1,22 +1,83 @@
-"""Which equilibrium each of many initial states goes to."""
+"""Which equilibrium each of many initial states goes to, by runs that are lengthened until that is certain."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from ..._arrays import Booleans, Floats, Integers
+from ..._arrays import Booleans, Floats, Integers, Samples
 from ..._findings import Caveat, Finding
 from ...expressions import Tape, Values, jumps_in, magnitudes, names_in
-from ...model import initial
+from ...model import Model, initial
+from ...numerics import stability_signs
+from ...runtime import thread_count
 from ...solve import Solver, SolverOptions
-from ._attractors import limits_of_runs, slowest_time_scale
 from ._equilibrium import Equilibrium
+from ._search import Equilibria
 from ._system import EquilibriumSystem
 
+_LEGS = 7
+_FRACTIONAL_STEPS = 4000
 
-@dataclass(frozen=True, eq=False)
-class Basins:
+
+def slowest_time_scale(known: Sequence[Equilibrium]) -> float:
+    """The longest time in which a departure from one of the equilibria grows or shrinks by a factor of e."""
+    rates = np.abs(np.concatenate([[], *(state.eigenvalues.real for state in known)]))
+    rates = rates[np.isfinite(rates)]
+    rates = rates[rates > 1e-10 * rates.max(initial=0)]
+    return 1 / rates.min() if len(rates) else 1.0
+
+
+@np.errstate(all="ignore")
+def _certain_limits(
+    system: EquilibriumSystem, ends: Floats, starts: Floats, values: Values, angle: float
+) -> Floats:
+    """The equilibrium that each run is certain to reach from its end, or NaN if it is too early to say."""
+    scale = np.maximum(np.abs(ends), np.abs(starts)) + 1e-9 * np.abs(ends).max(axis=1, keepdims=True)
+    # A state that is zero at both ends is taken to be zero throughout.
+    moving = np.where((starts == 0) & (ends == 0), 0, scale)
+    first = system.refine(ends, values, 1, moving)
+    limits = system.refine(first, values, 9, moving)
+    limits = system.refine(np.where(np.abs(limits) < 1e-11 * scale, 0, limits), values, 2)
+    distance, miss = (np.abs((point - limits) / scale).max(axis=1) for point in (ends, first))
+    # One step of Newton's method lands on the equilibrium only where the equations are as good as linear.
+    near = (distance < 0.05) & (miss < 0.02 * distance + 1e-9)
+    spectrum, noise = system.spectrum(limits, values), system.eigenvalue_noise(limits, values)
+    repels = (stability_signs(spectrum, angle=angle, noise=noise) > 0).any(axis=1)
+    # Only a run that is confined to it, as one with no infection is, stays at an unstable equilibrium.
+    confined = ((limits != 0) | (moving == 0)).all(axis=1) & (moving == 0).any(axis=1) & (distance < 1e-6)
+    resting = (np.abs(starts - limits) <= 1e-12 * np.abs(limits)).all(axis=1)
+    certain = system.is_feasible(limits) & ((near & ~repels) | confined | resting)
+    return np.where((certain & system.is_equilibrium(limits, values))[:, None], limits, np.nan)
+
+
+def limits_of_runs(
+    system: EquilibriumSystem, model: Model, samples: Samples, values: Values, end: float, threads: int | None
+) -> Floats:
+    """The equilibrium that each run reaches by the time `end`, or NaN.
+
+    The `model` with the `samples` has the system's equations. `values` are the system's own, with a column for
+    whatever differs between runs.
+    """
+    matrix, resolved = np.column_stack(list(samples.values())), model.inputs.resolve(samples)
+    starts = np.column_stack([np.broadcast_to(resolved[initial(s)], len(matrix)) for s in system.states])
+    limits, size = np.full(starts.shape, np.nan), max(100_000 // len(system.states) ** 2, 1)
+    left = np.arange(len(starts))
+    fractional = model.spec.derivative.has_memory and model.parameters[str(model.order)] < 1
+    for leg in end / 4.0 ** np.arange(_LEGS)[::-1]:
+        options = SolverOptions(step=leg / _FRACTIONAL_STEPS) if fractional else SolverOptions(rtol=1e-8)
+        solver = Solver(model, [leg], list(samples), system.states, options)
+        for rows in np.split(left, range(size, len(left), size)):
+            ends = solver.run(matrix[rows], thread_count(threads))[0][:, :, 0].T
+            own = {name: value[rows] if np.ndim(value) else value for name, value in values.items()}
+            angle = system.stable_angle(own) if fractional else np.pi / 2
+            limits[rows] = _certain_limits(system, ends, starts[rows], own, angle)
+        if not len(left := np.flatnonzero(np.isnan(limits).any(axis=1))):
+            break
+    return limits
+
+
+class Basins(NamedTuple):
     """A row for each start."""
 
     limits: Floats  # NaN if the run has not settled
@@ -26,28 +87,20 @@ class Basins:
     findings: tuple[Finding, ...]
 
 
-def find_basins(
-    system: EquilibriumSystem,
-    known: Sequence[Equilibrium],
-    starts: Mapping[str, Floats],
-    horizon: float | None,
-    threads: int | None,
-) -> Basins:
-    """Where the runs from `starts`, which are initial values by name, have settled by the `horizon`."""
-    model, order = system.model, system.order(system.values)
+def find_basins(search: Equilibria, starts: Samples, horizon: float | None, threads: int | None) -> Basins:
+    """Where the runs from `starts`, which are initial values, have settled by the `horizon`."""
+    system, known = search.system, search.found
+    order = system.order(system.values)
     enough = slowest_time_scale(known) ** (1 / order) * (1e3 if order == 1 else 1e5)
-    horizon, resolved, count = horizon or enough, model.inputs.resolve(starts), max(map(len, starts.values()))
-    points = np.stack([np.broadcast_to(resolved[initial(state)], count) for state in system.states], axis=1)
-    limits = limits_of_runs(system, model, starts, points, {**system.values, **starts}, horizon, threads)
-    findings = []
-    if (left := np.asarray(np.isnan(limits).any(axis=1))).any():
+    horizon = horizon or enough
+    limits = limits_of_runs(system, system.model, starts, {**system.values, **starts}, horizon, threads)
+    settled, findings = ~np.isnan(limits).any(axis=1), []
+    if count := int(np.count_nonzero(~settled)):
         expected = horizon > enough / 30 or all(state.stability == "unstable" for state in known)
-        why = _why_unsettled(system, {name: x[left][:4] for name, x in starts.items()}, horizon, expected)
-        findings.append(
-            Caveat("equilibria.unsettled", count=int(left.sum()), total=count, end=horizon, why=why)
-        )
+        why = _why_unsettled(system, {name: x[~settled][:4] for name, x in starts.items()}, horizon, expected)
+        findings.append(Caveat("equilibria.unsettled", count=count, total=len(limits), end=horizon, why=why))
     endemic = np.asarray((limits[:, system.infected] > 0).any(axis=1))
-    return Basins(limits, _labels(system, limits, known), endemic, ~left, tuple(findings))
+    return Basins(limits, _labels(system, limits, known), endemic, np.asarray(settled), tuple(findings))
 
 
 def _labels(system: EquilibriumSystem, limits: Floats, known: Sequence[Equilibrium]) -> Integers:
@@ -62,9 +115,7 @@ def _labels(system: EquilibriumSystem, limits: Floats, known: Sequence[Equilibri
     return labels
 
 
-def _why_unsettled(
-    system: EquilibriumSystem, starts: Mapping[str, Floats], horizon: float, expected: bool
-) -> Finding:
+def _why_unsettled(system: EquilibriumSystem, starts: Samples, horizon: float, expected: bool) -> Finding:
     """What a few runs that reached no equilibrium were doing. `expected` says that they had time enough."""
     if system.order(system.values) < 1:
         return Finding("equilibria.still_moving")

@@ -1,16 +1,22 @@
 """The weighted sums of states that a model conserves, and the states that merely keep count."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from fractions import Fraction
 
 import numpy as np
 
 from ..._arrays import Floats
-from ...expressions import Expr, Tape, Values, columns, magnitudes, names_in
+from ...expressions import Expr, Tape, columns, magnitudes, names_in, total
+from ...model import Model, initial
+from ._equations import sample_time_inputs, time_inputs
+
+
+def weighted_sum(weights: Floats, terms: Sequence[Expr]) -> Expr:
+    return total(float(weight) * term for weight, term in zip(weights, terms, strict=True) if weight)
 
 
 def random_states(start: Floats, count: int, seed: int = 0) -> Floats:
-    """Positive states, even in their logarithms from below each starting value to above the largest."""
+    """Positive states, log-uniform from below each starting value to above the largest."""
     top = np.abs(start).max(initial=0) or 1.0
     low = np.where(start == 0, top / 10, np.abs(start)) / 10
     return np.exp(np.random.default_rng(seed).uniform(np.log(low), np.log(3 * top), (count, len(start))))
@@ -19,27 +25,17 @@ def random_states(start: Floats, count: int, seed: int = 0) -> Floats:
 class ConservationLaws:
     """The rates at many random states and times. A sum of states is conserved if its rate vanishes at them all."""
 
-    def __init__(
-        self,
-        rates: Mapping[str, Expr],
-        start: Mapping[str, float],
-        values: Values,
-        varying: Sequence[str],
-        sample_times: Callable[[int], Values],
-    ) -> None:
-        self._states = list(rates)
+    def __init__(self, model: Model, rates: Mapping[str, Expr], varying: Sequence[str]) -> None:
+        self._states, roots, values = list(rates), list(rates.values()), model.inputs.resolve()
         count = len(rates) + min(2 * len(rates), 200) + 24
-        points = random_states(np.array([start[state] for state in rates]), count)
-        random = np.random.default_rng(1)
+        start = np.array([values[initial(state)] for state in rates], float)
+        points, random = random_states(start, count), np.random.default_rng(1)
         # Some points lie near the start, in case the equations are undefined far from it.
-        points[::3] = [abs(start[state]) for state in rates] * random.uniform(0.5, 1, points[::3].shape)
-        varied = {name: (values[name] or 1) * random.uniform(0.5, 1, count) for name in varying}
-        roots = list(rates.values())
-        both = Tape(roots + magnitudes(roots))(
-            {**values, **varied, **sample_times(count), **columns(self._states, points)}, (count,)
-        )
-        both = both[np.isfinite(both).all(axis=1)]
-        rate, size = both[:, : len(rates)], both[:, len(rates) :]
+        points[::3] = np.abs(start) * random.uniform(0.5, 1, points[::3].shape)
+        values |= {name: (values[name] or 1) * random.uniform(0.5, 1, count) for name in varying}
+        values |= sample_time_inputs(model, time_inputs(model, roots), count) | columns(self._states, points)
+        both = Tape(roots + magnitudes(roots))(values, (count,))
+        rate, size = np.split(both[np.isfinite(both).all(axis=1)], 2, axis=1)
         self._scale = size.max(axis=0, initial=0)
         self._scale[self._scale == 0] = 1
         self._rates = rate / self._scale / (size / self._scale).max(axis=1, initial=1e-300)[:, None]
@@ -93,12 +89,12 @@ def without_counters(rates: Mapping[str, Expr], laws: ConservationLaws, needed: 
     def covered(states: list[str]) -> set[str]:
         return {states[index] for index in np.nonzero(laws.weights(states))[1]}
 
-    whole = covered(kept)
-    kept = [state for state in kept if state in used or state in whole]
+    conserved = covered(kept)
+    kept = [state for state in kept if state in used or state in conserved]
     if len(laws.weights(kept)) == 1:
         return kept
     for state in reversed(idle):
         rest = [other for other in kept if other != state]
-        if state in kept and covered(rest) >= whole & used:
+        if state in kept and covered(rest) >= conserved & used:
             kept = rest
     return kept

@@ -1,6 +1,5 @@
 """The equilibria found so far: each one checked, judged and listed once."""
 
-from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -14,8 +13,7 @@ from ._system import RESIDUAL_TOLERANCE, EquilibriumSystem
 _STEEP = 1e6
 
 
-@dataclass(frozen=True, eq=False)
-class Equilibrium:
+class Equilibrium(NamedTuple):
     point: Floats
     eigenvalues: Complexes  # within the conserved totals, the rightmost first
     stability: Literal["stable", "unstable", "neutral"]
@@ -29,8 +27,8 @@ def classify_equilibrium(
     steepest = np.inf
     if not np.isfinite(slopes).all():
         # The slope of a root is infinite at 0, and that of a quotient may be known only from beside 0.
-        beside = system.linearised(np.where(point == 0, 1e-30 * system.typical, point), values)[1]
-        slopes = np.where(np.isnan(slopes), beside, slopes)
+        nearby = system.linearised(np.where(point == 0, 1e-30 * system.typical, point), values)[1]
+        slopes = np.where(np.isnan(slopes), nearby, slopes)
         steepest = _STEEP * (np.abs(slopes[np.isfinite(slopes)]).max(initial=0) or 1)
         slopes = np.clip(slopes, -steepest, steepest)
     spectrum = np.sort(eigenvalues(system.reduced_jacobian(slopes)))[::-1]
@@ -88,7 +86,7 @@ class EquilibriumSet:
             if self._is_copy(point, scale, singular=bool(len(flat))):
                 continue
             # Where the equations are flat, a small residual does not put a root near. Only rounding may be left.
-            if len(flat) and not system.is_equilibrium(point, self.values, 3e-14, self._slack(point)):
+            if len(flat) and not system.is_equilibrium(point, self.values, 3e-14, self._rounding(point)):
                 continue
             isolated = not (len(flat) and self._on_continuum(point, flat[-1] * scale, scale))
             # Far out, a steady inflow is lost in the rounding of terms that cancel, and mimics a continuum.
@@ -109,9 +107,9 @@ class EquilibriumSet:
         snapped = np.where(tiny, 0, points)
         points = np.where(system.is_equilibrium(snapped, values)[:, None], snapped, points)
         points = points[system.is_feasible(points)]
-        return points[system.is_equilibrium(points, values, slack=self._slack(points))]
+        return points[system.is_equilibrium(points, values, atol=self._rounding(points))]
 
-    def _slack(self, points: Floats) -> Floats:
+    def _rounding(self, points: Floats) -> Floats:
         """The residual that the rounding of the states alone can leave, which on a steep switch is much."""
         slopes = self.system.linearised(points, self.values)[1]
         return np.asarray(1e-15 * np.nan_to_num(np.abs(slopes * points[..., None, :]), posinf=0).sum(axis=-1))
@@ -138,9 +136,8 @@ class EquilibriumSet:
         if singular and close.all(axis=1).any():
             return True
         # Just past a threshold, the endemic state is as near to the disease-free one, but the rates between are not 0.
-        return bool(
-            self.system.is_equilibrium((others + point) / 2, self.values, 2 * RESIDUAL_TOLERANCE).any()
-        )
+        middles = (others + point) / 2
+        return bool(self.system.is_equilibrium(middles, self.values, 2 * RESIDUAL_TOLERANCE).any())
 
     def _on_continuum(self, point: Floats, direction: Floats, scale: Floats) -> bool:
         """Whether two steps of different lengths along a direction, either way, lead to equilibria that far off."""

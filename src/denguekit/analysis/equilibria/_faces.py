@@ -56,9 +56,10 @@ def _without_zero_division(node: Expr, args: list[Expr]) -> Expr:
     return rebuilt(node, args)
 
 
-def invariant_faces(system: EquilibriumSystem, values: Values, limit: int) -> tuple[Booleans, bool]:
+def invariant_faces(system: EquilibriumSystem, values: Values, effort: float = 1) -> tuple[Booleans, bool]:
     """The sets of states that can be positive while the rest stay zero, and whether these are all."""
     size = len(system.states)
+    limit = int(max(effort, 1) * (256 if size <= 16 else 64 if size <= 150 else 16))
     if system.signed.any():
         return np.ones((1, size), bool), True
     gains, losses = gains_and_losses(substitute(system.rates.values(), values), system.rates)
@@ -96,7 +97,9 @@ def invariant_faces(system: EquilibriumSystem, values: Values, limit: int) -> tu
         added = np.eye(size, dtype=bool)[~face]
         larger = closed(face | added)
         idle = added[(larger == face).all(axis=1)]
-        for other in [*larger, *(couples(face, idle) if len(idle) > 1 else ())]:
+        if len(idle) > 1:
+            larger = np.vstack([larger, couples(face, idle)])
+        for other in larger:
             if other.tobytes() not in found:
                 found[other.tobytes()] = other
                 pending.append(other)

@@ -69,8 +69,7 @@ def roots_from_zero(system: EquilibriumSystem, values: Values, points: Floats, s
     """
 
     def step(points: Floats, _: Integers) -> NewtonIterate:
-        residual, slopes = system.linearised(points, values)
-        change = solve(slopes, residual[..., None])[..., 0]
+        change = system.newton_step(points, values)
         return NewtonIterate(points - change, (np.abs(change) <= 1e-7 * np.abs(points - change)).all(axis=1))
 
     starts = np.where(np.eye(points.shape[1], dtype=bool)[states], 0, points)
@@ -99,22 +98,18 @@ class LogNewton:
 
     These equations are nearly linear, so Newton's method converges from far away, and it cannot fall into an
     equilibrium at which more states are zero. If `plain`, or if a state is signed, the equations are kept as they
-    are, and asinh takes the logarithm's place. `free` is a parameter, with the knee of its own asinh, that is one
-    more unknown after the states.
+    are, and asinh takes the logarithm's place. `free` has parameters that are further unknowns, after the
+    states, each with the knee of its own asinh.
     """
 
     def __init__(
-        self,
-        system: EquilibriumSystem,
-        values: Values,
-        free: tuple[str, float] | None = None,
-        plain: bool = False,
+        self, system: EquilibriumSystem, values: Values, free: Values | None = None, plain: bool = False
     ) -> None:
+        free = free or {}
         self.system, self.size = system, len(system.states)
         self.logarithmic = not (plain or system.signed.any())
-        self.names, self.knees = list(system.states), system.typical * (not self.logarithmic)
-        if free:
-            self.names, self.knees = [*self.names, free[0]], np.append(self.knees, free[1])
+        self.names = [*system.states, *free]
+        self.knees = np.append(system.typical * (not self.logarithmic), list(free.values()))
         roots = [*system.rates.values(), *(system.residual[pivot] for pivot in system.pivots)]
         roots = substitute(roots, {name: value for name, value in values.items() if name not in self.names})
         steep, kinks = switches(roots, self.names)

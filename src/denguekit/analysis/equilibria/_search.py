@@ -1,7 +1,7 @@
 """The search for the non-negative equilibria of a system."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,8 +22,7 @@ MAX_EQUILIBRIA = 1000
 _FIRST_PASS, _FULL_SCAN = 100_000, 12_000_000
 
 
-@dataclass(frozen=True, eq=False)
-class Equilibria:
+class Equilibria(NamedTuple):
     """The equilibria of a system. A continuum is given by one of its points."""
 
     system: EquilibriumSystem
@@ -47,11 +46,6 @@ def default_starts(system: EquilibriumSystem) -> int:
     return int(np.clip(1500 // max(len(system.states), 1), 6, 96))
 
 
-def face_limit(system: EquilibriumSystem) -> int:
-    size = len(system.states)
-    return 256 if size <= 16 else 64 if size <= 150 else 16
-
-
 def search_equilibria(
     system: EquilibriumSystem,
     values: Values,
@@ -71,7 +65,7 @@ def search_equilibria(
     effort = starts / default_starts(system)
     with np.errstate(all="ignore"):
         roots, newton = EquilibriumSet(system, values), LogNewton(system, values)
-        present, every_face = invariant_faces(system, values, int(face_limit(system) * max(effort, 1)))
+        present, every_face = invariant_faces(system, values, effort)
         count = max(starts // max(len(present) // 4, 1), min(starts, 12))
         scattered = (present[:, None, :] * starting_points(system, count)).reshape(-1, size)
         roots.add(np.reshape(known, (len(known), size)))

@@ -1,9 +1,7 @@
 """A model's equations as a system whose roots are its equilibria."""
 
-import contextlib
-import math
 from collections.abc import Mapping, Sequence
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -11,82 +9,14 @@ import numpy as np
 from ..._arrays import Booleans, Complexes, Floats, Integers
 from ..._checks import listing
 from ...errors import InputError
-from ...expressions import (
-    Expr,
-    JacobianEvaluator,
-    Tape,
-    Values,
-    columns,
-    derivative,
-    magnitudes,
-    names_in,
-    stable,
-    substitute,
-    symbol,
-    total,
-    without_poles,
-)
+from ...expressions import Expr, JacobianEvaluator, Tape, Values, columns, derivative, magnitudes, symbol
 from ...model import Model, initial
-from ...numerics import NewtonIterate, eigenvalues, minimum_norm_solution, newton
-from ._conservation import ConservationLaws, without_counters
+from ...numerics import NewtonIterate, eigenvalues, minimum_norm_solution, newton, solve
+from ._conservation import ConservationLaws, weighted_sum, without_counters
+from ._equations import initial_expressions, prepared, time_inputs
 
 RESIDUAL_TOLERANCE = 1e-11
 _UNDERFLOW = 1e-305
-
-
-def time_inputs(model: Model, roots: Sequence[Expr]) -> list[str]:
-    """The names through which the expressions depend on time."""
-    return [name for name in names_in(roots) if name == "t" or name in model.inputs.series]
-
-
-def sample_time_inputs(model: Model, names: Sequence[str], count: int) -> dict[str, Floats]:
-    """The named inputs at random times. Most lie at or between edges, so that even a short season has some."""
-    if not names:
-        return {}
-    random, period = np.random.default_rng(0), model.period
-    if period is None:
-        return {
-            n: random.choice(model.inputs.series[n].values, count) if n != "t" else random.random(count)
-            for n in names
-        }
-    from ...solve import InitialValueProblem
-
-    times = random.uniform(0, period, count)
-    # Whatever needs a series to cover the period says so itself.
-    with contextlib.suppress(InputError):
-        edges = np.array([0, *InitialValueProblem(model, (), period).edges(np.empty(0)), period])
-        landmarks = np.concatenate([edges[1:-1], (edges[:-1] + edges[1:]) / 2])
-        if len(edges) > 2:
-            times[count // 4 :] = np.resize(random.permutation(landmarks), count - count // 4)
-    return {name: times if name == "t" else model.inputs.series[name].pieces(times)[0] for name in names}
-
-
-def drop_inactive_forcing(model: Model, roots: Sequence[Expr], varying: Sequence[str]) -> list[Expr]:
-    """The expressions without time, if a value of 0 (such as a seasonal amplitude) takes it out of them."""
-    if time_inputs(model, roots):
-        zeros = {name for name, value in model.inputs.values.items() if value == 0}
-        still = substitute(roots, dict.fromkeys(zeros.difference(varying, model.inputs.series), 0.0))
-        if not time_inputs(model, still):
-            return still
-    return list(roots)
-
-
-def initial_expressions(model: Model, varying: Sequence[str]) -> dict[str, Expr]:
-    """Each state's initial value, written out in the values that are set."""
-    written: dict[str, Expr] = {}
-    for name, node in model.spec.starts.items():
-        if math.isnan(model.inputs.values[name]) and name not in varying:
-            written[name] = substitute([node], written)[0]
-    return {s: written.get(initial(s), symbol(initial(s))) for s in model.spec.states}
-
-
-def expand_initial_values(model: Model, roots: Sequence[Expr], varying: Sequence[str]) -> list[Expr]:
-    """The expressions with each initial value that follows from the parameters replaced by its formula."""
-    return substitute(roots, {initial(s): node for s, node in initial_expressions(model, varying).items()})
-
-
-def weighted_sum(weights: Floats, terms: Sequence[Expr]) -> Expr:
-    return total(float(weight) * term for weight, term in zip(weights, terms, strict=True) if weight)
 
 
 class EquilibriumSystem:
@@ -116,7 +46,7 @@ class EquilibriumSystem:
     @classmethod
     def of(cls, model: Model, rates: Mapping[str, Expr], varying: Sequence[str] = ()) -> Self:
         """The system of these rates, with the totals that hold whatever the values of the `varying` names."""
-        laws = conservation_laws(model, rates, varying)
+        laws = ConservationLaws(model, rates, varying)
         states = without_counters(rates, laws, set(model.spec.new_infections))
         weights, starts = laws.weights(states), initial_expressions(model, varying)
         totals = [weighted_sum(row, [starts[state] for state in states]) for row in weights]
@@ -127,8 +57,13 @@ class EquilibriumSystem:
         return JacobianEvaluator(self.residual, self.states)
 
     @cached_property
+    def magnitudes(self) -> list[Expr]:
+        """What each residual would be if none of its terms cancelled."""
+        return magnitudes(self.residual)
+
+    @cached_property
     def _sizes(self) -> Tape:
-        return Tape(self.residual + magnitudes(self.residual))
+        return Tape(self.residual + self.magnitudes)
 
     @cached_property
     def _turnover(self) -> Tape:
@@ -146,16 +81,17 @@ class EquilibriumSystem:
         """The residual and its Jacobian."""
         return self._slopes(self.at(points, values), points.shape[:-1])
 
+    def newton_step(self, points: Floats, values: Values) -> Floats:
+        """What Newton's method subtracts from each point; NaN where the Jacobian is singular."""
+        residual, slopes = self.linearised(points, values)
+        return solve(slopes, residual[..., None])[..., 0]
+
     def is_equilibrium(
-        self,
-        points: Floats,
-        values: Values,
-        tolerance: float = RESIDUAL_TOLERANCE,
-        slack: Floats | float = 0.0,
+        self, points: Floats, values: Values, rtol: float = RESIDUAL_TOLERANCE, atol: Floats | float = 0.0
     ) -> Booleans:
         """Whether each point is an equilibrium: in every equation the terms cancel, to rounding."""
         residual, size = np.split(self._sizes(self.at(points, values), points.shape[:-1]), 2, axis=-1)
-        cancelled = np.abs(residual) <= tolerance * size + slack + _UNDERFLOW
+        cancelled = np.abs(residual) <= rtol * size + atol + _UNDERFLOW
         return np.asarray((cancelled & np.isfinite(size)).all(axis=-1))
 
     def is_feasible(self, points: Floats) -> Booleans:
@@ -192,20 +128,13 @@ class EquilibriumSystem:
             return newton(step, points, steps)[0]
 
 
-def conservation_laws(model: Model, rates: Mapping[str, Expr], varying: Sequence[str]) -> ConservationLaws:
-    times = partial(sample_time_inputs, model, time_inputs(model, list(rates.values())))
-    return ConservationLaws(rates, model.states, model.inputs.resolve(), varying, times)
-
-
 def autonomous_system(model: Model, varying: Sequence[str] = ()) -> EquilibriumSystem:
     """The model's own system. One that depends on time is refused."""
-    spec = model.spec
-    rates = expand_initial_values(model, list(spec.equations.values()), varying)
-    rates = stable(without_poles(drop_inactive_forcing(model, rates, varying), spec.states))
-    if timed := time_inputs(model, rates):
+    nodes = prepared(model, model.spec.equations.values(), varying, zeros=(), as_written=False)
+    if timed := time_inputs(model, nodes):
         raise InputError(
             f"the equations depend on time (through {listing(timed)}), so there are no equilibria. Make the "
             "forcing constant, for instance with a seasonal amplitude of 0.",
-            spec.place,
+            model.spec.place,
         )
-    return EquilibriumSystem.of(model, dict(zip(spec.states, rates, strict=True)), varying)
+    return EquilibriumSystem.of(model, dict(zip(model.spec.states, nodes, strict=True)), varying)

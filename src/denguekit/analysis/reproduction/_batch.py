@@ -10,21 +10,22 @@ import itertools
 
 import numpy as np
 
-from ..._arrays import Floats, Integers
+from ..._arrays import Floats, Integers, Samples
 from ...errors import InputError
 from ...expressions import Values
-from ...numerics import NewtonIterate, is_stable, newton, solve
+from ...numerics import NewtonIterate, is_stable, newton
 from ._closed_form import ITERATIONS, ClosedFormEvaluator, NoClosedForm
-from ._disease_free import disease_free_limits
-from ._linearisation import DiseaseFreeLinearisation, Samples
+from ._linearisation import DiseaseFreeLinearisation
 from ._mismatch import Mismatch, steady_mismatches
-from ._next_generation import NextGenerationMatrix, next_generation_matrix
+from ._next_generation import NextGenerationMatrix, disease_free_limits, next_generation_matrix
 
 # Closed forms take a few milliseconds to derive, which a handful of samples does not repay.
 _FEW = 64
 _MAX_REFUSALS = 50
 _SCOUTS = 12
 _SPOT_CHECKS = 256
+
+_at_own_values = functools.lru_cache(maxsize=2)(next_generation_matrix)
 
 
 class _DenseR0:
@@ -43,14 +44,11 @@ class _DenseR0:
         system = self.linearisation.disease_free
 
         def noise(points: Floats) -> Floats:
-            largest: Floats = np.maximum(np.abs(points), np.abs(starts)).max(
-                axis=-1, initial=0, keepdims=True
-            )
-            return 1e-14 * largest
+            sizes = np.maximum(np.abs(points), np.abs(starts))
+            return np.asarray(1e-14 * sizes.max(axis=-1, initial=0, keepdims=True))
 
         def step(points: Floats, _: Integers) -> NewtonIterate:
-            residual, slopes = system.linearised(points, values)
-            change = solve(slopes, residual[..., None])[..., 0]
+            change = system.newton_step(points, values)
             points = points - change
             return NewtonIterate(points, not (np.abs(change) > 1e-9 * np.abs(points) + noise(points)).any())
 
@@ -59,17 +57,12 @@ class _DenseR0:
         matrices = self.linearisation.matrices(points, values)
         good = (
             system.is_equilibrium(points, values)
-            & ((points >= 0) | system.signed).all(axis=-1)
+            & system.is_feasible(points)
             & is_stable(system.spectrum(points, values), angle=system.stable_angle(values))
             & ~matrices.has_wrong_signs()
             & matrices.infections_end()
         )
         return np.where(good, matrices.reproduction_number(), np.nan), points
-
-
-@functools.lru_cache(maxsize=2)
-def _at_own_values(linearisation: DiseaseFreeLinearisation) -> NextGenerationMatrix:
-    return next_generation_matrix(linearisation)
 
 
 class SteadyBatch:
@@ -93,7 +86,7 @@ class SteadyBatch:
                     with contextlib.suppress(NoClosedForm):
                         self._methods.insert(0, ClosedFormEvaluator(typical))
                 self._continue_from(typical)
-                self._by_runs = not self.linearisation.is_affine and self._has_rivals(typical)
+                self._by_runs = not self.linearisation.is_affine and self._is_multistable(typical)
             if self._by_runs:
                 for rows in np.split(np.arange(count), range(self._dense.rows, count, self._dense.rows)):
                     self._results[rows] = self._from_runs(typical, rows)[0]
@@ -131,7 +124,7 @@ class SteadyBatch:
                 chosen = slice(first, first + len(rows)) if len(left) == len(results) else rows
                 results[chosen] = method(self._values(chosen), start, len(rows))
 
-    def _has_rivals(self, typical: NextGenerationMatrix) -> bool:
+    def _is_multistable(self, typical: NextGenerationMatrix) -> bool:
         """Whether some sample has another stable disease-free state than the one that continues the model's."""
         rows = self._representatives(24)
         # Such a state mostly comes with an Allee effect, and is then either the empty one or the largest.
@@ -157,11 +150,9 @@ class SteadyBatch:
                 break
             if not np.isnan(results[row]):
                 continue
-            sample = {name: column[row] for name, column in self.samples.items()}
             try:
-                alone = next_generation_matrix(
-                    DiseaseFreeLinearisation(linearisation.model.with_values(sample))
-                )
+                model = linearisation.model.with_values({name: x[row] for name, x in self.samples.items()})
+                alone = next_generation_matrix(DiseaseFreeLinearisation(model))
             except InputError as error:
                 self.failures[int(row)] = error
                 continue
@@ -193,9 +184,8 @@ class SteadyBatch:
         else:
             for start in self._starts(self._typical):
                 if len(left := np.flatnonzero(np.isnan(points).any(axis=1))):
-                    again, found = self._dense.solved(
-                        self._values(rows[left]), np.tile(start, (len(left), 1))
-                    )
+                    starts = np.tile(start, (len(left), 1))
+                    again, found = self._dense.solved(self._values(rows[left]), starts)
                     same = np.abs(again - r0[left]) <= 1e-6 * (1 + again)
                     points[left[same]] = found[same]
         far = steady_mismatches(self.linearisation, self._values(rows), r0, points)

@@ -1,31 +1,21 @@
 """R0 as one expression, where the shape of the next-generation matrix allows it."""
 
+import functools
 import itertools
 import math
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..._arrays import Booleans, Floats
-from ...expressions import (
-    ZERO,
-    Expr,
-    Tape,
-    Values,
-    apply,
-    jacobian,
-    magnitudes,
-    names_in,
-    substitute,
-    symbol,
-    total,
-)
+from ...expressions import ZERO, Expr, Tape, Values, apply, jacobian, largest, names_in, substitute, symbol
 from ...numerics import strong_components
-from ..equilibria import RESIDUAL_TOLERANCE, EquilibriumSystem, weighted_sum
+from ..equilibria import RESIDUAL_TOLERANCE, EquilibriumSystem
 from ._linearisation import DiseaseFreeLinearisation
 from ._next_generation import NextGenerationMatrix
 
-Matrix = list[list[Expr]]
+Matrix = NDArray[np.object_]  # of expressions
 
 ITERATIONS = 60
 _MAX_INFECTED, _MAX_UNINFECTED = 40, 24
@@ -35,43 +25,23 @@ class NoClosedForm(Exception):
     """Its text says why, as the end of a sentence."""
 
 
-def _pattern(matrix: Matrix) -> Booleans:
-    return np.array([[entry is not ZERO for entry in row] for row in matrix], bool).reshape(2 * [len(matrix)])
+def _jacobian(roots: Sequence[Expr], names: Sequence[str]) -> Matrix:
+    return np.array(jacobian(roots, names), object).reshape(len(roots), len(names))
 
 
-def _submatrix(matrix: Matrix, rows: Sequence[int], columns: Sequence[int]) -> Matrix:
-    return [[matrix[row][column] for column in columns] for row in rows]
-
-
+@np.errstate(all="ignore")
 def _eliminated(matrix: Matrix, right: Matrix) -> tuple[Matrix, list[Expr]]:
     """The solution of matrix @ x = right by Gauss's method, without exchanging rows, and the pivots."""
-    size = len(matrix)
-    rows = [[*row, *more] for row, more in zip(matrix, right, strict=True)]
+    size, rows = len(matrix), np.hstack([matrix, right])
     for k, top in enumerate(rows):
         for row in rows[k + 1 :]:
             if row[k] is not ZERO:
-                factor = row[k] / top[k]
-                row[k + 1 :] = [a - factor * b for a, b in zip(row[k + 1 :], top[k + 1 :], strict=True)]
-    solved: Matrix = [[] for _ in rows]
+                row[k + 1 :] -= top[k + 1 :] * (row[k] / top[k])
+    solved = rows[:, size:]
     for k in reversed(range(size)):
-        row, later = rows[k], [j for j in range(k + 1, size) if rows[k][j] is not ZERO]
-        solved[k] = [
-            (entry - total(row[j] * solved[j][column] for j in later)) / row[k]
-            for column, entry in enumerate(row[size:])
-        ]
-    return solved, [row[k] for k, row in enumerate(rows)]
-
-
-def _product(a: Matrix, b: Matrix) -> Matrix:
-    return [[total(x * y for x, y in zip(r, c, strict=True)) for c in zip(*b, strict=True)] for r in a]
-
-
-def _transposed(matrix: Matrix) -> Matrix:
-    return [list(column) for column in zip(*matrix, strict=True)]
-
-
-def _trace(matrix: Matrix) -> Expr:
-    return total(row[k] for k, row in enumerate(matrix))
+        later = [j for j in range(k + 1, size) if rows[k, j] is not ZERO]
+        solved[k] = (solved[k] - rows[k, later] @ solved[later]) / rows[k, k]
+    return solved, list(rows.diagonal())
 
 
 def _cyclic_classes(links: Booleans) -> list[list[int]]:
@@ -92,31 +62,30 @@ class ClosedFormR0:
     def __init__(self, linearisation: DiseaseFreeLinearisation) -> None:
         if len(linearisation.infected) > _MAX_INFECTED:
             raise NoClosedForm(f"it has more than {_MAX_INFECTED} infected states")
-        self.F = jacobian(linearisation.new_infections, linearisation.infected)
-        self.V = jacobian(linearisation.transitions, linearisation.infected)
+        self.F = _jacobian(linearisation.new_infections, linearisation.infected)
+        self.V = _jacobian(linearisation.transitions, linearisation.infected)
+        self.entries: list[Expr] = [*self.F.flat, *self.V.flat]
         # An M-matrix needs no exchange of rows, and has only positive pivots.
-        transposed, self.pivots = _eliminated(_transposed(self.V), _transposed(self.F))
-        self.K = _transposed(transposed)
+        transposed, self.pivots = _eliminated(self.V.T, self.F.T)
+        self.K = transposed.T
 
     def cycles(self) -> list[tuple[Expr, int]]:
         """For each separate cycle of infection, the closed form of a power of its R0, and the exponent."""
-        links = _pattern(self.K)
-        found = []
+        links, found = self.K != ZERO, []
         for block in strong_components(links):
             inner = links[np.ix_(block, block)]
             if inner.any():
                 stages = [[block[node] for node in stage] for stage in _cyclic_classes(inner)]
                 first = stages.index(min(stages, key=len))
                 stages = stages[first:] + stages[: first + 1]
-                around = _submatrix(self.K, stages[0], stages[1])
-                for rows, columns in itertools.pairwise(stages[1:]):
-                    around = _product(around, _submatrix(self.K, rows, columns))
-                found.append((self._perron_root(around), len(stages) - 1))
+                steps = [self.K[np.ix_(*pair)] for pair in itertools.pairwise(stages)]
+                found.append((self._perron_root(functools.reduce(np.matmul, steps)), len(steps)))
         return found
 
     def _perron_root(self, matrix: Matrix) -> Expr:
         """The largest eigenvalue of a non-negative matrix of rank 1 or 2."""
-        rank, trace = self._rank(matrix), _trace(matrix)
+        rank = self._rank(matrix)
+        trace: Expr = matrix.trace()
         if rank == 1:
             return trace
         if rank > 2:
@@ -124,11 +93,11 @@ class ClosedFormR0:
         if len(matrix) == 2:
             (a, b), (c, d) = matrix
             return (trace + apply("sqrt", (a - d) ** 2 + 4 * b * c)) / 2
-        return (trace + apply("sqrt", 2 * _trace(_product(matrix, matrix)) - trace**2)) / 2
+        return (trace + apply("sqrt", 2 * (matrix @ matrix).trace() - trace**2)) / 2
 
     def _rank(self, matrix: Matrix) -> int:
         """The rank at values in general position, whatever the model's own are."""
-        entries = [entry for row in matrix for entry in row]
+        entries = list(matrix.ravel())
         names = names_in(entries)
         tape, random, ranks = Tape(entries), np.random.default_rng(0), []
         for _ in range(3):
@@ -141,31 +110,24 @@ class ClosedFormR0:
         return max(*ranks, 1) if ranks else len(matrix)
 
     def r0(self) -> Expr:
-        largest = ZERO
-        for power, degree in self.cycles():
-            root = apply("sqrt", power) if degree == 2 else power ** (1 / degree)
-            largest = root if largest is ZERO else apply("max", largest, root)
-        return largest
+        roots = [apply("sqrt", x) if degree == 2 else x ** (1 / degree) for x, degree in self.cycles()]
+        return largest(roots or [ZERO])
 
 
 def _stability_tests(system: EquilibriumSystem, slopes: Matrix) -> list[Expr]:
     """Expressions that, if all are positive, prove an equilibrium stable within the totals."""
-    reduced = [
-        [row[j] - weighted_sum(system.weights[:, j], [row[p] for p in system.pivots]) for j in system.free]
-        for row in (slopes[i] for i in system.free)
-    ]
-    tests = []
-    for block in strong_components(_pattern(reduced)):
-        inner = _submatrix(reduced, block, block)
+    rows, tests = slopes[system.free], []
+    reduced = rows[:, system.free] - rows[:, system.pivots] @ system.weights[:, system.free]
+    for block in strong_components(reduced != ZERO):
+        inner = reduced[np.ix_(block, block)]
         if len(block) == 2:
             (a, b), (c, d) = inner
             tests += [-(a + d), a * d - b * c]
         else:
             # A matrix is stable if it would be so with every entry off its diagonal made positive.
-            worst = [
-                [-x if i == j else -apply("abs", x) for j, x in enumerate(r)] for i, r in enumerate(inner)
-            ]
-            tests += _eliminated(worst, [[] for _ in block])[1]
+            worst = np.array([[-apply("abs", entry) for entry in row] for row in inner])
+            np.fill_diagonal(worst, -inner.diagonal())
+            tests += _eliminated(worst, worst[:, :0])[1]
     return tests
 
 
@@ -188,18 +150,18 @@ class ClosedFormEvaluator:
 
     def __init__(self, ngm: NextGenerationMatrix) -> None:
         system = ngm.linearisation.disease_free
-        self.states, residual = system.states, system.residual
+        self.states, residual = system.states, np.array(system.residual, object)
         if len(self.states) > _MAX_UNINFECTED:
             raise NoClosedForm
-        closed, slopes = ClosedFormR0(ngm.linearisation), jacobian(residual, self.states)
+        closed, slopes = ClosedFormR0(ngm.linearisation), _jacobian(system.residual, self.states)
         order = _pivot_order(system.linearised(ngm.point, ngm.values)[1])
-        steps = _eliminated([slopes[row] for row in order], [[residual[row]] for row in order])[0]
+        steps = _eliminated(slopes[order], residual[order, None])[0]
         positive = [*closed.pivots, *_stability_tests(system, slopes)]
-        pairs = zip(residual, magnitudes(residual), strict=True)
+        pairs = zip(residual, system.magnitudes, strict=True)
         not_negative = [
             *map(symbol, itertools.compress(self.states, ~system.signed)),
-            *(entry for row in closed.F for entry in row),
-            *(-entry for i, row in enumerate(closed.V) for j, entry in enumerate(row) if i != j),
+            *closed.F.flat,
+            *(-closed.V[~np.eye(len(closed.V), dtype=bool)]),
             *(RESIDUAL_TOLERANCE * size - apply("abs", error) for error, size in pairs),
         ]
         self.strict = len(positive)
@@ -224,9 +186,8 @@ class ClosedFormEvaluator:
             old, values = values, values | dict(zip(self.states, self.step.each(values), strict=True))
             # Convergence is quadratic, so the error after a step this small is at the level of rounding.
             floors = zip(self.states, 1e-20 * np.abs(start), strict=True)
-            if not any(
-                np.any(abs(values[x] - old[x]) > 1e-7 * abs(values[x]) + floor) for x, floor in floors
-            ):
+            moving = (abs(values[x] - old[x]) > 1e-7 * abs(values[x]) + floor for x, floor in floors)
+            if not any(map(np.any, moving)):
                 break
         r0, *tests = self.verdict.each(values)
         good = np.full(count, True)

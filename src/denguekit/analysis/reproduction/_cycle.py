@@ -3,14 +3,13 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._arrays import Floats, Integers
+from ..._arrays import Floats, Integers, Samples
 from ...expressions import Tape, Values
 from ...model import initial
 from ...numerics import NewtonIterate, newton, solve, spectral_radius
 from ...runtime import thread_count
 from ...solve import InitialValueProblem, Solver, SolverOptions
 from ._auxiliary import held
-from ._linearisation import Samples
 from ._monodromy import SHARE, Monodromy
 
 RTOL = 1e-9
@@ -63,14 +62,6 @@ class PeriodMap:
         values[..., logs] += coordinates[:, :, None, logs]
         return values
 
-    def started(self, states: Floats) -> Floats:
-        """The coordinates of states, with a trace of each population that they lack, so that it can grow."""
-        states, traces = states.copy(), 1e-9 * self.linearisation.disease_free.typical
-        for members in self.monodromy.populations:
-            absent = ~states[:, members].any(axis=1)
-            states[np.flatnonzero(absent)[:, None], members] = traces[members]
-        return self.monodromy.coordinates(states)
-
     def advanced(self, rows: Integers, coordinates: Floats) -> Floats:
         """Disease-free states a period later, by row and by run."""
         ends = self._run(self._once, rows, self.monodromy.normalised(coordinates))
@@ -103,7 +94,8 @@ class PeriodMap:
 
 def disease_free_cycle(flow: PeriodMap, rows: Integers) -> Floats:
     """The coordinates at t = 0 of the stable cycle to which each sample's initial state leads, or NaN."""
-    start = flow.started(flow.linearisation.naive_states(flow.values(np.arange(flow.count)), flow.count))
+    naive = flow.linearisation.naive_states(flow.values(np.arange(flow.count)), flow.count)
+    start = flow.monodromy.coordinates(naive)
     cycle = np.full(start.shape, np.nan)
     warm_ups = (0,) if flow.monodromy.affine else (3, 30, 300)
     for periods in warm_ups:

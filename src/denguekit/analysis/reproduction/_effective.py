@@ -4,14 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..._arrays import Floats
 from ..._checks import listing
-from ..._findings import Caveat
+from ..._findings import Caveat, WithFindings
 from ...errors import InputError
 from ...expressions import ZERO, Expr, JacobianEvaluator, apply, fold, names_in, substitute, symbol, walk
 from ...solve import Solution
-from ._linearisation import linearised, without_importation
-from ._matrices import InfectionMatrices
-from ._r0 import ReproductionNumbers
+from ._linearisation import InfectionMatrices, first_order_part, without_importation
 
 
 def _per_capita(roots: Sequence[Expr], infected: Sequence[str]) -> list[Expr]:
@@ -21,19 +20,16 @@ def _per_capita(roots: Sequence[Expr], infected: Sequence[str]) -> list[Expr]:
     counted in N. A derivative would not do, since it would let N change too.
     """
     nodes = walk(roots)
-    vanishes = {
-        node: value is ZERO
-        for node, value in zip(nodes, substitute(nodes, dict.fromkeys(infected, ZERO)), strict=True)
-    }
+    without_infection = dict(zip(nodes, substitute(nodes, dict.fromkeys(infected, ZERO)), strict=True))
     marked = {state: symbol(f"d {state}") for state in infected}
 
     def scaled(node: Expr) -> Expr:
         # A curved rate, such as 1 - exp(-k I), is its first-order part times the present ratio to that part.
-        first = linearised([node], infected)[0]
+        first = first_order_part([node], infected)[0]
         return apply("given", node / first, 1) * substitute([first], marked)[0]
 
     def visit(node: Expr, parts: list[Expr | None]) -> Expr | None:
-        if not vanishes[node]:
+        if without_infection[node] is not ZERO:
             return None
         if not parts:
             return marked.get(node.name, ZERO)
@@ -47,17 +43,16 @@ def _per_capita(roots: Sequence[Expr], infected: Sequence[str]) -> list[Expr]:
     return [part or scaled(root) for root, part in zip(roots, fold(roots, visit), strict=True)]
 
 
-def effective_numbers(run: Solution) -> ReproductionNumbers:
-    """The spectral radius of F V^-1 with the rates of each moment of a run."""
+def effective_numbers(run: Solution) -> WithFindings[Floats]:
+    """The spectral radius of F V^-1 with the rates of each moment of a run, or NaN where it is undefined."""
     model, times = run.model, run.times
     rates, new = without_importation(model)
     infected = list(new)
     forms = _per_capita([*new.values(), *(rates[state] for state in infected)], infected)
     states = [name for name in names_in(forms) if name in rates]
     if missing := [state for state in states if state not in run.outputs]:
-        raise InputError(
-            f"the run lacks {listing(missing)}. Simulate with every state as output.", "effective_r"
-        )
+        problem = f"the run lacks {listing(missing)}. Simulate with every state as output."
+        raise InputError(problem, "effective_r")
     slopes = JacobianEvaluator(forms, [f"d {state}" for state in infected])
     along = {name: series.pieces(times)[0] for name, series in model.inputs.series.items()}
     along |= {state: run[state] for state in states} | {"t": times}
@@ -69,8 +64,6 @@ def effective_numbers(run: Solution) -> ReproductionNumbers:
         F, net = np.split(both, 2, axis=1)
         matrices = InfectionMatrices(F, F - net)
         results[rows] = np.where(matrices.infections_end(), matrices.reproduction_number(), np.nan)
-    if len(gaps := times[np.isnan(results)]):
-        return ReproductionNumbers(
-            results, (Caveat("r0.effective_undefined", count=len(gaps), first=float(gaps[0])),)
-        )
-    return ReproductionNumbers(results, ())
+    if not len(gaps := times[np.isnan(results)]):
+        return WithFindings(results)
+    return WithFindings(results, (Caveat("r0.effective_undefined", count=len(gaps), first=float(gaps[0])),))

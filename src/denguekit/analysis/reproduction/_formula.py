@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
 
@@ -112,7 +112,7 @@ class SymbolicR0:
         return math.isclose(self._value(expression), number, rel_tol=1e-7, abs_tol=1e-12)
 
     def _converted(
-        self, roots: Sequence[Expr], state: dict[str, sympy.Expr], simplify: Sequence[Expr] = ()
+        self, roots: Iterable[Expr], state: dict[str, sympy.Expr], simplify: Iterable[Expr] = ()
     ) -> list[sympy.Expr]:
         marked = set(substitute(simplify, self.fixed))
 
@@ -180,9 +180,6 @@ class SymbolicR0:
     def _closed(self) -> ClosedFormR0:
         return ClosedFormR0(self.linearisation)
 
-    def _entries(self) -> list[Expr]:
-        return [entry for row in (*self._closed.F, *self._closed.V) for entry in row]
-
     def state(self) -> dict[str, sympy.Expr]:
         """The disease-free state of the uninfected."""
         with self._bounded():
@@ -192,7 +189,7 @@ class SymbolicR0:
         """F, V and F V^-1."""
 
         def converted(matrix: Matrix) -> sympy.ImmutableMatrix:
-            rows = [self._converted(row, self._state, [*row, *self._entries()]) for row in matrix]
+            rows = [self._converted(row, self._state, [*row, *self._closed.entries]) for row in matrix]
             return sympy.ImmutableMatrix([[self._readable(x) for x in row] for row in rows])
 
         with self._bounded():
@@ -201,7 +198,7 @@ class SymbolicR0:
     def r0(self) -> sympy.Expr:
         with self._bounded():
             cycles = self._closed.cycles()
-            powers = self._converted([power for power, _ in cycles], self._state, self._entries())
+            powers = self._converted([power for power, _ in cycles], self._state, self._closed.entries)
             roots = [self._restored(self._nth_root(p, d)) for p, (_, d) in zip(powers, cycles, strict=True)]
             formula = sympy.Max(*roots, evaluate=False) if len(roots) > 1 else sympy.Add(*roots)
             if not self._equals(formula, self.ngm.r0):

@@ -1,4 +1,4 @@
-"""A model near the absence of infection: its disease-free system, and F and V."""
+"""A model near the absence of infection: its disease-free system, F and V, and the conditions on them."""
 
 import itertools
 from collections.abc import Mapping, Sequence
@@ -20,28 +20,14 @@ from ...expressions import (
     magnitudes,
     names_in,
     replace,
-    stable,
     substitute,
     symbol,
     tangent,
-    without_poles,
 )
 from ...model import Model
-from ...numerics import reachable
-from ..equilibria import (
-    EquilibriumSystem,
-    conservation_laws,
-    drop_inactive_forcing,
-    expand_initial_values,
-    initial_expressions,
-    random_states,
-    sample_time_inputs,
-    time_inputs,
-    weighted_sum,
-)
-from ._matrices import InfectionMatrices
-
-Samples = Mapping[str, Floats]
+from ...numerics import eigenvalues, is_stable, reachable, solve, spectral_radius
+from .. import equilibria
+from ..equilibria import ConservationLaws, EquilibriumSystem, random_states, time_inputs, weighted_sum
 
 
 class StateRoles(NamedTuple):
@@ -62,17 +48,13 @@ def without_importation(
             'at which new infections enter it, such as I = "beta * S * I / N", or "0".',
             spec.place,
         )
-    roots = expand_initial_values(model, [*spec.equations.values(), *spec.new_infections.values()], varying)
-    roots = drop_inactive_forcing(model, substitute(roots, dict.fromkeys(spec.importation, 0.0)), varying)
-    if as_written:
-        roots = without_poles(roots, spec.new_infections)
-    else:
-        roots = stable(without_poles(roots, spec.states))
+    written = [*spec.equations.values(), *spec.new_infections.values()]
+    roots = equilibria.prepared(model, written, varying, spec.importation, as_written)
     rates, new = roots[: len(spec.states)], roots[len(spec.states) :]
     return dict(zip(spec.states, rates, strict=True)), dict(zip(spec.new_infections, new, strict=True))
 
 
-def linearised(roots: Sequence[Expr], infected: Sequence[str]) -> list[Expr]:
+def first_order_part(roots: Sequence[Expr], infected: Sequence[str]) -> list[Expr]:
     """The part of each expression that is of first order in the infected states."""
     changes = tangent(roots, {state: symbol(f"d {state}") for state in infected})
     # At a kink, such as that of max(0, I), the slope that counts is on the side of some infection.
@@ -80,6 +62,61 @@ def linearised(roots: Sequence[Expr], infected: Sequence[str]) -> list[Expr]:
     sides = substitute(steps, dict.fromkeys(infected, 1e-150))
     changes = replace(changes, dict(zip(steps, sides, strict=True)))
     return substitute(changes, dict.fromkeys(infected, ZERO) | {f"d {s}": symbol(s) for s in infected})
+
+
+class InfectionMatrices(NamedTuple):
+    """F and V as numbers, one pair or a stack of them, and van den Driessche and Watmough's conditions on them."""
+
+    F: Floats
+    V: Floats
+
+    def reproduction_number(self) -> Floats:
+        return spectral_radius(solve(self.V, self.F))
+
+    def longest_stage(self) -> Floats:
+        """The mean time in the infected stage that is slowest to empty."""
+        return np.asarray(1 / eigenvalues(self.V).real.min(axis=-1))
+
+    def infections_end(self) -> Booleans:
+        """Condition A5: with no new infections, the infected die out."""
+        return is_stable(eigenvalues(-self.V))
+
+    def _faults(self) -> tuple[Booleans, Booleans, Booleans]:
+        """The entries that are not finite, those where F is negative, and those off V's diagonal that are positive."""
+        F, V = self
+        rounding = 1e-12 * np.maximum(np.abs(F), np.abs(V)).max(axis=-2, keepdims=True)
+        return ~np.isfinite(F + V), -rounding > F, (rounding < V) & ~np.eye(F.shape[-1], dtype=bool)
+
+    def has_wrong_signs(self) -> Booleans:
+        """Which pairs have a `sign_error`."""
+        return np.asarray(np.any(self._faults(), axis=(0, -1, -2)))
+
+    def sign_error(self, place: str, infected: Sequence[str]) -> InputError | None:
+        """The first breach of conditions A1 and A2, if there is one."""
+        infinite, negative, positive = self._faults()
+        if not len(entries := np.argwhere([infinite, negative, positive])):
+            return None
+        row, column = (infected[index] for index in entries[0, -2:])
+        if infinite.any():
+            return InputError(
+                f"the rate has no finite derivative in {column} at the disease-free state, so R0 is undefined. "
+                "Look for a division by a total that is 0, or a power below 1.",
+                place,
+                row,
+            )
+        if negative.any():
+            problem = (
+                f"new infections are negative (their derivative in {column} is {self.F[negative][0]:.4g}), against "
+                "van den Driessche and Watmough's condition A1. Give only the rate at which they arrive, and check "
+                "the parameters' signs."
+            )
+        else:
+            problem = (
+                f"the equation less its new infections falls with {column} (at the rate {self.V[positive][0]:.4g}), "
+                "so an empty state would be drained, against van den Driessche and Watmough's condition A2. Give the "
+                "same term as in [equations]."
+            )
+        return InputError(problem, place, f"[new_infections] {row}")
 
 
 class DiseaseFreeLinearisation:
@@ -95,11 +132,11 @@ class DiseaseFreeLinearisation:
         self.infected = list(self._incidence)
         self.full = EquilibriumSystem.of(model, rates, varying)
         self.time_inputs = time_inputs(model, [*self.full.rates.values(), *self._incidence.values()])
-        self.values = self.full.values
+        self.values, self.starts = self.full.values, equilibria.initial_expressions(model, varying)
         self._absent = dict.fromkeys(self.infected, 0.0)
         self._check_invariant()
         outflows = [self._incidence[state] - rates[state] for state in self.infected]
-        first_order = linearised([*self._incidence.values(), *outflows], self.infected)
+        first_order = first_order_part([*self._incidence.values(), *outflows], self.infected)
         self.new_infections, self.transitions = first_order[: len(outflows)], first_order[len(outflows) :]
         self.disease_free = self._disease_free_system()
         # With no births and no loss of immunity, the disease-free states form a continuum.
@@ -107,7 +144,7 @@ class DiseaseFreeLinearisation:
 
     def _random_values(self, count: int) -> dict[str, Floats]:
         """Values at random states and times."""
-        values = self.values | sample_time_inputs(self.model, self.time_inputs, count)
+        values = self.values | equilibria.sample_time_inputs(self.model, self.time_inputs, count)
         values |= {name: values[name] or 0.5 for name in self.varying}
         return dict(self.full.at(random_states(self.full.start, count), values))
 
@@ -133,7 +170,7 @@ class DiseaseFreeLinearisation:
         states = [state for state in full.states if state not in self._incidence]
         nodes = substitute([full.rates[state] for state in states], self._absent)
         rates = dict(zip(states, nodes, strict=True))
-        weights = conservation_laws(self.model, rates, self.varying).weights(states)
+        weights = ConservationLaws(self.model, rates, self.varying).weights(states)
         inherited = full.weights[:, np.isin(full.states, states)]
         totals = []
         for row in weights:
@@ -147,9 +184,9 @@ class DiseaseFreeLinearisation:
     @cached_property
     def naive(self) -> Mapping[str, Expr]:
         """The initial state before any infection: the infected and the recovered are susceptible again."""
-        full, starts = self.full, initial_expressions(self.model, self.varying)
+        full = self.full
         emptied = set(itertools.compress(full.states, self.roles.after_infection))
-        state = {name: ZERO if name in emptied else starts[name] for name in full.states}
+        state = {name: ZERO if name in emptied else self.starts[name] for name in full.states}
         alone = np.count_nonzero(full.weights, axis=0) == 1
         for row, amount in zip(full.weights, full.totals, strict=True):
             takers = (row > 0) & alone & ~np.isin(full.states, list(emptied))
@@ -199,9 +236,8 @@ class DiseaseFreeLinearisation:
 
     def time_error(self, consequence: str) -> InputError:
         """A refusal on the ground that the model depends on time."""
-        return InputError(
-            f"the equations depend on time (through {listing(self.time_inputs)}), {consequence}", self.place
-        )
+        problem = f"the equations depend on time (through {listing(self.time_inputs)}), {consequence}"
+        return InputError(problem, self.place)
 
     @property
     def rates(self) -> list[Expr]:

@@ -1,7 +1,7 @@
 """Whether R0, which is taken at a disease-free state, misleads about an outbreak from the initial state."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,7 +9,6 @@ from ..._arrays import Booleans, Floats
 from ..._findings import Caveat
 from ...expressions import Tape, Values
 from ...numerics import solve
-from ..equilibria import initial_expressions
 from ._linearisation import DiseaseFreeLinearisation
 
 # The time that the uninfected have to reach the disease-free state, in lengths of the longest infected stage.
@@ -19,20 +18,18 @@ GENERATIONS = 4
 OfStates = Callable[[Floats], Floats]
 
 
-@dataclass(frozen=True)
-class Mismatch:
+class Mismatch(NamedTuple):
     """An R0 beside the reproduction number of the initial state, and the states that make most of the difference."""
 
     r0: float
     initial_r: float
-    states: tuple[str, ...]
-    taken_at: tuple[float, ...]
-    at_start: tuple[float, ...]
+    taken_at: dict[str, float]
+    at_start: dict[str, float]
     periodic: bool
 
     @property
     def caveat(self) -> Caveat:
-        return Caveat("r0.mismatch", **vars(self))
+        return Caveat("r0.mismatch", **self._asdict())
 
 
 def _understates(r0: Floats, number: Floats) -> Booleans:
@@ -60,8 +57,7 @@ def mismatches(
     difference that is gone by then, as when mosquitoes start below their carrying capacity, is no matter.
     """
     full, states, roles = linearisation.full, linearisation.disease_free.states, linearisation.roles
-    starts = initial_expressions(linearisation.model, linearisation.varying)
-    given = Tape([starts[state] for state in full.states])(values, r0.shape)
+    given = Tape([linearisation.starts[state] for state in full.states])(values, r0.shape)
     uninfected = np.isin(full.states, states)
     actual, naive = given[:, uninfected], linearisation.naive_states(values, len(r0))
     # Susceptibles that are missing because they are ill or immune do not make a state far from the disease-free one.
@@ -80,12 +76,12 @@ def mismatches(
         low &= _understates(r0, lasting) | (r0 < np.minimum(least / 10, 0.99))
         high &= _overstates(linearisation, r0, lasting)
         gaps = np.nan_to_num(np.abs(actual - points) / (np.abs(actual) + np.abs(points)))
+    periodic = bool(linearisation.time_inputs)
     for row in np.flatnonzero(low | high).tolist():
         ranked = np.argsort(-(gaps[row] + (gaps[row] > 0.1) * susceptible), kind="stable")
         named = sorted(k for k in ranked[:4] if gaps[row, k] > 0.1 * gaps[row].max())
-        names, periodic = tuple(states[k] for k in named), bool(linearisation.time_inputs)
-        taken_at, at_start = tuple(points[row, named].tolist()), tuple(actual[row, named].tolist())
-        found[row] = Mismatch(float(r0[row]), float(first[row]), names, taken_at, at_start, periodic)
+        taken_at, at_start = ({states[k]: float(x[row, k]) for k in named} for x in (points, actual))
+        found[row] = Mismatch(float(r0[row]), float(first[row]), taken_at, at_start, periodic)
     return found
 
 

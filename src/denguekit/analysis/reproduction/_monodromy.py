@@ -75,8 +75,12 @@ class Monodromy:
         self.model = auxiliary_model(linearisation.model, equations, signed, [*self.levels, SHARE])
 
     def coordinates(self, states: Floats) -> Floats:
-        blank = np.zeros((*states.shape[:-1], len(self.populations)))
-        return self.normalised(np.concatenate([states, blank], axis=-1))
+        """Those of each row of states, with a trace of each population that it lacks, so that this can grow."""
+        padded = np.pad(states, ((0, 0), (0, len(self.populations))))
+        for members in self.populations:
+            absent = np.flatnonzero(~states[:, members].any(axis=1))
+            padded[absent[:, None], members] = 1e-9 * self.linearisation.disease_free.typical[members]
+        return self.normalised(padded)
 
     def normalised(self, coordinates: Floats) -> Floats:
         """The same states, with shares that sum to 1."""

@@ -1,4 +1,4 @@
-"""The next-generation matrix of a model that does not depend on time, at one set of values."""
+"""The next-generation matrix of a model that does not depend on time, at its disease-free state."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,9 +12,11 @@ from ..._checks import listing
 from ..._findings import Caveat, Finding
 from ...errors import InputError
 from ...expressions import JacobianEvaluator, Tape, Values, columns, gradient
+from ...model import Model, initial
 from ...numerics import solve, spectral_radius
-from ..equilibria import Equilibrium, weighted_sum
-from ._disease_free import disease_free_state
+from .. import equilibria
+from ..equilibria import Equilibrium, classify_equilibrium, weighted_sum
+from ._auxiliary import auxiliary_model, held
 from ._linearisation import DiseaseFreeLinearisation
 
 
@@ -63,10 +65,8 @@ class NextGenerationMatrix:
         left, right, _ = self.eigenvectors
         values = system.at(self.point, {**self.values, **columns(linearisation.infected, right)})
         # dR0 = w (dF - R0 dV) u / (w V u), and the state moves by -(dG/dy)^-1 dG/dp.
-        gain, loss = (
-            weighted_sum(left, part) for part in (linearisation.new_infections, linearisation.transitions)
-        )
-        excess = gain - self.r0 * loss
+        gain = weighted_sum(left, linearisation.new_infections)
+        excess = gain - self.r0 * weighted_sum(left, linearisation.transitions)
         by_state = Tape(gradient(excess, system.states))(values)
         multipliers = np.linalg.solve(system.linearised(self.point, self.values)[1].T, by_state).astype(float)
         slopes = Tape(gradient(excess - weighted_sum(multipliers, system.residual), names))(values)
@@ -82,7 +82,7 @@ def next_generation_matrix(
 ) -> NextGenerationMatrix:
     """The matrix at the `values`, by default the model's, if van den Driessche and Watmough's conditions hold."""
     values = linearisation.values if values is None else values
-    point, candidates, multistable = disease_free_state(linearisation, values)
+    point, candidates, multistable = _disease_free_state(linearisation, values)
     F, V = matrices = linearisation.matrices(point, values)
     if error := matrices.sign_error(linearisation.place, linearisation.infected):
         raise error
@@ -98,10 +98,66 @@ def next_generation_matrix(
     return NextGenerationMatrix(linearisation, values, point, candidates, multistable, F, V, K, r0)
 
 
-def constant_matrix(linearisation: DiseaseFreeLinearisation, wanted: str) -> NextGenerationMatrix:
+def constant_matrix(model: Model, wanted: str) -> NextGenerationMatrix:
     """The matrix, for the sake of something `wanted` that a model that depends on time does not have."""
-    if linearisation.time_inputs:
+    if (linearisation := DiseaseFreeLinearisation(model)).time_inputs:
         raise linearisation.time_error(
             f"so there is no {wanted}. Make the forcing constant, for instance with a seasonal amplitude of 0."
         )
     return next_generation_matrix(linearisation)
+
+
+def _disease_free_state(
+    linearisation: DiseaseFreeLinearisation, values: Values
+) -> tuple[Floats, list[Equilibrium], bool]:
+    """The stable one, every one that was found, and whether the initial state had to choose among several."""
+    system, place = linearisation.disease_free, linearisation.place
+    if linearisation.is_affine:
+        point = -system.newton_step(np.zeros(len(system.states)), values)
+        # This is only the rounding error of the largest state.
+        point[np.abs(point) < 1e-14 * np.abs(point).max(initial=0)] = 0
+        inside = np.isfinite(point).all() and system.is_feasible(point)
+        candidates, crowded = [classify_equilibrium(system, point, values)] if inside else [], False
+    else:
+        starts = max(equilibria.default_starts(system) // 3, 6)
+        search = equilibria.search_equilibria(system, values, starts, most=30)
+        candidates, crowded = search.found, not search.exhausted
+    stable = [state.point for state in candidates if state.stability == "stable"]
+    if crowded or len(stable) > 1:
+        point = disease_free_limits(linearisation, values, 1, candidates)[0]
+        if np.isnan(point).any():
+            raise InputError(
+                "without its infection, the initial state settles at none of the disease-free states, so R0 is "
+                "undefined. Give initial values near the one at which to take it.",
+                place,
+            )
+        return point, candidates, True
+    if stable:
+        return stable[0], candidates, False
+    if not candidates:
+        raise InputError(
+            f"there is no disease-free state. Without infection, {listing(system.states)} have no non-negative "
+            "equilibrium. Check that births and deaths can balance.",
+            place,
+        )
+    growth = min(state.eigenvalues[0].real for state in candidates)
+    raise InputError(
+        "no disease-free state is stable in the absence of infection (the best has an eigenvalue with real part "
+        f"{growth:.4g}), against van den Driessche and Watmough's condition A5. Check that births and deaths can "
+        "balance.",
+        place,
+    )
+
+
+def disease_free_limits(
+    linearisation: DiseaseFreeLinearisation, values: Values, count: int, known: Sequence[Equilibrium]
+) -> Floats:
+    """Where each initial state goes once its infection is taken away, or NaN if to no equilibrium."""
+    system, source = linearisation.disease_free, linearisation.model
+    starts = linearisation.naive_states(values, count)
+    # A slight push takes a run off an equilibrium that is not stable, as that without mosquitoes may be.
+    starts = np.where(starts == 0, 1e-9 * system.typical, starts * (1 + 1e-9))
+    samples = {held(n): np.broadcast_to(x, count) for n, x in values.items() if n not in source.inputs.series}
+    samples |= columns([initial(state) for state in system.states], starts)
+    model, horizon = auxiliary_model(source, system.rates, ()), 1e4 * equilibria.slowest_time_scale(known)
+    return equilibria.limits_of_runs(system, model, samples, values, horizon, threads=None)

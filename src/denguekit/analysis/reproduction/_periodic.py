@@ -8,14 +8,13 @@ import math
 
 import numpy as np
 
-from ..._arrays import Booleans, Floats, Integers
+from ..._arrays import Booleans, Floats, Integers, Samples
 from ...errors import InputError, SolverError
 from ...expressions import Tape, evaluate, magnitudes
 from ...numerics import bracketed_roots
 from ..equilibria import random_states
 from ._cycle import RTOL, PeriodMap, disease_free_cycle
-from ._linearisation import DiseaseFreeLinearisation, Samples
-from ._matrices import InfectionMatrices
+from ._linearisation import DiseaseFreeLinearisation, InfectionMatrices
 from ._mismatch import GENERATIONS, Mismatch, mismatches
 from ._monodromy import Monodromy
 
@@ -184,7 +183,7 @@ class _SamePeriod:
 
         def later(states: Floats) -> Floats:
             periods = np.nan_to_num(GENERATIONS * np.median(mean.longest_stage()) / flow.period, nan=1)
-            coordinates = flow.started(states)
+            coordinates = monodromy.coordinates(states)
             for _ in range(math.ceil(np.clip(periods, 1, 50))):
                 coordinates = flow.advanced(rows, coordinates[:, None])[:, 0]
             return monodromy.states(coordinates)

@@ -1,15 +1,14 @@
 """The basic reproduction number, by the method that suits the model."""
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ..._arrays import Floats
-from ..._findings import Caveat, Finding
+from ..._arrays import Floats, Samples
+from ..._findings import Caveat, Finding, WithFindings
 from ...model import Model
 from ._batch import SteadyBatch
-from ._linearisation import DiseaseFreeLinearisation, Samples
+from ._linearisation import DiseaseFreeLinearisation
 from ._mismatch import Mismatch, steady_mismatches
 from ._next_generation import NextGenerationMatrix, next_generation_matrix
 
@@ -17,8 +16,7 @@ if TYPE_CHECKING:
     from ._periodic import PeriodicBatch
 
 
-@dataclass(frozen=True, eq=False)
-class ReproductionNumber:
+class ReproductionNumber(NamedTuple):
     value: float
     ngm: NextGenerationMatrix | None  # None for a periodic model
     mismatch: Mismatch | None
@@ -26,12 +24,6 @@ class ReproductionNumber:
     @property
     def findings(self) -> tuple[Finding, ...]:
         return (self.mismatch.caveat,) if self.mismatch else ()
-
-
-@dataclass(frozen=True, eq=False)
-class ReproductionNumbers:
-    values: Floats  # by sample or by time, and NaN where undefined
-    findings: tuple[Finding, ...]
 
 
 def reproduction_number(linearisation: DiseaseFreeLinearisation) -> ReproductionNumber:
@@ -61,8 +53,8 @@ def r0_values(linearisation: DiseaseFreeLinearisation, samples: Samples) -> Floa
     return _batch(linearisation, samples).solve()
 
 
-def sampled_r0(model: Model, samples: Samples) -> ReproductionNumbers:
-    """R0 for each sample, with why it is undefined for some, and whether it misleads about the initial state."""
+def sampled_r0(model: Model, samples: Samples) -> WithFindings[Floats]:
+    """R0 or NaN for each sample, with why it is undefined for some, and whether it misleads about the start."""
     for name in {model.order or "", *model.controls}.intersection(samples):
         if len(samples[name]):
             model.with_values({name: samples[name].min()}).with_values({name: samples[name].max()})
@@ -78,4 +70,4 @@ def sampled_r0(model: Model, samples: Samples) -> ReproductionNumbers:
         worst = max(far, key=lambda row: abs(np.log((far[row].initial_r + 0.1) / (far[row].r0 + 0.1))))
         share = {"place": model.spec.place, "count": len(far), "total": len(checked)}
         findings.append(Caveat("r0.misleading_samples", **share, sample=worst, mismatch=far[worst].caveat))
-    return ReproductionNumbers(values, tuple(findings))
+    return WithFindings(values, tuple(findings))

@@ -1,23 +1,16 @@
 """Normalised sensitivity indices of R0."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from ..._arrays import Floats
-from ..._findings import Caveat, Finding
+from ..._findings import Caveat, Finding, WithFindings
 from ...errors import InputError
 from ...model import Model, initial
 from ..reproduction import DiseaseFreeLinearisation, r0_values, reproduction_number
 
 _STEP = 1e-2
-
-
-@dataclass(frozen=True, eq=False)
-class NormalisedIndices:
-    values: dict[str, float]
-    findings: tuple[Finding, ...]
 
 
 def _by_differences(model: Model, names: Sequence[str]) -> Floats:
@@ -29,20 +22,19 @@ def _by_differences(model: Model, names: Sequence[str]) -> Floats:
     return np.asarray(logs @ [1, -8, 8, -1] / (12 * _STEP))
 
 
-def normalised_indices(model: Model, names: Sequence[str]) -> NormalisedIndices:
+def normalised_indices(model: Model, names: Sequence[str]) -> WithFindings[dict[str, float]]:
     """(p / R0) dR0/dp for each name."""
     # An initial value that is asked for is held, and so no longer follows its formula.
     held = [name for name in names if name in map(initial, model.spec.states)]
     if len(names) > 1 and any(np.isnan(model.inputs.values[name]) for name in held):
         alone = {name: normalised_indices(model, [name]) for name in names}
         every = tuple(finding for found in alone.values() for finding in found.findings)
-        return NormalisedIndices({name: found.values[name] for name, found in alone.items()}, every)
+        return WithFindings({name: found.value[name] for name, found in alone.items()}, every)
     linearisation, place = DiseaseFreeLinearisation(model, held), model.spec.place
     r0, values = reproduction_number(linearisation), linearisation.values
     if r0.value == 0:
-        raise InputError(
-            "R0 is 0, so it has no relative change. Give values at which infection spreads.", place
-        )
+        problem = "R0 is 0, so it has no relative change. Give values at which infection spreads."
+        raise InputError(problem, place)
     dependencies = linearisation.r0_dependencies()
     moving = [name for name in names if name in dependencies and values[name] != 0]
     indices, findings = np.zeros(len(moving)), list[Finding]()
@@ -56,4 +48,4 @@ def normalised_indices(model: Model, names: Sequence[str]) -> NormalisedIndices:
     found = dict.fromkeys(names, 0.0) | dict(zip(moving, indices.tolist(), strict=True))
     if undefined := tuple(name for name in moving if np.isnan(found[name])):
         findings.append(Caveat("sensitivity.undefined", place=place, names=undefined))
-    return NormalisedIndices(found, tuple(findings))
+    return WithFindings(found, tuple(findings))

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..._arrays import Booleans, Floats
 from ..._checks import check_name
-from ..._findings import Finding
+from ..._findings import Finding, WithFindings
 from ...errors import InputError
 from ...expressions import ZERO, Expr, columns, names_in, substitute, symbol
 from ...model import Model, initial
@@ -18,6 +18,8 @@ from ..reproduction import sampled_r0
 from ._resolution import AccuracyTest, source_of, with_errors
 
 OutputFunction = Callable[[pd.DataFrame], ArrayLike]
+# Named columns, each by time and parameter.
+GlobalIndices = WithFindings[dict[str, Floats]]
 
 _MAX_VALUES = 50_000_000
 _PERIODIC_R0_ERROR = 1e-7
@@ -51,12 +53,6 @@ class SampledOutput:
 
 
 @dataclass(frozen=True, eq=False)
-class GlobalIndices:
-    columns: dict[str, Floats]  # each by time and parameter
-    findings: tuple[Finding, ...]
-
-
-@dataclass(frozen=True, eq=False)
 class Experiment:
     """Ranges from which to sample, and the output to work out. A model's is R0 unless there are `times`."""
 
@@ -71,7 +67,7 @@ class Experiment:
             problem = f"{runs:,} evaluations would hold more than {_MAX_VALUES:,} values."
             raise InputError(f"{problem} Ask for fewer runs, parameters or times.", "runs")
 
-    def evaluate(self, shares: Floats, will_do: AccuracyTest) -> SampledOutput:
+    def evaluate(self, shares: Floats, is_accurate: AccuracyTest) -> SampledOutput:
         """The output at points of the unit cube."""
         model, names, samples = self.subject, tuple(self.box.spans), self.box.scaled(shares)
         if not isinstance(model, Model):
@@ -79,15 +75,11 @@ class Experiment:
         if self.times is None:
             return _of_r0(model, names, samples)
         plain = (*model.states, *model.observables)
-        check_name(
-            self.output,
-            [*(f"{name}_{kind}" for name in plain for kind in SUMMARIES), *plain],
-            "output",
-            "output",
-        )
+        summarised = [f"{name}_{kind}" for name in plain for kind in SUMMARIES]
+        check_name(self.output, [*summarised, *plain], "output", "output")
         name, summaries = source_of(self.output, plain, () if self.output in plain else SUMMARIES)
         runs = self.options.sweep(model, columns(names, samples), self.times, [name], summaries)
-        return output_of_sweep(runs, self.output, will_do, self.options)
+        return output_of_sweep(runs, self.output, is_accurate, self.options)
 
 
 def _of_function(function: OutputFunction, names: tuple[str, ...], samples: Floats) -> SampledOutput:
@@ -97,14 +89,13 @@ def _of_function(function: OutputFunction, names: tuple[str, ...], samples: Floa
             f"The function returned shape {values.shape} for {len(samples):,} samples. Return one number for each "
             "row of the DataFrame."
         )
-    return SampledOutput(
-        "output", names, samples, values[:, None], np.zeros((len(values), 1)), np.ones(len(names), bool)
-    )
+    errors, acting = np.zeros((len(values), 1)), np.ones(len(names), bool)
+    return SampledOutput("output", names, samples, values[:, None], errors, acting)
 
 
 def _of_r0(model: Model, names: tuple[str, ...], samples: Floats) -> SampledOutput:
     spec, found = model.spec, sampled_r0(model, columns(names, samples))
-    values = found.values[:, None]
+    values = found.value[:, None]
     errors = np.abs(values) * (0 if spec.period is None else _PERIODIC_R0_ERROR)
     roots = [*map(symbol, spec.states), *spec.new_infections.values(), spec.period or ZERO]
     acting = _can_reach(model, names, roots) & ~np.isin(names, spec.importation)
@@ -112,16 +103,14 @@ def _of_r0(model: Model, names: tuple[str, ...], samples: Floats) -> SampledOutp
 
 
 def output_of_sweep(
-    runs: SweepResult, output: str, will_do: AccuracyTest, options: SweepOptions
+    runs: SweepResult, output: str, is_accurate: AccuracyTest, options: SweepOptions
 ) -> SampledOutput:
-    """One of a sweep's results. Runs are solved again, with the `options`' workers, until their accuracy will do."""
-    values, errors = with_errors(runs, output, will_do, options)
+    """One of a sweep's results. Runs are solved again, by the `options`' workers, until they are accurate enough."""
+    values, errors = with_errors(runs, output, is_accurate, options)
     spec, (name, _) = runs.model.spec, source_of(output, runs.outputs, runs.summaries)
     acting = _can_reach(runs.model, runs.names, [(spec.levels | spec.flows).get(name, symbol(name))])
-    times = None if runs.summaries else runs.times
-    return SampledOutput(
-        output, runs.names, runs.arrays.samples, values, errors, acting, times, runs.findings
-    )
+    samples, times = runs.arrays.samples, None if runs.summaries else runs.times
+    return SampledOutput(output, runs.names, samples, values, errors, acting, times, runs.findings)
 
 
 def _can_reach(model: Model, varied: Collection[str], outputs: Iterable[Expr]) -> Booleans:
@@ -129,9 +118,7 @@ def _can_reach(model: Model, varied: Collection[str], outputs: Iterable[Expr]) -
     spec = model.spec
     fixed = {name: value for name, value in model.inputs.values.items() if name not in varied}
     absent = {name: ZERO for name, value in fixed.items() if value == 0 and name not in model.inputs.series}
-    sources = spec.equations | {
-        name: node for name, node in spec.starts.items() if np.isnan(fixed.get(name, 0))
-    }
+    sources = spec.equations | {name: x for name, x in spec.starts.items() if np.isnan(fixed.get(name, 0))}
     reached, fresh = {model.order}, set(names_in(substitute(outputs, absent)))
     while fresh:
         reached |= fresh

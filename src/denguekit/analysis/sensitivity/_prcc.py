@@ -5,7 +5,7 @@ from scipy import stats
 
 from ..._arrays import Floats, Integers
 from ..._checks import check_int
-from ..._findings import Caveat
+from ..._findings import Caveat, WithFindings
 from ...errors import InputError, SolverError
 from ...sweeps import SweepOptions, SweepResult
 from ._outputs import Experiment, GlobalIndices, SampledOutput, output_of_sweep
@@ -20,15 +20,15 @@ def hypercube_output(experiment: Experiment, runs: int, seed: int) -> SampledOut
     size = len(experiment.box.spans)
     experiment.check_size(runs := check_int(runs, "runs", size + 3))
     sampler = stats.qmc.LatinHypercube(size, rng=check_int(seed, "seed", 0))
-    return experiment.evaluate(sampler.random(runs), _ranks_will_do)
+    return experiment.evaluate(sampler.random(runs), _ranks_are_accurate)
 
 
 def finished_output(runs: SweepResult, output: str) -> SampledOutput:
     """A result of a sweep that the user made."""
-    return output_of_sweep(runs, output, _ranks_will_do, SweepOptions())
+    return output_of_sweep(runs, output, _ranks_are_accurate, SweepOptions())
 
 
-def _ranks_will_do(samples: Floats, values: Floats, rows: Integers, errors: Floats) -> bool:
+def _ranks_are_accurate(samples: Floats, values: Floats, rows: Integers, errors: Floats) -> bool:
     """Whether the errors move the ranks by little, beside the scatter that a partial correlation is made of."""
     good = np.isfinite(values).all(axis=1)
     checked, values = values[rows], values[good]
@@ -76,4 +76,4 @@ def partial_rank_correlations(output: SampledOutput, level: float) -> GlobalIndi
         p_value = 2 * stats.t.sf(np.abs(r) * np.sqrt(freedom / (1 - r**2)), freedom)
     columns = {"prcc": r, "low": np.tanh(z - margin), "high": np.tanh(z + margin), "p_value": p_value}
     left_out = Caveat("sensitivity.runs_left_out", count=runs - count, total=runs, output=output.name)
-    return GlobalIndices(columns, () if good.all() else (left_out,))
+    return WithFindings(columns, () if good.all() else (left_out,))

@@ -25,11 +25,11 @@ def source_of(
 
 
 def with_errors(
-    runs: SweepResult, output: str, will_do: AccuracyTest, options: SweepOptions
+    runs: SweepResult, output: str, is_accurate: AccuracyTest, options: SweepOptions
 ) -> tuple[Floats, Floats]:
     """A result and its error, both as (runs, times), from runs that are accurate enough for their purpose.
 
-    Some runs are solved again more tightly. If their errors will not do, every run is solved at two tight
+    Some runs are solved again more tightly. If their errors are too large, every run is solved at two tight
     tolerances, and the error is the difference.
     """
     name, summaries = source_of(output, runs.outputs, runs.summaries)
@@ -39,11 +39,8 @@ def with_errors(
     def solved(rows: Integers, rtol: float, atol: float | None = None) -> Floats:
         samples = {key: column[rows] for key, column in runs.samples.items()}
         careful = SweepOptions(options.threads, options.executor, rtol=rtol, atol=atol)
-        found = (
-            careful.sweep(runs.model, samples, runs.times, [name], summaries)[output]
-            .reshape(len(rows), -1)
-            .copy()
-        )
+        again = careful.sweep(runs.model, samples, runs.times, [name], summaries)
+        found = again[output].reshape(len(rows), -1).copy()
         # By default the far end of a tail is set to 0, where it would tie with every other.
         faded = np.flatnonzero((np.abs(found[:, varies]) < _NEAR_ZERO).any(axis=1))
         if len(faded) and atol is None and not has_memory:
@@ -61,7 +58,7 @@ def with_errors(
     by_size = good[values[good, -1].argsort(kind="stable")]
     rows = np.unique(by_size[np.linspace(0, len(good) - 1, _CHECKED_RUNS).astype(int)])
     checked = np.nan_to_num(np.abs(solved(rows, tight) - values[rows]))
-    if will_do(runs.arrays.samples, values, rows, checked):
+    if is_accurate(runs.arrays.samples, values, rows, checked):
         errors[rows] = checked
         return values, errors
     for rtol in (tight, tighter):

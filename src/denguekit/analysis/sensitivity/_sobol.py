@@ -5,7 +5,7 @@ from scipy import stats
 
 from ..._arrays import Booleans, Floats, Integers
 from ..._checks import check_int
-from ..._findings import Caveat
+from ..._findings import Caveat, WithFindings
 from ...errors import InputError, SolverError
 from ._outputs import Experiment, GlobalIndices, SampledOutput
 from ._resolution import ROUNDING, tied_ranks
@@ -17,9 +17,8 @@ _VARIANCE_ERROR = 1e-3
 
 def check_power_of_two(runs: int) -> None:
     if runs & (runs - 1):
-        raise InputError(
-            f"{runs:,} is not a power of two. Give one, such as {1 << runs.bit_length():,}.", "runs"
-        )
+        problem = f"{runs:,} is not a power of two. Give one, such as {1 << runs.bit_length():,}."
+        raise InputError(problem, "runs")
 
 
 def saltelli_output(experiment: Experiment, runs: int, seed: int) -> SampledOutput:
@@ -28,12 +27,11 @@ def saltelli_output(experiment: Experiment, runs: int, seed: int) -> SampledOutp
     check_power_of_two(runs)
     experiment.check_size(runs * (size + 2))
     a, b = np.split(stats.qmc.Sobol(2 * size, rng=seed).random(runs), 2, axis=1)
-    return experiment.evaluate(
-        np.vstack([a, b, *(np.where(one, b, a) for one in np.eye(size))]), _variance_will_do
-    )
+    blocks = [a, b, *(np.where(one, b, a) for one in np.eye(size))]
+    return experiment.evaluate(np.vstack(blocks), _variance_is_accurate)
 
 
-def _variance_will_do(_samples: Floats, values: Floats, _rows: Integers, errors: Floats) -> bool:
+def _variance_is_accurate(_samples: Floats, values: Floats, _rows: Integers, errors: Floats) -> bool:
     values = values[np.isfinite(values).all(axis=1)]
     sizes = np.abs(values).max(axis=0) + np.finfo(float).tiny
     return bool((errors.max(axis=0) <= _VARIANCE_ERROR * sizes * (values / sizes).std(axis=0)).all())
@@ -80,6 +78,5 @@ def variance_indices(output: SampledOutput, level: float, seed: int) -> GlobalIn
     squares = (blocks - blocks[:2].mean(axis=(0, 2))[:, None]) ** 2
     # Of very few runs, one holds much of the variance of any output.
     dominant = (squares.max(axis=(0, 2)) > max(0.25, 16 / runs) * squares[:2].sum(axis=(0, 2))).any()
-    return GlobalIndices(
-        columns, (Caveat("sensitivity.dominant_run", output=output.name),) if dominant else ()
-    )
+    caveat = Caveat("sensitivity.dominant_run", output=output.name)
+    return WithFindings(columns, (caveat,) if dominant else ())

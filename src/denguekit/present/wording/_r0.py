@@ -1,22 +1,14 @@
 """Reproduction numbers."""
 
-from collections.abc import Sequence
-
 from ..._checks import listing
+from ...expressions import Values
 from .._numbers import format_rough
 from .._sentences import Sentences
 
 
-def _mismatch(
-    r0: float,
-    initial_r: float,
-    states: Sequence[str],
-    taken_at: Sequence[float],
-    at_start: Sequence[float],
-    periodic: bool,
-) -> str:
+def _mismatch(r0: float, initial_r: float, taken_at: Values, at_start: Values, periodic: bool) -> str:
     where = "along the disease-free cycle that starts at" if periodic else "at the disease-free state"
-    taken, first = (listing(map("{} = {:,.6g}".format, states, values)) for values in (taken_at, at_start))
+    taken, first = (listing(f"{name} = {x:,.6g}" for name, x in at.items()) for at in (taken_at, at_start))
     return (
         f"R0 = {r0:.4g} is taken {where} {taken}, which is far from the initial state {first}. At the initial "
         f"state the reproduction number is about {format_rough(initial_r)}, and that is the one that governs an "
