@@ -169,3 +169,11 @@ def test_a_baseline_keeps_its_values_in_every_sample_and_results_pickle():
     idle = dk.optimal_control(dk.load_model("sex").with_values({"beta_h": 1.9, "zeta": 0.8}), [])
     assert batch["objective"]["none"].tolist() == [idle.objective] * 2
     assert batch.solution(1, "none").model == idle.model
+
+
+def test_edits_to_the_table_count_in_the_frontier():
+    comparison = dk.compare_strategies("awareness")
+    before = comparison.icer("papers")["icer"]
+    comparison.table["objective"] *= 3
+    assert before.notna().any()
+    np.testing.assert_allclose(comparison.icer("papers")["icer"], 3 * before)

@@ -169,3 +169,15 @@ def test_a_constraint_may_use_a_models_own_name(make_model):
     counts = pd.DataFrame({"n": 3.0 * np.arange(8)}, np.arange(8.0))
     fit = dk.fit(model, counts, free={"floor": (0, 5)}, constraints="floor <= 2", loss="sse")
     assert fit.values["floor"] == pytest.approx(2)
+
+
+def test_a_formula_keeps_the_divisor_of_floor_exact(make_model):
+    model = make_model(SIS.format(head="", rate="b * (1 + floor(k / 49))")).with_values({"k": 49})
+    assert float(
+        dk.r0_formula(model).subs({"b": 0.5, "g": 0.2, "k": 49, "S(0)": 0.99, "I(0)": 0.01})
+    ) == pytest.approx(5)
+
+
+def test_the_effective_number_at_a_jump_is_the_one_that_follows(make_model):
+    run = dk.simulate(make_model(SIS.format(head="", rate="b * (1 + floor(t / 0.1))")), np.arange(10) / 10)
+    np.testing.assert_allclose(dk.effective_r(run), 2.5 * np.arange(1, 11) * run["S"], rtol=1e-9)

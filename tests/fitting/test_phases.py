@@ -167,3 +167,13 @@ def test_the_peak_of_the_built_in_model():
     assert fit.values["peak"] == pytest.approx(365, abs=1e-2)
     row = fit.identifiability("peak").table.loc["peak"]
     assert row["low"] < 365 < 365.25 < row["high"] < 375
+
+
+@pytest.mark.parametrize(
+    ("season", "periods"), [("step(91 - mod(t - p, T))", {"p": 364}), ("mod(t - p, T) * p / T^2", {})]
+)
+def test_a_shift_within_mod_is_a_phase(seasonal, counts, season, periods):
+    fit = dk.fit(
+        seasonal(season), table(counts), free={"p": (0, 364)}, method="least-squares", loss="poisson"
+    )
+    assert fit.summary()["periods"] == periods

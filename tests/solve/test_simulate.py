@@ -152,3 +152,9 @@ def test_ctrl_c_ends_a_sweep_that_would_take_hours(name, options, threads):
 def test_no_step_passes_a_singularity(make_model, rate, method):
     with pytest.raises(dk.SolverError, match=r"at t = 0\.7"):
         dk.simulate(make_model(f'[states]\ny = 1\n[equations]\ny = "{rate}"'), [2], method=method)
+
+
+def test_a_sweep_s_options_serve_one_run():
+    run = dk.simulate("sex", [1, 2], outputs=["I_m"], rtol=1e-8, summaries=None)
+    assert run.outputs == ("I_m",)
+    np.testing.assert_array_equal(run["I_m"], dk.simulate("sex", [1, 2], rtol=1e-8)["I_m"])

@@ -108,6 +108,7 @@ class OptimalControl(SolvedStrategy):
         self,
         times: ArrayLike,
         *,
+        outputs: Sequence[str] | None = None,
         controls: Mapping[str, SeriesLike] | None = None,
         forcing: Mapping[str, SeriesLike] | None = None,
         method: str = "auto",
@@ -122,7 +123,9 @@ class OptimalControl(SolvedStrategy):
         knots, inputs = separate_jumps(self.times), self.model.inputs
         series = {**inputs.series, **{name: Series(knots, self[name]) for name in self.active}}
         model = with_inputs(Model(replace(inputs, series=series)), controls, forcing)
-        return simulate(model, times, method=method, step=step, rtol=rtol, atol=atol, history=history)
+        return simulate(
+            model, times, outputs=outputs, method=method, step=step, rtol=rtol, atol=atol, history=history
+        )
 
     @functools.cached_property
     def uncontrolled(self) -> OptimalControl:

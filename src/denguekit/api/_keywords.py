@@ -12,13 +12,14 @@ T = TypeVar("T")
 
 
 def checks_keywords(function: Callable[P, T]) -> Callable[P, T]:
-    """Make an unknown keyword an `InputError` that suggests the nearest option."""
-    known = dict.fromkeys(inspect.signature(function).parameters)
+    """Make an unknown keyword an `InputError` that suggests the nearest option. One that is None is left out."""
+    known = dict.fromkeys(name for name in inspect.signature(function).parameters if name != "self")
 
     @functools.wraps(function)
     def checked(*arguments: P.args, **options: P.kwargs) -> T:
-        for name in options:
-            check_name(name, known, function.__name__, "option")
+        for name in [name for name in options if name not in known]:
+            if options.pop(name) is not None:
+                check_name(name, known, function.__name__, "option")
         return function(*arguments, **options)
 
     return checked

@@ -49,6 +49,7 @@ def simulate(
     model: Model | PathLike,
     times: ArrayLike,
     *,
+    outputs: Sequence[str] | None = None,
     controls: Mapping[str, SeriesLike] | None = None,
     forcing: Mapping[str, SeriesLike] | None = None,
     method: str = "auto",
@@ -57,7 +58,7 @@ def simulate(
     atol: float | None = None,
     history: str = "fast",
 ) -> Run:
-    """Solve a model from t = 0, and give its states and observables at the `times`.
+    """Solve a model from t = 0, and give the `outputs` at the `times`: by default every state and observable.
 
     `controls` and `forcing` map names to numbers or to series: a pandas Series indexed by time, or a pair
     (times, values). The options are:
@@ -74,6 +75,6 @@ def simulate(
     """
     model = with_inputs(load_model(model), controls, forcing)
     options = SolverOptions(method, step, rtol, atol, history)
-    solution = solve_once(Solver(model, times, options=options))
+    solution = solve_once(Solver(model, times, (), outputs, options))
     warn_of(solution.findings)
     return Run(**vars(solution))

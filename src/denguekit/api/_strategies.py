@@ -63,7 +63,7 @@ class Comparison(control.SolvedStrategies):
         """A row for each strategy. A ratio is NaN where its denominator is within the solver's error."""
         return self._frame(self._columns.values)
 
-    @property
+    @functools.cached_property
     def errors(self) -> pd.DataFrame:
         """Estimates of the solver's error in the columns of `table` that are not ratios."""
         return self._frame(self._columns.errors)
@@ -80,9 +80,11 @@ class Comparison(control.SolvedStrategies):
         return {view.name: VIEW_WORDS[view.name].label for view in control.views_of(self.model)}
 
     def _in_view(self, analysis: Callable[..., Result], view: control.View) -> Result:
-        """`icer` or its like, on the view's columns for the converged strategies."""
-        names = [view.cost, view.effect, f"{view.cost}_error", f"{view.effect}_error"]
-        table = self._frame(dict(zip(names, self._columns.in_view(view), strict=True)))
+        """`icer` or its like, on the view's columns for the converged strategies. The user may have edited them."""
+        names = [view.cost, view.effect]
+        table = self.table[names].join(self.errors[names].add_suffix("_error"))
+        if view.is_baseline_free:
+            table.loc[self.baseline, [view.cost, f"{view.cost}_error"]] = 0.0
         table = table[self.table["converged"] | (table.index == self.baseline)].reset_index()
         return analysis(table, baseline=self.baseline, cost=view.cost, effect=view.effect)
 

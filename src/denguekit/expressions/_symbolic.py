@@ -87,30 +87,32 @@ def to_sympy(node: Expr, args: list[sympy.Expr]) -> sympy.Expr:
     return result
 
 
-def from_sympy(expression: sympy.Expr) -> Expr:
-    """A SymPy expression as the model's own, arranged as one would write it."""
+def from_sympy(expression: sympy.Expr, exact: bool = False) -> Expr:
+    """A SymPy expression as the model's own, arranged as one would write it. If `exact`, no fraction is rounded."""
     if expression.is_Symbol:
         return symbol(expression.name)
     if expression.is_Add:
         terms = sorted(expression.as_ordered_terms(), key=lambda term: term.as_coeff_Mul()[0].is_negative)
-        return total(map(from_sympy, terms))
+        return total(from_sympy(term, exact) for term in terms)
     if expression.is_number:
         return number(float(expression) if expression.is_extended_real else math.nan)
     if expression.is_Mul or (expression.is_Pow and expression.exp.could_extract_minus_sign()):
-        return _quotient(expression)
+        return _quotient(expression, exact)
     if expression.is_Pow:
         base = from_sympy(expression.base)
         return apply("sqrt", base) if expression.exp == sympy.S.Half else base ** from_sympy(expression.exp)
-    name, args = _NAMES[expression.func], [from_sympy(arg) for arg in expression.args]
+    name = _NAMES[expression.func]
+    # floor(k / 49) is 1 at k = 49, but floor(k * (1 / 49)) is 0.
+    args = [from_sympy(arg, exact or bool(OPERATORS[name].quotient)) for arg in expression.args]
     if OPERATORS[name].arity == 1:
         return apply(name, args[0])
     return functools.reduce(functools.partial(apply, name), args)
 
 
-def _quotient(expression: sympy.Expr) -> Expr:
+def _quotient(expression: sympy.Expr, exact: bool) -> Expr:
     coefficient, rest = expression.as_coeff_Mul()
     above, below = number(abs(float(coefficient))), ONE
-    if coefficient.is_Rational and coefficient.q < 10:
+    if coefficient.is_Rational and (exact or coefficient.q < 10):
         above, below = number(abs(coefficient.p)), number(coefficient.q)
     # Greek rates before the states that they multiply, then brackets, then roots.
     for factor in sorted(sympy.Mul.make_args(rest), key=_place):
@@ -118,7 +120,7 @@ def _quotient(expression: sympy.Expr) -> Expr:
         if factor.is_Pow and power.could_extract_minus_sign():
             below = below * from_sympy(base**-power)
         else:
-            above = above * from_sympy(factor)
+            above = above * from_sympy(factor, exact)
     return -(above / below) if coefficient < 0 else above / below
 
 

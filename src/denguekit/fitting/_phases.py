@@ -1,4 +1,4 @@
-"""Phases: the values that a model sees only through sines and cosines, so that their bounds can wrap."""
+"""Phases: the values that a model sees only through sines, cosines and `mod`, so that their bounds can wrap."""
 
 import functools
 import math
@@ -68,7 +68,10 @@ def rates_and_outputs(model: Model, outputs: Collection[str]) -> list[Expr]:
 
 
 def _angles(roots: list[Expr]) -> list[Expr]:
-    return [node.args[0] for node in walk(roots) if Trait.PERIODIC in node.traits]
+    """The expressions in which the roots repeat after some multiple of pi."""
+    nodes = walk(roots)
+    cycles = [node.args[0] * (math.pi / node.args[1]) for node in nodes if node.op == "mod"]
+    return [node.args[0] for node in nodes if Trait.PERIODIC in node.traits] + cycles
 
 
 def _period(name: str, roots: list[Expr], starts: list[Expr], states: Sequence[str], width: float) -> float:
@@ -118,6 +121,9 @@ def _changed(moved: Mapping[str, _Change | None], node: Expr, given: list[_Chang
             turns = round(a.shift / math.pi)
             if math.isclose(a.shift / math.pi, turns, rel_tol=1e-9):
                 return _NEGATED if turns % 2 else _SAME
+        case "mod" if a.sign == 1 and last.op == "number" and last.value and abs(a.shift) < 1e12:
+            if abs(math.remainder(a.shift, last.value)) < 1e-9 * abs(a.shift):
+                return _SAME
         case "abs" | "cos" if a == _NEGATED:
             return _SAME
         case "sin" | "tanh" if a == _NEGATED:

@@ -8,7 +8,18 @@ from ..._arrays import Floats
 from ..._checks import listing
 from ..._findings import Caveat, WithFindings
 from ...errors import InputError
-from ...expressions import ZERO, Expr, JacobianEvaluator, apply, fold, names_in, substitute, symbol, walk
+from ...expressions import (
+    ZERO,
+    Expr,
+    JacobianEvaluator,
+    apply,
+    fold,
+    names_in,
+    quotient_of,
+    substitute,
+    symbol,
+    walk,
+)
 from ...solve import Solution
 from ._linearisation import InfectionMatrices, first_order_part, without_importation
 
@@ -55,7 +66,9 @@ def effective_numbers(run: Solution) -> WithFindings[Floats]:
         raise InputError(problem, "effective_r")
     slopes = JacobianEvaluator(forms, [f"d {state}" for state in infected])
     along = {name: series.pieces(times)[0] for name, series in model.inputs.series.items()}
-    along |= {state: run[state] for state in states} | {"t": times}
+    # At a jump of floor or mod, the rates are those that follow it, as a run's levels are.
+    margin = 1e-11 * times[-1] if any(map(quotient_of, walk(forms))) else 0.0
+    along |= {state: run[state] for state in states} | {"t": times + margin}
     fixed = model.inputs.resolve() | {f"d {state}": 0.0 for state in infected}
     results, size = np.empty(len(times)), max(200_000 // len(infected) ** 2, 1)
     for first in range(0, len(times), size):
