@@ -18,15 +18,19 @@ cdef class DampedStep:
     cdef Py_ssize_t p, rules
     cdef double[:, ::1] hessian, factor, normals
     cdef double[::1] gradient, slack, active, weight
-    cdef Py_ssize_t[:, ::1] spans  # the coordinates that each constraint can involve
+    cdef Py_ssize_t[::1] first, stop  # the coordinates that each constraint can involve
 
     def __init__(self, Py_ssize_t p, Py_ssize_t n, Py_ssize_t constraints):
+        # One is made for every batch, so the faces are set by a loop and not by NumPy's slower stacking.
+        cdef Py_ssize_t i
         self.p, self.rules = p, 2 * p + constraints
-        self.hessian, self.factor = np.zeros((2, p, p))
+        self.hessian, self.factor, self.normals = np.zeros((p, p)), np.zeros((p, p)), np.zeros((self.rules, p))
         self.gradient, self.weight = np.zeros(p), np.zeros(n)
-        self.slack, self.active = np.zeros((2, self.rules))
-        self.normals = np.vstack([np.eye(p), -np.eye(p), np.zeros((constraints, p))])
-        self.spans = np.array([(i, i + 1) for i in range(p)] * 2 + [(0, p)] * constraints, np.intp)
+        self.slack, self.active = np.zeros(self.rules), np.zeros(self.rules)
+        self.first, self.stop = np.zeros(self.rules, np.intp), np.full(self.rules, p, np.intp)
+        for i in range(2 * p):
+            self.first[i], self.stop[i] = i % p, i % p + 1
+            self.normals[i, i % p] = 1 if i < p else -1
 
     cdef double curve(self, const double* jacobian) noexcept nogil:
         """Set the lower half of H = J W J', and return its largest element."""
@@ -42,8 +46,7 @@ cdef class DampedStep:
         return largest
 
     cdef void reweight(
-        self, const double* jacobian, const double* residual, const double* weight, const double* d,
-        double floor,
+        self, const double* jacobian, const double* residual, const double* weight, const double* d, double floor
     ) noexcept nogil:
         """Weights under which squares stand in for the absolute values of the residuals after the step d."""
         cdef Py_ssize_t i, j, n = self.weight.shape[0]
@@ -58,7 +61,7 @@ cdef class DampedStep:
         self, const double* jacobian, const double* residual, double damping, double largest, double* d
     ) noexcept nogil:
         """Set d, for g = J W r and the damping added to the diagonal of H. `active` holds a first guess."""
-        cdef Py_ssize_t i, j, k, rule, first, last, _, n = self.weight.shape[0]
+        cdef Py_ssize_t i, j, k, rule, _, n = self.weight.shape[0]
         cdef double after, total, stiffness = 1e4 * (largest + damping)
         cdef bint changed
         for i in range(self.p):
@@ -73,17 +76,15 @@ cdef class DampedStep:
                     self.factor[i, k] = self.hessian[i, k] + (damping if i == k else 0)
             for rule in range(self.rules):
                 if self.active[rule]:
-                    first, last = self.spans[rule, 0], self.spans[rule, 1]
-                    for i in range(first, last):
+                    for i in range(self.first[rule], self.stop[rule]):
                         d[i] -= stiffness * self.slack[rule] * self.normals[rule, i]
-                        for k in range(first, i + 1):
+                        for k in range(self.first[rule], i + 1):
                             self.factor[i, k] += stiffness * self.normals[rule, i] * self.normals[rule, k]
             cholesky_solve(&self.factor[0, 0], d, self.p, damping)
             changed = False
             for rule in range(self.rules):
                 after = self.slack[rule]
-                first, last = self.spans[rule, 0], self.spans[rule, 1]
-                for i in range(first, last):
+                for i in range(self.first[rule], self.stop[rule]):
                     after += self.normals[rule, i] * d[i]
                 if after != 0 and (after < 0) != self.active[rule]:
                     self.active[rule], changed = after < 0, True
@@ -149,12 +150,9 @@ def damped_steps(
                 size = 1e-100
                 for j in range(n):
                     size += fabs(weights[b, j] * residuals[row, j]) / n
+            if absolute or row % trials == 0:
                 for j in range(n):
-                    step.weight[j] = weights[b, j] * weights[b, j] / size
-                largest = step.curve(jacobian)
-            elif row % trials == 0:
-                for j in range(n):
-                    step.weight[j] = weights[b, j]
+                    step.weight[j] = weights[b, j] * weights[b, j] / size if absolute else weights[b, j]
                 largest = step.curve(jacobian)
             damping = dampings[b, row % trials] * largest
             step.solve(jacobian, &residuals[row, 0], damping, largest, &steps[row, 0])

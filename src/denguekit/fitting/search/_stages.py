@@ -47,10 +47,10 @@ class _Attempt(NamedTuple):
         return float((loss + margin * self.searched.resolution(loss))[0])
 
 
-def estimate(problem: FitProblem, is_solver_given: bool, options: SearchOptions) -> Estimate:
+def estimate(problem: FitProblem, solver_given: bool, options: SearchOptions) -> Estimate:
     """Search and polish with cheap solvers, or with the problem's own if the user gave it, and check their accuracy."""
     method, model = SEARCH_METHODS[options.method], problem.space.model
-    attempt = _best_attempt(problem, is_solver_given, options)
+    attempt = _best_attempt(problem, solver_given, options)
     searched, working, found = attempt.searched, attempt.working, attempt.found
     if method.is_polished:
         points, converged, polishing = _polished(working, found.points[:_FINALISTS])
@@ -72,13 +72,13 @@ def estimate(problem: FitProblem, is_solver_given: bool, options: SearchOptions)
     means = problem.means(points)
     losses = problem.score(points, means)
     _refuse_failure(problem, points, losses)
-    truth = problem.solved_with(accurate(model)).means(points) if is_solver_given else means
+    truth = problem.solved_with(accurate(model)).means(points) if solver_given else means
     error = float(solver_errors(working if method.is_polished else searched, points, truth)[0])
 
     warnings: list[Finding] = []
-    if is_solver_given and error > REPORTED_ERROR:
+    if solver_given and error > REPORTED_ERROR:
         warnings.append(Caveat("fit.given_solver_error", error=error))
-    elif not is_solver_given and max(attempt.error, error) > SEARCH_ERROR:
+    elif not solver_given and max(attempt.error, error) > SEARCH_ERROR:
         warnings.append(Caveat("fit.search_solver_error", error=max(attempt.error, error)))
     # The true loss of a count that has no chance is infinite.
     impossible = problem.logged & (means[0] <= LEAST_MEAN)
@@ -112,16 +112,16 @@ def estimate(problem: FitProblem, is_solver_given: bool, options: SearchOptions)
     )
 
 
-def _best_attempt(problem: FitProblem, is_solver_given: bool, options: SearchOptions) -> _Attempt:
+def _best_attempt(problem: FitProblem, solver_given: bool, options: SearchOptions) -> _Attempt:
     # A probe needs only the order of magnitude.
     rough = SolverOptions(rtol=1e-2 if problem.space.model.spec.derivative.has_memory else 1e-4)
-    probe = problem if is_solver_given else problem.solved_with([rough])
+    probe = problem if solver_given else problem.solved_with([rough])
     attempts, failures = [], []
     for axes in axes_to_search(probe):
         tried = []
         try:
             for _ in range(_SEARCHES):
-                tried.append(_search(problem.on(axes), probe.on(axes), is_solver_given, options))
+                tried.append(_search(problem.on(axes), probe.on(axes), solver_given, options))
                 # Beside the values that were found, another may prove to act at a size that was never tried.
                 if not (100 * tried[-1].knees < np.minimum(axes.knees, 0.1 * (axes.high - axes.low))).any():
                     break
@@ -134,10 +134,10 @@ def _best_attempt(problem: FitProblem, is_solver_given: bool, options: SearchOpt
     return min(attempts, key=_Attempt.rank)
 
 
-def _search(problem: FitProblem, probe: FitProblem, is_given: bool, options: SearchOptions) -> _Attempt:
+def _search(problem: FitProblem, probe: FitProblem, solver_given: bool, options: SearchOptions) -> _Attempt:
     method = SEARCH_METHODS[options.method]
-    reference = problem.solved_with(accurate(problem.space.model)) if is_given else problem
-    ladder = [problem] if is_given else [*map(problem.solved_with, solver_ladder(problem))]
+    reference = problem.solved_with(accurate(problem.space.model)) if solver_given else problem
+    ladder = [problem] if solver_given else [*map(problem.solved_with, solver_ladder(problem))]
     # A search whose solver proves too coarse at its answer is made again on the next rung.
     for searched in ladder[:3]:
         rng = np.random.default_rng(options.seed)

@@ -33,9 +33,8 @@ def mcmc(
 ) -> ValueSamples:
     problem = optimum.laplace.problem.solved_with(optimum.sampling_settings)
     size = problem.size
-    if walkers is None:
-        walkers = max(64, 16 * -(-size // 4))
-    walkers = check_int(walkers, "walkers", max(8, 2 * size), 2048)
+    usual = max(64, 16 * -(-size // 4))
+    walkers = check_int(usual if walkers is None else walkers, "walkers", max(8, 2 * size), 2048)
     stops = _DEFAULT_STOPS if steps is None else (check_int(steps, "steps", 20),)
     if steps is not None and stops[0] * walkers * size > MAX_CHAIN_NUMBERS:
         raise InputError(
