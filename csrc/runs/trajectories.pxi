@@ -1,6 +1,15 @@
 # The frame of an initial-value solver: taking runs, and writing their outputs.
 # Needs: simd/arrays.pxi, runs/block.pxi, runs/runge_kutta.pxi, runs/checkpoints.pxi.
 
+def are_output_times(const double[::1] times):
+    """Whether one or more times are finite, from 0 on, and rising."""
+    cdef Py_ssize_t k
+    for k in range(1, times.shape[0]):
+        if not times[k - 1] < times[k]:
+            return False
+    return times[0] >= 0 and times[times.shape[0] - 1] < INFINITY
+
+
 @cython.final
 cdef class Monitor:
     """Counts the work of all the runs of a call. `stop` is None, or an event that ends the work when it is set."""
@@ -48,7 +57,7 @@ cdef class Trajectories(Block):
         """`task` is a Task of denguekit/solve."""
         problem = task.problem
         Block.__init__(self, problem)
-        self.times, self.picks, self.rtol, self.atol = task.times, task.picks, task.rtol, task.atol
+        self.times, self.picks, self.rtol, self.atol = task.times, task.outputs.picks, task.rtol, task.atol
         self.t0, self.horizon, self.carried = task.start, task.horizon, Carried()
         self.carried.add(self.peak, self.states)
         self.look_for_edges(problem, self.times[self.times.shape[0] - 1])

@@ -9,6 +9,7 @@ WIDTH: int
 INTERLEAVED_BLOCKS: int
 LIBRARY: dict[str, int]
 
+def are_output_times(times: Floats) -> bool: ...
 def solve(blocks: list[Trajectories], batch: object) -> None: ...
 
 class Monitor:

@@ -17,8 +17,9 @@ def checks_keywords(function: Callable[P, T]) -> Callable[P, T]:
 
     @functools.wraps(function)
     def checked(*arguments: P.args, **options: P.kwargs) -> T:
-        for name in [name for name in options if name not in known]:
-            if options.pop(name) is not None:
+        given: dict[str, object] = options
+        for name in [*given]:
+            if name not in known and given.pop(name) is not None:
                 check_name(name, known, function.__name__, "option")
         return function(*arguments, **options)
 

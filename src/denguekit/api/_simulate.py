@@ -73,7 +73,9 @@ def simulate(
     A run that fails raises `SolverError`. If the equations themselves take a state below zero, or are
     too chaotic to be followed to the end, there is a `ResultWarning` and `ok` is false.
     """
-    model = with_inputs(load_model(model), controls, forcing)
+    model = load_model(model)
+    if controls is not None or forcing is not None:
+        model = with_inputs(model, controls, forcing)
     options = SolverOptions(method, step, rtol, atol, history)
     solution = solve_once(Solver(model, times, (), outputs, options))
     warn_of(solution.findings)

@@ -1,10 +1,12 @@
 """The kernel interface: a model's routines as addresses, whether built in or compiled at run time."""
 
-from collections.abc import Callable
+import functools
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from .._arrays import Integers
 from ..expressions import jumps_in, walk
 from ..model import Model, ModelSpec, per_spec
 from ._builds import built_in_models
@@ -24,6 +26,15 @@ class Sizes(NamedTuple):
     jumps: int
     controls: int
     constants: int  # all of `c`
+
+
+class Selection(NamedTuple):
+    """Some outputs of a kernel."""
+
+    names: tuple[str, ...]
+    picks: Integers  # each one's place among the states, integrals and levels
+    levels: list[int]  # which are levels
+    totals: list[int]  # which are flows that are solved as states
 
 
 class Kernel:
@@ -51,7 +62,6 @@ class Kernel:
         self.guards, self.switches = len(system.edges.guards), len(system.edges.switches)
         self.can_slide = bool(self.switches and jumps_in(system.spec.equations.values(), system.spec.states))
         self.places = {name: i for i, name in enumerate((*system.states, *system.integrals, *system.levels))}
-        self.totals = {self.places[name] for name in system.totals}
         signed = {*system.spec.signed, *system.totals}
         self.signed = np.array([name in signed for name in system.states], np.uint8)
         # About how many operations the right-hand side takes.
@@ -67,6 +77,17 @@ class Kernel:
             elif self._operations(TABLEAUX["rk4"]) * (3 if name == "backward" else 1) <= _MOST_FUSED:
                 self._compile(name, {"forward": print_forward, "backward": print_backward}[name], self.system)
         return self._addresses.get(name, 0)
+
+    def selection(self, outputs: Sequence[str]) -> Selection:
+        spec, picks = self.system.spec, np.array([self.places[name] for name in outputs], np.intp)
+        levels = [k for k, name in enumerate(outputs) if name in spec.levels]
+        totals = [k for k, name in enumerate(outputs) if name in self.system.totals]
+        return Selection(tuple(outputs), picks, levels, totals)
+
+    @functools.cached_property
+    def every_output(self) -> Selection:
+        spec = self.system.spec
+        return self.selection((*spec.states, *spec.levels, *spec.flows))
 
     def step(self, tableau: Tableau) -> int:
         """The address of a whole Runge-Kutta step."""
@@ -90,7 +111,8 @@ class Kernel:
 
 def kernel_for(model: Model, for_control: bool = False) -> Kernel:
     """A model's kernel, made once for all models that differ only in their values."""
-    series = tuple(name for name in model.spec.controls if name in model.inputs.series)
+    given = model.inputs.series
+    series = tuple(name for name in model.spec.controls if name in given) if given else ()
     return _kernel(model.spec, series, for_control)
 
 

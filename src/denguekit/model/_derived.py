@@ -23,7 +23,7 @@ def per_spec(work: Callable[[ModelSpec, *Ts], T]) -> Callable[[ModelSpec, *Ts], 
 
     @functools.wraps(work)
     def cached(spec: ModelSpec, *options: *Ts) -> T:
-        results = kept.setdefault(spec, {})
+        results = kept.get(spec) or kept.setdefault(spec, {})
         if options not in results:
             # A result that held the specification itself would keep it, and so this entry, alive for ever.
             results.setdefault(options, work(dataclasses.replace(spec), *options))

@@ -63,12 +63,10 @@ class Integrator:
 
     def __init__(self, method: Method, task: Task) -> None:
         self.method, self.task = method, task
-        totals = task.problem.kernel.totals
-        self._totals = [k for k, place in enumerate(task.picks.tolist()) if place in totals] if totals else []
         self._idle: list[list[core.Trajectories]] = []  # compiled solvers that no thread is using
 
     def solved(self, samples: Floats, monitor: core.Monitor) -> Runs:
-        shape = len(self.task.picks), len(samples), len(self.task.times)
+        shape = len(self.task.outputs.names), len(samples), len(self.task.times)
         batch = Batch(samples, np.empty(shape), np.empty(len(samples), np.uint8), monitor)
         self.solve(batch)
         return Runs(batch.values, batch.status)
@@ -85,7 +83,7 @@ class Integrator:
         monitor.method = self.method.name
         core.solve(blocks, batch)
         self._idle.append(blocks)
-        for k in self._totals:
+        for k in self.task.outputs.totals:
             values[k] = np.diff(values[k], prepend=0)
         if self.task.reports_stiffness and np.count_nonzero(status):
             batch.solve_some(self._stiff.solve, MAY_BE_STIFF[status])

@@ -5,8 +5,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from .._arrays import Floats, Integers
-from ..codegen import TABLEAUX, Tableau, core
+from .._arrays import Floats
+from ..codegen import TABLEAUX, Selection, Tableau, core
 from ..model import CAPUTO, ORDINARY, Derivative
 from ._modes import Modes, modes
 from ._problem import InitialValueProblem
@@ -17,7 +17,7 @@ class Task(NamedTuple):
 
     problem: InitialValueProblem
     times: Floats
-    picks: Integers  # each output's place among the states, integrals and levels
+    outputs: Selection
     rtol: float
     atol: float
     step: float  # of a method that has a fixed one

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._arrays import Floats
 from .._checks import check_name, listing, positive, short_repr
+from ..codegen import core
 from ..errors import InputError
 from ..model import Model
 from ._methods import METHODS, Method, default_fixed_step
@@ -50,8 +51,8 @@ def checked_times(given: object) -> Floats:
             f"times: {short_repr(given)} is not a list of numbers. Give one or more, such as [0, 1, 2]."
         )
     times = times.astype(float, copy=False)
-    times.flags.writeable = False
-    if times[0] >= 0 and times[-1] < np.inf and np.count_nonzero(times[1:] > times[:-1]) == len(times) - 1:
+    times.setflags(write=False)
+    if core.are_output_times(times):
         return times
     if (bad := np.flatnonzero(~np.isfinite(times) | (times < 0))).size:
         raise InputError(f"times: entry {bad[0] + 1} is {times[bad[0]]:g}. Give finite times, from 0 on.")

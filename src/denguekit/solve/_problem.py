@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._arrays import Floats, Integers
+from .._arrays import Floats
 from ..codegen import core, kernel_for
 from ..errors import InputError
 from ..model import Model
 
-_NO_KNOTS, _NO_PIECES = np.zeros(1), np.zeros((1, 0))
+_NO_COLUMNS, _NO_KNOTS, _NO_PIECES = np.zeros(0, np.intp), np.zeros(1), np.zeros((1, 0))
 
 
 class InitialValueProblem:
@@ -23,12 +23,8 @@ class InitialValueProblem:
                 raise InputError(f"samples: {name} also follows a series. Give it in one of the two ways.")
         self.kernel = kernel_for(model, for_control)
         self.defaults = model.inputs.row
-        slots = model.spec.slots if names else ()
-        self.columns = np.array([slots.index(name) for name in names], np.intp)
+        self.columns = np.array([*map(model.spec.slots.index, names)], np.intp) if names else _NO_COLUMNS
         self.knots, self.pieces = _timeline(model, self.kernel.system.series, end)
-
-    def picks(self, outputs: Sequence[str]) -> Integers:
-        return np.array([self.kernel.places[name] for name in outputs], np.intp)
 
     def edges(self, sample: Floats) -> Floats:
         """The times between 0 and `end` at which a run's rates jump, have a kink or are in the midst of a pulse."""

@@ -8,7 +8,7 @@ from .._arrays import Floats
 from ._integrator import Batch, Integrator
 from ._methods import REFINED_METHOD, Task
 from ._options import step_limit
-from ._status import Status
+from ._status import IS_COMPLETE, Status
 
 _MOST_STEPS = 2**22
 _FEWEST_STEPS = 32
@@ -70,8 +70,8 @@ def _refine(task: Task, batch: Batch, step: float) -> None:
             grid = task._replace(times=times[:count], step=step, refined_steps=steps)
             new, codes = Integrator(REFINED_METHOD, grid).solved(samples[runs], monitor)
             # A run may have gone negative after this horizon.
-            was_negative = (halving > 0) & (status[runs] == Status.NEGATIVE)
-            status[runs] = np.where(was_negative & (codes == Status.GOOD), Status.NEGATIVE, codes)
+            was_negative = (halving > 0) & (status[runs] == Status.NEGATIVE.value)
+            status[runs] = np.where(was_negative & (codes == 0), status[runs], codes)
             if not halving:
                 peak[:, runs] = np.abs(new).max(axis=2, keepdims=True)
             better = new + (new - plain[:, runs, :count]) / (2 ** rates[runs, None] - 1)
@@ -84,8 +84,8 @@ def _refine(task: Task, batch: Batch, step: float) -> None:
             plain[:, runs, :count], change[runs, :count] = new, error
             values[:, runs, :count] = np.where(in_doubt, better, old)
             wanted[runs] = np.where(unsettled.any(axis=1), count - unsettled[:, ::-1].argmax(axis=1), 0)
-            failed = (codes != Status.GOOD) & (codes != Status.NEGATIVE) & (codes != Status.COARSE)
-            lost = runs[(failed & (steps >= _HOPELESS)) | (codes == Status.BAD_ORDER)]
+            failed = ~IS_COMPLETE[codes] & (codes != Status.COARSE.value)
+            lost = runs[(failed & (steps >= _HOPELESS)) | (codes == Status.BAD_ORDER.value)]
             wanted[lost], values[:, lost] = 0, np.nan
         needed = np.maximum(times[np.maximum(wanted, 1) - 1], times[-1] * 2.0**-60)
         halvings = np.floor(np.log2(times[-1] / needed) - 1e-9).clip(0).astype(int)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,8 +28,7 @@ _REMEDIES = {
 }
 
 
-@dataclass(frozen=True)
-class SolverStats:
+class SolverStats(NamedTuple):
     """The `method` that gave a run, and the work of every pass that led to it.
 
     There are several passes if the run turned out stiff, or was solved again to check it.

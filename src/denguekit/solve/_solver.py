@@ -3,7 +3,7 @@
 import functools
 import math
 import time
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from threading import Event
 
 import numpy as np
@@ -11,7 +11,7 @@ import numpy as np
 from .._arrays import Floats
 from .._checks import check_name, short_repr
 from .._findings import Caveat, Finding
-from ..codegen import core
+from ..codegen import Selection, core
 from ..errors import InputError
 from ..expressions import dependents, walk
 from ..model import Model, in_logarithms, level_of, with_ramps
@@ -51,12 +51,13 @@ class Solver:
         start, horizon = resumed_within or (0.0, float(self.times[-1]))
         self.options = options = checked_options(model, horizon, options)
         self.problem = problem = InitialValueProblem(model, self.names, horizon)
-        self.outputs = _checked_outputs(model, problem.kernel.places, outputs)
+        chosen = problem.kernel.every_output if outputs is None else _checked_outputs(problem, outputs)
+        self.outputs = chosen.names
         (rtol, atol), method = options.tolerances, options.named_method
         task = Task(
             problem,
             self.times,
-            problem.picks(self.outputs),
+            chosen,
             rtol,
             atol,
             options.step or 0.0,
@@ -71,7 +72,6 @@ class Solver:
         self._first = Integrator(method or default_adaptive(rtol), task)
         self._later: dict[tuple[float, bool], Integrator] = {}
         self._is_refined = not method and model.spec.derivative.has_memory and horizon > 0
-        self._levels = [k for k, name in enumerate(self.outputs) if name in model.spec.levels]
         self._seconds_a_run = math.inf
 
     def __reduce__(self) -> tuple[object, ...]:
@@ -125,7 +125,7 @@ class Solver:
             batch.solve_some(functools.partial(refine, self._first.task), ~is_ordinary)
         else:
             self._solve_directly(batch)
-        for k in self._levels:
+        for k in self._first.task.outputs.levels:
             # Finite states can still give a level such as 0 / 0.
             undefined = ~np.isfinite(batch.values[k]).all(axis=1) & (batch.status == 0)
             batch.values[:, undefined], batch.status[undefined] = np.nan, Status.DIVERGED
@@ -134,7 +134,7 @@ class Solver:
         self._first.solve(batch)
         if not np.count_nonzero(batch.status):
             return
-        if (sliding := batch.status == Status.SLIDING).any():
+        if (sliding := batch.status == Status.SLIDING.value).any():
             batch.solve_some(self._with_ramps.solve, sliding)
             if self.problem.kernel.system.edges.quotients:
                 # A run through very many jumps, as those of floor(I), only seems to slide, and no ramp helps it.
@@ -157,19 +157,17 @@ class Solver:
             if logarithms:
                 problem = InitialValueProblem(in_logarithms(self.model), self.names, task.horizon)
                 outputs = [level_of(x) if x in self.model.spec.states else x for x in self.outputs]
-                task = task._replace(problem=problem, picks=problem.picks(outputs))
+                task = task._replace(problem=problem, outputs=problem.kernel.selection(outputs))
             task = task._replace(rtol=rtol, atol=1e-8 * task.rtol, depth=_DEEPEST, reports_sliding=False)
             self._later[rtol, logarithms] = Integrator(method, task)
         return self._later[rtol, logarithms]
 
 
-def _checked_outputs(model: Model, known: Mapping[str, int], given: object) -> tuple[str, ...]:
-    if given is None:
-        return (*model.spec.states, *model.observables)
+def _checked_outputs(runs: InitialValueProblem, given: object) -> Selection:
     outputs = (given,) if isinstance(given, str) else tuple(given) if isinstance(given, Iterable) else ()
     if not outputs:
         problem = f"{short_repr(given)} names nothing. List states or observables, or leave it out."
         raise InputError(f"outputs: {problem}")
     for name in outputs:
-        check_name(name, known, f"{model.name}, outputs", "state or observable")
-    return tuple(dict.fromkeys(outputs))
+        check_name(name, runs.kernel.places, f"{runs.model.name}, outputs", "state or observable")
+    return runs.kernel.selection([*dict.fromkeys(outputs)])

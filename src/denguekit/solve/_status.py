@@ -34,6 +34,7 @@ class Status(IntEnum):
     SLIDING = 14
 
 
+# NumPy is slow to compare an array with a member, so frequent tests use its `value`, or these tables.
 # By code: whether a pass took the run to its end, and whether a stiff method might.
 IS_COMPLETE = np.isin(list(Status), [Status.GOOD, Status.NEGATIVE, Status.UNVERIFIED])
 MAY_BE_STIFF = np.isin(list(Status), [Status.STIFF, Status.STALLED, Status.EXHAUSTED])

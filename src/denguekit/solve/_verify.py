@@ -22,7 +22,7 @@ _LAST_AGREEMENT = 1e-2
 def verify(integrator: Callable[[float, bool], Integrator], batch: Batch, rtol: float) -> None:
     """Settle the runs that are UNVERIFIED or REVIVED. An `integrator` has a tolerance, and may work in logarithms."""
     samples, values, status, monitor, _ = batch
-    runs = np.flatnonzero((status == Status.UNVERIFIED) | (status == Status.REVIVED))
+    runs = np.flatnonzero((status == Status.UNVERIFIED.value) | (status == Status.REVIVED.value))
     underflows, difference = np.zeros(len(status), bool), np.full(len(status), np.inf)
     for tolerance in _tolerances(rtol):
         if not runs.size:
