@@ -2,7 +2,7 @@ PYTHON ?= python3
 SEEDS ?= 0-1999
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile
-CORE := setup.py pyproject.toml $(wildcard csrc/*.* csrc/*/*.*)
+CORE := setup.py pyproject.toml $(wildcard csrc/*.* csrc/*/*.px[di] csrc/*/*.pyx csrc/*/*.h)
 
 .PHONY: demo test hunt lint sanitize wheel benchmark clean
 
@@ -16,12 +16,12 @@ test: .venv/.tools
 hunt: .venv/.built
 	$(BIN)/python -m tests.hunt $(SEEDS)
 
-lint: .venv/.tools
+lint: .venv/.requirements
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	PATH="$(CURDIR)/$(BIN):$$PATH" cython-lint csrc/*.pyx csrc/*/*.px[di] csrc/*/*.pyx
 	$(BIN)/mypy
-	$(BIN)/lint-imports --no-cache
+	PYTHONPATH=src $(BIN)/lint-imports --no-cache
 
 # The kernels' tests with bounds checks, AddressSanitizer and UBSan, on each build that can run here. Needs GCC.
 sanitize: .venv/.tools
@@ -55,6 +55,13 @@ $(BIN)/python:
 	$(PIP) --editable .
 	touch $@
 
-.venv/.tools: $(CORE) | $(BIN)/python
-	$(PIP) --editable '.[dev]'
-	touch .venv/.built $@
+# All that the tests and the linters need, but for the package itself, so that linting does not wait for a compiler.
+.venv/.requirements: pyproject.toml | $(BIN)/python
+	$(BIN)/python -c "import tomllib; project = tomllib.load(open('pyproject.toml', 'rb'))['project']; \
+		extras = [r for name, extra in project['optional-dependencies'].items() if name != 'peers' for r in extra]; \
+		print(*project['dependencies'], *(r for r in extras if not r.startswith('denguekit')), sep='\n')" >$@.txt
+	$(PIP) --requirement $@.txt
+	touch $@
+
+.venv/.tools: .venv/.requirements .venv/.built
+	touch $@

@@ -81,7 +81,7 @@ def test_an_order_out_of_range_spoils_only_its_own_run(decay):
 
 SCRIPT = """
 import sys, numpy as np, denguekit as dk
-from denguekit.solve import active_build
+from denguekit.codegen._builds import active_build
 assert active_build() == sys.argv[1]
 results = []
 for name, options in [
