@@ -28,6 +28,7 @@ cdef class Descent(DescentIteration):
         )
         cdef bint is_whole = paths.states.size > 0
         self.path_controls, self.objectives, self.residuals, self.first = paths.controls, objectives, residuals, 0
+        self.most_iterations = objectives.shape[1] - 1
         if is_whole:
             self.path_gradient, self.path_states, self.path_costates = paths.gradient, paths.states, paths.costates
         cdef unsigned mode = flush_denormals()
@@ -55,11 +56,11 @@ cdef class Descent(DescentIteration):
             self.sweep.forward(self.u, &self.objective)
         first_objective = self.objective
         if is_whole and not levels and any_lane(is_finite(self.objective)):
-            state_change = self.state_change()
+            self.compare_states(&state_change)
         if self.optimise():
             self.write(self.u, q, self.path_controls)
             if is_whole:
-                if self.objectives.shape[1] > 1:
+                if self.most_iterations > 0:
                     switching_loss = self.switching_loss() + self.excess
                 negative_state = self.sweep.negative_state()
                 self.sweep.measure(self.u, measures)
@@ -89,7 +90,7 @@ cdef class Descent(DescentIteration):
                 for node in range(self.sweep.steps + 1):
                     set_lane(self.u + node * self.q + k, j, self.path_controls[problem, node, k])
 
-    cdef vec state_change(self) noexcept nogil:
+    cdef int compare_states(self, vec* change) except -1 nogil:
         """The largest relative difference between the last forward pass and the states of a coarser grid."""
         cdef Py_ssize_t node
         cdef int i, j, n = self.sweep.states
@@ -104,7 +105,8 @@ cdef class Descent(DescentIteration):
                     break
                 x = self.sweep.path[node * self.sweep.stride + i]
                 worst = larger(vabs(x - coarse) / (vabs(x) + 1e-3 * self.sweep.peak[i] + floor), worst)
-        return worst
+        change[0] = worst
+        return 0
 
     cdef vec switching_loss(self) noexcept nogil:
         """What is lost where a control takes a step to switch, instead of an instant.

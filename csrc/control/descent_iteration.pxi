@@ -14,7 +14,7 @@ cdef class DescentIteration(QuasiNewtonStep):
     cdef vec* trial_curvature
     cdef vec objective, size, least_size, rate, iterations, excess
     cdef double[:, ::1] objectives, residuals  # by problem and iteration
-    cdef Py_ssize_t first, count
+    cdef Py_ssize_t first, count, most_iterations
 
     def __init__(self, ForwardBackwardSweep sweep, double rtol, double aim, NeedleVariations needles):
         """It aims for a gap of `aim` times the objective's scale, and in time settles for a tenth of `rtol`.
@@ -64,7 +64,7 @@ cdef class DescentIteration(QuasiNewtonStep):
         return 0
 
     cdef inline mask has_iterations_left(self) noexcept nogil:
-        return below(self.iterations, splat(self.objectives.shape[1] - 1))
+        return below(self.iterations, splat(self.most_iterations))
 
     cdef int differentiate(self, const vec* u, vec* gradient, vec* curvature) except -1 nogil:
         """A backward pass. The slope of a control that cannot move may be infinite, and is then left out."""

@@ -1,5 +1,6 @@
 # To Cython, a `vec` is a double and a `mask` an integer, so arithmetic on them reads as on plain numbers.
-# The headers say what each function does.
+# The headers say what each function does. A function that returns either must not index a memoryview: with bounds
+# checks on, Cython would return the number 0 after an error, which C refuses for a vector.
 
 cdef extern from "functions.h" nogil:
     enum: LANES
