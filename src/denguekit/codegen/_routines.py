@@ -98,12 +98,12 @@ class KernelSource:
         nodes, self.edges = by_stretch(stable(nodes, set(names_in(nodes)) - self.fixed), self.fixed, series)
         nodes = with_safe_roots(nodes, set(spec.states) - spec.signed)
         count = len(self.states) + len(self.integrals)
-        self._rates, self._levels, self._terminal = nodes[:count], nodes[count:-1], nodes[-1]
+        self.rates, self.level_values, self._terminal = nodes[:count], nodes[count:-1], nodes[-1]
         self.inputs = stretch_inputs(nodes, self.edges, series)
         # Whether time enters in a way that the edges do not describe.
         self.timed = "t" in names_in([*spec.equations.values(), *integrals.values()])
 
-    def _prepare(self, constants: Mapping[str, Expr]) -> Routine:
+    def prepare(self, constants: Mapping[str, Expr]) -> Routine:
         # An initial value is its slot's, or where that is NaN its expression's.
         starts: dict[Expr, Expr] = {}
         for name, node in self.spec.starts.items():
@@ -123,7 +123,7 @@ class KernelSource:
     @functools.cached_property
     def fingerprint(self) -> str:
         """A hash of all that the routines are derived from."""
-        roots = [*self._rates, *self._levels, self._terminal, *self._prepare({}).outputs]
+        roots = [*self.rates, *self.level_values, self._terminal, *self.prepare({}).outputs]
         graph, at = to_rows(roots)
         bounds = [self.spec.controls[name] for name in self.controls]
         layout = self.states, self.integrals, self.spec.slots, self.series, self.controls, bounds
@@ -144,12 +144,12 @@ class KernelSource:
         """Each routine but `prepare`, as it is derived and with no `c` yet."""
         edges, states = self.edges, self.states
         rates = [f"{name}'" for name in (*states, *self.integrals)]
-        weighted, weights = hamiltonian(states, self.integrals, self._rates)
+        weighted, weights = hamiltonian(states, self.integrals, self.rates)
         variables = (*states, "t", *self.controls)
         adjoint = gradient(weighted, variables)
-        yield "rhs", Routine(("t",), states, rates, self._rates)
+        yield "rhs", Routine(("t",), states, rates, self.rates)
         yield "adjoint", Routine(("t", *weights), states, [f"dH/d{name}" for name in variables], adjoint)
-        yield "observe", Routine(("t",), states, self.levels, self._levels)
+        yield "observe", Routine(("t",), states, self.levels, self.level_values)
         if edges.guards:
             guards = [_fastest([*edges.frequencies, *edges.sweeps]), *edges.guards]
             yield "guards", Routine(("t",), states, ["guard"] * len(guards), guards)
@@ -172,7 +172,7 @@ class KernelSource:
         lowered = {name: self._lowered(routine, hoisted) for name, routine in self._written()}
         constants = {new.name: old for old, new in hoisted.items()}
         c = (*self.inputs, *self.controls, *constants)
-        return {"prepare": self._prepare(constants)} | {name: r._replace(c=c) for name, r in lowered.items()}
+        return {"prepare": self.prepare(constants)} | {name: r._replace(c=c) for name, r in lowered.items()}
 
     def _lowered(self, routine: Routine, hoisted: dict[Expr, Expr]) -> Routine:
         """The routine regrouped, with a symbol for each largest part that is fixed. New ones go into `hoisted`."""
