@@ -16,11 +16,9 @@ cdef inline void rk4_step(routine rhs, int size, const Step* blocks, int count) 
         rhs(&t, x, blocks[b].c, k)
         for i in range(size):
             out[2 * size + i] = k[i]
-    for b in range(count):
-        y, out, h = blocks[b].y, blocks[b].out, blocks[b].t[1]
         t = blocks[b].t[0] + h * 0.5
         for i in range(size):
-            x[i] = y[i] + h * 0.5 * out[2 * size + i]
+            x[i] = y[i] + h * 0.5 * k[i]
         rhs(&t, x, blocks[b].c, k)
         for i in range(size):
             out[3 * size + i] = k[i]
@@ -30,14 +28,10 @@ cdef inline void rk4_step(routine rhs, int size, const Step* blocks, int count) 
         for i in range(size):
             x[i] = y[i] + h * 1.0 * out[3 * size + i]
         rhs(&t, x, blocks[b].c, k)
-        for i in range(size):
-            out[4 * size + i] = k[i]
-    for b in range(count):
-        y, out, h = blocks[b].y, blocks[b].out, blocks[b].t[1]
         t = blocks[b].t[0] + h * 1.0
         for i in range(size):
             x[i] = (
-                y[i] + h * 0.16666666666666666 * (y[1 * size + i] + out[4 * size + i])
+                y[i] + h * 0.16666666666666666 * (y[1 * size + i] + k[i])
                 + h * 0.3333333333333333 * (out[2 * size + i] + out[3 * size + i])
             )
         for i in range(size):

@@ -33,10 +33,28 @@ def solve(list blocks, batch):
             block.values = None
 
 
+cdef inline void move_on(Step* step) noexcept nogil:
+    step.y, step.out, step.t[0] = step.out, step.y, step.t[0] + step.t[1]
+
+
+cdef inline void repeat_together(stepper fused, Step* steps, int busy) noexcept nogil:
+    """Take the steps that no block's solver needs to see."""
+    cdef int k, _step, repeats = steps[0].repeats
+    for k in range(1, busy):
+        repeats = min(repeats, steps[k].repeats)
+    for k in range(busy):
+        steps[k].repeats -= repeats
+    for _step in range(repeats):
+        fused(steps, busy)
+        for k in range(busy):
+            move_on(steps + k)
+
+
 cdef int work_through(void** blocks, int size, const double[:, ::1] samples, unsigned char[::1] status) except -1 nogil:
     # Copies, side by side: reaching each through a pointer made the stages a quarter slower.
     cdef Step steps[MOST_BLOCKS]
     cdef Step* step
+    cdef stepper fused
     cdef Py_ssize_t waiting = 0
     cdef int k, busy = 0
     while True:
@@ -50,15 +68,17 @@ cdef int work_through(void** blocks, int size, const double[:, ::1] samples, uns
             waiting += LANES
         if not busy:
             return 0
-        if (<Trajectories>blocks[0]).stepper.fused != NULL:
-            (<Trajectories>blocks[0]).stepper.fused(steps, busy)
+        fused = (<Trajectories>blocks[0]).stepper.fused
+        if fused != NULL:
+            repeat_together(fused, steps, busy)
+            fused(steps, busy)
         else:
             for k in range(busy):
                 (<Trajectories>blocks[k]).stepper.step_by_stages(steps[k])
         for k in range(busy - 1, -1, -1):
             step = steps + k
             if step.repeats:
-                step.y, step.out, step.t[0] = step.out, step.y, step.t[0] + step.t[1]
+                move_on(step)
                 step.repeats -= 1
             elif not (<Trajectories>blocks[k]).after_step(step):
                 (<Trajectories>blocks[k]).close(status)

@@ -118,19 +118,21 @@ def print_step(name: str, tableau: Tableau) -> list[str]:
         "    cdef vec t, h",
         "    cdef int b, i",
     ]
-    for slope, row in enumerate(tableau.stages, 1):
-        last = slope == len(tableau.stages)
+    each_row = "        for i in range(size):"
+    for slopes in tableau.passes:
         lines += [
             "    for b in range(count):",
             "        y, out, h = blocks[b].y, blocks[b].out, blocks[b].t[1]",
-            f"        t = blocks[b].t[0] + h * {tableau.node(row)!r}",
-            "        for i in range(size):",
-            *_statement(f"x[i] = y[i] {_combination(tableau, row, 'h * ')}", indent=12),
-            *(["        for i in range(size):", "            out[i] = x[i]"] if last else []),
-            "        rhs(&t, x, blocks[b].c, k)",
-            "        for i in range(size):",
-            f"            out[{tableau.place(slope)[1]} * size + i] = k[i]",
         ]
+        for slope in slopes:
+            row, fresh = tableau.stages[slope - 1], slope - 1 if slope - 1 in slopes else -1
+            lines += [f"        t = blocks[b].t[0] + h * {tableau.node(row)!r}", each_row]
+            lines += _statement(f"x[i] = y[i] {_combination(tableau, row, 'h * ', fresh)}", indent=12)
+            if slope == len(tableau.stages):
+                lines += [each_row, "            out[i] = x[i]"]
+            lines.append("        rhs(&t, x, blocks[b].c, k)")
+            if tableau.is_stored(slope):
+                lines += [each_row, f"            out[{tableau.place(slope)[1]} * size + i] = k[i]"]
     for position, row in enumerate(tableau.errors, 2):
         error = _combination(tableau, row, "", len(tableau.stages))
         lines += _statement(f"out[{position} * size + i] = {error[0].strip('+')}{error[2:]}", indent=12)

@@ -105,18 +105,22 @@ class IRBuilder:
         return fold(routine.outputs, visit)
 
     @contextmanager
-    def each_block(self) -> Iterator[None]:
-        """A loop over a step's blocks, in which the arrays are the block's."""
+    def each_block(self) -> Iterator[Callable[[], None]]:
+        """A loop over a step's blocks. It gives a function that makes the arrays the block's, for one stage."""
         label = f"stage{len(self.lines)}"
-        self.known.clear()
         self.lines += [
             f"br label %{label}.in\n{label}.in:\nbr label %{label}\n{label}:",
             f"%{label}.b = phi i32 [0, %{label}.in], [%{label}.next, %{label}]",
         ]
-        for position, array in enumerate(_ARRAYS):
-            field = self.value(f"getelementptr {_STEP}, ptr %blocks, i32 %{label}.b, i32 {position}")
-            self.arrays[array] = self.value(f"load ptr, ptr {field}, !dereferenceable !1")
-        yield
+
+        def open_stage() -> None:
+            self.known.clear()
+            for position, array in enumerate(_ARRAYS):
+                field = self.value(f"getelementptr {_STEP}, ptr %blocks, i32 %{label}.b, i32 {position}")
+                # Volatile, or LLVM would copy what one stage read to the stack, to keep it for the next.
+                self.arrays[array] = self.value(f"load volatile ptr, ptr {field}, !dereferenceable !1")
+
+        yield open_stage
         self.lines += [
             f"%{label}.next = add i32 %{label}.b, 1\n%{label}.more = icmp slt i32 %{label}.next, %count",
             f"br i1 %{label}.more, label %{label}, label %{label}.done\n{label}.done:",

@@ -15,26 +15,38 @@ def print_step(rhs: Routine, tableau: Tableau, lanes: int, library: str) -> str:
     printer = IRBuilder(lanes, library)
     operation, size = printer.operation, len(rhs.outputs)
     point: dict[str, list[str]] = {}
+    fresh: dict[int, list[str]] = {}  # the slopes of the pass in hand
 
     def read(array: str, index: int) -> str:
         return point[array][index] if array in point else printer.load(array, index)
 
+    def slope_of(slope: int, i: int) -> str:
+        array, rows = tableau.place(slope)
+        return fresh[slope][i] if slope in fresh else printer.load(array, rows * size + i)
+
     def combination(start: str, scale: str, row: tuple[float, ...], i: int) -> str:
         for weight, slopes in tableau.terms(row).items():
-            loads = [printer.load(array, rows * size + i) for array, rows in map(tableau.place, slopes)]
-            total = functools.reduce(functools.partial(operation, "add"), loads)
+            total = functools.reduce(functools.partial(operation, "add"), [slope_of(k, i) for k in slopes])
             start = printer.plus(start, scale, weight, total)
         return start
 
-    for slope, row in enumerate(tableau.stages, 1):
-        with printer.each_block():
-            t, h = printer.load("t", 0), printer.load("t", 1)
-            point["t"] = [printer.plus(t, printer.number(1), tableau.node(row), h)]
-            point["y"] = [combination(printer.load("y", i), h, row, i) for i in range(size)]
-            if is_last := slope == len(tableau.stages):
-                printer.store(point["y"])
-            printer.store(printer.outputs(rhs, read), size * tableau.place(slope)[1])
-            if is_last:
+    def take_stage(slope: int) -> list[str]:
+        row, t, h = tableau.stages[slope - 1], printer.load("t", 0), printer.load("t", 1)
+        point["t"] = [printer.plus(t, printer.number(1), tableau.node(row), h)]
+        point["y"] = [combination(printer.load("y", i), h, row, i) for i in range(size)]
+        if slope == len(tableau.stages):
+            printer.store(point["y"])
+        return printer.outputs(rhs, read)
+
+    for slopes in tableau.passes:
+        with printer.each_block() as open_stage:
+            fresh.clear()
+            for slope in slopes:
+                open_stage()
+                fresh[slope] = take_stage(slope)
+                if tableau.is_stored(slope):
+                    printer.store(fresh[slope], size * tableau.place(slope)[1])
+            if len(tableau.stages) in slopes:
                 for (position, weights), i in itertools.product(enumerate(tableau.errors, 2), range(size)):
                     error = combination(printer.number(-0.0), printer.number(1), weights, i)
                     printer.store([error], size * position + i)

@@ -19,7 +19,7 @@ class Tableau:
     """Each row weighs the slopes k1, k2, ... The slope at a step's end is the next step's k1.
 
     A step reads t and h from `t`, and y and k1 from `y`. It writes the new y and its slope, each error estimate
-    over h, and the slopes from k2 on.
+    over h, and those of the slopes from k2 on that are read again.
     """
 
     name: str
@@ -30,6 +30,7 @@ class Tableau:
     errors: Rows = ()
     extra_stages: Rows = ()  # taken only for dense output
     dense: Rows = ()  # the interpolant's terms beyond Hermite's cubic
+    together: int = 1  # stages in a loop over blocks. Two save loads and stores, where the rows are short.
 
     @functools.cached_property
     def table(self) -> Floats:
@@ -50,6 +51,18 @@ class Tableau:
             return "out" if slope else "y", 1
         return "out", 1 + len(self.errors) + slope
 
+    @property
+    def passes(self) -> list[range]:
+        """The slopes that each loop over a step's blocks works out. Within one they pass on in registers."""
+        end = len(self.stages) + 1
+        return [range(first, min(first + self.together, end)) for first in range(1, end, self.together)]
+
+    def is_stored(self, slope: int) -> bool:
+        """Whether anything but the stage after it reads a slope."""
+        rows = (*self.stages[slope + 1 :], *self.errors, *self.extra_stages, *self.dense)
+        is_handed_on = any(slope in own[:-1] for own in self.passes)
+        return not is_handed_on or any(any(row[slope : slope + 1]) for row in rows)
+
     @staticmethod
     def terms(row: tuple[float, ...]) -> dict[float, list[int]]:
         """A row's slopes by their weight, so that those which share one are added first."""
@@ -66,6 +79,7 @@ RK4 = Tableau(
     order=4,
     reach=2.785,
     stages=((1 / 2,), (0, 1 / 2), (0, 0, 1), (1 / 6, 1 / 3, 1 / 3, 1 / 6)),
+    together=2,
 )
 
 # Dormand and Prince's 5(4) pair, with Shampine's interpolant.
