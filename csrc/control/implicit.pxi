@@ -69,7 +69,7 @@ cdef class ImplicitSweep(ForwardBackwardSweep):
             pending &= below(splat(1e-20), size)
             if not any_lane(pending):
                 break
-            self.newton.linear.differentiate(t, z, self.c, pending, False)
+            self.newton.linear.renew(t, z, self.c, pending)
             self.newton.linear.decompose(splat(1) / self.memory.right)
             self.newton.linear.solve(step)
             cutting = pending

@@ -38,29 +38,42 @@ cdef inline void aquatic_rhs(const vec* t, const vec* y, const vec* c, vec* out)
     out[4] = S_n * k_n - mu_n * I_n  # I_n'
 
 
-cdef inline void aquatic_adjoint(const vec* t, const vec* y, const vec* c, vec* out) noexcept nogil:
-    cdef vec lambda_S_m = t[1], lambda_I_m = t[2], lambda_L_n = t[3], lambda_S_n = t[4]
-    cdef vec lambda_I_n = t[5], S_m = y[0], I_m = y[1], L_n = y[2], S_n = y[3], I_n = y[4]
-    cdef vec b_beta_m = c[0], mu_m = c[1], mu_m_delta_m = c[3], varphi = c[4], K_2 = c[5]
-    cdef vec eta_mu = c[6], eta = c[7], b_beta_n = c[8], mu_n = c[9]
-    cdef vec x1 = splat(1.0) / (S_m + I_m)
-    cdef vec k_m = b_beta_m * I_n * x1
-    cdef vec x2 = S_n * lambda_I_n - S_n * lambda_S_n
-    cdef vec k_n = b_beta_n * I_m * x1
-    cdef vec x3 = S_m * lambda_I_m - lambda_S_m * S_m
-    cdef vec x4 = x2 * x1 * k_n + x3 * x1 * k_m
-    cdef vec x5 = varphi * lambda_L_n
-    cdef vec x6 = x5 * (1.0 - K_2 * L_n)
-    out[0] = lambda_I_m * k_m - x4 - lambda_S_m * (mu_m + k_m)  # dH/dS_m
-    out[1] = b_beta_n * x2 * x1 - mu_m_delta_m * lambda_I_m - x4  # dH/dI_m
-    out[2] = eta * lambda_S_n - eta_mu * lambda_L_n - K_2 * (x5 * (S_n + I_n))  # dH/dL_n
-    out[3] = x6 + lambda_I_n * k_n - lambda_S_n * (mu_n + k_n)  # dH/dS_n
-    out[4] = x6 - mu_n * lambda_I_n + b_beta_m * x3 * x1  # dH/dI_n
-    out[5] = splat(0.0)  # dH/dt
-
-
 cdef inline void aquatic_observe(const vec* t, const vec* y, const vec* c, vec* out) noexcept nogil:
     pass
+
+
+cdef inline void aquatic_jacobian(const vec* t, const vec* y, const vec* c, vec* out) noexcept nogil:
+    cdef vec S_m = y[0], I_m = y[1], L_n = y[2], S_n = y[3], I_n = y[4], b_beta_m = c[0], mu_m = c[1]
+    cdef vec mu_m_delta_m = c[3], varphi = c[4], K_2 = c[5], eta_mu = c[6], eta = c[7]
+    cdef vec b_beta_n = c[8], mu_n = c[9]
+    cdef vec x1 = b_beta_m * I_n
+    cdef vec x2 = splat(1.0) / (S_m + I_m)
+    cdef vec k_m = x1 * x2
+    cdef vec x3 = x2 * (S_m * x1 * x2)
+    cdef vec x4 = b_beta_m * S_m * x2
+    cdef vec x5 = varphi * (1.0 - K_2 * L_n)
+    cdef vec x6 = b_beta_n * I_m
+    cdef vec x7 = x2 * (S_n * x6 * x2)
+    cdef vec x8 = b_beta_n * S_n * x2
+    cdef vec x9 = -mu_n
+    cdef vec k_n = x6 * x2
+    out[0] = -mu_m - k_m + x3  # dS_m'/dS_m
+    out[1] = x3  # dS_m'/dI_m
+    out[2] = -x4  # dS_m'/dI_n
+    out[3] = k_m - x3  # dI_m'/dS_m
+    out[4] = -mu_m_delta_m - x3  # dI_m'/dI_m
+    out[5] = x4  # dI_m'/dI_n
+    out[6] = -eta_mu - varphi * K_2 * (S_n + I_n)  # dL_n'/dL_n
+    out[7] = x5  # dL_n'/dS_n
+    out[8] = x5  # dL_n'/dI_n
+    out[9] = x7  # dS_n'/dS_m
+    out[10] = x7 - x8  # dS_n'/dI_m
+    out[11] = eta  # dS_n'/dL_n
+    out[12] = x9 - k_n  # dS_n'/dS_n
+    out[13] = -x7  # dI_n'/dS_m
+    out[14] = x8 - x7  # dI_n'/dI_m
+    out[15] = k_n  # dI_n'/dS_n
+    out[16] = x9  # dI_n'/dI_n
 
 
 cdef void aquatic_rk4(const Step* blocks, int count) noexcept nogil:
@@ -78,8 +91,8 @@ cdef void aquatic_dop853(const Step* blocks, int count) noexcept nogil:
 BUILT_IN["7c009700213cd850b2aadde2b47fbee1"] = 10, {
     "prepare": <size_t>aquatic_prepare,
     "rhs": <size_t>aquatic_rhs,
-    "adjoint": <size_t>aquatic_adjoint,
     "observe": <size_t>aquatic_observe,
+    "jacobian": <size_t>aquatic_jacobian,
     "rk4": <size_t>aquatic_rk4,
     "dopri5": <size_t>aquatic_dopri5,
     "dop853": <size_t>aquatic_dop853,

@@ -54,40 +54,72 @@ cdef inline void awareness_rhs(const vec* t, const vec* y, const vec* c, vec* ou
     out[6] = gamma * I_h + epsilon * P_h - mu_h * R_h  # R_h'
 
 
-cdef inline void awareness_adjoint(const vec* t, const vec* y, const vec* c, vec* out) noexcept nogil:
-    cdef vec lambda_S_m = t[1], lambda_I_m = t[2], lambda_S_hu = t[3], lambda_S_ha = t[4]
-    cdef vec lambda_I_h = t[5], lambda_P_h = t[6], lambda_R_h = t[7], S_m = y[0], I_m = y[1]
-    cdef vec S_hu = y[2], S_ha = y[3], I_h = y[4], P_h = y[5], R_h = y[6], mu_m_sigma_u1 = c[0]
-    cdef vec b_beta_m = c[2], mu_h_xi_phi_u2 = c[3], b_beta_hu = c[5], xi_phi_u2 = c[6]
-    cdef vec mu_h = c[8], u3_b_beta_ha = c[9], mu_h_gamma_varphi = c[10], varphi = c[11]
-    cdef vec mu_h_epsilon_delta = c[12], gamma = c[13], epsilon = c[14]
-    cdef vec x1 = lambda_I_m - lambda_S_m
-    cdef vec N_h = I_h + P_h + (R_h + (S_hu + S_ha))
-    cdef vec x2 = splat(1.0) / N_h
-    cdef vec k_m = b_beta_m * I_h * x2
-    cdef vec x3 = lambda_I_h - lambda_S_ha
-    cdef vec x4 = S_ha * x3
-    cdef vec x5 = lambda_I_h - lambda_S_hu
-    cdef vec x6 = S_hu * x5
-    cdef vec k_u = b_beta_hu * I_m * x2
-    cdef vec k_a = u3_b_beta_ha * I_m * x2
-    cdef vec x7 = S_m * x1
-    cdef vec x8 = x4 * x2 * k_a + x6 * x2 * k_u + x7 * x2 * k_m
-    out[0] = x1 * k_m - mu_m_sigma_u1 * lambda_S_m  # dH/dS_m
-    out[1] = u3_b_beta_ha * x4 * x2 - mu_m_sigma_u1 * lambda_I_m + b_beta_hu * x6 * x2  # dH/dI_m
-    out[2] = xi_phi_u2 * lambda_S_ha - mu_h_xi_phi_u2 * lambda_S_hu + x5 * k_u - x8  # dH/dS_hu
-    out[3] = x3 * k_a - mu_h * lambda_S_ha - x8  # dH/dS_ha
-    out[4] = (  # dH/dI_h
-        gamma * lambda_R_h + varphi * lambda_P_h - mu_h_gamma_varphi * lambda_I_h
-        + b_beta_m * x7 * x2 - x8
-    )
-    out[5] = epsilon * lambda_R_h - mu_h_epsilon_delta * lambda_P_h - x8  # dH/dP_h
-    out[6] = -(mu_h * lambda_R_h + x8)  # dH/dR_h
-    out[7] = splat(0.0)  # dH/dt
-
-
 cdef inline void awareness_observe(const vec* t, const vec* y, const vec* c, vec* out) noexcept nogil:
     pass
+
+
+cdef inline void awareness_jacobian(const vec* t, const vec* y, const vec* c, vec* out) noexcept nogil:
+    cdef vec S_m = y[0], I_m = y[1], S_hu = y[2], S_ha = y[3], I_h = y[4], P_h = y[5], R_h = y[6]
+    cdef vec mu_m_sigma_u1 = c[0], b_beta_m = c[2], mu_h_xi_phi_u2 = c[3], b_beta_hu = c[5]
+    cdef vec xi_phi_u2 = c[6], mu_h = c[8], u3_b_beta_ha = c[9], mu_h_gamma_varphi = c[10]
+    cdef vec varphi = c[11], mu_h_epsilon_delta = c[12], gamma = c[13], epsilon = c[14]
+    cdef vec x1 = -mu_m_sigma_u1
+    cdef vec x2 = b_beta_m * I_h
+    cdef vec N_h = R_h + S_hu + (S_ha + (I_h + P_h))
+    cdef vec x3 = splat(1.0) / N_h
+    cdef vec x4 = x2 * x3
+    cdef vec x5 = x3 * (S_m * x2 * x3)
+    cdef vec x6 = b_beta_m * S_m * x3
+    cdef vec x7 = -x5
+    cdef vec x8 = b_beta_hu * S_hu * x3
+    cdef vec x9 = b_beta_hu * I_m
+    cdef vec x10 = x9 * x3
+    cdef vec x11 = S_hu * x9
+    cdef vec x12 = x3 * (x11 * x3)
+    cdef vec x13 = u3_b_beta_ha * S_ha * x3
+    cdef vec x14 = u3_b_beta_ha * I_m
+    cdef vec x15 = S_ha * x14
+    cdef vec x16 = x3 * (x15 * x3)
+    cdef vec x17 = -mu_h
+    cdef vec x18 = x14 * x3
+    cdef vec x19 = x3 * ((x15 + x11) * x3)
+    cdef vec x20 = -x19
+    out[0] = x1 - x4  # dS_m'/dS_m
+    out[1] = x5  # dS_m'/dS_hu
+    out[2] = x5  # dS_m'/dS_ha
+    out[3] = x5 - x6  # dS_m'/dI_h
+    out[4] = x5  # dS_m'/dP_h
+    out[5] = x5  # dS_m'/dR_h
+    out[6] = x4  # dI_m'/dS_m
+    out[7] = x1  # dI_m'/dI_m
+    out[8] = x7  # dI_m'/dS_hu
+    out[9] = x7  # dI_m'/dS_ha
+    out[10] = x6 - x5  # dI_m'/dI_h
+    out[11] = x7  # dI_m'/dP_h
+    out[12] = x7  # dI_m'/dR_h
+    out[13] = -x8  # dS_hu'/dI_m
+    out[14] = -mu_h_xi_phi_u2 - x10 + x12  # dS_hu'/dS_hu
+    out[15] = x12  # dS_hu'/dS_ha
+    out[16] = x12  # dS_hu'/dI_h
+    out[17] = x12  # dS_hu'/dP_h
+    out[18] = x12  # dS_hu'/dR_h
+    out[19] = -x13  # dS_ha'/dI_m
+    out[20] = xi_phi_u2 + x16  # dS_ha'/dS_hu
+    out[21] = x17 - x18 + x16  # dS_ha'/dS_ha
+    out[22] = x16  # dS_ha'/dI_h
+    out[23] = x16  # dS_ha'/dP_h
+    out[24] = x16  # dS_ha'/dR_h
+    out[25] = x13 + x8  # dI_h'/dI_m
+    out[26] = x10 - x19  # dI_h'/dS_hu
+    out[27] = x18 - x19  # dI_h'/dS_ha
+    out[28] = -mu_h_gamma_varphi - x19  # dI_h'/dI_h
+    out[29] = x20  # dI_h'/dP_h
+    out[30] = x20  # dI_h'/dR_h
+    out[31] = varphi  # dP_h'/dI_h
+    out[32] = -mu_h_epsilon_delta  # dP_h'/dP_h
+    out[33] = gamma  # dR_h'/dI_h
+    out[34] = epsilon  # dR_h'/dP_h
+    out[35] = x17  # dR_h'/dR_h
 
 
 cdef void awareness_rk4(const Step* blocks, int count) noexcept nogil:
@@ -105,8 +137,8 @@ cdef void awareness_dop853(const Step* blocks, int count) noexcept nogil:
 BUILT_IN["aeafad789f393994d089e8ef2b10c9e3"] = 15, {
     "prepare": <size_t>awareness_prepare,
     "rhs": <size_t>awareness_rhs,
-    "adjoint": <size_t>awareness_adjoint,
     "observe": <size_t>awareness_observe,
+    "jacobian": <size_t>awareness_jacobian,
     "rk4": <size_t>awareness_rk4,
     "dopri5": <size_t>awareness_dopri5,
     "dop853": <size_t>awareness_dop853,
@@ -256,6 +288,77 @@ cdef inline void awareness_control_terminal(const vec* t, const vec* y, const ve
     out[7] = splat(0.0)  # d/dR_h
 
 
+cdef inline void awareness_control_jacobian(const vec* t, const vec* y, const vec* c, vec* out) noexcept nogil:
+    cdef vec S_m = y[0], I_m = y[1], S_hu = y[2], S_ha = y[3], I_h = y[4], P_h = y[5], R_h = y[6]
+    cdef vec u1 = c[0], u2 = c[1], u3 = c[2], sigma = c[3], mu_m = c[4], b_beta_m = c[6], phi = c[7]
+    cdef vec mu_h_xi = c[8], b_beta_hu = c[10], mu_h = c[11], xi = c[13], b_beta_ha = c[14]
+    cdef vec mu_h_gamma_varphi = c[15], varphi = c[16], mu_h_epsilon_delta = c[17]
+    cdef vec gamma = c[18], epsilon = c[19], A2 = c[20], A3 = c[21], A1 = c[22]
+    cdef vec x1 = -mu_m - sigma * u1
+    cdef vec x2 = b_beta_m * I_h
+    cdef vec N_h = R_h + S_hu + (S_ha + (I_h + P_h))
+    cdef vec x3 = splat(1.0) / N_h
+    cdef vec x4 = x2 * x3
+    cdef vec x5 = x3 * (S_m * x2 * x3)
+    cdef vec x6 = b_beta_m * S_m * x3
+    cdef vec x7 = -x5
+    cdef vec x8 = b_beta_hu * S_hu
+    cdef vec x9 = x8 * x3
+    cdef vec x10 = phi * u2
+    cdef vec x11 = I_m * x8
+    cdef vec x12 = x3 * (x11 * x3)
+    cdef vec x13 = I_m * x3
+    cdef vec x14 = b_beta_hu * x13
+    cdef vec x15 = 1.0 - u3
+    cdef vec x16 = b_beta_ha * S_ha * x15
+    cdef vec x17 = x16 * x3
+    cdef vec x18 = I_m * x16
+    cdef vec x19 = x3 * (x18 * x3)
+    cdef vec x20 = -mu_h
+    cdef vec x21 = b_beta_ha * x15 * x13
+    cdef vec x22 = x3 * ((x11 + x18) * x3)
+    cdef vec x23 = -x22
+    out[0] = x1 - x4  # dS_m'/dS_m
+    out[1] = x5  # dS_m'/dS_hu
+    out[2] = x5  # dS_m'/dS_ha
+    out[3] = x5 - x6  # dS_m'/dI_h
+    out[4] = x5  # dS_m'/dP_h
+    out[5] = x5  # dS_m'/dR_h
+    out[6] = x4  # dI_m'/dS_m
+    out[7] = x1  # dI_m'/dI_m
+    out[8] = x7  # dI_m'/dS_hu
+    out[9] = x7  # dI_m'/dS_ha
+    out[10] = x6 - x5  # dI_m'/dI_h
+    out[11] = x7  # dI_m'/dP_h
+    out[12] = x7  # dI_m'/dR_h
+    out[13] = -x9  # dS_hu'/dI_m
+    out[14] = -mu_h_xi - x10 + x12 - x14  # dS_hu'/dS_hu
+    out[15] = x12  # dS_hu'/dS_ha
+    out[16] = x12  # dS_hu'/dI_h
+    out[17] = x12  # dS_hu'/dP_h
+    out[18] = x12  # dS_hu'/dR_h
+    out[19] = -x17  # dS_ha'/dI_m
+    out[20] = xi + x10 + x19  # dS_ha'/dS_hu
+    out[21] = x20 + x19 - x21  # dS_ha'/dS_ha
+    out[22] = x19  # dS_ha'/dI_h
+    out[23] = x19  # dS_ha'/dP_h
+    out[24] = x19  # dS_ha'/dR_h
+    out[25] = x17 + x9  # dI_h'/dI_m
+    out[26] = x14 - x22  # dI_h'/dS_hu
+    out[27] = x21 - x22  # dI_h'/dS_ha
+    out[28] = -mu_h_gamma_varphi - x22  # dI_h'/dI_h
+    out[29] = x23  # dI_h'/dP_h
+    out[30] = x23  # dI_h'/dR_h
+    out[31] = varphi  # dP_h'/dI_h
+    out[32] = -mu_h_epsilon_delta  # dP_h'/dP_h
+    out[33] = gamma  # dR_h'/dI_h
+    out[34] = epsilon  # dR_h'/dP_h
+    out[35] = x20  # dR_h'/dR_h
+    out[36] = A1  # dcost'/dI_m
+    out[37] = A2  # dcost'/dI_h
+    out[38] = A3  # dcost'/dP_h
+
+
 cdef void awareness_control_forward(
     const vec* t, const vec* u, vec* c, vec* path, vec* costs
 ) noexcept nogil:
@@ -277,6 +380,7 @@ BUILT_IN["45eef6019bdc8c701f67e0c234a41f2c"] = 30, {
     "observe": <size_t>awareness_control_observe,
     "curvature": <size_t>awareness_control_curvature,
     "terminal": <size_t>awareness_control_terminal,
+    "jacobian": <size_t>awareness_control_jacobian,
     "forward": <size_t>awareness_control_forward,
     "backward": <size_t>awareness_control_backward,
 }

@@ -51,39 +51,82 @@ cdef inline void risk_rhs(const vec* t, const vec* y, const vec* c, vec* out) no
     out[6] = S_v * k_v - mu_v * I_v  # I_v'
 
 
-cdef inline void risk_adjoint(const vec* t, const vec* y, const vec* c, vec* out) noexcept nogil:
-    cdef vec lambda_S_h = t[1], lambda_L_h = t[2], lambda_A_h = t[3], lambda_I_h = t[4]
-    cdef vec lambda_R_h = t[5], lambda_S_v = t[6], lambda_I_v = t[7], S_h = y[0], L_h = y[1]
-    cdef vec A_h = y[2], I_h = y[3], R_h = y[4], S_v = y[5], I_v = y[6], r_mu_h = c[0], b_beta_h = c[1]
-    cdef vec mu_h = c[2], r_mu_h_2 = c[3], Psi = c[4], mu_h_gamma = c[5], Psi_2 = c[6]
-    cdef vec mu_h_gamma_tau = c[7], tau = c[8], gamma = c[9], mu_v = c[10], b_beta_v = c[11]
-    cdef vec x1 = Psi_2 * lambda_I_h
-    cdef vec x2 = A_h + I_h
-    cdef vec x3 = S_h + L_h
-    cdef vec N_h = x2 + (R_h + x3)
-    cdef vec x4 = splat(1.0) / N_h
-    cdef vec k_h = b_beta_h * I_v * x4
-    cdef vec x5 = Psi * lambda_A_h
-    cdef vec x6 = S_v * lambda_I_v - S_v * lambda_S_v
-    cdef vec k_v = b_beta_v * x2 * x4
-    cdef vec x7 = x1 * x3 + x5 * x3 - L_h * lambda_L_h - S_h * lambda_S_h
-    cdef vec x8 = r_mu_h_2 * lambda_L_h + r_mu_h * lambda_S_h - x6 * x4 * k_v - x7 * x4 * k_h
-    cdef vec x9 = x1 * k_h + x5 * k_h + x8
-    cdef vec x10 = mu_h + k_h
-    cdef vec x11 = gamma * lambda_R_h + b_beta_v * x6 * x4 + x8
-    cdef vec x12 = mu_v * lambda_S_v
-    out[0] = x9 - lambda_S_h * x10  # dH/dS_h
-    out[1] = x9 - lambda_L_h * x10  # dH/dL_h
-    out[2] = x11 - mu_h_gamma * lambda_A_h  # dH/dA_h
-    out[3] = tau * lambda_R_h - mu_h_gamma_tau * lambda_I_h + x11  # dH/dI_h
-    out[4] = x8 - mu_h * lambda_R_h  # dH/dR_h
-    out[5] = x12 + lambda_I_v * k_v - lambda_S_v * (mu_v + k_v)  # dH/dS_v
-    out[6] = x12 - mu_v * lambda_I_v + b_beta_h * x7 * x4  # dH/dI_v
-    out[7] = splat(0.0)  # dH/dt
-
-
 cdef inline void risk_observe(const vec* t, const vec* y, const vec* c, vec* out) noexcept nogil:
     pass
+
+
+cdef inline void risk_jacobian(const vec* t, const vec* y, const vec* c, vec* out) noexcept nogil:
+    cdef vec S_h = y[0], L_h = y[1], A_h = y[2], I_h = y[3], R_h = y[4], S_v = y[5], I_v = y[6]
+    cdef vec r_mu_h = c[0], b_beta_h = c[1], mu_h = c[2], r_mu_h_2 = c[3], Psi = c[4]
+    cdef vec mu_h_gamma = c[5], Psi_2 = c[6], mu_h_gamma_tau = c[7], tau = c[8], gamma = c[9]
+    cdef vec mu_v = c[10], b_beta_v = c[11]
+    cdef vec x1 = -mu_h
+    cdef vec x2 = b_beta_h * I_v
+    cdef vec x3 = S_h + L_h
+    cdef vec x4 = A_h + I_h
+    cdef vec N_h = x3 + (R_h + x4)
+    cdef vec x5 = splat(1.0) / N_h
+    cdef vec k_h = x2 * x5
+    cdef vec x6 = x1 - k_h
+    cdef vec x7 = r_mu_h + x5 * (S_h * x2 * x5)
+    cdef vec x8 = r_mu_h_2 + x5 * (L_h * x2 * x5)
+    cdef vec x9 = Psi * x3
+    cdef vec x10 = x5 * (x2 * x9 * x5)
+    cdef vec x11 = Psi * k_h - x10
+    cdef vec x12 = -x10
+    cdef vec x13 = Psi_2 * x3
+    cdef vec x14 = x5 * (x2 * x13 * x5)
+    cdef vec x15 = Psi_2 * k_h - x14
+    cdef vec x16 = -x14
+    cdef vec x17 = b_beta_v * x4
+    cdef vec x18 = x5 * (S_v * x17 * x5)
+    cdef vec x19 = b_beta_v * S_v * x5
+    cdef vec x20 = x18 - x19
+    cdef vec x21 = -mu_v
+    cdef vec k_v = x17 * x5
+    cdef vec x22 = -x18
+    cdef vec x23 = x19 - x18
+    out[0] = x6 + x7  # dS_h'/dS_h
+    out[1] = x7  # dS_h'/dL_h
+    out[2] = x7  # dS_h'/dA_h
+    out[3] = x7  # dS_h'/dI_h
+    out[4] = x7  # dS_h'/dR_h
+    out[5] = -(b_beta_h * S_h * x5)  # dS_h'/dI_v
+    out[6] = x8  # dL_h'/dS_h
+    out[7] = x6 + x8  # dL_h'/dL_h
+    out[8] = x8  # dL_h'/dA_h
+    out[9] = x8  # dL_h'/dI_h
+    out[10] = x8  # dL_h'/dR_h
+    out[11] = -(b_beta_h * L_h * x5)  # dL_h'/dI_v
+    out[12] = x11  # dA_h'/dS_h
+    out[13] = x11  # dA_h'/dL_h
+    out[14] = -mu_h_gamma - x10  # dA_h'/dA_h
+    out[15] = x12  # dA_h'/dI_h
+    out[16] = x12  # dA_h'/dR_h
+    out[17] = b_beta_h * x9 * x5  # dA_h'/dI_v
+    out[18] = x15  # dI_h'/dS_h
+    out[19] = x15  # dI_h'/dL_h
+    out[20] = x16  # dI_h'/dA_h
+    out[21] = -mu_h_gamma_tau - x14  # dI_h'/dI_h
+    out[22] = x16  # dI_h'/dR_h
+    out[23] = b_beta_h * x13 * x5  # dI_h'/dI_v
+    out[24] = gamma  # dR_h'/dA_h
+    out[25] = gamma + tau  # dR_h'/dI_h
+    out[26] = x1  # dR_h'/dR_h
+    out[27] = x18  # dS_v'/dS_h
+    out[28] = x18  # dS_v'/dL_h
+    out[29] = x20  # dS_v'/dA_h
+    out[30] = x20  # dS_v'/dI_h
+    out[31] = x18  # dS_v'/dR_h
+    out[32] = x21 + mu_v - k_v  # dS_v'/dS_v
+    out[33] = mu_v  # dS_v'/dI_v
+    out[34] = x22  # dI_v'/dS_h
+    out[35] = x22  # dI_v'/dL_h
+    out[36] = x23  # dI_v'/dA_h
+    out[37] = x23  # dI_v'/dI_h
+    out[38] = x22  # dI_v'/dR_h
+    out[39] = k_v  # dI_v'/dS_v
+    out[40] = x21  # dI_v'/dI_v
 
 
 cdef void risk_rk4(const Step* blocks, int count) noexcept nogil:
@@ -101,8 +144,8 @@ cdef void risk_dop853(const Step* blocks, int count) noexcept nogil:
 BUILT_IN["199d9005c41b76ae0ca94b7557e0b12a"] = 12, {
     "prepare": <size_t>risk_prepare,
     "rhs": <size_t>risk_rhs,
-    "adjoint": <size_t>risk_adjoint,
     "observe": <size_t>risk_observe,
+    "jacobian": <size_t>risk_jacobian,
     "rk4": <size_t>risk_rk4,
     "dopri5": <size_t>risk_dopri5,
     "dop853": <size_t>risk_dop853,

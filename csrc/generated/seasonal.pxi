@@ -7,25 +7,21 @@ cdef inline void seasonal_prepare(const vec* t, const vec* y, const vec* c, vec*
     cdef vec mu_v = y[13], mu_h = y[14], omega = y[15], delta = y[16], efficacy = y[17], u1 = y[21]
     cdef vec u2 = y[22], S_h_0 = y[23], E_h_0 = y[24], I_h_0 = y[25], R_h_0 = y[26], S_v_0 = y[27]
     cdef vec E_v_0 = y[28], I_v_0 = y[29]
-    cdef vec x1 = splat(1.0) / N
-    cdef vec x2 = (1.0 - efficacy * u2) * b
-    cdef vec x3 = x2 * beta_h
-    cdef vec x4 = mu_v * m * N
-    cdef vec x5 = mu_v + delta * u1
-    cdef vec x6 = x2 * beta_v
-    cdef vec x7 = vgiven(E_h_0, I_h_0 * gamma / sigma_h)
-    cdef vec x8 = N - x7 - I_h_0
-    cdef vec x9 = 0.017202423838958484 * peak
-    cdef vec x10 = amplitude * mu_v * (mu_v * vcos(x9) - 0.017202423838958484 * vsin(x9))
-    cdef vec x11 = m * N * (1.0 + x10 / (mu_v * mu_v + 0.00029592338593516714))
-    cdef vec x12 = b * beta_v * I_h_0 / N
-    cdef vec x13 = vgiven(E_v_0, x11 * x12 / (x12 + mu_v) * mu_v / (sigma_v + mu_v))
-    cdef vec x14 = vgiven(I_v_0, x13 * sigma_v / mu_v)
+    cdef vec x1 = (1.0 - efficacy * u2) * b
+    cdef vec x2 = mu_v + delta * u1
+    cdef vec x3 = vgiven(E_h_0, I_h_0 * gamma / sigma_h)
+    cdef vec x4 = N - x3 - I_h_0
+    cdef vec x5 = 0.017202423838958484 * peak
+    cdef vec x6 = amplitude * mu_v * (mu_v * vcos(x5) - 0.017202423838958484 * vsin(x5))
+    cdef vec x7 = m * N * (1.0 + x6 / (mu_v * mu_v + 0.00029592338593516714))
+    cdef vec x8 = b * beta_v * I_h_0 / N
+    cdef vec x9 = vgiven(E_v_0, x7 * x8 / (x8 + mu_v) * mu_v / (sigma_v + mu_v))
+    cdef vec x10 = vgiven(I_v_0, x9 * sigma_v / mu_v)
     out[0] = omega  # omega
     out[1] = mu_h * N  # mu_h_N
     out[2] = mu_h  # mu_h
-    out[3] = x1  # N_2
-    out[4] = x3  # efficacy_u2_b_beta_h
+    out[3] = splat(1.0) / N  # N_2
+    out[4] = x1 * beta_h  # efficacy_u2_b_beta_h
     out[5] = imports  # imports
     out[6] = sigma_h + mu_h  # sigma_h_mu_h
     out[7] = sigma_h  # sigma_h
@@ -34,24 +30,21 @@ cdef inline void seasonal_prepare(const vec* t, const vec* y, const vec* c, vec*
     out[10] = omega + mu_h  # omega_mu_h
     out[11] = -peak  # peak_2
     out[12] = amplitude  # amplitude
-    out[13] = x4  # mu_v_m_N
-    out[14] = x5  # mu_v_delta_u1
-    out[15] = x6 / N  # efficacy_u2_b_beta_v_N
-    out[16] = sigma_v + x5  # sigma_v_mu_v_delta_u1
+    out[13] = mu_v * m * N  # mu_v_m_N
+    out[14] = x2  # mu_v_delta_u1
+    out[15] = x1 * beta_v / N  # efficacy_u2_b_beta_v_N
+    out[16] = sigma_v + x2  # sigma_v_mu_v_delta_u1
     out[17] = sigma_v  # sigma_v
     out[18] = rho * sigma_h  # rho_sigma_h
-    out[19] = x1 * x6  # N_efficacy_u2_b_beta_v
-    out[20] = x1 * x3  # N_efficacy_u2_b_beta_h
-    out[21] = x4 * amplitude  # mu_v_m_N_amplitude
-    out[22] = vgiven(S_h_0, s0 * x8)  # S_h(0)
-    out[23] = x7  # E_h(0)
-    out[24] = I_h_0  # I_h(0)
-    out[25] = vgiven(R_h_0, (1.0 - s0) * x8)  # R_h(0)
-    out[26] = vgiven(S_v_0, x11 - x13 - x14)  # S_v(0)
-    out[27] = x13  # E_v(0)
-    out[28] = x14  # I_v(0)
-    out[29] = splat(1.0)  # order
-    out[30] = splat(0.017202423838958484)  # frequency
+    out[19] = vgiven(S_h_0, s0 * x4)  # S_h(0)
+    out[20] = x3  # E_h(0)
+    out[21] = I_h_0  # I_h(0)
+    out[22] = vgiven(R_h_0, (1.0 - s0) * x4)  # R_h(0)
+    out[23] = vgiven(S_v_0, x7 - x9 - x10)  # S_v(0)
+    out[24] = x9  # E_v(0)
+    out[25] = x10  # I_v(0)
+    out[26] = splat(1.0)  # order
+    out[27] = splat(0.017202423838958484)  # frequency
 
 
 cdef inline void seasonal_rhs(const vec* t, const vec* y, const vec* c, vec* out) noexcept nogil:
@@ -75,31 +68,49 @@ cdef inline void seasonal_rhs(const vec* t, const vec* y, const vec* c, vec* out
     out[7] = rho_sigma_h * E_h  # cases'
 
 
-cdef inline void seasonal_adjoint(const vec* t, const vec* y, const vec* c, vec* out) noexcept nogil:
-    cdef vec t_ = t[0], lambda_S_h = t[1], lambda_E_h = t[2], lambda_I_h = t[3]
-    cdef vec lambda_R_h = t[4], lambda_S_v = t[5], lambda_E_v = t[6], lambda_I_v = t[7]
-    cdef vec lambda_cases = t[8], S_h = y[0], I_h = y[2], S_v = y[4], I_v = y[6], omega = c[0]
-    cdef vec mu_h = c[2], N_2 = c[3], efficacy_u2_b_beta_h = c[4], imports = c[5]
-    cdef vec sigma_h_mu_h = c[6], sigma_h = c[7], gamma_mu_h = c[8], gamma = c[9]
-    cdef vec omega_mu_h = c[10], peak_2 = c[11], mu_v_delta_u1 = c[14]
-    cdef vec efficacy_u2_b_beta_v_N = c[15], sigma_v_mu_v_delta_u1 = c[16], sigma_v = c[17]
-    cdef vec rho_sigma_h = c[18], N_efficacy_u2_b_beta_v = c[19]
-    cdef vec N_efficacy_u2_b_beta_h = c[20], mu_v_m_N_amplitude = c[21]
-    cdef vec x1 = lambda_E_h - lambda_S_h
-    cdef vec x2 = lambda_E_v - lambda_S_v
-    cdef vec x3 = mu_v_m_N_amplitude * lambda_S_v * vsin(0.017202423838958484 * (peak_2 + t_))
-    out[0] = N_2 * x1 * (imports + efficacy_u2_b_beta_h * I_v) - mu_h * lambda_S_h  # dH/dS_h
-    out[1] = rho_sigma_h * lambda_cases + sigma_h * lambda_I_h - sigma_h_mu_h * lambda_E_h  # dH/dE_h
-    out[2] = gamma * lambda_R_h - gamma_mu_h * lambda_I_h + N_efficacy_u2_b_beta_v * S_v * x2  # dH/dI_h
-    out[3] = omega * lambda_S_h - omega_mu_h * lambda_R_h  # dH/dR_h
-    out[4] = efficacy_u2_b_beta_v_N * I_h * x2 - mu_v_delta_u1 * lambda_S_v  # dH/dS_v
-    out[5] = sigma_v * lambda_I_v - sigma_v_mu_v_delta_u1 * lambda_E_v  # dH/dE_v
-    out[6] = N_efficacy_u2_b_beta_h * S_h * x1 - mu_v_delta_u1 * lambda_I_v  # dH/dI_v
-    out[7] = -(0.017202423838958484 * x3)  # dH/dt
-
-
 cdef inline void seasonal_observe(const vec* t, const vec* y, const vec* c, vec* out) noexcept nogil:
     pass
+
+
+cdef inline void seasonal_jacobian(const vec* t, const vec* y, const vec* c, vec* out) noexcept nogil:
+    cdef vec t_ = t[0], S_h = y[0], I_h = y[2], S_v = y[4], I_v = y[6], omega = c[0], mu_h = c[2]
+    cdef vec N_2 = c[3], efficacy_u2_b_beta_h = c[4], imports = c[5], sigma_h_mu_h = c[6]
+    cdef vec sigma_h = c[7], gamma_mu_h = c[8], gamma = c[9], omega_mu_h = c[10], peak_2 = c[11]
+    cdef vec amplitude = c[12], mu_v_m_N = c[13], mu_v_delta_u1 = c[14]
+    cdef vec efficacy_u2_b_beta_v_N = c[15], sigma_v_mu_v_delta_u1 = c[16], sigma_v = c[17]
+    cdef vec rho_sigma_h = c[18]
+    cdef vec x1 = N_2 * (imports + efficacy_u2_b_beta_h * I_v)
+    cdef vec x2 = N_2 * efficacy_u2_b_beta_h * S_h
+    cdef vec x3 = efficacy_u2_b_beta_v_N * S_v
+    cdef vec x4 = -mu_v_delta_u1
+    cdef vec x5 = efficacy_u2_b_beta_v_N * I_h
+    cdef vec x6 = 0.017202423838958484 * vsin(0.017202423838958484 * (peak_2 + t_))
+    out[0] = -mu_h - x1  # dS_h'/dS_h
+    out[1] = omega  # dS_h'/dR_h
+    out[2] = -x2  # dS_h'/dI_v
+    out[3] = x1  # dE_h'/dS_h
+    out[4] = -sigma_h_mu_h  # dE_h'/dE_h
+    out[5] = x2  # dE_h'/dI_v
+    out[6] = sigma_h  # dI_h'/dE_h
+    out[7] = -gamma_mu_h  # dI_h'/dI_h
+    out[8] = gamma  # dR_h'/dI_h
+    out[9] = -omega_mu_h  # dR_h'/dR_h
+    out[10] = -x3  # dS_v'/dI_h
+    out[11] = x4 - x5  # dS_v'/dS_v
+    out[12] = x3  # dE_v'/dI_h
+    out[13] = x5  # dE_v'/dS_v
+    out[14] = -sigma_v_mu_v_delta_u1  # dE_v'/dE_v
+    out[15] = sigma_v  # dI_v'/dE_v
+    out[16] = x4  # dI_v'/dI_v
+    out[17] = rho_sigma_h  # dcases'/dE_h
+    out[18] = splat(0.0)  # dS_h'/dt
+    out[19] = splat(0.0)  # dE_h'/dt
+    out[20] = splat(0.0)  # dI_h'/dt
+    out[21] = splat(0.0)  # dR_h'/dt
+    out[22] = -(amplitude * mu_v_m_N * x6)  # dS_v'/dt
+    out[23] = splat(0.0)  # dE_v'/dt
+    out[24] = splat(0.0)  # dI_v'/dt
+    out[25] = splat(0.0)  # dcases'/dt
 
 
 cdef void seasonal_rk4(const Step* blocks, int count) noexcept nogil:
@@ -114,11 +125,11 @@ cdef void seasonal_dop853(const Step* blocks, int count) noexcept nogil:
     dop853_step(seasonal_rhs, 8, blocks, count)
 
 
-BUILT_IN["8a18bb29160a6ca8ef8bae5ba07bf0d6"] = 22, {
+BUILT_IN["8a18bb29160a6ca8ef8bae5ba07bf0d6"] = 19, {
     "prepare": <size_t>seasonal_prepare,
     "rhs": <size_t>seasonal_rhs,
-    "adjoint": <size_t>seasonal_adjoint,
     "observe": <size_t>seasonal_observe,
+    "jacobian": <size_t>seasonal_jacobian,
     "rk4": <size_t>seasonal_rk4,
     "dopri5": <size_t>seasonal_dopri5,
     "dop853": <size_t>seasonal_dop853,
@@ -165,20 +176,21 @@ cdef inline void seasonal_control_prepare(const vec* t, const vec* y, const vec*
     out[22] = C2  # C2
     out[23] = N / splat(2.0)  # N_3
     out[24] = beta_v  # beta_v
-    out[25] = x1 * amplitude  # mu_v_m_N_amplitude
+    out[25] = x1 * amplitude * 0.017202423838958484  # mu_v_m_N_amplitude
     out[26] = C1 * 2.0  # C1_2
     out[27] = 0.5 * N  # N_4
     out[28] = C2 * 2.0  # C2_2
-    out[29] = b * beta_h  # b_beta_h
-    out[30] = vgiven(S_h_0, s0 * x3)  # S_h(0)
-    out[31] = x2  # E_h(0)
-    out[32] = I_h_0  # I_h(0)
-    out[33] = vgiven(R_h_0, (1.0 - s0) * x3)  # R_h(0)
-    out[34] = vgiven(S_v_0, x6 - x8 - x9)  # S_v(0)
-    out[35] = x8  # E_v(0)
-    out[36] = x9  # I_v(0)
-    out[37] = splat(1.0)  # order
-    out[38] = splat(0.017202423838958484)  # frequency
+    out[29] = b * efficacy  # b_efficacy
+    out[30] = b * beta_h  # b_beta_h
+    out[31] = vgiven(S_h_0, s0 * x3)  # S_h(0)
+    out[32] = x2  # E_h(0)
+    out[33] = I_h_0  # I_h(0)
+    out[34] = vgiven(R_h_0, (1.0 - s0) * x3)  # R_h(0)
+    out[35] = vgiven(S_v_0, x6 - x8 - x9)  # S_v(0)
+    out[36] = x8  # E_v(0)
+    out[37] = x9  # I_v(0)
+    out[38] = splat(1.0)  # order
+    out[39] = splat(0.017202423838958484)  # frequency
 
 
 cdef inline void seasonal_control_rhs(const vec* t, const vec* y, const vec* c, vec* out) noexcept nogil:
@@ -212,7 +224,7 @@ cdef inline void seasonal_control_adjoint(const vec* t, const vec* y, const vec*
     cdef vec imports = c[9], sigma_h_mu_h = c[10], sigma_h = c[11], gamma_mu_h = c[12]
     cdef vec gamma = c[13], omega_mu_h = c[14], peak_2 = c[15], delta = c[18], mu_v = c[19]
     cdef vec sigma_v = c[21], A = c[22], beta_v = c[26], mu_v_m_N_amplitude = c[27], C1_2 = c[28]
-    cdef vec N_4 = c[29], C2_2 = c[30]
+    cdef vec N_4 = c[29], C2_2 = c[30], b_efficacy = c[31]
     cdef vec x1 = lambda_E_h - lambda_S_h
     cdef vec bites = b * (1.0 - efficacy * u2)
     cdef vec x2 = beta_h * bites
@@ -224,7 +236,7 @@ cdef inline void seasonal_control_adjoint(const vec* t, const vec* y, const vec*
     cdef vec x7 = mu_v_m_N_amplitude * lambda_S_v * vsin(0.017202423838958484 * (peak_2 + t_))
     cdef vec x8 = N_4 * lambda_cost
     cdef vec x9 = lambda_I_v * I_v + E_v * lambda_E_v + S_v * lambda_S_v
-    cdef vec x10 = efficacy * (b * (beta_v * I_h * x4 + beta_h * I_v * x6))
+    cdef vec x10 = b_efficacy * (beta_v * I_h * x4 + beta_h * I_v * x6)
     out[0] = N_2 * x1 * (imports + I_v * x2) - mu_h * lambda_S_h  # dH/dS_h
     out[1] = sigma_h * lambda_I_h - sigma_h_mu_h * lambda_E_h  # dH/dE_h
     out[2] = A * lambda_cost + gamma * lambda_R_h - gamma_mu_h * lambda_I_h + x4 * x5  # dH/dI_h
@@ -232,14 +244,14 @@ cdef inline void seasonal_control_adjoint(const vec* t, const vec* y, const vec*
     out[4] = N_2 * I_h * x3 * x5 - lambda_S_v * death_v  # dH/dS_v
     out[5] = sigma_v * lambda_I_v - lambda_E_v * (sigma_v + death_v)  # dH/dE_v
     out[6] = x6 * x2 - lambda_I_v * death_v  # dH/dI_v
-    out[7] = -(0.017202423838958484 * x7)  # dH/dt
+    out[7] = -x7  # dH/dt
     out[8] = C1_2 * u1 * x8 - delta * x9  # dH/du1
     out[9] = C2_2 * u2 * x8 - x10  # dH/du2
 
 
 cdef inline void seasonal_control_observe(const vec* t, const vec* y, const vec* c, vec* out) noexcept nogil:
     cdef vec S_h = y[0], I_h = y[2], R_h = y[3], I_v = y[6], u1 = c[0], u2 = c[1], N_2 = c[5]
-    cdef vec efficacy = c[7], imports = c[9], C1 = c[23], C2 = c[24], N_3 = c[25], b_beta_h = c[31]
+    cdef vec efficacy = c[7], imports = c[9], C1 = c[23], C2 = c[24], N_3 = c[25], b_beta_h = c[32]
     out[0] = N_3 * (u1 * (C1 * u1) + u2 * (C2 * u2))  # control_cost
     out[1] = I_h  # burden
     out[2] = R_h  # recovered
@@ -264,6 +276,47 @@ cdef inline void seasonal_control_terminal(const vec* t, const vec* y, const vec
     out[7] = splat(0.0)  # d/dI_v
 
 
+cdef inline void seasonal_control_jacobian(const vec* t, const vec* y, const vec* c, vec* out) noexcept nogil:
+    cdef vec t_ = t[0], S_h = y[0], I_h = y[2], S_v = y[4], I_v = y[6], u1 = c[0], u2 = c[1], omega = c[2]
+    cdef vec mu_h = c[4], N_2 = c[5], beta_h = c[6], efficacy = c[7], b = c[8], imports = c[9]
+    cdef vec sigma_h_mu_h = c[10], sigma_h = c[11], gamma_mu_h = c[12], gamma = c[13]
+    cdef vec omega_mu_h = c[14], peak_2 = c[15], amplitude = c[16], mu_v_m_N = c[17]
+    cdef vec delta = c[18], mu_v = c[19], beta_v_N = c[20], sigma_v = c[21], A = c[22]
+    cdef vec bites = b * (1.0 - efficacy * u2)
+    cdef vec x1 = N_2 * (imports + beta_h * I_v * bites)
+    cdef vec x2 = N_2 * beta_h * S_h * bites
+    cdef vec x3 = beta_v_N * S_v * bites
+    cdef vec death_v = mu_v + delta * u1
+    cdef vec x4 = beta_v_N * I_h * bites
+    cdef vec x5 = 0.017202423838958484 * vsin(0.017202423838958484 * (peak_2 + t_))
+    out[0] = -mu_h - x1  # dS_h'/dS_h
+    out[1] = omega  # dS_h'/dR_h
+    out[2] = -x2  # dS_h'/dI_v
+    out[3] = x1  # dE_h'/dS_h
+    out[4] = -sigma_h_mu_h  # dE_h'/dE_h
+    out[5] = x2  # dE_h'/dI_v
+    out[6] = sigma_h  # dI_h'/dE_h
+    out[7] = -gamma_mu_h  # dI_h'/dI_h
+    out[8] = gamma  # dR_h'/dI_h
+    out[9] = -omega_mu_h  # dR_h'/dR_h
+    out[10] = -x3  # dS_v'/dI_h
+    out[11] = -(death_v + x4)  # dS_v'/dS_v
+    out[12] = x3  # dE_v'/dI_h
+    out[13] = x4  # dE_v'/dS_v
+    out[14] = -sigma_v - death_v  # dE_v'/dE_v
+    out[15] = sigma_v  # dI_v'/dE_v
+    out[16] = -death_v  # dI_v'/dI_v
+    out[17] = A  # dcost'/dI_h
+    out[18] = splat(0.0)  # dS_h'/dt
+    out[19] = splat(0.0)  # dE_h'/dt
+    out[20] = splat(0.0)  # dI_h'/dt
+    out[21] = splat(0.0)  # dR_h'/dt
+    out[22] = -(amplitude * mu_v_m_N * x5)  # dS_v'/dt
+    out[23] = splat(0.0)  # dE_v'/dt
+    out[24] = splat(0.0)  # dI_v'/dt
+    out[25] = splat(0.0)  # dcost'/dt
+
+
 cdef void seasonal_control_forward(
     const vec* t, const vec* u, vec* c, vec* path, vec* costs
 ) noexcept nogil:
@@ -278,13 +331,14 @@ cdef void seasonal_control_backward(
     step_backward(seasonal_control_adjoint, 7, 2, 0, t, u, c, path, costates, gradient, scratch)
 
 
-BUILT_IN["a76fb2e2f8319ee452bce05408354232"] = 32, {
+BUILT_IN["a76fb2e2f8319ee452bce05408354232"] = 33, {
     "prepare": <size_t>seasonal_control_prepare,
     "rhs": <size_t>seasonal_control_rhs,
     "adjoint": <size_t>seasonal_control_adjoint,
     "observe": <size_t>seasonal_control_observe,
     "curvature": <size_t>seasonal_control_curvature,
     "terminal": <size_t>seasonal_control_terminal,
+    "jacobian": <size_t>seasonal_control_jacobian,
     "forward": <size_t>seasonal_control_forward,
     "backward": <size_t>seasonal_control_backward,
 }

@@ -55,40 +55,85 @@ cdef inline void sex_rhs(const vec* t, const vec* y, const vec* c, vec* out) noe
     out[7] = theta_f * I_f - mu_f * R_f  # R_f'
 
 
-cdef inline void sex_adjoint(const vec* t, const vec* y, const vec* c, vec* out) noexcept nogil:
-    cdef vec lambda_S_v = t[1], lambda_I_v = t[2], lambda_S_m = t[3], lambda_S_f = t[4]
-    cdef vec lambda_I_m = t[5], lambda_I_f = t[6], lambda_R_m = t[7], lambda_R_f = t[8]
+cdef inline void sex_observe(const vec* t, const vec* y, const vec* c, vec* out) noexcept nogil:
+    pass
+
+
+cdef inline void sex_jacobian(const vec* t, const vec* y, const vec* c, vec* out) noexcept nogil:
     cdef vec S_v = y[0], I_v = y[1], S_m = y[2], S_f = y[3], I_m = y[4], I_f = y[5], R_m = y[6]
     cdef vec R_f = y[7], mu_v_delta_u1 = c[0], beta_v = c[2], mu_m = c[3], zeta_u2_beta_h = c[5]
     cdef vec mu_f = c[6], gamma_u2_beta_h = c[8], theta_m_tau_m_mu_m = c[9]
     cdef vec theta_f_tau_f_mu_f = c[10], theta_m = c[11], theta_f = c[12]
-    cdef vec x1 = lambda_I_v - lambda_S_v
+    cdef vec x1 = -mu_v_delta_u1
     cdef vec x2 = I_m + I_f
-    cdef vec N_h = R_m + R_f + (S_m + S_f + x2)
+    cdef vec N_h = x2 + (R_m + R_f + (S_m + S_f))
     cdef vec x3 = splat(1.0) / N_h
-    cdef vec k_v = beta_v * x2 * x3
-    cdef vec x4 = lambda_I_f - lambda_S_f
-    cdef vec x5 = S_f * x4
-    cdef vec x6 = lambda_I_m - lambda_S_m
-    cdef vec x7 = S_m * x6
-    cdef vec k_m = zeta_u2_beta_h * I_v * x3
-    cdef vec k_f = gamma_u2_beta_h * I_v * x3
-    cdef vec x8 = S_v * x1
-    cdef vec x9 = x5 * x3 * k_f + x7 * x3 * k_m + x8 * x3 * k_v
-    cdef vec x10 = beta_v * x8 * x3
-    out[0] = x1 * k_v - mu_v_delta_u1 * lambda_S_v  # dH/dS_v
-    out[1] = gamma_u2_beta_h * x5 * x3 - mu_v_delta_u1 * lambda_I_v + zeta_u2_beta_h * x7 * x3  # dH/dI_v
-    out[2] = x6 * k_m - mu_m * lambda_S_m - x9  # dH/dS_m
-    out[3] = x4 * k_f - mu_f * lambda_S_f - x9  # dH/dS_f
-    out[4] = theta_m * lambda_R_m - theta_m_tau_m_mu_m * lambda_I_m + x10 - x9  # dH/dI_m
-    out[5] = theta_f * lambda_R_f - theta_f_tau_f_mu_f * lambda_I_f + x10 - x9  # dH/dI_f
-    out[6] = -(mu_m * lambda_R_m + x9)  # dH/dR_m
-    out[7] = -(mu_f * lambda_R_f + x9)  # dH/dR_f
-    out[8] = splat(0.0)  # dH/dt
-
-
-cdef inline void sex_observe(const vec* t, const vec* y, const vec* c, vec* out) noexcept nogil:
-    pass
+    cdef vec x4 = beta_v * x2 * x3
+    cdef vec x5 = beta_v * S_v
+    cdef vec x6 = x3 * (x5 * x2 * x3)
+    cdef vec x7 = x5 * x3
+    cdef vec x8 = x6 - x7
+    cdef vec x9 = -x6
+    cdef vec x10 = x7 - x6
+    cdef vec x11 = zeta_u2_beta_h * S_m * x3
+    cdef vec x12 = -mu_m
+    cdef vec x13 = zeta_u2_beta_h * I_v
+    cdef vec x14 = x13 * x3
+    cdef vec x15 = x3 * (S_m * x13 * x3)
+    cdef vec x16 = gamma_u2_beta_h * S_f * x3
+    cdef vec x17 = gamma_u2_beta_h * I_v
+    cdef vec x18 = x3 * (S_f * x17 * x3)
+    cdef vec x19 = -mu_f
+    cdef vec x20 = x17 * x3
+    cdef vec x21 = -x15
+    cdef vec x22 = -x18
+    out[0] = x1 - x4  # dS_v'/dS_v
+    out[1] = x6  # dS_v'/dS_m
+    out[2] = x6  # dS_v'/dS_f
+    out[3] = x8  # dS_v'/dI_m
+    out[4] = x8  # dS_v'/dI_f
+    out[5] = x6  # dS_v'/dR_m
+    out[6] = x6  # dS_v'/dR_f
+    out[7] = x4  # dI_v'/dS_v
+    out[8] = x1  # dI_v'/dI_v
+    out[9] = x9  # dI_v'/dS_m
+    out[10] = x9  # dI_v'/dS_f
+    out[11] = x10  # dI_v'/dI_m
+    out[12] = x10  # dI_v'/dI_f
+    out[13] = x9  # dI_v'/dR_m
+    out[14] = x9  # dI_v'/dR_f
+    out[15] = -x11  # dS_m'/dI_v
+    out[16] = x12 - x14 + x15  # dS_m'/dS_m
+    out[17] = x15  # dS_m'/dS_f
+    out[18] = x15  # dS_m'/dI_m
+    out[19] = x15  # dS_m'/dI_f
+    out[20] = x15  # dS_m'/dR_m
+    out[21] = x15  # dS_m'/dR_f
+    out[22] = -x16  # dS_f'/dI_v
+    out[23] = x18  # dS_f'/dS_m
+    out[24] = x19 - x20 + x18  # dS_f'/dS_f
+    out[25] = x18  # dS_f'/dI_m
+    out[26] = x18  # dS_f'/dI_f
+    out[27] = x18  # dS_f'/dR_m
+    out[28] = x18  # dS_f'/dR_f
+    out[29] = x11  # dI_m'/dI_v
+    out[30] = x14 - x15  # dI_m'/dS_m
+    out[31] = x21  # dI_m'/dS_f
+    out[32] = -theta_m_tau_m_mu_m - x15  # dI_m'/dI_m
+    out[33] = x21  # dI_m'/dI_f
+    out[34] = x21  # dI_m'/dR_m
+    out[35] = x21  # dI_m'/dR_f
+    out[36] = x16  # dI_f'/dI_v
+    out[37] = x22  # dI_f'/dS_m
+    out[38] = x20 - x18  # dI_f'/dS_f
+    out[39] = x22  # dI_f'/dI_m
+    out[40] = -theta_f_tau_f_mu_f - x18  # dI_f'/dI_f
+    out[41] = x22  # dI_f'/dR_m
+    out[42] = x22  # dI_f'/dR_f
+    out[43] = theta_m  # dR_m'/dI_m
+    out[44] = x12  # dR_m'/dR_m
+    out[45] = theta_f  # dR_f'/dI_f
+    out[46] = x19  # dR_f'/dR_f
 
 
 cdef void sex_rk4(const Step* blocks, int count) noexcept nogil:
@@ -106,8 +151,8 @@ cdef void sex_dop853(const Step* blocks, int count) noexcept nogil:
 BUILT_IN["de18b2c297b87d03ec454e71ea13262f"] = 13, {
     "prepare": <size_t>sex_prepare,
     "rhs": <size_t>sex_rhs,
-    "adjoint": <size_t>sex_adjoint,
     "observe": <size_t>sex_observe,
+    "jacobian": <size_t>sex_jacobian,
     "rk4": <size_t>sex_rk4,
     "dopri5": <size_t>sex_dopri5,
     "dop853": <size_t>sex_dop853,
@@ -257,6 +302,89 @@ cdef inline void sex_control_terminal(const vec* t, const vec* y, const vec* c, 
     out[8] = splat(0.0)  # d/dR_f
 
 
+cdef inline void sex_control_jacobian(const vec* t, const vec* y, const vec* c, vec* out) noexcept nogil:
+    cdef vec S_v = y[0], I_v = y[1], S_m = y[2], S_f = y[3], I_m = y[4], I_f = y[5], R_m = y[6]
+    cdef vec R_f = y[7], u1 = c[0], u2 = c[1], delta = c[2], mu_v = c[3], beta_v = c[5], mu_m = c[6]
+    cdef vec zeta_beta_h = c[8], mu_f = c[9], gamma_beta_h = c[11], theta_m_tau_m_mu_m = c[12]
+    cdef vec theta_f_tau_f_mu_f = c[13], theta_m = c[14], theta_f = c[15], A2 = c[16], A3 = c[17]
+    cdef vec A1 = c[18]
+    cdef vec x1 = -mu_v - delta * u1
+    cdef vec x2 = I_m + I_f
+    cdef vec N_h = x2 + (R_m + R_f + (S_m + S_f))
+    cdef vec x3 = splat(1.0) / N_h
+    cdef vec x4 = beta_v * x2 * x3
+    cdef vec x5 = beta_v * S_v
+    cdef vec x6 = x3 * (x5 * x2 * x3)
+    cdef vec x7 = x5 * x3
+    cdef vec x8 = x6 - x7
+    cdef vec x9 = -x6
+    cdef vec x10 = x7 - x6
+    cdef vec x11 = 1.0 - u2
+    cdef vec x12 = zeta_beta_h * S_m * x11
+    cdef vec x13 = x12 * x3
+    cdef vec x14 = -mu_m
+    cdef vec x15 = x3 * (I_v * x12 * x3)
+    cdef vec x16 = I_v * x11 * x3
+    cdef vec x17 = zeta_beta_h * x16
+    cdef vec x18 = gamma_beta_h * S_f * x11
+    cdef vec x19 = x18 * x3
+    cdef vec x20 = x3 * (I_v * x18 * x3)
+    cdef vec x21 = -mu_f
+    cdef vec x22 = gamma_beta_h * x16
+    cdef vec x23 = -x15
+    cdef vec x24 = -x20
+    out[0] = x1 - x4  # dS_v'/dS_v
+    out[1] = x6  # dS_v'/dS_m
+    out[2] = x6  # dS_v'/dS_f
+    out[3] = x8  # dS_v'/dI_m
+    out[4] = x8  # dS_v'/dI_f
+    out[5] = x6  # dS_v'/dR_m
+    out[6] = x6  # dS_v'/dR_f
+    out[7] = x4  # dI_v'/dS_v
+    out[8] = x1  # dI_v'/dI_v
+    out[9] = x9  # dI_v'/dS_m
+    out[10] = x9  # dI_v'/dS_f
+    out[11] = x10  # dI_v'/dI_m
+    out[12] = x10  # dI_v'/dI_f
+    out[13] = x9  # dI_v'/dR_m
+    out[14] = x9  # dI_v'/dR_f
+    out[15] = -x13  # dS_m'/dI_v
+    out[16] = x14 + x15 - x17  # dS_m'/dS_m
+    out[17] = x15  # dS_m'/dS_f
+    out[18] = x15  # dS_m'/dI_m
+    out[19] = x15  # dS_m'/dI_f
+    out[20] = x15  # dS_m'/dR_m
+    out[21] = x15  # dS_m'/dR_f
+    out[22] = -x19  # dS_f'/dI_v
+    out[23] = x20  # dS_f'/dS_m
+    out[24] = x21 + x20 - x22  # dS_f'/dS_f
+    out[25] = x20  # dS_f'/dI_m
+    out[26] = x20  # dS_f'/dI_f
+    out[27] = x20  # dS_f'/dR_m
+    out[28] = x20  # dS_f'/dR_f
+    out[29] = x13  # dI_m'/dI_v
+    out[30] = x17 - x15  # dI_m'/dS_m
+    out[31] = x23  # dI_m'/dS_f
+    out[32] = -theta_m_tau_m_mu_m - x15  # dI_m'/dI_m
+    out[33] = x23  # dI_m'/dI_f
+    out[34] = x23  # dI_m'/dR_m
+    out[35] = x23  # dI_m'/dR_f
+    out[36] = x19  # dI_f'/dI_v
+    out[37] = x24  # dI_f'/dS_m
+    out[38] = x22 - x20  # dI_f'/dS_f
+    out[39] = x24  # dI_f'/dI_m
+    out[40] = -theta_f_tau_f_mu_f - x20  # dI_f'/dI_f
+    out[41] = x24  # dI_f'/dR_m
+    out[42] = x24  # dI_f'/dR_f
+    out[43] = theta_m  # dR_m'/dI_m
+    out[44] = x14  # dR_m'/dR_m
+    out[45] = theta_f  # dR_f'/dI_f
+    out[46] = x21  # dR_f'/dR_f
+    out[47] = A1  # dcost'/dI_v
+    out[48] = A2  # dcost'/dI_m
+    out[49] = A3  # dcost'/dI_f
+
+
 cdef void sex_control_forward(
     const vec* t, const vec* u, vec* c, vec* path, vec* costs
 ) noexcept nogil:
@@ -278,6 +406,7 @@ BUILT_IN["67318f7b08c405987a65564484fbc592"] = 25, {
     "observe": <size_t>sex_control_observe,
     "curvature": <size_t>sex_control_curvature,
     "terminal": <size_t>sex_control_terminal,
+    "jacobian": <size_t>sex_control_jacobian,
     "forward": <size_t>sex_control_forward,
     "backward": <size_t>sex_control_backward,
 }

@@ -25,15 +25,19 @@ cdef double[6][5] MIX = [
 ]
 
 
+@cython.final
 cdef class Rosenbrock(Adaptive):
     """It has no interpolant, and lands on every output."""
 
     cdef Linear linear
     cdef vec* k
+    cdef double operations  # in a step
 
     def __init__(self, task):
         Adaptive.__init__(self, task)
-        self.linear, self.order, self.moment = Linear(task.problem.kernel, self.rows), 4, self.take(2)
+        kernel = task.problem.kernel
+        self.linear, self.order, self.moment = Linear(kernel, self.rows, False), 4, self.take(2)
+        self.operations = 10 * self.cost + kernel.elimination.work + 6.0 * self.linear.entries + 50 * self.rows
         self.now, self.next, self.k = self.take(2 * self.rows), self.take(2 * self.rows), self.take(6 * self.rows)
 
     cdef int open(self) except -1 nogil:
@@ -44,32 +48,59 @@ cdef class Rosenbrock(Adaptive):
         return False
 
     cdef int attempt(self, const vec* moment) except -1 nogil:
-        cdef int s, r, i, m = self.rows
-        cdef vec t, h = moment[1], inverse = splat(1) / moment[1]
-        cdef vec* k = self.k
+        cdef int i, m = self.rows
+        cdef vec t = moment[0], h = moment[1], inverse = splat(1) / h
+        cdef vec* last = self.k + 5 * m
         cdef vec* x = self.next
-        self.linear.differentiate(moment[0], self.now, self.c, every_lane(), False)
+        self.linear.differentiate(t, self.now, self.c)
         self.linear.decompose(inverse * (1 / GAMMA))
-        tally(&self.jacobians, self.running, 1)
-        copy(k, self.now + m, m)
-        for s in range(6):
-            if s:
-                copy(x, self.now, m)
-                for r in range(s):
-                    for i in range(m):
-                        x[i] = x[i] + POINT[s][r] * k[r * m + i]
-                t = moment[0] + NODE[s] * h
-                self.evaluate(t, x, k + s * m, self.running)
-            for i in range(m):
-                k[s * m + i] = k[s * m + i] + DRIFT[s] * h * self.linear.drift[i]
-                for r in range(s):
-                    k[s * m + i] = k[s * m + i] + MIX[s][r] * inverse * k[r * m + i]
-            self.linear.solve(k + s * m)
+        copy(self.k, self.now + m, m)
+        # With the stage's number a constant, the compiler unrolls the sums over the earlier ones.
+        self.stage(0, t, h, inverse)
+        self.stage(1, t, h, inverse)
+        self.stage(2, t, h, inverse)
+        self.stage(3, t, h, inverse)
+        self.stage(4, t, h, inverse)
+        self.stage(5, t, h, inverse)
         # The last stage's point is the solution of order 3, and the stage itself is the error.
         for i in range(m):
-            x[i], k[5 * m + i] = x[i] + k[5 * m + i], k[5 * m + i] * inverse
-        self.evaluate(t, x, x + m, self.running)
-        return self.poll_interrupt((6 + 3 * m) * self.cost + m * m * (6.0 + m))
+            x[i], last[i] = x[i] + last[i], last[i] * inverse
+        t = t + h
+        self.rhs(&t, x, self.c, x + m)
+        tally(&self.evaluations, self.running, 6)
+        tally(&self.jacobians, self.running, 1)
+        return self.poll_interrupt(self.operations)
+
+    cdef inline void stage(self, int s, vec t, vec h, vec inverse) noexcept nogil:
+        cdef Py_ssize_t r, i, m = self.rows
+        cdef const vec* y = self.now
+        cdef const vec* drift = self.linear.drift
+        cdef vec* k = self.k
+        cdef vec* x = self.next
+        cdef vec total
+        cdef vec weights[5]
+        if s:
+            for r in range(s):
+                weights[r] = splat(POINT[s][r])
+            for i in range(m):
+                total = y[i]
+                for r in range(s):
+                    total = total + weights[r] * k[r * m + i]
+                x[i] = total
+            t = t + NODE[s] * h
+            self.rhs(&t, x, self.c, k + s * m)
+            for r in range(s):
+                weights[r] = MIX[s][r] * inverse
+            for i in range(m):
+                total = k[s * m + i]
+                for r in range(s):
+                    total = total + weights[r] * k[r * m + i]
+                k[s * m + i] = total
+        if s < 4 and drift != NULL:
+            total = DRIFT[s] * h
+            for i in range(m):
+                k[s * m + i] = k[s * m + i] + total * drift[i]
+        self.linear.solve(k + s * m)
 
     cdef vec error(self, vec h) noexcept nogil:
         cdef vec size = self.norm(self.estimate())

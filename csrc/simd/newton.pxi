@@ -6,8 +6,9 @@ cdef class Newton(Workspace):
     """F is the right-hand side, or when stepping backwards the adjoint about a given state."""
 
     cdef Linear linear
-    cdef routine rhs
+    cdef routine rhs, adjoint
     cdef int states, rows, age
+    cdef double work  # of a step's linear algebra
     cdef vec evaluations, jacobians
     cdef vec* value
     cdef vec* change
@@ -15,7 +16,10 @@ cdef class Newton(Workspace):
 
     def __init__(self, kernel):
         self.states, self.rows = kernel.sizes.states, kernel.sizes.rows
-        self.linear, self.rhs = Linear(kernel, self.states), routine_at(kernel["rhs"])
+        self.linear, self.rhs = Linear(kernel, self.states, True), routine_at(kernel["rhs"])
+        if kernel.system.for_control:
+            self.adjoint = routine_at(kernel["adjoint"])
+        self.work = 3.0 * self.linear.entries + kernel.elimination.work / 16.0
         self.value, self.change = self.take(self.rows + 1 + kernel.sizes.controls), self.take(self.states)
         self.weights = self.take(1 + self.rows)
 
@@ -23,7 +27,7 @@ cdef class Newton(Workspace):
         self.age = 0
 
     cdef inline double cost(self, double evaluation) noexcept nogil:
-        return 3 * evaluation + self.states * (evaluation / 8 + self.states * (3 + self.states / 32.0))
+        return 3 * evaluation + self.work + 30 * self.states
 
     cdef mask solve(
         self, vec t, const vec* c, const vec* known, vec weight, const vec* safe, const vec* about, mask pending,
@@ -40,7 +44,7 @@ cdef class Newton(Workspace):
             if iteration == 4:
                 copy_where(pending, z, safe, n)
             if iteration >= 4 or (iteration == 0 and self.age % 32 == 0):
-                self.linear.differentiate(t, <const vec*>z if about == NULL else about, c, pending, about != NULL)
+                self.linear.renew(t, <const vec*>z if about == NULL else about, c, pending)
                 self.linear.decompose(inverse)
                 tally(&self.jacobians, pending, 1)
             tally(&self.evaluations, pending, 1)
@@ -50,10 +54,13 @@ cdef class Newton(Workspace):
             else:
                 self.weights[0] = t
                 copy(self.weights + 1, z, n)
-                self.linear.adjoint(self.weights, about, c, self.value)
+                self.adjoint(self.weights, about, c, self.value)
             for i in range(n):
                 self.change[i] = (known[i] - z[i]) * inverse + self.value[i]
-            self.linear.solve(self.change)
+            if about == NULL:
+                self.linear.solve(self.change)
+            else:
+                self.linear.solve_transposed(self.change)
             floor, rough = 1e-6 * largest(z, n), ~every_lane()
             for i in range(n):
                 z[i] = where(pending, z[i] + self.change[i], z[i])

@@ -9,6 +9,7 @@ import numpy as np
 from .._arrays import Integers
 from ..expressions import jumps_in, walk
 from ..model import Model, ModelSpec, per_spec
+from ..numerics import Elimination, eliminate
 from ._builds import built_in_models
 from ._routines import KernelSource
 from ._tableaux import TABLEAUX, Tableau
@@ -72,11 +73,19 @@ class Kernel:
             from ._llvm import print_routine
             from ._llvm_steps import print_backward, print_forward
 
-            if name in self.system.routines:
+            if name == "jacobian":
+                self._compile(name, print_routine, self.system.jacobian_routine())
+            elif name in self.system.routines:
                 self._compile(name, print_routine, self.system.routines[name])
             elif self._operations(TABLEAUX["rk4"]) * (3 if name == "backward" else 1) <= _MOST_FUSED:
                 self._compile(name, {"forward": print_forward, "backward": print_backward}[name], self.system)
         return self._addresses.get(name, 0)
+
+    @functools.cached_property
+    def elimination(self) -> Elimination:
+        """How a shifted Jacobian is decomposed, and the work that takes. The integrals are the first pivots."""
+        jacobian = self.system.jacobian
+        return eliminate(jacobian.size, jacobian.nonzeros, range(self.sizes.states, self.sizes.rows))
 
     def selection(self, outputs: Sequence[str]) -> Selection:
         spec, picks = self.system.spec, np.array([self.places[name] for name in outputs], np.intp)

@@ -6,14 +6,18 @@ Every routine reads three arrays, `t`, `y` and `c`, and writes a fourth:
     prepare                     the slots    the hoisted constants, the initial state, the order,
                                             the highest frequency, the jumps
     rhs        t                the states   the rate of each state, then of each integral
-    adjoint    t, a weight λ    the states   the derivative of λ·rhs in each state, in t and in each control
-               for each rate
+    jacobian   t                the states   the non-zeros of the Jacobian of rhs; then, unless all are 0,
+                                            each rate's derivative in t
     observe    t                the states   the levels
     guards     t                             the fastest rate of any phase, then the guards
     switches   t                the rows,    the switches, their rates of change, and the fastest
                                 their rates  rate of any quotient
+    adjoint    t, a weight λ    the states   the derivative of λ·rhs in each state, in t and in each control
+               for each rate
     curvature  as adjoint       the states   the second derivative of λ·rhs in each control
     terminal   t                the states   the terminal cost, then its derivative in each state
+
+The last three are for control alone.
 
 `c` holds the inputs, then the controls that an optimiser steers, then the hoisted constants. The inputs describe
 the stretch of time between two edges that the run is in: the three times of _edges.py, and each series' value and
@@ -39,6 +43,7 @@ from ..expressions import (
     names_in,
     rebuilt,
     replace,
+    sparse_jacobian,
     stable,
     substitute,
     symbol,
@@ -66,6 +71,14 @@ class Routine(NamedTuple):
         """Each symbol's array, and its index there."""
         arrays = {"t": self.t, "y": self.y, "c": self.c}
         return {name: (array, i) for array, names in arrays.items() for i, name in enumerate(names)}
+
+
+class Jacobian(NamedTuple):
+    """As `sparse_jacobian` gives it. The outputs are those of the routine, before they are regrouped."""
+
+    size: int
+    nonzeros: list[tuple[int, int]]
+    outputs: list[Expr]
 
 
 class KernelSource:
@@ -141,14 +154,15 @@ class KernelSource:
         return apply("min", apply("max", apply("given", here, size), size / 20), 20 * size)
 
     def _written(self) -> Iterator[tuple[str, Routine]]:
-        """Each routine but `prepare`, as it is derived and with no `c` yet."""
+        """Each routine but `prepare` and `jacobian`, as it is derived and with no `c` yet."""
         edges, states = self.edges, self.states
         rates = [f"{name}'" for name in (*states, *self.integrals)]
-        weighted, weights = hamiltonian(states, self.integrals, self.rates)
-        variables = (*states, "t", *self.controls)
-        adjoint = gradient(weighted, variables)
         yield "rhs", Routine(("t",), states, rates, self.rates)
-        yield "adjoint", Routine(("t", *weights), states, [f"dH/d{name}" for name in variables], adjoint)
+        if self.for_control:
+            weighted, weights = hamiltonian(states, self.integrals, self.rates)
+            variables = (*states, "t", *self.controls)
+            adjoint = gradient(weighted, variables)
+            yield "adjoint", Routine(("t", *weights), states, [f"dH/d{name}" for name in variables], adjoint)
         yield "observe", Routine(("t",), states, self.levels, self.level_values)
         if edges.guards:
             guards = [_fastest([*edges.frequencies, *edges.sweeps]), *edges.guards]
@@ -167,12 +181,30 @@ class KernelSource:
 
     @functools.cached_property
     def routines(self) -> dict[str, Routine]:
-        """The routines by name, lowered, with all that depends on the slots alone hoisted into `prepare`."""
+        """The routines but `jacobian`, lowered, with all that depends on the slots alone hoisted into `prepare`."""
         hoisted: dict[Expr, Expr] = {}
         lowered = {name: self._lowered(routine, hoisted) for name, routine in self._written()}
         constants = {new.name: old for old, new in hoisted.items()}
         c = (*self.inputs, *self.controls, *constants)
         return {"prepare": self.prepare(constants)} | {name: r._replace(c=c) for name, r in lowered.items()}
+
+    @functools.cached_property
+    def jacobian(self) -> Jacobian:
+        """It is derived from the lowered `rhs`, and so needs no constants of its own."""
+        rates = self.routines["rhs"].outputs
+        size, entries = sparse_jacobian(rates, self.states)
+        drift = derivative(rates, "t")
+        timed = any(slope is not ZERO for slope in drift)
+        return Jacobian(size, list(entries), [*entries.values(), *(drift if timed else ())])
+
+    def jacobian_routine(self) -> Routine:
+        rhs, (size, nonzeros, outputs) = self.routines["rhs"], self.jacobian
+        shared = [f"shared({k})" for k in range(size - len(rhs.labels))]
+        rows, columns = [*rhs.labels, *shared], [*self.states, *self.integrals, *shared]
+        labels = [*(f"d{rows[i]}/d{columns[k]}" for i, k in nonzeros), *(f"d{row}/dt" for row in rhs.labels)]
+        fixed = set(rhs.c) - {*self.inputs, *self.controls}
+        outputs, names = lower(outputs, fixed, {name: node for node, name in rhs.names.items()})
+        return rhs._replace(labels=labels[: len(outputs)], outputs=outputs, names=names)
 
     def _lowered(self, routine: Routine, hoisted: dict[Expr, Expr]) -> Routine:
         """The routine regrouped, with a symbol for each largest part that is fixed. New ones go into `hoisted`."""

@@ -1,6 +1,7 @@
 from ._derivatives import derivative as derivative
 from ._derivatives import gradient as gradient
 from ._derivatives import jacobian as jacobian
+from ._derivatives import sparse_jacobian as sparse_jacobian
 from ._derivatives import tangent as tangent
 from ._graph import ONE as ONE
 from ._graph import TIME as TIME

@@ -1,10 +1,14 @@
 """Exact derivatives of expressions, forwards and in reverse."""
 
-from collections.abc import Mapping, Sequence
+import itertools
+from collections import Counter, defaultdict
+from collections.abc import Container, Mapping, Sequence
 
 from ._graph import ONE, ZERO, Expr, apply, dependents, fold, symbol, total, walk
 from ._operators import OPERATORS, Trait
 from ._parser import formula_at
+
+_HUB_GAIN = 4
 
 
 def _chain(node: Expr, position: int, change: Expr, singular: bool) -> Expr:
@@ -53,20 +57,89 @@ def derivative(roots: Sequence[Expr], name: str) -> list[Expr]:
     return tangent(roots, {name: ONE})
 
 
+def _reverse(
+    root: Expr, active: set[Expr], singular: set[Expr], ends: Container[Expr] = ()
+) -> dict[Expr, Expr]:
+    """A root's derivative in each active symbol under it. The `ends` under it count as symbols."""
+    changes: dict[Expr, Expr] = {root: ONE}
+    reached: set[Expr] = set()  # by a change that can be infinite
+    found = {}
+    for node in reversed(
+        walk([root], lambda node: node not in active or (node in ends and node is not root))
+    ):
+        change = changes.get(node, ZERO)
+        if change is ZERO or node not in active:
+            continue
+        if not node.args or (node in ends and node is not root):
+            found[node] = change
+            continue
+        is_singular = node in singular or node in reached
+        # With the sign outside, what leaves one compartment and enters another has its slopes worked out once.
+        size = -change if change.op == "neg" or change.value < 0 else change
+        for position, arg in enumerate(node.args):
+            if arg in active:
+                term = _chain(node, position, size, is_singular)
+                term = term if size is change else -term
+                changes[arg] = changes[arg] + term if arg in changes else term
+                if is_singular and changes[arg].unbounded:
+                    reached.add(arg)
+    return found
+
+
 def gradient(root: Expr, names: Sequence[str]) -> list[Expr]:
     """One root's derivative in each symbol, by a single pass in reverse."""
-    active = dependents([root], names)
-    changes, singular = {root: ONE}, _singular([root], active)
-    for node in reversed(walk([root], stop=lambda node: node not in active)):
-        change = changes.get(node, ZERO)
-        for position, arg in enumerate(node.args):
-            if arg in active and change is not ZERO:
-                changes[arg] = changes.get(arg, ZERO) + _chain(node, position, change, node in singular)
-                if node in singular and changes[arg].unbounded:
-                    singular.add(arg)
-    return [changes.get(symbol(name), ZERO) for name in names]
+    return jacobian([root], names)[0]
 
 
 def jacobian(roots: Sequence[Expr], names: Sequence[str]) -> list[list[Expr]]:
     """The derivatives, with a row for each root and a column for each symbol."""
-    return [gradient(root, names) for root in roots]
+    active, symbols = dependents(roots, names), [symbol(name) for name in names]
+    singular = _singular(roots, active)
+    rows = (_reverse(root, active, singular) for root in roots)
+    return [[row.get(node, ZERO) for node in symbols] for row in rows]
+
+
+def sparse_jacobian(roots: Sequence[Expr], names: Sequence[str]) -> tuple[int, dict[tuple[int, int], Expr]]:
+    """The size of a square Jacobian, and its non-zeros by row and column. There are no more names than roots.
+
+    A part that holds many symbols and enters many roots, such as a whole population, would fill a block. It gets a
+    row and a column of its own, after the roots'. Eliminating those by the chain rule gives the plain Jacobian.
+    """
+    active = dependents(roots, names)
+    singular = _singular(roots, active)
+    shared = {node: place for place, node in enumerate(_hubs(roots, active), len(roots))}
+    columns = {symbol(name): place for place, name in enumerate(names)} | shared
+    entries = {}
+    for row, root in enumerate([*roots, *shared]):
+        is_alias = row < len(roots) and root in shared
+        slopes = {root: ONE} if is_alias else _reverse(root, active, singular, shared)
+        entries.update(sorted(((row, columns[node]), slope) for node, slope in slopes.items()))
+    return len(roots) + len(shared), entries
+
+
+def _hubs(roots: Sequence[Expr], active: set[Expr]) -> list[Expr]:
+    """The shared nodes whose block of a Jacobian would be several times the size of a row and a column."""
+    nodes = [node for node in walk(roots, lambda node: node not in active) if node in active]
+    uses = Counter([*roots, *(arg for node in nodes for arg in node.args)])
+    # Sets are the bits of integers. Each is dropped after its last use, to keep the memory linear.
+    entered: dict[Expr, int] = defaultdict(int)
+    heights = {}
+    for row, root in enumerate(roots):
+        entered[root] |= 1 << row
+    for node in reversed(nodes):
+        rows = entered.pop(node)
+        heights[node] = rows.bit_count() if uses[node] > 1 else 0
+        for arg in node.args:
+            entered[arg] |= rows
+    held: dict[Expr, int] = {}
+    hubs, bits = [], itertools.count()
+    for node in nodes:
+        columns = 0
+        for arg in node.args:
+            uses[arg] -= 1
+            columns |= held.get(arg, 0) if uses[arg] else held.pop(arg, 0)
+        width, height = columns.bit_count(), heights[node]
+        if is_hub := width * height > _HUB_GAIN * (width + height):
+            hubs.append(node)
+        held[node] = 1 << next(bits) if is_hub or not node.args else columns
+    return hubs

@@ -1,3 +1,5 @@
+from ._elimination import Elimination as Elimination
+from ._elimination import eliminate as eliminate
 from ._graphs import reachable as reachable
 from ._graphs import strong_components as strong_components
 from ._linear import eigenvalues as eigenvalues
