@@ -1,45 +1,20 @@
-# Step-size control, with a step for each lane.
-# Needs: simd/arrays.pxi, runs/guards.pxi, runs/block.pxi, runs/trajectories.pxi, ordinary/troughs.pxi.
-
-cdef enum:
-    MOST_STEPS = 2000000
-    REVIEW_EVERY = 64
-    MOST_CUTS = 4
+# Step-size control by trial: a step is taken, and is rejected if its error is too large.
+# Needs: simd/arrays.pxi, runs/block.pxi, ordinary/variable_step.pxi.
 
 cdef double MOST_SLACK = 0.03
 
 
-cdef class Adaptive(Trajectories):
-    """A subclass attempts steps from `now`, which holds y and its slope, and leaves the new ones in `next`.
+cdef class Adaptive(VariableStep):
+    """A subclass attempts steps from `now`, which holds y and its slope, and leaves the new ones in `next`."""
 
-    A state may be out by rtol |y| + min(atol, slack |y|). So it keeps a relative accuracy however small it gets, down
-    to the level at which it is dormant. With a `depth` of 0 it may be out by rtol |y| + atol, and is never dormant.
-    """
-
-    cdef Troughs troughs
-    cdef Switches switches
     cdef vec* moment  # where the step starts, and its length
-    cdef vec* now
-    cdef vec* next
-    cdef double order  # of the error estimate, plus one
     cdef double sparse  # outputs this many steps apart are landed on; closer ones are interpolated
-    cdef double least_slack
-    cdef vec t, h, reached, longest, last_error, growth, squeezed, slack, floor
+    cdef vec reached, last_error, growth, squeezed
     cdef vec noisy  # the steps since the last review that were rejected for what looked like noise
     cdef vec barrier, cuts  # where the next step must end to see a switch, and how often this one has been cut
     cdef mask thrown  # where a switch was thrown since the last review
     cdef vec reviewed, chatter  # when that was, and for how many reviews running it has been so with little progress
     cdef bint may_slide  # whether a run that keeps throwing a switch is given up
-    cdef mask running
-    cdef Py_ssize_t attempts
-
-    def __init__(self, task):
-        Trajectories.__init__(self, task)
-        self.troughs, self.least_slack = Troughs(self, task.depth), 10 * self.rtol if task.depth else 1e300
-        self.carried.add(&self.h, 1)
-        self.carried.add(&self.slack, 1)
-        if task.problem.kernel.switches:
-            self.switches = Switches(task.problem.kernel)
 
     cdef vec error(self, vec h) noexcept nogil:
         """The attempt's error over that allowed."""
@@ -57,13 +32,6 @@ cdef class Adaptive(Trajectories):
     cdef void accept_all(self) noexcept nogil:
         self.now, self.next = self.next, self.now
 
-    cdef void look_for_stiffness(self, vec t, vec h) noexcept nogil:
-        pass
-
-    cdef inline vec allowed(self, vec old, vec new) noexcept nogil:
-        cdef vec size = larger(vabs(old), vabs(new))
-        return self.rtol * size + smaller(self.slack * size + self.floor, splat(self.atol))
-
     cdef inline vec norm(self, const vec* error) noexcept nogil:
         cdef vec ratio, worst = splat(0), total = splat(0)
         cdef const vec* old = self.now
@@ -77,31 +45,16 @@ cdef class Adaptive(Trajectories):
             worst, total = larger(ratio, worst), total + (ratio + new[i])
         return where(is_finite(total), smaller(worst, splat(1e99)), splat(1e100))
 
-    cdef vec first_step(self) noexcept nogil:
-        cdef vec rate = splat(10 / self.horizon), change
-        cdef int i
-        for i in range(self.states):
-            change = vabs(self.now[self.rows + i]) / (vabs(self.now[i]) + self.atol / self.rtol)
-            rate = larger(where(equal(self.now[i], splat(0)), rate, change), rate)
-        return splat(3 * pow(self.rtol, 1 / self.order)) / rate
-
     cdef int open(self) except -1 nogil:
-        self.begin(self.now, self.now + self.rows)
-        self.troughs.begin(self.now)
-        self.t, self.h, self.attempts = splat(self.t0), self.first_step(), 0
-        self.longest = smaller(self.quarter_period(), splat(self.horizon / 64 if self.timed else self.horizon))
+        self.set_off()
         self.last_error, self.growth, self.squeezed = splat(1e-2), splat(10), splat(-1)
-        self.slack, self.noisy, self.barrier, self.cuts = splat(self.least_slack), splat(0), splat(INFINITY), splat(0)
+        self.noisy, self.barrier, self.cuts = splat(0), splat(INFINITY), splat(0)
         self.thrown, self.reviewed, self.chatter = ~every_lane(), self.t, splat(0)
-        if self.restore():
-            # The last call may have ended at a tighter tolerance, with ramps. Troughs count only at the least slack.
-            self.slack = larger(self.slack, splat(self.least_slack))
-            self.troughs.flushed = below(splat(0), self.troughs.tolerated)
         return self.choose_step()
 
     cdef inline bint choose_step(self) noexcept nogil:
         cdef vec t = self.t, end = splat(self.end), h = smaller(self.h, self.longest)
-        cdef vec stop = where(at_most(self.sparse * h, self.spacing), self.target, end)
+        cdef vec stop = where(at_most(self.sparse * h, self.output_time(1) - smaller(self.target, end)), self.target, end)
         stop = smaller(smaller(self.edge, self.barrier), smaller(stop, end))
         cdef mask lands = at_most(stop - t, 1.05 * h)
         cdef vec step = where(lands, stop - t, smaller(h, 0.5 * (stop - t)))
@@ -211,10 +164,6 @@ cdef class Adaptive(Trajectories):
         if any_lane(changed):
             self.renew_slope(changed)
 
-    cdef void look_for_revival(self, mask chosen) noexcept nogil:
-        if any_lane(chosen):
-            self.fail(self.troughs.may_revive(self.t, self.now, self.now + self.rows, self, chosen), REVIVED, self.t)
-
     cdef void review(self) noexcept nogil:
         cdef mask crawling
         self.allow_for_noise()
@@ -224,9 +173,7 @@ cdef class Adaptive(Trajectories):
             self.chatter, self.thrown = where(crawling, self.chatter + 1, splat(0)), ~every_lane()
             self.reviewed = self.t
             self.fail(below(splat(3), self.chatter), SLIDING, self.t)
-        self.look_for_stiffness(self.t, self.h)
-        if self.attempts > MOST_STEPS + 4 * (self.times.shape[0] + self.knots.shape[0]):
-            self.fail(below(self.t, splat(self.end)), EXHAUSTED, self.t)
+        VariableStep.review(self)
 
     cdef void allow_for_noise(self) noexcept nogil:
         """A tiny state that is fed by rounding errors can never meet a relative tolerance, and gets more slack."""
@@ -238,10 +185,3 @@ cdef class Adaptive(Trajectories):
             noisy &= equal(rate, splat(0))
         self.slack = where(self.running & below(self.noisy, splat(2)), less, self.slack)
         self.slack, self.noisy = where(noisy, smaller(100 * self.slack, splat(MOST_SLACK)), self.slack), splat(0)
-
-    cdef void judge(self) noexcept nogil:
-        Trajectories.judge(self)
-        if self.has_checkpoints:
-            # The next call measures rises from where this one ends.
-            self.troughs.follow(self.t, self.now, self, equal(self.slack, splat(self.least_slack)))
-        self.fail(below(splat(REGROWTH), self.troughs.regrowth), UNVERIFIED, splat(NAN))

@@ -1,6 +1,10 @@
 # The frame of an initial-value solver: taking runs, and writing their outputs.
 # Needs: simd/arrays.pxi, runs/block.pxi, runs/runge_kutta.pxi, runs/checkpoints.pxi.
 
+cdef enum:
+    MOST_STEPS = 2000000
+
+
 def are_output_times(const double[::1] times):
     """Whether one or more times are finite, from 0 on, and rising."""
     cdef Py_ssize_t k
@@ -35,6 +39,8 @@ cdef class Trajectories(Block):
     cdef routine observe
     cdef const double[::1] times
     cdef const Py_ssize_t[::1] picks  # each output's place among the states, integrals and levels
+    cdef int* shown  # the rows that the outputs are made from
+    cdef int shown_count
     cdef double rtol, atol
     cdef double horizon  # how far the runs may go, in this call and later ones
     cdef Carried carried
@@ -44,7 +50,12 @@ cdef class Trajectories(Block):
     cdef vec* saved
     cdef Py_ssize_t first, count
     cdef Py_ssize_t written[8]
-    cdef vec target, spacing  # each lane's next output time, and the gap to the one after
+    cdef Py_ssize_t wanted[8]  # the outputs to write: none for a lane that only repeats another
+    cdef char* rows_out[8]
+    cdef Py_ssize_t time_count, time_stride, output_stride
+    cdef const double* first_time
+    cdef double discarded
+    cdef vec target  # each lane's next output time
 
     # What the call in hand reads and writes. Without checkpoints, runs start from their initial values.
     cdef double[:, :, :] values
@@ -58,6 +69,7 @@ cdef class Trajectories(Block):
         problem = task.problem
         Block.__init__(self, problem)
         self.times, self.picks, self.rtol, self.atol = task.times, task.outputs.picks, task.rtol, task.atol
+        self.first_time, self.time_count = &self.times[0], self.times.shape[0]
         self.t0, self.horizon, self.carried = task.start, task.horizon, Carried()
         self.carried.add(self.peak, self.states)
         self.look_for_edges(problem, self.times[self.times.shape[0] - 1])
@@ -67,6 +79,10 @@ cdef class Trajectories(Block):
         if self.observed:
             self.observe = routine_at(problem.kernel["observe"])
         self.point, self.saved = self.take(self.rows + problem.kernel.levels), self.take(self.inputs)
+        rows = range(self.rows) if self.observed else task.outputs.picks.tolist()
+        self.shown, self.shown_count = <int*>self.take(len(rows)), len(rows)
+        for i in range(self.shown_count):
+            self.shown[i] = rows[i]
 
     @property
     def memory_size(self):
@@ -79,7 +95,9 @@ cdef class Trajectories(Block):
         self.load(samples, first, self.count)
         self.accepted, self.rejected, self.jacobians = splat(0), splat(0), splat(0)
         for j in range(LANES):
-            self.written[j] = 0
+            self.written[j], self.wanted[j] = 0, self.time_count if j < self.count else 0
+            self.rows_out[j] = <char*>&self.values[0, first + min(j, self.count - 1), 0]
+        self.output_stride, self.time_stride = self.values.strides[0], self.values.strides[2]
         if self.has_checkpoints:
             # Flows that are solved as states come last, and count from 0 again.
             for j in range(LANES):
@@ -110,6 +128,10 @@ cdef class Trajectories(Block):
         cdef bint going = self.proceed()
         step[0] = self.stepper.work
         return going
+
+    cdef void limit_steps(self, Py_ssize_t attempts, vec t) noexcept nogil:
+        if attempts > MOST_STEPS + 4 * (self.times.shape[0] + self.knots.shape[0]):
+            self.fail(below(t, splat(self.end)), EXHAUSTED, t)
 
     cdef void judge(self) noexcept nogil:
         """Mark the runs that reached the end, but cannot be taken as they are."""
@@ -145,35 +167,50 @@ cdef class Trajectories(Block):
             self.record(every_lane())
 
     cdef inline void aim(self) noexcept nogil:
-        """Set `target` and `spacing` from what each lane has written."""
-        cdef vec target = splat(0), following = splat(0)
-        cdef Py_ssize_t count = self.times.shape[0]
+        """Set `target` from what each lane has written."""
+        self.target = self.output_time(0)
+
+    cdef inline vec output_time(self, int later) noexcept nogil:
+        """Each lane's next output time, or a later one. It is infinite past the last."""
+        cdef vec found = splat(0)
+        cdef double never = INFINITY
+        cdef Py_ssize_t index
         cdef int j
         for j in range(LANES):
-            set_lane(&target, j, self.times[self.written[j]] if self.written[j] < count else INFINITY)
-            set_lane(&following, j, self.times[self.written[j] + 1] if self.written[j] + 1 < count else INFINITY)
-        self.target, self.spacing = target, following - smaller(target, splat(self.end))
+            index = self.written[j] + later
+            set_lane(&found, j, (self.first_time + index if index < self.time_count else &never)[0])
+        return found
 
-    cdef void record(self, mask due) noexcept nogil:
+    cdef inline void record(self, mask due) noexcept nogil:
         """Write `point` as the due lanes' output at their `target`, and move that on."""
-        cdef Py_ssize_t k
+        cdef Py_ssize_t k, offset = 0
         cdef int j
-        cdef vec value, edge = self.edge
+        cdef const vec* value
+        cdef char* places[8]
+        cdef double* place
         if self.observed:
-            # At an edge, a level takes the value that follows it.
-            copy(self.saved, self.c, self.inputs)
-            self.enter(self.target, due)
-            self.observe(&self.target, self.point, self.c, self.point + self.rows)
-            copy(self.c, self.saved, self.inputs)
-            self.edge = edge
+            self.find_levels(due)
+        # A lane that is not due writes too, without a branch: to the place that it will write again, or to a spare one.
+        for j in range(LANES):
+            places[j] = self.rows_out[j] + self.written[j] * self.time_stride
         for k in range(self.picks.shape[0]):
-            value = self.point[self.picks[k]]
+            value = self.point + self.picks[k]
             for j in range(LANES):
-                if j < self.count and lane_holds(due, j):
-                    self.values[k, self.first + j, self.written[j]] = lane(value, j)
+                place = <double*>(places[j] + offset) if self.written[j] < self.wanted[j] else &self.discarded
+                place[0] = lane(value[0], j)
+            offset += self.output_stride
         for j in range(LANES):
             self.written[j] += lane_holds(due, j)
         self.aim()
+
+    cdef void find_levels(self, mask due) noexcept nogil:
+        """At an edge, a level takes the value that follows it."""
+        cdef vec edge = self.edge
+        copy(self.saved, self.c, self.inputs)
+        self.enter(self.target, due)
+        self.observe(&self.target, self.point, self.c, self.point + self.rows)
+        copy(self.c, self.saved, self.inputs)
+        self.edge = edge
 
     cdef inline void restart_integrals(self, vec* y, mask due) noexcept nogil:
         """Count the integrals from the output just written, so that a small flow is not lost in a large sum."""

@@ -82,4 +82,9 @@ INLINE vec rough_power(vec x, double power) {
     return from_bits(bits(logarithm * power + (ROUNDER + 1072632447.0)) << 32);
 }
 
+/* sqrt(|a| / b) to within about 6%, for a positive b, without a division. It is huge where a is not finite. */
+INLINE vec rough_root_ratio(vec a, vec b) {
+    return from_bits((bits(vabs(a)) >> 1) + (bits(splat(1.0)) - (bits(b) >> 1)));
+}
+
 #endif

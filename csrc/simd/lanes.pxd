@@ -20,6 +20,7 @@ cdef extern from "functions.h" nogil:
     vec larger(vec a, vec b)
     vec smaller(vec a, vec b)
     vec rough_power(vec x, double power)
+    vec rough_root_ratio(vec a, vec b)
     unsigned flush_denormals()
     void restore_mode(unsigned mode)
 

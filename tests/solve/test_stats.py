@@ -26,8 +26,8 @@ def test_fixed_steps_are_counted_exactly(make_model, method, each):
 @pytest.mark.parametrize(
     ("rtol", "method", "peer", "each"), [(1e-6, "dopri5", "RK45", 6), (1e-10, "dop853", "DOP853", 12)]
 )
-def test_auto_names_its_method_and_works_about_as_much_as_scipy(make_model, rtol, method, peer, each):
-    stats = dk.simulate(make_model(LOGISTIC), [20], rtol=rtol).stats
+def test_a_pair_works_about_as_much_as_scipy(make_model, rtol, method, peer, each):
+    stats = dk.simulate(make_model(LOGISTIC), [20], method=method, rtol=rtol).stats
     theirs = solve_ivp(lambda _, y: y * (1 - y), (0, 20), [0.01], peer, rtol=rtol, atol=1e-8 * rtol).nfev
     assert (stats.method, stats.evaluations) == (method, 1 + each * stats.steps)
     assert theirs / 1.5 < stats.evaluations < 1.5 * theirs

@@ -32,6 +32,9 @@ class Trajectories:
 class FixedStep(Trajectories):
     def __init__(self, task: object, tableau: object, graded: bool) -> None: ...
 
+class Taylor(Trajectories):
+    def __init__(self, task: object, routines: object, order: int) -> None: ...
+
 class Embedded(Trajectories):
     def __init__(self, task: object, tableau: object) -> None: ...
 

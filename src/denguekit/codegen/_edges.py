@@ -55,7 +55,7 @@ def by_stretch(roots: list[Expr], fixed: Collection[str], series: Sequence[str])
     levels = {node: _levels(node) for node in walk(roots) if node.args}
     every = [*roots, *(level for found in levels.values() for level in found)]
     moving, timed = dependents(every, moving_names), dependents(every, ["t"])
-    linear = _linear_in_time(walk(every), timed, moving | dependents(every, [ORIGIN]))
+    linear = linear_in_time(walk(every), timed, moving | dependents(every, [ORIGIN]))
     edges = Edges([], [], [], [], [], [])
     changes: dict[Expr, Expr] = {}
 
@@ -136,7 +136,7 @@ def _levels(node: Expr) -> list[Expr]:
     return [a + 1] if Trait.STEEP in node.traits else []
 
 
-def _linear_in_time(nodes: Sequence[Expr], timed: set[Expr], excluded: set[Expr]) -> set[Expr]:
+def linear_in_time(nodes: Sequence[Expr], timed: set[Expr], excluded: set[Expr]) -> set[Expr]:
     linear = {TIME}
     for node in nodes:
         inner = [arg for arg in node.args if arg in timed]

@@ -38,6 +38,18 @@ class Selection(NamedTuple):
     totals: list[int]  # which are flows that are solved as states
 
 
+class TaylorKernel(NamedTuple):
+    """The addresses of the routines of _taylor.py, and the sizes of their arrays."""
+
+    prepare: int
+    start: int
+    expand: int
+    first_value: int  # its place in `t`
+    known: int  # all of `t`
+    width: int  # of a row of the series
+    is_plain: bool
+
+
 class Kernel:
     """``kernel[name]`` is a routine's address. What is not built in is compiled on first use.
 
@@ -105,6 +117,18 @@ class Kernel:
 
             self._compile(tableau.name, print_step, self.system.routines["rhs"], tableau)
         return self._addresses.get(tableau.name, 0)
+
+    @functools.cached_property
+    def taylor(self) -> TaylorKernel:
+        from ._llvm import print_routine
+        from ._taylor import print_expansion, taylor_source
+
+        prepare, start, expansion, is_plain = taylor_source(self.system)
+        self._compile("taylor prepare", print_routine, prepare)
+        self._compile("taylor start", print_routine, start)
+        self._compile("taylor expand", print_expansion, expansion)
+        addresses = (self._addresses[f"taylor {name}"] for name in ("prepare", "start", "expand"))
+        return TaylorKernel(*addresses, len(start.t), len(expansion.routine.t), expansion.width, is_plain)
 
     def _compile(self, name: str, printer: Callable[..., str], *arguments: object) -> None:
         from ._jit import Compiled

@@ -11,7 +11,20 @@ import operator
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 
-from ..expressions import ONE, OPERATORS, ZERO, Expr, Trait, apply, dependents, fold, names_in, rebuilt, walk
+from ..expressions import (
+    ONE,
+    OPERATORS,
+    ZERO,
+    Expr,
+    Trait,
+    apply,
+    dependents,
+    fold,
+    names_in,
+    rebuilt,
+    symbol,
+    walk,
+)
 
 _FAMILY = {"add": "sum", "sub": "sum", "neg": "sum", "mul": "product", "div": "product"}
 
@@ -140,3 +153,19 @@ def lower(
     lowered = [regrouping.built(root) for root in roots]
     done = regrouping.done
     return lowered, {done[part]: name for name, part in zip(named, parts, strict=True) if part in done}
+
+
+def hoist(roots: Sequence[Expr], fixed: Collection[str], hoisted: dict[Expr, Expr], kind: str) -> list[Expr]:
+    """The roots with a symbol for each largest part that is fixed. New ones go into `hoisted`."""
+    varying = dependents(roots, set(names_in(roots)).difference(fixed))
+    done: dict[Expr, Expr] = {}
+
+    def used(node: Expr) -> Expr:
+        if node in varying or node.op == "number":
+            return done.get(node, node)
+        return hoisted.setdefault(node, symbol(f"{kind}({len(hoisted)})") if node.args else node)
+
+    for node in walk(roots, stop=lambda node: node not in varying):
+        if node in varying and node.args:
+            done[node] = rebuilt(node, list(map(used, node.args)))
+    return list(map(used, roots))

@@ -25,6 +25,7 @@ from ._graph import total as total
 from ._graph import walk as walk
 from ._operators import OPERATORS as OPERATORS
 from ._operators import Trait as Trait
+from ._parser import formula_at as formula_at
 from ._parser import parse as parse
 from ._stable import stable as stable
 from ._stable import with_safe_roots as with_safe_roots

@@ -13,7 +13,7 @@ from .._arrays import Booleans, Floats, Integers
 from ..codegen import core
 from ..runtime import in_chunks
 from ._methods import STIFF_METHOD, Method, Task
-from ._status import MAY_BE_STIFF
+from ._status import MAY_BE_ROUGH, MAY_BE_STIFF
 
 
 class Runs(NamedTuple):
@@ -59,7 +59,7 @@ class Batch(NamedTuple):
 
 
 class Integrator:
-    """A method with its task. If the task reports stiffness, the stiff method takes over the runs that do."""
+    """A method with its task. Its fallback takes over the runs that it gives up, and the stiff method stiff ones."""
 
     def __init__(self, method: Method, task: Task) -> None:
         self.method, self.task = method, task
@@ -85,8 +85,18 @@ class Integrator:
         self._idle.append(blocks)
         for k in self.task.outputs.totals:
             values[k] = np.diff(values[k], prepend=0)
-        if self.task.reports_stiffness and np.count_nonzero(status):
-            batch.solve_some(self._stiff.solve, MAY_BE_STIFF[status])
+        if not np.count_nonzero(status):
+            return
+        stiff = MAY_BE_STIFF[status]
+        if self._fallback:
+            stiff &= ~(unfinished := MAY_BE_ROUGH[status])
+            batch.solve_some(self._fallback.solve, unfinished)
+        if self.task.reports_stiffness:
+            batch.solve_some(self._stiff.solve, stiff)
+
+    @functools.cached_property
+    def _fallback(self) -> Integrator | None:
+        return Integrator(self.method.fallback(self.task), self.task) if self.method.fallback else None
 
     @functools.cached_property
     def _stiff(self) -> Integrator:

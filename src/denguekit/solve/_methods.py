@@ -11,6 +11,8 @@ from ..model import CAPUTO, ORDINARY, Derivative
 from ._modes import Modes, modes
 from ._problem import InitialValueProblem
 
+_LEAST_ORDER = 5  # of the Taylor method
+
 
 class Task(NamedTuple):
     """What a compiled solver is made for."""
@@ -39,6 +41,8 @@ class Method:
     solver: Callable[[Task], "core.Trajectories"]  # makes a compiled solver for one block of runs
     is_adaptive: bool = False  # whether it takes tolerances, and no step
     is_interleaved: bool = False  # whether several blocks take their steps together
+    # What takes over the runs that it cannot finish, if any does.
+    fallback: Callable[[Task], "Method"] | None = None
 
     @property
     def has_memory(self) -> bool:
@@ -87,6 +91,17 @@ def _product_integration(name: str, source: str, predicts: bool, corrects: bool)
     return Method(name, source, lambda alpha: 1 + alpha if corrects else 1, (ORDINARY, CAPUTO), solver)
 
 
+def _taylor(task: Task) -> "core.Trajectories":
+    """The order rises with the digits that are asked for, which keeps the number of steps about the same."""
+    order = max(_LEAST_ORDER, round(1 - math.log(task.rtol) / 2))
+    return core.Taylor(_for_pulses(task), task.problem.kernel.taylor, order)
+
+
+def _runge_kutta_pair(task: Task) -> Method:
+    """Below a tolerance of 1e-7 the eighth-order pair is the faster."""
+    return METHODS["dopri5" if task.rtol >= 1e-7 else "dop853"]
+
+
 def _for_pulses(task: Task) -> Task:
     """On the flanks of a pulse, a step's error is some ten times its estimate."""
     if not task.problem.kernel.guards:
@@ -97,6 +112,15 @@ def _for_pulses(task: Task) -> Task:
 METHODS = {
     method.name: method
     for method in (
+        Method(
+            "taylor",
+            "Jorba and Zou (2005)",
+            lambda _: _LEAST_ORDER,
+            (ORDINARY,),
+            _taylor,
+            is_adaptive=True,
+            fallback=_runge_kutta_pair,
+        ),
         *map(runge_kutta, TABLEAUX.values()),
         runge_kutta(TABLEAUX["rk4"], "rk4-graded", graded=True),
         Method(
@@ -121,6 +145,6 @@ def default_fixed_step(derivative: Derivative) -> Method:
     return REFINED_METHOD if derivative.has_memory else METHODS["rk4"]
 
 
-def default_adaptive(rtol: float) -> Method:
-    """Below a tolerance of 1e-7 the eighth-order pair is the faster."""
-    return METHODS["dopri5" if rtol >= 1e-7 else "dop853"]
+def default_adaptive(task: Task) -> Method:
+    """A series cannot follow a state that slides along a jump in its rate."""
+    return _runge_kutta_pair(task) if task.problem.kernel.can_slide else METHODS["taylor"]

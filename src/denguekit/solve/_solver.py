@@ -69,7 +69,7 @@ class Solver:
             reports_stiffness=not method,
             reports_sliding=not method and problem.kernel.can_slide,
         )
-        self._first = Integrator(method or default_adaptive(rtol), task)
+        self._first = Integrator(method or default_adaptive(task), task)
         self._later: dict[tuple[float, bool], Integrator] = {}
         self._is_refined = not method and model.spec.derivative.has_memory and horizon > 0
         self._seconds_a_run = math.inf
@@ -153,13 +153,15 @@ class Solver:
     def _stricter(self, rtol: float, logarithms: bool) -> Integrator:
         """An integrator at another tolerance, which follows small states as far down as they go."""
         if (rtol, logarithms) not in self._later:
-            task, method = self._first.task, self.options.named_method or default_adaptive(rtol)
+            task = self._first.task
             if logarithms:
                 problem = InitialValueProblem(in_logarithms(self.model), self.names, task.horizon)
                 outputs = [level_of(x) if x in self.model.spec.states else x for x in self.outputs]
                 task = task._replace(problem=problem, outputs=problem.kernel.selection(outputs))
             task = task._replace(rtol=rtol, atol=1e-8 * task.rtol, depth=_DEEPEST, reports_sliding=False)
-            self._later[rtol, logarithms] = Integrator(method, task)
+            self._later[rtol, logarithms] = Integrator(
+                self.options.named_method or default_adaptive(task), task
+            )
         return self._later[rtol, logarithms]
 
 

@@ -35,9 +35,10 @@ class Status(IntEnum):
 
 
 # NumPy is slow to compare an array with a member, so frequent tests use its `value`, or these tables.
-# By code: whether a pass took the run to its end, and whether a stiff method might.
+# By code: whether a pass took the run to its end, and whether a stiff method might, or one that needs less smoothness.
 IS_COMPLETE = np.isin(list(Status), [Status.GOOD, Status.NEGATIVE, Status.UNVERIFIED])
 MAY_BE_STIFF = np.isin(list(Status), [Status.STIFF, Status.STALLED, Status.EXHAUSTED])
+MAY_BE_ROUGH = np.isin(list(Status), [Status.DIVERGED, Status.NEGATIVE, Status.STALLED, Status.EXHAUSTED])
 
 
 def reason(code: SupportsInt) -> str:

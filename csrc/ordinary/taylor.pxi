@@ -1,0 +1,246 @@
+# Taylor's method (Jorba and Zou, 2005), with the series that denguekit/codegen/_taylor.py generates.
+#
+# The last terms of the series give the step, so none is rejected, and the series itself gives the outputs. It knows
+# only where the step starts, though. Where a kink or a steep slope may lie ahead, the step's end is checked against
+# the equations, and is moved back to just past the place where they part.
+# Needs: simd/arrays.pxi, runs/block.pxi, ordinary/variable_step.pxi.
+
+cdef enum:
+    TOGETHER = 4  # rows whose series are summed side by side
+
+cdef double MOST_GROWTH = 50  # of the step, so that the coefficients stay within the range of numbers
+
+
+@cython.final
+cdef class Taylor(VariableStep):
+    """The series are in s = (time - t) / h, where h is the step that the last series allowed."""
+
+    cdef routine prepare_series, start_series, expand_series
+    cdef int degree, width, first_value
+    cdef bint is_plain
+    cdef vec* known  # t, h, the constants and the values
+    cdef vec* series  # a row for each order
+    cdef vec* inverses  # of the orders
+    cdef vec* counted  # how much of each integral has been written out
+    cdef vec* slope  # of the series, in s
+    cdef vec cut_short  # the steps since the last review that the check moved back
+
+    def __init__(self, task, routines, int order):
+        VariableStep.__init__(self, task)
+        self.prepare_series, self.start_series = routine_at(routines.prepare), routine_at(routines.start)
+        self.expand_series, self.is_plain = routine_at(routines.expand), routines.is_plain
+        self.degree, self.width, self.first_value = order, routines.width, routines.first_value
+        self.order, self.reach = order, 1.3 + 0.37 * order
+        # Row 1 follows the values, as one routine writes both. Row 0 is read only to be ignored.
+        self.known = self.take(routines.known + (order + 1) * self.width + TOGETHER) + self.width
+        self.series = self.known + <int>routines.known - self.width
+        self.inverses = self.take(order + 1)
+        for k in range(1, order + 1):
+            self.inverses[k] = splat(1.0 / k)
+        self.now, self.next = self.take(2 * self.rows + TOGETHER), self.take(2 * self.rows + TOGETHER)
+        self.counted, self.slope = self.take(self.rows), self.take(self.rows)
+
+    cdef int open(self) except -1 nogil:
+        self.set_off()
+        self.prepare_series(self.slots, self.slots, self.slots, self.known + 2)
+        self.longest = self.quarter_period() if self.is_plain else self.longest
+        self.h, self.cut_short = smaller(self.h, self.longest), splat(0)
+        self.floor = self.least_slack * self.troughs.level
+        self.running = self.alive & below(self.t, splat(self.end))
+        while any_lane(self.running):
+            self.step()
+            self.attempts += 1
+            if self.attempts % 4 == 0 or any_lane(self.troughs.flushed):
+                self.look_around()
+                self.poll_interrupt(16 * self.degree * self.degree * self.cost)
+            self.running = self.alive & below(self.t, splat(self.end))
+        self.fail(~all_finite(self.now, self.rows), DIVERGED, self.t)
+        self.evaluations = self.evaluations + <double>self.degree * self.accepted
+        return False
+
+    cdef inline void step(self) noexcept nogil:
+        cdef vec t = self.t, h = self.h, order = splat(self.degree), stop = smaller(self.edge, splat(self.end))
+        cdef vec inverse = splat(1) / h, left = (stop - t) * inverse
+        self.known[0], self.known[1] = t, h
+        self.start_series(self.known, self.now, self.c, self.known + self.first_value)
+        self.expand_series(self.known, &order, self.inverses, self.series)
+        cdef vec free = self.longest_share(False)
+        cdef mask doubtful = below(free, splat(0.25)) if self.attempts else every_lane()
+        if any_lane(doubtful & self.running):
+            free = where(doubtful, self.longest_share(True), free)
+        free = smaller(smaller(free, self.longest * inverse), splat(MOST_GROWTH))
+        cdef vec s = smaller(free, left)
+        doubtful = self.running & doubtful if self.is_plain else self.running
+        if any_lane(doubtful):
+            s = self.checked(s, doubtful)
+        cdef vec reached = where(self.running, where(at_most(left, s), stop, smaller(t + s * h, stop)), t)
+        # The states must be those of the time as it is rounded.
+        s = (reached - t) * inverse
+        self.fail(self.running & ~below(t, reached), STALLED, t)
+        tally(&self.accepted, self.running, 1)
+        self.running &= self.alive
+        if any_lane(self.running & at_most(self.target, reached)):
+            self.write_outputs(reached, inverse)
+        self.advance(s)
+        self.t, self.h = reached, where(self.running, free * h, h)
+        if self.inputs and any_lane(self.running & equal(reached, self.edge)):
+            self.cross(reached, self.running & equal(reached, self.edge))
+
+    cdef inline vec longest_share(self, bint from_zero) noexcept nogil:
+        """The s at which the last term of some row is as large as its error may be.
+
+        That term can vanish by chance, so the one before it counts too, with more room.
+        """
+        cdef const vec* last = self.series + self.degree * self.width
+        cdef const vec* before = last - self.width
+        cdef vec worst = splat(0), second = splat(0), s = splat(INFINITY), room
+        cdef int i
+        for i in range(self.rows):
+            if i < self.states:
+                room = self.allowed(self.now[i], self.now[i])
+            else:
+                room = self.atol + self.rtol * larger(vabs(self.now[i]), vabs(self.series[self.width + i]))
+            if from_zero and any_lane(equal(self.now[i], splat(0))):
+                s = where(equal(self.now[i], splat(0)), smaller(self.share_from_zero(i), s), s)
+                room = where(equal(self.now[i], splat(0)), splat(1e300), room)
+            worst = larger(rough_root_ratio(last[i], room), worst)
+            second = larger(rough_root_ratio(before[i], room), second)
+        s = smaller(rough_power(worst + 1e-100, -2.0 / self.degree), s)
+        return smaller(rough_power(0.2 * second + 1e-100, -2.0 / (self.degree - 1)), s)
+
+    cdef vec share_from_zero(self, int i) noexcept nogil:
+        """The same for a row that starts at 0, and is as large as its largest term.
+
+        One whose first terms are its last ones can have no relative accuracy yet.
+        """
+        cdef const vec* terms = self.series + i
+        cdef int k, p = self.degree
+        cdef vec ratio, s = splat(0)
+        cdef vec last = larger(vabs(terms[p * self.width]), 0.04 * vabs(terms[(p - 1) * self.width]))
+        cdef mask sized = ~every_lane()
+        for k in range(1, p - 2):
+            ratio = rough_root_ratio(last, self.rtol * vabs(terms[k * self.width]) + 1e-300)
+            s = larger(rough_power(ratio + 1e-100, -2.0 / (p - k)), s)
+            sized |= ~equal(terms[k * self.width], splat(0))
+        return where(sized, s, rough_power(rough_root_ratio(last, splat(self.atol)) + 1e-100, -2.0 / p))
+
+    cdef inline vec rise(self, int i, vec s) noexcept nogil:
+        """A row's change from s = 0."""
+        cdef const vec* term = self.series + self.degree * self.width + i
+        cdef vec total = term[0]
+        cdef int _k
+        for _k in range(self.degree - 1):
+            term -= self.width
+            total = total * s + term[0]
+        return total * s
+
+    cdef inline void advance(self, vec s) noexcept nogil:
+        cdef vec totals[TOGETHER]
+        cdef const vec* terms
+        cdef vec* y = self.now
+        cdef int group, i, r, _k, width = self.width, degree = self.degree
+        cdef mask running = self.running
+        for group in range((self.rows + TOGETHER - 1) // TOGETHER):
+            i = group * TOGETHER
+            terms = self.series + degree * width + i
+            for r in range(TOGETHER):
+                totals[r] = terms[r]
+            for _k in range(degree - 1):
+                terms -= width
+                for r in range(TOGETHER):
+                    totals[r] = totals[r] * s + terms[r]
+            for r in range(TOGETHER):
+                y[i + r] = where(running, totals[r] * s + y[i + r], y[i + r])
+        self.watch(y)
+
+    cdef inline void write_outputs(self, vec reached, vec inverse) noexcept nogil:
+        cdef mask due = self.running & at_most(self.target, reached)
+        cdef vec s, rise
+        cdef int i, k
+        for i in range(self.states, self.rows):
+            self.counted[i] = -self.now[i]
+        while any_lane(due):
+            s = (self.target - self.t) * inverse
+            for k in range(self.shown_count):
+                i = self.shown[k]
+                rise = self.rise(i, s)
+                if i < self.states:
+                    self.point[i] = self.now[i] + rise
+                else:
+                    self.point[i], self.counted[i] = rise - self.counted[i], where(due, rise, self.counted[i])
+            self.record(due)
+            due &= at_most(self.target, reached)
+        for i in range(self.states, self.rows):
+            self.now[i] = -self.counted[i]
+
+    cdef vec defect(self, vec s, mask chosen) noexcept nogil:
+        """How fast the series leaves the solution at s, in allowed errors for a unit of s. `next` gets that point."""
+        cdef const vec* term
+        cdef vec total, slope, room, worst = splat(0)
+        cdef int i, _k
+        for i in range(self.rows):
+            term, total, slope = self.series + self.degree * self.width + i, splat(0), splat(0)
+            for _k in range(self.degree):
+                slope, total = slope * s + total, total * s + term[0]
+                term -= self.width
+            self.next[i], self.slope[i] = self.now[i] + total * s, slope * s + total
+        self.evaluate(self.t + s * self.h, self.next, self.next + self.rows, chosen)
+        for i in range(self.rows):
+            room = self.allowed(self.now[i], self.next[i])
+            room = room + self.atol if i >= self.states else where(equal(self.now[i], splat(0)), room + self.atol, room)
+            worst = larger(rough_root_ratio(self.slope[i] - self.h * self.next[self.rows + i], room), worst)
+        return where(all_finite(self.next, 2 * self.rows), worst * worst, splat(INFINITY))
+
+    cdef vec checked(self, vec s, mask chosen) noexcept nogil:
+        """The chosen lanes' steps, cut where they may hide a switch, and where the equations part from the series."""
+        cdef vec share, defect = self.defect(s, chosen)
+        cdef mask cut = chosen
+        cdef int _cuts, i
+        if self.switches is not None:
+            for i in range(self.rows):
+                self.now[self.rows + i] = self.series[self.width + i] / self.h
+            for _cuts in range(MOST_CUTS):
+                share = self.switches.hidden(self.t, s * self.h, self.now, self.next, self.c)
+                cut &= below(share, splat(1))
+                if not any_lane(cut):
+                    break
+                s = where(cut, share * s, s)
+                defect = self.defect(s, cut)
+        chosen &= ~self.is_smooth(s, defect)
+        return self.bisected(s, defect, chosen) if any_lane(chosen) else s
+
+    cdef inline mask is_smooth(self, vec s, vec defect) noexcept nogil:
+        """The slope of the first term left out is that term times its order."""
+        return at_most(s * defect, splat(2 * self.degree))
+
+    cdef vec bisected(self, vec bad, vec defect, mask pending) noexcept nogil:
+        """An s so soon after the series fails that it does no harm. The next step then starts beyond the cause."""
+        cdef vec good = splat(0), middle, found
+        cdef mask smooth
+        tally(&self.cut_short, pending, 1)
+        while any_lane(pending):
+            middle = 0.5 * (good + bad)
+            found = self.defect(middle, pending)
+            tally(&self.rejected, pending, 1)
+            smooth = self.is_smooth(middle, found)
+            good = where(pending & smooth, middle, good)
+            bad, defect = where(pending & ~smooth, middle, bad), where(pending & ~smooth, found, defect)
+            pending &= below(splat(1), (bad - good) * defect)
+            self.fail(pending & ~below(1e-15 * self.t + 1e-30 * self.h, (bad - good) * self.h), STALLED, self.t)
+            pending &= self.alive
+        return bad
+
+    cdef void look_around(self) noexcept nogil:
+        if self.attempts % 4 == 0:
+            self.fail(~all_finite(self.now, self.rows), DIVERGED, self.t)
+            self.troughs.follow(self.t, self.now, self, self.running)
+        cdef bint is_review = self.attempts % REVIEW_EVERY == 0
+        cdef mask flushed = self.running & self.troughs.flushed & self.alive
+        if is_review or any_lane(flushed):
+            self.evaluate(self.t, self.now, self.now + self.rows, self.running if is_review else flushed)
+            self.look_for_revival(flushed)
+        if is_review:
+            # Noise, or a kink that a state stays on, suits a method that needs less smoothness.
+            self.fail(self.running & below(splat(0.75 * REVIEW_EVERY), self.cut_short), STALLED, self.t)
+            self.cut_short = splat(0)
+            self.review()
