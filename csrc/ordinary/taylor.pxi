@@ -8,7 +8,7 @@
 cdef enum:
     TOGETHER = 4  # rows whose series are summed side by side
 
-cdef double MOST_GROWTH = 50  # of the step, so that the coefficients stay within the range of numbers
+cdef double MOST_STRETCH = 50  # of the step, so that the coefficients stay within the range of numbers
 
 
 @cython.final
@@ -68,7 +68,7 @@ cdef class Taylor(VariableStep):
         cdef mask doubtful = below(free, splat(0.25)) if self.attempts else every_lane()
         if any_lane(doubtful & self.running):
             free = where(doubtful, self.longest_share(True), free)
-        free = smaller(smaller(free, self.longest * inverse), splat(MOST_GROWTH))
+        free = smaller(smaller(free, self.longest * inverse), splat(MOST_STRETCH))
         cdef vec s = smaller(free, left)
         doubtful = self.running & doubtful if self.is_plain else self.running
         if any_lane(doubtful):

@@ -2,7 +2,7 @@
 #
 # Each number is `pairs` pairs of a real and an imaginary part, one for each system. The loops over them are innermost,
 # so the systems share every index and fill each other's waits. The method is that of linear.pxi, but D stays in L.
-# Needs: simd/arrays.pxi, simd/workspace.pxi, simd/linear.pxi.
+# Needs: simd/arrays.pxi, simd/linear.pxi.
 
 cdef extern from *:
     """
