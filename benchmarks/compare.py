@@ -1,7 +1,6 @@
-"""Run the speed targets beside their peers, and print the results as Markdown.
+"""Time denguekit beside its peers, and print the results as Markdown. Needs the `peers` extra.
 
-Needs the `peers` extra. Errors are the largest relative ones, against a reference computed in the same run.
-Where the work names an error, each library gets the fastest of its settings that meets it, by one search.
+denguekit is given nothing but `rtol`, and each peer is tuned for each model to the same error.
 The exit status is 1 if a target is missed.
 """
 
@@ -14,42 +13,62 @@ from pathlib import Path
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 from benchmarks.targets import ROWS, report
-from benchmarks.targets.contest import cpu_time, race
+from benchmarks.targets.contest import Choice, race
+from benchmarks.targets.ordinary import GOALS
+from benchmarks.targets.suite import SUITE
 
 
-def main() -> int:
+def arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "rows", nargs="*", type=str.upper, metavar="ROW", help=f"of {' '.join(ROWS)} (default: all)"
+    add = parser.add_argument
+    add("rows", nargs="*", metavar="ROW", help=f"of {' '.join(ROWS)} (default: all)")
+    add(
+        "--models",
+        nargs="+",
+        choices=SUITE,
+        default=list(SUITE),
+        metavar="MODEL",
+        help=f"of {' '.join(SUITE)}",
     )
-    parser.add_argument("--quick", action="store_true", help="fewer parameter sets, settings and rounds")
-    parser.add_argument(
-        "--cpu-time", action="store_true", help="for a busy machine; two threads then gain nothing"
+    add("--errors", nargs="+", type=float, choices=GOALS, default=list(GOALS), help="the values of rtol")
+    add(
+        "--release", type=Path, metavar="PATH", help="a folder that holds an earlier release's package, built"
     )
-    parser.add_argument("--json", type=Path, metavar="FILE", help="also write every timing to this file")
+    add("--quick", action="store_true", help="fewer parameter sets and rounds")
+    add("--cpu-time", action="store_true", help="for a busy machine; two threads then gain nothing")
+    add("--json", type=Path, metavar="FILE", help="also write every timing to this file")
     args = parser.parse_args()
     if unknown := set(args.rows) - set(ROWS):
         parser.error(f"there is no row {', '.join(sorted(unknown))}. Choose from: {', '.join(ROWS)}.")
     if args.json and not args.json.parent.is_dir():
         parser.error(f"--json: there is no folder {args.json.parent}.")
+    if args.release:
+        found = [folder for folder in (args.release, args.release / "src") if (folder / "denguekit").is_dir()]
+        if not found:
+            parser.error(f"--release: there is no package denguekit in {args.release}, or in its src.")
+        args.release = found[0]
+    return args
 
-    rounds, clock = 3 if args.quick else 7, cpu_time if args.cpu_time else time.perf_counter
+
+def main() -> int:
+    args = arguments()
+    choice, rounds = Choice(args.models, args.errors, args.quick, args.release), 3 if args.quick else 5
     setting, rows = report.setting("CPU" if args.cpu_time else "wall", rounds, args.quick), []
+    began = time.perf_counter()
     for row in args.rows or ROWS:
-        for contest in ROWS[row](args.quick):
-            began = time.perf_counter()
-            try:
-                entries = {name: enter() for name, enter in contest.entrants.items()}
-                rows.append(report.record(contest, race(entries, rounds, clock)))
-            except ModuleNotFoundError as error:
-                parser.error(f"row {row} needs {error.name}. Install the peers: pip install '.[peers]'")
-            print(f"{contest.label}: {time.perf_counter() - began:.0f} s", file=sys.stderr)
+        try:
+            for contest in ROWS[row](choice):
+                rows.append(report.record(contest, race(contest.entries, rounds, args.cpu_time)))
+                print(f"{time.perf_counter() - began:4.0f} s  {report.in_brief(rows[-1])}", file=sys.stderr)
+        except ModuleNotFoundError as error:
+            sys.exit(f"The row {row} needs {error.name}. Install the peers: pip install '.[peers]'")
 
-    results = {"format": 1, "setting": setting, "rows": rows}
+    results = {"format": 2, "setting": setting, "suites": report.suites(rows), "rows": rows}
     print(report.markdown(results), end="")
     if args.json:
         args.json.write_text(json.dumps(results, indent=1) + "\n")
-    return any(claim["met"] is False for row in rows for claim in row["claims"])
+    claims = [*results["suites"], *(claim for row in rows for claim in row["claims"])]
+    return any(claim["verdict"] in report.BAD for claim in claims)
 
 
 if __name__ == "__main__":

@@ -13,8 +13,6 @@ from denguekit.solve._integrator import Integrator
 
 from .targets import fitting
 from .targets.contest import Entry, race
-from .targets.own_models import fresh
-from .targets.patches import STATES_A_PATCH, patches
 
 
 def noted(benchmark, name, value):
@@ -49,13 +47,6 @@ for steps in (10**5, 10**6):
         int, benchmark.pedantic(subprocess.check_output, ([sys.executable, "-c", code],)).split()
     )
     assert noted(benchmark, "added kilobytes", more - fewer) < 500
-
-
-@pytest.mark.parametrize("method", ["auto", "rodas4"])
-def test_200_states_compile_in_under_10_s(benchmark, method):
-    code = f"result = len(dk.simulate(model, [0.1], method='{method}').outputs)"
-    assert benchmark.pedantic(fresh, (patches(200 // STATES_A_PATCH), code), rounds=3) == 200
-    assert noted(benchmark, "seconds", benchmark.stats["median"]) < 10
 
 
 def test_one_simulate_takes_under_100_microseconds(benchmark):

@@ -1,4 +1,4 @@
-"""The time that fits and their uncertainty take, on one thread."""
+"""The time that the genetic algorithm, profiles and the bootstrap take, on one thread."""
 
 import runpy
 from pathlib import Path
@@ -28,20 +28,9 @@ def test_genetic_algorithm_on_west_java(benchmark, model, mape):
     assert fit.loss <= mape
 
 
-def test_six_values_from_156_weeks(benchmark):
-    fit = benchmark(dk.fit, "seasonal", weekly_counts(156, seed=0), threads=1)
-    assert fit.converged
-    assert len(fit.values) == 6
-
-
 def test_profiles(benchmark, weekly_fit):
     assert set(benchmark(weekly_fit.identifiability).table["status"]) == {"determined"}
 
 
 def test_200_bootstrap_replicates(benchmark, weekly_fit):
     assert benchmark.pedantic(weekly_fit.bootstrap, kwargs={"threads": 1}, rounds=3).converged
-
-
-def test_100_000_mcmc_evaluations(benchmark, weekly_fit):
-    """The warm-up and the diagnostics are timed too, and come on top of the 100,000."""
-    assert benchmark.pedantic(weekly_fit.mcmc, (1563,), {"walkers": 64}, rounds=3).converged

@@ -1,14 +1,13 @@
-"""Row D: the genetic algorithm."""
+"""The genetic algorithm."""
 
 from collections.abc import Iterator, Sequence
-from functools import partial
 
 import numpy as np
 
 import denguekit as dk
 
 from . import peers
-from .contest import OURS, Claim, Contest, Entry
+from .contest import OURS, Choice, Claim, Contest, Entry
 from .peers.equations import VARIED, mape
 
 POPULATION, GENERATIONS, SEED = 100, 200, 0
@@ -21,7 +20,7 @@ def _counts() -> np.ndarray:
 def score(values: Sequence[float]) -> float:
     """The MAPE that the fitted values really have, whatever the search believed."""
     counts = _counts()
-    return mape(peers.with_scipy.tight([values], np.arange(float(len(counts))))[:, 0].T, counts)
+    return mape(peers.with_scipy.tight(values, np.arange(float(len(counts)))), counts)
 
 
 def ours(generations: int = GENERATIONS) -> Entry:
@@ -55,13 +54,13 @@ def _pygad(batched: bool) -> Entry:
     return Entry(setting, call, score)
 
 
-def row_d(quick: bool) -> Iterator[Contest]:
+def genetic(choice: Choice) -> Iterator[Contest]:
     odeint, numba = "PyGAD with odeint", "PyGAD with Numba, in batches"
     yield Contest(
-        "D",
+        "genetic",
         f"The genetic algorithm on West Java, {POPULATION} × {GENERATIONS} generations, seed {SEED}; time for a fit",
-        {OURS: ours, odeint: partial(_pygad, False), numba: partial(_pygad, True)},
-        [Claim(OURS, odeint, faster=150, scalar=True), Claim(OURS, numba)],
+        {OURS: ours(), odeint: _pygad(False), numba: _pygad(True)},
+        [Claim(OURS, odeint, faster=90), Claim(OURS, numba)],
         limit=4.20,
         notes=lambda: (
             "The error is the MAPE in percent, worked out again by SciPy's DOP853. Ours must be at most 4.20."

@@ -1,143 +1,228 @@
-"""Rows A and B: sweeps of an ordinary model."""
+"""Sweeps of the ordinary models, and each peer's tuning for them."""
 
 import functools
+import math
 from collections.abc import Iterator
 from functools import partial
-from typing import Any
 
 import numpy as np
 
-import denguekit as dk
+from denguekit.expressions import walk
 
 from . import peers
-from .contest import OURS, Claim, Contest, Entry, Ladder, cheapest, fastest, relative_error
-from .sweeps import samples_of, swept
+from .cache import remembered
+from .contest import OURS, Choice, Claim, Contest, Entry, cheapest, deferred, fastest, first_within
+from .peers.generated import Equations
+from .suite import RUNS, SCORED, SUITE, VALUES, Sweep, source
 
-YEARS = 10
-STEPS = sorted({round(4 * 2 ** (k / 12)) for k in range(73)})  # a year
-TOLERANCES = [10 ** (-k / 4) for k in range(8, 53)]
-ORDERS = range(3, 15)
-VECTORS = 8  # in a batch of heyoka's. Fewer pay more for Python; more gain nothing.
-LANES = "Numba, in lanes by hand"
+GOALS = {1e-6: (4, 2), 1e-9: (3, 1.5), 1e-12: (2.5, 1.2)}  # against heyoka: the mean, and the worst
+SLACK = 3  # the error that denguekit may have, over its rtol
+HEYOKA, DESOLVE, ODEINT, LANES = "heyoka", "deSolve", "SciPy odeint", "Numba, in lanes by hand"
+
+ORDERS = range(3, 27)
+TOLERANCES = [10 ** (-k / 3) for k in range(9, 46)]
+FLOORS = (1, 1e-4)  # of the other peers' atol, as a share of rtol times each state's peak
+# heyoka's time to compile grows faster than its unrolled code. These sizes, in operations on vectors, take about a
+# second, half a minute and some minutes.
+_QUICK_CODE, _LARGE_CODE, _LARGEST_CODE = 6_000, 25_000, 70_000
 
 
-class Ordinary:
-    """`sex` for ten years, and each library's ways to solve it. Slow libraries take only the first samples."""
+class Ordinary(Sweep):
+    """A model of the suite. Slow peers take only the scored runs."""
 
-    def __init__(self, count: int) -> None:
-        self.samples, self.model = samples_of("sex", count), dk.load_model("sex")
+    def __init__(self, name: str, runs: int = RUNS) -> None:
+        super().__init__(source(name), SUITE[name], runs, VALUES.get(name))
+        self.equations = Equations(self)
+        # A kink on a state, or a root that reaches 0, has no Taylor series.
+        self.is_smooth = not self.equations.switches
+        self.reference, self.sizes, self._doubt = remembered("references", self.key, self._precise)
 
-    @functools.cached_property
-    def reference(self) -> np.ndarray:
-        return peers.with_heyoka.taylor(self.samples, YEARS, order=22, vectors=1, scaled=True)()
-
-    def score(self, values: Any) -> float:
-        return relative_error(values, self.reference[:, : len(values[0])])
+    def _precise(self) -> tuple[np.ndarray, np.ndarray, float]:
+        """The outputs, each state's typical peak, and how far a second solution of two runs is from the first."""
+        equations = self.equations
+        states = (peers.with_heyoka if self.is_smooth else peers.with_scipy).precise(equations, SCORED)
+        self.reference = equations.finished(states[equations.kept]).astype(float)
+        second = peers.with_scipy.precise(equations, 2, landings=3)
+        peaks = np.median(np.abs(states).max(axis=2), axis=1).astype(float)
+        return (
+            self.reference,
+            np.where(peaks, peaks, 1),
+            self.score(equations.finished(second[equations.kept])),
+        )
 
     def notes(self) -> str:
-        doubt = self.score(peers.with_scipy.tight(self.samples[:8], np.arange(1.0, YEARS + 1)))
-        return f"The reference is heyoka at order 22, which SciPy's DOP853 confirms to {doubt:.0e} on 8 sets."
+        if self.is_smooth:
+            return (
+                f"The reference is heyoka in long double, which SciPy's DOP853 confirms to {self._doubt:.0e}."
+            )
+        return (
+            "heyoka has no series for this model's kinks. The reference is SciPy's DOP853, which moves by "
+            f"{self._doubt:.0e} with shorter steps."
+        )
 
-    def ours(self, model: dk.Model | None = None, **options: Any) -> Entry:
-        return swept(model or self.model, self.samples, YEARS, self.score, **options)
+    def _peer(self, name: str, setting: str, runs: int, make: object, *options: object) -> Entry:
+        call = deferred(make, self.equations, runs, *options)
+        return Entry(setting, call, self.score, runs, (self.key, name))
+
+    def heyoka(
+        self, order: int, scaled: bool, dense: bool, vectors: int, compact: bool, runs: int = RUNS
+    ) -> Entry:
+        batch, sizes = vectors * peers.with_heyoka.WIDTH, self.sizes if scaled else np.ones_like(self.sizes)
+        setting = (
+            f"order {order}, {'scaled' if scaled else 'unscaled'}, {'grid' if dense else 'stepping'}, "
+            f"batch {batch}{', compact' if compact else ''}"
+        )
+        return self._peer(
+            HEYOKA, setting, runs, peers.with_heyoka.taylor, sizes, order, batch, compact, dense
+        )
+
+    def _code_size(self, order: int) -> int:
+        """About how many operations heyoka unrolls for one vector. A product's convolution is quadratic."""
+        varying, size = set(), 0
+        for node in walk(self.equations.rates):
+            if count := sum(arg in varying for arg in node.args):
+                is_linear = node.op in ("add", "sub", "neg") or (node.op == "mul" and count == 1)
+                size += order if is_linear else order**2
+            if count or node.name.startswith(("y", "t")):
+                varying.add(node)
+        return size
+
+    def tuned_heyoka(self, limit: float) -> Entry | None:
+        """The error depends on neither the batch nor compact mode, so the orders are searched in forms that compile
+        quickly. Only the best order for each kind of output is unrolled for a large batch.
+        """
+        probe, settings = partial(self.heyoka, vectors=1, compact=True, runs=SCORED), {}
+
+        def entry(*setting: object) -> Entry:
+            settings[made := self.heyoka(*setting, runs=RUNS // 4)] = setting
+            return made
+
+        def best_order(dense: bool) -> tuple[int, bool, bool] | None:
+            ladders = {
+                scaled: (partial(probe, scaled=scaled, dense=dense), ORDERS) for scaled in (False, True)
+            }
+            orders = {
+                scaled: rungs for scaled, ladder in ladders.items() if (rungs := first_within(limit, ladder))
+            }
+            if not orders:
+                return None
+            is_small = self._code_size(min(rungs[0] for rungs in orders.values())) <= _QUICK_CODE
+            form = (1, False) if is_small else (4, True)
+            scaled = settings[
+                fastest(entry(rungs[0], scaled, dense, *form) for scaled, rungs in orders.items())
+            ][1]
+            within = [order for order in orders[scaled][:3] if probe(order, scaled, dense).meets(limit)]
+            return settings[fastest(entry(order, scaled, dense, *form) for order in within)][:3]
+
+        def unrolled(order: int) -> list[int]:
+            size = self._code_size(order)
+            return [k for k in (1, 2, 4, 8, 16) if k * size <= (_LARGE_CODE if k > 1 else _LARGEST_CODE)]
+
+        finalists = []
+        for found in filter(None, map(best_order, (True, False))):
+            finalists.append(entry(*found, 8, True))
+            if widths := unrolled(found[0])[:4]:
+                finalists.append(entry(*found, widths[-1], False))
+        if not finalists:
+            return None
+        *found, vectors, compact = settings[fastest(finalists)]
+        widths = [k for k in (vectors // 2, vectors, 2 * vectors) if compact or k in unrolled(found[0])]
+        return self.heyoka(*settings[fastest(entry(*found, k, compact) for k in widths)])
+
+    def desolve(self, rtol: float, method: str, floor: float) -> Entry:
+        peer, setting = peers.with_desolve, f"{method}, rtol {rtol:.2g}, atol {rtol * floor:.2g} of the peaks"
+        entry = self._peer(DESOLVE, setting, SCORED, peer.solver, self.sizes, method, rtol, floor)
+        entry.clock = peer.worker().clock
+        return entry
+
+    def odeint(self, rtol: float, floor: float) -> Entry:
+        setting = f"rtol {rtol:.2g}, atol {rtol * floor:.2g} of the peaks"
+        return self._peer(ODEINT, setting, SCORED, peers.with_scipy.lsoda, self.sizes, rtol, floor)
+
+    def diffrax(self, rtol: float, method: str, floor: float) -> Entry:
+        setting = f"{method}, rtol {rtol:.2g}, atol {rtol * floor:.2g} of the peaks"
+        return self._peer("diffrax", setting, RUNS, peers.with_jax.adaptive, self.sizes, method, rtol, floor)
 
     def numba(self, steps: int, lanes: bool = False) -> Entry:
-        call = peers.with_numba.rk4(self.samples, YEARS, steps, lanes)
-        return Entry(f"rk4, step 1/{steps}", call, self.score, len(self.samples))
+        """For `sex` only."""
+        call = peers.with_numba.rk4(self.table, len(self.times), steps, lanes)
+        return Entry(f"rk4, step 1/{steps}", call, self.score, self.runs)
 
-    def jax(self, steps: int, block: int) -> Entry:
-        call = peers.with_jax.rk4(self.samples, YEARS, steps, block)
-        return Entry(f"rk4, step 1/{steps}, blocks of {block}", call, self.score, len(self.samples))
-
-    def heyoka(self, order: int, scaled: bool) -> Entry:
-        setting = (
-            f"order {order}, batches of {VECTORS} × SIMD width, {'scaled' if scaled else 'unscaled'} states"
+    def tuned(self, peer: str, limit: float) -> Entry | None:
+        """A peer's fastest setting that meets the error, if it has one."""
+        if peer == HEYOKA:
+            return self.tuned_heyoka(limit)
+        if peer == ODEINT:
+            makers = [self.odeint]
+        elif peer == DESOLVE:
+            methods = () if peers.with_desolve.missing() else peers.with_desolve.METHODS
+            makers = [partial(self.desolve, method=method) for method in methods]
+        else:
+            makers = [partial(self.diffrax, method=method) for method in ("Tsit5", "Dopri8")]
+        return cheapest(
+            limit, [(partial(make, floor=floor), TOLERANCES) for make in makers for floor in FLOORS]
         )
-        call = peers.with_heyoka.taylor(self.samples, YEARS, order, VECTORS, scaled)
-        return Entry(setting, call, self.score, len(self.samples))
 
-    def diffrax(self, rtol: float, method: str) -> Entry:
-        call = partial(self._diffrax_solver(method), rtol)
-        return Entry(f"{method}, rtol {rtol:.2g}", call, self.score, len(self.samples[:2048]))
-
-    @functools.cache  # noqa: B019  The work lives as long as the process.
-    def _diffrax_solver(self, method: str) -> Any:
-        return peers.with_jax.adaptive(self.samples[:2048], YEARS, method)
-
-    def odeint(self, rtol: float) -> Entry:
-        samples = self.samples[:256]
-        call = peers.with_scipy.lsoda(samples, YEARS, rtol)
-        return Entry(f"rtol {rtol:.2g}, right-hand side in Numba", call, self.score, len(samples))
-
-    def ladders(self) -> dict[str, list[Ladder]]:
-        """Each library's methods."""
-        return {
-            OURS: [
-                (lambda steps: self.ours(method="rk4", step=1 / steps), STEPS),
-                (lambda steps: self.ours(method="rk4-graded", step=1 / steps), STEPS),
-                (lambda rtol: self.ours(method="dopri5", rtol=rtol), TOLERANCES),
-                (lambda rtol: self.ours(method="dop853", rtol=rtol), TOLERANCES),
-            ],
-            "heyoka": [(partial(self.heyoka, scaled=scaled), ORDERS) for scaled in (False, True)],
-            "diffrax": [(partial(self.diffrax, method=name), TOLERANCES) for name in ("Tsit5", "Dopri8")],
-            "SciPy odeint": [(self.odeint, TOLERANCES)],
-            LANES: [(partial(self.numba, lanes=True), STEPS)],
-        }
+    @property
+    def rivals(self) -> list[str]:
+        """The fastest peers that can solve this model."""
+        return [HEYOKA] if self.is_smooth else [DESOLVE, ODEINT]
 
 
-@functools.cache
-def work(quick: bool) -> Ordinary:
-    return Ordinary(2048 if quick else 32768)
+work = functools.cache(Ordinary)
 
 
-def row_a(quick: bool) -> Iterator[Contest]:
-    sex, two = work(quick), "denguekit, two threads"
+def _contest(name: str, rtol: float, rivals: list[str]) -> Contest:
+    sweep = work(name)
+    ours = sweep.ours(rtol=rtol)
+    limit = rtol if ours.error == math.inf else max(rtol, ours.error)
+    entries = {peer: entry for peer in rivals if (entry := sweep.tuned(peer, limit))}
+    mean, worst = GOALS[rtol]
+    claims = [
+        Claim(OURS, peer, worst, None, f"heyoka at {rtol:g}", mean) if peer == HEYOKA
+        else Claim(OURS, peer, suite=f"{peer} at {rtol:g}" if sweep.is_smooth else "")
+        for peer in entries
+    ]  # fmt: skip
+    notes = [sweep.notes()]
+    for peer in rivals:
+        if peer == DESOLVE and (missing := peers.with_desolve.missing()):
+            notes.append(f"deSolve is skipped, because {missing} was not found.")
+        elif peer not in entries:
+            notes.append(f"No setting of {peer} reaches {limit:.1e}.")
+    label, entries = f"{name} at {rtol:g}", {OURS: ours} | entries
+    return Contest(
+        label, sweep.about, entries, claims or [Claim(OURS)], SLACK * rtol, lambda: " ".join(notes), rtol
+    )
+
+
+def ordinary(choice: Choice) -> Iterator[Contest]:
+    for name in choice.models:
+        for rtol in choice.errors:
+            yield _contest(name, rtol, work(name).rivals)
+
+
+def others(choice: Choice) -> Iterator[Contest]:
+    """diffrax takes long to compile, so it has one model. A model with kinks meets these peers in `ordinary`."""
+    for name in choice.models:
+        for rtol in choice.errors if work(name).is_smooth else ():
+            yield _contest(name, rtol, [DESOLVE, ODEINT, *(["diffrax"] if name == "sex" else [])])
+
+
+def many_runs(quick: bool) -> Ordinary:
+    return work("sex", 2048 if quick else 32768)
+
+
+def rk4(choice: Choice) -> Iterator[Contest]:
+    sex, two = many_runs(choice.quick), "denguekit, two threads"
     yield Contest(
-        "A",
-        f"`sex`, {len(sex.samples):,} parameter sets, {YEARS} years, RK4 with step 1/32; time per run",
+        "rk4",
+        f"`sex` by RK4 with step 1/32; {sex.about}",
         {
-            OURS: partial(sex.ours, method="rk4", step=1 / 32),
-            two: partial(sex.ours, method="rk4", step=1 / 32, threads=2),
-            "Numba loop": partial(sex.numba, 32),
-            LANES: partial(sex.numba, 32, lanes=True),
-            "JAX": lambda: fastest(sex.jax(32, block) for block in (128, 256)),
+            OURS: sex.ours(method="rk4", step=1 / 32),
+            two: sex.ours(method="rk4", step=1 / 32, threads=2),
+            LANES: sex.numba(32, lanes=True),
+            "Numba loop": sex.numba(32),
         },
-        [
-            Claim(OURS, "Numba loop", faster=7, scalar=True),
-            Claim(two, OURS, faster=1.8),
-            Claim(OURS, LANES),
-            Claim(OURS, "JAX"),
-        ],
+        [Claim(OURS, LANES, faster=1), Claim(two, OURS, faster=1.8), Claim(OURS, "Numba loop")],
         notes=sex.notes,
-    )
-
-
-def row_b(quick: bool) -> Iterator[Contest]:
-    sex, default = work(quick), "denguekit, defaults"
-
-    def tuned(limit: float) -> dict[str, Any]:
-        return {name: partial(cheapest, limit, ways) for name, ways in sex.ladders().items()}
-
-    yield Contest(
-        "B",
-        f"`sex`, {len(sex.samples):,} parameter sets, by any method, at error 1e-6; time per run",
-        tuned(1e-6) | {default: sex.ours},
-        [
-            Claim(OURS, "heyoka", faster=3),
-            Claim(OURS, "SciPy odeint", faster=300, scalar=True),
-            Claim(OURS, "diffrax"),
-            Claim(OURS, LANES),
-            Claim(default, "heyoka"),
-        ],
-        limit=1e-6,
-    )
-    yield Contest(
-        "B, tight",
-        "The same at error 1e-9",
-        tuned(1e-9),
-        [
-            Claim(OURS, "heyoka", faster=1.2),
-            *(Claim(OURS, peer) for peer in ("SciPy odeint", "diffrax", LANES)),
-        ],
-        limit=1e-9,
     )

@@ -18,7 +18,7 @@ mixing = 0.1
 
 def patches(count: int) -> str:
     """The model file."""
-    states, equations = {}, {}
+    states, equations, infections = {}, {}, {}
     for k in range(count):
         people = " + ".join(f"{kind}_{sex}{k}" for kind in "SIR" for sex in "mf")
         biting = f"((1 - mixing) * I_v{k} + mixing * I_v{(k + 1) % count}) / ({people})"
@@ -28,9 +28,11 @@ def patches(count: int) -> str:
             f"S_v{k}": f"9e8 - {infected} - mu_v * S_v{k}",
             f"I_v{k}": f"{infected} - mu_v * I_v{k}",
         }
+        infections[f"I_v{k}"] = infected
         for sex in "mf":
             S, I, R = (f"{kind}_{sex}{k}" for kind in "SIR")  # noqa: E741
             new = f"beta_h * {biting} * {S}"
+            infections[I] = new
             states |= {S: 2e7, I: 1e4, R: 0}
             equations |= {
                 S: f"3e5 - {new} - mu * {S}",
@@ -38,5 +40,6 @@ def patches(count: int) -> str:
                 R: f"theta * {I} - mu * {R}",
             }
     lines = ["[states]", *(f"{name} = {value}" for name, value in states.items())]
-    lines += ["[equations]", *(f'{name} = "{rate}"' for name, rate in equations.items())]
+    for title, rates in (("equations", equations), ("new_infections", infections)):
+        lines += [f"[{title}]", *(f'{name} = "{rate}"' for name, rate in rates.items())]
     return _HEAD + "\n".join(lines) + "\n"

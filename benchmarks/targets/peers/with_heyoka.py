@@ -1,42 +1,96 @@
-"""heyoka in batch mode: one integrator that is reused, with run-time parameters.
+"""heyoka in batch mode: one integrator that is reused, with run-time parameters."""
 
-Stepping to each output time takes about 30% less time here than `propagate_grid` and its dense output.
-"""
-
+import functools
 import math
+import operator
 
 import heyoka as hy
 import numpy as np
 
-from .equations import INFECTED, START, constants, rates
+from denguekit.expressions import fold
 
-# heyoka holds every state to a tolerance relative to the largest, so scaling them changes its steps.
-SIZES = np.array([6e7, 2e3, 2e7, 2e7, 1e4, 1e4, 1e4, 1e4])
+from ..cache import FOLDER
+
+hy.llvm_state.set_diskcache_path(FOLDER / "heyoka")
+hy.llvm_state.set_diskcache_enabled(True)
+hy.set_nthreads(1)
+hy.set_logger_level_error()
+
+WIDTH = hy.recommended_simd_size()
+_ARITHMETIC = {"div": operator.truediv} | {
+    op: getattr(operator, op) for op in ("add", "sub", "mul", "neg", "pow")
+}
 
 
-def taylor(samples, years, order, vectors, scaled):
-    """Taylor's method on batches of so many SIMD `vectors`."""
-    batch, sizes = vectors * hy.recommended_simd_size(), SIZES if scaled else np.ones(8)
-    start = np.repeat((START / sizes)[:, None], batch, axis=1)
-    states = hy.make_vars(*(f"y{k}" for k in range(8)))
-    c = [hy.par[k] for k in range(8)], constants(samples[0])[1]
-    change = rates([size * y for size, y in zip(sizes, states, strict=True)], c)
-    system = [(y, rate * (1 / size)) for y, rate, size in zip(states, change, sizes, strict=True)]
+def _system(equations, sizes):
+    """The equations of the states divided by their sizes."""
+    states = [hy.expression(f"y{k}") for k in range(len(sizes))]
+    symbols = {f"y[{k}]": float(size) * y for k, (size, y) in enumerate(zip(sizes, states, strict=True))}
+    symbols |= {f"c[{k}]": hy.par[k] for k in range(equations.constants.shape[1])} | {"t": hy.time}
+
+    def visit(node, args):
+        if not args:
+            return symbols[node.name] if node.name else hy.expression(node.value)
+        return (_ARITHMETIC.get(node.op) or getattr(hy, node.op))(*args)
+
+    rates = fold(equations.rates, visit)
+    return [(y, rate * float(1 / size)) for y, rate, size in zip(states, rates, sizes, strict=True)]
+
+
+@functools.lru_cache(maxsize=16)
+def _integrator(equations, sizes, order, batch, compact):
     # The tolerance acts only through the order, which is 1 - log(tol) / 2 rounded up.
-    integrator = hy.taylor_adaptive_batch(system, start, tol=math.exp(3 - 2 * order), fast_math=True)
+    options = {"tol": math.exp(3 - 2 * order), "fast_math": True, "compact_mode": compact}
+    integrator = hy.taylor_adaptive_batch(_system(equations, sizes), np.ones((len(sizes), batch)), **options)
     assert integrator.order == order
-    state, pars, infected = integrator.state, integrator.pars, integrator.state[INFECTED]
+    return integrator
+
+
+def taylor(equations, runs, sizes, order, batch, compact, dense):
+    """Outputs come from `propagate_grid` if `dense`, and otherwise a step ends at each."""
+    integrator, kept = _integrator(equations, tuple(sizes), order, batch, compact), equations.kept
+    state, pars, starts = integrator.state, integrator.pars, equations.starts / sizes[:, None]
+    pieces = [
+        (np.repeat(grid[:, None], batch, axis=1) if dense else grid[1:].tolist(), count, constants)
+        for (grid, count), constants in zip(equations.pieces, equations.constants, strict=True)
+    ]
+    # One or two rows are a slice, which NumPy copies faster than a list of them.
+    rows = slice(kept[0], kept[-1] + 1, max(kept[-1] - kept[0], 1)) if kept == sorted(kept[:2]) else kept
+    scales = sizes[kept, None] if (sizes != 1).any() else None
 
     def run():
-        values = np.array(constants(samples.T)[0])
-        out = np.empty((years, 2, len(samples)))
-        for first in range(0, len(samples), batch):
-            runs = slice(first, first + batch)
+        out = np.empty((sum(count for _, count, _ in pieces), len(kept), runs))
+        for first in range(0, runs, batch):
+            lanes, at = slice(first, first + batch), 0
             integrator.set_time(0.0)
-            state[:], pars[:] = start, values[:, runs]
-            for year in range(years):
-                integrator.propagate_until(year + 1.0)
-                out[year, :, runs] = infected
-        return (out * sizes[INFECTED, None]).transpose(1, 2, 0)
+            state[:] = starts[:, lanes]
+            for grid, count, constants in pieces:
+                pars[:] = constants[:, lanes]
+                if dense:
+                    out[at : at + count, :, lanes] = integrator.propagate_grid(grid)[-1][1 : count + 1, rows]
+                else:
+                    for k, time in enumerate(grid):
+                        integrator.propagate_until(time)
+                        if k < count:
+                            out[at + k, :, lanes] = state[rows]
+                at += count
+        if scales is not None:
+            out *= scales
+        return equations.finished(out.transpose(1, 2, 0))
 
     return run
+
+
+def precise(equations, runs):
+    """Every state by state, run and time, in long double at a tolerance of its rounding."""
+    wide, states = np.longdouble, len(equations.rates)
+    system = _system(equations, np.ones(states))
+    integrator = hy.taylor_adaptive(system, np.ones(states, wide), fp_type=wide, compact_mode=True)
+
+    def solve(run):
+        integrator.time, integrator.state[:] = wide(0), equations.starts[:, run]
+        for (grid, count), constants in zip(equations.pieces, equations.constants, strict=True):
+            integrator.pars[:] = constants[:, run]
+            yield integrator.propagate_grid(grid.astype(wide))[-1][1 : count + 1]
+
+    return np.array([np.concatenate(list(solve(run))) for run in range(runs)]).transpose(2, 0, 1)

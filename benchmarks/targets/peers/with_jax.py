@@ -1,5 +1,6 @@
-"""JAX and diffrax, in double precision: one jitted call, vectorised over blocks of runs that fit in the cache."""
+"""diffrax, in double precision: one jitted call, vectorised over blocks of runs that fit in the cache."""
 
+import functools
 import os
 
 os.environ.setdefault("EQX_ON_ERROR", "nan")  # Otherwise diffrax's run-time checks call back into Python.
@@ -9,7 +10,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from .equations import INFECTED, START, constants, rates
+from .generated import python_source
 
 jax.config.update("jax_enable_x64", True)
 
@@ -21,59 +22,41 @@ if hasattr(os, "sched_setaffinity"):
     os.sched_setaffinity(0, _cores)
 
 
-def _in_blocks(solve, samples, block):
-    @jax.jit
-    def every(blocks, *settings):
-        return jax.lax.map(jax.vmap(lambda sample: solve(sample, *settings), in_axes=1), blocks)
+@functools.cache
+def _sweep(equations, method):
+    """The tolerances are arguments, so that one compilation serves them all."""
+    [(grid, _)], module = equations.pieces, {}
+    exec(python_source(equations.rates, "jax.numpy"), module)
 
-    blocks = jnp.asarray(samples.reshape(-1, block, samples.shape[1]).swapaxes(1, 2))
-    return lambda *settings: (
-        np.asarray(every(blocks, *settings)).reshape(len(samples), -1, 2).transpose(2, 0, 1)
-    )
-
-
-def _field(t, y, c):
-    return jnp.stack(rates(y, c))
-
-
-def rk4(samples, years, steps, block):
-    """RK4 with `steps` a year."""
-
-    def solve(sample):
-        c, h = constants(sample), 1 / steps
-
-        def step(t, y):
-            k1 = _field(t, y, c)
-            k2 = _field(t, y + h / 2 * k1, c)
-            k3 = _field(t, y + h / 2 * k2, c)
-            k4 = _field(t, y + h * k3, c)
-            return y + h / 6 * (k1 + k4 + 2 * (k2 + k3))
-
-        def year(y, _):
-            y = jax.lax.fori_loop(0, steps, step, y)
-            return y, y[INFECTED]
-
-        return jax.lax.scan(year, jnp.array(START), length=years)[1]
-
-    return _in_blocks(solve, samples, block)
-
-
-def adaptive(samples, years, method):
-    """One of diffrax's pairs. The call takes the tolerance, so that one compilation serves them all."""
-
-    def solve(sample, rtol):
+    def solve(start, c, rtol, atol):
         return diffrax.diffeqsolve(
-            diffrax.ODETerm(_field),
+            diffrax.ODETerm(lambda t, y, c: jnp.stack(module["values"](t, y, c, [0] * len(start)))),
             getattr(diffrax, method)(),
             t0=0.0,
-            t1=float(years),
+            t1=grid[-1],
             dt0=None,
-            y0=jnp.array(START),
-            args=constants(sample),
-            saveat=diffrax.SaveAt(ts=np.arange(1.0, years + 1), fn=lambda t, y, c: y[INFECTED]),
-            stepsize_controller=diffrax.PIDController(rtol=rtol, atol=rtol * START[1]),
+            y0=start,
+            args=c,
+            saveat=diffrax.SaveAt(ts=grid[1:], fn=lambda t, y, c: y[np.array(equations.kept)]),
+            stepsize_controller=diffrax.PIDController(rtol=rtol, atol=atol),
             adjoint=diffrax.ForwardMode(),  # which keeps no checkpoints
             throw=False,
         ).ys
 
-    return _in_blocks(solve, samples, 256)
+    @jax.jit
+    def every(blocks, rtol, atol):
+        return jax.lax.map(lambda block: jax.vmap(solve, (0, 0, None, None))(*block, rtol, atol), blocks)
+
+    return every
+
+
+def adaptive(equations, runs, sizes, method, rtol, floor):
+    """One of diffrax's pairs, for a model without series. A state's `atol` is `rtol` times `floor` times its size."""
+    parts = equations.starts, equations.constants[0]
+    blocks = [jnp.asarray(part[:, :runs].T.reshape(-1, 256, len(part))) for part in parts]
+
+    def run():
+        out = np.array(_sweep(equations, method)(blocks, rtol, rtol * floor * sizes))
+        return equations.finished(out.reshape(runs, -1, len(equations.kept)).transpose(2, 0, 1))
+
+    return run
