@@ -7,6 +7,7 @@ model. Nothing here recurses, so a long chain of definitions cannot overflow the
 from __future__ import annotations
 
 import functools
+import math
 import weakref
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, TypeVar
@@ -55,28 +56,41 @@ class Expr:
 
 _nodes: weakref.WeakValueDictionary[tuple[object, ...], Expr] = weakref.WeakValueDictionary()
 _lock = fork_safe_lock()
+_UNBOUNDED = {op for op, operator in OPERATORS.items() if Trait.UNBOUNDED in operator.traits}
 
 
-def _node(op: str, args: tuple[Expr, ...] = (), name: str = "", value: float = 0.0) -> Expr:
-    key = (op, name, value.hex(), *map(id, args))
+def _leaf(op: str, name: str, value: float) -> Expr:
+    key = op, name, value.hex()
+    if (node := _nodes.get(key)) is None:
+        node = Expr()
+        node.op, node.args, node.name, node.value = op, (), name, value
+        node.traits, node.unbounded = Trait.NONE, False
+        with _lock:
+            return _nodes.setdefault(key, node)
+    return node
+
+
+def _node(op: str, args: tuple[Expr, ...]) -> Expr:
+    a, b = args[0], args[-1]
+    key = op, id(a), id(b)
     with _lock:
-        node = _nodes.get(key)
-        if node is None:
+        if (node := _nodes.get(key)) is None:
             node = _nodes[key] = Expr()
-            node.op, node.args, node.name, node.value = op, args, name, value
-            node.traits = OPERATORS[op].traits if args else Trait.NONE
-            if op == "pow" and args[1].op == "number" and args[1].value in range(9):
+            node.op, node.args, node.name, node.value = op, args, "", 0.0
+            node.traits, node.unbounded = OPERATORS[op].traits, a.unbounded or b.unbounded
+            if op == "pow" and b.op == "number" and b.value in range(9):
                 node.traits &= ~Trait.UNBOUNDED
-            node.unbounded = Trait.UNBOUNDED in node.traits or any(arg.unbounded for arg in args)
+            elif op in _UNBOUNDED:
+                node.unbounded = True
         return node
 
 
 def number(value: float) -> Expr:
-    return _node("number", value=float(value) + 0.0)
+    return _leaf("number", "", float(value) + 0.0)
 
 
 def symbol(name: str) -> Expr:
-    return _node("symbol", name=name)
+    return _leaf("symbol", name, 0.0)
 
 
 ZERO, ONE, TIME = number(0), number(1), symbol("t")
@@ -84,26 +98,37 @@ ZERO, ONE, TIME = number(0), number(1), symbol("t")
 
 def apply(op: str, *operands: Expr | float) -> Expr:
     """The node for an operation, with numbers folded and zeros and ones dropped."""
-    args = tuple(arg if isinstance(arg, Expr) else number(arg) for arg in operands)
-    if all(arg.op == "number" for arg in args):
-        with np.errstate(all="ignore"):
-            return number(OPERATORS[op].function(*(np.float64(arg.value) for arg in args)))
-    a, b = args[0], args[-1]
-    if op == "times" and any(arg.op == "number" and np.isfinite(arg.value) for arg in args):
-        op = "mul"
-    if (op in ("add", "sub") and b is ZERO) or (op in ("mul", "div", "pow") and b is ONE):
-        return a
-    if (op == "add" and a is ZERO) or (op == "mul" and a is ONE):
-        return b
-    if (op in ("mul", "div") and a is ZERO) or (op == "mul" and b is ZERO) or (op == "sub" and a is b):
+    a, b = operands[0], operands[-1]
+    if not isinstance(a, Expr):
+        a = number(a)
+    if not isinstance(b, Expr):
+        b = number(b)
+    args = (a, b) if len(operands) == 2 else (a,)
+    if a.op == "number" or b.op == "number":
+        return _with_number(op, args)
+    if op == "sub" and a is b:
         return ZERO
-    if op == "sub" and a is ZERO:
-        return -b
-    if op == "pow" and b is ZERO:
-        return ONE
     if op == "neg" and a.op == "neg":
         return a.args[0]
     return _node(op, args)
+
+
+def _with_number(op: str, args: tuple[Expr, ...]) -> Expr:
+    a, b = args[0], args[-1]
+    if a.op == b.op:
+        with np.errstate(all="ignore"):
+            return number(OPERATORS[op].function(*(np.float64(arg.value) for arg in args)))
+    if op == "times" and math.isfinite(a.value + b.value):
+        op = "mul"
+    if (b is ZERO and op in ("add", "sub")) or (b is ONE and op in ("mul", "div", "pow")):
+        return a
+    if (a is ZERO and op == "add") or (a is ONE and op == "mul"):
+        return b
+    if (a is ZERO and op in ("mul", "div")) or (b is ZERO and op == "mul"):
+        return ZERO
+    if a is ZERO and op == "sub":
+        return -b
+    return ONE if b is ZERO and op == "pow" else _node(op, args)
 
 
 def rebuilt(node: Expr, args: Sequence[Expr]) -> Expr:
@@ -121,19 +146,22 @@ def largest(terms: Iterable[Expr]) -> Expr:
 
 def walk(roots: Iterable[Expr], stop: Callable[[Expr], bool] | None = None) -> list[Expr]:
     """Every node once, each after its arguments. The arguments of a node where `stop` holds are left out."""
-    order: list[Expr] = []
-    seen: set[Expr] = set()
-    pending = [(root, False) for root in reversed(list(roots))]
-    while pending:
-        node, expanded = pending.pop()
-        if expanded:
-            order.append(node)
-        elif node not in seen:
-            seen.add(node)
-            pending.append((node, True))
-            if not (stop and stop(node)):
-                pending.extend((arg, False) for arg in reversed(node.args))
-    return order
+    done: dict[Expr, None] = {}
+    for root in roots:
+        if root in done or (stop and stop(root)):
+            done[root] = None
+            continue
+        path = [root]
+        while path:
+            for arg in path[-1].args:
+                if arg not in done:
+                    if arg.args and not (stop and stop(arg)):
+                        path.append(arg)
+                        break
+                    done[arg] = None
+            else:
+                done[path.pop()] = None
+    return list(done)
 
 
 def fold(roots: Iterable[Expr], visit: Callable[[Expr, list[T]], T]) -> list[T]:
@@ -141,7 +169,10 @@ def fold(roots: Iterable[Expr], visit: Callable[[Expr, list[T]], T]) -> list[T]:
     roots = list(roots)
     values: dict[Expr, T] = {}
     for node in walk(roots):
-        values[node] = visit(node, [values[arg] for arg in node.args])
+        if len(args := node.args) == 2:
+            values[node] = visit(node, [values[args[0]], values[args[1]]])
+        else:
+            values[node] = visit(node, [values[args[0]]] if args else [])
     return [values[root] for root in roots]
 
 
@@ -161,7 +192,13 @@ def dependents(roots: Iterable[Expr], names: Iterable[str]) -> set[Expr]:
 
 def replace(roots: Iterable[Expr], nodes: Mapping[Expr, Expr]) -> list[Expr]:
     """The roots with some nodes replaced, all at once."""
-    return fold(roots, lambda node, args: nodes.get(node) or rebuilt(node, args))
+    roots, changed = list(roots), dict[Expr, Expr]()
+    for node in walk(roots, nodes.__contains__) if nodes else ():
+        if node in nodes:
+            changed[node] = nodes[node]
+        elif not changed.keys().isdisjoint(node.args):
+            changed[node] = rebuilt(node, [changed.get(arg, arg) for arg in node.args])
+    return [changed.get(root, root) for root in roots]
 
 
 def substitute(roots: Iterable[Expr], values: Mapping[str, Expr | float]) -> list[Expr]:
