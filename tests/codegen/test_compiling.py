@@ -43,7 +43,7 @@ def ring(states):
 @pytest.mark.skipif(os.name == "nt", reason="signals differ")
 @pytest.mark.parametrize("threads", [1, 4])
 def test_ctrl_c_abandons_the_compilation_and_leaves_the_compiler_usable(model_file, tmp_path, threads):
-    (large := tmp_path / "large.toml").write_text('format = 1\ntime_unit = "day"\n' + ring(45))
+    (large := tmp_path / "large.toml").write_text('format = 1\ntime_unit = "day"\n' + ring(400))
     small = model_file(("S = 990", "S = 0"))
     found = subprocess.run(
         [sys.executable, "-c", INTERRUPTED, large, small, str(threads)],
@@ -65,4 +65,4 @@ def test_a_large_model_compiles_with_or_without_another_process(
     monkeypatch.setenv("DENGUEKIT_CACHE", str(tmp_path))
     if not has_python:
         monkeypatch.setattr(sys, "executable", str(tmp_path / "missing"))
-    assert dk.simulate(make_model(ring(45)), [1])["x7"][0] == pytest.approx(np.exp(-0.1), rel=1e-6)
+    assert dk.simulate(make_model(ring(190)), [1])["x7"][0] == pytest.approx(np.exp(-0.1), rel=1e-6)

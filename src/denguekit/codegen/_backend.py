@@ -7,8 +7,6 @@ from collections.abc import Mapping
 import llvmlite
 import llvmlite.binding as llvm
 
-# Past this many lines, LLVM's optimising back end takes seconds, and its quick one is used.
-_MOST_OPTIMISED = 12_000
 VERSION = llvmlite.__version__
 
 
@@ -31,8 +29,7 @@ def _machine(level: int) -> llvm.TargetMachine:
 
 def object_code(text: str) -> bytes:
     """LLVM IR as an object file for this processor."""
-    level = 2 if text.count("\n") <= _MOST_OPTIMISED else 0
-    with llvm.parse_assembly(text) as module, _machine(level) as machine:
+    with llvm.parse_assembly(text) as module, _machine(2) as machine:
         module.triple = host()[0]
         return bytes(machine.emit_object(module))
 

@@ -22,7 +22,7 @@ from ._builds import active_build, core
 from ._llvm import ENTRY
 
 # This many lines take about half a second, and starting a process takes a tenth.
-_MOST_IN_PROCESS = 5_000
+_MOST_IN_PROCESS = 8_000
 _POLL_SECONDS = 0.05
 
 # It is held for every use of LLVM. A child that was forked during one would wait for ever on llvmlite's own lock.

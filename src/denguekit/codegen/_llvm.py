@@ -4,12 +4,13 @@ import struct
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
-from ..expressions import OPERATORS, Expr, fold
+from ..expressions import OPERATORS, Expr, fold, walk
 from ._routines import Routine
 
 ENTRY = "routine"
 _ARRAYS = ("t", "y", "c", "out")
 _STEP = "{ptr, ptr, ptr, ptr, i32}"  # as in csrc/simd/lanes.pxd
+_MOST_IN_BLOCK = 64  # operations
 
 
 class IRBuilder:
@@ -94,7 +95,7 @@ class IRBuilder:
         return self.operation("add", start, self.operation("mul", factor, value))
 
     def outputs(self, routine: Routine, read: Callable[[str, int], str]) -> list[str]:
-        """The routine's results, where `read(array, index)` gives its inputs."""
+        """The routine's results, where `read(array, index)` gives its inputs. For a large routine, `write`."""
         places = routine.places()
 
         def visit(node: Expr, args: list[str]) -> str:
@@ -103,6 +104,35 @@ class IRBuilder:
             return read(*places[node.name]) if node.op == "symbol" else self.number(node.value)
 
         return fold(routine.outputs, visit)
+
+    def write(
+        self, routine: Routine, read: Callable[[str, int], str], put: Callable[[int, str], None]
+    ) -> None:
+        """Call `put(index, value)` for each of the routine's results, as soon as it is known.
+
+        LLVM's time grows faster than the length of a basic block, so the blocks are kept short. Each reads its inputs
+        afresh, which spares registers too.
+        """
+        places, values = routine.places(), dict[Expr, str]()
+        indices: dict[Expr, list[int]] = {}
+        for index, node in enumerate(routine.outputs):
+            indices.setdefault(node, []).append(index)
+
+        def value(node: Expr) -> str:
+            if node.args:
+                return values[node]
+            return read(*places[node.name]) if node.op == "symbol" else self.number(node.value)
+
+        for count, node in enumerate(node for node in walk(routine.outputs) if node.args or node in indices):
+            if count and count % _MOST_IN_BLOCK == 0:
+                # LLVM would join blocks across a plain branch. This one costs no instruction.
+                label = f"piece{len(self.lines)}"
+                self.lines.append(f'callbr void asm sideeffect "", ""() to label %{label} []\n{label}:')
+                self.known.clear()
+            if node.args:
+                values[node] = self.operation(node.op, *map(value, node.args))
+            for index in indices.get(node, ()):
+                put(index, value(node))
 
     @contextmanager
     def each_block(self) -> Iterator[Callable[[], None]]:
@@ -139,5 +169,5 @@ def pointers(*names: str) -> str:
 
 def print_routine(routine: Routine, lanes: int, library: str) -> str:
     printer = IRBuilder(lanes, library)
-    printer.store(printer.outputs(routine, printer.load))
+    printer.write(routine, printer.load, lambda index, value: printer.store([value], index))
     return printer.module(pointers(*_ARRAYS))

@@ -16,6 +16,7 @@ A kink or a jump stays on the side where the step starts. There are three routin
 Row k of the series has the states and integrals, and then whatever else is convolved. There is no row 0.
 """
 
+import itertools
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -222,10 +223,14 @@ def print_expansion(expansion: Expansion, lanes: int, library: str) -> str:
         f"%inverses = getelementptr {vec}, ptr %c, i64 %k",
     ]
     groups = -(-len(pairs) // _GROUP)
-    interiors: list[str] = []
-    for g in range(groups):
-        part = pairs[g * len(pairs) // groups : (g + 1) * len(pairs) // groups]
-        interiors += _convolve(printer, part, width, f"group{g}")
+    # Each loop is printed where its first sum is needed, so that few sums wait in registers.
+    interiors = itertools.chain.from_iterable(
+        _convolve(
+            printer, pairs[g * len(pairs) // groups : (g + 1) * len(pairs) // groups], width, f"group{g}"
+        )
+        for g in range(groups)
+    )
+    sums: list[str] = []
 
     def read(array: str, index: int) -> str:
         if array != "c":
@@ -233,14 +238,18 @@ def print_expansion(expansion: Expansion, lanes: int, library: str) -> str:
         if index < 3:
             return printer.load("inverses", 0) if index == 1 else "%is.first" if index else "%order.k"
         if index - 3 < len(pairs):
-            return interiors[index - 3]
+            sums.extend(itertools.islice(interiors, max(index - 2 - len(sums), 0)))
+            return sums[index - 3]
         earlier = printer.load("before", lagged[index - 3 - len(pairs)])
         return printer.value(f"select i1 %first, {vec} {printer.number(0)}, {vec} {earlier}")
 
-    outputs = printer.outputs(routine, read)
-    factor = printer.operation("mul", printer.load("t", 1), printer.load("inverses", 1))
-    printer.store(outputs[rows:], rows, "row")
-    printer.store([printer.operation("mul", factor, rate) for rate in outputs[:rows]], 0, "after")
+    def put(index: int, value: str) -> None:
+        if index < rows:
+            factor = printer.operation("mul", printer.load("t", 1), printer.load("inverses", 1))
+            value = printer.operation("mul", factor, value)
+        printer.store([value], index, "after" if index < rows else "row")
+
+    printer.write(routine, read, put)
     lines += [
         "br label %latch\nlatch:",
         f"%k.next = add i64 %k, 1\n%order.next = fadd {vec} %order.k, {one}",

@@ -8,8 +8,6 @@ from ._graph import ONE, ZERO, Expr, apply, dependents, fold, symbol, total, wal
 from ._operators import OPERATORS, Trait
 from ._parser import formula_at
 
-_HUB_GAIN = 4
-
 
 def _chain(node: Expr, position: int, change: Expr, singular: bool) -> Expr:
     """`change` times the derivative of a node in one of its arguments.
@@ -118,7 +116,7 @@ def sparse_jacobian(roots: Sequence[Expr], names: Sequence[str]) -> tuple[int, d
 
 
 def _hubs(roots: Sequence[Expr], active: set[Expr]) -> list[Expr]:
-    """The shared nodes whose block of a Jacobian would be several times the size of a row and a column."""
+    """The shared nodes whose block of a Jacobian would be well over twice the size of a row and a column."""
     nodes = [node for node in walk(roots, lambda node: node not in active) if node in active]
     uses = Counter([*roots, *(arg for node in nodes for arg in node.args)])
     # Sets are the bits of integers. Each is dropped after its last use, to keep the memory linear.
@@ -139,7 +137,7 @@ def _hubs(roots: Sequence[Expr], active: set[Expr]) -> list[Expr]:
             uses[arg] -= 1
             columns |= held.get(arg, 0) if uses[arg] else held.pop(arg, 0)
         width, height = columns.bit_count(), heights[node]
-        if is_hub := width * height > _HUB_GAIN * (width + height):
+        if is_hub := width * height > 2 * (width + height) + 24:
             hubs.append(node)
         held[node] = 1 << next(bits) if is_hub or not node.args else columns
     return hubs
