@@ -4,7 +4,7 @@
 # for BATCH nodes are formed together, so that each value fetched is used BATCH times. Lags under 9 are always
 # summed directly: the exponentials fit them worst. Longer ones are summed directly too, or else held in the
 # decaying modes of denguekit/solve/_modes.py.
-# Needs: simd/arrays.pxi, simd/workspace.pxi, runs/checkpoints.pxi.
+# Needs: simd/arrays.pxi, simd/workspace.pxi, runs/checkpoints.pxi, fractional/modes.pxi.
 
 cdef enum:
     RECTANGLE, TRAPEZOID
@@ -79,18 +79,16 @@ cdef class History(Workspace):
     cdef vec* sums  # by rule, state and node of this batch
 
     cdef int count  # of modes; 0 for the direct sum
-    cdef double ratio, cutoff
-    cdef const double[::1] rates
-    cdef const double[:, ::1] decay, shares
+    cdef Modes kernel
+    cdef const double[:, ::1] decay
     cdef vec* mode_weights
     cdef vec* modes
 
     def __init__(self, int size, Py_ssize_t steps, int first_rule, int last_rule, modes):
         self.size, self.first_rule, self.last_rule = size, first_rule, last_rule
         if modes is not None:
-            self.rates, self.decay, self.shares = modes.rates, modes.decay, modes.shares
-            self.ratio, self.cutoff = modes.ratio, modes.cutoff
-            self.count = self.rates.shape[0]
+            self.kernel, self.decay = Modes(modes.modes), modes.decay
+            self.count = self.kernel.count
         self.room = 2 * BATCH if self.count else steps + 2 * BATCH
         self.series, self.weights = self.take(TERMS), self.take(2 * self.room)
         self.stored, self.sums = self.take(size * self.room), self.take(2 * size * BATCH)
@@ -140,31 +138,13 @@ cdef class History(Workspace):
         left[0], right[0] = size * (even + u * odd), size * (even - u * odd)
 
     cdef void plan_modes(self, vec h) noexcept nogil:
-        """The trapezoid rule in log s, on t^(a-1) / Gamma(a) = sin(pi a) / pi * integral of s^-a e^-st."""
-        cdef int j, k, slow = self.shares.shape[1], quick = self.count - slow
         cdef vec* mass = self.mode_weights
-        cdef vec term, tail, shrink = vexp((self.order - 1) * self.ratio)
-        cdef double rest, s, size
-        for j in range(LANES):
-            # At order 1 the first factor vanishes and the sum of the tail diverges; their product has a limit.
-            rest = max(1 - lane(self.order, j), 1e-17)
-            size = sin(M_PI * rest) / M_PI * self.ratio * pow(lane(h, j), lane(self.order, j))
-            set_lane(&term, j, size * pow(self.rates[0], rest))
-            set_lane(&tail, j, size * pow(self.cutoff, rest) / -expm1(-self.ratio * rest))
-        fill(mass, 0, self.count)
-        for k in range(quick + self.shares.shape[0]):
-            if k < quick:
-                mass[k] = term
-            else:
-                for j in range(slow - 1):
-                    mass[quick + j] = mass[quick + j] + self.shares[k - quick, j] * term
-            term = term * shrink
-        # The mode that does not decay takes what the others leave of the tail.
-        for j in range(slow - 1):
-            tail = tail - mass[quick + j]
-        mass[self.count - 1] = tail
+        cdef vec term
+        cdef double s
+        cdef int k
+        self.kernel.weigh(self.order, h, mass)
         for k in range(self.count):
-            s = max(self.rates[k], 1e-100)
+            s = max(self.kernel.rates[k], 1e-100)
             term = mass[k] * exp(-(BATCH + 1) * s)
             mass[k], mass[self.count + k] = term * (expm1(s) / s), term * pow(2 * sinh(s / 2) / s, 2)
 

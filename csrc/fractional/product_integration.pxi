@@ -12,7 +12,6 @@ cdef class ProductIntegration(Trajectories):
     cdef History history
     cdef Newton newton
     cdef bint predicts, corrects
-    cdef bint refining  # whether a finer grid follows if this one is too coarse to see a pulse
     cdef double h
     cdef Py_ssize_t first_node, last_node
     cdef vec* ring  # the rows at the last three nodes, and then the next three arrays
@@ -25,7 +24,7 @@ cdef class ProductIntegration(Trajectories):
 
     def __init__(self, task, grid, bint predicts, bint corrects):
         Trajectories.__init__(self, task)
-        self.predicts, self.corrects, self.refining = predicts, corrects, task.refined_steps > 0
+        self.predicts, self.corrects = predicts, corrects
         self.h, self.first_node, self.last_node = task.step, grid.first_node, grid.last_node
         self.history = History(self.states, grid.steps, not predicts, corrects, grid.modes)
         if not predicts:
@@ -33,7 +32,7 @@ cdef class ProductIntegration(Trajectories):
         self.ring = self.take(6 * self.rows)
         self.origin = self.ring + 3 * self.rows
         self.f, self.opening = self.origin + self.rows, self.origin + 2 * self.rows
-        self.known, self.spare = self.take(self.rows), self.take(5 * self.rows)
+        self.known, self.spare = self.take(self.rows), self.take(2 * self.rows)
         self.carried.add(self.ring, 6 * self.rows)
         self.history.add_to(self.carried)
 
@@ -49,8 +48,6 @@ cdef class ProductIntegration(Trajectories):
             copy(self.origin, self.start, self.states)
             if not self.predicts:
                 fill(self.f, 0, self.states)
-        if self.refining:
-            self.fail(below(self.quarter_period(), splat(2 * self.h)), COARSE, splat(0))
         if self.predicts:
             return self.march(self.cost)
         self.newton.evaluations, self.newton.jacobians = splat(0), splat(0)
@@ -105,7 +102,7 @@ cdef class ProductIntegration(Trajectories):
                 self.implicit_step(node, t, y)
             for i in range(n, self.rows):
                 y[i] = y[i] + 0.5 * self.h * self.f[i]
-            self.watch_pair(y, self.nodes[1])
+            self.watch(y)
             if node % 64 == 4 or node == self.last_node:
                 self.fail(~all_finite(y, self.rows), DIVERGED, t)
                 if self.predicts:
@@ -115,13 +112,6 @@ cdef class ProductIntegration(Trajectories):
             while lane(self.target, 0) <= (node + 1e-6) * self.h:
                 self.write_output(node)
         return False
-
-    cdef inline void watch_pair(self, const vec* y, const vec* before) noexcept nogil:
-        """A stiff start makes the trapezoid rule ring, so a state is negative only if it is so at two nodes running."""
-        cdef int i
-        for i in range(self.states):
-            self.peak[i] = larger(vabs(y[i]), self.peak[i])
-            self.trough[i] = smaller(larger(y[i], before[i]) if self.refining else y[i], self.trough[i])
 
     cdef inline void explicit_step(self, Py_ssize_t node, vec t, vec* y) noexcept nogil:
         cdef vec left = splat(0), right = splat(0)
@@ -175,27 +165,14 @@ cdef class ProductIntegration(Trajectories):
         """
         cdef vec* before = self.spare
         cdef vec* after = self.spare + self.rows
-        cdef vec* first = self.spare + 2 * self.rows
-        cdef vec* low = self.spare + 3 * self.rows
-        cdef vec* high = self.spare + 4 * self.rows
         cdef vec t, part, share
         cdef mask crossing = below(self.edge, splat((node - 1e-9) * self.h))
-        cdef mask checked = crossing
         cdef int i
-        if not any_lane(crossing):
-            return
-        t = splat((node - 1) * self.h)
-        self.evaluate(t, self.nodes[0], first, crossing)
-        copy(low, first, self.rows)
-        copy(high, first, self.rows)
         while any_lane(crossing):
             t = self.edge
             self.evaluate(t, self.nodes[0], before, crossing)
             self.cross(t, crossing)
             self.evaluate(t, self.nodes[0], after, crossing)
-            for i in range(self.rows):
-                low[i] = where(crossing, smaller(smaller(before[i], after[i]), low[i]), low[i])
-                high[i] = where(crossing, larger(larger(before[i], after[i]), high[i]), high[i])
             part = t * (1 / self.h) - <double>(node - 1)
             if not self.corrects:
                 share = 1 - part
@@ -207,22 +184,6 @@ cdef class ProductIntegration(Trajectories):
                 after[i] = self.f[i] + (share if i < self.states else 1 - 2 * part) * (after[i] - before[i])
             copy_where(crossing, self.f, after, self.rows)
             crossing = below(self.edge, splat((node - 1e-9) * self.h))
-        if self.refining:
-            t = splat(node * self.h)
-            self.evaluate(t, self.nodes[0], after, checked)
-            self.fail(checked & self.hides_pulse(first, after, low, high), COARSE, t)
-
-    cdef mask hides_pulse(self, const vec* first, const vec* last, const vec* low, const vec* high) noexcept nogil:
-        """Where the rates at a cell's edges lie so far beyond those at its two ends that it matters."""
-        cdef mask hides = ~every_lane()
-        cdef vec beyond, size
-        cdef int i
-        for i in range(self.rows):
-            beyond = larger(high[i] - larger(first[i], last[i]), smaller(first[i], last[i]) - low[i])
-            size = self.peak[i] if i < self.states else vabs(self.nodes[0][i])
-            size = size + self.h * larger(vabs(first[i]), vabs(last[i]))
-            hides |= below(100 * self.rtol * size + self.atol, self.h * beyond)
-        return hides
 
     cdef void write_output(self, Py_ssize_t node) noexcept nogil:
         """Interpolate through the last three nodes, or two at the start."""

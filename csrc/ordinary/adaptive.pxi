@@ -89,9 +89,12 @@ cdef class Adaptive(VariableStep):
         self.poll_interrupt(64 * self.cost)
         return self.choose_step()
 
+    cdef vec hidden_share(self, vec step) noexcept nogil:
+        return self.switches.hidden(self.t, step, self.now, self.next, self.c)
+
     cdef mask cut_at_switches(self, vec step, vec* error) noexcept nogil:
         """The lanes whose step is good but may hide a switch. Their next ends at a `barrier` where it would show."""
-        cdef vec share = self.switches.hidden(self.t, step, self.now, self.next, self.c)
+        cdef vec share = self.hidden_share(step)
         # The estimate is made for smooth rates, and falls far short across a jump.
         error[0] = where(self.switches.crossed, 30 * error[0], error[0])
         cdef vec barrier = self.t + share * step
@@ -146,7 +149,7 @@ cdef class Adaptive(VariableStep):
         self.evaluate(self.t, self.now, self.next, chosen)
         copy_where(chosen, self.now + self.rows, self.next, self.rows)
 
-    cdef inline void resize(self, vec step, vec error, mask accepted) noexcept nogil:
+    cdef void resize(self, vec step, vec error, mask accepted) noexcept nogil:
         """Gustafsson's PI control, which damps the swings of a step that stability limits."""
         error = larger(error, splat(1e-12))
         cdef double power = 1 / self.order

@@ -16,12 +16,10 @@ cdef class Taylor(VariableStep):
     """The series are in s = (time - t) / h, where h is the step that the last series allowed."""
 
     cdef routine prepare_series, start_series, expand_series
-    cdef int degree, width, first_value
+    cdef int first_value
     cdef bint is_plain
     cdef vec* known  # t, h, the constants and the values
-    cdef vec* series  # a row for each order
     cdef vec* inverses  # of the orders
-    cdef vec* counted  # how much of each integral has been written out
     cdef vec* slope  # of the series, in s
     cdef vec cut_short  # the steps since the last review that the check moved back
 
@@ -38,12 +36,11 @@ cdef class Taylor(VariableStep):
         for k in range(1, order + 1):
             self.inverses[k] = splat(1.0 / k)
         self.now, self.next = self.take(2 * self.rows + TOGETHER), self.take(2 * self.rows + TOGETHER)
-        self.counted, self.slope = self.take(self.rows), self.take(self.rows)
+        self.slope = self.take(self.rows)
 
     cdef int open(self) except -1 nogil:
         self.set_off()
         self.prepare_series(self.slots, self.slots, self.slots, self.known + 2)
-        self.longest = self.quarter_period() if self.is_plain else self.longest
         self.h, self.cut_short = smaller(self.h, self.longest), splat(0)
         self.floor = self.least_slack * self.troughs.level
         self.running = self.alive & below(self.t, splat(self.end))
@@ -80,7 +77,7 @@ cdef class Taylor(VariableStep):
         tally(&self.accepted, self.running, 1)
         self.running &= self.alive
         if any_lane(self.running & at_most(self.target, reached)):
-            self.write_outputs(reached, inverse)
+            self.write_series(self.running & at_most(self.target, reached), reached, inverse, 1, 0)
         self.advance(s)
         self.t, self.h = reached, where(self.running, free * h, h)
         if self.inputs and any_lane(self.running & equal(reached, self.edge)):
@@ -124,16 +121,6 @@ cdef class Taylor(VariableStep):
             sized |= ~equal(terms[k * self.width], splat(0))
         return where(sized, s, rough_power(rough_root_ratio(last, splat(self.atol)) + 1e-100, -2.0 / p))
 
-    cdef inline vec rise(self, int i, vec s) noexcept nogil:
-        """A row's change from s = 0."""
-        cdef const vec* term = self.series + self.degree * self.width + i
-        cdef vec total = term[0]
-        cdef int _k
-        for _k in range(self.degree - 1):
-            term -= self.width
-            total = total * s + term[0]
-        return total * s
-
     cdef inline void advance(self, vec s) noexcept nogil:
         cdef vec totals[TOGETHER]
         cdef const vec* terms
@@ -152,26 +139,6 @@ cdef class Taylor(VariableStep):
             for r in range(TOGETHER):
                 y[i + r] = where(running, totals[r] * s + y[i + r], y[i + r])
         self.watch(y)
-
-    cdef inline void write_outputs(self, vec reached, vec inverse) noexcept nogil:
-        cdef mask due = self.running & at_most(self.target, reached)
-        cdef vec s, rise
-        cdef int i, k
-        for i in range(self.states, self.rows):
-            self.counted[i] = -self.now[i]
-        while any_lane(due):
-            s = (self.target - self.t) * inverse
-            for k in range(self.shown_count):
-                i = self.shown[k]
-                rise = self.rise(i, s)
-                if i < self.states:
-                    self.point[i] = self.now[i] + rise
-                else:
-                    self.point[i], self.counted[i] = rise - self.counted[i], where(due, rise, self.counted[i])
-            self.record(due)
-            due &= at_most(self.target, reached)
-        for i in range(self.states, self.rows):
-            self.now[i] = -self.counted[i]
 
     cdef vec defect(self, vec s, mask chosen) noexcept nogil:
         """How fast the series leaves the solution at s, in allowed errors for a unit of s. `next` gets that point."""

@@ -23,11 +23,16 @@ cdef class VariableStep(Trajectories):
     cdef double least_slack
     cdef vec t, h, longest, slack, floor
     cdef mask running
+    # For a method whose step is a polynomial: the coefficients of its rise from `now`, with a row for each power from 1.
+    cdef vec* series
+    cdef int degree, width
+    cdef vec* counted  # how much of each integral's rise has been written out
     cdef Py_ssize_t attempts
 
     def __init__(self, task):
         Trajectories.__init__(self, task)
         self.troughs, self.least_slack = Troughs(self, task.depth), 10 * self.rtol if task.depth else 1e300
+        self.counted = self.take(self.rows)
         self.carried.add(&self.h, 1)
         self.carried.add(&self.slack, 1)
         if task.problem.kernel.switches:
@@ -51,11 +56,41 @@ cdef class VariableStep(Trajectories):
         self.begin(self.now, self.now + self.rows)
         self.troughs.begin(self.now)
         self.t, self.h, self.attempts, self.slack = splat(self.t0), self.first_step(), 0, splat(self.least_slack)
-        self.longest = smaller(self.quarter_period(), splat(self.horizon / 64 if self.timed else self.horizon))
+        self.longest = smaller(self.quarter_period(), splat(self.horizon / 64 if self.search is not None else self.horizon))
         if self.restore():
             # The last call may have ended at a tighter tolerance, with ramps. Troughs count only at the least slack.
             self.slack = larger(self.slack, splat(self.least_slack))
             self.troughs.flushed = below(splat(0), self.troughs.tolerated)
+
+    cdef inline void write_series(self, mask due, vec reached, vec inverse, double stretch, double shift) noexcept nogil:
+        """Write the outputs up to `reached`, and count the integrals in `now` from the last of them.
+
+        The rise at s = (time - t) inverse is s times a polynomial in stretch s - shift.
+        """
+        cdef const vec* term
+        cdef vec s, x, rise
+        cdef int i, k, _power, width = self.width, degree = self.degree
+        for i in range(self.states, self.rows):
+            self.counted[i] = -self.now[i]
+        while any_lane(due):
+            s = (self.target - self.t) * inverse
+            x = s * stretch - shift if shift else s
+            for k in range(self.shown_count):
+                i = self.shown[k]
+                term = self.series + degree * width + i
+                rise = term[0]
+                for _power in range(degree - 1):
+                    term -= width
+                    rise = rise * x + term[0]
+                if i < self.states:
+                    self.point[i] = self.now[i] + s * rise
+                else:
+                    rise = s * rise
+                    self.point[i], self.counted[i] = rise - self.counted[i], where(due, rise, self.counted[i])
+            self.record(due)
+            due &= at_most(self.target, reached)
+        for i in range(self.states, self.rows):
+            self.now[i] = -self.counted[i]
 
     cdef void look_for_revival(self, mask chosen) noexcept nogil:
         if any_lane(chosen):

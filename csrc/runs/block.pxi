@@ -4,7 +4,7 @@
 # The same as `Status` in denguekit/solve/_status.py.
 cdef enum:
     GOOD, DIVERGED, NEGATIVE, UNSTABLE, STALLED, EXHAUSTED, STIFF, UNSOLVED, UNCONVERGED, BAD_ORDER,
-    SENSITIVE, REVIVED, UNVERIFIED, COARSE, SLIDING
+    SENSITIVE, REVIVED, UNVERIFIED, SLIDING
 
 # Interrupts are looked for after this many operations on a `vec`, which take some tens of milliseconds.
 cdef double POLL_EVERY = 1e8

@@ -1,7 +1,7 @@
 # What a solver keeps of each run between two calls, so that the run can go on from where it stopped.
 
 cdef enum:
-    MOST_CARRIED = 8
+    MOST_CARRIED = 12
 
 
 @cython.final

@@ -45,7 +45,7 @@ cdef class Trajectories(Block):
     cdef double horizon  # how far the runs may go, in this call and later ones
     cdef Carried carried
     cdef vec accepted, rejected, jacobians
-    cdef bint observed, timed
+    cdef bint observed
     cdef vec* point  # the rows at an output time, then the levels
     cdef vec* saved
     cdef Py_ssize_t first, count
@@ -73,7 +73,6 @@ cdef class Trajectories(Block):
         self.t0, self.horizon, self.carried = task.start, task.horizon, Carried()
         self.carried.add(self.peak, self.states)
         self.look_for_edges(problem, self.times[self.times.shape[0] - 1])
-        self.timed = problem.kernel.timed
         for i in range(self.picks.shape[0]):
             self.observed |= self.picks[i] >= self.rows
         if self.observed:

@@ -60,6 +60,23 @@ INLINE vec splat(double x) { return x; }
 INLINE void set_lane(vec *x, int i, double value) { LANE(*x, i) = value; }
 INLINE int lane_holds(mask m, int i) { return LANE(m, i) != 0; }
 
+/* Lane j of out[k] is rows[j][k], for k below `count`. */
+INLINE void gather(vec *out, const double **rows, int count) {
+    int k = 0;
+#if LANES == 4
+    for (; k + 1 < count; k += 2) {
+        __m256d even = _mm256_loadu2_m128d(rows[2] + k, rows[0] + k), odd = _mm256_loadu2_m128d(rows[3] + k, rows[1] + k);
+        out[k] = _mm256_unpacklo_pd(even, odd);
+        out[k + 1] = _mm256_unpackhi_pd(even, odd);
+    }
+#endif
+    for (; k < count; k++) {
+        vec column = splat(0);
+        EACH_LANE LANE(column, i) = rows[i][k];
+        out[k] = column;
+    }
+}
+
 /* Each is false where either side is NaN. */
 INLINE mask below(vec a, vec b) { return HOLDS(a < b); }
 INLINE mask at_most(vec a, vec b) { return HOLDS(a <= b); }

@@ -21,6 +21,7 @@ cdef extern from "functions.h" nogil:
     vec smaller(vec a, vec b)
     vec rough_power(vec x, double power)
     vec rough_root_ratio(vec a, vec b)
+    void gather(vec* out, const double** rows, int count)
     unsigned flush_denormals()
     void restore_mode(unsigned mode)
 

@@ -122,8 +122,8 @@ def test_flows_are_ordinary_integrals(make_model):
 
 
 def test_a_tolerance_that_cannot_be_met_is_reported(decay):
-    with pytest.raises(dk.SolverError, match="did not converge"):
-        dk.simulate(decay.with_values({"a": 0.2}), [1], rtol=1e-14)
+    with pytest.warns(dk.ResultWarning, match="limit a fractional model to 1e-13"):
+        assert dk.simulate(decay, [1], rtol=1e-14)["y"][0] == pytest.approx(erfcx(1), rel=1e-12)
 
 
 def test_an_ordinary_model_is_one_of_order_one():

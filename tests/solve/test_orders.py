@@ -27,7 +27,12 @@ THIRD_ORDER = Tableau(
     errors=((-5 / 72, 1 / 12, 1 / 9, -1 / 8),),
 )
 ALL = METHODS | {"bs3": runge_kutta(THIRD_ORDER)}
-CASES = [(name, a) for name, method in ALL.items() for a in (MITTAG_LEFFLER if method.has_memory else [None])]
+CASES = [
+    (name, alpha)
+    for name, method in ALL.items()
+    if name != "collocation"
+    for alpha in (MITTAG_LEFFLER if method.has_memory else [None])
+]
 
 
 @pytest.mark.parametrize(("method", "alpha"), CASES)
@@ -53,3 +58,19 @@ def test_order(make_model, decay, monkeypatch, method, alpha):
     measured = np.log2(error(steps) / error(2 * steps))
     # The pairs' leading error terms are made small on purpose, so the next ones still show above rounding.
     assert np.all((0.95 * order < measured) & (measured < order + 0.5))
+
+
+def test_the_order_of_collocation(make_model):
+    """Newton's method stops at the tolerance, so only linear equations show the order at a loose one."""
+
+    def error(steps):
+        times = np.arange(1, steps + 1) * 16 / steps
+        model = make_model(
+            "[states]\nx = { value = 1, signed = true }\ny = { value = 0, signed = true }\n"
+            '[equations]\nx = "-y"\ny = "x"\n'
+            f"[forcing]\nbeat = {{ times = {[0.0, *times.tolist()]}, values = {[0] * (steps + 1)} }}"
+        )
+        run = dk.simulate(model, times, method="collocation", rtol=0.1)
+        return np.hypot(run["x"] - np.cos(times), run["y"] - np.sin(times)).max()
+
+    assert np.log2(error(8) / error(16)) == pytest.approx(METHODS["collocation"].order(1), abs=0.3)

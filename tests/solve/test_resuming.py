@@ -95,7 +95,7 @@ def test_states_and_values_can_be_set(make_model, method):
 @pytest.mark.parametrize("method", [name for name, method in METHODS.items() if method.has_memory])
 def test_a_fractional_state_jumps_and_keeps_its_past(decay, method):
     # The equation is linear, so a jump of 2 at t = 1 adds 2 E(-sqrt(t - 1)), and E(-x) is erfcx(x) at order 1/2.
-    runs = ResumableRuns(decay, [], np.empty((1, 0)), 3, SolverOptions(method, 2**-12))
+    runs = ResumableRuns(decay, [], np.empty((1, 0)), 3, options_of(METHODS[method], 2**-12))
     runs.advance([1])
     runs.states += 2
     times = np.array([1.5, 3])
@@ -153,8 +153,6 @@ def test_a_trough_is_followed_across_stops_or_reported(make_model):
 
 
 def test_refusals(decay):
-    with pytest.raises(dk.InputError, match="Give a step"):
-        ResumableRuns(decay, ["k"], [[1]], 3)
     runs = ResumableRuns(decay, ["k"], [[1]], 3, SolverOptions(step=0.1))
     runs.advance([0.25, 1])
     for times, words in (([1], "after 1, up to 3"), ([4], "after 1, up to 3"), ([1.25], "multiple of 0.1")):

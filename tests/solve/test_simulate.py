@@ -105,13 +105,13 @@ def test_the_cache_is_used_and_may_be_damaged_or_unwritable(make_model, monkeypa
         return len(compiled)
 
     assert (compiles(), compiles()) == (5, 0)
-    first, second, third = tmp_path.iterdir()
+    first, second, third, *_ = tmp_path.iterdir()
     first.write_bytes(second.read_bytes())
     second.write_bytes(second.read_bytes()[:100])
     third.write_bytes(b"")
-    assert (compiles(), compiles()) == (5, 0)
+    assert (compiles(), compiles()) == (3, 0)
     monkeypatch.setenv("DENGUEKIT_CACHE", str(first / "under a file"))
-    assert (compiles(), compiles()) == (3, 3)
+    assert (compiles(), compiles()) == (5, 5)
 
 
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")

@@ -35,10 +35,14 @@ def test_a_pair_works_about_as_much_as_scipy(make_model, rtol, method, peer, eac
 
 def test_a_stiff_run_counts_both_passes(make_model):
     model = make_model(LOGISTIC).with_values({"k": 1e6})
-    auto, stiff = (dk.simulate(model, [20], method=method).stats for method in ("auto", "rodas4"))
-    assert (stiff.evaluations, stiff.jacobians) == (1 + 6 * stiff.steps, stiff.steps)
-    assert (auto.method, auto.jacobians) == ("rodas4", stiff.jacobians)
+    auto, stiff = (dk.simulate(model, [20], method=method).stats for method in ("auto", "collocation"))
+    assert (auto.method, auto.jacobians, stiff.jacobians) == ("collocation", stiff.steps, stiff.steps)
     assert stiff.steps < auto.steps < stiff.steps + 500
+
+
+def test_rodas4_has_one_jacobian_and_six_stages_a_step(make_model):
+    stats = dk.simulate(make_model(LOGISTIC), [20], method="rodas4").stats
+    assert (stats.evaluations, stats.jacobians) == (1 + 6 * stats.steps, stats.steps)
 
 
 def test_a_switch_costs_rejected_steps(make_model):
@@ -46,10 +50,10 @@ def test_a_switch_costs_rejected_steps(make_model):
     assert 0 < stats.rejected == stats.steps - stats.accepted
 
 
-def test_a_fractional_run_counts_every_grid(decay):
-    loose, tight = (dk.simulate(decay, np.arange(3), rtol=rtol).stats for rtol in (1e-3, 1e-6))
-    assert loose.method == tight.method == "implicit"
-    assert 3 * 32 < loose.steps < tight.steps <= tight.evaluations <= 4 * tight.steps
+def test_a_fractional_run_takes_few_steps_more_for_each_digit(decay):
+    loose, tight = (dk.simulate(decay, np.arange(3), rtol=rtol).stats for rtol in (1e-4, 1e-10))
+    assert loose.method == tight.method == "collocation"
+    assert loose.steps < tight.steps < 60
 
 
 def test_a_change_of_method_is_not_given_as_the_time_of_a_failure(make_model):

@@ -62,7 +62,7 @@ class Benchmark:
         shares = np.random.default_rng(0).uniform(0.95, 1, (SETS, len(model.parameters)))
         shares[0] = 1
         self.samples = shares * np.array(list(model.parameters.values()))
-        self.reference_rtol = rtol / 100 if model.spec.derivative.has_memory else 1e-12
+        self.reference_rtol = 1e-11 if model.spec.derivative.has_memory else 1e-12
         reference, status = self._solver(SolverOptions(rtol=self.reference_rtol)).run(self.samples)
         if status[0]:
             raise SolverError(
@@ -118,11 +118,11 @@ class Benchmark:
         yield SolverOptions(rtol=self.rtol)
         derivative = self.model.spec.derivative
         for method in sorted(METHODS.values(), key=lambda method: not method.is_adaptive):
-            if derivative not in method.derivatives or method.has_memory != derivative.has_memory:
+            if derivative not in method.derivatives:
                 continue
             if method.is_adaptive:
                 yield SolverOptions(method.name, rtol=self.rtol)
-            else:
+            elif method.has_memory == derivative.has_memory:
                 options = self._coarsest(method.name)
                 yield options
                 if method.has_memory:

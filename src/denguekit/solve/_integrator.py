@@ -12,7 +12,7 @@ import numpy as np
 from .._arrays import Booleans, Floats, Integers
 from ..codegen import core
 from ..runtime import in_chunks
-from ._methods import STIFF_METHOD, Method, Task
+from ._methods import Method, Task, default_stiff
 from ._status import MAY_BE_ROUGH, MAY_BE_STIFF
 
 
@@ -100,4 +100,4 @@ class Integrator:
 
     @functools.cached_property
     def _stiff(self) -> Integrator:
-        return Integrator(STIFF_METHOD, self.task._replace(reports_stiffness=False))
+        return Integrator(default_stiff(self.task), self.task._replace(reports_stiffness=False))

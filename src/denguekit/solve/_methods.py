@@ -8,10 +8,12 @@ from typing import NamedTuple
 from .._arrays import Floats
 from ..codegen import TABLEAUX, Selection, Tableau, core
 from ..model import CAPUTO, ORDINARY, Derivative
-from ._modes import Modes, modes
+from ._modes import GridModes, grid_modes, lattice_modes
 from ._problem import InitialValueProblem
+from ._radau import radau
 
 _LEAST_ORDER = 5  # of the Taylor method
+FINEST_COLLOCATION = 1e-13  # A tighter tolerance would be lost in rounding.
 
 
 class Task(NamedTuple):
@@ -23,13 +25,13 @@ class Task(NamedTuple):
     rtol: float
     atol: float
     step: float  # of a method that has a fixed one
+    has_memory: bool  # False for an ordinary model, and for the runs of a fractional one whose order is 1
     stores_past: bool  # whether a fractional method sums every node directly
     start: float  # when the runs are resumed, or 0
     horizon: float  # how far they may be resumed
     depth: float  # how far down a state keeps its relative accuracy; 0 if it need not
     reports_stiffness: bool  # whether to give up a run that a stiff method would solve sooner
     reports_sliding: bool  # whether to give up a run that keeps throwing a switch
-    refined_steps: int = 0  # the size of a fractional grid that is one of several, each finer than the last
 
 
 @dataclass(frozen=True)
@@ -55,7 +57,7 @@ class EvenGrid(NamedTuple):
     first_node: int
     last_node: int
     steps: int  # up to the horizon
-    modes: Modes | None
+    modes: GridModes | None
 
 
 def runge_kutta(tableau: Tableau, name: str = "", graded: bool = False) -> Method:
@@ -84,8 +86,7 @@ def _product_integration(name: str, source: str, predicts: bool, corrects: bool)
         first, last, steps = (
             math.ceil(t / task.step - 1e-9) or int(t > 0) for t in (task.start, task.times[-1], task.horizon)
         )
-        last, steps = task.refined_steps or last, task.refined_steps or steps
-        grid = EvenGrid(first, last, steps, None if task.stores_past else modes(steps))
+        grid = EvenGrid(first, last, steps, None if task.stores_past else grid_modes(steps))
         return core.ProductIntegration(task, grid, predicts, corrects)
 
     return Method(name, source, lambda alpha: 1 + alpha if corrects else 1, (ORDINARY, CAPUTO), solver)
@@ -95,6 +96,16 @@ def _taylor(task: Task) -> "core.Trajectories":
     """The order rises with the digits that are asked for, which keeps the number of steps about the same."""
     order = max(_LEAST_ORDER, round(1 - math.log(task.rtol) / 2))
     return core.Taylor(_for_pulses(task), task.problem.kernel.taylor, order)
+
+
+def _collocation(task: Task) -> "core.Trajectories":
+    """Six nodes, or eight for a tight tolerance."""
+    size = 6 if task.rtol > 1e-8 else 8
+    task = _for_pulses(task._replace(rtol=max(task.rtol, FINEST_COLLOCATION)))
+    if not task.has_memory:
+        return core.Collocation(task, radau(size, False))
+    lattice = lattice_modes(size, max(3, math.ceil(-math.log10(task.rtol) - 0.01)))
+    return core.FractionalCollocation(task, radau(size, True), lattice)
 
 
 def _runge_kutta_pair(task: Task) -> Method:
@@ -131,20 +142,33 @@ METHODS = {
             lambda task: core.Rosenbrock(_for_pulses(task)),
             is_adaptive=True,
         ),
+        Method(
+            "collocation",
+            "Hairer and Wanner (1996); Guglielmi and Hairer (2025)",
+            lambda _: 11,
+            (ORDINARY, CAPUTO),
+            _collocation,
+            is_adaptive=True,
+        ),
         _product_integration("rectangle", "Garrappa (2018)", predicts=True, corrects=False),
         _product_integration("pece", "Diethelm, Ford and Freed (2002)", predicts=True, corrects=True),
         _product_integration("implicit", "Garrappa (2018)", predicts=False, corrects=True),
     )
 }
 
-# What "auto" uses. It hands a stiff run over to STIFF_METHOD, and halves the step of REFINED_METHOD until it settles.
-STIFF_METHOD, REFINED_METHOD = METHODS["rodas4"], METHODS["implicit"]
-
 
 def default_fixed_step(derivative: Derivative) -> Method:
-    return REFINED_METHOD if derivative.has_memory else METHODS["rk4"]
+    return METHODS["implicit" if derivative.has_memory else "rk4"]
 
 
 def default_adaptive(task: Task) -> Method:
     """A series cannot follow a state that slides along a jump in its rate."""
+    if task.has_memory:
+        return METHODS["collocation"]
     return _runge_kutta_pair(task) if task.problem.kernel.can_slide else METHODS["taylor"]
+
+
+def default_stiff(task: Task) -> Method:
+    """Where a state's rate jumps, short steps of a low order do better."""
+    is_rough = task.problem.kernel.can_slide and not task.has_memory
+    return METHODS["rodas4" if is_rough else "collocation"]

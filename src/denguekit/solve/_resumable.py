@@ -40,9 +40,6 @@ class ResumableRuns:
         solver = Solver(model, [horizon], names, None, options, resumed_within=(0.0, horizon))
         self.model, self.names, self.outputs = model, solver.names, solver.outputs
         self.options, self.time, self.horizon = solver.options, 0.0, horizon
-        if model.spec.derivative.has_memory and not self.options.step:
-            problem = f"{model.name} is fractional, and is resumed on an even grid."
-            raise InputError(f"{problem} Give a step.", "step")
         self.samples: Floats = np.array(samples, float, ndmin=2, order="C")
         count = len(self.samples)
         values = model.inputs.resolve(dict(zip(self.names, self.samples.T, strict=True)))

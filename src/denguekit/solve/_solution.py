@@ -14,7 +14,6 @@ from ..errors import SolverError
 from ..model import Model
 from ..runtime import allocate
 from ._integrator import Batch
-from ._options import SolverOptions
 from ._solver import Solver
 from ._status import Status
 
@@ -24,7 +23,6 @@ _REMEDIES = {
     Status.EXHAUSTED: "Use method='auto', a looser rtol or a shorter run, and smooth any switch that depends on a "
     "state.",
     Status.REVIVED: "Such a state has died out in any real population: add importation, or shorten the run.",
-    Status.UNCONVERGED: "Use a looser rtol, or method='implicit' with a step of your own.",
 }
 
 
@@ -81,15 +79,13 @@ def _diagnose(solver: Solver, values: Floats, status: Status, stopped_at: float)
     if status == Status.SENSITIVE:
         return Caveat("run.chaotic", model=model.name)
     what = f"the run {status.reason}"
-    if not math.isnan(stopped_at) and status not in (Status.NEGATIVE, Status.UNCONVERGED, Status.REVIVED):
+    if not math.isnan(stopped_at) and status not in (Status.NEGATIVE, Status.REVIVED):
         what += f" at t = {stopped_at:.6g}"
-    if options.step:
-        careful = SolverOptions(rtol=1e-4 if spec.derivative.has_memory else None)
-        if status == Status.UNSTABLE or not Solver(model, times, options=careful).run(_NO_SAMPLE).status[0]:
-            raise SolverError(
-                f"{model.name}: step = {options.step:g} is too large for {options.method}, which is unstable "
-                f"or inaccurate with it here ({what}). Use a smaller step, or method='auto'."
-            )
+    if options.step and (status == Status.UNSTABLE or not Solver(model, times).run(_NO_SAMPLE).status[0]):
+        raise SolverError(
+            f"{model.name}: step = {options.step:g} is too large for {options.method}, which is unstable "
+            f"or inaccurate with it here ({what}). Use a smaller step, or method='auto'."
+        )
     if status == Status.NEGATIVE:
         lowest = dict(zip(solver.outputs, values.min(axis=1), strict=True))
         below = tuple(name for name in spec.states if lowest.get(name, 0) < 0 and name not in spec.signed)

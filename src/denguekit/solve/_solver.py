@@ -16,10 +16,9 @@ from ..errors import InputError
 from ..expressions import dependents, walk
 from ..model import Model, in_logarithms, level_of, with_ramps
 from ._integrator import Batch, Integrator, Runs
-from ._methods import STIFF_METHOD, Task, default_adaptive
+from ._methods import FINEST_COLLOCATION, Task, default_adaptive, default_stiff
 from ._options import SolverOptions, checked_options, checked_times
 from ._problem import InitialValueProblem
-from ._refine import refine
 from ._status import IS_COMPLETE, Status
 from ._verify import verify
 
@@ -61,17 +60,18 @@ class Solver:
             rtol,
             atol,
             options.step or 0.0,
+            has_memory=model.spec.derivative.has_memory,
             stores_past=options.history == "direct",
             start=start,
             horizon=horizon,
             # A run that is resumed cannot be solved again from 0 if a state turns out to grow again.
             depth=0.0 if options.atol is not None else _DEEPEST if resumed_within else _DEPTH,
-            reports_stiffness=not method,
+            reports_stiffness=not method and not model.spec.derivative.has_memory,
             reports_sliding=not method and problem.kernel.can_slide,
         )
         self._first = Integrator(method or default_adaptive(task), task)
-        self._later: dict[tuple[float, bool], Integrator] = {}
-        self._is_refined = not method and model.spec.derivative.has_memory and horizon > 0
+        self._later: dict[tuple[Integrator, float, bool], Integrator] = {}
+        self._splits_by_order = task.has_memory and not method and not resumed_within
         self._seconds_a_run = math.inf
 
     def __reduce__(self) -> tuple[object, ...]:
@@ -83,7 +83,18 @@ class Solver:
         return self._first.method.solver(self._first.task).memory_size
 
     @property
+    def method_name(self) -> str:
+        """Of the method that a run starts with."""
+        return self._first.method.name
+
+    @property
     def findings(self) -> tuple[Finding, ...]:
+        task = self._first.task
+        if task.has_memory and task.rtol < FINEST_COLLOCATION:
+            return (Caveat("run.finest_tolerance", finest=FINEST_COLLOCATION), *self._uncounted_flows())
+        return self._uncounted_flows()
+
+    def _uncounted_flows(self) -> tuple[Finding, ...]:
         """A caveat if an output looks like a count of people, but is an ordinary integral in a fractional model."""
         spec = self.model.spec
         if not spec.order or spec.fractional_flows:
@@ -118,51 +129,56 @@ class Solver:
 
     def solve(self, batch: Batch) -> None:
         """Fill in the runs on this thread. The arrays' shapes are not checked."""
-        if self._is_refined:
+        if self._splits_by_order:
             # Only at order 1 do states decay exponentially, into troughs that a sum over the past cannot resolve.
             is_ordinary = self.problem.orders(batch.samples) == 1
-            batch.solve_some(self._solve_directly, is_ordinary)
-            batch.solve_some(functools.partial(refine, self._first.task), ~is_ordinary)
+            batch.solve_some(functools.partial(self._solve_by, self._at_order_one), is_ordinary)
+            batch.solve_some(functools.partial(self._solve_by, self._first), ~is_ordinary)
         else:
-            self._solve_directly(batch)
+            self._solve_by(self._first, batch)
         for k in self._first.task.outputs.levels:
             # Finite states can still give a level such as 0 / 0.
             undefined = ~np.isfinite(batch.values[k]).all(axis=1) & (batch.status == 0)
             batch.values[:, undefined], batch.status[undefined] = np.nan, Status.DIVERGED
 
-    def _solve_directly(self, batch: Batch) -> None:
-        self._first.solve(batch)
+    def _solve_by(self, first: Integrator, batch: Batch) -> None:
+        first.solve(batch)
         if not np.count_nonzero(batch.status):
             return
         if (sliding := batch.status == Status.SLIDING.value).any():
             batch.solve_some(self._with_ramps.solve, sliding)
             if self.problem.kernel.system.edges.quotients:
                 # A run through very many jumps, as those of floor(I), only seems to slide, and no ramp helps it.
-                patient = Integrator(self._first.method, self._first.task._replace(reports_sliding=False))
+                patient = Integrator(first.method, first.task._replace(reports_sliding=False))
                 batch.solve_some(patient.solve, sliding & ~IS_COMPLETE[batch.status])
         if not batch.checkpoints:
-            verify(self._stricter, batch, self._first.task.rtol)
+            verify(functools.partial(self._stricter, first), batch, first.task.rtol)
+
+    @functools.cached_property
+    def _at_order_one(self) -> Integrator:
+        task = self._first.task._replace(has_memory=False, reports_stiffness=True)
+        return Integrator(default_adaptive(task), task)
 
     @functools.cached_property
     def _with_ramps(self) -> "Solver":
         """A stiff solver of the model with ramps for its switches, at a tolerance that resolves them."""
         width = max(self._first.task.rtol, 1e-10)
-        model, options = with_ramps(self.model, width), SolverOptions(STIFF_METHOD.name, rtol=width / 100)
-        return Solver(model, self.times, self.names, self.outputs, options, self._resumed_within)
+        options = SolverOptions(default_stiff(self._first.task).name, rtol=width / 100)
+        return Solver(
+            with_ramps(self.model, width), self.times, self.names, self.outputs, options, self._resumed_within
+        )
 
-    def _stricter(self, rtol: float, logarithms: bool) -> Integrator:
+    def _stricter(self, first: Integrator, rtol: float, logarithms: bool) -> Integrator:
         """An integrator at another tolerance, which follows small states as far down as they go."""
-        if (rtol, logarithms) not in self._later:
-            task = self._first.task
+        if (key := (first, rtol, logarithms)) not in self._later:
+            task = first.task
             if logarithms:
                 problem = InitialValueProblem(in_logarithms(self.model), self.names, task.horizon)
                 outputs = [level_of(x) if x in self.model.spec.states else x for x in self.outputs]
                 task = task._replace(problem=problem, outputs=problem.kernel.selection(outputs))
             task = task._replace(rtol=rtol, atol=1e-8 * task.rtol, depth=_DEEPEST, reports_sliding=False)
-            self._later[rtol, logarithms] = Integrator(
-                self.options.named_method or default_adaptive(task), task
-            )
-        return self._later[rtol, logarithms]
+            self._later[key] = Integrator(self.options.named_method or default_adaptive(task), task)
+        return self._later[key]
 
 
 def _checked_outputs(runs: InitialValueProblem, given: object) -> Selection:

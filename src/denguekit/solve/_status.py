@@ -24,14 +24,13 @@ class Status(IntEnum):
     EXHAUSTED = 5, "passed the limit on steps"
     STIFF = 6, "became stiff"
     UNSOLVED = 7, "had an implicit step with no solution"
-    UNCONVERGED = 8, "did not converge to the tolerance"
+    UNCONVERGED = 8, "did not converge to the tolerance"  # only in stored sweeps
     BAD_ORDER = 9, "had an order outside (0, 1]"
     SENSITIVE = 10, "was too sensitive to small errors to be followed to its end"
     REVIVED = 11, "had a state that fell below the range of numbers and could grow again"
     # These ask for a run to be solved again. Only a resumed run, which cannot be, is left with the first.
     UNVERIFIED = 12, "had errors that may have grown through deep troughs"
-    COARSE = 13
-    SLIDING = 14
+    SLIDING = 13
 
 
 # NumPy is slow to compare an array with a member, so frequent tests use its `value`, or these tables.

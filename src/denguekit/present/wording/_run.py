@@ -7,6 +7,7 @@ SENTENCES: Sentences = {
     "chaotic": "{model}: the run was too sensitive to small errors to be followed to its end, even at the tightest "
     "tolerance. The model is probably chaotic. Its late values are typical of it, but are no prediction: shorten "
     "the run.",
+    "finest_tolerance": "rtol: rounding errors limit a fractional model to {finest:g}, so that tolerance was used.",
     "negative": lambda model, states: (
         f"{model}: {listing(states) or 'a state'} went negative. Check the equations, or if that is meant, "
         "write the state as { value = ..., signed = true }."
