@@ -145,5 +145,25 @@ def test_a_half_finished_sobol_sweep_of_format_1_resumes(tmp_path):
     folder = shutil.copytree(os.path.join(stored, "half-finished"), tmp_path / "runs")
     assert dk.SweepFolder(folder).done == 256
     design = dk.Design.sobol({"beta_h": (0.5, 1), "beta_v": (0.5, 1)}, 300, seed=3)
-    frame = dk.sweep_to_folder("sex", design, [1], ["I_m"], folder=folder).to_frame()
+    with pytest.warns(dk.ResultWarning, match="an earlier default method .* others by taylor") as caught:
+        frame = dk.sweep_to_folder("sex", design, [1], ["I_m"], folder=folder).to_frame()
+    assert len(caught) == 1
     assert np.array_equal(frame[["beta_h", "beta_v"]], design.to_frame())
+    np.testing.assert_allclose(frame["I_m"], dk.sweep("sex", design, [1], rtol=1e-10)["I_m"][:, 0], rtol=1e-5)
+    with pytest.warns(dk.ResultWarning, match="others by taylor"):
+        assert list(dk.SweepFolder(folder).solved_by.values()) == [[range(256)], [range(256, 300)]]
+
+
+def test_a_later_release_resumes_and_says_so(tmp_path, monkeypatch):
+    def sweep():
+        samples = {"beta_h": np.linspace(0.5, 1, 1000)}
+        return dk.sweep_to_folder("sex", samples, [1], ["I_m"], folder=tmp_path, method="rk4", step=0.01)
+
+    whole = sweep().to_frame()
+    (tmp_path / "part-000000000256.parquet").unlink()
+    for module in ("_folder", "_manifest"):
+        monkeypatch.setattr(f"denguekit.sweeps.{module}.__version__", "99.0")
+    with pytest.warns(dk.ResultWarning, match="others by rk4 of denguekit 99.0"):
+        resumed = sweep()
+    assert resumed.to_frame().equals(whole)
+    assert list(resumed.solved_by.values()) == [[range(256), range(512, 1000)], [range(256, 512)]]

@@ -6,13 +6,14 @@ from numpy.typing import ArrayLike
 
 from .._arrays import SeriesLike
 from .._findings import Caveat
+from ..errors import collected_warnings
 from ..files import PathLike
 from ..model import Model, load_model
 from ..present import warn_of
 from ..present.wording import failure_counts
 from ..runtime import Executor
 from ..solve import SolverOptions
-from ..sweeps import SamplesLike, StoredSweep, folder_path, plan_sweep, stream_sweep
+from ..sweeps import SamplesLike, StoredSweep, folder_path, mixed_methods, plan_sweep, stream_sweep
 from ._keywords import checks_keywords
 
 
@@ -20,8 +21,13 @@ class SweepFolder(StoredSweep):
     """A folder that `sweep_to_folder` wrote. Iterating over it gives a DataFrame for each finished file.
 
     `runs` is how many runs the sweep has and `done` how many are finished. `failures` counts the failed ones
-    by reason, and `settings` says how the sweep was made.
+    by reason, and `settings` says how the sweep was made. `solved_by` has the ranges of runs that each method
+    and release solved, and there is a `ResultWarning` if it has more than one.
     """
+
+    def __init__(self, folder: PathLike) -> None:
+        super().__init__(folder)
+        warn_of(mixed_methods(self.path, self.solved_by))
 
     def __repr__(self) -> str:
         done = f"{self.done:,} of {self.runs:,} runs done" if self.done < self.runs else f"{self.runs:,} runs"
@@ -56,7 +62,9 @@ def sweep_to_folder(
     options = SolverOptions(method, step, rtol, atol, history)
     job = plan_sweep(load_model(model), samples, times, outputs, summaries, options, controls, forcing)
     stream_sweep(job, path, threads, executor, warn_of)
-    result = SweepFolder(path)
+    # Mixed methods have been reported already, before the work began.
+    with collected_warnings():
+        result = SweepFolder(path)
     if result.failures:
         warn_of([Caveat("sweep.failed", runs=result.runs, failures=tuple(result.failures.items()))])
     return result

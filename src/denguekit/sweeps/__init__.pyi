@@ -6,6 +6,7 @@ from ._designs import Ranges as Ranges
 from ._designs import parameter_box as parameter_box
 from ._folder import StoredSweep as StoredSweep
 from ._folder import folder_path as folder_path
+from ._folder import mixed_methods as mixed_methods
 from ._job import plan_sweep as plan_sweep
 from ._result import SweepResult as SweepResult
 from ._result import own_column as own_column

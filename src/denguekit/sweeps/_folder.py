@@ -9,15 +9,17 @@ import importlib.util
 import json
 import os
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from .._checks import as_list, check_name, short_repr
+from .._findings import Caveat, Finding
+from .._version import __version__
 from ..errors import InputError
 from ..files import PathLike
 from ..runtime import check_size
-from ..solve import reason
+from ..solve import Solver, reason
 from ._manifest import FORMAT, Manifest, read_manifest
 from ._result import SweepResult, sweep_frame
 
@@ -26,6 +28,31 @@ if TYPE_CHECKING:
     import pyarrow as pa
 
 _FOOTER = b"denguekit"
+
+
+class Part(NamedTuple):
+    """What a finished file's footer says."""
+
+    failures: dict[str, int]
+    solved_by: str
+
+
+def solver_label(solver: Solver) -> str:
+    return f"{solver.method_name} of denguekit {__version__}"
+
+
+def _label_without_footer(settings: dict[str, Any]) -> str:
+    """A part of format 1 may not name its method. It is then from the release that began the folder."""
+    method = settings["solver"]["method"]
+    return (
+        f"{'an earlier default method' if method == 'auto' else method} of denguekit {settings['denguekit']}"
+    )
+
+
+def mixed_methods(folder: Path, labels: Iterable[str]) -> tuple[Finding, ...]:
+    """A caveat if the parts were not all solved alike."""
+    distinct = tuple(dict.fromkeys(labels))
+    return (Caveat("sweep.mixed_methods", folder=str(folder), methods=distinct),) if len(distinct) > 1 else ()
 
 
 def folder_path(folder: object) -> Path:
@@ -42,15 +69,15 @@ def part_path(folder: Path, start: int) -> Path:
     return folder / f"part-{start:012d}.parquet"
 
 
-def encode_part(runs: SweepResult, first: int, identity: str) -> bytes:
-    """Some runs as a Parquet file's content. Its footer says whose they are, and counts their failures."""
+def encode_part(runs: SweepResult, first: int, identity: str, solved_by: str) -> bytes:
+    """Some runs as a Parquet file's content. Its footer says whose they are, and how they were solved."""
     import pyarrow as pa
     from pyarrow import parquet
 
     frame = sweep_frame(runs, first=first).reset_index()
     table = pa.Table.from_pandas(frame, preserve_index=False, nthreads=1)
     failures = {reason(status): count for status, count in runs.arrays.failures.items()}
-    footer = {"format": FORMAT, "id": identity, "first": first, "failures": failures}
+    footer = {"format": FORMAT, "id": identity, "first": first, "failures": failures, "solved_by": solved_by}
     # Results seldom repeat, so trying a dictionary for them only takes time.
     repeating = [name for name in table.column_names[1:] if name not in runs]
     if runs.summaries:
@@ -66,8 +93,8 @@ def encode_part(runs: SweepResult, first: int, identity: str) -> bytes:
     return bytes(sink.getvalue())
 
 
-def finished_parts(folder: Path, manifest: Manifest) -> dict[int, dict[str, int]]:
-    """The failures in each part that is whole, by its first run. A damaged part counts as not done."""
+def finished_parts(folder: Path, manifest: Manifest) -> dict[int, Part]:
+    """Each part that is whole, by its first run. A damaged part counts as not done."""
     import pyarrow as pa
     from pyarrow import parquet
 
@@ -80,7 +107,8 @@ def finished_parts(folder: Path, manifest: Manifest) -> dict[int, dict[str, int]
             continue
         if footer.get("id") != manifest.id or path != part_path(folder, footer["first"]):
             raise InputError(f"{path}: this file is not of the folder's sweep, or was renamed. Move it away.")
-        parts[footer["first"]] = footer["failures"]
+        solved_by = footer.get("solved_by") or _label_without_footer(manifest.settings)
+        parts[footer["first"]] = Part(footer["failures"], solved_by)
     return parts
 
 
@@ -91,6 +119,7 @@ class StoredSweep:
     runs: int
     done: int  # how many of them are finished
     failures: dict[str, int]  # by the reason as it is stored
+    solved_by: dict[str, list[range]]  # the runs of each method and release
     columns: tuple[str, ...]
     settings: dict[str, Any]
 
@@ -100,7 +129,12 @@ class StoredSweep:
         self._parts = finished_parts(self.path, manifest)
         self.runs, self.columns, self.settings = manifest.runs, tuple(manifest.columns), manifest.settings
         self.done = sum(min(manifest.runs_per_file, self.runs - start) for start in self._parts)
-        self.failures = dict(sum(map(Counter, self._parts.values()), Counter[str]()))
+        self.failures = dict(sum((Counter(part.failures) for part in self._parts.values()), Counter[str]()))
+        self.solved_by = {}
+        for start, part in self._parts.items():
+            stretches = self.solved_by.setdefault(part.solved_by, [])
+            first = stretches.pop().start if stretches and stretches[-1].stop == start else start
+            stretches.append(range(first, min(start + manifest.runs_per_file, self.runs)))
 
     def __iter__(self) -> Iterator[pd.DataFrame]:
         return (_read_part(self.path, start, self.columns).to_pandas() for start in self._parts)

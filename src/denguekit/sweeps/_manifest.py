@@ -57,7 +57,8 @@ def matching_manifest(folder: Path, job: SweepJob, runs_per_file: int, columns: 
     is_default = solver["atol"] is None and solver["rtol"] is not None
     if is_default and stored.get("solver") == solver | {"atol": 1e-8 * solver["rtol"]}:
         stored = stored | {"solver": solver}
-    if change := next(_changes(stored, settings), None):
+    # Any release may go on with the sweep, and each part says which one solved it.
+    if change := next(_changes(stored | {"denguekit": __version__}, settings), None):
         raise InputError(
             f"{folder}: the folder holds a sweep with other settings ({change}). Repeat those of its "
             f"{SETTINGS} to resume, or name a new folder."

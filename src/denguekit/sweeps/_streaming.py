@@ -12,7 +12,7 @@ from ..errors import InputError
 from ..files import atomic
 from ..runtime import Executor, exclusive, progress, worker_count
 from ._chunks import SweepChunk, chunk_size, map_chunks
-from ._folder import encode_part, finished_parts, part_path
+from ._folder import encode_part, finished_parts, mixed_methods, part_path, solver_label
 from ._job import SweepJob
 from ._manifest import SETTINGS, matching_manifest
 from ._result import RunArrays, sweep_frame
@@ -43,6 +43,8 @@ def stream_sweep(
         manifest = matching_manifest(folder, job, chunk_size(runs, numbers_a_run, _PARTS, least=256), columns)
         starts, done = range(0, runs, manifest.runs_per_file), finished_parts(folder, manifest)
         missing, left = (start for start in starts if start not in done), len(starts) - len(done)
+        coming = [solver_label(job.solver)] if left else []
+        report(mixed_methods(folder, [*(part.solved_by for part in done.values()), *coming]))
         solve = functools.partial(_solved_part, manifest.id)
         with map_chunks(solve, job, missing, manifest.runs_per_file, workers, executor) as parts:
             for number, (start, content) in enumerate(progress(parts, "sweep", left)):
@@ -55,7 +57,8 @@ def stream_sweep(
 
 def _solved_part(identity: str, chunk: SweepChunk) -> tuple[int, bytes]:
     # Encoded where it is solved: workers need no shared disk, and the caller only writes bytes.
-    return chunk.start, encode_part(chunk.job.result(chunk.solve()), chunk.start, identity)
+    runs = chunk.job.result(chunk.solve())
+    return chunk.start, encode_part(runs, chunk.start, identity, solver_label(chunk.job.solver))
 
 
 def _check_folder(folder: Path) -> None:

@@ -24,6 +24,10 @@ def _failed(runs: int, failures: Failures) -> str:
 
 SENTENCES: Sentences = {
     "failed": _failed,
+    "mixed_methods": lambda folder, methods: (
+        f"{folder}: some runs are solved by {', and others by '.join(methods)}. They can differ by the solvers' "
+        "errors. `SweepFolder.solved_by` says which runs are which. For one method throughout, sweep into a new folder."
+    ),
     "small_disk": "{folder}: the sweep needs about {needed:,.1f} GB more, but {free:,.1f} GB is free. If the disk "
     "fills, make room and run the same sweep again to resume.",
 }
