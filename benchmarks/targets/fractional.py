@@ -36,7 +36,7 @@ class Fractional(Sweep):
     def _by_trapezoids(self) -> list[np.ndarray]:
         """`implicit` on three grids, extrapolated once and twice. Every output is on a node."""
         # A step's cost grows faster than the states.
-        steps = 2 ** round(np.log2(2**20 / len(self.times) / max(len(self.model.states) / 4, 4)))
+        steps = 2 ** round(np.log2(2**18 / len(self.times) / max(len(self.model.states) / 4, 4)))
         solutions = [
             np.array(self.ours(4, method="implicit", step=self.times[0] / (steps * k)).call())
             for k in (1, 2, 4)
