@@ -4,7 +4,7 @@ import itertools
 from collections import Counter, defaultdict
 from collections.abc import Container, Mapping, Sequence
 
-from ._graph import ONE, ZERO, Expr, apply, dependents, fold, symbol, total, walk
+from ._graph import ONE, ZERO, Expr, apply, dependents, fold, symbol, walk
 from ._operators import OPERATORS, Trait
 from ._parser import formula_at
 
@@ -44,8 +44,8 @@ def tangent(roots: Sequence[Expr], direction: Mapping[str, Expr]) -> list[Expr]:
     def visit(node: Expr, changes: list[Expr]) -> Expr:
         if node.op == "symbol":
             return direction.get(node.name, ZERO)
-        is_singular = node in singular
-        return total(_chain(node, i, d, is_singular) for i, d in enumerate(changes) if d is not ZERO)
+        terms = [_chain(node, i, d, node in singular) for i, d in enumerate(changes) if d is not ZERO]
+        return terms[0] + terms[1] if len(terms) == 2 else terms[0] if terms else ZERO
 
     return fold(roots, visit)
 

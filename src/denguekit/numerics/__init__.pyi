@@ -1,11 +1,13 @@
 from ._elimination import Elimination as Elimination
 from ._elimination import eliminate as eliminate
+from ._graphs import leading_to as leading_to
 from ._graphs import reachable as reachable
 from ._graphs import strong_components as strong_components
 from ._linear import eigenvalues as eigenvalues
 from ._linear import equilibrated as equilibrated
 from ._linear import is_stable as is_stable
 from ._linear import minimum_norm_solution as minimum_norm_solution
+from ._linear import null_space as null_space
 from ._linear import solve as solve
 from ._linear import spectral_radius as spectral_radius
 from ._linear import stability_margins as stability_margins

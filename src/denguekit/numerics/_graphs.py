@@ -20,6 +20,15 @@ def reachable(links: Booleans) -> Booleans:
     return reach
 
 
+def leading_to(links: Booleans, targets: Booleans) -> Booleans:
+    """From which nodes a path of any length, or none, leads to a target."""
+    found, newest = targets.copy(), targets
+    while newest.any():
+        newest = links[:, newest].any(axis=1) & ~found
+        found |= newest
+    return found
+
+
 def strong_components(links: Booleans) -> list[list[int]]:
     """The strongly connected components. A matrix's eigenvalues are those of these diagonal blocks."""
     reach = reachable(links)

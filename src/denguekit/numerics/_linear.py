@@ -8,6 +8,7 @@ PerMatrix = Floats | float
 
 # An eigenvalue this small beside the largest is zero, as far as rounding lets anyone tell.
 _NEGLIGIBLE = 1e-12
+_SMALL = 100  # columns
 
 
 def _finite(matrices: Floats) -> tuple[Floats, Booleans]:
@@ -56,6 +57,29 @@ def solve(matrices: Floats, right: Floats) -> Floats:
         good = good & (np.linalg.slogdet(safe)[0] != 0)
         solved = np.linalg.solve(np.where(good[..., None, None], safe, np.eye(safe.shape[-1])), right)
     return np.asarray(solved) if good.all() else np.where(good[..., None, None], solved, np.nan)
+
+
+def null_space(matrix: Floats, tolerance: float) -> Floats:
+    """As rows, the right singular vectors of a tall matrix whose singular values are below a small tolerance.
+
+    For a large matrix, QR decompositions first narrow the search, at a tenth of the cost of its singular vectors.
+    """
+    size = matrix.shape[1]
+    basis = np.eye(size) if size <= _SMALL else _nearly_null(matrix, tolerance ** (1 / 3))
+    _, singular, vectors = np.linalg.svd(matrix @ basis, full_matrices=False)
+    return np.asarray(vectors[singular < tolerance] @ basis.T)
+
+
+def _nearly_null(matrix: Floats, distance: float) -> Floats:
+    """An orthonormal basis, from each column that lies within a distance of those before it less its best fit."""
+    suspect = np.abs(np.diagonal(np.linalg.qr(matrix, mode="r"))) < distance
+    basis = np.zeros((len(suspect), np.count_nonzero(suspect)))
+    if suspect.any():
+        upper = np.linalg.qr(matrix[:, np.argsort(suspect, kind="stable")], mode="r")
+        rank = np.count_nonzero(~suspect)
+        basis[suspect] = np.eye(len(suspect) - rank)
+        basis[~suspect] = -np.linalg.solve(upper[:rank, :rank], upper[:rank, rank:])
+    return np.asarray(np.linalg.qr(basis)[0])
 
 
 def equilibrated(matrices: Floats) -> tuple[Floats, Floats]:

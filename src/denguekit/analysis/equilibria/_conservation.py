@@ -1,5 +1,6 @@
 """The weighted sums of states that a model conserves, and the states that merely keep count."""
 
+import itertools
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
 
@@ -8,11 +9,12 @@ import numpy as np
 from ..._arrays import Floats
 from ...expressions import Expr, Tape, columns, magnitudes, names_in, total
 from ...model import Model, initial
+from ...numerics import null_space
 from ._equations import sample_time_inputs, time_inputs
 
 
 def weighted_sum(weights: Floats, terms: Sequence[Expr]) -> Expr:
-    return total(float(weight) * term for weight, term in zip(weights, terms, strict=True) if weight)
+    return total(float(weights[k]) * terms[k] for k in np.flatnonzero(weights))
 
 
 def random_states(start: Floats, count: int, seed: int = 0) -> Floats:
@@ -26,27 +28,36 @@ class ConservationLaws:
     """The rates at many random states and times. A sum of states is conserved if its rate vanishes at them all."""
 
     def __init__(self, model: Model, rates: Mapping[str, Expr], varying: Sequence[str]) -> None:
-        self._states, roots, values = list(rates), list(rates.values()), model.inputs.resolve()
+        roots, values = list(rates.values()), model.inputs.resolve()
+        self._places = {state: place for place, state in enumerate(rates)}
+        self._known: dict[tuple[str, ...], Floats] = {}
         count = len(rates) + min(2 * len(rates), 200) + 24
         start = np.array([values[initial(state)] for state in rates], float)
         points, random = random_states(start, count), np.random.default_rng(1)
         # Some points lie near the start, in case the equations are undefined far from it.
         points[::3] = np.abs(start) * random.uniform(0.5, 1, points[::3].shape)
         values |= {name: (values[name] or 1) * random.uniform(0.5, 1, count) for name in varying}
-        values |= sample_time_inputs(model, time_inputs(model, roots), count) | columns(self._states, points)
-        both = Tape(roots + magnitudes(roots))(values, (count,))
-        rate, size = np.split(both[np.isfinite(both).all(axis=1)], 2, axis=1)
+        values |= sample_time_inputs(model, time_inputs(model, roots), count) | columns(list(rates), points)
+        rate, size = (Tape(nodes)(values, (count,)) for nodes in (roots, magnitudes(roots)))
+        if not (finite := np.isfinite(rate).all(axis=1) & np.isfinite(size).all(axis=1)).all():
+            rate, size = rate[finite], size[finite]
         self._scale = size.max(axis=0, initial=0)
         self._scale[self._scale == 0] = 1
-        self._rates = rate / self._scale / (size / self._scale).max(axis=1, initial=1e-300)[:, None]
+        size /= self._scale
+        rate /= self._scale
+        rate /= size.max(axis=1, initial=1e-300)[:, None]
+        self._rates = rate
 
     def weights(self, states: list[str]) -> Floats:
         """A row for each conserved sum of these states, in reduced echelon form."""
-        chosen = [self._states.index(state) for state in states]
+        if (key := tuple(states)) not in self._known:
+            self._known[key] = self._weights([self._places[state] for state in states])
+        return self._known[key]
+
+    def _weights(self, chosen: list[int]) -> Floats:
         if not chosen or len(self._rates) <= len(chosen):
             return np.empty((0, len(chosen)))
-        _, singular, vectors = np.linalg.svd(self._rates[:, chosen], full_matrices=False)
-        rows: Floats = _echelon(vectors[singular < 1e-12]) / self._scale[chosen]
+        rows: Floats = _echelon(null_space(self._rates[:, chosen], 1e-12)) / self._scale[chosen]
         for row in rows:
             used = np.flatnonzero(row)
             row[used] = [_nearest_fraction(weight) for weight in row[used] / row[used[0]]]
@@ -86,15 +97,24 @@ def without_counters(rates: Mapping[str, Expr], laws: ConservationLaws, needed: 
     if not idle or len(idle) == len(kept):
         return kept
 
-    def covered(states: list[str]) -> set[str]:
-        return {states[index] for index in np.nonzero(laws.weights(states))[1]}
-
-    conserved = covered(kept)
+    conserved = set(itertools.compress(kept, laws.weights(kept).any(axis=0)))
     kept = [state for state in kept if state in used or state in conserved]
-    if len(laws.weights(kept)) == 1:
+    if len(rows := laws.weights(kept)) == 1:
         return kept
-    for state in reversed(idle):
-        rest = [other for other in kept if other != state]
-        if state in kept and covered(rest) >= conserved & used:
-            kept = rest
-    return kept
+    wanted, dropped = np.array([state in conserved and state in used for state in kept]), set()
+    for place, state in reversed(list(enumerate(kept))):
+        if state not in used and (rest := _without(rows, place)).any(axis=0)[wanted].all():
+            rows = rest
+            dropped.add(state)
+    return [state for state in kept if state not in dropped]
+
+
+def _without(rows: Floats, column: int) -> Floats:
+    """Rows that span those combinations of the given ones which are 0 in a column."""
+    if not len(holding := np.flatnonzero(rows[:, column])):
+        return rows
+    rows, first, others = rows.copy(), holding[0], holding[1:]
+    taken = np.outer(rows[others, column] / rows[first, column], rows[first])
+    rows[others] = np.where(np.isclose(rows[others], taken, rtol=1e-7, atol=0), 0, rows[others] - taken)
+    rows[first] = 0
+    return rows

@@ -38,10 +38,10 @@ class EquilibriumSystem:
         self.infected = np.array([state in model.spec.new_infections for state in rates], dtype=bool)
         self.signed = np.array([state in model.spec.signed for state in rates], dtype=bool)
         self.pivots = [int(np.flatnonzero(row)[0]) for row in weights]
-        self.free = [index for index in range(len(rates)) if index not in self.pivots]
-        self.residual = list(rates.values())
+        self.free = sorted(set(range(len(rates))).difference(self.pivots))
+        self.residual, symbols = list(rates.values()), [symbol(state) for state in rates]
         for pivot, row, amount in zip(self.pivots, weights, totals, strict=True):
-            self.residual[pivot] = amount - weighted_sum(row, [symbol(state) for state in rates])
+            self.residual[pivot] = amount - weighted_sum(row, symbols)
 
     @classmethod
     def of(cls, model: Model, rates: Mapping[str, Expr], varying: Sequence[str] = ()) -> Self:
@@ -49,7 +49,8 @@ class EquilibriumSystem:
         laws = ConservationLaws(model, rates, varying)
         states = without_counters(rates, laws, set(model.spec.new_infections))
         weights, starts = laws.weights(states), initial_expressions(model, varying)
-        totals = [weighted_sum(row, [starts[state] for state in states]) for row in weights]
+        amounts = [starts[state] for state in states]
+        totals = [weighted_sum(row, amounts) for row in weights]
         return cls(model, {state: rates[state] for state in states}, weights, totals)
 
     @cached_property

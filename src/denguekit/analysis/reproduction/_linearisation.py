@@ -25,7 +25,7 @@ from ...expressions import (
     tangent,
 )
 from ...model import Model
-from ...numerics import eigenvalues, is_stable, reachable, solve, spectral_radius
+from ...numerics import eigenvalues, is_stable, leading_to, solve, spectral_radius
 from .. import equilibria
 from ..equilibria import ConservationLaws, EquilibriumSystem, random_states, time_inputs, weighted_sum
 
@@ -173,8 +173,7 @@ class DiseaseFreeLinearisation:
         weights = ConservationLaws(self.model, rates, self.varying).weights(states)
         inherited = full.weights[:, np.isin(full.states, states)]
         totals = []
-        for row in weights:
-            shares = np.linalg.lstsq(inherited.T, row)[0].round(12)
+        for row, shares in zip(weights, np.linalg.lstsq(inherited.T, weights.T)[0].T.round(12), strict=True):
             if np.allclose(shares @ inherited, row, rtol=1e-9, atol=1e-11):
                 totals.append(weighted_sum(shares, full.totals))
             else:
@@ -187,9 +186,9 @@ class DiseaseFreeLinearisation:
         full = self.full
         emptied = set(itertools.compress(full.states, self.roles.after_infection))
         state = {name: ZERO if name in emptied else self.starts[name] for name in full.states}
-        alone = np.count_nonzero(full.weights, axis=0) == 1
+        may_take = (np.count_nonzero(full.weights, axis=0) == 1) & ~self.roles.after_infection
         for row, amount in zip(full.weights, full.totals, strict=True):
-            takers = (row > 0) & alone & ~np.isin(full.states, list(emptied))
+            takers = (row > 0) & may_take
             nodes = list(state.values())
             room, held = amount - weighted_sum(row * ~takers, nodes), weighted_sum(row * takers, nodes)
             for index in np.flatnonzero(takers):
@@ -205,13 +204,21 @@ class DiseaseFreeLinearisation:
         count = 48 if len(states) <= 60 else 4
         values = self._random_values(count)
         values |= {state: values[state] * np.geomspace(1, 1e-6, count) for state in states}
-        feeds, drives = np.split((slopes(values, (count,))[1] > 0).any(axis=0), [len(states)])
+
+        def rising(values: Values) -> Booleans:
+            """Which slopes are positive at any of the points. A large model's are taken a point at a time."""
+            if len(states) <= 60:
+                return np.asarray((slopes(values, (count,))[1] > 0).any(axis=0))
+            points = ({name: x[k] if np.ndim(x) else x for name, x in values.items()} for k in range(count))
+            return np.asarray(np.any([slopes(point)[1] > 0 for point in points], axis=0))
+
+        feeds, drives = np.split(rising(values), [len(states)])
         infected = np.isin(states, self.infected)
         susceptible = drives.any(axis=0) & ~infected
-        after = reachable(feeds & ~susceptible[:, None])[:, infected].any(axis=1)
+        after = leading_to(feeds & ~susceptible[:, None], infected)
         # The infected lay eggs and have vaccinated children too, but so do the susceptible.
-        uninfected_feeds = (slopes(values | self._absent, (count,))[1][:, : len(states)] > 0).any(axis=0)
-        otherwise = reachable(uninfected_feeds & ~infected[:, None] & ~infected)[:, susceptible].any(axis=1)
+        uninfected_feeds = rising(values | self._absent)[: len(states)]
+        otherwise = leading_to(uninfected_feeds & ~infected[:, None] & ~infected, susceptible)
         return StateRoles(susceptible, np.asarray(after & ~otherwise))
 
     @cached_property
