@@ -1,7 +1,15 @@
 import numpy as np
 import pytest
 
-from denguekit.numerics import NewtonIterate, bracketed_roots, is_stable, newton, reachable, strong_components
+from denguekit.numerics import (
+    NewtonIterate,
+    bracketed_roots,
+    is_stable,
+    newton,
+    null_space,
+    reachable,
+    strong_components,
+)
 
 
 @pytest.mark.parametrize("batches", [None, [np.array([2]), np.array([0, 1])]])
@@ -56,3 +64,11 @@ def test_a_chain_that_ends_in_a_cycle(size):
 def test_a_narrower_angle_makes_a_growing_spiral_stable():
     spectrum = np.array([1 + 2j, 1 - 2j])
     assert [is_stable(spectrum, angle=angle) for angle in (np.pi / 2, 1.2, 1.1)] == [False, False, True]
+
+
+def test_the_null_space_of_a_large_matrix_leaves_out_what_is_only_nearly_null():
+    rng = np.random.default_rng(0)
+    left, right = (np.linalg.qr(rng.normal(size=(rows, 120)))[0] for rows in (200, 120))
+    singular = np.array([0, 0, 0, 1e-9, 1e-6, *np.linspace(0.1, 3, 115)])
+    found = null_space(left * singular @ right.T, 1e-12)
+    np.testing.assert_allclose(found.T @ found, right[:, :3] @ right[:, :3].T, atol=1e-5)

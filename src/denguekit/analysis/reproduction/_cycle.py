@@ -16,6 +16,7 @@ RTOL = 1e-9
 # The logarithm of the size of a population that dies out. No season lifts it to where it would count.
 _EXTINCT = -1e6
 _ITERATIONS = 30
+_POWER_ITERATIONS = 3
 
 
 class PeriodMap:
@@ -30,6 +31,11 @@ class PeriodMap:
         self._names = [*map(held, samples), SHARE, *starts]
         self._outputs = [*uninfected, *monodromy.changes, *infected, *monodromy.growths]
         self._once = self._solver(np.array([period]))
+        # Each sample's latest mixture of infected states, and whether repeating the period has always settled it.
+        self._mixtures = np.empty((count, len(infected)))
+        for cycle in monodromy.cycles:
+            self._mixtures[:, cycle] = 1 / len(cycle)
+        self._settles = np.full(count, max(map(len, monodromy.cycles)) > _POWER_ITERATIONS)
 
     def _solver(self, times: Floats) -> Solver:
         return Solver(self.monodromy.model, times, self._names, self._outputs, SolverOptions(rtol=RTOL))
@@ -74,6 +80,32 @@ class PeriodMap:
 
     def growth(self, rows: Integers, coordinates: Floats, share: Floats) -> Floats:
         """The logarithm of the monodromy matrix's spectral radius, with only a `share` of the new infections."""
+        growths = np.full(len(rows), np.nan)
+        left = np.flatnonzero(self._settles[rows])
+        for _ in range(_POWER_ITERATIONS):
+            if len(left):
+                growths[left] = self._growth_of_mixture(rows[left], coordinates[left], share[left])
+                left = left[np.isnan(growths[left])]
+        if len(left := np.flatnonzero(np.isnan(growths))):
+            self._settles[rows[left]] = False
+            growths[left] = self._growth_of_matrix(rows[left], coordinates[left], share[left])
+        return growths
+
+    def _growth_of_mixture(self, rows: Integers, coordinates: Floats, share: Floats) -> Floats:
+        """A step of the power iteration. It gives NaN unless the mixture comes back as it was.
+
+        The spectral radius of a non-negative matrix lies between the least and the greatest factor by which it
+        multiplies the parts of a positive vector (Collatz and Wielandt).
+        """
+        before = self._mixtures[rows]
+        ends = self._run(self._once, rows, coordinates[:, None], before[:, None], share[:, None])
+        after, logs = np.split(ends[:, 0, 0, coordinates.shape[-1] :], [before.shape[1]], axis=1)
+        self._mixtures[rows] = np.where((after > 0).all(axis=1, keepdims=True), after, before)
+        returned = (np.abs(after - before) < 10 * RTOL * before).all(axis=1)
+        return np.where(returned, logs.max(axis=1), np.nan)
+
+    def _growth_of_matrix(self, rows: Integers, coordinates: Floats, share: Floats) -> Floats:
+        """From the whole matrix, which takes a run for each state of the longest cycle."""
         cycles, kinds = self.monodromy.cycles, len(self.linearisation.infected)
         runs = max(map(len, cycles))
         # The runs start from mixtures, since a state that starts at 0 would ask for very short steps.

@@ -89,6 +89,10 @@ class InfectionMatrices(NamedTuple):
 
     def has_wrong_signs(self) -> Booleans:
         """Which pairs have a `sign_error`."""
+        F, V = self
+        # Nearly always no entry is wrong even by rounding, which is much quicker to see.
+        if ((F >= 0) & ((V <= 0) | np.eye(F.shape[-1], dtype=bool)) & np.isfinite(F + V)).all():
+            return np.zeros(F.shape[:-2], bool)
         return np.asarray(np.any(self._faults(), axis=(0, -1, -2)))
 
     def sign_error(self, place: str, infected: Sequence[str]) -> InputError | None:

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._arrays import Booleans, Floats, Integers, Samples
 from ...errors import InputError, SolverError
-from ...expressions import Tape, evaluate, magnitudes
+from ...expressions import Tape, dependents, evaluate, magnitudes
 from ...numerics import bracketed_roots
 from ..equilibria import random_states
 from ._cycle import RTOL, PeriodMap, disease_free_cycle
@@ -108,6 +108,8 @@ class _SamePeriod:
 
     def _check_period(self) -> None:
         system, roots, flow = self.linearisation.full, self.linearisation.rates, self.flow
+        timed = dependents(roots, self.linearisation.time_inputs)
+        roots = [root for root in roots if root in timed]
         tape, point = Tape(roots + magnitudes(roots)), random_states(system.start, 1)[0]
 
         def rates(cycles: int) -> list[Floats]:
