@@ -107,7 +107,7 @@ def sparse_jacobian(roots: Sequence[Expr], names: Sequence[str]) -> tuple[int, d
     singular = _singular(roots, active)
     shared = {node: place for place, node in enumerate(_hubs(roots, active), len(roots))}
     columns = {symbol(name): place for place, name in enumerate(names)} | shared
-    entries = {}
+    entries: dict[tuple[int, int], Expr] = {}
     for row, root in enumerate([*roots, *shared]):
         is_alias = row < len(roots) and root in shared
         slopes = {root: ONE} if is_alias else _reverse(root, active, singular, shared)

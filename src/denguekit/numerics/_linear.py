@@ -76,7 +76,7 @@ def _nearly_null(matrix: Floats, distance: float) -> Floats:
     basis = np.zeros((len(suspect), np.count_nonzero(suspect)))
     if suspect.any():
         upper = np.linalg.qr(matrix[:, np.argsort(suspect, kind="stable")], mode="r")
-        rank = np.count_nonzero(~suspect)
+        rank = int(np.count_nonzero(~suspect))
         basis[suspect] = np.eye(len(suspect) - rank)
         basis[~suspect] = -np.linalg.solve(upper[:rank, :rank], upper[:rank, rank:])
     return np.asarray(np.linalg.qr(basis)[0])

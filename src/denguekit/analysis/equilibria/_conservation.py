@@ -1,6 +1,5 @@
 """The weighted sums of states that a model conserves, and the states that merely keep count."""
 
-import itertools
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
 
@@ -14,7 +13,7 @@ from ._equations import sample_time_inputs, time_inputs
 
 
 def weighted_sum(weights: Floats, terms: Sequence[Expr]) -> Expr:
-    return total(float(weights[k]) * terms[k] for k in np.flatnonzero(weights))
+    return total(float(weights[k]) * terms[k] for k in np.flatnonzero(weights).tolist())
 
 
 def random_states(start: Floats, count: int, seed: int = 0) -> Floats:
@@ -97,13 +96,13 @@ def without_counters(rates: Mapping[str, Expr], laws: ConservationLaws, needed: 
     if not idle or len(idle) == len(kept):
         return kept
 
-    conserved = set(itertools.compress(kept, laws.weights(kept).any(axis=0)))
+    conserved = {state for state, column in zip(kept, laws.weights(kept).T, strict=True) if column.any()}
     kept = [state for state in kept if state in used or state in conserved]
     if len(rows := laws.weights(kept)) == 1:
         return kept
     wanted, dropped = np.array([state in conserved and state in used for state in kept]), set()
     for place, state in reversed(list(enumerate(kept))):
-        if state not in used and (rest := _without(rows, place)).any(axis=0)[wanted].all():
+        if state not in used and (rest := _without(rows, place))[:, wanted].any(axis=0).all():
             rows = rest
             dropped.add(state)
     return [state for state in kept if state not in dropped]
