@@ -6,7 +6,7 @@ No lane's result depends on another's: wherever lanes may differ, a mask chooses
 cimport cython
 from cpython.exc cimport PyErr_CheckSignals
 from lanes cimport *
-from libc.math cimport INFINITY, M_PI, NAN, exp, expm1, log, pow, sin, sinh, tgamma
+from libc.math cimport INFINITY, M_PI, NAN, exp, expm1, fabs, isnan, log, pow, sin, sinh, tgamma
 from libc.stdlib cimport free, malloc
 
 WIDTH = LANES

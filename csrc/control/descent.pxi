@@ -11,24 +11,25 @@ cdef struct DescentSummary:
 @cython.final
 cdef class Descent(DescentIteration):
     cdef double[:, :, ::1] path_controls, path_gradient, path_states, path_costates
+    cdef const double[:, ::1] times
     cdef vec best_level, concavity
 
     def run(
-        self, const double[:, ::1] samples, const double[:, ::1] grids, const double[:, :, ::1] bounds, int levels,
-        paths, double[:, ::1] objectives, double[:, ::1] residuals
+        self, const double[:, ::1] samples, const double[:, ::1] times, const double[:, ::1] grids,
+        const double[:, :, ::1] bounds, int levels, paths, double[:, ::1] objectives, double[:, ::1] residuals
     ):
         """Solve each problem, in as many iterations as `objectives` and `residuals` can log. Returns the summaries.
 
         It starts from the best of so many constant `levels`, or with none from the controls in `paths`, and fills in
-        the paths. Any states that they hold beforehand are those of a coarser grid, or NaN. Paths that have no room
-        for states get only their controls.
+        the paths. Beforehand, their states begin with those of the grid that was halved, or with NaN. Paths that have
+        no room for states get only their controls. The `grids` are the `times`, with any jumps widened as need be.
         """
         cdef DescentSummary* summaries = <DescentSummary*>self.take(
             samples.shape[0] * sizeof(DescentSummary) // sizeof(vec) + 1
         )
         cdef bint is_whole = paths.states.size > 0
         self.path_controls, self.objectives, self.residuals, self.first = paths.controls, objectives, residuals, 0
-        self.most_iterations = objectives.shape[1] - 1
+        self.times, self.most_iterations = times, objectives.shape[1] - 1
         if is_whole:
             self.path_gradient, self.path_states, self.path_costates = paths.gradient, paths.states, paths.costates
         cdef unsigned mode = flush_denormals()
@@ -38,7 +39,7 @@ cdef class Descent(DescentIteration):
                     self.count = min(<Py_ssize_t>LANES, samples.shape[0] - self.first)
                     self.sweep.load(samples, self.first, self.count)
                     self.sweep.load_grid(grids, self.first, self.count)
-                    self.read(bounds)
+                    self.read(bounds, not levels)
                     self.solve_lanes(levels, is_whole, summaries + self.first)
                     self.first += self.count
         finally:
@@ -52,7 +53,7 @@ cdef class Descent(DescentIteration):
         cdef int j, k, q = self.q, n = self.sweep.states
         self.best_level = self.concavity = state_change = switching_loss = negative_state = splat(0)
         fill(measures, 0, MEASURES)
-        if not levels or not self.start_from_constants(levels):
+        if not levels or not self.start_from_constants(levels, every_lane()):
             self.sweep.forward(self.u, &self.objective)
         first_objective = self.objective
         if is_whole and not levels and any_lane(is_finite(self.objective)):
@@ -79,34 +80,48 @@ cdef class Descent(DescentIteration):
             summary += 1
         return 0
 
-    cdef void read(self, const double[:, :, ::1] bounds) noexcept nogil:
-        cdef Py_ssize_t node, problem
+    cdef void read(self, const double[:, :, ::1] bounds, bint with_controls) noexcept nogil:
+        cdef Py_ssize_t i, problem
         cdef int j, k
+        cdef const double* controls
+        cdef vec* u = self.u
         for j in range(LANES):
             problem = self.first + min(j, self.count - 1)
             for k in range(self.q):
                 set_lane(self.low + k, j, bounds[problem, k, 0])
                 set_lane(self.high + k, j, bounds[problem, k, 1])
-                for node in range(self.sweep.steps + 1):
-                    set_lane(self.u + node * self.q + k, j, self.path_controls[problem, node, k])
+            if with_controls:
+                controls = &self.path_controls[problem, 0, 0]
+                for i in range(self.length):
+                    set_lane(u + i, j, controls[i])
 
     cdef int compare_states(self, vec* change) except -1 nogil:
         """The largest relative difference between the last forward pass and the states of a coarser grid."""
         cdef Py_ssize_t node
         cdef int i, j, n = self.sweep.states
-        cdef vec worst = splat(0), x, coarse = splat(0), floor
+        cdef const double* coarse
+        cdef const vec* x
+        cdef vec* least = self.sweep.probe
+        cdef double worst, gap, size
         self.sweep.watch_path()
-        floor = 1e-12 * largest(self.sweep.peak, n)
-        for node in range(self.sweep.steps + 1):
-            for i in range(n):
-                for j in range(LANES):
-                    set_lane(&coarse, j, self.path_states[self.first + min(j, self.count - 1), node, i])
-                if i == 0 and not any_lane(is_finite(coarse)):
-                    break
-                x = self.sweep.path[node * self.sweep.stride + i]
-                worst = larger(vabs(x - coarse) / (vabs(x) + 1e-3 * self.sweep.peak[i] + floor), worst)
-        change[0] = worst
+        for i in range(n):
+            least[i] = 1e-3 * self.sweep.peak[i] + 1e-12 * largest(self.sweep.peak, n)
+        for j in range(self.count):
+            node, worst, coarse = 0, 0, &self.path_states[self.first + j, 0, 0]
+            while node <= self.sweep.steps and not isnan(coarse[0]):
+                x = self.sweep.path + node * self.sweep.stride
+                for i in range(n):
+                    gap, size = fabs(lane(x[i], j) - coarse[i]), fabs(lane(x[i], j)) + lane(least[i], j)
+                    if gap > worst * size:
+                        worst = gap / size
+                coarse += n
+                node += 1 if self.is_jump(j, node) else 2
+            set_lane(change, j, worst)
         return 0
+
+    cdef inline bint is_jump(self, int j, Py_ssize_t node) noexcept nogil:
+        """Whether the step after a node has no length, and so was not halved."""
+        return node < self.sweep.steps and self.times[self.first + j, node] == self.times[self.first + j, node + 1]
 
     cdef vec switching_loss(self) noexcept nogil:
         """What is lost where a control takes a step to switch, instead of an instant.
@@ -126,39 +141,55 @@ cdef class Descent(DescentIteration):
 
     cdef void write(self, const vec* source, int stride, double[:, :, ::1] path) noexcept nogil:
         """Copy values that are `stride` apart from node to node."""
-        cdef Py_ssize_t node
-        cdef int j, k
+        cdef Py_ssize_t node, size = path.shape[1] * path.shape[2]
+        cdef int j, k, width = path.shape[2]
+        cdef double* target = &path[self.first, 0, 0]
         for node in range(self.sweep.steps + 1):
-            for j in range(self.count):
-                for k in range(path.shape[2]):
-                    path[self.first + j, node, k] = lane(source[node * stride + k], j)
+            for k in range(width):
+                for j in range(LANES):
+                    if j < self.count:
+                        target[j * size + k] = lane(source[k], j)
+            source, target = source + stride, target + width
 
-    cdef int start_from_constants(self, int levels) except -1 nogil:
+    cdef int start_from_constants(self, int levels, mask trusting) except -1 nogil:
         """Take the best of evenly spaced constant levels, and note how far their objectives are from convex.
 
-        Returns whether the last forward pass was that of the best in every lane.
+        Returns whether the last forward pass was that of the best in every lane. In the `trusting` lanes, steps that
+        are stable at both end levels are not tested between them. The best level is, when its pass is repeated.
         """
-        cdef vec objective, before = splat(0), earlier = splat(0), low, span, bulge
+        cdef vec objective = splat(0), before = splat(0), earlier = splat(0), bulge
         cdef mask better = every_lane()
-        cdef Py_ssize_t node
-        cdef int level, k
+        cdef int level
+        self.concavity = splat(0)
         for level in range(levels):
-            for k in range(self.q):
-                # An unbounded control is tried over a span of 2, as in denguekit/control/_starts.py.
-                span = where(is_finite(self.high[k] - self.low[k]), self.high[k] - self.low[k], splat(2))
-                low = where(is_finite(self.high[k]), self.high[k] - 2, splat(-1))
-                low = where(is_finite(self.low[k]), self.low[k], low)
-                low = smaller(low + span * (level / (levels - 1.0)), self.high[k])
-                for node in range(self.sweep.steps + 1):
-                    self.trial[node * self.q + k] = low
-            self.sweep.forward(self.trial, &objective)
+            self.set_level(splat(level), levels)
+            self.sweep.forward(self.u, &objective)
+            if level == 0:
+                self.sweep.trusted = trusting = trusting & is_finite(objective)
+            if level == levels - 2:
+                self.sweep.trusted = ~every_lane()
             if level:
                 better = at_most(objective, self.objective) & is_finite(objective)
             if level > 1:
                 bulge = 2 * before - earlier - objective
                 self.concavity = larger(where(is_finite(bulge), bulge, splat(INFINITY)), self.concavity)
-            if any_lane(better):
-                copy_where(better, self.u, self.trial, self.length)
             self.objective = where(better, objective, self.objective)
             self.best_level, earlier, before = where(better, splat(level), self.best_level), before, objective
+        if any_lane(trusting & ~is_finite(objective)):
+            return self.start_from_constants(levels, trusting & is_finite(objective))
+        self.set_level(self.best_level, levels)
         return not any_lane(~better)
+
+    cdef void set_level(self, vec level, int levels) noexcept nogil:
+        cdef Py_ssize_t node
+        cdef int k, q = self.q
+        cdef vec low, span
+        cdef vec* u = self.u
+        for k in range(q):
+            # An unbounded control is tried over a span of 2, as in denguekit/control/_starts.py.
+            span = where(is_finite(self.high[k] - self.low[k]), self.high[k] - self.low[k], splat(2))
+            low = where(is_finite(self.high[k]), self.high[k] - 2, splat(-1))
+            low = where(is_finite(self.low[k]), self.low[k], low)
+            low = smaller(low + span * (level / splat(levels - 1.0)), self.high[k])
+            for node in range(self.sweep.steps + 1):
+                u[node * q + k] = low

@@ -7,22 +7,26 @@ cdef enum:
     NEEDLE_TRIALS = 8
     NEEDLE_TURN = 100  # iterations
 
+cdef double LEFT_BY_HALVING = 0.125
+
 
 cdef class DescentIteration(QuasiNewtonStep):
-    cdef double rtol, aim
+    cdef double rtol, least_aim, most_aim
+    cdef vec aim  # the gap that is enough, as a share of the objective's scale
     cdef NeedleVariations needles
     cdef vec* trial_curvature
     cdef vec objective, size, least_size, rate, iterations, excess
     cdef double[:, ::1] objectives, residuals  # by problem and iteration
     cdef Py_ssize_t first, count, most_iterations
 
-    def __init__(self, ForwardBackwardSweep sweep, double rtol, double aim, NeedleVariations needles):
-        """It aims for a gap of `aim` times the objective's scale, and in time settles for a tenth of `rtol`.
+    def __init__(self, ForwardBackwardSweep sweep, double rtol, aims, NeedleVariations needles):
+        """It aims for a gap between the two `aims`, and in time settles for a tenth of `rtol`.
 
         `needles` is None if the Hamiltonian is convex in the controls.
         """
         QuasiNewtonStep.__init__(self, sweep)
-        self.rtol, self.aim, self.needles = rtol, aim, needles
+        self.rtol, self.needles = rtol, needles
+        self.least_aim, self.most_aim = aims
         self.trial_curvature = self.reserve(self.length)
 
     cdef int optimise(self) except -1 nogil:
@@ -33,6 +37,9 @@ cdef class DescentIteration(QuasiNewtonStep):
         if not any_lane(running):
             return False
         self.differentiate(self.u, self.gradient, self.curvature)
+        self.compute_gap()
+        # The first gap of controls from a coarser grid is what that grid lacked. This one lacks a share of as much.
+        self.aim = clip(LEFT_BY_HALVING * self.gap / (self.size + 1e-300), splat(self.least_aim), splat(self.most_aim))
         if self.needles is None:
             self.iterate(running, splat(INFINITY))
         else:
@@ -46,11 +53,12 @@ cdef class DescentIteration(QuasiNewtonStep):
         cdef int round_
         for round_ in range(NEEDLE_ROUNDS + 1):
             self.iterate(running, turn)
-            stalled = running & ~at_most(self.gap, max(self.aim, 0.1 * self.rtol) * self.size)
+            stalled = running & ~at_most(self.gap, larger(self.aim, splat(0.1 * self.rtol)) * self.size)
             paused = stalled & below(splat(1e-14), self.step_length)
             self.needles.find(self.u, self.low, self.high, stalled, &excess)
             self.excess, kinked = where(running, excess, self.excess), stalled | (kinked & ~running)
-            running &= below(max(self.aim, 0.01 * self.rtol) * self.size, self.excess) & self.has_iterations_left()
+            running &= below(larger(self.aim, splat(0.01 * self.rtol)) * self.size, self.excess)
+            running &= self.has_iterations_left()
             if round_ == NEEDLE_ROUNDS or not any_lane(running):
                 break
             improved = running
@@ -59,6 +67,7 @@ cdef class DescentIteration(QuasiNewtonStep):
             turn = where(improved, splat(NEEDLE_TURN if round_ < NEEDLE_ROUNDS - 1 else INFINITY), splat(INFINITY))
             if not any_lane(running):
                 break
+            self.compute_gap()
         # At a kink the slopes promise what no move gives, and the needles have measured the true gap.
         self.gap = where(kinked, smaller(self.excess, self.gap), self.gap)
         return 0
@@ -81,21 +90,21 @@ cdef class DescentIteration(QuasiNewtonStep):
         return 0
 
     cdef int iterate(self, mask running, vec most) except -1 nogil:
-        """Descend from both passes of `u` in at `most` so many trials, and end with the same."""
+        """Descend from both passes of `u` and its gap, in at `most` so many trials, and end with the same."""
         cdef vec objective, promised = splat(0), shrink, target
         cdef mask sound, kept = every_lane()
         cdef int j, iteration
         self.damping, self.step_length, self.trials = splat(1), splat(1), 0
         while True:
-            self.compute_gap()
             for j in range(self.count):
                 iteration = <int>lane(self.iterations, j)
                 self.objectives[self.first + j, iteration] = lane(self.objective, j)
                 self.residuals[self.first + j, iteration] = lane(self.gap, j) / (lane(self.size, j) + 1e-300)
             # The controls' error is about the root of the gap, so it aims far below rtol while that comes cheaply.
-            target = max(self.aim, min(self.aim * (1 + pow(self.trials / 40.0, 4)), 0.1 * self.rtol)) * self.size
-            if self.trials < 2 and self.aim < self.rtol:
-                # Controls from a coarser grid may just pass, and two steps more then gain several digits.
+            target = splat(min(self.least_aim * pow(self.trials / 40.0, 4), 0.1 * self.rtol))
+            target = larger(self.aim, target) * self.size
+            if not self.trials and self.least_aim < self.rtol:
+                # Controls from a coarser grid may just pass, and one step more then gains several digits.
                 target = 1e-3 * target
             running &= ~at_most(self.gap, target) & below(splat(1e-14), self.step_length) & self.has_iterations_left()
             running &= below(splat(self.trials), most)
@@ -114,6 +123,7 @@ cdef class DescentIteration(QuasiNewtonStep):
             shrink = where(kept, smaller(4 * self.step_length, splat(1)), larger(shrink, splat(0.1)) * self.step_length)
             self.step_length = where(running, shrink, self.step_length)
             self.keep(kept & running, objective)
+            self.compute_gap()
             kept |= ~running
         if any_lane(~kept):
             self.sweep.forward(self.u, &objective)

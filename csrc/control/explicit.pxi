@@ -15,6 +15,14 @@ cdef class RungeKuttaSweep(ForwardBackwardSweep):
         self.fused_backward = <backward_step>routine_at(problem.kernel["backward"])
         self.scratch = self.take(3 * self.states + self.controls + 3)
 
+    def initial_rate(self, const double[:, ::1] sample, double limit):
+        """The fastest rate at the initial state with the controls at 0, if it passes the limit; else 0."""
+        cdef vec t = splat(0)
+        self.load(sample, 0, 1)
+        fill(self.u, 0, self.controls)
+        self.rhs(&t, self.start, self.c, self.out)
+        return lane(self.rate_above(splat(limit), t, self.start, self.out, self.alive), 0)
+
     cdef inline void open_step(self, Py_ssize_t node) noexcept nogil:
         self.enter(0.5 * (self.grid[node] + self.grid[node + 1]), every_lane())
 
@@ -29,7 +37,7 @@ cdef class RungeKuttaSweep(ForwardBackwardSweep):
         self.rate = splat(0)
         for node in range(self.steps):
             self.open_step(node)
-            if node == survey:
+            if node == survey and any_lane(~self.trusted):
                 survey += 1 + self.steps // 12
                 if not self.any_stable(self.grid + node, u + node * q, x):
                     break
@@ -52,7 +60,7 @@ cdef class RungeKuttaSweep(ForwardBackwardSweep):
         self.watch(x)
         # Only the first such rate counts: those after it come from a path that is already wrong.
         cdef vec limit = splat(2.7) / (t[1] - t[0])
-        self.rate = self.rate + self.rate_above(limit, t[0], x, self.out, equal(self.rate, splat(0)))
+        self.rate = self.rate + self.rate_above(limit, t[0], x, self.out, equal(self.rate, splat(0)) & ~self.trusted)
         return any_lane(equal(self.rate, splat(0)))
 
     cdef int backward(self, const vec* u, vec* gradient, vec* curvature) except -1 nogil:

@@ -21,6 +21,7 @@ cdef class ForwardBackwardSweep(Block):
     cdef vec* out
     cdef vec size  # what the objective would be if no cost were negative
     cdef vec rate  # the fastest rate met, if the steps were too long for it; else 0
+    cdef mask trusted  # the lanes in which the next forward pass need not look for such a rate
 
     def __init__(self, problem, stop, Py_ssize_t steps, int points):
         Block.__init__(self, problem)

@@ -54,6 +54,7 @@ class ForwardBackwardSweep: ...
 
 class RungeKuttaSweep(ForwardBackwardSweep):
     def __init__(self, problem: object, stop: Event | None, steps: int) -> None: ...
+    def initial_rate(self, sample: Floats, limit: float) -> float: ...
 
 class ImplicitSweep(ForwardBackwardSweep):
     def __init__(
@@ -65,11 +66,16 @@ class NeedleVariations:
 
 class Descent:
     def __init__(
-        self, sweep: ForwardBackwardSweep, rtol: float, aim: float, needles: NeedleVariations | None
+        self,
+        sweep: ForwardBackwardSweep,
+        rtol: float,
+        aims: tuple[float, float],
+        needles: NeedleVariations | None,
     ) -> None: ...
     def run(
         self,
         samples: Floats,
+        times: Floats,
         grids: Floats,
         bounds: Floats,
         levels: int,

@@ -1,11 +1,13 @@
 """The time grids of control problems. The time of a jump is there twice, so that the controls can jump too."""
 
 import functools
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Booleans, Floats
+from .._arrays import Floats
+from ._problem import MOST_STEPS
 
 _SETTLING = 0.05  # the share of the steps over which they lengthen
 _APART = 1e-10  # the share of the horizon within which two edges are one
@@ -13,6 +15,7 @@ _JUMP = 1e-8  # the share of the horizon that an implicit rule takes to cross a 
 # Nodes within an end step, as shares of it: two for each of the first halvings, and then one.
 _LAYERS = np.concatenate([np.outer(0.5 ** np.arange(6), [0.75, 0.5]).ravel(), 0.5 ** np.arange(7, 32)])
 _OPENING_LAYERS = 24
+_SAFE_REACH = 2.4  # a rate times a step, for RK4
 
 
 class ControlSchedule(NamedTuple):
@@ -31,6 +34,16 @@ def break_times(edges: Floats, horizon: float) -> Floats:
     """Those of a run's edges that are apart from each other and from the horizon's ends."""
     is_apart = np.diff(edges, prepend=0) > _APART * horizon
     return edges[is_apart & (edges < (1 - _APART) * horizon)]
+
+
+def stable_steps(reach: float, steps: int, breaks: int) -> int:
+    """A count above `steps` that bears a rate, of which `reach` is the product with the horizon.
+
+    It is 2^k or 1.5 times that, so that similar problems share lanes.
+    """
+    needed = min(max(reach / _SAFE_REACH + 2 * breaks, 1.5 * steps), 4.0 * MOST_STEPS)
+    power = 1 << math.floor(math.log2(needed - 1))
+    return 3 * power // 2 if 2 * needed <= 3 * power else 2 * power
 
 
 @functools.lru_cache(maxsize=32)
@@ -95,22 +108,12 @@ def add_boundary_layers(times: Floats, first: int, last: int) -> Floats:
     return np.concatenate([[0], times[1] * opening[::-1], times[1:-1], horizon - depth, [horizon]])
 
 
-def bisect(times: Floats) -> tuple[Floats, Booleans | slice]:
-    """A grid with every step halved, and which of the nodes of `with_midpoints` it keeps: a jump is not halved."""
-    fine, jumps = with_midpoints(times), times[1:] == times[:-1]
-    if not jumps.any():
-        return fine, slice(None)
-    kept = np.ones(len(fine), bool)
-    kept[1::2] = ~jumps
-    return fine[kept], kept
-
-
-def with_midpoints(values: Floats) -> Floats:
-    """Values by node, with the mean of each two neighbours between them."""
+def bisect(values: Floats, times: Floats | None = None) -> Floats:
+    """Values by node, on a grid with every step halved. Given `times` that may have jumps, those are not halved."""
     fine = np.empty((2 * len(values) - 1, *values.shape[1:]))
     fine[::2] = values
     fine[1::2] = (values[:-1] + values[1:]) / 2
-    return fine
+    return fine if times is None else np.delete(fine, 1 + 2 * np.flatnonzero(times[1:] == times[:-1]), axis=0)
 
 
 def widen_jumps(times: Floats) -> Floats:

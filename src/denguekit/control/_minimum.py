@@ -49,7 +49,7 @@ class LocalMinimum:
 
     controls: Floats
     summary: DescentSummary = _UNSOLVED
-    coarse_states: Floats | float = math.nan  # NaN at the new nodes
+    coarse_states: Floats | None = None  # on the grid that was halved, until it is solved on this one
     paths: Paths = NO_PATHS  # until it is solved on the search's grid
     totals: list[Totals[float]] = field(default_factory=list)  # by grid
     changes: list[Totals[float]] = field(default_factory=list)
@@ -81,6 +81,7 @@ class LocalMinimum:
             change = abs(between - coarse.objective) + abs(between - totals.objective)
             self.changes.append(Totals(change, *measures))
         self.paths, self.controls, self.summary = paths, paths.controls, summary
+        self.coarse_states = None
         self.totals.append(totals)
         self.logs.append(log)
 

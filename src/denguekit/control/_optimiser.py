@@ -14,7 +14,7 @@ from ..codegen import core
 from ..errors import InputError
 from ..runtime import in_chunks
 from ..solve import InitialValueProblem
-from ._grids import ControlSchedule, break_times, separate_jumps, widen_jumps
+from ._grids import ControlSchedule, break_times, separate_jumps, stable_steps, widen_jumps
 from ._minimum import DescentSummary, LocalMinimum
 from ._problem import MOST_STEPS, NO_SAMPLE, ControlProblem
 from ._roots import ChangeOfVariables
@@ -25,6 +25,7 @@ from ._subsets import respect_subsets
 
 _FEWEST_STEPS = 128
 _MOST_NUMBERS = 2**22  # steps times what is stored at a step, for each lane
+_STABLE_REACH = 2.7  # a rate times a step, as in csrc/control/explicit.pxi
 _LEVELS = 9
 _ROUGH_GAP = 1e-3  # of the objective: near enough to see which minimum a start leads to
 _ROUGH_ITERATIONS = 40
@@ -32,6 +33,7 @@ _MOST_RESUMED = 30_000  # iterations
 _RESUMED_WORK = 6e8  # iterations times steps times the operations in the equations
 _IMPLICIT_WORK = 8  # of an implicit step, beside an explicit one
 _NO_BREAKS = np.empty(0)
+_NO_STATES = np.full((1, 1), np.nan)
 _Minima = list[tuple[ControlSearch, LocalMinimum]]  # each with its search
 _UNBOUNDED = Totals(*[math.inf] * len(Totals._fields))
 
@@ -50,6 +52,7 @@ class Optimiser:
         self.variables = ChangeOfVariables(self.model, problem.limits)
         self.runs = InitialValueProblem(self.variables.model, names, problem.horizon, for_control=True)
         self.structure, sizes = structure_of(self.variables.model.spec), self.runs.kernel.sizes
+        self._outlines: dict[bytes, tuple[float | None, Floats, int]] = {}
         self.most_steps = most = min(MOST_STEPS, _MOST_NUMBERS // (sizes.states + 5 * sizes.controls))
         if (steps := problem.steps or 0) > most:
             raise InputError(f"{steps:,} is past this model's limit of {most:,}. Give fewer.", "steps")
@@ -70,12 +73,20 @@ class Optimiser:
         return self.model.inputs.resolve(dict(zip(self.names, sample, strict=True)))
 
     def search(self, sample: Floats, bounds: Floats, held: ControlSchedule | None) -> ControlSearch:
-        problem, most = self.problem, self.most_steps
         if self.variables:
             values = self.values(sample)
             bounds = self.variables.to_variables(bounds.T, values).T
             if held:
                 held = held._replace(controls=self.variables.to_variables(held.controls, values))
+        if (key := sample.tobytes()) not in self._outlines:
+            self._outlines[key] = self.outline(sample)
+        order, breaks, steps = self._outlines[key]
+        problem, most = self.problem, self.most_steps
+        return ControlSearch(problem, self.structure, most, steps, sample, bounds, order, breaks, held)
+
+    def outline(self, sample: Floats) -> tuple[float | None, Floats, int]:
+        """What a sample's strategies share: the order, the breaks, and the steps of the first grid."""
+        problem, most = self.problem, self.most_steps
         order = float(self.values(sample)[self.model.order]) if self.model.order else None
         has_edges = self.runs.kernel.sizes.inputs
         breaks = break_times(self.runs.edges(sample), problem.horizon) if has_edges else _NO_BREAKS
@@ -88,7 +99,19 @@ class Optimiser:
         if 6 * len(breaks) > most:
             breaks, steps = _NO_BREAKS, problem.steps or most // 4
         steps = max(steps, 3 * len(breaks))
-        return ControlSearch(problem, self.structure, most, steps, sample, bounds, order, breaks, held)
+        if order is None and not problem.steps:
+            steps = self.steps_for_stability(sample, steps, len(breaks))
+        return order, breaks, steps
+
+    def steps_for_stability(self, sample: Floats, steps: int, breaks: int) -> int:
+        """So many steps, or a few times more if the initial rates need them.
+
+        A much faster rate may be that of a brief transient, so it is left for a first pass to meet.
+        """
+        horizon, sweep = self.problem.horizon, core.RungeKuttaSweep(self.runs, None, 1)
+        rate = sweep.initial_rate(np.array([sample]), _STABLE_REACH * steps / horizon)
+        needed = stable_steps(rate * horizon, steps, breaks) if rate else steps
+        return needed if needed <= min(4 * steps, self.most_steps // 4) else steps
 
     def steps_for_harmonics(self, sample: Floats) -> int:
         """The steps of a first grid that has eight or more in each cycle of the model's fastest harmonic."""
@@ -149,7 +172,9 @@ class _Descents:
         owners = np.repeat(np.arange(len(group)), list(map(len, trials)))[order]
         paths = NO_PATHS._replace(controls=np.concatenate(trials)[order])
         iterations = min(self.problem.max_iterations, _ROUGH_ITERATIONS)
-        summaries, _, _ = self.descend([group[k] for k in owners], paths, _ROUGH_GAP, iterations)
+        summaries, _, _ = self.descend(
+            [group[k] for k in owners], paths, (_ROUGH_GAP, _ROUGH_GAP), iterations
+        )
         for owner, search in enumerate(group):
             own = np.flatnonzero(owners == owner)
             search.take_trials(paths.controls[own], [summaries[k] for k in own.tolist()])
@@ -179,16 +204,25 @@ class _Descents:
         states, costates = np.empty(shape), np.empty(shape)
         if not levels:
             for k, minimum in enumerate(minima):
-                states[k] = minimum.coarse_states
-        paths, aim = Paths(controls, np.empty_like(controls), states, costates), 1e-5 * self.problem.rtol
-        summaries, objectives, residuals = self.descend(owners, paths, aim, iterations, levels)
+                coarse = _NO_STATES if minimum.coarse_states is None else minimum.coarse_states
+                states[k, : len(coarse)] = coarse
+        paths, rtol = Paths(controls, np.empty_like(controls), states, costates), self.problem.rtol
+        # The measures' error is about the root of the gap, and is to stay within ten times `rtol`.
+        least = 1e-5 * rtol
+        aims = least, least if self.problem.steps else max(min(1e-4 * rtol, 10 * rtol**2), least)
+        summaries, objectives, residuals = self.descend(owners, paths, aims, iterations, levels)
         for k, (minimum, summary) in enumerate(zip(minima, summaries, strict=True)):
             end = summary.iterations + 1
             log = DescentLog(steps, objectives[k, :end].copy(), residuals[k, :end].copy())
             minimum.record(Paths(controls[k], paths.gradient[k], states[k], costates[k]), summary, log)
 
     def descend(
-        self, owners: Sequence[ControlSearch], paths: Paths, aim: float, iterations: int, levels: int = 0
+        self,
+        owners: Sequence[ControlSearch],
+        paths: Paths,
+        aims: tuple[float, float],
+        iterations: int,
+        levels: int = 0,
     ) -> tuple[list[DescentSummary], Floats, Floats]:
         """`Descent.run`, on grids with one number of steps. Returns the summaries, objectives and residuals."""
         first, structure = owners[0], owners[0].structure
@@ -201,7 +235,9 @@ class _Descents:
         needles = None if is_plain else core.NeedleVariations(sweep, structure.corners)
         objectives, residuals = np.empty((2, len(owners), iterations + 1))
         samples, bounds = np.array([s.sample for s in owners]), np.array([s.bounds for s in owners])
-        grids = np.array([widen_jumps(s.times) if s.implicit and s.breaks.size else s.times for s in owners])
-        descent = core.Descent(sweep, self.problem.rtol, aim, needles)
-        summaries = descent.run(samples, grids, bounds, levels, paths, objectives, residuals)
+        grids = times = np.array([s.times for s in owners])
+        if first.implicit:
+            grids = np.array([widen_jumps(s.times) if s.breaks.size else s.times for s in owners])
+        descent = core.Descent(sweep, self.problem.rtol, aims, needles)
+        summaries = descent.run(samples, times, grids, bounds, levels, paths, objectives, residuals)
         return [DescentSummary(**summary) for summary in summaries], objectives, residuals

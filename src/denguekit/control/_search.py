@@ -9,7 +9,7 @@ from .._arrays import Floats
 from .._findings import Caveat, Finding
 from . import _grids as grids
 from ._minimum import DescentSummary, GridConvergence, LocalMinimum
-from ._problem import MOST_STEPS, ControlProblem
+from ._problem import ControlProblem
 from ._solution import DISTINCT, NO_PATHS, ControlSolution, Totals, distinct_minima
 from ._starts import ALL_STARTS, FEW_STARTS, starting_controls, starts_with_scales
 from ._structure import ProblemStructure
@@ -17,7 +17,6 @@ from ._structure import ProblemStructure
 _MOST_EXPLICIT = 2**14  # An ordinary model that needs more steps than this to be stable takes implicit ones.
 _MOST_FOR_STATES = 2**13
 _MOST_FOR_STARTS = 2**11
-_SAFE_REACH = 2.4
 _MOST_FOLLOWED = 6
 _EFFORT = 2e6  # steps times iterations, for all minima on a grid
 _RUNAWAY = 1e30  # a gap, as a multiple of the objective, that only a step with no bound can promise
@@ -69,7 +68,7 @@ class ControlSearch:
         # A coarser grid could miss the controls' detail.
         detail = min(len(schedule.times), self.most_steps // 2) if schedule and not fixed_steps else 0
         while 3 * self.steps < detail:
-            self.times = grids.bisect(self.times)[0]
+            self.times = self.bisected(self.times)
         controls = schedule.at(self.times) if schedule else np.zeros((self.steps + 1, len(self.bounds)))
         self.minima = [LocalMinimum(controls)]
 
@@ -235,17 +234,15 @@ class ControlSearch:
             elif self.is_distinct(minimum, best):
                 self.other_minima.append(objective)
 
+    def bisected(self, values: Floats) -> Floats:
+        return grids.bisect(values, self.times if self.breaks.size else None)
+
     def refine(self) -> None:
-        self.times, kept = grids.bisect(self.times)
+        times, held = self.bisected(self.times), self.schedule if self.is_held else None
         for minimum in self.minima:
-            coarse = minimum.paths.states
-            states = np.full((2 * len(coarse) - 1, coarse.shape[1]), np.nan)
-            states[::2] = coarse
-            minimum.coarse_states, minimum.paths = states[kept], NO_PATHS
-            if self.schedule and self.is_held:
-                minimum.controls = self.schedule.at(self.times)
-            else:
-                minimum.controls = grids.with_midpoints(minimum.controls)[kept]
+            minimum.coarse_states, minimum.paths = minimum.paths.states, NO_PATHS
+            minimum.controls = held.at(times) if held else self.bisected(minimum.controls)
+        self.times = times
 
     def conclude(self, totals: Totals[float], grid_errors: Totals[float]) -> ControlSolution:
         best, *rest = self.minima
@@ -282,11 +279,7 @@ class ControlSearch:
         return Caveat("control.rough_states", steps=self.steps) if last.state_change > 0.1 else None
 
     def stable_steps(self, rate: float) -> int:
-        """A count of steps that bears a rate. It is 2^k or 1.5 times that, so that similar problems share lanes."""
-        needed = rate * self.problem.horizon / _SAFE_REACH + 2 * len(self.breaks)
-        needed = min(max(needed, 1.5 * self.steps), 4.0 * MOST_STEPS)
-        power = 1 << math.floor(math.log2(needed - 1))
-        return 3 * power // 2 if 2 * needed <= 3 * power else 2 * power
+        return grids.stable_steps(rate * self.problem.horizon, self.steps, len(self.breaks))
 
     def retry(self, rate: float) -> None:
         """After a grid that was too coarse to be stable, start again on a finer one."""
