@@ -27,7 +27,7 @@ def given_solver(
 
 def accurate(model: Model) -> list[SolverOptions]:
     """The settings that all others are measured against."""
-    tolerances = (1e-6, 1e-4) if model.spec.derivative.has_memory else (1e-10, 1e-7)
+    tolerances = (1e-9, 1e-6) if model.spec.derivative.has_memory else (1e-10, 1e-7)
     return [SolverOptions(rtol=rtol) for rtol in tolerances]
 
 

@@ -137,9 +137,10 @@ def _best_attempt(problem: FitProblem, solver_given: bool, options: SearchOption
 def _search(problem: FitProblem, probe: FitProblem, solver_given: bool, options: SearchOptions) -> _Attempt:
     method = SEARCH_METHODS[options.method]
     reference = problem.solved_with(accurate(problem.space.model)) if solver_given else problem
-    ladder = [problem] if solver_given else [*map(problem.solved_with, solver_ladder(problem))]
+    rungs = (problem.solved_with([setting]) for setting in solver_ladder(problem.space.model))
+    ladder = [problem] if solver_given else [*rungs]
     # A search whose solver proves too coarse at its answer is made again on the next rung.
-    for searched in ladder[:3]:
+    for searched in ladder:
         rng = np.random.default_rng(options.seed)
         found = method.search(searched.with_rough_slopes(), options, rng)
         if method.is_polished:
@@ -148,7 +149,7 @@ def _search(problem: FitProblem, probe: FitProblem, solver_given: bool, options:
         best, truth = found.points[:1], reference.means(found.points[:1])
         if (error := solver_errors(searched, best, truth)[0]) <= SEARCH_ERROR:
             break
-    finer = ladder[1:] or ladder
+    finer = ladder[ladder.index(searched) :]
     working = next((rung for rung in finer if solver_errors(rung, best, truth) <= POLISH_ERROR), finer[-1])
     return _Attempt(searched, working, found, error, knees_at(probe, problem.space.axes.values(best)))
 
