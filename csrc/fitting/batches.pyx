@@ -1,6 +1,8 @@
 """A batch on its way through a fit: from points to values, and from trajectories to means."""
 
-from libc.math cimport NAN, exp, floor, sinh
+import numpy as np
+
+from libc.math cimport NAN, exp, fabs, floor, sinh
 
 cdef enum:
     LINEAR, LOG, ASINH, CIRCLE
@@ -52,3 +54,28 @@ def gather(
             for j in range(means.shape[1]):
                 mean = values[output[j], run, time[j]] + (mean if carry[j] else 0)
                 means[run, j] = NAN if status[run] else mean
+
+
+def differences(double[:, :, ::1] moved, const double[:, ::1] means, const double[:, ::1] nudges):
+    """Turn the means after a nudge in each coordinate into slopes, with 0 for a run that failed.
+
+    Returns each nudge's largest change, as a share of the largest mean.
+    """
+    cdef Py_ssize_t point, k, j, n = means.shape[1]
+    cdef double peak, most, change, inverse
+    result = np.empty((nudges.shape[0], nudges.shape[1]))
+    cdef double[:, ::1] shares = result
+    with nogil:
+        for point in range(nudges.shape[0]):
+            peak = 1e-250
+            for j in range(n):
+                peak = max(peak, fabs(means[point, j]))
+            for k in range(nudges.shape[1]):
+                most, inverse = 0, 1 / nudges[point, k]
+                for j in range(n):
+                    change = moved[point, k, j] - means[point, j]
+                    change = change if change == change else 0
+                    most = max(most, fabs(change))
+                    moved[point, k, j] = change * inverse
+                shares[point, k] = most / peak
+    return result

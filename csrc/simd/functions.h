@@ -54,6 +54,18 @@ INLINE vec shifted_sine(vec x, double shift) {
 INLINE vec vsin(vec x) { return shifted_sine(x, 0.0); }
 INLINE vec vcos(vec x) { return shifted_sine(x, 0.5); }
 
+/* log(2^k m) = k log(2) + 2 atanh((m - 1) / (m + 1)), with m within a factor of sqrt(2) of 1. It is good to about
+   3e-16, but only for positive, finite and normal x. */
+INLINE vec positive_log(vec x) {
+    mask exponent = (bits(x) + (0x3ff0000000000000ULL - 0x3fe6a09e667f3bcdULL)) >> 52;
+    vec m = from_bits(bits(x) - ((exponent - 1023) << 52));
+    vec k = from_bits(exponent | bits(splat(ROUNDER))) - (ROUNDER + 1023);
+    vec r = (m - 1.0) / (m + 1.0), s = r * r, q = s * s;
+    vec odd = (((q * (2 / 19.0) + 2 / 15.0) * q + 2 / 11.0) * q + 2 / 7.0) * q + 2 / 3.0;
+    vec even = ((q * (2 / 17.0) + 2 / 13.0) * q + 2 / 9.0) * q + 2 / 5.0;
+    return k * 0.6931471805599453 + r * (2.0 + s * (odd + s * even));
+}
+
 INLINE vec vlog(vec x) { EACH_LANE LANE(x, i) = log(LANE(x, i)); return x; }
 INLINE vec vlog1p(vec x) { EACH_LANE LANE(x, i) = log1p(LANE(x, i)); return x; }
 INLINE vec vtanh(vec x) { EACH_LANE LANE(x, i) = tanh(LANE(x, i)); return x; }

@@ -19,6 +19,7 @@ cdef extern from "functions.h" nogil:
     vec where(mask m, vec a, vec b)
     vec larger(vec a, vec b)
     vec smaller(vec a, vec b)
+    vec positive_log(vec x)
     vec rough_power(vec x, double power)
     vec rough_root_ratio(vec a, vec b)
     void gather(vec* out, const double** rows, int count)

@@ -12,7 +12,7 @@ from scipy import optimize, special, stats
 
 import denguekit as dk
 from denguekit._core.genetic import replace_worst
-from denguekit._core.marquardt import damped_steps
+from denguekit.codegen import fit_kernels
 
 METHODS = ["auto", "ga", "de", "least-squares"]
 
@@ -145,7 +145,7 @@ def test_the_seed_alone_decides_the_fit(sir, outbreak, method, monkeypatch):
         for threads, seed in [(1, 5), (3, 5), (1, 6)]
     )
     assert (one.values, one.loss) == (three.values, three.loss)
-    assert one.values != other.values or method == "least-squares"
+    assert not np.array_equal(one.history, other.history) or method == "least-squares"
 
 
 def test_a_coarse_step_does_not_go_unnoticed(sir, outbreak, west_java):
@@ -201,10 +201,35 @@ def test_damped_step_solves_the_bounded_linear_problem(seed, size):
         rng.normal(size=(1, size, 20)),
         rng.normal(0, 3, (1, 20)),
     )
-    step, constraints = np.empty((1, size)), (np.empty((1, 0)), np.empty((1, 0, size)))
-    damped_steps(point, jacobian, residuals, np.ones((1, 20)), False, *constraints, np.array([[1e-12]]), step)
+    constraints, damping = (np.empty((1, 0)), np.empty((1, 0, size))), np.array([[1e-12]])
+    solve = fit_kernels.SquaresStep(size, 20, 0)
+    step, fall = solve(point, jacobian, residuals, np.ones((1, 20)), *constraints, damping)
     best = optimize.lsq_linear(jacobian[0].T, -residuals[0], (-point[0], 1 - point[0]), "bvls")
     assert step[0] == pytest.approx(best.x, abs=1e-3)
+    assert fall[0] == pytest.approx((residuals**2).sum() / 2 - best.cost, abs=1e-2)
+
+
+@pytest.mark.parametrize("size", [1, 3, 6])
+def test_damped_step_of_absolute_values_solves_the_linear_programme(size):
+    rng, count, n = np.random.default_rng(size), 11, 20
+    points, slacks = rng.random((count, size)).round(1), rng.random((count, 1)) / 5
+    jacobians, normals = rng.normal(size=(count, size, n)), rng.normal(size=(count, 1, size))
+    residuals, weights = rng.normal(0, 3, (count, n)), rng.uniform(0.1, 2, (count, n))
+    given = points, jacobians, residuals, weights, slacks, normals, np.full((count, 1), 1e-12)
+    steps, falls = fit_kernels.AbsoluteStep(size, n, 1)(*given)
+    for k, (point, jacobian, residual, weight, slack, normal, _) in enumerate(zip(*given, strict=True)):
+        best = optimize.linprog(
+            np.r_[np.zeros(size), weight, weight],
+            np.c_[-normal, np.zeros((1, 2 * n))],
+            slack,
+            np.c_[jacobian.T, -np.eye(n), np.eye(n)],
+            -residual,
+            [*zip(-point, 1 - point, strict=True), *[(0, None)] * 2 * n],
+        )
+        before, after = weight @ abs(residual), weight @ abs(residual + steps[k] @ jacobian)
+        assert [before - after, falls[k]] == pytest.approx([before - best.fun] * 2, rel=0.01, abs=1e-6)
+        alone, _ = fit_kernels.AbsoluteStep(size, n, 1)(*(each[k : k + 1] for each in given))
+        assert (alone == steps[k]).all()
 
 
 def test_blocks_that_bound_the_memory_change_nothing(sir, outbreak, outbreak_fit, monkeypatch):

@@ -1,6 +1,7 @@
 from ._builds import active_build as active_build
 from ._builds import available_builds as available_builds
 from ._builds import core as core
+from ._builds import fit_kernels as fit_kernels
 from ._cache import cache_folder as cache_folder
 from ._kernels import Selection as Selection
 from ._kernels import kernel_for as kernel_for

@@ -45,8 +45,10 @@ class _ActiveBuild:
 
 
 if TYPE_CHECKING:
-    from .._core import kernels_baseline, model_kernels_baseline
+    from .._core import fit_kernels_baseline, kernels_baseline, model_kernels_baseline
 
     core, built_in_models = kernels_baseline, model_kernels_baseline
+    fit_kernels = fit_kernels_baseline
 else:
     core, built_in_models = _ActiveBuild("kernels"), _ActiveBuild("model_kernels")
+    fit_kernels = _ActiveBuild("fit_kernels")

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._arrays import Floats
-from .._core.losses import LEAST_MEAN
 from .._findings import Caveat, Finding
 from ..model import Model
 from ..solve import SolverOptions
+from ._observation_models import LEAST_MEAN
 from ._problem import FitProblem
 from ._solvers import accurate
 

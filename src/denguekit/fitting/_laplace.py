@@ -9,9 +9,9 @@ import numpy as np
 import scipy
 
 from .._arrays import Booleans, Floats
-from .._core.losses import LEAST_MEAN
 from .._findings import Caveat, Finding
 from ..solve import SolverOptions
+from ._observation_models import LEAST_MEAN
 from ._polish import with_best_noise
 from ._problem import INFEASIBLE, FitProblem
 

@@ -11,13 +11,13 @@ from numpy.typing import ArrayLike
 
 from .._arrays import Floats
 from .._checks import check_name, short_repr
-from .._core import losses as kernels
-from .._core.losses import LEAST_MEAN
 from .._findings import Finding
+from ..codegen import fit_kernels as kernels
 from ..errors import InputError
 
 Noise = Mapping[str, Floats]  # by parameter, in a shape that broadcasts against the means
 
+LEAST_MEAN = kernels.LEAST_MEAN
 _LEAST_WEIGHED = 1e-10
 # NumPy's Poisson sampler refuses means near 2^63.
 _LARGEST_MEAN = 1e18
@@ -63,8 +63,8 @@ class ObservationModel:
         return {parameter.name: noise[..., k, None] for k, parameter in enumerate(self.noise)}
 
     def weights(self, means: Floats, targets: Floats, noise: Noise) -> Floats:
-        """The weight of each squared residual, or in a percentage of each absolute one."""
-        return np.ones_like(means) / (np.abs(targets) if self.is_percentage else 1)
+        """The weight of half of each squared residual in the loss, or in a percentage of each absolute one."""
+        return np.ones_like(means) * (100 / means.shape[-1] / np.abs(targets) if self.is_percentage else 2)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -4,13 +4,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Booleans, Floats
-from .._core.marquardt import damped_steps
+from .._arrays import Booleans, Floats, Integers
+from ..codegen import fit_kernels
 from ._problem import INFEASIBLE, FitProblem
 
 # Each iteration tries its damping times each of these, in one batch.
 _TRIALS = np.array([0.1, 1.0, 10.0])
 _PATIENCE = 3
+_KEPT_PROMISE = 0.5
+_UNDAMPED = 1e-13
+# Steps converge only linearly where the residuals are large, so more may be left than the next one promises.
+_PROMISED_SHARE = 0.3
+# A row has joined a better one within this distance in each coordinate, and so many units of log-likelihood.
+_JOINED_DISTANCE, _JOINED_LOSS = 0.03, 3
+_LEADERS = 64
+# A gain is too little for a row that lags behind the best by this many times as much.
+_HOPELESS = 300
 
 
 class LocalOptima(NamedTuple):
@@ -18,6 +27,20 @@ class LocalOptima(NamedTuple):
     losses: Floats
     converged: Booleans
     history: list[float]  # the least loss after each iteration
+
+
+class _Linearised(NamedTuple):
+    """Points with the slopes and weights of their residuals. Neighbouring rows may share those two."""
+
+    points: Floats
+    means: Floats
+    targets: Floats
+    movable: Booleans
+    jacobians: Floats
+    weights: Floats
+
+    def part(self, rows: Booleans) -> "_Linearised":
+        return _Linearised(*(each[rows] for each in self))  # type: ignore[arg-type]  # Each keeps its type.
 
 
 def polish(
@@ -28,86 +51,135 @@ def polish(
     movable: Booleans | None = None,
     iterations: int = 240,
     tolerance: float = 1e-6,
+    racing: bool = False,
 ) -> LocalOptima:
-    """The local optimum below each start. No row's result depends on the other rows.
+    """The local optimum below each start. Only the coordinates marked `movable` change.
 
-    Only the coordinates marked `movable` change. A row has converged when it gains less than `tolerance`
-    units of log-likelihood, or their equivalent, several times running, or if its last quarter of the
-    iterations gained too little to matter.
+    A row has converged when an undamped step promises less than `tolerance` units of log-likelihood or their
+    equivalent, when it gains less than that several times running, or if its last quarter of the iterations
+    gained too little to matter. With `racing`, only the best optima are wanted: a row also stops once it has joined
+    a better one, or gains too little to catch up. Otherwise no row's result depends on the other rows.
     """
     movable = np.ones(starts.shape, bool) if movable is None else movable
-    if targets is None:
-        targets = np.broadcast_to(problem.targets, (len(starts), len(problem.counts)))
+    descent = _Descent(problem, problem.space.project_feasible(starts, movable), targets, movable)
+    losses, stalls, history = descent.losses, descent.stalls, []
     block = problem.rows_at_once(problem.size + 2 * len(_TRIALS))
-    blocks = (slice(first, first + block) for first in range(0, len(starts), block))
-    parts = [_descend(problem, starts[k], targets[k], movable[k], iterations, tolerance) for k in blocks]
-    points, losses, converged, history = map(np.concatenate, zip(*parts, strict=True))
-    return LocalOptima(points, losses, converged, history.tolist())
-
-
-def _descend(
-    problem: FitProblem, starts: Floats, targets: Floats, movable: Booleans, iterations: int, tolerance: float
-) -> LocalOptima:
-    points = problem.space.project_feasible(starts, movable)
-    means, targets = problem.means(points), np.ascontiguousarray(targets)
-    losses = problem.score(points, means, targets)
-    damping, stalls = np.full(len(points), 1e-4), np.zeros(len(points), int)
-    history = []
     for iteration in range(iterations):
         if iteration in (0, 3 * iterations // 4):
             earlier = losses.copy()
-        rows = np.flatnonzero((stalls < _PATIENCE) & (losses < INFEASIBLE))
-        if not len(rows):
+        if not len(rows := ((stalls < _PATIENCE) & (losses < INFEASIBLE)).nonzero()[0]):
             break
-        before, wanted = losses[rows], targets[rows]
-        points[rows], losses[rows] = _tune_noise(problem, points[rows], means[rows], before, wanted)
-        dampings = damping[rows, None] * _TRIALS
-        trials, fitted, scores = _trials(problem, points[rows], means[rows], wanted, movable[rows], dampings)
-        gains = losses[rows, None] - scores.reshape(dampings.shape)
-        choice = gains.argmax(axis=1)
-        chosen = np.arange(len(rows)) * len(_TRIALS) + choice
-        better = gains.max(axis=1) > 0
-        moved, chosen = rows[better], chosen[better]
-        points[moved], means[moved], losses[moved] = trials[chosen], fitted[chosen], scores[chosen]
-        damping[rows] = np.clip(damping[rows] * np.where(better, _TRIALS[choice], 300), 1e-15, 1e15)
-        # A small gain that is several times that of the next trial shows too much damping, not an optimum.
-        held_back = (gains[:, 0] > 3 * gains[:, 1]) & (gains[:, 1] > 2 * gains[:, 2]) & (gains[:, 2] > 0)
-        small = before - losses[rows] <= tolerance * problem.resolution(before)
-        stalls[rows] = np.where(small, stalls[rows] + ~held_back, 0)
+        least = tolerance * problem.resolution(losses[rows])
+        if racing:
+            least = np.maximum(least, (losses[rows] - losses.min()) / _HOPELESS)
+        for first in range(0, len(rows), block):
+            descent.iterate(rows[first : first + block], least[first : first + block])
+        if racing:
+            stalls[descent.followers(rows)] = _PATIENCE
         history.append(float(losses.min()))
-    return LocalOptima(points, losses, (stalls >= _PATIENCE) | problem.is_settled(earlier, losses), history)
+    converged = (stalls >= _PATIENCE) | problem.is_settled(earlier, losses)
+    return LocalOptima(descent.points, losses, converged, history)
+
+
+class _Descent:
+    """Where each row stands. `stalls` counts its latest iterations that gained too little."""
+
+    def __init__(
+        self, problem: FitProblem, points: Floats, targets: Floats | None, movable: Booleans
+    ) -> None:
+        self._problem, self._movable = problem, movable
+        self.points, self._means = points, problem.means(points)
+        self.losses = problem.score(points, self._means, targets)
+        self._targets = np.broadcast_to(problem.targets, self._means.shape) if targets is None else targets
+        self._damping, self.stalls = np.full(len(points), 1e-4), np.zeros(len(points), int)
+
+    def iterate(self, rows: Integers, least: Floats) -> None:
+        """Take a step in some rows, in each of which a gain up to `least` is too little."""
+        problem, before, movable = self._problem, self.losses[rows], self._movable[rows]
+        means, targets = self._means[rows], np.ascontiguousarray(self._targets[rows])
+        points, losses = _tune_noise(problem, self.points[rows], means, before, targets)
+        self.points[rows], self.losses[rows] = points, losses
+        jacobians = problem.jacobians(points, means, movable[:, : problem.space.size])
+        weights = problem.loss.weights(means, targets, problem.noise(points))
+        local = _Linearised(points, means, targets, movable, jacobians, weights)
+        _, promised = _steps(problem, local, np.full((len(rows), 1), _UNDAMPED))
+        if (is_done := np.abs(promised) + (before - losses) <= _PROMISED_SHARE * least).any():
+            self.stalls[rows[is_done]] = _PATIENCE
+            rows, before, least, local = (
+                rows[~is_done],
+                before[~is_done],
+                least[~is_done],
+                local.part(~is_done),
+            )
+        if len(rows):
+            gains = self._move(rows, local)
+            # A small gain that is several times that of the next trial shows too much damping, not an optimum.
+            held_back = (gains[:, 0] > 3 * gains[:, 1]) & (gains[:, 1] > 2 * gains[:, 2]) & (gains[:, 2] > 0)
+            is_small = before - self.losses[rows] <= least
+            self.stalls[rows] = np.where(is_small, self.stalls[rows] + ~held_back, 0)
+
+    def _move(self, rows: Integers, local: _Linearised) -> Floats:
+        """Take each row's best trial if that is better, and return what each trial gained."""
+        damping = self._damping[rows]
+        points, means, losses = _trials(self._problem, local, self.losses[rows], damping[:, None] * _TRIALS)
+        gains = self.losses[rows, None] - losses.reshape(len(rows), -1)
+        choice, better = gains.argmax(axis=1), gains.max(axis=1) > 0
+        moved, chosen = rows[better], (np.arange(len(rows)) * len(_TRIALS) + choice)[better]
+        self.points[moved], self._means[moved] = points[chosen], means[chosen]
+        self.losses[moved] = losses[chosen]
+        self._damping[rows] = (damping * np.where(better, _TRIALS[choice], 300)).clip(1e-15, 1e15)
+        return gains
+
+    def followers(self, rows: Integers) -> Integers:
+        """The rows that are so near a better one that they would only follow it to its optimum."""
+        space, leaders = self._problem.space, self.losses.argsort(kind="stable")[:_LEADERS]
+        losses = np.minimum(self.losses[leaders], INFEASIBLE)
+        lags = (self.losses[rows, None] - losses) / self._problem.resolution(losses)
+        behind, ahead = ((lags > 0) & (lags < _JOINED_LOSS)).nonzero()
+        gaps = np.abs(self.points[rows[behind], : space.size] - self.points[leaders[ahead], : space.size])
+        gaps = np.where(space.axes.circular, np.minimum(gaps, 1 - gaps), gaps)
+        return rows[behind[(gaps < _JOINED_DISTANCE).all(axis=1)]]
+
+
+def _steps(problem: FitProblem, local: _Linearised, dampings: Floats) -> tuple[Floats, Floats]:
+    """A step for each damping, and the fall in the loss that it promises."""
+    space, free = problem.space, local.movable[:, : problem.space.size]
+    slacks, normals = space.linearise_constraints(local.points, free)
+    # A phase has no faces to stop at. Seen from the middle, it may move half a period either way.
+    seen_from = np.where(space.axes.circular, 0.5, local.points[:, : space.size])
+    kind = fit_kernels.AbsoluteStep if problem.loss.is_percentage else fit_kernels.SquaresStep
+    step, residuals = kind(space.size, len(problem.counts), len(space.rules)), local.means - local.targets
+    steps, falls = step(seen_from, local.jacobians, residuals, local.weights, slacks, normals, dampings)
+    return steps * free, falls
 
 
 def _trials(
-    problem: FitProblem, points: Floats, means: Floats, targets: Floats, movable: Booleans, dampings: Floats
+    problem: FitProblem, local: _Linearised, losses: Floats, dampings: Floats
 ) -> tuple[Floats, Floats, Floats]:
     """The points to try next, a row for each point and each of its dampings, with their means and losses.
 
-    A straight step leaves a curved valley. A second one, with the same slopes, returns to its floor.
+    A step that keeps its promise is followed by another, with the same slopes. Any other has left a curved valley.
+    It is taken again from its start, with the curvature that it met added to the residuals: a second-order correction.
     """
-    space, is_absolute = problem.space, problem.loss.is_percentage
-    jacobians = problem.jacobians(points, means) * movable[:, : space.size, None]
-    weights = problem.loss.weights(means, targets, problem.noise(points))
-    rows = np.arange(len(points)).repeat(len(_TRIALS))
-    points, means, targets, movable = points[rows], means[rows], targets[rows], movable[rows]
-    free, steps = movable[:, : space.size], np.empty((len(points), space.size))
-    tried = []
-    for _ in range(2):
-        slacks, normals = space.linearise_constraints(points, free)
-        # A phase has no faces to stop at. Seen from the middle, it may move half a period either way.
-        seen_from = np.where(space.axes.circular, 0.5, points[:, : space.size])
-        damped_steps(
-            seen_from, jacobians, means - targets, weights, is_absolute, slacks, normals, dampings, steps
-        )
-        points = points.copy()
-        points[:, : space.size] += np.where(free & np.isfinite(steps), steps, 0)
+    space, movable = problem.space, local.movable.repeat(len(_TRIALS), axis=0)
+    starts, means, targets = (each.repeat(len(_TRIALS), axis=0) for each in local[:3])
+
+    def tried(starts: Floats, means: Floats) -> tuple[Floats, ...]:
+        steps, promised = _steps(problem, _Linearised(starts, means, targets, movable, *local[4:]), dampings)
+        points = starts.copy()
+        points[:, : space.size] += steps
         points = space.project_feasible(np.where(movable, space.axes.confined(points), points), movable)
         means = problem.means(points)
-        tried.append((points, means, problem.score(points, means, targets)))
-    worse = tried[1][2] > tried[0][2]
-    for first, second in zip(*tried, strict=True):
-        second[worse] = first[worse]
-    return tried[1]
+        return steps, promised, points, means, problem.score(points, means, targets)
+
+    steps, promised, *first = tried(starts, means)
+    goes_on = (losses.repeat(len(_TRIALS)) - first[2] > _KEPT_PROMISE * promised)[:, None]
+    undone = np.where(goes_on, 0, steps).reshape(*dampings.shape, -1) @ local.jacobians
+    corrected = first[1] - undone.reshape(means.shape)
+    _, _, points, means, scores = tried(np.where(goes_on, first[0], starts), corrected)
+    worse = (scores > first[2]).nonzero()[0]
+    points[worse], means[worse], scores[worse] = (each[worse] for each in first)
+    return points, means, scores
 
 
 def _tune_noise(

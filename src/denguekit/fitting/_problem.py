@@ -8,8 +8,7 @@ from typing import Self
 import numpy as np
 
 from .._arrays import Booleans, Floats
-from .._core.batches import gather
-from .._core.losses import LEAST_MEAN
+from .._core.batches import differences, gather
 from .._findings import Caveat
 from ..errors import InputError
 from ..model import Model
@@ -198,18 +197,21 @@ class FitProblem:
         """Whether the loss fell by too little to matter. That of a failed run never settles."""
         return (later < INFEASIBLE) & (earlier <= later + 0.1 * self.resolution(later))
 
-    def jacobians(self, points: Floats, means: Floats) -> Floats:
-        """The means' slopes, as (points, free coordinates, targets); 0 where a run fails."""
+    def jacobians(self, points: Floats, means: Floats, movable: Booleans | None = None) -> Floats:
+        """The means' slopes, as (points, free coordinates, targets); 0 where a run fails, or if not `movable`."""
         size = self.space.size
-        nudges = np.where(points[:, :size] > 0.5, -_NUDGE, _NUDGE)[:, :, None]
-        moved = self.means((points[:, None, :size] + nudges * np.eye(size)).reshape(-1, size))
-        changes = moved.reshape(len(points), size, -1) - means[:, None]
-        changes[np.isnan(changes)] = 0
-        slopes = changes / nudges
+        nudges = np.where(points[:, :size] > 0.5, -_NUDGE, _NUDGE)
+        moved = (points[:, None, :size] + nudges[:, :, None] * np.eye(size)).reshape(-1, size)
+        if movable is None or movable.all():
+            slopes = self.means(moved)
+        else:
+            slopes, wanted = means.repeat(size, axis=0), movable.ravel()
+            slopes[wanted] = self.means(moved[wanted])
+        slopes = slopes.reshape(len(points), size, -1)
+        shares = differences(slopes, means, nudges)
         if self.has_rough_slopes:
             return slopes
         # After deep troughs a nudge can move a whole outbreak. Such a slope needs a shorter, central difference.
-        shares = np.abs(changes).max(axis=2) / (np.abs(means).max(axis=1)[:, None] + LEAST_MEAN)
         is_inside = np.abs(points[:, :size] - 0.5) < 0.5 - _NUDGE
         rows, coordinates = np.nonzero((shares > _LINEAR_CHANGE) & is_inside)
         if len(rows):

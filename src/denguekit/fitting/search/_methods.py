@@ -17,6 +17,8 @@ from .._problem import INFEASIBLE, FitProblem
 MAX_POPULATION = 100_000
 MAX_GENERATIONS = 1_000_000
 CROSSOVER, MUTATION = 0.5, 0.05
+# A population with this standard deviation has chosen its valley, which a local search descends far sooner.
+_GATHERED = 0.05
 _ESCAPES = 4
 _DISPLACEMENTS = 4
 
@@ -49,8 +51,13 @@ def best_of(problem: FitProblem, points: Floats, count: int) -> Floats:
     return points[problem.losses(points).argsort(kind="stable")[:count]]
 
 
-def genetic(problem: FitProblem, options: SearchOptions, rng: np.random.Generator) -> Candidates:
-    """The genetic algorithm of Herdicho et al. (BAREKENG, 2025), with the operators of csrc/fitting/genetic.pyx."""
+def genetic(
+    problem: FitProblem, options: SearchOptions, rng: np.random.Generator, least_spread: float = 0
+) -> Candidates:
+    """The genetic algorithm of Herdicho et al. (BAREKENG, 2025), with the operators of csrc/fitting/genetic.pyx.
+
+    It stops early once the better half of the population has less than `least_spread` in most coordinates.
+    """
     population = problem.scatter(options.population, rng)
     population, losses, _ = ranked(population, problem.losses(population), [])
     history = [float(losses[0])]
@@ -61,6 +68,10 @@ def genetic(problem: FitProblem, options: SearchOptions, rng: np.random.Generato
         child_losses = problem.losses(children)
         replace_worst(population, losses, children, child_losses, child_losses.argsort(kind="stable"))
         history.append(float(losses[0]))
+        if least_spread and len(history) % 4 == 1 and losses[0] < INFEASIBLE:
+            spreads = population[: len(population) // 2, : problem.space.size].std(axis=0)
+            if (spreads < least_spread).mean() > 0.5:
+                break
     return Candidates(population, losses, history)
 
 
@@ -128,14 +139,15 @@ def _solved_by_scipy(problem: FitProblem, start: Floats, runs: int) -> Floats:
 
 def automatic(problem: FitProblem, options: SearchOptions, rng: np.random.Generator) -> Candidates:
     """The genetic algorithm, then local searches from its best, from the model's values and from a sample."""
-    bred, own = genetic(problem, options, rng), problem.completed(problem.space.start())
+    bred, own = genetic(problem, options, rng, _GATHERED), problem.completed(problem.space.start())
     fresh = best_of(problem, problem.scatter(8 * options.population, rng), options.population // 2)
     starts = with_best_noise(problem, np.vstack([bred.points[:1], own, fresh]))
-    optima = polish(problem, starts, iterations=40, tolerance=1e-3)
+    optima = polish(problem, starts, iterations=40, tolerance=1e-3, racing=True)
     found = ranked(optima.points, optima.losses, bred.history + optima.history)
     for _ in range(_ESCAPES):
         leader = found.losses[:1]
-        optima = polish(problem, _displaced(problem, found.points[0], rng), iterations=40, tolerance=1e-3)
+        starts = np.vstack([found.points[:1], _displaced(problem, found.points[0], rng)])
+        optima = polish(problem, starts, iterations=40, tolerance=1e-3, racing=True)
         found = found.joined(optima.points, optima.losses, optima.history)
         if leader[0] >= INFEASIBLE or problem.is_settled(leader, found.losses[:1])[0]:
             break

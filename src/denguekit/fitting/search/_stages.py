@@ -8,12 +8,12 @@ import numpy as np
 
 from ..._arrays import Floats
 from ..._checks import listing, short_repr
-from ..._core.losses import LEAST_MEAN
 from ..._findings import Caveat, Finding
 from ...errors import InputError, SolverError
 from ...solve import SolverOptions, reason
 from .._accuracy import POLISH_ERROR, REPORTED_ERROR, SEARCH_ERROR, solver_errors, solver_ladder
 from .._estimate import Estimate
+from .._observation_models import LEAST_MEAN
 from .._optimum import Optimum
 from .._polish import polish, with_best_noise
 from .._problem import INFEASIBLE, FitProblem
@@ -158,7 +158,7 @@ def _polished(problem: FitProblem, points: Floats) -> tuple[Floats, bool, list[f
     """The best optimum below the points, as one row; whether it converged; and the losses on the way."""
     history: list[float] = []
     for _ in range(_POLISHES):
-        points, losses, converged, polishing = polish(problem, points)
+        points, losses, converged, polishing = polish(problem, points, racing=True)
         history += polishing
         points = points[[best := losses.argmin()]]
         if converged[best]:

@@ -97,7 +97,8 @@ def profiles(
     Every point met below the threshold is evidence. A side is walked again from any such point that lies beyond
     its end, as happens with a second optimum, and all of them are if a better optimum turns up.
     """
-    seen, losses, *_ = polish(problem, with_best_noise(problem, starts), iterations=100, tolerance=1e-4)
+    starts = with_best_noise(problem, starts)
+    seen, losses, *_ = polish(problem, starts, iterations=100, tolerance=1e-4, racing=True)
     axes, least = problem.space.axes, np.inf
     halves: dict[tuple[int, int], HalfProfile] = {}
     for _ in range(_PASSES):

@@ -1,0 +1,1 @@
+from .fit_kernels_baseline import *  # noqa: F403
