@@ -30,7 +30,8 @@ def release(choice: Choice) -> Iterator[Contest]:
     with tempfile.TemporaryDirectory() as folder:
         counts, fractional = Path(folder, "counts.pickle"), Path(folder, "fractional.toml")
         remembered("references", "156 weeks", lambda: weekly_counts(156, seed=0)).to_pickle(counts)
-        fractional.write_text(with_order(source("seasonal")), "utf-8")
+        # Both sides must read the file, and mean the same by its flow.
+        fractional.write_text(with_order(source("seasonal")).replace("format = 2", "format = 1"), "utf-8")
         # -P keeps this folder's modules from hiding the standard library's.
         workers = {
             name: Worker([sys.executable, "-P", script, counts], env) for name, env in environments.items()
