@@ -30,7 +30,7 @@ sanitize: .venv/.tools
 		DENGUEKIT_BUILD=$$build PYTHONPATH=$(CURDIR)/build/checked/lib PYTHONMALLOC=malloc \
 		ASAN_OPTIONS=detect_leaks=0 \
 		LD_PRELOAD="$$(gcc -print-file-name=libasan.so) $$(gcc -print-file-name=libstdc++.so)" \
-		$(BIN)/pytest -n auto tests/expressions tests/solve tests/control tests/fitting/test_fit.py; \
+		$(BIN)/pytest -n auto tests/expressions tests/solve tests/control tests/fitting/test_fit.py tests/fitting/test_walkers.py; \
 	done
 
 # A manylinux wheel in wheelhouse/, built from the source distribution.

@@ -12,7 +12,7 @@ from ..errors import InputError
 from ..files import PathLike
 from ..fitting import Estimate, checked_problem, given_solver
 from ..fitting.search import CROSSOVER, MUTATION, checked_search, estimate
-from ..fitting.uncertainty import MAX_REPLICATES, bootstrap, profile_intervals
+from ..fitting.uncertainty import MAX_REPLICATES, bootstrap, mcmc, profile_intervals
 from ..forecasting import holdout_score, score_findings
 from ..model import Model, load_model
 from ..present import plots, statements, warn_of
@@ -121,13 +121,11 @@ class Fit(Estimate, Worded):
         level: float = 0.95,
         seed: int = 0,
     ) -> Uncertainty:
-        """Sample the posterior with emcee, under priors that are uniform on each value's scale.
+        """Sample the posterior, under priors that are uniform on each value's scale.
 
         By default the chains run until they pass the diagnostics, for at most 5,000 steps. At most `samples`
         evenly spaced draws are kept.
         """
-        from ..fitting.uncertainty import mcmc
-
         level, samples = check_level(level), check_int(samples, "samples", 10)
         found = mcmc(self.optimum, steps, walkers, samples, level, check_int(seed, "seed", 0))
         warn_of(found.warnings)

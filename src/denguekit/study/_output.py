@@ -124,7 +124,7 @@ def write_results(study: Study, parts: list[Chapter], folder: Path) -> dict[str,
     write_tables(overview.tables, folder)
     for part in parts:
         write_tables([part.values], folder, part.name)
-    versions = {"denguekit": __version__, "build": active_build(), **library_versions("emcee", "matplotlib")}
+    versions = {"denguekit": __version__, "build": active_build(), **library_versions("matplotlib")}
     facts = {"seed": study.seed, **versions}
     write_text(folder / REPORT, page(study.title, study.about, overview, parts, facts))
     failed = [

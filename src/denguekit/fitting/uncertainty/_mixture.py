@@ -1,12 +1,13 @@
 """A proposal for MCMC that is learnt from the chain so far.
 
-Posteriors of compartmental models bend, and run out along plateaus. An ensemble's own moves crawl along such
+Posteriors of compartmental models bend, and run out along plateaus. Steps of a random walk crawl along such
 shapes, while a mixture that has been fitted to them can propose a jump from any part to any other.
 """
 
 import numpy as np
 
 from ..._arrays import Floats
+from ...codegen import fit_kernels
 
 _COMPONENTS = 8
 _ITERATIONS = 20
@@ -23,40 +24,33 @@ class MixtureProposal:
 
     def _set(self, weights: Floats, centres: Floats, scales: Floats) -> None:
         self._weights, self._centres = weights / weights.sum(), centres
-        self._roots = np.linalg.cholesky(scales)
-        self._whiteners = np.linalg.inv(self._roots).swapaxes(1, 2)
-        self._heights = np.log(self._weights) - np.log(self._roots.diagonal(axis1=1, axis2=2)).sum(axis=1)
+        roots = np.asarray(np.linalg.cholesky(scales), float)
+        heights = np.log(self._weights) - np.log(roots.diagonal(axis1=1, axis2=2)).sum(axis=1)
+        self._kernel = fit_kernels.Mixture(heights, centres, roots, np.linalg.inv(roots), _FREEDOM)
 
-    def _log_densities(self, points: Floats) -> Floats:
-        """Each component's weighted density at each point, up to a shared factor."""
-        whitened = (points - self._centres[:, None]) @ self._whiteners
-        distances = np.einsum("kpi,kpi->kp", whitened, whitened)
-        falls = (_FREEDOM + points.shape[1]) / 2 * np.log1p(distances / _FREEDOM)
-        return np.asarray(self._heights[:, None] - falls)
+    def log_density(self, points: Floats) -> Floats:
+        """Up to a constant."""
+        return self._kernel.log_density(points)
 
     def learn(self, points: Floats, rng: np.random.Generator) -> None:
         """Fit the mixture to points by expectation-maximisation, taking covariances as the scales."""
-        points = points[rng.permutation(len(points))[:_MOST_POINTS]]
-        size = points.shape[1]
+        points = points[rng.choice(len(points), min(len(points), _MOST_POINTS), replace=False)]
         overall = np.atleast_2d(np.cov(points.T))
         overall += np.diag(1e-6 * overall.diagonal() + 1e-20)
-        count = int(np.clip(len(points) // (20 * size), 1, _COMPONENTS))
+        count = int(np.clip(len(points) // (20 * points.shape[1]), 1, _COMPONENTS))
         self._set(np.ones(count), points[:count], np.tile(overall, (count, 1, 1)))
         for _ in range(_ITERATIONS):
-            densities = self._log_densities(points)
-            shares = np.exp(densities - np.logaddexp.reduce(densities)) + 1e-12
-            weights = shares.sum(axis=1)
-            centres = shares @ points / weights[:, None]
-            offsets = points - centres[:, None]
+            moments = self._kernel.moments(points)
+            weights, sums = moments[:, -1, -1], moments[:, -1, :-1]
+            shifts = sums / weights[:, None]
+            scatter = moments[:, :-1, :-1] - sums[:, :, None] * shifts[:, None]
             # A few imaginary points with the overall spread keep a small component from collapsing.
-            scatter = (offsets * shares[:, :, None]).swapaxes(1, 2) @ offsets + 2 * overall
-            self._set(weights + 2, centres, scatter / (weights + 2)[:, None, None])
+            scales = (scatter + 2 * overall) / (weights + 2)[:, None, None]
+            self._set(weights + 2, self._centres + shifts, scales)
 
-    def __call__(self, points: Floats, random: np.random.RandomState) -> tuple[Floats, Floats]:
-        """New points that do not depend on the old, and the logarithms of Hastings's ratios."""
-        count, size = points.shape
-        picks = np.searchsorted(self._weights.cumsum()[:-1], random.random_sample(count))
-        offsets = (self._roots[picks] @ random.standard_normal((count, size, 1)))[:, :, 0]
-        new = self._centres[picks] + offsets * np.sqrt(_FREEDOM / random.chisquare(_FREEDOM, (count, 1)))
-        densities = np.logaddexp.reduce(self._log_densities(np.vstack([points, new])))
-        return new, densities[:count] - densities[count:]
+    def draws(self, count: int, rng: np.random.Generator) -> Floats:
+        picks = np.searchsorted(self._weights.cumsum()[:-1], rng.random(count))
+        points = rng.standard_normal((count, self._centres.shape[1]))
+        points *= np.sqrt(_FREEDOM / rng.chisquare(_FREEDOM, (count, 1)))
+        self._kernel.place(points, picks)
+        return points
