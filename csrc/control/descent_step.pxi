@@ -115,8 +115,11 @@ cdef class QuasiNewtonStep(Workspace):
             share[age] = dot = dot * inverse[age]
             for i in range(length):
                 x[i] = x[i] - dot * (is_free[i] * turn[i])
-        for i in range(length):
-            x[i] = x[i] * self.damping * self.plain[i]
+        if self.sweep.couples_nodes:
+            self.solve_for_masses(x, inverse[0] if pairs else splat(0))
+        else:
+            for i in range(length):
+                x[i] = x[i] * self.damping * self.plain[i]
         for age in range(pairs - 1, -1, -1):
             move = self.control_changes + (self.trials - 1 - age) % PAIRS * length
             turn = self.gradient_changes + (self.trials - 1 - age) % PAIRS * length
@@ -126,6 +129,44 @@ cdef class QuasiNewtonStep(Workspace):
             dot = share[age] - dot * inverse[age]
             for i in range(length):
                 x[i] = x[i] + dot * (is_free[i] * move[i])
+
+    cdef void solve_for_masses(self, vec* x, vec inverse) noexcept nogil:
+        """Multiply by the first guess at the inverse Hessian, where the cost is also taken between the nodes.
+
+        The square of a control that is linear over a step h has the matrix h/6 [[2, 1], [1, 2]]. The plain step takes
+        only its rows' sums, and so removes just a third of an error that alternates from node to node. This solves
+        the tridiagonal system, scaled as in `store_pair` by the last pair, whose 1 / (move . turn) is `inverse`.
+        """
+        cdef Py_ssize_t node, i, steps = self.sweep.steps
+        cdef int k, q = self.q
+        cdef const vec* turn = self.gradient_changes + (self.trials + PAIRS - 1) % PAIRS * self.length
+        cdef const vec* grid = self.sweep.grid
+        cdef const vec* curvature = self.curvature
+        cdef const vec* is_free = self.is_free
+        cdef const vec* plain = self.plain
+        cdef vec* ratios = self.trial
+        cdef vec before, after, link, ratio, pivot, left, turned, across = splat(0), scale
+        for k in range(q):
+            before = link = ratio = left = turned = splat(0)
+            for node in range(steps + 1):
+                i = node * q + k
+                after = splat(0)
+                if node < steps:
+                    after = larger(smaller(curvature[i], curvature[i + q]), splat(0)) * (grid[node + 1] - grid[node])
+                    after = where(is_finite(curvature[i] + curvature[i + q]), after * (1.0 / 6), splat(0))
+                pivot = plain[i] / (1 - plain[i] * (before + after) - plain[i] * link * ratio)
+                left, turned = x[i] - ratio * left, is_free[i] * turn[i] - ratio * turned
+                link = after * is_free[i] * is_free[i + q] if node < steps else after
+                x[i], ratio, before = left * pivot, link * pivot, after
+                ratios[i], across = ratio, across + turned * turned * pivot
+        scale = clip(splat(1) / (inverse * across), splat(1e-15), splat(1e6))
+        scale = where(below(splat(0), inverse), scale, self.damping)
+        for k in range(q):
+            left = splat(0)
+            for node in range(steps, -1, -1):
+                i = node * q + k
+                left = x[i] - ratios[i] * left
+                x[i] = scale * left
 
     cdef vec move_along(self, const vec* direction, mask running, mask accelerated) noexcept nogil:
         cdef Py_ssize_t node, i

@@ -13,7 +13,7 @@ cdef class RungeKuttaSweep(ForwardBackwardSweep):
         ForwardBackwardSweep.__init__(self, problem, stop, steps, 4)
         self.fused_forward = <forward_step>routine_at(problem.kernel["forward"])
         self.fused_backward = <backward_step>routine_at(problem.kernel["backward"])
-        self.scratch = self.take(3 * self.states + self.controls + 3)
+        self.scratch, self.couples_nodes = self.take(3 * self.states + self.controls + 3), True
 
     def initial_rate(self, const double[:, ::1] sample, double limit):
         """The fastest rate at the initial state with the controls at 0, if it passes the limit; else 0."""

@@ -13,6 +13,7 @@ cdef class ForwardBackwardSweep(Block):
     cdef routine adjoint, observe, curvature, terminal
     cdef int controls, stride
     cdef Py_ssize_t steps
+    cdef bint couples_nodes  # whether the cost is also taken between the nodes
     cdef vec* u  # the controls, within `c`
     cdef vec* grid
     cdef vec* mass  # the span of time that each node stands for
