@@ -27,16 +27,24 @@ def check(benchmark, megabytes, limit):
     assert megabytes < limit
 
 
-@pytest.mark.parametrize("varied", [3, 15])
-def test_a_million_runs_in_memory(benchmark, varied):
+@pytest.mark.parametrize(
+    ("name", "varied", "output", "times", "threads"),
+    [
+        ("sex", 3, "I_m", 10, 2),
+        ("sex", 15, "I_m", 10, 2),
+        ("sex-fractional", 3, "I_m", 10, 2),
+        ("seasonal", 1, "cases", 52, 1),
+    ],
+)
+def test_a_million_runs_in_memory(benchmark, name, varied, output, times, threads):
     code = f"""
         import numpy as np, denguekit as dk
-        model, random = dk.load_model("sex"), np.random.default_rng(0)
+        model, random = dk.load_model("{name}"), np.random.default_rng(0)
         values = list(model.parameters.items())[:{varied}]
         samples = {{name: value * random.uniform(0.9, 1.1, 10**6) for name, value in values}}
-        assert dk.sweep(model, samples, range(1, 11), ["I_m"], threads=2).ok.all()
+        assert dk.sweep(model, samples, range(1, {times + 1}), ["{output}"], threads={threads}).ok.all()
     """
-    inputs_and_results = 8 * (varied + 10)
+    inputs_and_results = 8 * (varied + times)
     check(benchmark, peak_megabytes(benchmark, code) - inputs_and_results, 300)
 
 

@@ -226,3 +226,10 @@ def rk4(choice: Choice) -> Iterator[Contest]:
         [Claim(OURS, LANES, faster=1), Claim(two, OURS, faster=1.8), Claim(OURS, "Numba loop")],
         notes=sex.notes,
     )
+    yield Contest(
+        "rk4, defaults",
+        f"`sex` with the defaults; {sex.about}",
+        {OURS: sex.ours(), two: sex.ours(threads=2)},
+        [Claim(two, OURS, faster=1.8)],
+        notes=sex.notes,
+    )

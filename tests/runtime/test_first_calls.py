@@ -5,17 +5,20 @@ import sys
 
 import pytest
 
-UNUSED = {"concurrent.futures", "difflib", "logging", "pathlib", "shutil", "tempfile", "uuid"}
-UNUSED |= {"denguekit.codegen._llvm", "denguekit.sweeps._folder", "llvmlite", "pandas", "scipy", "sympy"}
+UNUSED = {"difflib", "denguekit.sweeps._folder", "pandas", "scipy", "sympy"}
+# The Taylor method is compiled at run time, even for a built-in model.
+COMPILER = {"concurrent.futures", "logging", "pathlib", "shutil", "tempfile", "uuid"}
+COMPILER |= {"denguekit.codegen._llvm", "llvmlite"}
 
 
 @pytest.mark.parametrize(
     ("call", "also_unused"),
     [
         ("simulate('sex', [1])", set()),
-        ("sweep('sex', {'mu_v': [20.0]}, [1])", set()),
-        ("r0('sex')", {"denguekit.solve"}),
-        ("optimal_control('awareness')", {"denguekit.solve._solver"}),
+        ("simulate('sex', [1], method='dopri5')", COMPILER),
+        ("sweep('sex', {'mu_v': [20.0]}, [1], method='dopri5')", COMPILER),
+        ("r0('sex')", {"denguekit.solve", *COMPILER}),
+        ("optimal_control('awareness')", {"denguekit.solve._solver", *COMPILER}),
     ],
 )
 def test_a_first_call_imports_only_what_it_uses(call, also_unused):

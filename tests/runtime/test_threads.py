@@ -11,6 +11,7 @@ import matplotlib.figure
 import pytest
 
 import denguekit as dk
+from denguekit.runtime import in_chunks
 
 # A model whose runs overflow once beta passes 0.5.
 FAILING = ('I = "beta * S * I / 1000 - gamma * I"', 'I = "step(beta - 0.5) * I^2 - gamma * I"')
@@ -117,3 +118,14 @@ def test_studies_on_two_threads_draw_the_same_files_and_change_no_setting(study_
         assert matplotlib.rcParams["pdf.compression"] == 1
     assert set(salts) == {None}
     assert first == second
+
+
+@pytest.mark.parametrize("threads", [1, 2, 5])
+@pytest.mark.parametrize("count", [1, 9, 100, 32_771])
+def test_a_few_chunks_cover_the_rows_once(count, threads):
+    chunks = []
+    in_chunks(lambda rows, _: chunks.append(range(count)[rows]), count, threads, grain=8, most=4000)
+    chunks.sort(key=lambda rows: rows.start)
+    assert [row for rows in chunks for row in rows] == list(range(count))
+    assert all(rows.start % 8 == 0 and 0 < len(rows) <= 4000 for rows in chunks)
+    assert len(chunks) <= 13 * threads

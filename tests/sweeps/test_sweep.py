@@ -1,4 +1,5 @@
 import pickle
+import tracemalloc
 
 import numpy as np
 import pandas as pd
@@ -40,6 +41,19 @@ def test_threads_and_neighbours_change_nothing(chain, count, threads, summaries)
     part = dk.sweep(chain, design.to_frame(0, count), TIMES, ["y"], summaries=summaries, threads=threads)
     name = "y_integral" if summaries else "y"
     np.testing.assert_array_equal(part[name], whole[name][:count])
+
+
+def test_a_sweep_holds_little_besides_its_result():
+    design, times = dk.Design.latin_hypercube({"m": (1, 2)}, 40_000), np.arange(1.0, 201)
+    dk.sweep("seasonal", design.to_frame(0, 8), times, ["cases"])
+    tracemalloc.start()
+    try:
+        runs = dk.sweep("seasonal", design, times, ["cases"], threads=1)
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak < 1.5 * runs["cases"].nbytes
+    assert np.array_equal(runs.samples["m"], design.to_frame()["m"])
 
 
 def test_summaries_follow_the_closed_form(chain):

@@ -1,14 +1,15 @@
 """Sharing rows among threads, and stopping them."""
 
 import os
+import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
 from contextvars import Context, ContextVar, copy_context
 
 from .._checks import check_int
 
-_CHUNKS_EACH = 32
+_FEWEST_EACH, _MOST_EACH = 8, 64  # the longest and the shortest chunks, as so many to a thread
 _WIDEST = 8  # lanes
 
 _stops: ContextVar[tuple[threading.Event, ...]] = ContextVar("stops", default=())
@@ -33,35 +34,50 @@ def thread_count(threads: int | None) -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+def _chunks(count: int, threads: int, grain: int, most: int) -> Iterator[slice]:
+    """Long chunks first, since each has a cost under the GIL, and short ones last, so that threads finish together."""
+    grains, start = -(-count // grain), 0
+    # Where they can be, even the shortest are long enough to interleave blocks.
+    shortest = max(grains // (threads * _MOST_EACH), min(4, grains // (4 * threads)), 1)
+    longest = grains // (threads * _FEWEST_EACH)
+    while start < grains:
+        size = grains if threads == 1 else max(min((grains - start) // (2 * threads), longest), shortest)
+        size = min(size, max(most // grain, 1))
+        yield slice(start * grain, min((start + size) * grain, count))
+        start += size
+
+
 def in_chunks(
-    work: Callable[[slice, threading.Event | None], None], count: int, threads: int, grain: int = _WIDEST
+    work: Callable[[slice, threading.Event | None], None],
+    count: int,
+    threads: int,
+    grain: int = _WIDEST,
+    most: int = sys.maxsize,
 ) -> None:
-    """Call ``work(rows, stop)`` on chunks that cover `count` rows, each a multiple of `grain`.
+    """Call ``work(rows, stop)`` on chunks that cover `count` rows, each a multiple of `grain` and within `most`.
 
     The calling thread takes part, which is how Ctrl-C is seen. After any exception, `stop` is set for the others.
     Threads last only for the call, so that a fork finds none.
     """
-    if threads == 1 or count <= grain:
+    if count <= grain or (threads == 1 and count <= most):
         work(slice(0, count), None)
         return
-    # Chunks are short so that threads finish together, but where they can be, long enough to interleave blocks.
-    size = grain * max(-(-count // (threads * _CHUNKS_EACH * grain)), min(4, count // (4 * threads * grain)))
-    starts, lock, stop = iter(range(0, count, size)), threading.Lock(), threading.Event()
+    chunks, lock, stop = _chunks(count, threads, grain, most), threading.Lock(), threading.Event()
     errors: list[BaseException] = []
 
     def take_chunks() -> None:
         try:
             while not stop.is_set():
                 with lock:
-                    start = next(starts, None)
-                if start is None:
+                    rows = next(chunks, None)
+                if rows is None:
                     return
-                work(slice(start, min(start + size, count)), stop)
+                work(rows, stop)
         except BaseException as error:
             errors.append(error)
             stop.set()
 
-    helpers = min(threads, -(-count // size)) - 1
+    helpers = min(threads, -(-count // grain)) - 1
     others = [threading.Thread(target=worker_context(stop).run, args=[take_chunks]) for _ in range(helpers)]
     try:
         for thread in others:

@@ -25,7 +25,7 @@ Result = TypeVar("Result")
 _CHUNK_BYTES = 8_000_000
 _BLOCK_BYTES = 1_000_000
 _LANES = 8
-_MOST_RUNS = 65_536
+_FEWEST_RUNS, _MOST_RUNS = 32, 65_536
 _REMEDY = (
     "Ask for fewer outputs or times, keep only summaries, or stream to disk with sweep_to_folder "
     "(on the command line, --out FOLDER)."
@@ -42,29 +42,47 @@ class SweepChunk(NamedTuple):
     abandoned: threading.Event | None  # set once nobody waits for the chunk; an event cannot be pickled
 
     def solve(self) -> RunArrays:
-        source, runs = self.job.source, self.stop - self.start
-        samples = source.matrix(self.start, self.stop) if isinstance(source, Design) else source
-        values, status = np.empty(self.job.shape(runs)), np.empty(runs, np.uint8)
+        return self.solve_into(_empty_arrays(self.job, self.stop - self.start))
 
-        def fill(rows: slice, _: object) -> None:
-            self._fill(samples[rows], values[:, rows], status[rows])
+    def solve_into(self, arrays: RunArrays) -> RunArrays:
+        """Each thread generates, solves and reduces its own rows, straight into the result."""
+        source, solver = self.job.source, self.job.solver
 
-        in_chunks(fill, runs, self.threads, _power_of_two_within(max(_LANES, runs // (4 * self.threads))))
-        return RunArrays(samples, values, status)
+        def fill(rows: slice, stop: threading.Event | None) -> None:
+            if isinstance(source, Design):
+                arrays.samples[rows] = source.matrix(self.start + rows.start, self.start + rows.stop)
+            self._fill(
+                arrays.samples[rows], arrays.values[:, rows], arrays.status[rows], self.abandoned or stop
+            )
 
-    def _fill(self, samples: Floats, results: Floats, status: Integers) -> None:
+        # A solver copies the runs that it solves again or takes differences of, so it gets only so many at once.
+        most = _CHUNK_BYTES // (8 * (len(solver.outputs) * len(solver.times) + len(solver.names)))
+        if runs := len(arrays.status):
+            in_chunks(fill, runs, self.threads, most=max(most, _FEWEST_RUNS))
+        return arrays
+
+    def _fill(self, samples: Floats, results: Floats, status: Integers, stop: threading.Event | None) -> None:
         solver, summaries = self.job.solver, self.job.summaries
         if not summaries:
-            status[:] = solver.run(samples, out=results, stop=self.abandoned)[1]
+            status[:] = solver.run(samples, out=results, stop=stop)[1]
             return
         # A block's trajectories stay in the cache until they are reduced. A power of two fills the lanes.
         size = _power_of_two_within(_BLOCK_BYTES // (8 * len(solver.outputs) * len(solver.times)))
         flows, each = solver.model.spec.flows, np.split(results, len(solver.outputs))
         for first in range(0, len(samples), size):
             rows = slice(first, first + size)
-            values, status[rows] = solver.run(samples[rows], stop=self.abandoned)
+            values, status[rows] = solver.run(samples[rows], stop=stop)
             for name, trajectories, out in zip(solver.outputs, values, each, strict=True):
                 summarise(trajectories, solver.times, name in flows, summaries, out[:, rows])
+
+
+def _empty_arrays(job: SweepJob, runs: int) -> RunArrays:
+    """Room for so many runs. A job's matrix of samples is used as it is."""
+    source, names, what = job.source, len(job.solver.names), f"The result of {runs:,} runs"
+    check_size(runs * (math.prod(job.shape(1)) + names), what, _REMEDY)
+    values = allocate(job.shape(runs), what, _REMEDY)
+    samples = allocate((runs, names), "The samples", _REMEDY) if isinstance(source, Design) else source
+    return RunArrays(samples, values, np.empty(runs, np.uint8))
 
 
 def _power_of_two_within(limit: int) -> int:
@@ -109,22 +127,17 @@ def map_chunks(
 
 def run_sweep(job: SweepJob, threads: int | None = None, executor: Executor | None = None) -> SweepResult:
     """Solve every run. Those that fail are marked, and counted in a finding."""
-    workers = worker_count(threads, executor)
-    source, runs, names = job.source, len(job), len(job.solver.names)
-    what, numbers_a_run = f"The result of {runs:,} runs", math.prod(job.shape(1)) + names
-    check_size(runs * numbers_a_run, what, _REMEDY)
-    values = allocate(job.shape(runs), what, _REMEDY)
-    if executor is None and not job.summaries and runs and not showing():
-        samples = source.matrix(0, runs) if isinstance(source, Design) else source
-        return job.result(RunArrays(samples, values, job.solver.run(samples, workers, values)[1]))
-    samples = allocate((runs, names), "The samples", _REMEDY) if isinstance(source, Design) else source
-    status, size = np.empty(runs, np.uint8), chunk_size(runs, numbers_a_run, 8 * workers, least=8)
+    workers, runs = worker_count(threads, executor), len(job)
+    samples, values, status = whole = _empty_arrays(job, runs)
+    if executor is None and not showing():
+        return job.result(SweepChunk(job, 0, runs, workers, None).solve_into(whole))
+    size = chunk_size(runs, math.prod(job.shape(1)) + len(job.solver.names), 8 * workers, least=_LANES)
     starts = range(0, runs, size)
     with map_chunks(SweepChunk.solve, job, starts, size, workers, executor) as solved:
         for start, arrays in zip(starts, progress(solved, "sweep", len(starts)), strict=True):
             rows = slice(start, start + size)
             samples[rows], values[:, rows], status[rows] = arrays
-    return job.result(RunArrays(samples, values, status))
+    return job.result(whole)
 
 
 class SweepOptions(NamedTuple):

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 MAX_RUNS = 10**12
-_BLOCK = 8192
+_BLOCK = 2**14  # numbers
 
 Ranges = Mapping[str, tuple[float, float]]
 LogNames = bool | Collection[str]  # the names on a logarithmic scale, or True for all
@@ -132,8 +132,9 @@ class Design:
         """The runs from `start` up to `stop`, with a row a run and a column a name."""
         remedy = "Take part of the design, or stream it with sweep_to_folder."
         matrix = allocate((stop - start, len(self.names)), f"The samples of {stop - start:,} runs", remedy)
-        for first in range(start, stop, _BLOCK):
-            last = min(first + _BLOCK, stop)
+        block = max(_BLOCK // len(self.names), 1024)
+        for first in range(start, stop, block):
+            last = min(first + block, stop)
             points = _SAMPLERS[self.kind].points(self, np.arange(first, last, dtype=np.uint64))
             matrix[first - start : last - start] = self.box.scaled(points.T)
         return matrix

@@ -17,11 +17,12 @@ def hypercube_keys(dimensions: int, seed: int) -> Unsigned:
 
 def hypercube_points(keys: Unsigned, count: int, runs: Unsigned) -> Floats:
     """Some of the `count` points, with a row a dimension."""
-    places = [_shuffled(runs, count, key[1:]) + ((_hashed(runs, key[0]) >> 32) + 0.5) / 2**32 for key in keys]
-    return np.array(places) / count
+    columns = keys.T[:, :, np.newaxis]
+    strata = _shuffled(np.tile(runs, (len(keys), 1)), count, columns[1:])
+    return (strata + ((_hashed(runs, columns[0]) >> 32) + 0.5) / 2**32) / count
 
 
-def _hashed(numbers: Unsigned, key: np.uint64) -> Unsigned:
+def _hashed(numbers: Unsigned, key: Unsigned) -> Unsigned:
     """The multiplications of SplitMix64 (Steele, Lea and Flood). Use the high bits."""
     mixed = numbers * 0x9E3779B97F4A7C15 + key
     mixed ^= mixed >> 30
@@ -35,7 +36,7 @@ def _shuffled(runs: Unsigned, count: int, keys: Unsigned) -> Unsigned:
     """Where a random permutation of range(count) sends the runs, without storing the permutation.
 
     A Feistel network permutes the cells of a rectangle just large enough. The few runs that land past `count`
-    go through it again (Black and Rogaway's cycle walking).
+    go through it again (Black and Rogaway's cycle walking). Each round's keys broadcast against the runs.
     """
     rows = math.isqrt(count - 1) + 1
     columns = -(-count // rows)
@@ -48,5 +49,7 @@ def _shuffled(runs: Unsigned, count: int, keys: Unsigned) -> Unsigned:
     places = left * columns + right
     outside = places >= count
     if outside.any():
-        places[outside] = _shuffled(places[outside], count, keys)
+        where = outside.nonzero()
+        own = keys[:, where[0]].reshape(len(keys), -1)
+        places[where] = _shuffled(places[where], count, own)
     return places

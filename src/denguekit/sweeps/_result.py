@@ -31,6 +31,8 @@ class RunArrays(NamedTuple):
     @property
     def failures(self) -> dict[int, int]:
         """How many runs failed, by status."""
+        if not np.count_nonzero(self.status):
+            return {}
         counts = np.bincount(self.status[self.status != 0]).tolist()
         return {status: count for status, count in enumerate(counts) if count}
 
