@@ -41,7 +41,7 @@ def test_a_million_runs_in_memory(benchmark, name, varied, output, times, thread
         import numpy as np, denguekit as dk
         model, random = dk.load_model("{name}"), np.random.default_rng(0)
         values = list(model.parameters.items())[:{varied}]
-        samples = {{name: value * random.uniform(0.9, 1.1, 10**6) for name, value in values}}
+        samples = {{name: value * random.uniform(0.85, 1, 10**6) for name, value in values}}
         assert dk.sweep(model, samples, range(1, {times + 1}), ["{output}"], threads={threads}).ok.all()
     """
     inputs_and_results = 8 * (varied + times)
