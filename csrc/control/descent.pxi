@@ -1,11 +1,18 @@
 # A batch of control problems: each is read into a lane, started, iterated to an optimum and summarised.
 # Needs: simd/arrays.pxi, control/sweep.pxi, control/descent_iteration.pxi.
 
-# Python gets this as a dict. DescentSummary in denguekit/control/_minimum.py says what the fields are.
+# DescentSummary in denguekit/control/_minimum.py says what the fields are.
 cdef struct DescentSummary:
     double objective, gap, size, unstable_rate, first_objective, concavity, state_change, switching_loss
     double measures[MEASURES]
     int iterations, best_level, negative_state
+
+
+cdef tuple as_tuple(DescentSummary* s):
+    return (
+        s.objective, s.measures, s.gap, s.size, s.iterations, s.unstable_rate, s.first_objective, s.best_level,
+        s.concavity, s.state_change, s.switching_loss, s.negative_state
+    )
 
 
 @cython.final
@@ -44,7 +51,7 @@ cdef class Descent(DescentIteration):
                     self.first += self.count
         finally:
             restore_mode(mode)
-        return [summaries[k] for k in range(samples.shape[0])]
+        return [as_tuple(summaries + k) for k in range(samples.shape[0])]
 
     cdef int solve_lanes(self, int levels, bint is_whole, DescentSummary* summary) except -1 nogil:
         """Solve the problems that are in the lanes, and fill in a summary for each."""

@@ -94,41 +94,51 @@ cdef class QuasiNewtonStep(Workspace):
             promised = self.move_along(direction, running, below(promised, splat(0)))
         return promised
 
+    cdef inline Py_ssize_t pair_at(self, Py_ssize_t age) noexcept nogil:
+        return (self.trials - 1 - age) % PAIRS * self.length
+
     cdef void apply_inverse_hessian(self, vec* x) noexcept nogil:
-        """Nocedal's two loops, over the free controls."""
+        """Nocedal's two loops, over the free controls. Each pass over x finishes one pair and starts the next."""
         cdef vec share[PAIRS]
         cdef vec inverse[PAIRS]
-        cdef vec along, whole, dot, part
+        cdef vec along, whole, dot, part, last = splat(0)
         cdef const vec* move
         cdef const vec* turn
         cdef const vec* is_free = self.is_free
+        cdef const vec* pending = is_free  # of which x has yet to get `last` times as much
         cdef Py_ssize_t i, age, length = self.length, pairs = min(self.trials, <Py_ssize_t>PAIRS)
         for age in range(pairs):
-            move = self.control_changes + (self.trials - 1 - age) % PAIRS * length
-            turn = self.gradient_changes + (self.trials - 1 - age) % PAIRS * length
+            move, turn = self.control_changes + self.pair_at(age), self.gradient_changes + self.pair_at(age)
             along = whole = dot = splat(0)
             for i in range(length):
-                part = move[i] * turn[i]
+                part, x[i] = move[i] * turn[i], x[i] + last * (is_free[i] * pending[i])
                 along, whole, dot = along + is_free[i] * part, whole + part, dot + move[i] * x[i]
             # A pair that mostly moved controls which are now held says little about the free ones.
             inverse[age] = where(below(0.1 * vabs(whole), along), splat(1) / along, splat(0))
-            share[age] = dot = dot * inverse[age]
-            for i in range(length):
-                x[i] = x[i] - dot * (is_free[i] * turn[i])
+            share[age] = dot * inverse[age]
+            last, pending = -share[age], turn
+        if pairs:
+            self.add_free(x, last, pending)
         if self.sweep.couples_nodes:
             self.solve_for_masses(x, inverse[0] if pairs else splat(0))
         else:
             for i in range(length):
                 x[i] = x[i] * self.damping * self.plain[i]
+        last, pending = splat(0), is_free
         for age in range(pairs - 1, -1, -1):
-            move = self.control_changes + (self.trials - 1 - age) % PAIRS * length
-            turn = self.gradient_changes + (self.trials - 1 - age) % PAIRS * length
-            dot = splat(0)
+            turn, dot = self.gradient_changes + self.pair_at(age), splat(0)
             for i in range(length):
+                x[i] = x[i] + last * (is_free[i] * pending[i])
                 dot = dot + turn[i] * x[i]
-            dot = share[age] - dot * inverse[age]
-            for i in range(length):
-                x[i] = x[i] + dot * (is_free[i] * move[i])
+            last, pending = share[age] - dot * inverse[age], self.control_changes + self.pair_at(age)
+        if pairs:
+            self.add_free(x, last, pending)
+
+    cdef inline void add_free(self, vec* x, vec share, const vec* y) noexcept nogil:
+        cdef const vec* is_free = self.is_free
+        cdef Py_ssize_t i
+        for i in range(self.length):
+            x[i] = x[i] + share * (is_free[i] * y[i])
 
     cdef void solve_for_masses(self, vec* x, vec inverse) noexcept nogil:
         """Multiply by the first guess at the inverse Hessian, where the cost is also taken between the nodes.
@@ -139,7 +149,7 @@ cdef class QuasiNewtonStep(Workspace):
         """
         cdef Py_ssize_t node, i, steps = self.sweep.steps
         cdef int k, q = self.q
-        cdef const vec* turn = self.gradient_changes + (self.trials + PAIRS - 1) % PAIRS * self.length
+        cdef const vec* turn = self.gradient_changes + self.pair_at(0) if self.trials else self.is_free
         cdef const vec* grid = self.sweep.grid
         cdef const vec* curvature = self.curvature
         cdef const vec* is_free = self.is_free

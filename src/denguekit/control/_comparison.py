@@ -96,9 +96,9 @@ class StrategyRuns:
             names = [name for name in self.names if name not in held]
             rows = samples.compress([name in names for name in self.names], axis=1) if held else samples
             # Strategy by strategy, so that lanes hold problems alike.
-            bounds = np.concatenate([problem.bounds(active, names, rows) for active in actives])
+            bounds = problem.bounds(actives, names, rows)
             schedules = [schedule for schedule in self.schedules[part] for _ in rows]
-            rows = np.tile(rows, (len(actives), 1))
+            rows = np.concatenate([rows] * len(actives))
             return Optimiser(problem, names).solve(rows, bounds, threads, schedules)
 
         first = solve(chosen.stand_in, slice(1), chosen.held) if chosen.stand_in else []

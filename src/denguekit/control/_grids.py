@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import Floats
+from ..codegen import core
 from ._problem import MOST_STEPS
 
 _SETTLING = 0.05  # the share of the steps over which they lengthen
@@ -28,6 +29,30 @@ class ControlSchedule(NamedTuple):
         """The controls on another grid."""
         new, old = separate_jumps(times), separate_jumps(self.times)
         return np.column_stack([np.interp(new, old, row) for row in self.controls.T])
+
+
+class Grid:
+    """The times of the nodes. A sample's strategies share their grids, so each is halved only once."""
+
+    def __init__(
+        self,
+        times: Floats,
+    ) -> None:
+        self.times, self.steps = times, len(times) - 1
+        self._jumps = np.count_nonzero(times[1:] == times[:-1])
+        self._finer: Grid | None = None
+
+    def finer(self) -> "Grid":
+        """The grid with every step halved, but for the jumps."""
+        if self._finer is None:
+            self._finer = Grid(self.bisected(self.times[:, np.newaxis])[:, 0])
+        return self._finer
+
+    def bisected(self, values: Floats) -> Floats:
+        """Values by node and name, on the finer grid."""
+        fine = np.empty((2 * self.steps + 1 - self._jumps, values.shape[1]))
+        core.fill_bisected(values, self.times, fine)
+        return fine
 
 
 def break_times(edges: Floats, horizon: float) -> Floats:
@@ -108,14 +133,6 @@ def add_boundary_layers(times: Floats, first: int, last: int) -> Floats:
     return np.concatenate([[0], times[1] * opening[::-1], times[1:-1], horizon - depth, [horizon]])
 
 
-def bisect(values: Floats, times: Floats | None = None) -> Floats:
-    """Values by node, on a grid with every step halved. Given `times` that may have jumps, those are not halved."""
-    fine = np.empty((2 * len(values) - 1, *values.shape[1:]))
-    fine[::2] = values
-    fine[1::2] = (values[:-1] + values[1:]) / 2
-    return fine if times is None else np.delete(fine, 1 + 2 * np.flatnonzero(times[1:] == times[:-1]), axis=0)
-
-
 def widen_jumps(times: Floats) -> Floats:
     """A grid whose jumps take a very short step, as the implicit rule needs."""
     steps = np.diff(times)
@@ -125,6 +142,18 @@ def widen_jumps(times: Floats) -> Floats:
     times[first] -= half
     times[first + 1] += half
     return times
+
+
+def stop_short(times: Floats, values: Floats) -> Floats:
+    """Values that each fall short by a rounding error, so that no line from one to the next passes a bound.
+
+    A control that ends a step at 0 could otherwise be just below it there, where its root is not a number.
+    """
+    shares = np.minimum(2e-15 * times[1:] / np.diff(times), 1e-6)
+    short = [values[0]]
+    for value, share in zip(values[1:].tolist(), shares.tolist(), strict=True):
+        short.append(value + share * (short[-1] - value))
+    return np.array(short)
 
 
 def separate_jumps(times: Floats) -> Floats:

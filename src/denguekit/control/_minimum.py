@@ -45,7 +45,7 @@ _UNSOLVED = DescentSummary()
 
 @dataclass(eq=False)
 class LocalMinimum:
-    """Its arrays have a row for each node."""
+    """Its arrays have a row for each node. Before a cold start, it has no controls."""
 
     controls: Floats
     summary: DescentSummary = _UNSOLVED
@@ -70,8 +70,9 @@ class LocalMinimum:
                 concavity=first.concavity,
                 state_change=first.state_change,
             )
-            objectives = np.append(earlier.objectives[:-1], log.objectives)
-            log = DescentLog(log.steps, objectives, np.append(earlier.residuals[:-1], log.residuals))
+            log = DescentLog(
+                log.steps, earlier.objectives[:-1] + log.objectives, earlier.residuals[:-1] + log.residuals
+            )
             del self.totals[-1], self.changes[-1:]
         totals = Totals(summary.objective, *summary.measures)
         if self.totals:

@@ -18,7 +18,7 @@ from ._grids import ControlSchedule, break_times, separate_jumps, stable_steps, 
 from ._minimum import DescentSummary, LocalMinimum
 from ._problem import MOST_STEPS, NO_SAMPLE, ControlProblem
 from ._roots import ChangeOfVariables
-from ._search import ControlSearch
+from ._search import ControlSearch, SampleOutline
 from ._solution import NO_PATHS, ControlSolution, DescentLog, Paths, SolvedStrategy, Totals
 from ._structure import structure_of
 from ._subsets import respect_subsets
@@ -40,7 +40,7 @@ _UNBOUNDED = Totals(*[math.inf] * len(Totals._fields))
 
 def optimise(problem: ControlProblem, active: tuple[str, ...]) -> SolvedStrategy:
     """The optimum at the model's own values."""
-    [solution] = Optimiser(problem).solve(NO_SAMPLE, problem.bounds(active, (), NO_SAMPLE), 1)
+    [solution] = Optimiser(problem).solve(NO_SAMPLE, problem.bounds([active], (), NO_SAMPLE), 1)
     return SolvedStrategy(problem.model, active, solution)
 
 
@@ -52,7 +52,7 @@ class Optimiser:
         self.variables = ChangeOfVariables(self.model, problem.limits)
         self.runs = InitialValueProblem(self.variables.model, names, problem.horizon, for_control=True)
         self.structure, sizes = structure_of(self.variables.model.spec), self.runs.kernel.sizes
-        self._outlines: dict[bytes, tuple[float | None, Floats, int]] = {}
+        self._outlines: dict[bytes, SampleOutline] = {}
         self.most_steps = most = min(MOST_STEPS, _MOST_NUMBERS // (sizes.states + 5 * sizes.controls))
         if (steps := problem.steps or 0) > most:
             raise InputError(f"{steps:,} is past this model's limit of {most:,}. Give fewer.", "steps")
@@ -64,7 +64,7 @@ class Optimiser:
         searches = list(map(self.search, samples, bounds, schedules or itertools.repeat(None)))
         solutions = self.run(searches, threads)
         if not schedules and len(searches) > 1:
-            respect_subsets(searches, solutions, lambda again: self.run(again, threads))
+            respect_subsets(samples, bounds, searches, solutions, lambda again: self.run(again, threads))
         if self.structure.switches:
             solutions = list(map(self.check_jumps, searches, solutions))
         return list(map(self.in_own_controls, samples, bounds, solutions)) if self.variables else solutions
@@ -80,12 +80,9 @@ class Optimiser:
                 held = held._replace(controls=self.variables.to_variables(held.controls, values))
         if (key := sample.tobytes()) not in self._outlines:
             self._outlines[key] = self.outline(sample)
-        order, breaks, steps = self._outlines[key]
-        problem, most = self.problem, self.most_steps
-        return ControlSearch(problem, self.structure, most, steps, sample, bounds, order, breaks, held)
+        return ControlSearch(self._outlines[key], bounds, held)
 
-    def outline(self, sample: Floats) -> tuple[float | None, Floats, int]:
-        """What a sample's strategies share: the order, the breaks, and the steps of the first grid."""
+    def outline(self, sample: Floats) -> SampleOutline:
         problem, most = self.problem, self.most_steps
         order = float(self.values(sample)[self.model.order]) if self.model.order else None
         has_edges = self.runs.kernel.sizes.inputs
@@ -101,7 +98,7 @@ class Optimiser:
         steps = max(steps, 3 * len(breaks))
         if order is None and not problem.steps:
             steps = self.steps_for_stability(sample, steps, len(breaks))
-        return order, breaks, steps
+        return SampleOutline(problem, self.structure, most, steps, sample, order, breaks)
 
     def steps_for_stability(self, sample: Floats, steps: int, breaks: int) -> int:
         """So many steps, or a few times more if the initial rates need them.
@@ -139,7 +136,7 @@ class Optimiser:
             return solution
         times = separate_jumps(solution.times)
         along = solution.paths.by_name(self.model, times)
-        jump = self.structure.first_jump({**self.values(search.sample), **along, "t": times})
+        jump = self.structure.first_jump({**self.values(search.outline.sample), **along, "t": times})
         return dataclasses.replace(solution, errors=_UNBOUNDED, failure=jump) if jump else solution
 
     def in_own_controls(self, sample: Floats, bounds: Floats, solution: ControlSolution) -> ControlSolution:
@@ -199,10 +196,13 @@ class _Descents:
     def polish(self, pairs: _Minima, iterations: int, levels: int = 0) -> None:
         """Descend to each minimum, with a gap far below `rtol`, and record it."""
         owners, minima = zip(*pairs, strict=True)
-        controls, steps = np.array([minimum.controls for minimum in minima]), owners[0].steps
-        shape = len(pairs), steps + 1, self.runs.kernel.sizes.states
-        states, costates = np.empty(shape), np.empty(shape)
-        if not levels:
+        steps, sizes = owners[0].steps, self.runs.kernel.sizes
+        shape = len(pairs), steps + 1
+        states, costates = np.empty((*shape, sizes.states)), np.empty((*shape, sizes.states))
+        if levels:
+            controls = np.zeros((*shape, sizes.controls))
+        else:
+            controls = np.array([minimum.controls for minimum in minima])
             for k, minimum in enumerate(minima):
                 coarse = _NO_STATES if minimum.coarse_states is None else minimum.coarse_states
                 states[k, : len(coarse)] = coarse
@@ -211,10 +211,13 @@ class _Descents:
         least = 1e-5 * rtol
         aims = least, least if self.problem.steps else max(min(1e-4 * rtol, 10 * rtol**2), least)
         summaries, objectives, residuals = self.descend(owners, paths, aims, iterations, levels)
-        for k, (minimum, summary) in enumerate(zip(minima, summaries, strict=True)):
+        longest = 1 + max([summary.iterations for summary in summaries])
+        logged = zip(objectives[:, :longest].tolist(), residuals[:, :longest].tolist(), strict=True)
+        for minimum, summary, own, (values, gaps) in zip(
+            minima, summaries, map(Paths, *paths), logged, strict=True
+        ):
             end = summary.iterations + 1
-            log = DescentLog(steps, objectives[k, :end].copy(), residuals[k, :end].copy())
-            minimum.record(Paths(controls[k], paths.gradient[k], states[k], costates[k]), summary, log)
+            minimum.record(own, summary, DescentLog(steps, values[:end], gaps[:end]))
 
     def descend(
         self,
@@ -234,10 +237,10 @@ class _Descents:
         is_plain = first.is_held or structure.is_convex
         needles = None if is_plain else core.NeedleVariations(sweep, structure.corners)
         objectives, residuals = np.empty((2, len(owners), iterations + 1))
-        samples, bounds = np.array([s.sample for s in owners]), np.array([s.bounds for s in owners])
+        samples, bounds = np.array([s.outline.sample for s in owners]), np.array([s.bounds for s in owners])
         grids = times = np.array([s.times for s in owners])
         if first.implicit:
-            grids = np.array([widen_jumps(s.times) if s.breaks.size else s.times for s in owners])
+            grids = np.array([widen_jumps(s.times) if s.outline.breaks.size else s.times for s in owners])
         descent = core.Descent(sweep, self.problem.rtol, aims, needles)
         summaries = descent.run(samples, times, grids, bounds, levels, paths, objectives, residuals)
-        return [DescentSummary(**summary) for summary in summaries], objectives, residuals
+        return list(map(DescentSummary._make, summaries)), objectives, residuals

@@ -44,16 +44,18 @@ class ControlProblem:
                 raise InputError(problem, place)
         return tuple(name for name in free if name in given)
 
-    def bounds(self, active: Sequence[str], names: Sequence[str], samples: Floats) -> Floats:
-        """Bounds by sample, control and end. A control that is not active keeps its constant value."""
-        bounds = np.empty((len(samples), len(self.limits), 2))
-        for k, (name, limits) in enumerate(self.limits.items()):
-            if name in active:
-                bounds[:, k] = limits
-            elif name in names:
-                bounds[:, k] = samples[:, [names.index(name)]]
-            else:
-                bounds[:, k] = self.model.inputs.values[name]
+    def bounds(self, actives: Sequence[Sequence[str]], names: Sequence[str], samples: Floats) -> Floats:
+        """Bounds by problem, control and end, with each strategy's samples together. Inactive controls are held."""
+        values = self.model.inputs.values
+        ends = [
+            [limits if x in active else (values[x],) * 2 for x, limits in self.limits.items()]
+            for active in actives
+        ]
+        bounds = np.array(ends, float).repeat(len(samples), axis=0)
+        for k, name in enumerate(self.limits):
+            if name in names:
+                is_held = np.repeat([name not in active for active in actives], len(samples))
+                bounds[is_held, k] = np.tile(samples[:, [names.index(name)]], (len(actives), 1))[is_held]
         return bounds
 
 

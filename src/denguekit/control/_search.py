@@ -21,46 +21,73 @@ _MOST_FOLLOWED = 6
 _EFFORT = 2e6  # steps times iterations, for all minima on a grid
 _RUNAWAY = 1e30  # a gap, as a multiple of the objective, that only a step with no bound can promise
 _PLAIN_GAIN, _PLAIN_ITERATIONS = 0.07, 50
-_HEALTH = ("burden", "recovered", "incidence")
 
 
 @dataclasses.dataclass(eq=False)
-class ControlSearch:
-    """One sample within one set of bounds. The optimiser runs its `trials`, or with none its unsolved `minima`."""
+class SampleOutline:
+    """What the searches of one sample share."""
 
     problem: ControlProblem
     structure: ProblemStructure
     most_steps: int
     least_steps: int
     sample: Floats
-    bounds: Floats
     order: float | None
     breaks: Floats
-    schedule: grids.ControlSchedule | None  # controls to evaluate as they are
-    is_restart: bool = False  # whether to descend from the schedule instead, and from no other start
+    _first_grids: dict[tuple[int, bool], grids.Grid] = dataclasses.field(default_factory=dict)
 
-    def __post_init__(self) -> None:
-        self.is_held = self.schedule is not None and not self.is_restart
-        self.is_open = not self.is_held and any(low < high for low, high in self.bounds.tolist())
-        self.implicit, self.may_resume = self.order is not None, self.problem.may_resume
+    def first_grid(self, steps: int, implicit: bool) -> grids.Grid:
+        if (steps, implicit) not in self._first_grids:
+            self._first_grids[steps, implicit] = grids.Grid(self._first_times(steps, implicit))
+        return self._first_grids[steps, implicit]
+
+    def _first_times(self, steps: int, implicit: bool) -> Floats:
+        horizon, breaks = self.problem.horizon, self.breaks
+        if not implicit and not breaks.size:
+            return horizon * grids.graded(steps)
+        both_ends = self.structure.has_terminal_cost and self.order is not None
+        layers = grids.layer_counts(steps - 2 * len(breaks) - 1, both_ends) if implicit else (0, 0)
+        times = grids.with_breaks(horizon, steps - sum(layers), breaks)
+        if breaks.size and not self.problem.steps:
+            times = grids.balance(times, self.most_steps // 16)
+        return grids.add_boundary_layers(times, *layers)
+
+
+class ControlSearch:
+    """One sample within one set of bounds. The optimiser runs its `trials`, or with none its unsolved `minima`.
+
+    A `schedule` holds controls to evaluate as they are, or in a restart to descend from, with no other start.
+    """
+
+    def __init__(
+        self,
+        outline: SampleOutline,
+        bounds: Floats,
+        schedule: grids.ControlSchedule | None,
+        is_restart: bool = False,
+    ) -> None:
+        self.outline, self.bounds, self.schedule = outline, bounds, schedule
+        self.problem, self.structure, self.most_steps = outline.problem, outline.structure, outline.most_steps
+        self.is_held = schedule is not None and not is_restart
+        self.is_open = not self.is_held and any(low < high for low, high in bounds.tolist())
+        self.implicit, self.may_resume = outline.order is not None, self.problem.may_resume
         self.solution: ControlSolution | None = None
-        self.begin(self.least_steps)
-
-    @property
-    def steps(self) -> int:
-        return len(self.times) - 1
+        self.begin(outline.least_steps)
 
     def restarted(self, other: ControlSolution) -> "ControlSearch":
         """The same problem, to be solved from another's controls alone."""
         start = grids.ControlSchedule(other.times, np.clip(other.paths.controls, *self.bounds.T))
-        return dataclasses.replace(self, schedule=start, is_restart=True)
+        return ControlSearch(self.outline, self.bounds, start, is_restart=True)
+
+    def move_to(self, grid: grids.Grid) -> None:
+        self.grid, self.times, self.steps = grid, grid.times, grid.steps
 
     def begin(self, steps: int) -> None:
         schedule, fixed_steps = self.schedule, self.problem.steps
-        if schedule and fixed_steps == len(schedule.times) - 1 and not self.breaks.size:
-            self.times = schedule.times
+        if schedule and fixed_steps == len(schedule.times) - 1 and not self.outline.breaks.size:
+            self.move_to(grids.Grid(schedule.times))
         else:
-            self.times = self.first_grid(steps)
+            self.move_to(self.outline.first_grid(steps, self.implicit))
         self.first_steps, self.law = self.steps, self.convergence()
         self.trials: Floats | None = None
         self.other_minima: list[float] = []  # the objectives of those that are no longer followed
@@ -68,29 +95,17 @@ class ControlSearch:
         # A coarser grid could miss the controls' detail.
         detail = min(len(schedule.times), self.most_steps // 2) if schedule and not fixed_steps else 0
         while 3 * self.steps < detail:
-            self.times = self.bisected(self.times)
-        controls = schedule.at(self.times) if schedule else np.zeros((self.steps + 1, len(self.bounds)))
-        self.minima = [LocalMinimum(controls)]
-
-    def first_grid(self, steps: int) -> Floats:
-        horizon, breaks = self.problem.horizon, self.breaks
-        if not self.implicit and not breaks.size:
-            return horizon * grids.graded(steps)
-        both_ends = self.structure.has_terminal_cost and self.order is not None
-        layers = grids.layer_counts(steps - 2 * len(breaks) - 1, both_ends) if self.implicit else (0, 0)
-        times = grids.with_breaks(horizon, steps - sum(layers), breaks)
-        if breaks.size and not self.problem.steps:
-            times = grids.balance(times, self.most_steps // 16)
-        return grids.add_boundary_layers(times, *layers)
+            self.move_to(self.grid.finer())
+        self.minima = [LocalMinimum(schedule.at(self.times) if schedule else NO_PATHS.controls)]
 
     def convergence(self) -> GridConvergence:
-        is_smooth = self.structure.is_smooth
+        is_smooth, order = self.structure.is_smooth, self.outline.order
         # Controls that are linear between nodes have order 2, which leaves a quarter.
         ratio = 0.45 if not is_smooth else 0.4 if self.implicit else 0.25
-        if self.order is not None and self.order < 1:
+        if order is not None and order < 1:
             # Near the end, the square of a terminal cost's costate goes as (T - t)^(2 order - 2).
             is_singular = self.structure.has_terminal_cost and self.is_open
-            ratio = max(ratio, 0.5 ** (max(2 * self.order - 1, 0.2) if is_singular else 1 + self.order))
+            ratio = max(ratio, 0.5 ** (max(2 * order - 1, 0.2) if is_singular else 1 + order))
         return GridConvergence(ratio, is_smooth, 2**11 if self.implicit else 2**14, self.problem.rtol)
 
     def add_starts(self, count: int) -> bool:
@@ -137,11 +152,11 @@ class ControlSearch:
             self.retry(math.inf)
             return
         was_cold, self.is_cold = self.is_cold, False
-        is_several = self.other_minima or any(self.is_distinct(other, best) for other in rest)
+        is_several = self.other_minima or (rest and any(self.is_distinct(other, best) for other in rest))
         if self.add_starts(self.starts_needed(best.summary) if was_cold else ALL_STARTS if is_several else 1):
             return
         totals, errors = best.estimate(self.law)
-        if self.is_last_grid(best.summary) or self.is_settled(totals, errors):
+        if self.is_settled(totals, errors) or self.is_last_grid(best.summary):
             self.solution = self.conclude(totals, errors)
             return
         self.refine()
@@ -180,7 +195,7 @@ class ControlSearch:
         return 1 if first.first_objective - first.objective <= _PLAIN_GAIN * first.size else FEW_STARTS
 
     def is_last_grid(self, last: DescentSummary) -> bool:
-        is_finest = bool(self.problem.steps) or 2 * self.steps - len(self.breaks) > self.most_steps
+        is_finest = bool(self.problem.steps) or 2 * self.steps - len(self.outline.breaks) > self.most_steps
         # An objective that falls without limit would only do so again, more slowly, on every finer grid.
         is_runaway = last.iterations >= self.problem.max_iterations and last.gap > _RUNAWAY * last.size
         return is_finest or (is_runaway and self.steps >= _MOST_FOR_STARTS)
@@ -190,12 +205,20 @@ class ControlSearch:
         (best, *rest), rtol = self.minima, self.problem.rtol
         if len(best.changes) < (1 if self.structure.is_smooth and not self.implicit else 2):
             return False
-        is_rough = any(getattr(errors, name) > 10 * rtol * abs(getattr(totals, name)) for name in _HEALTH)
+        is_rough = (
+            errors.burden > 10 * rtol * abs(totals.burden)
+            or errors.recovered > 10 * rtol * abs(totals.recovered)
+            or errors.incidence > 10 * rtol * abs(totals.incidence)
+        )
         # Implicit grids converge slowly, and a measure that control has brought near 0 would ask for the finest.
         is_rough &= not self.implicit or len(best.changes) < 4
         is_rough |= best.summary.state_change > 0.01 and self.steps < _MOST_FOR_STATES
-        rivals = [other.estimate(self.law)[1] for other in rest if self.has_converged(other.summary)]
-        return not is_rough and all(each.objective <= rtol * best.summary.size for each in (errors, *rivals))
+        limit = rtol * best.summary.size
+        for other in rest:
+            is_rough |= (
+                self.has_converged(other.summary) and not other.estimate(self.law)[1].objective <= limit
+            )
+        return not is_rough and errors.objective <= limit
 
     def has_converged(self, summary: DescentSummary) -> bool:
         return self.is_held or summary.gap <= self.problem.rtol * summary.size
@@ -234,15 +257,12 @@ class ControlSearch:
             elif self.is_distinct(minimum, best):
                 self.other_minima.append(objective)
 
-    def bisected(self, values: Floats) -> Floats:
-        return grids.bisect(values, self.times if self.breaks.size else None)
-
     def refine(self) -> None:
-        times, held = self.bisected(self.times), self.schedule if self.is_held else None
+        coarse, held = self.grid, self.schedule if self.is_held else None
+        self.move_to(coarse.finer())
         for minimum in self.minima:
             minimum.coarse_states, minimum.paths = minimum.paths.states, NO_PATHS
-            minimum.controls = held.at(times) if held else self.bisected(minimum.controls)
-        self.times = times
+            minimum.controls = held.at(self.times) if held else coarse.bisected(minimum.controls)
 
     def conclude(self, totals: Totals[float], grid_errors: Totals[float]) -> ControlSolution:
         best, *rest = self.minima
@@ -259,7 +279,7 @@ class ControlSearch:
         spending += 2 * (gap * abs(totals.control_cost)) ** 0.5
         errors = Totals(grid_errors.objective + left + rounding, spending, *health)
         worse = self.other_minima + [each.summary.objective for each in rest if self.is_distinct(each, best)]
-        others = distinct_minima(totals.objective, worse, last.size)
+        others = distinct_minima(totals.objective, worse, last.size) if worse else ()
         doubts = self.failure(last, residual, grid_errors.objective), self.caution(last)
         return ControlSolution(self.times, best.paths, totals, errors, residual, best.logs, others, *doubts)
 
@@ -279,7 +299,7 @@ class ControlSearch:
         return Caveat("control.rough_states", steps=self.steps) if last.state_change > 0.1 else None
 
     def stable_steps(self, rate: float) -> int:
-        return grids.stable_steps(rate * self.problem.horizon, self.steps, len(self.breaks))
+        return grids.stable_steps(rate * self.problem.horizon, self.steps, len(self.outline.breaks))
 
     def retry(self, rate: float) -> None:
         """After a grid that was too coarse to be stable, start again on a finer one."""
@@ -290,6 +310,6 @@ class ControlSearch:
             self.begin(steps)
         elif not self.implicit:
             self.implicit = True
-            self.begin(self.least_steps)
+            self.begin(self.outline.least_steps)
         else:
             self.solution = ControlSolution(failure=Caveat("control.diverged"))

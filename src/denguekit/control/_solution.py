@@ -46,8 +46,8 @@ class DescentLog(NamedTuple):
     """A descent on one grid, by iteration."""
 
     steps: int
-    objectives: Floats
-    residuals: Floats
+    objectives: list[float]
+    residuals: list[float]
 
 
 UNKNOWN = Totals(*[math.nan] * len(Totals._fields))

@@ -52,8 +52,11 @@ def _by_name(problem: ControlProblem, given: object) -> dict[str, tuple[str, ...
                 f"{problem.model.name}: {len(free)} controls have more than {MAX_STRATEGIES:,} combinations. "
                 "Name those to compare, in `strategies`."
             )
-        given = [chosen for size in range(len(free)) for chosen in itertools.combinations(free, size + 1)]
-    elif isinstance(given, str):
+        subsets = (each for size in range(len(free) + 1) for each in itertools.combinations(free, size))
+        if not free:
+            raise InputError(f"{problem.model.name}: every control follows a series. Leave one to optimise.")
+        return {"+".join(active) or NONE: active for active in subsets}
+    if isinstance(given, str):
         given = [given]
     if not isinstance(given, Collection) or not 0 < len(given) <= MAX_STRATEGIES:
         remedy = f"List 1 to {MAX_STRATEGIES:,}, such as ['u1', 'u1+u2']."

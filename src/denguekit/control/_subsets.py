@@ -6,19 +6,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._arrays import Booleans
+from .._arrays import Floats
+from ..codegen import core
 from ._search import ControlSearch
 from ._solution import ControlSolution, Totals, distinct_minima
 
 
 def respect_subsets(
+    samples: Floats,
+    bounds: Floats,
     searches: list[ControlSearch],
     solutions: list[ControlSolution],
     run: Callable[[list[ControlSearch]], list[ControlSolution]],
 ) -> None:
     """Replace each solution that is worse than that of a problem of the same sample with bounds within its own."""
-    contains, rtol = _nesting(searches), searches[0].problem.rtol
-    pairs = _beaten(contains, solutions)
+    pairs, rtol = _beaten(samples, bounds, solutions), searches[0].problem.rtol
     # Each round can carry a better minimum to the strategies with one more control.
     for _ in searches[0].bounds:
         objectives = [solution.totals.objective for solution in solutions]
@@ -31,7 +33,7 @@ def respect_subsets(
                 worse = [*solutions[k].other_minima, *([] if solutions[k].failure else [objectives[k]])]
                 others = distinct_minima(new.totals.objective, worse, abs(objectives[k]))
                 solutions[k] = replace(new, other_minima=others)
-        pairs = _beaten(contains, solutions)
+        pairs = _beaten(samples, bounds, solutions)
     for k, j in pairs:
         # What is left is the grids' error. The smaller problem's controls are a solution of the larger too.
         own, better = solutions[k], solutions[j]
@@ -41,19 +43,6 @@ def respect_subsets(
         )
 
 
-def _nesting(searches: list[ControlSearch]) -> Booleans:
-    """Whether the problem of a row has the sample of that of a column, and bounds that contain its bounds."""
-    keys = [search.sample.tobytes() for search in searches]
-    sample = np.array([keys.index(key) for key in keys])
-    low, high = np.array([search.bounds for search in searches]).transpose(2, 0, 1)
-    # A root's zero is kept at a margin, which must not hide that a control can be left unused.
-    slack = 1e-11 * np.where(np.isfinite(high - low), high - low, 1)
-    is_within = ((low - slack)[:, np.newaxis] <= low) & (high <= (high + slack)[:, np.newaxis])
-    return np.asarray(is_within.all(axis=2) & (sample[:, np.newaxis] == sample))
-
-
-def _beaten(contains: Booleans, solutions: list[ControlSolution]) -> list[tuple[int, int]]:
-    """Each problem that is worse than a smaller one, with the best of those."""
-    sound = np.where(contains, [math.inf if s.failure else s.totals.objective for s in solutions], math.inf)
-    worse = np.flatnonzero(sound.min(axis=1) < [solution.totals.objective for solution in solutions])
-    return [(k, int(sound[k].argmin())) for k in worse.tolist()]
+def _beaten(samples: Floats, bounds: Floats, solutions: list[ControlSolution]) -> list[tuple[int, int]]:
+    objectives = [(s.totals.objective, math.inf if s.failure else s.totals.objective) for s in solutions]
+    return core.beaten_by_subsets(samples, bounds, np.array(objectives))
