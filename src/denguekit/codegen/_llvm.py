@@ -114,7 +114,7 @@ class IRBuilder:
         afresh, which spares registers too.
         """
         places, values = routine.places(), dict[Expr, str]()
-        indices: dict[Expr, list[int]] = {}
+        indices: dict[Expr, list[int | None]] = {}
         for index, node in enumerate(routine.outputs):
             indices.setdefault(node, []).append(index)
 
@@ -123,15 +123,21 @@ class IRBuilder:
                 return values[node]
             return read(*places[node.name]) if node.op == "symbol" else self.number(node.value)
 
-        for count, node in enumerate(node for node in walk(routine.outputs) if node.args or node in indices):
+        # Each store counts, since a Jacobian may hold one rate in thousands of places.
+        work = (
+            (node, index)
+            for node in walk(routine.outputs)
+            for index in indices.get(node, [None] if node.args else [])
+        )
+        for count, (node, index) in enumerate(work):
             if count and count % _MOST_IN_BLOCK == 0:
                 # LLVM would join blocks across a plain branch. This one costs no instruction.
                 label = f"piece{len(self.lines)}"
                 self.lines.append(f'callbr void asm sideeffect "", ""() to label %{label} []\n{label}:')
                 self.known.clear()
-            if node.args:
+            if node.args and node not in values:
                 values[node] = self.operation(node.op, *map(value, node.args))
-            for index in indices.get(node, ()):
+            if index is not None:
                 put(index, value(node))
 
     @contextmanager

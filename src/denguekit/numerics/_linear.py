@@ -75,7 +75,7 @@ def _nearly_null(matrix: Floats, distance: float) -> Floats:
     suspect = np.abs(np.diagonal(np.linalg.qr(matrix, mode="r"))) < distance
     basis = np.zeros((len(suspect), np.count_nonzero(suspect)))
     if suspect.any():
-        upper = np.linalg.qr(matrix[:, np.argsort(suspect, kind="stable")], mode="r")
+        upper = np.asarray(np.linalg.qr(matrix[:, np.argsort(suspect, kind="stable")], mode="r"))
         rank = int(np.count_nonzero(~suspect))
         basis[suspect] = np.eye(len(suspect) - rank)
         basis[~suspect] = -np.linalg.solve(upper[:rank, :rank], upper[:rank, rank:])
