@@ -54,35 +54,56 @@ class Expr:
         return f"<Expr {self.name or (self.op if self.args else self.value)}>"
 
 
-_nodes: weakref.WeakValueDictionary[tuple[object, ...], Expr] = weakref.WeakValueDictionary()
+class _Entry(weakref.ref[Expr]):
+    __slots__ = ("key",)
+    key: tuple[object, ...]
+
+
+# A WeakValueDictionary would run Python code for each look-up and each death.
+_nodes: dict[tuple[object, ...], _Entry] = {}
+_dead: list[_Entry] = []
+_bury = _dead.append
 _lock = fork_safe_lock()
 _UNBOUNDED = {op for op, operator in OPERATORS.items() if Trait.UNBOUNDED in operator.traits}
 
 
+def _interned(key: tuple[object, ...], node: Expr) -> Expr:
+    """The new node, unless another thread has just made its equal."""
+    with _lock:
+        while _dead:
+            if _nodes.get((entry := _dead.pop()).key) is entry:
+                del _nodes[entry.key]
+        if (known := _nodes.get(key)) and (other := known()):
+            return other
+        entry = _Entry(node, _bury)
+        entry.key = key
+        _nodes[key] = entry
+        return node
+
+
 def _leaf(op: str, name: str, value: float) -> Expr:
     key = op, name, value.hex()
-    if (node := _nodes.get(key)) is None:
-        node = Expr()
-        node.op, node.args, node.name, node.value = op, (), name, value
-        node.traits, node.unbounded = Trait.NONE, False
-        with _lock:
-            return _nodes.setdefault(key, node)
-    return node
+    if (entry := _nodes.get(key)) and (node := entry()):
+        return node
+    node = Expr()
+    node.op, node.args, node.name, node.value = op, (), name, value
+    node.traits, node.unbounded = Trait.NONE, False
+    return _interned(key, node)
 
 
 def _node(op: str, args: tuple[Expr, ...]) -> Expr:
     a, b = args[0], args[-1]
     key = op, id(a), id(b)
-    with _lock:
-        if (node := _nodes.get(key)) is None:
-            node = _nodes[key] = Expr()
-            node.op, node.args, node.name, node.value = op, args, "", 0.0
-            node.traits, node.unbounded = OPERATORS[op].traits, a.unbounded or b.unbounded
-            if op == "pow" and b.op == "number" and b.value in range(9):
-                node.traits &= ~Trait.UNBOUNDED
-            elif op in _UNBOUNDED:
-                node.unbounded = True
+    if (entry := _nodes.get(key)) and (node := entry()):
         return node
+    node = Expr()
+    node.op, node.args, node.name, node.value = op, args, "", 0.0
+    node.traits, node.unbounded = OPERATORS[op].traits, a.unbounded or b.unbounded
+    if op == "pow" and b.op == "number" and b.value in range(9):
+        node.traits &= ~Trait.UNBOUNDED
+    elif op in _UNBOUNDED:
+        node.unbounded = True
+    return _interned(key, node)
 
 
 def number(value: float) -> Expr:

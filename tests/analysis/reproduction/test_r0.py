@@ -306,3 +306,21 @@ def test_effective_r_follows_a_control():
     free = dk.effective_r(dk.simulate(healthy, times))
     held = dk.effective_r(dk.simulate(healthy.with_series({"u2": (times, [0, 0.75, 1])}), times))
     assert (held / free).tolist() == pytest.approx([1, 0.5, 0], abs=1e-5)
+
+
+@pytest.mark.parametrize("best_survives", [True, False])
+def test_many_patches_keep_the_mosquitoes_that_start_above_their_allee_threshold(make_model, best_survives):
+    """There are 2^10 stable disease-free states. A patch of capacity K has R0 = K / 100."""
+    capacities = 100 + 20 * np.arange(10)
+    states, equations, infections = "", "", ""
+    for k, capacity in enumerate(capacities):
+        states += f"M{k} = {30 if best_survives or k < 9 else 10}\nS{k} = 50\nI{k} = 1\n"
+        infection = f"b * M{k} * S{k} * I{k}"
+        infections += f'I{k} = "{infection}"\n'
+        equations += f"""
+            M{k} = "0.1 * M{k} * (M{k} / 20 - 1) * (1 - M{k} / {capacity})"
+            S{k} = "1 - {infection} - 0.01 * S{k}"
+            I{k} = "{infection} - 0.1 * I{k}"
+        """
+    parts = f"[parameters]\nb = 1e-5\n[equations]\n{equations}\n[new_infections]\n{infections}"
+    assert dk.r0(make_model(f"[states]\n{states}{parts}")) == pytest.approx(2.8 if best_survives else 2.6)

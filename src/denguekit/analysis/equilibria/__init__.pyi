@@ -14,6 +14,7 @@ from ._faces import invariant_faces as invariant_faces
 from ._faces import siphons as siphons
 from ._newton import LogNewton as LogNewton
 from ._newton import starting_points as starting_points
+from ._search import MAX_STATES as MAX_STATES
 from ._search import Equilibria as Equilibria
 from ._search import default_starts as default_starts
 from ._search import search_equilibria as search_equilibria

@@ -19,6 +19,9 @@ from ..equilibria import Equilibrium, classify_equilibrium, weighted_sum
 from ._auxiliary import auxiliary_model, held
 from ._linearisation import DiseaseFreeLinearisation
 
+# With more uninfected states than this, a run finds the disease-free state sooner than a search does.
+_MOST_SEARCHED = 16
+
 
 class Eigenvectors(NamedTuple):
     """Non-negative w and u with w F = R0 w V and F u = R0 V u, and a caveat if they are not unique."""
@@ -36,7 +39,7 @@ class NextGenerationMatrix:
     values: Values
     point: Floats
     candidates: Sequence[Equilibrium]  # every disease-free state that was found
-    multistable: bool  # whether `point` depends on the initial state
+    multistable: bool  # whether `point` may depend on the initial state
     F: Floats
     V: Floats
     K: Floats
@@ -78,11 +81,14 @@ class NextGenerationMatrix:
 
 
 def next_generation_matrix(
-    linearisation: DiseaseFreeLinearisation, values: Values | None = None
+    linearisation: DiseaseFreeLinearisation, values: Values | None = None, needs_candidates: bool = True
 ) -> NextGenerationMatrix:
-    """The matrix at the `values`, by default the model's, if van den Driessche and Watmough's conditions hold."""
+    """The matrix at the `values`, by default the model's, if van den Driessche and Watmough's conditions hold.
+
+    Unless the caller `needs_candidates`, a large model's other disease-free states are not looked for.
+    """
     values = linearisation.values if values is None else values
-    point, candidates, multistable = _disease_free_state(linearisation, values)
+    point, candidates, multistable = _disease_free_state(linearisation, values, needs_candidates)
     F, V = matrices = linearisation.matrices(point, values)
     if error := matrices.sign_error(linearisation.place, linearisation.infected):
         raise error
@@ -104,11 +110,11 @@ def constant_matrix(model: Model, wanted: str) -> NextGenerationMatrix:
         raise linearisation.time_error(
             f"so there is no {wanted}. Make the forcing constant, for instance with a seasonal amplitude of 0."
         )
-    return next_generation_matrix(linearisation)
+    return next_generation_matrix(linearisation, needs_candidates=False)
 
 
 def _disease_free_state(
-    linearisation: DiseaseFreeLinearisation, values: Values
+    linearisation: DiseaseFreeLinearisation, values: Values, needs_candidates: bool
 ) -> tuple[Floats, list[Equilibrium], bool]:
     """The stable one, every one that was found, and whether the initial state had to choose among several."""
     system, place = linearisation.disease_free, linearisation.place
@@ -119,6 +125,9 @@ def _disease_free_state(
         inside = np.isfinite(point).all() and system.is_feasible(point)
         candidates, crowded = [classify_equilibrium(system, point, values)] if inside else [], False
     else:
+        is_large = len(system.states) > (equilibria.MAX_STATES if needs_candidates else _MOST_SEARCHED)
+        if is_large and (reached := _stable_limit(linearisation, values)):
+            return reached.point, [reached], True
         starts = max(equilibria.default_starts(system) // 3, 6)
         search = equilibria.search_equilibria(system, values, starts, most=30)
         candidates, crowded = search.found, not search.exhausted
@@ -147,6 +156,16 @@ def _disease_free_state(
         "balance.",
         place,
     )
+
+
+def _stable_limit(linearisation: DiseaseFreeLinearisation, values: Values) -> Equilibrium | None:
+    """The stable state to which the initial one goes, if any. It is that of R0, however many others there are."""
+    system, [start] = linearisation.disease_free, linearisation.naive_states(values, 1)
+    [point] = disease_free_limits(linearisation, values, 1, [classify_equilibrium(system, start, values)])
+    if np.isnan(point).any():
+        return None
+    state = classify_equilibrium(system, point, values)
+    return state if state.stability == "stable" else None
 
 
 def disease_free_limits(

@@ -34,7 +34,7 @@ def reproduction_number(linearisation: DiseaseFreeLinearisation) -> Reproduction
         if batch.failures:
             raise batch.failures[0]
         return ReproductionNumber(float(value), None, batch.spot_check().get(0))
-    ngm = next_generation_matrix(linearisation)
+    ngm = next_generation_matrix(linearisation, needs_candidates=False)
     [mismatch] = steady_mismatches(linearisation, ngm.values, np.array([ngm.r0]), ngm.point[None])
     return ReproductionNumber(ngm.r0, ngm, mismatch)
 
