@@ -324,3 +324,13 @@ def test_many_patches_keep_the_mosquitoes_that_start_above_their_allee_threshold
         """
     parts = f"[parameters]\nb = 1e-5\n[equations]\n{equations}\n[new_infections]\n{infections}"
     assert dk.r0(make_model(f"[states]\n{states}{parts}")) == pytest.approx(2.8 if best_survives else 2.6)
+
+
+def test_many_patches_that_cycle_without_infection_are_refused(make_model):
+    states = "".join(f"x{k} = 1\ny{k} = 1\n" for k in range(9))
+    cycles = "".join(
+        f'x{k} = "1 - 4 * x{k} + x{k}^2 * y{k}"\ny{k} = "3 * x{k} - x{k}^2 * y{k}"\n' for k in range(9)
+    )
+    host = 'S = "0.01 - 1e-4 * S - x0 * S * I"\nI = "x0 * S * I - I"\n[new_infections]\nI = "x0 * S * I"'
+    with pytest.raises(dk.InputError, match="no disease-free state is stable"):
+        dk.r0(make_model(f"[states]\nS = 100\nI = 1\n{states}[equations]\n{cycles}{host}"))

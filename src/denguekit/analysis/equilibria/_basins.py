@@ -65,6 +65,7 @@ def limits_of_runs(
     left = np.arange(len(starts))
     fractional = model.spec.derivative.has_memory and model.parameters[str(model.order)] < 1
     for leg in end / 4.0 ** np.arange(_LEGS)[::-1]:
+        # A fixed step bounds the work on a fractional run that cycles, whose horizon is very long.
         options = SolverOptions(step=leg / _FRACTIONAL_STEPS) if fractional else SolverOptions(rtol=1e-8)
         solver = Solver(model, [leg], list(samples), system.states, options)
         for rows in np.split(left, range(size, len(left), size)):

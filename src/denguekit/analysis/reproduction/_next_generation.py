@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._arrays import Floats
+from ..._arrays import Floats, Integers, Samples
 from ..._checks import listing
 from ..._findings import Caveat, Finding
 from ...errors import InputError
 from ...expressions import JacobianEvaluator, Tape, Values, columns, gradient
 from ...model import Model, initial
-from ...numerics import solve, spectral_radius
+from ...numerics import NewtonIterate, newton, solve, spectral_radius
 from .. import equilibria
 from ..equilibria import Equilibrium, classify_equilibrium, weighted_sum
 from ._auxiliary import auxiliary_model, held
@@ -21,6 +21,7 @@ from ._linearisation import DiseaseFreeLinearisation
 
 # With more uninfected states than this, a run finds the disease-free state sooner than a search does.
 _MOST_SEARCHED = 16
+_SHORT_RUN = 1e4  # times the shortest time scale
 
 
 class Eigenvectors(NamedTuple):
@@ -158,25 +159,55 @@ def _disease_free_state(
     )
 
 
+@np.errstate(all="ignore")
 def _stable_limit(linearisation: DiseaseFreeLinearisation, values: Values) -> Equilibrium | None:
     """The stable state to which the initial one goes, if any. It is that of R0, however many others there are."""
-    system, [start] = linearisation.disease_free, linearisation.naive_states(values, 1)
-    [point] = disease_free_limits(linearisation, values, 1, [classify_equilibrium(system, start, values)])
-    if np.isnan(point).any():
+    from ...solve import Solver
+
+    system, (model, samples) = linearisation.disease_free, _uninfected_runs(linearisation, values, 1)
+
+    def if_stable(point: Floats) -> Equilibrium | None:
+        if not (system.is_feasible(point) and system.is_equilibrium(point, values)):
+            return None
+        state = classify_equilibrium(system, point, values)
+        return state if state.stability == "stable" else None
+
+    def step(points: Floats, _: Integers) -> NewtonIterate:
+        change = system.newton_step(points, values)
+        return NewtonIterate(points - change, not (np.abs(change) > 1e-12 * np.abs(points).max()).any())
+
+    # A long run that cycles would take minutes, so a short one must first lead to some stable state.
+    start = np.concatenate([samples[initial(state)] for state in system.states])
+    fastest = np.abs(np.diagonal(system.linearised(start, values)[1])).max()
+    if not 0 < fastest < np.inf:
         return None
-    state = classify_equilibrium(system, point, values)
-    return state if state.stability == "stable" else None
+    solver = Solver(model, [_SHORT_RUN / fastest], list(samples), system.states)
+    [point] = newton(step, solver.run(np.column_stack(list(samples.values()))).values[:, :, 0].T, 12)[0]
+    if not (near := if_stable(np.where(np.abs(point) < 1e-12 * np.abs(point).max(), 0, point))):
+        return None
+    [limit] = disease_free_limits(linearisation, values, 1, [near])
+    return near._replace(point=limit) if np.allclose(limit, near.point, 1e-9, 0) else if_stable(limit)
 
 
-def disease_free_limits(
-    linearisation: DiseaseFreeLinearisation, values: Values, count: int, known: Sequence[Equilibrium]
-) -> Floats:
-    """Where each initial state goes once its infection is taken away, or NaN if to no equilibrium."""
+def _uninfected_runs(
+    linearisation: DiseaseFreeLinearisation, values: Values, count: int
+) -> tuple[Model, Samples]:
+    """The model without its infection, and the samples that start it from each initial state."""
     system, source = linearisation.disease_free, linearisation.model
     starts = linearisation.naive_states(values, count)
     # A slight push takes a run off an equilibrium that is not stable, as that without mosquitoes may be.
     starts = np.where(starts == 0, 1e-9 * system.typical, starts * (1 + 1e-9))
     samples = {held(n): np.broadcast_to(x, count) for n, x in values.items() if n not in source.inputs.series}
     samples |= columns([initial(state) for state in system.states], starts)
-    model, horizon = auxiliary_model(source, system.rates, ()), 1e4 * equilibria.slowest_time_scale(known)
-    return equilibria.limits_of_runs(system, model, samples, values, horizon, threads=None)
+    return auxiliary_model(source, system.rates, ()), samples
+
+
+def disease_free_limits(
+    linearisation: DiseaseFreeLinearisation, values: Values, count: int, known: Sequence[Equilibrium]
+) -> Floats:
+    """Where each initial state goes once its infection is taken away, or NaN if to no equilibrium."""
+    model, samples = _uninfected_runs(linearisation, values, count)
+    horizon = 1e4 * equilibria.slowest_time_scale(known)
+    return equilibria.limits_of_runs(
+        linearisation.disease_free, model, samples, values, horizon, threads=None
+    )
