@@ -32,9 +32,9 @@ def _ranks_are_accurate(samples: Floats, values: Floats, rows: Integers, errors:
     """Whether the errors move the ranks by little, beside the scatter that a partial correlation is made of."""
     good = np.isfinite(values).all(axis=1)
     checked, values = values[rows], values[good]
-    inputs, ranks = stats.rankdata(samples[good], axis=0), stats.rankdata(values, axis=0)
+    inputs, ranks = tied_ranks(samples[good]), tied_ranks(values)
     inputs, centred = inputs - inputs.mean(axis=0), ranks - ranks.mean(axis=0)
-    scatters = (centred - inputs @ np.linalg.lstsq(inputs, centred)[0]).std(axis=0)
+    scatters = (centred - inputs @ (np.linalg.pinv(inputs) @ centred)).std(axis=0)
     places = np.arange(len(values))
     for ordered, value, error, scatter in zip(np.sort(values.T), checked.T, errors.T, scatters, strict=True):
         below, above = (np.interp(value + side * error, ordered, places) for side in (-1, 1))
@@ -69,7 +69,7 @@ def partial_rank_correlations(output: SampledOutput, level: float) -> GlobalIndi
     ranks = tied_ranks(output.values[good], output.errors[good])
     varies = output.varying_times(ranks)
     with np.errstate(all="ignore"):
-        r = _partial_correlations(stats.rankdata(output.samples[good], axis=0), ranks)
+        r = _partial_correlations(tied_ranks(output.samples[good]), ranks)
         r[:, ~output.acting] = 0
         r[~varies] = np.nan
         z, margin = np.arctanh(r), output.acting * stats.norm.ppf((1 + level) / 2) / np.sqrt(freedom - 1)

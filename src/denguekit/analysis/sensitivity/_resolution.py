@@ -3,13 +3,13 @@
 from collections.abc import Callable, Collection
 
 import numpy as np
-from scipy.stats import rankdata
 
 from ..._arrays import Floats, Integers
 from ...sweeps import SweepOptions, SweepResult
 
 ROUNDING = 1e-12
 _CHECKED_RUNS = 32
+_TIGHT, _TIGHTER = 1e-10, 1e-12
 _NEAR_ZERO, _LEAST = 1e-40, 1e-290
 
 # Whether runs are accurate enough, from their samples and values, the rows that were checked and those rows' errors.
@@ -33,8 +33,6 @@ def with_errors(
     tolerances, and the error is the difference.
     """
     name, summaries = source_of(output, runs.outputs, runs.summaries)
-    has_memory = runs.model.spec.derivative.has_memory
-    tight, tighter = (1e-6, 1e-7) if has_memory else (1e-10, 1e-12)
 
     def solved(rows: Integers, rtol: float, atol: float | None = None) -> Floats:
         samples = {key: column[rows] for key, column in runs.samples.items()}
@@ -43,7 +41,7 @@ def with_errors(
         found = again[output].reshape(len(rows), -1).copy()
         # By default the far end of a tail is set to 0, where it would tie with every other.
         faded = np.flatnonzero((np.abs(found[:, varies]) < _NEAR_ZERO).any(axis=1))
-        if len(faded) and atol is None and not has_memory:
+        if len(faded) and atol is None:
             exact = solved(rows[faded], rtol, _LEAST)
             found[faded] = np.where(np.isfinite(exact), exact, found[faded])
         return found
@@ -57,11 +55,11 @@ def with_errors(
     # From the least output to the greatest, since a solver is often wrong at one extreme alone.
     by_size = good[values[good, -1].argsort(kind="stable")]
     rows = np.unique(by_size[np.linspace(0, len(good) - 1, _CHECKED_RUNS).astype(int)])
-    checked = np.nan_to_num(np.abs(solved(rows, tight) - values[rows]))
+    checked = np.nan_to_num(np.abs(solved(rows, _TIGHT) - values[rows]))
     if is_accurate(runs.arrays.samples, values, rows, checked):
         errors[rows] = checked
         return values, errors
-    for rtol in (tight, tighter):
+    for rtol in (_TIGHT, _TIGHTER):
         found = solved(good, rtol)
         is_solved = np.isfinite(found).all(axis=1)
         better = good[is_solved]
@@ -69,13 +67,15 @@ def with_errors(
     return values, errors
 
 
-def tied_ranks(values: Floats, errors: Floats) -> Floats:
-    """The ranks down each column, where values that differ by no more than their errors share a rank."""
-    levels = np.empty(values.shape)
-    for column, (value, error) in enumerate(zip(values.T, errors.T, strict=True)):
-        order = value.argsort(kind="stable")
-        levels[order, column] = _levels(value[order], error[order])
-    return rankdata(levels, axis=0)
+def tied_ranks(values: Floats, errors: Floats | None = None) -> Floats:
+    """The ranks down each column. Values that are equal, or within their `errors`, share the mean of their ranks."""
+    ranks = np.empty(values.shape[::-1])
+    for column, value in enumerate(np.ascontiguousarray(values.T)):
+        order = value.argsort()
+        levels = value[order] if errors is None else _levels(value[order], errors[order, column])
+        bounds = np.flatnonzero(np.concatenate([[True], levels[1:] != levels[:-1], [True]]))
+        ranks[column, order] = np.repeat((bounds[:-1] + bounds[1:] + 1) / 2, np.diff(bounds))
+    return ranks.T
 
 
 def _levels(values: Floats, errors: Floats) -> Integers:
@@ -89,5 +89,5 @@ def _levels(values: Floats, errors: Floats) -> Integers:
     firsts, cluster = np.flatnonzero(is_first), is_first.cumsum() - 1
     # In a dense sample neighbours overlap all the way along, though its ends are far apart.
     widths = 10 * np.maximum.reduceat(reach, firsts) + np.finfo(float).tiny
-    bins = (values - values[firsts][cluster]) // widths[cluster]
+    bins = np.floor((values - values[firsts][cluster]) / widths[cluster])
     return np.cumsum(is_first | (np.diff(bins, prepend=0) != 0))

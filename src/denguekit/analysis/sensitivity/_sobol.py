@@ -1,5 +1,8 @@
 """Sobol's first-order and total indices, by the estimators of Saltelli et al. (2010)."""
 
+import itertools
+from collections.abc import Iterator
+
 import numpy as np
 from scipy import stats
 
@@ -11,6 +14,7 @@ from ._outputs import Experiment, GlobalIndices, SampledOutput
 from ._resolution import ROUNDING, tied_ranks
 
 _RESAMPLES = 200
+_MOST_WEIGHTS = 1_000_000  # in memory at once
 # The solver's error is harmless below this share of the output's standard deviation.
 _VARIANCE_ERROR = 1e-3
 
@@ -50,6 +54,26 @@ def _resolved_blocks(values: Floats, errors: Floats, acting: Booleans) -> Floats
     return blocks
 
 
+@np.errstate(all="ignore")
+def _estimates(blocks: Floats, resamples: Iterator[Integers]) -> Floats:
+    """The indices as (resamples, first or total, times, parameters). A resample gives how often each run is in it.
+
+    Every estimator is made of means over the runs, so many resamples are one product of matrices.
+    """
+    # The mean may lie far from all runs but one, and the variance of the others would then cancel.
+    a, b = blocks[:2] - np.median(blocks[0], axis=1, keepdims=True)
+    changes, runs = blocks[2:] - blocks[0], blocks.shape[2]
+    terms = (a + b) / 2, (a**2 + b**2) / 2, changes, b * changes, changes**2 / 2
+    found = []
+    while group := list(itertools.islice(resamples, 1 + _MOST_WEIGHTS // runs)):
+        weights = np.transpose(group) / runs
+        mean, square, change, product, total = (term @ weights for term in terms)
+        variance = square - mean**2
+        # In a resample whose runs are all the same, nothing has an effect.
+        found.append(np.where(variance > ROUNDING * square, [product - mean * change, total] / variance, 0))
+    return np.concatenate(found, axis=3).transpose(3, 0, 2, 1)
+
+
 def variance_indices(output: SampledOutput, level: float, seed: int) -> GlobalIndices:
     """The indices with bootstrap intervals, from a `saltelli_output`."""
     values, errors, size = output.values, output.errors, len(output.parameters)
@@ -59,19 +83,12 @@ def variance_indices(output: SampledOutput, level: float, seed: int) -> GlobalIn
     varies = output.varying_times(tied_ranks(values, errors))
     blocks = _resolved_blocks(values[:, varies], errors[:, varies], output.acting)
     runs = blocks.shape[2]
-
-    def estimated(rows: Integers) -> Floats:
-        chosen = np.take(blocks, rows, axis=2)
-        with np.errstate(all="ignore"):
-            found = stats.sobol_indices(func={"f_A": chosen[0], "f_B": chosen[1], "f_AB": chosen[2:]}, n=runs)
-        both = np.full((2, len(varies), size), np.nan)
-        both[:, varies] = np.reshape([found.first_order, found.total_order], (2, -1, size))
-        return both
-
     # SciPy's own bootstrap takes no seed, and its jackknife is quadratic in the runs.
     random, tail = np.random.default_rng(seed), (1 + level) / 2
-    resampled = [estimated(random.integers(runs, size=(runs,))) for _ in range(_RESAMPLES)]
-    best, (low, high) = estimated(np.arange(runs)), np.quantile(resampled, [1 - tail, tail], axis=0)
+    drawn = (np.bincount(random.integers(runs, size=runs), minlength=runs) for _ in range(_RESAMPLES))
+    found = np.full((1 + _RESAMPLES, 2, len(varies), size), np.nan)
+    found[:, :, varies] = _estimates(blocks, itertools.chain([np.ones(runs, int)], drawn))
+    best, (low, high) = found[0], np.quantile(found[1:], [1 - tail, tail], axis=0)
     columns: dict[str, Floats] = {}
     for index, kind in enumerate(("first", "total")):
         columns |= {kind: best[index], f"{kind}_low": low[index], f"{kind}_high": high[index]}
