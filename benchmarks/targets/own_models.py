@@ -1,5 +1,6 @@
 """A user's file, whose code is compiled at run time: its speed beside a built-in's, and the wait for a first result."""
 
+import itertools
 import json
 import os
 import re
@@ -15,7 +16,7 @@ from denguekit.codegen import kernel_for
 
 from . import control, fractional, ordinary
 from .contest import Choice, Claim, Contest, Entry
-from .patches import STATES_A_PATCH, patches
+from .patches import COUPLINGS, STATES_A_PATCH, patches
 from .suite import SUITE, loaded, source, with_order
 
 OWN, BUILT_IN = "a user's file", "the built-in"
@@ -85,6 +86,8 @@ def first(choice: Choice) -> Iterator[Contest]:
         "fractional seasonal": (Fresh(with_order(renamed("seasonal")), _simulation("seasonal")), 1),
         "200 states": (Fresh(large, "dk.simulate(model, range(11))"), 5),
         "200 states, stiff": (Fresh(large, stiff), 5),
+        "200 states, fractional": (Fresh(with_order(large), "dk.simulate(model, range(11))"), 5),
+        "200 states, R0": (Fresh(large, "dk.r0(model)"), 5),
         "seven strategies": (Fresh(renamed("awareness"), "dk.compare_strategies(model, threads=1)"), 2),
     }
     yield Contest(
@@ -96,22 +99,23 @@ def first(choice: Choice) -> Iterator[Contest]:
 
 
 def growth(choice: Choice) -> Iterator[Contest]:
-    counts = (13, 25) if choice.quick else (13, 38, 125)
-    for label, code in {
+    counts = (13, 25) if choice.quick else (13, 125)
+    calls = {
         "simulate": "dk.simulate(model, range(11))",
         "r0": "dk.r0(model)",
         "rodas4": "dk.simulate(model, range(11), method='rodas4')",
-    }.items():
-        entries = {f"{count * STATES_A_PATCH:,} states": Fresh(patches(count), code) for count in counts}
-        smallest, *_, largest = entries
+    }
+    for (label, code), coupling in itertools.product(calls.items(), ["ring"] if choice.quick else COUPLINGS):
+        entries = {f"{n * STATES_A_PATCH:,} states": Fresh(patches(n, coupling), code) for n in counts}
+        smallest, largest = entries
 
         def notes(entries: dict[str, Fresh] = entries) -> str:
             peaks = (f"{entry.megabytes:.0f} MB for {name}" for name, entry in entries.items())
-            return f"The peak memory is {', '.join(peaks)}."
+            return f"The peak memory is {' and '.join(peaks)}, without any process that compiles."
 
         yield Contest(
-            f"growth, {label}",
-            "From starting Python to the first result on patches in a ring, with an empty cache",
+            f"growth, {label}, {coupling}",
+            f"From starting Python to the first result on patches in a {coupling}, with an empty cache",
             entries,
             [Claim(largest, smallest, most=round(counts[-1] / counts[0], 1))],
             notes=notes,

@@ -1,6 +1,24 @@
-"""A model of any size: `sex` in patches on a ring, whose mosquitoes also bite the neighbours."""
+"""A model of any size: `sex` in patches, whose mosquitoes also bite the neighbours."""
+
+import math
+from collections.abc import Callable
 
 STATES_A_PATCH = 8
+
+
+def _on_grid(k: int, count: int) -> list[int]:
+    width = round(math.sqrt(count))
+    beside = [j for j in (k - 1, k + 1) if j // width == k // width]
+    return [j for j in (k - width, *beside, k + width) if 0 <= j < count]
+
+
+# A patch's neighbours, from its number and the count of patches.
+COUPLINGS: dict[str, Callable[[int, int], list[int]]] = {
+    "ring": lambda k, count: [(k + 1) % count],
+    "chain": lambda k, count: [j for j in (k - 1, k + 1) if 0 <= j < count],
+    "star": lambda k, count: [0] if k else list(range(1, count)),
+    "grid": _on_grid,
+}
 
 _HEAD = """format = 1
 name = "patches"
@@ -16,12 +34,13 @@ mixing = 0.1
 """
 
 
-def patches(count: int) -> str:
+def patches(count: int, coupling: str = "ring") -> str:
     """The model file."""
     states, equations, infections = {}, {}, {}
     for k in range(count):
         people = " + ".join(f"{kind}_{sex}{k}" for kind in "SIR" for sex in "mf")
-        biting = f"((1 - mixing) * I_v{k} + mixing * I_v{(k + 1) % count}) / ({people})"
+        others = [f"I_v{j}" for j in COUPLINGS[coupling](k, count)]
+        biting = f"((1 - mixing) * I_v{k} + mixing * ({' + '.join(others)}) / {len(others)}) / ({people})"
         infected = f"beta_v * (I_m{k} + I_f{k}) / ({people}) * S_v{k}"
         states |= {f"S_v{k}": 5e7, f"I_v{k}": 500 + k}
         equations |= {

@@ -115,8 +115,8 @@ class IRBuilder:
         """
         places, values = routine.places(), dict[Expr, str]()
         indices: dict[Expr, list[int | None]] = {}
-        for index, node in enumerate(routine.outputs):
-            indices.setdefault(node, []).append(index)
+        for position, node in enumerate(routine.outputs):
+            indices.setdefault(node, []).append(position)
 
         def value(node: Expr) -> str:
             if node.args:
