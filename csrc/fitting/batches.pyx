@@ -3,6 +3,7 @@
 import numpy as np
 
 from libc.math cimport NAN, exp, fabs, floor, sinh
+from libc.string cimport memcpy
 
 cdef enum:
     LINEAR, LOG, ASINH, CIRCLE
@@ -47,13 +48,26 @@ def gather(
 
     Observation j is `output[j]` at `time[j]`, plus the prediction before it where `carry[j]` is set.
     """
-    cdef Py_ssize_t run, j
-    cdef double mean = 0
+    cdef Py_ssize_t run, j, first = 0, last, n = means.shape[1]
+    cdef bint carries = False
     with nogil:
+        for j in range(n):
+            carries |= carry[j]
+        while first < n:
+            # Observations mostly follow each other in the values too, and are copied a stretch at a time.
+            last = first + 1
+            while last < n and output[last] == output[first] and time[last] == time[last - 1] + 1:
+                last += 1
+            for run in range(means.shape[0]):
+                memcpy(&means[run, first], &values[output[first], run, time[first]], (last - first) * sizeof(double))
+            first = last
         for run in range(means.shape[0]):
-            for j in range(means.shape[1]):
-                mean = values[output[j], run, time[j]] + (mean if carry[j] else 0)
-                means[run, j] = NAN if status[run] else mean
+            if status[run]:
+                for j in range(n):
+                    means[run, j] = NAN
+            elif carries:
+                for j in range(1, n):
+                    means[run, j] += means[run, j - 1] if carry[j] else 0
 
 
 def differences(double[:, :, ::1] moved, const double[:, ::1] means, const double[:, ::1] nudges):
