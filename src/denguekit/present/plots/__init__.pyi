@@ -8,6 +8,7 @@ from ._equilibria import plot_portrait as plot_portrait
 from ._figures import DRAWING as DRAWING
 from ._figures import image as image
 from ._figures import save as save
+from ._figures import settle as settle
 from ._fitting import plot_forecast as plot_forecast
 from ._fitting import plot_pairs as plot_pairs
 from ._fitting import plot_profiles as plot_profiles

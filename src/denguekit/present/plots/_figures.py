@@ -9,6 +9,7 @@ from typing import Any
 
 from matplotlib import dates, ticker
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
@@ -17,10 +18,12 @@ from ...files import PathLike, atomic
 from ...model import Model
 from ...runtime import fork_safe_lock
 from .._numbers import power_of_ten
+from ._panel import Panel
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart. Their yellow is too pale for lines.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 GREY = "#666666"
+_DPI = 130
 _UNDATED = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
 
 # Matplotlib lays out all figures with one parser of mathematics, and only locks their drawing.
@@ -41,14 +44,15 @@ class _Figure(Figure):
 
 
 def panels(
-    count: int = 1, columns: int = 3, size: tuple[float, float] | None = None, **options: Any
+    count: int = 1, columns: int = 3, size: tuple[float, float] | None = None, projection: str | None = None
 ) -> tuple[Figure, list[Axes]]:
     """A figure and its `count` axes, in rows of `columns`. `size` is one panel's, in inches."""
     columns = min(columns, count)
     rows = math.ceil(count / columns)
     width, height = size or ((6.4, 4.0) if count == 1 else (3.6, 2.7))
     figure = _Figure(figsize=(width * columns, height * rows), layout="constrained")
-    axes = [figure.add_subplot(rows, columns, index + 1, **options) for index in range(count)]
+    kind: dict[str, Any] = {"projection": projection} if projection else {"axes_class": Panel}
+    axes = [figure.add_subplot(rows, columns, index + 1, **kind) for index in range(count)]
     for axis in axes:
         axis.set_prop_cycle(cycler(linestyle=["-", "--", ":", "-."]) * cycler(color=COLOURS))
         if axis.name == "rectilinear":
@@ -70,8 +74,13 @@ def by_decades(axis: Axes, which: str, ticks: int = 6) -> None:
     axis.set(**{f"{which}scale": "log"})
     line = getattr(axis, f"{which}axis")
     line.set_major_locator(ticker.LogLocator(numticks=ticks))
-    line.set_major_formatter(ticker.FuncFormatter(lambda value, _: power_of_ten(round(math.log10(value)))))
+    line.set_major_formatter(ticker.FuncFormatter(_decade_label))
     line.set_minor_locator(ticker.NullLocator())
+
+
+def _decade_label(value: float, _: int | None) -> str:
+    """It is no lambda, so that a figure can be pickled for a second process."""
+    return power_of_ten(round(math.log10(value)))
 
 
 def plain(text: object) -> str:
@@ -113,10 +122,23 @@ def legend_above(figure: Figure, columns: int = 3) -> Figure:
     return figure
 
 
+def settle(figure: Figure) -> None:
+    """Lay a figure out for good. That takes longer than drawing, and saving would do it again for each format."""
+    # With one renderer for the layout and the PNG, each text is measured once.
+    figure.set_dpi(_DPI)
+    FigureCanvasAgg(figure)
+    for axis in figure.axes:
+        if isinstance(axis, Panel):
+            axis.settle()
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+    figure.set_layout_engine(None)
+
+
 def image(figure: Figure, kind: str) -> bytes:
     """A figure as the content of a file in the format `kind`. Equal figures give equal bytes."""
     content = io.BytesIO()
-    figure.savefig(content, format=kind, dpi=130, metadata=_UNDATED.get(kind))
+    figure.savefig(content, format=kind, dpi=_DPI, metadata=_UNDATED.get(kind))
     return _with_fixed_ids(content.getvalue()) if kind == "svg" else content.getvalue()
 
 

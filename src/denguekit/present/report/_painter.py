@@ -19,7 +19,7 @@ from typing import NamedTuple
 
 from matplotlib.figure import Figure
 
-from ..plots import DRAWING, image
+from ..plots import DRAWING, image, settle
 
 
 class Images(NamedTuple):
@@ -34,10 +34,7 @@ Paint = Callable[[Figure], Callable[[], Images]]
 def _images(figure: Figure) -> Images:
     """Equal figures give equal bytes."""
     with DRAWING, _quietly():
-        # Laying out takes longer than drawing, and saving would do it again for each format.
-        if engine := figure.get_layout_engine():
-            engine.execute(figure)
-        figure.set_layout_engine(None)
+        settle(figure)
         inches = figure.get_figwidth(), figure.get_figheight()
         return Images(image(figure, "png"), image(figure, "svg"), inches)
 
