@@ -168,13 +168,14 @@ cdef class ImplicitSweep(ForwardBackwardSweep):
         cdef Py_ssize_t node
         cdef int k
         cdef vec t, count = splat(0)
+        self.memory.size = 1
         self.memory.clear()
         for node in range(self.steps + 1):
             t = self.open_node(u, node)
             self.observe(&t, self.path + node * self.states, self.c, self.out)
             for k in range(MEASURES):
                 totals[k] = totals[k] + self.mass[node] * self.out[k]
-            # The incidence takes the first state's place in the memory.
+            # The incidence takes the states' place in the memory.
             self.f[0] = self.out[INCIDENCE]
             if node and self.fractional_incidence:
                 self.open_step(node)
@@ -182,5 +183,6 @@ cdef class ImplicitSweep(ForwardBackwardSweep):
                 self.memory.advance(self.before, self.f)
                 count = self.known[0] + self.memory.right * self.f[0]
             self.before[0] = self.f[0]
+        self.memory.size = self.states
         if self.fractional_incidence:
             totals[INCIDENCE] = count

@@ -111,38 +111,55 @@ cdef class CaputoMemory(Workspace):
         self.add_modes(self.decay, known)
 
     cdef void advance(self, const vec* before, const vec* after) noexcept nogil:
-        cdef int i, k, n = self.size
-        cdef vec* mode = self.modes
-        cdef vec decay, older, newer
-        for k in range(self.count):
-            decay, older, newer = self.decay[k], self.older[k], self.newer[k]
-            for i in range(n):
-                mode[i] = decay * mode[i] + older * before[i] + newer * after[i]
-            mode += n
+        cdef Py_ssize_t i, k, n = self.size, count = self.count
+        cdef vec* mode
+        cdef const vec* decay = self.decay
+        cdef const vec* older = self.older
+        cdef const vec* newer = self.newer
+        cdef vec a, b, c, d
+        # Two states at a time, so that each weight is read half as often.
+        for i in range(0, n - 1, 2):
+            mode, a, b, c, d = self.modes + i, before[i], after[i], before[i + 1], after[i + 1]
+            for k in range(count):
+                mode[0], mode[1] = (
+                    decay[k] * mode[0] + (older[k] * a + newer[k] * b),
+                    decay[k] * mode[1] + (older[k] * c + newer[k] * d),
+                )
+                mode += n
+        if n % 2:
+            mode, a, b = self.modes + n - 1, before[n - 1], after[n - 1]
+            for k in range(count):
+                mode[k * n] = decay[k] * mode[k * n] + (older[k] * a + newer[k] * b)
 
     cdef void advance_adjoint(self, const vec* multiplier, vec* known) noexcept nogil:
         """The transpose of a step, given the objective's derivative in the states at its end.
 
         Each mode then holds the derivative in that mode, and `known` this step's share of that in f at its start.
         """
-        cdef int i, k, n = self.size
-        cdef vec* mode = self.modes
-        cdef vec decay
+        cdef Py_ssize_t i, k, n = self.size, count = self.count
+        cdef vec* mode
+        cdef const vec* decay = self.decay
+        cdef vec gain
         for i in range(n):
             known[i] = self.left * multiplier[i]
         self.add_modes(self.older, known)
-        for k in range(self.count):
-            decay = self.decay[k]
-            for i in range(n):
-                mode[i] = decay * (mode[i] + multiplier[i])
-            mode += n
+        for i in range(n):
+            mode, gain = self.modes + i, multiplier[i]
+            for k in range(count):
+                mode[k * n] = decay[k] * (mode[k * n] + gain)
 
     cdef inline void add_modes(self, const vec* shares, vec* total) noexcept nogil:
-        cdef int i, k, n = self.size
+        """Four modes at a time, so that the totals are stored less often. The order of the sum stays the same."""
+        cdef Py_ssize_t i, k, n = self.size, grouped = self.count - self.count % 4
         cdef const vec* mode = self.modes
-        cdef vec share
-        for k in range(self.count):
-            share = shares[k]
+        cdef vec a, b, c, d
+        for k in range(0, grouped, 4):
+            a, b, c, d = shares[k], shares[k + 1], shares[k + 2], shares[k + 3]
             for i in range(n):
-                total[i] = total[i] + share * mode[i]
+                total[i] = total[i] + a * mode[i] + b * mode[n + i] + c * mode[2 * n + i] + d * mode[3 * n + i]
+            mode += 4 * n
+        for k in range(grouped, self.count):
+            a = shares[k]
+            for i in range(n):
+                total[i] = total[i] + a * mode[i]
             mode += n
