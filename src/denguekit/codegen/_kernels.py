@@ -127,7 +127,7 @@ class Kernel:
         self._compile("taylor prepare", print_routine, prepare)
         self._compile("taylor start", print_routine, start)
         self._compile("taylor expand", print_expansion, expansion)
-        addresses = (self._addresses[f"taylor {name}"] for name in ("prepare", "start", "expand"))
+        addresses = self["taylor prepare"], self["taylor start"], self["taylor expand"]
         return TaylorKernel(*addresses, len(start.t), len(expansion.routine.t), expansion.width, is_plain)
 
     def _compile(self, name: str, printer: Callable[..., str], *arguments: object) -> None:

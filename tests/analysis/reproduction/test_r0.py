@@ -334,3 +334,20 @@ def test_many_patches_that_cycle_without_infection_are_refused(make_model):
     host = 'S = "0.01 - 1e-4 * S - x0 * S * I"\nI = "x0 * S * I - I"\n[new_infections]\nI = "x0 * S * I"'
     with pytest.raises(dk.InputError, match="no disease-free state is stable"):
         dk.r0(make_model(f"[states]\nS = 100\nI = 1\n{states}[equations]\n{cycles}{host}"))
+
+
+def test_a_patch_that_starts_without_mosquitoes_gets_them(make_model):
+    """Each patch has R0 = b K S / g, and the last has the largest K."""
+    states, equations, infections = "", "", ""
+    for k in range(10):
+        states += f"M{k} = {100 * (k < 9)}\nS{k} = 100\nI{k} = 1\n"
+        infections += f'I{k} = "b * M{k} * S{k} * I{k}"\n'
+        equations += f"""
+            M{k} = "0.1 * M{k} * (1 - M{k} / {100 + 20 * k})"
+            S{k} = "1 - b * M{k} * S{k} * I{k} - 0.01 * S{k}"
+            I{k} = "b * M{k} * S{k} * I{k} - 0.1 * I{k}"
+        """
+    parts = f"[parameters]\nb = 1e-5\n[equations]\n{equations}\n[new_infections]\n{infections}"
+    model = make_model(f"[states]\n{states}{parts}")
+    assert dk.r0(model) == pytest.approx(2.8)
+    assert dk.r0(model, {"b": [1e-5, 2e-5]}) == pytest.approx([2.8, 5.6])

@@ -104,3 +104,10 @@ def test_r0_does_not_depend_on_the_time_of_the_season():
 def test_a_range_must_be_valid(model, function, options):
     with pytest.raises(dk.InputError, match=r"b is 1.2, outside its valid range \[0, 1\]"):
         function(model, {"b": (0.5, 1.2)}, **options)
+
+
+def test_the_tail_of_a_fractional_model_of_order_one_is_ranked(make_model):
+    """x is exp(-200 k), which falls with k however small it is."""
+    model = make_model('order = "a"\n[states]\nx = 1\n[parameters]\na = 1\nk = 1\n[equations]\nx = "-k * x"')
+    found = dk.prcc(model, {"k": (1, 2)}, output="x", times=[200], runs=50)
+    assert found["prcc"].tolist() == pytest.approx([-1])

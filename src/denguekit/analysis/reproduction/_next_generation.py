@@ -132,6 +132,10 @@ def _disease_free_state(
         starts = max(equilibria.default_starts(system) // 3, 6)
         search = equilibria.search_equilibria(system, values, starts, most=30)
         candidates, crowded = search.found, not search.exhausted
+        # Among the many faces of a model of patches, a search may miss the one that is stable.
+        is_missing = not (is_large or crowded or any(state.stability == "stable" for state in candidates))
+        if is_missing and (reached := _stable_limit(linearisation, values)):
+            return reached.point, [*candidates, reached], True
     stable = [state.point for state in candidates if state.stability == "stable"]
     if crowded or len(stable) > 1:
         point = disease_free_limits(linearisation, values, 1, candidates)[0]
