@@ -190,3 +190,17 @@ def test_a_state_that_goes_negative_is_named(make_model):
     model = make_model(body + '[objective]\nhorizon = 2\ncost = "x + 1"')
     with pytest.warns(dk.ResultWarning, match="x went negative"):
         assert dk.optimal_control(model).objective == pytest.approx(2)
+
+
+@pytest.mark.parametrize("name", ["awareness", "seasonal", "sex"])
+def test_a_halved_grid_needs_few_steps(name):
+    sweeps = dk.optimal_control(name).history["steps"].value_counts().sort_index()
+    assert len(sweeps) > 1
+    assert sweeps.iloc[-1] <= 3
+
+
+def test_simulating_a_control_that_falls_to_the_zero_of_its_root(problem):
+    model = problem("-sqrt(u) * x", "x + u", bounds="[0, 1]")
+    for horizon in (0.7, 0.9, 1.1, 1.3, 1.7):
+        best = dk.optimal_control(model, horizon=horizon)
+        assert best.simulate([horizon])["x"] == pytest.approx(best["x"][-1], rel=1e-4)
