@@ -12,7 +12,7 @@ cdef enum:
 @cython.final
 cdef class FixedStep(Trajectories):
     cdef double step, first_share
-    cdef vec since, until, steps, h  # the stretch being crossed
+    cdef vec since, until, length, longest, steps, h  # the stretch being crossed
     cdef Py_ssize_t done, most
 
     def __init__(self, task, tableau, bint graded):
@@ -37,12 +37,16 @@ cdef class FixedStep(Trajectories):
             stop = where(early & below(self.until + 1.01 * span, stop), self.until + span, stop)
             longest = where(early, span * (self.step / tenth), longest)
         self.since, self.until = self.until, where(running, stop, self.until)
-        self.steps = larger(splat(1), vceil((self.until - self.since) / longest - 1e-9))
-        self.h, self.done, self.most = (self.until - self.since) / self.steps, 0, 0
+        # Outputs are mostly evenly spaced, and two divisions in a row take as long as a step.
+        if any_lane(~(equal(self.until - self.since, self.length) & equal(longest, self.longest))):
+            self.length, self.longest = self.until - self.since, longest
+            self.steps = larger(splat(1), vceil(self.length / longest - 1e-9))
+            self.h, self.most = self.length / self.steps, 0
+            for j in range(LANES):
+                self.most = max(self.most, <Py_ssize_t>lane(self.steps, j))
         cdef vec taken = where(running, self.steps, splat(0))
         self.accepted, self.evaluations = self.accepted + taken, self.evaluations + <double>self.stepper.stages * taken
-        for j in range(LANES):
-            self.most = max(self.most, <Py_ssize_t>lane(self.steps, j))
+        self.done = 0
         self.set_out()
         return any_lane(running)
 
