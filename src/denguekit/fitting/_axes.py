@@ -101,8 +101,10 @@ class Axes:
         """The log density, up to a constant, of a prior that is uniform in each value or in its logarithm."""
         if not self._bent.any():
             return 0.0
-        densities = self.slopes(points) / np.where(self.logarithmic, self.values(points), 1)
-        return np.asarray(np.log(densities[:, self._bent]).sum(axis=1))
+        bent = self._bent
+        values = self.values(points)[:, bent]
+        slopes = np.hypot(values - self.pivots[bent], self.knees[bent])
+        return np.asarray(np.log(slopes / np.where(self.logarithmic[bent], values, 1)).sum(axis=1))
 
     def confined(self, points: Floats) -> Floats:
         """Points brought into the cube: a phase wraps, and any other coordinate stops at a face."""

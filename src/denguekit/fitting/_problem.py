@@ -25,6 +25,8 @@ INFEASIBLE = 1e100
 _NUDGE = 1e-5
 _LINEAR_CHANGE = 3e-3
 _BLOCK_NUMBERS = 4_000_000
+# Each thread's values and means should stay in its cache, though a call needs enough runs to fill the lanes.
+_CACHED_NUMBERS, _FEWEST_ROWS = 50_000, 128
 
 
 class RunCounter:
@@ -175,7 +177,8 @@ class FitProblem:
 
     def losses(self, points: Floats) -> Floats:
         """The loss at each point, less `constant`. It is infinite where the run failed."""
-        block = self.rows_at_once(1)
+        cached = _FEWEST_ROWS * max(_CACHED_NUMBERS // (_FEWEST_ROWS * self.data.counts.size), 1)
+        block = min(cached * self.threads, self.rows_at_once(1))
         if len(points) <= block:
             return self.score(points, self.means(points))
         return np.concatenate([self.losses(points[k : k + block]) for k in range(0, len(points), block)])
