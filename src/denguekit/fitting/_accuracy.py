@@ -18,6 +18,11 @@ POLISH_ERROR = 1e-4
 REPORTED_ERROR = 1e-3
 
 
+def rough_solver(model: Model) -> SolverOptions:
+    """For work that takes no slopes, such as a probe for an order of magnitude."""
+    return SolverOptions(rtol=1e-2 if model.spec.derivative.has_memory else 1e-4)
+
+
 def solver_ladder(model: Model) -> list[SolverOptions]:
     """Settings from coarse to fine. A fractional run's cost rises faster with its digits, so it starts with fewer."""
     tolerances = (1e-3, 1e-5, 1e-7) if model.spec.derivative.has_memory else (1e-6, 1e-9)

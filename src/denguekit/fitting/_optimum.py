@@ -20,6 +20,7 @@ class Optimum:
     problem: FitProblem  # as accurate as the values that are reported
     working: FitProblem  # accurate enough for intervals, and quick
     search_settings: Sequence[SolverOptions]
+    rough_settings: Sequence[SolverOptions]  # too coarse for slopes
     point: Floats
     runners_up: Floats  # the search's other good points
 
@@ -41,6 +42,11 @@ class Optimum:
         """The solver for drawing samples: the search's, if its error is lost in the noise of the counts."""
         is_enough = self.laplace.tolerates(self.search_settings)
         return self.search_settings if is_enough else self.working.chain.settings
+
+    @cached_property
+    def walking_settings(self) -> Sequence[SolverOptions]:
+        """The same for Markov chains, which need no slopes."""
+        return self.rough_settings if self.laplace.tolerates(self.rough_settings) else self.sampling_settings
 
     @cached_property
     def means(self) -> Floats:

@@ -10,8 +10,8 @@ from ..._arrays import Floats
 from ..._checks import listing, short_repr
 from ..._findings import Caveat, Finding
 from ...errors import InputError, SolverError
-from ...solve import SolverOptions, reason
-from .._accuracy import POLISH_ERROR, REPORTED_ERROR, SEARCH_ERROR, solver_errors, solver_ladder
+from ...solve import reason
+from .._accuracy import POLISH_ERROR, REPORTED_ERROR, SEARCH_ERROR, rough_solver, solver_errors, solver_ladder
 from .._estimate import Estimate
 from .._observation_models import LEAST_MEAN
 from .._optimum import Optimum
@@ -50,7 +50,8 @@ class _Attempt(NamedTuple):
 def estimate(problem: FitProblem, solver_given: bool, options: SearchOptions) -> Estimate:
     """Search and polish with cheap solvers, or with the problem's own if the user gave it, and check their accuracy."""
     method, model = SEARCH_METHODS[options.method], problem.space.model
-    attempt = _best_attempt(problem, solver_given, options)
+    probe = problem if solver_given else problem.solved_with([rough_solver(model)])
+    attempt = _best_attempt(problem, probe, solver_given, options)
     searched, working, found = attempt.searched, attempt.working, attempt.found
     if method.is_polished:
         points, converged, polishing = _polished(working, found.points[:_FINALISTS])
@@ -93,7 +94,7 @@ def estimate(problem: FitProblem, solver_given: bool, options: SearchOptions) ->
         findings.append(Caveat("fit.search_unfinished"))
 
     runners_up = axes.converted(found.points[found.losses < INFEASIBLE][:_RUNNERS_UP], old)
-    optimum = Optimum(problem, working, searched.chain.settings, points[0], runners_up)
+    optimum = Optimum(problem, working, searched.chain.settings, probe.chain.settings, points[0], runners_up)
     history, constant = np.minimum.accumulate(found.history + polishing), problem.constant
     return Estimate(
         optimum=optimum,
@@ -112,10 +113,9 @@ def estimate(problem: FitProblem, solver_given: bool, options: SearchOptions) ->
     )
 
 
-def _best_attempt(problem: FitProblem, solver_given: bool, options: SearchOptions) -> _Attempt:
-    # A probe needs only the order of magnitude.
-    rough = SolverOptions(rtol=1e-2 if problem.space.model.spec.derivative.has_memory else 1e-4)
-    probe = problem if solver_given else problem.solved_with([rough])
+def _best_attempt(
+    problem: FitProblem, probe: FitProblem, solver_given: bool, options: SearchOptions
+) -> _Attempt:
     attempts, failures = [], []
     for axes in axes_to_search(probe):
         tried = []

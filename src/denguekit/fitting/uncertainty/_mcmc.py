@@ -31,7 +31,7 @@ _WINDOW = 5
 def mcmc(
     optimum: Optimum, steps: int | None, walkers: int | None, samples: int, level: float, seed: int
 ) -> ValueSamples:
-    problem = optimum.laplace.problem.solved_with(optimum.sampling_settings)
+    problem = optimum.laplace.problem.solved_with(optimum.walking_settings)
     size = problem.size
     usual = max(64, 16 * -(-size // 4))
     walkers = check_int(usual if walkers is None else walkers, "walkers", max(8, 2 * size), 2048)
