@@ -141,7 +141,7 @@ def write_results(study: Study, parts: list[Chapter], folder: Path) -> dict[str,
         "failed": failed,
         "seed": study.seed,
         "level": study.level,
-        "versions": versions,
+        "versions": {**versions, "emcee": None},  # The format has this key, though emcee is not used.
         "findings": overview.answers,
         "models": {run.name: _model(run, part) for run, part in zip(study.runs, parts, strict=True)},
         "files": sorted([RESULTS, *files_in(folder)]),
