@@ -131,3 +131,16 @@ def test_controls_as_constants_or_series(make_model, control, expected):
 def test_bad_inputs(make_model, inputs, words):
     with pytest.raises(dk.InputError, match=words):
         dk.simulate(make_model(RAIN % ""), [4], **inputs)
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"method": "dopri5"}, {"method": "rodas4"}, {"method": "rk4", "step": 1e-3}]
+)
+@pytest.mark.parametrize(("root", "bound", "side"), [("sqrt(u)", 0, 1), ("sqrt(1 - u)", 1, -1)])
+def test_a_series_does_not_pass_the_zero_of_a_root(make_model, options, root, bound, side):
+    model = make_model(f'[states]\ny = 0\n[equations]\ny = "{root}"\n[controls]\nu = {{ bounds = [0, 1] }}')
+    for turn, low in np.random.default_rng(0).uniform([0.9, 0], [0.999, 1e-4], (12, 2)):
+        series = [0, turn, 1], bound + side * np.array([0.2, low, 0])
+        exact = 2 / 3 * (turn * (0.2**1.5 - low**1.5) / (0.2 - low) + (1 - turn) * low**0.5)
+        run = dk.simulate(model, [1], controls={"u": series}, **options)
+        assert run["y"][-1] == pytest.approx(exact, rel=1e-4)

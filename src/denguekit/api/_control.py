@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from .._arrays import Floats, SeriesLike
 from .._checks import listing
 from .._findings import Finding
-from ..control import NONE, SolvedStrategy, control_problem, optimise, separate_jumps, stop_short
+from ..control import NONE, SolvedStrategy, control_problem, optimise, separate_jumps
 from ..errors import SolverError
 from ..files import PathLike
 from ..model import Model, Series, load_model, with_inputs
@@ -121,7 +121,7 @@ class OptimalControl(SolvedStrategy):
         from ._simulate import simulate
 
         knots, inputs = separate_jumps(self.times), self.model.inputs
-        series = {**inputs.series, **{x: Series(knots, stop_short(knots, self[x])) for x in self.active}}
+        series = {**inputs.series, **{x: Series(knots, self[x]) for x in self.active}}
         model = with_inputs(Model(replace(inputs, series=series)), controls, forcing)
         return simulate(
             model, times, outputs=outputs, method=method, step=step, rtol=rtol, atol=atol, history=history

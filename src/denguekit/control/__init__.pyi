@@ -2,7 +2,6 @@ from ._comparison import SolvedStrategies as SolvedStrategies
 from ._comparison import StrategyRuns as StrategyRuns
 from ._grids import ControlSchedule as ControlSchedule
 from ._grids import separate_jumps as separate_jumps
-from ._grids import stop_short as stop_short
 from ._measures import View as View
 from ._measures import chosen_view as chosen_view
 from ._measures import views_of as views_of

@@ -144,18 +144,6 @@ def widen_jumps(times: Floats) -> Floats:
     return times
 
 
-def stop_short(times: Floats, values: Floats) -> Floats:
-    """Values that each fall short by a rounding error, so that no line from one to the next passes a bound.
-
-    A control that ends a step at 0 could otherwise be just below it there, where its root is not a number.
-    """
-    shares = np.minimum(2e-15 * times[1:] / np.diff(times), 1e-6)
-    short = [values[0]]
-    for value, share in zip(values[1:].tolist(), shares.tolist(), strict=True):
-        short.append(value + share * (short[-1] - value))
-    return np.array(short)
-
-
 def separate_jumps(times: Floats) -> Floats:
     """The times, with the first of the two at each jump moved to just before it."""
     return np.where(np.append(times[:-1] == times[1:], False), times * (1 - 1e-12), times)

@@ -12,6 +12,7 @@ from ..errors import InputError
 from ..files import beside
 
 _KEYS = ("times", "values", "file", "time", "value", "start", "interpolation", "repeat", "about", "unit")
+_LATE = 2e-15  # A line reaches its end later by this share of the time, since a step can overrun by rounding.
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,13 +37,18 @@ class Series:
         return np.add.outer(shifts, self.times[once]).ravel(), np.tile(self.values[once], len(shifts))
 
     def pieces(self, starts: Floats) -> tuple[Floats, Floats]:
-        """The value and the slope just after each time. Outside the table the nearest value is held."""
+        """The value and the slope just after each time. Outside the table the nearest value is held.
+
+        No line passes the table's next value by rounding: just below a value of 0, a root would not be a number.
+        """
         times, values = self.knots(float(np.max(starts, initial=0)))
         index = np.searchsorted(times, starts, side="right")
+        last = values[np.maximum(index - 1, 0)]
         if not self.linear:
-            return values[np.maximum(index - 1, 0)], np.zeros(np.shape(starts))
-        slopes = np.concatenate([[0], np.diff(values) / np.diff(times), [0]])
-        return np.interp(starts, times, values), slopes[index]
+            return last, np.zeros(np.shape(starts))
+        ahead, arrival = values.take(index, mode="clip"), np.append(times, np.inf)[index]
+        here = np.clip(np.interp(starts, times, values), np.minimum(last, ahead), np.maximum(last, ahead))
+        return here, (ahead - here) / (arrival - starts + _LATE * np.abs(arrival))
 
     def as_table(self) -> dict[str, object]:
         """The series as a model file would hold it."""
