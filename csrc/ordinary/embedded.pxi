@@ -5,11 +5,15 @@ cdef class Embedded(Adaptive):
     def __init__(self, task, tableau):
         Adaptive.__init__(self, task)
         self.stepper, self.order = Stepper(self, task.problem.kernel, tableau), tableau.order
-        self.moment = self.stepper.work.t
+        self.moment, self.together = self.stepper.work.t, MOST_BLOCKS
         self.now, self.next = self.stepper.work.y, self.stepper.work.out
         self.may_slide = task.reports_sliding
         self.sparse = 1 if self.stepper.extra else 3
         self.reach = tableau.reach
+        if task.reports_stiffness:
+            # At 1e-6, a step of `rodas4` is a tenth of the time in which a state changes by its own size.
+            self.patience = 2000 + 10.0 * self.states * self.states
+            self.calm = 0.1 * pow(1e6 * self.rtol, 0.25) / (2 + self.states / 3.0)
 
     cdef vec error(self, vec h) noexcept nogil:
         cdef vec coarse, fine = self.norm(self.next + 2 * self.rows), scale = h

@@ -17,7 +17,7 @@ cdef class FixedStep(Trajectories):
 
     def __init__(self, task, tableau, bint graded):
         Trajectories.__init__(self, task)
-        self.stepper = Stepper(self, task.problem.kernel, tableau)
+        self.stepper, self.together = Stepper(self, task.problem.kernel, tableau), MOST_BLOCKS
         self.step, self.first_share = task.step, 0.125 if graded else 1
 
     cdef int open(self) except -1 nogil:

@@ -7,6 +7,7 @@
 
 cdef enum:
     TOGETHER = 4  # rows whose series are summed side by side
+    FASTEST_CACHE = 36000  # bytes, which the blocks that step together must share
 
 cdef double MOST_STRETCH = 50  # of the step, so that the coefficients stay within the range of numbers
 
@@ -15,73 +16,112 @@ cdef double MOST_STRETCH = 50  # of the step, so that the coefficients stay with
 cdef class Taylor(VariableStep):
     """The series are in s = (time - t) / h, where h is the step that the last series allowed."""
 
-    cdef routine prepare_series, start_series, expand_series
+    cdef routine prepare_series, start_series
+    cdef stepper expand_series
     cdef int first_value
     cdef bint is_plain
     cdef vec* known  # t, h, the constants and the values
-    cdef vec* inverses  # of the orders
+    cdef vec* inverses  # of the orders, after the highest order itself
+    cdef double roots[2]  # the powers that turn the last two terms into steps
+    cdef double last_weight  # See denguekit/solve/_series.py.
+    cdef vec last_ratio  # the root of the last terms' size over that of the ones before
+    cdef vec inverse, free, reached  # of the step in hand: 1 / h, the s that its error allows, and its end
     cdef vec* slope  # of the series, in s
     cdef vec cut_short  # the steps since the last review that the check moved back
 
-    def __init__(self, task, routines, int order):
+    def __init__(self, task, routines, polynomial):
+        cdef int order = polynomial.degree
         VariableStep.__init__(self, task)
         self.prepare_series, self.start_series = routine_at(routines.prepare), routine_at(routines.start)
-        self.expand_series, self.is_plain = routine_at(routines.expand), routines.is_plain
+        self.expand_series, self.is_plain = <stepper>routine_at(routines.expand), routines.is_plain
         self.degree, self.width, self.first_value = order, routines.width, routines.first_value
-        self.order, self.reach = order, 1.3 + 0.37 * order
+        self.order, self.reach, self.last_weight = order, polynomial.reach, polynomial.last_weight
         # Row 1 follows the values, as one routine writes both. Row 0 is read only to be ignored.
         self.known = self.take(routines.known + (order + 1) * self.width + TOGETHER) + self.width
         self.series = self.known + <int>routines.known - self.width
         self.inverses = self.take(order + 1)
+        self.inverses[0], self.roots[0], self.roots[1] = splat(order), -2.0 / order, -2.0 / (order - 1)
         for k in range(1, order + 1):
             self.inverses[k] = splat(1.0 / k)
         self.now, self.next = self.take(2 * self.rows + TOGETHER), self.take(2 * self.rows + TOGETHER)
         self.slope = self.take(self.rows)
+        cdef size_t in_use = sizeof(vec) * (<size_t>routines.known + order * self.width + 4 * self.rows)
+        self.together = max(1, min(<int>MOST_BLOCKS, <int>(FASTEST_CACHE // in_use)))
+        # A step of collocation is worth this many. It takes twenty or more, and a state may double in one.
+        cdef double worth = (12 + self.states / 4.0) * pow(1e6 * self.rtol, -0.05)
+        if task.reports_stiffness:
+            self.patience, self.calm = 20 * worth, 0.7 / worth
 
     cdef int open(self) except -1 nogil:
         self.set_off()
         self.prepare_series(self.slots, self.slots, self.slots, self.known + 2)
         self.h, self.cut_short = smaller(self.h, self.longest), splat(0)
         self.floor = self.least_slack * self.troughs.level
+        return self.goes_on()
+
+    cdef inline bint goes_on(self) noexcept nogil:
         self.running = self.alive & below(self.t, splat(self.end))
-        while any_lane(self.running):
-            self.step()
-            self.attempts += 1
-            if self.attempts % 4 == 0 or any_lane(self.troughs.flushed):
-                self.look_around()
-                self.poll_interrupt(16 * self.degree * self.degree * self.cost)
-            self.running = self.alive & below(self.t, splat(self.end))
+        if any_lane(self.running):
+            return True
         self.fail(~all_finite(self.now, self.rows), DIVERGED, self.t)
         self.evaluations = self.evaluations + <double>self.degree * self.accepted
         return False
 
-    cdef inline void step(self) noexcept nogil:
-        cdef vec t = self.t, h = self.h, order = splat(self.degree), stop = smaller(self.edge, splat(self.end))
-        cdef vec inverse = splat(1) / h, left = (stop - t) * inverse
-        self.known[0], self.known[1] = t, h
+    cdef int step_together(self, void** blocks, int count) except -1 nogil:
+        """Each part of a step waits for the one before, so all the blocks do one part before any does the next."""
+        cdef Step series[MOST_BLOCKS]
+        cdef bint all_going = True
+        cdef int k
+        while all_going:
+            for k in range(count):
+                (<Taylor>blocks[k]).start_step(series + k)
+            self.expand_series(series, count)
+            for k in range(count):
+                (<Taylor>blocks[k]).free = (<Taylor>blocks[k]).longest_share(False)
+            for k in range(count):
+                (<Taylor>blocks[k]).choose_end()
+            for k in range(count):
+                all_going &= (<Taylor>blocks[k]).finish_step()
+        return 0
+
+    cdef inline void start_step(self, Step* series) noexcept nogil:
+        self.known[0], self.known[1], self.inverse = self.t, self.h, splat(1) / self.h
         self.start_series(self.known, self.now, self.c, self.known + self.first_value)
-        self.expand_series(self.known, &order, self.inverses, self.series)
-        cdef vec free = self.longest_share(False)
+        series.t, series.c, series.out = self.known, self.inverses, self.series
+
+    cdef inline void choose_end(self) noexcept nogil:
+        cdef vec t = self.t, free = self.free, stop = smaller(self.edge, splat(self.end))
+        cdef vec left = (stop - t) * self.inverse
         cdef mask doubtful = below(free, splat(0.25)) if self.attempts else every_lane()
         if any_lane(doubtful & self.running):
             free = where(doubtful, self.longest_share(True), free)
-        free = smaller(smaller(free, self.longest * inverse), splat(MOST_STRETCH))
+        free = smaller(smaller(free, self.longest * self.inverse), splat(MOST_STRETCH))
         cdef vec s = smaller(free, left)
         doubtful = self.running & doubtful if self.is_plain else self.running
         if any_lane(doubtful):
             s = self.checked(s, doubtful)
-        cdef vec reached = where(self.running, where(at_most(left, s), stop, smaller(t + s * h, stop)), t)
-        # The states must be those of the time as it is rounded.
-        s = (reached - t) * inverse
-        self.fail(self.running & ~below(t, reached), STALLED, t)
+        self.reached = where(self.running, where(at_most(left, s), stop, smaller(t + s * self.h, stop)), t)
+        self.free = free
+
+    cdef inline int finish_step(self) except -1 nogil:
+        cdef vec t = self.t, reached = self.reached
+        if any_lane(self.running & ~below(t, reached)):
+            self.fail(self.running & ~below(t, reached), STALLED, t)
         tally(&self.accepted, self.running, 1)
         self.running &= self.alive
         if any_lane(self.running & at_most(self.target, reached)):
-            self.write_series(self.running & at_most(self.target, reached), reached, inverse, 1, 0)
-        self.advance(s)
-        self.t, self.h = reached, where(self.running, free * h, h)
+            self.write_series(self.running & at_most(self.target, reached), reached, self.inverse, 1, 0)
+        # The states must be those of the time as it is rounded.
+        self.advance((reached - t) * self.inverse)
+        self.t, self.h = reached, where(self.running, self.free * self.h, self.h)
         if self.inputs and any_lane(self.running & equal(reached, self.edge)):
             self.cross(reached, self.running & equal(reached, self.edge))
+        self.attempts += 1
+        if self.attempts % 4 == 0 or any_lane(self.troughs.flushed):
+            self.look_around()
+            self.poll_interrupt(16 * self.degree * self.degree * self.cost)
+        self.is_going = self.goes_on()
+        return self.is_going
 
     cdef inline vec longest_share(self, bint from_zero) noexcept nogil:
         """The s at which the last term of some row is as large as its error may be.
@@ -102,8 +142,9 @@ cdef class Taylor(VariableStep):
                 room = where(equal(self.now[i], splat(0)), splat(1e300), room)
             worst = larger(rough_root_ratio(last[i], room), worst)
             second = larger(rough_root_ratio(before[i], room), second)
-        s = smaller(rough_power(worst + 1e-100, -2.0 / self.degree), s)
-        return smaller(rough_power(0.2 * second + 1e-100, -2.0 / (self.degree - 1)), s)
+        self.last_ratio = rough_root_ratio(worst * worst, second * second + 1e-200)
+        s = smaller(rough_power(worst + 1e-100, self.roots[0]), s)
+        return smaller(rough_power(0.2 * second + 1e-100, self.roots[1]), s)
 
     cdef vec share_from_zero(self, int i) noexcept nogil:
         """The same for a row that starts at 0, and is as large as its largest term.
@@ -125,20 +166,27 @@ cdef class Taylor(VariableStep):
         cdef vec totals[TOGETHER]
         cdef const vec* terms
         cdef vec* y = self.now
-        cdef int group, i, r, _k, width = self.width, degree = self.degree
+        cdef vec* peak = self.peak
+        cdef vec* trough = self.trough
+        cdef int group, i, r, _k, width = self.width, degree = self.degree, states = self.states
         cdef mask running = self.running
+        # Terms that fall this slowly are those of a fast decay, near the limit of stability.
+        cdef mask is_fast = below(splat(0.33), s * self.last_ratio * self.last_ratio)
+        cdef vec weight = where(is_fast, splat(self.last_weight), splat(1))
         for group in range((self.rows + TOGETHER - 1) // TOGETHER):
             i = group * TOGETHER
             terms = self.series + degree * width + i
             for r in range(TOGETHER):
-                totals[r] = terms[r]
+                totals[r] = weight * terms[r]
             for _k in range(degree - 1):
                 terms -= width
                 for r in range(TOGETHER):
                     totals[r] = totals[r] * s + terms[r]
             for r in range(TOGETHER):
-                y[i + r] = where(running, totals[r] * s + y[i + r], y[i + r])
-        self.watch(y)
+                totals[r] = where(running, totals[r] * s + y[i + r], y[i + r])
+                y[i + r] = totals[r]
+                if i + r < states:
+                    peak[i + r], trough[i + r] = larger(vabs(totals[r]), peak[i + r]), smaller(totals[r], trough[i + r])
 
     cdef vec defect(self, vec s, mask chosen) noexcept nogil:
         """How fast the series leaves the solution at s, in allowed errors for a unit of s. `next` gets that point."""

@@ -57,12 +57,14 @@ cdef class Troughs(Workspace):
         cdef int i
         for i in range(self.states):
             size = vabs(y[i])
-            # A signed state is not in a trough when it passes through 0.
-            offset = where(below(block.lowest[i], splat(0)), 0.1 * peak[i], 1e3 * self.level)
             rose = counting & below(self.last[i], size) & below(size, peak[i])
             # One that is not signed, and yet has been well below 0, is nothing but rounding errors.
             rose &= ~block.negative(i, 0.01, splat(0))
+            # The 0 from which a state starts is no trough.
+            rose &= below(splat(0), self.last[i] + self.d[i])
             if any_lane(rose):
+                # A signed state is not in a trough when it passes through 0.
+                offset = where(below(block.lowest[i], splat(0)), 0.1 * peak[i], 1e3 * self.level)
                 rise = where(rose, (size + offset) / (self.last[i] + offset), splat(1))
                 self.gain[i] = self.gain[i] * where(below(size, 1e-6 * peak[i]), (rise * rise) * (rise * rise), rise)
                 self.regrowth = larger(self.gain[i], self.regrowth)

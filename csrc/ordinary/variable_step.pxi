@@ -19,7 +19,8 @@ cdef class VariableStep(Trajectories):
     cdef vec* next
     cdef double order  # of the error estimate, plus one
     cdef double reach  # of the region of stability along the negative axis; 0 if that has no end
-    cdef double patience  # the steps that a stiff run may still have to take before it is given up
+    # A stiff method is quicker if more than `patience` steps are left, and no state changes by a share `calm` in one.
+    cdef double patience, calm
     cdef double least_slack
     cdef vec t, h, longest, slack, floor
     cdef mask running
@@ -37,8 +38,7 @@ cdef class VariableStep(Trajectories):
         self.carried.add(&self.slack, 1)
         if task.problem.kernel.switches:
             self.switches = Switches(task.problem.kernel)
-        # A stiff method's step costs more by about the square of the number of states.
-        self.patience = 2000 + 10.0 * self.states * self.states if task.reports_stiffness else INFINITY
+        self.patience = INFINITY
 
     cdef inline vec allowed(self, vec old, vec new) noexcept nogil:
         cdef vec size = larger(vabs(old), vabs(new))
@@ -67,6 +67,74 @@ cdef class VariableStep(Trajectories):
 
         The rise at s = (time - t) inverse is s times a polynomial in stretch s - shift.
         """
+        if self.observed:
+            self.write_across_runs(due, reached, inverse, stretch, shift)
+        else:
+            self.write_along_runs(due, reached, inverse, stretch, shift)
+
+    cdef inline void write_along_runs(self, mask due, vec reached, vec inverse, double stretch, double shift) noexcept nogil:
+        """Each run in turn, with several of its times in the lanes."""
+        cdef unsigned lanes = lane_bits(due)
+        cdef Py_ssize_t first, k, width = self.width * LANES
+        cdef int j, i, m, count, _power, degree = self.degree
+        cdef vec times, s, x, rise, s0, x0, rise0
+        cdef const double* term
+        cdef char* place
+        cdef double t, scale, now
+        while lanes:
+            j, lanes = first_lane(lanes), lanes & (lanes - 1)
+            t, scale, first, count = lane(self.t, j), lane(inverse, j), self.written[j], LANES
+            while count == LANES:
+                times = load_row(self.first_time + first)
+                count = first_lane(~lane_bits(at_most(times, splat(lane(reached, j)))))
+                s = (times - t) * scale
+                x = s * stretch - shift if shift else s
+                place = self.rows_out[j] + first * self.time_stride
+                for k in range(self.shown_count if j < self.count else 0):
+                    i = self.shown[k]
+                    term, now = <const double*>(self.series + i) + degree * width + j, lane(self.now[i], j)
+                    rise = rise0 = splat(term[0])
+                    if i < self.states:
+                        for _power in range(degree - 1):
+                            term -= width
+                            rise = rise * x + term[0]
+                        rise = now + s * rise
+                    else:
+                        s0 = (load_row(self.first_time + first - 1) - t) * scale
+                        x0 = s0 * stretch - shift if shift else s0
+                        for _power in range(degree - 1):
+                            term -= width
+                            rise, rise0 = rise * x + term[0], rise0 * x0 + term[0]
+                        rise = s * rise - where(below(splat(0), s0), s0 * rise0, splat(-now))
+                    # What is written past the step's end will be written again.
+                    if self.time_stride == sizeof(double) and first + LANES <= self.time_count:
+                        store_row(<double*>place, rise)
+                    else:
+                        for m in range(count):
+                            (<double*>(place + m * self.time_stride))[0] = lane(rise, m)
+                    place += self.output_stride
+                first += count
+                if self.first_time[first] > lane(reached, j):
+                    break
+            self.written[j] = first
+        self.aim()
+        if self.rows > self.states:
+            self.count_from_last_output(due, inverse, stretch, shift)
+
+    cdef inline void count_from_last_output(self, mask due, vec inverse, double stretch, double shift) noexcept nogil:
+        cdef vec rise, s = (self.output_time(-1) - self.t) * inverse
+        cdef vec x = s * stretch - shift if shift else s
+        cdef int k, i, power
+        for k in range(self.shown_count):
+            i = self.shown[k]
+            if i >= self.states:
+                rise = self.series[self.degree * self.width + i]
+                for power in range(self.degree - 1, 0, -1):
+                    rise = rise * x + self.series[power * self.width + i]
+                self.now[i] = where(due, -s * rise, self.now[i])
+
+    cdef void write_across_runs(self, mask due, vec reached, vec inverse, double stretch, double shift) noexcept nogil:
+        """One time of each run at once, as the model's routine for its levels needs."""
         cdef const vec* term
         cdef vec s, x, rise
         cdef int i, k, _power, width = self.width, degree = self.degree
@@ -102,10 +170,7 @@ cdef class VariableStep(Trajectories):
         self.limit_steps(self.attempts, self.t)
 
     cdef void look_for_stiffness(self, vec t, vec h) noexcept nogil:
-        """Give up the runs that have far to go at a step which stability limits, if a stiff method would be quicker.
-
-        At a tolerance of 1e-6, its steps would be a tenth of the time in which any state changes by its own size.
-        """
+        """Give up the runs that have far to go at a step which stability limits, if a stiff method would be quicker."""
         cdef mask slow = below(self.patience * h, self.horizon - t) & below(t, splat(self.end))
         cdef vec rate = splat(2.5) / self.quarter_period(), y
         cdef int i
@@ -114,7 +179,7 @@ cdef class VariableStep(Trajectories):
         for i in range(self.states):
             y = self.now[i]
             rate = larger(vabs(self.now[self.rows + i]) / (self.allowed(y, y) * (0.1 / self.rtol) + vabs(y)), rate)
-        slow &= below((2 + self.states / 3.0) * h * rate, splat(0.1 * pow(1e6 * self.rtol, 0.25)))
+        slow &= below(h * rate, splat(self.calm))
         self.fail_above(splat(0.25 * self.reach) / h, t, self.now, self.now + self.rows, slow, STIFF)
 
     cdef void judge(self) noexcept nogil:

@@ -1,12 +1,6 @@
 # The loop over runs, for a few solvers that each hold a block of them and take their steps together.
 # Needs: runs/trajectories.pxi.
 
-cdef enum:
-    MOST_BLOCKS = 4
-
-INTERLEAVED_BLOCKS = MOST_BLOCKS
-
-
 def solve(list blocks, batch):
     """Fill in a Batch of denguekit/solve."""
     cdef const double[:, ::1] samples = batch.samples
@@ -50,37 +44,56 @@ cdef inline void repeat_together(stepper fused, Step* steps, int busy) noexcept 
             move_on(steps + k)
 
 
-cdef int work_through(void** blocks, int size, const double[:, ::1] samples, unsigned char[::1] status) except -1 nogil:
+cdef int step_by_stepper(void** blocks, int busy) except -1 nogil:
     # Copies, side by side: reaching each through a pointer made the stages a quarter slower.
     cdef Step steps[MOST_BLOCKS]
-    cdef Step* step
-    cdef stepper fused
-    cdef Py_ssize_t waiting = 0
-    cdef int k, busy = 0
-    while True:
-        # The busy blocks come first. One that finishes takes new runs at once, without waiting for the others.
-        while busy < size and waiting < samples.shape[0]:
-            if (<Trajectories>blocks[busy]).take_runs(samples, waiting):
-                steps[busy] = (<Trajectories>blocks[busy]).stepper.work
-                busy += 1
-            else:
-                (<Trajectories>blocks[busy]).close(status)
-            waiting += LANES
-        if not busy:
-            return 0
-        fused = (<Trajectories>blocks[0]).stepper.fused
+    cdef stepper fused = (<Trajectories>blocks[0]).stepper.fused
+    cdef bint all_going = True
+    cdef int k
+    for k in range(busy):
+        steps[k] = (<Trajectories>blocks[k]).stepper.work
+    while all_going:
         if fused != NULL:
             repeat_together(fused, steps, busy)
             fused(steps, busy)
         else:
             for k in range(busy):
                 (<Trajectories>blocks[k]).stepper.step_by_stages(steps[k])
+        for k in range(busy):
+            all_going &= after_step(<Trajectories>blocks[k], steps + k)
+    for k in range(busy):
+        (<Trajectories>blocks[k]).stepper.work = steps[k]
+    return 0
+
+
+cdef inline int after_step(Trajectories block, Step* step) except -1 nogil:
+    """Go on from a step that has been taken, and put the next in its place."""
+    if step.repeats:
+        move_on(step)
+        step.repeats -= 1
+    else:
+        block.stepper.work = step[0]
+        block.is_going = block.proceed()
+        step[0] = block.stepper.work
+    return block.is_going
+
+
+cdef int work_through(void** blocks, int size, const double[:, ::1] samples, unsigned char[::1] status) except -1 nogil:
+    cdef Py_ssize_t waiting = 0
+    cdef int k, busy = 0
+    while True:
+        # The busy blocks come first. One that finishes takes new runs at once, without waiting for the others.
+        while busy < size and waiting < samples.shape[0]:
+            if (<Trajectories>blocks[busy]).take_runs(samples, waiting):
+                busy += 1
+            else:
+                (<Trajectories>blocks[busy]).close(status)
+            waiting += LANES
+        if not busy:
+            return 0
+        (<Trajectories>blocks[0]).step_together(blocks, busy)
         for k in range(busy - 1, -1, -1):
-            step = steps + k
-            if step.repeats:
-                move_on(step)
-                step.repeats -= 1
-            elif not (<Trajectories>blocks[k]).after_step(step):
+            if not (<Trajectories>blocks[k]).is_going:
                 (<Trajectories>blocks[k]).close(status)
                 busy -= 1
-                blocks[k], blocks[busy], steps[k] = blocks[busy], blocks[k], steps[busy]
+                blocks[k], blocks[busy] = blocks[busy], blocks[k]

@@ -3,6 +3,7 @@
 
 cdef enum:
     MOST_STEPS = 2000000
+    MOST_BLOCKS = 4
 
 
 def are_output_times(const double[::1] times):
@@ -30,12 +31,14 @@ cdef class Monitor:
 cdef class Trajectories(Block):
     """A subclass takes the loaded block from `t0` to the last output time.
 
-    One that has a `stepper` leaves the steps to `solve`: `open` and `proceed` each set one up and return true, or
-    return false when the block is finished. Any other does it all in `open`. What it needs to resume a run, it adds
-    to `carried` when it is made, and gets back by `restore`.
+    It does all that in `open`, or returns true and leaves the steps to `step_together`. If it has a `stepper`, `open`
+    and `proceed` each set a step up and return true, or return false when the block is finished. What it needs to
+    resume a run, it adds to `carried` when it is made, and gets back by `restore`.
     """
 
     cdef Stepper stepper
+    cdef readonly int together  # how many blocks should take their steps together
+    cdef bint is_going
     cdef routine observe
     cdef const double[::1] times
     cdef const Py_ssize_t[::1] picks  # each output's place among the states, integrals and levels
@@ -53,7 +56,7 @@ cdef class Trajectories(Block):
     cdef Py_ssize_t wanted[8]  # the outputs to write: none for a lane that only repeats another
     cdef char* rows_out[8]
     cdef Py_ssize_t time_count, time_stride, output_stride
-    cdef const double* first_time
+    cdef double* first_time  # of a copy, with infinities before and after it
     cdef double discarded
     cdef vec target  # each lane's next output time
 
@@ -66,11 +69,17 @@ cdef class Trajectories(Block):
 
     def __init__(self, task):
         """`task` is a Task of denguekit/solve."""
+        cdef Py_ssize_t i
         problem = task.problem
         Block.__init__(self, problem)
         self.times, self.picks, self.rtol, self.atol = task.times, task.outputs.picks, task.rtol, task.atol
-        self.first_time, self.time_count = &self.times[0], self.times.shape[0]
+        self.time_count = self.times.shape[0]
+        self.first_time = <double*>self.take(self.time_count // LANES + 4)
+        self.first_time[0], self.first_time = -INFINITY, self.first_time + 1
+        for i in range(self.time_count + LANES + 1):
+            self.first_time[i] = self.times[i] if i < self.time_count else INFINITY
         self.t0, self.horizon, self.carried = task.start, task.horizon, Carried()
+        self.together = 1
         self.carried.add(self.peak, self.states)
         self.look_for_edges(problem, self.times[self.times.shape[0] - 1])
         for i in range(self.picks.shape[0]):
@@ -104,7 +113,8 @@ cdef class Trajectories(Block):
                     set_lane(self.start + i, j, self.given_states[first + min(j, self.count - 1), i])
             self.forget()
         self.aim()
-        return self.open()
+        self.is_going = self.open()
+        return self.is_going
 
     cdef bint restore(self) noexcept nogil:
         """Bring back what was carried, and say so, if the runs are being resumed."""
@@ -121,12 +131,9 @@ cdef class Trajectories(Block):
     cdef int proceed(self) except -1 nogil:
         return False
 
-    cdef inline int after_step(self, Step* step) except -1 nogil:
-        """Go on from a step that `solve` has taken, and put the next in its place."""
-        self.stepper.work = step[0]
-        cdef bint going = self.proceed()
-        step[0] = self.stepper.work
-        return going
+    cdef int step_together(self, void** blocks, int count) except -1 nogil:
+        """Take the steps of some blocks like this one, until one of them is no longer going."""
+        return step_by_stepper(blocks, count)
 
     cdef void limit_steps(self, Py_ssize_t attempts, vec t) noexcept nogil:
         if attempts > MOST_STEPS + 4 * (self.times.shape[0] + self.knots.shape[0]):
@@ -172,12 +179,9 @@ cdef class Trajectories(Block):
     cdef inline vec output_time(self, int later) noexcept nogil:
         """Each lane's next output time, or a later one. It is infinite past the last."""
         cdef vec found = splat(0)
-        cdef double never = INFINITY
-        cdef Py_ssize_t index
         cdef int j
         for j in range(LANES):
-            index = self.written[j] + later
-            set_lane(&found, j, (self.first_time + index if index < self.time_count else &never)[0])
+            set_lane(&found, j, self.first_time[self.written[j] + later])
         return found
 
     cdef inline void record(self, mask due) noexcept nogil:

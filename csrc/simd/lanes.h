@@ -60,6 +60,10 @@ INLINE vec splat(double x) { return x; }
 INLINE void set_lane(vec *x, int i, double value) { LANE(*x, i) = value; }
 INLINE int lane_holds(mask m, int i) { return LANE(m, i) != 0; }
 
+/* Consecutive numbers of one run, in place of one number of each run. */
+INLINE vec load_row(const double *row) { vec x; memcpy(&x, row, sizeof x); return x; }
+INLINE void store_row(double *row, vec x) { memcpy(row, &x, sizeof x); }
+
 /* Lane j of out[k] is rows[j][k], for k below `count`. */
 INLINE void gather(vec *out, const double **rows, int count) {
     int k = 0;
@@ -82,15 +86,25 @@ INLINE mask below(vec a, vec b) { return HOLDS(a < b); }
 INLINE mask at_most(vec a, vec b) { return HOLDS(a <= b); }
 INLINE mask equal(vec a, vec b) { return HOLDS(a == b); }
 
+/* Bit j of `lane_bits` is set if the mask holds in lane j. */
 #if LANES == 8
-INLINE int any_lane(mask m) { return _mm512_movepi64_mask((__m512i)m) != 0; }
+INLINE unsigned lane_bits(mask m) { return _mm512_movepi64_mask((__m512i)m); }
 INLINE vec where(mask m, vec a, vec b) { return _mm512_mask_blend_pd(_mm512_movepi64_mask((__m512i)m), b, a); }
 #elif LANES == 4
-INLINE int any_lane(mask m) { return _mm256_movemask_pd((__m256d)m) != 0; }
+INLINE unsigned lane_bits(mask m) { return _mm256_movemask_pd((__m256d)m); }
 INLINE vec where(mask m, vec a, vec b) { return _mm256_blendv_pd(b, a, (__m256d)m); }
 #else
-INLINE int any_lane(mask m) { return (LANE(m, 0) | LANE(m, LANES - 1)) != 0; }
+INLINE unsigned lane_bits(mask m) { return (LANE(m, 0) & 1) | (LANE(m, LANES - 1) & (LANES & 2)); }
 INLINE vec where(mask m, vec a, vec b) { return from_bits((m & bits(a)) | (~m & bits(b))); }
+#endif
+
+INLINE int any_lane(mask m) { return lane_bits(m) != 0; }
+
+/* The first lane among some bits, of which one must be set. */
+#if defined(__GNUC__)
+INLINE int first_lane(unsigned lanes) { return __builtin_ctz(lanes); }
+#else
+INLINE int first_lane(unsigned lanes) { return ~lanes & 1; }
 #endif
 
 /* Where either argument is NaN, `larger` and `smaller` give the second. */

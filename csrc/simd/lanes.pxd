@@ -12,6 +12,10 @@ cdef extern from "functions.h" nogil:
     void set_lane(vec* x, int i, double value)
     bint lane_holds(mask m, int i)
     bint any_lane(mask m)
+    unsigned lane_bits(mask m)
+    int first_lane(unsigned lanes)
+    vec load_row(const double* row)
+    void store_row(double* row, vec x)
     mask below(vec a, vec b)
     mask at_most(vec a, vec b)
     mask equal(vec a, vec b)
@@ -49,8 +53,8 @@ cdef extern from "functions.h" nogil:
 # a fourth that overlaps none of them. denguekit/codegen/_routines.py says what they hold.
 ctypedef void (*routine)(const vec* t, const vec* y, const vec* c, vec* out) noexcept nogil
 
-# A Runge-Kutta step takes several blocks of runs through each stage in turn. One block's stage is a chain of
-# operations that each wait for the last; the processor fills those waits with the next block's.
+# A step takes several blocks of runs through each stage, or each order of a series, in turn. One block's stage is a
+# chain of operations that each wait for the last; the processor fills those waits with the next block's.
 ctypedef struct Step:
     vec* t
     vec* y

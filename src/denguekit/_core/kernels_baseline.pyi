@@ -6,7 +6,6 @@ from typing import Any
 from .._arrays import Floats
 
 WIDTH: int
-INTERLEAVED_BLOCKS: int
 LIBRARY: dict[str, int]
 
 def are_output_times(times: Floats) -> bool: ...
@@ -28,12 +27,13 @@ class Block:
 
 class Trajectories:
     memory_size: int
+    together: int
 
 class FixedStep(Trajectories):
     def __init__(self, task: object, tableau: object, graded: bool) -> None: ...
 
 class Taylor(Trajectories):
-    def __init__(self, task: object, routines: object, order: int) -> None: ...
+    def __init__(self, task: object, routines: object, polynomial: object) -> None: ...
 
 class Embedded(Trajectories):
     def __init__(self, task: object, tableau: object) -> None: ...

@@ -9,7 +9,7 @@ from ._routines import Routine
 
 ENTRY = "routine"
 _ARRAYS = ("t", "y", "c", "out")
-_STEP = "{ptr, ptr, ptr, ptr, i32}"  # as in csrc/simd/lanes.pxd
+STEP = "{ptr, ptr, ptr, ptr, i32}"  # as in csrc/simd/lanes.pxd
 _MOST_IN_BLOCK = 64  # operations
 
 
@@ -152,7 +152,7 @@ class IRBuilder:
         def open_stage() -> None:
             self.known.clear()
             for position, array in enumerate(_ARRAYS):
-                field = self.value(f"getelementptr {_STEP}, ptr %blocks, i32 %{label}.b, i32 {position}")
+                field = self.value(f"getelementptr {STEP}, ptr %blocks, i32 %{label}.b, i32 {position}")
                 # Volatile, or LLVM would copy what one stage read to the stack, to keep it for the next.
                 self.arrays[array] = self.value(f"load volatile ptr, ptr {field}, !dereferenceable !1")
 

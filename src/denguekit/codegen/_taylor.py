@@ -40,7 +40,7 @@ from ..expressions import (
     walk,
 )
 from ._edges import linear_in_time
-from ._llvm import IRBuilder, pointers
+from ._llvm import STEP, IRBuilder
 from ._lower import hoist, lower, without_small_powers
 from ._products import with_fewest_products
 from ._routines import KernelSource, Routine
@@ -210,17 +210,24 @@ def print_expansion(expansion: Expansion, lanes: int, library: str) -> str:
     printer, (routine, pairs, lagged, rows), width = IRBuilder(lanes, library), expansion, expansion.width
     vec, one, lines = printer.type, printer.number(1), printer.lines
     lines += [
-        "%wanted = load double, ptr %y\n%last = fptosi double %wanted to i64",
-        f"%one = getelementptr {vec}, ptr %out, i64 {width}",
+        f"%field.c = getelementptr {STEP}, ptr %blocks, i32 0, i32 2\n%c = load ptr, ptr %field.c",
+        "%wanted = load double, ptr %c\n%last = fptosi double %wanted to i64",
         "br label %entry\nentry:\nbr label %order\norder:",
         "%k = phi i64 [1, %entry], [%k.next, %latch]",
-        "%row = phi ptr [%one, %entry], [%after, %latch]",
         f"%order.k = phi {vec} [{one}, %entry], [%order.next, %latch]",
         f"%is.first = phi {vec} [{one}, %entry], [{printer.number(0)}, %latch]",
         "%first = icmp eq i64 %k, 1",
+        f"%inverses = getelementptr {vec}, ptr %c, i64 %k\n%offset = mul i64 %k, {width}",
+        "br label %block\nblock:\n%b = phi i32 [0, %order], [%b.next, %block.end]",
+        *(
+            f"%field.{name} = getelementptr {STEP}, ptr %blocks, i32 %b, i32 {field}\n"
+            f"%{name} = load ptr, ptr %field.{name}, !dereferenceable !1"
+            for name, field in (("t", 0), ("out", 3))
+        ),
+        f"%one = getelementptr {vec}, ptr %out, i64 {width}",
+        f"%row = getelementptr {vec}, ptr %out, i64 %offset",
         f"%before = getelementptr {vec}, ptr %row, i64 {-width}",
         f"%after = getelementptr {vec}, ptr %row, i64 {width}",
-        f"%inverses = getelementptr {vec}, ptr %c, i64 %k",
     ]
     groups = -(-len(pairs) // _GROUP)
     # Each loop is printed where its first sum is needed, so that few sums wait in registers.
@@ -251,8 +258,9 @@ def print_expansion(expansion: Expansion, lanes: int, library: str) -> str:
 
     printer.write(routine, read, put)
     lines += [
-        "br label %latch\nlatch:",
+        "br label %block.end\nblock.end:\n%b.next = add i32 %b, 1\n%b.more = icmp slt i32 %b.next, %count",
+        "br i1 %b.more, label %block, label %latch\nlatch:",
         f"%k.next = add i64 %k, 1\n%order.next = fadd {vec} %order.k, {one}",
         "%more = icmp slt i64 %k.next, %last\nbr i1 %more, label %order, label %done\ndone:",
     ]
-    return printer.module(pointers("t", "y", "c", "out"))
+    return printer.module("ptr noalias %blocks, i32 %count")

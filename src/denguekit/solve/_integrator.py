@@ -76,9 +76,8 @@ class Integrator:
         try:
             blocks = self._idle.pop()
         except IndexError:
-            blocks = []
-        most = core.INTERLEAVED_BLOCKS if self.method.is_interleaved else 1
-        while len(blocks) < min(most, -(-len(samples) // core.WIDTH)):
+            blocks = [self.method.solver(self.task)]
+        while len(blocks) < min(blocks[0].together, -(-len(samples) // core.WIDTH)):
             blocks.append(self.method.solver(self.task))
         monitor.method = self.method.name
         core.solve(blocks, batch)

@@ -11,8 +11,8 @@ from ..model import CAPUTO, ORDINARY, Derivative
 from ._modes import GridModes, grid_modes, lattice_modes
 from ._problem import InitialValueProblem
 from ._radau import radau
+from ._series import LEAST_DEGREE, polynomial_for
 
-_LEAST_ORDER = 5  # of the Taylor method
 FINEST_COLLOCATION = 1e-13  # A tighter tolerance would be lost in rounding.
 
 
@@ -42,7 +42,6 @@ class Method:
     derivatives: tuple[Derivative, ...]  # those that it solves
     solver: Callable[[Task], "core.Trajectories"]  # makes a compiled solver for one block of runs
     is_adaptive: bool = False  # whether it takes tolerances, and no step
-    is_interleaved: bool = False  # whether several blocks take their steps together
     # What takes over the runs that it cannot finish, if any does.
     fallback: Callable[[Task], "Method"] | None = None
 
@@ -75,7 +74,6 @@ def runge_kutta(tableau: Tableau, name: str = "", graded: bool = False) -> Metho
         (ORDINARY,),
         solver,
         is_adaptive=bool(tableau.errors),
-        is_interleaved=True,
     )
 
 
@@ -93,9 +91,7 @@ def _product_integration(name: str, source: str, predicts: bool, corrects: bool)
 
 
 def _taylor(task: Task) -> "core.Trajectories":
-    """The order rises with the digits that are asked for, which keeps the number of steps about the same."""
-    order = max(_LEAST_ORDER, round(1 - math.log(task.rtol) / 2))
-    return core.Taylor(_for_pulses(task), task.problem.kernel.taylor, order)
+    return core.Taylor(_for_pulses(task), task.problem.kernel.taylor, polynomial_for(task.rtol))
 
 
 def _collocation(task: Task) -> "core.Trajectories":
@@ -126,7 +122,7 @@ METHODS = {
         Method(
             "taylor",
             "Jorba and Zou (2005)",
-            lambda _: _LEAST_ORDER,
+            lambda _: LEAST_DEGREE,
             (ORDINARY,),
             _taylor,
             is_adaptive=True,
