@@ -20,16 +20,15 @@ cdef struct Span:
 cdef class StepHistory(Workspace):
     cdef Modes modes
     cdef int states, size, count, stencil, negligible, forgetful, last_row
+    cdef int pairs  # of states, which share what is read from `factors`
     cdef int used  # the fastest mode that may not be 0
     cdef double horizon, spacing
     cdef object tables
     cdef const int* places
     cdef const double* decays
     cdef const double* gains
-    cdef double nothing[MOST_NODES + 1]
-    cdef double unchanged[MOST_NODES + 1]
     cdef vec* weights
-    cdef vec* z  # by mode and state
+    cdef vec* z  # by pair of states, mode and state
     cdef vec* added  # the last step's slopes times its length, by state and node
     cdef vec* factors  # by mode and node
     cdef Span last[8]
@@ -42,17 +41,19 @@ cdef class StepHistory(Workspace):
         cdef const double[:, ::1] decays = lattice.decays, gains = lattice.gains
         self.tables, self.places, self.decays, self.gains = lattice, &places[0], &decays[0, 0], &gains[0, 0]
         self.modes, self.states, self.horizon = Modes(lattice.modes), states, horizon
-        self.size, self.count, self.last_row = decays.shape[1], places.shape[0], decays.shape[0] - 1
+        self.size, self.count, self.last_row = decays.shape[1], places.shape[0], decays.shape[0] - 2
         self.spacing, self.stencil = lattice.spacing, lattice.stencil
         self.negligible, self.forgetful = lattice.negligible, lattice.forgetful
-        self.unchanged[self.size] = 1
-        self.weights, self.z = self.take(self.count), self.take(self.count * states)
-        self.added, self.factors = self.take(states * self.size), self.take(self.count * self.size)
-        carried.add(self.z, self.count * states)
+        self.pairs = (states + 1) // 2
+        self.weights, self.z = self.take(self.count), self.take(2 * self.pairs * self.count)
+        self.added, self.factors = self.take(2 * self.pairs * self.size), self.take(self.count * (self.size + 2))
+        carried.add(self.z, 2 * self.pairs * self.count)
 
     cdef void clear(self, vec order) noexcept nogil:
+        cdef int pair
         self.modes.weigh(order, splat(self.horizon), self.weights)
-        fill(self.z + self.used * self.states, 0, (self.count - self.used) * self.states)
+        for pair in range(self.pairs):
+            fill(self.z + 2 * (pair * self.count + self.used), 0, 2 * (self.count - self.used))
         fill(self.added, 0, self.states * self.size)
         self.used, self.fresh, self.begun = self.count, ~every_lane(), ~every_lane()
 
@@ -80,20 +81,6 @@ cdef class StepHistory(Workspace):
     cdef inline int fastest(self, const Span* span) noexcept nogil:
         """The first mode that a step needs."""
         return max(0, (self.places[0] + span.shift - self.negligible) // (self.places[0] - self.places[1]))
-
-    cdef inline const double* row(
-        self, const double* table, int width, const Span* span, int mode, double* room
-    ) noexcept nogil:
-        cdef int k, j, index = self.places[mode] + span.shift
-        if span.is_exact or not self.stencil <= index <= self.last_row - self.stencil:
-            return table + width * max(0, min(index, self.last_row))
-        table += width * (index + 1 - self.stencil // 2)
-        for j in range(width):
-            room[j] = 0
-        for k in range(self.stencil):
-            for j in range(width):
-                room[j] += span.weights[k] * table[width * k + j]
-        return room
 
     cdef void recall(self, const vec* origin, vec* out, int rows, mask running) noexcept nogil:
         """Put the states that the past alone would give at each node of the trial step in `out`."""
@@ -129,52 +116,80 @@ cdef class StepHistory(Workspace):
         self.fresh, self.begun = self.fresh | accepted, self.begun | accepted
 
 
-cdef inline void add_last_step(StepHistory self, int first, int size) noexcept nogil:
-    cdef double room[8][MOST_NODES + 1]
+cdef inline void look_up(
+    StepHistory self, const double* table, int width, const Span* spans, vec low, vec high, int first
+) noexcept nogil:
+    """Put each lane's row for each mode in `factors`. A row outside `low` to `high` is the table's extra one."""
+    cdef double room[8][16]
     cdef const double* rows[8]
-    cdef vec gains[MOST_NODES + 1]
-    cdef vec total
-    cdef vec* z
-    cdef const vec* added = self.added
-    cdef int mode, i, j, states = self.states
-    cdef bint is_forgetful
+    cdef int starts[8]
+    cdef vec index, shift = splat(0), last = splat(self.last_row), stencil = splat(self.stencil)
+    cdef int mode, j
+    cdef unsigned lanes, between = 0
+    for j in range(LANES):
+        set_lane(&shift, j, spans[j].shift)
+        between |= (not spans[j].is_exact) << j
     for mode in range(first, self.count):
+        index = shift + <double>self.places[mode]
+        index = where(at_most(low, index) & below(index, high), clip(index, splat(0), last), last + 1)
+        store_whole(starts, <double>width * index)
         for j in range(LANES):
-            is_forgetful = self.places[mode] + self.last[j].shift >= self.forgetful
-            if lane_holds(self.fresh, j) or (is_forgetful and lane_holds(self.begun, j)):
-                rows[j] = self.row(self.gains, size + 1, self.last + j, mode, room[j])
-            else:
-                rows[j] = self.unchanged
-        gather(gains, rows, size + 1)
-        z = self.z + mode * states
-        for i in range(states):
-            total = gains[size] * z[i]
+            rows[j] = table + starts[j]
+        lanes = between & lane_bits(at_most(stencil, index) & at_most(index, last - stencil))
+        while lanes:
+            j, lanes = first_lane(lanes), lanes & (lanes - 1)
+            weigh_rows(room[j], rows[j] + width * (1 - self.stencil // 2), width, spans[j].weights, self.stencil)
+            rows[j] = room[j]
+        gather(self.factors + mode * width, rows, width)
+
+
+cdef inline void weigh_rows(double* out, const double* rows, int width, const double* weights, int count) noexcept nogil:
+    """Both arrays must have room for a whole number of lanes."""
+    cdef vec total
+    cdef int k, part
+    for part in range((width + LANES - 1) // LANES):
+        total = splat(0)
+        for k in range(count):
+            total = total + weights[k] * load_row(rows + width * k + LANES * part)
+        store_row(out + LANES * part, total)
+
+
+cdef inline void add_last_step(StepHistory self, int first, int size) noexcept nogil:
+    """A lane that has added it already does so again only for the modes that remember nothing else."""
+    cdef vec low = where(self.fresh, splat(-INFINITY), where(self.begun, splat(self.forgetful), splat(INFINITY)))
+    cdef vec slopes[2][MOST_NODES]
+    cdef vec one, other
+    cdef const vec* gains
+    cdef vec* z
+    cdef int mode, pair, j, count = self.count
+    look_up(self, self.gains, size + 2, self.last, low, splat(INFINITY), first)
+    for pair in range(self.pairs):
+        copy(slopes[0], self.added + 2 * pair * size, size)
+        copy(slopes[1], self.added + (2 * pair + 1) * size, size)
+        for mode in range(first, count):
+            gains, z = self.factors + mode * (size + 2), self.z + 2 * (pair * count + mode)
+            one, other = gains[size] * z[0], gains[size] * z[1]
             for j in range(size):
-                total = total + gains[j] * added[i * size + j]
-            z[i] = total
+                one, other = one + gains[j] * slopes[0][j], other + gains[j] * slopes[1][j]
+            z[0], z[1] = one, other
 
 
 cdef inline void sum_past(StepHistory self, int first, const vec* origin, vec* out, int rows, int size) noexcept nogil:
-    cdef double room[8][MOST_NODES]
-    cdef const double* found[8]
-    cdef vec totals[MOST_NODES]
-    cdef vec* factors = self.factors
-    cdef vec z
-    cdef int mode, i, j, states = self.states, count = self.count
-    for mode in range(first, count):
-        for j in range(LANES):
-            if self.places[mode] + self.trial[j].shift < self.negligible:
-                found[j] = self.row(self.decays, size, self.trial + j, mode, room[j])
-            else:
-                found[j] = self.nothing
-        gather(totals, found, size)
-        for j in range(size):
-            factors[mode * size + j] = self.weights[mode] * totals[j]
-    for i in range(states):
-        fill(totals, 0, size)
+    cdef vec totals[2][MOST_NODES]
+    cdef vec one, other
+    cdef const vec* decays
+    cdef const vec* z
+    cdef int mode, pair, i, j, count = self.count
+    look_up(self, self.decays, size, self.trial, splat(-INFINITY), splat(self.negligible), first)
+    for pair in range(self.pairs):
+        fill(totals[0], 0, size)
+        fill(totals[1], 0, size)
         for mode in range(first, count):
-            z = self.z[mode * states + i]
+            decays, z = self.factors + mode * size, self.z + 2 * (pair * count + mode)
+            one, other = self.weights[mode] * z[0], self.weights[mode] * z[1]
             for j in range(size):
-                totals[j] = totals[j] + factors[mode * size + j] * z
-        for j in range(size):
-            out[j * rows + i] = origin[i] + totals[j]
+                totals[0][j], totals[1][j] = totals[0][j] + decays[j] * one, totals[1][j] + decays[j] * other
+        for i in range(2):
+            if 2 * pair + i < self.states:
+                for j in range(size):
+                    out[j * rows + 2 * pair + i] = origin[2 * pair + i] + totals[i][j]

@@ -64,10 +64,31 @@ INLINE int lane_holds(mask m, int i) { return LANE(m, i) != 0; }
 INLINE vec load_row(const double *row) { vec x; memcpy(&x, row, sizeof x); return x; }
 INLINE void store_row(double *row, vec x) { memcpy(row, &x, sizeof x); }
 
+/* The lanes' whole parts. */
+INLINE void store_whole(int *out, vec x) {
+#ifdef X86
+    __auto_type whole = X86(cvttpd_epi32)(x);
+    memcpy(out, &whole, LANES * sizeof(int));
+#else
+    EACH_LANE out[i] = (int)LANE(x, i);
+#endif
+}
+
 /* Lane j of out[k] is rows[j][k], for k below `count`. */
 INLINE void gather(vec *out, const double **rows, int count) {
     int k = 0;
-#if LANES == 4
+#if LANES == 8
+    for (; k + 1 < count; k += 2) {
+        __m512d pairs[2];
+        for (int i = 0; i < 2; i++) {
+            __m256d low = _mm256_loadu2_m128d(rows[i + 2] + k, rows[i] + k);
+            __m256d high = _mm256_loadu2_m128d(rows[i + 6] + k, rows[i + 4] + k);
+            pairs[i] = _mm512_insertf64x4(_mm512_castpd256_pd512(low), high, 1);
+        }
+        out[k] = _mm512_unpacklo_pd(pairs[0], pairs[1]);
+        out[k + 1] = _mm512_unpackhi_pd(pairs[0], pairs[1]);
+    }
+#elif LANES == 4
     for (; k + 1 < count; k += 2) {
         __m256d even = _mm256_loadu2_m128d(rows[2] + k, rows[0] + k), odd = _mm256_loadu2_m128d(rows[3] + k, rows[1] + k);
         out[k] = _mm256_unpacklo_pd(even, odd);

@@ -26,6 +26,7 @@ cdef extern from "functions.h" nogil:
     vec positive_log(vec x)
     vec rough_power(vec x, double power)
     vec rough_root_ratio(vec a, vec b)
+    void store_whole(int* out, vec x)
     void gather(vec* out, const double** rows, int count)
     unsigned flush_denormals()
     void restore_mode(unsigned mode)

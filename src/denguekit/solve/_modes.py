@@ -73,8 +73,10 @@ class LatticeModes(NamedTuple):
     modes: Modes
     places: Integers  # each mode's row for a step as long as the run
     spacing: float  # of the lattice
-    decays: Floats  # exp(-x c) at each node c
-    gains: Floats  # the integral over the step of each node's polynomial times exp(-x (1 - u)); then exp(-x)
+    decays: Floats  # exp(-x c) at each node c; a last row gives nothing
+    # The integral over the step of each node's polynomial times exp(-x (1 - u)); then exp(-x), and a 0 to make the
+    # number of columns even. A last row leaves a mode as it is.
+    gains: Floats
     negligible: int  # from this row on, a mode has died out before the first node
     forgetful: int  # and from this one on, it remembers only the last step
     stencil: int  # the rows that give a step that is off the lattice
@@ -96,12 +98,13 @@ def lattice_modes(size: int, digits: int) -> LatticeModes:
     x = np.exp(spacing * np.arange(-one, one + 1))
     places = np.concatenate([one + _FINER * np.arange(quick, 0, -1), one + slow, [-one]]).astype(np.intc)
     stencil = 2 * math.ceil(digits / 2.5 + 0.5)
+    gains = np.column_stack([_gains(nodes, x), np.where(x < 45, np.exp(-x), 0), np.zeros_like(x)])
     return LatticeModes(
         modes,
         places,
         spacing,
-        np.exp(-np.outer(x, nodes)),
-        np.column_stack([_gains(nodes, x), np.where(x < 45, np.exp(-x), 0)]),
+        np.vstack([np.exp(-np.outer(x, nodes)), np.zeros(size)]),
+        np.vstack([gains, np.eye(1, size + 2, size)]),
         one + math.ceil(math.log(negligible) / spacing),
         one + math.ceil(math.log(45) / spacing) + stencil // 2,
         stencil,
