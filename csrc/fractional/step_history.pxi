@@ -143,13 +143,13 @@ cdef inline void look_up(
         gather(self.factors + mode * width, rows, width)
 
 
-cdef inline void weigh_rows(double* out, const double* rows, int width, const double* weights, int count) noexcept nogil:
+cdef inline void weigh_rows(double* out, const double* rows, int width, const double* weights, int n) noexcept nogil:
     """Both arrays must have room for a whole number of lanes."""
     cdef vec total
     cdef int k, part
     for part in range((width + LANES - 1) // LANES):
         total = splat(0)
-        for k in range(count):
+        for k in range(n):
             total = total + weights[k] * load_row(rows + width * k + LANES * part)
         store_row(out + LANES * part, total)
 

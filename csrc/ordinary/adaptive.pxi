@@ -54,7 +54,8 @@ cdef class Adaptive(VariableStep):
 
     cdef inline bint choose_step(self) noexcept nogil:
         cdef vec t = self.t, end = splat(self.end), h = smaller(self.h, self.longest)
-        cdef vec stop = where(at_most(self.sparse * h, self.output_time(1) - smaller(self.target, end)), self.target, end)
+        cdef vec gap = self.output_time(1) - smaller(self.target, end)
+        cdef vec stop = where(at_most(self.sparse * h, gap), self.target, end)
         stop = smaller(smaller(self.edge, self.barrier), smaller(stop, end))
         cdef mask lands = at_most(stop - t, 1.05 * h)
         cdef vec step = where(lands, stop - t, smaller(h, 0.5 * (stop - t)))

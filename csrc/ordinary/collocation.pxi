@@ -3,7 +3,7 @@
 # The states at the nodes are Y = H + h^a A f(Y), where H is what they would be if the rates were 0 from now on. For an
 # ordinary model that is `now`, and a is 1. Newton's method keeps one Jacobian for the step, and works in the basis of
 # A's eigenvectors, where it has one complex system for each pair of nodes. See denguekit/solve/_radau.py.
-# Needs: simd/arrays.pxi, simd/complex_linear.pxi, ordinary/adaptive.pxi.
+# Needs: simd/arrays.pxi, simd/complex_linear.pxi, ordinary/polynomial.pxi, ordinary/adaptive.pxi.
 
 cdef enum:
     MOST_NODES = 8
@@ -36,6 +36,7 @@ cdef class Collocation(Adaptive):
     cdef vec* kept  # by point and row; then the start of the attempt
     cdef vec* errors
     cdef vec* room  # the inverse of each state's allowed error
+    cdef Polynomial dense_output
     cdef vec scale  # h^-a
     cdef vec leeway  # by which the estimate may pass that
     cdef vec estimated, iterations, last_step, last_ideal
@@ -57,7 +58,7 @@ cdef class Collocation(Adaptive):
         self.residuals, self.slopes = self.take(size * rows), self.take(size * rows)
         self.base, self.stages, self.rates = self.take(size * rows), self.take(size * rows), self.take(size * rows)
         self.kept, self.errors, self.room = self.take((KEPT + 1) * rows), self.take(rows), self.take(rows)
-        self.degree, self.width, self.series = size, rows, self.take((size + 1) * rows)
+        self.dense_output = Polynomial(self.take((size + 1) * rows), size, rows, True, splat(0))
 
     cdef int open(self) except -1 nogil:
         cdef vec t, step, edge
@@ -235,8 +236,9 @@ cdef class Collocation(Adaptive):
                 total = splat(0)
                 for j in range(size):
                     total = total + self.dense[term * size + j] * (self.stages[j * rows + i] - self.now[i])
-                self.series[(term + 1) * rows + i] = total
-        self.write_series(due, reached, splat(1) / self.moment[1], 2, 1)
+                self.dense_output.terms[(term + 1) * rows + i] = total
+        self.dense_output.inverse = splat(1) / self.moment[1]
+        write_polynomial(self, &self.dense_output, due, reached)
         for i in range(self.states, rows):
             self.next[i] = where(due, self.next[i] - self.kept[KEPT * rows + i] + self.now[i], self.next[i])
 

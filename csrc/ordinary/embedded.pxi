@@ -1,5 +1,5 @@
 # Explicit Runge-Kutta pairs, with dense output and a test for stiffness.
-# Needs: simd/arrays.pxi, runs/runge_kutta.pxi, ordinary/adaptive.pxi.
+# Needs: simd/arrays.pxi, runs/runge_kutta.pxi, runs/trajectories.pxi, ordinary/adaptive.pxi.
 
 cdef class Embedded(Adaptive):
     def __init__(self, task, tableau):

@@ -3,7 +3,7 @@
 # The last terms of the series give the step, so none is rejected, and the series itself gives the outputs. It knows
 # only where the step starts, though. Where a kink or a steep slope may lie ahead, the step's end is checked against
 # the equations, and is moved back to just past the place where they part.
-# Needs: simd/arrays.pxi, runs/block.pxi, ordinary/variable_step.pxi.
+# Needs: simd/arrays.pxi, runs/block.pxi, runs/trajectories.pxi, ordinary/variable_step.pxi, ordinary/polynomial.pxi.
 
 cdef enum:
     TOGETHER = 4  # rows whose series are summed side by side
@@ -25,7 +25,8 @@ cdef class Taylor(VariableStep):
     cdef double roots[2]  # the powers that turn the last two terms into steps
     cdef double last_weight  # See denguekit/solve/_series.py.
     cdef vec last_ratio  # the root of the last terms' size over that of the ones before
-    cdef vec inverse, free, reached  # of the step in hand: 1 / h, the s that its error allows, and its end
+    cdef Polynomial series
+    cdef vec free, reached  # of the step in hand: the s that its error allows, and its end
     cdef vec* slope  # of the series, in s
     cdef vec cut_short  # the steps since the last review that the check moved back
 
@@ -34,18 +35,18 @@ cdef class Taylor(VariableStep):
         VariableStep.__init__(self, task)
         self.prepare_series, self.start_series = routine_at(routines.prepare), routine_at(routines.start)
         self.expand_series, self.is_plain = <stepper>routine_at(routines.expand), routines.is_plain
-        self.degree, self.width, self.first_value = order, routines.width, routines.first_value
+        self.series.degree, self.series.width, self.first_value = order, routines.width, routines.first_value
         self.order, self.reach, self.last_weight = order, polynomial.reach, polynomial.last_weight
         # Row 1 follows the values, as one routine writes both. Row 0 is read only to be ignored.
-        self.known = self.take(routines.known + (order + 1) * self.width + TOGETHER) + self.width
-        self.series = self.known + <int>routines.known - self.width
+        self.known = self.take(routines.known + (order + 1) * self.series.width + TOGETHER) + self.series.width
+        self.series.terms = self.known + <int>routines.known - self.series.width
         self.inverses = self.take(order + 1)
         self.inverses[0], self.roots[0], self.roots[1] = splat(order), -2.0 / order, -2.0 / (order - 1)
         for k in range(1, order + 1):
             self.inverses[k] = splat(1.0 / k)
         self.now, self.next = self.take(2 * self.rows + TOGETHER), self.take(2 * self.rows + TOGETHER)
         self.slope = self.take(self.rows)
-        cdef size_t in_use = sizeof(vec) * (<size_t>routines.known + order * self.width + 4 * self.rows)
+        cdef size_t in_use = sizeof(vec) * (<size_t>routines.known + order * self.series.width + 4 * self.rows)
         self.together = max(1, min(<int>MOST_BLOCKS, <int>(FASTEST_CACHE // in_use)))
         # A step of collocation is worth this many. It takes twenty or more, and a state may double in one.
         cdef double worth = (12 + self.states / 4.0) * pow(1e6 * self.rtol, -0.05)
@@ -64,18 +65,18 @@ cdef class Taylor(VariableStep):
         if any_lane(self.running):
             return True
         self.fail(~all_finite(self.now, self.rows), DIVERGED, self.t)
-        self.evaluations = self.evaluations + <double>self.degree * self.accepted
+        self.evaluations = self.evaluations + <double>self.series.degree * self.accepted
         return False
 
     cdef int step_together(self, void** blocks, int count) except -1 nogil:
         """Each part of a step waits for the one before, so all the blocks do one part before any does the next."""
-        cdef Step series[MOST_BLOCKS]
+        cdef Step steps[MOST_BLOCKS]
         cdef bint all_going = True
         cdef int k
         while all_going:
             for k in range(count):
-                (<Taylor>blocks[k]).start_step(series + k)
-            self.expand_series(series, count)
+                (<Taylor>blocks[k]).start_step(steps + k)
+            self.expand_series(steps, count)
             for k in range(count):
                 (<Taylor>blocks[k]).free = (<Taylor>blocks[k]).longest_share(False)
             for k in range(count):
@@ -84,18 +85,18 @@ cdef class Taylor(VariableStep):
                 all_going &= (<Taylor>blocks[k]).finish_step()
         return 0
 
-    cdef inline void start_step(self, Step* series) noexcept nogil:
-        self.known[0], self.known[1], self.inverse = self.t, self.h, splat(1) / self.h
+    cdef inline void start_step(self, Step* step) noexcept nogil:
+        self.known[0], self.known[1], self.series.inverse = self.t, self.h, splat(1) / self.h
         self.start_series(self.known, self.now, self.c, self.known + self.first_value)
-        series.t, series.c, series.out = self.known, self.inverses, self.series
+        step.t, step.c, step.out = self.known, self.inverses, self.series.terms
 
     cdef inline void choose_end(self) noexcept nogil:
         cdef vec t = self.t, free = self.free, stop = smaller(self.edge, splat(self.end))
-        cdef vec left = (stop - t) * self.inverse
+        cdef vec left = (stop - t) * self.series.inverse
         cdef mask doubtful = below(free, splat(0.25)) if self.attempts else every_lane()
         if any_lane(doubtful & self.running):
             free = where(doubtful, self.longest_share(True), free)
-        free = smaller(smaller(free, self.longest * self.inverse), splat(MOST_STRETCH))
+        free = smaller(smaller(free, self.longest * self.series.inverse), splat(MOST_STRETCH))
         cdef vec s = smaller(free, left)
         doubtful = self.running & doubtful if self.is_plain else self.running
         if any_lane(doubtful):
@@ -110,16 +111,16 @@ cdef class Taylor(VariableStep):
         tally(&self.accepted, self.running, 1)
         self.running &= self.alive
         if any_lane(self.running & at_most(self.target, reached)):
-            self.write_series(self.running & at_most(self.target, reached), reached, self.inverse, 1, 0)
+            write_polynomial(self, &self.series, self.running & at_most(self.target, reached), reached)
         # The states must be those of the time as it is rounded.
-        self.advance((reached - t) * self.inverse)
+        self.advance((reached - t) * self.series.inverse)
         self.t, self.h = reached, where(self.running, self.free * self.h, self.h)
         if self.inputs and any_lane(self.running & equal(reached, self.edge)):
             self.cross(reached, self.running & equal(reached, self.edge))
         self.attempts += 1
         if self.attempts % 4 == 0 or any_lane(self.troughs.flushed):
             self.look_around()
-            self.poll_interrupt(16 * self.degree * self.degree * self.cost)
+            self.poll_interrupt(16 * self.series.degree * self.series.degree * self.cost)
         self.is_going = self.goes_on()
         return self.is_going
 
@@ -128,15 +129,15 @@ cdef class Taylor(VariableStep):
 
         That term can vanish by chance, so the one before it counts too, with more room.
         """
-        cdef const vec* last = self.series + self.degree * self.width
-        cdef const vec* before = last - self.width
+        cdef const vec* last = self.series.terms + self.series.degree * self.series.width
+        cdef const vec* before = last - self.series.width
         cdef vec worst = splat(0), second = splat(0), s = splat(INFINITY), room
         cdef int i
         for i in range(self.rows):
             if i < self.states:
                 room = self.allowed(self.now[i], self.now[i])
             else:
-                room = self.atol + self.rtol * larger(vabs(self.now[i]), vabs(self.series[self.width + i]))
+                room = self.atol + self.rtol * larger(vabs(self.now[i]), vabs(self.series.terms[self.series.width + i]))
             if from_zero and any_lane(equal(self.now[i], splat(0))):
                 s = where(equal(self.now[i], splat(0)), smaller(self.share_from_zero(i), s), s)
                 room = where(equal(self.now[i], splat(0)), splat(1e300), room)
@@ -151,15 +152,15 @@ cdef class Taylor(VariableStep):
 
         One whose first terms are its last ones can have no relative accuracy yet.
         """
-        cdef const vec* terms = self.series + i
-        cdef int k, p = self.degree
+        cdef const vec* terms = self.series.terms + i
+        cdef int k, p = self.series.degree
         cdef vec ratio, s = splat(0)
-        cdef vec last = larger(vabs(terms[p * self.width]), 0.04 * vabs(terms[(p - 1) * self.width]))
+        cdef vec last = larger(vabs(terms[p * self.series.width]), 0.04 * vabs(terms[(p - 1) * self.series.width]))
         cdef mask sized = ~every_lane()
         for k in range(1, p - 2):
-            ratio = rough_root_ratio(last, self.rtol * vabs(terms[k * self.width]) + 1e-300)
+            ratio = rough_root_ratio(last, self.rtol * vabs(terms[k * self.series.width]) + 1e-300)
             s = larger(rough_power(ratio + 1e-100, -2.0 / (p - k)), s)
-            sized |= ~equal(terms[k * self.width], splat(0))
+            sized |= ~equal(terms[k * self.series.width], splat(0))
         return where(sized, s, rough_power(rough_root_ratio(last, splat(self.atol)) + 1e-100, -2.0 / p))
 
     cdef inline void advance(self, vec s) noexcept nogil:
@@ -168,14 +169,14 @@ cdef class Taylor(VariableStep):
         cdef vec* y = self.now
         cdef vec* peak = self.peak
         cdef vec* trough = self.trough
-        cdef int group, i, r, _k, width = self.width, degree = self.degree, states = self.states
+        cdef int group, i, r, _k, width = self.series.width, degree = self.series.degree, states = self.states
         cdef mask running = self.running
         # Terms that fall this slowly are those of a fast decay, near the limit of stability.
         cdef mask is_fast = below(splat(0.33), s * self.last_ratio * self.last_ratio)
         cdef vec weight = where(is_fast, splat(self.last_weight), splat(1))
         for group in range((self.rows + TOGETHER - 1) // TOGETHER):
             i = group * TOGETHER
-            terms = self.series + degree * width + i
+            terms = self.series.terms + degree * width + i
             for r in range(TOGETHER):
                 totals[r] = weight * terms[r]
             for _k in range(degree - 1):
@@ -194,10 +195,10 @@ cdef class Taylor(VariableStep):
         cdef vec total, slope, room, worst = splat(0)
         cdef int i, _k
         for i in range(self.rows):
-            term, total, slope = self.series + self.degree * self.width + i, splat(0), splat(0)
-            for _k in range(self.degree):
+            term, total, slope = self.series.terms + self.series.degree * self.series.width + i, splat(0), splat(0)
+            for _k in range(self.series.degree):
                 slope, total = slope * s + total, total * s + term[0]
-                term -= self.width
+                term -= self.series.width
             self.next[i], self.slope[i] = self.now[i] + total * s, slope * s + total
         self.evaluate(self.t + s * self.h, self.next, self.next + self.rows, chosen)
         for i in range(self.rows):
@@ -213,7 +214,7 @@ cdef class Taylor(VariableStep):
         cdef int _cuts, i
         if self.switches is not None:
             for i in range(self.rows):
-                self.now[self.rows + i] = self.series[self.width + i] / self.h
+                self.now[self.rows + i] = self.series.terms[self.series.width + i] / self.h
             for _cuts in range(MOST_CUTS):
                 share = self.switches.hidden(self.t, s * self.h, self.now, self.next, self.c)
                 cut &= below(share, splat(1))
@@ -226,7 +227,7 @@ cdef class Taylor(VariableStep):
 
     cdef inline mask is_smooth(self, vec s, vec defect) noexcept nogil:
         """The slope of the first term left out is that term times its order."""
-        return at_most(s * defect, splat(2 * self.degree))
+        return at_most(s * defect, splat(2 * self.series.degree))
 
     cdef vec bisected(self, vec bad, vec defect, mask pending) noexcept nogil:
         """An s so soon after the series fails that it does no harm. The next step then starts beyond the cause."""

@@ -91,7 +91,10 @@ cdef int work_through(void** blocks, int size, const double[:, ::1] samples, uns
             waiting += LANES
         if not busy:
             return 0
-        (<Trajectories>blocks[0]).step_together(blocks, busy)
+        if (<Trajectories>blocks[0]).stepper is not None:
+            step_by_stepper(blocks, busy)
+        else:
+            (<Trajectories>blocks[0]).step_together(blocks, busy)
         for k in range(busy - 1, -1, -1):
             if not (<Trajectories>blocks[k]).is_going:
                 (<Trajectories>blocks[k]).close(status)

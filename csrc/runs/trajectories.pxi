@@ -31,9 +31,9 @@ cdef class Monitor:
 cdef class Trajectories(Block):
     """A subclass takes the loaded block from `t0` to the last output time.
 
-    It does all that in `open`, or returns true and leaves the steps to `step_together`. If it has a `stepper`, `open`
-    and `proceed` each set a step up and return true, or return false when the block is finished. What it needs to
-    resume a run, it adds to `carried` when it is made, and gets back by `restore`.
+    It does all that in `open`, or returns true and goes on in `step_together`. One that has a `stepper` leaves the
+    steps to `solve`: `open` and `proceed` each set one up and return true, or return false when the block is finished.
+    What it needs to resume a run, it adds to `carried` when it is made, and gets back by `restore`.
     """
 
     cdef Stepper stepper
@@ -133,7 +133,7 @@ cdef class Trajectories(Block):
 
     cdef int step_together(self, void** blocks, int count) except -1 nogil:
         """Take the steps of some blocks like this one, until one of them is no longer going."""
-        return step_by_stepper(blocks, count)
+        return 0
 
     cdef void limit_steps(self, Py_ssize_t attempts, vec t) noexcept nogil:
         if attempts > MOST_STEPS + 4 * (self.times.shape[0] + self.knots.shape[0]):

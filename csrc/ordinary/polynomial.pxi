@@ -1,0 +1,89 @@
+# Outputs from a step that is a polynomial in time.
+# Needs: ordinary/variable_step.pxi.
+
+# Each row rises from `now` by s Q(x), where s = (time - t) inverse.
+cdef struct Polynomial:
+    vec* terms  # of Q, with a row for each power; the constant is in row 1
+    int degree, width
+    bint is_centred  # whether x is 2 s - 1, and not s
+    vec inverse
+
+
+cdef inline void write_polynomial(VariableStep block, const Polynomial* step, mask due, vec reached) noexcept nogil:
+    """Write the outputs up to `reached`, and count the integrals in `now` from the last of them."""
+    cdef vec last
+    cdef int k, i
+    if block.observed:
+        write_across_runs(block, step, due, reached)
+    else:
+        write_along_runs(block, step, due, reached)
+    for k in range(block.shown_count if block.rows > block.states else 0):
+        i = block.shown[k]
+        if i >= block.states:
+            last = (block.output_time(-1) - block.t) * step.inverse
+            block.now[i] = where(due, -rise_by(step, i, -1, last), block.now[i])
+
+
+cdef inline vec rise_by(const Polynomial* step, int row, int run, vec s) noexcept nogil:
+    """Of one run in every lane, or with a `run` of -1, of each lane's own."""
+    cdef const vec* term = step.terms + step.degree * step.width + row
+    cdef vec x = 2 * s - 1 if step.is_centred else s
+    cdef vec total = term[0] if run < 0 else splat((<const double*>term)[run])
+    cdef int _power
+    for _power in range(step.degree - 1):
+        term -= step.width
+        total = total * x + (term[0] if run < 0 else splat((<const double*>term)[run]))
+    return s * total
+
+
+cdef inline vec already_counted(const Polynomial* step, int row, int run, vec now, vec before) noexcept nogil:
+    """An integral's rise that the output before, at s = `before`, has already had."""
+    return where(below(splat(0), before), rise_by(step, row, run, before), -now)
+
+
+cdef inline void write_along_runs(VariableStep block, const Polynomial* step, mask due, vec reached) noexcept nogil:
+    """Each run in turn, with several of its times in the lanes."""
+    cdef unsigned lanes = lane_bits(due)
+    cdef Py_ssize_t first
+    cdef int j, i, k, m, count
+    cdef vec times, s, before, value
+    cdef char* place
+    cdef double t, inverse, end
+    while lanes:
+        j, lanes = first_lane(lanes), lanes & (lanes - 1)
+        t, inverse, end, first = lane(block.t, j), lane(step.inverse, j), lane(reached, j), block.written[j]
+        while block.first_time[first] <= end:
+            times, place = load_row(block.first_time + first), block.rows_out[j] + first * block.time_stride
+            s, count = (times - t) * inverse, first_lane(~lane_bits(at_most(times, splat(end))))
+            for k in range(block.shown_count if j < block.count else 0):
+                i = block.shown[k]
+                value = splat(lane(block.now[i], j))
+                if i >= block.states:
+                    before = (load_row(block.first_time + first - 1) - t) * inverse
+                    value = -already_counted(step, i, j, value, before)
+                value = value + rise_by(step, i, j, s)
+                # What is written past the step's end will be written again.
+                if block.time_stride == sizeof(double) and first + LANES <= block.time_count:
+                    store_row(<double*>place, value)
+                else:
+                    for m in range(count):
+                        (<double*>(place + m * block.time_stride))[0] = lane(value, m)
+                place += block.output_stride
+            first += count
+        block.written[j] = first
+    block.aim()
+
+
+cdef void write_across_runs(VariableStep block, const Polynomial* step, mask due, vec reached) noexcept nogil:
+    """One time of each run at once, as the model's routine for its levels needs."""
+    cdef vec s, value
+    cdef int i
+    while any_lane(due):
+        s = (block.target - block.t) * step.inverse
+        for i in range(block.rows):
+            value = block.now[i]
+            if i >= block.states:
+                value = -already_counted(step, i, -1, value, (block.output_time(-1) - block.t) * step.inverse)
+            block.point[i] = value + rise_by(step, i, -1, s)
+        block.record(due)
+        due &= at_most(block.target, reached)
