@@ -39,7 +39,7 @@ class Selection(NamedTuple):
 
 
 class TaylorKernel(NamedTuple):
-    """The addresses of the routines of _taylor.py, and the sizes of their arrays."""
+    """The addresses of the routines of taylor/_recurrences.py, and the sizes of their arrays."""
 
     prepare: int
     start: int
@@ -121,14 +121,15 @@ class Kernel:
     @functools.cached_property
     def taylor(self) -> TaylorKernel:
         from ._llvm import print_routine
-        from ._taylor import print_expansion, taylor_source
+        from .taylor import print_expansion, taylor_source
 
         prepare, start, expansion, is_plain = taylor_source(self.system)
         self._compile("taylor prepare", print_routine, prepare)
         self._compile("taylor start", print_routine, start)
         self._compile("taylor expand", print_expansion, expansion)
-        addresses = self["taylor prepare"], self["taylor start"], self["taylor expand"]
-        return TaylorKernel(*addresses, len(start.t), len(expansion.routine.t), expansion.width, is_plain)
+        first, second, third = (self._addresses[f"taylor {name}"] for name in ("prepare", "start", "expand"))
+        sizes = len(start.t), len(expansion.routine.t), expansion.width
+        return TaylorKernel(first, second, third, *sizes, is_plain)
 
     def _compile(self, name: str, printer: Callable[..., str], *arguments: object) -> None:
         from ._jit import Compiled

@@ -155,8 +155,13 @@ def lower(
     return lowered, {done[part]: name for name, part in zip(named, parts, strict=True) if part in done}
 
 
-def hoist(roots: Sequence[Expr], fixed: Collection[str], hoisted: dict[Expr, Expr], kind: str) -> list[Expr]:
-    """The roots with a symbol for each largest part that is fixed. New ones go into `hoisted`."""
+def hoist(
+    roots: Sequence[Expr], fixed: Collection[str], hoisted: dict[Expr, Expr], kind: str
+) -> tuple[list[Expr], dict[Expr, Expr]]:
+    """The roots with a symbol for each largest part that is fixed, and what each other node became.
+
+    New symbols go into `hoisted`.
+    """
     varying = dependents(roots, set(names_in(roots)).difference(fixed))
     done: dict[Expr, Expr] = {}
 
@@ -168,4 +173,4 @@ def hoist(roots: Sequence[Expr], fixed: Collection[str], hoisted: dict[Expr, Exp
     for node in walk(roots, stop=lambda node: node not in varying):
         if node in varying and node.args:
             done[node] = rebuilt(node, list(map(used, node.args)))
-    return list(map(used, roots))
+    return list(map(used, roots)), done

@@ -35,13 +35,11 @@ from ..expressions import (
     ZERO,
     Expr,
     apply,
-    dependents,
     derivative,
     fold,
     gradient,
     largest,
     names_in,
-    rebuilt,
     replace,
     sparse_jacobian,
     stable,
@@ -49,12 +47,11 @@ from ..expressions import (
     symbol,
     tangent,
     to_rows,
-    walk,
     with_safe_roots,
 )
 from ..model import MEASURES, ModelSpec, hamiltonian, initial, measures, objective_of
 from ._edges import by_stretch, stretch_inputs
-from ._lower import lower, without_small_powers
+from ._lower import hoist, lower, without_small_powers
 
 
 class Routine(NamedTuple):
@@ -209,19 +206,9 @@ class KernelSource:
     def _lowered(self, routine: Routine, hoisted: dict[Expr, Expr]) -> Routine:
         """The routine regrouped, with a symbol for each largest part that is fixed. New ones go into `hoisted`."""
         roots, names = lower(routine.outputs, self.fixed, self.spec.definitions)
-        varying = dependents(roots, set(names_in(roots)) - self.fixed)
-        done: dict[Expr, Expr] = {}
-
-        def used(node: Expr) -> Expr:
-            if node in varying or node.op == "number":
-                return done.get(node, node)
-            return hoisted.setdefault(node, symbol(f"constant({len(hoisted)})") if node.args else node)
-
-        for node in walk(roots):
-            if node in varying and node.args:
-                done[node] = rebuilt(node, list(map(used, node.args)))
+        outputs, done = hoist(roots, self.fixed, hoisted, "constant")
         renamed = {new: names[old] for old, new in done.items() if old in names}
-        return routine._replace(outputs=list(map(used, roots)), names=renamed)
+        return routine._replace(outputs=outputs, names=renamed)
 
 
 def _fastest(rates: Sequence[Expr]) -> Expr:

@@ -9,7 +9,7 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 from typing import NamedTuple
 
-from ..expressions import ONE, ZERO, Expr, rebuilt, walk
+from ...expressions import ONE, ZERO, Expr, rebuilt, walk
 
 _MOST_FACTORS = 16
 

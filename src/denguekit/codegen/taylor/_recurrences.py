@@ -1,4 +1,4 @@
-"""The recurrences that give a solution's Taylor coefficients, and their printer (Jorba and Zou, 2005).
+"""The recurrences that give a solution's Taylor coefficients (Jorba and Zou, 2005).
 
 A step's series are in s = (time - t) / scale. The coefficient x_k of any node, for k from 1, is linear in those of its
 arguments, plus the interior of a convolution, whose terms are all of lower orders:
@@ -11,16 +11,16 @@ A kink or a jump stays on the side where the step starts. There are three routin
     routine    t                            y             c         out
     prepare                                 the slots               the constants
     start      t, scale, the constants      the states    inputs    the values, then row 1's first part
-    expand     the same, then the values    the order     1 / k     the series
+    expand     the same, then the values                  1 / k     the series
 
-Row k of the series has the states and integrals, and then whatever else is convolved. There is no row 0.
+Row k of the series has the states and integrals, and then whatever else is convolved. There is no row 0. `expand` takes
+blocks as a Runge-Kutta step does, and reads the highest order in place of 1 / 0.
 """
 
-import itertools
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ..expressions import (
+from ...expressions import (
     ONE,
     OPERATORS,
     TIME,
@@ -39,14 +39,12 @@ from ..expressions import (
     total,
     walk,
 )
-from ._edges import linear_in_time
-from ._llvm import STEP, IRBuilder
-from ._lower import hoist, lower, without_small_powers
+from .._edges import linear_in_time
+from .._lower import hoist, lower, without_small_powers
+from .._routines import KernelSource, Routine
 from ._products import with_fewest_products
-from ._routines import KernelSource, Routine
 
 _SCALE, _ORDER, _INVERSE, _IS_FIRST = map(symbol, ("scale(t)", "order(k)", "inverse(k)", "first(k)"))
-_GROUP = 10  # convolutions that share a loop, each in a register
 
 
 class Expansion(NamedTuple):
@@ -164,9 +162,9 @@ def taylor_source(system: KernelSource) -> TaylorSource:
     per_step = set(names_in(outputs)) - {*coefficients, *own}
     constants: dict[Expr, Expr] = {}
     values: dict[Expr, Expr] = {}
-    outputs = hoist(lower(outputs, per_step, {})[0], per_step, values, "value")
+    outputs = hoist(lower(outputs, per_step, {})[0], per_step, values, "value")[0]
     opening = lower([*values, *(_SCALE * rate for rate in rates)], system.fixed, {})[0]
-    opening = hoist(opening, system.fixed, constants, "constant")
+    opening = hoist(opening, system.fixed, constants, "constant")[0]
     shared = ("t", _SCALE.name, *(new.name for new in constants.values()))
     given, known = dict(zip(values.values(), opening, strict=False)), set(shared)
     kept = {name: value for name, value in given.items() if value.name not in known}
@@ -181,86 +179,3 @@ def taylor_source(system: KernelSource) -> TaylorSource:
         ),
         found.is_plain and not system.edges.guards,
     )
-
-
-def _convolve(printer: IRBuilder, pairs: Sequence[tuple[int, int]], width: int, label: str) -> list[str]:
-    """A loop in which one pointer climbs the rows from 1 and the other descends from k - 1."""
-    vec, zero, lines = printer.type, printer.number(0), printer.lines
-    lines.append(
-        f"br label %{label}.in\n{label}.in:\nbr i1 %first, label %{label}.done, label %{label}\n{label}:"
-    )
-    lines.append(f"%{label}.up = phi ptr [%one, %{label}.in], [%{label}.higher, %{label}]")
-    lines.append(f"%{label}.down = phi ptr [%before, %{label}.in], [%{label}.lower, %{label}]")
-    names = [f"%{label}.{m}" for m in range(len(pairs))]
-    lines += [f"{name} = phi {vec} [{zero}, %{label}.in], [{name}.next, %{label}]" for name in names]
-    printer.arrays |= {"up": f"%{label}.up", "down": f"%{label}.down"}
-    for name, (a, b) in zip(names, pairs, strict=True):
-        added = printer.intrinsic("fmuladd", printer.load("up", a), printer.load("down", b), name)
-        lines.append(f"{name}.next = bitcast {vec} {added} to {vec}")
-    lines.append(f"%{label}.higher = getelementptr {vec}, ptr %{label}.up, i64 {width}")
-    lines.append(f"%{label}.lower = getelementptr {vec}, ptr %{label}.down, i64 {-width}")
-    lines.append(f"%{label}.more = icmp ne ptr %{label}.higher, %row")
-    lines.append(f"br i1 %{label}.more, label %{label}, label %{label}.done\n{label}.done:")
-    lines += [f"{name}.sum = phi {vec} [{zero}, %{label}.in], [{name}.next, %{label}]" for name in names]
-    return [f"{name}.sum" for name in names]
-
-
-def print_expansion(expansion: Expansion, lanes: int, library: str) -> str:
-    """The loop over the orders."""
-    printer, (routine, pairs, lagged, rows), width = IRBuilder(lanes, library), expansion, expansion.width
-    vec, one, lines = printer.type, printer.number(1), printer.lines
-    lines += [
-        f"%field.c = getelementptr {STEP}, ptr %blocks, i32 0, i32 2\n%c = load ptr, ptr %field.c",
-        "%wanted = load double, ptr %c\n%last = fptosi double %wanted to i64",
-        "br label %entry\nentry:\nbr label %order\norder:",
-        "%k = phi i64 [1, %entry], [%k.next, %latch]",
-        f"%order.k = phi {vec} [{one}, %entry], [%order.next, %latch]",
-        f"%is.first = phi {vec} [{one}, %entry], [{printer.number(0)}, %latch]",
-        "%first = icmp eq i64 %k, 1",
-        f"%inverses = getelementptr {vec}, ptr %c, i64 %k\n%offset = mul i64 %k, {width}",
-        "br label %block\nblock:\n%b = phi i32 [0, %order], [%b.next, %block.end]",
-        *(
-            f"%field.{name} = getelementptr {STEP}, ptr %blocks, i32 %b, i32 {field}\n"
-            f"%{name} = load ptr, ptr %field.{name}, !dereferenceable !1"
-            for name, field in (("t", 0), ("out", 3))
-        ),
-        f"%one = getelementptr {vec}, ptr %out, i64 {width}",
-        f"%row = getelementptr {vec}, ptr %out, i64 %offset",
-        f"%before = getelementptr {vec}, ptr %row, i64 {-width}",
-        f"%after = getelementptr {vec}, ptr %row, i64 {width}",
-    ]
-    groups = -(-len(pairs) // _GROUP)
-    # Each loop is printed where its first sum is needed, so that few sums wait in registers.
-    interiors = itertools.chain.from_iterable(
-        _convolve(
-            printer, pairs[g * len(pairs) // groups : (g + 1) * len(pairs) // groups], width, f"group{g}"
-        )
-        for g in range(groups)
-    )
-    sums: list[str] = []
-
-    def read(array: str, index: int) -> str:
-        if array != "c":
-            return printer.load("row" if array == "y" else array, index)
-        if index < 3:
-            return printer.load("inverses", 0) if index == 1 else "%is.first" if index else "%order.k"
-        if index - 3 < len(pairs):
-            sums.extend(itertools.islice(interiors, max(index - 2 - len(sums), 0)))
-            return sums[index - 3]
-        earlier = printer.load("before", lagged[index - 3 - len(pairs)])
-        return printer.value(f"select i1 %first, {vec} {printer.number(0)}, {vec} {earlier}")
-
-    def put(index: int, value: str) -> None:
-        if index < rows:
-            factor = printer.operation("mul", printer.load("t", 1), printer.load("inverses", 1))
-            value = printer.operation("mul", factor, value)
-        printer.store([value], index, "after" if index < rows else "row")
-
-    printer.write(routine, read, put)
-    lines += [
-        "br label %block.end\nblock.end:\n%b.next = add i32 %b, 1\n%b.more = icmp slt i32 %b.next, %count",
-        "br i1 %b.more, label %block, label %latch\nlatch:",
-        f"%k.next = add i64 %k, 1\n%order.next = fadd {vec} %order.k, {one}",
-        "%more = icmp slt i64 %k.next, %last\nbr i1 %more, label %order, label %done\ndone:",
-    ]
-    return printer.module("ptr noalias %blocks, i32 %count")
