@@ -1,4 +1,4 @@
-# Taylor's method (Jorba and Zou, 2005), with the series that denguekit/codegen/_taylor.py generates.
+# Taylor's method (Jorba and Zou, 2005), with the series that denguekit/codegen/taylor/ generates.
 #
 # The last terms of the series give the step, so none is rejected, and the series itself gives the outputs. It knows
 # only where the step starts, though. Where a kink or a steep slope may lie ahead, the step's end is checked against
@@ -24,7 +24,7 @@ cdef class Taylor(VariableStep):
     cdef vec* inverses  # of the orders, after the highest order itself
     cdef double roots[2]  # the powers that turn the last two terms into steps
     cdef double last_weight  # See denguekit/solve/_series.py.
-    cdef vec last_ratio  # the root of the last terms' size over that of the ones before
+    cdef vec last_ratio  # the last terms' size over that of the ones before
     cdef Polynomial series
     cdef vec free, reached  # of the step in hand: the s that its error allows, and its end
     cdef vec* slope  # of the series, in s
@@ -98,11 +98,11 @@ cdef class Taylor(VariableStep):
             free = where(doubtful, self.longest_share(True), free)
         free = smaller(smaller(free, self.longest * self.series.inverse), splat(MOST_STRETCH))
         cdef vec s = smaller(free, left)
+        self.free = free
         doubtful = self.running & doubtful if self.is_plain else self.running
         if any_lane(doubtful):
             s = self.checked(s, doubtful)
         self.reached = where(self.running, where(at_most(left, s), stop, smaller(t + s * self.h, stop)), t)
-        self.free = free
 
     cdef inline int finish_step(self) except -1 nogil:
         cdef vec t = self.t, reached = self.reached
@@ -143,7 +143,8 @@ cdef class Taylor(VariableStep):
                 room = where(equal(self.now[i], splat(0)), splat(1e300), room)
             worst = larger(rough_root_ratio(last[i], room), worst)
             second = larger(rough_root_ratio(before[i], room), second)
-        self.last_ratio = rough_root_ratio(worst * worst, second * second + 1e-200)
+        room = rough_root_ratio(worst * worst, second * second + 1e-200)
+        self.last_ratio = room * room
         s = smaller(rough_power(worst + 1e-100, self.roots[0]), s)
         return smaller(rough_power(0.2 * second + 1e-100, self.roots[1]), s)
 
@@ -171,9 +172,7 @@ cdef class Taylor(VariableStep):
         cdef vec* trough = self.trough
         cdef int group, i, r, _k, width = self.series.width, degree = self.series.degree, states = self.states
         cdef mask running = self.running
-        # Terms that fall this slowly are those of a fast decay, near the limit of stability.
-        cdef mask is_fast = below(splat(0.33), s * self.last_ratio * self.last_ratio)
-        cdef vec weight = where(is_fast, splat(self.last_weight), splat(1))
+        cdef vec weight = where(self.falls_slowly(s) & below(0.65 * self.free, s), splat(self.last_weight), splat(1))
         for group in range((self.rows + TOGETHER - 1) // TOGETHER):
             i = group * TOGETHER
             terms = self.series.terms + degree * width + i
@@ -209,6 +208,8 @@ cdef class Taylor(VariableStep):
 
     cdef vec checked(self, vec s, mask chosen) noexcept nogil:
         """The chosen lanes' steps, cut where they may hide a switch, and where the equations part from the series."""
+        # Near a branch point, the terms left out add up to more than the last.
+        s = where(chosen & self.falls_slowly(s), smaller(0.8 * self.free, s), s)
         cdef vec share, defect = self.defect(s, chosen)
         cdef mask cut = chosen
         cdef int _cuts, i
@@ -226,8 +227,12 @@ cdef class Taylor(VariableStep):
         return self.bisected(s, defect, chosen) if any_lane(chosen) else s
 
     cdef inline mask is_smooth(self, vec s, vec defect) noexcept nogil:
-        """The slope of the first term left out is that term times its order."""
-        return at_most(s * defect, splat(2 * self.series.degree))
+        """The slope of the first term left out is that term times its order, unless a branch point is near."""
+        return at_most(s * defect, where(self.falls_slowly(s), splat(3), splat(2 * self.series.degree)))
+
+    cdef inline mask falls_slowly(self, vec s) noexcept nogil:
+        """Whether the last terms do, as they would for a fast decay or near a root's branch point."""
+        return below(splat(0.33), s * self.last_ratio)
 
     cdef vec bisected(self, vec bad, vec defect, mask pending) noexcept nogil:
         """An s so soon after the series fails that it does no harm. The next step then starts beyond the cause."""

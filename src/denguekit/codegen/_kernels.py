@@ -127,9 +127,8 @@ class Kernel:
         self._compile("taylor prepare", print_routine, prepare)
         self._compile("taylor start", print_routine, start)
         self._compile("taylor expand", print_expansion, expansion)
-        first, second, third = (self._addresses[f"taylor {name}"] for name in ("prepare", "start", "expand"))
-        sizes = len(start.t), len(expansion.routine.t), expansion.width
-        return TaylorKernel(first, second, third, *sizes, is_plain)
+        addresses = self["taylor prepare"], self["taylor start"], self["taylor expand"]
+        return TaylorKernel(*addresses, len(start.t), len(expansion.routine.t), expansion.width, is_plain)
 
     def _compile(self, name: str, printer: Callable[..., str], *arguments: object) -> None:
         from ._jit import Compiled

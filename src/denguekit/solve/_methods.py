@@ -116,7 +116,7 @@ def _for_pulses(task: Task) -> Task:
     return task._replace(rtol=max(task.rtol / 10, min(task.rtol, 1e-14)))
 
 
-METHODS = {
+METHODS: dict[str, Method] = {
     method.name: method
     for method in (
         Method(
@@ -126,7 +126,7 @@ METHODS = {
             (ORDINARY,),
             _taylor,
             is_adaptive=True,
-            fallback=_runge_kutta_pair,
+            fallback=lambda _: METHODS["dop853"],
         ),
         *map(runge_kutta, TABLEAUX.values()),
         runge_kutta(TABLEAUX["rk4"], "rk4-graded", graded=True),

@@ -45,7 +45,8 @@ def _modes(fastest: float, ratio: float, quick: int, slow: Floats) -> Modes:
 
 
 def _chebyshev_points(count: int) -> Floats:
-    return (1 + np.cos(np.linspace(0, np.pi, count))) / 2
+    points: Floats = (1 + np.cos(np.linspace(0, np.pi, count))) / 2
+    return points
 
 
 class GridModes(NamedTuple):
