@@ -13,6 +13,20 @@ def fill_bisected(const double[:, ::1] values, const double[::1] times, double[:
         row += 1
 
 
+def are_near(const double[:, ::1] a, const double[:, ::1] b, const double[::1] times, double share):
+    """Whether each of two sets of controls, by node, is on average within a share of its own largest size."""
+    cdef Py_ssize_t node, k, last = times.shape[0] - 1
+    cdef double distance, size
+    for k in range(a.shape[1]):
+        distance, size = 0, max(fabs(a[0, k]), fabs(b[0, k]))
+        for node in range(1, last + 1):
+            distance += fabs(a[node, k] - b[node, k]) * (times[node] - times[node - 1])
+            size = max(size, fabs(a[node, k]), fabs(b[node, k]))
+        if not distance <= share * times[last] * size:
+            return False
+    return True
+
+
 def beaten_by_subsets(const double[:, :] samples, const double[:, :, :] bounds, const double[:, :] objectives):
     """Each problem that does worse than one of the same sample with bounds within its own, with the best of those.
 

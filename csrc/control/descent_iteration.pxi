@@ -77,15 +77,15 @@ cdef class DescentIteration(QuasiNewtonStep):
 
     cdef int differentiate(self, const vec* u, vec* gradient, vec* curvature) except -1 nogil:
         """A backward pass. The slope of a control that cannot move may be infinite, and is then left out."""
-        cdef Py_ssize_t node, i
-        cdef int k
+        cdef Py_ssize_t node, i, nodes = self.sweep.steps + 1
+        cdef int k, q = self.q
         cdef mask free
         self.sweep.backward(u, gradient, curvature)
-        for k in range(self.q):
+        for k in range(q):
             free = below(self.low[k], self.high[k])
             if any_lane(~free):
-                for node in range(self.sweep.steps + 1):
-                    i = node * self.q + k
+                for node in range(nodes):
+                    i = node * q + k
                     gradient[i] = where(free | is_finite(gradient[i]), gradient[i], splat(0))
         return 0
 
@@ -122,9 +122,10 @@ cdef class DescentIteration(QuasiNewtonStep):
             shrink = clip(-0.5 * promised / (objective - self.objective - promised), splat(0.1), splat(0.5))
             shrink = where(kept, smaller(4 * self.step_length, splat(1)), larger(shrink, splat(0.1)) * self.step_length)
             self.step_length = where(running, shrink, self.step_length)
-            self.keep(kept & running, objective)
-            self.compute_gap()
+            # In a lane that has stopped, the trial is the same as `u`.
             kept |= ~running
+            self.keep(kept, running, objective)
+            self.compute_gap()
         if any_lane(~kept):
             self.sweep.forward(self.u, &objective)
             self.differentiate(self.u, self.trial_gradient, self.trial_curvature)
@@ -148,7 +149,8 @@ cdef class DescentIteration(QuasiNewtonStep):
                     self.trial[i] = where(moved, self.needles.controls[i], self.u[i])
             self.sweep.forward(self.trial, &objective)
             kept = pending & below(objective, self.objective - 0.01 * promised)
-            self.keep(kept, objective)
+            copy_where(kept, self.u, self.trial, self.length)
+            self.note_objective(kept, objective)
             pending &= ~kept
             if not any_lane(pending):
                 break
@@ -158,9 +160,17 @@ cdef class DescentIteration(QuasiNewtonStep):
         self.differentiate(self.u, self.gradient, self.curvature)
         return 0
 
-    cdef void keep(self, mask kept, vec objective) noexcept nogil:
-        copy_where(kept, self.u, self.trial, self.length)
-        copy_where(kept, self.gradient, self.trial_gradient, self.length)
-        copy_where(kept, self.curvature, self.trial_curvature, self.length)
+    cdef void keep(self, mask kept, mask running, vec objective) noexcept nogil:
+        """Go on from the trial in the `kept` lanes. Most trials are kept, so it is the others that are copied."""
+        if any_lane(~kept):
+            copy_where(~kept, self.trial, self.u, self.length)
+            copy_where(~kept, self.trial_gradient, self.gradient, self.length)
+            copy_where(~kept, self.trial_curvature, self.curvature, self.length)
+        self.u, self.trial = self.trial, self.u
+        self.gradient, self.trial_gradient = self.trial_gradient, self.gradient
+        self.curvature, self.trial_curvature = self.trial_curvature, self.curvature
+        self.note_objective(kept & running, objective)
+
+    cdef inline void note_objective(self, mask kept, vec objective) noexcept nogil:
         self.objective = where(kept, objective, self.objective)
         self.size = where(kept, larger(self.sweep.size, self.least_size), self.size)

@@ -10,6 +10,11 @@ cdef enum:
     PAIRS = 8
 
 
+# What one row of a tridiagonal system hands to the next.
+cdef struct Elimination:
+    vec coupling, link, ratio, left, turned
+
+
 cdef class QuasiNewtonStep(Workspace):
     cdef ForwardBackwardSweep sweep
     cdef Py_ssize_t length, trials
@@ -25,6 +30,7 @@ cdef class QuasiNewtonStep(Workspace):
     cdef vec* is_free  # 1 for the controls that the quasi-Newton step moves, 0 for those held at a bound
     cdef vec* control_changes  # the last PAIRS changes of the controls...
     cdef vec* gradient_changes  # ...and of the gradient
+    cdef Elimination* eliminations  # one for each control
     cdef vec gap, damping, step_length
 
     def __init__(self, ForwardBackwardSweep sweep):
@@ -35,6 +41,7 @@ cdef class QuasiNewtonStep(Workspace):
         self.trial, self.trial_gradient = self.reserve(length), self.reserve(length)
         self.plain, self.is_free = self.reserve(length), self.reserve(length)
         self.control_changes, self.gradient_changes = self.reserve(PAIRS * length), self.reserve(PAIRS * length)
+        self.eliminations = <Elimination*>self.reserve(self.q * sizeof(Elimination) // sizeof(vec))
 
     cdef void compute_gap(self) noexcept nogil:
         """Work out the gap and the plain step."""
@@ -147,7 +154,7 @@ cdef class QuasiNewtonStep(Workspace):
         only its rows' sums, and so removes just a third of an error that alternates from node to node. This solves
         the tridiagonal system, scaled as in `store_pair` by the last pair, whose 1 / (move . turn) is `inverse`.
         """
-        cdef Py_ssize_t node, i, steps = self.sweep.steps
+        cdef Py_ssize_t node, i, j, steps = self.sweep.steps
         cdef int k, q = self.q
         cdef const vec* turn = self.gradient_changes + self.pair_at(0) if self.trials else self.is_free
         cdef const vec* grid = self.sweep.grid
@@ -155,28 +162,30 @@ cdef class QuasiNewtonStep(Workspace):
         cdef const vec* is_free = self.is_free
         cdef const vec* plain = self.plain
         cdef vec* ratios = self.trial
-        cdef vec before, after, link, ratio, pivot, left, turned, across = splat(0), scale
-        for k in range(q):
-            before = link = ratio = left = turned = splat(0)
-            for node in range(steps + 1):
-                i = node * q + k
-                after = splat(0)
-                if node < steps:
-                    after = larger(smaller(curvature[i], curvature[i + q]), splat(0)) * (grid[node + 1] - grid[node])
-                    after = where(is_finite(curvature[i] + curvature[i + q]), after * (1.0 / 6), splat(0))
-                pivot = plain[i] / (1 - plain[i] * (before + after) - plain[i] * link * ratio)
-                left, turned = x[i] - ratio * left, is_free[i] * turn[i] - ratio * turned
-                link = after * is_free[i] * is_free[i + q] if node < steps else after
-                x[i], ratio, before = left * pivot, link * pivot, after
-                ratios[i], across = ratio, across + turned * turned * pivot
+        cdef vec after, pivot, sixth, across = splat(0), scale
+        cdef Elimination* row
+        fill(<vec*>self.eliminations, 0, q * sizeof(Elimination) // sizeof(vec))
+        # The controls go side by side, so that each one's division overlaps the others'.
+        for node in range(steps + 1):
+            sixth = (grid[min(node + 1, steps)] - grid[node]) * (1.0 / 6)
+            for k in range(q):
+                i, row = node * q + k, self.eliminations + k
+                j = i + q if node < steps else i
+                after = larger(smaller(curvature[i], curvature[j]), splat(0)) * sixth
+                after = where(is_finite(curvature[i] + curvature[j]), after, splat(0))
+                pivot = plain[i] / (1 - plain[i] * (row.coupling + after) - plain[i] * row.link * row.ratio)
+                row.left, row.turned = x[i] - row.ratio * row.left, is_free[i] * turn[i] - row.ratio * row.turned
+                row.link, row.coupling = after * is_free[i] * is_free[j], after
+                row.ratio = row.link * pivot
+                x[i], ratios[i], across = row.left * pivot, row.ratio, across + row.turned * row.turned * pivot
         scale = clip(splat(1) / (inverse * across), splat(1e-15), splat(1e6))
         scale = where(below(splat(0), inverse), scale, self.damping)
         for k in range(q):
-            left = splat(0)
+            after = splat(0)
             for node in range(steps, -1, -1):
                 i = node * q + k
-                left = x[i] - ratios[i] * left
-                x[i] = scale * left
+                after = x[i] - ratios[i] * after
+                x[i] = scale * after
 
     cdef vec move_along(self, const vec* direction, mask running, mask accelerated) noexcept nogil:
         cdef Py_ssize_t node, i

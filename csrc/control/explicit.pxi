@@ -90,11 +90,15 @@ cdef class RungeKuttaSweep(ForwardBackwardSweep):
         cdef Py_ssize_t node
         cdef int stage, k
         cdef vec t, h
+        cdef vec sums[MEASURES]
+        cdef vec levels[MEASURES]
+        fill(sums, 0, MEASURES)
         for node in range(self.steps):
             self.open_step(node)
             h = self.grid[node + 1] - self.grid[node]
             for stage in range(4):
                 t = open_stage(stage, self.controls, self.grid + node, u + node * self.controls, self.u)
-                self.observe(&t, self.path + (4 * node + stage) * self.states, self.c, self.out)
+                self.observe(&t, self.path + (4 * node + stage) * self.states, self.c, levels)
                 for k in range(MEASURES):
-                    totals[k] = totals[k] + stage_weight(stage) * h * self.out[k]
+                    sums[k] = sums[k] + stage_weight(stage) * h * levels[k]
+        copy(totals, sums, MEASURES)

@@ -48,7 +48,8 @@ class SolvedStrategies:
         if not isinstance(self._kept, list):
             problem = "the paths were not kept. Call sweep_strategies with keep_paths=True."
             raise InputError(problem, "solution")
-        model, values = self.model, dict(zip(self._names, self._samples[sample], strict=True))
+        model = self.model
+        values = dict(zip(self._names, self._samples[sample], strict=True)) if self._names else {}
         if strategy == NONE and (stand_in := self.strategy_set.stand_in):
             model, values = stand_in.model, {**values, **self.strategy_set.held}
         solution = self._kept[sample][self.strategies.index(strategy)]

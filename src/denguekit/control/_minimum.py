@@ -86,12 +86,6 @@ class LocalMinimum:
         self.totals.append(totals)
         self.logs.append(log)
 
-    def is_near(self, controls: Floats, times: Floats, share: float) -> bool:
-        """Whether each of other controls is on average within a share of its own largest size."""
-        a, b = (np.ascontiguousarray(x.T) for x in (self.controls, controls))
-        distance = np.abs(a - b)[:, 1:] @ (times[1:] - times[:-1])
-        return bool((distance <= share * times[-1] * np.maximum(np.abs(a), np.abs(b)).max(axis=1)).all())
-
     def estimate(self, law: GridConvergence) -> tuple[Totals[float], Totals[float]]:
         """The totals, and the grid's error in each."""
         totals, last = self.totals[-1], self.summary

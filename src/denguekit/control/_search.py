@@ -7,6 +7,7 @@ import numpy as np
 
 from .._arrays import Floats
 from .._findings import Caveat, Finding
+from ..codegen import core
 from . import _grids as grids
 from ._minimum import DescentSummary, GridConvergence, LocalMinimum
 from ._problem import ControlProblem
@@ -131,7 +132,7 @@ class ControlSearch:
             margin = min(DISTINCT * summaries[k].size + 10 * summaries[k].gap, 0.03 * summaries[k].size)
             is_known = any(
                 abs(objective - known.summary.objective) <= margin
-                and known.is_near(controls[k], self.times, 0.05 if known.is_solved else 0.1)
+                and core.are_near(known.controls, controls[k], self.times, 0.05 if known.is_solved else 0.1)
                 for known in self.minima
             )
             if not is_known and len(self.minima) < 2 * _MOST_FOLLOWED:
@@ -247,7 +248,7 @@ class ControlSearch:
             objective = minimum.summary.objective
             if any(
                 objective - kept.summary.objective <= 0.1 * self.problem.rtol * best.summary.size
-                or kept.is_near(minimum.controls, self.times, 0.01)
+                or core.are_near(kept.controls, minimum.controls, self.times, 0.01)
                 for kept in self.minima
             ):
                 continue

@@ -25,7 +25,9 @@ class ProblemStructure:
         # With no kink, root or steep switch, errors fall steadily from the first grid on.
         powers = [node for node in moving if node.op == "pow" or Trait.UNBOUNDED in node.traits]
         has_root = any(node.unbounded and node.args[0] in moving for node in powers)
-        has_switch = any(switch_of(node) or Trait.STEEP in node.traits for node in moving)
+        # A kink in the terminal cost is in no step, so it leaves the steps' order as it is.
+        running = moving.intersection(walk(self._roots[:-1]))
+        has_switch = any(map(switch_of, running)) or any(Trait.STEEP in node.traits for node in moving)
         self.is_smooth = not (has_root or has_switch)
         self.switches = expressions.jumps_in(self._roots, spec.states)
 
