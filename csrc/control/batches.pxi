@@ -2,15 +2,16 @@
 
 def fill_bisected(const double[:, ::1] values, const double[::1] times, double[:, ::1] fine):
     """Put values by node in `fine`, with the mean of each two neighbours between them unless their times are equal."""
-    cdef Py_ssize_t node, k, row = 0
-    for node in range(values.shape[0]):
-        if node and times[node - 1] != times[node]:
-            for k in range(values.shape[1]):
+    cdef Py_ssize_t node, k, row
+    # A row is too short to be the inner loop.
+    for k in range(values.shape[1]):
+        row = 0
+        for node in range(values.shape[0]):
+            if node and times[node - 1] != times[node]:
                 fine[row, k] = (values[node - 1, k] + values[node, k]) / 2
-            row += 1
-        for k in range(values.shape[1]):
+                row += 1
             fine[row, k] = values[node, k]
-        row += 1
+            row += 1
 
 
 def are_near(const double[:, ::1] a, const double[:, ::1] b, const double[::1] times, double share):

@@ -28,8 +28,11 @@ cdef class QuasiNewtonStep(Workspace):
     cdef vec* trial_gradient
     cdef vec* plain  # the plain sweep's step for a unit of gradient
     cdef vec* is_free  # 1 for the controls that the quasi-Newton step moves, 0 for those held at a bound
+    cdef int* free_places  # of the controls that are free in any lane
+    cdef Py_ssize_t free_count
     cdef vec* control_changes  # the last PAIRS changes of the controls...
     cdef vec* gradient_changes  # ...and of the gradient
+    cdef vec products[PAIRS]  # of each pair's two changes
     cdef Elimination* eliminations  # one for each control
     cdef vec gap, damping, step_length
 
@@ -41,6 +44,7 @@ cdef class QuasiNewtonStep(Workspace):
         self.trial, self.trial_gradient = self.reserve(length), self.reserve(length)
         self.plain, self.is_free = self.reserve(length), self.reserve(length)
         self.control_changes, self.gradient_changes = self.reserve(PAIRS * length), self.reserve(PAIRS * length)
+        self.free_places = <int*>self.reserve(length * sizeof(int) // sizeof(vec) + 1)
         self.eliminations = <Elimination*>self.reserve(self.q * sizeof(Elimination) // sizeof(vec))
 
     cdef void compute_gap(self) noexcept nogil:
@@ -77,23 +81,33 @@ cdef class QuasiNewtonStep(Workspace):
             turn[i] = where(sound, self.trial_gradient[i] - self.gradient[i], splat(0))
             along = along + move[i] * turn[i]
             across = across + where(equal(move[i], splat(0)), splat(0), turn[i] * self.plain[i] * turn[i])
+        if any_lane(~is_finite(along)):
+            # An infinite slope would spoil a later step, but only if another lane's control were free at its place.
+            for i in range(self.length):
+                turn[i] = where(is_finite(along), turn[i], splat(0))
         # Barzilai and Borwein's estimate of how much of the plain step to take.
         self.damping = where(below(splat(0), along), along / across, where(sound, 4 * self.damping, self.damping))
         self.damping = clip(self.damping, splat(1e-15), splat(1e6))
+        self.products[self.trials % PAIRS] = along
         self.trials += 1
 
     cdef vec propose(self, mask running) noexcept nogil:
         """Put the next controls in `trial`. Returns the change of the objective that the gradient promises."""
-        cdef Py_ssize_t node, i
+        cdef Py_ssize_t node, i, count = 0
         cdef int k
         cdef vec guess, promised
+        cdef mask free
         cdef vec* direction = self.trial_gradient
         for node in range(self.sweep.steps + 1):
             for k in range(self.q):
                 i = node * self.q + k
                 guess = self.u[i] - self.step_length * self.damping * self.plain[i] * self.gradient[i]
-                self.is_free[i] = where(below(self.low[k], guess) & below(guess, self.high[k]), splat(1), splat(0))
+                free = running & below(self.low[k], guess) & below(guess, self.high[k])
+                self.is_free[i] = where(free, splat(1), splat(0))
                 direction[i] = self.is_free[i] * self.gradient[i]
+                self.free_places[count] = i
+                count += any_lane(free)
+        self.free_count = count
         self.apply_inverse_hessian(direction)
         promised = self.move_along(direction, running, running)
         # The bounds can turn a quasi-Newton step uphill. They cannot do so to the plain one.
@@ -105,7 +119,10 @@ cdef class QuasiNewtonStep(Workspace):
         return (self.trials - 1 - age) % PAIRS * self.length
 
     cdef void apply_inverse_hessian(self, vec* x) noexcept nogil:
-        """Nocedal's two loops, over the free controls. Each pass over x finishes one pair and starts the next."""
+        """Nocedal's two loops, over the free controls. Each pass over x finishes one pair and starts the next.
+
+        x is 0 for the others, so the places where every lane is at a bound are left out.
+        """
         cdef vec share[PAIRS]
         cdef vec inverse[PAIRS]
         cdef vec along, whole, dot, part, last = splat(0)
@@ -113,13 +130,15 @@ cdef class QuasiNewtonStep(Workspace):
         cdef const vec* turn
         cdef const vec* is_free = self.is_free
         cdef const vec* pending = is_free  # of which x has yet to get `last` times as much
-        cdef Py_ssize_t i, age, length = self.length, pairs = min(self.trials, <Py_ssize_t>PAIRS)
+        cdef const int* places = self.free_places
+        cdef Py_ssize_t i, place, age, count = self.free_count, pairs = min(self.trials, <Py_ssize_t>PAIRS)
         for age in range(pairs):
             move, turn = self.control_changes + self.pair_at(age), self.gradient_changes + self.pair_at(age)
-            along = whole = dot = splat(0)
-            for i in range(length):
+            along, dot, whole = splat(0), splat(0), self.products[(self.trials - 1 - age) % PAIRS]
+            for place in range(count):
+                i = places[place]
                 part, x[i] = move[i] * turn[i], x[i] + last * (is_free[i] * pending[i])
-                along, whole, dot = along + is_free[i] * part, whole + part, dot + move[i] * x[i]
+                along, dot = along + is_free[i] * part, dot + move[i] * x[i]
             # A pair that mostly moved controls which are now held says little about the free ones.
             inverse[age] = where(below(0.1 * vabs(whole), along), splat(1) / along, splat(0))
             share[age] = dot * inverse[age]
@@ -129,12 +148,13 @@ cdef class QuasiNewtonStep(Workspace):
         if self.sweep.couples_nodes:
             self.solve_for_masses(x, inverse[0] if pairs else splat(0))
         else:
-            for i in range(length):
+            for i in range(self.length):
                 x[i] = x[i] * self.damping * self.plain[i]
         last, pending = splat(0), is_free
         for age in range(pairs - 1, -1, -1):
             turn, dot = self.gradient_changes + self.pair_at(age), splat(0)
-            for i in range(length):
+            for place in range(count):
+                i = places[place]
                 x[i] = x[i] + last * (is_free[i] * pending[i])
                 dot = dot + turn[i] * x[i]
             last, pending = share[age] - dot * inverse[age], self.control_changes + self.pair_at(age)
@@ -144,7 +164,7 @@ cdef class QuasiNewtonStep(Workspace):
     cdef inline void add_free(self, vec* x, vec share, const vec* y) noexcept nogil:
         cdef const vec* is_free = self.is_free
         cdef Py_ssize_t i
-        for i in range(self.length):
+        for i in self.free_places[:self.free_count]:
             x[i] = x[i] + share * (is_free[i] * y[i])
 
     cdef void solve_for_masses(self, vec* x, vec inverse) noexcept nogil:

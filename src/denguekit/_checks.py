@@ -101,6 +101,8 @@ def positive(value: object, place: str) -> float:
 
 def check_int(value: object, place: str, low: int = 1, high: int = 2**62) -> int:
     """The value as an int, if it is a whole number within the limits."""
+    if type(value) is int and low <= value <= high:
+        return value
     if isinstance(value, float) and value.is_integer():
         value = int(value)
     if not isinstance(value, numbers.Integral) or isinstance(value, bool) or not low <= int(value) <= high:

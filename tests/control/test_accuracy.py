@@ -201,3 +201,12 @@ def test_an_infection_that_regrows_from_a_deep_trough(make_model, head, active):
     assert best["I"].min() < 1e-100
     assert_right(best, last[2], rtol=1e-4)
     assert best["S"][-1] == pytest.approx(last[0], rel=1e-4)
+
+
+def test_a_kink_in_the_terminal_cost_needs_no_further_grid(problem):
+    best = dk.optimal_control(
+        problem("u", "u^2", horizon=2, extra='terminal_cost = "30 * max(1.3 - x, 0)^2"')
+    )
+    # A constant u = 9 / 61 is best.
+    assert best.objective == pytest.approx(2.7 / 61, abs=best.error)
+    assert best.history["steps"].nunique() == 2

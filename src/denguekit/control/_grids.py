@@ -34,10 +34,7 @@ class ControlSchedule(NamedTuple):
 class Grid:
     """The times of the nodes. A sample's strategies share their grids, so each is halved only once."""
 
-    def __init__(
-        self,
-        times: Floats,
-    ) -> None:
+    def __init__(self, times: Floats) -> None:
         self.times, self.steps = times, len(times) - 1
         self._jumps = np.count_nonzero(times[1:] == times[:-1])
         self._finer: Grid | None = None

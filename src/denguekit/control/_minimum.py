@@ -2,11 +2,10 @@
 
 import itertools
 import math
+import operator
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
-
-import numpy as np
 
 from .._arrays import Floats
 from ._solution import NO_PATHS, UNKNOWN, DescentLog, Paths, Totals
@@ -77,7 +76,7 @@ class LocalMinimum:
         totals = Totals(summary.objective, *summary.measures)
         if self.totals:
             coarse, between = self.totals[-1], summary.first_objective
-            _, *measures = [abs(new - old) for new, old in zip(totals, coarse, strict=True)]
+            measures = map(abs, map(operator.sub, summary.measures, coarse[1:]))
             # The finer grid's effect on the states and its gain from finer controls must not hide each other.
             change = abs(between - coarse.objective) + abs(between - totals.objective)
             self.changes.append(Totals(change, *measures))
