@@ -105,6 +105,13 @@ def test_samples_of_a_cumulative_fit_go_into_a_sweep(west_java):
     assert "The bounds limit" in caveats
 
 
+def test_bootstrap_disowns_intervals_that_a_ridge_narrows(west_java):
+    fit = west_java()
+    found, profile = fit.bootstrap(20), fit.identifiability(names=["beta_v"])
+    assert found.table.loc["beta_v", "low"] > 3 * profile.table.loc["beta_v", "low"]
+    assert any("does not determine" in text and "beta_v" in text for text in found.summary()["caveats"])
+
+
 def test_posterior_is_students(line_fit, regression):
     found = line_fit.mcmc(samples=20_000)
     assert found.converged

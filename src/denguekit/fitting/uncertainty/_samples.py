@@ -57,6 +57,10 @@ class ValueSamples:
         is_near = (np.minimum(low, 1 - high) <= 0.1 * (high - low)) & ~space.axes.circular
         if names := tuple(itertools.compress(space.names, is_near)):
             yield Caveat("intervals.limited_by_bounds", names=names)
+            # Refits slide along a ridge to its bound, however little they gain. A Markov chain covers the ridge.
+            confounded = {name for group in self.optimum.laplace.groups for name in group.names}
+            if self.method == "bootstrap" and (piled := tuple(filter(confounded.__contains__, names))):
+                yield Caveat("intervals.piled_on_bounds", names=piled)
             yield from self.optimum.laplace.phases_cut_off(names)
 
     def most_correlated(self, count: int) -> list[str]:

@@ -126,6 +126,7 @@ def uncertainty_section(glossary: Glossary, result: ValueSamples) -> Section:
     if len(paired) < len(result.table):
         caption += f" These are the {_MOST_PAIRED} that trade off most."
     return Section(
+        caveats=[found for found in result.findings if found.code == "intervals.piled_on_bounds"],
         notes=[result.origin, *(found for found in result.findings if isinstance(found, Caveat))],
         tables=[
             Table("uncertainty", title, glossary.described(result.table), _SAMPLES | _DIAGNOSTICS),

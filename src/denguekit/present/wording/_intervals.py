@@ -42,6 +42,9 @@ SENTENCES: Sentences = {
     "({least_length} are wanted), and R-hat is up to {r_hat:.3f} ({most_r_hat} is allowed). Take more steps, or fix "
     "values that the data do not determine.",
     "limited_by_bounds": "The bounds limit the interval of {names:joined}, which would change with them.",
+    "piled_on_bounds": "The bootstrap does not determine {names:joined}. Other values can make up for each, and the "
+    "refits gather at a bound, so an interval may be far too narrow. Quote the profile interval (identifiability) "
+    "instead.",
     "solver_error": "Away from the fit, the solver is out by up to {error:.2g} of the model's values, so the ends of "
     "the intervals are in doubt. Fit again with a small rtol or step.",
 }
