@@ -3,6 +3,7 @@ import pytest
 from scipy import stats
 
 import denguekit as dk
+from denguekit.analysis.sensitivity._prcc import _hypercube
 
 CUBE = dict.fromkeys("xyz", (-np.pi, np.pi))
 
@@ -158,3 +159,7 @@ def test_why_runs_failed_is_said_at_the_users_line_before_the_error(sir):
     with pytest.warns(dk.ResultWarning, match="condition A1") as caught, pytest.raises(dk.SolverError):
         dk.sobol_indices(sir(), {"beta": (-0.1, 1)}, runs=16)
     assert [warning.filename for warning in caught] == [__file__]
+
+
+def test_the_hypercube_is_scipys():
+    assert np.array_equal(_hypercube(50, 4, seed=7), stats.qmc.LatinHypercube(4, rng=7).random(50))

@@ -1,7 +1,7 @@
 """Partial rank correlation coefficients."""
 
 import numpy as np
-from scipy import stats
+from scipy import special
 
 from ..._arrays import Floats, Integers
 from ..._checks import check_int
@@ -19,8 +19,14 @@ def hypercube_output(experiment: Experiment, runs: int, seed: int) -> SampledOut
     """The output over a Latin hypercube."""
     size = len(experiment.box.spans)
     experiment.check_size(runs := check_int(runs, "runs", size + 3))
-    sampler = stats.qmc.LatinHypercube(size, rng=check_int(seed, "seed", 0))
-    return experiment.evaluate(sampler.random(runs), _ranks_are_accurate)
+    return experiment.evaluate(_hypercube(runs, size, check_int(seed, "seed", 0)), _ranks_are_accurate)
+
+
+def _hypercube(runs: int, size: int, seed: int) -> Floats:
+    """The points of ``scipy.stats.qmc.LatinHypercube``, whose import takes longer than most analyses."""
+    rng = np.random.default_rng(seed).spawn(1)[0]
+    within = rng.uniform(size=(runs, size))
+    return np.asarray((np.transpose([rng.permutation(runs) for _ in range(size)]) + 1 - within) / runs)
 
 
 def finished_output(runs: SweepResult, output: str) -> SampledOutput:
@@ -72,8 +78,8 @@ def partial_rank_correlations(output: SampledOutput, level: float) -> GlobalIndi
         r = _partial_correlations(tied_ranks(output.samples[good]), ranks)
         r[:, ~output.acting] = 0
         r[~varies] = np.nan
-        z, margin = np.arctanh(r), output.acting * stats.norm.ppf((1 + level) / 2) / np.sqrt(freedom - 1)
-        p_value = 2 * stats.t.sf(np.abs(r) * np.sqrt(freedom / (1 - r**2)), freedom)
+        z, margin = np.arctanh(r), output.acting * special.ndtri((1 + level) / 2) / np.sqrt(freedom - 1)
+        p_value = 2 * special.stdtr(freedom, -np.abs(r) * np.sqrt(freedom / (1 - r**2)))
     columns = {"prcc": r, "low": np.tanh(z - margin), "high": np.tanh(z + margin), "p_value": p_value}
     left_out = Caveat("sensitivity.runs_left_out", count=runs - count, total=runs, output=output.name)
     return WithFindings(columns, () if good.all() else (left_out,))

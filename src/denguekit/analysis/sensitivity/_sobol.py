@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from ..._arrays import Booleans, Floats, Integers
 from ..._checks import check_int
@@ -30,7 +30,7 @@ def saltelli_output(experiment: Experiment, runs: int, seed: int) -> SampledOutp
     size, runs = len(experiment.box.spans), check_int(runs, "runs", 8)
     check_power_of_two(runs)
     experiment.check_size(runs * (size + 2))
-    a, b = np.split(stats.qmc.Sobol(2 * size, rng=seed).random(runs), 2, axis=1)
+    a, b = np.split(scipy.stats.qmc.Sobol(2 * size, rng=seed).random(runs), 2, axis=1)
     blocks = [a, b, *(np.where(one, b, a) for one in np.eye(size))]
     return experiment.evaluate(np.vstack(blocks), _variance_is_accurate)
 
