@@ -1,16 +1,21 @@
-"""A figure that is measured once, beside Matplotlib's own layout."""
+"""A figure that is measured and drawn once, beside Matplotlib's own layout and files."""
 
+import io
 import pickle
+import re
+from xml.etree import ElementTree
 
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.image import imread
 
-from denguekit.present.plots import settle
+from denguekit.present.plots import image, png_and_svg, settle
 from denguekit.present.plots._figures import by_decades, date_axis, entitle, panels
 
 
-def drawn(is_settled):
+def varied_figure():
     figure, (plain, decades, dated, bars) = panels(4, 2)
     plain.plot([0, 1], [3e6, 1e6], label="a line")
     plain.set(xlabel="across", ylabel="up")
@@ -22,23 +27,46 @@ def drawn(is_settled):
     dated.plot(pd.date_range("2020-01-01", periods=90), np.arange(90))
     date_axis(dated)
     bars.barh(["short", "a far longer name of a bar"], [1, 2])
-    figure = pickle.loads(pickle.dumps(figure))
+    return pickle.loads(pickle.dumps(figure))
+
+
+def texts(figure):
+    """Each text that is drawn, with its place in pixels."""
+    found, canvas = [], FigureCanvasAgg(figure)
     figure.set_dpi(130)
-    if is_settled:
-        settle(figure)
-    figure.draw_without_rendering()
-    return figure
-
-
-def texts(axis):
-    low, high = sorted(axis.get_view_interval())
-    ticks = [tick.label1 for tick in axis.get_major_ticks() if low <= tick.get_loc() <= high]
-    return [text for text in (*ticks, axis.label, axis.get_offset_text()) if text.get_text()]
+    canvas.get_renderer().draw_text = lambda _, x, y, text, *__, **___: found.append((text, x, y))
+    canvas.draw()
+    return found
 
 
 def test_every_label_is_where_matplotlib_would_put_it():
-    for ours, theirs in zip(drawn(True).axes, drawn(False).axes, strict=True):
-        found, wanted = (texts(each.xaxis) + texts(each.yaxis) for each in (ours, theirs))
-        assert [text.get_text() for text in found] == [text.get_text() for text in wanted]
-        for one, other in zip(found, wanted, strict=True):
-            assert one.get_window_extent().extents == pytest.approx(other.get_window_extent().extents, abs=8)
+    settle(figure := varied_figure())
+    found, wanted = texts(figure), texts(varied_figure())
+    assert sorted(text for text, *_ in found) == sorted(text for text, *_ in wanted)
+    for text, *place in wanted:
+        assert any(other == text and at == pytest.approx(place, abs=8) for other, *at in found)
+
+
+def shapes(svg):
+    """The numbers that place each path, marker, text and image, by the kind of element."""
+    found = {}
+    for element in ElementTree.fromstring(svg).iter():
+        places = " ".join(element.get(key, "") for key in ("d", "x", "y", "width", "height", "transform"))
+        found.setdefault(element.tag, []).extend(map(float, re.findall(r"-?[\d.]+(?:e-?\d+)?", places)))
+    return found
+
+
+def test_one_drawing_gives_what_saving_twice_does():
+    figure, (lines, cloud, mesh) = panels(3)
+    lines.plot([0, 1, 2], [1, 3, 2], "o--")
+    lines.fill_between([0, 1, 2], [0, 1, 0], [2, 4, 3], alpha=0.3)
+    lines.set(xlim=(0.5, 2), ylabel="a label that is long", xlabel="$R_0$")
+    cloud.scatter([1, 2, 4], [3, 1, 2], rasterized=True)
+    cloud.scatter([2, 3], [2, 3], [10, 40])
+    figure.colorbar(mesh.pcolormesh(np.arange(6).reshape(2, 3)))
+    png, svg = png_and_svg(figure)
+    assert np.array_equal(imread(io.BytesIO(png)), imread(io.BytesIO(image(figure, "png"))))
+    found, wanted = shapes(svg), shapes(image(figure, "svg"))
+    assert found.keys() == wanted.keys()
+    for tag, numbers in wanted.items():
+        assert found[tag] == pytest.approx(numbers, abs=1.5)

@@ -7,6 +7,7 @@ from ._equilibria import plot_effective as plot_effective
 from ._equilibria import plot_portrait as plot_portrait
 from ._figures import DRAWING as DRAWING
 from ._figures import image as image
+from ._figures import png_and_svg as png_and_svg
 from ._figures import save as save
 from ._figures import settle as settle
 from ._fitting import plot_forecast as plot_forecast

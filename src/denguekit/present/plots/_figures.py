@@ -18,6 +18,7 @@ from ...files import PathLike, atomic
 from ...model import Model
 from ...runtime import fork_safe_lock
 from .._numbers import power_of_ten
+from ._formats import drawn_once
 from ._panel import Panel
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart. Their yellow is too pale for lines.
@@ -123,7 +124,7 @@ def legend_above(figure: Figure, columns: int = 3) -> Figure:
 
 
 def settle(figure: Figure) -> None:
-    """Lay a figure out for good. That takes longer than drawing, and saving would do it again for each format."""
+    """Lay a figure out for good. That takes longer than drawing."""
     # With one renderer for the layout and the PNG, each text is measured once.
     figure.set_dpi(_DPI)
     FigureCanvasAgg(figure)
@@ -140,6 +141,14 @@ def image(figure: Figure, kind: str) -> bytes:
     content = io.BytesIO()
     figure.savefig(content, format=kind, dpi=_DPI, metadata=_UNDATED.get(kind))
     return _with_fixed_ids(content.getvalue()) if kind == "svg" else content.getvalue()
+
+
+def png_and_svg(figure: Figure) -> tuple[bytes, bytes]:
+    """A figure that is not needed afterwards, in both formats, from one layout and one drawing."""
+    with DRAWING:
+        settle(figure)
+        png, svg = drawn_once(figure)
+    return png, _with_fixed_ids(svg)
 
 
 def _with_fixed_ids(svg: bytes) -> bytes:

@@ -19,7 +19,7 @@ from typing import NamedTuple
 
 from matplotlib.figure import Figure
 
-from ..plots import DRAWING, image, settle
+from ..plots import DRAWING, png_and_svg
 
 
 class Images(NamedTuple):
@@ -34,9 +34,8 @@ Paint = Callable[[Figure], Callable[[], Images]]
 def _images(figure: Figure) -> Images:
     """Equal figures give equal bytes."""
     with DRAWING, _quietly():
-        settle(figure)
         inches = figure.get_figwidth(), figure.get_figheight()
-        return Images(image(figure, "png"), image(figure, "svg"), inches)
+        return Images(*png_and_svg(figure), inches)
 
 
 @contextlib.contextmanager
