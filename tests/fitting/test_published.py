@@ -115,3 +115,17 @@ def test_seasonal_fits_real_outbreaks_by_default(surveillance, file, options):
     assert table["mean"].sum() == pytest.approx(table["observed"].sum(), rel=0.05)
     assert table["mean"].corr(table["observed"]) > 0.85
     assert table["observed"].between(table["low"], table["high"]).mean() > 0.88
+
+
+def test_a_long_genetic_search_takes_fixed_steps_but_is_judged_without_them():
+    model, cases = dk.load_model("sex"), dk.read_cases("west-java")
+    options = {
+        "observe": {"male": "I_m", "female": "I_f"},
+        "loss": "mape",
+        "cumulative": True,
+        "method": "ga",
+    }
+    fit, exact = dk.fit(model, cases, **options), dk.fit(model, cases, **options, rtol=1e-10)
+    assert fit.optimum.search_settings[0].method == "rk4"
+    assert fit.optimum.working.chain.settings[0].step is None
+    assert fit.loss == pytest.approx(exact.loss, abs=0.02)

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._arrays import Floats
 from .._findings import Caveat, Finding
+from ..errors import InputError
 from ..model import Model
 from ..solve import SolverOptions
 from ._observation_models import LEAST_MEAN
@@ -17,6 +18,10 @@ SEARCH_ERROR = 1e-2
 POLISH_ERROR = 1e-4
 REPORTED_ERROR = 1e-3
 
+_PARTS = (1, 2, 4, 8, 12)  # of a period, to try as fixed steps
+_MOST_FIXED_STEPS = 128
+_TRIAL_POINTS, _TRIAL_ERROR = 48, 1e-3
+
 
 def rough_solver(model: Model) -> SolverOptions:
     """For work that takes no slopes, such as a probe for an order of magnitude."""
@@ -27,6 +32,31 @@ def solver_ladder(model: Model) -> list[SolverOptions]:
     """Settings from coarse to fine. A fractional run's cost rises faster with its digits, so it starts with fewer."""
     tolerances = (1e-3, 1e-5, 1e-7) if model.spec.derivative.has_memory else (1e-6, 1e-9)
     return [SolverOptions(rtol=rtol) for rtol in tolerances]
+
+
+def fixed_step_settings(problem: FitProblem) -> list[SolverOptions] | None:
+    """RK4 at the longest step that suits the best of a trial sample, and a solver for the runs that it fails.
+
+    Where stability limits a short run's steps, this costs half as much as adaptive ones. None if it needs many.
+    """
+    model, period = problem.space.model, float(np.median(np.diff(problem.times, prepend=0)))
+    steps = [
+        period / parts for parts in _PARTS if 0 < parts * problem.times[-1] <= _MOST_FIXED_STEPS * period
+    ]
+    if model.spec.derivative.has_memory or not steps:
+        return None
+    points = problem.scatter(_TRIAL_POINTS, np.random.default_rng(0))
+    means = problem.means(points)
+    best = problem.score(points, means).argsort(kind="stable")[: _TRIAL_POINTS // 3]
+    for step in steps:
+        setting = SolverOptions("rk4", step)
+        try:
+            errors = solver_errors(problem.solved_with([setting]), points[best], means[best])
+        except InputError:  # The model needs another method, or a shorter step.
+            continue
+        if np.mean(errors <= _TRIAL_ERROR) > 0.75:
+            return [setting, rough_solver(model)]
+    return None
 
 
 def solver_errors(problem: FitProblem, points: Floats, truth: Floats) -> Floats:

@@ -11,7 +11,15 @@ from ..._checks import listing, short_repr
 from ..._findings import Caveat, Finding
 from ...errors import InputError, SolverError
 from ...solve import reason
-from .._accuracy import POLISH_ERROR, REPORTED_ERROR, SEARCH_ERROR, rough_solver, solver_errors, solver_ladder
+from .._accuracy import (
+    POLISH_ERROR,
+    REPORTED_ERROR,
+    SEARCH_ERROR,
+    fixed_step_settings,
+    rough_solver,
+    solver_errors,
+    solver_ladder,
+)
 from .._estimate import Estimate
 from .._observation_models import LEAST_MEAN
 from .._optimum import Optimum
@@ -26,6 +34,7 @@ _FINALISTS = 4
 _RUNNERS_UP = 32
 _POLISHES = 5
 _SEARCHES = 3
+_LONG = 5000  # runs
 
 
 class _Attempt(NamedTuple):
@@ -139,8 +148,11 @@ def _search(problem: FitProblem, probe: FitProblem, solver_given: bool, options:
     reference = problem.solved_with(accurate(problem.space.model)) if solver_given else problem
     rungs = (problem.solved_with([setting]) for setting in solver_ladder(problem.space.model))
     ladder = [problem] if solver_given else [*rungs]
+    # Only a search that takes no slopes can do with a fixed step, and only a long one repays its trial.
+    is_plain = not (solver_given or method.is_polished) and options.population * options.generations >= _LONG
+    fixed = fixed_step_settings(probe) if is_plain else None
     # A search whose solver proves too coarse at its answer is made again on the next rung.
-    for searched in ladder:
+    for searched in [problem.solved_with(fixed), *ladder] if fixed else ladder:
         rng = np.random.default_rng(options.seed)
         found = method.search(searched.with_rough_slopes(), options, rng)
         if method.is_polished:
@@ -149,7 +161,7 @@ def _search(problem: FitProblem, probe: FitProblem, solver_given: bool, options:
         best, truth = found.points[:1], reference.means(found.points[:1])
         if (error := solver_errors(searched, best, truth)[0]) <= SEARCH_ERROR:
             break
-    finer = ladder[ladder.index(searched) :]
+    finer = ladder[ladder.index(searched) :] if searched in ladder else ladder
     working = next((rung for rung in finer if solver_errors(rung, best, truth) <= POLISH_ERROR), finer[-1])
     return _Attempt(searched, working, found, error, knees_at(probe, problem.space.axes.values(best)))
 
