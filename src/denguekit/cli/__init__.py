@@ -54,6 +54,8 @@ def _say(message: object) -> None:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. The exit status is 2 for bad input and 1 for a failed computation."""
+    # After each call, OpenBLAS's threads would spin for a tenth of a second on cores that other work needs.
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "18")
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A terminal may not have every letter of a user's names.
         sys.stdout.reconfigure(errors="backslashreplace")

@@ -1,6 +1,7 @@
 """``denguekit run``: run a study, from case counts to a report."""
 
 import argparse
+import atexit
 import gc
 
 from .. import present, study
@@ -19,7 +20,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    gc.set_threshold(100_000)  # Imports and figures make millions of objects, and hardly any garbage.
+    gc.set_threshold(1_000_000)  # Imports and figures make millions of objects, and hardly any garbage.
+    atexit.register(gc.freeze)  # Collecting them on the way out would take a tenth of the time.
     if args.check:
         for planned in study.read_study(args.study).runs:
             print(f"{planned.name}: {', '.join(planned.plan)}")

@@ -45,15 +45,23 @@ class _Figure(Figure):
 
 
 def panels(
-    count: int = 1, columns: int = 3, size: tuple[float, float] | None = None, projection: str | None = None
+    count: int = 1,
+    columns: int = 3,
+    size: tuple[float, float] | None = None,
+    projection: str | None = None,
+    triangular: bool = False,
 ) -> tuple[Figure, list[Axes]]:
-    """A figure and its `count` axes, in rows of `columns`. `size` is one panel's, in inches."""
+    """A figure and its `count` axes, in rows of `columns`. `size` is one panel's, in inches.
+
+    If it is `triangular`, those above the diagonal are left out.
+    """
     columns = min(columns, count)
     rows = math.ceil(count / columns)
     width, height = size or ((6.4, 4.0) if count == 1 else (3.6, 2.7))
     figure = _Figure(figsize=(width * columns, height * rows), layout="constrained")
     kind: dict[str, Any] = {"projection": projection} if projection else {"axes_class": Panel}
-    axes = [figure.add_subplot(rows, columns, index + 1, **kind) for index in range(count)]
+    places = [k for k in range(count) if not triangular or k % columns <= k // columns]
+    axes = [figure.add_subplot(rows, columns, place + 1, **kind) for place in places]
     for axis in axes:
         axis.set_prop_cycle(cycler(linestyle=["-", "--", ":", "-."]) * cycler(color=COLOURS))
         if axis.name == "rectilinear":

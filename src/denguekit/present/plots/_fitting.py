@@ -152,13 +152,10 @@ def plot_pairs(result: ValueSamples, names: Sequence[str] | None) -> Figure:
         check_name(name, space.names, "plot", "free value")
     if not 0 < (count := len(names)) <= MAX_PAIRED:
         raise InputError(f"plot: {count} values will not do. Name from 1 to {MAX_PAIRED} in `names`.")
-    figure, axes = panels(count * count, count, None if count == 1 else (max(1.5, 5 / count),) * 2)
+    size = None if count == 1 else (max(1.5, 5 / count),) * 2
+    figure, axes = panels(count * count, count, size, triangular=True)
     logarithmic = dict(zip(space.names, space.axes.logarithmic, strict=True))
-    for at, axis in enumerate(axes):
-        row, column = divmod(at, count)
-        if column > row:
-            axis.remove()
-            continue
+    for axis, row, column in zip(axes, *np.tril_indices(count), strict=True):
         x, y = names[column], names[row]
         _value_axis(axis, "x", logarithmic[x], samples[x])
         if row == column:
