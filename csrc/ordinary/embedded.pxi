@@ -10,7 +10,9 @@ cdef class Embedded(Adaptive):
         self.may_slide = task.reports_sliding
         self.sparse = 1 if self.stepper.extra else 3
         self.reach = tableau.reach
-        if task.reports_stiffness:
+        if task.reports_stiffness and not task.problem.kernel.can_slide:
+            self.compete_with_collocation(self.stepper.stages / 12.0)
+        elif task.reports_stiffness:
             # At 1e-6, a step of `rodas4` is a tenth of the time in which a state changes by its own size.
             self.patience = 2000 + 10.0 * self.states * self.states
             self.calm = 0.1 * pow(1e6 * self.rtol, 0.25) / (2 + self.states / 3.0)

@@ -48,10 +48,8 @@ cdef class Taylor(VariableStep):
         self.slope = self.take(self.rows)
         cdef size_t in_use = sizeof(vec) * (<size_t>routines.known + order * self.series.width + 4 * self.rows)
         self.together = max(1, min(<int>MOST_BLOCKS, <int>(FASTEST_CACHE // in_use)))
-        # A step of collocation is worth this many. It takes twenty or more, and a state may double in one.
-        cdef double worth = (12 + self.states / 4.0) * pow(1e6 * self.rtol, -0.05)
         if task.reports_stiffness:
-            self.patience, self.calm = 20 * worth, 0.7 / worth
+            self.compete_with_collocation(min(4.0, max(1.0, self.series.width / (2.5 * self.rows))))
 
     cdef int open(self) except -1 nogil:
         self.set_off()

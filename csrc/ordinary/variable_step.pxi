@@ -35,6 +35,11 @@ cdef class VariableStep(Trajectories):
             self.switches = Switches(task.problem.kernel)
         self.patience = INFINITY
 
+    cdef void compete_with_collocation(self, double cost) noexcept:
+        """`cost` is a step's, and is typically 1. Collocation takes 20 or more, and a state may double in one."""
+        cdef double worth = (12 + self.states / 4.0) * pow(1e6 * self.rtol, -0.05) / cost
+        self.patience, self.calm = 20 * worth, 0.7 / worth
+
     cdef inline vec allowed(self, vec old, vec new) noexcept nogil:
         cdef vec size = larger(vabs(old), vabs(new))
         return self.rtol * size + smaller(self.slack * size + self.floor, splat(self.atol))

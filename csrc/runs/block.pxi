@@ -177,10 +177,11 @@ cdef class Block(Workspace):
         cdef vec* g = self.probe + 2 * self.rows
         cdef vec floor = 1e-9 * largest(self.peak, self.states) + 1e-100
         cdef vec growth = splat(1), before = growth, shrink
+        cdef double turn = 0.3
         cdef int i, iteration
         for i in range(self.states):
             # Numbers with no pattern, so that no eigenvector is missed.
-            direction[i] = splat((i * 0.6180339887 + 0.3) % 1.0 - 0.5)
+            direction[i], turn = splat(turn - 0.5), turn + (0.6180339887 if turn < 0.3819660113 else -0.3819660113)
         for iteration in range(200):
             if not any_lane(chosen):
                 break

@@ -65,7 +65,7 @@ def test_a_fractional_error_is_the_true_one(make_model):
         axis=0
     )
     settings = list(bench.settings())[1:]
-    assert len(settings) == 6
+    assert len(settings) == 7
     for options in settings:
         errors = np.abs(dk.sweep(model, {"a": orders}, TIMES, **options._asdict())["y"] - mittag_leffler)
         assert bench.method(options)["error"] == pytest.approx(

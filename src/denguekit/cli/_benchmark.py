@@ -28,7 +28,7 @@ def run(args: argparse.Namespace) -> None:
     model, threads = chosen_model(args), runtime.thread_count(args.threads)
     end = (model.horizon or _UNTIL) if args.until is None else positive(args.until, "--until")
     # The reference has to be far tighter than what it judges.
-    default, least = (1e-3, 1e-6) if model.spec.derivative.has_memory else (1e-6, 1e-10)
+    default, least = (1e-3, 1e-9) if model.spec.derivative.has_memory else (1e-6, 1e-10)
     rtol = default if args.rtol is None else args.rtol
     if not least <= rtol <= 0.1:
         raise InputError(f"--rtol: {rtol:g} is outside {least:g} to 0.1. Give a tolerance in that range.")

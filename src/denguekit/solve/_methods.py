@@ -91,7 +91,9 @@ def _product_integration(name: str, source: str, predicts: bool, corrects: bool)
 
 
 def _taylor(task: Task) -> "core.Trajectories":
-    return core.Taylor(_for_pulses(task), task.problem.kernel.taylor, polynomial_for(task.rtol))
+    """A series falls short on every rising flank of a pulse, so its errors there add up."""
+    task = _for_pulses(task, 50)
+    return core.Taylor(task, task.problem.kernel.taylor, polynomial_for(task.rtol))
 
 
 def _collocation(task: Task) -> "core.Trajectories":
@@ -109,11 +111,11 @@ def _runge_kutta_pair(task: Task) -> Method:
     return METHODS["dopri5" if task.rtol >= 1e-7 else "dop853"]
 
 
-def _for_pulses(task: Task) -> Task:
+def _for_pulses(task: Task, margin: float = 10) -> Task:
     """On the flanks of a pulse, a step's error is some ten times its estimate."""
     if not task.problem.kernel.guards:
         return task
-    return task._replace(rtol=max(task.rtol / 10, min(task.rtol, 1e-14)))
+    return task._replace(rtol=max(task.rtol / margin, min(task.rtol, 1e-14)))
 
 
 METHODS: dict[str, Method] = {
