@@ -66,7 +66,7 @@ def adaptive(sweep, tolerances):
     return {
         f"{OURS} {name}": (lambda rtol, name=name: sweep.ours(method=name, rtol=rtol), tolerances)
         for name, method in METHODS.items()
-        if method.is_adaptive and method.has_memory == sweep.model.spec.derivative.has_memory
+        if method.is_adaptive and sweep.model.spec.derivative in method.derivatives
     }
 
 

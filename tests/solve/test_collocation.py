@@ -53,6 +53,14 @@ def test_garrappa_s_nonlinear_problem(make_model, a, rtol):
     )
 
 
+@pytest.mark.parametrize("rate", ["-y", "-y * max(1, sin(t))"])
+@pytest.mark.parametrize("digits", range(1, 14))
+def test_every_tolerance_has_its_modes(make_model, rate, digits):
+    model = make_model(f'order = "a"\n[states]\ny = 1\n[parameters]\na = 0.5\n[equations]\ny = "{rate}"')
+    found = dk.simulate(model, [1], rtol=10.0**-digits)["y"][0]
+    assert found == pytest.approx(math.e * math.erfc(1), rel=5 * 10.0**-digits)
+
+
 BRUSSELATOR = """
 order = "alpha"
 [states]

@@ -99,7 +99,7 @@ def _taylor(task: Task) -> "core.Trajectories":
 def _collocation(task: Task) -> "core.Trajectories":
     """Six nodes, or eight for a tight tolerance."""
     size = 6 if task.rtol > 1e-8 else 8
-    task = _for_pulses(task._replace(rtol=max(task.rtol, FINEST_COLLOCATION)))
+    task = task._replace(rtol=max(_for_pulses(task).rtol, FINEST_COLLOCATION))
     if not task.has_memory:
         return core.Collocation(task, radau(size, False))
     lattice = lattice_modes(size, max(3, math.ceil(-math.log10(task.rtol) - 0.01)))
