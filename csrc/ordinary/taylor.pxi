@@ -23,7 +23,8 @@ cdef class Taylor(VariableStep):
     cdef vec* known  # t, h, the constants and the values
     cdef vec* inverses  # of the orders, after the highest order itself
     cdef double roots[2]  # the powers that turn the last two terms into steps
-    cdef double last_weight  # See denguekit/solve/_series.py.
+    cdef double weights[2]  # of the last two terms. See denguekit/solve/_series.py.
+    cdef mask alternates  # where the two differ in sign
     cdef vec last_ratio  # the last terms' size over that of the ones before
     cdef Polynomial series
     cdef vec free, reached  # of the step in hand: the s that its error allows, and its end
@@ -36,7 +37,7 @@ cdef class Taylor(VariableStep):
         self.prepare_series, self.start_series = routine_at(routines.prepare), routine_at(routines.start)
         self.expand_series, self.is_plain = <stepper>routine_at(routines.expand), routines.is_plain
         self.series.degree, self.series.width, self.first_value = order, routines.width, routines.first_value
-        self.order, self.reach, self.last_weight = order, polynomial.reach, polynomial.last_weight
+        self.order, self.reach, self.weights = order, polynomial.reach, polynomial.weights
         # Row 1 follows the values, as one routine writes both. Row 0 is read only to be ignored.
         self.known = self.take(routines.known + (order + 1) * self.series.width + TOGETHER) + self.series.width
         self.series.terms = self.known + <int>routines.known - self.series.width
@@ -129,7 +130,7 @@ cdef class Taylor(VariableStep):
         """
         cdef const vec* last = self.series.terms + self.series.degree * self.series.width
         cdef const vec* before = last - self.series.width
-        cdef vec worst = splat(0), second = splat(0), s = splat(INFINITY), room
+        cdef vec worst = splat(0), second = splat(0), s = splat(INFINITY), turn = splat(0), room, size
         cdef int i
         for i in range(self.rows):
             if i < self.states:
@@ -139,10 +140,11 @@ cdef class Taylor(VariableStep):
             if from_zero and any_lane(equal(self.now[i], splat(0))):
                 s = where(equal(self.now[i], splat(0)), smaller(self.share_from_zero(i), s), s)
                 room = where(equal(self.now[i], splat(0)), splat(1e300), room)
-            worst = larger(rough_root_ratio(last[i], room), worst)
+            size = rough_root_ratio(last[i], room)
+            worst, turn = larger(size, worst), where(below(worst, size), last[i] * before[i], turn)
             second = larger(rough_root_ratio(before[i], room), second)
         room = rough_root_ratio(worst * worst, second * second + 1e-200)
-        self.last_ratio = room * room
+        self.last_ratio, self.alternates = room * room, below(turn, splat(0))
         s = smaller(rough_power(worst + 1e-100, self.roots[0]), s)
         return smaller(rough_power(0.2 * second + 1e-100, self.roots[1]), s)
 
@@ -170,13 +172,16 @@ cdef class Taylor(VariableStep):
         cdef vec* trough = self.trough
         cdef int group, i, r, _k, width = self.series.width, degree = self.series.degree, states = self.states
         cdef mask running = self.running
-        cdef vec weight = where(self.falls_slowly(s) & below(0.65 * self.free, s), splat(self.last_weight), splat(1))
+        # Where a fast decay limits the step. The weights then change it by no more than its error may be.
+        cdef mask is_fast = self.alternates & below(splat(0.42), s * self.last_ratio) & below(0.45 * self.free, s)
+        cdef vec before = where(is_fast, splat(self.weights[0]), splat(1))
+        cdef vec last = s * where(is_fast, splat(self.weights[1]), splat(1))
         for group in range((self.rows + TOGETHER - 1) // TOGETHER):
             i = group * TOGETHER
-            terms = self.series.terms + degree * width + i
+            terms = self.series.terms + (degree - 1) * width + i
             for r in range(TOGETHER):
-                totals[r] = weight * terms[r]
-            for _k in range(degree - 1):
+                totals[r] = last * terms[width + r] + before * terms[r]
+            for _k in range(degree - 2):
                 terms -= width
                 for r in range(TOGETHER):
                     totals[r] = totals[r] * s + terms[r]
@@ -229,7 +234,7 @@ cdef class Taylor(VariableStep):
         return at_most(s * defect, where(self.falls_slowly(s), splat(3), splat(2 * self.series.degree)))
 
     cdef inline mask falls_slowly(self, vec s) noexcept nogil:
-        """Whether the last terms do, as they would for a fast decay or near a root's branch point."""
+        """Whether the last terms do, as they would near a root's branch point."""
         return below(splat(0.33), s * self.last_ratio)
 
     cdef vec bisected(self, vec bad, vec defect, mask pending) noexcept nogil:

@@ -82,10 +82,10 @@ def test_steps_at_the_limit_of_stability_keep_their_accuracy(make_model, decay, 
     np.testing.assert_allclose(run.to_frame(), exact, rtol=0, atol=(3 if decay > 1 else 30) * rtol)
 
 
-def test_the_weighted_last_term_lengthens_those_steps(make_model):
+def test_the_weighted_last_terms_lengthen_those_steps(make_model):
     """The plain series of degree 9 is stable up to a step of 4.7 over the rate."""
     run = dk.simulate(make_model(FAST_AND_SLOW.format(1000, 0)), [3], method="taylor")
-    assert 3 * 1000 / run.stats.steps > 6
+    assert 3 * 1000 / run.stats.steps > 7.5
 
 
 def test_only_a_run_with_many_such_steps_changes_method(make_model):

@@ -1,4 +1,4 @@
-"""The degree of the Taylor method's polynomial, and the weight that makes it stable for longer steps."""
+"""The degree of the Taylor method's polynomial, and the weights that make it stable for longer steps."""
 
 import functools
 import math
@@ -7,13 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 LEAST_DEGREE = 5
+_LEAST_WEIGHT = 0.8  # of the term before the last. A lower one costs more in error than it gains.
 
 
 class Polynomial(NamedTuple):
     degree: int
-    # Where stability limits the step, the last term is taken at this weight. It then stands for the whole tail of a
-    # fast decay, whose terms alternate, and the region of stability is about half as long again.
-    last_weight: float
+    # Where stability limits the step, the last two terms are taken at these weights. They then stand for the whole
+    # tail of a fast decay, whose terms alternate, and the region of stability is nearly twice as long.
+    weights: tuple[float, float]
     reach: float  # of that region, along the negative axis
 
 
@@ -24,9 +25,11 @@ def polynomial_for(rtol: float) -> Polynomial:
 
 @functools.cache
 def _polynomial(degree: int) -> Polynomial:
-    """The weight is the least at which a decay exp(-z) is damped by 0.8 or more, up to near the reach."""
-    z = np.linspace(0, degree + 4, 400)[1:]
+    """Of the weights that damp a decay exp(-z) by 0.8 or more, those that do so the furthest."""
+    z, firsts = np.linspace(1, degree + 8, 300), np.linspace(_LEAST_WEIGHT, 1, 41)[:, None]
     terms = np.cumprod(-z / np.arange(1, degree + 1)[:, None], axis=0) * (-1) ** degree
-    rest, last = (-1) ** degree + terms[:-1].sum(axis=0), terms[-1]
-    weight = ((-0.8 - rest) / last)[z > 1].max()
-    return Polynomial(degree, float(weight), float(z[rest + weight * last < 1].max()))
+    rest = (-1) ** degree + terms[:-2].sum(axis=0) + firsts * terms[-2]
+    lasts = ((-0.8 - rest) / terms[-1]).max(axis=1, keepdims=True)
+    reaches = z[np.argmax(rest + lasts * terms[-1] > 0.9, axis=1)]
+    best = np.argmax(reaches)
+    return Polynomial(degree, (firsts[best, 0], lasts[best, 0]), reaches[best])
