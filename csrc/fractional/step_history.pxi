@@ -62,12 +62,13 @@ cdef class StepHistory(Workspace):
         cdef int j, k, m
         cdef double place, offset
         cdef Span* span
+        cdef vec places = vlog(larger(step / splat(self.horizon), splat(1e-40))) / splat(self.spacing)
+        cdef vec shifts = splat(0)
         for j in range(LANES):
-            span = self.trial + j
-            place = log(max(lane(step, j) / self.horizon, 1e-40)) / self.spacing
+            span, place = self.trial + j, lane(places, j)
             span.shift, span.is_exact = <int>(place + 1e5) - 100000, lane_holds(free, j)
+            set_lane(&shifts, j, span.shift)
             if span.is_exact:
-                set_lane(&step, j, self.horizon * exp(span.shift * self.spacing))
                 continue
             offset = place - span.shift + (self.stencil // 2 - 1)
             for k in range(self.stencil):
@@ -76,7 +77,7 @@ cdef class StepHistory(Workspace):
                     if m != k:
                         place, span.weights[k] = place * (k - m), span.weights[k] * (offset - m)
                 span.weights[k] /= place
-        return step
+        return where(free, self.horizon * vexp(self.spacing * shifts), step)
 
     cdef inline int fastest(self, const Span* span) noexcept nogil:
         """The first mode that a step needs."""

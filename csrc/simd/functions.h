@@ -1,4 +1,4 @@
-/* The functions of the model format, on all lanes. exp, sin and cos are good to about 2e-16. */
+/* The model format's functions, on all lanes. exp, sin and cos are good to about 2e-16, and the rest to 2e-15. */
 #ifndef DENGUEKIT_FUNCTIONS_H
 #define DENGUEKIT_FUNCTIONS_H
 
@@ -54,22 +54,51 @@ INLINE vec shifted_sine(vec x, double shift) {
 INLINE vec vsin(vec x) { return shifted_sine(x, 0.0); }
 INLINE vec vcos(vec x) { return shifted_sine(x, 0.5); }
 
-/* log(2^k m) = k log(2) + 2 atanh((m - 1) / (m + 1)), with m within a factor of sqrt(2) of 1. It is good to about
-   3e-16, but only for positive, finite and normal x. */
-INLINE vec positive_log(vec x) {
+/* x = 2^k m, with m within a factor of sqrt(2) of 1, and log(m) = 2 atanh((m - 1) / (m + 1)). This and
+   `positive_log` are only for positive, finite and normal x. */
+INLINE vec log_of_mantissa(vec x, vec *k) {
     mask exponent = (bits(x) + (0x3ff0000000000000ULL - 0x3fe6a09e667f3bcdULL)) >> 52;
     vec m = from_bits(bits(x) - ((exponent - 1023) << 52));
-    vec k = from_bits(exponent | bits(splat(ROUNDER))) - (ROUNDER + 1023);
+    *k = from_bits(exponent | bits(splat(ROUNDER))) - (ROUNDER + 1023);
     vec r = (m - 1.0) / (m + 1.0), s = r * r, q = s * s;
     vec odd = (((q * (2 / 19.0) + 2 / 15.0) * q + 2 / 11.0) * q + 2 / 7.0) * q + 2 / 3.0;
     vec even = ((q * (2 / 17.0) + 2 / 13.0) * q + 2 / 9.0) * q + 2 / 5.0;
-    return k * 0.6931471805599453 + r * (2.0 + s * (odd + s * even));
+    return r * (2.0 + s * (odd + s * even));
 }
 
-INLINE vec vlog(vec x) { EACH_LANE LANE(x, i) = log(LANE(x, i)); return x; }
+INLINE vec positive_log(vec x) {
+    vec k, rest = log_of_mantissa(x, &k);
+    return k * 0.6931471805599453 + rest;
+}
+
+INLINE mask is_normal(vec x) { return below(splat(1e-300), x) & below(x, splat(1e300)); }
+
+/* The C library takes the lanes that are out of the ordinary. */
+INLINE vec vlog(vec x) {
+    vec result = positive_log(x);
+    mask ordinary = is_normal(x);
+    if (any_lane(~ordinary)) EACH_LANE if (!lane_holds(ordinary, i)) LANE(result, i) = log(LANE(x, i));
+    return result;
+}
+
+/* (2^k m)^y = 2^(k y) m^y. The leading bits of y multiply k exactly, so a tiny x loses no digits. A whole power is
+   left to the C library, which makes it exact where it can be. */
+INLINE vec vpow(vec x, vec y) {
+    vec k, rest = log_of_mantissa(x, &k), leading = from_bits(bits(y) & 0xffffffffffff0000ULL);
+    vec rounded = k * leading + ROUNDER, fraction = (k * leading - (rounded - ROUNDER)) + k * (y - leading);
+    vec result = vexp(fraction * 0.6931471805599453 + y * rest) * power_of_two(rounded);
+    mask ordinary = is_normal(x) & below(vabs(y), splat(16.0)) & below(vabs(k * y), splat(1000.0));
+    ordinary &= ~equal(y, (y + ROUNDER) - ROUNDER);
+    if (any_lane(~ordinary)) EACH_LANE if (!lane_holds(ordinary, i)) LANE(result, i) = pow(LANE(x, i), LANE(y, i));
+    return result;
+}
+
+INLINE vec vtanh(vec x) {
+    vec grown = vexpm1(2.0 * smaller(splat(25.0), vabs(x)));
+    return from_bits(bits(grown / (grown + 2.0)) | (bits(x) & 0x8000000000000000ULL));
+}
+
 INLINE vec vlog1p(vec x) { EACH_LANE LANE(x, i) = log1p(LANE(x, i)); return x; }
-INLINE vec vtanh(vec x) { EACH_LANE LANE(x, i) = tanh(LANE(x, i)); return x; }
-INLINE vec vpow(vec x, vec y) { EACH_LANE LANE(x, i) = pow(LANE(x, i), LANE(y, i)); return x; }
 INLINE vec vfloor(vec x) { EACH_LANE LANE(x, i) = floor(LANE(x, i)); return x; }
 
 /* The remainder with the sign of b. That of fmod has the sign of a. */

@@ -122,6 +122,17 @@ def test_compiled_functions_agree_with_numpy(name):
     np.testing.assert_allclose(got, expected, rtol=1e-15, atol=1e-19 if name in ("sin", "cos") else 0)
 
 
+def test_compiled_powers_agree_with_numpy():
+    bases = np.concatenate([np.geomspace(1e-305, 1e305, 601), np.linspace(0, 3, 100), [-2, np.inf, np.nan]])
+    x, y = (
+        grid.ravel() for grid in np.meshgrid(bases, [-7.3, -1, -0.4, 0, 1e-9, 0.5, 0.93, 2, 2.7, 15.1, 40.5])
+    )
+    with np.errstate(all="ignore"):
+        expected = x**y
+    found = compiled([parse("x^y", "here")], "xy", np.column_stack([x, y]))[:, 0]
+    np.testing.assert_allclose(found, expected, rtol=2e-15, atol=1e-305)
+
+
 def test_compiled_kinks_pass_nan_on():
     nodes = [parse(text, "here") for text in ("min(x, y)", "max(x, y)", "step(x - y)")]
     rows = np.array([[1, 2], [2, 1], [1, 1], [np.nan, 1], [1, np.nan]])
