@@ -41,7 +41,8 @@ cdef class Adaptive(VariableStep):
             ratio = vabs(error[i]) / self.allowed(old[i], new[i])
             worst, total = larger(ratio, worst), total + (ratio + new[i])
         for i in range(self.states, self.rows):
-            ratio = vabs(error[i]) / (self.atol + self.rtol * larger(vabs(old[i]), vabs(new[i])))
+            ratio = larger(vabs(old[i]), vabs(new[i]))
+            ratio = vabs(error[i]) / self.allowed_in_flow(i, ratio, self.moment[1] * old[self.rows + i])
             worst, total = larger(ratio, worst), total + (ratio + new[i])
         return where(is_finite(total), smaller(worst, splat(1e99)), splat(1e100))
 

@@ -185,7 +185,7 @@ cdef class Collocation(Adaptive):
         return worst
 
     cdef vec flow_room(self, vec size, int row) noexcept nogil:
-        return self.atol + self.rtol * size
+        return self.allowed_in_flow(row, size, self.moment[1] * self.now[self.rows + row])
 
     cdef vec misfit(self) noexcept nogil:
         """The polynomial's error between the nodes, from a point of the last step. Fast decay does not lessen it."""

@@ -22,6 +22,7 @@ cdef class Taylor(VariableStep):
     cdef bint is_plain
     cdef vec* known  # t, h, the constants and the values
     cdef vec* inverses  # of the orders, after the highest order itself
+    cdef double gap  # twice the mean time between outputs
     cdef double roots[2]  # the powers that turn the last two terms into steps
     cdef double weights[2]  # of the last two terms. See denguekit/solve/_series.py.
     cdef mask alternates  # where the two differ in sign
@@ -46,7 +47,7 @@ cdef class Taylor(VariableStep):
         for k in range(1, order + 1):
             self.inverses[k] = splat(1.0 / k)
         self.now, self.next = self.take(2 * self.rows + TOGETHER), self.take(2 * self.rows + TOGETHER)
-        self.slope = self.take(self.rows)
+        self.slope, self.gap = self.take(self.rows), 2 * (self.end - self.t0) / self.time_count
         cdef size_t in_use = sizeof(vec) * (<size_t>routines.known + order * self.series.width + 4 * self.rows)
         self.together = max(1, min(<int>MOST_BLOCKS, <int>(FASTEST_CACHE // in_use)))
         if task.reports_stiffness:
@@ -136,7 +137,10 @@ cdef class Taylor(VariableStep):
             if i < self.states:
                 room = self.allowed(self.now[i], self.now[i])
             else:
-                room = self.atol + self.rtol * larger(vabs(self.now[i]), vabs(self.series.terms[self.series.width + i]))
+                # An output that takes only the end of a step has more than its share of the error.
+                size = self.series.terms[self.series.width + i]
+                room = vabs(size) * clip(self.gap * self.series.inverse, splat(0.15), splat(1))
+                room = self.allowed_in_flow(i, larger(vabs(self.now[i]), room), size)
             if from_zero and any_lane(equal(self.now[i], splat(0))):
                 s = where(equal(self.now[i], splat(0)), smaller(self.share_from_zero(i), s), s)
                 room = where(equal(self.now[i], splat(0)), splat(1e300), room)
@@ -204,8 +208,11 @@ cdef class Taylor(VariableStep):
             self.next[i], self.slope[i] = self.now[i] + total * s, slope * s + total
         self.evaluate(self.t + s * self.h, self.next, self.next + self.rows, chosen)
         for i in range(self.rows):
-            room = self.allowed(self.now[i], self.next[i])
-            room = room + self.atol if i >= self.states else where(equal(self.now[i], splat(0)), room + self.atol, room)
+            if i < self.states:
+                room = self.allowed(self.now[i], self.next[i])
+                room = where(equal(self.now[i], splat(0)), room + self.atol, room)
+            else:
+                room = self.allowed_in_flow(i, larger(vabs(self.now[i]), vabs(self.next[i])), splat(0))
             worst = larger(rough_root_ratio(self.slope[i] - self.h * self.next[self.rows + i], room), worst)
         return where(all_finite(self.next, 2 * self.rows), worst * worst, splat(INFINITY))
 

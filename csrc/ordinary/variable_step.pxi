@@ -1,5 +1,5 @@
 # What the ordinary methods with a step for each lane share: tolerances, troughs and the test for stiffness.
-# Needs: runs/guards.pxi, runs/block.pxi, runs/trajectories.pxi, ordinary/troughs.pxi.
+# Needs: simd/arrays.pxi, runs/guards.pxi, runs/block.pxi, runs/trajectories.pxi, ordinary/troughs.pxi.
 
 cdef enum:
     REVIEW_EVERY = 64
@@ -23,12 +23,16 @@ cdef class VariableStep(Trajectories):
     cdef double patience, calm
     cdef double least_slack
     cdef vec t, h, longest, slack, floor
+    cdef vec* largest_rise  # of each integral in a step
+    cdef vec least_room  # for an integral's error
     cdef mask running
     cdef Py_ssize_t attempts
 
     def __init__(self, task):
         Trajectories.__init__(self, task)
         self.troughs, self.least_slack = Troughs(self, task.depth), 10 * self.rtol if task.depth else 1e300
+        self.largest_rise = self.take(self.rows)
+        self.carried.add(self.largest_rise + self.states, self.rows - self.states)
         self.carried.add(&self.h, 1)
         self.carried.add(&self.slack, 1)
         if task.problem.kernel.switches:
@@ -44,6 +48,11 @@ cdef class VariableStep(Trajectories):
         cdef vec size = larger(vabs(old), vabs(new))
         return self.rtol * size + smaller(self.slack * size + self.floor, splat(self.atol))
 
+    cdef inline vec allowed_in_flow(self, int row, vec size, vec rise) noexcept nogil:
+        """Once its rate has fallen far, as on the plateau of a growth curve, an integral gains only rounding errors."""
+        self.largest_rise[row] = where(self.running, larger(vabs(rise), self.largest_rise[row]), self.largest_rise[row])
+        return self.rtol * size + (1e-6 * self.rtol + 1e-13) * self.largest_rise[row] + self.least_room
+
     cdef vec first_step(self) noexcept nogil:
         cdef vec rate = splat(10 / self.horizon), change
         cdef int i
@@ -55,6 +64,10 @@ cdef class VariableStep(Trajectories):
     cdef void set_off(self) noexcept nogil:
         self.begin(self.now, self.now + self.rows)
         self.troughs.begin(self.now)
+        fill(self.largest_rise, 0, self.rows)
+        cdef vec scale = largest(self.now, self.states)
+        scale = where(below(splat(0), scale), smaller(scale, splat(1)), splat(1))
+        self.least_room = self.atol * scale if self.troughs.depth else splat(self.atol)
         self.t, self.h, self.attempts, self.slack = splat(self.t0), self.first_step(), 0, splat(self.least_slack)
         self.longest = smaller(self.quarter_period(), splat(self.horizon / (1 if self.search is None else 64)))
         if self.restore():
