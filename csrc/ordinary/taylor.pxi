@@ -30,7 +30,7 @@ cdef class Taylor(VariableStep):
     cdef Polynomial series
     cdef vec free, reached  # of the step in hand: the s that its error allows, and its end
     cdef vec* slope  # of the series, in s
-    cdef vec cut_short  # the steps since the last review that the check moved back
+    cdef vec cut_short  # the steps since the last review that the check moved back, or that were Euler's
 
     def __init__(self, task, routines, polynomial):
         cdef int order = polynomial.degree
@@ -96,6 +96,8 @@ cdef class Taylor(VariableStep):
         cdef mask doubtful = below(free, splat(0.25)) if self.attempts else every_lane()
         if any_lane(doubtful & self.running):
             free = where(doubtful, self.longest_share(True), free)
+        if not self.is_plain:
+            free = self.past_branch_points(free)
         free = smaller(smaller(free, self.longest * self.series.inverse), splat(MOST_STRETCH))
         cdef vec s = smaller(free, left)
         self.free = free
@@ -103,6 +105,18 @@ cdef class Taylor(VariableStep):
         if any_lane(doubtful):
             s = self.checked(s, doubtful)
         self.reached = where(self.running, where(at_most(left, s), stop, smaller(t + s * self.h, stop)), t)
+
+    cdef inline vec past_branch_points(self, vec free) noexcept nogil:
+        """A root that leaves 0 has no series there. One tiny step of Euler's, checked like any other, gets past it."""
+        cdef vec least = 1e-10 * self.horizon * self.series.inverse
+        cdef mask stuck = self.running & below(free, least) & below(splat(0), self.t)
+        cdef int i
+        if any_lane(stuck):
+            for i in range(2 * self.series.width, (self.series.degree + 1) * self.series.width):
+                self.series.terms[i] = where(stuck, splat(0), self.series.terms[i])
+            self.last_ratio = where(stuck, splat(0), self.last_ratio)
+            tally(&self.cut_short, stuck, 1)
+        return where(stuck, least, free)
 
     cdef inline int finish_step(self) except -1 nogil:
         cdef vec t = self.t, reached = self.reached

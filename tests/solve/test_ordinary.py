@@ -179,3 +179,25 @@ def test_a_graded_start_resolves_a_fast_compartment(make_model, times):
         for at, method in [(times[-1:], "rk4"), (times, "rk4-graded")]
     )
     assert graded < even / 100
+
+
+def test_a_flow_on_the_plateau_of_a_growth_curve_costs_few_steps(make_model):
+    rate = "0.2 * C * log(1e5 / C)"
+    model = make_model(
+        f'[states]\nC = 1\n[equations]\nC = "{rate}"\n[observables]\nnew = {{ flow = "{rate}" }}'
+    )
+    times = np.arange(0, 366, 5)
+    run, exact = dk.simulate(model, times, rtol=1e-9), np.diff(1e5 ** -np.expm1(-0.2 * times), prepend=1)
+    np.testing.assert_allclose(run["new"], exact, rtol=0, atol=3e-9 * exact.max())
+    assert run.stats.steps < 100
+
+
+@pytest.mark.parametrize(("size", "count"), [(1e-12, 20), (1, 4000)])
+def test_a_flow_keeps_its_accuracy_at_any_scale_and_spacing(make_model, size, count):
+    rate = f"x * (1 - x / {size})"
+    model = make_model(
+        f'[states]\nx = {size / 1000}\n[equations]\nx = "{rate}"\n[observables]\nnew = {{ flow = "{rate}" }}'
+    )
+    times = np.linspace(0, 20, count + 1)
+    exact = np.diff(size / (1 + 999 * np.exp(-times)))
+    np.testing.assert_allclose(dk.simulate(model, times)["new"][1:], exact, rtol=0, atol=3e-6 * exact.max())

@@ -4,6 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.integrate import quad
 from scipy.linalg import expm
+from scipy.special import gamma
 
 import denguekit as dk
 from denguekit.codegen.taylor._products import with_fewest_products
@@ -124,3 +125,11 @@ def test_one_incidence_written_two_ways_is_convolved_once():
     roots = regrouped([b * s * i / n, i / n * c * s])
     moving = dependents(roots, "SIN")
     assert sum(all(arg in moving for arg in node.args) for node in walk(roots) if node.args) == 2
+
+
+def test_a_root_that_leaves_zero_again_and_again(make_model):
+    model = make_model('[states]\ny = 1\n[equations]\ny = "sqrt(max(-sin(t), 0))"')
+    half_wave = np.sqrt(np.pi) * gamma(0.75) / gamma(1.25)
+    run = dk.simulate(model, [6 * np.pi], rtol=1e-9)
+    assert run["y"][0] == pytest.approx(1 + 3 * half_wave, rel=3e-9)
+    assert run.stats.method == "taylor"

@@ -21,10 +21,28 @@ _LAST_AGREEMENT = 1e-2
 
 def verify(integrator: Callable[[float, bool], Integrator], batch: Batch, rtol: float) -> None:
     """Settle the runs that are UNVERIFIED or REVIVED. An `integrator` has a tolerance, and may work in logarithms."""
+    tolerances = list(_tolerances(rtol))
+    unverified, revived = (
+        np.flatnonzero(batch.status == code) for code in (Status.UNVERIFIED, Status.REVIVED)
+    )
+    if len(tolerances) > 1:
+        _settle(integrator, batch, np.union1d(unverified, revived), rtol, tolerances)
+    else:
+        _settle(integrator, batch, unverified, rtol, tolerances)
+        # These have no answer yet, and need two.
+        _settle(integrator, batch, revived, rtol, [rtol, *tolerances])
+
+
+def _settle(
+    integrator: Callable[[float, bool], Integrator],
+    batch: Batch,
+    runs: Integers,
+    rtol: float,
+    tolerances: list[float],
+) -> None:
     samples, values, status, monitor, _ = batch
-    runs = np.flatnonzero((status == Status.UNVERIFIED.value) | (status == Status.REVIVED.value))
     underflows, difference = np.zeros(len(status), bool), np.full(len(status), np.inf)
-    for tolerance in _tolerances(rtol):
+    for tolerance in tolerances:
         if not runs.size:
             return
         new, codes = np.empty_like(values[:, runs]), np.full(len(runs), Status.REVIVED, np.uint8)
