@@ -29,6 +29,7 @@ cdef class Block(Workspace):
     cdef vec* lowest  # the least that each state may be
     cdef const double[::1] knots
     cdef const double[:, ::1] pieces_after
+    cdef Py_ssize_t piece[8]  # that each lane last entered; it mostly enters the next
     cdef vec edge  # where the stretch that `c` describes ends
     cdef GuardSearch search  # None unless edges that have no formula are looked for
     cdef double t0, end
@@ -125,11 +126,14 @@ cdef class Block(Workspace):
                     self.enter_lane(lane(t, j), j)
 
     cdef void enter_lane(self, double t, int j) noexcept nogil:
-        cdef Py_ssize_t low = 0, high = self.knots.shape[0], middle
+        cdef Py_ssize_t low = 0, high = self.knots.shape[0], middle = self.piece[j] + 1
         cdef int i
+        if middle + 1 < high and self.knots[middle - 1] <= t < self.knots[middle + 1]:
+            low, high = middle - 1, middle + 1
         while high - low > 1:
             middle = (low + high) // 2
             low, high = (middle, high) if self.knots[middle] <= t else (low, middle)
+        self.piece[j] = low
         cdef double jump, edge = self.knots[high] if high < self.knots.shape[0] else INFINITY
         for i in range(self.jumps):
             jump = lane(self.jump_times[i], j)

@@ -1,4 +1,5 @@
-/* The model format's functions, on all lanes. exp, sin and cos are good to about 2e-16, and the rest to 2e-15. */
+/* The model format's functions, on all lanes. exp, sin and cos are good to about 2e-16, and the rest to 2e-15,
+   or for a large power to about what a rounding of its base does. */
 #ifndef DENGUEKIT_FUNCTIONS_H
 #define DENGUEKIT_FUNCTIONS_H
 
@@ -81,14 +82,14 @@ INLINE vec vlog(vec x) {
     return result;
 }
 
-/* (2^k m)^y = 2^(k y) m^y. The leading bits of y multiply k exactly, so a tiny x loses no digits. A whole power is
-   left to the C library, which makes it exact where it can be. */
+/* (2^k m)^y = 2^(k y) m^y. The leading bits of y multiply k exactly, so a tiny x loses no digits. A small whole
+   power is left to the C library, which makes it exact where it can be. */
 INLINE vec vpow(vec x, vec y) {
     vec k, rest = log_of_mantissa(x, &k), leading = from_bits(bits(y) & 0xffffffffffff0000ULL);
     vec rounded = k * leading + ROUNDER, fraction = (k * leading - (rounded - ROUNDER)) + k * (y - leading);
     vec result = vexp(fraction * 0.6931471805599453 + y * rest) * power_of_two(rounded);
-    mask ordinary = is_normal(x) & below(vabs(y), splat(16.0)) & below(vabs(k * y), splat(1000.0));
-    ordinary &= ~equal(y, (y + ROUNDER) - ROUNDER);
+    mask ordinary = is_normal(x) & below(vabs(y), splat(100.0)) & below(vabs(k * y), splat(900.0));
+    ordinary &= below(splat(16.0), vabs(y)) | ~equal(y, (y + ROUNDER) - ROUNDER);
     if (any_lane(~ordinary)) EACH_LANE if (!lane_holds(ordinary, i)) LANE(result, i) = pow(LANE(x, i), LANE(y, i));
     return result;
 }

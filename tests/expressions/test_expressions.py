@@ -130,7 +130,8 @@ def test_compiled_powers_agree_with_numpy():
     with np.errstate(all="ignore"):
         expected = x**y
     found = compiled([parse("x^y", "here")], "xy", np.column_stack([x, y]))[:, 0]
-    np.testing.assert_allclose(found, expected, rtol=2e-15, atol=1e-305)
+    np.testing.assert_allclose(found[y < 16], expected[y < 16], rtol=2e-15, atol=1e-305)
+    np.testing.assert_allclose(found, expected, rtol=40.5 * 2e-16, atol=1e-305)
 
 
 def test_compiled_kinks_pass_nan_on():

@@ -19,6 +19,7 @@ RATES = {
     "exp(x) * log(1 + x + t)": (lambda x, t: np.exp(x) * np.log(1 + x + t), []),
     "sqrt(x + t) + tanh(3 * x - 1)": (lambda x, t: np.sqrt(x + t) + np.tanh(3 * x - 1), []),
     "2 + sin(5 * x) * cos(t * t)": (lambda x, t: 2 + np.sin(5 * x) * np.cos(t * t), []),
+    "sin(t)^20 + (x - 0.5)^7": (lambda x, t: np.sin(t) ** 20 + (x - 0.5) ** 7, []),
     "sqrt(t)": (lambda x, t: np.sqrt(t), []),
     "abs(x - 0.5)": (lambda x, t: abs(x - 0.5), [np.log(4)]),
     "max(x, 0.5) * min(t, 3)": (lambda x, t: max(x, 0.5) * min(t, 3), [np.log(4), 3]),

@@ -87,6 +87,13 @@ def test_a_second_outbreak_follows_a_deep_trough(births, count, method):
     assert run["S"][-1] == pytest.approx(682_443.57, rel=1e-6)
 
 
+def test_a_trough_that_is_followed_again_at_a_tight_tolerance_is_no_chaos(births):
+    model, times = births.with_values({"beta": 104, "gamma": 52}), np.linspace(1, 100, 100)
+    tight = dk.simulate(model, times, rtol=1e-12)
+    assert tight.ok
+    np.testing.assert_allclose(tight["S"], dk.simulate(model, times, method="dop853")["S"], rtol=1e-5)
+
+
 @pytest.mark.parametrize(("beta", "gamma"), [(104, 52), (180, 100), (300, 180)])
 def test_a_trough_may_pass_below_the_smallest_number(births, beta, gamma):
     times = np.linspace(1, 100, 100)

@@ -111,6 +111,11 @@ def _runge_kutta_pair(task: Task) -> Method:
     return METHODS["dopri5" if task.rtol >= 1e-7 else "dop853"]
 
 
+def _for_roots(task: Task) -> Method:
+    """At a branch point the fifth-order pair's estimate falls short, unless the margin for pulses makes up for it."""
+    return _runge_kutta_pair(task) if task.problem.kernel.guards else METHODS["dop853"]
+
+
 def _for_pulses(task: Task, margin: float = 10) -> Task:
     """On the flanks of a pulse, a step's error is some ten times its estimate."""
     if not task.problem.kernel.guards:
@@ -128,7 +133,7 @@ METHODS: dict[str, Method] = {
             (ORDINARY,),
             _taylor,
             is_adaptive=True,
-            fallback=lambda _: METHODS["dop853"],
+            fallback=_for_roots,
         ),
         *map(runge_kutta, TABLEAUX.values()),
         runge_kutta(TABLEAUX["rk4"], "rk4-graded", graded=True),

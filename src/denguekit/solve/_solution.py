@@ -20,8 +20,8 @@ from ._status import Status
 _NO_SAMPLE = np.empty((1, 0))
 _REMEDIES = {
     Status.DIVERGED: "A state, rate or observable is not finite: look for a division by zero, or a root of a negative.",
-    Status.EXHAUSTED: "Use method='auto', a looser rtol or a shorter run, and smooth any switch that depends on a "
-    "state.",
+    Status.EXHAUSTED: "Use a looser rtol or a shorter run, and smooth any switch that depends on a state. If you named "
+    "a method, use method='auto'.",
     Status.REVIVED: "Such a state has died out in any real population: add importation, or shorten the run.",
 }
 

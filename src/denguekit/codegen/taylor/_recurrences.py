@@ -45,6 +45,8 @@ from .._routines import KernelSource, Routine
 from ._products import with_fewest_products
 
 _SCALE, _ORDER, _INVERSE, _IS_FIRST = map(symbol, ("scale(t)", "order(k)", "inverse(k)", "first(k)"))
+# The recurrence of a power divides by its base. These are multiplied out, so that they have a series at 0 too.
+_SQUARED_POWERS = range(2, 65)
 
 
 class Expansion(NamedTuple):
@@ -139,12 +141,21 @@ def _scaled(slope: Expr, change: Expr) -> Expr:
     return -change if slope.op == "number" and slope.value == -1 else slope * change
 
 
+def _by_squaring(base: Expr, power: int) -> Expr:
+    if power == 1:
+        return base
+    half = _by_squaring(base, power // 2)
+    return half * half * base if power % 2 else half * half
+
+
 def _without_moving_exponents(roots: Sequence[Expr], moving: Sequence[str]) -> list[Expr]:
     active = dependents(roots, moving)
 
     def visit(node: Expr, args: list[Expr]) -> Expr:
         if node.op == "pow" and node.args[1] in active:
             return apply("exp", args[1] * apply("log", args[0]))
+        if node.op == "pow" and node.args[1].op == "number" and node.args[1].value in _SQUARED_POWERS:
+            return _by_squaring(args[0], int(node.args[1].value))
         return without_small_powers(node, args)
 
     return fold(roots, visit)
