@@ -150,6 +150,7 @@ def chain(make_model):
 def no_pictures(monkeypatch):
     """Drawing takes most of a small study's time."""
     monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda _, file, **__: file.write(b"picture"))
+    monkeypatch.setattr("denguekit.present.plots._figures.drawn_once", lambda _: (b"picture", b"picture"))
     monkeypatch.setattr("matplotlib.layout_engine.ConstrainedLayoutEngine.execute", lambda *_: None)
 
 

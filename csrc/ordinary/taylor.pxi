@@ -153,7 +153,7 @@ cdef class Taylor(VariableStep):
             else:
                 # An output that takes only the end of a step has more than its share of the error.
                 size = self.series.terms[self.series.width + i]
-                room = vabs(size) * clip(self.gap * self.series.inverse, splat(0.1), splat(1))
+                room = vabs(size) * clip(self.gap * self.series.inverse, splat(0.05), splat(1))
                 room = self.allowed_in_flow(i, larger(vabs(self.now[i]), room), size)
             if from_zero and any_lane(equal(self.now[i], splat(0))):
                 s = where(equal(self.now[i], splat(0)), smaller(self.share_from_zero(i), s), s)

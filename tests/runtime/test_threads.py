@@ -100,19 +100,19 @@ def test_a_second_sweep_in_one_folder_is_refused(tmp_path):
 
 
 def test_studies_on_two_threads_draw_the_same_files_and_change_no_setting(study_file, tmp_path, monkeypatch):
-    study, save, salts = study_file(), matplotlib.figure.Figure.savefig, []
+    study, draw, salts = study_file(), matplotlib.figure.Figure.draw, []
 
-    def saving(*args, **options):
+    def drawing(*args, **options):
         salts.append(matplotlib.rcParams["svg.hashsalt"])
         matplotlib.rcParams["pdf.compression"] = 1  # as another thread might
-        save(*args, **options)
+        draw(*args, **options)
 
     def picture(name):
         return (
             dk.run_study(study, out=tmp_path / name, threads=1).folder / "figures/sir/sweep.svg"
         ).read_bytes()
 
-    monkeypatch.setattr(matplotlib.figure.Figure, "savefig", saving)
+    monkeypatch.setattr(matplotlib.figure.Figure, "draw", drawing)
     with matplotlib.rc_context(), ThreadPoolExecutor(2) as pool:
         first, second = pool.map(picture, "ab")
         assert matplotlib.rcParams["pdf.compression"] == 1
