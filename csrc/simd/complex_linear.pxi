@@ -6,7 +6,7 @@
 
 cdef extern from *:
     """
-    #define MOST_PARTS 10
+    #define MOST_PARTS 8
 
     /* GCC would read each part from memory twice, and the reads would then set the pace. */
     #if defined(__GNUC__) && defined(X86)
@@ -42,7 +42,7 @@ cdef extern from *:
 
 @cython.final
 cdef class ComplexLinear(SparseJacobian):
-    """Solves (shift I - J) x = b over the states, for up to five shifts. A bad pivot makes x NaN in its lane.
+    """Solves (shift I - J) x = b over the states, for three or four shifts. A bad pivot makes x NaN in its lane.
 
     The parts of state i for pair p are b[2 * pairs * i + 2 * p] and the one after it.
     """
@@ -54,7 +54,7 @@ cdef class ComplexLinear(SparseJacobian):
     cdef vec* x
 
     def __init__(self, kernel, int pairs):
-        if not 0 < 2 * pairs <= MOST_PARTS:
+        if pairs not in (3, 4):
             raise ValueError(f"{pairs} pairs")
         SparseJacobian.__init__(self, kernel, kernel.sizes.states)
         self.pairs, self.cost = pairs, 4.0 * pairs * kernel.elimination.work
@@ -65,18 +65,14 @@ cdef class ComplexLinear(SparseJacobian):
         """The shift of pair p is shifts[2 * p] + i shifts[2 * p + 1]."""
         if self.pairs == 3:
             decompose_pairs(self, shifts, 3)
-        elif self.pairs == 4:
-            decompose_pairs(self, shifts, 4)
         else:
-            decompose_pairs(self, shifts, self.pairs)
+            decompose_pairs(self, shifts, 4)
 
     cdef void solve(self, vec* b) noexcept nogil:
         if self.pairs == 3:
             solve_pairs(self, b, 3, 6)
-        elif self.pairs == 4:
-            solve_pairs(self, b, 4, 8)
         else:
-            solve_pairs(self, b, self.pairs, 2 * self.pairs)
+            solve_pairs(self, b, 4, 8)
 
     cdef void solve_first(self, vec* b) noexcept nogil:
         """Solve for pair 0 alone."""

@@ -308,22 +308,29 @@ def test_effective_r_follows_a_control():
     assert (held / free).tolist() == pytest.approx([1, 0.5, 0], abs=1e-5)
 
 
-@pytest.mark.parametrize("best_survives", [True, False])
-def test_many_patches_keep_the_mosquitoes_that_start_above_their_allee_threshold(make_model, best_survives):
-    """There are 2^10 stable disease-free states. A patch of capacity K has R0 = K / 100."""
-    capacities = 100 + 20 * np.arange(10)
+def ten_patches(mosquitoes, susceptibles, growth):
+    """Unlinked patches, whose mosquitoes M grow at this rate to capacities K from 100 to 280."""
     states, equations, infections = "", "", ""
-    for k, capacity in enumerate(capacities):
-        states += f"M{k} = {30 if best_survives or k < 9 else 10}\nS{k} = 50\nI{k} = 1\n"
+    for k, start in enumerate(mosquitoes):
+        states += f"M{k} = {start}\nS{k} = {susceptibles}\nI{k} = 1\n"
         infection = f"b * M{k} * S{k} * I{k}"
         infections += f'I{k} = "{infection}"\n'
         equations += f"""
-            M{k} = "0.1 * M{k} * (M{k} / 20 - 1) * (1 - M{k} / {capacity})"
+            M{k} = "{growth.replace("M", f"M{k}").replace("K", str(100 + 20 * k))}"
             S{k} = "1 - {infection} - 0.01 * S{k}"
             I{k} = "{infection} - 0.1 * I{k}"
         """
-    parts = f"[parameters]\nb = 1e-5\n[equations]\n{equations}\n[new_infections]\n{infections}"
-    assert dk.r0(make_model(f"[states]\n{states}{parts}")) == pytest.approx(2.8 if best_survives else 2.6)
+    return (
+        f"[states]\n{states}[parameters]\nb = 1e-5\n[equations]\n{equations}\n[new_infections]\n{infections}"
+    )
+
+
+@pytest.mark.parametrize("best_survives", [True, False])
+def test_many_patches_keep_the_mosquitoes_that_start_above_their_allee_threshold(make_model, best_survives):
+    """There are 2^10 stable disease-free states. A patch of capacity K has R0 = K / 100."""
+    mosquitoes = [30] * 9 + [30 if best_survives else 10]
+    model = make_model(ten_patches(mosquitoes, 50, "0.1 * M * (M / 20 - 1) * (1 - M / K)"))
+    assert dk.r0(model) == pytest.approx(2.8 if best_survives else 2.6)
 
 
 def test_many_patches_that_cycle_without_infection_are_refused(make_model):
@@ -338,16 +345,6 @@ def test_many_patches_that_cycle_without_infection_are_refused(make_model):
 
 def test_a_patch_that_starts_without_mosquitoes_gets_them(make_model):
     """Each patch has R0 = b K S / g, and the last has the largest K."""
-    states, equations, infections = "", "", ""
-    for k in range(10):
-        states += f"M{k} = {100 * (k < 9)}\nS{k} = 100\nI{k} = 1\n"
-        infections += f'I{k} = "b * M{k} * S{k} * I{k}"\n'
-        equations += f"""
-            M{k} = "0.1 * M{k} * (1 - M{k} / {100 + 20 * k})"
-            S{k} = "1 - b * M{k} * S{k} * I{k} - 0.01 * S{k}"
-            I{k} = "b * M{k} * S{k} * I{k} - 0.1 * I{k}"
-        """
-    parts = f"[parameters]\nb = 1e-5\n[equations]\n{equations}\n[new_infections]\n{infections}"
-    model = make_model(f"[states]\n{states}{parts}")
+    model = make_model(ten_patches([100] * 9 + [0], 100, "0.1 * M * (1 - M / K)"))
     assert dk.r0(model) == pytest.approx(2.8)
     assert dk.r0(model, {"b": [1e-5, 2e-5]}) == pytest.approx([2.8, 5.6])

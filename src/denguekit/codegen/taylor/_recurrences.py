@@ -148,7 +148,8 @@ def _by_squaring(base: Expr, power: int) -> Expr:
     return half * half * base if power % 2 else half * half
 
 
-def _without_moving_exponents(roots: Sequence[Expr], moving: Sequence[str]) -> list[Expr]:
+def _with_plain_powers(roots: Sequence[Expr], moving: Sequence[str]) -> list[Expr]:
+    """A moving exponent becomes an exponential, and a whole or small half power a product."""
     active = dependents(roots, moving)
 
     def visit(node: Expr, args: list[Expr]) -> Expr:
@@ -163,7 +164,7 @@ def _without_moving_exponents(roots: Sequence[Expr], moving: Sequence[str]) -> l
 
 def taylor_source(system: KernelSource) -> TaylorSource:
     moving = (*system.states, "t")
-    rates = _without_moving_exponents(system.rates, moving)
+    rates = _with_plain_powers(system.rates, moving)
     rates = with_fewest_products(rates, dependents(rates, moving))
     found = _Recurrences(rates, system.states)
     coefficients = [found.coefficients[symbol(name)].name for name in system.states]
