@@ -26,6 +26,9 @@ def listing(names: Iterable[object], limit: int = 20, last: str = ", ") -> str:
     return ", ".join([*texts[:-2], last.join(texts[-2:])])
 
 
+Locator = Callable[[str], str]  # says where a text is, for a message
+
+
 def _as_keyword(name: str, value: object) -> str:
     text = "" if value is None else f'"{value}"' if isinstance(value, str) else repr(value)
     return f"{name}={text}"

@@ -11,7 +11,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import denguekit as dk
-from denguekit.data import _delimited, _sources, read_table
+from denguekit.data import read_table
+from denguekit.data.tables import _delimited, _sources
 
 TEXT = "Município,Ano,Casos\nSão José,2019,1200\nBelém,2019,7\nSão José,2020,35\nBelém,2020,9\n"
 WHERE = {"município": "São José"}

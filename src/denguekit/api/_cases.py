@@ -1,11 +1,12 @@
 """Reading case counts."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
 from .._checks import check_int, check_name, short_repr
+from .._findings import Caveat, Finding
 from ..data import READER_CHOICES, YEARS, Calendar, case_counts, case_table, column_roles
 from ..errors import InputError
 from ..files import PathLike
@@ -84,6 +85,10 @@ def read_cases(
         raise InputError(f"{short_repr(where)} is not a mapping. Write it as {{column: value}}.", "where")
     year = None if year is None else check_int(year, "year", YEARS[0], YEARS[-1])
     calendar = Calendar(year, period, weeks, None if dayfirst is None else bool(dayfirst))
-    table = case_table(source, sheet, encoding, time is None and layout != "wide", warn_of)
+    table = case_table(source, sheet, encoding, time is None and layout != "wide", _warn)
     roles = column_roles(table, time, value, by, where or {}, layout, calendar)
     return case_counts(table, roles, calendar, start, end, cumulative, decimal, dash, add_repeats)
+
+
+def _warn(findings: Iterable[Finding]) -> None:
+    warn_of(finding for finding in findings if isinstance(finding, Caveat))

@@ -12,14 +12,14 @@ from itertools import islice
 import numpy as np
 import pandas as pd
 
-from .._arrays import Floats
-from .._checks import option, short_repr
-from .._findings import Caveat, Reporter
-from ..errors import InputError
-from ..files import decode
+from ..._arrays import Floats
+from ..._checks import option, short_repr
+from ..._findings import Caveat, Reporter
+from ...errors import InputError
+from ...files import decode
+from .._vocabulary import NOTE, fold, trim
 from ._header import find_header, is_datum, is_footer
 from ._table import SAMPLE_ROWS, CodedColumn, TextTable
-from ._vocabulary import NOTE, fold, trim
 
 MAX_ROWS = 5_000_000
 MAX_COLUMNS = 20_000

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import NDArray
 
-from .._arrays import Integers
+from ..._arrays import Integers
 
 Times = NDArray[np.number]  # days since 1970, or the numbers of periods
 Spans = tuple[Times, Times]  # starts and stops

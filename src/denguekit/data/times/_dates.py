@@ -4,7 +4,7 @@ import datetime
 import re
 from typing import NamedTuple
 
-from ._vocabulary import MONTHS, UNITS, fold
+from .._vocabulary import MONTHS, UNITS, fold
 
 YEARS = range(1700, 2201)
 

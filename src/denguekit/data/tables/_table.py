@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .._arrays import Booleans, Floats, Integers
-from .._checks import listing, nearest, short_repr, suggestion
-from .._findings import Caveat, Reporter
-from ..errors import InputError
+from ..._arrays import Booleans, Floats, Integers
+from ..._checks import listing, nearest, short_repr, suggestion
+from ..._findings import Caveat, Finding, Reporter
+from ...errors import InputError
+from .._vocabulary import BLANKS, fold, mentions, trim, words
 from ._numbers import is_number
-from ._vocabulary import BLANKS, fold, mentions, trim, words
 
 SAMPLE_ROWS = 400
 
@@ -155,9 +155,13 @@ class TextTable:
     def error(self, problem: str) -> InputError:
         return InputError(problem, self.place)
 
-    def doubt(self, fact: str, **values: object) -> None:
+    def doubt(self, code: str, **values: object) -> None:
         """Flag a reading that the user should look at."""
-        self.report([Caveat(f"table.{fact}", **{"place": self.place, **values})])
+        self.report([Caveat(code, **{"place": self.place, **values})])
+
+    def note(self, code: str, **values: object) -> None:
+        """Record a step of the reading, for the account that `denguekit cases` gives."""
+        self.report([Finding(code, **values)])
 
     def locate(self, positions: Iterable[int], text: str) -> str:
         """The place of the first cell in these columns that holds a text."""

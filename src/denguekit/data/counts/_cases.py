@@ -5,19 +5,17 @@ import os
 import numpy as np
 import pandas as pd
 
-from .._arrays import Integers
-from .._checks import option, short_repr
-from .._findings import Reporter
-from ..files import PathLike, locate
-from ._calendar import Calendar
-from ._columns import ColumnRoles, period_columns, time_kinds
+from ..._arrays import Integers
+from ..._checks import option, short_repr
+from ..._findings import Reporter
+from ...files import PathLike, locate
+from .._time_columns import time_kinds
+from .._vocabulary import CUMULATIVE, mentions, unit_of
+from ..tables import TextTable, file_table, first_rows, frame_table, group_codes
+from ..times import DAYS, Calendar, all_edges, calendar_index, month_of, number_index, span_labels
+from ._columns import ColumnRoles, period_columns
 from ._entries import Entries, read_counts, read_entries, within
-from ._periods import all_edges, calendar_index, number_index, span_labels
-from ._sources import file_table, frame_table
-from ._spacing import DAYS, month_of
 from ._sums import Aggregation, decumulate, refuse_mixtures, refuse_overlaps, without_totals
-from ._table import TextTable, first_rows, group_codes
-from ._vocabulary import CUMULATIVE, mentions, unit_of
 
 CaseSource = PathLike | pd.DataFrame | pd.Series
 
@@ -76,7 +74,7 @@ def case_counts(
         raise table.error(f"every count is missing. Check {option('value')} and the filters, if any.")
     present = np.count_nonzero(np.bincount(cells.cell // len(groups)))
     if 2 * present < len(index):
-        table.doubt("sparse", present=present, periods=len(index))
+        table.doubt("counts.sparse", present=present, periods=len(index))
     return cases
 
 

@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
-from ..errors import InputError
-from ._dates import parse_date
+from ...errors import InputError
+from .._vocabulary import BLANKS, COUNT, NOTE, fold, mentions, unit_of
+from ..times import parse_date
 from ._numbers import is_number
-from ._vocabulary import BLANKS, COUNT, NOTE, fold, mentions, unit_of
 
 Row = Sequence[str]
 PRINTED = {"period", "period (day)", "period (week)", "period (month)", "period (quarter)", "period (year)"}

@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .._arrays import Floats
-from .._checks import check_name
-from ..errors import InputError
+from ..._arrays import Floats
+from ..._checks import check_name
+from ...errors import InputError
+from ._resampled import resampled_periods
 from ._spacing import DAYS, Times, are_month_starts, date_spans, first_day, month_of
 
 MAX_PERIODS = 2_000_000
@@ -60,7 +61,7 @@ def _index_spans(index: pd.Index) -> tuple[Floats, Floats, bool]:
         raise InputError("the index has a missing time. Give every row its period.", "cases")
     if index.inferred_type in ("date", "datetime"):
         index = pd.DatetimeIndex(index)
-    if isinstance(index, pd.PeriodIndex):
+    if isinstance(index := resampled_periods(index), pd.PeriodIndex):
         return _days(index.start_time), _days((index + 1).start_time), True
     if isinstance(index, pd.IntervalIndex) and isinstance(index.left, pd.DatetimeIndex):
         last_day = index.closed == "both"

@@ -6,16 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from .._arrays import Booleans, Floats, Integers
-from .._checks import listing, option, short_repr
-from ..errors import InputError
-from . import _vocabulary as vocabulary
-from ._calendar import Calendar
-from ._columns import ColumnRoles, CountColumn, end_column
+from ..._arrays import Booleans, Floats, Integers
+from ..._checks import listing, option, short_repr
+from ...errors import InputError
+from .. import _vocabulary as vocabulary
+from .._time_columns import end_column
+from .._vocabulary import is_total, mentions, words
+from ..tables import TextTable, first_rows, group_codes, varies_within
+from ..times import Calendar, index_labels, span_labels
+from ._columns import ColumnRoles, CountColumn
 from ._entries import Entries, dated_entries
-from ._periods import index_labels, span_labels
-from ._table import TextTable, first_rows, group_codes, varies_within
-from ._vocabulary import is_total, mentions, words
 
 
 def refuse_overlaps(table: TextTable, entries: Entries, roles: ColumnRoles) -> None:
@@ -120,7 +120,7 @@ class Aggregation:
                 f"rows {one} and {other} repeat the period {period}, and no other column tells them apart. "
                 f"Remove the duplicate, or give {option('add_repeats', True)} to add them."
             )
-        table.doubt("repeats_added", one=one, other=other, period=period, more=int(repeated.sum()) - 1)
+        table.doubt("counts.repeats_added", one=one, other=other, period=period, more=int(repeated.sum()) - 1)
 
     def drop_unnamed_total(self, labels: Sequence[int]) -> None:
         """Leave out a row such as "Brasil" among the states, which is the others' sum in every period."""
@@ -138,7 +138,7 @@ class Aggregation:
             total = codes[self.row] == codes[suspects[0]]
             if (codes[suspects] == codes[suspects[0]]).all() and self._added(total).max() == 1:
                 place, label = self.table.cell(suspects[0], k), short_repr(self.table[k].text(suspects[0]))
-                self.table.doubt("unnamed_total", place=place, label=label)
+                self.table.doubt("counts.unnamed_total", place=place, label=label)
                 total &= self._added()[self.cell] > 1
                 self.row, self.count, self.cell = self.row[~total], self.count[~total], self.cell[~total]
                 return
@@ -150,12 +150,14 @@ class Aggregation:
         if (partly := (blanks > 0) & (blanks < rows)).any():
             at = int((missing & partly.ravel()[self.cell]).argmax())
             row, period = table.row(self.row[at]), self.name(self.cell[at])
-            table.doubt("missing_part", row=row, period=period, sums=int(partly.sum()))
+            table.doubt("counts.missing_part", row=row, period=period, sums=int(partly.sum()))
         usual = rows.max(axis=0)
         if (short := (rows > 0) & (rows < usual)).any():
             at, fact = int(short.argmax()), "sum_missing" if need_all else "sum_low"
             found, expected = int(rows.flat[at]), int(usual[at % width])
-            table.doubt(fact, period=self.name(at), rows=found, usual=expected, sums=int(short.sum()))
+            table.doubt(
+                f"counts.{fact}", period=self.name(at), rows=found, usual=expected, sums=int(short.sum())
+            )
         return np.where((rows == 0) | (short & need_all), np.nan, sums)
 
 

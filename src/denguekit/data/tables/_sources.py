@@ -14,16 +14,16 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from .._checks import listing, option, short_repr, suggestion
-from .._findings import Reporter
-from ..errors import InputError
-from ..files import PathLike, read_bytes
-from ._dates import parse_date
+from ..._checks import listing, option, short_repr, suggestion
+from ..._findings import Reporter
+from ...errors import InputError
+from ...files import PathLike, read_bytes
+from .._vocabulary import fold, trim
+from ..times import parse_date
 from ._delimited import delimited_table
 from ._header import find_header, is_datum, is_footer
 from ._numbers import is_number
 from ._table import SAMPLE_ROWS, CodedColumn, TextTable
-from ._vocabulary import fold, trim
 
 if TYPE_CHECKING:
     from python_calamine import CalamineSheet

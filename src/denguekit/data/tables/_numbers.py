@@ -6,11 +6,9 @@ from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
-from .._arrays import Floats
-from .._checks import option, short_repr
-from ..errors import InputError
-
-Locator = Callable[[str], str]  # says where a text is, for a message
+from ..._arrays import Floats
+from ..._checks import Locator, option, short_repr
+from ...errors import InputError
 
 
 def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:

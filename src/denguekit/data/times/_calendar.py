@@ -9,12 +9,11 @@ from itertools import pairwise
 import numpy as np
 from epiweeks import Week, Year
 
-from .._checks import option, short_repr
-from ..errors import InputError
+from ..._checks import Locator, option, short_repr
+from ...errors import InputError
+from .._vocabulary import EPIDEMIOLOGICAL, WITHIN_YEAR, mentions, unit_of
 from ._dates import PartialDate, parse_date
-from ._numbers import Locator
 from ._spacing import Spans, date_spans, first_day
-from ._vocabulary import EPIDEMIOLOGICAL, WITHIN_YEAR, mentions, unit_of
 
 _EPOCH = datetime.date(1970, 1, 1).toordinal()
 _SYSTEMS = {"iso": "iso", "mmwr": "cdc"}

@@ -9,18 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Booleans, Floats, Integers
-from .._checks import as_list, listing, nearest, option, short_repr
-from ..errors import InputError
-from ._calendar import Calendar
-from ._columns import ColumnRoles, CountColumn
-from ._dates import YEARS, PartialDate, parse_date, split_heading
-from ._header import is_datum
-from ._numbers import decimal_mark, is_number, read_numbers
-from ._sources import cell_text
-from ._spacing import Times, number_spans
-from ._table import CodedColumn, TextTable, first_rows, group_codes, varies_within
-from ._vocabulary import (
+from ..._arrays import Booleans, Floats, Integers
+from ..._checks import as_list, listing, nearest, option, short_repr
+from ...errors import InputError
+from .._row_times import SPELLINGS, joined_date, numbered, row_dates, row_numbers
+from .._vocabulary import (
     DASHES,
     END,
     NOTE,
@@ -32,9 +25,19 @@ from ._vocabulary import (
     mentions,
     unit_of,
 )
-
-_TIMESTAMP = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:[\d:.+Z-]+$")
-_SPELLINGS = "Write it like 2024, 2024-03, 2024-W09 or 2024-03-31"
+from ..tables import (
+    CodedColumn,
+    TextTable,
+    cell_text,
+    decimal_mark,
+    first_rows,
+    is_datum,
+    is_number,
+    read_numbers,
+    varies_within,
+)
+from ..times import Calendar, PartialDate, Times, number_spans, parse_date, split_heading
+from ._columns import ColumnRoles, CountColumn
 
 
 class Entries(NamedTuple):
@@ -53,7 +56,7 @@ def read_entries(table: TextTable, roles: ColumnRoles, calendar: Calendar) -> tu
     """The cells of counts with their periods, and whether those are dates rather than numbers."""
     rows, times, counts = _data_rows(table, roles), roles.times, roles.counts
     single = len(times) == 1 and not counts[0].times
-    numbers = _numbered_periods(table, rows, times[0], calendar) if single else None
+    numbers = row_numbers(table, rows, times[0], calendar) if single else None
     if numbers is None:
         if single and table.names[times[0]] == "period" and len(rows) == 1:
             calendar.period = calendar.period or "day"
@@ -118,7 +121,7 @@ def _data_rows(table: TextTable, roles: ColumnRoles) -> Integers:
         dropped |= blank
         unlabelled = np.logical_and.reduce([table[k].test_words(is_missing) for k in range(first)])
         if len(empty := rows[(blank & ~unlabelled)[rows]]):
-            table.doubt("rows_without_counts", row=table.row(empty[0]), rows=len(empty))
+            table.doubt("counts.rows_without_counts", row=table.row(empty[0]), rows=len(empty))
     if not len(rows := np.compress(~dropped[rows], rows)):
         raise table.error("there are no rows of counts. Check the table, and the filters if any.")
     return rows
@@ -141,52 +144,14 @@ def _is_timeless(text: str) -> bool:
     return bool(is_prose) and not parse_date(text)
 
 
-def _numbered_periods(table: TextTable, rows: Integers, position: int, calendar: Calendar) -> Floats | None:
-    """Each row's number, if the time column only counts periods and has no calendar."""
-    column, unit = table[position].take(rows), unit_of(table.names[position])
-    numbers = read_numbers(column.texts, ".")
-    if np.isnan(numbers).any():
-        numbers = np.fmin(numbers, read_numbers(column.texts, ","))
-    finite = numbers[~np.isnan(numbers)]
-    if 2 * len(finite) <= len(numbers) or (calendar.year and (unit or calendar.period)):
-        return None
-    years = (finite >= YEARS[0]) & (finite <= YEARS[-1]) & (finite % 1 == 0)
-    counts_up = len(finite) > 500 and unit != "year"
-    calendrical = 2 * years.sum() >= len(finite) and unit != "day" and not counts_up
-    coded = np.median(finite) > 10_000 and finite.min() > 1000 and unit != "day"
-    if calendrical or coded or _dotted(column.texts, unit):
-        return None
-    if np.isnan(numbers).any():
-        raise _not_a_time(table, rows[np.isnan(numbers)[column.codes].argmax()], position)
-    return numbers[column.codes]
-
-
-def _dotted(texts: Sequence[str], unit: str | None) -> bool:
-    """Whether the numbers are times with a mark in them, as in 03.2024, 2024.03 or the year 2,024."""
-    forms = {"year": r"[12][.,]\d{3}", "month": r"(19|20)\d\d\.\d\d", "week": r"(19|20)\d\d\.\d\d"}
-    pattern = re.compile(rf"\d\d?\.(19|20)\d\d|{forms.get(unit or '', '')}")
-    return all(map(pattern.fullmatch, texts))
-
-
-def _not_a_time(table: TextTable, row: int, position: int) -> InputError:
-    text = table[position].text(row)
-    fault = f"{short_repr(text)} is not a time" if text else "the time is missing"
-    remedy = f"{_SPELLINGS}, or choose another column with {option('time')}"
-    return InputError(f"{fault}. {remedy}.", table.cell(row, position))
-
-
 def dated_entries(
     table: TextTable, rows: Integers, times: Sequence[int], counts: Sequence[CountColumn], calendar: Calendar
 ) -> Entries:
     """Every cell of counts in these rows, in the period that its row and its headings give together."""
-    in_parts = len(times) > 1 or bool(counts[0].times)
-    # Last days go first: they tell the day from the month where first days, such as 01/02/2024, cannot.
-    parts = [_row_dates(table, rows, k, calendar, in_parts) for k in reversed(times)][::-1]
-    codes = group_codes([np.zeros(len(rows), np.int8), *(codes for codes, _ in parts)])
+    codes, by_row = row_dates(table, rows, times, calendar, len(times) > 1 or bool(counts[0].times))
     examples = first_rows(codes)
-    by_row = [_joined([dates[codes[row]] for codes, dates in parts], table) for row in examples]
     by_column = _heading_dates(table, counts, calendar)
-    distinct = _numbering(by_column)
+    distinct = numbered(by_column)
 
     def place(at: int) -> str:
         row, column = divmod(at, len(distinct))
@@ -209,51 +174,6 @@ def _entries_of(rows: Integers, counts: Sequence[CountColumn], start: Times, sto
     return Entries(np.tile(rows, len(counts)), np.repeat(positions, len(rows)), start, stop)
 
 
-def _joined(dates: Sequence[PartialDate], table: TextTable) -> PartialDate:
-    """One date from the parts in several columns. Two whole dates are a period's first and last day."""
-    whole = [found for found in dates if found.year and found.unit != "year"]
-    if len(whole) == 2 and whole[0].unit == whole[1].unit:
-        first, last = sorted(whole, key=lambda found: [part or 0 for part in found[:5]])
-        return first._replace(until=last)
-    if whole:
-        return whole[0]
-    joined = PartialDate()
-    for found in dates:
-        if any(ours and theirs for ours, theirs in zip(joined, found, strict=True)):
-            raise table.error(f"two of the time columns give the {found.unit}. Choose with {option('time')}.")
-        joined = joined.completed(found)
-    return joined
-
-
-def _row_dates(
-    table: TextTable, rows: Integers, position: int, calendar: Calendar, in_parts: bool
-) -> tuple[Integers, list[PartialDate]]:
-    codes, texts = table[position]
-    if _TIMESTAMP.match(texts[0]):
-        # A million different timestamps may be only a few thousand days.
-        days = CodedColumn.of([text[:10] if _TIMESTAMP.match(text) else text for text in texts])
-        codes, texts = days.codes[codes], days.texts
-    # The whole column is read, since rows that the filters drop may be the ones to tell day from month.
-    dates = calendar.parse_column(texts, table.names[position], partial(table.locate, [position]))
-    if in_parts and all(found.unit == "year" for found in dates if found):
-        # A year is often written once, beside its first month.
-        written = np.where(table[position].test(bool), np.arange(len(codes)), 0)
-        codes = codes[np.maximum.accumulate(written)]
-    codes = codes[rows]
-    if (bad := np.array([found is None for found in dates])[codes]).any():
-        row = rows[bad.argmax()]
-        if in_parts and table[position].text(row).isdigit() and not unit_of(table.names[position]):
-            remedy = f'say what it counts, with {option("period", "month")} or "week".'
-            raise InputError(remedy, table.cell(row, position))
-        raise _not_a_time(table, row, position)
-    numbering = _numbering(filter(None, dates))
-    return np.array([numbering[found] if found else -1 for found in dates])[codes], list(numbering)
-
-
-def _numbering(dates: Iterable[PartialDate]) -> dict[PartialDate, int]:
-    return {found: at for at, found in enumerate(dict.fromkeys(dates))}
-
-
 def _heading_dates(table: TextTable, counts: Sequence[CountColumn], calendar: Calendar) -> list[PartialDate]:
     texts = list(dict.fromkeys(text for column in counts for text in column.times))
     split = {text: split_heading(text) for text in texts}
@@ -271,7 +191,7 @@ def _heading_dates(table: TextTable, counts: Sequence[CountColumn], calendar: Ca
         parts = [known[text] for text in times]
         if not all(parts):
             raise table.error(f"the heading {table.quoted(position)} is no period. Correct it.")
-        other = seen.setdefault((_joined([part for part in parts if part], table), measure), position)
+        other = seen.setdefault((joined_date([part for part in parts if part], table), measure), position)
         if other != position:
             raise table.error(
                 f"columns {other + 1} and {position + 1} are both for "
@@ -293,7 +213,7 @@ def within(entries: Entries, side: str, bound: object, calendar: Calendar | None
     try:
         first, stop = calendar.span(found or PartialDate())
     except ValueError:
-        raise InputError(f"{quoted} is not a time. {_SPELLINGS}.", side) from None
+        raise InputError(f"{quoted} is not a time. {SPELLINGS}.", side) from None
     # A date keeps the period it falls in. A week belongs to the month or year that holds most of it.
     if stop - first == 1:
         return entries.stop > first if side == "start" else entries.start < stop

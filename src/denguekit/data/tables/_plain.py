@@ -7,22 +7,15 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from .._arrays import Floats
-from .._checks import check_name, short_repr
-from ..errors import InputError, give_warnings
-from ..files import PathLike
+from ..._arrays import Floats
+from ..._checks import check_name, short_repr
+from ...errors import InputError
+from ...files import PathLike
+from .._vocabulary import fold, is_missing, is_plain_total
+from ._doubts import warn_of_table
 from ._numbers import decimal_mark, is_number, read_numbers
 from ._sources import file_table, frame_table
 from ._table import TextTable
-from ._vocabulary import fold, is_missing, is_plain_total
-
-# The one doubt that a plain table can raise. It is worded here, as the reader's refusals are, because tables are
-# read while a model is loaded or samples are checked, where there is no result to carry it.
-CODE_PAGE = (
-    "{place}: the text is not Unicode, and reads as {reading} in Windows-1252. Name its code page, as in "
-    'encoding="cp1251".'
-)
-_warn = partial(give_warnings, words=lambda finding: CODE_PAGE.format(**finding.values))
 
 
 def read_table(
@@ -43,9 +36,9 @@ def read_table(
     if decimal is not None:
         check_name(decimal, (".", ","), "decimal", "mark")
     if isinstance(source, pd.DataFrame):
-        table = frame_table(source, _warn)
+        table = frame_table(source, warn_of_table)
     elif isinstance(source, str | os.PathLike):
-        table = file_table(source, os.fspath(source), sheet, encoding, _warn)
+        table = file_table(source, os.fspath(source), sheet, encoding, warn_of_table)
     else:
         raise InputError(f"{short_repr(source)} is not a table. Give a file's path or a DataFrame.")
     names = {k: name for k, name in enumerate(table.names) if name}

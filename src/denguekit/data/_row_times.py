@@ -1,0 +1,109 @@
+"""The time that each row of a table gives: a date, or a plain number."""
+
+import re
+from collections.abc import Iterable, Sequence
+from functools import partial
+
+import numpy as np
+
+from .._arrays import Floats, Integers
+from .._checks import option, short_repr
+from ..errors import InputError
+from ._vocabulary import unit_of
+from .tables import CodedColumn, TextTable, first_rows, group_codes, read_numbers
+from .times import YEARS, Calendar, PartialDate
+
+_TIMESTAMP = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:[\d:.+Z-]+$")
+SPELLINGS = "Write it like 2024, 2024-03, 2024-W09 or 2024-03-31"
+
+
+def row_dates(
+    table: TextTable, rows: Integers, times: Sequence[int], calendar: Calendar, in_parts: bool
+) -> tuple[Integers, list[PartialDate]]:
+    """The distinct dates that these columns give together, in order of appearance, and which each row has.
+
+    `in_parts` says that no one column need give the whole date.
+    """
+    # Last days go first: they tell the day from the month where first days, such as 01/02/2024, cannot.
+    parts = [_column_dates(table, rows, k, calendar, in_parts) for k in reversed(times)][::-1]
+    codes = group_codes([np.zeros(len(rows), np.int8), *(codes for codes, _ in parts)])
+    return codes, [joined_date([dates[own[row]] for own, dates in parts], table) for row in first_rows(codes)]
+
+
+def row_numbers(table: TextTable, rows: Integers, position: int, calendar: Calendar) -> Floats | None:
+    """Each row's number, if the time column only counts periods and has no calendar."""
+    column, unit = table[position].take(rows), unit_of(table.names[position])
+    numbers = read_numbers(column.texts, ".")
+    if np.isnan(numbers).any():
+        numbers = np.fmin(numbers, read_numbers(column.texts, ","))
+    finite = numbers[~np.isnan(numbers)]
+    if 2 * len(finite) <= len(numbers) or (calendar.year and (unit or calendar.period)):
+        return None
+    years = (finite >= YEARS[0]) & (finite <= YEARS[-1]) & (finite % 1 == 0)
+    counts_up = len(finite) > 500 and unit != "year"
+    calendrical = 2 * years.sum() >= len(finite) and unit != "day" and not counts_up
+    coded = np.median(finite) > 10_000 and finite.min() > 1000 and unit != "day"
+    if calendrical or coded or _dotted(column.texts, unit):
+        return None
+    if np.isnan(numbers).any():
+        raise _not_a_time(table, rows[np.isnan(numbers)[column.codes].argmax()], position)
+    return numbers[column.codes]
+
+
+def _dotted(texts: Sequence[str], unit: str | None) -> bool:
+    """Whether the numbers are times with a mark in them, as in 03.2024, 2024.03 or the year 2,024."""
+    forms = {"year": r"[12][.,]\d{3}", "month": r"(19|20)\d\d\.\d\d", "week": r"(19|20)\d\d\.\d\d"}
+    pattern = re.compile(rf"\d\d?\.(19|20)\d\d|{forms.get(unit or '', '')}")
+    return all(map(pattern.fullmatch, texts))
+
+
+def _not_a_time(table: TextTable, row: int, position: int) -> InputError:
+    text = table[position].text(row)
+    fault = f"{short_repr(text)} is not a time" if text else "the time is missing"
+    remedy = f"{SPELLINGS}, or choose another column with {option('time')}"
+    return InputError(f"{fault}. {remedy}.", table.cell(row, position))
+
+
+def joined_date(dates: Sequence[PartialDate], table: TextTable) -> PartialDate:
+    """One date from the parts in several columns. Two whole dates are a period's first and last day."""
+    whole = [found for found in dates if found.year and found.unit != "year"]
+    if len(whole) == 2 and whole[0].unit == whole[1].unit:
+        first, last = sorted(whole, key=lambda found: [part or 0 for part in found[:5]])
+        return first._replace(until=last)
+    if whole:
+        return whole[0]
+    joined = PartialDate()
+    for found in dates:
+        if any(ours and theirs for ours, theirs in zip(joined, found, strict=True)):
+            raise table.error(f"two of the time columns give the {found.unit}. Choose with {option('time')}.")
+        joined = joined.completed(found)
+    return joined
+
+
+def _column_dates(
+    table: TextTable, rows: Integers, position: int, calendar: Calendar, in_parts: bool
+) -> tuple[Integers, list[PartialDate]]:
+    codes, texts = table[position]
+    if _TIMESTAMP.match(texts[0]):
+        # A million different timestamps may be only a few thousand days.
+        days = CodedColumn.of([text[:10] if _TIMESTAMP.match(text) else text for text in texts])
+        codes, texts = days.codes[codes], days.texts
+    # The whole column is read, since rows that the filters drop may be the ones to tell day from month.
+    dates = calendar.parse_column(texts, table.names[position], partial(table.locate, [position]))
+    if in_parts and all(found.unit == "year" for found in dates if found):
+        # A year is often written once, beside its first month.
+        written = np.where(table[position].test(bool), np.arange(len(codes)), 0)
+        codes = codes[np.maximum.accumulate(written)]
+    codes = codes[rows]
+    if (bad := np.array([found is None for found in dates])[codes]).any():
+        row = rows[bad.argmax()]
+        if in_parts and table[position].text(row).isdigit() and not unit_of(table.names[position]):
+            remedy = f'say what it counts, with {option("period", "month")} or "week".'
+            raise InputError(remedy, table.cell(row, position))
+        raise _not_a_time(table, row, position)
+    numbering = numbered(filter(None, dates))
+    return np.array([numbering[found] if found else -1 for found in dates])[codes], list(numbering)
+
+
+def numbered(dates: Iterable[PartialDate]) -> dict[PartialDate, int]:
+    return {found: at for at, found in enumerate(dict.fromkeys(dates))}

@@ -1,0 +1,5 @@
+"""From a table to case counts by period and group."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,0 +1,16 @@
+from ._doubts import TABLE_DOUBTS as TABLE_DOUBTS
+from ._doubts import warn_of_table as warn_of_table
+from ._header import PRINTED as PRINTED
+from ._header import is_datum as is_datum
+from ._numbers import decimal_mark as decimal_mark
+from ._numbers import is_number as is_number
+from ._numbers import read_numbers as read_numbers
+from ._plain import read_table as read_table
+from ._sources import cell_text as cell_text
+from ._sources import file_table as file_table
+from ._sources import frame_table as frame_table
+from ._table import CodedColumn as CodedColumn
+from ._table import TextTable as TextTable
+from ._table import first_rows as first_rows
+from ._table import group_codes as group_codes
+from ._table import varies_within as varies_within

@@ -1,0 +1,23 @@
+"""The doubts that any table can raise.
+
+They are worded here, as the reader's refusals are, because tables are read while a model is loaded or samples are
+checked, where there is no result to carry them.
+"""
+
+from collections.abc import Iterable
+
+from ..._findings import Caveat, Finding
+from ...errors import give_warnings
+
+TABLE_DOUBTS = {
+    "code_page": "{place}: the text is not Unicode, and reads as {reading} in Windows-1252. Name its code page, as "
+    'in encoding="cp1251".',
+}
+
+
+def warn_of_table(findings: Iterable[Finding]) -> None:
+    """Give the caveats among a table's findings as warnings."""
+    caveats = [finding for finding in findings if isinstance(finding, Caveat)]
+    give_warnings(
+        caveats, lambda doubt: TABLE_DOUBTS[doubt.code.removeprefix("table.")].format(**doubt.values)
+    )

@@ -1,0 +1,17 @@
+from ._calendar import Calendar as Calendar
+from ._dates import YEARS as YEARS
+from ._dates import PartialDate as PartialDate
+from ._dates import parse_date as parse_date
+from ._dates import split_heading as split_heading
+from ._periods import all_edges as all_edges
+from ._periods import calendar_index as calendar_index
+from ._periods import index_labels as index_labels
+from ._periods import number_index as number_index
+from ._periods import period_edges as period_edges
+from ._periods import period_labels as period_labels
+from ._periods import period_starts as period_starts
+from ._periods import span_labels as span_labels
+from ._spacing import DAYS as DAYS
+from ._spacing import Times as Times
+from ._spacing import month_of as month_of
+from ._spacing import number_spans as number_spans
