@@ -18,7 +18,7 @@ from ..._findings import Caveat, Reporter
 from ...errors import InputError
 from ...files import decode
 from .._vocabulary import NOTE, fold, trim
-from ._header import find_header, is_datum, is_footer
+from ._header import as_lines, find_header, is_datum, is_footer
 from ._table import SAMPLE_ROWS, CodedColumn, TextTable
 
 MAX_ROWS = 5_000_000
@@ -56,7 +56,10 @@ def delimited_table(raw: bytes, place: str, encoding: str | None, report: Report
     stop = _data_end(raw, skipped, separator, len(headings))
     body = _Body(memoryview(raw)[skipped:stop], separator, len(headings), place, first + 1)
     sample = rows[first:][: min(SAMPLE_ROWS, raw.count(b"\n", skipped, stop) + 1) if stop > skipped else 0]
-    return TextTable(place, headings, sample, first + 1, body.columns, report, separator, body.floats)
+    above, below = as_lines(rows[: first - 1]), list(filter(None, raw[stop:].decode().splitlines()))
+    return TextTable(
+        place, headings, sample, first + 1, body.columns, report, separator, body.floats, above, below
+    )
 
 
 class _Body:

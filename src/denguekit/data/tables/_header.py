@@ -56,6 +56,11 @@ def find_header(rows: Sequence[Row], place: str) -> tuple[list[tuple[str, ...]],
     return _headings(stack), last + 1
 
 
+def as_lines(rows: Sequence[Row]) -> list[str]:
+    """The text of the rows that have any."""
+    return [" ".join(filter(None, row)) for row in rows if any(row)]
+
+
 def _count(row: Row) -> int:
     return sum(map(bool, row))
 

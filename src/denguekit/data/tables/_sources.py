@@ -21,7 +21,7 @@ from ...files import PathLike, read_bytes
 from .._vocabulary import fold, trim
 from ..times import parse_date
 from ._delimited import delimited_table
-from ._header import find_header, is_datum, is_footer
+from ._header import as_lines, find_header, is_datum, is_footer
 from ._numbers import is_number
 from ._table import SAMPLE_ROWS, CodedColumn, TextTable
 
@@ -154,4 +154,5 @@ def _sheet_table(rows: Sequence[Sequence[str]], place: str, report: Reporter) ->
     def fetch(wanted: list[int]) -> list[CodedColumn]:
         return [CodedColumn.of([row[k] for row in body]) for k in wanted]
 
-    return TextTable(place, headings, body[:SAMPLE_ROWS], first + 1, fetch, report)
+    above, below = as_lines(rows[: first - 1]), as_lines(rows[first + len(body) :])
+    return TextTable(place, headings, body[:SAMPLE_ROWS], first + 1, fetch, report, above=above, below=below)

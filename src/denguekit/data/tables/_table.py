@@ -78,6 +78,9 @@ class TextTable:
     report: Reporter
     separator: str = ""
     floats: Callable[[], Floats | None] = lambda: None
+    # The lines of text around the table, each with its cells joined by spaces: titles, legends and notes.
+    above: list[str] = field(default_factory=list)
+    below: list[str] = field(default_factory=list)
     _columns: dict[int, CodedColumn] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
