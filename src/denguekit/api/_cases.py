@@ -75,7 +75,8 @@ def read_cases(
     encoding
         A text file's code page, if it is not Unicode or Windows-1252.
     """
-    for option, choice in zip(READER_CHOICES, (layout, period, weeks, decimal, dash), strict=True):
+    choices = {"layout": layout, "period": period, "weeks": weeks, "decimal": decimal, "dash": dash}
+    for option, choice in choices.items():
         if choice is not None:
             check_name(choice, READER_CHOICES[option], option, "choice")
     for option, flag in ("cumulative", cumulative), ("dayfirst", dayfirst), ("add_repeats", add_repeats):

@@ -19,7 +19,7 @@ _TEXT_OPTIONS = {
 _CHOICES = {
     "layout": "whether the periods are in a column (long) or are headings (wide)",
     "period": "what a date or a bare number stands for",
-    "weeks": "weeks from Monday, or epidemiological weeks from Sunday",
+    "weeks": "weeks from Monday, epidemiological weeks from Sunday, or weeks from 1 January",
     "decimal": "the decimal mark",
     "dash": "what a dash among the counts means",
 }

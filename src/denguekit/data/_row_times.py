@@ -1,5 +1,6 @@
 """The time that each row of a table gives: a date, or a plain number."""
 
+import datetime
 import re
 from collections.abc import Iterable, Sequence
 from functools import partial
@@ -11,9 +12,10 @@ from .._checks import option, short_repr
 from ..errors import InputError
 from ._vocabulary import unit_of
 from .tables import CodedColumn, TextTable, first_rows, group_codes, read_numbers
-from .times import YEARS, Calendar, PartialDate
+from .times import BUDDHIST_YEARS, YEARS, Calendar, PartialDate, parse_date, weeks_in_their_years
 
 _TIMESTAMP = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:[\d:.+Z-]+$")
+_DAY_OF_YEAR = "day of the year"
 SPELLINGS = "Write it like 2024, 2024-03, 2024-W09 or 2024-03-31"
 
 
@@ -25,9 +27,43 @@ def row_dates(
     `in_parts` says that no one column need give the whole date.
     """
     # Last days go first: they tell the day from the month where first days, such as 01/02/2024, cannot.
-    parts = [_column_dates(table, rows, k, calendar, in_parts) for k in reversed(times)][::-1]
+    units = _units(table, times, calendar) if in_parts else [None] * len(times)
+    columns = list(zip(times, units, strict=True))
+    parts = [_column_dates(table, rows, k, unit, calendar, in_parts) for k, unit in reversed(columns)][::-1]
     codes = group_codes([np.zeros(len(rows), np.int8), *(codes for codes, _ in parts)])
-    return codes, [joined_date([dates[own[row]] for own, dates in parts], table) for row in first_rows(codes)]
+    dates = [joined_date([dates[own[row]] for own, dates in parts], table) for row in first_rows(codes)]
+    if len(times) == 2 and all(found.year and found.unit == "week" for found in dates):
+        return weeks_in_their_years(codes, dates)
+    return codes, dates
+
+
+def _units(table: TextTable, times: Sequence[int], calendar: Calendar) -> list[str | None]:
+    """What the columns count, where their names do not say, or say too little.
+
+    Three columns are a year, a month and a day in one of the usual orders, and a day beside only a year is a day
+    of the year.
+    """
+    units = [unit_of(table.names[k]) for k in times]
+    for at, k in enumerate(times):
+        if not units[at] and (found := parse_date([*table.examples[k], ""][0])) and not found.day:
+            units[at] = (
+                "year"
+                if found.unit == "year"
+                else "month"
+                if found == PartialDate(month=found.month)
+                else None
+            )
+    if len(times) == 3 and "year" in units and not {"week", "quarter", "date"}.intersection(units):
+        month_first = units[0] == "year" or calendar.dayfirst is False
+        left = [unit for unit in (("month", "day") if month_first else ("day", "month")) if unit not in units]
+        return [unit or (left.pop(0) if left else None) for unit in units]
+    if len(times) == 2 and "year" in units:
+        other = 1 - units.index("year")
+        cells = table[times[other]].texts
+        largest = max((int(cell) for cell in cells if cell.isdecimal() and len(cell) < 4), default=0)
+        if units[other] == "day" or (not units[other] and (largest > 53 or calendar.period == "day")):
+            return [_DAY_OF_YEAR if at == other else None for at in range(2)]
+    return [None] * len(times)
 
 
 def row_numbers(table: TextTable, rows: Integers, position: int, calendar: Calendar) -> Floats | None:
@@ -39,7 +75,9 @@ def row_numbers(table: TextTable, rows: Integers, position: int, calendar: Calen
     finite = numbers[~np.isnan(numbers)]
     if 2 * len(finite) <= len(numbers) or (calendar.year and (unit or calendar.period)):
         return None
-    years = (finite >= YEARS[0]) & (finite <= YEARS[-1]) & (finite % 1 == 0)
+    years = np.isin(finite, YEARS)
+    if unit == "year" or (unit is None and np.ptp(finite) < 60):
+        years |= np.isin(finite, BUDDHIST_YEARS)
     counts_up = len(finite) > 500 and unit != "year"
     calendrical = 2 * years.sum() >= len(finite) and unit != "day" and not counts_up
     coded = np.median(finite) > 10_000 and finite.min() > 1000 and unit != "day"
@@ -77,11 +115,15 @@ def joined_date(dates: Sequence[PartialDate], table: TextTable) -> PartialDate:
         if any(ours and theirs for ours, theirs in zip(joined, found, strict=True)):
             raise table.error(f"two of the time columns give the {found.unit}. Choose with {option('time')}.")
         joined = joined.completed(found)
+    if joined.year and joined.day and not (joined.month or joined.week or joined.quarter):
+        day = datetime.date(joined.year, 1, 1) + datetime.timedelta(joined.day - 1)
+        if day.year == joined.year:
+            return joined._replace(month=day.month, day=day.day)
     return joined
 
 
 def _column_dates(
-    table: TextTable, rows: Integers, position: int, calendar: Calendar, in_parts: bool
+    table: TextTable, rows: Integers, position: int, unit: str | None, calendar: Calendar, in_parts: bool
 ) -> tuple[Integers, list[PartialDate]]:
     codes, texts = table[position]
     if _TIMESTAMP.match(texts[0]):
@@ -89,7 +131,11 @@ def _column_dates(
         days = CodedColumn.of([text[:10] if _TIMESTAMP.match(text) else text for text in texts])
         codes, texts = days.codes[codes], days.texts
     # The whole column is read, since rows that the filters drop may be the ones to tell day from month.
-    dates = calendar.parse_column(texts, table.names[position], partial(table.locate, [position]))
+    if unit == _DAY_OF_YEAR:
+        numbers = read_numbers(texts, ".").tolist()
+        dates = [PartialDate(day=int(day)) if day in range(1, 367) else None for day in numbers]
+    else:
+        dates = calendar.parse_column(texts, unit or table.names[position], partial(table.locate, [position]))
     if in_parts and all(found.unit == "year" for found in dates if found):
         # A year is often written once, beside its first month.
         written = np.where(table[position].test(bool), np.arange(len(codes)), 0)

@@ -1,12 +1,17 @@
 """Which columns of a table tell the time."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
+from itertools import pairwise
 
 from .._checks import listing, option
 from . import _vocabulary as vocabulary
-from ._vocabulary import WITHIN_YEAR, mentions, unit_of, words
+from ._vocabulary import WITHIN_YEAR, is_identifier, unit_of
+from ._words import mentions, words
 from .tables import TextTable
-from .times import Calendar, parse_date, split_heading
+from .times import Calendar, PartialDate, parse_date, split_heading, without_initial
+
+# Years that a column without a telling name may hold. A wider range would take in the codes of places.
+_RECENT = range(1950, 2061)
 
 
 def time_columns(table: TextTable, named: list[int], kinds: dict[int, str], calendar: Calendar) -> list[int]:
@@ -14,29 +19,83 @@ def time_columns(table: TextTable, named: list[int], kinds: dict[int, str], cale
     return _completed(table, named or _choose_time(table, kinds), kinds, calendar)
 
 
+def _completed(table: TextTable, times: list[int], kinds: dict[int, str], calendar: Calendar) -> list[int]:
+    """The time columns, with the year that a month needs or the last day that goes with a first."""
+    if len(times) == 1 and (last := end_column(table, times[0], kinds)) is not None:
+        return [*times, last]
+    is_partial = all(kinds.get(k) in (*WITHIN_YEAR, "day") for k in times) and [*map(kinds.get, times)] != [
+        "day"
+    ]
+    if calendar.year or not is_partial:
+        return times
+    years = [k for k, kind in kinds.items() if kind == "year"] or unnamed_years(table, times)
+    return [*years, *times] if len(years) == 1 else times
+
+
+def unnamed_years(table: TextTable, taken: Collection[int]) -> list[int]:
+    """The columns that hold a run of recent years, under a name that says nothing of them or of anything else."""
+    numeric = [k for k, is_numeric in enumerate(table.numeric) if is_numeric and k not in taken]
+    telling = vocabulary.MEASURED | vocabulary.VAGUE_COUNT | vocabulary.BIRTH | vocabulary.PLACE_OR_GROUP
+    found = []
+    for k in numeric if len(numeric) > 1 else ():
+        dates = [parse_date(cell, "year") for cell in set(table.examples[k])]
+        years = sorted(date.year or 0 for date in dates if date and date.unit == "year")
+        if len(years) == len(dates) and years[0] in _RECENT and years[-1] in _RECENT:
+            is_run = years[-1] - years[0] < 2 * len(years)
+            found += (
+                [k] if is_run and not table.mentions(k, telling) and not is_identifier(table.names[k]) else []
+            )
+    return found
+
+
 def time_kinds(table: TextTable) -> dict[int, str]:
     """The columns that could tell the time: "whole" periods, a "year", "month" and so on, or a "number"."""
-    kinds = {}
-    for k, (name, examples) in enumerate(zip(table.names, table.examples, strict=True)):
-        unit, cells = unit_of(name), list(dict.fromkeys(examples))[:30]
-        timely = unit or mentions(name, vocabulary.TIME)
-        if not cells or mentions(name, vocabulary.BOOKKEEPING | vocabulary.MEASURED):
-            continue
-        unlikely = k != table.leftmost or mentions(name, vocabulary.IDENTIFIER) or split_heading(name)[0]
-        if table.numeric[k] and not timely and unlikely:
-            continue
-        dates = (parse_date(cell, unit) or parse_date(cell, unit or "week", False) for cell in cells)
-        found = list(filter(None, dates))
-        if 2 * len(found) >= len(cells) and (timely or not table.numeric[k] or found[0].year):
-            whole = sum(bool(m.year and m.unit != "year") for m in found)
-            kinds[k] = "whole" if 2 * whole >= len(found) else found[0].unit
-            if not unit and table.numeric[k] and not found[0].year:
-                kinds[k] = "number"
-        elif timely and table.numeric[k]:
-            kinds[k] = unit if unit and unit not in ("date", "year") else "number"
-        elif unit == "date":
-            kinds[k] = "whole"
+    kinds = {k: kind for k in range(len(table.names)) if (kind := _time_kind(table, k))}
+    if any(kind == "year" and unit_of(table.names[k]) for k, kind in kinds.items()):
+        # Beside a column that is called the year, other numbers near 2000 are codes.
+        kinds = {k: kind for k, kind in kinds.items() if kind != "year" or unit_of(table.names[k])}
+    if "whole" in kinds.values():
+        # Beside dates, SE may be Sergipe and W the west.
+        initials = [
+            k for k in kinds if len(table.names[k]) <= 2 and table.numeric[k] and unit_of(table.names[k])
+        ]
+        kinds = {
+            k: kind
+            for k, kind in kinds.items()
+            if k not in initials or kind == "whole" or advances(table.examples[k])
+        }
     return kinds
+
+
+def _time_kind(table: TextTable, position: int) -> str | None:
+    name, is_numeric = table.names[position], table.numeric[position]
+    unit = unit_of(name)
+    cells = [without_initial(cell, unit) for cell in list(dict.fromkeys(table.examples[position]))[:30]]
+    timely = unit or mentions(name, vocabulary.TIME)
+    if not cells or mentions(name, vocabulary.BOOKKEEPING | vocabulary.MEASURED | vocabulary.BIRTH):
+        return None
+    unlikely = position != table.leftmost or mentions(name, vocabulary.IDENTIFIER) or split_heading(name)[0]
+    if is_numeric and not timely and unlikely:
+        return None
+    dates = (parse_date(cell, unit) or parse_date(cell, unit or "week", False) for cell in cells)
+    found = list(filter(None, dates))
+    # One label that is also a month's name, as "Out" is in Portuguese, does not make a column of months.
+    is_coincidence = not timely and len(found) == 1 < len(cells) and not found[0].year
+    if 2 * len(found) >= len(cells) and not is_coincidence and (timely or not is_numeric or found[0].year):
+        if not unit and is_numeric and not found[0].year:
+            return "number"
+        whole = sum(bool(m.year and m.unit != "year") for m in found)
+        return "whole" if 2 * whole >= len(found) else found[0].unit
+    if timely and is_numeric:
+        return unit if unit and unit not in ("date", "year") else "number"
+    return "whole" if unit == "date" else None
+
+
+def advances(cells: Sequence[str]) -> bool:
+    """Whether a column's whole numbers mostly change by one, as those of weeks or years do."""
+    numbers = [int(cell) for cell in cells if cell.isdecimal() and len(cell) < 9]
+    steps = [after - before for before, after in pairwise(numbers) if after != before]
+    return 2 * max(steps.count(1), steps.count(-1)) >= len(steps) and 2 * len(numbers) > len(cells)
 
 
 def end_column(table: TextTable, start: int, kinds: Collection[int]) -> int | None:
@@ -48,25 +107,25 @@ def end_column(table: TextTable, start: int, kinds: Collection[int]) -> int | No
     return next((k for k in ends if set(words(table.names[k])) - vocabulary.END == stem), None)
 
 
-def _completed(table: TextTable, times: list[int], kinds: dict[int, str], calendar: Calendar) -> list[int]:
-    """The time columns, with the year that a month needs or the last day that goes with a first."""
-    if len(times) == 1 and (last := end_column(table, times[0], kinds)) is not None:
-        return [*times, last]
-    years = [k for k, kind in kinds.items() if kind == "year"]
-    lacks_year = not calendar.year and all(kinds.get(k) in WITHIN_YEAR for k in times)
-    return [*years, *times] if lacks_year and len(years) == 1 else times
-
-
 def _choose_time(table: TextTable, kinds: dict[int, str]) -> list[int]:
     """The columns that tell the time, if there is one sensible choice."""
     ends = {end_column(table, k, kinds) for k in kinds}
     starts = {k: kind for k, kind in kinds.items() if k not in ends}
-    if chosen := _whole_time(table, starts) if "whole" in starts.values() else _time_in_parts(starts):
+    if chosen := _whole_time(table, starts) if "whole" in starts.values() else _time_in_parts(table, starts):
         return chosen
     if kinds:
-        names = listing(table.names[k] for k in kinds)
-        raise table.error(f"several columns could be the time: {names}. Choose with {option('time')}.")
+        names, example = [table.names[k] for k in kinds], [k for k in kinds if kinds[k] == "whole"][:1]
+        example = (
+            example
+            or [k for unit in ("year", "month") for k in kinds if kinds[k] == unit][:2]
+            or [*kinds][:1]
+        )
+        wanted = [table.names[k] for k in example]
+        remedy = option("time", wanted if len(wanted) > 1 else wanted[0])
+        raise table.error(f"several columns could be the time: {listing(names)}. Choose, as with {remedy}.")
     counting = table.examples[0][:3] in ([*"012"], [*"123"]) and not table.mentions(0, vocabulary.IDENTIFIER)
+    if len(years := unnamed_years(table, ())) == 1:
+        return years
     if counting and all(table.numeric) and len(table.names) > 1:
         return [0]
     raise table.error(
@@ -85,14 +144,30 @@ def _whole_time(table: TextTable, kinds: dict[int, str]) -> list[int]:
     return [first] if finest and all(_agree(table, first, k) for k in others) else []
 
 
-def _time_in_parts(kinds: dict[int, str]) -> list[int]:
-    """A year and a quarter, month, week or month and day; or else the one column that numbers the periods."""
-    parts = {k: kind for k, kind in kinds.items() if kind != "number"} or kinds
-    if "month" in parts.values():
-        parts = {k: kind for k, kind in parts.items() if kind != "quarter"}
-    units = set(parts.values())
-    fit = len(units - {"year"}) < 2 or units - {"year"} == {"month", "day"}
-    return list(parts) if fit and len(units) == len(parts) else []
+def _time_in_parts(table: TextTable, kinds: dict[int, str]) -> list[int]:
+    """A year with its finest division; or else the one column that numbers the periods."""
+    parts: dict[str, int] = {}
+    for k, kind in ({k: kind for k, kind in kinds.items() if kind != "number"} or kinds).items():
+        # The same part may be given twice: a month's number and its name, or the year in two eras.
+        if parts.setdefault(kind, k) != k and _parsed(table, k, kind) != _parsed(table, parts[kind], kind):
+            return []
+    if "month" in parts and "day" in parts:
+        divisions = ["month", "day"]
+    elif "week" in parts and "month" in parts:
+        weeks = [
+            date.week or 0 for date in _parsed(table, parts["week"], "week") if not isinstance(date, str)
+        ]
+        divisions = ["week"] if max(weeks, default=0) > 6 else ["week", "month"]
+    else:
+        divisions = [unit for unit in parts if unit != "year" and (unit != "quarter" or len(parts) < 3)]
+        divisions = ["month"] if {*divisions} == {"month", "quarter"} else divisions
+    if len(divisions) > 1 and divisions != ["month", "day"]:
+        return []
+    return [k for unit, k in parts.items() if unit in ("year", *divisions)]
+
+
+def _parsed(table: TextTable, position: int, unit: str) -> list[PartialDate | str]:
+    return [parse_date(without_initial(cell, unit), unit) or cell for cell in table.examples[position]]
 
 
 def _agree(table: TextTable, one: int, other: int) -> bool:

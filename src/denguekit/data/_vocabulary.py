@@ -1,78 +1,196 @@
-"""The words of surveillance tables in English, Indonesian, Spanish and Portuguese, as `fold` spells them."""
+"""The words of surveillance tables, in the languages of countries that report dengue.
+
+A word only helps: where it is unknown, a column is judged by its values, or the user is asked.
+"""
 
 import re
-import unicodedata
+from collections import Counter
 
+from ._words import fold as fold
+from ._words import mentions as mentions
+from ._words import spelling
+from ._words import trim as trim
+from ._words import vocabulary_of as _set
+from ._words import words as words
 
-def _set(text: str) -> frozenset[str]:
-    return frozenset(text.split())
-
-
-_MONTH_NAMES = (
-    "january januari enero janeiro",
-    "february februari pebruari febrero fevereiro",
-    "march maret mrt marzo marco",
-    "april abril",
-    "may mei mayo maio",
-    "june juni junio junho",
-    "july juli julio julho",
-    "august agustus agt ags agst agosto",
-    "september septiembre setiembre setembro",
-    "october oktober octubre outubro",
-    "november nopember noviembre novembro",
-    "december desember diciembre dezembro",
+# These are also known by their first three letters or more.
+_SHORTENED_MONTHS = (
+    "january januari enero janeiro janvier",
+    "february februari pebruari febrero fevereiro février",
+    "march maret mrt marzo março mars mac",
+    "april abril avril",
+    "may mei mayo maio mai",
+    "june juni junio junho juin",
+    "july juli julio julho juillet julai",
+    "august agustus agt ags agst agosto août ogos",
+    "september septiembre setiembre setembro septembre",
+    "october oktober octubre outubro octobre",
+    "november nopember noviembre novembro novembre",
+    "december desember diciembre dezembro décembre disember",
 )
-MONTHS = {
-    name[:length]: month
-    for month, names in enumerate(_MONTH_NAMES, 1)
-    for name in names.split()
-    for length in range(3, len(name) + 1)
-}
+# From the Unicode Common Locale Data Repository. A language to a line, from January to December.
+_OTHER_MONTHS = """
+    enero pebrero marso abril mayo hunyo hulyo agosto setyembre oktubre nobyembre disyembre
+    januar februar märz april mai juni juli august september oktober november dezember
+    januari februari maart april mei juni juli augustus september oktober november december
+    gennaio febbraio marzo aprile maggio giugno luglio agosto settembre ottobre novembre dicembre
+    januari februari machi aprili mei juni julai agosti septemba oktoba novemba desemba
+    ocak şubat mart nisan mayıs haziran temmuz ağustos eylül ekim kasım aralık
+    январь февраль март апрель май июнь июль август сентябрь октябрь ноябрь декабрь
+    มกราคม กุมภาพันธ์ มีนาคม เมษายน พฤษภาคม มิถุนายน กรกฎาคม สิงหาคม กันยายน ตุลาคม พฤศจิกายน ธันวาคม
+    มค กพ มีค เมย พค มิย กค สค กย ตค พย ธค
+    ມັງກອນ ກຸມພາ ມີນາ ເມສາ ພຶດສະພາ ມິຖຸນາ ກໍລະກົດ ສິງຫາ ກັນຍາ ຕຸລາ ພະຈິກ ທັນວາ
+    មករា កុម្ភៈ មីនា មេសា ឧសភា មិថុនា កក្កដា សីហា កញ្ញា តុលា វិច្ឆិកា ធ្នូ
+    ဇန်နဝါရီ ဖေဖော်ဝါရီ မတ် ဧပြီ မေ ဇွန် ဇူလိုင် ဩဂုတ် စက်တင်ဘာ အောက်တိုဘာ နိုဝင်ဘာ ဒီဇင်ဘာ
+    जनवरी फ़रवरी मार्च अप्रैल मई जून जुलाई अगस्त सितंबर अक्टूबर नवंबर दिसंबर
+    जनवरी फेब्रुअरी मार्च अप्रिल मे जुन जुलाई अगस्ट सेप्टेम्बर अक्टोबर नोभेम्बर डिसेम्बर
+    জানুয়ারি ফেব্রুয়ারি মার্চ এপ্রিল মে জুন জুলাই আগস্ট সেপ্টেম্বর অক্টোবর নভেম্বর ডিসেম্বর
+    ஜனவரி பிப்ரவரி மார்ச் ஏப்ரல் மே ஜூன் ஜூலை ஆகஸ்ட் செப்டம்பர் அக்டோபர் நவம்பர் டிசம்பர்
+    جنوری فروری مارچ اپریل مئی جون جولائی اگست ستمبر اکتوبر نومبر دسمبر
+    يناير فبراير مارس أبريل مايو يونيو يوليو أغسطس سبتمبر أكتوبر نوفمبر ديسمبر
+    一月 二月 三月 四月 五月 六月 七月 八月 九月 十月 十一月 十二月
+"""
+
+
+def _months() -> dict[str, int]:
+    named = {
+        (name[:length], month)
+        for month, names in enumerate(_SHORTENED_MONTHS, 1)
+        for name in _set(names)
+        for length in range(3, len(name) + 1)
+    }
+    named |= {(name, k % 12 + 1) for k, name in enumerate(spelling(_OTHER_MONTHS).split())}
+    meanings = Counter(name for name, _ in named)
+    return {name: month for name, month in sorted(named) if meanings[name] == 1}
+
+
+MONTHS = _months()
 
 # What a column's name says that it holds. The finest unit comes first: "week_of_year" holds weeks.
 UNITS = {
-    "date": _set("date tanggal tgl fecha data dt datetime timestamp"),
-    "day": _set("day days hari dia dias"),
-    "week": _set("week weeks wk w epiweek isoweek yearweek ew minggu mg pekan semana sem se"),
-    "month": _set("month months mon mo mth yearmonth bulan bln mes meses"),
-    "quarter": _set("quarter q triwulan tw kuartal trimestre"),
-    "year": _set("year years yr epiyear tahun thn ano anio"),
+    "date": _set(
+        "date tanggal tgl fecha data dt datetime timestamp tarikh datum petsa tarehe tarih дата วันที่ 日期 日付 "
+        "तारीख दिनांक मिति তারিখ تاريخ تاریخ yyyymmdd"
+    ),
+    "day": _set("day days dd dy doy hari día días jour jours ngày araw siku день 日 दिन দিন يوم"),
+    "week": _set(
+        "week weeks wk w ew minggu mg pekan semana semanas sem se semaine semaines semepi settimana woche kw tuần "
+        "linggo wiki hafta неделя สัปดาห์ ອາທິດ សប្ដាហ៍ 周 週 주 सप्ताह हप्ता সপ্তাহ வாரம் සතිය ہفتہ أسبوع الأسبوع"
+    ),
+    "month": _set(
+        "month months mon mo mth mm yyyymm bulan bln mes meses mois mese monat maand tháng buwan mwezi месяц "
+        "เดือน ເດືອນ ខែ 月 월 महीना माह महिना মাস மாதம் මාසය مہینہ شهر الشهر"
+    ),
+    "quarter": _set("quarter q qtr triwulan tw kuartal trimestre quartal quý ไตรมาส 季"),
+    "year": _set(
+        "year years yr yyyy tahun thn año anio anno année jahr jaar taon mwaka yıl год ปี ປີ ឆ្នាំ 年 년 연도 वर्ष साल "
+        "বছর সাল ஆண்டு වසර سال سنة السنة"
+    ),
 }
 WITHIN_YEAR = ("month", "week", "quarter")
-TIME = _set("t time times period periode periodo waktu tiempo tempo step")
-START = _set("start starting begin beginning from first awal mulai inicio ini inicial desde")
+TIME = _set("t time times period periode periodo waktu tiempo tempo temps step")
+START = _set("start starting begin beginning from first awal mulai inicio ini inicial desde début")
 END = _set("end ending ended to last until akhir selesai fin fim final hasta")
-EPIDEMIOLOGICAL = _set("epi epiweek ew mmwr cdc se semana epidemiological epidemiologica epidemiologi")
+EPIDEMIOLOGICAL = _set(
+    "epi epid ew mmwr cdc se semana semanas semepi epidemiological epidemiologic epidemiológica epidemiológicas "
+    "epidemiologi epidemiologis épidémiologique épidémiologiques morbidity"
+)
 BOOKKEEPING = _set("update updated created modified version versao published")
+BIRTH = _set("birth dob born lahir nacimiento nac nascimento nasc naissance sinh เกิด 出生")
 
-COUNT = _set("cases case kasus penderita casos caso count counts dengue dbd dhf notifications notificacoes")
-VAGUE_COUNT = _set("value valor nilai jumlah jml total n number reported confirmed incidence")
+COUNT = _set(
+    "cases case kasus kes penderita casos caso cas count counts dengue denggi dbd dhf notifications notificações "
+    "fälle casi kaso mắc ผู้ป่วย 病例 发病数 случаи случаев मामले حالات الحالات"
+)
+VAGUE_COUNT = _set(
+    "value valor valeur nilai jumlah jml bilangan total n number cantidad quantidade reported confirmed incidence "
+    "จำนวน"
+)
 OTHER_MEASURE = _set(
-    "death deaths meninggal kematian muertes defunciones obitos cfr population penduduk populacao rate"
+    "death deaths meninggal kematian muertes defunciones fallecidos óbitos décès เสียชีวิต ตาย 死亡 cfr population "
+    "penduduk população ประชากร 人口 rate"
 )
-NOT_COUNT = OTHER_MEASURE | _set(
-    "est estimate estimated estimados min max lower upper ratio ir per percent pct tasa taxa mati pop "
-    "poblacion temp temperature rain rainfall humidity age umur usia edad idade lat latitude lon longitude"
+AGE = _set(
+    "age umur usia edad idade tuổi alter età leeftijd umri yaş возраст อายุ 年龄 年齡 年齢 आयु उम्र বয়স عمر العمر"
 )
-IDENTIFIER = _set("id no nr code kode kd cod codigo geocode index row")
-CUMULATIVE = _set("cum cumul cumulative kumulatif acumulado acumulados acum accum accumulated ytd")
+NOT_COUNT = (
+    OTHER_MEASURE
+    | AGE
+    | _set(
+        "est estimate estimated estimados min max lower upper ratio ir per percent pct tasa taxa taux kadar mati pop "
+        "población temp temperature rain rainfall humidity lat latitude lon longitude"
+    )
+)
+IDENTIFIER = _set(
+    "id no nr num code kode kod kd cod codigo geocode index row ubigeo fips ibge zip postcode รหัส"
+)
+CUMULATIVE = _set(
+    "cum cumul cumulative cumulated cumulé cumulés cumulatif kumulatif terkumpul acumulado acumulados acumulada "
+    "acumuladas acum accum accumulated ytd kumuliert lũy dồn สะสม 累计 累計"
+)
 MEASURED = COUNT | NOT_COUNT | CUMULATIVE
-SUM = _set("total totals totales totais subtotal jumlah jml sum")
-SEXES = _set("male males female females men women laki perempuan hombres mujeres masculino feminino femenino")
+SUM = _set(
+    "total totals totales totais totaux totale subtotal jumlah jml sum gesamt รวม 合计 合計 总计 總計 "
+    "итого всего कुल মোট"
+)
+SEXES = _set(
+    "male males female females men women laki lelaki perempuan hombres mujeres masculino feminino femenino hommes "
+    "femmes ชาย หญิง"
+)
+SEX = _set("sex gender sexo sexe género kelamin jk jantina giới geschlecht sesso jinsia пол เพศ 性别 性別")
+# What marks a table as one of persons.
+PERSON = (
+    AGE
+    | SEX
+    | BIRTH
+    | _set("patient paciente pasien pesakit onset síntomas sintomas symptom symptoms outcome")
+)
+# Columns over which counts may be added, though they hold small numbers.
+PLACE_OR_GROUP = (
+    AGE
+    | SEX
+    | _set(
+        "place location locality loc area zone region province prov state district dist county city town village ward "
+        "sector block cluster site unit municipality division department territory country parish tract neighbourhood "
+        "neighborhood community patch hospital clinic facility centre center school lab station adm admin adm0 adm1 "
+        "adm2 adm3 group grp agegroup agegrp category class stratum cohort band serotype type strain severity race "
+        "wilayah provinsi propinsi kabupaten kab kota kecamatan kec kelurahan desa rt rw puskesmas kelompok golongan "
+        "negeri daerah lokaliti mukim barangay "
+        "lugar zona provincia departamento depto dpto municipio mun distrito comuna cantón parroquia localidad barrio "
+        "estado entidad jurisdicción país grupo serotipo tipo região regional uf bairro cidade localidade faixa "
+        "sorotipo raça département commune ville quartier arrondissement groupe tranche classe "
+        "tỉnh huyện xã quận phường vùng จังหวัด อำเภอ ตำบล เขต 省 市 县 縣 区 區"
+    )
+)
 
 # Rows that differ in such a column count different things, or the same thing twice.
 NOT_ADDITIVE = re.compile(
-    r"(\w+ )?(disease|penyakit|enfermedad|doenca|agravo|evento|indicator|indikator|indicador|measure|metric"
-    r"|variable|variabel)( name)?|unit|satuan|[st] res|resolution|case definition.*"
+    r"(\w+ )?(disease|penyakit|enfermedad|doenca|maladie|agravo|evento|indicator|indikator|indicador|indicateur"
+    r"|measure|metric|variable|variabel)( name| nombre)?|unit|satuan|[st] res|resolution|case definition.*"
 )
-_TOTAL = re.compile(rf"(grand |sub ?-?)?({'|'.join(sorted(SUM))})( (geral|general|semua|keseluruhan))?[ :*]*")
+DISEASES = _set(
+    "dengue dbd zika chikungunya malaria paludisme leptospirosis measles influenza typhoid cholera"
+)
+_TOTAL = re.compile(
+    rf"(grand |(sub|sous) ?-?)?({'|'.join(sorted(SUM))}|tong( cong| so)?)"
+    r"( (geral|general|semua|keseluruhan|besar))?[ :*]*"
+)
 _TOTAL_LABEL = re.compile(
-    rf"{_TOTAL.pattern}|(grand |sub ?-?)?(total|jumlah|jml)\b.*|.* total"
-    r"|all( ages| sexes| districts| regions)?|both( sexes)?|semua|todos|todas|ambos( sexos)?"
-    r"|l ?\+ ?p|laki-laki ?(\+|dan) ?perempuan|average|mean|rata.rata|promedio|media"
+    rf"{_TOTAL.pattern}|(grand |(sub|sous) ?-?)?(total|jumlah|jml)\b.*|.* total"
+    r"|all( ages| sexes| districts| regions)?|both( sexes)?|semua|todos|todas|ambos( sexos)?|tous|ensemble"
+    r"|l ?\+ ?p|laki-laki ?(\+|dan) ?perempuan|average|mean|rata.rata|promedio|media|moyenne"
 )
 NOTE = re.compile(r"[#*]|(sources?|notes?|sumber|catatan|keterangan|fuentes?|fontes?|notas?)\b ?(\w+ ?)?:")
 MISSING = _set("na n/a #n/a nan null none nd n.d. n.a. s/d s/i . .. ... ? <na> nat missing") | {""}
+# These may also be a heading or a group's name, so they count as blank only where a value is expected.
+_NOT_REPORTED = re.compile(
+    r"n[./]? ?[rdc]\.?|s[./]? ?[di]\.?|tad|unknown|unreported|unavailable|pending|desconocido|ignorado|inconnu|manquant"
+    r"|(no|not|non|nao|sin|sem|pas de|tidak|tdk|belum|tiada)( ada| yet)? ?"
+    r"(data|datos?|dados?|donnees|(re|rap)port\w*|notifi\w+|inform\w+|(available|dispon\w+|tersedia)|\w*lapor\w*"
+    r"|communique|declare|renseigne|recorded|received)"
+    f"|{spelling('ไม่มีข้อมูล|ไม่มีรายงาน|không có số liệu|không báo cáo|无数据')}"
+)
+ZEROS = _set("nil nihil néant")
 DASHES = _set("- -- – — −")
 BLANKS = MISSING | DASHES
 
@@ -80,31 +198,21 @@ BLANKS = MISSING | DASHES
 READER_CHOICES = {
     "layout": ("auto", "long", "wide"),
     "period": ("day", "week", "month", "quarter", "year"),
-    "weeks": ("iso", "mmwr"),
+    "weeks": ("iso", "mmwr", "ordinal"),
+    "label": ("start", "end"),
     "decimal": (".", ","),
     "dash": ("zero", "missing"),
+    "absent": ("zero", "missing"),
 }
 
-_INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff\x1a"))
 
-
-def trim(text: str) -> str:
-    """Text without the spaces around it, nor the invisible characters that copying leaves."""
-    if text.isascii():
-        return text.strip(" \t\r\n\x1a")
-    return unicodedata.normalize("NFC", text.translate(_INVISIBLE)).strip()
-
-
-def fold(text: str) -> str:
-    """Text without its case, accents and repeated spaces, for comparing."""
-    if not text.isascii():
-        letters = unicodedata.normalize("NFKD", text.translate(_INVISIBLE).replace("’", "'"))
-        text = "".join(letter for letter in letters if not unicodedata.combining(letter))
-    return " ".join(text.casefold().split())
+def is_unreported(text: str) -> bool:
+    """Whether a cell says, in words or by their initials, that nothing was reported."""
+    return 1 < len(text) < 30 and not text[-1].isdigit() and bool(_NOT_REPORTED.fullmatch(spelling(text)))
 
 
 def is_missing(text: str) -> bool:
-    return text.lower() in MISSING
+    return text.lower() in MISSING or is_unreported(text)
 
 
 def is_plain_total(text: str) -> bool:
@@ -118,14 +226,11 @@ def is_total(text: str) -> bool:
     return not identifier and bool(_TOTAL_LABEL.fullmatch(fold(text)))
 
 
-def words(name: str) -> list[str]:
-    """The words of a column's name, be it ``week_start``, ``Week start`` or ``weekStart``."""
-    return re.findall(r"[^\W_]+", fold(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)))
-
-
-def mentions(name: str, vocabulary: frozenset[str]) -> bool:
-    """Whether a column's name has one of these words."""
-    return not vocabulary.isdisjoint(words(name))
+def is_identifier(name: str) -> bool:
+    """Whether a column's name says that it holds codes. "No. of cases" does not."""
+    return mentions(name, IDENTIFIER) and {"of", "de"}.isdisjoint(
+        words(name)[1:2] if mentions(name, COUNT) else ()
+    )
 
 
 def unit_of(name: str) -> str | None:

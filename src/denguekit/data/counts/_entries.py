@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -10,8 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._arrays import Booleans, Floats, Integers
-from ..._checks import as_list, listing, nearest, option, short_repr
+from ..._checks import option, short_repr
 from ...errors import InputError
+from .._filters import matching_rows
 from .._row_times import SPELLINGS, joined_date, numbered, row_dates, row_numbers
 from .._vocabulary import (
     DASHES,
@@ -73,33 +74,6 @@ def read_entries(table: TextTable, roles: ColumnRoles, calendar: Calendar) -> tu
     return _entries_of(rows, counts, start, stop), False
 
 
-def _matching_rows(table: TextTable, filters: Mapping[int, object], count: int) -> Integers:
-    """The rows that pass every filter."""
-    rows = np.arange(count)
-    for position, wanted in filters.items():
-        column = table[position].take(rows)
-        keys = np.array([_key(text) for text in column.texts], dtype=object)
-        passing = np.zeros(len(keys), bool)
-        for item in as_list(wanted) or [""]:
-            matches = keys == _key(cell_text(item))
-            if not matches.any():
-                known = sorted(set(filter(None, column.texts)))
-                meant = nearest(item, known[:2000])
-                advice = "" if meant is None else f"Did you mean {meant!r}? "
-                left = "" if len(rows) == count else "left by the filters before "
-                raise table.error(
-                    f"where: no row {left}has {short_repr(item)} in column {table.quoted(position)}. {advice}"
-                    f"Its values are: {listing(known, 60) or 'all blank'}."
-                )
-            passing |= matches
-        rows = rows[passing[column.codes]]
-    return rows
-
-
-def _key(text: str) -> str:
-    return re.sub(r"^0*(\d+)(?:[.,]0+)?$", r"\1", fold(text))
-
-
 def _data_rows(table: TextTable, roles: ColumnRoles) -> Integers:
     """The rows that pass the filters, and are not blank, notes, repeats of the header, or totals over time."""
 
@@ -108,7 +82,7 @@ def _data_rows(table: TextTable, roles: ColumnRoles) -> Integers:
 
     times, counts = roles.times, [column.position for column in roles.counts]
     blank, first = np.logical_and.reduce([table[k].test_words(is_missing) for k in counts]), counts[0]
-    rows = _matching_rows(table, roles.filters, len(blank))
+    rows = matching_rows(table, roles.filters, len(blank))
     dropped = np.logical_and.reduce([repeats_heading(k) for k in [first, *(times or [0]), counts[-1]]])
     if times:
         empty = np.flatnonzero(blank)

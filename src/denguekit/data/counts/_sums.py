@@ -11,7 +11,8 @@ from ..._checks import listing, option, short_repr
 from ...errors import InputError
 from .. import _vocabulary as vocabulary
 from .._time_columns import end_column
-from .._vocabulary import is_total, mentions, words
+from .._vocabulary import is_total, mentions
+from .._words import words
 from ..tables import TextTable, first_rows, group_codes, varies_within
 from ..times import Calendar, index_labels, span_labels
 from ._columns import ColumnRoles, CountColumn

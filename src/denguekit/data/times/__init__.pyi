@@ -1,8 +1,11 @@
 from ._calendar import Calendar as Calendar
+from ._dates import BUDDHIST_YEARS as BUDDHIST_YEARS
 from ._dates import YEARS as YEARS
 from ._dates import PartialDate as PartialDate
+from ._dates import common_year as common_year
 from ._dates import parse_date as parse_date
 from ._dates import split_heading as split_heading
+from ._dates import without_initial as without_initial
 from ._periods import all_edges as all_edges
 from ._periods import calendar_index as calendar_index
 from ._periods import index_labels as index_labels
@@ -15,3 +18,4 @@ from ._spacing import DAYS as DAYS
 from ._spacing import Times as Times
 from ._spacing import month_of as month_of
 from ._spacing import number_spans as number_spans
+from ._week_years import weeks_in_their_years as weeks_in_their_years

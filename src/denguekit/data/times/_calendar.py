@@ -12,8 +12,8 @@ from epiweeks import Week, Year
 from ..._checks import Locator, option, short_repr
 from ...errors import InputError
 from .._vocabulary import EPIDEMIOLOGICAL, WITHIN_YEAR, mentions, unit_of
-from ._dates import PartialDate, parse_date
-from ._spacing import Spans, date_spans, first_day
+from ._dates import PartialDate, parse_date, without_initial
+from ._spacing import Spans, Times, date_spans, first_day, grid_period, ordinal_weeks
 
 _EPOCH = datetime.date(1970, 1, 1).toordinal()
 _SYSTEMS = {"iso": "iso", "mmwr": "cdc"}
@@ -29,11 +29,15 @@ class Calendar:
     period: str | None = None
     weeks: str | None = None
     dayfirst: bool | None = None
+    label: str | None = None  # whether a date is its period's "start" or its "end"
+    dates_are_events: bool = False  # whether a date is that of a case, so that other days had none
     _hint: str | None = None
 
     def parse_column(self, texts: Sequence[str], name: str, place: Locator) -> list[PartialDate | None]:
         """The dates of one column's distinct texts."""
         unit = self._unit(texts, name, place)
+        if unit_of(name) in WITHIN_YEAR:
+            texts = [without_initial(text, unit) for text in texts]
         if mentions(name, frozenset({"iso", "isoweek"})):
             self._hint = "iso"
         elif mentions(" ".join([name, *texts[:1]]), EPIDEMIOLOGICAL):
@@ -69,6 +73,8 @@ class Calendar:
             return unit
         pairs = sorted((int(m[1]), int(m[2]), m[0]) for m in map(_YEAR_AND_NUMBER.fullmatch, texts) if m)
         if not pairs:
+            if not unit and not self.period and {str(week) for week in range(13, 54)}.intersection(texts):
+                return "week"
             return unit or self.period
         if self.period in WITHIN_YEAR:
             return self.period
@@ -100,13 +106,28 @@ class Calendar:
         is_day = np.array([bool(found.day and not found.until) for found in dates])
         if is_day.any():
             days, order = np.unique(spans[is_day, 0], return_inverse=True)
-            if len(days) == 1 and self.period is None:
+            if len(days) == 1 and self.period is None and not self.dates_are_events:
                 raise InputError(
                     f"{place(int(is_day.argmax()))}: a single date does not tell how long its period is. "
                     f'Give {option("period", "day")}, "week", "month", "quarter" or "year".'
                 )
-            spans[is_day] = np.column_stack(date_spans(days, closing, self.period))[order]
+            closing = self.label == "end" if self.label else closing
+            spans[is_day] = np.column_stack(self._day_spans(days, closing))[order]
         return spans[:, 0], spans[:, 1]
+
+    def _day_spans(self, days: Times, closing: bool) -> Spans:
+        steps, period = np.diff(days), self.period
+        if self.dates_are_events and period is None:
+            period = grid_period(days)
+        on_one_weekday = len(days) > 2 and not (steps % 7).any()
+        if period == "week" and ((steps < 7).any() or (self.dates_are_events and not on_one_weekday)):
+            self.weeks = self.weeks or self._hint or "iso"
+            if self.weeks == "ordinal":
+                return ordinal_weeks(days)
+            # Day 0 was a Thursday.
+            start = days - (days + (4 if self.weeks == "mmwr" else 3)) % 7
+            return start, start + 7
+        return date_spans(days, closing, period)
 
     def span(self, found: PartialDate) -> tuple[int, int]:
         """The days that one date covers. A ValueError says why there are none."""
@@ -121,13 +142,17 @@ class Calendar:
             except ValueError:
                 raise ValueError(f"there is no day {day} in {year}-{month:02}. Correct the date") from None
             stop = start + 1
+        elif week and self.weeks == "ordinal":
+            day = datetime.date(year, 1, 1).toordinal() - _EPOCH + 7 * (week - 1)
+            start, stop = (int(ends[0]) for ends in ordinal_weeks(np.array([day])))
         elif week:
             system = self.weeks or "iso"
             if week > Year(year, _SYSTEMS[system]).totalweeks():
-                raise ValueError(
-                    f"{year} has no {system.upper()} week {week}. Correct it, or choose "
-                    f'{option("weeks", "iso")} or "mmwr"'
+                other = "mmwr" if system == "iso" else "iso"
+                remedy = option(
+                    "weeks", other if week <= Year(year, _SYSTEMS[other]).totalweeks() else "ordinal"
                 )
+                raise ValueError(f"{year} has no {system.upper()} week {week}. Correct it, or give {remedy}")
             start = Week(year, week, _SYSTEMS[system]).startdate().toordinal() - _EPOCH
             stop = start + 7
         else:
@@ -168,3 +193,6 @@ class Calendar:
             return impossible, system != self._hint, skipped
 
         self.weeks = min(_SYSTEMS, key=misfit)
+        # One impossible week 53 may be a slip. In several years, it shows weeks that are counted from 1 January.
+        if misfit(self.weeks)[0] > 1:
+            self.weeks = "ordinal"

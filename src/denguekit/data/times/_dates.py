@@ -4,9 +4,12 @@ import datetime
 import re
 from typing import NamedTuple
 
-from .._vocabulary import MONTHS, UNITS, fold
+from .._vocabulary import EPIDEMIOLOGICAL, MONTHS, UNITS
+from .._words import LETTER, spelling, vocabulary_of
 
 YEARS = range(1700, 2201)
+# Thailand, Laos and Cambodia number the years from 543 BC.
+BUDDHIST_YEARS, _BUDDHIST_ERA = range(2480, 2601), 543
 
 
 class PartialDate(NamedTuple):
@@ -36,11 +39,23 @@ _CLOCK = re.compile(
 )
 _RANGE = re.compile(r"(\d{4}-\d\d-\d\d) ?/ ?(\d{4}-\d\d-\d\d)|(.{8,}) (?:-|–|to|s/d|a) (.{8,})")
 _WEEKDAY = re.compile(r"^(mon|tues?|wed(nes)?|thu(rs)?|fri|sat(ur)?|sun)(day)?,? ")
-_FILLERS = {"de", "del", "of", "st", "nd", "rd", "th", "ke", "epi", "epidemiologica"}
-_SYMBOLS = dict.fromkeys(UNITS["week"], "w") | dict.fromkeys(UNITS["quarter"], "q") | {"m": "m"}
+_FILLERS = (
+    vocabulary_of("de del of st nd rd th er ke năm ngày ปี พศ 年 日 년 일") | EPIDEMIOLOGICAL - UNITS["week"]
+)
+_SYMBOLS = {word: unit[0] for unit in ("week", "month", "quarter") for word in UNITS[unit]} | {
+    "m": "p",
+    "s": "s",
+}
+_SYMBOLS |= {spelling("สัปดาห์ที่"): "w", "epiweek": "w", "isoweek": "w"}
+_TOKEN = re.compile(rf"{LETTER}+|\d+")
+_FOREIGN = re.compile(rf"(?!{LETTER})[^\d ,./_-]|^-")
+# Chinese, Japanese and Korean put the unit after its number.
+_COUNTER = re.compile(spelling(r"第?([0-9]+) ?(月|周|週|季|월|주)[份度]?"))
+_THAI = re.compile("[\u0e01-\u0e4e]")
 _LIMITS = {"quarter": 4, "month": 12, "week": 53, "day": 31}
 
-# Y is a year, n one or two digits and M a month's name; w, q and m mark a week, a quarter and a month.
+# Y is a year, n one or two digits and M a month's name; w, m and q are words for a week, a month and a quarter.
+# The letter p is the M of 2024M03, and s the S of 2024-S09, for semana or semaine.
 _SHAPES = {
     "Y": ("year",),
     "M": ("month",),
@@ -54,9 +69,15 @@ _SHAPES = {
     "MY": ("month", "year"),
     "Mn": ("month", "year"),
     "nM": ("day", "month"),
+    "Ypn": ("year", "month"),
     "Ymn": ("year", "month"),
+    "mnY": ("month", "year"),
+    "mn": ("month",),
+    "Ymnn": ("year", "month", "day"),
+    "nmnY": ("day", "month", "year"),
     "Ywn": ("year", "week"),
     "wnY": ("week", "year"),
+    "wYn": ("year", "week"),
     "wn": ("week",),
     "Yqn": ("year", "quarter"),
     "qnY": ("quarter", "year"),
@@ -71,7 +92,7 @@ def parse_date(text: str, unit: str | None = None, dayfirst: bool = True) -> Par
     # A short cut for the commonest form.
     if iso := _ISO_DATE.fullmatch(text):
         return PartialDate(int(iso[1]), None, int(iso[2]), None, int(iso[3]))
-    text = _WEEKDAY.sub("", _CLOCK.sub("", fold(text))).strip("'*")
+    text = _WEEKDAY.sub("", _CLOCK.sub("", spelling(text))).strip("'*")
     if ends := _RANGE.fullmatch(text):
         first, last = (parse_date(end, None, dayfirst) for end in ends.groups() if end)
         return first._replace(until=last) if first and last and first.year and last.year else None
@@ -83,9 +104,14 @@ def parse_date(text: str, unit: str | None = None, dayfirst: bool = True) -> Par
         date = datetime.date(1899, 12, 30) + datetime.timedelta(int(text))
         return PartialDate(year=date.year, month=date.month, day=date.day)
     text = re.sub(r"^(\d{4})(\d\d)(\d\d)?$", r"\1 \2 \3", text)
-    if re.search(r"[^a-z0-9 ,./_-]|^-", text):
+    if is_thai := bool(_THAI.search(text)):
+        text = text.replace(".", "")
+    if _FOREIGN.search(text := _COUNTER.sub(r" \2 \1 ", text)):
         return None
     shape, numbers = _shape(text)
+    if "Y" in shape and (unit == "week" or re.search(r"s ?\d\d", text)):
+        # S1 and S2 are otherwise halves of a year. In Indonesian, M is for minggu.
+        shape = shape.replace("s", "w").replace("p", "w" if unit == "week" else "p")
     pair = unit if unit in ("week", "quarter") else "month"
     order = ("day", "month", "year") if dayfirst else ("month", "day", "year")
     bare = {"Yn": ("year", pair), "nY": (pair, "year"), "nnY": order, "nnn": order}
@@ -94,20 +120,32 @@ def parse_date(text: str, unit: str | None = None, dayfirst: bool = True) -> Par
         return None
     parts = dict(zip(names, numbers, strict=True))
     if parts.get("year", 100) < 100:
-        parts["year"] += 2000 if parts["year"] < 69 else 1900
+        parts["year"] += 2500 if is_thai else 2000 if parts["year"] < 69 else 1900
+    if "year" in parts:
+        parts["year"] = common_year(parts["year"])
     if any(not 1 <= parts.get(name, 1) <= limit for name, limit in _LIMITS.items()):
         return None
     return PartialDate._make(map(parts.get, PartialDate._fields))
 
 
+def common_year(year: int) -> int:
+    """The year of the common era, from itself or from a Buddhist year."""
+    return year - _BUDDHIST_ERA if year in BUDDHIST_YEARS else year
+
+
+def without_initial(text: str, unit: str | None) -> str:
+    """A cell of a column of weeks or months without the letter before its number, as in S09 or M-09."""
+    return re.sub(r"(?i)^(?:s|m|me)[ ._-]?(?=\d\d?$)", "", text) if unit in ("week", "month") else text
+
+
 def _shape(text: str) -> tuple[str, list[int]]:
     shape, numbers = "", []
-    for token in re.findall(r"[a-z]+|\d+", text):
+    for token in _TOKEN.findall(text):
         if token in MONTHS:
             shape += "M"
             numbers.append(MONTHS[token])
-        elif token.isdigit():
-            shape += "n" if len(token) <= 2 else "Y" if int(token) in YEARS else "?"
+        elif token.isdecimal():
+            shape += "n" if len(token) <= 2 else "Y" if common_year(int(token)) in YEARS else "?"
             numbers.append(int(token))
         elif token not in _FILLERS:
             shape += _SYMBOLS.get(token, "?")
@@ -118,7 +156,7 @@ def split_heading(text: str) -> tuple[PartialDate | None, str]:
     """The time in a column's heading, and the words beside it, as in ``cases_2019`` or R's ``X2019``."""
     if found := parse_date(text):
         return found, ""
-    tokens = re.findall(r"[^\W\d_]+|\d+", text[:80])
+    tokens = _TOKEN.findall(text[:80])
     for cut in range(1, len(tokens)):
         for time, rest in (tokens[cut:], tokens[:cut]), (tokens[:cut], tokens[cut:]):
             if not any(map(str.isdigit, rest)) and (found := parse_date(" ".join(time))):

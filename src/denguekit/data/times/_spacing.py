@@ -50,8 +50,22 @@ def date_spans(days: Times, closing: bool = False, period: str | None = None) ->
             months += month_ends - step if are_month_starts(days) or month_ends else 1 - step
         return first_day(months), first_day(months + step)
     else:
-        lengths = _lengths(np.diff(days)[::-1])[::-1] if closing else _lengths(np.diff(days))
+        lengths = _days_in(np.diff(days)[::-1])[::-1] if closing else _days_in(np.diff(days))
     return (days + 1 - lengths, days + 1) if closing else (days, days + lengths)
+
+
+def grid_period(days: Times) -> str:
+    """What the dates of a table without zeros stand for: days, unless all are on a coarser grid."""
+    if len(days) > 2 and (are_month_starts(days) or are_month_starts(days + 1)):
+        return "month"
+    return "week" if len(days) > 2 and not (np.diff(days) % 7).any() else "day"
+
+
+def ordinal_weeks(days: Times) -> Spans:
+    """The weeks that hold these days, counted from 1 January. Week 53 is the last day or two of its year."""
+    months = month_of(days) // 12 * 12
+    start = days - (days - first_day(months)) % 7
+    return start, np.minimum(start + 7, first_day(months + 12))
 
 
 def number_spans(numbers: Times) -> Spans:
@@ -60,6 +74,24 @@ def number_spans(numbers: Times) -> Spans:
     if len(steps) and (numbers != np.round(numbers)).any():
         return numbers, np.append(numbers[1:], numbers[-1] + steps[-1])
     return numbers, numbers + (_lengths(steps.astype(np.int64)) if len(steps) else 1)
+
+
+def _days_in(steps: Integers) -> Integers:
+    """Each period's length, given the days from each date to the next."""
+    if len(steps) >= 3 and 1 < steps.min() < 6 and np.gcd.reduce(steps) == 1:
+        offsets = np.append(0, np.cumsum(steps))
+        weekdays = np.unique(offsets % 7)
+        if (
+            len(weekdays) <= min(3, len(offsets) / 2)
+            and len(offsets) >= 0.7 * len(weekdays) * offsets[-1] / 7
+        ):
+            # Reports on fixed weekdays each last until the next such day.
+            lengths: Integers = np.diff(weekdays, append=7)
+            return lengths[np.searchsorted(weekdays, offsets % 7)]
+        usual = int(np.median(steps))
+        if len(steps) >= 7 and (is_near := (2 * steps >= usual) & (3 * steps <= 5 * usual)).mean() >= 0.85:
+            return np.append(np.where(is_near | (steps < usual), steps, usual), usual)
+    return _lengths(steps)
 
 
 def _lengths(steps: Integers) -> Integers:
