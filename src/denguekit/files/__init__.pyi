@@ -16,3 +16,5 @@ from ._reading import read_bytes as read_bytes
 from ._toml import MAX_TOML_BYTES as MAX_TOML_BYTES
 from ._toml import check_format as check_format
 from ._toml import read_toml as read_toml
+from ._toml_text import toml_entry as toml_entry
+from ._toml_text import toml_value as toml_value

@@ -11,7 +11,7 @@ from .._arrays import Booleans, Floats
 from .._core.batches import differences, gather
 from .._findings import Caveat
 from ..errors import InputError
-from ..model import Model
+from ..model import Model, aligned_to_counts, check_coverage
 from ..runtime import thread_count
 from ..solve import Runs, SolverOptions
 from ._axes import Axes
@@ -241,6 +241,8 @@ def checked_problem(
 ) -> FitProblem:
     """The problem that these arguments of `fit` pose, under the solver that was given or else an accurate one."""
     data = Observations(model, cases, observe, holdout)
+    model = aligned_to_counts(model, data.cases)
+    check_coverage(model.inputs, data.edges[-1], "the counts are", "keep only the counts that it covers")
     space = SearchSpace(model, free, constraints, data.outputs)
     checked = checked_loss(loss, cumulative, data.are_counts)
     settings = [solver] if solver else accurate(model)

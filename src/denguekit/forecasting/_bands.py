@@ -14,6 +14,7 @@ from .._findings import Caveat, Finding
 from ..data import period_edges
 from ..errors import SolverError
 from ..fitting import Optimum
+from ..model import check_coverage
 from ._calendar import extended
 from ._scoring import holdout_score
 
@@ -78,6 +79,9 @@ def prediction_bands(
     data, problem, has_samples = optimum.problem.data, optimum.laplace.problem, len(points) > 1
     calendar = extended(data.cases, periods)
     edges = period_edges(calendar, optimum.model.time_unit)
+    check_coverage(
+        optimum.model.inputs, edges[-1], "the counts and the forecast are", "forecast fewer periods"
+    )
     draws = int(np.clip(_MOST_NUMBERS // calendar.size, 200, _DRAWS))
     points = points[:: -(-len(points) // draws)]
     best, cheap = (each.predictions(optimum.point[None], edges)[0] for each in (optimum.problem, problem))

@@ -15,6 +15,13 @@ def usual_horizon(cases: pd.DataFrame) -> int:
     return max(1, min(int(edges[-1] / length + 0.1) // 3, max(round(1 / length), 3), MAX_PERIODS))
 
 
+def periods_within(cases: pd.DataFrame, periods: int, time_unit: str, end: float) -> int:
+    """How many of so many further periods are over by the time `end`."""
+    return int(
+        (period_edges(extended(cases, periods), time_unit)[len(cases) + 1 :] * (1 - 1e-12) <= end).sum()
+    )
+
+
 def extended(cases: pd.DataFrame, periods: int) -> pd.DataFrame:
     """The table with further periods, each like its last."""
     index = cases.index

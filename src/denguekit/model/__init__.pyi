@@ -1,8 +1,12 @@
+from ._calendar import check_coverage as check_coverage
+from ._calendar import reach as reach
 from ._derived import derive_model as derive_model
 from ._derived import per_spec as per_spec
 from ._logarithms import in_logarithms as in_logarithms
 from ._logarithms import level_of as level_of
 from ._model import Model as Model
+from ._model import aligned_to_counts as aligned_to_counts
+from ._model import dates_at as dates_at
 from ._model import load_model as load_model
 from ._model import with_inputs as with_inputs
 from ._series import Series as Series

@@ -6,7 +6,6 @@ import weakref
 from collections.abc import Callable, Mapping
 from typing import TypeVar, TypeVarTuple
 
-from ._inputs import Inputs
 from ._model import Model
 from ._spec import ModelSpec
 
@@ -46,7 +45,9 @@ def derive_model(
     spec = _rewritten(model.spec, rewrite, *options)
     known = {**model.inputs.values, **(values or {})}
     values = {name: known.get(name, 0.0) for name in spec.slots}
-    return Model(Inputs(spec, values, model.inputs.series, model.horizon if spec.objective else None))
+    horizon = model.horizon if spec.objective else None
+    changed = dataclasses.replace(model.inputs, spec=spec, values=values, horizon=horizon)
+    return Model(dataclasses.replace(changed, source="", source_series=None))
 
 
 @per_spec

@@ -1,5 +1,6 @@
 """A model: equations with values."""
 
+import datetime
 import functools
 import json
 import numbers
@@ -7,17 +8,22 @@ import os
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from types import MappingProxyType
-from typing import Self, TypeVar
+from typing import TYPE_CHECKING, Self, TypeVar
 
-from .._arrays import SeriesLike
+from .. import data
+from .._arrays import Floats, SeriesLike
 from .._checks import check_name, finite, listing, positive, short_repr
 from ..errors import InputError
 from ..expressions import evaluate
 from ..files import PathLike, locate, read_toml
+from ._calendar import on_counts, on_timeline, with_series_aligned
 from ._inputs import Inputs
 from ._reader import read_model
 from ._series import Series, series_from
 from ._spec import ModelSpec, initial
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 T = TypeVar("T")
 
@@ -61,8 +67,9 @@ class Model:
     def __repr__(self) -> str:
         kind = f"Caputo order {self.inputs.values[self.order]:g}" if self.order else "ordinary"
         controls = f"; controls {listing(self.controls)}" if self.controls else ""
+        start = f" from {self.start}" if self.start else ""
         return (
-            f"<Model {self.name!r}: {kind}, in {self.time_unit}s; states {listing(self.spec.states)}; "
+            f"<Model {self.name!r}: {kind}, in {self.time_unit}s{start}; states {listing(self.spec.states)}; "
             f"{len(self.parameters)} parameters{controls}>"
         )
 
@@ -79,6 +86,12 @@ class Model:
     def time_unit(self) -> str:
         """One of day, week, month and year."""
         return self.spec.time_unit
+
+    @property
+    def start(self) -> datetime.date | None:
+        """The date of t = 0, if it is stated or follows from dated series or from a fit to dated counts."""
+        timeline = self.inputs.timeline
+        return timeline.date if timeline else None
 
     @property
     def order(self) -> str | None:
@@ -141,13 +154,34 @@ class Model:
         """A copy with other forcing series, or with controls that follow a series.
 
         Each is a pandas Series indexed by time, a pair (times, values), or a mapping as in a model file.
+        One with dates is aligned to the model's calendar.
         """
         changed = dict(self.inputs.series)
         for name, given in _items(series, "with_series"):
             check_name(name, (*self.spec.forcing, *self.controls), self.name, "series or control")
-            changed[name] = entry = series_from(given, f"{self.name}, {name}", self.time_unit)
+            place, is_control = f"{self.name}, {name}", name in self.controls
+            changed[name] = entry = series_from(given, name, place, self.time_unit, is_control=is_control)
             self.spec.check_range(name, entry.values.min(), entry.values.max())
-        return Model(replace(self.inputs, series=changed))
+        return Model(with_series_aligned(replace(self.inputs, series=changed), list(series)))
+
+    def with_start(self, start: datetime.date | str) -> "Model":
+        """A copy that has t = 0 on this date, such as "2024-01-31". Its dated series are aligned to that."""
+        moment, timeline = data.parse_bound(start, "with_start").first, self.inputs.timeline
+        if timeline is None or timeline.start != moment:
+            timeline = data.Timeline.of(moment, self.time_unit, True)
+        return Model(on_timeline(self.inputs, timeline, "stated"))
+
+
+def aligned_to_counts(model: Model, cases: "pd.DataFrame") -> Model:
+    """The model with t = 0 at the start of the first period, if the periods have dates."""
+    timeline = data.period_timeline(cases, model.time_unit)
+    return Model(on_counts(model.inputs, timeline)) if timeline else model
+
+
+def dates_at(model: Model, times: Floats) -> "data.Moments | None":
+    """The date of each time, or None if the model has no start."""
+    timeline = model.inputs.timeline
+    return timeline.dates(times) if timeline else None
 
 
 def _items(given: Mapping[str, T], place: str) -> Iterable[tuple[str, T]]:

@@ -3,10 +3,13 @@
 import json
 import math
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 
+from .. import data
 from .._checks import check_name, interval, positive, short_repr
 from ..errors import InputError
 from ..expressions import ZERO, Expr
+from ._calendar import with_series_aligned
 from ._inputs import Inputs
 from ._layout import NAMING, checked_sections
 from ._scope import Scope, in_order
@@ -102,13 +105,13 @@ class _Reader:
         return controls
 
     def read_forcing(self, folder: str) -> tuple[dict[str, Series], dict[str, object]]:
-        """Each series, and its entry as it would be with the points written out."""
-        series, inline = {}, dict[str, object]()
+        """Each series, and the notes in its entry."""
+        series, noted = {}, dict[str, object]()
         for name, entry, place in self.entries("forcing"):
-            series[name] = series_from(entry, place, str(self.file["time_unit"]), folder)
+            series[name] = series_from(entry, name, place, str(self.file["time_unit"]), folder)
             notes = {key: entry[key] for key in ("about", "unit") if isinstance(entry, dict) and key in entry}
-            inline[name] = series[name].as_table() | self.fields(notes, name, self.place, ())
-        return series, inline
+            noted[name] = self.fields(notes, name, self.place, ())
+        return series, noted
 
     def by_state(self, title: str) -> dict[str, Expr]:
         entries, place = self.sections[title], f"{self.place}, [{title}]"
@@ -194,8 +197,15 @@ class _Reader:
             formulas=Formulas(written, **{title: _as_written(self.sections[title]) for title in titles}),
         )
         source = {key: forcing if key == "forcing" else entry for key, entry in file.items()}
+        # The start changes a run only through the times of its series.
+        source.pop("start", None)
         # A later format changes a run only through fractional flows.
         if not (spec.fractional_flows and spec.flows):
             source["format"] = 1
         values = {name: self.values[name] for name in spec.slots}
-        return Inputs(spec, values, series, self.horizon, json.dumps(source))
+        inputs = Inputs(spec, values, series, self.horizon, json.dumps(source))
+        if "start" in file:
+            start = data.parse_bound(file["start"], f"{place}, start").first
+            inputs = replace(inputs, timeline=data.Timeline.of(start, spec.time_unit, True), anchor="stated")
+        inputs = with_series_aligned(inputs, series)
+        return replace(inputs, source_series=inputs.series)

@@ -1,28 +1,77 @@
 """Inputs that vary in time: forcing series, and controls given as series."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .. import data
+from .. import data, files
 from .._arrays import Floats
-from .._checks import check_name, positive, short_repr
+from .._checks import check_name, finite, options_spelled, positive, short_repr
+from ..data import Readings, SeriesOptions, Timeline
 from ..errors import InputError
-from ..files import beside
 
-_KEYS = ("times", "values", "file", "time", "value", "start", "interpolation", "repeat", "about", "unit")
+_KEYS = ("times", "values", "file", "interpolation", "repeat", "lag", "about", "unit", *SeriesOptions.KEYS)
+# A value that is held stands for a period as long as the one before it, or as much longer as a month can be.
+_HELD = 1.11
 _LATE = 2e-15  # A line reaches its end later by this share of the time, since a step can overrun by rounding.
 
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """Values at rising times, joined by lines or, if not `linear`, each held until the next."""
+    """Values at rising times, joined by lines or, if not `linear`, each held until the next.
+
+    A dated series keeps its `readings`, from which its times on any `timeline` follow.
+    """
 
     times: Floats
     values: Floats
     linear: bool = True
     repeat: float | None = None
+    covers: tuple[float, float] | None = None  # the periods that its values stand for, if they are known
+    gaps: tuple[tuple[float, float], ...] = ()  # those too long to interpolate across
+    lag: float = 0.0
+    readings: Readings | None = None
+    timeline: Timeline | None = None
+    start: np.datetime64 | None = None  # the date of t = 0 that it states, until another overrules that
+
+    @property
+    def extent(self) -> tuple[float, float]:
+        """The first and last time at which it can force a run."""
+        times = self.times
+        if self.repeat is not None:
+            return -np.inf, np.inf
+        if self.covers:
+            first, stop = self.covers
+            return first, stop if self.linear else times[-1] + _HELD * (stop - times[-1])
+        held = np.inf if len(times) == 1 else _HELD * (times[-1] - times[-2])
+        return times[0], times[-1] + (0 if self.linear else held)
+
+    def first_date(self, unit: str) -> np.datetime64:
+        """The date from which a dated series acts."""
+        assert self.readings is not None
+        first, monthly = self.readings.first, self.readings.monthly
+        return Timeline.of(first, unit, monthly).dates([self.lag])[0] if self.lag else first
+
+    def aligned(self, timeline: Timeline) -> Series:
+        """The series with its dates as times on a timeline. One without dates is returned as it is."""
+        if self.readings is None:
+            return self
+        return replace(self._placed(self.readings, timeline), timeline=timeline, start=None)
+
+    def _placed(self, readings: Readings, timeline: Timeline | None) -> Series:
+        """The series with the times, the cover and the gaps of some readings, delayed by its lag."""
+        times, covers, gaps = (
+            (timeline.times(each) if timeline else each) + self.lag
+            for each in (readings.times, readings.covers, readings.gaps)
+        )
+        # A lagged series that gives the model its start must not miss t = 0 by the rounding of that date.
+        covers[np.abs(covers) < (1e-5 if self.lag else 0)] = 0
+        times.flags.writeable = False
+        spans = tuple((first, stop) for first, stop in gaps.tolist())
+        return replace(self, times=times, covers=tuple(covers.tolist()) or None, gaps=spans)
 
     def knots(self, end: float) -> tuple[Floats, Floats]:
         """The times and values, repeated so as to cover 0 to `end` if the series repeats."""
@@ -57,10 +106,15 @@ class Series:
         return {**table, "interpolation": "linear" if self.linear else "previous", **repeat}
 
 
-def series_from(given: object, place: str, time_unit: str, folder: str = "") -> Series:
-    """A series from a pandas Series, a pair (times, values), or a table as in a model file."""
+def series_from(
+    given: object, name: str, place: str, time_unit: str, folder: str = "", is_control: bool = False
+) -> Series:
+    """A series from a pandas Series, a pair (times, values), or a table as in a model file.
+
+    One with dates has t = 0 at its own start, until a model aligns it.
+    """
     if hasattr(given, "index") and hasattr(given, "to_numpy"):
-        given = {"times": given.index, "values": given.to_numpy()}
+        given = {"times": given.index, "values": given}
     elif isinstance(given, tuple | list) and len(given) == 2:
         given = {"times": given[0], "values": given[1]}
     if not isinstance(given, Mapping) or ("file" in given) == ("times" in given and "values" in given):
@@ -68,53 +122,55 @@ def series_from(given: object, place: str, time_unit: str, folder: str = "") -> 
         raise InputError(f"{short_repr(given)} is not a series. {remedy}", place)
     for key in given:
         check_name(key, _KEYS, place, "key")
-    times, values = _read(given, place, folder) if "file" in given else (given["times"], given["values"])
-    times = _numbers(_elapsed(times, given.get("start"), place, time_unit), f"{place}, times")
-    values = _numbers(values, f"{place}, values")
+    interpolation = given.get("interpolation", "linear")
+    linear = check_name(interpolation, ("linear", "previous"), place, "interpolation") == "linear"
+    repeat = positive(given["repeat"], f"{place}, repeat") if "repeat" in given else None
+    lag = finite(given.get("lag", 0), f"{place}, lag")
+    # The function that spells a key is imported only if a refusal needs it.
+    with options_spelled(lambda key, value: f"`{key}`" if value is None else files.toml_entry(key, value)):
+        readings = _readings(
+            given, SeriesOptions.checked(given, place, name, time_unit, linear, is_control), folder
+        )
+    series = Series(np.empty(0), readings.values, linear, repeat, lag=lag)
+    if readings.times.dtype.kind == "M":
+        own = Timeline.of(
+            readings.first if readings.start is None else readings.start, time_unit, readings.monthly
+        )
+        if abs(lag) * data.DAYS[time_unit] > 365_250:
+            raise InputError(
+                f"{lag:g} is past the limit of a thousand years. Give a shorter one.", f"{place}, lag"
+            )
+        series = replace(replace(series, readings=readings).aligned(own), start=readings.start)
+    else:
+        series = series._placed(readings, None)
+    if repeat is not None and (span := series.times[-1] - series.times[0]) > repeat:
+        raise InputError(f"the times span {span:g}, more than repeat = {repeat:g}. Give one cycle.", place)
+    return series
+
+
+def _readings(given: Mapping[str, object], options: SeriesOptions, folder: str) -> Readings:
+    """Points that are written out with numbers for times are taken as they are. Any others are measurements."""
+    place = options.place
+    if "file" in given:
+        return data.file_readings(files.beside(folder, str(given["file"])), options)
+    times, values = given["times"], given["values"]
+    if hasattr(values, "to_numpy") or options.treats_gaps or not _are_numbers(times):
+        return data.given_readings(times, values, options)
+    times, values = _numbers(times, f"{place}, times"), _numbers(values, f"{place}, values")
     if len(times) != len(values):
         raise InputError(f"{len(times)} times but {len(values)} values. Give a value for each time.", place)
     if (falls := np.flatnonzero(np.diff(times) <= 0)).size:
         before, after = times[falls[0] : falls[0] + 2]
         raise InputError(f"time {after:g} follows {before:g}. Sort the times, and give each once.", place)
-    interpolation = given.get("interpolation", "linear")
-    check_name(interpolation, ("linear", "previous"), place, "interpolation")
-    repeat = positive(given["repeat"], f"{place}, repeat") if "repeat" in given else None
-    if repeat is not None and times[-1] - times[0] > repeat:
-        span = times[-1] - times[0]
-        raise InputError(f"the times span {span:g}, more than repeat = {repeat:g}. Give one cycle.", place)
-    return Series(times, values, interpolation == "linear", repeat)
+    return Readings(times, values, np.empty(0), np.empty((0, 2)))
 
 
-def _read(given: Mapping[str, object], place: str, folder: str) -> tuple[object, object]:
-    path = beside(folder, str(given["file"]))
-    columns = list(data.read_table(path).columns)
-    named = given.get("time", columns[0]), given.get("value", columns[-1])
-    if len(columns) != 2 and not ("time" in given and "value" in given):
-        raise InputError(f"{path} has the columns {short_repr(columns)}. Name two, as time and value.", place)
-    # A table's headings are read with plain spaces.
-    plain = (name.replace("\xa0", " ") if isinstance(name, str) else name for name in named)
-    time, value = (check_name(name, columns, f"{place}, {path}", "column") for name in plain)
-    table = data.read_table(path, numeric=[value])
-    return table[time], table[value]
-
-
-def _elapsed(times: object, start: object, place: str, time_unit: str) -> object:
-    """Dates as the time since `start`, or since the first of them. Anything else is left as it is."""
-    array = np.asarray(times)
-    if array.ndim != 1 or array.dtype.kind not in "OMU":
-        return times
-    import pandas as pd
-
+def _are_numbers(times: object) -> bool:
     try:
-        text = pd.Index(array).astype(str)
-        dates = pd.to_datetime(text, format="ISO8601")
-        origin = dates[0] if start is None else pd.to_datetime(str(start), format="ISO8601")
-    except (ValueError, IndexError):
-        first = short_repr(list(np.array(times, object)[:2]))
-        problem = f"the times, which start {first}, are not all numbers or all dates."
-        remedy = "Give numbers in the model's time unit, or dates as 2024-01-31."
-        raise InputError(f"{problem} {remedy}", place) from None
-    return (dates - origin) / pd.Timedelta(days=data.DAYS[time_unit])
+        array = np.asarray(times)
+    except ValueError:
+        return True  # They are no dates either, and are refused as numbers.
+    return array.ndim != 1 or array.dtype.kind not in "OMU"
 
 
 def _numbers(items: object, place: str) -> Floats:

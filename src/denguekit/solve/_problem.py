@@ -7,7 +7,7 @@ import numpy as np
 from .._arrays import Floats
 from ..codegen import core, kernel_for
 from ..errors import InputError
-from ..model import Model
+from ..model import Model, check_coverage
 
 _NO_COLUMNS, _NO_KNOTS, _NO_PIECES = np.zeros(0, np.intp), np.zeros(1), np.zeros((1, 0))
 
@@ -67,17 +67,10 @@ def _timeline(model: Model, names: tuple[str, ...], end: float) -> tuple[Floats,
     """The times from 0 at which any series has a point, and each series' value and slope just after them."""
     if not names:
         return _NO_KNOTS, _NO_PIECES
+    check_coverage(model.inputs, end)
     points = [_NO_KNOTS]
     for name in names:
-        series = model.inputs.series[name]
-        times = series.knots(end)[0]
-        # A value that is held stands for a period as long as the one before it.
-        last = times[-1] + (0 if series.linear else np.inf if len(times) == 1 else 1.11 * np.diff(times)[-1])
-        if name in model.spec.forcing and (times[0] > 0 or last < end * (1 - 1e-12)):
-            raise InputError(
-                f"{model.spec.place}: the series {name} covers t = {times[0]:g} to {times[-1]:g}, but the "
-                f"run is from 0 to {end:g}. Extend the series, give it a `repeat`, or shorten the run."
-            )
+        times = model.inputs.series[name].knots(end)[0]
         points.append(times[(times > 0) & (times <= end)])
     knots = np.unique(np.concatenate(points))
     pieces = [part for name in names for part in model.inputs.series[name].pieces(knots)]

@@ -3,14 +3,15 @@
 import numpy as np
 
 from .._checks import check_int, check_name
-from .._findings import Finding
+from .._findings import Caveat, Finding
 from ..api import Fit, fit, r0
 from ..errors import InputError, collected_warnings
 from ..fitting import checked_problem, given_solver
 from ..fitting.search import SearchOptions, checked_search
 from ..fitting.uncertainty import MAX_REPLICATES
-from ..forecasting import MAX_PERIODS, usual_horizon
-from ..present import chapters
+from ..forecasting import MAX_PERIODS, periods_within, usual_horizon
+from ..model import reach
+from ..present import chapters, warn_of
 from ._step import ModelRun, Settings, Step, StepResult, names, options_of, results_of
 
 _SAMPLERS = {"bootstrap": ("replicates",), "mcmc": ("steps", "walkers", "samples")}
@@ -93,7 +94,11 @@ def _plan_forecast(run: ModelRun, given: Settings) -> Settings:
 
 
 def _run_forecast(run: ModelRun, settings: Settings) -> StepResult:
-    found = (run.uncertainty or _fit_of(run)).forecast(**settings, level=run.level, seed=run.seed)
+    assert run.cases is not None
+    (end, series), wanted = reach(run.model.inputs), settings["periods"]
+    if (periods := periods_within(run.cases, wanted, run.model.time_unit, end)) < wanted:
+        warn_of([Caveat("study.forecast_cut", series=series, periods=periods, wanted=wanted)])
+    found = (run.uncertainty or _fit_of(run)).forecast(periods, level=run.level, seed=run.seed)
     return StepResult(results_of(found.summary()), chapters.forecast_section(run.glossary, found))
 
 

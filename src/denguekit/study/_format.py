@@ -11,12 +11,11 @@ from .._checks import check_int, check_level, check_name, finite, listing, optio
 from .._findings import Caveat, Finding
 from ..api import read_cases
 from ..errors import InputError, collected_warnings
-from ..files import PathLike, beside, built_in, check_format, locate, read_toml
-from ..model import load_model
+from ..files import PathLike, beside, built_in, check_format, locate, read_toml, toml_entry
+from ..model import aligned_to_counts, load_model
 from ..present import sentence
 from . import _analysis, _control, _fitting, _sweeps
 from ._step import ModelRun, Settings, names, options_of, table, text, texts
-from ._toml import toml_entry
 
 FORMAT = 1
 MAX_MODELS = 50
@@ -156,10 +155,11 @@ def _beside(value: object, folder: Path, library: str, place: str) -> str | Path
 
 
 def _model_run(name: str, given: Settings, folder: Path, where: str, seed: int, level: float) -> ModelRun:
-    with _at(where):
+    with _at(where), collected_warnings() as caught:
         model = load_model(_beside(given.setdefault("model", name), folder, "models", "model"))
         own = texts(given["caveats"], "caveats")
     caveats: list[Finding] = [Caveat("study.own_caveat", text=each) for each in own]
+    caveats += caught
     with _at(f"{where} [values]"):
         for slot, value in given.get("values", {}).items():
             if slot in _TOP and slot not in model.inputs.values:
@@ -174,6 +174,7 @@ def _model_run(name: str, given: Settings, folder: Path, where: str, seed: int, 
             raise InputError(f'{where} [cases]: no file is named. Add file = "counts.csv".')
         with _at(f"{where} [cases]"), collected_warnings() as caught:
             cases = read_cases(_beside(options.pop("file"), folder, "cases", "file"), **options)
+            model = aligned_to_counts(model, cases)
         caveats += caught
     name = name or re.sub(r"[^\w-]+", "-", model.name)[:60].strip("-")
     return ModelRun(name if _NAME.fullmatch(name) else "model", model, cases, given, seed, level, caveats)

@@ -14,11 +14,10 @@ from .._text import one_line
 from ..api import read_cases
 from ..data import period_labels
 from ..errors import InputError
-from ..files import LIBRARY, built_in
+from ..files import LIBRARY, built_in, toml_entry, toml_value
 from ..fitting import Observations
 from ..model import Model, load_model, state_of
 from ._ranges import valid_ranges
-from ._toml import toml_entry, toml_value
 
 _MOST_LISTED = 60
 

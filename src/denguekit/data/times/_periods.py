@@ -9,6 +9,7 @@ from ..._checks import check_name
 from ...errors import InputError
 from ._resampled import resampled_periods
 from ._spacing import DAYS, Times, are_month_starts, date_spans, first_day, month_of
+from ._timeline import MOMENT, Moments, Timeline, opens_month
 
 MAX_PERIODS = 2_000_000
 # Day 0 was a Thursday, so a week that starts on it ends on a Wednesday.
@@ -19,11 +20,40 @@ _SECONDS = 86_400
 def period_edges(cases: pd.DataFrame | pd.Series, time_unit: str) -> Floats:
     """The ``len(cases) + 1`` boundaries of the periods in a model's time unit, starting at 0.
 
-    Periods made of calendar months count each month as a twelfth of a year. A numeric index gives the
-    periods' starts, in the model's unit unless it is named "day", "week", "month" or "year". Its last period
-    is as long as the one before it.
+    In days or weeks, periods have their true lengths. In months or years, periods that are made of calendar months
+    count each as a twelfth of a year. A numeric index gives the periods' starts, in the model's unit unless it is
+    named "day", "week", "month" or "year". Its last period is as long as the one before it.
     """
     check_name(time_unit, DAYS, "time_unit", "unit")
+    edges, dated = _edges(cases)
+    if dated:
+        return _timeline(edges, time_unit).times(_moments(edges))
+    return (edges - edges[:1]) * (DAYS.get(str(cases.index.name), DAYS[time_unit]) / DAYS[time_unit])
+
+
+def period_timeline(cases: pd.DataFrame | pd.Series, time_unit: str) -> Timeline | None:
+    """The timeline that `period_edges` uses, or None if the periods have no dates."""
+    edges, dated = _edges(cases)
+    return _timeline(edges, time_unit) if dated else None
+
+
+def period_moments(index: pd.Index) -> tuple[Moments, Moments]:
+    """When each of some dated periods starts and stops."""
+    start, stop, _ = _index_spans(index)
+    return _moments(start), _moments(stop)
+
+
+def _timeline(edges: Floats, time_unit: str) -> Timeline:
+    moments = _moments(edges)
+    return Timeline.of(moments[0], time_unit, opens_month(moments))
+
+
+def _moments(days: Floats) -> Moments:
+    return np.round(days * _SECONDS).astype(np.int64).astype("datetime64[s]").astype(MOMENT)
+
+
+def _edges(cases: pd.DataFrame | pd.Series) -> tuple[Floats, bool]:
+    """The boundaries of periods that follow each other, and whether they are days since 1970."""
     start, stop, dated = _index_spans(cases.index)
     for wrong, fault, remedy in [
         (start[1:] < start[:-1], "are out of order", "Sort the rows, or pass them through read_cases"),
@@ -33,13 +63,7 @@ def period_edges(cases: pd.DataFrame | pd.Series, time_unit: str) -> Floats:
         if wrong.any():
             first, second = index_labels(cases.index[wrong.argmax() :][:2])
             raise InputError(f"the periods {first} and {second} {fault}. {remedy}.", "cases")
-    edges: Floats = np.append(start, stop[-1])
-    if not dated:
-        return (edges - edges[:1]) * (DAYS.get(str(cases.index.name), DAYS[time_unit]) / DAYS[time_unit])
-    if (edges % 1 == 0).all() and are_month_starts(edges.astype(np.int64)):
-        months: Floats = month_of(edges.astype(np.int64)).astype(float)
-        return (months - months[:1]) * DAYS["month"] / DAYS[time_unit]
-    return (edges - edges[:1]) / DAYS[time_unit]
+    return np.append(start, stop[-1]), dated
 
 
 def period_labels(cases: pd.DataFrame | pd.Series) -> list[str]:
@@ -50,7 +74,7 @@ def period_labels(cases: pd.DataFrame | pd.Series) -> list[str]:
 def period_starts(cases: pd.DataFrame | pd.Series) -> NDArray[np.datetime64] | Floats:
     """When each period starts, for a plot's axis: ``datetime64`` values, or floats without a calendar."""
     start, _, dated = _index_spans(cases.index)
-    return np.round(start * _SECONDS).astype(np.int64).astype("datetime64[s]") if dated else start
+    return _moments(start).astype("datetime64[s]") if dated else start
 
 
 def _index_spans(index: pd.Index) -> tuple[Floats, Floats, bool]:

@@ -1,4 +1,4 @@
-"""Keys and values as a study's author would write them."""
+"""Keys and values as the author of a study or a model would write them."""
 
 from collections.abc import Mapping
 

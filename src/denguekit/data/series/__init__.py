@@ -1,0 +1,5 @@
+"""Reading series, such as weather, from files and from pandas."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,0 +1,51 @@
+"""The doubts about a series. They are worded here because they arise while a model is loaded."""
+
+from collections.abc import Callable, Mapping, Sequence
+
+from ..._checks import listing
+from ..._findings import Caveat
+from ...errors import give_warnings
+
+
+def _missing(
+    place: str, filled: int, gaps: Sequence[str], cut: int, kept: str, codes: Sequence[float]
+) -> str:
+    parts = []
+    if filled:
+        count = "1 missing value is" if filled == 1 else f"{filled:,} missing values are"
+        parts.append(f"{count} interpolated, at {listing(gaps, 6)}.")
+    if cut:
+        count = "1 value is" if cut == 1 else f"{cut:,} values are"
+        parts.append(f"{count} missing at the ends, so the series covers only {kept}.")
+    if codes:
+        taken = listing((f"{code:g}" for code in codes), last=" and ")
+        parts.append(
+            f"The reader took {taken} to mean a missing value; `missing` declares other codes, or none."
+        )
+    return f"{place}: {' '.join(parts)}"
+
+
+SERIES_DOUBTS: Mapping[str, Callable[..., str]] = {
+    "missing": _missing,
+    "tables": (
+        "{place}: another table from row {row} on repeats the times of the first, and is left out. Give table = 1 "
+        "to confirm that, or table = 2 to read it instead."
+    ).format,
+    "own_start": (
+        "{place}: the series {name} has start = {stated}, but {cause} on {start}. It is aligned by date, with t = 0 "
+        "on {start}. Leave out its `start`; to shift it on purpose, give it lag = {lag:g}."
+    ).format,
+    "model_start": (
+        "{place}: the model has start = {stated}, but the counts start on {start}. Its t = 0 and its initial values "
+        "are now on {start}. Leave out its `start`, or give counts from {stated}."
+    ).format,
+    "starts_differ": (
+        "{place}: the series give different dates for t = 0 ({starts}), so they are shifted against each other. The "
+        "model's dates count from {start}. Give one `start`, and a `lag` to a series that acts with a delay."
+    ).format,
+}
+
+
+def warn_of_series(code: str, **values: object) -> None:
+    """Give one of the doubts as a warning."""
+    give_warnings([Caveat(f"series.{code}", **values)], lambda doubt: SERIES_DOUBTS[code](**doubt.values))

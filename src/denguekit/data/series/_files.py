@@ -1,0 +1,293 @@
+"""The series in a file: its columns, its rows and its numbers."""
+
+import os
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from ..._arrays import Booleans, Floats, Integers
+from ..._checks import as_list, listing, option, short_repr
+from ...errors import InputError
+from ...files import PathLike
+from .._filters import matching_rows
+from .._row_times import row_dates
+from .._time_columns import time_columns, time_kinds
+from .._vocabulary import DASHES, IDENTIFIER, fold, is_missing, is_total
+from ..tables import (
+    TextTable,
+    decimal_mark,
+    file_table,
+    first_rows,
+    group_codes,
+    is_number,
+    read_numbers,
+    warn_of_table,
+)
+from ..times import DAY, Calendar, PartialDate, parse_date
+from ._cleaning import cleaned
+from ._doubts import warn_of_series
+from ._options import SeriesOptions
+from ._readings import Readings, Rows
+from ._stamps import calendar_of, clock_unit, date_moments, row_times
+
+_DIGIT = re.compile(r"\d")
+_STATISTIC = re.compile(r"(min|max|maks|mean|avg|sum|std|ann|moy)\w*\.?")
+# Rain that was too little to measure.
+_TRACE = frozenset({"t", "tr", "trace", "ttu"})
+
+
+def file_readings(path: PathLike, options: SeriesOptions) -> Readings:
+    """The series in a text file or a spreadsheet."""
+    table = file_table(path, os.fspath(path), options.sheet, options.encoding, warn_of_table)
+    calendar = calendar_of(options)
+    filters = {table.find(name, "where"): wanted for name, wanted in options.where.items()}
+    named = list(dict.fromkeys(table.find(name, "time") for name in as_list(options.time)))
+    if headed := _headed_periods(table, options):
+        times = named or [k for k, kind in time_kinds(table).items() if k not in headed and kind != "number"]
+        columns = list(headed)
+    else:
+        times, value = _long_columns(table, named, [*filters], calendar, options)
+        columns = [value]
+    table.load([*times, *columns, *filters])
+    rows = _data_rows(table, times, columns, filters, options)
+    decimal = options.decimal or _decimal(table, rows, [*columns, *(k for k in times if table.numeric[k])])
+    values = np.concatenate([_values(table, rows, k, decimal, options) for k in columns])
+    if headed:
+        found, rows = _wide_rows(table, rows, times, headed, values, calendar)
+    else:
+        found = replace(row_times(table, rows, times, calendar, decimal), values=values)
+    on_repeat = partial(_repeat_remedy, table, rows, [*times, *columns])
+    return cleaned(replace(found, notes=[*table.above, *table.below], on_repeat=on_repeat), options, True)
+
+
+def _long_columns(
+    table: TextTable, times: list[int], filters: Sequence[int], calendar: Calendar, options: SeriesOptions
+) -> tuple[list[int], int]:
+    """The columns of the time, and that of the values."""
+    if len(as_list(options.value)) > 1:
+        raise InputError(
+            "a series has one column of values. Make an entry for each.", f"{options.place}, value"
+        )
+    value = next((table.find(name, "value") for name in as_list(options.value)), None)
+    filled = [
+        k for k, name in enumerate(table.names) if name and (table.examples[k] or len(table.names) == 2)
+    ]
+    free = [k for k in filled if k != value and k not in filters]
+    clocks = [k for k in free if clock_unit(table, k)]
+    kinds = {k: kind for k, kind in time_kinds(table).items() if k != value and k not in clocks}
+    if len(filled) == 2 and not times:
+        is_reversed = value == filled[0] or (
+            value is None and kinds.get(filled[1]) == "whole" != kinds.get(filled[0])
+        )
+        times = [filled[is_reversed]]
+    elif len(times) < 2 and not (times and kinds.get(times[0], "number") == "number"):
+        # A measurement such as "rainy days" is no part of the date.
+        if "whole" in kinds.values():
+            kinds = {k: kind for k, kind in kinds.items() if kind == "whole" or k in times}
+        if not times or not _only_counts(table, times[0], kinds):
+            times = time_columns(table, times, kinds, calendar)
+    if not any(k in clocks for k in times):
+        times = [*times, *_clock_columns(table, times, clocks)]
+    if value is None:
+        left = [k for k in free if k not in times and (k not in kinds or len(filled) == 2)]
+        measured = [k for k in left if table.numeric[k] and not table.mentions(k, IDENTIFIER)] or left
+        choice = [k for k in measured if fold(table.names[k]) == fold(options.name)] or measured
+        if len(choice) != 1:
+            names = listing((table.names[k] for k in choice or filled), 40)
+            fault = "several columns could be the values" if choice else "no column is left for the values"
+            raise table.error(f"{fault}. Choose with {option('value')}, from: {names}.")
+        [value] = choice
+    if value in times:
+        raise table.error(f"column {table.quoted(value)} has two uses. Give it one.")
+    return times, value
+
+
+def _only_counts(table: TextTable, position: int, kinds: Mapping[int, str]) -> bool:
+    """Whether a column numbers its periods from 0, so that it needs no year."""
+    return table.examples[position][:1] == ["0"] or "year" not in kinds.values()
+
+
+def _clock_columns(table: TextTable, times: Sequence[int], clocks: Sequence[int]) -> list[int]:
+    """The columns of the hour and the minute, if rows share a date. Otherwise they say when something was seen."""
+    days = [tuple(row[k] for k in times) for row in table.sample if len(row) > max(times)]
+    beside = [k for k in clocks if min(times) - 1 <= k <= max(times) + 2]
+    hours, minutes = ([k for k in beside if clock_unit(table, k) == unit][:1] for unit in (3600, 60))
+    if not hours or len(set(days)) == len(days):
+        return []
+    cells = table.examples[hours[0]]
+    is_clock = all(not cell.isdigit() or int(cell) <= 24 for cell in cells) or max(map(len, cells)) > 3
+    return [*hours, *(k for k in minutes if k == hours[0] + 1)] if is_clock else []
+
+
+def _headed_periods(table: TextTable, options: SeriesOptions) -> dict[int, PartialDate]:
+    """The columns of a wide table, with the month, the year or the day that each heading gives."""
+    if options.layout == "long" or (options.value is not None and options.layout == "auto"):
+        return {}
+    lowest = [parts[-1] if parts else "" for parts in table.headings]
+    numbers = [int(text) for text in lowest if text.isdecimal() and len(text) < 3]
+    unit = {12: "month", 31: "day", 52: "week", 53: "week"}.get(len(numbers), options.period)
+    headed = {k: found for k, text in enumerate(lowest) if (found := parse_date(text, unit))}
+    if len(headed) < (1 if options.layout == "wide" else 3 if options.time is None else 2):
+        if options.layout == "wide":
+            raise table.error(
+                f"no heading is a period, such as 2019 or Jan. The columns are: {table.listing}."
+            )
+        return {}
+    if len(set(headed.values())) < len(headed):
+        raise table.error(
+            "several columns are for the same period. Give each one column, with one measurement."
+        )
+    return headed
+
+
+def _wide_rows(
+    table: TextTable,
+    rows: Integers,
+    times: Sequence[int],
+    headed: Mapping[int, PartialDate],
+    values: Floats,
+    calendar: Calendar,
+) -> tuple[Rows, Integers]:
+    """The cells of a wide table, column by column, and the row of each."""
+    codes, by_row = row_dates(table, rows, times, calendar, True)
+    dates = [own.completed(heading) for heading in headed.values() for own in by_row]
+    # The 30th of February has a cell too.
+    exists = np.array([not (date.day and date.month and date.year) or _is_day(date) for date in dates])
+    examples = np.tile(rows[first_rows(codes)], len(headed))[exists]
+    real = [date for date, is_real in zip(dates, exists, strict=True) if is_real]
+    start, stop = date_moments(table, real, examples, [*times, *headed][0], calendar)
+    cells = (np.arange(len(headed))[:, None] * len(by_row) + codes).ravel()
+    kept, at = exists[cells], (np.cumsum(exists) - 1)[cells]
+    stops = stop[at[kept]] if (stop - start > DAY).any() else None
+    return Rows(start[at[kept]], values[kept], stops), np.tile(rows, len(headed))[kept]
+
+
+def _is_day(date: PartialDate) -> bool:
+    try:
+        Calendar().span(date)
+    except ValueError:
+        return False
+    return True
+
+
+def _data_rows(
+    table: TextTable,
+    times: Sequence[int],
+    columns: Sequence[int],
+    filters: Mapping[int, object],
+    options: SeriesOptions,
+) -> Integers:
+    """The rows that pass the filters, and are not blank, headings, units, notes or summaries."""
+    rows = matching_rows(table, filters, len(table[columns[0]].codes))
+    if not times:
+        return rows[np.logical_or.reduce([table[k].test(bool) for k in columns])[rows]]
+    timeless = np.logical_and.reduce([table[k].test(_is_timeless) for k in times])
+    summary = np.zeros(len(timeless), bool)
+    for k in times:
+        summary |= table[k].test_words(_is_summary)
+    heading = np.logical_and.reduce([table[k].test(table.headings[k][-1:].__contains__) for k in times])
+    # A row with a number but no time is refused later, unless it only follows the last that has one.
+    loose = np.flatnonzero(timeless & ~summary & ~heading)
+    has_number = np.logical_or.reduce([table[k].take(loose).test(is_number) for k in columns])
+    dropped = timeless | summary | heading
+    is_labelled = np.logical_or.reduce([table[k].take(loose).test(bool) for k in {*times, table.leftmost}])
+    last = np.flatnonzero(~dropped)[-1:]
+    dropped[loose[has_number & ~(is_labelled & (loose > last.max(initial=len(dropped))))]] = False
+    if not len(rows := rows[~dropped[rows]]):
+        raise table.error(
+            f"there are no rows with a time. Check {option('time')}, and {option('where')} if any."
+        )
+    return _one_table(table, rows, times, heading, options)
+
+
+def _is_timeless(text: str) -> bool:
+    return not _DIGIT.search(text) and not parse_date(text)
+
+
+def _is_summary(text: str) -> bool:
+    return not text[:1].isdigit() and (
+        is_total(text) or bool(_STATISTIC.fullmatch(fold(text)) and not parse_date(text))
+    )
+
+
+def _one_table(
+    table: TextTable, rows: Integers, times: Sequence[int], heading: Booleans, options: SeriesOptions
+) -> Integers:
+    """Tables that follow each other under the same headings are one, unless a later one goes over the same times."""
+    block = np.unique(np.cumsum(heading)[rows], return_inverse=True)[1]
+    if options.table is not None:
+        if options.table > block[-1] + 1:
+            problem = (
+                f"there is no table {options.table}, since the file has {block[-1] + 1}. Choose one of those."
+            )
+            raise InputError(problem, f"{options.place}, table")
+        return rows[block == options.table - 1]
+    if not block[-1]:
+        return rows
+    first, second = rows[block == 0], rows[block == 1]
+    stamps = group_codes([table[k].codes for k in times])
+    if not np.isin(stamps[second], stamps[first]).all():
+        return rows
+    warn_of_series("tables", place=options.place, row=table.row(second[0]))
+    return first
+
+
+def _repeat_remedy(table: TextTable, rows: Integers, used: Sequence[int], repeats: Integers) -> str:
+    """Advice on rows that share a time, from the column that best tells them apart."""
+    rows = rows[repeats][:200]
+    table.load(others := [k for k, name in enumerate(table.names) if name and k not in used])
+    differing = [k for k in others if len(table[k].take(rows).texts) > 1]
+    numbers = f"rows {table.row(rows.min())} and {table.row(rows.max())} of {table.place}"
+    if not differing:
+        return f"See {numbers}. Keep one row for each time, or choose rows with {option('where')}."
+    k = min(
+        differing, key=lambda k: (table.numeric[k] and not table.mentions(k, IDENTIFIER), len(table[k].texts))
+    )
+    name, labels = table.names[k], table[k].take(rows).texts
+    return (
+        f"Its rows differ in column {table.quoted(k)}, which has {listing(labels, 10)}. Choose with "
+        f"{option('where', {name: labels[0]})}, or add the column to {option('time')} if it is a part of the time."
+    )
+
+
+def _decimal(table: TextTable, rows: Integers, positions: Sequence[int]) -> str:
+    """The decimal mark that these columns show, or else that of the other columns, or else the separator's."""
+
+    def usual(text: str) -> str | None:
+        others = [cell for k, cells in enumerate(table.examples) if table.numeric[k] for cell in cells]
+        marks = {found[1] for cell in others if (found := re.fullmatch(r"-?\d+([.,])(\d\d?|\d{4,})", cell))}
+        if len(marks) == 1:
+            return marks.pop()
+        return "." if table.separator in (",", " ", "") and "." in text else None
+
+    # The shape of a number tells its mark, and a million numbers have few shapes.
+    shapes = str.maketrans("23456789", "11111111")
+    texts = [text for k in positions for text in table[k].take(rows).texts]
+    examples = dict(zip("\0".join(texts).translate(shapes).split("\0"), texts, strict=False))
+    return decimal_mark(examples.values(), partial(table.locate, positions), usual)
+
+
+def _values(table: TextTable, rows: Integers, position: int, decimal: str, options: SeriesOptions) -> Floats:
+    """Each row's number, or NaN where its cell says that there is none."""
+    codes, texts = table[position].take(rows)
+    numbers = read_numbers(texts, decimal)
+    declared = {fold(code) for code in options.missing or () if isinstance(code, str)}
+    if declared:
+        numbers[[fold(text) in declared for text in texts]] = np.nan
+    for code in np.flatnonzero(np.isnan(numbers)):
+        text = texts[code]
+        if is_missing(text) or fold(text) in declared or (text in DASHES and options.dash == "missing"):
+            continue
+        if fold(text) in _TRACE or (text in DASHES and options.dash == "zero"):
+            numbers[code] = 0
+            continue
+        if text in DASHES:
+            fault = f"is ambiguous: it may be zero or missing. Give {option('dash', 'zero')} or {option('dash', 'missing')}"
+        else:
+            mark = f" with the decimal mark {decimal!r}" if is_number(text) else ""
+            fault = f"is not a number{mark}. Correct it, or give {option('missing', [text[:80]])} if it means no value"
+        raise InputError(f"{short_repr(text)} {fault}.", table.cell(rows[(codes == code).argmax()], position))
+    return numbers[codes]

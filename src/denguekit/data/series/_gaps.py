@@ -1,0 +1,131 @@
+"""The spacing of a series, the gaps in it, and the time that it covers."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._arrays import Floats, Integers
+from ..._checks import option
+from ...errors import InputError
+from ..times import DAY, DAYS, MOMENT, opens_month, span_text
+from ._doubts import warn_of_series
+from ._options import SeriesOptions
+from ._readings import Instants, Readings, Rows
+
+# A gap is short if it is within either of these.
+SHORT_DAYS, SHORT_VALUES = 7, 2
+_LISTED = 6
+
+
+class _Spacing(NamedTuple):
+    stops: Instants | None  # of the period that each row stands for, if the rows are regular
+    absent: Integers  # how many rows are absent after each but the last
+    monthly: bool
+
+
+def bridged(rows: Rows, options: SeriesOptions, is_table: bool, codes: Sequence[float]) -> Readings:
+    """The series of sorted rows, with its short gaps filled and reported, and its long ones marked."""
+    times, dated = rows.times, rows.times.dtype.kind == "M"
+    stops, absent, monthly = _spacing(rows, is_table and not options.is_control)
+    is_known = ~np.isnan(rows.values)
+    known = np.flatnonzero(is_known)
+    before, after = known[:-1], known[1:]
+    missing = after - before - 1 + np.diff(np.append(0, np.cumsum(absent))[known])
+    before, after, missing = before[missing > 0], after[missing > 0], missing[missing > 0]
+    opens = times[before + 1] if stops is None else np.minimum(times[before + 1], stops[before])
+    gaps = np.column_stack([opens, times[after]])
+    days = (gaps[:, 1] - gaps[:, 0]) / (DAY if dated else 1 / DAYS[options.time_unit])
+    if options.max_gap is None:
+        is_long = (missing > SHORT_VALUES) & (days > SHORT_DAYS * (1 + 1e-9))
+    else:
+        # Three calendar months can be longer than a quarter of a year.
+        slack = 1.02 if monthly and options.time_unit in ("month", "year") else 1 + 1e-9
+        is_long = days > options.max_gap * DAYS[options.time_unit] * slack
+
+    kept = slice(known[0], known[-1] + 1)
+    covers = _covers(times[kept], None if stops is None else stops[kept], monthly, options)
+    points = times
+    if centred := options.position == "middle":
+        if stops is None or not dated:
+            problem = f"the times are no regular dates. Leave it out, or say what they stand for with {option('period')}."
+            raise InputError(problem, f"{options.place}, position")
+        starts = times.astype("datetime64[M]").astype(MOMENT) if monthly else times
+        points = starts + (stops - starts) / 2
+    places = _as_numbers(points)
+    values = np.where(is_known, rows.values, np.interp(places, places[known], rows.values[known]))[kept]
+    values.flags.writeable = False
+
+    filled, cut = int(missing[~is_long].sum()), len(times) - len(values)
+    if filled or cut or codes:
+        short = gaps[~is_long]
+        listed = [*map(_span_text, short[:_LISTED]), *[""] * len(short[_LISTED:])]
+        whole = _span_text(covers if dated and len(covers) else times[[known[0], known[-1]]])
+        warn_of_series(
+            "missing", place=options.place, filled=filled, gaps=listed, cut=cut, kept=whole, codes=codes
+        )
+    return Readings(points[kept], values, covers, gaps[is_long], centred, monthly)
+
+
+def _as_numbers(times: Instants) -> Floats:
+    return np.asarray((times - times[0]) / DAY) if times.dtype.kind == "M" else times
+
+
+def _span_text(span: Instants) -> str:
+    return span_text(*span) if span.dtype.kind == "M" else f"t = {span[0]:g} to {span[1]:g}"
+
+
+def _spacing(rows: Rows, has_absent_rows: bool) -> _Spacing:
+    """The rows' usual step. A table of a few chosen points, such as one written by hand, has none."""
+    times, dated = rows.times, rows.times.dtype.kind == "M"
+    months = times.astype("datetime64[M]") if dated else times
+    # Monthly values are dated on the first day, or about the 15th.
+    into_month = (times - months) / DAY if dated else np.zeros(0)
+    monthly = dated and (
+        opens_month(times) or (len(times) > 2 and np.ptp(into_month) <= 2 and into_month.min() > 12)
+    )
+    monthly = monthly and bool((months[1:] > months[:-1]).all())
+    if rows.stops is not None:
+        monthly = monthly and opens_month(rows.stops)
+        absent = np.round((times[1:] - rows.stops[:-1]) / (rows.stops - times)[:-1]).clip(0).astype(np.int64)
+        is_sparse = not has_absent_rows or 3 * np.count_nonzero(absent) > 2 * len(absent)
+        return _Spacing(rows.stops, absent * (not is_sparse), monthly)
+    steps = np.diff(months.astype(float) if monthly else _as_numbers(times))
+    none_absent = np.zeros(len(steps), np.int64)
+    if len(steps) < 2:
+        return _Spacing(None, none_absent, monthly)
+    usual = float(np.quantile(steps, 0.3, method="lower"))
+    if rows.offsets is not None and usual < 0.9:
+        # The hour that a clock skips in spring is not missing.
+        steps = steps - np.diff(rows.offsets).clip(0) / 86_400
+    even = int(np.count_nonzero(np.abs(steps / usual - 1) <= 0.3))
+    is_calendrical = dated and (usual in (1, 3, 12) if monthly else usual <= 31)
+    least, share = (3, 2 / 3) if is_calendrical else (8, 0.8)
+    is_regular = (even >= least and even >= share * len(steps)) or (is_calendrical and even >= 20)
+    if not is_regular and even < len(steps):
+        return _Spacing(None, none_absent, monthly)
+    absent = np.where(steps > 1.5 * usual, np.round(steps / usual) - 1, 0).clip(0, 1e12).astype(np.int64)
+    if not dated:
+        stops = times + usual
+    elif not is_calendrical:
+        return _Spacing(None, none_absent, monthly)
+    elif monthly:
+        stops = (months + np.timedelta64(int(usual), "M")).astype(MOMENT)
+    else:
+        # Where steps vary, as those of dekads do, the last period may be one of the longer ones.
+        longest = steps[steps <= 1.3 * usual].max() if usual > 7 else usual
+        stops = times + np.timedelta64(round(longest * 86_400_000), "ms")
+    return _Spacing(stops, absent if has_absent_rows else none_absent, monthly)
+
+
+def _covers(times: Instants, stops: Instants | None, monthly: bool, options: SeriesOptions) -> Instants:
+    """From the start of the first value's period to the end of the last's. Plain points cover only their own span."""
+    first, last = times[0], times[-1]
+    if times.dtype.kind != "M":
+        return np.empty(0) if options.linear or stops is None else np.array([first, stops[-1]])
+    if stops is None:
+        is_date = last == last.astype("datetime64[D]")
+        return np.array([first, last + DAY]) if options.linear and is_date else times[:0]
+    opening = first.astype("datetime64[M]" if monthly else "datetime64[D]")
+    # A day's reading may be taken in the morning, and an hour's at its end.
+    return np.array([opening if monthly or first - opening <= stops[0] - first else first, stops[-1]], MOMENT)
