@@ -15,7 +15,7 @@ from .._findings import Finding
 from ..control import NONE, SolvedStrategy, control_problem, optimise, separate_jumps
 from ..errors import SolverError
 from ..files import PathLike
-from ..model import Model, Series, load_model, with_inputs
+from ..model import Model, Series, dates_at, load_model, with_dates, with_inputs
 from ..present import plots, sentence, warn_of
 from ._keywords import checks_keywords
 
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
+    from ..data import Moments
     from ._simulate import Run
 
 
@@ -93,10 +94,16 @@ class OptimalControl(SolvedStrategy):
         """Each state's costate: what one more unit of it would add to the objective."""
         return self._frame(dict(zip(self.model.spec.states, self.solution.paths.costates.T, strict=True)))
 
-    def to_frame(self) -> pd.DataFrame:
-        """The controls, the states and the costates, which are headed "lambda(STATE)"."""
+    @property
+    def dates(self) -> Moments | None:
+        """The date of each of the `times`, as ``datetime64``, or None if the model has no `start`."""
+        return dates_at(self.model, self.times)
+
+    def to_frame(self, *, dates: bool = False) -> pd.DataFrame:
+        """The controls, the states and the costates, which are headed "lambda(STATE)". `dates` adds "date"."""
         headings = [f"lambda({name})" for name in self.model.spec.states]
-        return self._frame(self._rows | dict(zip(headings, self.solution.paths.costates.T, strict=True)))
+        frame = self._frame(self._rows | dict(zip(headings, self.solution.paths.costates.T, strict=True)))
+        return with_dates(frame, self.model, self.times) if dates else frame
 
     def _frame(self, columns: dict[str, Floats]) -> pd.DataFrame:
         import pandas as pd

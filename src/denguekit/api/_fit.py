@@ -1,5 +1,6 @@
 """Fitting a model to counts."""
 
+import datetime
 import os
 from collections.abc import Mapping, Sequence
 from types import MappingProxyType
@@ -34,6 +35,11 @@ class Fit(Estimate, Worded):
         return f"<Fit of {self.model.name!r}: {loss}{'' if self.converged else ', not converged'}; {values}>"
 
     @property
+    def start(self) -> datetime.date | None:
+        """The date of t = 0: the first day of the counts, or the model's own start if they have no dates."""
+        return self.model.start
+
+    @property
     def observe(self) -> Mapping[str, str]:
         """The output that each column of counts was compared with."""
         return MappingProxyType(self.optimum.problem.data.observe)
@@ -58,6 +64,7 @@ class Fit(Estimate, Worded):
         space, data = self.optimum.problem.space, self.optimum.problem.data
         return self._summary(
             model=self.model.name,
+            start=self.start and self.start.isoformat(),
             observe=data.observe,
             bounds=space.bounds,
             periods=space.periods,
@@ -175,6 +182,8 @@ def fit(
     history: str | None = None,
 ) -> Fit:
     """Fit a model to counts. Time 0 is the start of their first period, and missing counts are left out.
+
+    If the counts have dates, the model's dated series are aligned to them, and the fitted model knows its `start`.
 
     Parameters
     ----------

@@ -13,7 +13,7 @@ from ..analysis import reproduction
 from ..analysis.reproduction import DiseaseFreeLinearisation, constant_matrix, reproduction_number, sampled_r0
 from ..errors import InputError, SolverError
 from ..files import PathLike
-from ..model import Model, load_model
+from ..model import with_dates, Model, load_model
 from ..present import warn_of
 
 if TYPE_CHECKING:
@@ -105,12 +105,12 @@ def next_generation(model: Model | PathLike, *, symbolic: bool = False) -> NextG
     return NextGeneration(tuple(linearisation.infected), full, *matrices)
 
 
-def effective_r(run: Run) -> pd.Series[float]:
+def effective_r(run: Run, *, dates: bool = False) -> pd.Series[float]:
     """The effective reproduction number at each time of a run from `simulate`.
 
     It is the spectral radius of F V^-1 with the rates of that moment: the susceptibles that are left, the
     season and the controls. It is R0 at the disease-free state, and 1 at an endemic equilibrium without
-    importation.
+    importation. With `dates` the index is the date and not the time, which needs a model with a `start`.
     """
     import pandas as pd
 
@@ -121,4 +121,7 @@ def effective_r(run: Run) -> pd.Series[float]:
         raise InputError(problem, "effective_r")
     found = reproduction.effective_numbers(run)
     warn_of(found.findings)
-    return pd.Series(found.value, pd.Index(run.times, name="time"), name="effective_r")
+    index = pd.Index(run.times, name="time")
+    if dates:
+        index = pd.Index(with_dates(pd.DataFrame(index=index), run.model, run.times)["date"])
+    return pd.Series(found.value, index, name="effective_r")

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from .._arrays import SeriesLike
 from .._checks import listing
 from ..files import PathLike
-from ..model import Model, load_model, with_inputs
+from ..model import Model, dates_at, load_model, with_dates, with_inputs
 from ..present import warn_of
 from ..solve import Solution, Solver, SolverOptions, solve_once
 from ._keywords import checks_keywords
@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
     from numpy.typing import ArrayLike
+
+    from ..data import Moments
 
 
 class Run(Solution):
@@ -31,14 +33,20 @@ class Run(Solution):
         span = f"{len(times):,} times from {times[0]:g} to {times[-1]:g} {self.model.time_unit}s"
         return f"<Run of {self.model.name!r}: {span}; {listing(self.outputs)}{'' if self.ok else '; not ok'}>"
 
-    def to_frame(self) -> pd.DataFrame:
-        """A row for each time, which is the index, and a column for each output."""
+    @property
+    def dates(self) -> Moments | None:
+        """The date of each of the `times`, as ``datetime64``, or None if the model has no `start`."""
+        return dates_at(self.model, self.times)
+
+    def to_frame(self, *, dates: bool = False) -> pd.DataFrame:
+        """A row for each time, which is the index, and a column for each output. `dates` adds one, "date"."""
         import pandas as pd
 
-        return pd.DataFrame(self._values.T, pd.Index(self.times, name="t"), list(self.outputs), copy=True)
+        frame = pd.DataFrame(self._values.T, pd.Index(self.times, name="t"), list(self.outputs), copy=True)
+        return with_dates(frame, self.model, self.times) if dates else frame
 
     def plot(self, outputs: Sequence[str] | None = None) -> Figure:
-        """A panel for each output, against time."""
+        """A panel for each output, against time, or against the date if the model has a start."""
         from ..present.plots import plot_run
 
         return plot_run(self, outputs)
@@ -59,6 +67,8 @@ def simulate(
     history: str = "fast",
 ) -> Run:
     """Solve a model from t = 0, and give the `outputs` at the `times`: by default every state and observable.
+
+    The `times` may be dates if the model has a `start`.
 
     `controls` and `forcing` map names to numbers or to series: a pandas Series indexed by time, or a pair
     (times, values). The options are:

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from .._arrays import SeriesLike
 from .._checks import listing
 from ..files import PathLike
-from ..model import Model, load_model
+from ..model import dates_at, Model, load_model
 from ..present import warn_of
 from ..present.wording import failure_counts
 from ..runtime import Executor
@@ -23,6 +23,8 @@ from ._keywords import checks_keywords
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
+
+    from ..data import Moments
 
 
 class Sweep(SweepResult):
@@ -43,9 +45,17 @@ class Sweep(SweepResult):
             f"{listing(self.outputs)} at {len(self.times):,} times; {failure_counts(self.arrays.failures.items())}>"
         )
 
-    def to_frame(self) -> pd.DataFrame:
-        """The samples, the results, "ok" and "reason": a row a run and time, or a row a run for summaries."""
-        return sweep_frame(self)
+    @property
+    def dates(self) -> Moments | None:
+        """The date of each of the `times`, as ``datetime64``, or None if the model has no `start`."""
+        return dates_at(self.model, self.times)
+
+    def to_frame(self, *, dates: bool = False) -> pd.DataFrame:
+        """The samples, the results, "ok" and "reason": a row a run and time, or a row a run for summaries.
+
+        `dates` adds the column "date" to a table that has times.
+        """
+        return sweep_frame(self, dates=dates)
 
     def plot(self, outputs: Sequence[str] | None = None) -> Figure:
         """The median and spread of the runs that are ok, over time; or a histogram of each summary."""

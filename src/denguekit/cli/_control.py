@@ -100,7 +100,7 @@ def run(args: argparse.Namespace) -> int:
             brief = table.iloc[::10] if name == "acceptability" else table
             print(one_line(title), frame_text(brief.reset_index()), sep="\n")
     if args.out:
-        paths = {name: best.to_frame() for name, best in comparison.solutions.items()}
+        paths = {name: best.to_frame(dates=bool(model.start)) for name, best in comparison.solutions.items()}
         tables["paths"] = pd.concat(paths, names=["strategy"])
         if args.samples:
             tables["samples"] = spread.table

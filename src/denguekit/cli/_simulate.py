@@ -2,17 +2,18 @@
 
 import argparse
 import math
+import re
 from decimal import Decimal
 from typing import Any
 
 import numpy as np
 
-from .. import api
+from .. import api, data
 from .._arrays import Floats
 from .._checks import check_name, finite, positive, short_repr
 from ..errors import InputError
 from ..files import csv_text
-from ..model import Model
+from ..model import Model, times_at, with_dates
 from ..solve import MAX_TIMES, SolverOptions
 from ._options import add_model, add_plot, assignments, chosen_model, emit, number, save_plot
 
@@ -30,7 +31,8 @@ def run(args: argparse.Namespace) -> None:
     for name in outputs:
         check_name(name, known, "--outputs", "output")
     solved = api.simulate(model, times, **options)
-    emit(csv_text(solved.to_frame()[outputs]), args.out)
+    table = solved.to_frame()[outputs]
+    emit(csv_text(with_dates(table, model, solved.times) if model.start else table), args.out)
     save_plot(args, lambda: solved.plot(outputs))
 
 
@@ -39,9 +41,10 @@ def add_problem(parser: argparse.ArgumentParser) -> None:
     add_model(parser)
     about = "a control or forcing that follows a table of times and values"
     parser.add_argument("--series", action="append", metavar="NAME=FILE", help=about)
+    parser.add_argument("--start", metavar="DATE", help="the date of t = 0, to which dated series are aligned")
     span = parser.add_mutually_exclusive_group()
-    span.add_argument("--times", metavar="TIMES", help="START:STOP:STEP, or a list such as 1,5,10")
-    span.add_argument("--until", metavar="T", help="101 times from 0 to T (default: the model's horizon)")
+    span.add_argument("--times", metavar="TIMES", help="START:STOP:STEP, or a list of numbers or dates, such as 1,5,10")
+    span.add_argument("--until", metavar="T", help="101 times from 0 to T, which may be a date (default: the model's horizon)")
     about = "states and observables, by commas (default: all)"
     parser.add_argument("--outputs", action="append", metavar="NAMES", help=about)
     solver = parser.add_argument_group("solver")
@@ -60,24 +63,34 @@ def names(items: list[str] | None) -> list[str] | None:
 def problem(args: argparse.Namespace) -> tuple[Model, Floats, dict[str, Any]]:
     """The model, the times and the solver's options."""
     files = assignments(args.series, "--series")
-    model = chosen_model(args).with_series({name: {"file": path} for name, path in files.items()})
+    model = chosen_model(args)
+    if args.start is not None:
+        model = model.with_start(data.moment_text(data.parse_bound(args.start, "--start").first))
+    model = model.with_series({name: {"file": path} for name, path in files.items()})
     options = {name: value for name in SolverOptions._fields if (value := getattr(args, name)) is not None}
     return model, _times(args, model), options
 
 
 def _times(args: argparse.Namespace, model: Model) -> Floats:
     if args.times is None:
-        end = model.horizon if args.until is None else positive(number(args.until, "--until"), "--until")
+        end = model.horizon if args.until is None else positive(_time(args.until, model, "--until"), "--until")
         if end is None:
             raise InputError(f"{model.name} has no horizon. Say how far to solve, with --until or --times.")
         return _steps(Decimal(0), Decimal(str(end)), Decimal(str(end)) / 100)
     if ":" not in args.times:
-        return np.array([number(text, "--times") for text in args.times.split(",")])
-    parts = [Decimal(str(finite(number(text, "--times"), "--times"))) for text in args.times.split(":")]
+        return np.array([_time(text, model, "--times") for text in args.times.split(",")])
+    parts = [Decimal(str(finite(_time(text, model, "--times"), "--times"))) for text in args.times.split(":")]
     if len(parts) != 3 or parts[2] <= 0 or parts[1] < parts[0]:
         remedy = "Write START:STOP:STEP, such as 0:10:0.5."
         raise InputError(f"{short_repr(args.times)} is not a rising range. {remedy}", "--times")
     return _steps(*parts)
+
+
+def _time(text: str, model: Model, flag: str) -> float:
+    """A number, or a date such as 2024-01-31."""
+    if re.fullmatch(r"\s*\d{4}-\d\d(-\d\d)?\s*", text):
+        return float(times_at(model, [text.strip()], flag)[0])
+    return number(text, flag)
 
 
 def _steps(start: Decimal, stop: Decimal, step: Decimal) -> Floats:

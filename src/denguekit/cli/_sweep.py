@@ -61,7 +61,7 @@ def _csv_parts(runs: Sweep) -> Iterator[str]:
     """The CSV a part at a time: as one text it would take many times the memory of the results."""
     size = _ROWS_A_PART if runs.summaries else max(1, _ROWS_A_PART // len(runs.times))
     for start in range(0, len(runs), size):
-        text = csv_text(sweep_frame(runs, slice(start, start + size)))
+        text = csv_text(sweep_frame(runs, slice(start, start + size), dates=bool(runs.model.start)))
         yield text.partition("\n")[2] if start else text
 
 

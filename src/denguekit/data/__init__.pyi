@@ -17,6 +17,7 @@ from .times import Calendar as Calendar
 from .times import Moments as Moments
 from .times import Timeline as Timeline
 from .times import moment_text as moment_text
+from .times import opens_month as opens_month
 from .times import parse_bound as parse_bound
 from .times import period_edges as period_edges
 from .times import period_labels as period_labels

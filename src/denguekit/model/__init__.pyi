@@ -8,6 +8,8 @@ from ._model import Model as Model
 from ._model import aligned_to_counts as aligned_to_counts
 from ._model import dates_at as dates_at
 from ._model import load_model as load_model
+from ._model import times_at as times_at
+from ._model import with_dates as with_dates
 from ._model import with_inputs as with_inputs
 from ._series import Series as Series
 from ._sliding import with_ramps as with_ramps

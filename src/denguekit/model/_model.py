@@ -10,6 +10,8 @@ from dataclasses import replace
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Self, TypeVar
 
+from numpy.typing import ArrayLike
+
 from .. import data
 from .._arrays import Floats, SeriesLike
 from .._checks import check_name, finite, listing, positive, short_repr
@@ -178,10 +180,33 @@ def aligned_to_counts(model: Model, cases: "pd.DataFrame") -> Model:
     return Model(on_counts(model.inputs, timeline)) if timeline else model
 
 
-def dates_at(model: Model, times: Floats) -> "data.Moments | None":
+def dates_at(model: Model, times: ArrayLike) -> "data.Moments | None":
     """The date of each time, or None if the model has no start."""
     timeline = model.inputs.timeline
     return timeline.dates(times) if timeline else None
+
+
+def times_at(model: Model, dates: object, place: str) -> Floats:
+    """The time of each date, none of which may be before the model's start."""
+    moments, timeline = data.given_moments(dates, place), model.inputs.timeline
+    if timeline is None:
+        remedy = 'Give it one, as start = 2024-01-31 in its file or by with_start("2024-01-31"), or give numbers.'
+        raise InputError(f"these are dates, but {model.name} has no date for t = 0. {remedy}", place)
+    if (first := moments.min()) < timeline.start:
+        problem = f"{data.moment_text(first)} is before the model's start, {data.moment_text(timeline.start)}."
+        raise InputError(f"{problem} Give dates from then on, or an earlier start.", place)
+    return timeline.times(moments)
+
+
+def with_dates(frame: "pd.DataFrame", model: Model, times: ArrayLike) -> "pd.DataFrame":
+    """A table with the "date" of each row's time as its last column. A model's own name keeps that heading."""
+    if (dates := dates_at(model, times)) is None:
+        remedy = 'Give it one, as start = 2024-01-31 in its file or by with_start("2024-01-31").'
+        raise InputError(f"{model.name} has no date for t = 0. {remedy}", "dates")
+    heading = "date"
+    while heading in frame.columns:
+        heading += "_"
+    return frame.assign(**{heading: dates})
 
 
 def _items(given: Mapping[str, T], place: str) -> Iterable[tuple[str, T]]:

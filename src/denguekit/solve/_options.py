@@ -3,13 +3,18 @@
 from collections.abc import Sized
 from typing import NamedTuple
 
+import datetime
+import re
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from .._arrays import Floats
 from .._checks import check_name, listing, positive, short_repr
 from ..codegen import core
 from ..errors import InputError
-from ..model import Model
+from ..model import Model, times_at
 from ._methods import METHODS, Method, default_fixed_step
 
 RTOL = 1e-6
@@ -38,14 +43,16 @@ class SolverOptions(NamedTuple):
         return rtol, 1e-8 * rtol if self.atol is None else self.atol
 
 
-def checked_times(given: object) -> Floats:
-    """Output times as a new array: finite, from 0 on, and rising."""
+def checked_times(given: object, model: Model) -> Floats:
+    """Output times as a new array: finite, from 0 on, and rising. They may be given as dates."""
     if isinstance(given, Sized) and getattr(given, "shape", None) != () and len(given) > MAX_TIMES:
         raise InputError(f"times: there are {len(given):,}, past the limit of {MAX_TIMES:,}. Ask for fewer.")
     try:
         times = np.array(given, ndmin=1)
     except (TypeError, ValueError):
         times = np.empty(0)
+    if times.ndim == 1 and times.size and _are_dates(times):
+        times = times_at(model, given, "times")
     if times.ndim != 1 or not times.size or times.dtype.kind not in "iuf":
         raise InputError(
             f"times: {short_repr(given)} is not a list of numbers. Give one or more, such as [0, 1, 2]."
@@ -60,6 +67,15 @@ def checked_times(given: object) -> Floats:
     raise InputError(
         f"times: entry {k + 2}, {times[k + 1]:g}, follows {times[k]:g}. Sort the times, and give each once."
     )
+
+
+def _are_dates(times: NDArray[Any]) -> bool:
+    if times.dtype.kind not in "OU":
+        return times.dtype.kind == "M"
+    first = times[0]
+    if isinstance(first, str):
+        return bool(re.search(r"\d{4}", first)) and not re.fullmatch(r"[\d.]+", first)
+    return isinstance(first, datetime.date) or hasattr(first, "start_time")
 
 
 def checked_options(model: Model, end: float, options: SolverOptions) -> SolverOptions:

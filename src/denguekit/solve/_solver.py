@@ -45,7 +45,7 @@ class Solver:
         options: SolverOptions = DEFAULTS,
         resumed_within: tuple[float, float] | None = None,
     ) -> None:
-        self.model, self.times, self.names = model, checked_times(times), tuple(names)
+        self.model, self.times, self.names = model, checked_times(times, model), tuple(names)
         self._resumed_within = resumed_within
         start, horizon = resumed_within or (0.0, float(self.times[-1]))
         self.options = options = checked_options(model, horizon, options)

@@ -70,7 +70,7 @@ def _run_control(run: ModelRun, settings: Settings) -> StepResult:
     run.best = best = min(tied, key=lambda name: len(found.strategy_set.active[name]))
     run.best_label = chapter.label(best)
     solutions, is_fitted = found.solutions, run.fit is not None
-    paths = {name: _thinned(each.to_frame()) for name, each in solutions.items()}
+    paths = {name: _thinned(each.to_frame(dates=bool(run.model.start))) for name, each in solutions.items()}
     section = chapter.control(found.table, best, tied, solutions, paths, is_fitted)
     results = {"baseline": found.baseline, "best": best, "converged": found.converged}
     tables = {"strategies": found.table.to_dict("index"), "errors": found.errors.to_dict("index")}

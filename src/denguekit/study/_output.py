@@ -109,6 +109,7 @@ def _model(run: ModelRun, part: Chapter) -> dict[str, object]:
             "name": model.name,
             "source": run.given["model"],
             "time_unit": model.time_unit,
+            "start": recorded(model.start),
             "values": _values(model),
         },
         "cases": counts and {"settings": part.settings["cases"], **counts._asdict()},

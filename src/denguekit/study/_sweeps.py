@@ -15,7 +15,7 @@ from ..api import prcc, sobol_indices, sweep
 from ..data import period_edges
 from ..errors import InputError, SolverError
 from ..expressions import ZERO, names_in, substitute
-from ..model import Model
+from ..model import with_dates, Model
 from ..present import chapters
 from ..solve import Solver, SolverOptions
 from ..sweeps import SUMMARIES, Design, Ranges, result_names
@@ -137,7 +137,8 @@ def _run_sweep(run: ModelRun, settings: SamplingSettings) -> StepResult:
         is_flow = name in run.model.spec.flows
         # A flow at time 0 covers no time.
         values, kept = (runs[name][:, 1:], times[1:]) if is_flow else (runs[name], times)
-        bands.append(pd.DataFrame({"output": name, "time": kept, **quantiles(values)}))
+        band = pd.DataFrame({"output": name, "time": kept, **quantiles(values)})
+        bands.append(with_dates(band, run.model, kept) if run.model.start else band)
         total = np.asarray(values.sum(axis=1) if is_flow else np.trapezoid(values, kept))
         each[f"total {name}"], totals[name] = np.where(runs.ok, total, np.nan), quantiles(total)
     first = {level: float(total) for level, total in totals[settings.outputs[0]].items()}

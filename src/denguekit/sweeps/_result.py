@@ -12,7 +12,7 @@ from .._arrays import Booleans, Floats, Integers
 from .._checks import check_name, listing
 from .._findings import Finding
 from ..errors import InputError
-from ..model import Model
+from ..model import Model, with_dates
 from ..runtime import check_size
 from ..solve import reason
 from ._summaries import result_names
@@ -82,7 +82,7 @@ def own_column(name: str, taken: Collection[str]) -> str:
     return name
 
 
-def sweep_frame(result: SweepResult, runs: slice = slice(None), first: int = 0) -> "pd.DataFrame":
+def sweep_frame(result: SweepResult, runs: slice = slice(None), first: int = 0, dates: bool = False) -> "pd.DataFrame":
     """A row a run and time, or a row a run for summaries. The result's runs are numbered from `first`."""
     import pandas as pd
 
@@ -101,4 +101,7 @@ def sweep_frame(result: SweepResult, runs: slice = slice(None), first: int = 0) 
         "ok": result.ok[runs].repeat(repeats),
         "reason": reasons.remove_unused_categories().repeat(repeats),
     }
-    return pd.DataFrame(columns | {own_column(k, taken): v for k, v in outcome.items()}, index, copy=False)
+    frame = pd.DataFrame(columns | {own_column(k, taken): v for k, v in outcome.items()}, index, copy=False)
+    if dates and not result.summaries:
+        return with_dates(frame, result.model, np.tile(result.times, len(status)))
+    return frame

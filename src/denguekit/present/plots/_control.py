@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from ..._checks import check_name
 from ...control import SolvedStrategy
 from ...errors import InputError
-from ._figures import COLOURS, GREY, by_decades, entitle, name_label, panels, plain, time_label
+from ._figures import COLOURS, GREY, by_decades, entitle, name_label, panels, plain, time_axis
 
 _MOST_PANELS = 32
 _MOST_LINES = 16
@@ -25,14 +25,15 @@ def plot_controls(solutions: Mapping[str, SolvedStrategy]) -> Figure:
     figure, axes = panels(len(solutions), columns=3 if len(solutions) != 4 else 2)
     lines = {}
     for axis, (strategy, best) in zip(axes, solutions.items(), strict=True):
+        times = time_axis(axis, best.model, best.times)
         for k, name in enumerate(best.model.controls):
             if name in best.active:
                 colour, style = COLOURS[k % len(COLOURS)], _STYLES[k % len(_STYLES)]
-                [line] = axis.plot(best.times, best[name], color=colour, linestyle=style)
+                [line] = axis.plot(times, best[name], color=colour, linestyle=style)
                 lines[name_label(best.model, name)] = line
         entitle(axis, plain(strategy if best.converged else f"{strategy} (not converged)"))
-        axis.set(xlabel=time_label(best.model.time_unit), ylabel="control")
-        axis.update_datalim([(0, 0)])
+        axis.set_ylabel("control")
+        axis.update_datalim([(0, 0)], updatex=False)
         axis.autoscale_view()
     if lines:
         columns = min(len(axes) + 1, 3)
@@ -56,13 +57,14 @@ def plot_states(solutions: Mapping[str, SolvedStrategy], states: Sequence[str] |
         for k, (strategy, best) in enumerate(drawn.items()):
             colour = COLOURS[(k - 1) % len(COLOURS)] if best.active else GREY
             style = _STYLES[(k - 1) % 3] if best.active else ":"
-            [lines[plain(strategy)]] = axis.plot(best.times, best[name], color=colour, linestyle=style)
+            times = time_axis(axis, model, best.times)
+            [lines[plain(strategy)]] = axis.plot(times, best[name], color=colour, linestyle=style)
         # On a linear axis, an epidemic without control would flatten every other line.
         peaks = [best[name].max() for best in drawn.values()]
         if min(best[name][1:].min() for best in drawn.values()) > 0 and max(peaks) > 30 * min(peaks):
             by_decades(axis, "y")
             axis.set_ylim(bottom=max(axis.get_ylim()[0], 1e-4 * min(peaks)), top=2 * max(peaks))
         entitle(axis, name_label(model, name))
-        axis.set(xlabel=time_label(model.time_unit), ylabel=plain(spec.units.get(name, "")))
+        axis.set_ylabel(plain(spec.units.get(name, "")))
     figure.legend(lines.values(), lines, loc="outside upper center", ncols=min(len(lines), 4), frameon=False)
     return figure

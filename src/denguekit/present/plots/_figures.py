@@ -7,6 +7,7 @@ import re
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from matplotlib import dates, ticker
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -15,7 +16,9 @@ from matplotlib.rcsetup import cycler
 
 from ..._text import printable
 from ...files import PathLike, atomic
-from ...model import Model
+from ..._arrays import Floats
+from ...data import Moments
+from ...model import Model, dates_at
 from ...runtime import fork_safe_lock
 from .._numbers import power_of_ten
 from ._formats import drawn_once
@@ -117,10 +120,15 @@ def time_label(time_unit: str) -> str:
     return f"time ({time_unit}s)"
 
 
-def label_over_time(axis: Axes, model: Model, name: str) -> None:
-    """Title the panel of one of a model's names, and label its time axis."""
-    entitle(axis, name_label(model, name))
-    axis.set_xlabel(time_label(model.time_unit))
+def time_axis(axis: Axes, model: Model, times: Floats) -> Floats | Moments:
+    """Mark the horizontal axis with dates if the model has a start, or else with times. Return where these lie on it."""
+    moments = dates_at(model, times)
+    # Matplotlib's dates end with the year 9999, and an axis has margins.
+    if moments is None or not (moments < np.datetime64("4000")).all():
+        axis.set_xlabel(time_label(model.time_unit))
+        return times
+    date_axis(axis, 6)
+    return moments
 
 
 def legend_above(figure: Figure, columns: int = 3) -> Figure:

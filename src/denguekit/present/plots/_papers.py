@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from ..._arrays import Floats
 from ...data import period_labels, period_starts
 from ...model import Model
-from ._figures import COLOURS, GREY, date_axis, entitle, label_over_time, legend_above, panels
+from ._figures import COLOURS, GREY, date_axis, entitle, legend_above, name_label, panels, time_label
 
 # From a state to a state. None is the world outside the model.
 Flows = dict[tuple[str | None, str | None], sympy.Expr]
@@ -63,7 +63,8 @@ def plot_variants(
         label = ", ".join(f"{name} = {value:g}" for name, value in values.items())
         for axis, name in zip(axes, run.columns, strict=True):
             axis.plot(run.index, run[name], color=COLOURS[k], linestyle=("-", "--")[k % 2], label=label)
-            label_over_time(axis, model, name)
+            entitle(axis, name_label(model, name))
+            axis.set_xlabel(time_label(model.time_unit))
     return legend_above(figure)
 
 

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from ..._arrays import Floats
 from ...model import Model
 from ...sweeps import SweepResult
-from ._figures import COLOURS, GREY, label_over_time, name_label, panels, plain
+from ._figures import COLOURS, GREY, entitle, name_label, panels, plain, time_axis
 from ._labels import R0_LABEL
 
 MAX_BARS = 40
@@ -134,7 +134,7 @@ def draw_family(runs: SweepResult, outputs: Sequence[str]) -> Figure:
     for axis, output in zip(axes, outputs, strict=True):
         # A flow at t = 0 covers no time.
         drawn = runs.times > (0 if output in model.spec.flows else -1)
-        _curves(axis, runs.times[drawn], runs[output][:, drawn], name, values)
-        label_over_time(axis, model, output)
+        _curves(axis, time_axis(axis, model, runs.times[drawn]), runs[output][:, drawn], name, values)
+        entitle(axis, name_label(model, output))
     _key(figure, axes, name, values)
     return figure

@@ -10,10 +10,11 @@ from matplotlib.figure import Figure
 from ..._arrays import Floats
 from ..._checks import as_list, check_name
 from ...errors import InputError, SolverError
-from ...model import Model
+from ...data import opens_month
+from ...model import Model, dates_at
 from ...solve import Solution
 from ...sweeps import SweepResult
-from ._figures import COLOURS, label_over_time, panels, plain
+from ._figures import COLOURS, entitle, name_label, panels, plain, time_axis
 
 MAX_PANELS = 48
 # Up to this many runs are drawn one by one: quantiles of so few would mislead.
@@ -31,12 +32,15 @@ def _chosen(outputs: Sequence[str] | None, known: Sequence[str], panels_each: in
 
 def _label(axis: Axes, model: Model, name: str, times: Floats) -> None:
     spec = model.spec
-    label_over_time(axis, model, name)
+    entitle(axis, name_label(model, name))
     unit = spec.units.get(name, "")
     if name in spec.flows:
         spans = np.diff(times[_drawn(model, name, times)], prepend=0)
         even = np.allclose(spans, spans[0], rtol=1e-6, atol=0)
         span = model.time_unit if f"{spans[0]:.4g}" == "1" else f"{spans[0]:.4g} {model.time_unit}s"
+        dates = dates_at(model, np.append(0, times[times > 0]))
+        if dates is not None and opens_month(dates) and (np.diff(dates.astype("datetime64[M]")).astype(int) == 1).all():
+            even, span = True, "month"
         unit += f" per {span}" if even else " since the time before"
     axis.set_ylabel(plain(unit.strip()))
     axis.ticklabel_format(axis="y", useOffset=False)
@@ -53,7 +57,8 @@ def plot_run(run: Solution, outputs: Sequence[str] | None = None) -> Figure:
     figure, axes = panels(len(names))
     for axis, name in zip(axes, names, strict=True):
         drawn = _drawn(run.model, name, run.times)
-        axis.plot(run.times[drawn], run[name][drawn], marker="o" if len(run.times) < 15 else "", markersize=3)
+        times = time_axis(axis, run.model, run.times[drawn])
+        axis.plot(times, run[name][drawn], marker="o" if len(run.times) < 15 else "", markersize=3)
         _label(axis, run.model, name, run.times)
     return figure
 
@@ -74,7 +79,7 @@ def _trajectories(runs: SweepResult, names: list[str], good: int) -> Figure:
     figure, axes = panels(len(names))
     for axis, name in zip(axes, names, strict=True):
         drawn = _drawn(runs.model, name, runs.times)
-        times, values = runs.times[drawn], runs[name][:, drawn]
+        times, values = time_axis(axis, runs.model, runs.times[drawn]), runs[name][:, drawn]
         marker = "o" if len(times) == 1 else ""
         if good <= _FEW:
             for row in np.flatnonzero(runs.ok).tolist():
