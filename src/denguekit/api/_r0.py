@@ -13,7 +13,7 @@ from ..analysis import reproduction
 from ..analysis.reproduction import DiseaseFreeLinearisation, constant_matrix, reproduction_number, sampled_r0
 from ..errors import InputError, SolverError
 from ..files import PathLike
-from ..model import with_dates, Model, load_model
+from ..model import Model, load_model, with_dates
 from ..present import warn_of
 
 if TYPE_CHECKING:

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from .._arrays import SeriesLike
 from .._checks import listing
 from ..files import PathLike
-from ..model import dates_at, Model, load_model
+from ..model import Model, dates_at, load_model
 from ..present import warn_of
 from ..present.wording import failure_counts
 from ..runtime import Executor

@@ -41,10 +41,18 @@ def add_problem(parser: argparse.ArgumentParser) -> None:
     add_model(parser)
     about = "a control or forcing that follows a table of times and values"
     parser.add_argument("--series", action="append", metavar="NAME=FILE", help=about)
-    parser.add_argument("--start", metavar="DATE", help="the date of t = 0, to which dated series are aligned")
+    parser.add_argument(
+        "--start", metavar="DATE", help="the date of t = 0, to which dated series are aligned"
+    )
     span = parser.add_mutually_exclusive_group()
-    span.add_argument("--times", metavar="TIMES", help="START:STOP:STEP, or a list of numbers or dates, such as 1,5,10")
-    span.add_argument("--until", metavar="T", help="101 times from 0 to T, which may be a date (default: the model's horizon)")
+    span.add_argument(
+        "--times", metavar="TIMES", help="START:STOP:STEP, or a list such as 1,5,10. Dates will do too"
+    )
+    span.add_argument(
+        "--until",
+        metavar="T",
+        help="101 times from 0 to T, which may be a date (default: the model's horizon)",
+    )
     about = "states and observables, by commas (default: all)"
     parser.add_argument("--outputs", action="append", metavar="NAMES", help=about)
     solver = parser.add_argument_group("solver")
@@ -73,7 +81,9 @@ def problem(args: argparse.Namespace) -> tuple[Model, Floats, dict[str, Any]]:
 
 def _times(args: argparse.Namespace, model: Model) -> Floats:
     if args.times is None:
-        end = model.horizon if args.until is None else positive(_time(args.until, model, "--until"), "--until")
+        end = (
+            model.horizon if args.until is None else positive(_time(args.until, model, "--until"), "--until")
+        )
         if end is None:
             raise InputError(f"{model.name} has no horizon. Say how far to solve, with --until or --times.")
         return _steps(Decimal(0), Decimal(str(end)), Decimal(str(end)) / 100)

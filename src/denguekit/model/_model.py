@@ -190,10 +190,14 @@ def times_at(model: Model, dates: object, place: str) -> Floats:
     """The time of each date, none of which may be before the model's start."""
     moments, timeline = data.given_moments(dates, place), model.inputs.timeline
     if timeline is None:
-        remedy = 'Give it one, as start = 2024-01-31 in its file or by with_start("2024-01-31"), or give numbers.'
+        remedy = (
+            'Give it one, as start = 2024-01-31 in its file or by with_start("2024-01-31"), or give numbers.'
+        )
         raise InputError(f"these are dates, but {model.name} has no date for t = 0. {remedy}", place)
     if (first := moments.min()) < timeline.start:
-        problem = f"{data.moment_text(first)} is before the model's start, {data.moment_text(timeline.start)}."
+        problem = (
+            f"{data.moment_text(first)} is before the model's start, {data.moment_text(timeline.start)}."
+        )
         raise InputError(f"{problem} Give dates from then on, or an earlier start.", place)
     return timeline.times(moments)
 

@@ -1,11 +1,9 @@
 """The solver's options and output times, checked."""
 
-from collections.abc import Sized
-from typing import NamedTuple
-
 import datetime
 import re
-from typing import Any
+from collections.abc import Sized
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray

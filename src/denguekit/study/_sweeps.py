@@ -15,7 +15,7 @@ from ..api import prcc, sobol_indices, sweep
 from ..data import period_edges
 from ..errors import InputError, SolverError
 from ..expressions import ZERO, names_in, substitute
-from ..model import with_dates, Model
+from ..model import Model, with_dates
 from ..present import chapters
 from ..solve import Solver, SolverOptions
 from ..sweeps import SUMMARIES, Design, Ranges, result_names

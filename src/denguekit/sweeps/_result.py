@@ -82,7 +82,9 @@ def own_column(name: str, taken: Collection[str]) -> str:
     return name
 
 
-def sweep_frame(result: SweepResult, runs: slice = slice(None), first: int = 0, dates: bool = False) -> "pd.DataFrame":
+def sweep_frame(
+    result: SweepResult, runs: slice = slice(None), first: int = 0, dates: bool = False
+) -> "pd.DataFrame":
     """A row a run and time, or a row a run for summaries. The result's runs are numbered from `first`."""
     import pandas as pd
 

@@ -1,5 +1,6 @@
 """From rows as they were published to a series: in order, on one clock, with each time once."""
 
+from collections import Counter
 from dataclasses import replace
 from numbers import Real
 from typing import NamedTuple
@@ -77,7 +78,7 @@ def _on_one_clock(rows: Rows, options: SeriesOptions) -> Rows:
         return replace(rows, times=local, offsets=(local - utc) / _SECOND)
     if offsets is None:
         return rows
-    usual = float(pd.Series(offsets).value_counts(sort=False).idxmax())
+    usual = Counter(offsets[~np.isnan(offsets)].tolist()).most_common(1)[0][0]
     shift = np.where(np.abs(offsets - usual) > _DAYLIGHT_SAVING, usual - offsets, 0)
     return replace(
         rows, times=rows.times + shift * _SECOND, offsets=np.nan_to_num(offsets + shift, nan=usual)

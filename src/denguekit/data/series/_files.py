@@ -34,6 +34,7 @@ from ._readings import Readings, Rows
 from ._stamps import calendar_of, clock_unit, date_moments, row_times
 
 _DIGIT = re.compile(r"\d")
+_WHOLE = re.compile(r"\d+([.,]0+)?")
 _STATISTIC = re.compile(r"(min|max|maks|mean|avg|sum|std|ann|moy)\w*\.?")
 # Rain that was too little to measure.
 _TRACE = frozenset({"t", "tr", "trace", "ttu"})
@@ -77,23 +78,20 @@ def _long_columns(
     ]
     free = [k for k in filled if k != value and k not in filters]
     clocks = [k for k in free if clock_unit(table, k)]
-    kinds = {k: kind for k, kind in time_kinds(table).items() if k != value and k not in clocks}
+    kinds = _time_parts(table, [k for k in filled if k != value and k not in clocks])
+    if value is None and free and set(free) <= {*kinds, *clocks} and table.numeric[free[-1]]:
+        kinds.pop(free[-1], None)  # Something must be the values, even under the heading "mm".
     if len(filled) == 2 and not times:
-        is_reversed = value == filled[0] or (
-            value is None and kinds.get(filled[1]) == "whole" != kinds.get(filled[0])
-        )
+        is_reversed = value == filled[0] or (value is None and filled[1] in kinds and table.numeric[filled[0]])
         times = [filled[is_reversed]]
-    elif len(times) < 2 and not (times and kinds.get(times[0], "number") == "number"):
-        # A measurement such as "rainy days" is no part of the date.
-        if "whole" in kinds.values():
-            kinds = {k: kind for k, kind in kinds.items() if kind == "whole" or k in times}
-        if not times or not _only_counts(table, times[0], kinds):
-            times = time_columns(table, times, kinds, calendar)
+    elif not times or (len(times) == 1 and table.examples[times[0]][:1] != ["0"]):
+        times = time_columns(table, times, kinds, calendar)
     if not any(k in clocks for k in times):
         times = [*times, *_clock_columns(table, times, clocks)]
     if value is None:
-        left = [k for k in free if k not in times and (k not in kinds or len(filled) == 2)]
-        measured = [k for k in left if table.numeric[k] and not table.mentions(k, IDENTIFIER)] or left
+        left = [k for k in free if k not in times and k not in clocks] or free[-1:]
+        numeric = [k for k in left if table.numeric[k] and not table.mentions(k, IDENTIFIER)]
+        measured = [k for k in numeric if k not in kinds] or numeric or left
         choice = [k for k in measured if fold(table.names[k]) == fold(options.name)] or measured
         if len(choice) != 1:
             names = listing((table.names[k] for k in choice or filled), 40)
@@ -105,9 +103,21 @@ def _long_columns(
     return times, value
 
 
-def _only_counts(table: TextTable, position: int, kinds: Mapping[int, str]) -> bool:
-    """Whether a column numbers its periods from 0, so that it needs no year."""
-    return table.examples[position][:1] == ["0"] or "year" not in kinds.values()
+def _time_parts(table: TextTable, candidates: Sequence[int]) -> dict[int, str]:
+    """The columns that could tell the time. Measurements such as "mm" or "rainy days" only sound as if they did."""
+    kinds = {k: kind for k, kind in time_kinds(table).items() if k in candidates}
+    fullest = max((len(table.examples[k]) for k in kinds), default=0)
+    parts: dict[int, str] = {}
+    for k, kind in kinds.items():
+        cells = table.examples[k]
+        is_part = kind not in ("whole", "number") and table.numeric[k]
+        is_measured = is_part and any(is_number(cell) and not _WHOLE.fullmatch(cell) for cell in cells)
+        is_legend = not table.numeric[k] and 2 * len(cells) < fullest
+        if not (is_legend or (is_part and kind in parts.values()) or (is_measured and parts)):
+            parts[k] = kind
+    if "whole" in parts.values():
+        return {k: kind for k, kind in parts.items() if kind == "whole"}
+    return parts
 
 
 def _clock_columns(table: TextTable, times: Sequence[int], clocks: Sequence[int]) -> list[int]:
@@ -183,7 +193,7 @@ def _data_rows(
     """The rows that pass the filters, and are not blank, headings, units, notes or summaries."""
     rows = matching_rows(table, filters, len(table[columns[0]].codes))
     if not times:
-        return rows[np.logical_or.reduce([table[k].test(bool) for k in columns])[rows]]
+        return np.compress(np.logical_or.reduce([table[k].test(bool) for k in columns])[rows], rows)
     timeless = np.logical_and.reduce([table[k].test(_is_timeless) for k in times])
     summary = np.zeros(len(timeless), bool)
     for k in times:
@@ -224,10 +234,10 @@ def _one_table(
                 f"there is no table {options.table}, since the file has {block[-1] + 1}. Choose one of those."
             )
             raise InputError(problem, f"{options.place}, table")
-        return rows[block == options.table - 1]
+        return np.compress(block == options.table - 1, rows)
     if not block[-1]:
         return rows
-    first, second = rows[block == 0], rows[block == 1]
+    first, second = np.compress(block == 0, rows), np.compress(block == 1, rows)
     stamps = group_codes([table[k].codes for k in times])
     if not np.isin(stamps[second], stamps[first]).all():
         return rows
@@ -285,7 +295,8 @@ def _values(table: TextTable, rows: Integers, position: int, decimal: str, optio
             numbers[code] = 0
             continue
         if text in DASHES:
-            fault = f"is ambiguous: it may be zero or missing. Give {option('dash', 'zero')} or {option('dash', 'missing')}"
+            zero, missing = option("dash", "zero"), option("dash", "missing")
+            fault = f"is ambiguous: it may be zero or missing. Give {zero} or {missing}"
         else:
             mark = f" with the decimal mark {decimal!r}" if is_number(text) else ""
             fault = f"is not a number{mark}. Correct it, or give {option('missing', [text[:80]])} if it means no value"

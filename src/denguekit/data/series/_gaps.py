@@ -8,7 +8,7 @@ import numpy as np
 from ..._arrays import Floats, Integers
 from ..._checks import option
 from ...errors import InputError
-from ..times import DAY, DAYS, MOMENT, opens_month, span_text
+from ..times import DAY, DAYS, MOMENT, Moments, opens_month, span_text
 from ._doubts import warn_of_series
 from ._options import SeriesOptions
 from ._readings import Instants, Readings, Rows
@@ -48,7 +48,9 @@ def bridged(rows: Rows, options: SeriesOptions, is_table: bool, codes: Sequence[
     points = times
     if centred := options.position == "middle":
         if stops is None or not dated:
-            problem = f"the times are no regular dates. Leave it out, or say what they stand for with {option('period')}."
+            problem = (
+                f"the times are not regular dates. Leave it out, or give their length as {option('period')}."
+            )
             raise InputError(problem, f"{options.place}, position")
         starts = times.astype("datetime64[M]").astype(MOMENT) if monthly else times
         points = starts + (stops - starts) / 2
@@ -78,13 +80,8 @@ def _span_text(span: Instants) -> str:
 def _spacing(rows: Rows, has_absent_rows: bool) -> _Spacing:
     """The rows' usual step. A table of a few chosen points, such as one written by hand, has none."""
     times, dated = rows.times, rows.times.dtype.kind == "M"
-    months = times.astype("datetime64[M]") if dated else times
-    # Monthly values are dated on the first day, or about the 15th.
-    into_month = (times - months) / DAY if dated else np.zeros(0)
-    monthly = dated and (
-        opens_month(times) or (len(times) > 2 and np.ptp(into_month) <= 2 and into_month.min() > 12)
-    )
-    monthly = monthly and bool((months[1:] > months[:-1]).all())
+    monthly = dated and _are_monthly(times)
+    months = times.astype("datetime64[M]") if monthly else times
     if rows.stops is not None:
         monthly = monthly and opens_month(rows.stops)
         absent = np.round((times[1:] - rows.stops[:-1]) / (rows.stops - times)[:-1]).clip(0).astype(np.int64)
@@ -105,6 +102,7 @@ def _spacing(rows: Rows, has_absent_rows: bool) -> _Spacing:
     if not is_regular and even < len(steps):
         return _Spacing(None, none_absent, monthly)
     absent = np.where(steps > 1.5 * usual, np.round(steps / usual) - 1, 0).clip(0, 1e12).astype(np.int64)
+    stops: Instants
     if not dated:
         stops = times + usual
     elif not is_calendrical:
@@ -116,6 +114,14 @@ def _spacing(rows: Rows, has_absent_rows: bool) -> _Spacing:
         longest = steps[steps <= 1.3 * usual].max() if usual > 7 else usual
         stops = times + np.timedelta64(round(longest * 86_400_000), "ms")
     return _Spacing(stops, absent if has_absent_rows else none_absent, monthly)
+
+
+def _are_monthly(times: Moments) -> bool:
+    """Whether dates stand for months: they are first days, or all about the 15th."""
+    months: Moments = times.astype("datetime64[M]")
+    days = (times - months) / DAY
+    is_mid_month = len(times) > 2 and 12 < days.min() <= days.max() < 16 and (months[1:] > months[:-1]).all()
+    return bool(is_mid_month) or opens_month(times)
 
 
 def _covers(times: Instants, stops: Instants | None, monthly: bool, options: SeriesOptions) -> Instants:

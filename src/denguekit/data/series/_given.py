@@ -32,7 +32,7 @@ def given_moments(times: Any, place: str) -> Moments:
     if not isinstance(times, pd.Index):
         times = np.array(times, object if np.asarray(times).dtype.kind != "M" else None, ndmin=1)
     elif isinstance(times, pd.DatetimeIndex):
-        times = pd.DatetimeIndex(times, freq=None)  # These are moments, and no labels of periods.
+        times = times.tz_localize(None).to_numpy()  # These are moments, and no labels of periods.
     rows = _rows(times, SeriesOptions(place, "", "day", linear=True, is_control=False))
     if rows.times.dtype.kind != "M":
         raise InputError(f"{short_repr(times)} is neither numbers nor dates. Give one of the two.", place)
@@ -76,7 +76,7 @@ def _rows(times: Any, options: SeriesOptions) -> Rows:
         if not np.isfinite(numbers := index.to_numpy(float)).all():
             raise InputError("a time is not finite. Give finite numbers.", place)
         return Rows(numbers, none)
-    frame = index.to_frame(index=False, name=["time"] if index.names == [None] else list(index.names))
+    frame = index.to_frame(index=False).rename(columns={0: "time"} if index.names == [None] else {})
     texts = frame.map(lambda cell: cell.isoformat() if isinstance(cell, datetime.date) else cell)
     table = frame_table(texts, warn_of_table)
     table.place = place

@@ -11,6 +11,7 @@ from ..._checks import option, short_repr
 from ...errors import InputError
 from .._row_times import row_dates, row_numbers
 from .._vocabulary import END, START, unit_of, words
+from .._words import vocabulary_of
 from ..tables import CodedColumn, TextTable, first_rows, read_numbers
 from ..times import DAY, MOMENT, Calendar, Moments, PartialDate, parse_clock, split_clock
 from ._options import SeriesOptions
@@ -19,26 +20,9 @@ from ._readings import Rows
 # What a column of the time of day is called, with the seconds in its unit. HR may also be relative humidity.
 _CLOCK_WORDS = {
     **dict.fromkeys(
-        [
-            "hour",
-            "hours",
-            "hr",
-            "hh",
-            "hhmm",
-            "hhmn",
-            "hora",
-            "horas",
-            "heure",
-            "jam",
-            "pukul",
-            "stunde",
-            "uhrzeit",
-            "ora",
-            "gio",
-        ],
-        3600,
+        vocabulary_of("hour hours hr hh hhmm hora horas heure jam pukul stunde uhrzeit ora giờ"), 3600
     ),
-    **dict.fromkeys(["minute", "minutes", "mi", "mn", "min", "minuto", "menit"], 60),
+    **dict.fromkeys(vocabulary_of("minute minutes mi mn min minuto menit"), 60),
 }
 _CLOCK_TEXT = re.compile(r"\d\d?:\d\d(?!\d).{0,16}")
 

@@ -1,10 +1,10 @@
 from ._calendar import Calendar as Calendar
-from ._dates import BUDDHIST_YEARS as BUDDHIST_YEARS
 from ._clock import Bound as Bound
 from ._clock import Clock as Clock
 from ._clock import parse_bound as parse_bound
 from ._clock import parse_clock as parse_clock
 from ._clock import split_clock as split_clock
+from ._dates import BUDDHIST_YEARS as BUDDHIST_YEARS
 from ._dates import YEARS as YEARS
 from ._dates import PartialDate as PartialDate
 from ._dates import common_year as common_year
@@ -27,7 +27,6 @@ from ._spacing import Times as Times
 from ._spacing import date_spans as date_spans
 from ._spacing import month_of as month_of
 from ._spacing import number_spans as number_spans
-from ._week_years import weeks_in_their_years as weeks_in_their_years
 from ._timeline import DAY as DAY
 from ._timeline import MOMENT as MOMENT
 from ._timeline import Moments as Moments
@@ -35,3 +34,4 @@ from ._timeline import Timeline as Timeline
 from ._timeline import moment_text as moment_text
 from ._timeline import opens_month as opens_month
 from ._timeline import span_text as span_text
+from ._week_years import weeks_in_their_years as weeks_in_their_years

@@ -2,6 +2,7 @@
 
 import datetime
 from dataclasses import dataclass
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -9,7 +10,8 @@ from numpy.typing import ArrayLike, NDArray
 from ..._arrays import Floats
 from ._spacing import DAYS
 
-Moments = NDArray[np.datetime64]  # local dates with their times of day
+# Local dates with their times of day, as datetime64. NumPy's stubs lose track of that type in arithmetic.
+Moments = NDArray[Any]
 MOMENT = np.dtype("datetime64[us]")
 DAY = np.timedelta64(86_400_000_000, "us")
 _FIRST, _LAST = np.array(["0001-01-01", "9999-12-31"], MOMENT)
@@ -38,7 +40,7 @@ class Timeline:
     @property
     def date(self) -> datetime.date:
         """The start as a date, or as a datetime if it has a time of day."""
-        moment: datetime.datetime = self.start.item()
+        moment = cast(datetime.datetime, self.start.item())
         return moment if moment.time() != datetime.time() else moment.date()
 
     def times(self, moments: ArrayLike) -> Floats:
@@ -67,7 +69,7 @@ class Timeline:
         return span_text(*self.dates([first, stop]))
 
 
-def _length(months: Moments) -> NDArray[np.timedelta64]:
+def _length(months: Moments) -> NDArray[Any]:
     return (months + np.timedelta64(1, "M")).astype(MOMENT) - months.astype(MOMENT)
 
 

@@ -14,10 +14,10 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
-from ..._text import printable
-from ...files import PathLike, atomic
 from ..._arrays import Floats
+from ..._text import printable
 from ...data import Moments
+from ...files import PathLike, atomic
 from ...model import Model, dates_at
 from ...runtime import fork_safe_lock
 from .._numbers import power_of_ten
@@ -121,7 +121,7 @@ def time_label(time_unit: str) -> str:
 
 
 def time_axis(axis: Axes, model: Model, times: Floats) -> Floats | Moments:
-    """Mark the horizontal axis with dates if the model has a start, or else with times. Return where these lie on it."""
+    """Mark the horizontal axis with dates, if the model has a start. Return where some times lie on it."""
     moments = dates_at(model, times)
     # Matplotlib's dates end with the year 9999, and an axis has margins.
     if moments is None or not (moments < np.datetime64("4000")).all():

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..._arrays import Floats
+from ...data import Moments
 from ...model import Model
 from ...sweeps import SweepResult
 from ._figures import COLOURS, GREY, entitle, name_label, panels, plain, time_axis
@@ -68,7 +69,7 @@ def _indices_over_time(frame: pd.DataFrame, kinds: dict[str, str], title: str) -
     return figure
 
 
-def _curves(axis: Axes, x: Floats, ys: Floats, name: str, values: Floats) -> None:
+def _curves(axis: Axes, x: Floats | Moments, ys: Floats, name: str, values: Floats) -> None:
     """A curve for each value of a parameter. If there are more than colours, they are shaded by their value."""
     for value, y, shade in zip(values, ys, _shades(values).to_rgba(values), strict=True):
         (line,) = axis.plot(x, y, label=plain(f"{name} = {value:.6g}"))

@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 
 from ..._arrays import Floats
 from ..._checks import as_list, check_name
-from ...errors import InputError, SolverError
 from ...data import opens_month
+from ...errors import InputError, SolverError
 from ...model import Model, dates_at
 from ...solve import Solution
 from ...sweeps import SweepResult
@@ -39,7 +39,11 @@ def _label(axis: Axes, model: Model, name: str, times: Floats) -> None:
         even = np.allclose(spans, spans[0], rtol=1e-6, atol=0)
         span = model.time_unit if f"{spans[0]:.4g}" == "1" else f"{spans[0]:.4g} {model.time_unit}s"
         dates = dates_at(model, np.append(0, times[times > 0]))
-        if dates is not None and opens_month(dates) and (np.diff(dates.astype("datetime64[M]")).astype(int) == 1).all():
+        if (
+            dates is not None
+            and opens_month(dates)
+            and (np.diff(dates.astype("datetime64[M]")).astype(int) == 1).all()
+        ):
             even, span = True, "month"
         unit += f" per {span}" if even else " since the time before"
     axis.set_ylabel(plain(unit.strip()))

@@ -1,0 +1,315 @@
+"""Forcing series, as weather services and their users save them."""
+
+import datetime
+import subprocess
+import sys
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import denguekit as dk
+
+TANK = '[states]\nW = { value = 0, signed = true }\n[equations]\nW = "rain"\n[forcing]\nrain = %s\n'
+
+
+@pytest.fixture(scope="module")
+def tank(make_model):
+    """A model whose state is the integral of its series."""
+    return make_model(TANK % "{ times = [0], values = [0] }")
+
+
+@pytest.fixture
+def read(tank, write):
+    """The model with the series of a file."""
+
+    def read(content, **keys):
+        file = write(content, "weather.csv") if isinstance(content, str | bytes) else content
+        return tank.with_series({"rain": {"file": str(file), **keys}})
+
+    return read
+
+
+def points(model):
+    series = model.inputs.series["rain"]
+    return str(model.start), series.times.tolist(), series.values.tolist()
+
+
+def daily(values, first="2024-01-01"):
+    """A table of days. A value of None leaves its row out."""
+    days = pd.date_range(first, periods=len(values))
+    rows = (f"{day:%Y-%m-%d},{value}" for day, value in zip(days, values, strict=True) if value is not None)
+    return " | ".join(["date,mm", *rows])
+
+
+@pytest.mark.parametrize(
+    ("content", "keys"),
+    [
+        ("date,mm | 2024-02-28,1.5 | 2024-02-29,2 | 2024-03-01,4", {}),
+        ("mm,date | 1.5,2024-02-28 | 2,2024-02-29 | 4,2024-03-01", {}),
+        ("date,mm | 2024-03-01,4 | 2024-02-28,1.5 | 2024-02-29,2 | 2024-02-29,2", {}),
+        ("Rainfall at the airport |  | Tanggal;RR | 28/02/2024;1,5 | ; | 29/02/2024;2 | 01/03/2024;4", {}),
+        ("date\tmm | 2/28/2024\t1.5 | 2/29/2024\t2 | 3/1/2024\t4", {}),
+        ("fecha,mm | 28 feb 2024,1.5 | 29 feb 2024,2 | 1 de marzo de 2024,4", {}),
+        ("date,mm | 20240228,1.5 | 20240229,2 | 20240301,4", {}),
+        ("date,mm | 2024-02-28 00:00:00,1.5 | 2024-02-29 00:00:00,2 | 2024-03-01 00:00:00,4", {}),
+        ("date,T,Rain | 2024-02-28,25,1.5 | 2024-02-29,26,2 | 2024-03-01,27,4", {}),
+        (
+            "date,T,mm | ,C,mm | 2024-02-28,25,1.5 | 2024-02-29,26,2 | 2024-03-01,27,4 | Mean,26,2.5",
+            {"value": "MM"},
+        ),
+        ("YYYY,MM,DD,P | 2024,02,28,1.5 | 2024,02,29,2 | 2024,03,01,4", {}),
+        ("YYYY,MM,DD,P | 2024,02,28,1.5 | 2024,02,29,2 | 2024,03,01,4", {"time": ["yyyy", "mm", "dd"]}),
+        ("a,b,c,P | 2024,2,28,1.5 | 2024,2,29,2 | 2024,3,1,4", {"time": ["a", "b", "c"]}),
+        ("YEAR,MO,DY,P | 2024,2,28,1.5 | 2024,2,29,2 | 2024,3,1,4", {}),
+        ("YEAR,DOY,P | 2024,59,1.5 | 2024,60,2 | 2024,61,4", {}),
+        ("YEAR,DOY,P | 2024,59,1.5 | 2024,60,2 | 2024,61,4", {"time": ["YEAR", "DOY"]}),
+        ("month,day,P | 2,28,1.5 | 2,29,2 | 3,1,4", {"year": 2024}),
+        ("date,mm | 2024-02-28,1.5 | 2024-02-29,2 | date,mm | 2024-03-01,4", {}),
+        ("date,mm | 2024-02-28,1.5 | 2024-02-29,2 | 2024-03-01,4 | 2024-03-02,9", {"end": "2024-03-01"}),
+        (
+            "site,date,mm | A,2024-02-28,1.5 | B,2024-02-28,7 | A,2024-02-29,2 | A,2024-03-01,4",
+            {"where": {"Site": "a"}},
+        ),
+        ("día;°C\n28.02.2024;1,5\n29.02.2024;2\n01.03.2024;4\n".encode("utf-16"), {}),
+        ("дата;мм\n28.02.2024;1,5\n29.02.2024;2\n01.03.2024;4\n".encode("cp1251"), {"encoding": "cp1251"}),
+    ],
+)
+def test_days_in_any_spelling(read, content, keys):
+    assert points(read(content, **keys)) == ("2024-02-28", [0, 1, 2], [1.5, 2, 4])
+
+
+@pytest.mark.parametrize(
+    ("content", "keys"),
+    [
+        ("time,mm | 2024-01-31T00:00,1 | 2024-01-31T06:00,2 | 2024-01-31T18:00,3", {}),
+        ("time,mm | 31/01/2024 0:00,1 | 31/01/2024 6:00,2 | 31/01/2024 18:00,3", {}),
+        ("time,mm | 1/31/2024 12:00:00 AM,1 | 1/31/2024 6:00:00 AM,2 | 1/31/2024 6:00:00 PM,3", {}),
+        ("time,mm | 31 Jan 2024 00.00 WIB,1 | 31 Jan 2024 06.00 WIB,2 | 31 Jan 2024 18.00 WIB,3", {}),
+        ("time,mm | 2024013100,1 | 2024013106,2 | 2024013118,3", {}),
+        ("time,mm | 20240131T0000,1 | 20240131T0600,2 | 20240131T1800,3", {}),
+        ("date,time,mm | 31/01/2024,00:00,1 | 31/01/2024,06:00,2 | 31/01/2024,18:00,3", {}),
+        ("Data;Hora UTC;mm | 2024/01/31;0000 UTC;1 | 2024/01/31;0600 UTC;2 | 2024/01/31;1800 UTC;3", {}),
+        ("date,hour,mm | 2024-01-30,24,1 | 2024-01-31,6,2 | 2024-01-31,18,3", {}),
+        ("date,x,mm | 2024-01-31,0,1 | 2024-01-31,6,2 | 2024-01-31,18,3", {"time": ["date", "x"]}),
+        ("YEAR,MO,DY,HR,P | 2024,1,31,0,1 | 2024,1,31,6,2 | 2024,1,31,18,3", {}),
+        ("time,mm | 2024-01-31T00:00+07:00,1 | 2024-01-30T23:00Z,2 | 2024-01-31T18:00+07:00,3", {}),
+        (
+            "time,mm | 2024-01-30T17:00Z,1 | 2024-01-30T23:00Z,2 | 2024-01-31T11:00Z,3",
+            {"timezone": "Asia/Jakarta"},
+        ),
+    ],
+)
+def test_the_time_of_day_is_kept(read, content, keys):
+    assert points(read(content, **keys)) == ("2024-01-31", [0, 0.25, 0.75], [1, 2, 3])
+
+
+@pytest.mark.parametrize("first", ["2024-03-30", "2024-10-26"])
+@pytest.mark.parametrize("source", ["pandas", "file"])
+def test_days_keep_their_length_when_clocks_change(tank, read, first, source):
+    hours = pd.date_range(first, pd.Timestamp(first) + pd.Timedelta(days=3), freq="h", tz="Europe/Rome")
+    rain = pd.Series(np.arange(len(hours)) % 2 + 10.0 * (hours.day == hours[-2].day), hours, name="mm")
+    model = tank.with_series({"rain": rain}) if source == "pandas" else read(rain.rename_axis("t").to_csv())
+    series = model.inputs.series["rain"]
+    assert series.times[-1] == 3
+    assert series.times[series.values >= 10][0] == 2
+
+
+def test_a_zoned_start_is_the_same_instant(read):
+    model = read("t,mm | 2024-05-01T17:00Z,1 | 2024-05-02T17:00Z,2", start="2024-05-03T00:00+07:00")
+    assert points(model)[1] == [-1, 0]
+
+
+MONTHS = " | ".join(["Year,Jan,Feb,Mar,Total", "2024,1,2,4,7"])
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        "month,mm | 2024-01,1 | 2024-02,2 | 2024-03,4",
+        "month,mm | Januari 2024,1 | Februari 2024,2 | Maret 2024,4",
+        "year,month,mm | 2024,1,1 | 2024,2,2 | 2024,3,4",
+        "date,mm | 2024-01-01,1 | 2024-02-01,2 | 2024-03-01,4",
+        "date,mm | 2024-01-31,1 | 2024-02-29,2 | 2024-03-31,4",
+        MONTHS,
+        pd.Series([1, 2, 4], pd.period_range("2024-01", periods=3, freq="M")),
+        pd.Series([1, 2, 4], pd.date_range("2024-01", periods=3, freq="ME")),
+        pd.Series([1, 2, 4], pd.interval_range(pd.Timestamp("2024-01"), periods=3, freq="MS", closed="left")),
+        pd.Series([1, 2, 4], pd.MultiIndex.from_product([[2024], [1, 2, 3]], names=["year", "month"])),
+        ([datetime.date(2024, month, 1) for month in (1, 2, 3)], [1, 2, 4]),
+        (["Jan 2024", "Feb 2024", "Mar 2024"], [1, 2, 4]),
+    ],
+)
+def test_a_month_starts_on_its_first_day_and_is_covered_to_its_last(tank, read, source):
+    model = read(source) if isinstance(source, str) else tank.with_series({"rain": source})
+    assert points(model) == ("2024-01-01", [0, 31, 60], [1, 2, 4])
+    assert dk.simulate(model, [91])["W"][0] == pytest.approx(31 * 1.5 + 29 * 3 + 31 * 4)
+    with pytest.raises(
+        dk.InputError, match=r"covers 2024-01-01 to 2024-03-31, but .* 2024-01-01 to 2024-04-01"
+    ):
+        dk.simulate(model, [92])
+
+
+def test_means_can_stand_in_the_middle_of_their_periods(read):
+    model = read(MONTHS, position="middle")
+    assert points(model) == ("2024-01-01", [15.5, 45.5, 75.5], [1, 2, 4])
+    assert dk.simulate(model, [10])["W"][0] == pytest.approx(10)
+
+
+def test_weeks(read, tank):
+    by_number = read("year,week,mm | 2024,1,1 | 2024,2,2 | 2024,3,4", weeks="mmwr")
+    assert points(by_number) == ("2023-12-31", [0, 7, 14], [1, 2, 4])
+    ending = read("week ending,mm | 2024-01-07,1 | 2024-01-14,2 | 2024-01-21,4")
+    resampled = (
+        pd.Series(np.repeat([1, 2, 4], 7), pd.date_range("2024-01-01", periods=21)).resample("W").mean()
+    )
+    assert (
+        points(ending)
+        == points(tank.with_series({"rain": resampled}))
+        == ("2024-01-01", [0, 7, 14], [1, 2, 4])
+    )
+
+
+def test_days_across_the_top(read):
+    rows = [["year", "month", *range(1, 32)], [2023, 2, *range(28), "", "", ""], [2023, 3, *range(28, 59)]]
+    assert points(read(" | ".join(",".join(map(str, row)) for row in rows))) == (
+        "2023-02-01",
+        *[[*range(59)]] * 2,
+    )
+
+
+def test_dates_of_toml(make_model):
+    model = make_model(TANK % "{ times = [2024-01-01, 2024-01-03], values = [1, 2], start = 2024-01-02 }")
+    assert points(model) == ("2024-01-02", [-1, 1], [1, 2])
+
+
+@pytest.mark.parametrize(
+    "content",
+    ["t,mm | 0,1 | 1825,2 | 2000,4", "week,mm | 2000,4 | 0,1 | 1825,2", "t;mm | 0;1 | 1825,0;2 | 2000;4"],
+)
+def test_numbers_are_times_in_the_model_s_unit(read, content):
+    assert points(read(content)) == ("None", [0, 1825, 2000], [1, 2, 4])
+
+
+@pytest.mark.parametrize("code", [-9999, -999, -99.9, -99, 8888, 9999, 999.9, 9999.9, 99.99, 1e20, "", "NA"])
+def test_a_sentinel_is_interpolated_and_reported(read, code):
+    with pytest.warns(dk.ResultWarning, match="1 missing value is interpolated, at 2024-01-03") as caught:
+        assert points(read(daily([25, 26, code, 28])))[2] == [25, 26, 27, 28]
+    assert len(caught) == 1
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        [1003, 999.9, 1001, 1002],
+        [8000, 9999, 12000, 8888],
+        [80, 99.9, 85, 99.99],
+        [0, 12, 99.9, 3],
+        [-80, -99, 60],
+    ],
+)
+def test_a_true_value_that_looks_like_a_sentinel_is_kept(read, values):
+    assert points(read(daily(values)))[2] == values
+
+
+def test_missing_values_can_be_declared_or_switched_off(read):
+    assert points(read(daily([0, 9999, 0]), missing=False))[2] == [0, 9999, 0]
+    with pytest.warns(dk.ResultWarning):
+        assert points(read(daily([1, -1, 3, "x", 5, 9999]), missing=[-1, "X"]))[2] == [1, 2, 3, 4, 5, 9999]
+    with pytest.warns(dk.ResultWarning, match="took -7 to mean"):
+        assert points(read("Missing values are written as -7 | " + daily([1, -7, 3])))[2] == [1, 2, 3]
+
+
+def test_releases_are_no_sentinels(make_model):
+    model = make_model('[states]\nM = 0\n[equations]\nM = "u"\n[controls]\nu = { bounds = [0, inf] }')
+    assert dk.simulate(model, [2], controls={"u": pd.Series([0, 9999, 0])})["M"][0] == pytest.approx(9999)
+
+
+def test_missing_values_at_the_ends_shorten_the_series(read):
+    with pytest.warns(dk.ResultWarning, match="covers only 2024-01-02 to 2024-01-04"):
+        assert points(read(daily(["", 1, 2, 3, -999]))) == ("2024-01-02", [0, 1, 2], [1, 2, 3])
+
+
+@pytest.mark.parametrize("lost", [None, "", -9999])
+def test_a_long_gap_stops_only_the_runs_that_cross_it(read, lost):
+    content = daily([2] * 10 + [lost] * 8 + [2] * 10)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        model, allowed = read(content), read(content, max_gap=8)
+    assert dk.simulate(model, [10])["W"][0] == pytest.approx(20)
+    assert dk.simulate(model.with_start("2024-01-19"), [10])["W"][0] == pytest.approx(20)
+    with pytest.raises(dk.InputError, match=r"no values for 2024-01-11 to 2024-01-18.*max_gap = 8 "):
+        dk.simulate(model, [11])
+    assert dk.simulate(allowed, [28])["W"][0] == pytest.approx(56)
+
+
+def test_chosen_points_have_no_gaps(read):
+    model = read("date,mm | 2024-01-01,1 | 2024-01-02,1 | 2024-06-01,1 | 2024-06-02,1 | 2024-12-31,1")
+    assert dk.simulate(model, [366])["W"][0] == pytest.approx(366)
+
+
+@given(st.lists(st.tuples(st.integers(0, 400), st.integers(0, 7)), min_size=1, max_size=6), st.randoms())
+def test_short_gaps_are_straight_lines_in_any_order_of_rows(tank, runs, random):
+    values = [1.0, *(x for value, lost in runs for x in (*[np.nan] * lost, value / 10))]
+    rain = pd.Series(values, pd.date_range("2023-12-25", periods=len(values)))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        model = tank.with_series({"rain": rain.iloc[random.sample(range(len(rain)), len(rain))]})
+    assert points(model)[2] == pytest.approx(rain.interpolate().tolist())
+    assert dk.simulate(model, [len(rain)]).ok
+
+
+@pytest.mark.parametrize(
+    ("content", "keys", "words"),
+    [
+        ("id,date,mm | 11,2024-01-01,1 | 12,2024-01-01,2", {}, r'where = \{ id = "11" \}'),
+        ("date,mm | 2024-01-01,1 | 2024-01-01,2", {}, "2024-01-01 has several values.*rows 2 and 3"),
+        ("date,a,b | 2024-01-01,1,2", {}, "Choose with `value`, from: a, b"),
+        ("date,mm | 01/02/2024,1 | 01/03/2024,2", {}, "dayfirst = true or dayfirst = false"),
+        (daily([1, "-", 2]), {}, 'row 3.*dash = "zero"'),
+        (daily([1, "wet", 2]), {}, r'missing = \["wet"\]'),
+        (daily([9999, 9999]), {}, "missing = false"),
+        ("date,mm | 2024-01-01,1 | ,2 | 2024-01-03,2", {}, "row 3.*the time is missing"),
+        ("date,mm | 2024-01-01 10:00,1 | 2024-01-01 25:00,2", {}, "row 3.*time of day"),
+        ("YYYY,MM,DD,P | 2023,2,28,1 | 2023,2,29,1", {}, "row 3.*no day 29"),
+        (daily([1, 2]), {"start": "soon"}, "start: 'soon' is not a date"),
+        (daily([1, 2]), {"max_gap": -1}, "max_gap: -1 will not do"),
+        (daily([1, 2]), {"missing": True}, "missing: True will not do"),
+        (daily([1, 2]), {"lag": 1e300}, "lag: .* past the limit"),
+        ("t,mm | 2024-01-01 10:00,1", {"timezone": "Mars"}, "'Mars' is not a zone"),
+    ],
+)
+def test_refusals_name_the_key(read, content, keys, words):
+    with pytest.raises(dk.InputError, match=words):
+        read(content, **keys)
+
+
+def test_loading_a_model_without_files_does_without_pandas(tmp_path):
+    body = TANK % "{ times = [0, 1], values = [0, 1] }"
+    (tmp_path / "m.toml").write_text('format = 2\ntime_unit = "day"\nstart = 2024-01-31\n' + body)
+    code = "import sys, denguekit; denguekit.load_model('m.toml'); sys.exit('pandas' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code], cwd=tmp_path, check=False).returncode == 0
+
+
+def test_noaa(read, surveillance):
+    with pytest.warns(dk.ResultWarning, match="-9999"):
+        model = read(surveillance / "san_juan_weather_ghcn.csv", value="TAVG", interpolation="previous")
+    assert len(points(model)[1]) == 21_623
+    assert dk.simulate(model.with_start("2010"), [365])["W"][0] / 365 == pytest.approx(27.305, abs=5e-4)
+
+
+def test_nasa_power(read, surveillance):
+    with pytest.warns(dk.ResultWarning, match="covers only 2020-01-01 to 2025-05-30"):
+        _, times, values = points(read(surveillance / "nasa_power_daily.csv", value="T2M"))
+    assert times == [*range(1977)]
+    assert np.mean(values) == pytest.approx(13.456, abs=5e-4)
+
+
+@pytest.mark.filterwarnings("ignore::denguekit.ResultWarning")
+def test_bmkg(read, surveillance):
+    start, times, values = points(read(surveillance / "bmkg_denpasar_daily.xlsx", value="ff_x"))
+    assert (start, times, values[:2]) == ("2021-08-01", [*range(246)], [5, 5])
+    assert 47.2 <= max(points(read(surveillance / "bmkg_denpasar_daily.xlsx", value="RR"))[2]) < 300
