@@ -218,7 +218,7 @@ def test_start_and_end_of_numbered_periods(read):
     [
         (pd.period_range("2019", periods=2, freq="Y"), "year", [0, 1, 2]),
         (pd.period_range("2020-01", periods=2, freq="M"), "month", [0, 1, 2]),
-        (pd.period_range("2020-01", periods=2, freq="Q"), "day", [0, 91.3125, 182.625]),
+        (pd.period_range("2020-01", periods=2, freq="Q"), "day", [0, 91, 182]),
         (pd.date_range("2020-01-06", periods=2, freq="7D"), "day", [0, 7, 14]),
         (pd.date_range("2020-01-31", periods=2, freq="ME", tz="Asia/Jakarta"), "month", [0, 1, 2]),
         (pd.Index([3, 4], name="week"), "day", [0, 7, 14]),

@@ -30,10 +30,10 @@ DAYS = pd.to_datetime(["2024-01-01", "2024-01-09", "2024-01-16", "2024-01-23"])
 @pytest.mark.parametrize(
     ("index", "label", "days"),
     [
-        (pd.period_range("2024-10", periods=3, freq="M"), "2025-02", 365.25 / 12),
-        (pd.date_range("2024-10-01", periods=3, freq="MS"), "2025-02-01", 365.25 / 12),
-        (pd.to_datetime(["2024-01-01", "2024-02-01"]), "2024-04-01", 365.25 / 12),
-        (pd.to_datetime(["2024-01-31", "2024-02-29", "2024-03-31"]), "2024-05-31", 365.25 / 12),
+        (pd.period_range("2024-10", periods=3, freq="M"), "2025-02", 28),
+        (pd.date_range("2024-10-01", periods=3, freq="MS"), "2025-02-01", 28),
+        (pd.to_datetime(["2024-01-01", "2024-02-01"]), "2024-04-01", 30),
+        (pd.to_datetime(["2024-01-31", "2024-02-29", "2024-03-31"]), "2024-05-31", 31),
         (pd.Index(DAYS[1:].date), "2024-02-06", 7),
         (pd.IntervalIndex.from_breaks(DAYS, "left"), "2024-01-30/2024-02-05", 7),
         (
@@ -44,7 +44,7 @@ DAYS = pd.to_datetime(["2024-01-01", "2024-01-09", "2024-01-16", "2024-01-23"])
         (
             pd.IntervalIndex.from_breaks(pd.date_range("2024-02", periods=4, freq="2MS"), "left"),
             "2024-10-01/2024-11-30",
-            365.25 / 6,
+            61,
         ),
         (pd.IntervalIndex.from_breaks([0, 1, 3, 6.0]), "9", 3),
         (pd.Index([1, 2, 3], name="week"), "5", 7),

@@ -75,7 +75,7 @@ def _on_one_clock(rows: Rows, options: SeriesOptions) -> Rows:
                 f'{short_repr(options.timezone)} is not a zone. Give one like "Asia/Jakarta" or "+07:00".'
             )
             raise InputError(problem, f"{options.place}, timezone") from None
-        return replace(rows, times=local, offsets=(local - utc) / _SECOND)
+        return replace(rows, times=local, offsets=np.subtract(local, utc) / _SECOND)
     if offsets is None:
         return rows
     usual = Counter(offsets[~np.isnan(offsets)].tolist()).most_common(1)[0][0]

@@ -82,7 +82,9 @@ def _long_columns(
     if value is None and free and set(free) <= {*kinds, *clocks} and table.numeric[free[-1]]:
         kinds.pop(free[-1], None)  # Something must be the values, even under the heading "mm".
     if len(filled) == 2 and not times:
-        is_reversed = value == filled[0] or (value is None and filled[1] in kinds and table.numeric[filled[0]])
+        is_reversed = value == filled[0] or (
+            value is None and filled[1] in kinds and table.numeric[filled[0]]
+        )
         times = [filled[is_reversed]]
     elif not times or (len(times) == 1 and table.examples[times[0]][:1] != ["0"]):
         times = time_columns(table, times, kinds, calendar)
