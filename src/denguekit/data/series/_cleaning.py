@@ -150,6 +150,6 @@ def _repeat_an_hour(repeated: Instants, times: Instants) -> bool:
         times
     )
     is_night = (
-        when.hour.isin([23, 0, 1, 2, 3]) & (when.dayofweek >= 5) & when.month.isin([2, 3, 4, 9, 10, 11])
+        when.hour.isin([23, 0, 1, 2, 3]) & (when.day_of_week >= 5) & when.month.isin([2, 3, 4, 9, 10, 11])
     )
     return bool(is_rare and is_night.all())

@@ -2,28 +2,27 @@
 
 import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from ..._arrays import Booleans, Floats, Integers
-from ..._checks import as_list, listing, option, short_repr
+from ..._checks import as_list, listing, option
 from ...errors import InputError
 from ...files import PathLike
 from .._filters import matching_rows
 from .._row_times import row_dates
 from .._time_columns import time_columns, time_kinds
-from .._vocabulary import DASHES, IDENTIFIER, fold, is_missing, is_total
+from .._vocabulary import IDENTIFIER, fold, is_total
 from ..tables import (
+    CodedColumn,
     TextTable,
-    decimal_mark,
     file_table,
     first_rows,
     group_codes,
     is_number,
-    read_numbers,
     warn_of_table,
 )
 from ..times import DAY, Calendar, PartialDate, parse_date
@@ -32,12 +31,11 @@ from ._doubts import warn_of_series
 from ._options import SeriesOptions
 from ._readings import Readings, Rows
 from ._stamps import calendar_of, clock_unit, date_moments, row_times
+from ._values import column_values, series_decimal
 
 _DIGIT = re.compile(r"\d")
 _WHOLE = re.compile(r"\d+([.,]0+)?")
 _STATISTIC = re.compile(r"(min|max|maks|mean|avg|sum|std|ann|moy)\w*\.?")
-# Rain that was too little to measure.
-_TRACE = frozenset({"t", "tr", "trace", "ttu"})
 
 
 def file_readings(path: PathLike, options: SeriesOptions) -> Readings:
@@ -54,8 +52,10 @@ def file_readings(path: PathLike, options: SeriesOptions) -> Readings:
         columns = [value]
     table.load([*times, *columns, *filters])
     rows = _data_rows(table, times, columns, filters, options)
-    decimal = options.decimal or _decimal(table, rows, [*columns, *(k for k in times if table.numeric[k])])
-    values = np.concatenate([_values(table, rows, k, decimal, options) for k in columns])
+    decimal = options.decimal or series_decimal(
+        table, rows, [*columns, *(k for k in times if table.numeric[k])]
+    )
+    values = np.concatenate([column_values(table, rows, k, decimal, options) for k in columns])
     if headed:
         found, rows = _wide_rows(table, rows, times, headed, values, calendar)
     else:
@@ -196,10 +196,8 @@ def _data_rows(
     rows = matching_rows(table, filters, len(table[columns[0]].codes))
     if not times:
         return np.compress(np.logical_or.reduce([table[k].test(bool) for k in columns])[rows], rows)
-    timeless = np.logical_and.reduce([table[k].test(_is_timeless) for k in times])
-    summary = np.zeros(len(timeless), bool)
-    for k in times:
-        summary |= table[k].test_words(_is_summary)
+    timeless = np.logical_and.reduce([_test_labels(table[k], _is_timeless) for k in times])
+    summary = np.logical_or.reduce([_test_labels(table[k], _is_summary) for k in times])
     heading = np.logical_and.reduce([table[k].test(table.headings[k][-1:].__contains__) for k in times])
     # A row with a number but no time is refused later, unless it only follows the last that has one.
     loose = np.flatnonzero(timeless & ~summary & ~heading)
@@ -215,14 +213,19 @@ def _data_rows(
     return _one_table(table, rows, times, heading, options)
 
 
+def _test_labels(column: CodedColumn, holds: Callable[[str], bool]) -> Booleans:
+    """For each row, whether its text passes a test that none which starts with a digit can pass."""
+    passing = np.zeros(len(column.texts), bool)
+    passing[[k for k, text in enumerate(column.texts) if not "0" <= text < ":" and holds(text)]] = True
+    return passing[column.codes]
+
+
 def _is_timeless(text: str) -> bool:
     return not _DIGIT.search(text) and not parse_date(text)
 
 
 def _is_summary(text: str) -> bool:
-    return not text[:1].isdigit() and (
-        is_total(text) or bool(_STATISTIC.fullmatch(fold(text)) and not parse_date(text))
-    )
+    return is_total(text) or bool(_STATISTIC.fullmatch(fold(text)) and not parse_date(text))
 
 
 def _one_table(
@@ -263,44 +266,3 @@ def _repeat_remedy(table: TextTable, rows: Integers, used: Sequence[int], repeat
         f"Its rows differ in column {table.quoted(k)}, which has {listing(labels, 10)}. Choose with "
         f"{option('where', {name: labels[0]})}, or add the column to {option('time')} if it is a part of the time."
     )
-
-
-def _decimal(table: TextTable, rows: Integers, positions: Sequence[int]) -> str:
-    """The decimal mark that these columns show, or else that of the other columns, or else the separator's."""
-
-    def usual(text: str) -> str | None:
-        others = [cell for k, cells in enumerate(table.examples) if table.numeric[k] for cell in cells]
-        marks = {found[1] for cell in others if (found := re.fullmatch(r"-?\d+([.,])(\d\d?|\d{4,})", cell))}
-        if len(marks) == 1:
-            return marks.pop()
-        return "." if table.separator in (",", " ", "") and "." in text else None
-
-    # The shape of a number tells its mark, and a million numbers have few shapes.
-    shapes = str.maketrans("23456789", "11111111")
-    texts = [text for k in positions for text in table[k].take(rows).texts]
-    examples = dict(zip("\0".join(texts).translate(shapes).split("\0"), texts, strict=False))
-    return decimal_mark(examples.values(), partial(table.locate, positions), usual)
-
-
-def _values(table: TextTable, rows: Integers, position: int, decimal: str, options: SeriesOptions) -> Floats:
-    """Each row's number, or NaN where its cell says that there is none."""
-    codes, texts = table[position].take(rows)
-    numbers = read_numbers(texts, decimal)
-    declared = {fold(code) for code in options.missing or () if isinstance(code, str)}
-    if declared:
-        numbers[[fold(text) in declared for text in texts]] = np.nan
-    for code in np.flatnonzero(np.isnan(numbers)):
-        text = texts[code]
-        if is_missing(text) or fold(text) in declared or (text in DASHES and options.dash == "missing"):
-            continue
-        if fold(text) in _TRACE or (text in DASHES and options.dash == "zero"):
-            numbers[code] = 0
-            continue
-        if text in DASHES:
-            zero, missing = option("dash", "zero"), option("dash", "missing")
-            fault = f"is ambiguous: it may be zero or missing. Give {zero} or {missing}"
-        else:
-            mark = f" with the decimal mark {decimal!r}" if is_number(text) else ""
-            fault = f"is not a number{mark}. Correct it, or give {option('missing', [text[:80]])} if it means no value"
-        raise InputError(f"{short_repr(text)} {fault}.", table.cell(rows[(codes == code).argmax()], position))
-    return numbers[codes]

@@ -16,6 +16,7 @@ from ..tables import CodedColumn, TextTable, first_rows, read_numbers
 from ..times import DAY, MOMENT, Calendar, Moments, PartialDate, parse_clock, split_clock
 from ._options import SeriesOptions
 from ._readings import Rows
+from ._values import measured_numbers
 
 # What a column of the time of day is called, with the seconds in its unit. HR may also be relative humidity.
 _CLOCK_WORDS = {
@@ -24,6 +25,7 @@ _CLOCK_WORDS = {
     ),
     **dict.fromkeys(vocabulary_of("minute minutes mi mn min minuto menit"), 60),
 }
+_SHAPES = str.maketrans("123456789", "000000000")
 _CLOCK_TEXT = re.compile(r"\d\d?:\d\d(?!\d).{0,16}")
 
 
@@ -101,7 +103,7 @@ def _numbers(
     sample = read_numbers(column.texts[:200], decimal)
     if 2 * np.isnan(sample).sum() > len(sample) or calendar.year:
         return None
-    numbers = read_numbers(column.texts, decimal)
+    numbers = measured_numbers(column.texts, decimal)
     if 1e9 < numbers.min() < 1.9e9 and numbers.max() < 1.9e9:
         raise table.error(
             f"column {table.quoted(position)} seems to count seconds since 1970. Write it as dates."
@@ -115,8 +117,15 @@ def _numbers(
 
 def _split(column: CodedColumn) -> tuple[CodedColumn, CodedColumn]:
     """A column's dates and its times of day. A million different cells have far fewer of either."""
-    parts = list(map(split_clock, column.texts))
-    dates, clocks = (CodedColumn.of([part[k] for part in parts]) for k in (0, 1))
+    texts = column.texts
+    # Cells that differ only in their digits are cut at the same place.
+    shapes = "\0".join(texts).translate(_SHAPES).split("\0")
+    cut_of = {
+        shape: len(split_clock(text)[0]) for shape, text in dict(zip(shapes, texts, strict=True)).items()
+    }
+    cuts = list(map(cut_of.__getitem__, shapes))
+    dates = CodedColumn.of([text[:cut] for text, cut in zip(texts, cuts, strict=True)])
+    clocks = CodedColumn.of([text[cut:] for text, cut in zip(texts, cuts, strict=True)])
     return CodedColumn(dates.codes[column.codes], dates.texts), CodedColumn(
         clocks.codes[column.codes], clocks.texts
     )

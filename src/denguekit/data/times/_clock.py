@@ -17,7 +17,7 @@ _AFTER_DATE = re.compile(
     re.IGNORECASE | re.ASCII,
 )
 _CLOCK = re.compile(
-    r"[t _]*(?P<hour>\d\d?)(?:[:.h]?(?P<minute>\d\d)(?:[:.]?(?P<second>\d\d(?:[.,]\d+)?))?)?h? ?"
+    r"[t _,]*(?P<hour>\d\d?)(?:[:.h]?(?P<minute>\d\d)(?:[:.]?(?P<second>\d\d(?:[.,]\d+)?))?)?h? ?"
     r"(?:(?P<half>[ap])\.? ?m\.?)? ?(?P<zone>[a-z]{1,4})? ?(?:(?P<sign>[+-])(?P<h>\d\d?):?(?P<m>\d\d)?)?"
     r"(?: [a-z]{3,4})?",
     re.IGNORECASE | re.ASCII,
@@ -33,8 +33,6 @@ class Clock(NamedTuple):
 
 def split_clock(text: str) -> tuple[str, str]:
     """A cell's date and its time of day, which may be empty."""
-    if text[13:14] == ":" and text[10] in "T ":  # A short cut for the commonest form.
-        return text[:10].rstrip(","), text[10:]
     found = _AFTER_DATE.search(text)
     return (text[: found.start()].rstrip(" ,"), text[found.start() :]) if found else (text, "")
 
