@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 import denguekit as dk
 from denguekit.data import read_table
-from denguekit.data.tables import _delimited, _sources
+from denguekit.data.tables import _archives, _delimited
 
 TEXT = "Município,Ano,Casos\nSão José,2019,1200\nBelém,2019,7\nSão José,2020,35\nBelém,2020,9\n"
 WHERE = {"município": "São José"}
@@ -121,7 +121,7 @@ def test_what_is_no_file(tmp_path):
 
 def test_limits(read, tmp_path):
     with open(tmp_path / "large.csv", "wb") as file:
-        file.truncate(_sources.MAX_BYTES + 1)
+        file.truncate(_archives.MAX_BYTES + 1)
     with pytest.raises(dk.InputError, match="limit of 300 MB"):
         read(tmp_path / "large.csv")
     with pytest.raises(dk.InputError, match="limit of 5,000,000"):

@@ -12,6 +12,7 @@ from ._paths import beside as beside
 from ._paths import built_in as built_in
 from ._paths import locate as locate
 from ._reading import decode as decode
+from ._reading import encoding_of as encoding_of
 from ._reading import read_bytes as read_bytes
 from ._toml import MAX_TOML_BYTES as MAX_TOML_BYTES
 from ._toml import check_format as check_format

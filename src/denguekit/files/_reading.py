@@ -29,20 +29,41 @@ def read_bytes(path: PathLike, limit: int) -> bytes:
     return raw
 
 
+def encoding_of(raw: bytes) -> str:
+    """UTF-8, UTF-16 or UTF-32, with or without a byte-order mark, or else Windows-1252."""
+    if marked := next((name for mark, name in _MARKS if raw.startswith(mark)), None):
+        return marked
+    if wide := _unmarked_wide(raw[:4000]):
+        return wide
+    text = raw.decode(errors="ignore")
+    invalid = len(raw) - len(text.encode())
+    # A few letters pasted from Windows-1252 must not spoil the rest of a file in UTF-8.
+    return "utf-8" if len(text) - len(text.encode("ascii", errors="ignore")) >= invalid else "cp1252"
+
+
+def _unmarked_wide(head: bytes) -> str | None:
+    """Digits, separators and line ends show UTF-16 and UTF-32 by their zero bytes, in any script."""
+    zeros = [head[k::4].count(0) for k in range(4)]
+    if not any(zeros):
+        return None
+    for name, (highest, next_highest) in ("utf-32-le", zeros[:1:-1]), ("utf-32-be", zeros[:2]):
+        if highest >= len(head) // 4 and next_highest > len(head) / 8:
+            return name
+    # NULs that only pad cells fall on even and odd bytes alike, and leave line ends without their zero.
+    for name, mine, others in ("utf-16-le", zeros[1::2], zeros[::2]), ("utf-16-be", zeros[::2], zeros[1::2]):
+        has_line_ends = any(end in head.decode(name, errors="ignore") for end in "\r\n")
+        if sum(mine) > 4 * sum(others) and sum(mine) > len(head) / (50 if has_line_ends else 4):
+            return name
+    return None
+
+
 def decode(raw: bytes) -> str:
-    """Text from UTF-8, UTF-16 or UTF-32, with or without a byte-order mark, or else from Windows-1252."""
-    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8")
-    even, odd = raw[0:400:2].count(0), raw[1:400:2].count(0)
-    if encoding == "utf-8" and max(even, odd) > len(raw[:400]) / 4:
-        encoding = "utf-16-be" if even > odd else "utf-16-le"
+    """Text from bytes in the encoding that `encoding_of` finds."""
+    encoding = encoding_of(raw)
     if not encoding.startswith("utf-8"):
         return raw.decode(encoding, errors="replace")
-    raw = raw.removeprefix(codecs.BOM_UTF8)
-    text = raw.decode(errors="ignore")
-    if not (invalid := len(raw) - len(text.encode())):
-        return text
-    # A few letters pasted from Windows-1252 must not spoil the rest of a file in UTF-8.
-    if len(text) - len(text.encode("ascii", errors="ignore")) >= invalid:
+    try:
+        return raw.decode("utf-8-sig")
+    except UnicodeError:
         strays = {0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(128, 256)}
-        return raw.decode(errors="surrogateescape").translate(strays)
-    return raw.decode("cp1252", errors="replace")
+        return raw.decode("utf-8-sig", errors="surrogateescape").translate(strays)

@@ -29,6 +29,7 @@ from .._vocabulary import (
 from ..tables import (
     CodedColumn,
     TextTable,
+    cell_fault,
     cell_text,
     decimal_mark,
     first_rows,
@@ -212,7 +213,8 @@ def read_counts(table: TextTable, entries: Entries, decimal: str | None, dash: s
                 numbers[code] = 0 if dash == "zero" else np.nan
             elif not is_missing(text):
                 place = table.cell(entries.row[chunks[k][(codes == code).argmax()]], k)
-                raise InputError(f"{short_repr(text)} {_fault(text, numbers[code], decimal)}", place)
+                fault = cell_fault(text) or f"{short_repr(text)} {_fault(text, numbers[code], decimal)}"
+                raise InputError(fault, place)
         counts[chunks[k]] = numbers[codes]
     return counts
 

@@ -4,70 +4,135 @@ import codecs
 import csv
 import io
 import re
-from collections import Counter
 from collections.abc import Iterator
-from functools import partial
-from itertools import islice
+from itertools import chain, islice, pairwise
 
 import numpy as np
 import pandas as pd
 
-from ..._arrays import Floats
+from ..._arrays import Floats, Integers
 from ..._checks import option, short_repr
 from ..._findings import Caveat, Reporter
 from ...errors import InputError
-from ...files import decode
-from .._vocabulary import NOTE, fold, trim
-from ._header import as_lines, find_header, is_datum, is_footer
-from ._table import SAMPLE_ROWS, CodedColumn, TextTable
+from ...files import decode, encoding_of
+from .._vocabulary import trim
+from ._extent import Request, find_extent
+from ._grid import MAX_ROWS, Grid
+from ._separator import PRINTED_START, find_separator, is_spaced, records
+from ._table import CodedColumn, TextTable
 
-MAX_ROWS = 5_000_000
 MAX_COLUMNS = 20_000
 _WINDOW = 1_000_000
 _PIECE_CELLS = 1_000_000
-_reader = partial(csv.reader, skipinitialspace=True)
+_PIECE_ROWS = 100_000
 # Binary data, or the opening of HTML, XML, PDF or JSON.
 _NOT_A_TABLE = re.compile(rb"[\x01-\x08]|\A\s*(<[!?a-zA-Z]{4}|%PDF|[\[{]\s*[\[{\"].*:)")
+_BLANK, _TEXT, _DIGIT, _QUOTE = 0, 1, 2, 4
 
 
-def delimited_table(raw: bytes, place: str, encoding: str | None, report: Reporter) -> TextTable:
+def delimited_table(raw: bytes, encoding: str | None, request: Request) -> TextTable:
     """The table in a text file's content."""
-    raw = _utf8(raw, place, encoding, report)
+    place = request.place
+    raw, encoding = _utf8(raw, place, encoding, request.report)
     if raw.count(b"\n") > MAX_ROWS:
         raise InputError(f"more rows than the limit of {MAX_ROWS:,}. Keep only the rows you need.", place)
-    lines = [line.decode() for line in islice(io.BytesIO(raw), SAMPLE_ROWS + 100)]
-    if any(len(line) > _WINDOW for line in lines):
-        raise InputError(f"a line is longer than the limit of {_WINDOW:,} characters. Is it a table?", place)
-    if declared := re.match(r'"?sep=(.)"?\W*$', lines[0] if lines else ""):
-        separator, lines[0] = declared[1], " " * (len(lines[0]) - 1) + "\n"
+    if declared := re.match(r'"?sep=(.)"?[^\w\n]*(?=\n|$)', raw[:1000].decode(errors="ignore")):
+        separator, raw = declared[1], raw[len(declared[0].encode()) :]
     else:
-        separator = _separator(lines)
-    reader = _reader(lines, delimiter=separator)
-    try:
-        records = [([trim(cell) for cell in row] or [""], reader.line_num) for row in reader]
-    except csv.Error as error:
-        where = f"{place}, row {reader.line_num}"
-        raise InputError(f"not a table ({error}). Check the quotes.", where) from None
-    rows = [row for row, _ in records]
-    if any(len(row) > MAX_COLUMNS for row in rows):
-        raise InputError(f"more columns than the limit of {MAX_COLUMNS:,}. Keep only those you need.", place)
-    headings, first = find_header(rows, place)
-    skipped = sum(len(line.encode()) for line in lines[: records[first - 1][1]])
-    stop = _data_end(raw, skipped, separator, len(headings))
-    body = _Body(memoryview(raw)[skipped:stop], separator, len(headings), place, first + 1)
-    sample = rows[first:][: min(SAMPLE_ROWS, raw.count(b"\n", skipped, stop) + 1) if stop > skipped else 0]
-    above, below = as_lines(rows[: first - 1]), list(filter(None, raw[stop:].decode().splitlines()))
-    return TextTable(
-        place, headings, sample, first + 1, body.columns, report, separator, body.floats, above, below
-    )
+        separator = find_separator(raw)
+    grid = _TextGrid(raw, separator, place)
+    extent = find_extent(grid, request)
+    body = extent.body
+    content = grid.content(body.start, body.stop, body.skipped)
+    parser = _Parser(content, separator, len(extent.header.headings), place, body.start + 1)
+    table = extent.table(parser.columns, "table.text", encoding=encoding, separator=separator)
+    table.separator, table.floats = separator, parser.floats
+    return table
 
 
-class _Body:
+class _TextGrid(Grid):
+    """Each row is a line, or several if a quoted cell has line breaks in it."""
+
+    def __init__(self, raw: bytes, separator: str, place: str) -> None:
+        self.raw, self.separator, self.place = raw, separator, place
+        kinds = bytearray([_TEXT] * 256)
+        kinds[48:58] = [_DIGIT] * 10
+        for byte in b" \t\r\n" + separator.encode():
+            kinds[byte] = _BLANK
+        kinds[ord('"')] = _QUOTE
+        ends = np.flatnonzero(np.frombuffer(raw, np.uint8) == ord("\n")) + 1
+        self.edges = np.concatenate([[0], ends[ends < len(raw)], [len(raw)] if raw else []]).astype(np.int64)
+        held, odd = np.zeros((2, len(self.edges) - 1), np.uint8)
+        for at in range(0, len(held), _PIECE_ROWS):
+            edges = self.edges[at : at + _PIECE_ROWS + 1]
+            piece = np.frombuffer(raw[edges[0] : edges[-1]].translate(kinds), np.uint8)
+            held[at : at + _PIECE_ROWS] = np.bitwise_or.reduceat(piece, edges[:-1] - edges[0])
+            odd[at : at + _PIECE_ROWS] = np.bitwise_xor.reduceat(piece, edges[:-1] - edges[0]) & _QUOTE
+        if odd.any():
+            held = np.bitwise_or.reduceat(held, self._join_quoted_lines(np.flatnonzero(odd)))
+        self.filled = np.flatnonzero(held & (_TEXT | _DIGIT))
+        self.has_digit = held[self.filled] & _DIGIT > 0
+
+    def _join_quoted_lines(self, unbalanced: Integers) -> Integers:
+        """Make rows of the lines, given those with an odd number of quotes, and return the first line of each."""
+        opens_row, joined = np.ones(len(self.edges), bool), 0
+        for first in unbalanced.tolist():
+            if opens_row[first]:
+                # The csv module takes the end of its input for a closing quote, so it is given a line more.
+                lines = chain(map(self._text, range(first, len(self.edges) - 1)), [""])
+                reader = records(lines, self.separator)
+                try:
+                    next(reader)
+                    is_closed = first + reader.line_num < len(self.edges)
+                except csv.Error:
+                    is_closed = False
+                if not is_closed:
+                    place = f"{self.place}, row {first - joined + 1}"
+                    raise InputError("a quote is never closed. Check the quotes and separators.", place)
+                opens_row[first + 1 : first + reader.line_num] = False
+                joined += reader.line_num - 1
+        self.edges = self.edges[opens_row]
+        return np.flatnonzero(opens_row[:-1])
+
+    def _text(self, at: int) -> str:
+        start, stop = self.edges[at : at + 2].tolist()
+        if stop - start > _WINDOW:
+            problem = f"a line is longer than the limit of {_WINDOW:,} characters. Is it a table?"
+            raise InputError(problem, self.place)
+        return self.raw[start:stop].decode()
+
+    def __getitem__(self, at: int) -> list[str]:
+        try:
+            row = next(records([self._text(at)], self.separator), [])
+        except csv.Error as error:
+            raise InputError(
+                f"not a table ({error}). Check the quotes.", f"{self.place}, row {at + 1}"
+            ) from None
+        if len(row) > MAX_COLUMNS:
+            problem = f"more columns than the limit of {MAX_COLUMNS:,}. Keep only those you need."
+            raise InputError(problem, self.place)
+        return list(map(trim, row)) or [""]
+
+    def is_prose(self, at: int) -> bool:
+        return is_spaced(self._text(at), self.separator)
+
+    def line(self, at: int) -> str:
+        return trim(self._text(at)).strip(self.separator) if self.is_prose(at) else super().line(at)
+
+    def content(self, start: int, stop: int, skipped: list[int]) -> list[memoryview]:
+        """The bytes of some rows, in the pieces that lie between those to skip."""
+        cuts = pairwise([start - 1, *skipped, stop])
+        return [memoryview(self.raw)[self.edges[before + 1] : self.edges[after]] for before, after in cuts]
+
+
+class _Parser:
     """The rows of data, which compiled parsers read a piece at a time, so that Ctrl-C is seen."""
 
-    def __init__(self, content: memoryview, separator: str, width: int, place: str, first_row: int) -> None:
+    def __init__(
+        self, pieces: list[memoryview], separator: str, width: int, place: str, first_row: int
+    ) -> None:
         # pandas is given a header of numbers, one longer than the real one: a row that overflows then shows.
-        self.content = separator.join(map(str, range(width + 1))).encode() + b"\n" + content
+        self.content = b"\n".join([separator.join(map(str, range(width + 1))).encode(), *pieces])
         self.separator, self.width, self.place, self.first_row = separator, width, place, first_row
 
     def _pieces(self, positions: list[int]) -> Iterator[pd.DataFrame]:
@@ -118,7 +183,9 @@ class _Body:
         return numbers if numbers.shape[1] == self.width and np.isfinite(numbers).all() else None
 
 
-def _utf8(raw: bytes, place: str, encoding: str | None, report: Reporter) -> bytes:
+def _utf8(raw: bytes, place: str, encoding: str | None, report: Reporter) -> tuple[bytes, str]:
+    """The content in UTF-8 with line feeds, and the encoding that it had."""
+    original = raw
     guessed = encoding is None and (not raw.isascii() or b"\0" in raw[:400])
     try:
         recoded = decode(raw).encode() if guessed else raw
@@ -127,7 +194,9 @@ def _utf8(raw: bytes, place: str, encoding: str | None, report: Reporter) -> byt
     except (LookupError, TypeError, UnicodeError) as error:
         named = option("encoding") + short_repr(encoding)
         raise InputError(f"{named} does not fit ({error}). Try another.", place) from None
-    if _NOT_A_TABLE.search(recoded[:2000].removeprefix(codecs.BOM_UTF8)):
+    # The names of groups may hold any character.
+    is_printed = PRINTED_START.match(recoded) and b"\n" in recoded
+    if not is_printed and _NOT_A_TABLE.search(recoded[:2000].removeprefix(codecs.BOM_UTF8)):
         raise InputError("this is not a table of text or a spreadsheet. Save it as CSV or xlsx.", place)
     # Western languages do not put four accented letters in a row.
     odd = guessed and b"\0" not in raw[:400] and re.search(rb"[\x80-\xff]{4,}", raw[:_WINDOW])
@@ -136,44 +205,7 @@ def _utf8(raw: bytes, place: str, encoding: str | None, report: Reporter) -> byt
     # Fixed-width exports pad their cells with NULs.
     raw = recoded.removeprefix(codecs.BOM_UTF8).replace(b"\0", b"").rstrip(b"\x1a")
     lone_returns = b"\r" in raw and raw.count(b"\r") != raw.count(b"\r\n")
-    return re.sub(rb"\r+\n?", b"\n", raw) if lone_returns else raw
-
-
-def _separator(lines: list[str]) -> str:
-    """The separator that cuts the most rows to one width, and sets the most numbers and times apart."""
-    lines = [line for line in lines[:100] if line.strip() and not NOTE.match(fold(line[:40]))]
-
-    def score(separator: str) -> tuple[int, int]:
-        try:
-            rows = [row for row in _reader(lines, delimiter=separator) if len(row) > 1]
-        except csv.Error:
-            return 0, 0
-        data = [[is_datum(trim(cell)) for cell in row[:30]] for row in rows]
-        # Without a header cut the same way, these are decimal commas or dates in a single column.
-        if not rows or (all(data[0]) and not lines[0].count(separator)):
-            return 0, 0
-        return sum(map(any, data)), Counter(map(len, rows)).most_common(1)[0][1]
-
-    scores = {separator: score(separator) for separator in "\t;|,"}
-    best = max(scores, key=lambda separator: scores[separator][0] + scores[separator][1] / 2)
-    if scores[best][0]:
-        return best
-    if 2 * score(" ")[0] >= len(lines) > 0:
-        return " "
-    return best if scores[best][1] else ";" if any("," in line for line in lines) else ","
-
-
-def _data_end(raw: bytes, start: int, separator: str, width: int) -> int:
-    """Where the data stops and the notes begin."""
-    stop = len(raw.rstrip(b"\r\n"))
-    floor = max(start, stop - _WINDOW)
-    while stop > floor:
-        begin = max(raw.rfind(b"\n", floor, stop) + 1, floor)
-        line = raw[begin:stop].decode(errors="replace")[:100_000]
-        if line.count('"') % 2:
-            break
-        cells = next(_reader([line], delimiter=separator), [])
-        if not is_footer([trim(cell) for cell in cells], width):
-            break
-        stop = begin - 1
-    return max(stop, start)
+    if lone_returns:
+        quoted = rb'("[^"]*")|' if is_printed else b"()"
+        raw = re.sub(quoted + rb"\r+\n?", (lambda found: found[1] or b"\n") if is_printed else b"\n", raw)
+    return raw, encoding or (encoding_of(original) if guessed else "utf-8")

@@ -12,6 +12,8 @@ from ...errors import give_warnings
 TABLE_DOUBTS = {
     "code_page": "{place}: the text is not Unicode, and reads as {reading} in Windows-1252. Name its code page, as "
     'in encoding="cp1251".',
+    "second": "{place}: another table begins at row {row}, and is left out. Give {first} to read the first table "
+    "without this warning, or {second} to read the next.",
 }
 
 

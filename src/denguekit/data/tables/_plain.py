@@ -12,9 +12,11 @@ from ..._checks import check_name, short_repr
 from ...errors import InputError
 from ...files import PathLike
 from .._vocabulary import fold, is_missing, is_plain_total
+from ._cells import is_fault
 from ._doubts import warn_of_table
+from ._frames import frame_table
 from ._numbers import decimal_mark, is_number, read_numbers
-from ._sources import file_table, frame_table
+from ._sources import file_table
 from ._table import TextTable
 
 
@@ -79,7 +81,9 @@ def _converted(
     rows = np.flatnonzero(kept)
     if len(rows) > 1 and is_plain_total(table[min(names)].text(rows[-1])):
         rows = rows[:-1]
-    columns = {k: table[k].take(rows) for k in names}
+    table.refuse_faults(sorted(required | texts), rows)
+    # In the other columns, which the caller may never look at, a spreadsheet's faults are gaps.
+    columns = {k: table[k].emptied(np.flatnonzero(table[k].test_words(is_fault))).take(rows) for k in names}
     numbers = [k for k in columns if k in required or (k not in texts and _holds_numbers(columns[k].texts))]
     decimal = decimal or decimal_mark(
         [text for k in numbers for text in columns[k].texts],

@@ -14,7 +14,8 @@ from ..._arrays import Booleans, Floats, Integers
 from ..._checks import listing, nearest, short_repr, suggestion
 from ..._findings import Caveat, Finding, Reporter
 from ...errors import InputError
-from .._vocabulary import BLANKS, fold, mentions, trim, words
+from .._vocabulary import BLANKS, COUNT, NOT_COUNT, fold, mentions, trim, unit_of, words
+from ._cells import cell_fault, is_fault
 from ._numbers import is_number
 
 SAMPLE_ROWS = 400
@@ -60,6 +61,12 @@ class CodedColumn(NamedTuple):
         codes, used = pd.factorize(self.codes[rows])
         return CodedColumn(codes, list(map(self.texts.__getitem__, used.tolist())))
 
+    def emptied(self, rows: Integers) -> "CodedColumn":
+        """The column with nothing in some rows."""
+        codes = self.codes.copy()
+        codes[rows] = len(self.texts)
+        return CodedColumn.joined([CodedColumn(codes, [*self.texts, ""])])
+
     def merged(self) -> "CodedColumn":
         """The column with texts that differ only in case, accents or spacing made one."""
         same, _ = pd.factorize(np.array([fold(text) for text in self.texts], dtype=object))
@@ -81,6 +88,8 @@ class TextTable:
     # The lines of text around the table, each with its cells joined by spaces: titles, legends and notes.
     above: list[str] = field(default_factory=list)
     below: list[str] = field(default_factory=list)
+    # For each column, the rows that repeat a number from a merged cell above them.
+    copies: dict[int, Integers] = field(default_factory=dict)
     _columns: dict[int, CodedColumn] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -94,16 +103,30 @@ class TextTable:
 
     @cached_property
     def examples(self) -> list[list[str]]:
-        """Each column's first cells that are not blank."""
+        """Each column's first cells that are not blank, nor faults in a spreadsheet's formulas."""
+        columns = ([row[k] for row in self.sample if k < len(row)] for k in range(len(self.headings)))
         return [
-            [row[k] for row in self.sample if k < len(row) and row[k].lower() not in BLANKS]
-            for k in range(len(self.headings))
+            [cell for cell in cells if not (cell.lower() in BLANKS or is_fault(cell))] for cells in columns
         ]
 
     @cached_property
     def numeric(self) -> list[bool]:
         """Whether each column starts with numbers, for the most part."""
-        return [bool(cells) and 2 * sum(map(is_number, cells)) >= len(cells) for cells in self.examples]
+        numeric = [bool(cells) and 2 * sum(map(is_number, cells)) >= len(cells) for cells in self.examples]
+        empty = (k for k, cells in enumerate(self.examples) if not cells)
+        if faulty := [k for k in empty if any(is_fault(row[k]) for row in self.sample if k < len(row))]:
+            # A column of nothing but faults counts only if it is the likeliest to be wanted.
+            rivals = [
+                k
+                for k, name in enumerate(self.names)
+                if numeric[k] and k > self.leftmost and not unit_of(name)
+            ]
+            named = {
+                k for k in faulty + rivals if self.mentions(k, COUNT) and not self.mentions(k, NOT_COUNT)
+            }
+            for k in faulty:
+                numeric[k] = not rivals or (k in named and named.isdisjoint(rivals))
+        return numeric
 
     @cached_property
     def leftmost(self) -> int:
@@ -127,6 +150,18 @@ class TextTable:
     def __getitem__(self, position: int) -> CodedColumn:
         self.load([position])
         return self._columns[position]
+
+    def count_once(self, positions: Iterable[int]) -> None:
+        """Leave a merged number in its first row only, in columns that turn out to hold counts."""
+        for k in self.copies.keys() & set(positions):
+            self._columns[k] = self[k].emptied(self.copies.pop(k))
+
+    def refuse_faults(self, positions: Iterable[int], rows: Integers | None = None) -> None:
+        """Refuse a spreadsheet's errors and uncalculated formulas in these columns, in some rows or in all."""
+        for k in positions:
+            faulty = self[k].test_words(is_fault)
+            if len(found := np.flatnonzero(faulty) if rows is None else rows[faulty[rows]]):
+                raise InputError(str(cell_fault(self[k].text(found[0]))), self.cell(found[0], k))
 
     def find(self, name: object, option: str) -> int:
         """The position of the column that an option names, in any letter case, or by its lowest heading."""
