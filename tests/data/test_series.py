@@ -208,6 +208,7 @@ def test_a_sentinel_is_interpolated_and_reported(read, code):
         [8000, 9999, 12000, 8888],
         [80, 99.9, 85, 99.99],
         [0, 12, 99.9, 3],
+        [0, 3000, 9999, 9999],
         [-80, -99, 60],
     ],
 )
@@ -251,6 +252,13 @@ def test_chosen_points_have_no_gaps(read):
     assert dk.simulate(model, [366])["W"][0] == pytest.approx(366)
 
 
+def test_set_hours_and_a_last_distant_point_are_no_gaps(tank):
+    hours = [f"2024-01-{day:02} {hour}:00" for day in range(1, 20) for hour in ("07", "13", "18")]
+    assert tank.with_series({"rain": pd.Series(1.0, pd.to_datetime(hours))}).start.hour == 7
+    run = dk.simulate(tank, [365], forcing={"rain": pd.Series(1.0, [*range(20), 365])})
+    assert run["W"][0] == pytest.approx(365)
+
+
 @given(st.lists(st.tuples(st.integers(0, 400), st.integers(0, 7)), min_size=1, max_size=6), st.randoms())
 def test_short_gaps_are_straight_lines_in_any_order_of_rows(tank, runs, random):
     values = [1.0, *(x for value, lost in runs for x in (*[np.nan] * lost, value / 10))]
@@ -267,6 +275,7 @@ def test_short_gaps_are_straight_lines_in_any_order_of_rows(tank, runs, random):
     [
         ("id,date,mm | 11,2024-01-01,1 | 12,2024-01-01,2", {}, r'where = \{ id = "11" \}'),
         ("date,mm | 2024-01-01,1 | 2024-01-01,2", {}, "2024-01-01 has several values.*rows 2 and 3"),
+        ("site,date,mm | A,2024-01-01,1 | site,date,mm | B,2024-01-01,2", {}, "where = { site"),
         ("date,a,b | 2024-01-01,1,2", {}, "Choose with `value`, from: a, b"),
         ("date,mm | 01/02/2024,1 | 01/03/2024,2", {}, "dayfirst = true or dayfirst = false"),
         (daily([1, "-", 2]), {}, 'row 3.*dash = "zero"'),

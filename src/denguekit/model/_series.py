@@ -68,7 +68,9 @@ class Series:
             for each in (readings.times, readings.covers, readings.gaps)
         )
         # A lagged series that gives the model its start must not miss t = 0 by the rounding of that date.
-        covers[np.abs(covers) < (1e-5 if self.lag else 0)] = 0
+        if self.lag and timeline:
+            for ends in covers, times:
+                ends[:1][np.abs(ends[:1]) * data.DAYS[timeline.unit] < 1 / 86_400] = 0
         times.flags.writeable = False
         spans = tuple((first, stop) for first, stop in gaps.tolist())
         return replace(self, times=times, covers=tuple(covers.tolist()) or None, gaps=spans)

@@ -15,7 +15,7 @@ from ...files import PathLike
 from .._filters import matching_rows
 from .._row_times import row_dates
 from .._time_columns import time_columns, time_kinds
-from .._vocabulary import IDENTIFIER, fold, is_total
+from .._vocabulary import fold, is_identifier, is_total
 from ..tables import (
     CodedColumn,
     TextTable,
@@ -81,6 +81,10 @@ def _long_columns(
     kinds = _time_parts(table, [k for k in filled if k != value and k not in clocks])
     if value is None and free and set(free) <= {*kinds, *clocks} and table.numeric[free[-1]]:
         kinds.pop(free[-1], None)  # Something must be the values, even under the heading "mm".
+    if len(filled) == 1:
+        raise table.error(
+            f"there is only the column {table.quoted(filled[0])}. Give one of times and one of values."
+        )
     if len(filled) == 2 and not times:
         is_reversed = value == filled[0] or (
             value is None and filled[1] in kinds and table.numeric[filled[0]]
@@ -92,7 +96,7 @@ def _long_columns(
         times = [*times, *_clock_columns(table, times, clocks)]
     if value is None:
         left = [k for k in free if k not in times and k not in clocks] or free[-1:]
-        numeric = [k for k in left if table.numeric[k] and not table.mentions(k, IDENTIFIER)]
+        numeric = [k for k in left if table.numeric[k] and not is_identifier(table.names[k])]
         measured = [k for k in numeric if k not in kinds] or numeric or left
         choice = [k for k in measured if fold(table.names[k]) == fold(options.name)] or measured
         if len(choice) != 1:
@@ -246,6 +250,13 @@ def _one_table(
     stamps = group_codes([table[k].codes for k in times])
     if not np.isin(stamps[second], stamps[first]).all():
         return rows
+    labels = [
+        k
+        for k, name in enumerate(table.names)
+        if k not in times and (not table.numeric[k] or is_identifier(name))
+    ]
+    if any({*table[k].take(first).texts}.isdisjoint(table[k].take(second).texts) for k in labels):
+        return rows  # They are those of several stations, which `where` chooses between.
     warn_of_series("tables", place=options.place, row=table.row(second[0]))
     return first
 
@@ -259,7 +270,7 @@ def _repeat_remedy(table: TextTable, rows: Integers, used: Sequence[int], repeat
     if not differing:
         return f"See {numbers}. Keep one row for each time, or choose rows with {option('where')}."
     k = min(
-        differing, key=lambda k: (table.numeric[k] and not table.mentions(k, IDENTIFIER), len(table[k].texts))
+        differing, key=lambda k: (table.numeric[k] and not is_identifier(table.names[k]), len(table[k].texts))
     )
     name, labels = table.names[k], table[k].take(rows).texts
     return (

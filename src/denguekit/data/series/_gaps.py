@@ -102,8 +102,15 @@ def _spacing(rows: Rows, has_absent_rows: bool) -> _Spacing:
     if not is_regular and even < len(steps):
         return _Spacing(None, none_absent, monthly)
     absent = np.where(steps > 1.5 * usual, np.round(steps / usual) - 1, 0).clip(0, 1e12).astype(np.int64)
+    if (
+        dated
+        and not monthly
+        and np.count_nonzero(nights := (absent > 0) & (steps < 1)) > max(len(steps) / 8, 2)
+    ):
+        absent[nights] = 0  # The readings are taken at a few set hours of each day.
     stops: Instants
     if not dated:
+        absent[-1] = 0  # A last, distant point only carries a table to the end of a run.
         stops = times + usual
     elif not is_calendrical:
         return _Spacing(None, none_absent, monthly)

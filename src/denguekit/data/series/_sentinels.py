@@ -64,8 +64,11 @@ def _stands_apart(code: float, count: int, others: Floats) -> bool:
         return not 0 < code < 100
     low, high = others[0], others[-1]
     if code < 0:
-        return bool(code < 2 * low)
+        return bool(code < 1.5 * low)
     if code < 99.95:
         # 99.9 is an ordinary day's rain or humidity, but no temperature.
         return bool(low != 0 and code > max(2 * high, high + 3 * (high - low)))
-    return bool(code > 2 * high or (count > 1 and code > max(1.25 * high, high + (high - low) / 2)))
+    # Weather seldom runs into thousands, as counts of mosquitoes do.
+    factor = 4 if code > 1000 and code.is_integer() else 2
+    recurs = count > 1 and len(others) >= 20
+    return bool(code > factor * high or (recurs and code > max(1.25 * high, high + (high - low) / 2)))

@@ -26,6 +26,7 @@ _CLOCK_WORDS = {
     **dict.fromkeys(vocabulary_of("minute minutes mi mn min minuto menit"), 60),
 }
 _SHAPES = str.maketrans("123456789", "000000000")
+_DOTTED = re.compile(r"\d\d?\.(19|20)\d\d|[12][.,]\d{3}")  # a month or a year, as in 03.2024 or 2,024
 _CLOCK_TEXT = re.compile(r"\d\d?:\d\d(?!\d).{0,16}")
 
 
@@ -108,10 +109,13 @@ def _numbers(
         raise table.error(
             f"column {table.quoted(position)} seems to count seconds since 1970. Write it as dates."
         )
-    if numbers.min() < 1:
-        return numbers[column.codes]
     if numbers.min() > 1e9:
         return None
+    is_small = numbers.min() < 1000 and not all(map(_DOTTED.fullmatch, column.texts))
+    # Years follow each other, as the chosen times 1825 and 2190 of a schedule do not.
+    is_sparse = numbers.max() < 10_000 and np.diff(np.unique(numbers)).min(initial=np.inf) > 10
+    if is_small or (is_sparse and unit_of(table.names[position]) != "year"):
+        return numbers[column.codes]
     return row_numbers(table, rows, position, calendar)
 
 

@@ -70,13 +70,15 @@ def parse_bound(given: object, place: str, dayfirst: bool | None = None) -> Boun
     text = given.isoformat() if isinstance(given, datetime.date) else str(given).strip()
     date, time = split_clock(text)
     calendar, clock = Calendar(dayfirst=dayfirst), parse_clock(time)
-    [found] = calendar.parse_column([date], "", lambda _: place)
     try:
+        [found] = calendar.parse_column([date], "", lambda _: place)
         span = calendar.span(found) if found else None
     except ValueError:
         span = None
     if span is None or clock is None:
-        raise InputError(f"{short_repr(given)} is not a date. Write it like 2024-01-31.", place)
+        raise InputError(
+            f"{short_repr(given)} is not a date that reads in one way. Write it like 2024-01-31.", place
+        )
     first, stop = np.array(span, "datetime64[D]").astype(MOMENT)
     if clock.seconds:
         first += np.timedelta64(round(clock.seconds * 1e6), "us")
