@@ -276,6 +276,12 @@ def test_short_gaps_are_straight_lines_in_any_order_of_rows(tank, runs, random):
         ("id,date,mm | 11,2024-01-01,1 | 12,2024-01-01,2", {}, r'where = \{ id = "11" \}'),
         ("date,mm | 2024-01-01,1 | 2024-01-01,2", {}, "2024-01-01 has several values.*rows 2 and 3"),
         ("site,date,mm | A,2024-01-01,1 | site,date,mm | B,2024-01-01,2", {}, "where = { site"),
+        (
+            "city,t,mm | " + " | ".join(f"{'AB'[t % 2]},{t},1" for t in range(9)),
+            {"time": "t"},
+            "where = { city",
+        ),
+        ("date,min,max | 2024-01-01,20,30", {}, "from: min, max"),
         ("date,a,b | 2024-01-01,1,2", {}, "Choose with `value`, from: a, b"),
         ("date,mm | 01/02/2024,1 | 01/03/2024,2", {}, "dayfirst = true or dayfirst = false"),
         (daily([1, "-", 2]), {}, 'row 3.*dash = "zero"'),

@@ -16,6 +16,7 @@ from .._filters import matching_rows
 from .._row_times import row_dates
 from .._time_columns import time_columns, time_kinds
 from .._vocabulary import fold, is_identifier, is_total
+from .._words import mentions, vocabulary_of
 from ..tables import (
     CodedColumn,
     TextTable,
@@ -34,6 +35,9 @@ from ._stamps import calendar_of, clock_unit, date_moments, row_times
 from ._values import column_values, series_decimal
 
 _DIGIT = re.compile(r"\d")
+_STATION = vocabulary_of(
+    "station stn site city location stasiun lokasi kota estación estação ciudad cidade ville trạm"
+)
 _WHOLE = re.compile(r"\d+([.,]0+)?")
 _STATISTIC = re.compile(r"(min|max|maks|mean|avg|sum|std|ann|moy)\w*\.?")
 
@@ -60,6 +64,7 @@ def file_readings(path: PathLike, options: SeriesOptions) -> Readings:
         found, rows = _wide_rows(table, rows, times, headed, values, calendar)
     else:
         found = replace(row_times(table, rows, times, calendar, decimal), values=values)
+    _refuse_alternating_stations(table, rows, found, [*times, *columns, *filters])
     on_repeat = partial(_repeat_remedy, table, rows, [*times, *columns])
     return cleaned(replace(found, notes=[*table.above, *table.below], on_repeat=on_repeat), options, True)
 
@@ -95,7 +100,7 @@ def _long_columns(
     if not any(k in clocks for k in times):
         times = [*times, *_clock_columns(table, times, clocks)]
     if value is None:
-        left = [k for k in free if k not in times and k not in clocks] or free[-1:]
+        left = [k for k in free if k not in times] or free[-1:]
         numeric = [k for k in left if table.numeric[k] and not is_identifier(table.names[k])]
         measured = [k for k in numeric if k not in kinds] or numeric or left
         choice = [k for k in measured if fold(table.names[k]) == fold(options.name)] or measured
@@ -146,7 +151,7 @@ def _headed_periods(table: TextTable, options: SeriesOptions) -> dict[int, Parti
     numbers = [int(text) for text in lowest if text.isdecimal() and len(text) < 3]
     unit = {12: "month", 31: "day", 52: "week", 53: "week"}.get(len(numbers), options.period)
     headed = {k: found for k, text in enumerate(lowest) if (found := parse_date(text, unit))}
-    if len(headed) < (1 if options.layout == "wide" else 3 if options.time is None else 2):
+    if len(headed) < (1 if options.layout == "wide" else 2):
         if options.layout == "wide":
             raise table.error(
                 f"no heading is a period, such as 2019 or Jan. The columns are: {table.listing}."
@@ -259,6 +264,20 @@ def _one_table(
         return rows  # They are those of several stations, which `where` chooses between.
     warn_of_series("tables", place=options.place, row=table.row(second[0]))
     return first
+
+
+def _refuse_alternating_stations(table: TextTable, rows: Integers, found: Rows, used: Sequence[int]) -> None:
+    """Stations that report at different times repeat none, and would pass for one series. One may succeed another."""
+    for k, headings in enumerate(table.headings):
+        if k not in used and mentions(" ".join(headings[-1:]), _STATION):
+            codes, labels = table[k].take(rows[np.argsort(found.times, kind="stable")])
+            # "Station pressure" is a measurement, where a station's number has five digits or more.
+            is_label = not table.numeric[k] or all(label.isdecimal() and len(label) > 4 for label in labels)
+            if is_label and np.count_nonzero(np.diff(codes)) > max(2 * len(labels), len(rows) / 4):
+                remedy = option("where", {table.names[k]: labels[0]})
+                raise table.error(
+                    f"column {table.quoted(k)} has {listing(labels, 10)}. Choose one, as with {remedy}."
+                )
 
 
 def _repeat_remedy(table: TextTable, rows: Integers, used: Sequence[int], repeats: Integers) -> str:

@@ -39,9 +39,16 @@ def given_moments(times: Any, place: str) -> Moments:
     return rows.times
 
 
+def _is_list(given: Any) -> bool:
+    try:
+        return np.ndim(given) == 1 and len(given) > 0
+    except ValueError:
+        return False
+
+
 def _values(given: Any, place: str) -> Floats:
     try:
-        values = pd.Series(given).to_numpy(float, na_value=np.nan) if np.ndim(given) == 1 else np.empty(0)
+        values = pd.Series(given).to_numpy(float, na_value=np.nan) if _is_list(given) else np.empty(0)
     except (TypeError, ValueError, OverflowError):
         values = np.empty(0)
     if not values.size:
@@ -54,7 +61,7 @@ def _values(given: Any, place: str) -> Floats:
 def _rows(times: Any, options: SeriesOptions) -> Rows:
     """The times, without values as yet."""
     none, place = np.empty(0), options.place
-    if np.ndim(times) != 1 or not len(times):
+    if not _is_list(times):
         raise InputError(f"{short_repr(times)} is not a list of times. Give one or more.", place)
     index = resampled_periods(times if isinstance(times, pd.Index) else pd.Index(times))
     if not isinstance(index, pd.MultiIndex) and index.hasnans:

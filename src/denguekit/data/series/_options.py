@@ -89,4 +89,6 @@ SeriesOptions.KEYS = tuple(each.name for each in fields(SeriesOptions))[5:]
 
 
 def _is_number(value: object) -> bool:
-    return isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if isinstance(value, int):
+        return not isinstance(value, bool) and value.bit_length() < 1000
+    return isinstance(value, numbers.Real)
