@@ -167,6 +167,16 @@ def test_the_command_adds_a_last_column(capsys):
     assert table.iloc[-1].tolist() == [7, pytest.approx(42), pytest.approx(42), "2024-01-29"]
 
 
+def test_the_command_takes_the_keys_of_a_series(capsys):
+    entry = "rain={ times = [2024-05-01, 2024-05-03], values = [1, 3], lag = 1 }"
+    main(["simulate", str(CASES / "rain.toml"), "--series", entry, "--times", "2", "--outputs", "C"])
+    assert pd.read_csv(io.StringIO(capsys.readouterr().out)).iloc[0].tolist() == [
+        2,
+        pytest.approx(14),
+        "2024-05-04",
+    ]
+
+
 def test_a_start_changes_no_hash_of_a_run_without_series():
     model = dk.load_model("seasonal")
     assert model.with_start("2024-01-01").inputs.run_digest == model.inputs.run_digest

@@ -3,6 +3,7 @@
 import argparse
 import math
 import re
+import tomllib
 from decimal import Decimal
 from typing import Any
 
@@ -39,7 +40,7 @@ def run(args: argparse.Namespace) -> None:
 def add_problem(parser: argparse.ArgumentParser) -> None:
     """Add the model, the times, the outputs and the solver's options."""
     add_model(parser)
-    about = "a control or forcing that follows a table of times and values"
+    about = 'a control or forcing that follows a table, or an entry such as \'rain={ file = "w.csv", value = "mm" }\''
     parser.add_argument("--series", action="append", metavar="NAME=FILE", help=about)
     parser.add_argument(
         "--start", metavar="DATE", help="the date of t = 0, to which dated series are aligned"
@@ -74,9 +75,20 @@ def problem(args: argparse.Namespace) -> tuple[Model, Floats, dict[str, Any]]:
     model = chosen_model(args)
     if args.start is not None:
         model = model.with_start(data.moment_text(data.parse_bound(args.start, "--start").first))
-    model = model.with_series({name: {"file": path} for name, path in files.items()})
+    model = model.with_series({name: _series_entry(text) for name, text in files.items()})
     options = {name: value for name in SolverOptions._fields if (value := getattr(args, name)) is not None}
     return model, _times(args, model), options
+
+
+def _series_entry(text: str) -> dict[str, Any]:
+    """A file's path, or an entry as a model file would have it."""
+    if not (text.startswith("{") and text.endswith("}")):
+        return {"file": text}
+    try:
+        return dict(tomllib.loads(f"entry = {text}")["entry"])
+    except (ValueError, RecursionError):
+        remedy = 'Write it like { file = "weather.csv", value = "rain" }.'
+        raise InputError(f"{short_repr(text)} is not a table of TOML. {remedy}", "--series") from None
 
 
 def _times(args: argparse.Namespace, model: Model) -> Floats:

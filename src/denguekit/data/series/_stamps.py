@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -55,6 +56,10 @@ def row_times(
     if not (dates := [k for k in times if k not in clocks]):
         raise table.error(f"a time of day needs a date. Name its column too, with {option('time')}.")
     split = {k: _split(table[k]) for k in dates}
+    if len(texts := split[dates[-1]][0].texts) > 2000:
+        # Once a year of dates has told the day from the month, the rest need be parsed in only one way.
+        with suppress(InputError):
+            calendar.parse_column(texts[:400], table.names[dates[-1]], lambda _: table.place)
     by_date = replace(
         table, fetch=lambda wanted: [split[k][0] if k in split else table[k] for k in wanted], _columns={}
     )
