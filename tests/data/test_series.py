@@ -302,6 +302,16 @@ def test_refusals_name_the_key(read, content, keys, words):
         read(content, **keys)
 
 
+def test_spreadsheets_keep_their_hours_and_name_their_errors(read, tmp_path):
+    hours = pd.date_range("2024-01-31", periods=3, freq="6h")
+    pd.DataFrame({"time": hours, "mm": [1, 2, 3], "T": [1, "#DIV/0!", 3]}).to_excel(
+        tmp_path / "w.xlsx", index=False
+    )
+    assert points(read(tmp_path / "w.xlsx", value="mm")) == ("2024-01-31", [0, 0.25, 0.5], [1, 2, 3])
+    with pytest.raises(dk.InputError, match="cell C3 holds the error #DIV/0!"):
+        read(tmp_path / "w.xlsx", value="T")
+
+
 def test_loading_a_model_without_files_does_without_pandas(tmp_path):
     body = TANK % "{ times = [0, 1], values = [0, 1] }"
     (tmp_path / "m.toml").write_text('format = 2\ntime_unit = "day"\nstart = 2024-01-31\n' + body)

@@ -27,10 +27,6 @@ def _missing(
 
 SERIES_DOUBTS: Mapping[str, Callable[..., str]] = {
     "missing": _missing,
-    "tables": (
-        "{place}: another table from row {row} on repeats the times of the first, and is left out. Give table = 1 "
-        "to confirm that, or table = 2 to read it instead."
-    ).format,
     "own_start": (
         "{place}: the series {name} has start = {stated}, but {cause} on {start}. It is aligned by date, with t = 0 "
         "on {start}. Leave out its `start`; to shift it on purpose, give it lag = {lag:g}."

@@ -2,13 +2,13 @@
 
 import os
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from ..._arrays import Booleans, Floats, Integers
+from ..._arrays import Floats, Integers
 from ..._checks import as_list, listing, option
 from ...errors import InputError
 from ...files import PathLike
@@ -22,13 +22,11 @@ from ..tables import (
     TextTable,
     file_table,
     first_rows,
-    group_codes,
     is_number,
     warn_of_table,
 )
 from ..times import DAY, Calendar, PartialDate, parse_date
 from ._cleaning import cleaned
-from ._doubts import warn_of_series
 from ._options import SeriesOptions
 from ._readings import Readings, Rows
 from ._stamps import calendar_of, clock_unit, date_moments, row_times
@@ -54,8 +52,12 @@ def file_readings(path: PathLike, options: SeriesOptions) -> Readings:
     else:
         times, value = _long_columns(table, named, [*filters], calendar, options)
         columns = [value]
+    notes = [*table.above, *table.below]
+    if not (headed or filters or options.year) and (found := _plain_rows(table, times, columns[0], options)):
+        return cleaned(replace(found, notes=notes), options, True)
     table.load([*times, *columns, *filters])
-    rows = _data_rows(table, times, columns, filters, options)
+    rows = _data_rows(table, times, columns, filters)
+    table.refuse_faults(times, rows)
     decimal = options.decimal or series_decimal(
         table, rows, [*columns, *(k for k in times if table.numeric[k])]
     )
@@ -66,7 +68,20 @@ def file_readings(path: PathLike, options: SeriesOptions) -> Readings:
         found = replace(row_times(table, rows, times, calendar, decimal), values=values)
     _refuse_alternating_stations(table, rows, found, [*times, *columns, *filters])
     on_repeat = partial(_repeat_remedy, table, rows, [*times, *columns])
-    return cleaned(replace(found, notes=[*table.above, *table.below], on_repeat=on_repeat), options, True)
+    return cleaned(replace(found, notes=notes, on_repeat=on_repeat), options, True)
+
+
+def _plain_rows(table: TextTable, times: Sequence[int], value: int, options: SeriesOptions) -> Rows | None:
+    """A whole table at once, if it is two columns of plain numbers whose times rise from 0 or before."""
+    if len(table.names) > 2 or not all(table.numeric) or options.decimal == "," or options.missing:
+        return None
+    if (
+        (floats := table.floats()) is None
+        or floats[0, times[0]] > 0
+        or np.diff(floats[:, times[0]]).min(initial=1) <= 0
+    ):
+        return None
+    return Rows(floats[:, times[0]], floats[:, value])
 
 
 def _long_columns(
@@ -199,15 +214,15 @@ def _data_rows(
     times: Sequence[int],
     columns: Sequence[int],
     filters: Mapping[int, object],
-    options: SeriesOptions,
 ) -> Integers:
     """The rows that pass the filters, and are not blank, headings, units, notes or summaries."""
     rows = matching_rows(table, filters, len(table[columns[0]].codes))
     if not times:
         return np.compress(np.logical_or.reduce([table[k].test(bool) for k in columns])[rows], rows)
-    timeless = np.logical_and.reduce([_test_labels(table[k], _is_timeless) for k in times])
-    summary = np.logical_or.reduce([_test_labels(table[k], _is_summary) for k in times])
-    heading = np.logical_and.reduce([table[k].test(table.headings[k][-1:].__contains__) for k in times])
+    labels = {k: _labels(table[k]) for k in times}
+    timeless = np.logical_and.reduce([labels[k].test(_is_timeless) for k in times])
+    summary = np.logical_or.reduce([labels[k].test(_is_summary) for k in times])
+    heading = np.logical_and.reduce([labels[k].test(table.headings[k][-1:].__contains__) for k in times])
     # A row with a number but no time is refused later, unless it only follows the last that has one.
     loose = np.flatnonzero(timeless & ~summary & ~heading)
     has_number = np.logical_or.reduce([table[k].take(loose).test(is_number) for k in columns])
@@ -215,18 +230,19 @@ def _data_rows(
     is_labelled = np.logical_or.reduce([table[k].take(loose).test(bool) for k in {*times, table.leftmost}])
     last = np.flatnonzero(~dropped)[-1:]
     dropped[loose[has_number & ~(is_labelled & (loose > last.max(initial=len(dropped))))]] = False
-    if not len(rows := rows[~dropped[rows]]):
+    if not len(rows := np.compress(~dropped[rows], rows)):
         raise table.error(
             f"there are no rows with a time. Check {option('time')}, and {option('where')} if any."
         )
-    return _one_table(table, rows, times, heading, options)
+    return rows
 
 
-def _test_labels(column: CodedColumn, holds: Callable[[str], bool]) -> Booleans:
-    """For each row, whether its text passes a test that none which starts with a digit can pass."""
-    passing = np.zeros(len(column.texts), bool)
-    passing[[k for k, text in enumerate(column.texts) if not "0" <= text < ":" and holds(text)]] = True
-    return passing[column.codes]
+def _labels(column: CodedColumn) -> CodedColumn:
+    """The column with "0" for every text that starts with a digit, so that tests of its words are quick."""
+    worded = [k for k, text in enumerate(column.texts) if not "0" <= text < ":"]
+    codes = np.zeros(len(column.texts), np.int32)
+    codes[worded] = np.arange(1, len(worded) + 1)
+    return CodedColumn(codes[column.codes], ["0", *(column.texts[k] for k in worded)])
 
 
 def _is_timeless(text: str) -> bool:
@@ -235,35 +251,6 @@ def _is_timeless(text: str) -> bool:
 
 def _is_summary(text: str) -> bool:
     return is_total(text) or bool(_STATISTIC.fullmatch(fold(text)) and not parse_date(text))
-
-
-def _one_table(
-    table: TextTable, rows: Integers, times: Sequence[int], heading: Booleans, options: SeriesOptions
-) -> Integers:
-    """Tables that follow each other under the same headings are one, unless a later one goes over the same times."""
-    block = np.unique(np.cumsum(heading)[rows], return_inverse=True)[1]
-    if options.table is not None:
-        if options.table > block[-1] + 1:
-            problem = (
-                f"there is no table {options.table}, since the file has {block[-1] + 1}. Choose one of those."
-            )
-            raise InputError(problem, f"{options.place}, table")
-        return np.compress(block == options.table - 1, rows)
-    if not block[-1]:
-        return rows
-    first, second = np.compress(block == 0, rows), np.compress(block == 1, rows)
-    stamps = group_codes([table[k].codes for k in times])
-    if not np.isin(stamps[second], stamps[first]).all():
-        return rows
-    labels = [
-        k
-        for k, name in enumerate(table.names)
-        if k not in times and (not table.numeric[k] or is_identifier(name))
-    ]
-    if any({*table[k].take(first).texts}.isdisjoint(table[k].take(second).texts) for k in labels):
-        return rows  # They are those of several stations, which `where` chooses between.
-    warn_of_series("tables", place=options.place, row=table.row(second[0]))
-    return first
 
 
 def _refuse_alternating_stations(table: TextTable, rows: Integers, found: Rows, used: Sequence[int]) -> None:

@@ -38,7 +38,6 @@ class SeriesOptions:
     decimal: str | None = None
     dash: str | None = None
     sheet: str | int | None = None
-    table: int | None = None
     encoding: str | None = None
     missing: list[object] | None = None  # the codes of a missing value, if the user declares them
     max_gap: float | None = None
@@ -54,9 +53,8 @@ class SeriesOptions:
         for key, choices in {**READER_CHOICES, "position": ("start", "middle")}.items():
             if key in given:
                 check_name(given[key], choices, f"{place}, {key}", "choice")
-        for key, limits in ("year", (YEARS[0], YEARS[-1])), ("table", (1, 1000)):
-            if key in given:
-                given[key] = check_int(given[key], f"{place}, {key}", *limits)
+        if "year" in given:
+            given["year"] = check_int(given["year"], f"{place}, year", YEARS[0], YEARS[-1])
         if "missing" in given:
             given["missing"] = [] if given["missing"] is False else as_list(given["missing"])
         gap = given.get("max_gap", 0)

@@ -6,6 +6,8 @@ from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
 
 from ..._arrays import Floats, Integers
 from ..._checks import option, short_repr
@@ -128,16 +130,34 @@ def _split(column: CodedColumn) -> tuple[CodedColumn, CodedColumn]:
     """A column's dates and its times of day. A million different cells have far fewer of either."""
     texts = column.texts
     # Cells that differ only in their digits are cut at the same place.
-    shapes = "\0".join(texts).translate(_SHAPES).split("\0")
-    cut_of = {
-        shape: len(split_clock(text)[0]) for shape, text in dict(zip(shapes, texts, strict=True)).items()
-    }
-    cuts = list(map(cut_of.__getitem__, shapes))
-    dates = CodedColumn.of([text[:cut] for text, cut in zip(texts, cuts, strict=True)])
-    clocks = CodedColumn.of([text[cut:] for text, cut in zip(texts, cuts, strict=True)])
-    return CodedColumn(dates.codes[column.codes], dates.texts), CodedColumn(
-        clocks.codes[column.codes], clocks.texts
-    )
+    joined = "\0".join(texts) + "\0"
+    shapes, width = joined.translate(_SHAPES), len(texts[0]) + 1
+    if joined.isascii() and shapes == shapes[:width] * len(texts) and shapes.count("0", 0, width) < 19:
+        letters = np.frombuffer(joined.encode(), np.uint8).reshape(-1, width)
+        cut = len(split_clock(texts[0])[0])
+        parts = [_fixed_part(texts, letters, part) for part in (slice(cut), slice(cut, None))]
+    else:
+        each = shapes.split("\0")[:-1]
+        cut_of = {
+            shape: len(split_clock(text)[0]) for shape, text in dict(zip(each, texts, strict=True)).items()
+        }
+        cuts = list(map(cut_of.__getitem__, each))
+        parts = [
+            CodedColumn.of([text[:cut] for text, cut in zip(texts, cuts, strict=True)]),
+            CodedColumn.of([text[cut:] for text, cut in zip(texts, cuts, strict=True)]),
+        ]
+    dates, clocks = (CodedColumn(part.codes[column.codes], part.texts) for part in parts)
+    return dates, clocks
+
+
+def _fixed_part(texts: Sequence[str], letters: NDArray[np.uint8], part: slice) -> CodedColumn:
+    """The same part of texts that differ only in their digits. Those digits, as one number, tell the parts apart."""
+    number = np.zeros(len(texts), np.int64)
+    for column in letters[:, part].T:
+        if chr(column[0]).isdigit():
+            number = 10 * number + (column - ord("0"))
+    codes = pd.factorize(number)[0]
+    return CodedColumn(codes, [texts[first][part].strip() for first in first_rows(codes)])
 
 
 def _clock_seconds(

@@ -11,7 +11,7 @@ from ..._arrays import Floats, Integers
 from ..._checks import option, short_repr
 from ...errors import InputError
 from .._vocabulary import DASHES, ZEROS, fold, is_missing
-from ..tables import TextTable, decimal_mark, is_number, read_numbers
+from ..tables import TextTable, cell_fault, decimal_mark, is_number, read_numbers
 from ._options import SeriesOptions
 
 # What stands for no rain, or for too little to measure.
@@ -65,7 +65,7 @@ def column_values(
             continue
         if not (fold(text) in _NO_RAIN or (text in DASHES and options.dash == "zero")):
             place = table.cell(rows[(codes == code).argmax()], position)
-            raise InputError(f"{short_repr(text)} {_fault(text, decimal)}", place)
+            raise InputError(cell_fault(text) or f"{short_repr(text)} {_fault(text, decimal)}", place)
         numbers[code] = 0
     return numbers[codes]
 
