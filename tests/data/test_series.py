@@ -224,6 +224,12 @@ def test_missing_values_can_be_declared_or_switched_off(read):
         assert points(read("Missing values are written as -7 | " + daily([1, -7, 3])))[2] == [1, 2, 3]
 
 
+def test_a_column_that_starts_late_is_not_passed_over(read):
+    content = "t,early,late | " + " | ".join(f"{t},1,{2 if t > 500 else ''}" for t in range(600))
+    with pytest.raises(dk.InputError, match="from: early, late"):
+        read(content)
+
+
 def test_releases_are_no_sentinels(make_model):
     model = make_model('[states]\nM = 0\n[equations]\nM = "u"\n[controls]\nu = { bounds = [0, inf] }')
     assert dk.simulate(model, [2], controls={"u": pd.Series([0, 9999, 0])})["M"][0] == pytest.approx(9999)
