@@ -1,6 +1,7 @@
 from ._analyse import Analysis as Analysis
 from ._analyse import analyse as analyse
 from ._cases import read_cases as read_cases
+from ._cases import read_cases_with_account as read_cases_with_account
 from ._control import OptimalControl as OptimalControl
 from ._control import optimal_control as optimal_control
 from ._economics import Acceptability as Acceptability

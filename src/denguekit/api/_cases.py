@@ -1,16 +1,16 @@
 """Reading case counts."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from .._checks import check_int, check_name, short_repr
 from .._findings import Caveat, Finding
-from ..data import READER_CHOICES, YEARS, Calendar, case_counts, case_table, column_roles
-from ..errors import InputError
+from ..data import CaseOptions, case_counts
 from ..files import PathLike
-from ..present import warn_of
+from ..present import statements, warn_of
+
+_LATER = ("counts.filtered", "counts.dropped", "counts.differenced", "counts.provisional", "counts.result")
 
 
 def read_cases(
@@ -20,13 +20,19 @@ def read_cases(
     value: str | Sequence[str] | None = None,
     by: str | Sequence[str] | None = None,
     where: Mapping[str, object] | None = None,
+    sum_over: str | Sequence[str] | None = None,
     layout: str = "auto",
+    line_list: bool | None = None,
     year: int | None = None,
     start: object = None,
     end: object = None,
+    provisional: object = None,
     cumulative: bool | None = None,
+    totals: bool | None = None,
+    absent: str | None = None,
     period: str | None = None,
     weeks: str | None = None,
+    label: str | None = None,
     dayfirst: bool | None = None,
     decimal: str | None = None,
     dash: str | None = None,
@@ -34,11 +40,12 @@ def read_cases(
     sheet: str | int | None = None,
     encoding: str | None = None,
 ) -> pd.DataFrame:
-    """Case counts from a built-in's name, a CSV, TSV, xlsx, xls or ods file, or a DataFrame.
+    """Case counts from a built-in's name, a CSV, TSV, xlsx, xls or ods file (zipped or not), or a DataFrame.
 
     The result has a row for each period, in order, with NaN where the count is missing. It has a column for
-    each group, or else the one column ``cases``. Rows that share a period and a group, such as districts, are
-    added. Whatever could be read in two ways raises `InputError`, which names the option that settles it.
+    each group, or else the one column ``cases``. Rows of one period that differ in a place or a group are added,
+    and totals among them are left out. Whatever could be read in two ways raises `InputError`, which names the option
+    that settles it.
 
     Parameters
     ----------
@@ -50,18 +57,31 @@ def read_cases(
         The column or columns whose values are the groups.
     where
         The rows to keep, as ``{column: value or list of values}``.
+    sum_over
+        Columns to add over that would otherwise be asked about, such as districts numbered 1 to 12.
     layout
         "long" if the periods are in a column, "wide" if they are headings.
+    line_list
+        Whether each row is one case. `period` then says what to add them up to.
     year
         The year of months or weeks that have none.
     start, end
         The first and last time to keep, such as ``2018``, ``"2018-03"`` or ``"2018-03-31"``.
+    provisional
+        How many of the last periods are not complete yet, or the time of the first of them. They become NaN.
     cumulative
         Whether the counts are running totals, to be turned into counts per period.
+    totals
+        False adds every row, even one whose label or arithmetic is that of a total.
+    absent
+        Whether a period or a place without a row is "zero" or "missing".
     period
-        "day", "week", "month", "quarter" or "year": what a date or a bare number stands for.
+        "day", "week", "month", "quarter" or "year": what a date or a bare number stands for. Days are added up to it.
     weeks
-        "iso" for weeks from Monday, or "mmwr" for epidemiological weeks from Sunday.
+        "iso" for weeks from Monday, "mmwr" for epidemiological weeks from Sunday, or "ordinal" for weeks from
+        1 January.
+    label
+        Whether a date is the "start" or the "end" of its period.
     dayfirst
         Whether 01/02/2024 is the first of February.
     decimal
@@ -75,20 +95,22 @@ def read_cases(
     encoding
         A text file's code page, if it is not Unicode or Windows-1252.
     """
-    choices = {"layout": layout, "period": period, "weeks": weeks, "decimal": decimal, "dash": dash}
-    for option, choice in choices.items():
-        if choice is not None:
-            check_name(choice, READER_CHOICES[option], option, "choice")
-    for option, flag in ("cumulative", cumulative), ("dayfirst", dayfirst), ("add_repeats", add_repeats):
-        if flag is not None and not isinstance(flag, bool | np.bool_):
-            raise InputError(f"{short_repr(flag)} is neither true nor false. Give one of them.", option)
-    if where is not None and not isinstance(where, Mapping):
-        raise InputError(f"{short_repr(where)} is not a mapping. Write it as {{column: value}}.", "where")
-    year = None if year is None else check_int(year, "year", YEARS[0], YEARS[-1])
-    calendar = Calendar(year, period, weeks, None if dayfirst is None else bool(dayfirst))
-    table = case_table(source, sheet, encoding, time is None and layout != "wide", _warn)
-    roles = column_roles(table, time, value, by, where or {}, layout, calendar)
-    return case_counts(table, roles, calendar, start, end, cumulative, decimal, dash, add_repeats)
+    options = CaseOptions(**{name: given for name, given in locals().items() if name != "source"})
+    return case_counts(source, options, _warn)
+
+
+def read_cases_with_account(source: PathLike, **options: Any) -> tuple[pd.DataFrame, list[str]]:
+    """What `read_cases` returns, and sentences that say how the file was understood."""
+    findings: list[Finding] = []
+
+    def report(found: Iterable[Finding]) -> None:
+        findings.extend(found := list(found))
+        _warn(found)
+
+    cases = case_counts(source, CaseOptions(**(read_cases.__kwdefaults__ or {}) | options), report)
+    # The columns come first, then the rows, and then the result.
+    findings.sort(key=lambda finding: _LATER.index(finding.code) if finding.code in _LATER else -1)
+    return cases, statements(findings)
 
 
 def _warn(findings: Iterable[Finding]) -> None:

@@ -1,159 +1,171 @@
 """Which columns hold the times and the counts."""
 
-import difflib
-import re
-from collections.abc import Collection, Mapping, Sequence
+from collections import Counter
+from collections.abc import Collection
 from typing import NamedTuple
 
-from ..._checks import as_list, listing, option, short_repr, suggestion
+from ..._checks import as_list, listing, option
 from .. import _vocabulary as vocabulary
-from .._time_columns import time_columns, time_kinds
-from .._vocabulary import WITHIN_YEAR, fold, is_plain_total, mentions, words
-from ..tables import PRINTED, TextTable
-from ..times import Calendar, parse_date, split_heading
+from .._time_columns import time_columns, time_kinds, unnamed_years
+from .._vocabulary import WITHIN_YEAR, is_identifier
+from .._words import words
+from ..tables import TextTable, group_codes
+from ..times import Calendar
+from ._options import CaseOptions
+from ._printed import printed_groups
+from ._wide import CountColumn, period_columns, wide_counts
 
-
-class CountColumn(NamedTuple):
-    """A column of counts: what it counts and, in a wide table, the headings that say when."""
-
-    position: int
-    measure: str
-    times: tuple[str, ...] = ()
+_DESCRIBING = vocabulary.PERSON | vocabulary.PLACE_OR_GROUP
 
 
 class ColumnRoles(NamedTuple):
     """The part that each column plays, by position."""
 
     times: list[int]
-    counts: list[CountColumn]
+    counts: list[CountColumn]  # none if each row is one case
     groups: list[int]
     filters: dict[int, object]  # the values to keep
+    summed: list[int]  # those that the user says are places or groups
     kinds: dict[int, str]  # as `time_kinds` gives them
     labels: list[int]  # text or times that can tell rows apart
     others: list[int]
+    is_line_list: bool
+    is_printed: bool
 
 
-def column_roles(
-    table: TextTable,
-    time: object,
-    value: object,
-    by: object,
-    where: Mapping[str, object],
-    layout: str,
-    calendar: Calendar,
-) -> ColumnRoles:
+def column_roles(table: TextTable, options: CaseOptions, calendar: Calendar) -> ColumnRoles:
     """The roles that the user names, and those that the table leaves no doubt of."""
-    kinds = time_kinds(table)
-    times = list(dict.fromkeys(table.find(name, "time") for name in as_list(time)))
-    groups = [table.find(name, "by") for name in as_list(by)]
-    filters = {table.find(name, "where"): wanted for name, wanted in where.items()}
-    wide = [] if layout == "long" else period_columns(table, layout == "wide")
+    times = list(dict.fromkeys(table.find(name, "time") for name in as_list(options.time)))
+    groups = [table.find(name, "by") for name in as_list(options.by)]
+    summed = [table.find(name, "sum_over") for name in as_list(options.sum_over)]
+    filters = {table.find(name, "where"): wanted for name, wanted in (options.where or {}).items()}
+    values = as_list(options.value)
+    is_plain = not (groups or summed or options.line_list or options.layout == "wide") and times in ([], [0])
+    printed = printed_groups(table) if is_plain else {}
+    kinds = {k: kind for k, kind in time_kinds(table).items() if k not in printed and k not in summed}
+    wide = [] if options.layout == "long" or printed else period_columns(table, options.layout == "wide")
+    headed = {column.position for column in wide}
+    if (sides := _wide_sides(table, wide, times, kinds, options)) is not None:
+        counts, times = wide_counts(table, wide, values), times or sides
+    else:
+        positions = dict.fromkeys(table.find(name, "value") for name in values)
+        free = {k: kind for k, kind in kinds.items() if k not in groups and k not in positions}
+        chosen = time_columns(table, times, free or kinds, calendar)
+        times = chosen if times else _without_reporting_week(table, chosen, kinds)
+        counts = [CountColumn(k, printed.get(k, table.names[k])) for k in positions]
+        counts = counts or [CountColumn(k, name) for k, name in printed.items() if k not in filters]
+        if not counts and not options.line_list:
+            counts = _long_counts(table, times, {*times, *kinds, *groups, *filters, *summed}, options)
+    if isinstance(options.value, str | int) or (not values and counts and counts[0].times):
+        counts = [column._replace(measure="cases") for column in counts]
+    counted = {column.position for column in counts}
+    if clash := {*times, *counted}.intersection([*groups, *summed]) or counted.intersection(times):
+        raise table.error(f"column {table.quoted(min(clash))} has two uses. Give it one.")
+    rest = sorted(set(range(len(table.names))) - {*times, *counted} - headed - set(printed))
+    labels = [
+        k for k in rest if (table.examples[k] and not table.numeric[k]) or k in (*groups, *summed, *kinds)
+    ]
+    # A total's label may stand in a column of row numbers.
+    labels = sorted({*labels, table.leftmost} if table.leftmost in rest else labels)
+    is_line_list = bool(options.line_list) or not counts
+    table.load([*times, *counted, *filters, *groups, *([] if is_line_list else labels)])
+    others = [k for k in rest if k not in labels]
+    return ColumnRoles(
+        times, counts, groups, filters, summed, kinds, labels, others, is_line_list, bool(printed)
+    )
+
+
+def _wide_sides(
+    table: TextTable, wide: list[CountColumn], times: list[int], kinds: dict[int, str], options: CaseOptions
+) -> list[int] | None:
+    """The columns that complete the headings' periods, or None if the table is not wide."""
     # A wide table may have the years down its side and the months along its top, or the other way round.
     headed_years = any(len(text) > 3 and any(map(str.isdigit, text[3:])) for c in wide for text in c.times)
     sides = [k for k, kind in kinds.items() if kind in (WITHIN_YEAR if headed_years else ("year",))]
-    headed, values = {column.position for column in wide}, as_list(value)
-    named = {table.names[k] for k in headed}.intersection(map(str, values))
-    plainly_long = "whole" in kinds.values() or table.names[0].startswith("period") or named
-    if layout == "wide" or (len(wide) > 1 and not plainly_long and set(times or kinds) <= set(sides)):
-        counts = _choose_wide(table, wide, values)
-        times = times or [k for k in sides if k not in headed]
-    else:
-        free = {k: kind for k, kind in kinds.items() if k not in groups}
-        times = time_columns(table, times, free, calendar)
-        positions = dict.fromkeys(table.find(name, "value") for name in values)
-        counts = [CountColumn(k, table.names[k]) for k in positions]
-        counts = counts or _choose_counts(table, {*times, *kinds, *groups, *filters})
-    if isinstance(value, str | int) or (not values and counts[0].times):
-        counts = [column._replace(measure="cases") for column in counts]
-    used = {*times, *(column.position for column in counts)}
-    if clash := used.intersection(groups) or set(times).intersection(column.position for column in counts):
-        raise table.error(f"column {table.quoted(clash.pop())} has two uses. Give it one.")
-    rest = sorted(set(range(len(table.names))) - used - headed)
-    labels = [k for k in rest if (table.examples[k] and not table.numeric[k]) or k in groups or k in kinds]
-    # A total's label may stand in a column of row numbers.
-    labels = sorted({*labels, table.leftmost} - used if table.leftmost in rest else labels)
-    table.load([*used, *labels, *filters])
-    return ColumnRoles(times, counts, groups, filters, kinds, labels, [k for k in rest if k not in labels])
+    headed = {column.position for column in wide}
+    is_named = {table.names[k] for k in headed}.intersection(map(str, as_list(options.value)))
+    is_long = (
+        "whole" in kinds.values() or table.names[0].startswith("period") or is_named or options.line_list
+    )
+    if options.layout != "wide" and (len(wide) < 2 or is_long or not set(times or kinds) <= set(sides)):
+        return None
+    if not (sides or headed_years or options.year) and len(years := unnamed_years(table, headed)) == 1:
+        return years
+    return [k for k in sides if k not in headed]
 
 
-def _choose_counts(table: TextTable, taken: Collection[int]) -> list[CountColumn]:
-    """The columns of counts in a long table, if there is one sensible choice."""
+def _without_reporting_week(table: TextTable, times: list[int], kinds: dict[int, str]) -> list[int]:
+    """A yearly table may say up to which week each place has reported. That week is no period."""
+    if sorted(kinds.get(k, "") for k in times) != ["week", "year"]:
+        return times
+    week, year = sorted(times, key=kinds.__getitem__)
+    rows = [row for row in table.sample if len(row) >= len(table.names) and row[year]]
+    places = [k for k, is_numeric in enumerate(table.numeric) if not is_numeric and k not in times]
+    weeks = Counter(row[week] for row in rows if row[week])
+    is_yearly = len({tuple(row[k] for k in (year, *places)) for row in rows}) == len(rows)
+    if (
+        len({row[year] for row in rows}) < 3
+        or not is_yearly
+        or 2 * max(weeks.values(), default=0) <= weeks.total()
+    ):
+        return times
+    table.doubt("counts.reporting_week", week=table.names[week], year=table.names[year])
+    return [year]
+
+
+def _long_counts(
+    table: TextTable, times: list[int], taken: Collection[int], options: CaseOptions
+) -> list[CountColumn]:
+    """The columns of counts in a long table, if there is one sensible choice. A line list has none."""
     free = [k for k, name in enumerate(table.names) if name and k not in taken]
-    worded = [k for k in free if table.mentions(k, vocabulary.COUNT)]
-    # `denguekit cases` prints a series as its periods and then a column of numbers for each group.
-    numbers = (table.numeric[k] or not table.examples[k] for k in range(1, len(table.names)))
-    is_printed = table.names[0] in PRINTED and all(table.names) and all(numbers)
-    if is_printed and free and not (len(free) == 1 and worded):
-        return [CountColumn(k, re.sub(r"^'(?=\s*[=+\-@])", "", table.names[k])) for k in free]
-    numeric = [k for k in free if table.numeric[k] and not table.mentions(k, vocabulary.IDENTIFIER)]
-    likely = [k for k in numeric if not table.mentions(k, vocabulary.NOT_COUNT)]
+    numeric = [k for k in free if table.numeric[k] and not is_identifier(table.names[k])]
+    likely = [k for k in numeric if not table.mentions(k, vocabulary.NOT_COUNT | vocabulary.BIRTH)]
+    if options.line_list is None and _lists_persons(table, times, free):
+        table.doubt("counts.line_list")
+        return []
     if len(likely) > 1 and all(table.mentions(k, vocabulary.SEXES) for k in likely):
         return [CountColumn(k, table.names[k]) for k in likely]
-    named = [k for k in worded if not table.mentions(k, vocabulary.NOT_COUNT)]
+    named = [
+        k for k in free if table.mentions(k, vocabulary.COUNT) and not table.mentions(k, vocabulary.NOT_COUNT)
+    ]
     vague = [k for k in likely if table.mentions(k, vocabulary.VAGUE_COUNT)]
     # A count column full of text is still the count column, and its cells then get the message.
     one_word = [k for k in named if len(words(table.names[k])) == 1]
-    only_text = free if len(free) == 1 and not table.numeric[free[0]] else []
+    only_text = (
+        free
+        if len(free) == 1 and not table.numeric[free[0]] and not table.mentions(free[0], _DESCRIBING)
+        else []
+    )
     choice = [k for k in named if k in likely] or vague or one_word or likely or only_text
     choice = [k for k in choice if not table.mentions(k, vocabulary.CUMULATIVE)] or choice
     if len(choice) == 1:
         return [CountColumn(choice[0], "cases")]
-    names = listing((table.names[k] for k in choice or numeric or free), 40)
+    names = [table.names[k] for k in choice or numeric]
     fault = "several columns could be the counts" if choice else "no column is clearly the counts"
-    raise table.error(f"{fault}. Choose with {option('value')}, from: {names or 'none'}.")
+    remedies = [f"Choose with {option('value')}, from: {listing(names, 40)}."] if names else []
+    if not choice or not {*named, *vague}.intersection(choice):
+        remedies.insert(len(choice), f"If each row is one case, give {option('line_list', True)}.")
+    raise table.error(" ".join([f"{fault}.", *remedies]))
 
 
-def period_columns(table: TextTable, numbered: bool) -> list[CountColumn]:
-    """The columns whose headings are periods. With `numbered`, a bare number is one too."""
-    periods, rests = {}, {}
-    for k, parts in enumerate(table.headings):
-        times, rest = [], []
-        for part in parts:
-            time, beside = split_heading(part)
-            if not time and parse_date(part, "week", False) and (numbered or len(part) > 2):
-                time, beside = parse_date(part, "week", False), ""
-            if time:
-                times.append(part)
-            if beside:
-                rest.append(beside)
-        if times and (table.numeric[k] or not table.examples[k] or not rest):
-            periods[k], rests[k] = tuple(times), rest
-    rests = {k: rest for k, rest in rests.items() if not any(map(is_plain_total, rest))} or rests
-    shared = set.intersection(*(set(map(fold, rest)) for rest in rests.values())) if rests else set()
-    own = {k: [part for part in rest if fold(part) not in shared] or rest[-1:] for k, rest in rests.items()}
-    return [CountColumn(k, " ".join(measure), periods[k]) for k, measure in own.items()]
+def _may_count(table: TextTable, position: int) -> bool:
+    """Whether a column is empty or has a cell that starts with a digit, as counts do however they are written."""
+    cells = table.examples[position]
+    return not cells or any(cell.lstrip("<>~=≤≥ ")[:1].isdigit() for cell in cells)
 
 
-def _choose_wide(table: TextTable, columns: list[CountColumn], value: list[object]) -> list[CountColumn]:
-    """The period columns of the measures that `value` names, or of the only one."""
-    if not columns:
-        raise table.error(
-            f"no heading is a period, such as 2019, Jan or 2019-W01. The columns are: "
-            f"{table.listing}. If the periods are in a column, give {option('layout', 'long')}."
-        )
-    _refuse_strays(table, [column.position for column in columns])
-    measures = {fold(column.measure): column.measure for column in reversed(columns)}
-    known = list(dict.fromkeys(measures[fold(column.measure)] for column in columns))
-    if len(known) > 1 and not value:
-        raise table.error(
-            f"each period has several columns: {listing(map(repr, known))}. They may count "
-            f"different things, so they are not added. Choose with {option('value')}."
-        )
-    wanted = [fold(str(name)) for name in value] or list(measures)
-    for name in value:
-        if fold(str(name)) not in measures:
-            advice = suggestion(name, known) if any(known) else "Each period has one column, so leave it out."
-            raise table.error(f"value: no period has a column {short_repr(name)}. {advice}")
-    return [c._replace(measure=measures[name]) for name in wanted for c in columns if fold(c.measure) == name]
-
-
-def _refuse_strays(table: TextTable, positions: Sequence[int]) -> None:
-    """A misspelt period would otherwise pass for a missing one."""
-    for k in set(range(max(positions[0] - 1, 0), min(positions[-1] + 2, len(table.names)))) - set(positions):
-        name = fold(table.names[k])
-        if not table.numeric[k] or mentions(name, vocabulary.SUM):
-            continue
-        nearly = difflib.get_close_matches(name, vocabulary.MONTHS, 1, 0.85)
-        if nearly or positions[0] < k < positions[-1]:
-            problem = f"the heading {table.quoted(k)} stands among the periods but is not one."
-            raise table.error(f"{problem} Correct it, or remove the column.")
+def _lists_persons(table: TextTable, times: list[int], free: list[int]) -> bool:
+    """Whether the columns describe persons, none of them could be a count, and rows share their periods."""
+    if not any(table.mentions(k, vocabulary.PERSON) for k in range(len(table.names))):
+        return False
+    has_ages = any(table.numeric[k] and table.mentions(k, vocabulary.AGE) for k in free)
+    for k in free:
+        is_worded = table.mentions(k, vocabulary.COUNT | vocabulary.VAGUE_COUNT)
+        is_serial = has_ages and table.examples[k] == [str(row + 1) for row in range(len(table.examples[k]))]
+        describes = table.mentions(k, _DESCRIBING) and not is_worded
+        is_other = is_identifier(table.names[k]) or describes or (is_serial and len(table.examples[k]) > 3)
+        if not is_other and (table.numeric[k] or (is_worded and _may_count(table, k))):
+            return False
+    table.load(times)
+    periods = group_codes(table[k].codes for k in times)
+    return bool(periods.max() + 1 < len(periods))

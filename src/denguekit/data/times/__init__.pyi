@@ -23,6 +23,8 @@ from ._periods import period_timeline as period_timeline
 from ._periods import span_labels as span_labels
 from ._resampled import resampled_periods as resampled_periods
 from ._spacing import DAYS as DAYS
+from ._spacing import MONTHS_IN as MONTHS_IN
+from ._spacing import Spans as Spans
 from ._spacing import Times as Times
 from ._spacing import date_spans as date_spans
 from ._spacing import month_of as month_of

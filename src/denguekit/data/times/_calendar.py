@@ -30,7 +30,10 @@ class Calendar:
     weeks: str | None = None
     dayfirst: bool | None = None
     label: str | None = None  # whether a date is its period's "start" or its "end"
-    dates_are_events: bool = False  # whether a date is that of a case, so that other days had none
+    dates_are_events: bool = (
+        False  # whether only days with cases have rows, so that their spacing says nothing
+    )
+    is_daily: bool = False  # whether days were found, which are still to be added up to `period`
     _hint: str | None = None
 
     def parse_column(self, texts: Sequence[str], name: str, place: Locator) -> list[PartialDate | None]:
@@ -116,18 +119,24 @@ class Calendar:
         return spans[:, 0], spans[:, 1]
 
     def _day_spans(self, days: Times, closing: bool) -> Spans:
-        steps, period = np.diff(days), self.period
-        if self.dates_are_events and period is None:
-            period = grid_period(days)
-        on_one_weekday = len(days) > 2 and not (steps % 7).any()
-        if period == "week" and ((steps < 7).any() or (self.dates_are_events and not on_one_weekday)):
-            self.weeks = self.weeks or self._hint or "iso"
-            if self.weeks == "ordinal":
-                return ordinal_weeks(days)
-            # Day 0 was a Thursday.
-            start = days - (days + (4 if self.weeks == "mmwr" else 3)) % 7
-            return start, start + 7
-        return date_spans(days, closing, period)
+        if self.dates_are_events and (period := grid_period(days)) != "day" and self.period in (None, period):
+            return date_spans(days, closing, period)
+        is_dense = len(days) > 1 and 2 * len(days) > np.ptp(days) + 1
+        if self.dates_are_events or (is_dense and self.period):
+            self.is_daily = self.period not in (None, "day")
+            return days, days + 1
+        return date_spans(days, closing, self.period)
+
+    def enclosing(self, days: Times) -> Spans:
+        """The `period` that each day lies in."""
+        if self.period != "week":
+            return date_spans(days, period=self.period)
+        self.weeks = self.weeks or self._hint or "iso"
+        if self.weeks == "ordinal":
+            return ordinal_weeks(days)
+        # Day 0 was a Thursday.
+        start = days - (days + (4 if self.weeks == "mmwr" else 3)) % 7
+        return start, start + 7
 
     def span(self, found: PartialDate) -> tuple[int, int]:
         """The days that one date covers. A ValueError says why there are none."""

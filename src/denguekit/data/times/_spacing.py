@@ -86,8 +86,8 @@ def _days_in(steps: Integers) -> Integers:
             and len(offsets) >= 0.7 * len(weekdays) * offsets[-1] / 7
         ):
             # Reports on fixed weekdays each last until the next such day.
-            lengths: Integers = np.diff(weekdays, append=7)
-            return lengths[np.searchsorted(weekdays, offsets % 7)]
+            lengths: Integers = np.diff(weekdays, append=7)[np.searchsorted(weekdays, offsets % 7)]
+            return lengths
         usual = int(np.median(steps))
         if len(steps) >= 7 and (is_near := (2 * steps >= usual) & (3 * steps <= 5 * usual)).mean() >= 0.85:
             return np.append(np.where(is_near | (steps < usual), steps, usual), usual)

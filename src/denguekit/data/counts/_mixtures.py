@@ -1,0 +1,86 @@
+"""Rows that must never be added: overlapping periods, and different diseases or measures."""
+
+from collections.abc import Collection
+
+import numpy as np
+import pandas as pd
+
+from ..._arrays import Integers
+from ..._checks import listing, option
+from ...errors import InputError
+from .. import _vocabulary as vocabulary
+from .._time_columns import end_column
+from .._words import mentions, vocabulary_of, words
+from ..tables import TextTable, first_rows, group_codes, varies_within
+from ..times import Calendar, span_labels
+from ._columns import ColumnRoles
+from ._entries import Entries, dated_entries
+
+_OTHER_MEASURES = vocabulary.OTHER_MEASURE | vocabulary_of("cumulative kumulatif acumulado acumulados")
+
+
+def refuse_overlaps(table: TextTable, entries: Entries, roles: ColumnRoles) -> None:
+    """Refuse periods that overlap without being the same, and say which column tells them apart."""
+    _check_spans(table, entries, roles.labels)
+    if roles.is_line_list:
+        return
+    # A column of years hides the mixture of yearly and monthly rows that their own first and last days show.
+    for first in set(roles.kinds) - set(roles.times):
+        if (last := end_column(table, first, roles.kinds)) is not None:
+            rows = np.unique(entries.row)
+            try:
+                own = dated_entries(table, rows, [first, last], [], Calendar())
+            except InputError:
+                continue
+            _check_spans(table, own, roles.labels)
+
+
+def _check_spans(table: TextTable, entries: Entries, labels: Collection[int]) -> None:
+    examples = first_rows(group_codes([pd.factorize(entries.start)[0], pd.factorize(entries.stop)[0]]))
+    examples = examples[np.lexsort((entries.stop[examples], entries.start[examples]))]
+    clashes = np.flatnonzero(entries.start[examples[1:]] < entries.stop[examples[:-1]])
+    if not len(clashes):
+        return
+    pair = entries.take(examples[clashes[0] : clashes[0] + 2])
+    one, other = span_labels(pair.start, pair.stop)
+    remedy = f"Keep one kind of period, with {option('where')} or in the file"
+    lengths = np.round(np.log2(entries.stop - entries.start) / 2).astype(int)
+    for k in labels:
+        codes, label = table[k].codes[entries.row], table[k].text(pair.row[0])
+        is_kind = group_codes([codes]).max() < 5 and not varies_within([codes], lengths)
+        if is_kind and label != table[k].text(pair.row[1]):
+            remedy = f"Keep one kind, as with {option('where', {table.names[k]: label})}"
+            break
+    raise table.error(
+        f"the periods {one} (row {table.row(pair.row[0])}) and {other} (row "
+        f"{table.row(pair.row[1])}) overlap, so their cases would be counted twice. {remedy}."
+    )
+
+
+def refuse_mixtures(table: TextTable, roles: ColumnRoles, rows: Integers, period: Integers) -> None:
+    """Refuse to add different diseases, measures or levels of detail."""
+    for k in roles.labels:
+        if k in (*roles.filters, *roles.groups, *roles.summed):
+            continue
+        # A line list has many columns, of which few need be read.
+        texts = list(dict.fromkeys(table.examples[k])) if roles.is_line_list else table[k].texts[:100]
+        diseases = [vocabulary.DISEASES.intersection(words(text)) for text in texts]
+        is_mixed = (
+            vocabulary.NOT_ADDITIVE.fullmatch(" ".join(words(table.names[k])))
+            or len(set(filter(None, diseases)) - {frozenset({"dbd"})}) > 1
+            or (not roles.is_line_list and any(mentions(text, _OTHER_MEASURES) for text in texts))
+        )
+        if (
+            is_mixed
+            and len((column := table[k].take(rows).merged()).texts) > 1
+            and varies_within([period], column.codes)
+        ):
+            example = next(
+                (text for text in column.texts if mentions(text, vocabulary.COUNT)), column.texts[0]
+            )
+            raise table.error(
+                f"rows that differ in column {table.quoted(k)} should not be added. Keep some, as with "
+                f"{option('where', {table.names[k]: example})}, or split them with {option('by', table.names[k])}. "
+                f"Its values are: {listing(sorted(column.texts), 60)}. "
+                f"If they may be added, give {option('sum_over', table.names[k])}."
+            )

@@ -1,0 +1,175 @@
+"""What tells apart the rows of one period, and whether it lets them be added."""
+
+import re
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._checks import option
+from .. import _vocabulary as vocabulary
+from .._vocabulary import is_identifier, unit_of
+from .._words import mentions
+from ..tables import TextTable, group_codes
+from ._columns import ColumnRoles
+from ._hidden_times import ask_if_time, may_be_time
+from ._options import CaseOptions
+from ._sums import Aggregation
+
+_COUNT_WORDS = vocabulary.COUNT | vocabulary.VAGUE_COUNT | vocabulary.SEXES
+_MOST_CODES = 8  # unexplained columns of whole numbers that are looked at
+_MOST_REFUSED = 100  # repeated rows that a user could be asked to look through
+
+
+class Strata(NamedTuple):
+    """The places and groups that rows are added over."""
+
+    columns: list[int]  # all that differ within a period
+    key: list[int]  # the fewest of them that tell its rows apart
+
+
+def find_strata(cells: Aggregation, roles: ColumnRoles, options: CaseOptions, days: float | None) -> Strata:
+    """The columns that the rows of a cell differ in. Any that could be a time is asked about.
+
+    A period lasts so many `days`, or None if periods are only numbered.
+    """
+    table = cells.table
+    if cells.added().max() < 2:
+        return Strata([], [])
+    rows = _RowKeys(cells)
+    asked = [k for k in roles.labels if may_be_time(table, k, roles) or table.numeric[k]]
+    named = [
+        k for k in (*roles.labels, *roles.others) if k in roles.summed or _names_a_stratum(table, k, roles)
+    ]
+    serials = rows.refine(k for k in roles.labels if k not in asked and k not in named)
+    if not rows.are_distinct:
+        table.load(named)
+        serials += rows.refine(named)
+    if not rows.are_distinct:
+        unknown = [k for k in (*asked, *roles.others) if k not in named and _may_be_key(table, k, roles)]
+        table.load(unknown := unknown[:_MOST_CODES])
+        while not rows.are_distinct and (best := rows.most_telling(unknown)):
+            ask_if_time(cells, roles, options, days, best)
+            rows.refine(best[:1])
+        serials += [k for k in unknown if rows.is_serial(k)]
+    _ask_if_line_list(cells, roles, options, rows)
+    if not options.add_repeats and not serials:
+        _check_repeats(cells, rows)
+    columns = [k for k in dict.fromkeys([*rows.columns, *roles.summed]) if rows.varies(k)]
+    return Strata(columns, rows.fewest(columns))
+
+
+class _RowKeys:
+    """A key for each entry, from its cell and from more and more columns."""
+
+    def __init__(self, cells: Aggregation) -> None:
+        self.cells, self.keys = cells, group_codes([cells.cell])
+        self.cell_count = int(self.keys.max()) + 1
+        self.columns: list[int] = []
+
+    @property
+    def are_distinct(self) -> bool:
+        return bool(self.keys.max() + 1 == len(self.keys))
+
+    def is_serial(self, position: int) -> bool:
+        """Whether a column differs in every row of every period, as the number of a record does."""
+        if self.cell_count == 1 or len(self.cells.table[position].texts) < len(self.keys):
+            return False
+        return bool(np.bincount(self.cells.codes(position)).max() == 1)
+
+    def varies(self, position: int) -> bool:
+        return len(self.cells.table[position].texts) > 1 and self._distinct([position]) > self.cell_count
+
+    def refine(self, positions: Iterable[int]) -> list[int]:
+        """Add these columns to the keys. Those that number the records are returned instead."""
+        serials: list[int] = []
+        for k in positions:
+            (serials if self.is_serial(k) else self.columns).append(k)
+        self.keys = group_codes([self.cells.cell, *map(self.cells.codes, self.columns)])
+        return serials
+
+    def most_telling(self, positions: Sequence[int]) -> list[int]:
+        """The columns that would tell the most rows apart, if any would, from the one with the fewest values."""
+        free = [k for k in positions if k not in self.columns and not self.is_numbering(k)]
+        told = {k: group_codes([self.keys, self.cells.codes(k)]).max() for k in free}
+        best = [k for k in free if told[k] == max(told.values()) > self.keys.max()]
+        return sorted(best, key=lambda k: len(self.cells.table[k].texts))
+
+    def is_numbering(self, position: int) -> bool:
+        """Whether a column numbers the records. The weeks of a short table may all differ too."""
+        cells = self.cells.table.examples[position]
+        return self.is_serial(position) and (len(self.keys) > 53 or cells[:3] == ["1", "2", "3"])
+
+    def fewest(self, positions: Sequence[int]) -> list[int]:
+        """Those of the columns that are needed to tell the rows apart."""
+        needed, full = list(positions), int(self.keys.max()) + 1
+        for k in reversed(positions):
+            if len(needed) > 1 and self._distinct([other for other in needed if other != k]) == full:
+                needed.remove(k)
+        return needed
+
+    def _distinct(self, positions: Sequence[int]) -> int:
+        return int(group_codes([self.cells.cell, *map(self.cells.codes, positions)]).max()) + 1
+
+
+def _names_a_stratum(table: TextTable, position: int, roles: ColumnRoles) -> bool:
+    """Whether the name of a column of numbers says that they are codes of places or groups."""
+    name = table.names[position]
+    if mentions(name, vocabulary.AGE | vocabulary.BIRTH):
+        return not mentions(name, vocabulary.COUNT)
+    if (
+        not table.numeric[position]
+        or position in roles.kinds
+        or unit_of(name)
+        or mentions(name, vocabulary.MEASURED)
+    ):
+        return False
+    return is_identifier(name) or mentions(name, vocabulary.PLACE_OR_GROUP)
+
+
+def _may_be_key(table: TextTable, position: int, roles: ColumnRoles) -> bool:
+    """Whether a column could tell rows apart, as a measurement cannot."""
+    if position in roles.labels:
+        return True
+    is_measured = table.mentions(position, vocabulary.MEASURED | vocabulary.VAGUE_COUNT)
+    is_whole = all(re.fullmatch(r"\d+([.,]0+)?", cell) for cell in table.examples[position])
+    return is_whole and (not is_measured or position in roles.kinds or bool(unit_of(table.names[position])))
+
+
+def _ask_if_line_list(cells: Aggregation, roles: ColumnRoles, options: CaseOptions, rows: _RowKeys) -> None:
+    """A column that is the counts only for want of another may be the age, say, in a list of persons."""
+    table, position = cells.table, roles.counts[0].position
+    is_chosen = options.value is not None or options.line_list is False or options.add_repeats
+    if is_chosen or roles.counts[0].times or table.mentions(position, _COUNT_WORDS) or rows.cell_count < 2:
+        return
+    strata = int(group_codes([np.zeros_like(rows.keys), *map(cells.codes, rows.columns)]).max()) + 1
+    # Places and groups come back in every period, and persons do not.
+    if not rows.are_distinct or (len(rows.keys) >= 8 and strata > 0.7 * len(rows.keys)):
+        repeats = "" if rows.are_distinct else f" and {option('add_repeats', True)}"
+        raise table.error(
+            f"no column of places or groups tells the rows of a period apart, and column {table.quoted(position)} "
+            f"may not be a count. If each row is one case, give {option('line_list', True)}. "
+            f"To add up that column, give {option('value', table.names[position])}{repeats}."
+        )
+
+
+def _check_repeats(cells: Aggregation, rows: _RowKeys) -> None:
+    """Object to rows of one period that no column tells apart."""
+    if rows.are_distinct:
+        return
+    table, keys = cells.table, rows.keys
+    repeated = np.diff(np.maximum.accumulate(keys), prepend=-1) == 0
+    second = int(repeated.argmax())
+    one, other = table.row(cells.row[(keys == keys[second]).argmax()]), table.row(cells.row[second])
+    period, counts = cells.name(cells.cell[second]), cells.count[repeated]
+    is_copy = counts == cells.count[np.flatnonzero(~repeated)[keys[repeated]]]
+    # Where most rows are a single case, two cases may be alike in everything.
+    are_cases = len(keys) > 50 and (cells.count == 1).mean() > 0.5 and not (counts > 2).any()
+    is_pasted = is_copy.mean() > 0.9 and len(np.unique(counts)) > 3
+    has_places = any(len(table[k].texts) > 1 for k in rows.columns)
+    if not has_places or is_pasted or (len(counts) <= _MOST_REFUSED and not are_cases):
+        raise table.error(
+            f"rows {one} and {other} repeat the period {period}, and no other column tells them apart. "
+            f"Remove the duplicate, or give {option('add_repeats', True)} to add them."
+        )
+    table.doubt("counts.repeats_added", one=one, other=other, period=period, more=len(counts) - 1)

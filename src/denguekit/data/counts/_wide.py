@@ -1,0 +1,107 @@
+"""Tables whose headings are periods."""
+
+import difflib
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from ..._checks import listing, option, short_repr, suggestion
+from .. import _vocabulary as vocabulary
+from .._vocabulary import is_plain_total
+from .._words import fold, mentions
+from ..tables import TextTable
+from ..times import parse_date, split_heading
+
+_INITIALLED = re.compile(r"(?i)[sm] ?(\d\d?)")
+
+
+class CountColumn(NamedTuple):
+    """A column of counts: what it counts and, in a wide table, the headings that say when."""
+
+    position: int
+    measure: str
+    times: tuple[str, ...] = ()
+
+
+def period_columns(table: TextTable, numbered: bool) -> list[CountColumn]:
+    """The columns whose headings are periods. With `numbered`, a bare number is one too."""
+    periods, rests = {}, {}
+    for k, parts in enumerate(_spelled_out(table.headings, numbered)):
+        times, rest = [], []
+        for part in parts:
+            time, beside = split_heading(part)
+            if not time and parse_date(part, "week", False) and (numbered or len(part) > 2):
+                time, beside = parse_date(part, "week", False), ""
+            if time:
+                times.append(part)
+            if beside:
+                rest.append(beside)
+        if times and (table.numeric[k] or not table.examples[k] or not rest):
+            periods[k], rests[k] = tuple(times), rest
+    rests = {k: rest for k, rest in rests.items() if not any(map(is_plain_total, rest))} or rests
+    shared = set.intersection(*(set(map(fold, rest)) for rest in rests.values())) if rests else set()
+    own = {k: [part for part in rest if fold(part) not in shared] or rest[-1:] for k, rest in rests.items()}
+    return [CountColumn(k, " ".join(measure), periods[k]) for k, measure in own.items()]
+
+
+def _spelled_out(headings: list[tuple[str, ...]], numbered: bool) -> list[tuple[str, ...]]:
+    """Headings such as S01 or M1, for semana or minggu, as weeks. Only more than twelve of them are sure to be."""
+    initialled = [part for parts in headings for part in parts if _INITIALLED.fullmatch(part)]
+    if len(set(initialled)) <= 12 and not (numbered and all(part[0] in "Ss" for part in initialled)):
+        return headings
+    weeks = {part: f"week {part[1:].strip()}" for part in initialled}
+    return [tuple(weeks.get(part, part) for part in parts) for parts in headings]
+
+
+def wide_counts(table: TextTable, columns: list[CountColumn], value: list[object]) -> list[CountColumn]:
+    """The period columns of the measures that `value` names, or of the only one that can be the cases."""
+    if not columns:
+        raise table.error(
+            f"no heading is a period, such as 2019, Jan or 2019-W01. The columns are: "
+            f"{table.listing}. If the periods are in a column, give {option('layout', 'long')}."
+        )
+    measures = {fold(column.measure): column.measure for column in reversed(columns)}
+    known = list(dict.fromkeys(measures[fold(column.measure)] for column in columns))
+    for name in value:
+        if fold(str(name)) not in measures:
+            advice = suggestion(name, known) if any(known) else "Each period has one column, so leave it out."
+            raise table.error(f"value: no period has a column {short_repr(name)}. {advice}")
+    wanted = [fold(str(name)) for name in value or _cases_among(table, known)]
+    chosen = [
+        c._replace(measure=measures[name]) for name in wanted for c in columns if fold(c.measure) == name
+    ]
+    _refuse_strays(
+        table, sorted(column.position for column in chosen), {column.position for column in columns}
+    )
+    return chosen
+
+
+def _cases_among(table: TextTable, measures: Sequence[str]) -> Sequence[str]:
+    likely = [name for name in measures if not mentions(name, vocabulary.NOT_COUNT)]
+    if len(measures) == 1:
+        return measures
+    if len(likely) == 1 and (not likely[0] or mentions(likely[0], vocabulary.COUNT)):
+        return likely
+    example = next((name for name in likely if mentions(name, vocabulary.COUNT)), measures[0])
+    raise table.error(
+        f"each period has several columns: {listing(map(repr, measures))}. They may count "
+        f"different things, so they are not added. Choose, as with {option('value', example)}."
+    )
+
+
+def _refuse_strays(table: TextTable, positions: Sequence[int], headed: set[int]) -> None:
+    """A misspelt period would otherwise pass for a missing one."""
+    for k in sorted(set(range(max(positions[0] - 1, 0), min(positions[-1] + 2, len(table.names)))) - headed):
+        name = fold(table.names[k])
+        if not table.numeric[k] or mentions(name, vocabulary.SUM | vocabulary.NOT_COUNT) or "%" in name:
+            continue
+        is_inside = positions[0] < k < positions[-1]
+        neighbours = [fold(table.names[near]) for near in positions if abs(near - k) < 4] if is_inside else []
+        nearly = difflib.get_close_matches(
+            name, vocabulary.MONTHS, 1, 0.6 if is_inside and len(name) < 5 else 0.85
+        )
+        if nearly or difflib.get_close_matches(name, neighbours, 1, 0.6) or (is_inside and not name):
+            problem = f"the heading {table.quoted(k)} stands among the periods but is not one."
+            raise table.error(f"{problem} Correct it, or remove the column.")
+        if is_inside:
+            table.doubt("counts.among_periods", heading=table.quoted(k))
