@@ -1,8 +1,6 @@
 from ._vocabulary import READER_CHOICES as READER_CHOICES
 from .counts import CaseOptions as CaseOptions
 from .counts import case_counts as case_counts
-from .counts import case_table as case_table
-from .counts import column_roles as column_roles
 from .counts import printed_table as printed_table
 from .series import SERIES_DOUBTS as SERIES_DOUBTS
 from .series import Readings as Readings

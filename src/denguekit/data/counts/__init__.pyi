@@ -1,3 +1,3 @@
 from ._cases import case_counts as case_counts
 from ._options import CaseOptions as CaseOptions
-from ._printed import printed_table as printed_table
+from .layout import printed_table as printed_table

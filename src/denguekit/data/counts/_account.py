@@ -6,7 +6,7 @@ import pandas as pd
 
 from ..tables import TextTable
 from ..times import Calendar, index_labels
-from ._columns import ColumnRoles
+from .layout import ColumnRoles
 
 
 def note_columns(table: TextTable, roles: ColumnRoles, summed: Iterable[int]) -> None:

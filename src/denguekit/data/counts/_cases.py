@@ -22,19 +22,31 @@ from ..times import (
     span_labels,
 )
 from ._account import note_columns, note_result
-from ._columns import ColumnRoles, column_roles
-from ._entries import Entries, read_entries, within
-from ._frames import counts_table
-from ._mixtures import refuse_mixtures, refuse_overlaps
 from ._options import CaseOptions
 from ._provisional import first_provisional, late_periods
-from ._rows import note_dropped
-from ._running import ask_if_running, carry_forward, decumulate
-from ._strata import Strata, find_strata
-from ._sums import Aggregation
-from ._totals import check_against, labelled_totals
-from ._unnamed_totals import drop_unnamed_totals
-from ._values import read_counts
+from .adding import (
+    Aggregation,
+    Strata,
+    ask_if_running,
+    carry_forward,
+    check_against,
+    decumulate,
+    drop_unnamed_totals,
+    find_strata,
+    labelled_totals,
+    refuse_mixtures,
+    refuse_overlaps,
+)
+from .layout import (
+    ColumnRoles,
+    Entries,
+    column_roles,
+    counts_table,
+    note_dropped,
+    read_counts,
+    read_entries,
+    within,
+)
 
 MAX_CELLS = 20_000_000
 

@@ -6,7 +6,7 @@ from ..._arrays import Floats
 from ..._checks import check_int
 from ...errors import InputError
 from ..times import YEARS, Calendar, Times
-from ._entries import within
+from .layout import within
 
 _OFFSET = 5  # added to counts, so that the ratios of small ones say little
 _FEWEST_BEFORE = 5

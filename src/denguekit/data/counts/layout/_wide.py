@@ -5,12 +5,12 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ..._checks import listing, option, short_repr, suggestion
-from .. import _vocabulary as vocabulary
-from .._vocabulary import is_plain_total
-from .._words import fold, mentions
-from ..tables import TextTable
-from ..times import parse_date, split_heading
+from ...._checks import listing, option, short_repr, suggestion
+from ... import _vocabulary as vocabulary
+from ..._vocabulary import is_plain_total
+from ..._words import fold, mentions
+from ...tables import TextTable
+from ...times import parse_date, split_heading
 
 _INITIALLED = re.compile(r"(?i)[sm] ?(\d\d?)")
 

@@ -6,17 +6,17 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ..._arrays import Booleans, Floats, Integers
-from ..._checks import option
-from .._vocabulary import CUMULATIVE
-from ..tables import group_codes
-from ._columns import ColumnRoles
+from ...._arrays import Booleans, Floats, Integers
+from ...._checks import option
+from ..._vocabulary import CUMULATIVE
+from ...tables import group_codes
+from ..layout import ColumnRoles
 from ._sums import Aggregation
 
 _NOISE = 0.3  # by what share counts per period usually stray from their trend
 _CORRECTION = 0.05  # the largest share by which a running total is taken to have been revised down
 # Minus the logarithm of the chance that counts per period would not fall.
-_SURE, _DOUBTFUL = 3.3, 2.2
+_SURE, _DOUBTFUL = 4.0, 2.2
 
 
 def ask_if_running(

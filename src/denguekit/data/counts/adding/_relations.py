@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._arrays import Floats, Integers
+from ...._arrays import Floats, Integers
 
 SURE, DOUBTFUL = 7.0, 4.0  # bits to spare
 _MODULUS = 2**64

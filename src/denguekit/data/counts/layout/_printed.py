@@ -4,11 +4,11 @@ import re
 
 import pandas as pd
 
-from .._time_columns import advances
-from .._vocabulary import COUNT, unit_of
-from .._words import mentions
-from ..tables import PRINTED, TextTable, is_number
-from ..times import DAYS, parse_date, period_labels
+from ..._time_columns import advances
+from ..._vocabulary import COUNT, unit_of
+from ..._words import mentions
+from ...tables import PRINTED, TextTable, is_number
+from ...times import DAYS, parse_date, period_labels
 
 # An apostrophe keeps a spreadsheet from taking a name for a formula, and this reader from taking it for a heading.
 _ESCAPED = re.compile(r"'\s*[=+\-@＝＋－＠']")

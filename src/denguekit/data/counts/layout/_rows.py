@@ -5,12 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..._arrays import Booleans, Integers
-from .._filters import matching_rows
-from .._vocabulary import NOTE, is_missing, is_plain_total, is_total
-from .._words import fold
-from ..tables import TextTable, is_datum
-from ..times import parse_date
+from ...._arrays import Booleans, Integers
+from ..._filters import matching_rows
+from ..._vocabulary import NOTE, is_missing, is_plain_total, is_total
+from ..._words import fold
+from ...tables import TextTable, is_datum
+from ...times import parse_date
 from ._columns import ColumnRoles
 from ._values import plain_counts
 

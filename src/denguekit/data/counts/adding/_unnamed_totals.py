@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._arrays import Booleans, Floats, Integers
-from ..tables import first_rows, group_codes, varies_within
+from ...._arrays import Booleans, Floats, Integers
+from ...tables import first_rows, group_codes, varies_within
 from ._relations import (
     DOUBTFUL,
     SURE,

@@ -2,11 +2,11 @@
 
 import pandas as pd
 
-from ..._findings import Caveat, Reporter
-from .._time_columns import time_kinds
-from ..tables import TextTable, frame_table
-from ..times import DAYS, resampled_periods
-from ._options import CaseOptions
+from ...._findings import Caveat, Reporter
+from ..._time_columns import time_kinds
+from ...tables import TextTable, frame_table
+from ...times import DAYS, resampled_periods
+from .._options import CaseOptions
 from ._wide import period_columns
 
 

@@ -4,14 +4,14 @@ from collections import Counter
 from collections.abc import Collection
 from typing import NamedTuple
 
-from ..._checks import as_list, listing, option
-from .. import _vocabulary as vocabulary
-from .._time_columns import time_columns, time_kinds, unnamed_years
-from .._vocabulary import WITHIN_YEAR, is_identifier
-from .._words import words
-from ..tables import TextTable, group_codes
-from ..times import Calendar
-from ._options import CaseOptions
+from ...._checks import as_list, listing, option
+from ... import _vocabulary as vocabulary
+from ..._time_columns import time_columns, time_kinds, unnamed_years
+from ..._vocabulary import WITHIN_YEAR, is_identifier
+from ..._words import words
+from ...tables import TextTable, group_codes
+from ...times import Calendar
+from .._options import CaseOptions
 from ._printed import printed_groups
 from ._wide import CountColumn, period_columns, wide_counts
 

@@ -7,24 +7,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._arrays import Booleans, Integers
-from ..._checks import option, short_repr
-from ...errors import InputError
-from .._row_times import SPELLINGS, joined_date, numbered, row_dates, row_numbers
-from .._vocabulary import (
+from ...._arrays import Booleans, Integers
+from ...._checks import option, short_repr
+from ....errors import InputError
+from ..._row_times import SPELLINGS, joined_date, numbered, row_dates, row_numbers
+from ..._vocabulary import (
     END,
     START,
     mentions,
     unit_of,
 )
-from ..tables import (
+from ...tables import (
     TextTable,
     cell_text,
     first_rows,
     read_numbers,
     varies_within,
 )
-from ..times import Calendar, PartialDate, Spans, Times, number_spans, split_heading
+from ...times import Calendar, PartialDate, Spans, Times, number_spans, split_heading
 from ._columns import ColumnRoles
 from ._rows import data_rows
 from ._wide import CountColumn

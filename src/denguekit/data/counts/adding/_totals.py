@@ -4,14 +4,13 @@ from collections.abc import Collection
 
 import numpy as np
 
-from ..._arrays import Booleans, Floats, Integers
-from .._vocabulary import is_plain_total, is_total
-from ..tables import TextTable
-from ..times import index_labels
-from ._entries import Entries
+from ...._arrays import Booleans, Floats, Integers
+from ..._vocabulary import is_plain_total, is_total
+from ...tables import TextTable
+from ...times import index_labels
+from ..layout import Entries, plain_counts
 from ._relations import SURE, bits_in
 from ._sums import Aggregation
-from ._values import plain_counts
 
 
 def labelled_totals(table: TextTable, rows: Integers, period: Integers, labels: Collection[int]) -> Booleans:

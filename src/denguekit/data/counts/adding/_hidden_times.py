@@ -5,16 +5,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..._arrays import Floats
-from ..._checks import listing, option
-from .. import _vocabulary as vocabulary
-from .._vocabulary import unit_of
-from ..tables import TextTable, first_rows, group_codes, varies_within
-from ..times import parse_date
-from ._columns import ColumnRoles
-from ._options import CaseOptions
+from ...._arrays import Floats
+from ...._checks import listing, option
+from ... import _vocabulary as vocabulary
+from ..._vocabulary import unit_of
+from ...tables import TextTable, first_rows, group_codes, varies_within
+from ...times import parse_date
+from .._options import CaseOptions
+from ..layout import ColumnRoles, plain_counts
 from ._sums import Aggregation
-from ._values import plain_counts
 
 _SEASON = re.compile(r"\D*(19|20|25)\d\d ?[/_–-] ?(19|20|25)?\d\d\D*")
 _DIVISIONS = ("quarter", "month", "week", "day")

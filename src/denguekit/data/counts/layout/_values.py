@@ -6,12 +6,12 @@ from functools import partial
 
 import numpy as np
 
-from ..._arrays import Floats, Integers
-from ..._checks import option, short_repr
-from ...errors import InputError
-from .._vocabulary import DASHES, ZEROS, is_missing, is_plain_total, is_unreported
-from .._words import spelling
-from ..tables import CodedColumn, TextTable, cell_fault, decimal_mark, is_number, read_numbers
+from ...._arrays import Floats, Integers
+from ...._checks import option, short_repr
+from ....errors import InputError
+from ..._vocabulary import DASHES, ZEROS, is_missing, is_plain_total, is_unreported
+from ..._words import spelling
+from ...tables import CodedColumn, TextTable, cell_fault, decimal_mark, is_number, read_numbers
 
 # Publishers point to a footnote, which often says that the count is provisional.
 _FOOTNOTE_MARKS = "*†‡ "

@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._checks import option
-from .. import _vocabulary as vocabulary
-from .._vocabulary import is_identifier, unit_of
-from .._words import mentions
-from ..tables import TextTable, group_codes
-from ._columns import ColumnRoles
+from ...._checks import option
+from ... import _vocabulary as vocabulary
+from ..._vocabulary import is_identifier, unit_of
+from ..._words import mentions
+from ...tables import TextTable, group_codes
+from .._options import CaseOptions
+from ..layout import ColumnRoles
 from ._hidden_times import ask_if_time, may_be_time
-from ._options import CaseOptions
 from ._sums import Aggregation
 
 _COUNT_WORDS = vocabulary.COUNT | vocabulary.VAGUE_COUNT | vocabulary.SEXES

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..._arrays import Booleans, Floats, Integers
-from ..tables import TextTable
-from ..times import index_labels
-from ._rows import note_dropped
+from ...._arrays import Booleans, Floats, Integers
+from ...tables import TextTable
+from ...times import index_labels
+from ..layout import note_dropped
 
 
 @dataclass

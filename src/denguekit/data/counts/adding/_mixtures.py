@@ -5,16 +5,15 @@ from collections.abc import Collection
 import numpy as np
 import pandas as pd
 
-from ..._arrays import Integers
-from ..._checks import listing, option
-from ...errors import InputError
-from .. import _vocabulary as vocabulary
-from .._time_columns import end_column
-from .._words import mentions, vocabulary_of, words
-from ..tables import TextTable, first_rows, group_codes, varies_within
-from ..times import Calendar, span_labels
-from ._columns import ColumnRoles
-from ._entries import Entries, dated_entries
+from ...._arrays import Integers
+from ...._checks import listing, option
+from ....errors import InputError
+from ... import _vocabulary as vocabulary
+from ..._time_columns import end_column
+from ..._words import mentions, vocabulary_of, words
+from ...tables import TextTable, first_rows, group_codes, varies_within
+from ...times import Calendar, span_labels
+from ..layout import ColumnRoles, Entries, dated_entries
 
 _OTHER_MEASURES = vocabulary.OTHER_MEASURE | vocabulary_of("cumulative kumulatif acumulado acumulados")
 

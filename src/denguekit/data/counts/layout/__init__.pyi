@@ -1,0 +1,11 @@
+from ._columns import ColumnRoles as ColumnRoles
+from ._columns import column_roles as column_roles
+from ._entries import Entries as Entries
+from ._entries import dated_entries as dated_entries
+from ._entries import read_entries as read_entries
+from ._entries import within as within
+from ._frames import counts_table as counts_table
+from ._printed import printed_table as printed_table
+from ._rows import note_dropped as note_dropped
+from ._values import plain_counts as plain_counts
+from ._values import read_counts as read_counts
