@@ -1,5 +1,9 @@
+import csv
+
 import pandas as pd
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import denguekit as dk
 from denguekit.cli import main
@@ -52,3 +56,75 @@ def test_what_is_printed_reads_back(write, tmp_path, text, options):
 def test_messages_name_flags(write, capsys, text, flags, message):
     assert main(["cases", str(write(text)), *flags]) == 2
     assert message in capsys.readouterr().err
+
+
+NAMES = [
+    "SE",
+    "W",
+    "Dengue",
+    "cases",
+    "Total",
+    "year",
+    "week",
+    "2020",
+    "Jan",
+    "cumulative",
+    "id",
+    "period",
+    "NA",
+    "'x",
+]
+
+
+@settings(max_examples=60)
+@given(
+    st.lists(
+        st.sampled_from(NAMES) | st.text("aB1 ,;|\t\"'#=-:é", min_size=1, max_size=6).filter(str.strip),
+        min_size=1,
+        max_size=3,
+        unique_by=lambda name: "".join(name.lower().split()),
+    ),
+    st.sampled_from(["M", "W-SAT", "Y"]),
+)
+def test_groups_read_back_whatever_they_are_called(tmp_path_factory, names, frequency):
+    periods = pd.period_range("2020-01-05", periods=3, freq=frequency).astype(str)
+    rows = [
+        (period, name, 7 * k + 3 * at % 5)
+        for at, period in enumerate(periods)
+        for k, name in enumerate(names)
+    ]
+    path, out = (tmp_path_factory.getbasetemp() / name for name in ("groups.csv", "printed.csv"))
+    pd.DataFrame(rows, columns=["date", "group", "cases"]).to_csv(
+        path, index=False, quoting=csv.QUOTE_NONNUMERIC
+    )
+    assert main(["cases", str(path), "--by", "group", "--no-totals", "--quiet", "--out", str(out)]) == 0
+    pd.testing.assert_frame_equal(dk.read_cases(out), dk.read_cases(path, by="group", totals=False))
+
+
+def test_says_what_it_understood(write, capsys):
+    path = write(
+        "Dengue | id,place,sex,year,cases,deaths | 1,A,F,2018,1,0 | 2,A,F,2019,2,0 | 3,B,F,2019,4,1 | "
+        "4,Total,F,2019,6,1 | 5,A,M,2019,8,0 | 6,A,F,2020,3,0 | 7,B,F,2020,5,0"
+    )
+    assert main(["cases", str(path), "--where", "sex=F", "--start", "2019", "--provisional", "1"]) == 0
+    printed = capsys.readouterr()
+    assert printed.out == "period,cases\n2019,6\n2020,\n"
+    assert printed.err.splitlines()[-9:] == [
+        "Time: 'year'.",
+        "Counts: 'cases'.",
+        "Summed over: 'place'.",
+        "Ignored: 'id', 'deaths'.",
+        "Filtered by 'sex', which dropped 1 row.",
+        "Dropped 1 row outside start and end: 3.",
+        "Dropped 1 row of totals: 6.",
+        "Provisional, and left empty: the periods from 2020, which have 8 cases so far.",
+        "Periods: 2, from 2019 to 2020, 1 of them with a missing count. Cases: 6.",
+    ]
+
+
+def test_a_question_names_flags_that_work(write, capsys):
+    path = write("year,kuu,cases | 2019,11,4 | 2019,12,6 | 2020,1,5")
+    assert main(["cases", str(path)]) == 2
+    assert '--time "year" --time "kuu" and --period "month"' in capsys.readouterr().err
+    assert main(["cases", str(path), "--time", "year", "--time", "kuu", "--period", "month", "--quiet"]) == 0
+    assert capsys.readouterr() == ("period,cases\n2019-11,4\n2019-12,6\n2020-01,5\n", "")

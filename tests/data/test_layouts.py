@@ -88,6 +88,19 @@ def test_missing_is_never_zero(read, cell):
     assert read(text) == {"2018": 0, "2019": None, "2020": None, "2021": 5}
 
 
+@pytest.mark.parametrize(
+    "cell", ["NR", "Not reported", "sin datos", "não informado", "non disponible", "tidak lapor"]
+)
+def test_not_reported_is_missing_and_flagged(read, cell):
+    with pytest.warns(dk.ResultWarning, match="row 3, column 'cases'.*not reported"):
+        assert read(f"year,cases | 2018,5* | 2019,{cell} | 2020,nil") == {"2018": 5, "2019": None, "2020": 0}
+
+
+def test_weeks_by_their_initial_as_headings(read):
+    text = "place," + ",".join(f"S{week:02}" for week in range(1, 53)) + " | A" + ",3" * 52
+    assert list(read(text, year=2022))[-1] == "2022-12-26/2023-01-01"
+
+
 def test_a_sum_with_a_missing_part_is_missing(read):
     with pytest.warns(dk.ResultWarning, match="row 3: the count is missing"):
         assert read("place,2019,2020 | A,1,20 | B,,10") == {"2019": None, "2020": 30}

@@ -259,3 +259,91 @@ def test_shuffled_rows_with_a_gap_give_the_periods_back(first, frequency, order)
     cases = dk.read_cases(pd.DataFrame({"date": periods.start_time[rows], "cases": rows}))
     pd.testing.assert_index_equal(cases.index, periods)
     np.testing.assert_array_equal(cases["cases"], [np.nan if k == 5 else k for k in range(12)])
+
+
+@pytest.mark.parametrize(
+    ("times", "first"),
+    [
+        ("SE 12/2022|SE 13/2022", "2022-03-20/2022-03-26"),
+        ("SE202212|SE202213", "2022-03-20/2022-03-26"),
+        ("12ª semana de 2022|13ª semana de 2022", "2022-03-20/2022-03-26"),
+        ("Semaine épidémiologique 12, 2022|Semaine épidémiologique 13, 2022", "2022-03-20/2022-03-26"),
+        (
+            "Minggu Epidemiologi ke-12 Tahun 2022|Minggu Epidemiologi ke-13 Tahun 2022",
+            "2022-03-20/2022-03-26",
+        ),
+        ("2022-S12|2022-S13", "2022-03-21/2022-03-27"),
+        ("2022年第12周|2022年第13周", "2022-03-21/2022-03-27"),
+        ("2022年3月1日|2022年3月2日", "2022-03-01"),
+        ("1er mars 2022|2 mars 2022", "2022-03-01"),
+        ("janv.-22|févr.-22", "2022-01"),
+        ("Tháng 3/2022|Tháng 4/2022", "2022-03"),
+        ("ม.ค. 65|ก.พ. 65", "2022-01"),
+        ("29/02/2567|01/03/2567", "2024-02-29"),
+        ("২০২২|২০২৩", "2022"),
+    ],
+)
+def test_times_in_other_languages(read, times, first):
+    found = read(column("x", times.split("|")))
+    assert (next(iter(found)), list(found.values())) == (first, [1, 2])
+
+
+@pytest.mark.parametrize("backwards", [False, True])
+@pytest.mark.parametrize("first", ["2004-12-04", "2000-01-03", "2005-11-06"])
+def test_a_calendar_year_beside_an_iso_week(first, backwards):
+    days = pd.date_range(first, periods=330, freq="7D")
+    table = pd.DataFrame(
+        {"year": days.year, "week": days.isocalendar().week.to_numpy(), "cases": np.arange(330) % 7}
+    )
+    cases = dk.read_cases(table[::-1] if backwards else table)
+    pd.testing.assert_index_equal(cases.index, days.to_period("W-SUN"), check_names=False)
+    np.testing.assert_array_equal(cases["cases"], table["cases"])
+
+
+def test_weeks_from_the_first_of_january(read):
+    table = pd.DataFrame(
+        {"year": np.repeat([2017, 2018], 53), "week": np.tile(np.arange(1, 54), 2), "cases": 1}
+    )
+    assert list(read(table))[51:54] == [
+        "2017-12-24/2017-12-30",
+        "2017-12-31/2017-12-31",
+        "2018-01-01/2018-01-07",
+    ]
+    with pytest.raises(dk.InputError, match='weeks="ordinal"'):
+        read(table[:53])
+    assert len(read(table[:53], weeks="ordinal")) == 53
+
+
+@pytest.mark.parametrize(
+    ("days", "lengths"),
+    [
+        ([0, 2, 4, 7, 9, 11, 14], [2, 2, 3, 2, 2, 3, 2]),
+        ([0, 2, 7, 9, 14, 16], [2, 5, 2, 5, 2, 5]),
+        ([0, 3, 7, 14, 17, 21], [3, 4, 3, 4, 3, 4, 3]),
+        ([0, 5, 10, 15, 21, 26, 31, 36], [5, 5, 5, 6, 5, 5, 5, 5]),
+    ],
+)
+def test_reports_several_times_a_week(write, days, lengths):
+    cases = dk.read_cases(write(column("date", np.datetime64("2022-03-07") + np.array(days))))
+    assert np.diff(period_edges(cases, "day")).tolist() == lengths
+
+
+@pytest.mark.parametrize("rule", ["W", "W-SAT", "2W", "7D", "ME", "MS", "QE", "YS"])
+@pytest.mark.parametrize("zone", [None, "Asia/Jakarta"])
+def test_each_resampled_period_holds_its_own_days(rule, zone):
+    daily = pd.Series(np.arange(70) % 5, pd.date_range("2024-04-01", periods=70, tz=zone))
+    cases = dk.read_cases(daily.resample(rule).sum(), provisional=0)
+    days = (np.datetime64("2024-04-01") + np.arange(70) - period_starts(cases)[0]) / np.timedelta64(1, "D")
+    np.testing.assert_array_equal(
+        cases["cases"], np.histogram(days + 0.5, period_edges(cases, "day"), weights=daily)[0]
+    )
+
+
+def test_a_date_may_start_or_end_its_period(read):
+    mondays = pd.Series([1, 2], pd.date_range("2024-04-01", periods=2, freq="W-MON"))
+    with pytest.warns(dk.ResultWarning, match='label="start"'):
+        assert next(iter(read(mondays))) == "2024-03-26/2024-04-01"
+    assert next(iter(read(mondays, label="start"))) == "2024-04-01/2024-04-07"
+    assert (
+        next(iter(read(column("date", ["2024-04-07", "2024-04-14"]), label="end"))) == "2024-04-01/2024-04-07"
+    )

@@ -12,7 +12,7 @@ from .._checks import option, short_repr
 from ..errors import InputError
 from ._vocabulary import unit_of
 from .tables import CodedColumn, TextTable, first_rows, group_codes, read_numbers
-from .times import BUDDHIST_YEARS, YEARS, Calendar, PartialDate, parse_date, weeks_in_their_years
+from .times import BUDDHIST_YEARS, YEARS, Calendar, PartialDate, parse_date, short_year, weeks_in_their_years
 
 _TIMESTAMP = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:[\d:.+Z-]+$")
 _DAY_OF_YEAR = "day of the year"
@@ -134,6 +134,8 @@ def _column_dates(
     if unit == _DAY_OF_YEAR:
         numbers = read_numbers(texts, ".").tolist()
         dates = [PartialDate(day=int(day)) if day in range(1, 367) else None for day in numbers]
+    elif in_parts and unit_of(unit or table.names[position]) == "year" and any(map(short_year, texts)):
+        dates = [short_year(text) or parse_date(text, "year") for text in texts]
     else:
         dates = calendar.parse_column(texts, unit or table.names[position], partial(table.locate, [position]))
     if in_parts and all(found.unit == "year" for found in dates if found):

@@ -6,12 +6,13 @@ from itertools import pairwise
 from .._checks import listing, option
 from . import _vocabulary as vocabulary
 from ._vocabulary import WITHIN_YEAR, is_identifier, unit_of
-from ._words import mentions, words
+from ._words import mentions, spelling, words
 from .tables import TextTable
-from .times import Calendar, PartialDate, parse_date, split_heading, without_initial
+from .times import Calendar, PartialDate, is_season, parse_date, short_year, split_heading, without_initial
 
 # Years that a column without a telling name may hold. A wider range would take in the codes of places.
 _RECENT = range(1950, 2061)
+_PATTERN = frozenset({"yy", "mm", "dd", "dy"})
 
 
 def time_columns(table: TextTable, named: list[int], kinds: dict[int, str], calendar: Calendar) -> list[int]:
@@ -51,20 +52,27 @@ def unnamed_years(table: TextTable, taken: Collection[int]) -> list[int]:
 def time_kinds(table: TextTable) -> dict[int, str]:
     """The columns that could tell the time: "whole" periods, a "year", "month" and so on, or a "number"."""
     kinds = {k: kind for k in range(len(table.names)) if (kind := _time_kind(table, k))}
-    if any(kind == "year" and unit_of(table.names[k]) for k, kind in kinds.items()):
+    return {k: kind for k, kind in kinds.items() if not _is_lookalike(table, k, kinds)}
+
+
+def _is_lookalike(table: TextTable, position: int, kinds: dict[int, str]) -> bool:
+    """Whether the other columns show that one only resembles a time."""
+    name, cells, kind = table.names[position], table.examples[position], kinds[position]
+    others = {k: other for k, other in kinds.items() if k != position}
+    if kind == "whole":
+        return bool(others) and all(map(is_season, cells)) and len(set(cells)) > 1
+    if kind == "year" and not unit_of(name):
         # Beside a column that is called the year, other numbers near 2000 are codes.
-        kinds = {k: kind for k, kind in kinds.items() if kind != "year" or unit_of(table.names[k])}
-    if "whole" in kinds.values():
-        # Beside dates, SE may be Sergipe and W the west.
-        initials = [
-            k for k in kinds if len(table.names[k]) <= 2 and table.numeric[k] and unit_of(table.names[k])
-        ]
-        kinds = {
-            k: kind
-            for k, kind in kinds.items()
-            if k not in initials or kind == "whole" or advances(table.examples[k])
-        }
-    return kinds
+        return any(other == "year" and unit_of(table.names[k]) for k, other in others.items())
+    if not table.numeric[position]:
+        return False
+    if _PATTERN.intersection(words(name)):
+        # These are also millimetres, and demam dengue.
+        is_bare = len(words(name)) == 1 and "year" in (kind, *others.values())
+        has_fellow = any(spelling(table.names[k]) in {*_PATTERN, "yyyy", "mo"} for k in others)
+        return not (is_bare and (has_fellow or advances(cells)))
+    # Beside dates, SE may be Sergipe and W the west.
+    return len(name) <= 2 and bool(unit_of(name)) and "whole" in others.values() and not advances(cells)
 
 
 def _time_kind(table: TextTable, position: int) -> str | None:
@@ -86,6 +94,8 @@ def _time_kind(table: TextTable, position: int) -> str | None:
             return "number"
         whole = sum(bool(m.year and m.unit != "year") for m in found)
         return "whole" if 2 * whole >= len(found) else found[0].unit
+    if unit == "year" and all(map(short_year, cells)):
+        return "year"
     if timely and is_numeric:
         return unit if unit and unit not in ("date", "year") else "number"
     return "whole" if unit == "date" else None

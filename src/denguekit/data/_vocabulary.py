@@ -83,7 +83,7 @@ UNITS = {
     ),
     "quarter": _set("quarter q qtr triwulan tw kuartal trimestre quartal quý ไตรมาส 季"),
     "year": _set(
-        "year years yr yyyy tahun thn año anio anno année jahr jaar taon mwaka yıl год ปี ປີ ឆ្នាំ 年 년 연도 वर्ष साल "
+        "year years yr yy yyyy tahun thn año anio anno année jahr jaar taon mwaka yıl год ปี ປີ ឆ្នាំ 年 년 연도 वर्ष साल "
         "বছর সাল ஆண்டு වසර سال سنة السنة"
     ),
 }
@@ -95,7 +95,7 @@ EPIDEMIOLOGICAL = _set(
     "epi epid ew mmwr cdc se semana semanas semepi epidemiological epidemiologic epidemiológica epidemiológicas "
     "epidemiologi epidemiologis épidémiologique épidémiologiques morbidity"
 )
-BOOKKEEPING = _set("update updated created modified version versao published")
+BOOKKEEPING = _set("update updated created modified version versao published actualización atualização corte")
 BIRTH = _set("birth dob born lahir nacimiento nac nascimento nasc naissance sinh เกิด 出生")
 
 COUNT = _set(

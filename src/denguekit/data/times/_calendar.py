@@ -43,7 +43,7 @@ class Calendar:
             texts = [without_initial(text, unit) for text in texts]
         if mentions(name, frozenset({"iso", "isoweek"})):
             self._hint = "iso"
-        elif mentions(" ".join([name, *texts[:1]]), EPIDEMIOLOGICAL):
+        elif mentions(" ".join([name, re.sub(r"\d", " ", "".join(texts[:1]))]), EPIDEMIOLOGICAL):
             self._hint = "mmwr"
         read = [parse_date(text, unit, self.dayfirst is not False) for text in texts]
         if self.dayfirst is not None:

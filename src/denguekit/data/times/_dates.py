@@ -47,6 +47,8 @@ _SYMBOLS = {word: unit[0] for unit in ("week", "month", "quarter") for word in U
     "s": "s",
 }
 _SYMBOLS |= {spelling("สัปดาห์ที่"): "w", "epiweek": "w", "isoweek": "w"}
+_DIVISIONS = UNITS["week"] | UNITS["month"]
+_MORE_FILLERS = _FILLERS | UNITS["year"] | vocabulary_of("a e ème ère no")
 _TOKEN = re.compile(rf"{LETTER}+|\d+")
 _FOREIGN = re.compile(rf"(?!{LETTER})[^\d ,./_-]|^-")
 # Chinese, Japanese and Korean put the unit after its number.
@@ -77,6 +79,7 @@ _SHAPES = {
     "nmnY": ("day", "month", "year"),
     "Ywn": ("year", "week"),
     "wnY": ("week", "year"),
+    "nwY": ("week", "year"),
     "wYn": ("year", "week"),
     "wn": ("week",),
     "Yqn": ("year", "quarter"),
@@ -103,7 +106,7 @@ def parse_date(text: str, unit: str | None = None, dayfirst: bool = True) -> Par
         # A spreadsheet's serial number.
         date = datetime.date(1899, 12, 30) + datetime.timedelta(int(text))
         return PartialDate(year=date.year, month=date.month, day=date.day)
-    text = re.sub(r"^(\d{4})(\d\d)(\d\d)?$", r"\1 \2 \3", text)
+    text = re.sub(r"^([a-z]{1,6} ?(?=\d{6}$))?(\d{4})(\d\d)(\d\d)?$", r"\1 \2 \3 \4", text.replace("n°", " "))
     if is_thai := bool(_THAI.search(text)):
         text = text.replace(".", "")
     if _FOREIGN.search(text := _COUNTER.sub(r" \2 \1 ", text)):
@@ -133,6 +136,19 @@ def common_year(year: int) -> int:
     return year - _BUDDHIST_ERA if year in BUDDHIST_YEARS else year
 
 
+def short_year(text: str) -> PartialDate | None:
+    """The year that two digits stand for in a column of years. From 41 to 69 they may be Buddhist, and are refused."""
+    if not re.fullmatch(r"[0-37-9]\d|40", text, re.ASCII):
+        return None
+    return PartialDate(year=int(text) + (2000 if int(text) <= 40 else 1900))
+
+
+def is_season(text: str) -> bool:
+    """Whether a text names two years in a row, as 1994/1995 and "Season 2019-20" do."""
+    found = re.fullmatch(r"\D*((?:19|20|25)\d\d) ?[/_–-] ?(?:19|20|25)?(\d\d)\D*", text)
+    return bool(found and int(found[2]) == (int(found[1]) + 1) % 100)
+
+
 def without_initial(text: str, unit: str | None) -> str:
     """A cell of a column of weeks or months without the letter before its number, as in S09 or M-09."""
     return re.sub(r"(?i)^(?:s|m|me)[ ._-]?(?=\d\d?$)", "", text) if unit in ("week", "month") else text
@@ -140,14 +156,17 @@ def without_initial(text: str, unit: str | None) -> str:
 
 def _shape(text: str) -> tuple[str, list[int]]:
     shape, numbers = "", []
-    for token in _TOKEN.findall(text):
+    tokens = _TOKEN.findall(text)
+    # Beside a word for the week or the month, other words only say what is plain: "12ª semana del año 2022".
+    fillers = _FILLERS if _DIVISIONS.isdisjoint(tokens) else _MORE_FILLERS
+    for token in tokens:
         if token in MONTHS:
             shape += "M"
             numbers.append(MONTHS[token])
         elif token.isdecimal():
             shape += "n" if len(token) <= 2 else "Y" if common_year(int(token)) in YEARS else "?"
             numbers.append(int(token))
-        elif token not in _FILLERS:
+        elif token not in fillers:
             shape += _SYMBOLS.get(token, "?")
     return shape, numbers
 

@@ -12,11 +12,11 @@ _WEEKS = {
 }
 _REASONS = {
     "blank": "without a count or a time",
-    "heading": "that repeat the headings or give units",
+    "heading": "of repeated headings or units",
     "timeless": "without a time",
-    "total": "that are totals",
-    "level": "that count the same cases at another level",
-    "copy": "that repeat another row's count",
+    "total": "of totals",
+    "level": "with the same cases at another level",
+    "copy": "with a copy of another row's count",
     "outside": "outside start and end",
 }
 
@@ -52,7 +52,7 @@ def _value(columns: Sequence[str]) -> str:
 
 def _dropped(reason: str, rows: int, runs: Sequence[tuple[int, int]], is_cut: bool) -> str:
     where = ", ".join(str(first) if first == last else f"{first} to {last}" for first, last in runs)
-    return f"Dropped, rows {_REASONS[reason]} ({rows:,}): {where}{' and more' if is_cut else ''}."
+    return f"Dropped {_rows(rows)} {_REASONS[reason]}: {where}{' and more' if is_cut else ''}."
 
 
 def _result(periods: int, first: str, last: str, weeks: str | None, missing: int, total: float) -> str:

@@ -10,12 +10,11 @@ from ...._checks import listing, option
 from ... import _vocabulary as vocabulary
 from ..._vocabulary import unit_of
 from ...tables import TextTable, first_rows, group_codes, varies_within
-from ...times import parse_date
+from ...times import is_season, parse_date
 from .._options import CaseOptions
 from ..layout import ColumnRoles, plain_counts
 from ._sums import Aggregation
 
-_SEASON = re.compile(r"\D*(19|20|25)\d\d ?[/_–-] ?(19|20|25)?\d\d\D*")
 _DIVISIONS = ("quarter", "month", "week", "day")
 _REVISION = "date of revision"
 
@@ -28,7 +27,7 @@ def may_be_time(table: TextTable, position: int, roles: ColumnRoles) -> bool:
     if position in (*roles.summed, *roles.groups, *roles.filters) or is_place or not cells:
         return False
     are_times = (
-        _SEASON.fullmatch(cell) or (not cell.isdigit() and parse_date(cell, "week", False)) for cell in cells
+        is_season(cell) or (not cell.isdigit() and parse_date(cell, "week", False)) for cell in cells
     )
     return position in roles.kinds or all(are_times)
 
@@ -50,7 +49,7 @@ def ask_if_time(
         span = f"{values[0]} to {values[-1]}" if len(values) > 4 else listing(values)
         raise table.error(
             f"the rows of one period differ in column {table.quoted(k)} ({span}), which looks like a {unit}, so they "
-            f"are not added. {_remedy(table, roles, k, unit, values[-1])} If it holds places or groups, give "
+            f"are not added. {_remedy(table, roles, options, k, unit, values[-1])} If it holds places or groups, give "
             f"{option('sum_over', table.names[k])}."
         )
 
@@ -70,20 +69,10 @@ def _time_unit(cells: Aggregation, roles: ColumnRoles, position: int, days: floa
     lacks_year = days is None or not _has_years(table, roles)
     has_divisions = days is None or days > 9
     if not table.numeric[position]:
-        if found := parse_date(example, unit_of(table.names[position]) or "week", False):
-            is_season = not found.day and bool(_SEASON.fullmatch(example)) and position not in roles.kinds
-            return (
-                "season"
-                if is_season and lacks_year
-                else found.unit
-                if has_divisions and not is_season
-                else None
-            )
-        if _SEASON.fullmatch(example):
+        if is_season(example) and position not in roles.kinds:
             return "season" if lacks_year else None
-        return (
-            roles.kinds.get(position) if has_divisions and roles.kinds.get(position) in _DIVISIONS else None
-        )
+        found = parse_date(example, unit_of(table.names[position]) or "week", False)
+        return found.unit if found and has_divisions else None
     numbers = plain_counts(table[position])[cells.row]
     distinct = np.unique(numbers[~np.isnan(numbers)])
     if len(distinct) < 2:
@@ -118,7 +107,9 @@ def _has_years(table: TextTable, roles: ColumnRoles) -> bool:
     return any(re.search(r"\d{4}|\d\D+\d+\D+\d|[^\W\d]{3}\W\d\d$", text) for text in texts)
 
 
-def _remedy(table: TextTable, roles: ColumnRoles, position: int, unit: str, last: str) -> str:
+def _remedy(
+    table: TextTable, roles: ColumnRoles, options: CaseOptions, position: int, unit: str, last: str
+) -> str:
     """The options that read a column as the time that it looks like."""
     name, times = table.names[position], [table.names[k] for k in roles.times]
     years = [table.names[k] for k in roles.times if roles.kinds.get(k, "year") == "year"]
@@ -127,7 +118,8 @@ def _remedy(table: TextTable, roles: ColumnRoles, position: int, unit: str, last
     if unit == "year" and len(times) == 1 and len(last) > 2:
         is_known = roles.kinds.get(roles.times[0]) in vocabulary.WITHIN_YEAR
         period = "" if is_known else f' and {option("period", "month")} or "week"'
-        return f"If so, give {option('time', [name, *times])}{period}."
+        instead = f", and leave out {option('year')}" if options.year else ""
+        return f"If so, give {option('time', [name, *times])}{period}{instead}."
     # The weeks of a month, numbered 1 to 5, have no dates.
     is_of_year = years == times or unit == "day" or (unit == "week" and position not in roles.kinds)
     if unit in _DIVISIONS and len(years) == 1 and is_of_year and not roles.counts[0].times:

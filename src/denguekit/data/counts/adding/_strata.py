@@ -139,16 +139,22 @@ def _may_be_key(table: TextTable, position: int, roles: ColumnRoles) -> bool:
 def _ask_if_line_list(cells: Aggregation, roles: ColumnRoles, options: CaseOptions, rows: _RowKeys) -> None:
     """A column that is the counts only for want of another may be the age, say, in a list of persons."""
     table, position = cells.table, roles.counts[0].position
-    is_chosen = options.value is not None or options.line_list is False or options.add_repeats
-    if is_chosen or roles.counts[0].times or table.mentions(position, _COUNT_WORDS) or rows.cell_count < 2:
+    is_age = table.mentions(position, vocabulary.AGE) and not any(map(str.isdigit, table.names[position]))
+    if options.line_list is False or options.add_repeats or (options.value is not None and not is_age):
         return
-    strata = int(group_codes([np.zeros_like(rows.keys), *map(cells.codes, rows.columns)]).max()) + 1
+    if roles.counts[0].times or table.mentions(position, _COUNT_WORDS) or rows.cell_count < 2:
+        return
     # Places and groups come back in every period, and persons do not.
-    if not rows.are_distinct or (len(rows.keys) >= 8 and strata > 0.7 * len(rows.keys)):
-        repeats = "" if rows.are_distinct else f" and {option('add_repeats', True)}"
+    strata = int(group_codes([np.zeros_like(rows.keys), *map(cells.codes, rows.columns)]).max()) + 1
+    has_ages = any(table.numeric[k] and table.mentions(k, vocabulary.AGE) for k in rows.columns)
+    is_sparse = strata * rows.cell_count > 1.5 * len(rows.keys)
+    are_persons = is_sparse and (has_ages or (len(rows.keys) >= 8 and strata > 0.7 * len(rows.keys)))
+    if not rows.are_distinct or are_persons or is_age:
+        repeats = f" and {option('add_repeats', True)}" if is_age or not rows.are_distinct else ""
+        instead = f" in place of {option('value')}" if options.value is not None else ""
         raise table.error(
-            f"no column of places or groups tells the rows of a period apart, and column {table.quoted(position)} "
-            f"may not be a count. If each row is one case, give {option('line_list', True)}. "
+            f"the rows may be persons rather than places or groups, and column {table.quoted(position)} may not be a "
+            f"count. If each row is one case, give {option('line_list', True)}{instead}. "
             f"To add up that column, give {option('value', table.names[position])}{repeats}."
         )
 

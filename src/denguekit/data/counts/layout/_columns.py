@@ -84,6 +84,8 @@ def _wide_sides(
     sides = [k for k, kind in kinds.items() if kind in (WITHIN_YEAR if headed_years else ("year",))]
     headed = {column.position for column in wide}
     is_named = {table.names[k] for k in headed}.intersection(map(str, as_list(options.value)))
+    # One date on every row is that of the report.
+    kinds = {k: kind for k, kind in kinds.items() if kind != "whole" or not _is_constant(table.examples[k])}
     is_long = (
         "whole" in kinds.values() or table.names[0].startswith("period") or is_named or options.line_list
     )
@@ -92,6 +94,10 @@ def _wide_sides(
     if not (sides or headed_years or options.year) and len(years := unnamed_years(table, headed)) == 1:
         return years
     return [k for k in sides if k not in headed]
+
+
+def _is_constant(cells: list[str]) -> bool:
+    return len(cells) > 1 and len(set(cells)) == 1
 
 
 def _without_reporting_week(table: TextTable, times: list[int], kinds: dict[int, str]) -> list[int]:
@@ -120,7 +126,7 @@ def _long_counts(
     free = [k for k, name in enumerate(table.names) if name and k not in taken]
     numeric = [k for k in free if table.numeric[k] and not is_identifier(table.names[k])]
     likely = [k for k in numeric if not table.mentions(k, vocabulary.NOT_COUNT | vocabulary.BIRTH)]
-    if options.line_list is None and _lists_persons(table, times, free):
+    if options.line_list is None and _lists_persons(table, times, free, options):
         table.doubt("counts.line_list")
         return []
     if len(likely) > 1 and all(table.mentions(k, vocabulary.SEXES) for k in likely):
@@ -154,18 +160,34 @@ def _may_count(table: TextTable, position: int) -> bool:
     return not cells or any(cell.lstrip("<>~=≤≥ ")[:1].isdigit() for cell in cells)
 
 
-def _lists_persons(table: TextTable, times: list[int], free: list[int]) -> bool:
+def _lists_persons(table: TextTable, times: list[int], free: list[int], options: CaseOptions) -> bool:
     """Whether the columns describe persons, none of them could be a count, and rows share their periods."""
-    if not any(table.mentions(k, vocabulary.PERSON) for k in range(len(table.names))):
-        return False
-    has_ages = any(table.numeric[k] and table.mentions(k, vocabulary.AGE) for k in free)
+    described = [k for k in range(len(table.names)) if table.mentions(k, vocabulary.PERSON)]
+    # A heading such as "age 5-14" has counts under it.
+    ages = [
+        k
+        for k in free
+        if table.numeric[k] and table.mentions(k, vocabulary.AGE) and not _has_digits(table, k)
+    ]
     for k in free:
         is_worded = table.mentions(k, vocabulary.COUNT | vocabulary.VAGUE_COUNT)
-        is_serial = has_ages and table.examples[k] == [str(row + 1) for row in range(len(table.examples[k]))]
-        describes = table.mentions(k, _DESCRIBING) and not is_worded
-        is_other = is_identifier(table.names[k]) or describes or (is_serial and len(table.examples[k]) > 3)
+        is_serial = ages and table.examples[k] == [
+            str(row + 1) for row in range(max(len(table.examples[k]), 4))
+        ]
+        describes = table.mentions(k, _DESCRIBING) and not is_worded and not _has_digits(table, k)
+        is_age = k in ages and not table.mentions(k, vocabulary.COUNT)
+        is_other = is_identifier(table.names[k]) or describes or is_age or is_serial
         if not is_other and (table.numeric[k] or (is_worded and _may_count(table, k))):
             return False
+    # A table of counts has one row for each period and group.
+    labels = [*times, *(k for k in free if not table.numeric[k] and not is_identifier(table.names[k]))]
+    alike = {tuple(row[k] for k in labels) for row in table.sample if len(row) > max(labels)}
+    if not described or not (ages or len(alike) < sum(len(row) > max(labels) for row in table.sample)):
+        return False
     table.load(times)
     periods = group_codes(table[k].codes for k in times)
-    return bool(periods.max() + 1 < len(periods))
+    return bool(periods.max() + 1 < len(periods)) or options.period is not None
+
+
+def _has_digits(table: TextTable, position: int) -> bool:
+    return any(map(str.isdigit, table.names[position]))

@@ -2,7 +2,9 @@
 
 import difflib
 import re
+from collections import Counter
 from collections.abc import Sequence
+from functools import reduce
 from typing import NamedTuple
 
 from ...._checks import listing, option, short_repr, suggestion
@@ -10,7 +12,7 @@ from ... import _vocabulary as vocabulary
 from ..._vocabulary import is_plain_total
 from ..._words import fold, mentions
 from ...tables import TextTable
-from ...times import parse_date, split_heading
+from ...times import PartialDate, parse_date, split_heading
 
 _INITIALLED = re.compile(r"(?i)[sm] ?(\d\d?)")
 
@@ -73,7 +75,30 @@ def wide_counts(table: TextTable, columns: list[CountColumn], value: list[object
     _refuse_strays(
         table, sorted(column.position for column in chosen), {column.position for column in columns}
     )
-    return chosen
+    return _without_subtotals(chosen)
+
+
+def _without_subtotals(columns: list[CountColumn]) -> list[CountColumn]:
+    """The columns, but for a quarter or a year that stands beside its own months, weeks or quarters."""
+    dates = [reduce(PartialDate.completed, map(_heading_date, c.times), PartialDate()) for c in columns]
+    divided = {
+        (c.measure, found.year, 0) for c, found in zip(columns, dates, strict=True) if found.unit != "year"
+    }
+    months = Counter(
+        (c.measure, found.year, (found.month + 2) // 3)
+        for c, found in zip(columns, dates, strict=True)
+        if found.month
+    )
+    return [
+        column
+        for column, found in zip(columns, dates, strict=True)
+        if not (found.unit == "year" and found.year and (column.measure, found.year, 0) in divided)
+        and not (found.unit == "quarter" and months[column.measure, found.year, found.quarter or 0] >= 3)
+    ]
+
+
+def _heading_date(text: str) -> PartialDate:
+    return split_heading(text)[0] or parse_date(text, "week", False) or PartialDate()
 
 
 def _cases_among(table: TextTable, measures: Sequence[str]) -> Sequence[str]:

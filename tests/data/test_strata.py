@@ -1,0 +1,136 @@
+"""Rows are added over places and groups, and over nothing that may be a time."""
+
+import ast
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import denguekit as dk
+
+
+def grid(heading, years, numbers):
+    """A table with a row for each year and number, and its counts."""
+    rows = [(year, k, (7 * year + 13 * k * k) % 41 + 3) for year in years for k in range(1, numbers + 1)]
+    return " | ".join([heading, *(",".join(map(str, row)) for row in rows)]), [row[2] for row in rows]
+
+
+def advised(source, **options):
+    """The options in each sentence of a refusal that has any."""
+    with pytest.raises(dk.InputError) as refusal:
+        dk.read_cases(source, **options)
+    entry = r"(\w+)=(\[.*?\]|\{.*?\}|\".*?\"|True|False)"
+    found = (re.findall(entry, sentence) for sentence in str(refusal.value).split(". "))
+    return [{name: ast.literal_eval(value) for name, value in entries} for entries in found if entries]
+
+
+@pytest.mark.parametrize(("numbers", "frequency"), [(12, "M"), (52, "W-SUN"), (365, "D")])
+@pytest.mark.parametrize("heading", ["year,x,cases", "vuosi,jakso,cases", "წელი,კვირა,cases"])
+def test_an_unknown_division_of_the_year_is_asked_about_and_either_answer_works(
+    write, heading, numbers, frequency
+):
+    text, counts = grid(heading, [2018, 2019], numbers)
+    as_time, as_place = advised(path := write(text))
+    divided = dk.read_cases(path, **as_time)
+    assert (divided.index.freqstr, divided["cases"].tolist()) == (frequency, counts)
+    yearly = [sum(counts[:numbers]), sum(counts[numbers:])]
+    assert dk.read_cases(path, **as_place)["cases"].tolist() == yearly
+
+
+@pytest.mark.parametrize(
+    ("heading", "years", "numbers", "first"),
+    [
+        ("ปี,เดือน,ผู้ป่วย", [2562, 2563], 12, "2019-01"),
+        ("年份,月份,病例数", [2019, 2020], 12, "2019-01"),
+        ("yy,month,cases", [19, 20], 12, "2019-01"),
+        ("Năm,Tuần,Số ca mắc", [2018, 2019], 52, "2018-01-01/2018-01-07"),
+        ("Année,Semaine épidémiologique,Nombre de cas", [2021, 2022], 52, "2021-01-03/2021-01-09"),
+        ("tahun,minggu_epidemiologi,kasus", [2021, 2022], 52, "2021-01-03/2021-01-09"),
+        ("ano,Semana Epidemiológica,casos", [2021, 2022], 52, "2021-01-03/2021-01-09"),
+        ("EPIYEAR,EPIWEEK,No. of cases", [2021, 2022], 52, "2021-01-03/2021-01-09"),
+        ("year,doy,cases", [2019], 365, "2019-01-01"),
+    ],
+)
+def test_known_divisions_are_used(read, heading, years, numbers, first):
+    text, counts = grid(heading, years, numbers)
+    found = read(text)
+    assert (next(iter(found)), list(found.values())) == (first, counts)
+
+
+def test_years_under_an_unknown_heading_are_used(read):
+    assert read("cases,month,vuosi | 5,12,2019 | 6,1,2020") == {"2019-12": 5, "2020-01": 6}
+
+
+@pytest.mark.parametrize("name", ["district", "kode", "age group", "serotipo", "RW"])
+def test_numbered_places_and_groups_are_added(read, name):
+    text, counts = grid(f"year,{name},cases", [2019], 12)
+    assert read(text) == {"2019": sum(counts)}
+
+
+def test_naming_the_time_adds_up_whatever_is_finer(read):
+    text, counts = grid("year,x,cases", [2019], 52)
+    assert read(text, time="year") == {"2019": sum(counts)}
+
+
+def test_a_record_number_does_not_hide_a_week(write):
+    frame = pd.DataFrame({"year": np.repeat([2018, 2019], 52), "x": np.tile(np.arange(1, 53), 2), "cases": 4})
+    assert advised(frame.assign(id=[f"r{k}" for k in range(104)]))[0]["period"] == "week"
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "message"),
+    [
+        ("season,week,cases | 2019/2020,1,5 | 2019/2020,2,6 | 2020/2021,1,9", {}, "like a season"),
+        (
+            "month,vuosi,cases | 1,2019,5 | 2,2019,6 | 1,2020,9",
+            {"year": 2019},
+            "like a year.*leave out year=",
+        ),
+        ("month,week,cases | 2019-01,1,5 | 2019-01,2,6 | 2019-02,5,9", {}, "like a week"),
+        ("year,version,cases | 2019,1,5 | 2019,2,6 | 2020,1,9", {}, "date of revision"),
+        ("year,x,cases | 2019,Dengue,5 | 2019,Zika,6", {}, "should not be added.*sum_over"),
+        ("year,x,n | 2019,Cas,5 | 2019,Décès,6", {}, "should not be added"),
+    ],
+)
+def test_questions(read, text, options, message):
+    with pytest.raises(dk.InputError, match=message):
+        read(text, **options)
+
+
+def test_different_diseases_are_added_on_request(read):
+    assert read("year,disease,cases | 2019,DD,5 | 2019,DBD,6", sum_over="disease") == {"2019": 11}
+
+
+def test_a_table_pasted_twice_is_refused():
+    frame = pd.DataFrame({"place": np.arange(200).astype(str), "year": 2019, "cases": np.arange(200) % 17})
+    with pytest.raises(dk.InputError, match="rows 1 and 201 repeat"):
+        dk.read_cases(pd.concat([frame, frame], ignore_index=True))
+
+
+def test_demam_dengue_is_no_day(read):
+    text = "tahun,bulan,DD,DBD | 2020,1,4,7 | 2020,2,9,3 | 2020,3,2,8"
+    assert read(text) == {"2020-01": 7, "2020-02": 3, "2020-03": 8}
+
+
+@given(
+    st.sampled_from(",;\t|"),
+    st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "cp1252"]),
+    st.sampled_from([str, str.upper, str.lower]),
+    st.sampled_from(["%Y-%m-%d", "%d/%m/%Y", "%d %b %Y", "%Y%m%d", "%m/%d/%Y"]),
+    st.sampled_from(["", "Casos de dengue, 2024\n\n"]),
+    st.sampled_from(["\n", "\n\n", "\r\n"]),
+)
+def test_the_form_of_a_file_changes_nothing(tmp_path_factory, separator, encoding, case, form, title, ending):
+    weeks = pd.period_range("2024-01-01", periods=4, freq="W-SUN", name="period")
+    rows = [("Município", "Data", "Casos")]
+    rows += [
+        (place, week.start_time.strftime(form), str(k + at))
+        for at, week in enumerate(weeks)
+        for place, k in (("Belém", 4), ("São José", 9))
+    ]
+    path = tmp_path_factory.getbasetemp() / "form.csv"
+    path.write_bytes(case(title + ending.join(map(separator.join, rows))).encode(encoding))
+    pd.testing.assert_frame_equal(dk.read_cases(path), pd.DataFrame({"cases": [13.0, 15, 17, 19]}, weeks))
