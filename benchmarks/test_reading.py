@@ -52,11 +52,38 @@ def days(rows):
     return pd.DataFrame({"day": np.arange(rows)}), {}
 
 
+def persons(rows):
+    """A line list, counted by week."""
+    rng = np.random.default_rng(0)
+    dates = pd.date_range("2015-01-01", periods=3000).strftime("%d/%m/%Y")
+    table = {
+        "id": np.char.add("ID-", np.arange(rows).astype(str)),
+        "onset": dates[rng.integers(3000, size=rows)],
+        "age": rng.integers(90, size=rows),
+        "sex": rng.choice(["F", "M"], rows),
+        "district": np.char.add("KABUPATEN ", rng.integers(500, size=rows).astype(str)),
+    }
+    return pd.DataFrame(table), {"line_list": True, "period": "week"}
+
+
+def villages(rows):
+    """Few years of very many places, each of which could be a subtotal."""
+    place = np.arange(rows) // 20
+    table = {
+        "district": np.char.add("KECAMATAN ", (place // 25).astype(str)),
+        "village": np.char.add("DESA ", place.astype(str)),
+        "year": 2000 + np.arange(rows) % 20,
+    }
+    return pd.DataFrame(table), {}
+
+
 def reader(folder, layout, rows):
     """A function that reads a file of so many rows, checks the total, and returns the measurements."""
     table, options = layout(rows)
-    table["cases"] = np.random.default_rng(0).negative_binomial(2, 0.02, rows)
-    path, total = folder / f"{rows}.csv", table["cases"].sum()
+    path, total = folder / f"{rows}.csv", rows
+    if "line_list" not in options:
+        table["cases"] = np.random.default_rng(0).negative_binomial(2, 0.02, rows)
+        total = table["cases"].sum()
     table.to_csv(path, index=False)
 
     def read():
@@ -67,13 +94,13 @@ def reader(folder, layout, rows):
     return read
 
 
-@pytest.mark.parametrize("layout", [districts, records, days])
+@pytest.mark.parametrize("layout", [districts, records, days, persons, villages])
 def test_a_million_rows(benchmark, tmp_path, layout):
-    quarter = reader(tmp_path, layout, 250_000)()
+    tenth = reader(tmp_path, layout, 100_000)()
     full = benchmark.pedantic(reader(tmp_path, layout, 1_000_000), rounds=3)
-    growth = full["reading_seconds"] / quarter["reading_seconds"]
-    benchmark.extra_info.update(full, growth_for_four_times_the_rows=growth)
+    growth = full["reading_seconds"] / tenth["reading_seconds"]
+    benchmark.extra_info.update(full, growth_for_ten_times_the_rows=growth)
     print(f"\n{layout.__name__}: {benchmark.extra_info}")
     assert benchmark.stats["min"] < 5
     assert full["peak_bytes"] < 1e9
-    assert growth < 6
+    assert growth < 14
