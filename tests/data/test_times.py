@@ -60,6 +60,7 @@ def test_months_without_a_year(read, names):
         *("%d %B %Y", "%B %d, %Y", "%a, %d %b %Y", "%Y-%m-%d 00:00:00", "%Y-%m-%dT08:30:00+07:00"),
         "%G-W%V",
         "%GW%V",
+        "%Y-%j",
     ],
 )
 def test_weeks_in_any_spelling(write, form):

@@ -1,6 +1,5 @@
 """The time that each row of a table gives: a date, or a plain number."""
 
-import datetime
 import re
 from collections.abc import Iterable, Sequence
 from functools import partial
@@ -116,9 +115,7 @@ def joined_date(dates: Sequence[PartialDate], table: TextTable) -> PartialDate:
             raise table.error(f"two of the time columns give the {found.unit}. Choose with {option('time')}.")
         joined = joined.completed(found)
     if joined.year and joined.day and not (joined.month or joined.week or joined.quarter):
-        day = datetime.date(joined.year, 1, 1) + datetime.timedelta(joined.day - 1)
-        if day.year == joined.year:
-            return joined._replace(month=day.month, day=day.day)
+        return day_of_year(joined.year, joined.day) or joined
     return joined
 
 

@@ -8,6 +8,7 @@ from ._dates import BUDDHIST_YEARS as BUDDHIST_YEARS
 from ._dates import YEARS as YEARS
 from ._dates import PartialDate as PartialDate
 from ._dates import common_year as common_year
+from ._dates import day_of_year as day_of_year
 from ._dates import is_season as is_season
 from ._dates import parse_date as parse_date
 from ._dates import short_year as short_year

@@ -34,6 +34,8 @@ class PartialDate(NamedTuple):
 
 
 _ISO_DATE = re.compile(r"((?:19|20)\d\d)-(0[1-9]|1[0-2])-(0[1-9]|[12]\d|3[01])", re.ASCII)
+_PLAIN_DATE = re.compile(r"(\d\d?)[/.-](\d\d?)[/.-]((?:19|20)\d\d)", re.ASCII)
+_DAY_OF_YEAR = re.compile(r"((?:19|20)\d\d)-?([0-3]\d\d)", re.ASCII)
 _CLOCK = re.compile(
     r"[t ]+\d\d?[:.]\d\d(:\d\d([.,]\d+)?)(?: ?[ap]m)? ?(z|utc|[+-]\d\d:?\d\d)?$|[t ]+\d\d?:\d\d( ?[ap]m|z)?$"
 )
@@ -92,7 +94,10 @@ def parse_date(text: str, unit: str | None = None, dayfirst: bool = True) -> Par
     """The time that a cell gives, or None. `unit` says what the 7 counts in ``7`` or ``2024-07``."""
     if len(text) > 60:
         return None
-    # A short cut for the commonest form.
+    # Short cuts for the commonest forms.
+    if (plain := _PLAIN_DATE.fullmatch(text)) and unit != "year":
+        day, month = (int(plain[1]), int(plain[2])) if dayfirst else (int(plain[2]), int(plain[1]))
+        return PartialDate(int(plain[3]), None, month, None, day) if 0 < day < 32 and 0 < month < 13 else None
     if iso := _ISO_DATE.fullmatch(text):
         return PartialDate(int(iso[1]), None, int(iso[2]), None, int(iso[3]))
     text = _WEEKDAY.sub("", _CLOCK.sub("", spelling(text))).strip("'*")
@@ -106,6 +111,8 @@ def parse_date(text: str, unit: str | None = None, dayfirst: bool = True) -> Par
         # A spreadsheet's serial number.
         date = datetime.date(1899, 12, 30) + datetime.timedelta(int(text))
         return PartialDate(year=date.year, month=date.month, day=date.day)
+    if unit == "date" and (ordinal := _DAY_OF_YEAR.fullmatch(text)):
+        return day_of_year(int(ordinal[1]), int(ordinal[2]))
     text = re.sub(r"^([a-z]{1,6} ?(?=\d{6}$))?(\d{4})(\d\d)(\d\d)?$", r"\1 \2 \3 \4", text.replace("n°", " "))
     if is_thai := bool(_THAI.search(text)):
         text = text.replace(".", "")
@@ -129,6 +136,12 @@ def parse_date(text: str, unit: str | None = None, dayfirst: bool = True) -> Par
     if any(not 1 <= parts.get(name, 1) <= limit for name, limit in _LIMITS.items()):
         return None
     return PartialDate._make(map(parts.get, PartialDate._fields))
+
+
+def day_of_year(year: int, number: int) -> PartialDate | None:
+    """The date of a day that is numbered from 1 January, if the year has it."""
+    date = datetime.date(year, 1, 1) + datetime.timedelta(number - 1)
+    return PartialDate(year=year, month=date.month, day=date.day) if date.year == year else None
 
 
 def common_year(year: int) -> int:

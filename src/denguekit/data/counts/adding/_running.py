@@ -42,18 +42,22 @@ def ask_if_running(
         table.doubt("counts.never_falls")
 
 
-def _steps(cells: Aggregation, key: Sequence[int]) -> tuple[Integers, Integers, int]:
-    """Each entry with a count that follows another in its series, that other, and the number of series."""
+def _steps(cells: Aggregation, key: Sequence[int]) -> tuple[Integers, Integers, Integers]:
+    """Each entry with a count that follows another in its series, that other, and where each series begins."""
     series = group_codes([cells.cell % len(cells.groups), *map(cells.codes, key)])
     known = np.flatnonzero(~np.isnan(cells.count))
     order = known[np.argsort(series[known] * (int(cells.cell.max()) + 1) + cells.cell[known], kind="stable")]
     follows = (np.diff(series[order]) == 0) & (np.diff(cells.cell[order]) > 0)
-    return order[1:][follows], order[:-1][follows], int(series.max()) + 1
+    return (
+        order[1:][follows],
+        order[:-1][follows],
+        np.flatnonzero(np.diff(series[order[1:][follows]], prepend=-1)),
+    )
 
 
 def _evidence(cells: Aggregation, key: Sequence[int], years: Integers | None) -> float:
     """How unlikely it is that counts per period would rise as these do."""
-    later, earlier, series = _steps(cells, key)
+    later, earlier, opens = _steps(cells, key)
     after, before = cells.count[later], cells.count[earlier]
     change = after - before
     rises, falls = change > 0, change < 0
@@ -78,9 +82,10 @@ def _evidence(cells: Aggregation, key: Sequence[int], years: Integers | None) ->
     rounded, counts = np.unique(np.round(scores, 2), return_counts=True)
     chances = [1 - math.erfc(score / math.sqrt(2)) / 2 for score in rounded.tolist()]
     # Places rise and fall together, so they count for less than their number.
-    evidence = float(-np.log(chances) @ counts / math.sqrt(series))
+    evidence = float(-np.log(chances) @ counts / math.sqrt(len(opens)))
     # Running totals usually start from nothing, and counts per period from wherever they were.
-    return evidence * (1.2 if before.min() <= change.max() else 0.5)
+    is_from_nothing = cells.count[earlier[opens]].sum() <= 1.5 * np.maximum.reduceat(change, opens).sum()
+    return evidence * (1.2 if is_from_nothing else 0.3)
 
 
 def carry_forward(cells: Aggregation, key: Sequence[int], years: Integers | None) -> Floats:

@@ -145,7 +145,9 @@ def _ask_if_line_list(cells: Aggregation, roles: ColumnRoles, options: CaseOptio
     if roles.counts[0].times or table.mentions(position, _COUNT_WORDS) or rows.cell_count < 2:
         return
     # Places and groups come back in every period, and persons do not.
-    strata = int(group_codes([np.zeros_like(rows.keys), *map(cells.codes, rows.columns)]).max()) + 1
+    strata = (
+        int(group_codes([np.zeros_like(rows.keys), *map(cells.codes, rows.fewest(rows.columns))]).max()) + 1
+    )
     has_ages = any(table.numeric[k] and table.mentions(k, vocabulary.AGE) for k in rows.columns)
     is_sparse = strata * rows.cell_count > 1.5 * len(rows.keys)
     are_persons = is_sparse and (has_ages or (len(rows.keys) >= 8 and strata > 0.7 * len(rows.keys)))

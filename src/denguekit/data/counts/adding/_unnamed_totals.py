@@ -89,14 +89,20 @@ class _Breakdown:
 
     @cached_property
     def evidence(self) -> Floats:
-        """The bits in each count. Periods in the same proportions, and round numbers, add up more easily."""
+        """The bits in each count. Round numbers add up more easily, and periods in proportion say one thing."""
         count, cells = np.nan_to_num(self.cells.count), self.cells
-        spread = np.round(cells.added(count**2) / np.maximum(cells.added(count), 1e-9) ** 2, 12)
-        is_new = np.zeros(len(spread), bool)
-        is_new[np.unique(spread, return_index=True)[1]] = True
-        is_whole = not (count % 1).any() and count.max() < 2**53
-        unit = max(int(np.gcd.reduce(count.astype(np.int64))), 1) if is_whole else 1
-        return np.where((is_new & (cells.added(count > 0) > 2))[self.cell], bits_in(self.count / unit), 0)
+        units = np.zeros(len(sums := cells.added(count)), np.int64)
+        if not (count % 1).any() and count.max() < 2**53:
+            np.gcd.at(units, cells.cell, count.astype(np.int64))
+        units = np.maximum(units, 1)
+        is_telling = cells.added(count > 0) > 2
+        shares = self._by_series(self.count) / self.count.sum()
+        if np.abs(self.count - shares[self.series] * sums[self.cell]).max() <= 1.5 and self.size > 2:
+            is_telling &= np.arange(len(sums)) == np.where(is_telling, sums / units, np.inf).argmin()
+        spread = np.round(cells.added(count**2) / np.maximum(sums, 1e-9) ** 2, 12)
+        telling = np.flatnonzero(is_telling)
+        is_new = np.isin(self.cell, telling[np.unique(spread[telling], return_index=True)[1]])
+        return np.where(is_new, bits_in(self.count / units[self.cell]), 0)
 
     @cached_property
     def bits(self) -> Floats:
@@ -148,8 +154,12 @@ class _Breakdown:
         others, entries = sums - self.count, np.bincount(self.of_entry)
         if self.size == 2 and entries[0] == entries[1]:
             return False
-        for times in (1, 2, 3):
-            is_exact = (others == times * self.count) & has_others
+        # No row exceeds a total. Several levels take several rows, and differ in how many.
+        largest = np.zeros(len(self.cells.added()))
+        np.fmax.at(largest, self.cells.cell, self.cells.count)
+        has_levels = self.size > 4 if self.is_finest else np.ptp(entries) > 0
+        for times in (1, 2, 3) if has_levels else (1,):
+            is_exact = (others == times * self.count) & has_others & (self.count >= largest[self.cell])
             margins = self._by_series(self.evidence * is_exact) - 2 * times
             if times == 1 and self.is_finest:
                 # A row that is half of three periods, or of a large one, is a total even among round numbers.
