@@ -8,12 +8,24 @@ from typing import NamedTuple
 
 from .._vocabulary import BLANKS, IDENTIFIER, NOTE, TIME, fold, is_total, mentions, unit_of
 from ._cells import is_fault
-from ._grid import DIGIT, Grid, Row, cell_at, filled_count, first_cell, is_datum, is_time, value_columns
+from ._grid import (
+    DIGIT,
+    Grid,
+    Row,
+    cell_at,
+    filled_count,
+    first_cell,
+    is_datum,
+    is_period,
+    is_time,
+    value_columns,
+)
 from ._header import MAX_PREAMBLE, Header
 from ._numbers import is_number
 from ._preamble import is_keyed, lists_periods, names_columns
 
 _JUDGED_ROWS = 60
+_COMPARED_BLOCKS = 1000
 _STATISTIC = re.compile(
     r"(m[ia][nx]|maks)(im(um|o|a|al))?\.?|mean|median|average|avg|sd|std\.?( ?dev)?|rata.rata|promedio|media|moyenne"
 )
@@ -39,26 +51,36 @@ def find_body(grid: Grid, header: Header, join_copies: bool) -> Body:
     start, end = int(rows[0]), int(rows[-1]) + 1
     pattern = _Pattern(grid, header, start)
     footer = pattern.notes_start(start, end)
-    skipped, breaks, following = [], [], None
-    for at, whole in grid.rows(grid.suspects(start + 1, footer, len(header.headings))):
-        row = whole[: header.width]
-        if pattern.is_plain_data(row):
-            continue
-        if (level := pattern.repeated_level(row)) is not None:
-            skipped.append(at)
-            if level == 0:
-                breaks.append(at)
-        elif pattern.opens_table(at, row):
-            following = at
-            break
-        elif pattern.is_interruption(row):
-            skipped.append(at)
+    skipped, breaks, following = _interruptions(pattern, start, footer)
     copy = None if join_copies else pattern.first_copy(start, breaks, following or footer)
     if copy is not None:
         following = copy
     stop = footer if following is None else pattern.notes_start(start, following, titles=True)
     notes = [*grid.between(stop, following or footer).tolist(), *grid.between(footer).tolist()]
     return Body(start, stop, [at for at in skipped if at < stop], notes, following, copy is not None)
+
+
+def _interruptions(pattern: "_Pattern", start: int, stop: int) -> tuple[list[int], list[int], int | None]:
+    """The rows to skip, those of them where the header starts again, and where another header begins."""
+    grid, header = pattern.grid, pattern.header
+    skipped: list[int] = []
+    breaks: list[int] = []
+    # A long report has the same few rows at the top of each of its pages.
+    levels: dict[tuple[str, ...], int | None] = {}
+    for at, whole in grid.rows(grid.suspects(start + 1, stop, len(header.headings))):
+        if pattern.is_plain_data(row := whole[: header.width]):
+            continue
+        if (key := tuple(row)) not in levels:
+            level = pattern.repeated_level(row)
+            if level is None and pattern.opens_table(at, row):
+                return skipped, breaks, at
+            if level is None and not pattern.is_interruption(row):
+                continue
+            levels[key] = level
+        skipped.append(at)
+        if levels[key] == 0:
+            breaks.append(at)
+    return skipped, breaks, None
 
 
 class _Pattern:
@@ -72,7 +94,11 @@ class _Pattern:
         for _, row in islice(grid.rows(grid.between(start)), _JUDGED_ROWS):
             if value_columns(row := row[: header.width]) and (filled_count(row) > 1 or self.width == 1):
                 rows.append(row)
-            elif rows and filled_count(row) > 1:
+            elif (
+                rows
+                and filled_count(row) > 1
+                and not any(a and a == b for a, b in zip(row, rows[-1], strict=False))
+            ):
                 break
         self.shape = value_columns(rows[0]) if rows else []
         columns = [[cell_at(row, k) for row in rows] for k in range(len(header.headings))]
@@ -83,9 +109,10 @@ class _Pattern:
         self.rows, self.is_spaced = rows, grid.is_prose(start) or grid.is_prose(header.rows[-1])
         self.labels = {k: Counter(columns[k]) for k in set(range(len(columns))) - set(self.data)}
         first = columns[self.leftmost] if columns else []
-        self.is_dated = _mostly(lambda cell: bool(DIGIT.search(cell)) and is_time(cell), first)
+        self.is_dated = _mostly(lambda cell: bool(DIGIT.search(cell)) and is_period(cell), first)
         self.has_colons = _mostly(_LABELLED.match, first[:-1])
         self.heads_values = any(value_columns(grid[at]) for at in header.rows)
+        self.is_wide = any(lists_periods(list(filter(is_time, grid[at]))) for at in header.rows)
         self.spacing = min((b - a for a, b in pairwise(grid.between(start)[:5].tolist())), default=1)
 
     def is_plain_data(self, row: Row) -> bool:
@@ -93,7 +120,7 @@ class _Pattern:
         cells = (cell_at(row, k) for k in self.numeric[:3])
         return not self.heads_values and any(len(cell) != 4 and is_number(cell) for cell in cells)
 
-    def _is_prose(self, at: int) -> bool:
+    def _is_cut_sentence(self, at: int) -> bool:
         return self.grid.is_prose(at) and not self.is_spaced
 
     def _has_known_label(self, row: Row) -> bool:
@@ -107,7 +134,7 @@ class _Pattern:
             row = whole[: self.header.width]
             is_title = titles and filled_count(row) == 1 < self.width and not is_datum(first_cell(row))
             is_sentence = (
-                self._is_prose(at) and not any(map(is_datum, row)) and not self._has_known_label(row)
+                self._is_cut_sentence(at) and not any(map(is_datum, row)) and not self._has_known_label(row)
             )
             if not (is_title or is_sentence or self._is_note(row)) and self.repeated_level(row) is None:
                 return at + 1
@@ -118,36 +145,48 @@ class _Pattern:
         cells = [cell for cell in row if cell]
         if not any(row[: len(self.header.headings)]):
             return len(cells) < 2
-        first, others = cells[0], cells[1:]
-        if note := NOTE.match(fold(first)):
+        if note := NOTE.match(fold(cells[0])):
             # A star may also mark the label of a row of data.
             return note[0] not in "#*" or not (len(cells) >= self.width > 1 and is_number(cells[-1]))
         if all(map(is_fault, cells)):
             # These are sums in a row without a label.
             return not cell_at(row, self.leftmost)
-        if self._has_known_label(row) or is_time(first):
+        if self._has_known_label(row) or is_time(cells[0]):
             return False
-        if self.is_dated and _STATISTIC.fullmatch(fold(first)):
+        if self.leftmost in self.data and _STATISTIC.fullmatch(fold(cells[0])):
             return True
-        if is_total(first) and any(map(is_datum, others)):
-            return False
-        counts = [cell for k in self.numeric if is_datum(cell := cell_at(row, k))]
-        is_labelled = (is_keyed(row) or bool(_LABELLED.match(first))) and not self.has_colons
-        is_prose = ":" in first or len(first.split()) > 2
-        if is_labelled and (self.is_dated or len(cells) < self.width or not counts or _are_times(counts)):
+        if counts := [cell for k in self.numeric if is_datum(cell := cell_at(row, k))]:
+            return not is_total(cells[0]) and self._is_note_with_numbers(row, cells, counts)
+        return self._is_note_in_words(row, cells)
+
+    def _is_labelled(self, row: Row) -> bool:
+        """Whether a row begins like "Source:", in any language."""
+        return not self.has_colons and (is_keyed(row) or bool(_LABELLED.match(first_cell(row))))
+
+    def _is_note_with_numbers(self, row: Row, cells: Row, counts: Row) -> bool:
+        """A number is given up only if it is the value of a key, or the year that ends a sentence."""
+        if self._is_labelled(row) and is_keyed(row) and (self.is_dated or len(cells) < self.width):
+            return True
+        is_sentence = self.is_dated and _is_prose(cells[0]) and not DIGIT.search(cells[0])
+        return (is_sentence or self._is_labelled(row)) and len(counts) == 1 and is_period(counts[0])
+
+    def _is_note_in_words(self, row: Row, cells: Row) -> bool:
+        is_prose, is_short = _is_prose(cells[0]), len(cells) < self.width
+        if self._is_labelled(row):
             return True
         if self.is_dated and cell_at(row, self.leftmost):
-            if is_prose and not DIGIT.search(first) and _are_times(counts) and counts:
+            if is_datum(cells[0]):
+                # This is a legend, such as "8888, not measured".
+                return is_short and any(cell_at(row, k).lower() not in BLANKS for k in self.numeric)
+            if is_prose or (self.numeric and not DIGIT.search(cells[0])):
                 return True
-            if not counts and (self.numeric or not DIGIT.search(first) or is_prose):
-                return is_prose or len(cells) < self.width or bool(self.numeric and not DIGIT.search(first))
-        if is_datum(first) or any(map(is_datum, others)):
+        if any(map(is_datum, cells)):
             return False
-        if len(cells) >= self.width:
+        if not is_short:
             return len(cells) > len(self.header.headings) or (
                 self.width == 1 and is_prose and bool(self.data)
             )
-        return is_prose or len(row) < self.width
+        return is_prose or len(row) < self.width or (len(cells) == 1 and self.is_dated)
 
     def is_interruption(self, row: Row) -> bool:
         """Whether a row among the data is a comment, or a title between two pages."""
@@ -156,21 +195,22 @@ class _Pattern:
         return first_cell(row).startswith("# ") and not value_columns(row)
 
     def repeated_level(self, row: Row) -> int | None:
-        """Which row of the header a row repeats, if any. Blocks may have their own name over the labels."""
+        """Which row of the header a row repeats, if any. A long table's blocks may name their labels differently."""
         cells = _folded(row[: self.header.width])
         for level, heading in enumerate(self.header_rows):
-            if cells == heading:
-                return level
-            names = [cell_at(heading, k) for k in self.data]
-            telling = len(names) > 1 and any(len(name) > 2 for name in names)
-            if telling and len(cells) == len(heading) and names == [cell_at(cells, k) for k in self.data]:
+            if cells == heading or (not self.is_wide and self._heads_data_alike(cells, heading)):
                 return level
         return None
+
+    def _heads_data_alike(self, cells: Row, heading: Row) -> bool:
+        if len(cells) != len(heading) or any(cell_at(cells, k) != cell_at(heading, k) for k in self.data):
+            return False
+        return len(self.data) > 1 and any(len(cell_at(heading, k)) > 2 for k in self.data)
 
     def opens_table(self, at: int, row: Row) -> bool:
         """Whether a row is the first of another header."""
         values = [row[k] for k in value_columns(row)]
-        if not _are_times(values) and not lists_periods(values):
+        if not all(map(is_period, values)) and not lists_periods(values):
             return False
         if not any(row) or is_keyed(row) or NOTE.match(fold(first_cell(row))) or self._has_known_label(row):
             return False
@@ -182,6 +222,8 @@ class _Pattern:
             return list(map(bool, _folded(row))) == list(map(bool, self.header_rows[level - 1]))
         if filled_count(row) < 2:
             return False
+        if any(self._heads_data_alike(_folded(row), heading) for heading in self.header_rows):
+            return True
         label = fold(cell_at(row, self.leftmost))
         is_named = bool(label) and any(label == cell_at(cells, self.leftmost) for cells in self.header_rows)
         if values:
@@ -191,7 +233,7 @@ class _Pattern:
                 return False
             if columns := value_columns(cells):
                 break
-        if not names_columns(row, columns) or self._is_prose(at):
+        if not names_columns(row, columns) or self._is_cut_sentence(at):
             return False
         names = [fold(cell_at(row, k)) for k in self.data]
         words = {name for name in names if name not in BLANKS}
@@ -199,7 +241,7 @@ class _Pattern:
             return bool(words) or columns != self.shape
         if self.leftmost in self.data:
             return len(words) > 1 and not is_datum(cell_at(row, self.leftmost))
-        return self._follows_break(at) and len(words) >= min(len(self.data), 2)
+        return self._follows_break(at) and len(words) >= min(self.width - 1, 2)
 
     def _heads_other_periods(self, at: int, row: Row, values: Sequence[str], is_named: bool) -> bool:
         """Counts can look like years, so a row of times is a header only on more evidence."""
@@ -232,7 +274,7 @@ class _Pattern:
         known = {tuple(cell_at(row, k) for k in keys) for row in first}
         if not keys or len(known) < len(first):
             return None
-        for at, end in pairwise([*breaks, stop]):
+        for at, end in islice(pairwise([*breaks, stop]), _COMPARED_BLOCKS):
             found = [tuple(cell_at(row, k) for k in keys) in known for row in block(at + 1, end, 3)]
             if found and all(found):
                 return at
@@ -255,8 +297,8 @@ def _mostly(holds: Callable[[str], object], cells: Sequence[str]) -> bool:
     return 2 * sum(map(bool, map(holds, cells))) > len(cells)
 
 
-def _are_times(cells: Sequence[str]) -> bool:
-    return all(map(is_time, cells))
+def _is_prose(text: str) -> bool:
+    return ":" in text or len(text.split()) > 2
 
 
 def _folded(row: Row) -> list[str]:

@@ -76,6 +76,13 @@ class _TextGrid(Grid):
     def _join_quoted_lines(self, unbalanced: Integers) -> Integers:
         """Make rows of the lines, given those with an odd number of quotes, and return the first line of each."""
         opens_row, joined = np.ones(len(self.edges), bool), 0
+        content = np.frombuffer(self.raw, np.uint8)
+        openings = np.flatnonzero(content == ord('"'))[::2]
+        before = content[openings[openings > 0] - 1]
+        if len(unbalanced) % 2 == 0 and np.isin(before, list(b'"\n' + self.separator.encode())).all():
+            # Every other quote opens a cell, so counting them is enough.
+            opens_row[1:] = np.cumsum(np.bincount(unbalanced, minlength=len(opens_row) - 1)) % 2 == 0
+            unbalanced = unbalanced[:0]
         for first in unbalanced.tolist():
             if opens_row[first]:
                 # The csv module takes the end of its input for a closing quote, so it is given a line more.

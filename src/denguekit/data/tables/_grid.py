@@ -18,7 +18,7 @@ DIGIT = re.compile(r"\d")
 # What a row's cells are is judged from so many of them.
 JUDGED_CELLS = 80
 _SMALL_GRID_CELLS = 200_000
-_MAX_SUSPECTS = 20_000
+_MAX_SUSPECTS = 5000
 
 
 class Grid(ABC):
@@ -57,7 +57,7 @@ class Grid(ABC):
         steps = np.diff(rows)
         breaks = np.flatnonzero(wordy[:-1] | (steps > np.median(steps))) + 1 if len(steps) else steps
         near = (breaks[:_MAX_SUSPECTS, None] + np.arange(3)).clip(max=len(rows) - 1)
-        return rows[np.union1d(np.flatnonzero(wordy)[: 5 * _MAX_SUSPECTS], near)]
+        return rows[np.union1d(np.flatnonzero(wordy)[: 20 * _MAX_SUSPECTS], near)]
 
 
 def is_datum(cell: str) -> bool:
@@ -68,6 +68,11 @@ def is_datum(cell: str) -> bool:
 def is_time(cell: str) -> bool:
     """Whether a cell holds a time, or a part of one such as a month's name."""
     return 0 < len(cell) <= 60 and _is_time(cell)
+
+
+def is_period(cell: str) -> bool:
+    """Whether a cell holds a time that is more than a small number, which could be a week's but also a count."""
+    return is_time(cell) and (not is_number(cell) or bool(parse_date(cell)))
 
 
 @lru_cache(10_000)

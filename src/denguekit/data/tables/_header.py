@@ -8,7 +8,7 @@ from typing import NamedTuple
 from ...errors import InputError
 from .._vocabulary import BLANKS, COUNT, fold, mentions, unit_of
 from ..times import parse_date
-from ._grid import Grid, Row, cell_at, filled_count, first_cell, is_datum, is_time, value_columns
+from ._grid import Grid, Row, cell_at, filled_count, first_cell, is_datum, is_period, is_time, value_columns
 from ._numbers import is_number
 from ._preamble import Block, first_table, is_keyed, lists_periods
 
@@ -114,7 +114,8 @@ def _possible_header(grid: Grid, rows: _Rows, lowest: int) -> tuple[int, int]:
     # A row of times may yet be the first of the data, under a header that names more columns than it fills.
     is_sure = not value_columns(cells[lowest])
     while lowest and _is_units(cells[lowest]) and used and _names_all(cells[lowest - 1], used):
-        if value_columns(cells[lowest - 1]) or is_keyed(cells[lowest - 1]):
+        is_prose = grid.is_prose(rows[lowest - 1][0]) and not grid.is_prose(rows[lowest][0])
+        if is_prose or value_columns(cells[lowest - 1]) or is_keyed(cells[lowest - 1]):
             break
         lowest -= 1
     top = lowest
@@ -141,7 +142,9 @@ def _could_head(row: Row) -> bool:
     """Whether any values in a row could be upper headings: times, or codes that spread over several columns."""
     values = [row[k] for k in value_columns(row)]
     has_gaps = "\0\0" in "\0".join(["", *row]).rstrip("\0")
-    return all(map(is_time, values)) or lists_periods(values) or (has_gaps and all(map(str.isdigit, values)))
+    return (
+        all(map(is_period, values)) or lists_periods(values) or (has_gaps and all(map(str.isdigit, values)))
+    )
 
 
 def _stack(rows: _Rows, first: int) -> _Rows:
@@ -161,7 +164,7 @@ def _stack(rows: _Rows, first: int) -> _Rows:
 
 def _is_units(row: Row) -> bool:
     cells = [cell.lower() for cell in row if cell]
-    return 2 * sum(bool(_UNIT.fullmatch(cell)) for cell in cells) >= len(cells) and not value_columns(row)
+    return 2 * sum(bool(_UNIT.fullmatch(cell)) for cell in cells) > len(cells) and not value_columns(row)
 
 
 def _unit_rows(rows: _Rows) -> list[int]:

@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 from functools import cached_property
 from itertools import pairwise
 
-from .._vocabulary import BLANKS, TIME, fold, mentions, unit_of
+from .._vocabulary import DASHES, TIME, fold, is_missing, mentions, unit_of
 from ..times import parse_date
-from ._grid import Row, cell_at, filled_count, first_cell, is_time, value_columns
+from ._grid import Row, cell_at, filled_count, first_cell, is_period, is_time, value_columns
 from ._numbers import is_number
 
 _METADATA = frozenset(
@@ -41,7 +41,7 @@ def is_keyed(row: Row) -> bool:
 
 def names_columns(row: Row, columns: Sequence[int]) -> bool:
     """Whether a row has words over at least half of these columns."""
-    names = [cell for k in columns if fold(cell := cell_at(row, k)) not in BLANKS]
+    names = [cell for k in columns if not is_missing(cell := cell_at(row, k)) and cell not in DASHES]
     return bool(columns) and 2 * len(names) >= len(columns) and filled_count(row) > 1
 
 
@@ -66,7 +66,7 @@ class Block:
             cells = [cell_at(row, k) for row in rows]
             if (unit_of(name) or mentions(name, TIME)) and (k == leftmost or len(self.header) > 2):
                 return True
-            if (k == leftmost or len(rows) > 2) and all(map(is_time, cells)):
+            if (k == leftmost and all(map(is_time, cells))) or (len(rows) > 2 and all(map(is_period, cells))):
                 return True
         return False
 
@@ -75,7 +75,7 @@ class Block:
         """Whether it tells of a station or an export, by its words or by listing values of different kinds."""
         if self.is_series:
             return False
-        if any(filled_count(row) != 2 for row in self.rows):
+        if any(filled_count(row) != 2 for row in [self.header, *self.rows]):
             return any(mentions(name, _METADATA) for name in self.header)
         pairs = [list(filter(None, row)) for row in [self.header, *self.rows]]
         if any(is_number(key) for key, _ in pairs):
@@ -94,7 +94,8 @@ class Block:
         if self.is_metadata:
             return later.is_series or (is_other and len(self.rows) == 1) or filled_count(self.header) == 2
         is_fuller = (later.is_series and not self.is_series) or (is_other and len(later.rows) > 2)
-        return len(self.rows) == 1 and is_fuller
+        # As wide a row of words may be a row of data that has no values.
+        return len(self.rows) == 1 and is_fuller and _span(self.header) != _span(later.header)
 
 
 def first_table(rows: Sequence[Row]) -> Block | None:
@@ -119,6 +120,11 @@ def _blocks(rows: Sequence[Row]) -> Iterator[Block]:
         after = value_columns(below)
         if not values:
             opens = names_columns(row, after) and not is_keyed(row)
+            if opens and block and block.rows:
+                # A row that shares a label with those above it is one of them.
+                opens = not any(
+                    a and a == b for other in block.rows[-5:] for a, b in zip(row, other, strict=False)
+                )
         else:
             is_new = values != before and bool(after)
             opens = is_new and _heads_periods(row, values) and not _heads_periods(below, after)
@@ -133,6 +139,8 @@ def _blocks(rows: Sequence[Row]) -> Iterator[Block]:
                     block.rows.pop()
                 yield block
             block = Block(at, rows[at - 1] if at else [], row)
+        elif not block and values and not is_keyed(row):
+            block = _block_above(rows, at, values)
         elif block and values and not first_cell(row).startswith("#"):
             block.rows.append(row)
             if len(block.rows) == _LONG_TABLE and block.is_series:
@@ -140,6 +148,23 @@ def _blocks(rows: Sequence[Row]) -> Iterator[Block]:
         before, values = values, after
     if block:
         yield block
+
+
+def _block_above(rows: Sequence[Row], at: int, values: Sequence[int]) -> Block | None:
+    """The block of a row of values that has only rows of missing values between it and its header."""
+    for top in range(at - 1, max(at - _LONG_TABLE, -1), -1):
+        if not rows[top] or value_columns(rows[top]) or is_keyed(rows[top]):
+            break
+        if names_columns(rows[top], values):
+            block = Block(top, rows[top - 1] if top else [], rows[top])
+            block.rows += rows[top + 1 : at + 1]
+            return block
+    return None
+
+
+def _span(row: Row) -> tuple[int, int]:
+    filled = [k for k, cell in enumerate(row) if cell]
+    return filled[0], filled[-1]
 
 
 def _heads_periods(row: Row, values: Sequence[int]) -> bool:

@@ -110,7 +110,9 @@ def _workbook_table(raw: bytes, request: Request, wanted: str) -> TextTable:
     def choose(known: list[str]) -> list[str]:
         nonlocal request
         name, rest = _named({name: [name, str(k)] for k, name in enumerate(known, 1)}, wanted)
-        if not known or (rest and not _table_number(rest)):
+        if not known:
+            raise InputError("the file has no sheets. Save the table as xlsx or CSV.", request.place)
+        if rest and not _table_number(rest):
             raise InputError(
                 f"there is no sheet {short_repr(wanted)}. {suggestion(wanted, known)}", request.place
             )
