@@ -227,3 +227,31 @@ def test_the_published_weather_files(surveillance):
     table, cells, _ = opened(surveillance / "nasa_power_daily.csv")
     assert (cells[0][1], len(cells)) == ("T2M", 1 + 1978)
     assert any(line.endswith("-999") for line in table.above)
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("Samples, draft | beta | 0,5 | 1,25", "beta | 0,5 | 1,25"),
+        (
+            "Line list 2020 | onset | 5 Jan 2020 | 6 Jan 2020 | End of the list",
+            "onset | 5 Jan 2020 | 6 Jan 2020",
+        ),
+        (
+            "year,cases | 2018,1 | # later | 2019,2 | 2020,3 | 2021,4",
+            "year;cases | 2018;1 | 2019;2 | 2020;3 | 2021;4",
+        ),
+        ("Report, final | name;place | Ali;Cayenne | Bo;Kourou", "name;place | Ali;Cayenne | Bo;Kourou"),
+        (
+            "Location: Latitude -2.9 | Missing data is: -999 | YEAR  T2M | 2020  13.7 | 2021  9.1",
+            "YEAR;T2M | 2020;13.7 | 2021;9.1",
+        ),
+        ("# KNMI | # STN,YYYYMMDD,  TG | # |  260,20200101,  8", "STN;YYYYMMDD;TG | 260;20200101;8"),
+        (
+            "Data Source,Indicators, |  | Last Updated Date,2024-06-28, |  | Country,2019,2020, | Peru,7,8,",
+            "Country;2019;2020 | Peru;7;8",
+        ),
+    ],
+)
+def test_other_publishers_forms(write, text, expected):
+    assert opened(write(text))[1] == [line.split(";") for line in expected.split(" | ")]

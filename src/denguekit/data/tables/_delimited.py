@@ -5,7 +5,9 @@ import csv
 import io
 import re
 from collections.abc import Iterator
+from functools import cached_property
 from itertools import chain, islice, pairwise
+from statistics import mode
 
 import numpy as np
 import pandas as pd
@@ -17,7 +19,7 @@ from ...errors import InputError
 from ...files import decode, encoding_of
 from .._vocabulary import trim
 from ._extent import Request, find_extent
-from ._grid import MAX_ROWS, Grid
+from ._grid import MAX_ROWS, Grid, filled_count
 from ._separator import PRINTED_START, find_separator, is_spaced, records
 from ._table import CodedColumn, TextTable
 
@@ -121,7 +123,14 @@ class _TextGrid(Grid):
         return list(map(trim, row)) or [""]
 
     def is_prose(self, at: int) -> bool:
+        if self.separator == " ":
+            return filled_count(self[at]) != self._usual_width
         return is_spaced(self._text(at), self.separator)
+
+    @cached_property
+    def _usual_width(self) -> int:
+        """The commonest number of cells in the last rows that have digits."""
+        return mode([filled_count(self[at]) for at in self.filled[self.has_digit][-100:][::-1]] or [0])
 
     def line(self, at: int) -> str:
         return trim(self._text(at)).strip(self.separator) if self.is_prose(at) else super().line(at)

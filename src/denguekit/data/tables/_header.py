@@ -65,9 +65,9 @@ def find_header(grid: Grid, start: int, place: str) -> Header:
 
 def _without_comments(rows: _Rows) -> _Rows:
     """The rows that are no comments. The last comment is the header if the data comes straight after it."""
-    kept = [(at, row) for at, row in rows if not row[0].startswith("# ")]
-    if kept and (before := rows.index(kept[0])):
-        (at, comment), data = rows[before - 1], kept[0][1]
+    kept = [(at, row) for at, row in rows if not (row[0].startswith("# ") or "".join(row) == "#")]
+    if kept and (before := [(at, row) for at, row in rows if at < kept[0][0] and "".join(row) != "#"]):
+        (at, comment), data = before[-1], kept[0][1]
         values = [data[k] for k in value_columns(data)]
         is_data = data[0] in values or not (all(map(is_time, values)) or lists_periods(values))
         if is_data and len(comment) == len(data) and not value_columns(comment):

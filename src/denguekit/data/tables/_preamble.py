@@ -7,7 +7,7 @@ from itertools import pairwise
 
 from .._vocabulary import DASHES, TIME, fold, is_missing, mentions, unit_of
 from ..times import parse_date
-from ._grid import Row, cell_at, filled_count, first_cell, is_period, is_time, value_columns
+from ._grid import DIGIT, Row, cell_at, filled_count, first_cell, is_datum, is_period, is_time, value_columns
 from ._numbers import is_number
 
 _METADATA = frozenset(
@@ -64,25 +64,31 @@ class Block:
         rows, leftmost = self.rows[:10], next(k for k, cell in enumerate(self.header) if cell)
         for k, name in enumerate(self.header):
             cells = [cell_at(row, k) for row in rows]
-            if (unit_of(name) or mentions(name, TIME)) and (k == leftmost or len(self.header) > 2):
+            is_named = (unit_of(name) or mentions(name, TIME)) and any(map(is_datum, cells))
+            if is_named and (k == leftmost or filled_count(self.header) > 2):
                 return True
             if (k == leftmost and all(map(is_time, cells))) or (len(rows) > 2 and all(map(is_period, cells))):
                 return True
         return False
 
     @cached_property
+    def pairs(self) -> list[list[str]]:
+        """Its keys and values, if it is a list of them."""
+        rows = [list(filter(None, row)) for row in [self.header, *self.rows]]
+        return (
+            rows
+            if all(len(row) == 2 and not is_number(row[0]) for row in rows) and not self.is_series
+            else []
+        )
+
+    @cached_property
     def is_metadata(self) -> bool:
         """Whether it tells of a station or an export, by its words or by listing values of different kinds."""
-        if self.is_series:
-            return False
-        if any(filled_count(row) != 2 for row in [self.header, *self.rows]):
-            return any(mentions(name, _METADATA) for name in self.header)
-        pairs = [list(filter(None, row)) for row in [self.header, *self.rows]]
-        if any(is_number(key) for key, _ in pairs):
-            return False
-        is_mixed = len({is_number(value) for _, value in pairs[1:]}) > 1
+        if not self.pairs:
+            return not self.is_series and any(mentions(name, _METADATA) for name in self.header)
+        is_mixed = len({is_number(value) for _, value in self.pairs[1:]}) > 1
         follows_pair = filled_count(self.above) == 2 and not value_columns(self.above)
-        return is_mixed or follows_pair or any(mentions(key, _METADATA) for key, _ in pairs)
+        return is_mixed or follows_pair or any(mentions(key, _METADATA) for key, _ in self.pairs)
 
     def describes(self, later: "Block") -> bool:
         """Whether this is only a preamble to a later block."""
@@ -92,7 +98,11 @@ class Block:
             return True
         is_other = self.shape != later.shape and not (self.is_series and value_columns(later.header))
         if self.is_metadata:
-            return later.is_series or (is_other and len(self.rows) == 1) or filled_count(self.header) == 2
+            return later.is_series or (is_other and len(self.rows) == 1) or bool(self.pairs)
+        # A short list of plain words may be a table of months in an unknown language.
+        is_list = len(self.pairs) > 14 or any(DIGIT.search(key) for key, _ in self.pairs)
+        if later.is_series and (is_list or (self.pairs and filled_count(self.above) == 2)):
+            return True
         is_fuller = (later.is_series and not self.is_series) or (is_other and len(later.rows) > 2)
         # As wide a row of words may be a row of data that has no values.
         return len(self.rows) == 1 and is_fuller and _span(self.header) != _span(later.header)

@@ -41,9 +41,14 @@ def find_separator(raw: bytes) -> str:
     scores = {separator: _score(lines, separator) for separator in "\t;|,"}
     best = max(scores, key=scores.__getitem__)
     # Spaces part the words of any text, so they need far better evidence.
-    if scores[best] < 10 and _score(lines, " ") > max(4 * scores[best], 0.9):
+    if scores[best] < 5 and _score(lines, " ") > max(4 * scores[best], 0.5, _lone_values(lines)):
         return " "
     return best if scores[best] else ";" if any("," in line for line in lines) else ","
+
+
+def _lone_values(lines: Sequence[str]) -> int:
+    """How many of the last lines are one number or one date, as in a table of a single column."""
+    return sum(is_datum(trim(line)) for line in lines[-2 * _RUN_LINES :])
 
 
 def _is_printed(text: str) -> bool:
@@ -67,14 +72,12 @@ def _score(lines: Sequence[str], separator: str) -> float:
     except csv.Error:
         pass
     runs = [list(run) for width, run in groupby(rows, lambda row: len(row[1])) if width > 1]
+    # Without a header cut the same way, these are decimal commas or dates in a single column.
+    uncut = {at for (at, _), *_ in runs if is_datum(trim(lines[at]))}
+    if any(at and separator not in lines[at - 1] for at in uncut):
+        runs = [run for run in runs if len(run) > 1 and run[0][0] not in uncut]
     scores: dict[bool, list[float]] = {False: [], True: []}
     for run in sorted(runs, key=len, reverse=True)[:_RUNS]:
-        before = lines[run[0][0] - 1] if run[0][0] else separator
-        if is_datum(trim(lines[run[-1][0]])) and separator == " ":
-            continue
-        # Without a header cut the same way, these are decimal commas or dates in a single column.
-        if separator not in before and is_datum(trim(lines[run[0][0]])):
-            continue
         for at, row in run[:_RUN_LINES] + run[_RUN_LINES:][-_RUN_LINES:]:
             score = _row_score([trim(cell) for cell in row[:_CELLS]], separator)
             scores[is_spaced(lines[at], separator)].append(score if len(run) > 1 else 0.4 * score)
@@ -84,8 +87,8 @@ def _score(lines: Sequence[str], separator: str) -> float:
 
 def _row_score(cells: Sequence[str], separator: str) -> float:
     share = sum(len(cell) for cell in cells if is_datum(cell)) / max(sum(map(len, cells)), 1)
-    if separator == " ":
-        return share if share > 0.15 and not any(cell.endswith(tuple(",;|")) for cell in cells) else 0
+    if separator == " " and (share < 0.15 or any(cell.endswith(tuple(",;|")) for cell in cells)):
+        return 0
     if not share:
         return 0.05
     # A decimal comma cuts a number from a row that another separator has yet to part.

@@ -81,7 +81,8 @@ def _workbook_stream(raw: bytes) -> bytes:
         more = following
     listed = np.frombuffer(places, "<u4")[: len(raw) // size].tolist()
     table = b"".join(sectors[at * size : (at + 1) * size] for at in listed)
-    entries = list(struct.iter_unpack("<64s52xII4x", chain(sectors, table, directory, size)))
+    listing = chain(sectors, table, directory, size)
+    entries = list(struct.iter_unpack("<64s52xII4x", listing[: len(listing) // 128 * 128]))
     streams = {
         name.decode("utf-16-le", "replace").split("\0")[0].lower(): rest for name, *rest in entries[::-1]
     }

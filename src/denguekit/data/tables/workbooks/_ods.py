@@ -139,14 +139,14 @@ class _OdsReader:
 
 
 def _value(cell: dict[str, str], shown: str) -> str:
-    if _VALUE in cell:
+    if cell.get(_VALUE) and cell.get(_OFFICE + "value-type") not in ("string", "boolean", "date", "time"):
         return cell_text(float(cell[_VALUE]))
     if date := cell.get(_OFFICE + "date-value"):
         try:
             return cell_text(datetime.datetime.fromisoformat(date) + datetime.timedelta(seconds=0.5))
         except (ValueError, OverflowError):
             return date
-    if clock := re.fullmatch(r"PT(\d\d)H(\d\d)M(\d\d)[.\d]*S", cell.get(_OFFICE + "time-value", "")):
+    if clock := re.fullmatch(r"PT(\d+)H(\d\d)M(\d\d)[.\d]*S", cell.get(_OFFICE + "time-value", "")):
         return ":".join(clock.groups())
     if truth := cell.get(_OFFICE + "boolean-value"):
         return truth.capitalize()
