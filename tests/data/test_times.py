@@ -79,7 +79,14 @@ def test_spreadsheet_serial_numbers(read):
 
 
 @pytest.mark.parametrize(
-    "years", [("2019", "2020"), ("2019.0", "2020.0"), ("2,019", "2,020"), ("2.019", "2.020")]
+    "years",
+    [
+        ("2019", "2020"),
+        ("2019.0", "2020.0"),
+        ("2,019", "2,020"),
+        ("2.019", "2.020"),
+        ("2.019E+03", "2.02E+03"),
+    ],
 )
 def test_years(read, years):
     assert read(column("Año", years)) == {"2019": 1, "2020": 2}

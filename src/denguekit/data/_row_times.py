@@ -11,7 +11,16 @@ from .._checks import option, short_repr
 from ..errors import InputError
 from ._vocabulary import unit_of
 from .tables import CodedColumn, TextTable, first_rows, group_codes, read_numbers
-from .times import BUDDHIST_YEARS, YEARS, Calendar, PartialDate, parse_date, short_year, weeks_in_their_years
+from .times import (
+    BUDDHIST_YEARS,
+    YEARS,
+    Calendar,
+    PartialDate,
+    day_of_year,
+    parse_date,
+    short_year,
+    weeks_in_their_years,
+)
 
 _TIMESTAMP = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:[\d:.+Z-]+$")
 _DAY_OF_YEAR = "day of the year"

@@ -71,7 +71,7 @@ def _is_lookalike(table: TextTable, position: int, kinds: dict[int, str]) -> boo
         is_bare = len(words(name)) == 1 and "year" in (kind, *others.values())
         has_fellow = any(spelling(table.names[k]) in {*_PATTERN, "yyyy", "mo"} for k in others)
         counts_up = len(set(cells)) > 2 and advances(cells) and (kind != "day" or "month" in others.values())
-        return not (is_bare and (has_fellow or counts_up))
+        return not (is_bare and (has_fellow or counts_up or kind == "year"))
     # Beside dates, SE may be Sergipe and W the west.
     return len(name) <= 2 and bool(unit_of(name)) and "whole" in others.values() and not advances(cells)
 
@@ -89,7 +89,7 @@ def _time_kind(table: TextTable, position: int) -> str | None:
     dates = (parse_date(cell, unit) or parse_date(cell, unit or "week", False) for cell in cells)
     found = list(filter(None, dates))
     # Labels may read as times: "Out" is October in Portuguese, and W1 is also a ward.
-    is_label = len(found) == 1 < len(cells) or mentions(name, vocabulary.PLACE_OR_GROUP)
+    is_label = (len(set(found)) == 1 and len(found) < len(cells)) or mentions(name, vocabulary.PLACE_OR_GROUP)
     is_coincidence = is_label and not timely and not any(date.year for date in found)
     if 2 * len(found) >= len(cells) and not is_coincidence and (timely or not is_numeric or found[0].year):
         if not unit and is_numeric and not found[0].year:

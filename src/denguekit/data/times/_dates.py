@@ -106,6 +106,8 @@ def parse_date(text: str, unit: str | None = None, dayfirst: bool = True) -> Par
         return first._replace(until=last) if first and last and first.year and last.year else None
     if unit == "year":
         text = re.sub(r"^([12])[., ](\d{3})$", r"\1\2", text)
+    if re.fullmatch(r"\d([.,]\d+)?e\+?0?[0-7]", text, re.ASCII):
+        text = f"{float(text.replace(',', '.')):.15g}"
     text = re.sub(r"^(\d+)[.,]0+$", r"\1", text)
     if unit == "date" and re.fullmatch(r"[1-6]\d{4}", text):
         # A spreadsheet's serial number.
