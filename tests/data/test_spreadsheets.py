@@ -182,6 +182,15 @@ def test_zeros_that_stand_in_for_results(read):
     assert read(calculated) == {"2019": 0, "2020": 0}
 
 
+def test_faults_among_the_times_and_the_headings(read):
+    with pytest.raises(dk.InputError, match="cell A2 holds a formula"):
+        read(ods([["year", "cases"], ["=1", 1], ["=2", 2]]))
+    with pytest.raises(dk.InputError, match="cell C1 holds a formula"):
+        read(ods([["place", 2019, *["=B1+1"] * 5], ["A", *range(5, 11)]]))
+    rows = [["Printed on", "=TODAY()"], ["year", "cases", "#REF!"], [2019, 1, 0.5], [2020, 2, 0.5]]
+    assert read(ods(rows)) == {"2019": 1, "2020": 2}
+
+
 def test_only_faults_are_worded():
     assert cell_fault("#REF!") is cell_fault("12") is None
 

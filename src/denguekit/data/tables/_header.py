@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Sequence
-from itertools import islice
+from itertools import islice, pairwise
 from typing import NamedTuple
 
 from ...errors import InputError
 from .._vocabulary import BLANKS, COUNT, fold, mentions, unit_of
 from ..times import parse_date
+from ._cells import cell_fault, is_fault
 from ._grid import Grid, Row, cell_at, filled_count, first_cell, is_datum, is_period, is_time, value_columns
 from ._numbers import is_number
 from ._preamble import Block, first_table, is_keyed, lists_periods
@@ -39,10 +40,10 @@ def find_header(grid: Grid, start: int, place: str) -> Header:
     """The header of the first table from a row on."""
     window, room = [], _MAX_PREAMBLE_CELLS
     for at, row in grid.rows(grid.between(start)[:MAX_PREAMBLE]):
-        window.append((at, row))
+        window.append((at, ["" if is_fault(cell) else cell for cell in row]))
         if (room := room - len(row)) < 0 and len(window) > 100:
             break
-    rows = _without_comments(window)
+    rows = _without_comments([(at, row) for at, row in window if any(row)])
     if not rows:
         raise InputError("the table is empty. Give a header row and at least one row of data.", place)
     if _is_printed(rows):
@@ -57,7 +58,15 @@ def find_header(grid: Grid, start: int, place: str) -> Header:
         has_numbers = any(any(map(is_number, row)) for _, row in wide[:200])
         rows = (wide if has_numbers or 2 * len(wide) > len(rows) else rows)[:_OPENING_ROWS]
         widest = max(filled_count(row) for _, row in rows)
-    stack = _stack(rows, _first_data([row for _, row in rows], widest, place))
+    first = _first_data([row for _, row in rows], widest)
+    stack = _stack(rows, first or 1)
+    for at, _ in stack if first else window[:1]:
+        # A fault in the heading of a period would leave its column out.
+        for before, cell in pairwise(grid[at]):
+            if is_period(before) and (fault := cell_fault(cell)):
+                raise InputError(fault, place)
+    if first is None:
+        raise InputError("there is no header row above the data. Add a row that names the columns.", place)
     below = islice(grid.rows(grid.between(stack[-1][0] + 1)), _MAX_STACK)
     units = _unit_rows([(at, row[:width]) for at, row in below])
     return Header(_headings([row for _, row in stack]), [at for at, _ in stack], units, width)
@@ -202,7 +211,8 @@ def _names_all(row: Row, used: Sequence[int]) -> bool:
     return all(names[1:]) and len(set(names)) == len(names)
 
 
-def _first_data(rows: Sequence[Row], widest: int, place: str) -> int:
+def _first_data(rows: Sequence[Row], widest: int) -> int | None:
+    """The position of the first row of data, or None if no header is above it."""
     for at, row in enumerate(rows):
         data = [k for k, cell in enumerate(row) if cell and (is_datum(cell) or fold(cell) in BLANKS)]
         if not data:
@@ -218,9 +228,7 @@ def _first_data(rows: Sequence[Row], widest: int, place: str) -> int:
         if at and 2 * max(map(filled_count, rows[:at])) >= widest:
             return at
         if len(data) == count or (count >= widest and not all(parse_date(row[k]) for k in data)):
-            raise InputError(
-                "there is no header row above the data. Add a row that names the columns.", place
-            )
+            return None
     return 1
 
 

@@ -113,9 +113,8 @@ class TextTable:
     def numeric(self) -> list[bool]:
         """Whether each column starts with numbers, for the most part."""
         numeric = [bool(cells) and 2 * sum(map(is_number, cells)) >= len(cells) for cells in self.examples]
-        empty = (k for k, cells in enumerate(self.examples) if not cells)
-        if faulty := [k for k in empty if any(is_fault(row[k]) for row in self.sample if k < len(row))]:
-            # A column of nothing but faults counts only if it is the likeliest to be wanted.
+        # A column of nothing but faults counts only if it is the likeliest to be wanted.
+        if faulty := [k for k in self._faulty if k > self.leftmost and not unit_of(self.names[k])]:
             rivals = [
                 k
                 for k, name in enumerate(self.names)
@@ -127,6 +126,12 @@ class TextTable:
             for k in faulty:
                 numeric[k] = not rivals or (k in named and named.isdisjoint(rivals))
         return numeric
+
+    @cached_property
+    def _faulty(self) -> dict[int, str]:
+        """The columns that start with nothing but faults in a spreadsheet's formulas, and the first of each."""
+        empty = [k for k, cells in enumerate(self.examples) if not cells]
+        return {k: row[k] for row in self.sample[::-1] for k in empty if k < len(row) and is_fault(row[k])}
 
     @cached_property
     def leftmost(self) -> int:
@@ -191,6 +196,9 @@ class TextTable:
         return short_repr(self.names[position])
 
     def error(self, problem: str) -> InputError:
+        """A refusal of the table. A column of faults may be its cause, since it looks empty."""
+        if fault := next(map(cell_fault, self._faulty.values()), None):
+            problem += f" Note that {fault}"
         return InputError(problem, self.place)
 
     def doubt(self, code: str, **values: object) -> None:
