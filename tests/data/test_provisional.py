@@ -11,7 +11,7 @@ def weekly(counts):
     return pd.Series(counts, pd.period_range("2024-01-01", periods=len(counts), freq="W-SUN"))
 
 
-@pytest.mark.parametrize("tail", [[41], [104, 22], [130, 80, 15]])
+@pytest.mark.parametrize("tail", [[41], [104, 22], [130, 80, 15], [60, *[0] * 20]])
 def test_late_reports_are_flagged_with_the_option_that_marks_them(tail):
     counts = weekly([*STEADY, *tail])
     with pytest.warns(dk.ResultWarning, match=f"from 166 to {tail[-1]}.*provisional={len(tail)}"):

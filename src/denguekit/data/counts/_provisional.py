@@ -1,11 +1,13 @@
 """The last periods, whose cases may not all have been reported yet."""
 
 import numpy as np
+import pandas as pd
 
 from ..._arrays import Floats
 from ..._checks import check_int
 from ...errors import InputError
-from ..times import YEARS, Calendar, Times
+from ..tables import TextTable
+from ..times import DAYS, YEARS, Calendar, Times, index_labels
 from .layout import within
 
 _OFFSET = 5  # added to counts, so that the ratios of small ones say little
@@ -13,19 +15,44 @@ _FEWEST_BEFORE = 5
 _LEAST_LEVEL = 20
 
 
-def first_provisional(counts: Floats, edges: Times, given: object, calendar: Calendar | None) -> int:
-    """The position of the first provisional period. The user gives its time, or how many there are."""
-    counted = int(np.flatnonzero(~np.isnan(counts).all(axis=1))[-1]) + 1
+def blank_provisional(
+    table: TextTable, cases: pd.DataFrame, edges: Times, given: object, calendar: Calendar | None
+) -> pd.DataFrame:
+    """The counts, with NaN in the provisional periods. The user gives how many there are, or the first one's time."""
     if isinstance(given, str) and given.strip().isdecimal() and len(given) < 10:
         given = int(given)
     if isinstance(given, bool | int | float | np.number) and not (calendar and given >= YEARS[0]):
-        first = counted - check_int(given, "provisional", 0)
+        is_provisional = np.arange(len(cases)) >= _counted(cases) - check_int(given, "provisional", 0)
     else:
         is_provisional = within((edges[:-1], edges[1:]), "provisional", given, calendar)
-        first = int(is_provisional.argmax()) if is_provisional.any() else len(counts)
-    if np.isnan(counts[: max(first, 0)]).all():
+    if cases[~is_provisional].isna().all(axis=None):
         raise InputError("every count would be provisional. Mark fewer periods.", "provisional")
-    return first
+    if (marked := cases[is_provisional]).notna().any(axis=None):
+        table.note(
+            "counts.provisional", first=index_labels(marked.index[:1])[0], total=float(marked.sum().sum())
+        )
+    return cases.mask(np.broadcast_to(is_provisional[:, None], cases.shape))
+
+
+def warn_if_late(table: TextTable, cases: pd.DataFrame, edges: Times, is_dated: bool) -> None:
+    """Flag last periods that look as if their reports were still coming in."""
+    totals = cases.to_numpy()[: (counted := _counted(cases))].sum(axis=1)
+    unit = 1 if is_dated else DAYS.get(str(cases.index.name), np.inf)
+    if (days := float(edges[counted] - edges[counted - 1]) * unit) > 31:
+        return
+    # A sheet that is laid out for the whole year has zeros in the periods still to come.
+    unreached = max(counted - len(np.trim_zeros(totals, "b")) - 1, 0)
+    if late := late_periods(totals[: counted - unreached], days):
+        first = counted - unreached - late
+        [label] = index_labels(cases.index[first : first + 1])
+        table.doubt(
+            "counts.late", periods=counted - first, first=label, last=totals[-1], before=totals[first - 1]
+        )
+
+
+def _counted(cases: pd.DataFrame) -> int:
+    """The number of periods up to the last that has a count."""
+    return int(np.flatnonzero(cases.notna().any(axis=1))[-1]) + 1
 
 
 def late_periods(counts: Floats, days: float) -> int:

@@ -1,11 +1,2 @@
-from ._mixtures import refuse_mixtures as refuse_mixtures
+from ._counts import added_counts as added_counts
 from ._mixtures import refuse_overlaps as refuse_overlaps
-from ._running import ask_if_running as ask_if_running
-from ._running import carry_forward as carry_forward
-from ._running import decumulate as decumulate
-from ._strata import Strata as Strata
-from ._strata import find_strata as find_strata
-from ._sums import Aggregation as Aggregation
-from ._totals import check_against as check_against
-from ._totals import labelled_totals as labelled_totals
-from ._unnamed_totals import drop_unnamed_totals as drop_unnamed_totals

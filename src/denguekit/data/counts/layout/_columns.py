@@ -31,6 +31,7 @@ class ColumnRoles(NamedTuple):
     others: list[int]
     is_line_list: bool
     is_printed: bool
+    absent_is_zero: bool
 
 
 def column_roles(table: TextTable, options: CaseOptions, calendar: Calendar) -> ColumnRoles:
@@ -68,10 +69,23 @@ def column_roles(table: TextTable, options: CaseOptions, calendar: Calendar) -> 
     # A total's label may stand in a column of row numbers.
     labels = sorted({*labels, table.leftmost} if table.leftmost in rest else labels)
     is_line_list = bool(options.line_list) or not counts
+    if is_line_list and options.cumulative:
+        raise table.error(f"a line list has no running totals. Leave out {option('cumulative')}.")
     table.load([*times, *counted, *filters, *groups, *([] if is_line_list else labels)])
+    absent_is_zero = options.absent == "zero" or (is_line_list and options.absent is None)
     others = [k for k in rest if k not in labels]
     return ColumnRoles(
-        times, counts, groups, filters, summed, kinds, labels, others, is_line_list, bool(printed)
+        times,
+        counts,
+        groups,
+        filters,
+        summed,
+        kinds,
+        labels,
+        others,
+        is_line_list,
+        bool(printed),
+        absent_is_zero,
     )
 
 
