@@ -4,6 +4,7 @@ import ast
 import re
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 from hypothesis import given
@@ -134,3 +135,36 @@ def test_the_form_of_a_file_changes_nothing(tmp_path_factory, separator, encodin
     path = tmp_path_factory.getbasetemp() / "form.csv"
     path.write_bytes(case(title + ending.join(map(separator.join, rows))).encode(encoding))
     pd.testing.assert_frame_equal(dk.read_cases(path), pd.DataFrame({"cases": [13.0, 15, 17, 19]}, weeks))
+
+
+def test_a_second_table_of_the_same_rows_is_asked_about(read):
+    text = "year,cases | 2019,1 | 2020,2 |  | Zika | year,cases | 2019,4 | 2020,8"
+    with pytest.raises(dk.InputError, match=r"sheet=.*add_repeats"):
+        read(text)
+    assert read(text, add_repeats=True) == {"2019": 5, "2020": 10}
+
+
+def test_a_merged_count_is_counted_once(tmp_path):
+    book = openpyxl.Workbook()
+    for row in ["x", "month", "place"], [30, "2020-01", "A"], [None, "2020-01", "B"], [7, "2020-02", "A"]:
+        book.active.append(row)
+    book.active.merge_cells("A2:A3")
+    book.save(path := tmp_path / "merged.xlsx")
+    assert dk.read_cases(path, value="x", by="place")["A"].tolist() == [30, 7]
+    assert dk.read_cases(path, value="x", by="place")["B"].isna().all()
+
+
+@pytest.mark.parametrize("options", [{"by": "place"}, {"where": {"place": "A"}}])
+def test_an_error_cell_is_no_label(tmp_path, options):
+    book = openpyxl.Workbook()
+    for row in ["place", "year", "cases"], ["A", 2019, 3], ["#REF!", 2020, 4]:
+        book.active.append(row)
+    book.save(path := tmp_path / "errors.xlsx")
+    with pytest.raises(dk.InputError, match="cell A3 holds the error #REF!"):
+        dk.read_cases(path, **options)
+
+
+def test_a_filter_by_day_keeps_its_timestamps(read):
+    sent = pd.to_datetime(["2021-03-01 08:30", "2021-03-02 09:00"])
+    table = pd.DataFrame({"year": 2020, "updated": sent, "cases": [3, 4]})
+    assert read(table, where={"updated": sent[1].date()}) == {"2020": 4}

@@ -10,16 +10,22 @@ from .._checks import as_list, listing, nearest, short_repr
 from ._words import fold
 from .tables import TextTable, cell_text
 
+_DAY = re.compile(r"\d{4}-\d\d-\d\d")
+
 
 def matching_rows(table: TextTable, filters: Mapping[int, object], count: int) -> Integers:
     """The rows that pass every filter."""
     rows = np.arange(count)
     for position, wanted in filters.items():
+        table.refuse_faults([position], rows)
         column = table[position].take(rows)
         keys = np.array([_key(text) for text in column.texts], dtype=object)
         passing = np.zeros(len(keys), bool)
         for item in as_list(wanted) or [""]:
-            matches = keys == _key(cell_text(item))
+            matches = keys == (key := _key(cell_text(item)))
+            if _DAY.fullmatch(key):
+                # A day stands for all its times.
+                matches |= np.array([text.startswith(f"{key}T") for text in column.texts])
             if not matches.any():
                 known = sorted(set(filter(None, column.texts)))
                 meant = nearest(item, known[:2000])

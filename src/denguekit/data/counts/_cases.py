@@ -27,9 +27,12 @@ def case_counts(
         table = counts_table(source, options, report)
     else:
         path = locate(source, "cases", "case series")
-        table = file_table(path, os.fspath(source), options.sheet, options.encoding, report)
+        table = file_table(
+            path, os.fspath(source), options.sheet, options.encoding, report, options.add_repeats
+        )
     calendar = options.calendar()
     roles = column_roles(table, options, calendar)
+    table.count_once(column.position for column in roles.counts)
     calendar.dates_are_events = roles.absent_is_zero or roles.is_line_list
     entries, is_dated = read_entries(table, roles, calendar)
     dates = calendar if is_dated else None

@@ -60,6 +60,7 @@ def data_rows(table: TextTable, roles: ColumnRoles) -> Integers:
         drop("blank", blank)
     if not len(rows):
         raise table.error("there are no rows of counts. Check the table, and the filters if any.")
+    table.refuse_faults([*roles.groups, *times], rows)
     return rows
 
 
