@@ -1,5 +1,3 @@
-import csv
-
 import pandas as pd
 import pytest
 from hypothesis import given, settings
@@ -94,9 +92,7 @@ def test_groups_read_back_whatever_they_are_called(tmp_path_factory, names, freq
         for k, name in enumerate(names)
     ]
     path, out = (tmp_path_factory.getbasetemp() / name for name in ("groups.csv", "printed.csv"))
-    pd.DataFrame(rows, columns=["date", "group", "cases"]).to_csv(
-        path, index=False, quoting=csv.QUOTE_NONNUMERIC
-    )
+    pd.DataFrame(rows, columns=["date", "group", "cases"]).to_csv(path, index=False)
     assert main(["cases", str(path), "--by", "group", "--no-totals", "--quiet", "--out", str(out)]) == 0
     pd.testing.assert_frame_equal(dk.read_cases(out), dk.read_cases(path, by="group", totals=False))
 

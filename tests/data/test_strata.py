@@ -168,3 +168,34 @@ def test_a_filter_by_day_keeps_its_timestamps(read):
     sent = pd.to_datetime(["2021-03-01 08:30", "2021-03-02 09:00"])
     table = pd.DataFrame({"year": 2020, "updated": sent, "cases": [3, 4]})
     assert read(table, where={"updated": sent[1].date()}) == {"2020": 4}
+
+
+HUNGARIAN = (
+    "január február március április május június július augusztus szeptember október november december"
+)
+POLISH = "styczeń luty marzec kwiecień maj czerwiec lipiec sierpień wrzesień październik listopad grudzień"
+
+
+def labelled(heading, labels):
+    counts = [(5 * k * k) % 23 for k in range(len(labels))]
+    return pd.DataFrame({"year": 2019, heading: labels, "cases": counts}), counts
+
+
+@pytest.mark.parametrize(("heading", "names"), [("x", HUNGARIAN), ("month", POLISH)])
+def test_months_with_unknown_names_are_not_added(heading, names):
+    table, counts = labelled(heading, names.split())
+    with pytest.warns(dk.ResultWarning, match="months in their order"):
+        cases = dk.read_cases(table, **advised(table)[0])
+    assert (cases.index.freqstr, cases["cases"].tolist()) == ("M", counts)
+
+
+def test_twelve_unknown_labels_are_flagged(read):
+    table, counts = labelled("x", POLISH.split())
+    with pytest.warns(dk.ResultWarning, match="twelve labels"):
+        assert read(table) == {"2019": sum(counts)}
+
+
+def test_weeks_behind_an_unknown_word(read):
+    table, counts = labelled("x", [f"Viikko {week}" for week in range(1, 53)])
+    assert list(read(table, **advised(table)[0]).values()) == counts
+    assert read(table.replace("Viikko", "Ward", regex=True)) == {"2019": sum(counts)}

@@ -17,8 +17,10 @@ from .times import (
     Calendar,
     PartialDate,
     day_of_year,
+    numbered_labels,
     parse_date,
     short_year,
+    unknown_names,
     weeks_in_their_years,
 )
 
@@ -144,6 +146,12 @@ def _column_dates(
         dates = [short_year(text) or parse_date(text, "year") for text in texts]
     else:
         dates = calendar.parse_column(texts, unit or table.names[position], partial(table.locate, [position]))
+    named = unit or unit_of(table.names[position]) or calendar.period
+    if named in ("month", "week") and dates.count(None) > 1 and (guessed := unknown_names(texts, named)):
+        if numbered_labels([text for text, found in zip(texts, guessed, strict=True) if found]) is None:
+            first = next(text for text, found in zip(texts, guessed, strict=True) if found)
+            table.doubt("table.months_by_order", column=table.quoted(position), first=short_repr(first))
+        dates = guessed
     if in_parts and all(found.unit == "year" for found in dates if found):
         # A year is often written once, beside its first month.
         written = np.where(table[position].test(bool), np.arange(len(codes)), 0)

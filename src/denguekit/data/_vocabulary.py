@@ -6,12 +6,8 @@ A word only helps: where it is unknown, a column is judged by its values, or the
 import re
 from collections import Counter
 
-from ._words import fold as fold
-from ._words import mentions as mentions
-from ._words import spelling
-from ._words import trim as trim
+from ._words import fold, mentions, spelling, words
 from ._words import vocabulary_of as _set
-from ._words import words as words
 
 # These are also known by their first three letters or more.
 _SHORTENED_MONTHS = (
@@ -75,10 +71,12 @@ UNITS = {
     "day": _set("day days dd dy doy hari día días jour jours ngày araw siku день 日 दिन দিন يوم"),
     "week": _set(
         "week weeks wk w ew minggu mg pekan semana semanas sem se semaine semaines semepi settimana woche kw tuần "
-        "linggo wiki hafta неделя สัปดาห์ ອາທິດ សប្ដាហ៍ 周 週 주 सप्ताह हप्ता সপ্তাহ வாரம் සතිය ہفتہ أسبوع الأسبوع"
+        "linggo wiki hafta неделя tydzień vecka "
+        "สัปดาห์ ອາທິດ សប្ដាហ៍ 周 週 주 सप्ताह हप्ता সপ্তাহ வாரம் සතිය ہفتہ أسبوع الأسبوع"
     ),
     "month": _set(
-        "month months mon mo mth mm yyyymm bulan bln mes meses mois mese monat maand tháng buwan mwezi месяц "
+        "month months mon mo mth mm yyyymm bulan bln mes meses mois mese monat maand tháng buwan mwezi "
+        "месяц miesiąc hónap "
         "เดือน ເດືອນ ខែ 月 월 महीना माह महिना মাস மாதம் මාසය مہینہ شهر الشهر"
     ),
     "quarter": _set("quarter q qtr triwulan tw kuartal trimestre quartal quý ไตรมาส 季"),

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from ..._checks import as_list, listing, option
 from ...errors import InputError
 from .._time_columns import time_columns, time_kinds
-from .._vocabulary import fold, is_identifier
+from .._vocabulary import is_identifier
+from .._words import fold
 from ..tables import (
     TextTable,
     is_number,

@@ -14,8 +14,8 @@ from ...files import PathLike
 from .._filters import matching_rows
 from .._row_times import row_dates
 from .._time_columns import time_kinds
-from .._vocabulary import fold, is_identifier, is_total
-from .._words import mentions, vocabulary_of
+from .._vocabulary import is_identifier, is_total
+from .._words import fold, mentions, vocabulary_of
 from ..tables import CodedColumn, TextTable, file_table, first_rows, is_number, warn_of_table
 from ..times import DAY, Calendar, PartialDate, parse_date
 from ._cleaning import cleaned

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ..._arrays import Floats
-from .._vocabulary import fold
+from .._words import fold
 from ._options import SeriesOptions
 
 _USUAL = re.compile(r"-?(9{3,}(\.9+)?|99\.9+|8{4,}|888\.8|7777|3276[78])|-(99|888|88\.8)")

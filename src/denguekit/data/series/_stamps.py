@@ -13,8 +13,8 @@ from ..._arrays import Floats, Integers
 from ..._checks import option, short_repr
 from ...errors import InputError
 from .._row_times import row_dates, row_numbers
-from .._vocabulary import END, START, unit_of, words
-from .._words import vocabulary_of
+from .._vocabulary import END, START, unit_of
+from .._words import vocabulary_of, words
 from ..tables import CodedColumn, TextTable, first_rows, read_numbers
 from ..times import DAY, MOMENT, Calendar, Moments, PartialDate, parse_clock, split_clock
 from ._options import SeriesOptions

@@ -10,7 +10,8 @@ import numpy as np
 from ..._arrays import Floats, Integers
 from ..._checks import option, short_repr
 from ...errors import InputError
-from .._vocabulary import DASHES, ZEROS, fold, is_missing
+from .._vocabulary import DASHES, ZEROS, is_missing
+from .._words import fold
 from ..tables import TextTable, cell_fault, decimal_mark, is_number, read_numbers
 from ._options import SeriesOptions
 

@@ -16,7 +16,7 @@ from typing import IO, Any
 
 from ..._checks import short_repr
 from ...errors import InputError
-from .._vocabulary import fold
+from .._words import fold
 
 MAX_BYTES = 300_000_000
 MAX_MEMBERS = 1000

@@ -6,7 +6,8 @@ from collections.abc import Callable, Sequence
 from itertools import islice, pairwise
 from typing import NamedTuple
 
-from .._vocabulary import BLANKS, IDENTIFIER, NOTE, TIME, fold, is_total, mentions, unit_of
+from .._vocabulary import BLANKS, IDENTIFIER, NOTE, TIME, is_total, unit_of
+from .._words import fold, mentions
 from ._cells import is_fault
 from ._grid import (
     DIGIT,

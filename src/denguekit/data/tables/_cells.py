@@ -7,7 +7,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from .._vocabulary import trim
+from .._words import trim
 
 UNCALCULATED = "an uncalculated formula"
 _FAULT = re.compile(rf"({UNCALCULATED}|the error \S+) in cell ([A-Z]+\d+)")

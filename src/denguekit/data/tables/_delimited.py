@@ -17,7 +17,7 @@ from ..._checks import option, short_repr
 from ..._findings import Caveat, Reporter
 from ...errors import InputError
 from ...files import decode, encoding_of
-from .._vocabulary import trim
+from .._words import trim
 from ._extent import Request, find_extent
 from ._grid import MAX_ROWS, Grid, filled_count
 from ._separator import PRINTED_START, find_separator, is_spaced, records

@@ -10,6 +10,8 @@ from ..._findings import Caveat, Finding
 from ...errors import give_warnings
 
 TABLE_DOUBTS = {
+    "months_by_order": "{place}: the twelve names in column {column} were taken for the months in their order, with "
+    "{first} as January. If that is wrong, write the months as numbers.",
     "code_page": "{place}: the text is not Unicode, and reads as {reading} in Windows-1252. Name its code page, as "
     'in encoding="cp1251".',
     "second": "{place}: another table begins at row {row}, and is left out. Give {first} to read the first table "

@@ -6,7 +6,8 @@ from itertools import islice, pairwise
 from typing import NamedTuple
 
 from ...errors import InputError
-from .._vocabulary import BLANKS, COUNT, fold, mentions, unit_of
+from .._vocabulary import BLANKS, COUNT, unit_of
+from .._words import fold, mentions
 from ..times import parse_date
 from ._cells import cell_fault, is_fault
 from ._grid import Grid, Row, cell_at, filled_count, first_cell, is_datum, is_period, is_time, value_columns

@@ -11,7 +11,8 @@ from ..._arrays import Floats
 from ..._checks import check_name, short_repr
 from ...errors import InputError
 from ...files import PathLike
-from .._vocabulary import fold, is_missing, is_plain_total
+from .._vocabulary import is_missing, is_plain_total
+from .._words import fold
 from ._cells import is_fault
 from ._doubts import warn_of_table
 from ._frames import frame_table

@@ -5,7 +5,8 @@ from collections.abc import Iterator, Sequence
 from functools import cached_property
 from itertools import pairwise
 
-from .._vocabulary import DASHES, TIME, fold, is_missing, mentions, unit_of
+from .._vocabulary import DASHES, TIME, is_missing, unit_of
+from .._words import fold, mentions
 from ..times import parse_date
 from ._grid import DIGIT, Row, cell_at, filled_count, first_cell, is_datum, is_period, is_time, value_columns
 from ._numbers import is_number

@@ -7,7 +7,8 @@ from collections.abc import Iterable, Sequence
 from itertools import groupby, islice
 from typing import TYPE_CHECKING
 
-from .._vocabulary import NOTE, fold, trim
+from .._vocabulary import NOTE
+from .._words import fold, trim
 from ._grid import is_datum
 from ._header import MAX_PREAMBLE
 
@@ -78,14 +79,17 @@ def _score(lines: Sequence[str], separator: str) -> float:
         runs = [run for run in runs if len(run) > 1 and run[0][0] not in uncut]
     scores: dict[bool, list[float]] = {False: [], True: []}
     for run in sorted(runs, key=len, reverse=True)[:_RUNS]:
+        # Headings that this separator alone cuts to the width of the data count for it.
+        headings = [trim(cell) for cell in run[0][1][:_CELLS]]
+        is_headed = not any(is_datum(cell) or re.search(r"[;\t|,]", cell) for cell in headings)
         for at, row in run[:_RUN_LINES] + run[_RUN_LINES:][-_RUN_LINES:]:
-            score = _row_score([trim(cell) for cell in row[:_CELLS]], separator)
+            score = _row_score([trim(cell) for cell in row[:_CELLS]], separator, is_headed)
             scores[is_spaced(lines[at], separator)].append(score if len(run) > 1 else 0.4 * score)
     # Any number of lines that read like sentences weigh less than two rows that do not.
     return sum(sorted(scores[False])[-_RUN_LINES:]) + min(sum(scores[True]) / 2, 0.55)
 
 
-def _row_score(cells: Sequence[str], separator: str) -> float:
+def _row_score(cells: Sequence[str], separator: str, is_headed: bool) -> float:
     share = sum(len(cell) for cell in cells if is_datum(cell)) / max(sum(map(len, cells)), 1)
     if separator == " " and (share < 0.15 or any(cell.endswith(tuple(",;|")) for cell in cells)):
         return 0
@@ -93,4 +97,6 @@ def _row_score(cells: Sequence[str], separator: str) -> float:
         return 0.05
     # A decimal comma cuts a number from a row that another separator has yet to part.
     is_uncut = separator == "," and any(re.search(r"[;\t|] ?-?\d+$", cell) for cell in cells)
+    if is_headed and separator != " ":
+        return 1.2 + share / 2
     return 0.1 if is_uncut else 0.5 + share / 2

@@ -9,7 +9,8 @@ import pandas as pd
 
 from ..._arrays import Integers
 from ...errors import InputError
-from .._vocabulary import IDENTIFIER, MEASURED, TIME, VAGUE_COUNT, mentions, unit_of
+from .._vocabulary import IDENTIFIER, MEASURED, TIME, VAGUE_COUNT, unit_of
+from .._words import mentions
 from ..times import parse_date, split_heading
 from ._cells import is_fault
 from ._extent import Extent, Request, find_extent

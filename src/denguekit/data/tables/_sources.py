@@ -12,7 +12,7 @@ from ..._checks import listing, option, short_repr, suggestion
 from ..._findings import Reporter
 from ...errors import InputError
 from ...files import PathLike, read_bytes
-from .._vocabulary import fold
+from .._words import fold
 from ._archives import MAX_BYTES, Member, archive_members, is_archive, is_documentation
 from ._delimited import delimited_table
 from ._extent import Request

@@ -14,7 +14,8 @@ from ..._arrays import Booleans, Floats, Integers
 from ..._checks import listing, nearest, short_repr, suggestion
 from ..._findings import Caveat, Finding, Reporter
 from ...errors import InputError
-from .._vocabulary import BLANKS, COUNT, NOT_COUNT, fold, mentions, trim, unit_of, words
+from .._vocabulary import BLANKS, COUNT, NOT_COUNT, unit_of
+from .._words import fold, mentions, trim, words
 from ._cells import cell_fault, is_fault
 from ._numbers import is_number
 

@@ -39,4 +39,7 @@ from ._timeline import Timeline as Timeline
 from ._timeline import moment_text as moment_text
 from ._timeline import opens_month as opens_month
 from ._timeline import span_text as span_text
+from ._unknown_names import numbered_labels as numbered_labels
+from ._unknown_names import resemble_months as resemble_months
+from ._unknown_names import unknown_names as unknown_names
 from ._week_years import weeks_in_their_years as weeks_in_their_years

@@ -11,7 +11,8 @@ from epiweeks import Week, Year
 
 from ..._checks import Locator, option, short_repr
 from ...errors import InputError
-from .._vocabulary import EPIDEMIOLOGICAL, WITHIN_YEAR, mentions, unit_of
+from .._vocabulary import EPIDEMIOLOGICAL, WITHIN_YEAR, unit_of
+from .._words import mentions
 from ._dates import PartialDate, parse_date, without_initial
 from ._spacing import Spans, Times, date_spans, first_day, grid_period, ordinal_weeks
 

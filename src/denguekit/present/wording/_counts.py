@@ -125,6 +125,11 @@ SENTENCES: Sentences = {
         f"{short_repr(week)} was taken for the week up to which it had reported. "
         f"Give {option('time', year)} to confirm that."
     ),
+    "twelve_labels": lambda place, column, year: (
+        f"{place}: the twelve labels of column {short_repr(column)} were added up as places or groups. If they are "
+        f"months, give {option('time', [year, column])} and {option('period', 'month')}. If not, give "
+        f"{option('sum_over', column)}."
+    ),
     "weeks_end_on_monday": _advising(
         "The index has the frequency W-MON, by which pandas means weeks that end on Monday. If they start on Monday, "
         "give {label}.",

@@ -8,9 +8,10 @@ import numpy as np
 from ...._arrays import Floats
 from ...._checks import listing, option
 from ... import _vocabulary as vocabulary
-from ..._vocabulary import unit_of
+from ..._vocabulary import is_total, unit_of
+from ..._words import mentions, words
 from ...tables import TextTable, first_rows, group_codes, varies_within
-from ...times import is_season, parse_date
+from ...times import is_season, numbered_labels, parse_date, resemble_months
 from .._options import CaseOptions
 from ..layout import ColumnRoles, plain_counts
 from ._sums import Aggregation
@@ -29,7 +30,35 @@ def may_be_time(table: TextTable, position: int, roles: ColumnRoles) -> bool:
     are_times = (
         is_season(cell) or (not cell.isdigit() and parse_date(cell, "week", False)) for cell in cells
     )
-    return position in roles.kinds or all(are_times)
+    return position in roles.kinds or all(are_times) or bool(_unit_of_labels(table, position))
+
+
+def _unit_of_labels(table: TextTable, position: int) -> str | None:
+    """Whether labels that cannot be read are weeks or months all the same, by their heading or by their number."""
+    name, texts = (
+        table.names[position],
+        [text for text in table[position].texts[:60] if text and not is_total(text)],
+    )
+    if (unit := unit_of(name)) in vocabulary.WITHIN_YEAR and len(words(name)) < 3 and len(name) > 2:
+        return unit
+    if not texts or any(mentions(text, vocabulary.PLACE_OR_GROUP) for text in (name, texts[0])):
+        return None
+    if sorted(numbered_labels(texts) or []) in (list(range(1, 53)), list(range(1, 54))):
+        return "week"
+    return "month" if resemble_months(texts) else None
+
+
+def warn_if_months(table: TextTable, roles: ColumnRoles, options: CaseOptions, key: Sequence[int]) -> None:
+    """Twelve labels to a year, under a heading that says nothing, may be months as well as places."""
+    for k in key if options.time is None and not roles.counts[0].times else ():
+        texts = [text for text in table[k].texts[:20] if text and not is_total(text)]
+        is_named = any(mentions(text, vocabulary.PLACE_OR_GROUP) for text in (table.names[k], *texts[:1]))
+        if (
+            len(texts) == 12
+            and texts != sorted(texts)
+            and not (is_named or table.numeric[k] or k in roles.summed)
+        ):
+            table.doubt("counts.twelve_labels", column=table.names[k], year=table.names[roles.times[0]])
 
 
 def ask_if_time(
@@ -72,7 +101,7 @@ def _time_unit(cells: Aggregation, roles: ColumnRoles, position: int, days: floa
         if is_season(example) and position not in roles.kinds:
             return "season" if lacks_year else None
         found = parse_date(example, unit_of(table.names[position]) or "week", False)
-        return found.unit if found and has_divisions else None
+        return (found.unit if found else _unit_of_labels(table, position)) if has_divisions else None
     numbers = plain_counts(table[position])[cells.row]
     distinct = np.unique(numbers[~np.isnan(numbers)])
     if len(distinct) < 2:

@@ -13,7 +13,7 @@ from ..._words import mentions
 from ...tables import TextTable, group_codes
 from .._options import CaseOptions
 from ..layout import ColumnRoles
-from ._hidden_times import ask_if_time, may_be_time
+from ._hidden_times import ask_if_time, may_be_time, warn_if_months
 from ._sums import Aggregation
 
 _COUNT_WORDS = vocabulary.COUNT | vocabulary.VAGUE_COUNT | vocabulary.SEXES
@@ -56,7 +56,10 @@ def find_strata(cells: Aggregation, roles: ColumnRoles, options: CaseOptions, da
     if not options.add_repeats and not serials:
         _check_repeats(cells, rows)
     columns = [k for k in dict.fromkeys([*rows.columns, *roles.summed]) if rows.varies(k)]
-    return Strata(columns, rows.fewest(columns))
+    strata = Strata(columns, rows.fewest(columns))
+    if days and days > 300:
+        warn_if_months(table, roles, options, strata.key)
+    return strata
 
 
 class _RowKeys:

@@ -11,12 +11,8 @@ from ...._arrays import Booleans, Integers
 from ...._checks import option, short_repr
 from ....errors import InputError
 from ..._row_times import SPELLINGS, joined_date, numbered, row_dates, row_numbers
-from ..._vocabulary import (
-    END,
-    START,
-    mentions,
-    unit_of,
-)
+from ..._vocabulary import END, START, unit_of
+from ..._words import mentions
 from ...tables import (
     TextTable,
     cell_text,
