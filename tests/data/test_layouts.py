@@ -199,3 +199,12 @@ def test_sums_agree_with_pandas(tmp_path):
     expected = frame.pivot_table("cases", "month", "sex", "sum")
     for name in "long.csv", "wide.csv":
         np.testing.assert_array_equal(dk.read_cases(tmp_path / name, by="sex")[["f", "m"]], expected)
+
+
+def test_a_label_holds_for_its_block(read):
+    text = "place,year,cases | A,2019,1 | ,2020,2 | B,2019,4 | ,2020,8"
+    assert read(text, where={"place": "B"}) == {"2019": 4, "2020": 8}
+
+
+def test_a_note_in_a_heading(read):
+    assert read("place,2019,2020 (up to 30 June) | A,1,2") == {"2019": 1, "2020": 2}

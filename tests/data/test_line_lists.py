@@ -44,7 +44,7 @@ def test_start_keeps_whole_weeks():
 
 
 def test_a_case_without_a_date_is_left_out_and_flagged(read):
-    with pytest.warns(dk.ResultWarning, match="row 3: the case has no time"):
+    with pytest.warns(dk.ResultWarning, match="row 3: the time is unknown"):
         assert read("id,date | a,2024-01-03 | b, | c,2024-01-03", line_list=True) == {"2024-01-03": 2}
 
 
@@ -71,6 +71,13 @@ def test_ages_are_never_added(read, text, options):
     with pytest.raises(dk.InputError, match="line_list=True"):
         read(text, **options)
     assert list(read(text, line_list=True).values()) == [2, 0, 1]
+
+
+@pytest.mark.parametrize("name", ["Platelet count", "Case"])
+def test_a_word_of_counts_does_not_make_a_count(name):
+    table = pd.DataFrame({"date": np.repeat(["2024-01-03", "2024-01-04"], 20), name: np.arange(1, 41)})
+    with pytest.raises(dk.InputError, match="line_list=True"):
+        dk.read_cases(table if name == "Case" else table.assign(patient=[f"p{k}" for k in range(40)]))
 
 
 def test_columns_of_age_groups_are_no_line_list(read):

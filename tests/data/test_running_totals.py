@@ -56,3 +56,9 @@ def test_a_small_correction_comes_off_the_period_before():
 def test_a_place_without_a_row_keeps_its_total(read):
     text = "month,place,n | 2020-01,A,5 | 2020-01,B,2 | 2020-02,B,3 | 2020-04,A,9"
     assert list(read(text, cumulative=True, absent="zero").values()) == [7, 1, 0, 4]
+
+
+def test_a_table_that_opens_in_mid_year_has_no_first_count():
+    with pytest.warns(dk.ResultWarning, match="already 5,369"):
+        cases = dk.read_cases(weekly([5369, 5437, 5490, 5540], "2023-07-31"), cumulative=True)
+    np.testing.assert_array_equal(cases["cases"], [np.nan, 68, 53, 50])

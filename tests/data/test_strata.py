@@ -46,6 +46,7 @@ def test_an_unknown_division_of_the_year_is_asked_about_and_either_answer_works(
     [
         ("ปี,เดือน,ผู้ป่วย", [2562, 2563], 12, "2019-01"),
         ("年份,月份,病例数", [2019, 2020], 12, "2019-01"),
+        ("民國,月份,病例數", [111, 112], 12, "2022-01"),
         ("yy,month,cases", [19, 20], 12, "2019-01"),
         ("Năm,Tuần,Số ca mắc", [2018, 2019], 52, "2018-01-01/2018-01-07"),
         ("Année,Semaine épidémiologique,Nombre de cas", [2021, 2022], 52, "2021-01-03/2021-01-09"),
@@ -65,7 +66,7 @@ def test_years_under_an_unknown_heading_are_used(read):
     assert read("cases,month,vuosi | 5,12,2019 | 6,1,2020") == {"2019-12": 5, "2020-01": 6}
 
 
-@pytest.mark.parametrize("name", ["district", "kode", "age group", "serotipo", "RW"])
+@pytest.mark.parametrize("name", ["district", "kode kecamatan", "age group", "serotipo", "RW"])
 def test_numbered_places_and_groups_are_added(read, name):
     text, counts = grid(f"year,{name},cases", [2019], 12)
     assert read(text) == {"2019": sum(counts)}
@@ -91,6 +92,14 @@ def test_a_record_number_does_not_hide_a_week(write):
             "like a year.*leave out year=",
         ),
         ("month,week,cases | 2019-01,1,5 | 2019-01,2,6 | 2019-02,5,9", {}, "like a week"),
+        (
+            "year,x,cases | 2019,2-8 Jan,5 | 2019,9-15 Jan,6 | 2019,16-22 Jan,1 | 2019,23-29 Jan,1",
+            {},
+            "first day",
+        ),
+        ("year,semestre,cases | 2019,1,5 | 2019,2,6", {}, "first day"),
+        ("year,status,cases | 2019,Notified,50 | 2019,Confirmed,6", {}, "should not be added"),
+        (grid("year,No,cases", [2019], 52)[0], {}, "like a week"),
         ("year,version,cases | 2019,1,5 | 2019,2,6 | 2020,1,9", {}, "date of revision"),
         ("year,x,cases | 2019,Dengue,5 | 2019,Zika,6", {}, "should not be added.*sum_over"),
         ("year,x,n | 2019,Cas,5 | 2019,Décès,6", {}, "should not be added"),

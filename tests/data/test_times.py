@@ -288,6 +288,9 @@ def test_shuffled_rows_with_a_gap_give_the_periods_back(first, frequency, order)
         ("Tháng 3/2022|Tháng 4/2022", "2022-03"),
         ("ม.ค. 65|ก.พ. 65", "2022-01"),
         ("29/02/2567|01/03/2567", "2024-02-29"),
+        ("W12-22|W13-22", "2022-03-21/2022-03-27"),
+        ("2022SunW12|2022SunW13", "2022-03-20/2022-03-26"),
+        ("2021|2022 (provisional)", "2021"),
         ("২০২২|২০২৩", "2022"),
     ],
 )
@@ -355,3 +358,33 @@ def test_a_date_may_start_or_end_its_period(read):
     assert (
         next(iter(read(column("date", ["2024-04-07", "2024-04-14"]), label="end"))) == "2024-04-01/2024-04-07"
     )
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "year,month,cases | 2022,Nov,1 | 2022,Dec,2 | 2022,Jan,3",
+        "year,Nov,Dec,Jan | 2022,1,2,3",
+        "month,2022,2023 | Nov,1, | Dec,2, | Jan,3,",
+    ],
+)
+def test_a_fiscal_year_is_asked_about(read, text):
+    with pytest.raises(dk.InputError, match='fiscal_year="start"'):
+        read(text)
+    assert read(text, fiscal_year="start", end="2023-01") == {"2022-11": 1, "2022-12": 2, "2023-01": 3}
+    assert read(text, fiscal_year="end", end="2022-01") == {"2021-11": 1, "2021-12": 2, "2022-01": 3}
+
+
+@pytest.mark.parametrize(
+    ("text", "first"),
+    [
+        ("tahun,triwulan,kasus | 2020,III,1 | 2020,IV,2", "2020Q3"),
+        ("วันที่,ผู้ป่วย | 13/1/66,1 | 14/1/66,2", "2023-01-13"),
+        ("month,cases | 2023.09,1 | 2023.1,2", "2023-09"),
+        ("Semana terminada el,casos | 2023-01-07,1 | 2023-01-14,2", "2023-01-01/2023-01-07"),
+        ("week,date,cases | 1,2023-01-07,1 | 2,2023-01-14,2 | 3,2023-01-21,3", "2023-01-01/2023-01-07"),
+        ("year,month,rainy days,cases | 2019,1,22,1 | 2019,2,18,2", "2019-01"),
+    ],
+)
+def test_headings_say_how_times_are_meant(read, text, first):
+    assert next(iter(read(text))) == first

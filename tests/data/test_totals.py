@@ -130,3 +130,14 @@ def test_a_total_over_time_in_an_unknown_language(read):
 )
 def test_a_wide_table_with_subtotals_and_extras(read, text):
     assert read(text) == {"2020-01": 1, "2020-02": 2, "2020-03": 4}
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "month,cases | 2020,7 | ..Jan/2020,1 | ..Fev/2020,2 | ..Mar/2020,4",
+        "month,x,cases | 2020-01,A,1 | 2020-01,of which severe,1 | 2020-02,A,2 | 2020-03,A,4",
+    ],
+)
+def test_rows_that_hold_or_are_held_by_others(read, text):
+    assert read(text) == {"2020-01": 1, "2020-02": 2, "2020-03": 4}

@@ -24,6 +24,7 @@ def read_cases(
     layout: str = "auto",
     line_list: bool | None = None,
     year: int | None = None,
+    fiscal_year: str | None = None,
     start: object = None,
     end: object = None,
     provisional: object = None,
@@ -65,6 +66,9 @@ def read_cases(
         Whether each row is one case. `period` then says what to add them up to.
     year
         The year of months or weeks that have none.
+    fiscal_year
+        Whether a year that runs from, say, October to September is named for its "start" or its "end". "calendar"
+        takes each month to be in the year that is given for it.
     start, end
         The first and last time to keep, such as ``2018``, ``"2018-03"`` or ``"2018-03-31"``.
     provisional

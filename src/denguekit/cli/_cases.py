@@ -17,7 +17,7 @@ _TEXT_OPTIONS = {
     "start": ("TIME", "the first period to keep, such as 2018 or 2018-03"),
     "end": ("TIME", "the last period to keep"),
     "provisional": ("N", "the last N periods, or those from a time on, are not complete yet"),
-    "sheet": ("NAME", "a spreadsheet's sheet, by name or by number from 1"),
+    "sheet": ("NAME", "a sheet, or a file in an archive, by name or by number from 1"),
     "encoding": ("NAME", "the code page, if not Unicode or Windows-1252"),
 }
 _CHOICES = {
@@ -25,6 +25,7 @@ _CHOICES = {
     "period": "what a date or a bare number stands for; days are added up to it",
     "weeks": "weeks from Monday, epidemiological weeks from Sunday, or weeks from 1 January",
     "label": "whether a date starts or ends its period",
+    "fiscal_year": "whether a year that runs past December is named for its start or its end",
     "absent": "what a period or a place without a row means",
     "decimal": "the decimal mark",
     "dash": "what a dash among the counts means",
@@ -46,7 +47,7 @@ _SWITCHES = {
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("file", metavar="FILE", help="a CSV, TSV, xlsx, xls or ods file, or a built-in's name")
+    add("file", metavar="FILE", help="a text file, a spreadsheet, an archive of one, or a built-in's name")
     add_reader_options(add)
     add("--out", metavar="FILE", help="write the CSV here instead of printing it")
     add("--quiet", action="store_true", help="do not say which columns and rows were used")
@@ -62,7 +63,7 @@ def add_reader_options(add: Callable[..., object]) -> None:
     for name, (metavar, about) in _TEXT_OPTIONS.items():
         add(f"--{name}", metavar=metavar, help=about)
     for name, about in _CHOICES.items():
-        add(f"--{name}", choices=data.READER_CHOICES[name], help=about)
+        add(as_flag(name), choices=data.READER_CHOICES[name], help=about)
     for name, about in _SWITCHES.items():
         add(as_flag(name), action=argparse.BooleanOptionalAction, help=about)
 
@@ -77,6 +78,8 @@ def reader_options(args: argparse.Namespace) -> dict[str, Any]:
         filters.setdefault(column.strip(), []).append(value)
     given = {name: getattr(args, name) for name in [*_TEXT_OPTIONS, *_CHOICES, *_LISTS, *_SWITCHES, "year"]}
     given["where"] = {column: _single(values) for column, values in filters.items()} or None
+    if (given["provisional"] or "").isdecimal():
+        given["provisional"] = int(given["provisional"][:9])
     return {name: _single(value) for name, value in given.items() if value is not None}
 
 

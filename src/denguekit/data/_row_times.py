@@ -53,27 +53,29 @@ def _units(table: TextTable, times: Sequence[int], calendar: Calendar) -> list[s
     Three columns are a year, a month and a day in one of the usual orders, and a day beside only a year is a day
     of the year.
     """
-    units = [unit_of(table.names[k]) for k in times]
-    for at, k in enumerate(times):
-        if not units[at] and (found := parse_date([*table.examples[k], ""][0])) and not found.day:
-            units[at] = (
-                "year"
-                if found.unit == "year"
-                else "month"
-                if found == PartialDate(month=found.month)
-                else None
-            )
+    units = [_unit_of_part(table, k) for k in times]
     if len(times) == 3 and "year" in units and not {"week", "quarter", "date"}.intersection(units):
         month_first = units[0] == "year" or calendar.dayfirst is False
         left = [unit for unit in (("month", "day") if month_first else ("day", "month")) if unit not in units]
         return [unit or (left.pop(0) if left else None) for unit in units]
     if len(times) == 2 and "year" in units:
         other = 1 - units.index("year")
-        cells = table[times[other]].texts
-        largest = max((int(cell) for cell in cells if cell.isdecimal() and len(cell) < 4), default=0)
+        largest = np.fmax.reduce(read_numbers(table[times[other]].texts, "."))
         if units[other] == "day" or (not units[other] and (largest > 53 or calendar.period == "day")):
             return [_DAY_OF_YEAR if at == other else None for at in range(2)]
-    return [None] * len(times)
+    # A wide table's headings may give the month that a column of days lacks.
+    return [unit if unit == "day" else None for unit in units]
+
+
+def _unit_of_part(table: TextTable, position: int) -> str | None:
+    unit, cells = unit_of(table.names[position]), table.examples[position][:30]
+    if unit == "date" and cells and all(cell.isdecimal() and len(cell) < 3 for cell in cells):
+        return "day"
+    if not unit and cells and (found := parse_date(cells[0])):
+        return (
+            "year" if found.unit == "year" else "month" if found == PartialDate(month=found.month) else None
+        )
+    return unit
 
 
 def row_numbers(table: TextTable, rows: Integers, position: int, calendar: Calendar) -> Floats | None:
@@ -91,7 +93,7 @@ def row_numbers(table: TextTable, rows: Integers, position: int, calendar: Calen
     counts_up = len(finite) > 500 and unit != "year"
     calendrical = 2 * years.sum() >= len(finite) and unit != "day" and not counts_up
     coded = np.median(finite) > 10_000 and finite.min() > 1000 and unit != "day"
-    if calendrical or coded or _dotted(column.texts, unit):
+    if calendrical or coded or _dotted(column.texts, unit or calendar.period):
         return None
     if np.isnan(numbers).any():
         raise _not_a_time(table, rows[np.isnan(numbers)[column.codes].argmax()], position)
@@ -100,7 +102,7 @@ def row_numbers(table: TextTable, rows: Integers, position: int, calendar: Calen
 
 def _dotted(texts: Sequence[str], unit: str | None) -> bool:
     """Whether the numbers are times with a mark in them, as in 03.2024, 2024.03 or the year 2,024."""
-    forms = {"year": r"[12][.,]\d{3}", "month": r"(19|20)\d\d\.\d\d", "week": r"(19|20)\d\d\.\d\d"}
+    forms = {"year": r"[12][.,]\d{3}"} | dict.fromkeys(("month", "week"), r"(19|20)\d\d\.\d\d?")
     pattern = re.compile(rf"\d\d?\.(19|20)\d\d|{forms.get(unit or '', '')}")
     return all(map(pattern.fullmatch, texts))
 
@@ -154,8 +156,7 @@ def _column_dates(
         dates = guessed
     if in_parts and all(found.unit == "year" for found in dates if found):
         # A year is often written once, beside its first month.
-        written = np.where(table[position].test(bool), np.arange(len(codes)), 0)
-        codes = codes[np.maximum.accumulate(written)]
+        codes = CodedColumn(codes, texts).filled_down().codes
     codes = codes[rows]
     if (bad := np.array([found is None for found in dates])[codes]).any():
         row = rows[bad.argmax()]

@@ -8,7 +8,7 @@ from . import _vocabulary as vocabulary
 from ._vocabulary import WITHIN_YEAR, is_identifier, unit_of
 from ._words import mentions, spelling, words
 from .tables import TextTable
-from .times import Calendar, PartialDate, is_season, parse_date, short_year, split_heading, without_initial
+from .times import Calendar, PartialDate, bare_time, is_season, parse_date, short_year, split_heading
 
 # Years that a column without a telling name may hold. A wider range would take in the codes of places.
 _RECENT = range(1950, 2061)
@@ -72,14 +72,20 @@ def _is_lookalike(table: TextTable, position: int, kinds: dict[int, str]) -> boo
         has_fellow = any(spelling(table.names[k]) in {*_PATTERN, "yyyy", "mo"} for k in others)
         counts_up = len(set(cells)) > 2 and advances(cells) and (kind != "day" or "month" in others.values())
         return not (is_bare and (has_fellow or counts_up or kind == "year"))
-    # Beside dates, SE may be Sergipe and W the west.
-    return len(name) <= 2 and bool(unit_of(name)) and "whole" in others.values() and not advances(cells)
+    if kind == "day" and len(words(name)) > 1 and "month" in others.values():
+        # With one row to a month, this is a number of days.
+        months = [k for k, other in others.items() if other in ("year", "month")]
+        return len({tuple(row[k] for k in months) for row in table.sample if len(row) > max(months)}) == len(
+            cells
+        )
+    # Beside dates, SE may be Sergipe, W the west and T the temperature.
+    return len(name) <= 2 and "whole" in others.values() and not advances(cells)
 
 
 def _time_kind(table: TextTable, position: int) -> str | None:
     name, is_numeric = table.names[position], table.numeric[position]
     unit = unit_of(name)
-    cells = [without_initial(cell, unit) for cell in list(dict.fromkeys(table.examples[position]))[:30]]
+    cells = [bare_time(cell, unit) for cell in list(dict.fromkeys(table.examples[position]))[:30]]
     timely = unit or mentions(name, vocabulary.TIME)
     if not cells or mentions(name, vocabulary.BOOKKEEPING | vocabulary.MEASURED | vocabulary.BIRTH):
         return None
@@ -98,9 +104,11 @@ def _time_kind(table: TextTable, position: int) -> str | None:
         return "whole" if 2 * whole >= len(found) else found[0].unit
     if unit == "year" and all(map(short_year, cells)):
         return "year"
+    if unit == "date" and all(parse_date(cell, "day") for cell in cells):
+        return "day"
     if timely and is_numeric:
         return unit if unit and unit not in ("date", "year") else "number"
-    return "whole" if unit == "date" else None
+    return "whole" if unit == "date" and any(map(str.isdigit, "".join(cells))) else None
 
 
 def advances(cells: Sequence[str]) -> bool:
@@ -126,13 +134,13 @@ def _choose_time(table: TextTable, kinds: dict[int, str]) -> list[int]:
     if chosen := _whole_time(table, starts) if "whole" in starts.values() else _time_in_parts(table, starts):
         return chosen
     if kinds:
-        names, example = [table.names[k] for k in kinds], [k for k in kinds if kinds[k] == "whole"][:1]
-        example = (
-            example
-            or [k for unit in ("year", "month") for k in kinds if kinds[k] == unit][:2]
-            or [*kinds][:1]
+        whole = sorted(
+            (k for k in kinds if kinds[k] == "whole"), key=lambda k: len(set(table.examples[k])) == 1
         )
-        wanted = [table.names[k] for k in example]
+        parts = [k for unit in ("year", "month") for k in kinds if kinds[k] == unit]
+        names, wanted = (
+            [table.names[k] for k in some] for some in (kinds, whole[:1] or parts[:2] or [*kinds][:1])
+        )
         remedy = option("time", wanted if len(wanted) > 1 else wanted[0])
         raise table.error(f"several columns could be the time: {listing(names)}. Choose, as with {remedy}.")
     counting = table.examples[0][:3] in ([*"012"], [*"123"]) and not table.mentions(0, vocabulary.IDENTIFIER)
@@ -150,7 +158,8 @@ def _whole_time(table: TextTable, kinds: dict[int, str]) -> list[int]:
     """The column of whole periods, unless another is finer (the time of the export, say) or disagrees."""
     whole = [k for k, kind in kinds.items() if kind == "whole"]
     named = [k for k in whole if unit_of(table.names[k]) or table.mentions(k, vocabulary.TIME)]
-    first, *others = named or whole
+    # A date that never changes is that of the station or the report.
+    first, *others = [k for k in named if len(set(table.examples[k])) > 1] or named or whole
     variety = {k: len(set(table.examples[k])) for k in kinds if kinds[k] in ("whole", "year", "month")}
     finest = variety[first] == max(variety.values())
     return [first] if finest and all(_agree(table, first, k) for k in others) else []
@@ -179,7 +188,7 @@ def _time_in_parts(table: TextTable, kinds: dict[int, str]) -> list[int]:
 
 
 def _parsed(table: TextTable, position: int, unit: str) -> list[PartialDate | str]:
-    return [parse_date(without_initial(cell, unit), unit) or cell for cell in table.examples[position]]
+    return [parse_date(bare_time(cell, unit), unit) or cell for cell in table.examples[position]]
 
 
 def _agree(table: TextTable, one: int, other: int) -> bool:

@@ -66,31 +66,38 @@ MONTHS = _months()
 UNITS = {
     "date": _set(
         "date tanggal tgl fecha data dt datetime timestamp tarikh datum petsa tarehe tarih дата วันที่ 日期 日付 "
-        "तारीख दिनांक मिति তারিখ تاريخ تاریخ yyyymmdd"
+        "तारीख दिनांक मिति তারিখ تاريخ تاریخ "
+        "yyyymmdd yyyymmddhh aaaammjj aaaammjjhh aaaammdd yearmoda"
     ),
-    "day": _set("day days dd dy doy hari día días jour jours ngày araw siku день 日 दिन দিন يوم"),
+    "day": _set("day days dd dy doy yday hari día días jour jours ngày araw siku день 日 दिन দিন يوم วัน"),
     "week": _set(
-        "week weeks wk w ew minggu mg pekan semana semanas sem se semaine semaines semepi settimana woche kw tuần "
+        "week weeks wk w ew sunw minggu mg pekan semana semanas sem se semaine semaines "
+        "semepi settimana woche kw tuần "
         "linggo wiki hafta неделя tydzień vecka "
         "สัปดาห์ ອາທິດ សប្ដាហ៍ 周 週 주 सप्ताह हप्ता সপ্তাহ வாரம் සතිය ہفتہ أسبوع الأسبوع"
     ),
     "month": _set(
-        "month months mon mo mth mm yyyymm bulan bln mes meses mois mese monat maand tháng buwan mwezi "
+        "month months mon mo mth mm yyyymm aaaamm bulan bln mes meses mois mese monat maand tháng buwan mwezi "
         "месяц miesiąc hónap "
         "เดือน ເດືອນ ខែ 月 월 महीना माह महिना মাস மாதம் මාසය مہینہ شهر الشهر"
     ),
     "quarter": _set("quarter q qtr triwulan tw kuartal trimestre quartal quý ไตรมาส 季"),
     "year": _set(
-        "year years yr yy yyyy tahun thn año anio anno année jahr jaar taon mwaka yıl год ปี ປີ ឆ្នាំ 年 년 연도 वर्ष साल "
+        "year years yr yy yyyy tahun thn año anio anno année jahr jaar taon mwaka yıl год ปี "
+        "ປີ ឆ្នាំ 年 民國 년 연도 वर्ष साल "
         "বছর সাল ஆண்டு වසර سال سنة السنة"
     ),
 }
 WITHIN_YEAR = ("month", "week", "quarter")
 TIME = _set("t time times period periode periodo waktu tiempo tempo temps step")
 START = _set("start starting begin beginning from first awal mulai inicio ini inicial desde début")
-END = _set("end ending ended to last until akhir selesai fin fim final hasta")
+END = _set(
+    "end ending ended to last until akhir selesai fin fim final hasta berakhir terminada "
+    "terminando terminant encerrada"
+)
 EPIDEMIOLOGICAL = _set(
-    "epi epid ew mmwr cdc se semana semanas semepi epidemiological epidemiologic epidemiológica epidemiológicas "
+    "epi epid ew mw me sunw mmwr cdc se semana semanas semepi epidemiological "
+    "epidemiologic epidemiológica epidemiológicas "
     "epidemiologi epidemiologis épidémiologique épidémiologiques morbidity"
 )
 BOOKKEEPING = _set("update updated created modified version versao published actualización atualização corte")
@@ -116,7 +123,8 @@ NOT_COUNT = (
     | AGE
     | _set(
         "est estimate estimated estimados min max lower upper ratio ir per percent pct tasa taxa taux kadar mati pop "
-        "población temp temperature rain rainfall humidity lat latitude lon longitude"
+        "población temp temperature rain rainy wet rainfall hujan lluvia chuva pluie mưa "
+        "humidity lat latitude lon longitude"
     )
 )
 IDENTIFIER = _set(
@@ -125,6 +133,9 @@ IDENTIFIER = _set(
 CUMULATIVE = _set(
     "cum cumul cumulative cumulated cumulé cumulés cumulatif kumulatif terkumpul acumulado acumulados acumulada "
     "acumuladas acum accum accumulated ytd kumuliert lũy dồn สะสม 累计 累計"
+)
+_SO_FAR = re.compile(
+    r"\b(to date|so far|since|s d|sampai|hingga|hasta (la|el)|a la fecha|desde|depuis|ate (a|o))\b"
 )
 MEASURED = COUNT | NOT_COUNT | CUMULATIVE
 SUM = _set(
@@ -151,7 +162,8 @@ PLACE_OR_GROUP = (
         "place location locality loc area zone region province prov state district dist county city town village ward "
         "sector block cluster site unit municipality division department territory country parish tract neighbourhood "
         "neighborhood community patch hospital clinic facility centre center school lab station adm admin adm0 adm1 "
-        "adm2 adm3 group grp agegroup agegrp category class stratum cohort band serotype type strain severity race "
+        "adm2 adm3 group grp agegroup agegrp category class stratum estrato cohort "
+        "band serotype type strain severity race "
         "wilayah provinsi propinsi kabupaten kab kota kecamatan kec kelurahan desa rt rw puskesmas kelompok golongan "
         "negeri daerah lokaliti mukim barangay "
         "lugar zona provincia departamento depto dpto municipio mun distrito comuna cantón parroquia localidad barrio "
@@ -166,23 +178,32 @@ NOT_ADDITIVE = re.compile(
     r"(\w+ )?(disease|penyakit|enfermedad|doenca|maladie|agravo|evento|indicator|indikator|indicador|indicateur"
     r"|measure|metric|variable|variabel)( name| nombre)?|unit|satuan|[st] res|resolution|case definition.*"
 )
+# Confirmed cases, and those in hospital, are usually among the notified ones.
+CONFIRMED = _set(
+    "confirmed confirmados confirmés konfirmasi hospitalised hospitalized hospitalizados hospitalisés"
+)
+NOTIFIED = _set(
+    "notified reported suspected tested notificados sospechosos suspeitos suspects évocateurs suspek"
+)
 DISEASES = _set(
     "dengue dbd zika chikungunya malaria paludisme leptospirosis measles influenza typhoid cholera"
 )
 _TOTAL = re.compile(
-    rf"(grand |(sub|sous) ?-?)?({'|'.join(sorted(SUM))}|tong( cong| so)?)"
+    rf"(grand |(sub|sous) ?-?)?({'|'.join(sorted(SUM))}|tong (cong|so))"
     r"( (geral|general|semua|keseluruhan|besar))?[ :*]*"
 )
 _TOTAL_LABEL = re.compile(
     rf"{_TOTAL.pattern}|(grand |(sub|sous) ?-?)?(total|jumlah|jml)\b.*|.* total"
     r"|all( ages| sexes| districts| regions)?|both( sexes)?|semua|todos|todas|ambos( sexos)?|tous|ensemble"
     r"|l ?\+ ?p|laki-laki ?(\+|dan) ?perempuan|average|mean|rata.rata|promedio|media|moyenne"
+    r"|\W*(of which|dont|d[oa]s quais|de l[oa]s cuales|di ?antaranya)\b.*"
 )
 NOTE = re.compile(r"[#*]|(sources?|notes?|sumber|catatan|keterangan|fuentes?|fontes?|notas?)\b ?(\w+ ?)?:")
 MISSING = _set("na n/a #n/a nan null none nd n.d. n.a. s/d s/i . .. ... ? <na> nat missing") | {""}
 # These may also be a heading or a group's name, so they count as blank only where a value is expected.
 _NOT_REPORTED = re.compile(
-    r"n[./]? ?[rdc]\.?|s[./]? ?[di]\.?|tad|unknown|unreported|unavailable|pending|desconocido|ignorado|inconnu|manquant"
+    r"n[./]? ?[rdc]\.?|s[./]? ?[di]\.?|tad|unknown|unreported|unavailable|pending"
+    r"|desconocido|ignorado|em branco(/ign)?|inconnu|manquant"
     r"|(no|not|non|nao|sin|sem|pas de|tidak|tdk|belum|tiada)( ada| yet)? ?"
     r"(data|datos?|dados?|donnees|(re|rap)port\w*|notifi\w+|inform\w+|(available|dispon\w+|tersedia)|\w*lapor\w*"
     r"|communique|declare|renseigne|recorded|received)"
@@ -198,6 +219,7 @@ READER_CHOICES = {
     "period": ("day", "week", "month", "quarter", "year"),
     "weeks": ("iso", "mmwr", "ordinal"),
     "label": ("start", "end"),
+    "fiscal_year": ("start", "end", "calendar"),
     "decimal": (".", ","),
     "dash": ("zero", "missing"),
     "absent": ("zero", "missing"),
@@ -222,6 +244,11 @@ def is_total(text: str) -> bool:
     """Whether a row's label says that it sums up other rows."""
     identifier = text[-1:].isdigit() and " " not in text
     return not identifier and bool(_TOTAL_LABEL.fullmatch(fold(text)))
+
+
+def says_cumulative(name: str) -> bool:
+    """Whether a column's name says that it holds running totals."""
+    return mentions(name, CUMULATIVE) or bool(_SO_FAR.search(" ".join(words(name))))
 
 
 def is_identifier(name: str) -> bool:

@@ -31,7 +31,8 @@ def note_result(table: TextTable, cases: pd.DataFrame, calendar: Calendar) -> No
     """Record the periods and their total."""
     first, last = index_labels(cases.index[[0, -1]])
     missing = int(cases.isna().any(axis=1).sum())
-    total = float(cases.sum().sum())
+    # One group may be the total of others.
+    total = float(cases.iloc[:, 0].sum()) if cases.shape[1] == 1 else None
     table.note(
         "counts.result",
         periods=len(cases),

@@ -15,7 +15,7 @@ from ._account import note_result
 from ._longer_periods import fit_into_longer, longer_periods
 from ._options import CaseOptions
 from ._provisional import blank_provisional, warn_if_late
-from .adding import added_counts, refuse_overlaps
+from .adding import added_counts, refuse_overlaps, without_longer_totals
 from .layout import ColumnRoles, Entries, column_roles, counts_table, note_dropped, read_entries, within
 
 
@@ -36,6 +36,7 @@ def case_counts(
     calendar.dates_are_events = roles.absent_is_zero or roles.is_line_list
     entries, is_dated = read_entries(table, roles, calendar)
     dates = calendar if is_dated else None
+    entries = without_longer_totals(table, entries, roles) if is_dated else entries
     is_finer = is_dated and fit_into_longer(entries, roles, calendar)
 
     spans = calendar.enclosing(entries.start) if is_finer else (entries.start, entries.stop)

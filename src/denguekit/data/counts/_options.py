@@ -34,6 +34,7 @@ class CaseOptions:
     period: str | None
     weeks: str | None
     label: str | None
+    fiscal_year: str | None
     dayfirst: bool | None
     decimal: str | None
     dash: str | None
@@ -59,4 +60,4 @@ class CaseOptions:
             self.year = check_int(year, "year", YEARS[0], YEARS[-1])
 
     def calendar(self) -> Calendar:
-        return Calendar(self.year, self.period, self.weeks, self.dayfirst, self.label)
+        return Calendar(self.year, self.period, self.weeks, self.dayfirst, self.label, self.fiscal_year)

@@ -214,8 +214,12 @@ def _utf8(raw: bytes, place: str, encoding: str | None, report: Reporter) -> tup
     is_printed = PRINTED_START.match(recoded) and b"\n" in recoded
     if not is_printed and _NOT_A_TABLE.search(recoded[:2000].removeprefix(codecs.BOM_UTF8)):
         raise InputError("this is not a table of text or a spreadsheet. Save it as CSV or xlsx.", place)
-    # Western languages do not put four accented letters in a row.
-    odd = guessed and b"\0" not in raw[:400] and re.search(rb"[\x80-\xff]{4,}", raw[:_WINDOW])
+    # Western languages do not put four accented letters in a row, nor shorten words to one.
+    odd = (
+        guessed
+        and b"\0" not in raw[:400]
+        and re.search(rb"[\x80-\xff]{4,}|([\x80-\xff]+\.){2}", raw[:_WINDOW])
+    )
     if odd and odd[0] not in recoded:
         report([Caveat("table.code_page", place=place, reading=short_repr(decode(odd[0]), 20))])
     # Fixed-width exports pad their cells with NULs.

@@ -68,6 +68,11 @@ class CodedColumn(NamedTuple):
         codes[rows] = len(self.texts)
         return CodedColumn.joined([CodedColumn(codes, [*self.texts, ""])])
 
+    def filled_down(self) -> "CodedColumn":
+        """The column with each empty cell holding the text above it."""
+        written = np.where(self.test(bool), np.arange(len(self.codes)), 0)
+        return CodedColumn(self.codes[np.maximum.accumulate(written)], self.texts)
+
     def merged(self) -> "CodedColumn":
         """The column with texts that differ only in case, accents or spacing made one."""
         same, _ = pd.factorize(np.array([fold(text) for text in self.texts], dtype=object))
@@ -156,6 +161,10 @@ class TextTable:
     def __getitem__(self, position: int) -> CodedColumn:
         self.load([position])
         return self._columns[position]
+
+    def replace(self, position: int, column: CodedColumn) -> None:
+        """Put other cells in a column."""
+        self._columns[position] = column
 
     def count_once(self, positions: Iterable[int]) -> None:
         """Leave a merged number in its first row only, in columns that turn out to hold counts."""

@@ -4,6 +4,7 @@ import datetime
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -13,13 +14,24 @@ from ..._checks import Locator, option, short_repr
 from ...errors import InputError
 from .._vocabulary import EPIDEMIOLOGICAL, WITHIN_YEAR, unit_of
 from .._words import mentions
-from ._dates import PartialDate, parse_date, without_initial
+from ._dates import THAI, PartialDate, bare_time, parse_date
 from ._spacing import Spans, Times, date_spans, first_day, grid_period, ordinal_weeks
 
 _EPOCH = datetime.date(1970, 1, 1).toordinal()
 _SYSTEMS = {"iso": "iso", "mmwr": "cdc"}
 _DAY_AND_MONTH = re.compile(r"\D*\d\d?\D+\d\d?\D+\d\d")
 _YEAR_AND_NUMBER = re.compile(r"(\d{4})(?:[-/_ ]|(?=\d\d$))(\d\d?)", re.ASCII)
+
+
+def _in_full(text: str, name: str) -> str:
+    """A date with its year in full, if that has two digits and a Thai heading makes it Buddhist."""
+    if name.isascii() or not THAI.search(name):
+        return text
+    return re.sub(r"^(\d\d?([/.-])\d\d?\2)(?=[4-9]\d$)", r"\g<1>25", text)
+
+
+def _as_written(place: Locator, texts: Sequence[str], written: Sequence[str], text: str) -> str:
+    return place(written[texts.index(text)])
 
 
 @dataclass
@@ -31,6 +43,9 @@ class Calendar:
     weeks: str | None = None
     dayfirst: bool | None = None
     label: str | None = None  # whether a date is its period's "start" or its "end"
+    fiscal_year: str | None = (
+        None  # whether a year that runs past December is named for its "start" or its "end"
+    )
     dates_are_events: bool = (
         False  # whether only days with cases have rows, so that their spacing says nothing
     )
@@ -40,11 +55,17 @@ class Calendar:
     def parse_column(self, texts: Sequence[str], name: str, place: Locator) -> list[PartialDate | None]:
         """The dates of one column's distinct texts."""
         unit = self._unit(texts, name, place)
-        if unit_of(name) in WITHIN_YEAR:
-            texts = [without_initial(text, unit) for text in texts]
+        if any(re.fullmatch(r"\d{4}\.0\d", text) for text in texts[:60]):
+            # As a number, 2023.10 loses its last digit.
+            texts = [text + "0" if re.fullmatch(r"\d{4}\.\d", text) else text for text in texts]
+        written, texts = (
+            texts,
+            [_in_full(bare_time(text, unit_of(name) or self.period), name) for text in texts],
+        )
+        place = partial(_as_written, place, texts, written)
         if mentions(name, frozenset({"iso", "isoweek"})):
             self._hint = "iso"
-        elif mentions(" ".join([name, re.sub(r"\d", " ", "".join(texts[:1]))]), EPIDEMIOLOGICAL):
+        elif mentions(" ".join([name, re.sub(r"\d", " ", "".join(texts[:1]).lower())]), EPIDEMIOLOGICAL):
             self._hint = "mmwr"
         read = [parse_date(text, unit, self.dayfirst is not False) for text in texts]
         if self.dayfirst is not None:

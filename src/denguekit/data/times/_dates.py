@@ -4,12 +4,16 @@ import datetime
 import re
 from typing import NamedTuple
 
-from .._vocabulary import EPIDEMIOLOGICAL, MONTHS, UNITS
+from .._vocabulary import EPIDEMIOLOGICAL, MONTHS, UNITS, WITHIN_YEAR
 from .._words import LETTER, spelling, vocabulary_of
 
 YEARS = range(1700, 2201)
 # Thailand, Laos and Cambodia number the years from 543 BC.
 BUDDHIST_YEARS, _BUDDHIST_ERA = range(2480, 2601), 543
+ROMAN = {
+    numeral: k
+    for k, numeral in enumerate(["I", "II", "III", "IV", "V", "VI", "VII", "VIII", "IX", "X", "XI", "XII"], 1)
+}
 
 
 class PartialDate(NamedTuple):
@@ -55,7 +59,7 @@ _TOKEN = re.compile(rf"{LETTER}+|\d+")
 _FOREIGN = re.compile(rf"(?!{LETTER})[^\d ,./_-]|^-")
 # Chinese, Japanese and Korean put the unit after its number.
 _COUNTER = re.compile(spelling(r"第?([0-9]+) ?(月|周|週|季|월|주)[份度]?"))
-_THAI = re.compile("[\u0e01-\u0e4e]")
+THAI = re.compile("[\u0e01-\u0e4e]")
 _LIMITS = {"quarter": 4, "month": 12, "week": 53, "day": 31}
 
 # Y is a year, n one or two digits and M a month's name; w, m and q are words for a week, a month and a quarter.
@@ -82,6 +86,7 @@ _SHAPES = {
     "Ywn": ("year", "week"),
     "wnY": ("week", "year"),
     "nwY": ("week", "year"),
+    "wnn": ("week", "year"),
     "wYn": ("year", "week"),
     "wn": ("week",),
     "Yqn": ("year", "quarter"),
@@ -116,7 +121,7 @@ def parse_date(text: str, unit: str | None = None, dayfirst: bool = True) -> Par
     if unit == "date" and (ordinal := _DAY_OF_YEAR.fullmatch(text)):
         return day_of_year(int(ordinal[1]), int(ordinal[2]))
     text = re.sub(r"^([a-z]{1,6} ?(?=\d{6}$))?(\d{4})(\d\d)(\d\d)?$", r"\1 \2 \3 \4", text.replace("n°", " "))
-    if is_thai := bool(_THAI.search(text)):
+    if is_thai := bool(THAI.search(text)):
         text = text.replace(".", "")
     if _FOREIGN.search(text := _COUNTER.sub(r" \2 \1 ", text)):
         return None
@@ -152,7 +157,12 @@ def common_year(year: int) -> int:
 
 
 def short_year(text: str) -> PartialDate | None:
-    """The year that two digits stand for in a column of years. From 41 to 69 they may be Buddhist, and are refused."""
+    """The year that a short number stands for in a column of years.
+
+    Three digits are Taiwan's count from 1912. From 41 to 69 the year may be Buddhist, and is refused.
+    """
+    if re.fullmatch(r"1[0-3]\d", text, re.ASCII):
+        return PartialDate(year=int(text) + 1911)
     if not re.fullmatch(r"[0-37-9]\d|40", text, re.ASCII):
         return None
     return PartialDate(year=int(text) + (2000 if int(text) <= 40 else 1900))
@@ -164,9 +174,17 @@ def is_season(text: str) -> bool:
     return bool(found and int(found[2]) == (int(found[1]) + 1) % 100)
 
 
-def without_initial(text: str, unit: str | None) -> str:
-    """A cell of a column of weeks or months without the letter before its number, as in S09 or M-09."""
-    return re.sub(r"(?i)^(?:s|m|me)[ ._-]?(?=\d\d?$)", "", text) if unit in ("week", "month") else text
+def bare_time(text: str, unit: str | None) -> str:
+    """A cell without a note in brackets, and with a plain number for S09, M-09 or IX in a column of such a unit."""
+    text = without_note(text)
+    if unit not in WITHIN_YEAR:
+        return text
+    return str(ROMAN.get(text.upper(), "")) or re.sub(r"(?i)^(?:s|m|me|t)[ ._-]?(?=\d\d?$)", "", text)
+
+
+def without_note(text: str) -> str:
+    """A year or a date without what follows it in brackets, as in "2022 (provisional)"."""
+    return re.sub(r"(?<=\d{4}) ?[(\[].*[)\]]$", "", text) if text.endswith((")", "]")) else text
 
 
 def _shape(text: str) -> tuple[str, list[int]]:

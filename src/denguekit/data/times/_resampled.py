@@ -13,7 +13,8 @@ def resampled_periods(index: pd.Index) -> pd.Index:
     """
     if not isinstance(index, pd.DatetimeIndex) or not isinstance(step := index.freq, _CLOSING + _OPENING):
         return index
-    if step.n < 1 or step.rule_code == "W":  # A week without a weekday is only a step of seven days.
+    step = step if step.n > 0 else -step  # The rows may be newest first.
+    if step.rule_code == "W":  # A week without a weekday is only a step of seven days.
         return index
     days, day = index.tz_localize(None).normalize(), pd.Timedelta(days=1)
     start, stop = (days, days + step) if isinstance(step, _OPENING) else (days - step + day, days + day)

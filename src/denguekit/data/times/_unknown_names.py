@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from .._vocabulary import MONTHS, is_total
 from .._words import spelling
-from ._dates import PartialDate, parse_date
+from ._dates import ROMAN, PartialDate, parse_date
 
 _WORD_AND_NUMBER = re.compile(r"(\D*?)\W*(\d\d?)\W*(\D*)")
 
@@ -20,7 +20,9 @@ def numbered_labels(texts: Sequence[str]) -> list[int] | None:
 
 
 def resemble_months(texts: Sequence[str]) -> bool:
-    """Whether twelve names mostly begin as those of the months do in a known language, in their order."""
+    """Whether twelve names are I to XII, or mostly begin as those of the months do in a known language."""
+    if list(texts) == list(ROMAN):
+        return True
     return (
         len(texts) == 12 and sum(MONTHS.get(spelling(text)[:3]) == k for k, text in enumerate(texts, 1)) >= 5
     )

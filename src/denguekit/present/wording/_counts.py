@@ -55,10 +55,12 @@ def _dropped(reason: str, rows: int, runs: Sequence[tuple[int, int]], is_cut: bo
     return f"Dropped {_rows(rows)} {_REASONS[reason]}: {where}{' and more' if is_cut else ''}."
 
 
-def _result(periods: int, first: str, last: str, weeks: str | None, missing: int, total: float) -> str:
+def _result(periods: int, first: str, last: str, weeks: str | None, missing: int, total: float | None) -> str:
     kind = f" ({_WEEKS[weeks]})" if weeks else ""
     gaps = f", {missing:,} of them with a missing count" if missing else ""
-    return f"Periods: {periods:,}{kind}, from {first} to {last}{gaps}. Cases: {total:,.15g}."
+    return f"Periods: {periods:,}{kind}, from {first} to {last}{gaps}." + (
+        "" if total is None else f" Cases: {total:,.15g}."
+    )
 
 
 def _unnamed_total(place: str, labels: Sequence[str], series: int) -> str:
@@ -117,7 +119,13 @@ SENTENCES: Sentences = {
         "{place}: no column holds counts, so each row was taken for one case. Give {line_list} to confirm that.",
         line_list=True,
     ),
-    "cases_without_time": "{place}, row {row}: the case has no time, so it was left out ({rows:,} such rows in all).",
+    "cases_without_time": "{place}, row {row}: the time is unknown, so the row was left out ({rows:,} such "
+    "rows in all).",
+    "filled_down": lambda column: (
+        f"Each label in column {short_repr(column)} holds for the empty cells below."
+    ),
+    "backlog": "{place}: the running total is already {total:,.15g} in {period}. That holds earlier cases too, so the "
+    "first count is missing.",
     "stray_time": "{place}, row {row}: the time is {years:.1f} years from most others, and the periods between have "
     "no cases ({rows:,} such rows in all). Correct it, or give a start and an end.",
     "reporting_week": lambda place, week, year: (

@@ -48,8 +48,9 @@ def added_counts(
         ask_if_running(cells, roles, strata.key, years)
     counts = cells.sums(roles.absent_is_zero, need_all=bool(options.cumulative))
     if options.cumulative:
+        opens_year = is_dated and bool(np.ptp(month_of(edges[:1] + np.array([-4, 6])) // 12))
         running = carry_forward(cells, strata.key, years) if roles.absent_is_zero else counts
-        counts = decumulate(running, cells, years)
+        counts = decumulate(running, cells, years, opens_year)
         table.note("counts.differenced")
     present = np.flatnonzero(np.bincount(period))
     if options.absent is None and not roles.is_line_list and 2 * len(present) < len(index):

@@ -7,8 +7,9 @@ import numpy as np
 
 from ...._arrays import Floats
 from ...._checks import listing, option
+from ....errors import InputError
 from ... import _vocabulary as vocabulary
-from ..._vocabulary import is_total, unit_of
+from ..._vocabulary import MONTHS, is_total, unit_of
 from ..._words import mentions, words
 from ...tables import TextTable, first_rows, group_codes, varies_within
 from ...times import is_season, numbered_labels, parse_date, resemble_months
@@ -16,7 +17,10 @@ from .._options import CaseOptions
 from ..layout import ColumnRoles, plain_counts
 from ._sums import Aggregation
 
+_HALF_YEARS = frozenset({"semester", "semestre", "half"})
+_PERIODS = _HALF_YEARS | vocabulary.TIME
 _DIVISIONS = ("quarter", "month", "week", "day")
+_OTHER = "part of the year"
 _REVISION = "date of revision"
 
 
@@ -45,19 +49,25 @@ def _unit_of_labels(table: TextTable, position: int) -> str | None:
         return None
     if sorted(numbered_labels(texts) or []) in (list(range(1, 53)), list(range(1, 54))):
         return "week"
+    if len(texts) > 3 and all(re.search(r"\d", text) and MONTHS.keys() & words(text) for text in texts):
+        return _OTHER
     return "month" if resemble_months(texts) else None
 
 
-def warn_if_months(table: TextTable, roles: ColumnRoles, options: CaseOptions, key: Sequence[int]) -> None:
-    """Twelve labels to a year, under a heading that says nothing, may be months as well as places."""
+def check_labels_of_years(
+    table: TextTable, roles: ColumnRoles, options: CaseOptions, key: Sequence[int]
+) -> None:
+    """Codes or labels under a heading that names no place may be weeks if a year has 52, or months if it has 12."""
     for k in key if options.time is None and not roles.counts[0].times else ():
-        texts = [text for text in table[k].texts[:20] if text and not is_total(text)]
-        is_named = any(mentions(text, vocabulary.PLACE_OR_GROUP) for text in (table.names[k], *texts[:1]))
-        if (
-            len(texts) == 12
-            and texts != sorted(texts)
-            and not (is_named or table.numeric[k] or k in roles.summed)
+        texts = [text for text in table[k].texts[:60] if text and not is_total(text)]
+        if k in roles.summed or any(
+            mentions(text, vocabulary.PLACE_OR_GROUP) for text in (table.names[k], *texts[:1])
         ):
+            continue
+        is_numbered = texts == [str(number + 1) for number in range(len(texts))]
+        if is_numbered and len(texts) in (52, 53):
+            raise _question(table, roles, options, k, "week", texts)
+        if len(texts) == 12 and (is_numbered or (not table.numeric[k] and texts != sorted(texts))):
             table.doubt("counts.twelve_labels", column=table.names[k], year=table.names[roles.times[0]])
 
 
@@ -69,18 +79,28 @@ def ask_if_time(
     units = {k: None if k in roles.filters else _time_unit(cells, roles, k, days) for k in columns}
     for k, unit in units.items():
         # A user who names the time wants whatever is finer added up.
-        if unit is None or (unit in _DIVISIONS and options.time is not None and days is not None):
+        if unit is None or (unit in (*_DIVISIONS, _OTHER) and options.time is not None and days is not None):
             continue
         # Numbers that go with the codes of places only number those places.
         if any(not units[other] and _correspond(cells, k, other) for other in columns):
             continue
-        values = table[k].take(cells.row).texts
-        span = f"{values[0]} to {values[-1]}" if len(values) > 4 else listing(values)
-        raise table.error(
-            f"the rows of one period differ in column {table.quoted(k)} ({span}), which looks like a {unit}, so they "
-            f"are not added. {_remedy(table, roles, options, k, unit, values[-1])} If it holds places or groups, give "
-            f"{option('sum_over', table.names[k])}."
-        )
+        raise _question(table, roles, options, k, unit, table[k].take(cells.row).texts)
+
+
+def _question(
+    table: TextTable,
+    roles: ColumnRoles,
+    options: CaseOptions,
+    position: int,
+    unit: str,
+    values: Sequence[str],
+) -> InputError:
+    span = f"{values[0]} to {values[-1]}" if len(values) > 4 else listing(values)
+    return table.error(
+        f"the rows of one period differ in column {table.quoted(position)} ({span}), which looks like a {unit}, so "
+        f"they are not added. {_remedy(table, roles, options, position, unit, values[-1])} If it holds places or "
+        f"groups, or the sums are wanted, give {option('sum_over', table.names[position])}."
+    )
 
 
 def _correspond(cells: Aggregation, one: int, other: int) -> bool:
@@ -107,13 +127,22 @@ def _time_unit(cells: Aggregation, roles: ColumnRoles, position: int, days: floa
     if len(distinct) < 2:
         return None
     low, high = distinct[0], distinct[-1]
-    are_years = 10 <= low < high <= 40 or all(parse_date(f"{end:.0f}") for end in (low, high))
+    # Short years are many places' codes too, and are only suspected beside months or weeks.
+    is_divided = any(roles.kinds.get(k) in vocabulary.WITHIN_YEAR for k in roles.times) or days is not None
+    are_short = is_divided and (10 <= low < high <= 40 or 100 <= low < high <= 125)
+    are_years = are_short or all(parse_date(f"{end:.0f}") for end in (low, high))
     if lacks_year and are_years and high - low < 2 * len(distinct):
         return "year"
     if days is None or not has_divisions or high > 366 or (low < 1 and high < 50):
         return None
     if (named := unit_of(table.names[position])) in _DIVISIONS:
         return named
+    if (
+        days > 300
+        and (high == 13 or table.mentions(position, _HALF_YEARS))
+        and table.mentions(position, _PERIODS)
+    ):
+        return _OTHER
     if days > 300:
         return "month" if high <= 12 else "week" if high <= 53 else "day" if high >= 365 else None
     return _division_of_month(cells, np.nan_to_num(numbers))
@@ -142,6 +171,8 @@ def _remedy(
     """The options that read a column as the time that it looks like."""
     name, times = table.names[position], [table.names[k] for k in roles.times]
     years = [table.names[k] for k in roles.times if roles.kinds.get(k, "year") == "year"]
+    if unit == _OTHER:
+        return f"If so, add a column with each period's first day, and name it with {option('time')}."
     if roles.kinds.get(position) == "whole":
         return f"If so, give {option('time', name)}."
     if unit == "year" and len(times) == 1 and len(last) > 2:

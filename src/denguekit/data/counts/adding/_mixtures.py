@@ -13,9 +13,26 @@ from ..._time_columns import end_column
 from ..._words import mentions, vocabulary_of, words
 from ...tables import TextTable, first_rows, group_codes, varies_within
 from ...times import Calendar, span_labels
-from ..layout import ColumnRoles, Entries, dated_entries
+from ..layout import ColumnRoles, Entries, dated_entries, note_dropped, plain_counts
 
 _OTHER_MEASURES = vocabulary.OTHER_MEASURE | vocabulary_of("cumulative kumulatif acumulado acumulados")
+
+
+def without_longer_totals(table: TextTable, entries: Entries, roles: ColumnRoles) -> Entries:
+    """The entries without the rows of years or quarters, if each is the sum of the shorter periods within it."""
+    lengths = entries.stop - entries.start
+    is_long = lengths > max(2.5 * lengths.min(), 80)
+    if not is_long.any() or len(roles.counts) != 1 or any(len(table[k].texts) > 1 for k in roles.labels):
+        return entries
+    counts = np.nan_to_num(plain_counts(table[roles.counts[0].position].take(entries.row)))
+    long, short = entries.take(is_long), entries.take(~is_long)
+    order = np.argsort(short.start)
+    running = np.append(0, counts[~is_long][order].cumsum())
+    first, last = (np.searchsorted(short.start[order], ends) for ends in (long.start, long.stop))
+    if (last - first < 2).any() or (running[last] - running[first] != counts[is_long]).any():
+        return entries
+    note_dropped(table, "total", long.row)
+    return short
 
 
 def refuse_overlaps(table: TextTable, entries: Entries, roles: ColumnRoles) -> None:
@@ -64,9 +81,15 @@ def refuse_mixtures(table: TextTable, roles: ColumnRoles, rows: Integers, period
         # A line list has many columns, of which few need be read.
         texts = list(dict.fromkeys(table.examples[k])) if roles.is_line_list else table[k].texts[:100]
         diseases = [vocabulary.DISEASES.intersection(words(text)) for text in texts]
+        is_confirmed = [mentions(text, vocabulary.CONFIRMED) for text in texts]
+        wider = [
+            mentions(text, vocabulary.NOTIFIED) and not part
+            for text, part in zip(texts, is_confirmed, strict=True)
+        ]
         is_mixed = (
             vocabulary.NOT_ADDITIVE.fullmatch(" ".join(words(table.names[k])))
             or len(set(filter(None, diseases)) - {frozenset({"dbd"})}) > 1
+            or (not roles.is_line_list and any(is_confirmed) and any(wider))
             or (not roles.is_line_list and any(mentions(text, _OTHER_MEASURES) for text in texts))
         )
         if (

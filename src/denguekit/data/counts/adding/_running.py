@@ -8,7 +8,7 @@ import pandas as pd
 
 from ...._arrays import Booleans, Floats, Integers
 from ...._checks import option
-from ..._vocabulary import CUMULATIVE
+from ..._vocabulary import says_cumulative
 from ...tables import group_codes
 from ..layout import ColumnRoles
 from ._sums import Aggregation
@@ -30,7 +30,7 @@ def ask_if_running(
         "to keep them."
     )
     is_group = roles.is_printed and len(roles.counts) > 1
-    if table.mentions(position, CUMULATIVE) and not is_group and not table.names[position].startswith("'"):
+    if says_cumulative(table.names[position]) and not is_group and not table.names[position].startswith("'"):
         raise table.error(f"{subject} to hold running totals. {remedy}")
     evidence = _evidence(cells, key, years)
     is_yearly = years is not None and len(set(years.tolist())) == len(years)
@@ -104,7 +104,7 @@ def carry_forward(cells: Aggregation, key: Sequence[int], years: Integers | None
     return np.where(np.isnan(sums), np.nan, running)
 
 
-def decumulate(running: Floats, cells: Aggregation, years: Integers | None) -> Floats:
+def decumulate(running: Floats, cells: Aggregation, years: Integers | None, opens_year: bool) -> Floats:
     """Counts from running totals that start at zero, and may do so again each year or each season."""
     known = pd.DataFrame(np.vstack([np.zeros_like(running[:1]), running[:-1]])).ffill().to_numpy()
     opening = _restarts(running, known, years)
@@ -125,6 +125,13 @@ def decumulate(running: Floats, cells: Aggregation, years: Integers | None) -> F
         counts[rows] = np.diff(lowered, axis=0, prepend=0)
     if revised:
         cells.table.doubt("counts.revised_down", period=cells.name(revised[0]), periods=len(revised))
+    # A table that opens in the middle of a year starts with all the cases until then.
+    backlog = counts[0] > np.maximum(4 * np.fmax.reduce(counts[1:9], initial=0), 50)
+    if not opens_year and len(counts) > 3 and backlog.any():
+        cells.table.doubt(
+            "counts.backlog", period=cells.name(int(backlog.argmax())), total=counts[0, backlog][0]
+        )
+        counts[0, backlog] = np.nan
     return counts
 
 

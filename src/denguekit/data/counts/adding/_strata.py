@@ -9,11 +9,11 @@ import numpy as np
 from ...._checks import option
 from ... import _vocabulary as vocabulary
 from ..._vocabulary import is_identifier, unit_of
-from ..._words import mentions
+from ..._words import mentions, words
 from ...tables import TextTable, group_codes
 from .._options import CaseOptions
 from ..layout import ColumnRoles
-from ._hidden_times import ask_if_time, may_be_time, warn_if_months
+from ._hidden_times import ask_if_time, check_labels_of_years, may_be_time
 from ._sums import Aggregation
 
 _COUNT_WORDS = vocabulary.COUNT | vocabulary.VAGUE_COUNT | vocabulary.SEXES
@@ -52,13 +52,13 @@ def find_strata(cells: Aggregation, roles: ColumnRoles, options: CaseOptions, da
             ask_if_time(cells, roles, options, days, best)
             rows.refine(best[:1])
         serials += [k for k in unknown if rows.is_serial(k)]
-    _ask_if_line_list(cells, roles, options, rows)
+    _ask_if_line_list(cells, roles, options, rows, bool(serials))
     if not options.add_repeats and not serials:
         _check_repeats(cells, rows)
     columns = [k for k in dict.fromkeys([*rows.columns, *roles.summed]) if rows.varies(k)]
     strata = Strata(columns, rows.fewest(columns))
     if days and days > 300:
-        warn_if_months(table, roles, options, strata.key)
+        check_labels_of_years(table, roles, options, strata.key)
     return strata
 
 
@@ -101,7 +101,8 @@ class _RowKeys:
     def is_numbering(self, position: int) -> bool:
         """Whether a column numbers the records. The weeks of a short table may all differ too."""
         cells = self.cells.table.examples[position]
-        return self.is_serial(position) and (len(self.keys) > 53 or cells[:3] == ["1", "2", "3"])
+        is_long = len(self.keys) > 53 or cells[:3] == ["1", "2", "3"]
+        return self.cells.table.numeric[position] and is_long and self.is_serial(position)
 
     def fewest(self, positions: Sequence[int]) -> list[int]:
         """Those of the columns that are needed to tell the rows apart."""
@@ -139,28 +140,45 @@ def _may_be_key(table: TextTable, position: int, roles: ColumnRoles) -> bool:
     return is_whole and (not is_measured or position in roles.kinds or bool(unit_of(table.names[position])))
 
 
-def _ask_if_line_list(cells: Aggregation, roles: ColumnRoles, options: CaseOptions, rows: _RowKeys) -> None:
-    """A column that is the counts only for want of another may be the age, say, in a list of persons."""
+def _ask_if_line_list(
+    cells: Aggregation, roles: ColumnRoles, options: CaseOptions, rows: _RowKeys, has_serials: bool
+) -> None:
+    """The likeliest column of counts may be the age, a code or the number of a record in a list of persons."""
     table, position = cells.table, roles.counts[0].position
-    is_age = table.mentions(position, vocabulary.AGE) and not any(map(str.isdigit, table.names[position]))
-    if options.line_list is False or options.add_repeats or (options.value is not None and not is_age):
-        return
-    if roles.counts[0].times or table.mentions(position, _COUNT_WORDS) or rows.cell_count < 2:
+    name = table.names[position]
+    is_age = mentions(name, vocabulary.AGE) and not any(map(str.isdigit, name))
+    is_settled = (
+        options.line_list is False or options.add_repeats or (options.value is not None and not is_age)
+    )
+    if is_settled or roles.counts[0].times or rows.cell_count < 2:
         return
     # Places and groups come back in every period, and persons do not.
-    strata = (
-        int(group_codes([np.zeros_like(rows.keys), *map(cells.codes, rows.fewest(rows.columns))]).max()) + 1
+    strata = len(
+        np.unique(group_codes([np.zeros_like(rows.keys), *map(cells.codes, rows.fewest(rows.columns))]))
     )
-    has_ages = any(table.numeric[k] and table.mentions(k, vocabulary.AGE) for k in rows.columns)
     is_sparse = strata * rows.cell_count > 1.5 * len(rows.keys)
-    are_persons = is_sparse and (has_ages or (len(rows.keys) >= 8 and strata > 0.7 * len(rows.keys)))
-    if not rows.are_distinct or are_persons or is_age:
+    are_unique = is_sparse and len(rows.keys) >= 8 and strata > 0.7 * len(rows.keys)
+    ages = [
+        len(table[k].texts) for k in rows.columns if table.numeric[k] and table.mentions(k, vocabulary.AGE)
+    ]
+    if not mentions(name, _COUNT_WORDS):
+        is_doubtful = is_age or not rows.are_distinct or are_unique or (is_sparse and ages)
+    elif set(words(name)) <= _COUNT_WORDS | {"of", "de", "no", "new"}:
+        is_doubtful = not rows.are_distinct and len(rows.keys) > 5 and (np.diff(cells.count) == 1).all()
+    else:
+        # "Platelet count" and "case status" have a word of counts too.
+        is_doubtful = (
+            (has_serials and not rows.are_distinct)
+            or (are_unique and strata > max(30, 0.95 * len(rows.keys)))
+            or (is_sparse and max(ages, default=0) > 25)
+        )
+    if is_doubtful:
         repeats = f" and {option('add_repeats', True)}" if is_age or not rows.are_distinct else ""
         instead = f" in place of {option('value')}" if options.value is not None else ""
         raise table.error(
             f"the rows may be persons rather than places or groups, and column {table.quoted(position)} may not be a "
             f"count. If each row is one case, give {option('line_list', True)}{instead}. "
-            f"To add up that column, give {option('value', table.names[position])}{repeats}."
+            f"To add up that column, give {option('value', name)}{repeats}."
         )
 
 

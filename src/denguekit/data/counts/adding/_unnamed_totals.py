@@ -175,9 +175,12 @@ class _Breakdown:
                 return self._drop([at for at in range(self.size) if at != whole], "level", named=[whole])
             self.suspects += map(self._named, np.flatnonzero(margins >= DOUBTFUL).tolist())
         # A total may also hold a few cases of no known place. But one of two sexes is near a half too.
-        is_far = (np.abs(others - self.count) > 0.02 * self.count) & has_others
+        excess = (self.count - others) / np.maximum(self.count, 1)
+        periods, near = self._by_series(has_others), self._by_series((np.abs(excess) <= 0.02) & has_others)
+        above = self._by_series((excess >= 0) & (excess <= 0.1) & has_others)
+        is_near = (near >= 0.75 * periods) | ((above >= 0.9 * periods) & (periods >= 6))
         rivals = np.flatnonzero(self._by_series(self.count) > 0.35 * self.count.sum()).tolist()
-        if len(rivals) == 1 and not self._by_series(is_far)[rivals[0]] and self.bits[rivals[0]] >= 3 * SURE:
+        if len(rivals) == 1 and is_near[rivals[0]] and self.bits[rivals[0]] >= 3 * SURE:
             self.suspects.append(self._named(rivals[0]))
         return False
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from ...._checks import as_list, listing, option
 from ... import _vocabulary as vocabulary
 from ..._time_columns import time_columns, time_kinds, unnamed_years
-from ..._vocabulary import WITHIN_YEAR, is_identifier
+from ..._vocabulary import WITHIN_YEAR, is_identifier, says_cumulative
 from ..._words import words
 from ...tables import TextTable, group_codes
 from ...times import Calendar
@@ -157,7 +157,7 @@ def _long_counts(
         else []
     )
     choice = [k for k in named if k in likely] or vague or one_word or likely or only_text
-    choice = [k for k in choice if not table.mentions(k, vocabulary.CUMULATIVE)] or choice
+    choice = [k for k in choice if not says_cumulative(table.names[k])] or choice
     if len(choice) == 1:
         return [CountColumn(choice[0], "cases")]
     names = [table.names[k] for k in choice or numeric]

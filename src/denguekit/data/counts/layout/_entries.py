@@ -1,5 +1,6 @@
 """The cells of counts that the user asks for, and the period of each."""
 
+import datetime
 import math
 from collections.abc import Sequence
 from dataclasses import replace
@@ -12,7 +13,7 @@ from ...._checks import option, short_repr
 from ....errors import InputError
 from ..._row_times import SPELLINGS, joined_date, numbered, row_dates, row_numbers
 from ..._vocabulary import END, START, unit_of
-from ..._words import mentions
+from ..._words import mentions, words
 from ...tables import (
     TextTable,
     cell_text,
@@ -20,8 +21,9 @@ from ...tables import (
     read_numbers,
     varies_within,
 )
-from ...times import Calendar, PartialDate, Spans, Times, number_spans, split_heading
+from ...times import Calendar, PartialDate, Spans, Times, number_spans, parse_date, split_heading
 from ._columns import ColumnRoles
+from ._fiscal import in_calendar_years
 from ._rows import data_rows
 from ._wide import CountColumn
 
@@ -81,12 +83,36 @@ def dated_entries(
         position = counts[by_column.index(list(distinct)[column])].position
         return f"{table.place}, column {table.quoted(position)}"
 
-    name = table.names[times[0]] if len(times) == 1 else ""
-    closing = mentions(name, END) and not mentions(name, START)
+    closing = len(times) == 1 and _are_last_days(table, times[0])
     cells = [one.completed(other) for one in by_row for other in distinct]
+    at = codes * len(distinct) + np.array([distinct[found] for found in by_column])[:, None]
+    if len(times) + bool(counts[0].times) == 2:
+        # Months are listed along the rows of a wide table if they are its headings.
+        order = at.T if by_column[0].unit == "month" else at
+        cells = in_calendar_years(table, cells, order.ravel(), calendar.fiscal_year)
     start, stop = calendar.spans(cells, place, closing)
-    at = (codes * len(distinct) + np.array([distinct[found] for found in by_column])[:, None]).ravel()
-    return _entries_of(rows, counts, start[at], stop[at])
+    return _entries_of(rows, counts, start[at.ravel()], stop[at.ravel()])
+
+
+def _are_last_days(table: TextTable, position: int) -> bool:
+    """Whether dates close their periods: the heading says so, or they are the Saturdays of numbered weeks."""
+    name = table.names[position]
+    if mentions(name, START) or mentions(name, END) or words(name) == ("w", "e"):
+        return not mentions(name, START)
+    has_weeks = any(unit_of(other) == "week" for k, other in enumerate(table.names) if k != position)
+    dates = [parse_date(cell) or parse_date(cell, None, False) for cell in table.examples[position][:20]]
+    return has_weeks and len(set(dates)) > 2 and all(map(_is_saturday, dates))
+
+
+def _is_saturday(found: PartialDate | None) -> bool:
+    if not (found and found.year and found.month and found.day):
+        return False
+    # A date such as 07/01/2023 may have either part first.
+    orders = [(found.month, found.day), (found.day, found.month)]
+    return any(
+        month <= 12 and (datetime.date(found.year, month, 1).weekday() + day - 1) % 7 == 5
+        for month, day in orders
+    )
 
 
 def _entries_of(rows: Integers, counts: Sequence[CountColumn], start: Times, stop: Times) -> Entries:

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from ..._time_columns import advances
-from ..._vocabulary import COUNT, CUMULATIVE, unit_of
+from ..._vocabulary import COUNT, says_cumulative, unit_of
 from ..._words import mentions
 from ...tables import PRINTED, TextTable, cell_text
 from ...times import DAYS, parse_date, period_labels
@@ -22,7 +22,7 @@ def printed_table(cases: pd.DataFrame) -> pd.DataFrame:
     for label, counts in cases.items():
         known, name = counts.dropna(), str(label)
         columns.append(counts.astype("Int64") if ((known % 1 == 0) & (known < 2**53)).all() else counts)
-        is_heading = is_alone and name != "cases" and mentions(name, COUNT | CUMULATIVE)
+        is_heading = is_alone and name != "cases" and (mentions(name, COUNT) or says_cumulative(name))
         is_time = not is_alone and _restates_time(name, list(map(cell_text, known[:_ROWS_JUDGED].tolist())))
         names.append(f"'{name}" if is_heading or is_time or name.startswith("'") else name)
     table = pd.concat(columns, axis=1).set_axis(names, axis=1)

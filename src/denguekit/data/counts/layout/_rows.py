@@ -7,7 +7,7 @@ import numpy as np
 
 from ...._arrays import Booleans, Integers
 from ..._filters import matching_rows
-from ..._vocabulary import NOTE, is_missing, is_plain_total, is_total
+from ..._vocabulary import NOTE, is_missing, is_plain_total, is_total, is_unreported
 from ..._words import fold
 from ...tables import TextTable, is_datum
 from ...times import parse_date
@@ -22,6 +22,7 @@ def data_rows(table: TextTable, roles: ColumnRoles) -> Integers:
     """The rows that pass the filters, and are not blank, notes, repeats of the header, or totals over time."""
     times, counts = roles.times, [column.position for column in roles.counts]
     size = len(table[[*times, *counts][0]].codes)
+    _fill_down(table, roles)
     rows = matching_rows(table, roles.filters, size)
     if len(rows) < size:
         table.note("counts.filtered", rows=size - len(rows), columns=[table.names[k] for k in roles.filters])
@@ -30,6 +31,11 @@ def data_rows(table: TextTable, roles: ColumnRoles) -> Integers:
         nonlocal rows
         note_dropped(table, reason, rows[marked[rows]])
         rows = rows[~marked[rows]]
+
+    def drop_untimed(marked: Booleans) -> None:
+        if len(lost := rows[marked[rows]]):
+            table.doubt("counts.cases_without_time", row=table.row(lost[0]), rows=len(lost))
+        drop("timeless", marked)
 
     headed = [*counts[:1], *(times or [0]), *counts[-1:]]
     drop(
@@ -42,9 +48,7 @@ def data_rows(table: TextTable, roles: ColumnRoles) -> Integers:
         drop(
             "total", untimed & np.logical_or.reduce([table[k].test_words(is_plain_total) for k in described])
         )
-        if len(lost := rows[untimed[rows]]):
-            table.doubt("counts.cases_without_time", row=table.row(lost[0]), rows=len(lost))
-        drop("timeless", untimed)
+        drop_untimed(untimed)
     elif times:
         blank = np.logical_and.reduce([table[k].test_words(is_missing) for k in counts])
         drop("blank", _without_time(table, times, blank))
@@ -53,6 +57,7 @@ def data_rows(table: TextTable, roles: ColumnRoles) -> Integers:
         if size > 1 and not any(is_datum(table[k].text(0)) for k in [*times, counts[0]]):
             drop("heading", np.arange(size) == 0)
         drop("total", _sums_over_time(table, times, counts[0], rows, size))
+        drop_untimed(np.logical_or.reduce([table[k].test_words(is_unreported) for k in times]))
     elif not (blank := np.logical_and.reduce([table[k].test_words(is_missing) for k in counts]))[rows].all():
         unlabelled = np.logical_and.reduce([table[k].test_words(is_missing) for k in range(counts[0])])
         if len(empty := rows[(blank & ~unlabelled)[rows]]):
@@ -62,6 +67,25 @@ def data_rows(table: TextTable, roles: ColumnRoles) -> Integers:
         raise table.error("there are no rows of counts. Check the table, and the filters if any.")
     table.refuse_faults([*roles.groups, *times], rows)
     return rows
+
+
+def _fill_down(table: TextTable, roles: ColumnRoles) -> None:
+    """Give each row its label where a block of rows has it only on the first, as merged cells are saved in CSV."""
+    first_count = min((column.position for column in roles.counts), default=0)
+    full = [k for k in (*roles.times, *roles.labels) if k < first_count and table[k].test(bool).mean() > 0.9]
+    for k in (k for k in roles.labels if k < max(full, default=0) and k not in roles.kinds):
+        column = table[k]
+        is_written = column.test(bool)
+        written = column.codes[is_written]
+        is_blank = ~is_written & table[max(full)].test(bool)
+        if (
+            is_written[0]
+            and not is_total(column.text(0))
+            and 2 * is_blank.sum() >= is_written.sum()
+            and np.diff(written).all()
+        ):
+            table.replace(k, column.filled_down())
+            table.note("counts.filled_down", column=table.names[k])
 
 
 def note_dropped(table: TextTable, reason: str, rows: Integers) -> None:

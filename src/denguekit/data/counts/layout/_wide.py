@@ -12,9 +12,7 @@ from ... import _vocabulary as vocabulary
 from ..._vocabulary import is_plain_total
 from ..._words import fold, mentions
 from ...tables import TextTable
-from ...times import PartialDate, parse_date, split_heading
-
-_INITIALLED = re.compile(r"(?i)[sm] ?(\d\d?)")
+from ...times import ROMAN, PartialDate, parse_date, split_heading, without_note
 
 
 class CountColumn(NamedTuple):
@@ -47,12 +45,23 @@ def period_columns(table: TextTable, numbered: bool) -> list[CountColumn]:
 
 
 def _spelled_out(headings: list[tuple[str, ...]], numbered: bool) -> list[tuple[str, ...]]:
-    """Headings such as S01 or M1, for semana or minggu, as weeks. Only more than twelve of them are sure to be."""
-    initialled = [part for parts in headings for part in parts if _INITIALLED.fullmatch(part)]
-    if len(set(initialled)) <= 12 and not (numbered and all(part[0] in "Ss" for part in initialled)):
-        return headings
-    weeks = {part: f"week {part[1:].strip()}" for part in initialled}
-    return [tuple(weeks.get(part, part) for part in parts) for parts in headings]
+    """The headings, with periods that have a note in brackets or only a letter and a number written out."""
+    parts = list(dict.fromkeys(part for column in headings for part in column))
+    noted = {part: without_note(part) for part in parts if without_note(part) != part}
+    # A note that tells two columns apart says what they count.
+    is_note = len({noted.get(part, part) for part in parts}) == len(parts)
+    spelled = noted if is_note and not any(mentions(part, vocabulary.MEASURED) for part in noted) else {}
+    # S and M are for semana and minggu, and T for tháng. Only more than twelve are sure to be weeks.
+    weeks, months = (
+        [part for part in parts if re.fullmatch(rf"(?i)[{letters}] ?\d\d?", part)] for letters in ("sm", "t")
+    )
+    if len(weeks) > 12 or (numbered and all(part[0] in "Ss" for part in weeks)):
+        spelled |= {part: f"week {part[1:].strip()}" for part in weeks}
+    if len(months) == 12:
+        spelled |= {part: f"month {part[1:].strip()}" for part in months}
+    if set(ROMAN) <= set(parts):
+        spelled |= {numeral: f"month {number}" for numeral, number in ROMAN.items()}
+    return [tuple(spelled.get(part, part) for part in column) for column in headings]
 
 
 def wide_counts(table: TextTable, columns: list[CountColumn], value: list[object]) -> list[CountColumn]:
