@@ -77,9 +77,12 @@ def test_naming_the_time_adds_up_whatever_is_finer(read):
     assert read(text, time="year") == {"2019": sum(counts)}
 
 
-def test_a_record_number_does_not_hide_a_week(write):
+@pytest.mark.parametrize(
+    ("name", "cells"), [("id", [f"r{k}" for k in range(104)]), ("mean age", np.arange(104) % 90 / 7)]
+)
+def test_a_column_that_happens_to_differ_does_not_hide_a_week(name, cells):
     frame = pd.DataFrame({"year": np.repeat([2018, 2019], 52), "x": np.tile(np.arange(1, 53), 2), "cases": 4})
-    assert advised(frame.assign(id=[f"r{k}" for k in range(104)]))[0]["period"] == "week"
+    assert advised(frame.assign(**{name: cells}))[0]["period"] == "week"
 
 
 @pytest.mark.parametrize(
@@ -100,6 +103,7 @@ def test_a_record_number_does_not_hide_a_week(write):
         ("year,semestre,cases | 2019,1,5 | 2019,2,6", {}, "first day"),
         ("year,status,cases | 2019,Notified,50 | 2019,Confirmed,6", {}, "should not be added"),
         (grid("year,No,cases", [2019], 52)[0], {}, "like a week"),
+        ("year,place,cases | 2019,Bogor,5 | 2019,BOGOR,5", {}, "rows 2 and 3 repeat"),
         ("year,version,cases | 2019,1,5 | 2019,2,6 | 2020,1,9", {}, "date of revision"),
         ("year,x,cases | 2019,Dengue,5 | 2019,Zika,6", {}, "should not be added.*sum_over"),
         ("year,x,n | 2019,Cas,5 | 2019,Décès,6", {}, "should not be added"),

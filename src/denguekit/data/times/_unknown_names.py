@@ -33,8 +33,8 @@ def unknown_names(texts: Sequence[str], unit: str) -> list[PartialDate | None] |
     names = [text for text in texts if text and not is_total(text)]
     numbers = numbered_labels(names) if names else None
     if numbers is None and unit == "month" and len(names) == 12 and not any(map(str.isdecimal, names)):
-        is_in_order = all(
-            (found := parse_date(name)) is None or found.month == k for k, name in enumerate(names, 1)
+        is_in_order = (
+            sum(bool((found := parse_date(name)) and found.month != k) for k, name in enumerate(names, 1)) < 2
         )
         # A list in the order of the alphabet is not in that of the year.
         numbers = list(range(1, 13)) if is_in_order and names != sorted(names) else None

@@ -37,22 +37,30 @@ def find_strata(cells: Aggregation, roles: ColumnRoles, options: CaseOptions, da
     if cells.added().max() < 2:
         return Strata([], [])
     rows = _RowKeys(cells)
-    asked = [k for k in roles.labels if may_be_time(table, k, roles) or table.numeric[k]]
     named = [
         k for k in (*roles.labels, *roles.others) if k in roles.summed or _names_a_stratum(table, k, roles)
     ]
-    serials = rows.refine(k for k in roles.labels if k not in asked and k not in named)
+    texts = [k for k in roles.labels if not (k in named or table.numeric[k] or may_be_time(table, k, roles))]
+    unknown = [
+        k
+        for k in (*roles.labels, *roles.others)
+        if k not in (*named, *texts) and _may_be_key(table, k, roles)
+    ]
+    # Remarks and measurements tell rows apart by accident, and could hide a column of weeks.
+    passing = rows.refine_recurring(texts)
     if not rows.are_distinct:
         table.load(named)
-        serials += rows.refine(named)
+        passing += rows.refine_recurring(named)
     if not rows.are_distinct:
-        unknown = [k for k in (*asked, *roles.others) if k not in named and _may_be_key(table, k, roles)]
         table.load(unknown := unknown[:_MOST_CODES])
-        while not rows.are_distinct and (best := rows.most_telling(unknown)):
+        if (best := rows.most_telling(unknown)) and rows.are_distinct_by(best[0]):
             ask_if_time(cells, roles, options, days, best)
-            rows.refine(best[:1])
-        serials += [k for k in unknown if rows.is_serial(k)]
-    _ask_if_line_list(cells, roles, options, rows, bool(serials))
+        rows.refine(k for k in passing if not rows.is_serial(k))
+    while not rows.are_distinct and (best := rows.most_telling(unknown)):
+        ask_if_time(cells, roles, options, days, best)
+        rows.refine(best[:1])
+    serials = not rows.are_distinct and any(map(rows.is_serial, (*passing, *unknown)))
+    _ask_if_line_list(cells, roles, options, rows, serials)
     if not options.add_repeats and not serials:
         _check_repeats(cells, rows)
     columns = [k for k in dict.fromkeys([*rows.columns, *roles.summed]) if rows.varies(k)]
@@ -83,13 +91,20 @@ class _RowKeys:
     def varies(self, position: int) -> bool:
         return len(self.cells.table[position].texts) > 1 and self._distinct([position]) > self.cell_count
 
-    def refine(self, positions: Iterable[int]) -> list[int]:
-        """Add these columns to the keys. Those that number the records are returned instead."""
-        serials: list[int] = []
-        for k in positions:
-            (serials if self.is_serial(k) else self.columns).append(k)
-        self.keys = group_codes([self.cells.cell, *map(self.cells.codes, self.columns)])
-        return serials
+    def are_distinct_by(self, position: int) -> bool:
+        return bool(group_codes([self.keys, self.cells.codes(position)]).max() + 1 == len(self.keys))
+
+    def refine(self, positions: Iterable[int]) -> None:
+        """Add these columns to the keys."""
+        self.columns += (added := list(positions))
+        self.keys = group_codes([self.keys, *map(self.cells.codes, added)])
+
+    def refine_recurring(self, positions: Sequence[int]) -> list[int]:
+        """Add the columns whose values come back in other periods, as places do, and return the others."""
+        variety = {k: np.count_nonzero(np.bincount(self.cells.codes(k))) for k in positions}
+        passing = [k for k in positions if self.cell_count > 1 and variety[k] > 0.6 * len(self.keys)]
+        self.refine(k for k in positions if k not in passing)
+        return passing
 
     def most_telling(self, positions: Sequence[int]) -> list[int]:
         """The columns that would tell the most rows apart, if any would, from the one with the fewest values."""

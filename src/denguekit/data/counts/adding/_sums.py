@@ -1,14 +1,16 @@
 """Adding rows into periods and groups."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
 from ...._arrays import Booleans, Floats, Integers
-from ...tables import TextTable
+from ...tables import CodedColumn, TextTable
 from ...times import index_labels
 from ..layout import note_dropped
+
+_MOST_LABELS = 100_000  # More are the numbers of records.
 
 
 @dataclass
@@ -22,6 +24,7 @@ class Aggregation:
     periods: pd.Index
     groups: list[str]
     times_counted: int = 1  # how often the entries count each case
+    _labels: dict[int, Integers] = field(default_factory=dict)
 
     def name(self, cell: int) -> str:
         """A cell's period, and its group if there are several."""
@@ -30,8 +33,14 @@ class Aggregation:
         return f"{period} ({self.groups[column]})" if len(self.groups) > 1 else period
 
     def codes(self, position: int) -> Integers:
-        """Which of a column's texts each entry has."""
-        return self.table[position].codes[self.row]
+        """Which of a column's texts each entry has, whatever their letter case."""
+        if position not in self._labels:
+            codes, texts = self.table[position]
+            is_merged = len(texts) <= _MOST_LABELS and not self.table.numeric[position]
+            self._labels[position] = (
+                CodedColumn.of([*map(str.casefold, texts)]).codes[codes] if is_merged else codes
+            )
+        return self._labels[position][self.row]
 
     def added(self, weights: Floats | Booleans | None = None) -> Floats:
         """For each cell, the sum of its entries' weights, or their number."""

@@ -58,7 +58,7 @@ class _Breakdown:
         self.cells, self.columns, self.suspects, self.has_totals = cells, columns, suspects, has_totals
         self.is_finest = columns is strata.key
         self.attributes = strata.columns if self.is_finest else []
-        self.of_entry = group_codes(_labels(cells, k) for k in columns)
+        self.of_entry = group_codes(cells.codes(k) for k in columns)
         self.size, self.first = int(self.of_entry.max()) + 1, first_rows(self.of_entry)
         pair = group_codes([self.of_entry, cells.cell])
         self.series, self.cell = self.of_entry[first := first_rows(pair)], cells.cell[first]
@@ -83,7 +83,7 @@ class _Breakdown:
     @cached_property
     def families(self) -> list[Integers]:
         """For each column that gathers the series, as provinces do districts, the family of each series."""
-        labels = (_labels(self.cells, k) for k in self.attributes if [k] != self.columns)
+        labels = (self.cells.codes(k) for k in self.attributes if [k] != self.columns)
         families = [codes[self.first] for codes in labels if not varies_within([self.of_entry], codes)]
         return [family for family in families if 1 < len(np.unique(family)) < self.size]
 
@@ -237,9 +237,3 @@ class _Breakdown:
             )
             self.cells.drop(marked, reason)
         return bool(marked.any())
-
-
-def _labels(cells: Aggregation, position: int) -> Integers:
-    """Each entry's label in a column, whatever its letter case."""
-    column = cells.table[position]
-    return (column.merged() if len(column.texts) <= _MOST_SERIES else column).codes[cells.row]
