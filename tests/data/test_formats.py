@@ -256,3 +256,9 @@ def test_a_doubtful_code_page_is_flagged_at_the_users_line_before_the_refusal_th
     with pytest.warns(dk.ResultWarning, match="not Unicode") as caught, pytest.raises(dk.InputError):
         call(path)
     assert [warning.filename for warning in caught] == [__file__]
+
+
+@pytest.mark.parametrize("name", ["cases", None])
+@pytest.mark.parametrize("index", [pd.date_range("2024-01-01", periods=3), pd.RangeIndex(3)])
+def test_a_series_as_pandas_saves_it(read, index, name):
+    assert [*read(pd.Series([4, 2, 7], index, name=name).to_csv()).values()] == [4, 2, 7]

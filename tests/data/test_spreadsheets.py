@@ -310,3 +310,25 @@ def test_xlsb(read):
     assert read(raw) == {"2024-05-01": 5, "2024-05-02": 8}
     with pytest.raises(dk.InputError, match=r"(?=.*cell C2).*#REF!"):
         read(raw, value="rate")
+
+
+def half_swapped(path, days):
+    """A sheet of dd/mm/yyyy, as a program that expects the month first leaves it. Each count is its day of the year."""
+    cells = [
+        pd.Timestamp(day.year, day.day, day.month) if day.day <= 12 else f"{day:%d/%m/%Y}" for day in days
+    ]
+    pd.DataFrame({"date": cells, "cases": days.day_of_year}).to_excel(path, index=False)
+    return path
+
+
+@pytest.mark.parametrize("direction", [1, -1])
+def test_exchanged_days_and_months_are_changed_back(tmp_path, direction):
+    path = half_swapped(tmp_path / "a.xlsx", pd.date_range("2023-01-01", periods=70)[::direction])
+    with pytest.warns(dk.ResultWarning, match="exchanged the day and the month"):
+        assert dk.read_cases(path, cumulative=False)["cases"].tolist() == [*range(1, 71)]
+
+
+def test_exchanged_days_and_months_in_no_order_are_refused(tmp_path):
+    days = pd.date_range("2023-01-01", periods=71)[[29 * k % 71 for k in range(71)]]
+    with pytest.raises(dk.InputError, match=r"column 'date'.*may have exchanged"):
+        dk.read_cases(half_swapped(tmp_path / "a.xlsx", days))

@@ -18,6 +18,7 @@ from ..._findings import Caveat, Reporter
 from ...errors import InputError
 from ...files import decode, encoding_of
 from .._words import trim
+from ._aligned import BLANK_CELL, cut_at_rule, with_blanks_marked, with_whole_timestamps
 from ._extent import Request, find_extent
 from ._grid import MAX_ROWS, Grid, filled_count
 from ._separator import PRINTED_START, find_separator, is_spaced, records
@@ -40,8 +41,11 @@ def delimited_table(raw: bytes, encoding: str | None, request: Request) -> TextT
         raise InputError(f"more rows than the limit of {MAX_ROWS:,}. Keep only the rows you need.", place)
     if declared := re.match(r'"?sep=(.)"?[^\w\n]*(?=\n|$)', raw[:1000].decode(errors="ignore")):
         separator, raw = declared[1], raw[len(declared[0].encode()) :]
-    else:
-        separator = find_separator(raw)
+    elif ruled := cut_at_rule(raw):
+        separator, raw = "\t", ruled
+    elif (separator := find_separator(raw)) == " ":
+        grid = _TextGrid(raw := with_whole_timestamps(raw), separator, place)
+        raw = with_blanks_marked(raw, grid.edges, find_extent(grid, request._replace(report=lambda _: None)))
     grid = _TextGrid(raw, separator, place)
     extent = find_extent(grid, request)
     body = extent.body
@@ -124,13 +128,16 @@ class _TextGrid(Grid):
 
     def is_prose(self, at: int) -> bool:
         if self.separator == " ":
-            return filled_count(self[at]) != self._usual_width
+            return self._width(at) != self._usual_width
         return is_spaced(self._text(at), self.separator)
+
+    def _width(self, at: int) -> int:
+        return filled_count(self[at]) + self._text(at).split().count(BLANK_CELL)
 
     @cached_property
     def _usual_width(self) -> int:
         """The commonest number of cells in the last rows that have digits."""
-        return mode([filled_count(self[at]) for at in self.filled[self.has_digit][-100:][::-1]] or [0])
+        return mode([self._width(at) for at in self.filled[self.has_digit][-100:][::-1]] or [0])
 
     def line(self, at: int) -> str:
         return trim(self._text(at)).strip(self.separator) if self.is_prose(at) else super().line(at)

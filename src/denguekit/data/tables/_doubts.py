@@ -14,6 +14,8 @@ TABLE_DOUBTS = {
     "{first} as January. If that is wrong, write the months as numbers.",
     "code_page": "{place}: the text is not Unicode, and reads as {reading} in Windows-1252. Name its code page, as "
     'in encoding="cp1251".',
+    "swapped": "{place}: the order of the rows shows that the spreadsheet program exchanged the day and the month in "
+    "the dates up to the 12th. They were changed back, as from {typed} to {meant}. Correct them in the file.",
     "second": "{place}: another table begins at row {row}, and is left out. Give {first} to read the first table "
     "without this warning, or {second} to read the next.",
 }

@@ -49,6 +49,10 @@ def find_header(grid: Grid, start: int, place: str) -> Header:
         raise InputError("the table is empty. Give a header row and at least one row of data.", place)
     if _is_printed(rows):
         return Header([(cell,) for cell in rows[0][1]], [rows[0][0]], [])
+    if _is_series_of_pandas([row for _, row in rows[:3]]):
+        return Header([(), (rows[0][1][1],)], [rows[0][0]], [])
+    if _has_commented_units([row for _, row in rows[:3]]):
+        return Header([(cell.lstrip("#"),) for cell in rows[0][1] if cell], [rows[0][0]], [rows[1][0]])
     wide, width = [(at, row) for at, row in rows if filled_count(row) > 1], None
     # Sentences that the separator has cut are no table, unless the table itself is written so.
     tight = first_table([[] if grid.is_prose(at) else row for at, row in wide])
@@ -89,6 +93,24 @@ def _is_printed(rows: _Rows) -> bool:
     """Whether the table is as `denguekit cases` prints it, with headings that may look like anything."""
     header, *data = (row for _, row in rows[:2])
     return header[0] in PRINTED and all(header) and len(header) > 1 and all(is_datum(row[0]) for row in data)
+
+
+def _is_series_of_pandas(rows: Sequence[Row]) -> bool:
+    """Whether the table has two columns, of which the first has times or numbers but no name."""
+    header, *data = rows
+    is_headed = (
+        len(header) == 2
+        and not header[0]
+        and (header[1] == "0" or not is_number(header[1]) or is_period(header[1]))
+    )
+    return is_headed and bool(data) and all(len(row) == 2 and 0 in value_columns(row) for row in data)
+
+
+def _has_commented_units(rows: Sequence[Row]) -> bool:
+    """Whether the headings and then their units both start with #, as in the files of NOAA's buoys."""
+    marks = [bool(re.match(r"#\w", row[0])) and not value_columns(row) for row in rows]
+    is_even = len(set(map(filled_count, rows))) == 1 and all(rows[0][: filled_count(rows[0])])
+    return marks == [True, True, False] and is_even and any(_UNIT.fullmatch(cell.lower()) for cell in rows[1])
 
 
 def _width_without_notes(rows: Sequence[Row], block: Block) -> int | None:
@@ -133,6 +155,8 @@ def _possible_header(grid: Grid, rows: _Rows, lowest: int) -> tuple[int, int]:
         row, below = cells[top - 1], cells[top]
         is_prose = grid.is_prose(rows[top - 1][0]) and not grid.is_prose(rows[top][0])
         if is_prose or is_keyed(row) or re.match(r"#.", first_cell(row)) or not _could_head(row):
+            break
+        if all(" : " in cell for cell in row if cell):
             break
         if (is_sure and filled_count(row) > width) or (any(row[:leftmost]) and not any(row[leftmost:])):
             break

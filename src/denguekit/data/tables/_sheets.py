@@ -8,8 +8,10 @@ import numpy as np
 import pandas as pd
 
 from ..._arrays import Integers
+from ..._checks import short_repr
+from ..._findings import Caveat
 from ...errors import InputError
-from .._vocabulary import IDENTIFIER, MEASURED, TIME, VAGUE_COUNT, unit_of
+from .._vocabulary import BIRTH, BOOKKEEPING, IDENTIFIER, MEASURED, TIME, VAGUE_COUNT, unit_of
 from .._words import mentions
 from ..times import parse_date, split_heading
 from ._cells import is_fault
@@ -17,7 +19,7 @@ from ._extent import Extent, Request, find_extent
 from ._grid import DIGIT, MAX_ROWS, Grid, is_datum, is_time
 from ._numbers import is_number
 from ._table import CodedColumn, TextTable
-from .workbooks import Sheet
+from .workbooks import Sheet, may_be_swapped, unswapped
 
 # The days between the two origins that spreadsheets count dates from.
 _DAYS_1900_TO_1904 = 1462
@@ -61,13 +63,33 @@ def sheet_table(sheet: Sheet, request: Request) -> TextTable:
         codes = np.zeros(body.stop - body.start, np.int32)
         codes[grid.filled[inside] - body.start] = grid.codes[inside, position]
         numbered, used = pd.factorize(codes)
-        return CodedColumn.joined([CodedColumn(numbered, grid.texts[used].tolist())])
+        found = CodedColumn(numbered, grid.texts[used].tolist())
+        return CodedColumn.joined(
+            [_with_dates_mended(found, " ".join(extent.header.headings[position]), request)]
+        )
 
     if body.stop - body.start > MAX_ROWS:
         raise InputError(f"more rows than the limit of {MAX_ROWS:,}. Delete stray cells.", request.place)
     table = extent.table(lambda wanted: list(map(column, wanted)), "table.sheet", name=sheet.name)
     table.copies = {k: rows[rows < body.stop] - body.start for k, rows in copies.items()}
     return table
+
+
+def _with_dates_mended(column: CodedColumn, name: str, request: Request) -> CodedColumn:
+    """The column with the day and the month put back, where a spreadsheet program has exchanged them."""
+    if mentions(name, BIRTH | BOOKKEEPING) or not may_be_swapped(column.texts):
+        return column
+    place = f"{request.place}, column {short_repr(name)}"
+    if (texts := unswapped(*column)) is None:
+        raise InputError(
+            "the dates up to the 12th of a month are typed as dates and the later ones as text, so the spreadsheet "
+            "program may have exchanged days and months. Check them against their source, and write them all like "
+            "2024-01-31.",
+            place,
+        )
+    if changed := [(old, new) for old, new in zip(column.texts, texts, strict=True) if old != new]:
+        request.report([Caveat("table.swapped", place=place, typed=changed[0][0], meant=changed[0][1])])
+    return CodedColumn(column.codes, texts)
 
 
 _Merge = tuple[slice, slice, str]  # rows of the grid's codes, columns, and the text
