@@ -16,11 +16,22 @@ import json, sys, time
 import denguekit as dk
 read_cases = dk.read_cases
 start = time.process_time()
-cases = read_cases(sys.argv[1], **json.loads(sys.argv[2]))
+if sys.argv[1].endswith(".toml"):
+    total = len(dk.load_model(sys.argv[1]).inputs.series["rain"].times)
+else:
+    total = read_cases(sys.argv[1], **json.loads(sys.argv[2])).sum().sum()
 seconds = time.process_time() - start
 with open("/proc/self/status") as status:
     peak = next(int(line.split()[1]) for line in status if line.startswith("VmHWM")) * 1024
-print(json.dumps({"total": cases.sum().sum(), "reading_seconds": seconds, "peak_bytes": peak}))
+print(json.dumps({"total": total, "reading_seconds": seconds, "peak_bytes": peak}))
+"""
+
+TANK = """
+format = 1
+time_unit = "day"
+states = { W = 0 }
+equations = { W = "rain" }
+forcing = { rain = { file = "%s" } }
 """
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="peak memory is read from /proc")
@@ -77,14 +88,23 @@ def villages(rows):
     return pd.DataFrame(table), {}
 
 
+def weather(rows):
+    """A forcing series of hours, in which every time and every value of 17 digits is different."""
+    hours = np.datetime64("1910-01-01T00:00:00") + np.arange(rows) * np.timedelta64(1, "h")
+    return pd.DataFrame({"time": hours.astype(str), "rain": np.random.default_rng(0).gamma(1, 3, rows)}), {}
+
+
 def reader(folder, layout, rows):
     """A function that reads a file of so many rows, checks the total, and returns the measurements."""
     table, options = layout(rows)
     path, total = folder / f"{rows}.csv", rows
-    if "line_list" not in options:
+    if "line_list" not in options and layout is not weather:
         table["cases"] = np.random.default_rng(0).negative_binomial(2, 0.02, rows)
         total = table["cases"].sum()
     table.to_csv(path, index=False)
+    if layout is weather:
+        path = path.with_suffix(".toml")
+        path.write_text(TANK % f"{rows}.csv")
 
     def read():
         result = json.loads(subprocess.check_output([sys.executable, "-c", READ, path, json.dumps(options)]))
@@ -94,7 +114,7 @@ def reader(folder, layout, rows):
     return read
 
 
-@pytest.mark.parametrize("layout", [districts, records, days, persons, villages])
+@pytest.mark.parametrize("layout", [districts, records, days, persons, villages, weather])
 def test_a_million_rows(benchmark, tmp_path, layout):
     tenth = reader(tmp_path, layout, 100_000)()
     full = benchmark.pedantic(reader(tmp_path, layout, 1_000_000), rounds=3)

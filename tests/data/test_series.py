@@ -208,7 +208,9 @@ def test_a_sentinel_is_interpolated_and_reported(read, code):
         [8000, 9999, 12000, 8888],
         [80, 99.9, 85, 99.99],
         [0, 12, 99.9, 3],
-        [0, 3000, 9999, 9999],
+        [0, 9500, 9999, 9999],
+        [-1, 0, 3, 1, 7, 4, 0, 9],
+        [60, 99, 75, 80, 85, 91],
         [-80, -99, 60],
     ],
 )
@@ -344,3 +346,227 @@ def test_bmkg(read, surveillance):
     start, times, values = points(read(surveillance / "bmkg_denpasar_daily.xlsx", value="ff_x"))
     assert (start, times, values[:2]) == ("2021-08-01", [*range(246)], [5, 5])
     assert 47.2 <= max(points(read(surveillance / "bmkg_denpasar_daily.xlsx", value="RR"))[2]) < 300
+
+
+RAIN = [0, 4.5, 0, 12, 0, 0, 31.5, 2, 0, 8, 0.5, 0]
+WARM = [26, 27.5, 25, 28, 26.5, 27, 29, 25.5]
+
+
+@pytest.mark.parametrize(
+    ("values", "code"),
+    [
+        *[(RAIN, code) for code in (32766, 32700, -1, -9.9, -88, -9991, -9998)],
+        (WARM, 99),
+        ([1200, 3940, 800, 2500], 8888),
+        ([120, 788, 80, 250], 999.9),
+    ],
+)
+def test_codes_that_are_out_of_place(read, values, code):
+    with pytest.warns(dk.ResultWarning, match=f"took {code} to mean"):
+        found = points(read(daily([values[0], code, *values[1:]])))[2]
+    assert found == pytest.approx([values[0], (values[0] + values[1]) / 2, *values[1:]])
+
+
+@pytest.mark.parametrize(("values", "wild"), [(RAIN, 5555), (RAIN, -5), (WARM, 270), (WARM, 0)])
+def test_a_wild_value_is_kept_with_a_warning(read, values, wild):
+    with pytest.warns(dk.ResultWarning, match=rf"missing = \[{wild}\]"):
+        assert points(read(daily([*values, wild])))[2][-1] == wild
+    assert points(read(daily([*values, wild]), missing=False))[2][-1] == wild
+
+
+def numbered(heading, times, values):
+    return " | ".join([heading, *(f"{time},{value}" for time, value in zip(times, values, strict=False))])
+
+
+def test_numbered_times_keep_large_values_unless_no_weather_could_have_them(read):
+    for values in [1000, 9999, 1000, 2000], [100] * 10 + [999] * 10 + [100] * 20:
+        assert points(read(numbered("t,rain", range(40), values)))[2] == values
+    with pytest.warns(dk.ResultWarning, match="took 8888"):
+        assert points(read(numbered("t,rain", range(4), [1, 8888, 3, 4])))[2] == [1, 2, 3, 4]
+
+
+def test_numbered_times_may_skip_rows_but_not_leave_them_empty(read):
+    with pytest.warns(dk.ResultWarning, match="at t = 10 to 25"):
+        model = read(numbered("t,rain", [*range(10), *range(25, 55)], [2] * 40))
+    assert dk.simulate(model, [50])["W"][0] == pytest.approx(100)
+    with pytest.raises(dk.InputError, match="no values for t = 10 to 25"):
+        dk.simulate(read(numbered("t,rain", range(55), [2] * 10 + [""] * 15 + [2] * 30)), [50])
+
+
+NAMES = ["Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec"]
+BY_MONTH = numbered("month,mm", range(1, 13), range(1, 13))
+ONE_TO_12 = ",".join(map(str, range(1, 13)))
+
+
+def values_at(model, times):
+    return model.inputs.series["rain"].pieces(np.asarray(times, float))[0].tolist()
+
+
+@pytest.mark.parametrize(
+    "content",
+    [BY_MONTH, numbered("bulan,mm", NAMES, range(1, 13)), f"PARAMETER,{','.join(NAMES)} | P,{ONE_TO_12}"],
+)
+def test_a_climatology_keeps_its_months_in_every_year(read, content):
+    model = read(content, interpolation="previous")
+    assert model.start is None
+    assert values_at(model, [0, 30.5, 31, 364.5, 365]) == [1, 1, 2, 12, 1]
+    days = pd.date_range("2019-07-20", "2041-03-01")
+    dated = model.with_start("2019-07-20")
+    assert values_at(dated, range(len(days))) == days.month.tolist()
+    assert dk.simulate(dated, [len(days)])["W"][0] == pytest.approx(sum(days.month))
+
+
+def test_climatologies_of_weeks_and_days_and_their_keys(read, tank, write):
+    weeks = read(numbered("week,mm", range(1, 53), range(1, 53)), interpolation="previous")
+    assert values_at(weeks.with_start("2020-12-31"), [0, 1, 8]) == [52, 1, 2]
+    days = read(numbered("doy,mm", range(1, 367), range(1, 367)))
+    assert values_at(days.with_start("2023-12-31"), [0, 1, 366, 367]) == [365, 1, 366, 1]
+    assert values_at(read(BY_MONTH, position="middle"), [0, 15.5]) == [6.5, 1]
+    assert values_at(read(BY_MONTH, lag=10, interpolation="previous"), [9, 10]) == [12, 1]
+    assert values_at(read(BY_MONTH, repeat=365, interpolation="previous"), [3649.5, 3650]) == [12, 1]
+    assert values_at(
+        tank.with_start("2024-03-01").with_series({"rain": {"file": str(write(BY_MONTH))}}), [0]
+    ) == [3]
+
+
+def test_numbers_in_the_model_s_own_unit_stay_times(read, make_model, write):
+    assert points(read(numbered("day,mm", range(1, 366), [1] * 365), repeat=365))[1][0] == 1
+    monthly = make_model(TANK % "{ times = [0], values = [0] }", time_unit="month")
+    entry = {"file": str(write(BY_MONTH)), "repeat": 12}
+    assert values_at(monthly.with_series({"rain": entry}), [1, 2]) == [1, 2]
+    assert values_at(monthly.with_series({"rain": entry}).with_start("2024-03"), [0, 10]) == [3, 1]
+    assert values_at(monthly.with_series({"rain": entry | {"lag": -1}}).with_start("2024-01"), [0]) == [1]
+
+
+@pytest.mark.parametrize(
+    ("content", "keys"),
+    [
+        (",rain | 2024-02-28,1.5 | 2024-02-29,2 | 2024-03-01,4", {}),
+        (",0 | 2024-02-28,1.5 | 2024-02-29,2 | 2024-03-01,4", {"time": ""}),
+        (",T,rain | 2024-02-28,20,1.5 | 2024-02-29,21,2 | 2024-03-01,22,4", {}),
+        (",date,mm | 0,2024-02-28,1.5 | 1,2024-02-29,2 | 2,2024-03-01,4", {}),
+        ("date,T (°C),rain (mm) | 2024-02-28,20,1.5 | 2024-02-29,21,2 | 2024-03-01,22,4", {}),
+        ("date,T (°C),P (mm) | 2024-02-28,20,1.5 | 2024-02-29,21,2 | 2024-03-01,22,4", {"value": "p"}),
+        ("date;T | 2024-02-28;1,5 °C | 2024-02-29;2 °C | 2024-03-01;4 °C", {}),
+        ("date,P | 2024-02-28,1.5G | 2024-02-29,2 | 2024-03-01,4*", {}),
+        ("@DATE RAIN | 24059 1.5 | 24060 2 | 24061 4", {}),
+        ("year,P | 2024.1585,1.5 | 2024.1612,2 | 2024.1639,4", {}),
+        ("time,P | 1709078400,1.5 | 1709164800,2 | 1709251200,4", {}),
+        ("time,P | 1709053200000,1.5 | 1709139600000,2 | 1709226000000,4", {"timezone": "Asia/Jakarta"}),
+        ("Year,Month,Day,P | 2024,February,28,1.5 | ,,29,2 | ,March,1,4", {}),
+        ("date rain | 2024-02-28 00:00 1.5 | 2024-02-29 00:00 2 | 2024-03-01 00:00 4", {}),
+        ("#YY MM DD P | #yr mo dy mm | 2024 02 28 1.5 | 2024 02 29 2 | 2024 03 01 4", {"value": "P"}),
+        (
+            "Dpto : LORETO,Prov : MAYNAS | FECHA,TEMP,,LLUVIA (mm) | ,MAX,MIN,TOTAL | 2024-02-28,30,20,1.5 | "
+            "2024-02-29,30,20,2 | 2024-03-01,30,20,4",
+            {"value": "lluvia"},
+        ),
+        (
+            b"NAME       DATE     PRCP\n---------- -------- ----\nSAN JUAN   20240228 1.5\nSAN JUAN   20240229 2\n"
+            b"SAN JUAN   20240301 4\n",
+            {},
+        ),
+        (
+            b"           PRECIP TMAX\n  FECHA     (MM)  (C)\n28/02/2024  1.5   30\n29/02/2024  2.0   30\n"
+            b"01/03/2024  4.0   31\n",
+            {"value": "PRECIP"},
+        ),
+        (
+            b"date         T   rain  rh\n2024-02-28  25    1.5  80\n2024-02-29        2.0  80\n2024-03-01  25    4.0\n",
+            {},
+        ),
+        (
+            b"date         T   rain  rh\n2024-02-28        1.5  80\n2024-02-29        2.0  80\n"
+            b"2024-03-01  25    4.0  80\n",
+            {},
+        ),
+    ],
+)
+def test_days_in_the_notations_of_weather_services(read, content, keys):
+    assert points(read(content, **keys)) == ("2024-02-28", [0, 1, 2], [1.5, 2, 4])
+
+
+MONTH_STARTS = [0, 31, 59, 90, 120, 151, 181, 212, 243, 273, 304, 334]
+
+
+@pytest.mark.parametrize(
+    ("content", "keys"),
+    [
+        (f"Year,I,II,III,IV,V,VI,VII,VIII,IX,X,XI,XII | 2023,{ONE_TO_12} | PROM,{ONE_TO_12}", {}),
+        (f"Year,{','.join('JFMAMJJASOND')} | 2023,{ONE_TO_12}", {}),
+        (f"Năm,{','.join(f'T{k}' for k in range(1, 13))} | 2023,{ONE_TO_12}", {}),
+        (f"Year,{','.join(f'P{k}' for k in range(1, 13))} | 2023,{ONE_TO_12}", {"layout": "wide"}),
+        (numbered("YEARMO,P", range(202301, 202314), range(1, 14)), {"period": "month"}),
+        (numbered("month,P", range(202301, 202314), range(1, 14)), {}),
+        (numbered("year,P", [f"{2023 + k / 12:.3f}" for k in range(12)], range(1, 13)), {}),
+        (numbered("year,P", [f"{2023 + (k + 0.5) / 12:.2f}" for k in range(12)], range(1, 13)), {}),
+    ],
+)
+def test_months_in_the_notations_of_weather_services(read, content, keys):
+    assert points(read(content, **keys)) == ("2023-01-01", MONTH_STARTS, [*range(1, 13)])
+
+
+@pytest.mark.parametrize(("word", "month"), [("D", "2023-{:02}"), ("Chuva", "2023-{:02}-01")])
+def test_numbered_days_across_the_top(read, word, month):
+    rows = [["date", *(f"{word}{k:02}" for k in range(1, 32))]]
+    rows += [[month.format(2), *range(28), "", "", ""], [month.format(3), *range(28, 59)]]
+    assert points(read(" | ".join(",".join(map(str, row)) for row in rows))) == (
+        "2023-02-01",
+        *[[*range(59)]] * 2,
+    )
+
+
+def test_days_down_the_side(read):
+    rows = (f"{day},{day - 1},{day + 30 if day < 29 else ''}" for day in range(1, 32))
+    assert points(read(" | ".join(["Tanggal,Januari,Februari", *rows]), year=2023)) == (
+        "2023-01-01",
+        *[[*range(59)]] * 2,
+    )
+
+
+def test_dekads(read):
+    model = read("Tahun,Bulan,Dasarian,CH | 2023,1,I,1 | 2023,1,II,2 | 2023,1,III,3 | 2023,2,I,4")
+    assert points(model) == ("2023-01-01", [0, 10, 20, 31], [1, 2, 3, 4])
+
+
+@pytest.mark.parametrize(
+    "content", ["Year,Nov,Dec,Jan | 2019,1,2,3", "Month,2019,2020 | Nov,1,1 | Dec,2,2 | Jan,3,3"]
+)
+def test_water_years(read, content):
+    with pytest.raises(dk.InputError, match='fiscal_year = "start"'):
+        read(content)
+    starts = [str(read(content, fiscal_year=choice).start) for choice in ("start", "end", "calendar")]
+    assert starts == ["2019-11-01", "2018-11-01", "2019-01-01"]
+    assert points(read(content, fiscal_year="start"))[1][:3] == [0, 30, 61]
+
+
+def test_days_without_rain_may_be_absent_or_traces(read):
+    content = daily([3, None, 1, 2, 5, None, None, 4, 1, 1, 2])
+    with pytest.warns(dk.ResultWarning, match='absent = "zero"'):
+        read(content)
+    assert points(read(content, absent="zero"))[2] == [3, 0, 1, 2, 5, 0, 0, 4, 1, 1, 2]
+    assert points(read("month,mm | 2024-01,1 | 2024-03,4", absent="zero"))[1:] == ([0, 31, 60], [1, 0, 4])
+    assert points(read("t,mm | 0,1 | 2,4 | 3,1", absent="zero"))[2] == [1, 0, 4, 1]
+    assert points(read(daily([1, "Ip", 2])))[2] == [1, 0, 2]
+
+
+def test_dates_may_label_the_ends_of_periods(read):
+    assert (
+        str(read("date,mm | 2024-01-07,1 | 2024-01-14,2 | 2024-01-21,4", label="end").start) == "2024-01-01"
+    )
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        ('DATE,TMP | 2024-01-01,"+0276,1" | 2024-01-02,"+0280,1"', "row 2.*quality code"),
+        (daily(["1 mm", "2 in"]), "row 2.*not a number"),
+        (
+            b"date a b\n2024-01-01 1.25 3\n2024-01-02    4\n2024-01-03 1 30\n2024-01-04 1 3\n",
+            "row 3.*Write NA",
+        ),
+    ],
+)
+def test_cells_that_cannot_be_placed_are_refused(read, content, words):
+    with pytest.raises(dk.InputError, match=words):
+        read(content)

@@ -27,6 +27,14 @@ def on_counts(inputs: Inputs, timeline: Timeline) -> Inputs:
 
 def with_series_aligned(inputs: Inputs, added: Collection[str]) -> Inputs:
     """The inputs on one calendar, after the `added` series were put in."""
+    inputs = _with_dated_aligned(inputs, added)
+    if (timeline := inputs.timeline) is None:
+        return inputs
+    cycles = {name: entry.aligned(timeline) for name, entry in inputs.series.items() if entry.cycle}
+    return replace(inputs, series={**inputs.series, **cycles})
+
+
+def _with_dated_aligned(inputs: Inputs, added: Collection[str]) -> Inputs:
     dated = {name: entry for name, entry in inputs.series.items() if entry.readings}
     if dated.keys().isdisjoint(added):
         return inputs

@@ -12,10 +12,12 @@ from .._arrays import Floats
 from .._checks import check_name, finite, options_spelled, positive, short_repr
 from ..data import Readings, SeriesOptions, Timeline
 from ..errors import InputError
+from ._yearly import undated_timeline, yearly_points
 
 _KEYS = ("times", "values", "file", "interpolation", "repeat", "lag", "about", "unit", *SeriesOptions.KEYS)
 # A value that is held stands for a period as long as the one before it, or as much longer as a month can be.
 _HELD = 1.11
+_MOST_YEARS = 20_000
 _LATE = 2e-15  # A line reaches its end later by this share of the time, since a step can overrun by rounding.
 
 
@@ -23,7 +25,8 @@ _LATE = 2e-15  # A line reaches its end later by this share of the time, since a
 class Series:
     """Values at rising times, joined by lines or, if not `linear`, each held until the next.
 
-    A dated series keeps its `readings`, from which its times on any `timeline` follow.
+    A dated series keeps its `readings`, from which its times on any `timeline` follow. A climatology keeps its
+    `cycle`, which follows the calendar in every year, unless it has a `repeat`.
     """
 
     times: Floats
@@ -36,12 +39,18 @@ class Series:
     readings: Readings | None = None
     timeline: Timeline | None = None
     start: np.datetime64 | None = None  # the date of t = 0 that it states, until another overrules that
+    cycle: Readings | None = None
+
+    @property
+    def repeats(self) -> bool:
+        """Whether it has values at all times."""
+        return self.repeat is not None or self.cycle is not None
 
     @property
     def extent(self) -> tuple[float, float]:
         """The first and last time at which it can force a run."""
         times = self.times
-        if self.repeat is not None:
+        if self.repeats:
             return -np.inf, np.inf
         if self.covers:
             first, stop = self.covers
@@ -57,6 +66,9 @@ class Series:
 
     def aligned(self, timeline: Timeline) -> Series:
         """The series with its dates as times on a timeline. One without dates is returned as it is."""
+        if self.cycle:
+            times, values = yearly_points(self.cycle, timeline, -self.lag, -self.lag)
+            return replace(self, times=times + self.lag, values=values, timeline=timeline)
         if self.readings is None:
             return self
         return replace(self._placed(self.readings, timeline), timeline=timeline, start=None)
@@ -77,6 +89,14 @@ class Series:
 
     def knots(self, end: float) -> tuple[Floats, Floats]:
         """The times and values, repeated so as to cover 0 to `end` if the series repeats."""
+        if self.repeat is None and self.cycle and self.timeline:
+            year = data.DAYS["year"] / data.DAYS[self.timeline.unit]
+            if end > _MOST_YEARS * year:
+                raise InputError(f"A climatology covers at most {_MOST_YEARS:,} years. Shorten the run.")
+            times, values = yearly_points(
+                self.cycle, self.timeline, -year - self.lag, end + 2 * year - self.lag
+            )
+            return times + self.lag, values
         if self.repeat is None:
             return self.times, self.values
         once = self.times < self.times[0] + self.repeat
@@ -105,6 +125,8 @@ class Series:
         """The series as a model file would hold it."""
         table = {"times": self.times.tolist(), "values": self.values.tolist()}
         repeat = {} if self.repeat is None else {"repeat": self.repeat}
+        if self.cycle and self.timeline and not repeat:
+            table["yearly"] = [str(self.timeline.start)]
         return {**table, "interpolation": "linear" if self.linear else "previous", **repeat}
 
 
@@ -134,17 +156,26 @@ def series_from(
             given, SeriesOptions.checked(given, place, name, time_unit, linear, is_control), folder
         )
     series = Series(np.empty(0), readings.values, linear, repeat, lag=lag)
+    # A negative lag in the table's own unit shows that its numbers are meant as times.
+    is_cycle = readings.yearly is not None and not (readings.yearly == time_unit and lag < 0)
+    if (is_cycle or readings.times.dtype.kind == "M") and abs(lag) * data.DAYS[time_unit] > 365_250:
+        raise InputError(
+            f"{lag:g} is past the limit of a thousand years. Give a shorter one.", f"{place}, lag"
+        )
     if readings.times.dtype.kind == "M":
         own = Timeline.of(
             readings.first if readings.start is None else readings.start, time_unit, readings.monthly
         )
-        if abs(lag) * data.DAYS[time_unit] > 365_250:
-            raise InputError(
-                f"{lag:g} is past the limit of a thousand years. Give a shorter one.", f"{place}, lag"
-            )
         series = replace(replace(series, readings=readings).aligned(own), start=readings.start)
     else:
         series = series._placed(readings, None)
+    if is_cycle:
+        if series.gaps:
+            problem = "the usual year lacks too many values in a row. Fill them in, or give max_gap = inf."
+            raise InputError(problem, place)
+        series = replace(series, cycle=readings)
+        if not (readings.is_model_time and repeat):
+            series = series.aligned(undated_timeline(time_unit))
     if repeat is not None and (span := series.times[-1] - series.times[0]) > repeat:
         raise InputError(f"the times span {span:g}, more than repeat = {repeat:g}. Give one cycle.", place)
     return series

@@ -12,10 +12,11 @@ from ..._arrays import Booleans, Floats, Integers
 from ..._checks import finite, option, short_repr
 from ...errors import InputError
 from ..times import DAY, DAYS, MOMENT, Bound, Moments, date_spans, moment_text, opens_month, parse_bound
-from ._gaps import bridged
+from ._doubts import warn_of_series
+from ._gaps import bridged, with_absent_zeros
 from ._options import SeriesOptions
 from ._readings import Instants, Readings, Rows
-from ._sentinels import missing_codes
+from ._sentinels import missing_codes, outlier
 
 _SECOND = np.timedelta64(1_000_000, "us")
 _DAYLIGHT_SAVING = 3600
@@ -28,6 +29,20 @@ class _Kept(NamedTuple):
 
 def cleaned(rows: Rows, options: SeriesOptions, is_table: bool) -> Readings:
     """The series in some rows. Only a table of measurements, unlike written points, can have absent rows."""
+    if rows.yearly:
+        return _climatology(rows, rows.yearly, options)
+    return _cleaned(rows, options, is_table)
+
+
+def _climatology(rows: Rows, unit: str, options: SeriesOptions) -> Readings:
+    """The values of a usual year, at the numbers of their months, weeks or days."""
+    longest = options.max_gap and options.max_gap * DAYS[options.time_unit] / DAYS[unit]
+    numbered = replace(options, time_unit=unit, max_gap=longest, period=None, position="start")
+    readings, centred = _cleaned(rows, numbered, True), options.position == "middle"
+    return replace(readings, centred=centred, yearly=unit, is_model_time=rows.is_model_time)
+
+
+def _cleaned(rows: Rows, options: SeriesOptions, is_table: bool) -> Readings:
     dated = rows.times.dtype.kind == "M"
     if dated:
         rows = _as_periods(_on_one_clock(rows, options), options)
@@ -37,7 +52,7 @@ def cleaned(rows: Rows, options: SeriesOptions, is_table: bool) -> Readings:
         )
     declared = [code for code in options.missing or () if isinstance(code, Real)]
     values = np.where(np.isin(rows.values, np.array(declared, float)), np.nan, rows.values)
-    codes = missing_codes(values, rows.notes, options)
+    codes = missing_codes(values, rows.notes, dated or bool(rows.yearly), options)
     values[np.isin(values, codes)] = np.nan
     order = np.flatnonzero(_until_end(rows, options))
     if np.isnan(values[order]).all():
@@ -47,7 +62,12 @@ def cleaned(rows: Rows, options: SeriesOptions, is_table: bool) -> Readings:
         raise InputError(f"the series has no values, or all are missing. {remedy}.", options.place)
     kept, values = _once_each(rows, order[np.argsort(rows.times[order], kind="stable")], values, options)
     stops, offsets = (None if each is None else each[kept] for each in (rows.stops, rows.offsets))
-    readings = bridged(Rows(rows.times[kept], values, stops, offsets), options, is_table, codes)
+    ordered = Rows(rows.times[kept], values, stops, offsets)
+    if is_table and (wild := outlier(values, options)) is not None:
+        warn_of_series("outlier", place=options.place, value=wild)
+    if options.absent == "zero":
+        ordered = with_absent_zeros(ordered, options)
+    readings = bridged(ordered, options, is_table, codes)
     if dated and options.start is not None:
         return replace(readings, start=_bound(rows, options, "start").first)
     return readings
@@ -95,9 +115,10 @@ def _as_periods(rows: Rows, options: SeriesOptions) -> Rows:
         return rows
     days, order = np.unique(rows.times.astype("datetime64[D]").astype(np.int64), return_inverse=True)
     month_ends = len(days) > 2 and opens_month(rows.times + DAY) and np.diff(days).min() < 32
-    if not (options.period or month_ends or (rows.closing and len(days) > 1)):
+    closing = options.label == "end" if options.label else rows.closing
+    if not (options.period or (month_ends and options.label != "start") or (closing and len(days) > 1)):
         return rows
-    spans = date_spans(days, rows.closing, options.period)
+    spans = date_spans(days, closing, options.period)
     start, stop = (ends.astype("datetime64[D]").astype(MOMENT)[order] for ends in spans)
     return replace(rows, times=start, stops=stop)
 

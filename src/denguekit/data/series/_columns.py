@@ -3,19 +3,23 @@
 import re
 from collections.abc import Sequence
 
+import numpy as np
+
 from ..._checks import as_list, listing, option
 from ...errors import InputError
 from .._time_columns import time_columns, time_kinds
-from .._vocabulary import is_identifier
+from .._vocabulary import is_identifier, unit_of
 from .._words import fold
 from ..tables import (
     TextTable,
     is_number,
+    read_numbers,
 )
-from ..times import Calendar, PartialDate, parse_date
+from ..times import Calendar
 from ._options import SeriesOptions
 from ._stamps import clock_unit
 
+_BRACKETED = re.compile(r"[(\[][^()\[\]]*[)\]]$")
 _WHOLE = re.compile(r"\d+([.,]0+)?")
 
 
@@ -27,8 +31,10 @@ def long_columns(
         raise InputError(
             "a series has one column of values. Make an entry for each.", f"{options.place}, value"
         )
-    value = next((table.find(name, "value") for name in as_list(options.value)), None)
+    value = next((_value_column(table, name) for name in as_list(options.value)), None)
     named = [k for k, name in enumerate(table.names) if name]
+    if not times and _is_indexed_by_time(table, named):
+        times, named = [0], [0, *named]
     # A measurement may begin years after the others.
     table.load(late := [k for k in named if not table.examples[k]])
     filled = [k for k in named if k not in late or len(named) == 2 or any(map(is_number, table[k].texts))]
@@ -54,7 +60,7 @@ def long_columns(
         left = [k for k in free if k not in times] or free[-1:]
         numeric = [k for k in left if (table.numeric[k] or k in late) and not is_identifier(table.names[k])]
         measured = [k for k in numeric if k not in kinds] or numeric or left
-        choice = [k for k in left if fold(table.names[k]) == fold(options.name)] or measured
+        choice = [k for k in _columns_called(table, options.name) if k in left] or measured
         if len(choice) != 1:
             names = listing((table.names[k] for k in choice or filled), 40)
             fault = "several columns could be the values" if choice else "no column is left for the values"
@@ -63,6 +69,33 @@ def long_columns(
     if value in times:
         raise table.error(f"column {table.quoted(value)} has two uses. Give it one.")
     return times, value
+
+
+def _is_indexed_by_time(table: TextTable, named: Sequence[int]) -> bool:
+    """Whether a first column without a name, as pandas writes its index, holds the times and not only row numbers."""
+    if table.names[0] or not table.examples[0]:
+        return False
+    if len(named) == 1 or (kinds := time_kinds(table)).get(0) == "whole":
+        return True
+    return set(kinds) <= {0} and not (np.diff(read_numbers(table.examples[named[0]], ".")) > 0).all()
+
+
+def _value_column(table: TextTable, name: object) -> int:
+    try:
+        return table.find(name, "value")
+    except InputError:
+        if len(found := _columns_called(table, str(name))) != 1:
+            raise
+        return found[0]
+
+
+def _columns_called(table: TextTable, name: str) -> list[int]:
+    """The columns with this name, or else with it as one of their headings, with or without a unit in brackets."""
+    return [k for k, own in enumerate(table.names) if fold(own) == fold(name)] or [
+        k
+        for k, parts in enumerate(table.headings)
+        if any(fold(name) in (fold(part), fold(_BRACKETED.sub("", part))) for part in parts)
+    ]
 
 
 def _time_parts(table: TextTable, candidates: Sequence[int]) -> dict[int, str]:
@@ -74,7 +107,7 @@ def _time_parts(table: TextTable, candidates: Sequence[int]) -> dict[int, str]:
         cells = table.examples[k]
         is_part = kind not in ("whole", "number") and table.numeric[k]
         is_measured = is_part and any(is_number(cell) and not _WHOLE.fullmatch(cell) for cell in cells)
-        is_legend = not table.numeric[k] and 2 * len(cells) < fullest
+        is_legend = not table.numeric[k] and kind != unit_of(table.names[k]) and 2 * len(cells) < fullest
         if not (is_legend or (is_part and kind in parts.values()) or (is_measured and parts)):
             parts[k] = kind
     if "whole" in parts.values():
@@ -92,24 +125,3 @@ def _clock_columns(table: TextTable, times: Sequence[int], clocks: Sequence[int]
     cells = table.examples[hours[0]]
     is_clock = all(not cell.isdigit() or int(cell) <= 24 for cell in cells) or max(map(len, cells)) > 3
     return [*hours, *(k for k in minutes if k == hours[0] + 1)] if is_clock else []
-
-
-def headed_periods(table: TextTable, options: SeriesOptions) -> dict[int, PartialDate]:
-    """The columns of a wide table, with the month, the year or the day that each heading gives."""
-    if options.layout == "long" or (options.value is not None and options.layout == "auto"):
-        return {}
-    lowest = [parts[-1] if parts else "" for parts in table.headings]
-    numbers = [int(text) for text in lowest if text.isdecimal() and len(text) < 3]
-    unit = {12: "month", 31: "day", 52: "week", 53: "week"}.get(len(numbers), options.period)
-    headed = {k: found for k, text in enumerate(lowest) if (found := parse_date(text, unit))}
-    if len(headed) < (1 if options.layout == "wide" else 2):
-        if options.layout == "wide":
-            raise table.error(
-                f"no heading is a period, such as 2019 or Jan. The columns are: {table.listing}."
-            )
-        return {}
-    if len(set(headed.values())) < len(headed):
-        raise table.error(
-            "several columns are for the same period. Give each one column, with one measurement."
-        )
-    return headed

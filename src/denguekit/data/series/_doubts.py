@@ -8,12 +8,20 @@ from ...errors import give_warnings
 
 
 def _missing(
-    place: str, filled: int, gaps: Sequence[str], cut: int, kept: str, codes: Sequence[float]
+    place: str,
+    filled: int,
+    gaps: Sequence[str],
+    cut: int,
+    kept: str,
+    codes: Sequence[float],
+    may_be_dry: bool,
 ) -> str:
     parts = []
     if filled:
         count = "1 missing value is" if filled == 1 else f"{filled:,} missing values are"
         parts.append(f"{count} interpolated, at {listing(gaps, 6)}.")
+    if may_be_dry:
+        parts.append('If rows are left out where the value is 0, give absent = "zero".')
     if cut:
         count = "1 value is" if cut == 1 else f"{cut:,} values are"
         parts.append(f"{count} missing at the ends, so the series covers only {kept}.")
@@ -27,6 +35,10 @@ def _missing(
 
 SERIES_DOUBTS: Mapping[str, Callable[..., str]] = {
     "missing": _missing,
+    "outlier": (
+        "{place}: the value {value:g} is far from all the others. Give missing = [{value:g}] if it means no value, "
+        "or missing = false if it is true."
+    ).format,
     "own_start": (
         "{place}: the series {name} has start = {stated}, but {cause} on {start}. It is aligned by date, with t = 0 "
         "on {start}. Leave out its `start`; to shift it on purpose, give it lag = {lag:g}."

@@ -4,60 +4,66 @@ import os
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import partial, reduce
 
 import numpy as np
 
-from ..._arrays import Floats, Integers
+from ..._arrays import Integers
 from ..._checks import as_list, listing, option
 from ...files import PathLike
 from .._filters import matching_rows
-from .._row_times import row_dates
-from .._time_columns import time_kinds
 from .._vocabulary import is_identifier, is_total
 from .._words import fold, mentions, vocabulary_of
-from ..tables import CodedColumn, TextTable, file_table, first_rows, is_number, warn_of_table
-from ..times import DAY, Calendar, PartialDate, parse_date
+from ..tables import CodedColumn, TextTable, file_table, is_number, warn_of_table
+from ..times import parse_date
 from ._cleaning import cleaned
-from ._columns import headed_periods, long_columns
+from ._climatology import yearly_columns, yearly_rows
+from ._columns import long_columns
+from ._notations import filled_down, with_plain_times, without_suffixes
 from ._options import SeriesOptions
 from ._readings import Readings, Rows
-from ._stamps import calendar_of, date_moments, row_times
+from ._stamps import calendar_of, row_times
 from ._values import column_values, series_decimal
+from ._wide import headed_periods, wide_rows, wide_times
 
 _DIGIT = re.compile(r"\d")
 _STATION = vocabulary_of(
     "station stn site city location stasiun lokasi kota estación estação ciudad cidade ville trạm"
 )
-_STATISTIC = re.compile(r"(min|max|maks|mean|avg|sum|std|ann|moy)\w*\.?")
+_STATISTIC = re.compile(r"(min|max|maks|mean|avg|sum|std|ann|moy|prom|desv|medi|norm|rata)[\w. ]*")
 
 
 def file_readings(path: PathLike, options: SeriesOptions) -> Readings:
     """The series in a text file or a spreadsheet."""
     table = file_table(path, os.fspath(path), options.sheet, options.encoding, warn_of_table)
-    calendar = calendar_of(options)
+    table, calendar = with_plain_times(table, options), calendar_of(options)
     filters = {table.find(name, "where"): wanted for name, wanted in options.where.items()}
-    named = list(dict.fromkeys(table.find(name, "time") for name in as_list(options.time)))
+    named = list(dict.fromkeys(table.find(name, "time") for name in as_list(options.time) if name != ""))
     if headed := headed_periods(table, options):
-        times = named or [k for k, kind in time_kinds(table).items() if k not in headed and kind != "number"]
+        table, times = wide_times(table, named, headed)
         columns = list(headed)
     else:
         times, value = long_columns(table, named, [*filters], calendar, options)
         columns = [value]
-    notes = [*table.above, *table.below]
+    notes = [*table.above, table.names[columns[0]], *table.below]
     if not (headed or filters or options.year) and (found := _plain_rows(table, times, columns[0], options)):
         return cleaned(replace(found, notes=notes), options, True)
     table.load([*times, *columns, *filters])
+    table = reduce(without_suffixes, columns, filled_down(table, times))
     rows = _data_rows(table, times, columns, filters)
     table.refuse_faults(times, rows)
     decimal = options.decimal or series_decimal(
         table, rows, [*columns, *(k for k in times if table.numeric[k])]
     )
     values = np.concatenate([column_values(table, rows, k, decimal, options) for k in columns])
-    if headed:
-        found, rows = _wide_rows(table, rows, times, headed, values, calendar)
+    if not headed:
+        found = yearly_rows(table, rows, times, values, options) or replace(
+            row_times(table, rows, times, calendar, decimal), values=values
+        )
+    elif not (times or options.year) and (found := yearly_columns(headed, values)):
+        rows = np.tile(rows, len(headed))
     else:
-        found = replace(row_times(table, rows, times, calendar, decimal), values=values)
+        found, rows = wide_rows(table, rows, times, headed, values, calendar, options.fiscal_year)
     _refuse_alternating_stations(table, rows, found, [*times, *columns, *filters])
     on_repeat = partial(_repeat_remedy, table, rows, [*times, *columns])
     return cleaned(replace(found, notes=notes, on_repeat=on_repeat), options, True)
@@ -74,36 +80,6 @@ def _plain_rows(table: TextTable, times: Sequence[int], value: int, options: Ser
     ):
         return None
     return Rows(floats[:, times[0]], floats[:, value])
-
-
-def _wide_rows(
-    table: TextTable,
-    rows: Integers,
-    times: Sequence[int],
-    headed: Mapping[int, PartialDate],
-    values: Floats,
-    calendar: Calendar,
-) -> tuple[Rows, Integers]:
-    """The cells of a wide table, column by column, and the row of each."""
-    codes, by_row = row_dates(table, rows, times, calendar, True)
-    dates = [own.completed(heading) for heading in headed.values() for own in by_row]
-    # The 30th of February has a cell too.
-    exists = np.array([not (date.day and date.month and date.year) or _is_day(date) for date in dates])
-    examples = np.tile(rows[first_rows(codes)], len(headed))[exists]
-    real = [date for date, is_real in zip(dates, exists, strict=True) if is_real]
-    start, stop = date_moments(table, real, examples, [*times, *headed][0], calendar)
-    cells = (np.arange(len(headed))[:, None] * len(by_row) + codes).ravel()
-    kept, at = exists[cells], (np.cumsum(exists) - 1)[cells]
-    stops = stop[at[kept]] if (stop - start > DAY).any() else None
-    return Rows(start[at[kept]], values[kept], stops), np.tile(rows, len(headed))[kept]
-
-
-def _is_day(date: PartialDate) -> bool:
-    try:
-        Calendar().span(date)
-    except ValueError:
-        return False
-    return True
 
 
 def _data_rows(

@@ -16,6 +16,7 @@ from ._readings import Instants, Readings, Rows
 # A gap is short if it is within either of these.
 SHORT_DAYS, SHORT_VALUES = 7, 2
 _LISTED = 6
+_MOST_STEPS = 5_000_000
 
 
 class _Spacing(NamedTuple):
@@ -38,6 +39,8 @@ def bridged(rows: Rows, options: SeriesOptions, is_table: bool, codes: Sequence[
     days = (gaps[:, 1] - gaps[:, 0]) / (DAY if dated else 1 / DAYS[options.time_unit])
     if options.max_gap is None:
         is_long = (missing > SHORT_VALUES) & (days > SHORT_DAYS * (1 + 1e-9))
+        # Numbered times may be chosen points, however far apart.
+        is_long &= dated | (after - before > 1)
     else:
         # Three calendar months can be longer than a quarter of a year.
         slack = 1.02 if monthly and options.time_unit in ("month", "year") else 1 + 1e-9
@@ -63,10 +66,37 @@ def bridged(rows: Rows, options: SeriesOptions, is_table: bool, codes: Sequence[
         short = gaps[~is_long]
         listed = [*map(_span_text, short[:_LISTED]), *[""] * len(short[_LISTED:])]
         whole = _span_text(covers if dated and len(covers) else times[[known[0], known[-1]]])
-        warn_of_series(
-            "missing", place=options.place, filled=filled, gaps=listed, cut=cut, kept=whole, codes=codes
-        )
+        may_be_dry = options.absent is None and absent.sum() > len(times) / 10 and values.min() > 0
+        found = {"filled": filled, "gaps": listed, "cut": cut, "kept": whole, "codes": codes}
+        warn_of_series("missing", place=options.place, **found, may_be_dry=may_be_dry)
     return Readings(points[kept], values, covers, gaps[is_long], centred, monthly)
+
+
+def with_absent_zeros(rows: Rows, options: SeriesOptions) -> Rows:
+    """Sorted rows, with a row of 0 at each step between them that has none."""
+    if len(rows.times) < 2:
+        return rows
+    dated = rows.times.dtype.kind == "M"
+    kind = "datetime64[M]" if dated and opens_month(rows.times) else rows.times.dtype
+    times = rows.times.astype(kind)
+    steps = (
+        np.diff(times) if rows.stops is None else np.append(np.diff(times), rows.stops.astype(kind) - times)
+    )
+    step = (
+        steps.min()
+        if (steps.astype(float) % 1).any()
+        else np.gcd.reduce(steps.astype(np.int64)).astype(steps.dtype)
+    )
+    places = np.round((times - times[0]) / step)
+    if places[-1] > _MOST_STEPS or not np.allclose(places, (times - times[0]) / step, rtol=0, atol=0.01):
+        problem = (
+            "the times are not on regular steps, so it is not clear which rows are absent. Leave it out."
+        )
+        raise InputError(problem, f"{options.place}, absent")
+    edges = (times[0] + np.arange(int(places[-1]) + 2) * step).astype(rows.times.dtype)
+    values = np.zeros(len(edges) - 1)
+    values[places.astype(np.int64)] = rows.values
+    return Rows(edges[:-1], values, None if rows.stops is None else edges[1:])
 
 
 def _as_numbers(times: Instants) -> Floats:

@@ -12,6 +12,8 @@ from ...errors import InputError
 from .._vocabulary import READER_CHOICES
 from ..times import YEARS
 
+_CHOICES = {**READER_CHOICES, "position": ("start", "middle"), "fiscal_year": ("start", "end", "calendar")}
+
 
 @dataclass(frozen=True)
 class SeriesOptions:
@@ -37,6 +39,9 @@ class SeriesOptions:
     dayfirst: bool | None = None
     decimal: str | None = None
     dash: str | None = None
+    absent: str | None = None
+    label: str | None = None
+    fiscal_year: str | None = None
     sheet: str | int | None = None
     encoding: str | None = None
     missing: list[object] | None = None  # the codes of a missing value, if the user declares them
@@ -50,7 +55,7 @@ class SeriesOptions:
     ) -> "SeriesOptions":
         """The options among the keys of an entry."""
         given = {key: entry[key] for key in cls.KEYS if entry.get(key) is not None}
-        for key, choices in {**READER_CHOICES, "position": ("start", "middle")}.items():
+        for key, choices in _CHOICES.items():
             if key in given:
                 check_name(given[key], choices, f"{place}, {key}", "choice")
         if "year" in given:

@@ -25,6 +25,8 @@ class Rows:
     notes: Sequence[str] = ()  # the text around the table
     # The remedy for some rows that share a time.
     on_repeat: Callable[[Integers], str] = lambda _: "Give each time once."
+    yearly: str | None = None  # "month", "week" or "day", if the times number those of any year from 1
+    is_model_time: bool = False  # whether those numbers could as well be times in the model's unit
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +42,9 @@ class Readings:
     centred: bool = False  # whether the times are the middles of their periods
     monthly: bool = False
     start: np.datetime64 | None = None  # the date of t = 0, if one is stated
+    # As in `Rows`.
+    yearly: str | None = None
+    is_model_time: bool = False
 
     @property
     def first(self) -> np.datetime64:

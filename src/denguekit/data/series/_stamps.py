@@ -28,7 +28,7 @@ _CLOCK_WORDS = {
     ),
     **dict.fromkeys(vocabulary_of("minute minutes mi mn min minuto menit"), 60),
 }
-_SHAPES = str.maketrans("123456789", "000000000")
+_SHAPES = str.maketrans("123456789Pp", "000000000Aa")
 _DOTTED = re.compile(r"\d\d?\.(19|20)\d\d|[12][.,]\d{3}")  # a month or a year, as in 03.2024 or 2,024
 _CLOCK_TEXT = re.compile(r"\d\d?:\d\d(?!\d).{0,16}")
 
@@ -53,7 +53,7 @@ def row_times(
 ) -> Rows:
     """The times that these columns give together, without values as yet."""
     if len(times) == 1 and (numbers := _numbers(table, rows, times[0], calendar, decimal)) is not None:
-        return Rows(numbers, np.empty(0))
+        return _unix_times(numbers) or Rows(numbers, np.empty(0))
     clocks = [k for k in times if clock_unit(table, k) or k == _unnamed_hour(table, times)]
     if not (dates := [k for k in times if k not in clocks]):
         raise table.error(f"a time of day needs a date. Name its column too, with {option('time')}.")
@@ -112,10 +112,8 @@ def _numbers(
     if 2 * np.isnan(sample).sum() > len(sample) or calendar.year:
         return None
     numbers = measured_numbers(column.texts, decimal)
-    if 1e9 < numbers.min() < 1.9e9 and numbers.max() < 1.9e9:
-        raise table.error(
-            f"column {table.quoted(position)} seems to count seconds since 1970. Write it as dates."
-        )
+    if _unix_times(numbers):
+        return numbers[column.codes]
     if numbers.min() > 1e9:
         return None
     is_small = numbers.min() < 1000 and not all(map(_DOTTED.fullmatch, column.texts))
@@ -126,13 +124,26 @@ def _numbers(
     return row_numbers(table, rows, position, calendar)
 
 
+def _unix_times(numbers: Floats) -> Rows | None:
+    """The moments, in UTC, if numbers count seconds or milliseconds since 1970. Codes such as 1999123123 are larger."""
+    for per_second in 1, 1000:
+        if numbers.min() / per_second > 3e8 and numbers.max() / per_second < 1.9e9:
+            moments = np.round(numbers * (1e6 / per_second)).astype(np.int64).astype(MOMENT)
+            return Rows(moments, np.empty(0), offsets=np.zeros(len(numbers)))
+    return None
+
+
 def _split(column: CodedColumn) -> tuple[CodedColumn, CodedColumn]:
     """A column's dates and its times of day. A million different cells have far fewer of either."""
     texts = column.texts
-    # Cells that differ only in their digits are cut at the same place.
+    # Cells that differ only in their digits, or as AM and PM do, are cut at the same place.
     joined = "\0".join(texts) + "\0"
     shapes, width = joined.translate(_SHAPES), len(texts[0]) + 1
-    if joined.isascii() and shapes == shapes[:width] * len(texts) and shapes.count("0", 0, width) < 19:
+    if (
+        joined.isascii()
+        and shapes == shapes[:width] * len(texts)
+        and sum(map(shapes[:width].count, "0Aa")) < 19
+    ):
         letters = np.frombuffer(joined.encode(), np.uint8).reshape(-1, width)
         cut = len(split_clock(texts[0])[0])
         parts = [_fixed_part(texts, letters, part) for part in (slice(cut), slice(cut, None))]
@@ -151,11 +162,13 @@ def _split(column: CodedColumn) -> tuple[CodedColumn, CodedColumn]:
 
 
 def _fixed_part(texts: Sequence[str], letters: NDArray[np.uint8], part: slice) -> CodedColumn:
-    """The same part of texts that differ only in their digits. Those digits, as one number, tell the parts apart."""
+    """The same part of texts of one shape. What differs in them, taken as one number, tells the parts apart."""
     number = np.zeros(len(texts), np.int64)
     for column in letters[:, part].T:
         if chr(column[0]).isdigit():
             number = 10 * number + (column - ord("0"))
+        elif (column != column[0]).any():
+            number = 2 * number + (column != column[0])
     codes = pd.factorize(number)[0]
     return CodedColumn(codes, [texts[first][part].strip() for first in first_rows(codes)])
 

@@ -16,9 +16,10 @@ from ..tables import TextTable, cell_fault, decimal_mark, is_number, read_number
 from ._options import SeriesOptions
 
 # What stands for no rain, or for too little to measure.
-_NO_RAIN = ZEROS | {"t", "tr", "trace", "ttu"}
+_NO_RAIN = ZEROS | {"t", "tr", "trace", "ttu", "ip", "traza", "trazas", "traco"}
 _DECIMALS = re.compile(r"-?\d+([.,])(\d\d?|\d{4,})")
 _PLAIN = {mark: re.compile(rf"[-0-9{mark}\0]*") for mark in ".,"}
+_FLAGGED = re.compile(r"[+-]0\d{3},\d")
 _CHUNK = 200
 
 
@@ -46,6 +47,12 @@ def series_decimal(table: TextTable, rows: Integers, positions: Sequence[int]) -
 
     # The first rows mostly settle it. A later cell with the other mark is refused when it is read.
     texts = [text for k in positions for text in table[k].take(rows[:10_000]).texts]
+    if flagged := next(filter(_FLAGGED.fullmatch, texts[:50]), None):
+        raise InputError(
+            f"{short_repr(flagged)} looks like a value and its quality code, as in NOAA's hourly files. Keep only the "
+            f"value, or give {option('decimal', ',')} if it is one number.",
+            table.locate(positions, flagged),
+        )
     if not any(map(_DECIMALS.fullmatch, texts)):
         texts = [text for k in positions for text in table[k].take(rows).texts]
     return decimal_mark(texts, partial(table.locate, positions), usual)
