@@ -62,7 +62,7 @@ def test_bad_options(west_java, options, message):
         ([np.nan, np.nan], {}, "no count to fit"),
         ([3, np.nan], {}, "only one count"),
         ([0, 0, 0], {}, "every count is 0"),
-        ([3, 4, np.nan], {"holdout": 1}, "no counts to score"),
+        ([3, 4, np.nan], {"holdout": 1}, "only one count"),
         ([], {}, "no periods"),
         (np.ones(100_001), {}, "past the limit of 100,000"),
     ],

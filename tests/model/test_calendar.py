@@ -196,3 +196,42 @@ def test_a_study_follows_its_counts_and_forecasts_as_far_as_it_can(tmp_path, ste
     assert pd.read_csv(next(result.folder.rglob("sweep.csv")))["date"][0] == "2024-01-29"
     if "forecast" in steps:
         assert any("of the 60 periods ahead" in caveat for caveat in found["steps"]["forecast"]["caveats"])
+
+
+def with_provisional_weeks(weeks):
+    """The counts of the rain model, followed by so many weeks without a count."""
+    cases = dk.read_cases(CASES / "rain-cases.csv")
+    return cases.reindex(pd.period_range(cases.index[0], periods=len(cases) + weeks)), len(cases)
+
+
+@pytest.mark.filterwarnings("ignore::denguekit.ResultWarning")
+def test_periods_after_the_last_count_are_the_future():
+    cases, counted = with_provisional_weeks(0)
+    cases.iloc[-2:] = np.nan
+    fit = dk.fit(CASES / "rain.toml", cases, loss="sse", holdout=2)
+    assert fit.score["periods"].tolist() == [2]
+    assert fit.to_frame()["held_out"].tolist()[-5:] == [False, True, True, False, False]
+    assert (
+        fit.forecast().table["part"].tolist()
+        == ["fitted"] * (counted - 4) + ["held out"] * 2 + ["future"] * 2
+    )
+
+
+@pytest.mark.filterwarnings("ignore::denguekit.ResultWarning")
+def test_a_series_need_not_cover_the_periods_after_the_last_count(fit, tmp_path):
+    cases, counted = with_provisional_weeks(60)
+    found = dk.fit(CASES / "rain.toml", cases, loss="sse")
+    assert found.values == pytest.approx(fit.values)
+    assert found.warnings == fit.warnings
+    with pytest.raises(dk.InputError, match="the counts and the forecast are"):
+        found.forecast(1)
+    shutil.copytree(CASES, tmp_path, dirs_exist_ok=True)
+    cases.rename(lambda week: week.start_time).to_csv(tmp_path / "late.csv", na_rep="NA")
+    study = 'format = 1\nmodel = "rain.toml"\ncases = "late.csv"\nsteps = ["fit", "forecast", "sweep"]\n'
+    (tmp_path / "study.toml").write_text(study + "sweep.runs = 10\n")
+    result = dk.run_study(tmp_path / "study.toml", out=tmp_path / "out", threads=1)
+    assert result.ok
+    assert (pd.read_csv(next(result.folder.rglob("forecast-bands.csv")))["part"][counted:] == "future").all()
+    report = (result.folder / "report.html").read_text()
+    assert "The last 60 periods have no final count yet" in report
+    assert "has no values after 2024-" in report

@@ -1,5 +1,7 @@
 from ._estimate import Estimate as Estimate
 from ._observations import Observations as Observations
+from ._observations import counted_periods as counted_periods
+from ._observations import covered_periods as covered_periods
 from ._optimum import Optimum as Optimum
 from ._phases import phase_periods as phase_periods
 from ._problem import FitProblem as FitProblem

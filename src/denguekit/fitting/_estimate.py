@@ -11,7 +11,7 @@ import pandas as pd
 from .._arrays import Floats
 from .._findings import Caveat, Finding
 from ..model import Model
-from ._observations import Observations
+from ._observations import Observations, covered_periods
 from ._optimum import Optimum
 
 
@@ -80,7 +80,7 @@ class Estimate:
     def to_frame(self) -> pd.DataFrame:
         """A row for each series and period: "observed", "fitted", "residual" and "held_out"."""
         data, means = self.optimum.problem.data, self.optimum.means
-        held_out = np.arange(len(data.cases)) >= data.fitted_periods
+        held_out = np.isin(np.arange(len(data.cases)), range(data.fitted_periods, data.counted_periods))
         columns = {"observed": data.counts, "fitted": means, "residual": data.counts - means}
         return data.tabulate(data.cases, **columns, held_out=held_out)
 
@@ -91,7 +91,7 @@ class Estimate:
         if problem.is_likelihood:
             yield from problem.likelihood.findings(laplace.means, **problem.noise(point))
         yield from (Finding("fit.phase", name=name, period=period) for name, period in space.periods.items())
-        if np.isnan(self.optimum.means).any():
+        if np.isnan(self.optimum.means[:, : covered_periods(self.optimum.model, data.cases)]).any():
             yield Caveat("fit.fails_later")
         yield from laplace.undetermined_values(point, Caveat)
         is_near = np.minimum(point, 1 - point)[: space.size] < 2 * laplace.errors

@@ -10,7 +10,7 @@ from .._arrays import Booleans, Floats
 from .._checks import check_int, check_name, listing, option, short_repr
 from ..data import period_edges, period_labels
 from ..errors import InputError
-from ..model import Model
+from ..model import Model, reach
 
 MAX_COUNTS = 100_000
 
@@ -35,17 +35,15 @@ class Observations:
         self.is_flow = np.array([name in model.spec.flows for name in matched.values()])
         self.edges = period_edges(self.cases, model.time_unit)
         self.counts = np.array([self._numbers(row, model) for row in range(len(self.series))])
-        self.holdout = check_int(holdout, "holdout", 0, len(cases) - 1)
-        self.fitted_periods = len(cases) - self.holdout
+        # The periods after the last count, such as provisional ones, are neither fitted nor held out.
+        self.counted_periods = counted_periods(self.cases) or len(cases)
+        self.holdout = check_int(holdout, "holdout", 0, self.counted_periods - 1)
+        self.fitted_periods = self.counted_periods - self.holdout
         self.used = ~np.isnan(self.counts)
         self.used[:, self.fitted_periods :] = False
         if empty := [name for name, used in zip(self.series, self.used, strict=True) if not used.any()]:
             raise InputError(
                 f"cases, {empty[0]}: there is no count to fit. Leave it out, or give more periods."
-            )
-        if self.holdout and np.isnan(self.counts[:, self.fitted_periods :]).all():
-            raise InputError(
-                f"holdout: the last {self.holdout} periods have no counts to score. Hold out more."
             )
         seen = self.counts[self.used]
         if len(seen) < 2 or not seen.any():
@@ -91,6 +89,17 @@ class Observations:
         """The running sums, within each series, of values that stand for the used counts."""
         parts = np.split(values, np.cumsum(self.used.sum(axis=1))[:-1], axis=-1)
         return np.concatenate([part.cumsum(axis=-1) for part in parts], axis=-1)
+
+
+def counted_periods(cases: pd.DataFrame) -> int:
+    """The number of periods up to the last that has a count."""
+    return int(np.flatnonzero(cases.notna().any(axis=1)).max(initial=-1)) + 1
+
+
+def covered_periods(model: Model, cases: pd.DataFrame) -> int:
+    """The number of periods that have counts, or that follow them while the model's series last."""
+    is_covered = period_edges(cases, model.time_unit)[1:] * (1 - 1e-12) <= reach(model.inputs)[0]
+    return max(counted_periods(cases), int(is_covered.sum()))
 
 
 def _frame(cases: object) -> pd.DataFrame:

@@ -11,6 +11,7 @@ from .._arrays import Floats
 from ..model import Model
 from ..solve import SolverOptions
 from ._laplace import LaplaceApproximation
+from ._observations import covered_periods
 from ._polish import polish
 from ._problem import FitProblem
 
@@ -50,10 +51,14 @@ class Optimum:
 
     @cached_property
     def means(self) -> Floats:
-        """The model's value for each series and period, whether counted, missing or held out."""
+        """The model's value for each series and period, whether counted, missing or held out.
+
+        It is NaN in the periods after the last count that the model's series do not cover.
+        """
         problem, point, data = self.problem, self.point[None], self.problem.data
-        means: Floats = problem.predictions(point, data.edges)[0]
-        if np.isnan(means).any():
+        means, covered = np.full(data.counts.shape, np.nan), covered_periods(self.model, data.cases)
+        means[:, :covered] = problem.predictions(point, data.edges[: covered + 1])[0]
+        if np.isnan(means[:, :covered]).any():
             # The run failed, which it can do only after the last count that was fitted.
             periods = np.flatnonzero(data.used.any(axis=0))[-1] + 1
             means[:, :periods] = problem.predictions(point, data.edges[: periods + 1])[0]

@@ -242,7 +242,12 @@ def checked_problem(
     """The problem that these arguments of `fit` pose, under the solver that was given or else an accurate one."""
     data = Observations(model, cases, observe, holdout)
     model = aligned_to_counts(model, data.cases)
-    check_coverage(model.inputs, data.edges[-1], "the counts are", "keep only the counts that it covers")
+    check_coverage(
+        model.inputs,
+        data.edges[data.counted_periods],
+        "the counts are",
+        "keep only the counts that it covers",
+    )
     space = SearchSpace(model, free, constraints, data.outputs)
     checked = checked_loss(loss, cumulative, data.are_counts)
     settings = [solver] if solver else accurate(model)

@@ -13,7 +13,7 @@ from .._arrays import Floats
 from .._findings import Caveat, Finding
 from ..data import period_edges
 from ..errors import SolverError
-from ..fitting import Optimum
+from ..fitting import Optimum, covered_periods
 from ..model import check_coverage
 from ._calendar import extended
 from ._scoring import holdout_score
@@ -77,7 +77,9 @@ def prediction_bands(
 ) -> PredictionBands:
     """Bands over the data and `periods` past them, from points of the likelihood's problem."""
     data, problem, has_samples = optimum.problem.data, optimum.laplace.problem, len(points) > 1
-    calendar = extended(data.cases, periods)
+    covered = covered_periods(optimum.model, data.cases)
+    calendar = extended(data.cases, periods) if periods else data.cases.iloc[:covered]
+    future = len(calendar) - data.counted_periods
     edges = period_edges(calendar, optimum.model.time_unit)
     check_coverage(
         optimum.model.inputs, edges[-1], "the counts and the forecast are", "forecast fewer periods"
@@ -102,8 +104,10 @@ def prediction_bands(
     low, high = np.quantile(counts, tails, axis=0, method="inverted_cdf")
     table = data.tabulate(
         calendar,
-        part=["fitted"] * data.fitted_periods + ["held out"] * data.holdout + ["future"] * periods,
-        observed=np.pad(data.counts, ((0, 0), (0, periods)), constant_values=np.nan),
+        part=["fitted"] * data.fitted_periods + ["held out"] * data.holdout + ["future"] * future,
+        observed=np.pad(
+            data.counts[:, : data.counted_periods], ((0, 0), (0, future)), constant_values=np.nan
+        ),
         mean=best,
         mean_low=mean_low,
         mean_high=mean_high,

@@ -6,6 +6,7 @@ from ..analysis.continuation import check_parameter_range
 from ..api import analyse, effective_r, r0, simulate
 from ..data import period_edges
 from ..errors import InputError, SolverError, collected_warnings
+from ..fitting import covered_periods
 from ..present import warn_of
 from ..present.chapters import EffectiveNumbers, R0Interval, analysis_section
 from ._fitting import bounds_that_set_r0
@@ -41,9 +42,10 @@ def _interval(run: ModelRun, misleads: bool) -> R0Interval | None:
 def _effective(run: ModelRun) -> EffectiveNumbers | None:
     if run.fit is None or run.cases is None:
         return None
-    times = period_edges(run.cases, run.model.time_unit)[:-1]
+    cases = run.cases.iloc[: covered_periods(run.model, run.fit.optimum.problem.data.cases)]
+    times = period_edges(cases, run.model.time_unit)[:-1]
     values = np.asarray(effective_r(simulate(run.model, times)), float)
-    return EffectiveNumbers(run.cases, times, values) if np.isfinite(values).all() else None
+    return EffectiveNumbers(cases, times, values) if np.isfinite(values).all() else None
 
 
 def _run(run: ModelRun, settings: Settings) -> StepResult:

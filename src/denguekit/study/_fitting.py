@@ -97,7 +97,10 @@ def _run_forecast(run: ModelRun, settings: Settings) -> StepResult:
     assert run.cases is not None
     (end, series), wanted = reach(run.model.inputs), settings["periods"]
     if (periods := periods_within(run.cases, wanted, run.model.time_unit, end)) < wanted:
-        warn_of([Caveat("study.forecast_cut", series=series, periods=periods, wanted=wanted)])
+        timeline = run.model.inputs.timeline
+        # The series ends with the period that holds its last moment.
+        last = str(timeline.dates(end - 1e-3).astype("datetime64[D]")) if timeline else f"t = {end:g}"
+        warn_of([Caveat("study.forecast_cut", series=series, periods=periods, wanted=wanted, last=last)])
     found = (run.uncertainty or _fit_of(run)).forecast(periods, level=run.level, seed=run.seed)
     return StepResult(results_of(found.summary()), chapters.forecast_section(run.glossary, found))
 

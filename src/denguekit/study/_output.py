@@ -12,6 +12,7 @@ from .._version import __version__
 from ..codegen import active_build
 from ..data import period_labels
 from ..files import atomic, csv_text, json_text, write_text
+from ..fitting import counted_periods
 from ..model import Model, initial
 from ..present import chapters, sentence
 from ..present.chapters import CountsSummary
@@ -35,12 +36,15 @@ def write_picture(picture: Picture, images: Images, folder: Path, model: str) ->
             scratch.write_bytes(content)
 
 
-def _counts(run: ModelRun) -> CountsSummary | None:
-    """Those that are fitted, or all if there is no fit."""
+def _cases(run: ModelRun) -> pd.DataFrame | None:
+    """The counts that are fitted, or all if there is no fit."""
     if run.cases is None:
         return None
     fitted = run.fit_settings.get("observe")
-    cases = run.cases[[name for name in run.cases if not fitted or str(name) in fitted]]
+    return run.cases[[name for name in run.cases if not fitted or str(name) in fitted]]
+
+
+def _counts(cases: pd.DataFrame) -> CountsSummary:
     labels, totals = period_labels(cases), {str(name): total for name, total in cases.sum().items()}
     missing = int(cases.isna().to_numpy().sum())
     return CountsSummary(len(cases), labels[0].split("/")[0], labels[-1].split("/")[-1], missing, totals)
@@ -55,10 +59,13 @@ def chapter(run: ModelRun, steps: list[StepOutcome]) -> Chapter:
     assumed = [name for name in values if name in given or name not in run.model.spec.starts]
     extent = "nothing" if not fitted else "all" if set(assumed) <= set(fitted) else "some"
     inputs = {"model": {"model": run.given["model"]}, "cases": run.given.get("cases", {})}
+    cases = _cases(run)
     return Chapter(
         name=run.name,
         model=run.model,
-        source=chapters.counts_sentence(counts) if (counts := _counts(run)) else "",
+        source=""
+        if cases is None
+        else chapters.counts_sentence(_counts(cases), len(cases) - counted_periods(cases)),
         caveats=[*run.caveats, Caveat(f"study.{extent}_fitted")],
         steps=steps,
         values=chapters.values_table(run.glossary, values, fitted, given),
@@ -103,7 +110,7 @@ def _step(step: StepOutcome, part: Chapter) -> dict[str, object]:
 
 
 def _model(run: ModelRun, part: Chapter) -> dict[str, object]:
-    model, counts = run.model, _counts(run)
+    model, counts = run.model, None if (cases := _cases(run)) is None else _counts(cases)
     return {
         "model": {
             "name": model.name,

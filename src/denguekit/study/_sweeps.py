@@ -15,6 +15,7 @@ from ..api import prcc, sobol_indices, sweep
 from ..data import period_edges
 from ..errors import InputError, SolverError
 from ..expressions import ZERO, names_in, substitute
+from ..fitting import covered_periods
 from ..model import Model, with_dates
 from ..present import chapters
 from ..solve import Solver, SolverOptions
@@ -70,7 +71,7 @@ def _times(run: ModelRun, end: float | None) -> Floats:
         return np.linspace(0, end, _TIMES)
     if run.cases is None:
         return np.ones(1)  # Only R0 can be asked for.
-    edges = period_edges(run.cases, run.model.time_unit)
+    edges = period_edges(run.cases.iloc[: covered_periods(run.model, run.cases)], run.model.time_unit)
     is_even = np.diff(edges).max() < 1.5 * np.diff(edges).min()
     return edges if run.model.spec.flows and is_even else np.linspace(0, edges[-1], _TIMES)
 

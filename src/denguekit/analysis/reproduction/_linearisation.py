@@ -161,10 +161,10 @@ class DiseaseFreeLinearisation:
             for state, rate, size in zip(self.infected, rates.T, sizes.T, strict=True):
                 if (np.abs(rate) > 1e-12 * size).any():
                     raise InputError(
-                        f"there is no disease-free state, since this is not 0 when {listing(self.infected)} are "
-                        "(van den Driessche and Watmough's condition A4). List every infected state in "
-                        "[new_infections], and name any parameter that brings infection from outside at the top "
-                        'of the file, as importation = ["name"].',
+                        f"there is no disease-free state, since this rate is not 0 even with nobody infected, at "
+                        f"{' = '.join(self.infected[:10])} = 0 (van den Driessche and Watmough's condition A4). "
+                        "List every infected state in [new_infections], and name any parameter that brings infection "
+                        'from outside at the top of the file, as importation = ["name"].',
                         self.place,
                         f"[{title}] {state}",
                     )

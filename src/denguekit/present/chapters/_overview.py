@@ -33,12 +33,16 @@ class CountsSummary(NamedTuple):
     totals: Mapping[str, float]
 
 
-def counts_sentence(counts: CountsSummary) -> str:
+def counts_sentence(counts: CountsSummary, pending: int) -> str:
+    """`pending` is the number of periods after the last count."""
     series = f" ({joined(counts.totals)})" if len(counts.totals) > 1 else ""
-    missing = f" with {counts.missing:,} missing" if counts.missing else ""
+    lost = counts.missing - pending * len(counts.totals)
+    missing = f" with {lost:,} missing" if lost else ""
+    last = "period has" if pending == 1 else f"{pending:,} periods have"
+    awaited = f" The last {last} no final count yet." if pending else ""
     return (
         f"Counts: {format_number(sum(counts.totals.values()))} in all{series}, over "
-        f"{counted(counts.periods, 'period')} from {counts.first} to {counts.last}{missing}."
+        f"{counted(counts.periods, 'period')} from {counts.first} to {counts.last}{missing}.{awaited}"
     )
 
 

@@ -17,7 +17,7 @@ SENTENCES: Sentences = {
     "step_warned": "{model}, {step}: {finding:sentence}",
     "figure_left_out": "The figure {name!r} is left out: {error}",
     "forecast_cut": "The forecast covers {periods:,} of the {wanted:,} periods ahead, since the series {series} has no "
-    "values for the rest. Extend it with expected values, such as the usual ones for the season.",
+    "values after {last}. Extend it with expected values, such as the usual ones for the season.",
     "own_caveat": "{text}",
     "nothing_fitted": "Nothing was fitted to counts: every result follows from assumed values.",
     "all_fitted": "The results hold only if the model's equations are right.",
