@@ -530,7 +530,12 @@ def test_dekads(read):
 
 
 @pytest.mark.parametrize(
-    "content", ["Year,Nov,Dec,Jan | 2019,1,2,3", "Month,2019,2020 | Nov,1,1 | Dec,2,2 | Jan,3,3"]
+    "content",
+    [
+        "Year,Nov,Dec,Jan | 2019,1,2,3",
+        "Month,2019,2020 | Nov,1,1 | Dec,2,2 | Jan,3,3",
+        "year,month,P | 2019,11,1 | 2019,12,2 | 2019,1,3",
+    ],
 )
 def test_water_years(read, content):
     with pytest.raises(dk.InputError, match='fiscal_year = "start"'):
@@ -547,6 +552,7 @@ def test_days_without_rain_may_be_absent_or_traces(read):
     assert points(read(content, absent="zero"))[2] == [3, 0, 1, 2, 5, 0, 0, 4, 1, 1, 2]
     assert points(read("month,mm | 2024-01,1 | 2024-03,4", absent="zero"))[1:] == ([0, 31, 60], [1, 0, 4])
     assert points(read("t,mm | 0,1 | 2,4 | 3,1", absent="zero"))[2] == [1, 0, 4, 1]
+    assert points(read(daily([1, None, 2]), absent="zero"))[2] == [1, 0, 2]
     assert points(read(daily([1, "Ip", 2])))[2] == [1, 0, 2]
 
 

@@ -24,7 +24,7 @@ def yearly_rows(
         return None
     name, (codes, texts) = table.names[times[0]], table[times[0]].take(rows)
     is_of_year = not _DAY_OF_YEAR.isdisjoint(words(name))
-    unit = unit_of(name) or ("day" if is_of_year else None)
+    unit = unit_of(name) or ("day" if is_of_year else options.period)
     if is_numbered := all(text.isdecimal() and len(text) < 4 for text in texts):
         numbers = list(map(int, texts))
     else:

@@ -12,6 +12,7 @@ from ..._arrays import Integers
 from ..._checks import as_list, listing, option
 from ...files import PathLike
 from .._filters import matching_rows
+from .._time_columns import time_kinds
 from .._vocabulary import is_identifier, is_total
 from .._words import fold, mentions, vocabulary_of
 from ..tables import CodedColumn, TextTable, file_table, is_number, warn_of_table
@@ -24,7 +25,7 @@ from ._options import SeriesOptions
 from ._readings import Readings, Rows
 from ._stamps import calendar_of, row_times
 from ._values import column_values, series_decimal
-from ._wide import headed_periods, wide_rows, wide_times
+from ._wide import headed_periods, wide_rows
 
 _DIGIT = re.compile(r"\d")
 _STATION = vocabulary_of(
@@ -40,7 +41,7 @@ def file_readings(path: PathLike, options: SeriesOptions) -> Readings:
     filters = {table.find(name, "where"): wanted for name, wanted in options.where.items()}
     named = list(dict.fromkeys(table.find(name, "time") for name in as_list(options.time) if name != ""))
     if headed := headed_periods(table, options):
-        table, times = wide_times(table, named, headed)
+        times = named or [k for k, kind in time_kinds(table).items() if k not in headed and kind != "number"]
         columns = list(headed)
     else:
         times, value = long_columns(table, named, [*filters], calendar, options)
@@ -63,7 +64,7 @@ def file_readings(path: PathLike, options: SeriesOptions) -> Readings:
     elif not (times or options.year) and (found := yearly_columns(headed, values)):
         rows = np.tile(rows, len(headed))
     else:
-        found, rows = wide_rows(table, rows, times, headed, values, calendar, options.fiscal_year)
+        found, rows = wide_rows(table, rows, times, headed, values, calendar)
     _refuse_alternating_stations(table, rows, found, [*times, *columns, *filters])
     on_repeat = partial(_repeat_remedy, table, rows, [*times, *columns])
     return cleaned(replace(found, notes=notes, on_repeat=on_repeat), options, True)

@@ -79,14 +79,13 @@ def with_absent_zeros(rows: Rows, options: SeriesOptions) -> Rows:
     dated = rows.times.dtype.kind == "M"
     kind = "datetime64[M]" if dated and opens_month(rows.times) else rows.times.dtype
     times = rows.times.astype(kind)
-    steps = (
-        np.diff(times) if rows.stops is None else np.append(np.diff(times), rows.stops.astype(kind) - times)
-    )
-    step = (
-        steps.min()
-        if (steps.astype(float) % 1).any()
-        else np.gcd.reduce(steps.astype(np.int64)).astype(steps.dtype)
-    )
+    steps = np.diff(times)
+    if rows.stops is not None:
+        steps = np.append(steps, rows.stops.astype(kind) - times)
+    are_whole = not (steps.astype(float) % 1).any()
+    step = np.gcd.reduce(steps.astype(np.int64)).astype(steps.dtype) if are_whole else steps.min()
+    if dated and rows.stops is None and kind == MOMENT and not step % DAY and step % (7 * DAY):
+        step = DAY  # The wet days may happen to be an even number apart.
     places = np.round((times - times[0]) / step)
     if places[-1] > _MOST_STEPS or not np.allclose(places, (times - times[0]) / step, rtol=0, atol=0.01):
         problem = (

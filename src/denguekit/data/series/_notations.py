@@ -87,8 +87,7 @@ def filled_down(table: TextTable, times: Sequence[int]) -> TextTable:
     if not {"month", "day"} <= columns.keys():
         return table
     month, day = table[columns["month"]], table[columns["day"]]
-    written = np.maximum.accumulate(np.where(month.test(bool), np.arange(len(month.codes)), 0))
-    codes = np.where(day.test(bool), month.codes[written], month.codes)
+    codes = np.where(day.test(bool), month.filled_down().codes, month.codes)
     return _with_column(table, columns["month"], CodedColumn(codes, month.texts))
 
 

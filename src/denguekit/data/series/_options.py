@@ -12,8 +12,6 @@ from ...errors import InputError
 from .._vocabulary import READER_CHOICES
 from ..times import YEARS
 
-_CHOICES = {**READER_CHOICES, "position": ("start", "middle"), "fiscal_year": ("start", "end", "calendar")}
-
 
 @dataclass(frozen=True)
 class SeriesOptions:
@@ -55,7 +53,7 @@ class SeriesOptions:
     ) -> "SeriesOptions":
         """The options among the keys of an entry."""
         given = {key: entry[key] for key in cls.KEYS if entry.get(key) is not None}
-        for key, choices in _CHOICES.items():
+        for key, choices in {**READER_CHOICES, "position": ("start", "middle")}.items():
             if key in given:
                 check_name(given[key], choices, f"{place}, {key}", "choice")
         if "year" in given:

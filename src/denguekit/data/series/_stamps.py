@@ -15,6 +15,7 @@ from ...errors import InputError
 from .._row_times import row_dates, row_numbers
 from .._vocabulary import END, START, unit_of
 from .._words import vocabulary_of, words
+from ..counts.layout import in_calendar_years
 from ..tables import CodedColumn, TextTable, first_rows, read_numbers
 from ..times import DAY, MOMENT, Calendar, Moments, PartialDate, parse_clock, split_clock
 from ._options import SeriesOptions
@@ -34,7 +35,9 @@ _CLOCK_TEXT = re.compile(r"\d\d?:\d\d(?!\d).{0,16}")
 
 
 def calendar_of(options: SeriesOptions) -> Calendar:
-    return Calendar(options.year, options.period, options.weeks, options.dayfirst)
+    return Calendar(
+        options.year, options.period, options.weeks, options.dayfirst, fiscal_year=options.fiscal_year
+    )
 
 
 def clock_unit(table: TextTable, position: int) -> int | None:
@@ -66,6 +69,8 @@ def row_times(
         table, fetch=lambda wanted: [split[k][0] if k in split else table[k] for k in wanted], _columns={}
     )
     codes, distinct = row_dates(by_date, rows, dates, calendar, len(dates) > 1)
+    if len(dates) == 2:
+        distinct = in_calendar_years(table, distinct, codes, calendar.fiscal_year)
     examples = rows[first_rows(codes)]
     start, stop = date_moments(table, distinct, examples, dates[-1], calendar)
     seconds, offsets = np.zeros(len(rows)), np.full(len(rows), np.nan)

@@ -4,6 +4,7 @@ from ._entries import Entries as Entries
 from ._entries import dated_entries as dated_entries
 from ._entries import read_entries as read_entries
 from ._entries import within as within
+from ._fiscal import in_calendar_years as in_calendar_years
 from ._frames import counts_table as counts_table
 from ._printed import printed_table as printed_table
 from ._rows import note_dropped as note_dropped
