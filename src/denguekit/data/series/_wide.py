@@ -60,10 +60,10 @@ def _headed_in_order(table: TextTable, headings: list[str], is_wide: bool) -> di
             numbered[found[1]][k] = found[2]
     for word, columns in numbered.items():
         unit = _UNIT_OF_COUNT.get(len(columns))
-        if not unit or list(map(int, columns.values())) != list(range(1, len(columns) + 1)):
+        if not unit or sorted(map(int, columns.values())) != list(range(1, len(columns) + 1)):
             continue
         # Stations are numbered too, but only days stop short in some of the rows.
-        last = table.examples[max(columns)]
+        last = table.examples[max(columns, key=lambda k: int(columns[k]))]
         share = sum(is_number(cell) and cell[0] != "-" for cell in last) / len(table.sample)
         if (
             is_wide
