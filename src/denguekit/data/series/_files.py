@@ -52,7 +52,8 @@ def file_readings(path: PathLike, options: SeriesOptions) -> Readings:
     table.load([*times, *columns, *filters])
     table = reduce(without_suffixes, columns, filled_down(table, times))
     rows = _data_rows(table, times, columns, filters)
-    table.refuse_faults(times, rows)
+    if not table.separator:  # Only a spreadsheet has formulas.
+        table.refuse_faults(times, rows)
     decimal = options.decimal or series_decimal(
         table, rows, [*columns, *(k for k in times if table.numeric[k])]
     )

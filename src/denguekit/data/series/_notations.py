@@ -94,6 +94,8 @@ def filled_down(table: TextTable, times: Sequence[int]) -> TextTable:
 def without_suffixes(table: TextTable, position: int) -> TextTable:
     """The table without the one unit, or the quality flags, that follow the numbers of a column."""
     texts = table[position].texts
+    if not "".join(texts).encode().translate(None, b"0123456789+-.,e"):
+        return table
     worded = [text for text in texts if not text[-1:].isdigit()]
     found = [match for match in map(_SUFFIXED.fullmatch, worded) if match and is_number(match[1])]
     is_mixed = len({match[2] for match in found}) > 1 or {match[3] for match in found} == {"C", "F"}

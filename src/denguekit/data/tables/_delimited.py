@@ -11,6 +11,7 @@ from statistics import mode
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from ..._arrays import Floats, Integers
 from ..._checks import option, short_repr
@@ -28,6 +29,7 @@ MAX_COLUMNS = 20_000
 _WINDOW = 1_000_000
 _PIECE_CELLS = 1_000_000
 _PIECE_ROWS = 100_000
+_DISTINCT_CELLS = 10_000
 # Binary data, or the opening of HTML, XML, PDF or JSON.
 _NOT_A_TABLE = re.compile(rb"[\x01-\x08]|\A\s*(<[!?a-zA-Z]{4}|%PDF|[\[{]\s*[\[{\"].*:)")
 _BLANK, _TEXT, _DIGIT, _QUOTE = 0, 1, 2, 4
@@ -180,7 +182,7 @@ class _Parser:
 
     def columns(self, positions: list[int]) -> list[CodedColumn]:
         pieces = [
-            [CodedColumn.of(cells.to_numpy()) for _, cells in piece.items()]
+            [_coded(cells.to_numpy()) for _, cells in piece.items()]
             for piece in self._pieces([*positions, self.width])
         ]
         *columns, extra = map(CodedColumn.joined, zip(*pieces, strict=True))
@@ -204,6 +206,15 @@ class _Parser:
         except ValueError:
             return None
         return numbers if numbers.shape[1] == self.width and np.isfinite(numbers).all() else None
+
+
+def _coded(cells: NDArray[np.object_]) -> CodedColumn:
+    """A piece of a column. Where cells seldom repeat, as timestamps do, they are compared only when it is joined."""
+    if len(set(cells[:_DISTINCT_CELLS])) == _DISTINCT_CELLS and len(set(cells[::100])) == len(cells[::100]):
+        texts = cells.tolist()
+        if (together := "".join(texts)).isascii() and "\x1a" not in together:
+            return CodedColumn(np.arange(len(texts)), list(map(str.strip, texts)))
+    return CodedColumn.of(cells)
 
 
 def _utf8(raw: bytes, place: str, encoding: str | None, report: Reporter) -> tuple[bytes, str]:
