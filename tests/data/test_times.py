@@ -383,6 +383,7 @@ def test_a_fiscal_year_is_asked_about(read, text):
         ("month,cases | 2023.09,1 | 2023.1,2", "2023-09"),
         ("Semana terminada el,casos | 2023-01-07,1 | 2023-01-14,2", "2023-01-01/2023-01-07"),
         ("week,date,cases | 1,2023-01-07,1 | 2,2023-01-14,2 | 3,2023-01-21,3", "2023-01-01/2023-01-07"),
+        ("year,month,days,cases | 2019,1,22,1 | 2019,2,18,2", "2019-01"),
         ("year,month,rainy days,cases | 2019,1,22,1 | 2019,2,18,2", "2019-01"),
     ],
 )

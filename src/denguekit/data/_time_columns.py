@@ -72,7 +72,7 @@ def _is_lookalike(table: TextTable, position: int, kinds: dict[int, str]) -> boo
         has_fellow = any(spelling(table.names[k]) in {*_PATTERN, "yyyy", "mo"} for k in others)
         counts_up = len(set(cells)) > 2 and advances(cells) and (kind != "day" or "month" in others.values())
         return not (is_bare and (has_fellow or counts_up or kind == "year"))
-    if kind == "day" and len(words(name)) > 1 and "month" in others.values():
+    if kind == "day" and (len(words(name)) > 1 or name.lower().endswith("s")) and "month" in others.values():
         # With one row to a month, this is a number of days.
         months = [k for k, other in others.items() if other in ("year", "month")]
         return len({tuple(row[k] for k in months) for row in table.sample if len(row) > max(months)}) == len(

@@ -58,10 +58,8 @@ class Calendar:
         if any(re.fullmatch(r"\d{4}\.0\d", text) for text in texts[:60]):
             # As a number, 2023.10 loses its last digit.
             texts = [text + "0" if re.fullmatch(r"\d{4}\.\d", text) else text for text in texts]
-        written, texts = (
-            texts,
-            [_in_full(bare_time(text, unit_of(name) or self.period), name) for text in texts],
-        )
+        named = unit_of(name) or self.period
+        written, texts = texts, [_in_full(bare_time(text, named), name) for text in texts]
         place = partial(_as_written, place, texts, written)
         if mentions(name, frozenset({"iso", "isoweek"})):
             self._hint = "iso"
