@@ -14,4 +14,5 @@ from ._table import CodedColumn as CodedColumn
 from ._table import TextTable as TextTable
 from ._table import first_rows as first_rows
 from ._table import group_codes as group_codes
+from ._table import group_count as group_count
 from ._table import varies_within as varies_within

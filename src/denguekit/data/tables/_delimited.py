@@ -27,7 +27,7 @@ from ._table import CodedColumn, TextTable
 
 MAX_COLUMNS = 20_000
 _WINDOW = 1_000_000
-_PIECE_CELLS = 1_000_000
+_PIECE_CELLS, _PIECE_ROWS = 1_000_000, 16_000
 _PIECE_ROWS = 100_000
 _DISTINCT_CELLS = 10_000
 # Binary data, or the opening of HTML, XML, PDF or JSON.
@@ -172,7 +172,7 @@ class _Parser:
                 skip_blank_lines=False,
                 na_filter=False,
                 low_memory=False,
-                chunksize=_PIECE_CELLS // self.width,
+                chunksize=min(_PIECE_CELLS // self.width, _PIECE_ROWS),
             )
         except pd.errors.ParserError as error:
             place, fault = self.place, str(error)

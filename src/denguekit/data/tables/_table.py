@@ -225,20 +225,38 @@ class TextTable:
         return self.cell(int(self[position].test(text.__eq__).argmax()), position)
 
 
-def group_codes(codes: Iterable[Integers]) -> Integers:
-    """One code for each distinct combination of several, numbered in order of appearance."""
+def _combined(codes: Iterable[Integers]) -> tuple[Integers, int]:
+    """One number for each row's combination of codes, and a number above them all."""
     combined, size = np.zeros(1, np.int64), 1
     for code in codes:
         if size * (count := int(code.max()) + 1) >= 2**63:
             combined, distinct = pd.factorize(combined)
             size = len(distinct)
-        combined, size = combined * count + code, size * count
+        combined, size = combined * count + code if size > 1 else code.astype(np.int64), size * count
+    return combined, size
+
+
+def group_codes(codes: Iterable[Integers]) -> Integers:
+    """One code for each distinct combination of several, numbered in order of appearance."""
+    combined, size = _combined(codes)
+    if size >= len(combined) // 2 and group_count([combined]) == len(combined):
+        return np.arange(len(combined))
     return pd.factorize(combined)[0]
+
+
+def group_count(codes: Iterable[Integers]) -> int:
+    """How many distinct combinations there are."""
+    combined, size = _combined(codes)
+    if size > 32 * len(combined):
+        return 1 + int(np.count_nonzero(np.diff(np.sort(combined))))
+    is_used = np.zeros(size, bool)
+    is_used[combined] = True
+    return int(np.count_nonzero(is_used))
 
 
 def varies_within(keys: Sequence[Integers], codes: Integers) -> bool:
     """Whether some rows that agree in all the keys differ in their codes."""
-    return bool(group_codes([*keys, codes]).max() > group_codes(keys).max())
+    return group_count([*keys, codes]) > group_count(keys)
 
 
 def first_rows(codes: Integers) -> Integers:

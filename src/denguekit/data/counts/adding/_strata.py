@@ -10,7 +10,7 @@ from ...._checks import option
 from ... import _vocabulary as vocabulary
 from ..._vocabulary import is_identifier, unit_of
 from ..._words import mentions, words
-from ...tables import TextTable, group_codes
+from ...tables import TextTable, group_codes, group_count
 from .._options import CaseOptions
 from ..layout import ColumnRoles
 from ._hidden_times import ask_if_time, check_labels_of_years, may_be_time
@@ -92,7 +92,7 @@ class _RowKeys:
         return len(self.cells.table[position].texts) > 1 and self._distinct([position]) > self.cell_count
 
     def are_distinct_by(self, position: int) -> bool:
-        return bool(group_codes([self.keys, self.cells.codes(position)]).max() + 1 == len(self.keys))
+        return group_count([self.keys, self.cells.codes(position)]) == len(self.keys)
 
     def refine(self, positions: Iterable[int]) -> None:
         """Add these columns to the keys."""
@@ -101,7 +101,7 @@ class _RowKeys:
 
     def refine_recurring(self, positions: Sequence[int]) -> list[int]:
         """Add the columns whose values come back in other periods, as places do, and return the others."""
-        variety = {k: np.count_nonzero(np.bincount(self.cells.codes(k))) for k in positions}
+        variety = {k: group_count([self.cells.codes(k)]) for k in positions}
         passing = [k for k in positions if self.cell_count > 1 and variety[k] > 0.6 * len(self.keys)]
         self.refine(k for k in positions if k not in passing)
         return passing
@@ -109,8 +109,8 @@ class _RowKeys:
     def most_telling(self, positions: Sequence[int]) -> list[int]:
         """The columns that would tell the most rows apart, if any would, from the one with the fewest values."""
         free = [k for k in positions if k not in self.columns and not self.is_numbering(k)]
-        told = {k: group_codes([self.keys, self.cells.codes(k)]).max() for k in free}
-        best = [k for k in free if told[k] == max(told.values()) > self.keys.max()]
+        told = {k: group_count([self.keys, self.cells.codes(k)]) for k in free}
+        best = [k for k in free if told[k] == max(told.values()) > self.keys.max() + 1]
         return sorted(best, key=lambda k: len(self.cells.table[k].texts))
 
     def is_numbering(self, position: int) -> bool:
@@ -128,7 +128,7 @@ class _RowKeys:
         return needed
 
     def _distinct(self, positions: Sequence[int]) -> int:
-        return int(group_codes([self.cells.cell, *map(self.cells.codes, positions)]).max()) + 1
+        return group_count([self.cells.cell, *map(self.cells.codes, positions)])
 
 
 def _names_a_stratum(table: TextTable, position: int, roles: ColumnRoles) -> bool:
@@ -168,9 +168,7 @@ def _ask_if_line_list(
     if is_settled or roles.counts[0].times or rows.cell_count < 2:
         return
     # Places and groups come back in every period, and persons do not.
-    strata = len(
-        np.unique(group_codes([np.zeros_like(rows.keys), *map(cells.codes, rows.fewest(rows.columns))]))
-    )
+    strata = group_count([np.zeros_like(rows.keys), *map(cells.codes, rows.fewest(rows.columns))])
     is_sparse = strata * rows.cell_count > 1.5 * len(rows.keys)
     are_unique = is_sparse and len(rows.keys) >= 8 and strata > 0.7 * len(rows.keys)
     ages = [

@@ -160,6 +160,8 @@ class _Breakdown:
         has_levels = self.size > 4 if self.is_finest else np.ptp(entries) > 0
         for times in (1, 2, 3) if has_levels else (1,):
             is_exact = (others == times * self.count) & has_others & (self.count >= largest[self.cell])
+            if not is_exact.any():
+                continue
             margins = self._by_series(self.evidence * is_exact) - 2 * times
             if times == 1 and self.is_finest:
                 # A row that is half of three periods, or of a large one, is a total even among round numbers.

@@ -71,6 +71,8 @@ def data_rows(table: TextTable, roles: ColumnRoles) -> Integers:
 
 def _fill_down(table: TextTable, roles: ColumnRoles) -> None:
     """Give each row its label where a block of rows has it only on the first, as merged cells are saved in CSV."""
+    if roles.is_line_list or not any("" in table[k].texts for k in roles.labels):
+        return
     first_count = min((column.position for column in roles.counts), default=0)
     full = [k for k in (*roles.times, *roles.labels) if k < first_count and table[k].test(bool).mean() > 0.9]
     for k in (k for k in roles.labels if k < max(full, default=0) and k not in roles.kinds):
