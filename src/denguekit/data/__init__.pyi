@@ -12,8 +12,6 @@ from .series import warn_of_series as warn_of_series
 from .tables import TABLE_DOUBTS as TABLE_DOUBTS
 from .tables import read_table as read_table
 from .times import DAYS as DAYS
-from .times import YEARS as YEARS
-from .times import Calendar as Calendar
 from .times import Moments as Moments
 from .times import Timeline as Timeline
 from .times import moment_text as moment_text

@@ -20,7 +20,6 @@ from ..tables import CodedColumn, TextTable, first_rows, read_numbers
 from ..times import DAY, MOMENT, Calendar, Moments, PartialDate, parse_clock, split_clock
 from ._options import SeriesOptions
 from ._readings import Rows
-from ._values import measured_numbers
 
 # What a column of the time of day is called, with the seconds in its unit. HR may also be relative humidity.
 _CLOCK_WORDS = {
@@ -116,7 +115,7 @@ def _numbers(
     sample = read_numbers(column.texts[:200], decimal)
     if 2 * np.isnan(sample).sum() > len(sample) or calendar.year:
         return None
-    numbers = measured_numbers(column.texts, decimal)
+    numbers = read_numbers(column.texts, decimal)
     if _unix_times(numbers):
         return numbers[column.codes]
     if numbers.min() > 1e9:

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Sequence
-from contextlib import suppress
 from functools import partial
 
 import numpy as np
@@ -18,22 +17,7 @@ from ._options import SeriesOptions
 # What stands for no rain, or for too little to measure.
 _NO_RAIN = ZEROS | {"t", "tr", "trace", "ttu", "ip", "traza", "trazas", "traco"}
 _DECIMALS = re.compile(r"-?\d+([.,])(\d\d?|\d{4,})")
-_PLAIN = {mark: re.compile(rf"[-0-9{mark}\0]*") for mark in ".,"}
 _FLAGGED = re.compile(r"[+-]0\d{3},\d")
-_CHUNK = 200
-
-
-def measured_numbers(texts: Sequence[str], decimal: str) -> Floats:
-    """What `read_numbers` gives, but quickly wherever the texts are plain."""
-
-    def read(chunk: Sequence[str]) -> Floats:
-        if _PLAIN[decimal].fullmatch(joined := "\0".join(chunk)):
-            with suppress(ValueError):
-                return np.fromiter(map(float, joined.replace(",", ".").split("\0")), float)
-        return read_numbers(chunk, decimal)
-
-    numbers = np.concatenate([read(texts[at : at + _CHUNK]) for at in range(0, len(texts), _CHUNK)])
-    return np.where(np.isfinite(numbers), numbers, np.nan)
 
 
 def series_decimal(table: TextTable, rows: Integers, positions: Sequence[int]) -> str:
@@ -63,7 +47,7 @@ def column_values(
 ) -> Floats:
     """Each row's number, or NaN where its cell says that there is none."""
     codes, texts = table[position].take(rows)
-    numbers = measured_numbers(texts, decimal)
+    numbers = read_numbers(texts, decimal)
     declared = {fold(code) for code in options.missing or () if isinstance(code, str)}
     if declared:
         numbers[[fold(text) in declared for text in texts]] = np.nan

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 
 import numpy as np
 
@@ -21,6 +22,8 @@ def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
 
 
 _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+_UNGROUPED = {mark: re.compile(rf"[-0-9{mark}\0]*") for mark in ".,"}
+_CHUNK = 200
 _PLAIN = {
     mark: str.maketrans({mark: ".", "−": "-"} | dict.fromkeys(other + " '’\xa0\u202f\u2009"))
     for mark, other in (".,", ",.")
@@ -36,13 +39,21 @@ def read_numbers(texts: Sequence[str], decimal: str) -> Floats:
     """The finite number that each text stands for with this decimal mark, or NaN."""
     if all(map(str.isdecimal, texts)) and max(map(len, texts), default=0) < 300:
         return np.fromiter(map(float, texts), float)
+    values = np.concatenate([_read(texts[at : at + _CHUNK], decimal) for at in range(0, len(texts), _CHUNK)])
+    return np.where(np.isfinite(values), values, np.nan)
+
+
+def _read(texts: Sequence[str], decimal: str) -> Floats:
+    """A few texts as numbers, all at once if they have only digits, minus signs and the decimal mark."""
+    if _UNGROUPED[decimal].fullmatch(joined := "\0".join(texts)) and joined.count("\0") < len(texts):
+        with suppress(ValueError):
+            return np.fromiter(map(float, joined.replace(",", ".").split("\0")), float)
     matches, plain = _PATTERNS[decimal].fullmatch, _PLAIN[decimal]
     numbers = [
         float(text) if text.isdecimal() else float(text.translate(plain)) if matches(text) else math.nan
         for text in texts
     ]
-    values = np.array(numbers)
-    return np.where(np.isfinite(values), values, np.nan)
+    return np.array(numbers)
 
 
 def decimal_mark(texts: Iterable[str], place: Locator, usual: Callable[[str], str | None]) -> str:

@@ -1,6 +1,5 @@
 from ._calendar import Calendar as Calendar
 from ._clock import Bound as Bound
-from ._clock import Clock as Clock
 from ._clock import parse_bound as parse_bound
 from ._clock import parse_clock as parse_clock
 from ._clock import split_clock as split_clock
@@ -28,7 +27,6 @@ from ._periods import period_timeline as period_timeline
 from ._periods import span_labels as span_labels
 from ._resampled import resampled_periods as resampled_periods
 from ._spacing import DAYS as DAYS
-from ._spacing import MONTHS_IN as MONTHS_IN
 from ._spacing import Spans as Spans
 from ._spacing import Times as Times
 from ._spacing import date_spans as date_spans

@@ -150,7 +150,7 @@ def _time_unit(cells: Aggregation, roles: ColumnRoles, position: int, days: floa
 
 def _division_of_month(cells: Aggregation, numbers: Floats) -> str | None:
     """A week of the year keeps to one or two months, and the days stop where each month does."""
-    period, values = cells.cell // len(cells.groups), numbers.astype(np.int64)
+    period, values = cells.period, numbers.astype(np.int64)
     months = np.bincount(values[first_rows(group_codes([period % 12, values]))])
     if 6 < values.max() <= 53 and months.max() <= 2 and (months == 1).sum() > (months > 0).sum() / 2:
         return "week" if np.ptp(period) else None

@@ -11,7 +11,7 @@ from ....errors import InputError
 from ... import _vocabulary as vocabulary
 from ..._time_columns import end_column
 from ..._words import mentions, vocabulary_of, words
-from ...tables import TextTable, first_rows, group_codes, varies_within
+from ...tables import TextTable, first_rows, group_codes, group_count, varies_within
 from ...times import Calendar, span_labels
 from ..layout import ColumnRoles, Entries, dated_entries, note_dropped, plain_counts
 
@@ -63,7 +63,7 @@ def _check_spans(table: TextTable, entries: Entries, labels: Collection[int]) ->
     lengths = np.round(np.log2(entries.stop - entries.start) / 2).astype(int)
     for k in labels:
         codes, label = table[k].codes[entries.row], table[k].text(pair.row[0])
-        is_kind = group_codes([codes]).max() < 5 and not varies_within([codes], lengths)
+        is_kind = group_count([codes]) <= 5 and not varies_within([codes], lengths)
         if is_kind and label != table[k].text(pair.row[1]):
             remedy = f"Keep one kind, as with {option('where', {table.names[k]: label})}"
             break

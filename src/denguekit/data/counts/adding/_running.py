@@ -33,13 +33,24 @@ def ask_if_running(
     if says_cumulative(table.names[position]) and not is_group and not table.names[position].startswith("'"):
         raise table.error(f"{subject} to hold running totals. {remedy}")
     evidence = _evidence(cells, key, years)
-    is_yearly = years is not None and len(set(years.tolist())) == len(years)
+    is_yearly = years is not None and not _divides_years(years)
     if evidence >= _SURE and len(cells.periods) > 4 and not is_yearly and not roles.is_printed:
         raise table.error(
             f"{subject} to hold running totals, which rise and level off but do not fall. {remedy}"
         )
     if evidence >= (_SURE if is_yearly or len(cells.periods) < 5 else _DOUBTFUL):
         table.doubt("counts.never_falls")
+
+
+def _divides_years(years: Integers) -> bool:
+    """Whether some year has several periods."""
+    return len(np.unique(years)) < len(years)
+
+
+def _opens_year(cells: Aggregation, years: Integers, later: Integers, earlier: Integers) -> Booleans:
+    """Which steps from an earlier entry to a later one go into a new year."""
+    year = years[cells.period]
+    return year[later] > year[earlier]
 
 
 def _steps(cells: Aggregation, key: Sequence[int]) -> tuple[Integers, Integers, Integers]:
@@ -63,10 +74,8 @@ def _evidence(cells: Aggregation, key: Sequence[int], years: Integers | None) ->
     rises, falls = change > 0, change < 0
     if rises.sum() < 3 or falls.sum() > rises.sum() / 2 or (after % 1).any():
         return 0
-    if years is not None and len(set(years.tolist())) < len(years):
-        falls &= (
-            years[cells.cell[later] // len(cells.groups)] == years[cells.cell[earlier] // len(cells.groups)]
-        )
+    if years is not None and _divides_years(years):
+        falls &= ~_opens_year(cells, years, later, earlier)
     # A total may be revised down now and then, or start again each season.
     if (
         10 * falls.sum() > rises.sum()
@@ -94,9 +103,7 @@ def carry_forward(cells: Aggregation, key: Sequence[int], years: Integers | None
     change = cells.count.copy()
     change[later] -= cells.count[earlier]
     if years is not None:
-        opens = (
-            years[cells.cell[later] // len(cells.groups)] > years[cells.cell[earlier] // len(cells.groups)]
-        )
+        opens = _opens_year(cells, years, later, earlier)
         if (change[later][opens] < 0).any():
             change[later[opens]] = cells.count[later[opens]]
     sums = cells.added(change).reshape(-1, len(cells.groups))
@@ -138,7 +145,7 @@ def decumulate(running: Floats, cells: Aggregation, years: Integers | None, open
 def _restarts(running: Floats, before: Floats, years: Integers | None) -> Booleans:
     """The periods in which the totals start from zero."""
     falls, plunges = (np.count_nonzero(running < share * before, axis=1) > 0 for share in (1, 0.5))
-    if years is None or len(set(years.tolist())) == len(years):
+    if years is None or not _divides_years(years):
         return np.zeros(len(falls), bool)
     new_year = np.diff(years, prepend=years[0]) > 0
     if (falls & new_year).any():

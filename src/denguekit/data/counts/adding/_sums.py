@@ -26,6 +26,11 @@ class Aggregation:
     times_counted: int = 1  # how often the entries count each case
     _labels: dict[int, Integers] = field(default_factory=dict)
 
+    @property
+    def period(self) -> Integers:
+        """The position of each entry's period."""
+        return self.cell // len(self.groups)
+
     def name(self, cell: int) -> str:
         """A cell's period, and its group if there are several."""
         at, column = divmod(int(cell), len(self.groups))

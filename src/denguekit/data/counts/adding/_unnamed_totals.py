@@ -123,7 +123,7 @@ class _Breakdown:
     def _in_order(self) -> list[int]:
         """The series as the table lists them. One that the first period lacks goes after the row above it."""
         following: dict[int, list[int]] = {}
-        period, above = self.cells.cell // len(self.cells.groups), self.first[1:] - 1
+        period, above = self.cells.period, self.first[1:] - 1
         before = np.where(period[above] == period[above + 1], self.of_entry[above], np.arange(self.size - 1))
         for series, previous in enumerate(before.tolist(), 1):
             following.setdefault(previous, []).append(series)

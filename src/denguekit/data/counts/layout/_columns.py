@@ -9,7 +9,7 @@ from ... import _vocabulary as vocabulary
 from ..._time_columns import time_columns, time_kinds, unnamed_years
 from ..._vocabulary import WITHIN_YEAR, is_identifier, says_cumulative
 from ..._words import words
-from ...tables import TextTable, group_codes
+from ...tables import TextTable, group_count
 from ...times import Calendar
 from .._options import CaseOptions
 from ._printed import printed_groups
@@ -199,8 +199,8 @@ def _lists_persons(table: TextTable, times: list[int], free: list[int], options:
     if not described or not (ages or len(alike) < sum(len(row) > max(labels) for row in table.sample)):
         return False
     table.load(times)
-    periods = group_codes(table[k].codes for k in times)
-    return bool(periods.max() + 1 < len(periods)) or options.period is not None
+    periods = [table[k].codes for k in times]
+    return group_count(periods) < len(periods[0]) or options.period is not None
 
 
 def _has_digits(table: TextTable, position: int) -> bool:

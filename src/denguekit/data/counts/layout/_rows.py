@@ -137,22 +137,22 @@ def _sums_over_time(
     table: TextTable, times: Sequence[int], count: int, rows: Integers, size: int
 ) -> Booleans:
     """Rows without a time, under any label, that hold the sum of the rows beside them or of all the rows."""
-    finest = (
-        table[times[-1]] if len(times) == 1 else max((table[k] for k in times), key=lambda c: len(c.texts))
-    )
-    untimed = finest.test_words(_is_prose)
-    for k in times:
+    # Only the finest column must be filled, since a year may be left blank under the same one.
+    finest = max(times, key=lambda k: len(table[k].texts))
+    untimed = table[finest].test_words(_is_prose)
+    for k in set(times) - {finest}:
         untimed |= table[k].test_words(lambda text: bool(text) and _is_prose(text))
     found = np.zeros(size, bool)
     if not (at := np.flatnonzero(untimed[rows])).size:
         return found
     counts = np.nan_to_num(plain_counts(table[count].take(rows)))
     # The sums of the stretches of dated rows before the first such row, between them, and after the last.
-    stretches = np.bincount(np.cumsum(untimed[rows]), counts * ~untimed[rows], len(at) + 1)
+    stretch, is_dated = np.cumsum(untimed[rows]), ~untimed[rows]
+    stretches = np.bincount(stretch, counts * is_dated, len(at) + 1)
     stated = counts[at]
     found[rows[at]] = (stated == stretches[:-1]) | (stated == stretches[1:]) | (stated == stretches.sum())
     # A lone row, or a few small counts, may equal such a row by chance.
-    sizes = np.bincount(np.cumsum(untimed[rows]), ~untimed[rows], len(at) + 1)
+    sizes = np.bincount(stretch, is_dated, len(at) + 1)
     found[rows[at]] &= (np.maximum(sizes[:-1], sizes[1:]) > 1) & (stated >= _LEAST_TOTAL)
     if found.any():
         table.doubt("counts.total_over_time", row=table.row(int(found.argmax())), rows=int(found.sum()))
