@@ -139,6 +139,8 @@ def _with_number(op: str, args: tuple[Expr, ...]) -> Expr:
     if a.op == b.op:
         with np.errstate(all="ignore"):
             return number(OPERATORS[op].function(*(np.float64(arg.value) for arg in args)))
+    if op == "delayed" and (a.op == "number" or b is ZERO):
+        return a
     if op == "times" and math.isfinite(a.value + b.value):
         op = "mul"
     if (b is ZERO and op in ("add", "sub")) or (b is ONE and op in ("mul", "div", "pow")):

@@ -101,6 +101,9 @@ _TABLE = (
     # A product that is 0 where either factor is, even if the other is infinite.
     Operator("times", lambda a, b: np.where((a == 0) | (b == 0), 0.0, a * b)[()], ("d * b", "d * a"), Trait.INTERNAL,
              llvm="0 if a oeq 0; 0 if b oeq 0; fmul", sympy=lambda _, a, b: a * b),
+    # A state `a` as it was a time `b` ago. Only solvers know that. Elsewhere it has its value at a steady state.
+    Operator("delayed", lambda a, b: a, ("d", "0"), Trait.INTERNAL | Trait.RISING | Trait.KEEPS_ZERO,
+             sympy=lambda _, a, b: a),
     Operator("expm1", np.expm1, ("d * exp(a)",), Trait.INTERNAL | _EXPONENTIAL | Trait.KEEPS_ZERO,
              sympy=lambda sympy, a: sympy.exp(a) - 1),
     Operator("log1p", np.log1p, ("d * (1 / (1 + a))",), Trait.INTERNAL | _ROOT_LIKE | Trait.KEEPS_ZERO,

@@ -10,7 +10,7 @@ from typing import NoReturn
 
 from .._checks import short_repr, suggestion
 from ..errors import InputError
-from ._graph import ONE, Expr, apply, fold, number, symbol
+from ._graph import ONE, TIME, Expr, apply, fold, number, symbol
 from ._operators import FUNCTIONS, OPERATORS, Trait
 
 MAX_NESTING = 100
@@ -36,7 +36,7 @@ def parse(text: str, place: str, own: Collection[str] = ()) -> Expr:
     if len(text) > MAX_LENGTH:
         problem = f"the expression has {len(text):,} characters, past the limit of {MAX_LENGTH:,}."
         raise InputError(f"{problem} Move parts of it to [definitions].", place)
-    return _Parser(text, place, [name for name in FUNCTIONS if name not in own]).whole()
+    return _Parser(text, place, [name for name in FUNCTIONS if name not in own], own).whole()
 
 
 def formula_at(formula: str, node: Expr, change: Expr = ONE) -> Expr:
@@ -57,8 +57,8 @@ def _template(formula: str) -> _Template:
 class _Parser:
     """Recursive descent. A power binds tighter than a sign and groups to the right: -a^b^c is -(a^(b^c))."""
 
-    def __init__(self, text: str, place: str, functions: Collection[str]) -> None:
-        self.text, self.place, self.functions = text, place, functions
+    def __init__(self, text: str, place: str, functions: Collection[str], own: Collection[str] = ()) -> None:
+        self.text, self.place, self.functions, self.own = text, place, functions, own
         found = _TOKEN.finditer(text.translate(_PASTED))
         self.tokens = [(match.lastgroup, match[0]) for match in found] + [("end", "")]
         self.position = 0
@@ -140,6 +140,9 @@ class _Parser:
             return self.call(word)
         if not self.take("("):
             return number(math.pi) if word == "pi" else symbol(word)
+        if word in self.own and word not in FUNCTIONS and self.tokens[self.position][1] == "t":
+            moment = self.closed(self.sum())
+            return apply("delayed", symbol(word), TIME - moment)
         if not (self.take("0") and self.take(")")):
             if word in FUNCTIONS:
                 self.fail(f"the model's own {word} hides the function", "Rename it, or put * before '('.")

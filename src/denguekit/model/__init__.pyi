@@ -2,6 +2,8 @@ from ._calendar import check_coverage as check_coverage
 from ._calendar import reach as reach
 from ._derived import derive_model as derive_model
 from ._derived import per_spec as per_spec
+from ._events import Event as Event
+from ._features import require_support as require_support
 from ._logarithms import in_logarithms as in_logarithms
 from ._logarithms import level_of as level_of
 from ._model import Model as Model
@@ -14,6 +16,7 @@ from ._model import with_inputs as with_inputs
 from ._series import Series as Series
 from ._sliding import with_ramps as with_ramps
 from ._spec import MEASURES as MEASURES
+from ._spec import Constraint as Constraint
 from ._spec import ModelSpec as ModelSpec
 from ._spec import Objective as Objective
 from ._spec import hamiltonian as hamiltonian

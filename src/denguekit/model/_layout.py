@@ -14,7 +14,16 @@ MAX_ENTRIES = 20_000
 
 NAMING = ("states", "parameters", "controls", "forcing", "definitions")
 _SETTINGS = ("format", "name", "about", "time_unit", "start", "order", "period", "importation")
-_TABLES = (*NAMING, "equations", "new_infections", "observables", "objective")
+_TABLES = (
+    *NAMING,
+    "equations",
+    "new_infections",
+    "observables",
+    "objective",
+    "events",
+    "past",
+    "constraints",
+)
 # This list cannot grow, or some files would no longer load. Any other function gives way to a model's own name.
 _RESERVED = ("t", "pi", "exp", "log", "sqrt", "sin", "cos", "tanh", "abs", "min", "max", "step")
 

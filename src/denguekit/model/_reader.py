@@ -4,12 +4,14 @@ import json
 import math
 from collections.abc import Collection, Mapping
 from dataclasses import replace
+from typing import Any
 
 from .. import data
 from .._checks import check_name, interval, positive, short_repr
 from ..errors import InputError
 from ..expressions import ZERO, Expr
 from ._calendar import with_series_aligned
+from ._events import Event
 from ._inputs import Inputs
 from ._layout import NAMING, checked_sections
 from ._scope import Scope, in_order
@@ -146,6 +148,20 @@ class _Reader:
         }
         return Objective(nodes.pop("cost", ZERO), nodes.pop("terminal_cost", ZERO), nodes)
 
+    def read_events(self) -> dict[str, Event]:
+        events = {}
+        for name, entry, place in self.entries("events"):
+            fields: dict[str, Any] = self.fields(entry, name, place, ("at", "every", "until", "when", "set"))
+            given = ({"at": 0} if "every" in fields else {}) | fields
+            parts = {
+                key: self.scope.expression(given[key], place, None if key == "when" else self.parameters)
+                for key in ("at", "every", "until", "when")
+                if key in given
+            }
+            changes = {state: self.scope.expression(new, place) for state, new in fields["set"].items()}
+            events[name] = Event(changes, line=f"{name} = {entry}", **parts)
+        return events
+
     def read(self, folder: str) -> Inputs:
         file, place = self.file, self.place
         for name, entry, where in self.entries("parameters"):
@@ -190,6 +206,8 @@ class _Reader:
             levels=observables["level"],
             flows=observables["flow"],
             objective=self.read_objective() if "objective" in file else None,
+            events=self.read_events(),
+            past=self.by_state("past"),
             bounds=self.bounds,
             valid=self.valid,
             about=self.about,

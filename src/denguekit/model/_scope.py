@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable, Mapping
 
 from .._checks import finite, short_repr, suggestion
 from ..errors import InputError
-from ..expressions import Expr, names_in, number, parse, rebuilt, symbol, walk
+from ..expressions import Expr, names_in, number, parse, rebuilt, substitute, symbol, walk
 
 MAX_CHARACTERS = 500_000
 
@@ -51,7 +51,10 @@ class Scope:
         done = self._written_out
         for node in walk([root], stop=done.__contains__):
             if node not in done:
-                done[node] = rebuilt(node, [done[arg] for arg in node.args])
+                args = [done[arg] for arg in node.args]
+                if node.op == "delayed":
+                    args[1] = substitute(args[1:], {"t": 0})[0]
+                done[node] = rebuilt(node, args)
         return done[root]
 
 

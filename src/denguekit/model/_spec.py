@@ -10,13 +10,14 @@ from typing import Any, Self
 
 from .._checks import check_name
 from ..errors import InputError
-from ..expressions import ZERO, Expr, dependents, from_rows, symbol, to_rows, total
+from ..expressions import ZERO, Expr, dependents, from_rows, symbol, to_rows, total, walk
 from ..files import check_format
+from ._events import Event
 from ._time_derivative import DERIVATIVES, Derivative
 
 MEASURES = ("control_cost", "burden", "recovered", "incidence")
 _FORMAT = 1  # of `ModelSpec.to_data`
-_EXPRESSIONS = ("starts", "definitions", "equations", "new_infections", "levels", "flows")
+_EXPRESSIONS = ("starts", "definitions", "equations", "new_infections", "levels", "flows", "past")
 _RANGES = ("controls", "bounds", "valid")
 _NAMES = ("importation", "states", "parameters", "forcing")
 
@@ -38,6 +39,20 @@ class Objective:
     measures: dict[str, Expr]  # those of `MEASURES` that are given
 
 
+@dataclass(frozen=True, eq=False)
+class Constraint:
+    """Limits on an expression's "integral" over the horizon, on its "level" at all times, or on its "final" value."""
+
+    kind: str
+    expression: Expr
+    low: Expr | None  # in the parameters alone
+    high: Expr | None
+
+    @property
+    def expressions(self) -> list[Expr]:
+        return [node for node in (self.expression, self.low, self.high) if node]
+
+
 @dataclass(frozen=True)
 class Formulas:
     """Expressions in their author's own words and order, to be shown. A derived model has none."""
@@ -54,7 +69,8 @@ class ModelSpec:
     """A model's equations, without its values. Models that differ only in their values share one.
 
     Definitions are written out in every expression. The symbols that remain are states, parameters, controls,
-    forcing series, initial values such as "S(0)", and "t".
+    forcing series, initial values such as "S(0)", and "t". A state's past is the operation "delayed" on that state and
+    on an expression in the parameters.
     """
 
     place: str  # what messages call the model
@@ -83,6 +99,11 @@ class ModelSpec:
     about: dict[str, str]
     units: dict[str, str]
     formulas: Formulas
+    events: dict[str, Event] = field(default_factory=dict)  # those of one instant happen in this order
+    past: dict[str, Expr] = field(default_factory=dict)  # states before t = 0, in t and the slots
+    constraints: dict[str, Constraint] = field(default_factory=dict)
+    # For a name that has strata, such as "I", the names of its elements, such as "I[north]".
+    families: dict[str, tuple[str, ...]] = field(default_factory=dict)
 
     @functools.cached_property
     def name(self) -> str:
@@ -97,10 +118,26 @@ class ModelSpec:
     def initial_symbols(self) -> dict[str, Expr]:
         return {state: symbol(initial(state)) for state in self.states}
 
+    @property
+    def dynamics(self) -> list[Expr]:
+        """Every expression that a run's states depend on, but for their initial values."""
+        of_events = [node for event in self.events.values() for node in event.expressions]
+        return [*self.equations.values(), *of_events, *self.past.values()]
+
+    @functools.cached_property
+    def delays(self) -> tuple[Expr, ...]:
+        """The nodes that stand for a state's past, wherever they are."""
+        roots = [*self.dynamics, *self.levels.values(), *self.flows.values(), *self.new_infections.values()]
+        roots += [node for constraint in self.constraints.values() for node in constraint.expressions]
+        if objective := self.objective:
+            roots += [objective.cost, objective.terminal_cost, *objective.measures.values()]
+        return tuple(node for node in walk(roots) if node.op == "delayed")
+
     def clocks(self, series: Iterable[str] = ()) -> dict[str, Expr]:
         """The states that change at a constant rate, with that rate. The named `series` are not constant."""
         others = {ZERO} | dependents(self.equations.values(), (*self.states, "t", *series))
-        return {state: rate for state, rate in self.equations.items() if rate not in others}
+        reset = {state for event in self.events.values() for state in event.changes}
+        return {x: rate for x, rate in self.equations.items() if rate not in others and x not in reset}
 
     def with_equations(
         self,
@@ -110,10 +147,12 @@ class ModelSpec:
         levels: Mapping[str, Expr] | None = None,
         flows: Mapping[str, Expr] | None = None,
         objective: Objective | None = None,
+        events: Mapping[str, Event] | None = None,
     ) -> Self:
         """A specification whose states are those of these equations, of which `signed` may also be negative.
 
-        Whatever else was written in terms of the old states is dropped, unless it is given anew.
+        Whatever else was written in terms of the old states is dropped, unless it is given anew. The events are
+        kept unless others are given, so that none is lost by accident.
         """
         return replace(
             self,
@@ -126,6 +165,9 @@ class ModelSpec:
             flows=dict(flows or {}),
             objective=objective,
             formulas=Formulas(),
+            events=dict(self.events if events is None else events),
+            past={state: node for state, node in self.past.items() if state in equations},
+            constraints={},
         )
 
     def to_data(self) -> dict[str, object]:
@@ -136,6 +178,8 @@ class ModelSpec:
             costs = {"cost": objective.cost, "terminal_cost": objective.terminal_cost}
             tables["objective"] = costs | objective.measures
         roots = [node for table in tables.values() for node in table.values()]
+        roots += [node for event in self.events.values() for node in event.expressions]
+        roots += [node for limit in self.constraints.values() for node in limit.expressions]
         graph, at = to_rows([*roots, self.period] if self.period else roots)
         data |= {key: {name: at[node] for name, node in table.items()} for key, table in tables.items()}
         # JSON has no infinity, so the ends of ranges are text.
@@ -147,6 +191,11 @@ class ModelSpec:
             "period": self.period and at[self.period],
             "signed": sorted(self.signed),
             "formulas": asdict(self.formulas),
+            "events": {name: event.to_data(at) for name, event in self.events.items()},
+            "constraints": {
+                name: [limit.kind, *(node and at[node] for node in (limit.expression, limit.low, limit.high))]
+                for name, limit in self.constraints.items()
+            },
         }
 
     @classmethod
@@ -154,6 +203,7 @@ class ModelSpec:
         """The specification that `to_data` describes."""
         check_format(data, _FORMAT, place)
         nodes = from_rows(data["graph"])
+        data = {"past": {}, "events": {}, "constraints": {}, "families": {}, **data}
         parts = {key: entry for key, entry in data.items() if key not in ("format", "graph")}
         for key in (*_EXPRESSIONS, "objective"):
             parts[key] = data[key] and {name: nodes[row] for name, row in data[key].items()}
@@ -164,6 +214,12 @@ class ModelSpec:
         parts["derivative"] = DERIVATIVES[data["derivative"]]
         parts["period"] = None if data["period"] is None else nodes[data["period"]]
         parts["signed"], parts["formulas"] = frozenset(data["signed"]), Formulas(**data["formulas"])
+        parts["events"] = {name: Event.from_data(entry, nodes) for name, entry in data["events"].items()}
+        parts["constraints"] = {
+            name: Constraint(kind, nodes[row], *(None if end is None else nodes[end] for end in ends))
+            for name, (kind, row, *ends) in data["constraints"].items()
+        }
+        parts["families"] = {name: tuple(elements) for name, elements in data["families"].items()}
         return cls(place=place, **parts)
 
     @functools.cached_property
