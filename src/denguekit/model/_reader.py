@@ -11,12 +11,13 @@ from .._checks import check_name, interval, positive, short_repr
 from ..errors import InputError
 from ..expressions import ZERO, Expr
 from ._calendar import with_series_aligned
+from ._constraints import CONSTRAINT_KEYS, read_constraint
 from ._events import Event
 from ._inputs import Inputs
 from ._layout import NAMING, checked_sections
 from ._scope import Scope, in_order
 from ._series import Series, series_from
-from ._spec import MEASURES, Formulas, ModelSpec, Objective, initial
+from ._spec import MEASURES, Constraint, Formulas, ModelSpec, Objective, initial
 from ._time_derivative import CAPUTO, ORDINARY
 
 
@@ -162,6 +163,15 @@ class _Reader:
             events[name] = Event(changes, line=f"{name} = {entry}", **parts)
         return events
 
+    def read_constraints(self) -> dict[str, Constraint]:
+        constraints, controls = {}, self.sections["controls"]
+        for name, entry, place in self.entries("constraints"):
+            fields = self.fields(entry, name, place, CONSTRAINT_KEYS)
+            constraints[name] = read_constraint(
+                fields, place, self.scope.expression, self.constants, controls
+            )
+        return constraints
+
     def read(self, folder: str) -> Inputs:
         file, place = self.file, self.place
         for name, entry, where in self.entries("parameters"):
@@ -207,6 +217,7 @@ class _Reader:
             flows=observables["flow"],
             objective=self.read_objective() if "objective" in file else None,
             events=self.read_events(),
+            constraints=self.read_constraints(),
             past=self.by_state("past"),
             bounds=self.bounds,
             valid=self.valid,
