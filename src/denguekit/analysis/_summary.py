@@ -93,7 +93,11 @@ def _strongest(model: Model, indices: Mapping[str, float] | None) -> str:
     """The rate of transmission that raises R0 most, or else the parameter that moves it most."""
     _check_unasked(model, _THRESHOLD_STATES, "a threshold is sought", "a parameter")
     transmitting = set(names_in(model.spec.new_infections.values()))
-    moving = {n: round(i, 6) for n, i in (indices or {}).items() if abs(i) > 0 and n != model.order}
+    moving = {
+        n: round(i, 6)
+        for n, i in (indices or {}).items()
+        if abs(i) > 0 and n not in model.spec.exponent_parameters
+    }
     if not moving:
         raise InputError("no parameter moves R0. Name one to vary.", model.spec.place)
     return max(moving, key=lambda name: (name in transmitting and moving[name] > 0, abs(moving[name])))

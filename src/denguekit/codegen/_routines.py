@@ -118,12 +118,11 @@ class KernelSource:
         starts: dict[Expr, Expr] = {}
         for name, node in self.spec.starts.items():
             starts[symbol(name)] = apply("given", symbol(name), replace([node], starts)[0])
-        order = symbol(self.spec.order) if self.spec.order else ONE
         outputs = [
             *constants.items(),
             *((initial(state), symbol(initial(state))) for state in self.spec.states),
             *((initial(flow), ZERO) for flow in self.totals),
-            ("order", order),
+            ("order", self.spec.distinct_orders[0]),
             ("frequency", _fastest(self.edges.frequencies)),
             *(("jump", jump) for jump in self.edges.jumps),
         ]

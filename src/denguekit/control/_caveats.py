@@ -7,7 +7,7 @@ import numpy as np
 from .._arrays import Floats
 from .._findings import Caveat, Finding
 from ..expressions import ZERO, Expr, Trait, evaluate, names_in, substitute, walk
-from ..model import ModelSpec, Spending, objective_of, per_spec, spending
+from ..model import ModelSpec, Spending, lowest_order, objective_of, per_spec, spending
 from ._problem import ControlProblem
 from ._solution import ControlSolution
 from ._strategies import StrategySet
@@ -18,7 +18,7 @@ def column_caveats(
 ) -> Iterator[Finding]:
     model = chosen.problem.model
     spec, given = model.spec, objective_of(model.spec).measures
-    is_fractional = spec.order and np.any(samples.get(spec.order, model.inputs.values[spec.order]) < 1)
+    is_fractional = lowest_order(spec, {**model.inputs.values, **samples}) < 1
     if is_fractional and "incidence" in given and not spec.fractional_flows:
         entry = {"place": spec.place, "table": "objective", "flows": ("incidence",)}
         yield Caveat("run.uncounted_flows", result="infections_averted", **entry)

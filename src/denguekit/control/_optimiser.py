@@ -12,6 +12,7 @@ import numpy as np
 from .._arrays import Floats
 from ..codegen import core
 from ..errors import InputError
+from ..model import lowest_order
 from ..runtime import in_chunks
 from ..solve import InitialValueProblem
 from ._grids import ControlSchedule, break_times, separate_jumps, stable_steps, widen_jumps
@@ -84,7 +85,8 @@ class Optimiser:
 
     def outline(self, sample: Floats) -> SampleOutline:
         problem, most = self.problem, self.most_steps
-        order = float(self.values(sample)[self.model.order]) if self.model.order else None
+        spec = self.model.spec
+        order = lowest_order(spec, self.values(sample)) if spec.derivative.has_memory else None
         has_edges = self.runs.kernel.sizes.inputs
         breaks = break_times(self.runs.edges(sample), problem.horizon) if has_edges else _NO_BREAKS
         if 6 * len(breaks) > most and order is None:

@@ -40,7 +40,11 @@ def phase_periods(
     # A value can also reach an angle through an initial value.
     is_direct = in_angles.isdisjoint([*spec.states, *spec.starts])
     # The order acts on the solution without appearing in the equations.
-    candidates = [name for name in bounds if name != model.order and (name in in_angles or not is_direct)]
+    candidates = [
+        name
+        for name in bounds
+        if name not in spec.derivative_parameters and (name in in_angles or not is_direct)
+    ]
     if not candidates:
         return {}
     known = {

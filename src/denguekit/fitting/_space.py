@@ -9,7 +9,7 @@ import numpy as np
 from .._arrays import Booleans, Floats, Integers
 from .._checks import interval, option, short_repr
 from ..errors import InputError
-from ..expressions import Expr, evaluate, names_in, parse
+from ..expressions import Expr, evaluate, names_in, parse, symbol
 from ..model import Model
 from ..numerics import NewtonIterate, newton
 from ._axes import Axes
@@ -47,7 +47,9 @@ class SearchSpace:
         low, high = np.array(list(self.bounds.values()), float).T
         phases = phase_periods(self.model, self.bounds, self.outputs, self._slacks)
         logarithmic = (low > 0) & (high / _LOG_RATIO >= low)
-        logarithmic &= np.array([name != self.model.order and name not in phases for name in self.names])
+        logarithmic &= np.array(
+            [name not in {*self.model.spec.exponent_parameters, *phases} for name in self.names]
+        )
         periods = np.array([phases.get(name, 0.0) for name in self.names])
         knees, pivots, turns = np.full(self.size, np.inf), np.zeros(self.size), np.zeros(self.size)
         return Axes(low, high, logarithmic, periods, knees, pivots, turns)
@@ -136,19 +138,22 @@ def _bounds(model: Model, free: object) -> dict[str, tuple[float, float]]:
     bounds = {}
     for name, given in free.items() if isinstance(free, Mapping) else ((name, True) for name in free):
         model.spec.check_slot(name, "free")
+        is_exponent = name in model.spec.exponent_parameters
         if given is True or given is None:
             given = model.bounds.get(name) or model.valid.get(name)
+            if is_exponent and name not in model.bounds:
+                least, most = given or (0, 1)
+                given = max(least, _LEAST_ORDER), min(most, 1)
             if given is None or not np.isfinite(given).all():
                 example = option("free", {name: (0.1, 2)})
                 raise InputError(f"the model gives {name} no bounds. Give them, as {example}.", "free")
-            if name == model.order and name not in model.bounds:
-                given = max(given[0], _LEAST_ORDER), min(given[1], 1)
         low, high = bounds[name] = interval(given, f"free, {name}")
         if not np.isfinite(high - low) or (low > 0 and high / low > 1e300):
             raise InputError(f"free, {name}: the bounds [{low:g}, {high:g}] are too far apart. Narrow them.")
-        if name == model.order and not 0 < low < high <= 1:
+        if is_exponent and not 0 < low < high <= 1:
+            kind = "order" if symbol(name) in model.spec.distinct_orders else "fractal dimension"
             raise InputError(
-                f"free, {name}: the bounds [{low:g}, {high:g}] let the order go outside (0, 1]. "
+                f"free, {name}: the bounds [{low:g}, {high:g}] let the {kind} go outside (0, 1]. "
                 "Give bounds such as [0.5, 1]."
             )
         model.spec.check_range(name, low, high)

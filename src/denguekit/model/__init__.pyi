@@ -13,6 +13,9 @@ from ._model import load_model as load_model
 from ._model import times_at as times_at
 from ._model import with_dates as with_dates
 from ._model import with_inputs as with_inputs
+from ._orders import check_orders as check_orders
+from ._orders import lowest_order as lowest_order
+from ._orders import order_values as order_values
 from ._series import Series as Series
 from ._sliding import with_ramps as with_ramps
 from ._spec import MEASURES as MEASURES
@@ -26,6 +29,8 @@ from ._spec import state_of as state_of
 from ._spending import Spending as Spending
 from ._spending import measures as measures
 from ._spending import spending as spending
+from ._time_derivative import ATANGANA_BALEANU as ATANGANA_BALEANU
 from ._time_derivative import CAPUTO as CAPUTO
+from ._time_derivative import CAPUTO_FABRIZIO as CAPUTO_FABRIZIO
 from ._time_derivative import ORDINARY as ORDINARY
 from ._time_derivative import Derivative as Derivative

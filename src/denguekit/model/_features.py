@@ -4,10 +4,22 @@ from collections.abc import Callable
 
 from ..errors import InputError
 from ._spec import ModelSpec
+from ._time_derivative import ATANGANA_BALEANU, CAPUTO_FABRIZIO, Derivative
 
 
 def _first(table: str, names: list[str]) -> str | None:
     return f"[{table}] {names[0]}" if names else None
+
+
+def _own_order(spec: ModelSpec) -> str | None:
+    if len(spec.distinct_orders) == 1:
+        return None
+    name = next(name for name in (*spec.own_orders, *spec.orders) if spec.orders[name] is not spec.order)
+    return f"[{'states' if name in spec.equations else 'observables'}] {name}, order"
+
+
+def _having(derivative: Derivative) -> Callable[[ModelSpec], str | None]:
+    return lambda spec: f'derivative = "{derivative.name}"' if spec.derivative is derivative else None
 
 
 # Each gives the place where a model has the feature, or None.
@@ -17,6 +29,10 @@ FEATURES: dict[str, Callable[[ModelSpec], str | None]] = {
         "events", [name for name, e in spec.events.items() if e.when]
     ),
     "delays": lambda spec: f"{spec.delays[0].args[0].name}(t - ...)" if spec.delays else None,
+    "an order for each state": _own_order,
+    "the Atangana-Baleanu derivative": _having(ATANGANA_BALEANU),
+    "the Caputo-Fabrizio derivative": _having(CAPUTO_FABRIZIO),
+    "a fractal dimension": lambda spec: "the key fractal" if spec.fractal else None,
 }
 # The features that each step takes into account. It refuses any other.
 SUPPORTED: dict[str, frozenset[str]] = {

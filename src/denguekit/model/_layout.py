@@ -13,7 +13,18 @@ MAX_STATES = 1_000
 MAX_ENTRIES = 20_000
 
 NAMING = ("states", "parameters", "controls", "forcing", "definitions")
-_SETTINGS = ("format", "name", "about", "time_unit", "start", "order", "period", "importation")
+_SETTINGS = (
+    "format",
+    "name",
+    "about",
+    "time_unit",
+    "start",
+    "period",
+    "importation",
+    "order",
+    "derivative",
+    "fractal",
+)
 _TABLES = (
     *NAMING,
     "equations",

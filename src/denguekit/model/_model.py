@@ -20,6 +20,7 @@ from ..expressions import evaluate
 from ..files import PathLike, locate, read_toml
 from ._calendar import on_counts, on_timeline, with_series_aligned
 from ._inputs import Inputs
+from ._orders import check_orders
 from ._reader import read_model
 from ._series import Series, series_from
 from ._spec import ModelSpec, initial
@@ -41,9 +42,8 @@ class Model:
         spec = inputs.spec
         object.__setattr__(self, "spec", spec)
         object.__setattr__(self, "inputs", inputs)
-        if spec.order and not 0 < (order := inputs.values[spec.order]) <= 1:
-            problem = f"the order {spec.order} is {order:g}, outside (0, 1]."
-            raise InputError(f"{problem} Give a value above 0 and at most 1.", spec.place)
+        if spec.exponents:
+            check_orders(spec, inputs.values, spec.place)
         resolved = inputs.resolve()
         if spec.starts:
             for state in spec.states:
@@ -67,7 +67,13 @@ class Model:
         return hash(self.inputs.digest)
 
     def __repr__(self) -> str:
-        kind = f"Caputo order {self.inputs.values[self.order]:g}" if self.order else "ordinary"
+        kind, derivative = "ordinary", self.spec.derivative
+        if derivative.has_memory:
+            low, high = min(self.orders.values()), max(self.orders.values())
+            orders = f"order {low:g}" if low == high else f"orders {low:g} to {high:g}"
+            kind = f"{derivative.name.title()} {orders}"
+        if self.spec.fractal:
+            kind += f", fractal dimension {self.fractal:g}"
         controls = f"; controls {listing(self.controls)}" if self.controls else ""
         start = f" from {self.start}" if self.start else ""
         return (
@@ -96,9 +102,27 @@ class Model:
         return timeline.date if timeline else None
 
     @property
-    def order(self) -> str | None:
-        """The name of the parameter that is the Caputo order, or None for an ordinary model."""
-        return self.spec.order
+    def order(self) -> str | float | None:
+        """The model's `order`: a parameter's name, or else its value. None if it has none; see also `orders`."""
+        order = self.spec.order
+        return None if order is None else order.name or float(evaluate([order], self.inputs.values)[0])
+
+    @property
+    def orders(self) -> Mapping[str, float]:
+        """The value of each state's order, which is 1 in an ordinary model."""
+        values = evaluate([self.spec.orders[state] for state in self.spec.states], self.inputs.values)
+        return MappingProxyType(dict(zip(self.spec.states, map(float, values), strict=True)))
+
+    @property
+    def derivative(self) -> str:
+        """One of ordinary, caputo, atangana-baleanu and caputo-fabrizio."""
+        return self.spec.derivative.name
+
+    @property
+    def fractal(self) -> float | None:
+        """The value of the fractal dimension, or None if the model has none."""
+        fractal = self.spec.fractal
+        return None if fractal is None else float(evaluate([fractal], self.inputs.values)[0])
 
     @property
     def period(self) -> float | None:

@@ -15,10 +15,10 @@ from ._constraints import CONSTRAINT_KEYS, read_constraint
 from ._events import Event
 from ._inputs import Inputs
 from ._layout import NAMING, checked_sections
+from ._orders import Entry, with_derivative
 from ._scope import Scope, in_order
 from ._series import Series, series_from
 from ._spec import MEASURES, Constraint, Formulas, ModelSpec, Objective, initial
-from ._time_derivative import CAPUTO, ORDINARY
 
 
 def read_model(file: Mapping[str, object], place: str, folder: str = "") -> Inputs:
@@ -50,6 +50,7 @@ class _Reader:
         self.valid: dict[str, tuple[float, float]] = {}
         self.about: dict[str, str] = {}
         self.units: dict[str, str] = {}
+        self.orders: dict[str, Entry] = {}
 
     def entries(self, title: str) -> list[tuple[str, object, str]]:
         """Each entry of a table, between its name and its place."""
@@ -64,6 +65,8 @@ class _Reader:
         for key, notes in (("about", self.about), ("unit", self.units)):
             if key in fields:
                 notes[name] = _text(fields[key], f"{place}, {key}")
+        if "order" in fields:
+            self.orders[name] = fields["order"], f"{place}, order"
         return fields
 
     def value_of(self, entry: object, name: str, slot: str, place: str, *keys: str) -> object:
@@ -86,7 +89,7 @@ class _Reader:
     def read_states(self) -> tuple[dict[str, Expr], frozenset[str]]:
         starts, signed = {}, set()
         for name, entry, place in self.entries("states"):
-            value = self.value_of(entry, name, initial(name), place, "signed")
+            value = self.value_of(entry, name, initial(name), place, "signed", "order")
             node = self.scope.expression(value, place, self.constants)
             self.values[initial(name)] = node.value if node.op == "number" else math.nan
             if node.op != "number":
@@ -127,7 +130,7 @@ class _Reader:
         kinds: dict[str, dict[str, Expr]] = {"level": {}, "flow": {}}
         written = {}
         for name, entry, place in self.entries("observables"):
-            fields = self.fields(entry, name, place, kinds)
+            fields = self.fields(entry, name, place, (*kinds, "order"))
             if len(given := [kind for kind in kinds if kind in fields]) != 1:
                 forms = '{ flow = "..." } or { level = "..." }'
                 raise InputError(f"{short_repr(entry)} must be {forms}.", place)
@@ -184,9 +187,7 @@ class _Reader:
         if missing := [state for state in self.states if state not in equations]:
             problem = f'state {missing[0]!r} has no equation. Add {missing[0]} = "...".'
             raise InputError(problem, f"{place}, [equations]")
-        order = period = None
-        if "order" in file:
-            order = check_name(file["order"], self.parameters, f"{place}, order", "parameter")
+        period = None
         if "period" in file:
             period = self.scope.expression(file["period"], f"{place}, period", self.parameters)
         given, where = file.get("importation", []), f"{place}, importation"
@@ -199,9 +200,6 @@ class _Reader:
             description=_text(file.get("about", ""), f"{place}, about"),
             title=_text(file["name"], f"{place}, name") if "name" in file else None,
             time_unit=str(file["time_unit"]),
-            derivative=CAPUTO if order else ORDINARY,
-            order=order,
-            fractional_flows=order is not None and file["format"] != 1,
             period=period,
             importation=importation,
             states=self.states,
@@ -224,6 +222,9 @@ class _Reader:
             about=self.about,
             units=self.units,
             formulas=Formulas(written, **{title: _as_written(self.sections[title]) for title in titles}),
+        )
+        spec = with_derivative(
+            spec, file, self.orders, lambda x, at: self.scope.expression(x, at, self.parameters)
         )
         source = {key: forcing if key == "forcing" else entry for key, entry in file.items()}
         # The start changes a run only through the times of its series.

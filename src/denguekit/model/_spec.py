@@ -10,14 +10,25 @@ from typing import Any, Self
 
 from .._checks import check_name
 from ..errors import InputError
-from ..expressions import ZERO, Expr, dependents, from_rows, symbol, to_rows, total, walk
+from ..expressions import ONE, ZERO, Expr, dependents, from_rows, names_in, symbol, to_rows, total, walk
 from ..files import check_format
 from ._events import Event
-from ._time_derivative import DERIVATIVES, Derivative
+from ._flow_orders import flow_orders
+from ._time_derivative import DERIVATIVES, ORDINARY, Derivative
 
 MEASURES = ("control_cost", "burden", "recovered", "incidence")
 _FORMAT = 1  # of `ModelSpec.to_data`
-_EXPRESSIONS = ("starts", "definitions", "equations", "new_infections", "levels", "flows", "past")
+_EXPRESSIONS = (
+    "starts",
+    "definitions",
+    "equations",
+    "new_infections",
+    "levels",
+    "flows",
+    "past",
+    "own_orders",
+)
+_OPTIONAL = ("period", "order", "fractal")
 _RANGES = ("controls", "bounds", "valid")
 _NAMES = ("importation", "states", "parameters", "forcing")
 
@@ -77,9 +88,6 @@ class ModelSpec:
     title: str | None
     description: str
     time_unit: str
-    derivative: Derivative
-    order: str | None  # the parameter that is the order of a fractional derivative
-    fractional_flows: bool  # whether flows accumulate under the Caputo derivative, and so count people
     period: Expr | None
     importation: tuple[str, ...]  # parameters that bring infection from outside, and are 0 for R0
     states: tuple[str, ...]
@@ -104,6 +112,14 @@ class ModelSpec:
     constraints: dict[str, Constraint] = field(default_factory=dict)
     # For a name that has strata, such as "I", the names of its elements, such as "I[north]".
     families: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    derivative: Derivative = ORDINARY
+    # The orders and the fractal dimension are expressions in the parameters. See `orders` for each state's.
+    order: Expr | None = None  # of the states that have none of their own
+    own_orders: dict[str, Expr] = field(default_factory=dict)  # of states and flows
+    fractal: Expr | None = None  # β, if every rate is multiplied by β t^(β - 1). `equations` leave that out.
+    fractional_flows: bool = (
+        False  # whether flows accumulate under the states' derivative, and so count people
+    )
 
     @functools.cached_property
     def name(self) -> str:
@@ -133,6 +149,40 @@ class ModelSpec:
             roots += [objective.cost, objective.terminal_cost, *objective.measures.values()]
         return tuple(node for node in walk(roots) if node.op == "delayed")
 
+    @functools.cached_property
+    def orders(self) -> dict[str, Expr]:
+        """The order of each state, and of each flow that accumulates as they do. It is 1 in an ordinary model."""
+        default, own = self.order or ONE, self.own_orders
+        orders = {state: own.get(state, default) for state in self.states}
+        if not self.fractional_flows:
+            return orders
+        if len(distinct := set(orders.values())) == 1:
+            found = dict.fromkeys(self.flows, *distinct)
+        else:
+            open_flows = {name: node for name, node in self.flows.items() if name not in own}
+            found = flow_orders(open_flows, self.equations, orders, default, self.place)
+        return orders | {name: own.get(name) or found[name] for name in self.flows}
+
+    @functools.cached_property
+    def distinct_orders(self) -> tuple[Expr, ...]:
+        return tuple(dict.fromkeys(self.orders.values()))
+
+    @functools.cached_property
+    def exponents(self) -> tuple[Expr, ...]:
+        """The orders and the fractal dimension, which lie in (0, 1]."""
+        orders = self.distinct_orders if self.derivative.has_memory else ()
+        return tuple(dict.fromkeys(node for node in (*orders, self.order, self.fractal) if node))
+
+    @functools.cached_property
+    def exponent_parameters(self) -> frozenset[str]:
+        """The parameters that are themselves an order or the fractal dimension."""
+        return frozenset(node.name for node in self.exponents if node.name)
+
+    @functools.cached_property
+    def derivative_parameters(self) -> frozenset[str]:
+        """The parameters that act on a run through the derivative, whether or not they are in the equations."""
+        return frozenset(names_in(self.exponents))
+
     def clocks(self, series: Iterable[str] = ()) -> dict[str, Expr]:
         """The states that change at a constant rate, with that rate. The named `series` are not constant."""
         others = {ZERO} | dependents(self.equations.values(), (*self.states, "t", *series))
@@ -154,8 +204,10 @@ class ModelSpec:
         Whatever else was written in terms of the old states is dropped, unless it is given anew. The events are
         kept unless others are given, so that none is lost by accident.
         """
+        known = self.orders if self.own_orders else {}
         return replace(
             self,
+            own_orders={name: known[name] for name in (*equations, *(flows or {})) if name in known},
             states=tuple(equations),
             signed=frozenset(equations) & {*self.signed, *signed},
             definitions={},
@@ -180,7 +232,8 @@ class ModelSpec:
         roots = [node for table in tables.values() for node in table.values()]
         roots += [node for event in self.events.values() for node in event.expressions]
         roots += [node for limit in self.constraints.values() for node in limit.expressions]
-        graph, at = to_rows([*roots, self.period] if self.period else roots)
+        graph, at = to_rows([*roots, *(data[key] for key in _OPTIONAL if data[key])])
+        data |= {key: data[key] and at[data[key]] for key in _OPTIONAL}
         data |= {key: {name: at[node] for name, node in table.items()} for key, table in tables.items()}
         # JSON has no infinity, so the ends of ranges are text.
         data |= {key: {name: list(map(repr, ends)) for name, ends in data[key].items()} for key in _RANGES}
@@ -188,7 +241,6 @@ class ModelSpec:
             "format": _FORMAT,
             "graph": graph,
             "derivative": self.derivative.name,
-            "period": self.period and at[self.period],
             "signed": sorted(self.signed),
             "formulas": asdict(self.formulas),
             "events": {name: event.to_data(at) for name, event in self.events.items()},
@@ -204,6 +256,7 @@ class ModelSpec:
         check_format(data, _FORMAT, place)
         nodes = from_rows(data["graph"])
         data = {"past": {}, "events": {}, "constraints": {}, "families": {}, **data}
+        data = {"own_orders": {}, "fractal": None, **data}
         parts = {key: entry for key, entry in data.items() if key not in ("format", "graph")}
         for key in (*_EXPRESSIONS, "objective"):
             parts[key] = data[key] and {name: nodes[row] for name, row in data[key].items()}
@@ -212,7 +265,10 @@ class ModelSpec:
         parts |= {key: {name: tuple(map(float, ends)) for name, ends in data[key].items()} for key in _RANGES}
         parts |= {key: tuple(data[key]) for key in _NAMES}
         parts["derivative"] = DERIVATIVES[data["derivative"]]
-        parts["period"] = None if data["period"] is None else nodes[data["period"]]
+        for key in _OPTIONAL:
+            # The first release stored the order as a parameter's name.
+            row = data[key]
+            parts[key] = None if row is None else symbol(row) if isinstance(row, str) else nodes[row]
         parts["signed"], parts["formulas"] = frozenset(data["signed"]), Formulas(**data["formulas"])
         parts["events"] = {name: Event.from_data(entry, nodes) for name, entry in data["events"].items()}
         parts["constraints"] = {

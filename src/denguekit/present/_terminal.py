@@ -26,7 +26,10 @@ def description(model: Model) -> Iterator[str]:
     spec = model.spec
     kind = "Ordinary differential equations"
     if spec.derivative.has_memory:
-        kind = f"{spec.derivative.name.title()} derivatives of order {model.order}"
+        orders = f"order {model.order}" if spec.distinct_orders == (spec.order,) else "each state's order"
+        kind = f"{spec.derivative.name.title()} derivatives of {orders}"
+    if spec.fractal:
+        kind += f", with fractal dimension {spec.fractal.name or model.fractal}"
     title = f"{model.name}: {model.about}" if model.about else model.name
     yield text_table([[title], [f"{kind}, in {model.time_unit}s."]])
     limits = {**model.bounds, **model.controls}

@@ -64,7 +64,7 @@ def _index(cell: Cell) -> float:
     """In a fractional model it is taken with respect to p^alpha, unless p is `unraised`."""
     model = cell.model
     raised = model.spec.derivative.has_memory and cell.row not in cell.table.unraised
-    return float(_indices(model)[cell.row] / (model.parameters[str(model.order)] if raised else 1))
+    return float(_indices(model)[cell.row] / (min(model.orders.values()) if raised else 1))
 
 
 def _mape(cell: Cell) -> float:

@@ -7,7 +7,8 @@ import numpy as np
 from .._arrays import Floats
 from ..codegen import core, kernel_for
 from ..errors import InputError
-from ..model import Model, check_coverage
+from ..expressions import Values
+from ..model import Model, check_coverage, check_orders, order_values
 
 _NO_COLUMNS, _NO_KNOTS, _NO_PIECES = np.zeros(0, np.intp), np.zeros(1), np.zeros((1, 0))
 
@@ -35,10 +36,11 @@ class InitialValueProblem:
         return core.Block(self).longest_step(self._row(sample))
 
     def orders(self, samples: Floats) -> Floats:
-        """Each run's order, in a fractional model."""
-        name = str(self.model.order)
-        given = samples[:, self.names.index(name)] if name in self.names else self.model.inputs.values[name]
-        return np.broadcast_to(given, len(samples))
+        """Each run's lowest order."""
+        return np.broadcast_to(order_values(self.model.spec, self._values(samples)).min(axis=0), len(samples))
+
+    def _values(self, samples: Floats) -> Values:
+        return {**self.model.inputs.values, **dict(zip(self.names, samples.T, strict=True))}
 
     def _row(self, sample: Floats) -> Floats:
         return np.array(sample, float).reshape(1, len(self.names))
@@ -57,10 +59,8 @@ class InitialValueProblem:
         for name, column in zip(self.names, samples.T, strict=True):
             if name in self.model.controls or name in self.model.valid:
                 self.model.spec.check_range(name, column.min(), column.max())
-            if name == self.model.order and (outside := column[(column <= 0) | (column > 1)]).size:
-                raise InputError(
-                    f"samples: the order {name} is {outside[0]:g}, outside (0, 1]. Give values above 0 and at most 1."
-                )
+        if not self.model.spec.derivative_parameters.isdisjoint(self.names):
+            check_orders(self.model.spec, self._values(samples), "samples")
 
 
 def _timeline(model: Model, names: tuple[str, ...], end: float) -> tuple[Floats, Floats]:

@@ -46,6 +46,8 @@ class Solver:
         resumed_within: tuple[float, float] | None = None,
     ) -> None:
         self.model, self.times, self.names = model, checked_times(times, model), tuple(names)
+        if model.spec.fractal or model.spec.derivative.has_local_term or len(model.spec.distinct_orders) > 1:
+            raise InputError("only Caputo derivatives of one order can be solved.", model.spec.place)
         self._resumed_within = resumed_within
         start, horizon = resumed_within or (0.0, float(self.times[-1]))
         self.options = options = checked_options(model, horizon, options)
@@ -97,9 +99,9 @@ class Solver:
     def _uncounted_flows(self) -> tuple[Finding, ...]:
         """A caveat if an output looks like a count of people, but is an ordinary integral in a fractional model."""
         spec = self.model.spec
-        if not spec.order or spec.fractional_flows:
+        if not spec.derivative.has_memory or spec.fractional_flows:
             return ()
-        if spec.order not in self.names and self.model.inputs.values[spec.order] == 1:
+        if spec.derivative_parameters.isdisjoint(self.names) and min(self.model.orders.values()) == 1:
             return ()
         # A state alone, as in person-days of illness, is no rate at which people move.
         rates = {node for node in dependents(spec.flows.values(), spec.states) if node.op in ("mul", "div")}

@@ -37,7 +37,7 @@ def valid_ranges(model: Model, ranges: Ranges, *, jointly: bool = True) -> Range
 
     Unless `jointly`, each is judged with the others at the model's values.
     """
-    valid = {model.order: (0.0, 1.0)} if model.order else {}
+    valid = dict.fromkeys(model.spec.exponent_parameters, (0.0, 1.0))
     names, values = list(ranges), model.inputs.resolve()
     own = np.array([values[name] for name in names], float)
     ends = np.array(list(ranges.values()), float).reshape(-1, 2).T

@@ -69,7 +69,7 @@ def study_text(folder: Path, source: str, file: str, options: Mapping[str, Any])
     observe, guessed = _observe(model, cases)
     values, spec, labels = model.parameters, model.spec, period_labels(cases)
     around = {name: (v / 10, v * 10) if v > 0 else (v * 10, v / 10) for name, v in values.items() if v}
-    around |= {model.order: (0.5, 1.0)} if model.order else {}
+    around |= dict.fromkeys(spec.exponent_parameters, (0.5, 1.0))
     free = dict(model.bounds) or valid_ranges(model, dict(list(around.items())[:_MOST_LISTED]), jointly=False)
     if not free:
         raise InputError(f"{spec.place}: there is nothing to fit. Give a parameter bounds = [low, high].")

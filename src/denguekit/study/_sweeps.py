@@ -53,7 +53,7 @@ def _active(model: Model) -> list[str]:
     spec, inputs = model.spec, model.inputs
     idle = {name: ZERO for name in spec.controls if not inputs.values[name] and name not in inputs.series}
     roots = [*spec.equations.values(), *spec.flows.values(), *spec.levels.values()]
-    used = {*names_in(substitute(roots, idle)), *names_in(spec.starts.values()), model.order}
+    used = {*names_in(substitute(roots, idle)), *names_in(spec.starts.values()), *spec.derivative_parameters}
     return [name for name in model.parameters if name in used]
 
 

@@ -51,7 +51,7 @@ def check_parameter_range(model: Model, name: str, span: object = None) -> tuple
     else:
         size = abs(value) or 1.0
         low, high = sorted(np.copysign([size / _REACH, size * _REACH], value))
-        limits = {**model.valid, **model.controls, model.order or "": (0, 1)}
+        limits = {**model.valid, **model.controls, **dict.fromkeys(model.spec.exponent_parameters, (0, 1))}
         least, most = limits.get(name, (-np.inf, np.inf))
         low, high = max(low, least), min(high, most)
     return model.with_values({name: value}), (float(low), float(high))

@@ -63,7 +63,7 @@ def limits_of_runs(
     starts = np.column_stack([np.broadcast_to(resolved[initial(s)], len(matrix)) for s in system.states])
     limits, size = np.full(starts.shape, np.nan), max(100_000 // len(system.states) ** 2, 1)
     left = np.arange(len(starts))
-    fractional = model.spec.derivative.has_memory and model.parameters[str(model.order)] < 1
+    fractional = min(model.orders.values()) < 1
     for leg in end / 4.0 ** np.arange(_LEGS)[::-1]:
         # A fixed step bounds the work on a fractional run that cycles, whose horizon is very long.
         options = SolverOptions(step=leg / _FRACTIONAL_STEPS) if fractional else SolverOptions(rtol=1e-8)

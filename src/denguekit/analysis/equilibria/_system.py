@@ -10,7 +10,7 @@ from ..._arrays import Booleans, Complexes, Floats, Integers
 from ..._checks import listing
 from ...errors import InputError
 from ...expressions import Expr, JacobianEvaluator, Tape, Values, columns, derivative, magnitudes, symbol
-from ...model import Model, initial
+from ...model import Model, initial, lowest_order
 from ...numerics import NewtonIterate, eigenvalues, minimum_norm_solution, newton, solve
 from ._conservation import ConservationLaws, weighted_sum, without_counters
 from ._equations import initial_expressions, prepared, time_inputs
@@ -100,7 +100,7 @@ class EquilibriumSystem:
         return np.asarray(((points >= 0) | self.signed).all(axis=-1))
 
     def order(self, values: Values) -> float:
-        return values[self.model.order] if self.model.order else 1.0
+        return lowest_order(self.model.spec, values)
 
     def stable_angle(self, values: Values) -> float:
         """The angle from the positive real axis beyond which an eigenvalue is stable."""

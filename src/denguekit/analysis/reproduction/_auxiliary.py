@@ -29,6 +29,13 @@ def _auxiliary(
     states, rates = zip(*equations, strict=True)
     parameters = (*spec.parameters, *map(held, starts), *added)
     ordinary = dataclasses.replace(
-        spec, parameters=parameters, starts={}, valid={}, derivative=ORDINARY, order=None
+        spec,
+        parameters=parameters,
+        starts={},
+        valid={},
+        derivative=ORDINARY,
+        order=None,
+        own_orders={},
+        fractal=None,
     )
     return ordinary.with_equations(dict(zip(states, substitute(rates, starts), strict=True)), signed=signed)

@@ -34,9 +34,11 @@ class PeriodicBatch:
                 "so R0 is undefined. If they repeat, say so at the top of the file, as period = 365. Otherwise use "
                 "the effective reproduction number along a run."
             )
-        if (order := model.order) and (model.parameters[order] < 1 or order in linearisation.varying):
+        is_varied = not model.spec.derivative_parameters.isdisjoint(linearisation.varying)
+        if model.spec.derivative.has_memory and (min(model.orders.values()) < 1 or is_varied):
+            order = f"the order {model.order}" if isinstance(model.order, str) else "every order"
             raise linearisation.time_error(
-                f"and a fractional model has no monodromy, so R0 is undefined. Set the order {order} to 1, "
+                f"and a fractional model has no monodromy, so R0 is undefined. Set {order} to 1, "
                 "or make the forcing constant."
             )
         self.linearisation, self.samples = linearisation, samples

@@ -55,7 +55,7 @@ def r0_values(linearisation: DiseaseFreeLinearisation, samples: Samples) -> Floa
 
 def sampled_r0(model: Model, samples: Samples) -> WithFindings[Floats]:
     """R0 or NaN for each sample, with why it is undefined for some, and whether it misleads about the start."""
-    for name in {model.order or "", *model.controls}.intersection(samples):
+    for name in {*model.spec.derivative_parameters, *model.controls}.intersection(samples):
         if len(samples[name]):
             model.with_values({name: samples[name].min()}).with_values({name: samples[name].max()})
     # A control that is sampled is constant, whatever series it followed.

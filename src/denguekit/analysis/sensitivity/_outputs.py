@@ -119,7 +119,7 @@ def _can_reach(model: Model, varied: Collection[str], outputs: Iterable[Expr]) -
     fixed = {name: value for name, value in model.inputs.values.items() if name not in varied}
     absent = {name: ZERO for name, value in fixed.items() if value == 0 and name not in model.inputs.series}
     sources = spec.equations | {name: x for name, x in spec.starts.items() if np.isnan(fixed.get(name, 0))}
-    reached, fresh = {model.order}, set(names_in(substitute(outputs, absent)))
+    reached, fresh = set(spec.derivative_parameters), set(names_in(substitute(outputs, absent)))
     while fresh:
         reached |= fresh
         nodes = substitute([sources[name] for name in fresh if name in sources], absent)

@@ -32,7 +32,8 @@ class NamedEquations:
 
     def rates(self, printer: Typesetter) -> list[tuple[str, Expr]]:
         """The left side of each state's equation, with its right side."""
-        sides = (printer.rate(printer.name(state), self.spec.order) for state in self.spec.states)
+        orders = self.spec.orders if self.spec.derivative.has_memory else {}
+        sides = (printer.rate(printer.name(state), orders.get(state)) for state in self.spec.states)
         return list(zip(sides, self(list(self.spec.equations.values())), strict=True))
 
     def definitions(self, printer: Typesetter) -> list[tuple[str, Expr]]:

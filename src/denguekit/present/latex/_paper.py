@@ -137,14 +137,15 @@ class PaperSections:
         return total(terms)
 
     def adjoint(self) -> str:
-        objective, printer, order = self._objective(), self.printer, self.spec.order
+        objective, printer, order = self._objective(), self.printer, self.spec.distinct_orders[0]
+        has_memory = self.spec.derivative.has_memory
         costates, each = list(map(printer.name, self.costates)), printer.name(f"{self.letter}_i")
         # A right-sided derivative runs backwards already, so dH/dx keeps its sign.
         sides = [
-            printer.form("right_caputo", printer.name(order), x) if order else printer.rate(x, None)
+            printer.form("right_caputo", printer(order), x) if has_memory else printer.rate(x, None)
             for x in costates
         ]
-        rates = (self.gathered(self.slopes(state), 1 if order else -1) for state in self.states)
+        rates = (self.gathered(self.slopes(state), 1 if has_memory else -1) for state in self.states)
         cost, final = self.named([objective.cost, objective.terminal_cost])
         goal, ends = rf"\int_0^T \left({printer(cost)}\right) dt", f"with ${each}(T) = 0$.\n"
         if final is not ZERO:

@@ -199,9 +199,9 @@ class Typesetter(ABC):
     def __call__(self, node: Expr) -> str:
         return "".join(text for text, _ in self.terms(node)).strip()
 
-    def rate(self, state: str, order: str | None) -> str:
+    def rate(self, state: str, order: Expr | None) -> str:
         """The left side of a state's equation."""
-        return self.form("caputo", self.name(order), state) if order else self.form("rate", state)
+        return self.form("caputo", self(order), state) if order else self.form("rate", state)
 
 
 class Latex(Typesetter):
