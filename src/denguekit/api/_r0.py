@@ -13,7 +13,7 @@ from ..analysis import reproduction
 from ..analysis.reproduction import DiseaseFreeLinearisation, constant_matrix, reproduction_number, sampled_r0
 from ..errors import InputError, SolverError
 from ..files import PathLike
-from ..model import Model, load_model, with_dates
+from ..model import Model, load_model, require_support, with_dates
 from ..present import warn_of
 
 if TYPE_CHECKING:
@@ -70,6 +70,7 @@ def latex(model: Model | PathLike) -> str:
     from ..present.latex import latex_text
 
     model = load_model(model)
+    require_support(model.spec, "LaTeX")
     try:
         derivation = reproduction.SymbolicR0(constant_matrix(model, "formula for R0")).derivation()
     except (InputError, SolverError) as error:

@@ -36,6 +36,9 @@ FEATURES: dict[str, Callable[[ModelSpec], str | None]] = {
 }
 # The features that each step takes into account. It refuses any other.
 SUPPORTED: dict[str, frozenset[str]] = {
+    "R0": frozenset(),
+    "the search for equilibria": frozenset(),
+    "LaTeX": frozenset(),
     "optimal control": frozenset(),
 }
 

@@ -10,7 +10,7 @@ from ..._arrays import Booleans, Complexes, Floats, Integers
 from ..._checks import listing
 from ...errors import InputError
 from ...expressions import Expr, JacobianEvaluator, Tape, Values, columns, derivative, magnitudes, symbol
-from ...model import Model, initial, lowest_order
+from ...model import Model, initial, lowest_order, require_support
 from ...numerics import NewtonIterate, eigenvalues, minimum_norm_solution, newton, solve
 from ._conservation import ConservationLaws, weighted_sum, without_counters
 from ._equations import initial_expressions, prepared, time_inputs
@@ -131,6 +131,7 @@ class EquilibriumSystem:
 
 def autonomous_system(model: Model, varying: Sequence[str] = ()) -> EquilibriumSystem:
     """The model's own system. One that depends on time is refused."""
+    require_support(model.spec, "the search for equilibria")
     nodes = prepared(model, model.spec.equations.values(), varying, zeros=(), as_written=False)
     if timed := time_inputs(model, nodes):
         raise InputError(

@@ -24,7 +24,7 @@ from ...expressions import (
     symbol,
     tangent,
 )
-from ...model import Model
+from ...model import Model, require_support
 from ...numerics import eigenvalues, is_stable, leading_to, solve, spectral_radius
 from .. import equilibria
 from ..equilibria import ConservationLaws, EquilibriumSystem, random_states, time_inputs, weighted_sum
@@ -42,6 +42,7 @@ def without_importation(
 ) -> tuple[dict[str, Expr], dict[str, Expr]]:
     """The equations and the new infections, with no infection from outside."""
     spec = model.spec
+    require_support(spec, "R0")
     if not spec.new_infections:
         raise InputError(
             "there is no [new_infections] table, which R0 needs. List every infected state there with the rate "
