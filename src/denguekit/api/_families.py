@@ -7,14 +7,14 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from .._arrays import Floats, SeriesLike
-from .._checks import check_int, listing, short_repr
+from .._checks import as_list, check_int, listing, short_repr
 from ..analysis.equilibria import time_inputs
 from ..errors import InputError, SolverError
 from ..files import PathLike
-from ..model import Model, load_model
+from ..model import Model, check_among, load_model, whole_families
 from ..present import plots, warn_of
 from ..runtime import Executor
-from ..sweeps import Design, Ranges, SweepOptions, sample_matrix
+from ..sweeps import Design, Ranges, SweepOptions, given_matrix
 from ._keywords import checks_keywords
 from ._r0 import r0
 
@@ -79,8 +79,13 @@ def plot_family(
     """
     model = load_model(model)
     name, values = _family(model, family)
-    known = (*model.states, *model.observables)
-    names = plots.chosen_names(outputs, known, plots.infected_states(model), "outputs")
+    spec = model.spec
+    infected = whole_families(spec, spec.new_infections or spec.states)[:6]
+    given = [
+        check_among(spec, x, spec.outputs, "outputs", "name")
+        for x in as_list(infected if outputs is None else outputs)
+    ]
+    names = plots.chosen_names(given, given, (), "outputs")
     options = SweepOptions(threads, executor, controls, forcing, method, step, rtol, atol, history)
     runs = options.sweep(model, {name: values}, times, names)
     warn_of(runs.findings)
@@ -88,7 +93,7 @@ def plot_family(
 
 
 def _family(model: Model, family: Mapping[str, ArrayLike]) -> tuple[str, Floats]:
-    names, matrix = sample_matrix(model, family)
+    names, matrix = given_matrix(model, family)
     if len(names) != 1 or not 0 < len(matrix) <= plots.MAX_CURVES:
         raise InputError(
             f"family: {len(matrix):,} values of {listing(names)} will not do. Give one name with from 1 to "

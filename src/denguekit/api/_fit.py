@@ -191,11 +191,12 @@ def fit(
         What `read_cases` returns, or a built-in's name or a path for it to read.
     observe
         The state or observable that each column counts, as ``{column: output}``. By default columns are
-        matched by name, and a single column with the model's only flow.
+        matched by name, and a single column with the model's only flow. If that flow has strata, columns are
+        matched with them by their labels, and a single column with their sum. One name says which output to use.
     free
         What to fit: ``{name: (low, high)}``, or names whose bounds the model gives. By default, all that it
         gives bounds for. Parameters, initial values such as "I(0)", constant controls and the order can be
-        free.
+        free. Each stratum of a name that has strata is fitted by itself.
     constraints
         Inequalities among the model's values, such as ``"beta_hu > beta_ha"``.
     loss

@@ -13,7 +13,7 @@ from .._checks import check_int, check_level, short_repr
 from ..analysis import sensitivity
 from ..errors import InputError
 from ..files import PathLike
-from ..model import Model, load_model
+from ..model import Model, elements_of, load_model, slots_of
 from ..present import plots, warn_of
 from ..runtime import Executor
 from ..sweeps import Ranges, SweepOptions, SweepResult, check_names, parameter_box
@@ -38,8 +38,7 @@ def sensitivity_indices(
 
     model = load_model(model)
     names = list(model.parameters if parameters is None else np.atleast_1d(np.asarray(parameters, object)))
-    for name in names:
-        model.spec.check_slot(name, "parameters")
+    names = [slot for name in names for slot in slots_of(model.spec, name, "parameters")]
     found = sensitivity.normalised_indices(model, list(dict.fromkeys(names)))
     warn_of(found.findings)
     return pd.Series(found.value, name="index", dtype=float).rename_axis("parameter")
@@ -147,7 +146,8 @@ def _experiment(
     if isinstance(subject, Model):
         check_names(subject, tuple(box.spans))
         for name, span in box.spans.items():
-            subject.spec.check_range(name, *span)
+            for slot in elements_of(subject.spec, name):
+                subject.spec.check_range(slot, *span)
         if times is None and output != "r0":
             raise InputError(f"{short_repr(output)} needs times. Give `times`, or use output='r0'.", "output")
     has_runs = isinstance(subject, Model) and times is not None

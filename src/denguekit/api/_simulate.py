@@ -5,10 +5,12 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from .._arrays import SeriesLike
-from .._checks import listing
+from .._checks import as_list, listing
 from ..files import PathLike
-from ..model import Model, dates_at, load_model, with_dates, with_inputs
+from ..model import Model, dates_at, in_brief, load_model, with_dates, with_inputs
 from ..present import warn_of
 from ..solve import Solution, Solver, SolverOptions, solve_once
 from ._keywords import checks_keywords
@@ -24,6 +26,9 @@ if TYPE_CHECKING:
 class Run(Solution):
     """One solution. ``run[name]`` is a state's or an observable's values at `times`.
 
+    With strata, ``run["I[north]"]`` is one of them, ``run["I"]`` their sum, and ``run["Y[north,*]"]`` the sum
+    over one index.
+
     A flow at a time is its integral since the time before, or since 0 for the first. `stats` has the `method`
     that was used, its `steps`, how many were `accepted` and `rejected`, and its `evaluations` and `jacobians`.
     """
@@ -31,22 +36,31 @@ class Run(Solution):
     def __repr__(self) -> str:
         times = self.times
         span = f"{len(times):,} times from {times[0]:g} to {times[-1]:g} {self.model.time_unit}s"
-        return f"<Run of {self.model.name!r}: {span}; {listing(self.outputs)}{'' if self.ok else '; not ok'}>"
+        return f"<Run of {self.model.name!r}: {span}; {listing(in_brief(self.outputs))}{'' if self.ok else '; not ok'}>"
 
     @property
     def dates(self) -> Moments | None:
         """The date of each of the `times`, as ``datetime64``, or None if the model has no `start`."""
         return dates_at(self.model, self.times)
 
-    def to_frame(self, *, dates: bool = False) -> pd.DataFrame:
-        """A row for each time, which is the index, and a column for each output. `dates` adds one, "date"."""
+    def to_frame(self, outputs: Sequence[str] | None = None, *, dates: bool = False) -> pd.DataFrame:
+        """A row for each time, which is the index, and a column for each output. `dates` adds one, "date".
+
+        `outputs` chooses the columns, which may be sums over strata.
+        """
         import pandas as pd
 
-        frame = pd.DataFrame(self._values.T, pd.Index(self.times, name="t"), list(self.outputs), copy=True)
+        names = list(self.outputs) if outputs is None else list(map(str, as_list(outputs)))
+        values = (
+            self._values
+            if outputs is None
+            else np.reshape([self[name] for name in names], (-1, len(self.times)))
+        )
+        frame = pd.DataFrame(values.T, pd.Index(self.times, name="t"), names, copy=True)
         return with_dates(frame, self.model, self.times) if dates else frame
 
     def plot(self, outputs: Sequence[str] | None = None) -> Figure:
-        """A panel for each output, against time, or against the date if the model has a start."""
+        """A panel for each output or family of strata, against time, or against the date if the model has a start."""
         from ..present.plots import plot_run
 
         return plot_run(self, outputs)

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from .._arrays import SeriesLike
 from .._checks import listing
 from ..files import PathLike
-from ..model import Model, dates_at, load_model
+from ..model import Model, dates_at, in_brief, load_model, with_families
 from ..present import warn_of
 from ..present.wording import failure_counts
 from ..runtime import Executor
@@ -31,7 +31,22 @@ class Sweep(SweepResult):
     """The runs of a sweep.
 
     ``runs["I"]`` has shape (runs, times). If summaries were asked for, ``runs["I_peak"]`` has shape (runs,).
+
+    With strata, "I" is the sum of "I[north]" and the rest, and "I_peak" the peak of that sum. Unless "I" was among
+    the outputs, the runs are solved again for that peak when it is first asked for.
     """
+
+    @functools.cached_property
+    def _sums(self) -> dict[str, SweepResult]:
+        return {}
+
+    def _of_sum(self, output: str) -> SweepResult:
+        if output not in self._sums:
+            known = with_families(self.model.spec, self.outputs)
+            sums = [name for name in (output, *known) if name not in self.outputs and name not in self._sums]
+            job = plan_sweep(self.model, self.samples, self.times, sums, self.summaries, self._options)
+            self._sums.update(dict.fromkeys(sums, run_sweep(job)))
+        return self._sums[output]
 
     @functools.cached_property
     def reasons(self) -> NDArray[np.object_]:
@@ -41,8 +56,9 @@ class Sweep(SweepResult):
     def __repr__(self) -> str:
         kept = f"{listing(self.summaries)} of " if self.summaries else ""
         return (
-            f"<Sweep of {self.model.name!r}: {len(self):,} runs over {listing(self.names)}; {kept}"
-            f"{listing(self.outputs)} at {len(self.times):,} times; {failure_counts(self.arrays.failures.items())}>"
+            f"<Sweep of {self.model.name!r}: {len(self):,} runs over {listing(in_brief(self.names))}; {kept}"
+            f"{listing(in_brief(self.outputs))} at {len(self.times):,} times; "
+            f"{failure_counts(self.arrays.failures.items())}>"
         )
 
     @property
@@ -85,9 +101,9 @@ def sweep(
     """Solve a model once for each sample.
 
     `samples` is a DataFrame, a mapping from name to array, a `Design` or a table's path. Its names are
-    parameters, initial values such as "I(0)", or controls. Only the `outputs` are stored (by default every
-    state and observable). With `summaries`, any of "peak", "peak_time", "final" and "integral" or True for
-    all, each trajectory is reduced to those and dropped.
+    parameters, initial values such as "I(0)", or controls. A name that has strata gives its value to
+    all of them. Only the `outputs` are stored (by default every state and observable). With `summaries`, any of
+    "peak", "peak_time", "final" and "integral" or True for all, each trajectory is reduced to those and dropped.
 
     The work runs on `threads` (by default all cores), or on `executor`: a ``concurrent.futures`` executor or
     a Dask client. Neither changes the result. `controls`, `forcing` and the solver's options (`method`,

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import argparse
 import sys
+import tomllib
 from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import denguekit as dk
 
@@ -56,7 +57,19 @@ def add_model(parser: argparse.ArgumentParser, default: str | None = None) -> No
 
 def chosen_model(args: argparse.Namespace) -> dk.Model:
     """The model that MODEL and --set describe."""
-    return dk.load_model(args.model).with_values(numbers(args.set, "--set"))
+    values = {name: _value(text, f"--set {name}") for name, text in assignments(args.set, "--set").items()}
+    return dk.load_model(args.model).with_values(values)
+
+
+def _value(text: str, place: str) -> Any:
+    """A number, or for strata a list, a matrix or a table as a model file would have it."""
+    if not text.startswith(("[", "{")):
+        return number(text, place)
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except (ValueError, RecursionError):
+        remedy = "Write it like [1e5, 2e5], or { north = 1e5 }."
+        raise InputError(f"{short_repr(text)} is not a list or a table of TOML. {remedy}", place) from None
 
 
 def emit(text: str | Iterable[str], path: str | None) -> None:

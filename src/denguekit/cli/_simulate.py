@@ -11,12 +11,14 @@ import numpy as np
 
 from .. import api, data
 from .._arrays import Floats
-from .._checks import check_name, finite, positive, short_repr
+from .._checks import finite, positive, short_repr
 from ..errors import InputError
 from ..files import csv_text
-from ..model import Model, times_at, with_dates
+from ..model import Model, check_among, times_at, with_dates
 from ..solve import MAX_TIMES, SolverOptions
 from ._options import add_model, add_plot, assignments, chosen_model, emit, number, save_plot
+
+_OUTER_COMMA = re.compile(r",(?![^\[\]]*\])")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -27,14 +29,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     model, times, options = problem(args)
-    known = [*model.states, *model.observables]
-    outputs = names(args.outputs) or known
-    for name in outputs:
-        check_name(name, known, "--outputs", "output")
+    spec = model.spec
+    chosen = [
+        check_among(spec, name, spec.outputs, "--outputs", "output") for name in names(args.outputs) or ()
+    ]
     solved = api.simulate(model, times, **options)
-    table = solved.to_frame()[outputs]
+    table = solved.to_frame(chosen or None)
     emit(csv_text(with_dates(table, model, solved.times) if model.start else table), args.out)
-    save_plot(args, lambda: solved.plot(outputs))
+    save_plot(args, lambda: solved.plot(chosen or None))
 
 
 def add_problem(parser: argparse.ArgumentParser) -> None:
@@ -65,8 +67,8 @@ def add_problem(parser: argparse.ArgumentParser) -> None:
 
 
 def names(items: list[str] | None) -> list[str] | None:
-    """The names given by a repeated flag, each of which may hold several between commas."""
-    return None if items is None else [name.strip() for item in items for name in item.split(",")]
+    """The names given by a repeated flag, each of which may hold several between commas, as "I,Y[1,2]" does."""
+    return None if items is None else [name.strip() for item in items for name in _OUTER_COMMA.split(item)]
 
 
 def problem(args: argparse.Namespace) -> tuple[Model, Floats, dict[str, Any]]:

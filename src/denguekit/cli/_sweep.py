@@ -9,7 +9,7 @@ from .._text import one_line
 from ..api import Sweep, sweep, sweep_to_folder
 from ..errors import InputError
 from ..files import csv_text
-from ..model import Model
+from ..model import Model, slots_of
 from ..sweeps import Design, sweep_frame
 from ._cluster import add_workers, executor_from
 from ._options import add_plot, assignments, emit, number, save_plot
@@ -72,15 +72,15 @@ def _samples(args: argparse.Namespace, model: Model) -> Design | str:
     ranges, log, bounds = {}, [], {**model.bounds, **model.controls}
     items = [item if "=" in item else f"{item}=" for item in args.vary]
     for name, text in assignments(items, "--vary").items():
-        model.spec.check_slot(name, "--vary")
+        own = {bounds.get(slot) for slot in slots_of(model.spec, name, "--vary")}
         place = f"--vary {name}"
         *ends, scale = text.split(":") if text.endswith("log") else [*filter(None, text.split(":")), ""]
         if len(ends) == 2 and scale in ("", "log"):
             ranges[name] = number(ends[0], place), number(ends[1], place)
         elif text not in ("", "log"):
             raise InputError(f"{short_repr(text)} is not a range. Write LOW:HIGH or LOW:HIGH:log.", place)
-        elif name in bounds:
-            ranges[name] = bounds[name]
+        elif len(own) == 1 and (shared := own.pop()):
+            ranges[name] = shared
         else:
             raise InputError(f"the model gives {name} no bounds. Write {place}=LOW:HIGH.", "--vary")
         if scale:

@@ -1,16 +1,15 @@
 """The counts, matched to the model's outputs."""
 
-from collections.abc import Hashable, Mapping, Sequence
-
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from .._arrays import Booleans, Floats
-from .._checks import check_int, check_name, listing, option, short_repr
+from .._checks import check_int, short_repr
 from ..data import period_edges, period_labels
 from ..errors import InputError
-from ..model import Model, reach
+from ..model import Model, elements_of, is_flow, reach
+from ._columns import matched_columns
 
 MAX_COUNTS = 100_000
 
@@ -20,7 +19,7 @@ class Observations:
 
     def __init__(self, model: Model, cases: object, observe: object, holdout: object) -> None:
         cases = _frame(cases)
-        matched = _matched(model, [*cases.columns], observe)
+        matched = matched_columns(model.spec, [*cases.columns], observe)
         self.cases = cases[list(matched)].copy()
         if self.cases.size > MAX_COUNTS:
             raise InputError(
@@ -32,7 +31,7 @@ class Observations:
         self.outputs = tuple(dict.fromkeys(matched.values()))
         self.output = np.array([self.outputs.index(name) for name in matched.values()], np.intp)
         # A flow over a period is found at its end, and a level at its start.
-        self.is_flow = np.array([name in model.spec.flows for name in matched.values()])
+        self.is_flow = np.array([is_flow(model.spec, name) for name in matched.values()])
         self.edges = period_edges(self.cases, model.time_unit)
         self.counts = np.array([self._numbers(row, model) for row in range(len(self.series))])
         # The periods after the last count, such as provisional ones, are neither fitted nor held out.
@@ -75,8 +74,8 @@ class Observations:
                 f"{self._place(row, int(wrong.argmax()))}: {short_repr(column.iloc[wrong.argmax()])} is not a "
                 "finite number. Correct it, or mark it as missing with NaN."
             )
-        spec, output = model.spec, self.outputs[self.output[row]]
-        may_be_negative = output in spec.signed or (spec.signed and output not in spec.states)
+        spec, parts = model.spec, elements_of(model.spec, self.outputs[self.output[row]])
+        may_be_negative = not spec.signed.isdisjoint(parts) or (spec.signed and parts[0] not in spec.states)
         if (numbers < 0).any() and not may_be_negative:
             period = int((numbers < 0).argmax())
             raise InputError(
@@ -114,27 +113,3 @@ def _frame(cases: object) -> pd.DataFrame:
     if len(repeated := names[names.duplicated()]):
         raise InputError(f"two columns are called {short_repr(repeated[0])}. Rename one.", "cases")
     return cases
-
-
-def _matched(model: Model, columns: Sequence[Hashable], observe: object) -> dict[Hashable, str]:
-    """The output that each column to be fitted is compared with."""
-    outputs = [*model.observables, *model.spec.states]
-    if observe is None:
-        if columns and all(column in outputs for column in columns):
-            return {column: str(column) for column in columns}
-        candidates = list(model.spec.flows or model.observables or outputs)
-        if len(columns) == 1 == len(candidates):
-            return {columns[0]: candidates[0]}
-    elif isinstance(observe, Mapping) and observe:
-        by_name = {str(column): column for column in columns}
-        for column, output in observe.items():
-            check_name(str(column), by_name, "observe", "column")
-            check_name(output, outputs, f"observe, {column}", "state or observable")
-        return {by_name[str(column)]: output for column, output in observe.items()}
-    elif isinstance(observe, str) and len(columns) == 1:
-        return _matched(model, columns, {columns[0]: observe})
-    fault = "it is not clear" if observe is None else f"{short_repr(observe)} does not say"
-    raise InputError(
-        f"observe: {fault} what the columns ({listing(columns)}) are counts of. Give "
-        f"{option('observe', {'column': 'output'})}, with outputs from: {listing(outputs)}."
-    )

@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 from ..expressions import Expr, Trait, fold, names_in, number, replace, symbol, walk
-from ..model import Model, initial
+from ..model import Model, elements_of, initial
 
 # Bounds such as [0, 365], [1, 52] or [0, 6.28] mean a whole period, though they fall a little short of it.
 _LEAST_SHARE = 0.975
@@ -68,7 +68,8 @@ def phase_periods(
 def rates_and_outputs(model: Model, outputs: Collection[str]) -> list[Expr]:
     """The expressions through which a value reaches what is counted, other than the initial values."""
     observables = model.spec.levels | model.spec.flows
-    return [*model.spec.equations.values(), *(observables.get(name, symbol(name)) for name in outputs)]
+    counted = (element for name in outputs for element in elements_of(model.spec, name))
+    return [*model.spec.dynamics, *(observables.get(name, symbol(name)) for name in counted)]
 
 
 def _angles(roots: list[Expr]) -> list[Expr]:

@@ -1,5 +1,6 @@
 """The free values with their bounds and constraints, mapped onto the unit cube that every method searches."""
 
+import itertools
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
@@ -7,10 +8,10 @@ from functools import cached_property
 import numpy as np
 
 from .._arrays import Booleans, Floats, Integers
-from .._checks import interval, option, short_repr
+from .._checks import interval, listing, option, short_repr
 from ..errors import InputError
 from ..expressions import Expr, evaluate, names_in, parse, symbol
-from ..model import Model
+from ..model import Model, by_element, slots_of
 from ..numerics import NewtonIterate, newton
 from ._axes import Axes
 from ._phases import phase_periods
@@ -20,6 +21,7 @@ MAX_FREE = 100
 _LOG_RATIO = 10
 _COMPARISON = re.compile(r"(>=|<=|[><≥≤])")
 _NUDGE = 1e-6
+_MOST_CORNERED = 10
 # An order's valid range may be written [0, 1], though 0 itself is no order.
 _LEAST_ORDER = 1e-3
 
@@ -37,6 +39,7 @@ class SearchSpace:
         rules = [(str(text), slack) for text in self.constraints for slack in _slacks(text, model)]
         self.rules = [text for text, _ in rules]
         self._slacks = [slack for _, slack in rules]
+        _check_lags(model, self.bounds, self._slacks)
 
     def __reduce__(self) -> tuple[object, ...]:
         return SearchSpace, (self.model, self.bounds, self.constraints, self.outputs), {"axes": self.axes}
@@ -136,8 +139,11 @@ def _bounds(model: Model, free: object) -> dict[str, tuple[float, float]]:
             f"free: {short_repr(free)} names nothing. Give names, or names with bounds, {example}."
         )
     bounds = {}
-    for name, given in free.items() if isinstance(free, Mapping) else ((name, True) for name in free):
-        model.spec.check_slot(name, "free")
+    entries = list(free.items()) if isinstance(free, Mapping) else [(name, True) for name in free]
+    slots = [slot for name, _ in entries for slot in slots_of(model.spec, name, "free")]
+    each = by_element(model.spec, entries, "free", _is_one_range)
+    for name in filter(each.__contains__, slots):
+        given = each[name]
         is_exponent = name in model.spec.exponent_parameters
         if given is True or given is None:
             given = model.bounds.get(name) or model.valid.get(name)
@@ -160,6 +166,34 @@ def _bounds(model: Model, free: object) -> dict[str, tuple[float, float]]:
     if not 0 < len(bounds) <= MAX_FREE:
         raise InputError(f"free: {len(bounds)} values will not do. Name from 1 to {MAX_FREE}, {example}.")
     return bounds
+
+
+def _is_one_range(given: object, _: object) -> bool:
+    return not isinstance(given, Mapping) and np.asarray(given, object).ndim < 2
+
+
+def _check_lags(model: Model, bounds: Mapping[str, tuple[float, float]], slacks: Sequence[Expr]) -> None:
+    """Refuse bounds with a corner, within the constraints, where a delay or the period of an event has no meaning."""
+    spec = model.spec
+    lags = {node.args[1]: f"the delay of {node.args[0].name}" for node in spec.delays}
+    periods = {
+        event.every: f"the period of the event {name}" for name, event in spec.events.items() if event.every
+    }
+    for node, what in (lags | periods).items():
+        names = [name for name in names_in([node]) if name in bounds][:_MOST_CORNERED]
+        corners = np.array([*itertools.product(*(bounds[name] for name in names))], float)
+        value, *room = evaluate(
+            [node, *slacks], model.inputs.resolve(dict(zip(names, corners.T, strict=True)))
+        )
+        value = np.broadcast_to(value, len(corners))
+        is_bad = value <= 0 if node in periods else value < 0
+        for slack in room:
+            is_bad = is_bad & (slack >= 0)
+        if names and is_bad.any():
+            where = listing(f"{x} = {end:g}" for x, end in zip(names, corners[is_bad.argmax()], strict=True))
+            least = "above 0" if node in periods else "at 0 or above"
+            problem = f"the bounds let {what} be {value[is_bad.argmax()]:g}, at {where}."
+            raise InputError(f"{problem} Narrow them, so that it stays {least}.", "free")
 
 
 def _slacks(text: object, model: Model) -> list[Expr]:

@@ -5,20 +5,21 @@ import functools
 import json
 import numbers
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Self, TypeVar
+from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 from numpy.typing import ArrayLike
 
 from .. import data
 from .._arrays import Floats, SeriesLike
-from .._checks import check_name, finite, listing, positive, short_repr
+from .._checks import finite, listing, positive, short_repr
 from ..errors import InputError
 from ..expressions import evaluate
 from ..files import PathLike, locate, read_toml
 from ._calendar import on_counts, on_timeline, with_series_aligned
+from ._elements import by_element, check_among, in_brief, is_one_series, slots_of
 from ._inputs import Inputs
 from ._orders import check_orders
 from ._reader import read_model
@@ -74,11 +75,11 @@ class Model:
             kind = f"{derivative.name.title()} {orders}"
         if self.spec.fractal:
             kind += f", fractal dimension {self.fractal:g}"
-        controls = f"; controls {listing(self.controls)}" if self.controls else ""
+        controls = f"; controls {listing(in_brief(self.controls))}" if self.controls else ""
         start = f" from {self.start}" if self.start else ""
         return (
-            f"<Model {self.name!r}: {kind}, in {self.time_unit}s{start}; states {listing(self.spec.states)}; "
-            f"{len(self.parameters)} parameters{controls}>"
+            f"<Model {self.name!r}: {kind}, in {self.time_unit}s{start}; "
+            f"states {listing(in_brief(self.spec.states))}; {len(self.spec.parameters)} parameters{controls}>"
         )
 
     @property
@@ -166,11 +167,15 @@ class Model:
         """The valid ranges that the file gives to parameters and initial values. No value outside is accepted."""
         return MappingProxyType(self.spec.valid)
 
-    def with_values(self, values: Mapping[str, float]) -> "Model":
-        """A copy with other values for parameters, initial values such as "I(0)", or constant controls."""
-        changed = dict(self.inputs.values)
-        for name, value in _items(values, "with_values"):
-            self.spec.check_slot(name, "with_values")
+    def with_values(self, values: Mapping[str, ArrayLike | Mapping[Any, Any]]) -> "Model":
+        """A copy with other values for parameters, initial values such as "I(0)", or constant controls.
+
+        A name that has strata takes one value for all, a list, a matrix, or a mapping by label.
+        """
+        for name, _ in _items(values, "with_values"):
+            slots_of(self.spec, name, "with_values")
+        changed, values = dict(self.inputs.values), by_element(self.spec, values.items(), self.spec.place)
+        for name, value in values.items():
             changed[name] = finite(value, f"{self.spec.place}, {name}")
             self.spec.check_range(name, changed[name], changed[name])
         series = {name: entry for name, entry in self.inputs.series.items() if name not in values}
@@ -182,9 +187,14 @@ class Model:
         Each is a pandas Series indexed by time, a pair (times, values), or a mapping as in a model file.
         One with dates is aligned to the model's calendar.
         """
-        changed = dict(self.inputs.series)
-        for name, given in _items(series, "with_series"):
-            check_name(name, (*self.spec.forcing, *self.controls), self.name, "series or control")
+        known = (*self.spec.forcing, *self.controls)
+        for name, _ in _items(series, "with_series"):
+            check_among(self.spec, name, known, self.name, "series or control")
+        changed, series = (
+            dict(self.inputs.series),
+            by_element(self.spec, series.items(), self.name, is_one_series),
+        )
+        for name, given in series.items():
             place, is_control = f"{self.name}, {name}", name in self.controls
             changed[name] = entry = series_from(given, name, place, self.time_unit, is_control=is_control)
             self.spec.check_range(name, entry.values.min(), entry.values.max())
@@ -272,14 +282,25 @@ def with_inputs(
     model: Model, controls: Mapping[str, SeriesLike] | None, forcing: Mapping[str, SeriesLike] | None
 ) -> Model:
     """The model with its controls set to constants or series, and with other forcing series."""
-    for name, value in _items({} if controls is None else controls, "controls"):
-        check_name(name, model.spec.controls, f"{model.name}, controls", "control")
-        if isinstance(value, numbers.Real):
-            model = model.with_values({name: finite(value, f"{model.spec.place}, {name}")})
-        else:
+    spec = model.spec
+
+    def each(
+        given: Mapping[str, SeriesLike] | None, known: Collection[str], place: str, kind: str
+    ) -> dict[str, Any]:
+        items = list(_items({} if given is None else given, place))
+        for name, _ in items:
+            check_among(spec, name, known, f"{model.name}, {place}", kind)
+        return by_element(spec, items, f"{model.name}, {place}", is_one_series)
+
+    chosen = each(controls, spec.controls, "controls", "control")
+    if constants := {name: value for name, value in chosen.items() if isinstance(value, numbers.Real)}:
+        model = model.with_values(
+            {name: finite(value, f"{spec.place}, {name}") for name, value in constants.items()}
+        )
+    for name, value in chosen.items():
+        if name not in constants:
             model = model.with_series({name: value})
-    for name, value in _items({} if forcing is None else forcing, "forcing"):
-        check_name(name, model.spec.forcing, f"{model.name}, forcing", "series")
+    for name, value in each(forcing, spec.forcing, "forcing", "series").items():
         constant = {"times": [0], "values": [value], "interpolation": "previous"}
         model = model.with_series({name: constant if isinstance(value, numbers.Real) else value})
     return model

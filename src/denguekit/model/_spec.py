@@ -130,6 +130,16 @@ class ModelSpec:
         """Every value that a run can set, in the order in which kernels read them."""
         return (*self.parameters, *self.controls, *map(initial, self.states))
 
+    @functools.cached_property
+    def positions(self) -> dict[str, int]:
+        """Each slot's place among them."""
+        return {name: k for k, name in enumerate(self.slots)}
+
+    @functools.cached_property
+    def outputs(self) -> tuple[str, ...]:
+        """What a run gives by default."""
+        return (*self.states, *self.levels, *self.flows)
+
     @property
     def initial_symbols(self) -> dict[str, Expr]:
         return {state: symbol(initial(state)) for state in self.states}
@@ -288,8 +298,15 @@ class ModelSpec:
 
     def check_slot(self, name: object, place: str) -> None:
         """Refuse a name whose value a run cannot set."""
-        if name in self.states:
-            raise InputError(f"{name!r} is a state. Its initial value is {initial(str(name))!r}.", place)
+        if isinstance(name, str) and name in self.positions:
+            return
+        text = str(name)
+        first = self.families.get(state_of(text) or text, (text,))[0]
+        first = initial(first) if state_of(text) and first != text else first
+        if first in self.states:
+            raise InputError(f"{name!r} is a state. Its initial value is {initial(text)!r}.", place)
+        if first != text and first in self.positions:
+            raise InputError(f"{name!r} has strata. Name one of them here, such as {first!r}.", place)
         check_name(name, self.slots, f"{self.place}, {place}", "parameter")
 
     def check_range(self, name: str, least: float, most: float) -> None:

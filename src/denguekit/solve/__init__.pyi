@@ -10,3 +10,4 @@ from ._solver import DEFAULTS as DEFAULTS
 from ._solver import Solver as Solver
 from ._status import Status as Status
 from ._status import reason as reason
+from ._sums import output_from as output_from

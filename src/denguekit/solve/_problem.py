@@ -24,7 +24,7 @@ class InitialValueProblem:
                 raise InputError(f"samples: {name} also follows a series. Give it in one of the two ways.")
         self.kernel = kernel_for(model, for_control)
         self.defaults = model.inputs.row
-        self.columns = np.array([*map(model.spec.slots.index, names)], np.intp) if names else _NO_COLUMNS
+        self.columns = np.array([*map(model.spec.positions.get, names)], np.intp) if names else _NO_COLUMNS
         self.knots, self.pieces = _timeline(model, self.kernel.system.series, end)
 
     def edges(self, sample: Floats) -> Floats:

@@ -7,15 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import Floats
-from .._checks import check_name
 from .._findings import Caveat, Finding
 from ..codegen import core
 from ..errors import SolverError
-from ..model import Model
+from ..model import Model, check_among, is_among
 from ..runtime import allocate
 from ._integrator import Batch
 from ._solver import Solver
 from ._status import Status
+from ._sums import output_from
 
 _NO_SAMPLE = np.empty((1, 0))
 _REMEDIES = {
@@ -54,11 +54,11 @@ class Solution:
     findings: tuple[Finding, ...]
 
     def __getitem__(self, name: str) -> Floats:
-        check_name(name, self.outputs, self.model.name, "state or observable")
-        return np.asarray(self._values[self.outputs.index(name)])
+        name = check_among(self.model.spec, name, self.outputs, self.model.name, "state or observable")
+        return output_from(self.model.spec, name, self.outputs, self._values)
 
     def __contains__(self, name: object) -> bool:
-        return name in self.outputs
+        return is_among(self.model.spec, name, self.outputs)
 
 
 def solve_once(solver: Solver) -> Solution:

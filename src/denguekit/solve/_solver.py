@@ -9,17 +9,18 @@ from threading import Event
 import numpy as np
 
 from .._arrays import Floats
-from .._checks import check_name, short_repr
+from .._checks import short_repr
 from .._findings import Caveat, Finding
-from ..codegen import Selection, core
+from ..codegen import core
 from ..errors import InputError
 from ..expressions import dependents, walk
-from ..model import Model, in_logarithms, level_of, with_ramps
+from ..model import Model, check_output, in_logarithms, level_of, with_ramps
 from ._integrator import Batch, Integrator, Runs
 from ._methods import FINEST_COLLOCATION, Task, default_adaptive, default_stiff
 from ._options import SolverOptions, checked_options, checked_times
 from ._problem import InitialValueProblem
 from ._status import IS_COMPLETE, Status
+from ._sums import Families
 from ._verify import verify
 
 DEFAULTS = SolverOptions()
@@ -31,6 +32,8 @@ _DEPTH, _DEEPEST = 1e-50, 1e-280
 
 class Solver:
     """Solves for samples that set the `names`. A flow at a time is its integral since the time before.
+
+    The `names` and `outputs` may stand for several strata. The `problem` and its tasks have only their elements.
 
     Runs start at t = 0. Given `resumed_within`, they start at its first time from checkpoints instead, and can be
     resumed again until its second.
@@ -51,9 +54,14 @@ class Solver:
         self._resumed_within = resumed_within
         start, horizon = resumed_within or (0.0, float(self.times[-1]))
         self.options = options = checked_options(model, horizon, options)
-        self.problem = problem = InitialValueProblem(model, self.names, horizon)
-        chosen = problem.kernel.every_output if outputs is None else _checked_outputs(problem, outputs)
-        self.outputs = chosen.names
+        self.outputs = model.spec.outputs if outputs is None else _checked_outputs(model, outputs)
+        asked = () if outputs is None else self.outputs
+        self.families = families = Families(model.spec, self.names, asked) if model.spec.families else None
+        self.problem = problem = InitialValueProblem(
+            model, families.slots if families else self.names, horizon
+        )
+        kernel = problem.kernel
+        chosen = kernel.selection(families.parts if families else asked) if asked else kernel.every_output
         (rtol, atol), method = options.tolerances, options.named_method
         task = Task(
             problem,
@@ -101,11 +109,11 @@ class Solver:
         spec = self.model.spec
         if not spec.derivative.has_memory or spec.fractional_flows:
             return ()
-        if spec.derivative_parameters.isdisjoint(self.names) and min(self.model.orders.values()) == 1:
+        if spec.derivative_parameters.isdisjoint(self.problem.names) and min(self.model.orders.values()) == 1:
             return ()
         # A state alone, as in person-days of illness, is no rate at which people move.
         rates = {node for node in dependents(spec.flows.values(), spec.states) if node.op in ("mul", "div")}
-        shown = (name for name in spec.flows if name in self.outputs)
+        shown = (name for name in spec.flows if name in self._first.task.outputs.names)
         flows = tuple(name for name in shown if rates.intersection(walk([spec.flows[name]])))
         return (Caveat("run.uncounted_flows", place=spec.place, flows=flows),) if flows else ()
 
@@ -131,6 +139,12 @@ class Solver:
 
     def solve(self, batch: Batch) -> None:
         """Fill in the runs on this thread. The arrays' shapes are not checked."""
+        if self.families:
+            self.families.solve(self._solve_elements, batch)
+        else:
+            self._solve_elements(batch)
+
+    def _solve_elements(self, batch: Batch) -> None:
         if self._splits_by_order:
             # Only at order 1 do states decay exponentially, into troughs that a sum over the past cannot resolve.
             is_ordinary = self.problem.orders(batch.samples) == 1
@@ -166,8 +180,9 @@ class Solver:
         """A stiff solver of the model with ramps for its switches, at a tolerance that resolves them."""
         width = max(self._first.task.rtol, 1e-10)
         options = SolverOptions(default_stiff(self._first.task).name, rtol=width / 100)
+        names, outputs = self.problem.names, self._first.task.outputs.names
         return Solver(
-            with_ramps(self.model, width), self.times, self.names, self.outputs, options, self._resumed_within
+            with_ramps(self.model, width), self.times, names, outputs, options, self._resumed_within
         )
 
     def _stricter(self, first: Integrator, rtol: float, logarithms: bool) -> Integrator:
@@ -175,19 +190,17 @@ class Solver:
         if (key := (first, rtol, logarithms)) not in self._later:
             task = first.task
             if logarithms:
-                problem = InitialValueProblem(in_logarithms(self.model), self.names, task.horizon)
-                outputs = [level_of(x) if x in self.model.spec.states else x for x in self.outputs]
+                problem = InitialValueProblem(in_logarithms(self.model), self.problem.names, task.horizon)
+                outputs = [level_of(x) if x in self.model.spec.states else x for x in task.outputs.names]
                 task = task._replace(problem=problem, outputs=problem.kernel.selection(outputs))
             task = task._replace(rtol=rtol, atol=1e-8 * task.rtol, depth=_DEEPEST, reports_sliding=False)
             self._later[key] = Integrator(self.options.named_method or default_adaptive(task), task)
         return self._later[key]
 
 
-def _checked_outputs(runs: InitialValueProblem, given: object) -> Selection:
+def _checked_outputs(model: Model, given: object) -> tuple[str, ...]:
     outputs = (given,) if isinstance(given, str) else tuple(given) if isinstance(given, Iterable) else ()
     if not outputs:
         problem = f"{short_repr(given)} names nothing. List states or observables, or leave it out."
         raise InputError(f"outputs: {problem}")
-    for name in outputs:
-        check_name(name, runs.kernel.places, f"{runs.model.name}, outputs", "state or observable")
-    return runs.kernel.selection([*dict.fromkeys(outputs)])
+    return tuple(dict.fromkeys(check_output(model.spec, name, f"{model.name}, outputs") for name in outputs))

@@ -12,7 +12,7 @@ from .._findings import Caveat, Finding
 from ..api import read_cases
 from ..errors import InputError, collected_warnings
 from ..files import PathLike, beside, built_in, check_format, locate, read_toml, toml_entry
-from ..model import aligned_to_counts, load_model
+from ..model import aligned_to_counts, load_model, slots_of
 from ..present import sentence
 from . import _analysis, _control, _fitting, _sweeps
 from ._step import ModelRun, Settings, names, options_of, table, text, texts
@@ -162,10 +162,10 @@ def _model_run(name: str, given: Settings, folder: Path, where: str, seed: int, 
     caveats += caught
     with _at(f"{where} [values]"):
         for slot, value in given.get("values", {}).items():
-            if slot in _TOP and slot not in model.inputs.values:
+            if slot in _TOP and slot not in model.inputs.values and slot not in model.spec.families:
                 _check_key(slot, (), slot)
-            model.spec.check_slot(slot, slot)
-            finite(value, slot)
+            if slots_of(model.spec, slot, slot) == (slot,):
+                finite(value, slot)
         model = model.with_values(given.get("values", {}))
     cases = None
     if "cases" in given:

@@ -91,12 +91,12 @@ def _farthest(own: Floats, target: Floats, margin: Margin) -> Floats:
 def _conditions(model: Model) -> list[Expr]:
     """Expressions in the model's values that its equations take to be at least 0.
 
-    They are the initial values, factors such as 1 - efficacy or 1 + amplitude * cos(t) at its extremes, and sums
-    under a root, a logarithm or a division.
+    They are the initial values, the delays, factors such as 1 - efficacy or 1 + amplitude * cos(t) at its
+    extremes, and sums under a root, a logarithm or a division.
     """
     spec = model.spec
     sums: list[Expr] = []
-    roots = [*spec.equations.values(), *spec.flows.values(), *spec.levels.values(), *spec.starts.values()]
+    roots = [*spec.dynamics, *spec.flows.values(), *spec.levels.values(), *spec.starts.values()]
     for node in walk(roots):
         if node.op in ("mul", "div", "pow"):
             sums += filter(_is_complement, node.args if node.op == "mul" else [node.args[0]])
@@ -108,6 +108,7 @@ def _conditions(model: Model) -> list[Expr]:
     moving = [*spec.states, *model.inputs.series, "t"]
     timed = dependents(sums, ["t"])
     found = [symbol(initial(state)) for state in spec.states if state not in spec.signed]
+    found += [node.args[1] for node in spec.delays]
     for node in dict.fromkeys(sums):
         parts = walk([node], lambda part: bool(ends_of(part)))
         oscillating = [part for part in parts if part in timed and ends_of(part)]

@@ -16,7 +16,7 @@ from ..data import period_labels
 from ..errors import InputError
 from ..files import LIBRARY, built_in, toml_entry, toml_value
 from ..fitting import Observations
-from ..model import Model, load_model, state_of
+from ..model import Model, family_of, in_brief, load_model, state_of
 from ._ranges import valid_ranges
 
 _MOST_LISTED = 60
@@ -60,7 +60,7 @@ def _observe(model: Model, cases: pd.DataFrame) -> tuple[dict[str, str], bool]:
         return Observations(model, cases, None, 0).observe, False
     except InputError:
         # Counts that no model could be fitted to are refused here.
-        return Observations(model, cases, {cases.columns[0]: outputs[0]}, 0).observe, True
+        return Observations(model, cases, {cases.columns[0]: family_of(outputs[0])}, 0).observe, True
 
 
 def study_text(folder: Path, source: str, file: str, options: Mapping[str, Any]) -> tuple[str, bool]:
@@ -91,7 +91,7 @@ def study_text(folder: Path, source: str, file: str, options: Mapping[str, Any])
         "fixed": fixed[:_MOST_LISTED],
         "observe": observe,
         "guessed": guessed,
-        "outputs": listing([*model.observables, *model.states]),
+        "outputs": listing(in_brief([*model.observables, *model.states])),
         "holdout": max(1, len(cases) // 6),
         "free": [(name, bounds, about(name)) for name, bounds in free.items()],
         "model": model,

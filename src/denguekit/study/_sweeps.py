@@ -1,6 +1,6 @@
 """The steps that vary a model's values around the fit: the sweep, and global sensitivity."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -16,12 +16,12 @@ from ..data import period_edges
 from ..errors import InputError, SolverError
 from ..expressions import ZERO, names_in, substitute
 from ..fitting import covered_periods
-from ..model import Model, with_dates
+from ..model import Model, ModelSpec, is_flow, slots_of, tidied, whole_families, with_dates, with_families
 from ..present import chapters
 from ..solve import Solver, SolverOptions
-from ..sweeps import SUMMARIES, Design, Ranges, result_names
+from ..sweeps import SUMMARIES, Design, Ranges, result_names, source_of
 from ._ranges import ranges_around
-from ._step import ModelRun, Settings, Step, StepResult, names, table
+from ._step import ModelRun, Settings, Step, StepResult, names, table, texts
 
 MAX_VALUES = 20_000_000
 _MOST_OUTPUTS = 12
@@ -45,14 +45,16 @@ class SamplingSettings:
 def _counted_outputs(run: ModelRun) -> list[str]:
     """What the counts were compared with, or else what looks most like them."""
     spec, fitted = run.model.spec, run.fit_settings.get("observe", {}).values()
-    return list(dict.fromkeys(fitted or run.model.observables or spec.new_infections or spec.states))
+    return whole_families(
+        spec, dict.fromkeys(fitted or run.model.observables or spec.new_infections or spec.states)
+    )
 
 
 def _active(model: Model) -> list[str]:
     """The parameters that a run without control depends on."""
     spec, inputs = model.spec, model.inputs
     idle = {name: ZERO for name in spec.controls if not inputs.values[name] and name not in inputs.series}
-    roots = [*spec.equations.values(), *spec.flows.values(), *spec.levels.values()]
+    roots = [*spec.dynamics, *spec.flows.values(), *spec.levels.values()]
     used = {*names_in(substitute(roots, idle)), *names_in(spec.starts.values()), *spec.derivative_parameters}
     return [name for name in model.parameters if name in used]
 
@@ -96,7 +98,7 @@ def _plan_runs(run: ModelRun, given: Settings, default_spread: float) -> Samplin
         ranges = table(given["ranges"], "ranges", "ranges = { beta = [0.1, 0.5] }")
         check_int(len(ranges), "the number of ranges", 1, 1000)
         for name, span in ranges.items():
-            model.spec.check_slot(name, "ranges")
+            slots_of(model.spec, name, "ranges")
             for value in interval(span, f"ranges, {name}"):
                 model.with_values({name: value})
     elif not 0 < (spread := finite(given.get("spread", default_spread), "spread")) < 1:
@@ -107,15 +109,21 @@ def _plan_runs(run: ModelRun, given: Settings, default_spread: float) -> Samplin
     return SamplingSettings(ranges, spread, end, rtol)
 
 
-def _outputs(chosen: object, known: list[str], kind: str) -> tuple[str, ...]:
-    outputs = tuple(names(chosen, known, "outputs", kind))
+def _outputs(
+    chosen: object, spec: ModelSpec, summaries: Sequence[str] = (), others: Sequence[str] = ()
+) -> tuple[str, ...]:
+    """Some of a model's outputs, or of their summaries, or of the `others`."""
+    given = [name for name in texts(chosen, "outputs") if source_of(spec, name, spec.outputs, summaries)]
+    known = [*others, *result_names(with_families(spec, spec.outputs), summaries), *given]
+    kind = "output" if summaries else "state or observable"
+    outputs = tuple(map(tidied, names(chosen, known, "outputs", kind)))
     check_int(len(outputs), "the number of outputs", 1, _MOST_OUTPUTS)
     return outputs
 
 
 def _plan_sweep(run: ModelRun, given: Settings) -> SamplingSettings:
-    settings, known = _plan_runs(run, given, 0.1), [*run.model.observables, *run.model.states]
-    outputs = _outputs(given.get("outputs", _counted_outputs(run)[:6]), known, "state or observable")
+    settings = _plan_runs(run, given, 0.1)
+    outputs = _outputs(given.get("outputs", _counted_outputs(run)[:6]), run.model.spec)
     most = MAX_VALUES // (len(outputs) * len(_times(run, settings.end)))
     runs = check_int(given.get("runs", min(1000, most)), "runs", 10, most)
     return replace(settings, outputs=outputs, runs=runs)
@@ -135,12 +143,12 @@ def _run_sweep(run: ModelRun, settings: SamplingSettings) -> StepResult:
 
     bands, totals, each = [], {}, design.to_frame()
     for name in settings.outputs:
-        is_flow = name in run.model.spec.flows
+        is_counted = is_flow(run.model.spec, name)
         # A flow at time 0 covers no time.
-        values, kept = (runs[name][:, 1:], times[1:]) if is_flow else (runs[name], times)
+        values, kept = (runs[name][:, 1:], times[1:]) if is_counted else (runs[name], times)
         band = pd.DataFrame({"output": name, "time": kept, **quantiles(values)})
         bands.append(with_dates(band, run.model, kept) if run.model.start else band)
-        total = np.asarray(values.sum(axis=1) if is_flow else np.trapezoid(values, kept))
+        total = np.asarray(values.sum(axis=1) if is_counted else np.trapezoid(values, kept))
         each[f"total {name}"], totals[name] = np.where(runs.ok, total, np.nan), quantiles(total)
     first = {level: float(total) for level, total in totals[settings.outputs[0]].items()}
     section = chapters.sweep_section(
@@ -153,9 +161,8 @@ def _run_sweep(run: ModelRun, settings: SamplingSettings) -> StepResult:
 def _plan_sensitivity(run: ModelRun, given: Settings) -> SamplingSettings:
     model, settings, has_times = run.model, _plan_runs(run, given, 0.2), _has_times(run, given)
     method = check_name(given.get("method", "prcc"), _METHODS, "method", "method")
-    known = [*result_names([*model.observables, *model.states], list(SUMMARIES))]
     chosen = given.get("outputs", f"{_counted_outputs(run)[0]}_integral" if has_times else "r0")
-    outputs = _outputs(chosen, ["r0", *known] if model.spec.new_infections else known, "output")
+    outputs = _outputs(chosen, model.spec, list(SUMMARIES), ["r0"] if model.spec.new_infections else [])
     if outputs != ("r0",) and not has_times:
         raise InputError("without counts or a horizon, the runs have no length. Add an `end`.", "outputs")
     size, is_sobol = len(settings.ranges or _active(model)), method == "sobol"

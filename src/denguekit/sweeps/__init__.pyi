@@ -14,7 +14,9 @@ from ._result import reasons_by_status as reasons_by_status
 from ._result import sweep_frame as sweep_frame
 from ._samples import SamplesLike as SamplesLike
 from ._samples import check_names as check_names
+from ._samples import given_matrix as given_matrix
 from ._samples import sample_matrix as sample_matrix
 from ._streaming import stream_sweep as stream_sweep
 from ._summaries import SUMMARIES as SUMMARIES
 from ._summaries import result_names as result_names
+from ._summaries import source_of as source_of

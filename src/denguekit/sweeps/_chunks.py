@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays import Floats, Integers, SeriesLike
-from ..model import Model
+from ..model import Model, is_flow
 from ..runtime import Executor, allocate, check_size, in_chunks, map_tasks, progress, showing, worker_count
 from ..solve import SolverOptions
 from ._designs import Design
@@ -68,12 +68,13 @@ class SweepChunk(NamedTuple):
             return
         # A block's trajectories stay in the cache until they are reduced. A power of two fills the lanes.
         size = _power_of_two_within(_BLOCK_BYTES // (8 * len(solver.outputs) * len(solver.times)))
-        flows, each = solver.model.spec.flows, np.split(results, len(solver.outputs))
+        flows = [is_flow(solver.model.spec, name) for name in solver.outputs]
+        each = np.split(results, len(solver.outputs))
         for first in range(0, len(samples), size):
             rows = slice(first, first + size)
             values, status[rows] = solver.run(samples[rows], stop=stop)
-            for name, trajectories, out in zip(solver.outputs, values, each, strict=True):
-                summarise(trajectories, solver.times, name in flows, summaries, out[:, rows])
+            for flow, trajectories, out in zip(flows, values, each, strict=True):
+                summarise(trajectories, solver.times, flow, summaries, out[:, rows])
 
 
 def _empty_arrays(job: SweepJob, runs: int) -> RunArrays:

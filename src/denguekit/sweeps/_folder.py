@@ -5,8 +5,10 @@ Parquet readers pass over names that start with "_" or ".", so they take the fol
 
 from __future__ import annotations
 
+import functools
 import importlib.util
 import json
+import operator
 import os
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
@@ -18,10 +20,12 @@ from .._findings import Caveat, Finding
 from .._version import __version__
 from ..errors import InputError
 from ..files import PathLike
+from ..model import matching, tidied
 from ..runtime import check_size
 from ..solve import Solver, reason
 from ._manifest import FORMAT, Manifest, read_manifest
 from ._result import SweepResult, sweep_frame
+from ._summaries import ADDITIVE
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -144,7 +148,8 @@ class StoredSweep:
         import pyarrow as pa
 
         wanted = as_list(self.columns if columns is None else columns)
-        names = [check_name(name, self.columns, str(self.path), "column") for name in wanted]
+        parts_of = {tidied(str(name)): self._parts_of(name) for name in wanted}
+        names = list(dict.fromkeys(name for own in parts_of.values() for name in own))
         if self.done < self.runs:
             raise InputError(
                 f"{self.path}: only {self.done:,} of {self.runs:,} runs are done. Run the same sweep again "
@@ -155,7 +160,30 @@ class StoredSweep:
         check_size(2 * rows * len(names), f"Reading {rows:,} rows", remedy)
         parts = [_read_part(self.path, start, names) for start in self._parts]
         frame: pd.DataFrame = pa.concat_tables(parts).to_pandas()
-        return frame
+        if list(parts_of) == names:
+            return frame
+        sums = {
+            name: functools.reduce(operator.add, (frame[part] for part in own))
+            for name, own in parts_of.items()
+        }
+        return pd.DataFrame(sums)
+
+    def _parts_of(self, name: object) -> list[str]:
+        """A column, or the columns of the strata that add up to it."""
+        text = tidied(str(name))
+        endings = [f"_{kind}" for kind in self.settings["summaries"]] or [""]
+        for ending in () if text in self.columns else filter(text.endswith, endings):
+            output = text.removesuffix(ending)
+            strata = self.settings["model"].get("strata", {})
+            own = [element + ending for element in matching(strata, output)]
+            if set(own) <= set(self.columns):
+                if ending and ending[1:] not in ADDITIVE:
+                    remedy = f"Sweep again with {output} among the outputs."
+                    raise InputError(
+                        f"{text} does not follow from the strata's own. {remedy}", str(self.path)
+                    )
+                return own
+        return [check_name(text, self.columns, str(self.path), "column")]
 
 
 def _read_part(folder: Path, start: int, columns: Sequence[str]) -> pa.Table:

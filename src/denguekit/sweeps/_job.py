@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike
 from .._arrays import Floats, SeriesLike
 from .._findings import Caveat
 from ..errors import InputError
-from ..model import Model, with_inputs
+from ..model import Model, elements_of, with_inputs
 from ..solve import DEFAULTS, Solver, SolverOptions
 from ._designs import Design
 from ._result import RunArrays, SweepResult
-from ._samples import SamplesLike, check_names, sample_matrix
+from ._samples import SamplesLike, check_names, given_matrix
 from ._summaries import chosen_summaries, result_names
 
 
@@ -38,7 +38,14 @@ class SweepJob:
         if failures := arrays.failures:
             findings += (Caveat("sweep.failed", runs=len(arrays.status), failures=tuple(failures.items())),)
         return SweepResult(
-            solver.model, solver.times, solver.names, solver.outputs, self.summaries, arrays, findings
+            solver.model,
+            solver.times,
+            solver.names,
+            solver.outputs,
+            self.summaries,
+            arrays,
+            findings,
+            solver.options,
         )
 
 
@@ -57,12 +64,13 @@ def plan_sweep(
     if isinstance(samples, Design):
         names, extremes = check_names(model, samples.names), np.column_stack([*samples.box.spans.values()])
     else:
-        names, extremes = sample_matrix(model, samples)
+        names, extremes = given_matrix(model, samples)
+    controlled = {slot for name in controls or () for slot in elements_of(model.spec, name)}
     for name in names:
-        if name in (controls or ()):
+        if controlled.intersection(elements_of(model.spec, name)):
             raise InputError(f"{name} is also set by controls. Give it in one of the two.", "samples")
     solver = Solver(model, times, names, outputs, options)
-    solver.problem.check(extremes)
+    solver.problem.check(solver.families.spread(extremes) if solver.families else extremes)
     summaries = chosen_summaries(summaries)
     if len(solver.times) == 1 and set(summaries) - {"final"}:
         raise InputError(

@@ -75,8 +75,17 @@ def _settings(job: SweepJob) -> dict[str, object]:
         samples |= {"points": source.points, "seed": source.seed, "random numbers": _hash(source.keys, "<u8")}
     else:
         samples["hash"] = _hash(source)
+    described: dict[str, object] = {
+        "name": model.name,
+        "values": model.inputs.values,
+        "hash": model.inputs.run_digest,
+    }
+    if strata := {
+        name: own for name, own in model.spec.families.items() if own and own[0] in model.spec.outputs
+    }:
+        described["strata"] = strata
     return {
-        "model": {"name": model.name, "values": model.inputs.values, "hash": model.inputs.run_digest},
+        "model": described,
         "samples": samples,
         "times": {"count": len(times), "first": times[0], "last": times[-1], "hash": _hash(times)},
         "outputs": solver.outputs,

@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from .._arrays import Booleans, Floats, Integers
-from .._checks import check_name, listing
+from .._checks import listing, short_repr, suggestion
 from .._findings import Finding
 from ..errors import InputError
-from ..model import Model, with_dates
+from ..model import Model, is_among, with_dates, with_families
 from ..runtime import check_size
-from ..solve import reason
-from ._summaries import result_names
+from ..solve import DEFAULTS, SolverOptions, output_from, reason
+from ._summaries import ADDITIVE, result_names, source_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -46,6 +46,7 @@ class SweepResult:
     summaries: tuple[str, ...]
     arrays: RunArrays
     findings: tuple[Finding, ...]
+    _options: SolverOptions = DEFAULTS
 
     @functools.cached_property
     def ok(self) -> Booleans:
@@ -61,14 +62,31 @@ class SweepResult:
         return len(self.arrays.status)
 
     def __contains__(self, name: object) -> bool:
-        return name in result_names(self.outputs, self.summaries)
+        return self.source_of(name) is not None
+
+    def source_of(self, result: object) -> tuple[str, str | None] | None:
+        """The output behind a result, which may be a sum over strata, and the summary taken of it, if any."""
+        return source_of(self.model.spec, result, self.outputs, self.summaries)
 
     def __getitem__(self, name: str) -> Floats:
-        if self.summaries and isinstance(name, str) and name in self.outputs:
+        spec, values = self.model.spec, self.arrays.values
+        if source := self.source_of(name):
+            output, summary = source
+            if summary is None:
+                return output_from(spec, output, self.outputs, values)
+            if output in self.outputs or summary in ADDITIVE:
+                own = values[self.summaries.index(summary) :: len(self.summaries)]
+                return output_from(spec, output, self.outputs, own)
+            return self._of_sum(output)[name]
+        if self.summaries and is_among(spec, name, self.outputs):
             kept = listing(result_names([name], self.summaries))
             raise InputError(f"only summaries of {name} were kept. Ask for one of {kept}.", "sweep")
-        known = result_names(self.outputs, self.summaries)
-        return np.asarray(self.arrays.values[known.index(check_name(name, known, "sweep", "output"))])
+        known = result_names(with_families(spec, self.outputs), self.summaries)
+        raise InputError(f"unknown output {short_repr(name)}. {suggestion(name, known)}", "sweep")
+
+    def _of_sum(self, output: str) -> "SweepResult":
+        """A sweep that has the summaries of a sum. Its peak does not follow from those of its strata."""
+        raise InputError(f"the peak of {output} was not kept. Name {output} in the outputs.", "sweep")
 
 
 def reasons_by_status(status: Integers) -> list[str]:

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Hashable, Mapping, Sequence
-from typing import TYPE_CHECKING, TypeAlias, Union
+from typing import TYPE_CHECKING, Any, TypeAlias, Union
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,7 +11,7 @@ from .._arrays import Floats
 from .._checks import short_repr
 from ..errors import InputError
 from ..files import PathLike
-from ..model import Model
+from ..model import Model, by_element, elements_of, slots_of, tidied
 from ..runtime import allocate
 from ._designs import Design
 
@@ -25,7 +25,15 @@ _BLOCK = 4096
 
 
 def sample_matrix(model: Model, samples: SamplesLike) -> tuple[tuple[str, ...], Floats]:
-    """The names that vary, and a new matrix of finite floats with a row a run and a column a name."""
+    """The slots that vary, and a new matrix of finite floats with a row a run and a column a slot."""
+    names, matrix = given_matrix(model, samples)
+    each = [elements_of(model.spec, name) for name in names]
+    slots = tuple(slot for own in each for slot in own)
+    return slots, matrix if len(slots) == len(names) else matrix.repeat(list(map(len, each)), axis=1)
+
+
+def given_matrix(model: Model, samples: SamplesLike) -> tuple[tuple[str, ...], Floats]:
+    """The same with a column for each name that was given, though it may stand for several strata."""
     if isinstance(samples, Design):
         return check_names(model, samples.names), samples.matrix(0, len(samples))
     if isinstance(samples, str | os.PathLike):
@@ -37,7 +45,7 @@ def sample_matrix(model: Model, samples: SamplesLike) -> tuple[tuple[str, ...], 
             f"samples: {short_repr(samples)} has no names. Give a DataFrame, a Design, or a mapping from name to "
             "array, such as {'beta': [0.1, 0.2]}."
         )
-    given = list(samples.items())
+    given = [column for name, values in samples.items() for column in _by_stratum(model, name, values)]
     names = check_names(model, [name for name, _ in given])
     columns = [_column(values, f"samples, {name}") for name, values in given]
     lengths = {name: len(column) for name, column in zip(names, columns, strict=True) if column.ndim}
@@ -69,11 +77,30 @@ def check_names(model: Model, given: Sequence[Hashable]) -> tuple[str, ...]:
         raise InputError(
             "nothing varies. Name at least one parameter, or use simulate for one run.", "samples"
         )
-    for position, name in enumerate(given):
-        model.spec.check_slot(name, "samples")
-        if name in given[:position]:
-            raise InputError(f"{name} is given twice. Give it once.", "samples")
-    return tuple(map(str, given))
+    seen: set[str] = set()
+    for name in given:
+        for slot in slots_of(model.spec, name, "samples"):
+            if slot in seen:
+                raise InputError(f"{slot} is given twice. Give it once.", "samples")
+            seen.add(slot)
+    return tuple(tidied(str(name)) for name in given)
+
+
+def _by_stratum(model: Model, name: Hashable, values: Any) -> list[tuple[Hashable, Any]]:
+    """A column for each element, if a family is given a mapping by label, or an array by run and then by stratum."""
+    if len(elements_of(model.spec, name)) < 2:
+        return [(name, values)]
+    if isinstance(values, Mapping) or hasattr(values, "columns"):
+        parts: object = dict(values.items())
+    elif (array := np.asarray(values, object if isinstance(values, list | tuple) else None)).ndim > 1:
+        parts = np.moveaxis(array, 0, -1)
+    else:
+        return [(name, values)]
+
+    def is_column(value: Any, _: object) -> bool:
+        return not isinstance(value, Mapping) and getattr(value, "ndim", 1) < 2
+
+    return list(by_element(model.spec, [(str(name), parts)], "samples", is_column).items())
 
 
 def _column(values: object, place: str) -> Floats:

@@ -1,6 +1,6 @@
 """Reducing each trajectory to a few numbers."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from .._arrays import Floats, Integers
 from .._checks import as_list, check_name, listing
 from ..errors import InputError
+from ..model import ModelSpec, is_among, tidied
 
 
 class _Trajectories(NamedTuple):
@@ -36,6 +37,21 @@ SUMMARIES: Mapping[str, Callable[[_Trajectories], Floats]] = {
     "final": lambda runs: runs.values[:, -1],
     "integral": _integral,
 }
+# Those that are the sum of the strata's own.
+ADDITIVE = ("final", "integral")
+
+
+def source_of(
+    spec: ModelSpec, result: object, outputs: Collection[str], summaries: Collection[str]
+) -> tuple[str, str | None] | None:
+    """The output and the summary in a name such as "I_peak", or None if it is no result of these."""
+    if not isinstance(result, str):
+        return None
+    for summary in summaries or [""]:
+        ending = f"_{summary}" if summary else ""
+        if result.endswith(ending) and is_among(spec, output := result.removesuffix(ending), outputs):
+            return tidied(output), summary or None
+    return None
 
 
 def chosen_summaries(summaries: Sequence[str] | bool | None) -> tuple[str, ...]:

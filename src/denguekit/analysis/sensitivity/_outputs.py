@@ -8,14 +8,14 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..._arrays import Booleans, Floats
-from ..._checks import check_name
+from ..._checks import short_repr, suggestion
 from ..._findings import Finding, WithFindings
 from ...errors import InputError
 from ...expressions import ZERO, Expr, columns, names_in, substitute, symbol
-from ...model import Model, initial
-from ...sweeps import SUMMARIES, ParameterBox, SweepOptions, SweepResult
+from ...model import Model, elements_of, initial, is_among, with_families
+from ...sweeps import SUMMARIES, ParameterBox, SweepOptions, SweepResult, result_names, source_of
 from ..reproduction import sampled_r0
-from ._resolution import AccuracyTest, source_of, with_errors
+from ._resolution import AccuracyTest, with_errors
 
 OutputFunction = Callable[[pd.DataFrame], ArrayLike]
 # Named columns, each by time and parameter.
@@ -74,11 +74,16 @@ class Experiment:
             return _of_function(model, names, samples)
         if self.times is None:
             return _of_r0(model, names, samples)
-        plain = (*model.states, *model.observables)
-        summarised = [f"{name}_{kind}" for name in plain for kind in SUMMARIES]
-        check_name(self.output, [*summarised, *plain], "output", "output")
-        name, summaries = source_of(self.output, plain, () if self.output in plain else SUMMARIES)
-        runs = self.options.sweep(model, columns(names, samples), self.times, [name], summaries)
+        spec, output = model.spec, self.output
+        source = source_of(spec, output, spec.outputs, ()) or source_of(spec, output, spec.outputs, SUMMARIES)
+        if source is None:
+            plain = with_families(spec, spec.outputs)
+            known = [*result_names(plain, list(SUMMARIES)), *plain]
+            raise InputError(f"unknown output {short_repr(output)}. {suggestion(output, known)}", "output")
+        name, summary = source
+        runs = self.options.sweep(
+            model, columns(names, samples), self.times, [name], [summary] if summary else None
+        )
         return output_of_sweep(runs, self.output, is_accurate, self.options)
 
 
@@ -98,7 +103,9 @@ def _of_r0(model: Model, names: tuple[str, ...], samples: Floats) -> SampledOutp
     values = found.value[:, None]
     errors = np.abs(values) * (0 if spec.period is None else _PERIODIC_R0_ERROR)
     roots = [*map(symbol, spec.states), *spec.new_infections.values(), spec.period or ZERO]
-    acting = _can_reach(model, names, roots) & ~np.isin(names, spec.importation)
+    acting = _can_reach(model, names, roots) & ~np.array(
+        [is_among(spec, name, spec.importation) for name in names]
+    )
     return SampledOutput("r0", names, samples, values, errors, acting, findings=found.findings)
 
 
@@ -107,8 +114,11 @@ def output_of_sweep(
 ) -> SampledOutput:
     """One of a sweep's results. Runs are solved again, by the `options`' workers, until they are accurate enough."""
     values, errors = with_errors(runs, output, is_accurate, options)
-    spec, (name, _) = runs.model.spec, source_of(output, runs.outputs, runs.summaries)
-    acting = _can_reach(runs.model, runs.names, [(spec.levels | spec.flows).get(name, symbol(name))])
+    spec, (name, _) = runs.model.spec, runs.source_of(output) or (output, None)
+    observables = spec.levels | spec.flows
+    acting = _can_reach(
+        runs.model, runs.names, [observables.get(x, symbol(x)) for x in elements_of(spec, name)]
+    )
     samples, times = runs.arrays.samples, None if runs.summaries else runs.times
     return SampledOutput(output, runs.names, samples, values, errors, acting, times, runs.findings)
 
@@ -116,7 +126,8 @@ def output_of_sweep(
 def _can_reach(model: Model, varied: Collection[str], outputs: Iterable[Expr]) -> Booleans:
     """Whether each varied value can reach the outputs, through the equations and the initial values."""
     spec = model.spec
-    fixed = {name: value for name, value in model.inputs.values.items() if name not in varied}
+    slots = {slot for name in varied for slot in elements_of(spec, name)}
+    fixed = {name: value for name, value in model.inputs.values.items() if name not in slots}
     absent = {name: ZERO for name, value in fixed.items() if value == 0 and name not in model.inputs.series}
     sources = spec.equations | {name: x for name, x in spec.starts.items() if np.isnan(fixed.get(name, 0))}
     reached, fresh = set(spec.derivative_parameters), set(names_in(substitute(outputs, absent)))
@@ -124,4 +135,4 @@ def _can_reach(model: Model, varied: Collection[str], outputs: Iterable[Expr]) -
         reached |= fresh
         nodes = substitute([sources[name] for name in fresh if name in sources], absent)
         fresh = {*names_in(nodes), *(initial(name) for name in fresh if name in spec.equations)} - reached
-    return np.array([name in reached for name in varied])
+    return np.array([not reached.isdisjoint(elements_of(spec, name)) for name in varied])

@@ -1,6 +1,6 @@
 """What the runs of a sensitivity analysis resolve: which of their differences exceed the solver's error."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 
 import numpy as np
 
@@ -16,14 +16,6 @@ _NEAR_ZERO, _LEAST = 1e-40, 1e-290
 AccuracyTest = Callable[[Floats, Floats, Integers, Floats], bool]
 
 
-def source_of(
-    result: str, outputs: Collection[str], summaries: Collection[str]
-) -> tuple[str, list[str] | None]:
-    """The state or observable behind one of a sweep's results, and the summary taken of it."""
-    summarised = {f"{name}_{kind}": (name, [kind]) for name in outputs for kind in summaries}
-    return summarised.get(result, (result, None))
-
-
 def with_errors(
     runs: SweepResult, output: str, is_accurate: AccuracyTest, options: SweepOptions
 ) -> tuple[Floats, Floats]:
@@ -32,7 +24,8 @@ def with_errors(
     Some runs are solved again more tightly. If their errors are too large, every run is solved at two tight
     tolerances, and the error is the difference.
     """
-    name, summaries = source_of(output, runs.outputs, runs.summaries)
+    name, summary = runs.source_of(output) or (output, None)
+    summaries = [summary] if summary else None
 
     def solved(rows: Integers, rtol: float, atol: float | None = None) -> Floats:
         samples = {key: column[rows] for key, column in runs.samples.items()}

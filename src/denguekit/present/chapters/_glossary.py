@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ...model import ModelSpec, state_of
+from ...model import ModelSpec, note_on, state_of
 from .. import plots
 from .._numbers import format_level
 
@@ -28,11 +28,11 @@ class Glossary:
 
     def meaning(self, name: str) -> str:
         """What the model file says that a name stands for, or ""."""
-        about = self.spec.about.get(state_of(name) or name, "")
+        about = note_on(self.spec, self.spec.about, name)
         return f"{about} at the start" if about and state_of(name) else about
 
     def unit(self, name: str) -> str:
-        return self.spec.units.get(state_of(name) or name, "")
+        return note_on(self.spec, self.spec.units, name)
 
     def called(self, name: str) -> str:
         """A name for a sentence, such as "biting rate (b)"."""

@@ -1,12 +1,13 @@
 """The sections on runs around a model's values, and on global sensitivity."""
 
 import functools
+import re
 from collections.abc import Mapping
 
 import pandas as pd
 
 from ..._findings import Finding
-from ...sweeps import Ranges, SweepResult
+from ...sweeps import Ranges, SweepResult, source_of
 from .. import plots
 from .._numbers import counted, joined, percent
 from ..report import Picture, Section, Table
@@ -73,15 +74,19 @@ def _drivers(glossary: Glossary, frame: pd.DataFrame) -> str:
     return f"owes most of its variation to {joined(shares)}" if shares else ""
 
 
+def _as_file(output: str) -> str:
+    """Such as "I-north_peak" for "I[north]_peak"."""
+    return re.sub(r"\W+", "-", output.replace("*", "all").replace("]", ""))
+
+
 def sensitivity_section(
     glossary: Glossary, ranges: Ranges, spread: float | None, frames: Mapping[str, pd.DataFrame]
 ) -> Section:
     """`frames` has the indices of each output. Those of an output that never changes are empty."""
     spec, section, varied = glossary.spec, Section(), _varied(ranges, spread, "parameter")
-    names = (*spec.levels, *spec.flows, *spec.states)
-    words = {f"{x}_{kind}": f"{of} {glossary.called(x)}" for x in names for kind, of in _SUMMARIES.items()}
     for position, (output, frame) in enumerate(frames.items()):
-        what = words.get(output, "R₀")
+        source = source_of(spec, output, spec.outputs, _SUMMARIES)
+        what = f"{_SUMMARIES[str(source[1])]} {glossary.called(source[0])}" if source else "R₀"
         if frame.empty:
             section.answers.append(f"{varied}, {what} does not change: it depends on none of them.")
             continue
@@ -90,9 +95,10 @@ def sensitivity_section(
         index = "prcc" if "prcc" in frame else "total"
         if idle := tuple(frame.index[frame[index] == 0]):
             section.notes.append(Finding("sensitivity.idle", output=what[:1].upper() + what[1:], names=idle))
-        name = f"sensitivity-{output[:60]}"
+        name = f"sensitivity-{_as_file(output)[:60]}"
         # Some disks would take I_peak and i_peak for one file.
-        if len(output) > 60 or output.casefold() in map(str.casefold, list(frames)[:position]):
+        earlier = [_as_file(other).casefold() for other in list(frames)[:position]]
+        if len(output) > 60 or _as_file(output).casefold() in earlier:
             name += f"-{position + 1}"
         draw = functools.partial(glossary.plot_indices, frame)
         section.pictures.append(Picture(name, f"What drives {what}. {_KEYS[index]}", draw))

@@ -18,7 +18,7 @@ from ..._arrays import Floats
 from ..._text import printable
 from ...data import Moments
 from ...files import PathLike, atomic
-from ...model import Model, dates_at
+from ...model import Model, dates_at, note_on
 from ...runtime import fork_safe_lock
 from .._numbers import power_of_ten
 from ._formats import drawn_once
@@ -104,7 +104,7 @@ def plain(text: object) -> str:
 
 def name_label(model: Model, name: str) -> str:
     """Such as "I: infectious people", or the name alone if its description is long."""
-    about = model.spec.about.get(name, "")
+    about = note_on(model.spec, model.spec.about, name)
     return plain(f"{name}: {about}" if 0 < len(about) <= 36 else name)
 
 

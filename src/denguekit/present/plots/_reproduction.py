@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from ..._arrays import Floats
 from ...data import Moments
-from ...model import Model
+from ...model import Model, is_flow
 from ...sweeps import SweepResult
 from ._figures import COLOURS, GREY, entitle, name_label, panels, plain, time_axis
 from ._labels import R0_LABEL
@@ -134,7 +134,7 @@ def draw_family(runs: SweepResult, outputs: Sequence[str]) -> Figure:
     figure, axes = panels(len(outputs), columns=2 if len(outputs) == 4 else 3)
     for axis, output in zip(axes, outputs, strict=True):
         # A flow at t = 0 covers no time.
-        drawn = runs.times > (0 if output in model.spec.flows else -1)
+        drawn = runs.times > (0 if is_flow(model.spec, output) else -1)
         _curves(axis, time_axis(axis, model, runs.times[drawn]), runs[output][:, drawn], name, values)
         entitle(axis, name_label(model, output))
     _key(figure, axes, name, values)

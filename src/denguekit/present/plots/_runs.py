@@ -1,5 +1,6 @@
 """Pictures of one run and of a sweep."""
 
+import functools
 import itertools
 from collections.abc import Sequence
 
@@ -8,10 +9,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..._arrays import Floats
-from ..._checks import as_list, check_name
+from ..._checks import as_list
 from ...data import opens_month
 from ...errors import InputError, SolverError
-from ...model import Model, dates_at
+from ...model import Model, check_among, dates_at, elements_of, is_flow, labels_of, note_on, whole_families
 from ...solve import Solution
 from ...sweeps import SweepResult
 from ._figures import COLOURS, entitle, name_label, panels, plain, time_axis
@@ -19,11 +20,14 @@ from ._figures import COLOURS, entitle, name_label, panels, plain, time_axis
 MAX_PANELS = 48
 # Up to this many runs are drawn one by one: quantiles of so few would mislead.
 _FEW = 7
+_FEW_STRATA = 6  # each of which has a colour
 
 
-def _chosen(outputs: Sequence[str] | None, known: Sequence[str], panels_each: int = 1) -> list[str]:
-    wanted = known if outputs is None else as_list(outputs)
-    names = [check_name(name, known, "plot", "output") for name in wanted]
+def _chosen(
+    model: Model, outputs: Sequence[str] | None, known: Sequence[str], panels_each: int = 1
+) -> list[str]:
+    wanted = whole_families(model.spec, known) if outputs is None else as_list(outputs)
+    names = [check_among(model.spec, name, known, "plot", "output") for name in wanted]
     most = MAX_PANELS // panels_each
     if not 0 < len(names) <= most:
         raise InputError(f"{len(names)} outputs will not do. Name 1 to {most} in `outputs`.", "plot")
@@ -33,8 +37,8 @@ def _chosen(outputs: Sequence[str] | None, known: Sequence[str], panels_each: in
 def _label(axis: Axes, model: Model, name: str, times: Floats) -> None:
     spec = model.spec
     entitle(axis, name_label(model, name))
-    unit = spec.units.get(name, "")
-    if name in spec.flows:
+    unit = note_on(spec, spec.units, name)
+    if is_flow(spec, name):
         spans = np.diff(times[_drawn(model, name, times)], prepend=0)
         even = np.allclose(spans, spans[0], rtol=1e-6, atol=0)
         span = model.time_unit if f"{spans[0]:.4g}" == "1" else f"{spans[0]:.4g} {model.time_unit}s"
@@ -52,24 +56,41 @@ def _label(axis: Axes, model: Model, name: str, times: Floats) -> None:
 
 def _drawn(model: Model, name: str, times: Floats) -> slice:
     """The times to draw. A flow at t = 0 covers no time, and would show as a fall to zero."""
-    return slice(1 if name in model.spec.flows and len(times) > 1 and times[0] == 0 else 0, None)
+    return slice(1 if is_flow(model.spec, name) and len(times) > 1 and times[0] == 0 else 0, None)
 
 
 def plot_run(run: Solution, outputs: Sequence[str] | None = None) -> Figure:
-    """A panel an output, over time."""
-    names = _chosen(outputs, run.outputs)
+    """A panel an output, over time. That of a family has its strata too."""
+    names = _chosen(run.model, outputs, run.outputs)
     figure, axes = panels(len(names))
     for axis, name in zip(axes, names, strict=True):
         drawn = _drawn(run.model, name, run.times)
         times = time_axis(axis, run.model, run.times[drawn])
-        axis.plot(times, run[name][drawn], marker="o" if len(run.times) < 15 else "", markersize=3)
+        draw = functools.partial(axis.plot, times, marker="o" if len(run.times) < 15 else "", markersize=3)
+        strata = elements_of(run.model.spec, name)
+        if len(strata) == 1 or not set(strata) <= set(run.outputs):
+            draw(run[name][drawn])
+        elif len(strata) <= _FEW_STRATA:
+            for element in strata:
+                draw(run[element][drawn], linewidth=1.2, label=plain(", ".join(labels_of(element))))
+            draw(run[name][drawn], color="black", linestyle="--", linewidth=1, label="sum")
+        else:
+            # Beside their sum, so many would lie flat on the axis.
+            each = np.transpose([run[element][drawn] for element in strata])
+            lines = draw(
+                each, color=COLOURS[0], linestyle="-", linewidth=0.6, alpha=max(0.15, 2 / len(strata) ** 0.5)
+            )
+            lines[0].set_label(f"each of {len(strata)} strata")
+            draw(each.mean(axis=1), color="black", linestyle="--", linewidth=1.2, label="their mean")
+        if len(axis.lines) > 1:
+            axis.legend(frameon=False, fontsize="x-small")
         _label(axis, run.model, name, run.times)
     return figure
 
 
 def plot_sweep(runs: SweepResult, outputs: Sequence[str] | None = None) -> Figure:
     """A panel an output, or a panel a summary, from the runs that are ok."""
-    names = _chosen(outputs, runs.outputs, len(runs.summaries) or 1)
+    names = _chosen(runs.model, outputs, runs.outputs, len(runs.summaries) or 1)
     good = int(runs.ok.sum())
     if not good:
         raise SolverError("plot: the sweep has no run that is ok. See its `reasons`.")

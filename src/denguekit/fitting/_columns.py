@@ -1,0 +1,102 @@
+"""Which output of a model each column of counts is compared with."""
+
+import re
+import unicodedata
+from collections.abc import Hashable, Mapping, Sequence
+
+from .._checks import check_name, listing, option, short_repr
+from ..errors import InputError
+from ..model import (
+    ModelSpec,
+    axes_of,
+    by_family,
+    check_output,
+    elements_of,
+    in_brief,
+    is_among,
+    labels_of,
+    tidied,
+    with_labels,
+)
+
+
+def matched_columns(spec: ModelSpec, columns: Sequence[Hashable], observe: object) -> dict[Hashable, str]:
+    """The output of each column to be fitted, by the `observe` of `fit`."""
+    observables = [*spec.levels, *spec.flows]
+    outputs = [*observables, *spec.states]
+    candidates: list[str] = []
+    if isinstance(observe, Mapping) and observe:
+        by_name = {str(column): column for column in columns}
+        return {
+            by_name[check_name(str(column), by_name, "observe", "column")]: check_output(
+                spec, output, f"observe, {column}"
+            )
+            for column, output in observe.items()
+        }
+    if observe is None:
+        if columns and all(is_among(spec, column, outputs) for column in columns):
+            return {column: tidied(str(column)) for column in columns}
+        candidates = list(by_family(spec.flows or observables or outputs))
+    elif isinstance(observe, str):
+        candidates = [
+            check_output(spec, observe, f"observe, {columns[0]}" if len(columns) == 1 else "observe")
+        ]
+    by_label = {name: _by_label(elements_of(spec, name), name, columns) for name in candidates}
+    complete = [found for found in by_label.values() if columns and len(found) == len(columns)]
+    if len(complete) == 1:
+        return complete[0]
+    if len(columns) == 1 == len(candidates):
+        return {columns[0]: candidates[0]}
+    if complete:
+        fitting = [name for name, found in by_label.items() if len(found) == len(columns)]
+        problem = f"the columns ({listing(columns)}) could be the strata of {listing(fitting, last=' or ')}."
+        raise InputError(f"{problem} Name one, as {option('observe', fitting[0])}.", "observe")
+    if stratified := [name for name in candidates if len(elements_of(spec, name)) > 1]:
+        name = max(stratified, key=lambda name: len(by_label[name]))
+        own, odd = elements_of(spec, name), [column for column in columns if column not in by_label[name]]
+        raise InputError(
+            f"no single stratum of {name} goes with the column{'s' if odd[1:] else ''} {listing(odd)}. Its strata "
+            f"are {listing(','.join(labels_of(element)) for element in own)}. Name the columns after those, add them "
+            f"into one column for the sum, or give {option('observe', {str(odd[0] if odd else 'column'): own[0]})}.",
+            "observe",
+        )
+    fault = "it is not clear" if observe is None else f"{short_repr(observe)} does not say"
+    raise InputError(
+        f"observe: {fault} what the columns ({listing(columns)}) are counts of. Give "
+        f"{option('observe', {'column': 'output'})}, with outputs from: {listing(in_brief(outputs))}."
+    )
+
+
+def _by_label(elements: Sequence[str], name: str, columns: Sequence[Hashable]) -> dict[Hashable, str]:
+    """The columns that are named after a stratum, or after a label of one index and so a sum over the others."""
+    if elements == (name,):
+        return {}
+    family, axes = name.partition("[")[0], axes_of(elements)
+    pattern = labels_of(name) or ("*",) * len(axes)
+    free = [k for k, label in enumerate(pattern) if label == "*"]
+    meanings: dict[str, set[str]] = {}
+    for element in elements:
+        labels = [labels_of(element)[k] for k in free]
+        for text in (element, " ".join(labels), " ".join([family, *labels])):
+            meanings.setdefault(_plain(text), set()).add(element)
+    for k in free if free[1:] else ():
+        for label in axes[k]:
+            part = with_labels(family, (*pattern[:k], label, *pattern[k + 1 :]))
+            meanings.setdefault(_plain(label), set()).add(part)
+    texts = [_plain(str(column)) for column in columns]
+    numbered = [re.fullmatch(r"(\D+?) ?(\d+)", text) for text in texts]
+    # Such as DENV-1 to DENV-4, for strata that are given by their count.
+    prefixes = {found and found[1] for found in numbered}
+    if meanings.keys().isdisjoint(texts) and texts[1:] and len(prefixes) == 1 and all(numbered):
+        texts = [found[2] for found in numbered if found]
+    return {
+        column: min(meanings[text])
+        for column, text in zip(columns, texts, strict=True)
+        if len(meanings.get(text, ())) == 1 == texts.count(text)
+    }
+
+
+def _plain(text: str) -> str:
+    """Its letters and digits, without case or accents, and with one space wherever anything else stood."""
+    letters = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
+    return " ".join(re.findall(r"[^\W_]+", letters.casefold()))
