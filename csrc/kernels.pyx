@@ -7,14 +7,19 @@ cimport cython
 from cpython.exc cimport PyErr_CheckSignals
 from lanes cimport *
 from libc.math cimport INFINITY, M_PI, NAN, exp, expm1, fabs, isnan, log, pow, sin, sinh, tgamma
-from libc.stdlib cimport free, malloc
+from libc.stdlib cimport free, malloc, realloc
+from libc.string cimport memmove, memset
 
 WIDTH = LANES
 
 include "simd/arrays.pxi"
 include "simd/workspace.pxi"
 include "simd/functions.pxi"
+include "runs/step_polynomial.pxi"
+include "runs/queue.pxi"
+include "runs/past.pxi"
 include "runs/guards.pxi"
+include "runs/events.pxi"
 include "runs/block.pxi"
 include "runs/runge_kutta.pxi"
 include "runs/checkpoints.pxi"

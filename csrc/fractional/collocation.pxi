@@ -2,7 +2,7 @@
 #
 # After t = 0 or a jump, the solution goes as (t - since)^a, which no polynomial follows, so the steps start short and
 # grow. An error made there fades as a power of the time that has passed, and only what reaches an output matters.
-# Needs: simd/arrays.pxi, runs/block.pxi, ordinary/collocation.pxi, fractional/step_history.pxi.
+# Needs: simd/arrays.pxi, runs/guards.pxi, runs/block.pxi, ordinary/collocation.pxi, fractional/step_history.pxi.
 
 @cython.final
 cdef class FractionalCollocation(Collocation):
@@ -42,6 +42,12 @@ cdef class FractionalCollocation(Collocation):
         self.h = 3 * pow(self.rtol, 0.4) * self.distance()
         if self.t0 > 0:
             self.memory.used = 0
+
+    cdef void take_jumps(self) noexcept nogil:
+        cdef int i
+        Collocation.take_jumps(self)
+        for i in range(self.states):
+            self.origin[i] = where(self.fired, self.origin[i] + (self.now[i] - self.events.before[i]), self.origin[i])
 
     cdef inline vec distance(self) noexcept nogil:
         """How long an error made at `since` has to fade. It might also grow, so that is counted only so far."""
@@ -86,7 +92,7 @@ cdef class FractionalCollocation(Collocation):
             at_edge |= self.switches.crossed
         self.since = where(at_edge, self.t, self.since)
 
-    cdef vec hidden_share(self, vec step) noexcept nogil:
+    cdef vec hidden_share(self, Switches switches, vec step) noexcept nogil:
         """The rates are no derivatives in time, so those are taken from the nodes next to the ends."""
         cdef int i, rows = self.rows
         cdef const vec* near_end = self.stages + (self.size - 2) * rows
@@ -94,4 +100,4 @@ cdef class FractionalCollocation(Collocation):
         for i in range(rows):
             self.ends[i], self.ends[rows + i] = self.now[i], (self.stages[i] - self.now[i]) * first
             self.ends[2 * rows + i], self.ends[3 * rows + i] = self.next[i], (self.next[i] - near_end[i]) * last
-        return self.switches.hidden(self.t, step, self.ends, self.ends + 2 * rows, self.c)
+        return switches.hidden(self.t, step, self.ends, self.ends + 2 * rows, self.c)

@@ -1,5 +1,5 @@
 # Step-size control by trial: a step is taken, and is rejected if its error is too large.
-# Needs: simd/arrays.pxi, runs/block.pxi, ordinary/variable_step.pxi.
+# Needs: simd/arrays.pxi, runs/step_polynomial.pxi, runs/guards.pxi, runs/block.pxi, ordinary/variable_step.pxi.
 
 cdef double MOST_SLACK = 0.03
 
@@ -22,6 +22,10 @@ cdef class Adaptive(VariableStep):
 
     cdef const vec* estimate(self) noexcept nogil:
         """The attempt's error in each row, over the step."""
+        return NULL
+
+    cdef const Polynomial* interpolant(self) noexcept nogil:
+        """The attempt, for the states whose past is kept."""
         return NULL
 
     cdef void write_outputs(self, vec reached, mask due) noexcept nogil:
@@ -70,17 +74,26 @@ cdef class Adaptive(VariableStep):
     cdef int proceed(self) except -1 nogil:
         cdef vec step = self.moment[1], error = self.error(step), h = self.h
         cdef mask cut = ~every_lane()
+        if self.past is not None:
+            error = self.add_to_past(step, error)
+        self.barrier = splat(INFINITY)
         if self.switches is not None:
             cut = self.cut_at_switches(step, &error)
+        if self.is_watching():
+            cut |= self.cut_at_triggers(step, self.running & at_most(error, splat(1)) & ~cut)
         cdef mask accepted = self.running & at_most(error, splat(1)) & ~cut
         if any_lane(self.running & ~accepted):
             accepted |= self.reconsider(step, self.running & ~accepted & ~cut)
         tally(&self.accepted, accepted, 1)
         tally(&self.rejected, self.running & ~accepted, 1)
+        if self.past is not None:
+            self.past.retract(self.running & ~accepted)
         self.accept(accepted)
         self.resize(step, error, accepted)
         # A lane that has finished keeps the step with which it could go on.
         self.h = where(cut | ~self.running, h, self.h)
+        if self.has_instants:
+            self.limit_step()
         self.attempts += 1
         if self.attempts % 4 == 0:
             self.follow_troughs()
@@ -91,12 +104,47 @@ cdef class Adaptive(VariableStep):
         self.poll_interrupt(64 * self.cost)
         return self.choose_step()
 
-    cdef vec hidden_share(self, vec step) noexcept nogil:
-        return self.switches.hidden(self.t, step, self.now, self.next, self.c)
+    cdef vec add_to_past(self, vec step, vec error) noexcept nogil:
+        """Record the attempt, and return its error.
+
+        A step that is longer than a lag has read its own past from the step before, continued. The difference that
+        the true one makes to the rates is an error too.
+        """
+        cdef mask recorded = self.past.record(self.t, self.now, self.interpolant(), self.running)
+        self.fail(self.running & ~recorded, EXHAUSTED, self.t)
+        self.running = recorded
+        cdef mask overlaps = recorded & below(self.past.shortest * (1 + 1e-9), step) & at_most(error, splat(1))
+        cdef vec* slope = self.next + self.rows
+        cdef vec* change = self.probe
+        cdef int i
+        if not any_lane(overlaps):
+            return error
+        self.evaluate(self.reached, self.next, change, overlaps)
+        for i in range(self.rows):
+            slope[i], change[i] = where(overlaps, change[i], slope[i]), change[i] - slope[i]
+        step = larger(step, vpow(step, self.timing.order))
+        return where(overlaps, larger(0.5 * step * self.norm(change), error), error)
+
+    cdef inline void limit_step(self) noexcept nogil:
+        if any_lane(self.fired):
+            self.take_jumps()
+        if self.past is not None:
+            self.h = where(self.running, smaller(self.h, self.past.longest_step(self.t)), self.h)
+
+    cdef mask cut_at_triggers(self, vec step, mask good) noexcept nogil:
+        """The lanes whose step is good, but has gone past a change in an event's condition."""
+        cdef vec share = self.events.landing(self.t, step, self.h, self.hidden_share(self.events.triggers, step), good)
+        cdef vec barrier = self.t + share * step
+        cdef mask cut = below(self.t, barrier) & below(barrier, self.reached) & below(share, splat(1))
+        self.barrier = where(cut, barrier, self.barrier)
+        return cut
+
+    cdef vec hidden_share(self, Switches switches, vec step) noexcept nogil:
+        return switches.hidden(self.t, step, self.now, self.next, self.c)
 
     cdef mask cut_at_switches(self, vec step, vec* error) noexcept nogil:
         """The lanes whose step is good but may hide a switch. Their next ends at a `barrier` where it would show."""
-        cdef vec share = self.hidden_share(step)
+        cdef vec share = self.hidden_share(self.switches, step)
         # The estimate is made for smooth rates, and falls far short across a jump.
         error[0] = where(self.switches.crossed, 30 * error[0], error[0])
         cdef vec barrier = self.t + share * step
@@ -131,20 +179,20 @@ cdef class Adaptive(VariableStep):
         return stuck & self.alive
 
     cdef inline void accept(self, mask accepted) noexcept nogil:
-        cdef mask chosen = accepted & at_most(self.target, self.reached)
+        cdef vec last = self.last_inside(self.reached)
+        cdef mask chosen = accepted & at_most(self.target, last)
         if any_lane(chosen):
-            self.write_outputs(self.reached, chosen)
+            self.write_outputs(last, chosen)
         if any_lane(self.running & ~accepted):
             copy_where(accepted, self.now, self.next, 2 * self.rows)
         else:
             self.accept_all()
         self.watch(self.now)
         self.t = where(accepted, self.reached, self.t)
-        chosen = accepted & equal(self.t, self.edge)
+        chosen = self.arrive(self.t, self.now, accepted)
         if any_lane(chosen):
             # Steps are rejected on the flanks of a pulse too.
             self.noisy = where(chosen, splat(0), self.noisy)
-            self.cross(self.t, chosen)
             self.renew_slope(chosen)
 
     cdef void renew_slope(self, mask chosen) noexcept nogil:

@@ -3,7 +3,8 @@
 # The states at the nodes are Y = H + h^a A f(Y), where H is what they would be if the rates were 0 from now on. For an
 # ordinary model that is `now`, and a is 1. Newton's method keeps one Jacobian for the step, and works in the basis of
 # A's eigenvectors, where it has one complex system for each pair of nodes. See denguekit/solve/_radau.py.
-# Needs: simd/arrays.pxi, simd/complex_linear.pxi, ordinary/polynomial.pxi, ordinary/adaptive.pxi.
+# Needs: simd/arrays.pxi, runs/step_polynomial.pxi, simd/complex_linear.pxi, ordinary/polynomial.pxi,
+#        ordinary/adaptive.pxi.
 
 cdef enum:
     MOST_NODES = 8
@@ -59,6 +60,8 @@ cdef class Collocation(Adaptive):
         self.base, self.stages, self.rates = self.take(size * rows), self.take(size * rows), self.take(size * rows)
         self.kept, self.errors, self.room = self.take((KEPT + 1) * rows), self.take(rows), self.take(rows)
         self.dense_output = Polynomial(self.take((size + 1) * rows), size, rows, True, splat(0))
+        if self.past is not None:
+            self.keep_past(&self.dense_output, size + 1)
 
     cdef int open(self) except -1 nogil:
         cdef vec t, step, edge
@@ -69,7 +72,7 @@ cdef class Collocation(Adaptive):
             self.attempt()
             t, step, edge = self.t, self.moment[1], self.edge
             going = self.proceed()
-            self.keep(below(t, self.t), step, equal(self.t, edge))
+            self.keep(below(t, self.t), step, equal(self.t, edge) | self.fired)
             self.poll_interrupt(self.linear.cost + 500.0 * self.rows)
         return False
 
@@ -112,7 +115,7 @@ cdef class Collocation(Adaptive):
         copy(self.next, self.stages + (self.size - 1) * rows, rows)
         self.evaluate(self.reached, self.next, self.next + rows, self.running)
         self.estimated = self.defect() / self.leeway
-        lands = self.running & below(self.target, self.reached)
+        lands = self.running & (below(self.target, self.reached) if self.past is None else self.is_smooth)
         if any_lane(lands):
             self.estimated = where(lands, larger(self.misfit(), self.estimated), self.estimated)
         solved &= all_finite(self.next, 2 * rows) & is_finite(self.estimated)
@@ -147,7 +150,7 @@ cdef class Collocation(Adaptive):
         for k in range(KEPT):
             point = self.stages + self.kept_nodes[k] * self.rows if k else self.kept + KEPT * self.rows
             copy_where(accepted, self.kept + k * self.rows, point, self.states)
-        self.last_step = where(accepted, step, self.last_step)
+        self.last_step = where(self.fired, splat(0), where(accepted, step, self.last_step))
         self.is_smooth = (self.is_smooth | accepted) & ~(accepted & at_edge)
 
     cdef void integrate_flows(self) noexcept nogil:
@@ -227,18 +230,25 @@ cdef class Collocation(Adaptive):
         self.last_ideal = where(accepted, ideal, self.last_ideal)
         self.growth = where(accepted, splat(6), splat(1))
 
-    cdef void write_outputs(self, vec reached, mask due) noexcept nogil:
+    cdef inline const Polynomial* polynomial_of(self, const int* chosen, int count) noexcept nogil:
         cdef vec total
         cdef int k, i, j, term, size = self.size, rows = self.rows
-        for k in range(self.shown_count):
-            i = self.shown[k]
+        for k in range(count):
+            i = chosen[k]
             for term in range(size):
                 total = splat(0)
                 for j in range(size):
                     total = total + self.dense[term * size + j] * (self.stages[j * rows + i] - self.now[i])
                 self.dense_output.terms[(term + 1) * rows + i] = total
         self.dense_output.inverse = splat(1) / self.moment[1]
-        write_polynomial(self, &self.dense_output, due, reached)
+        return &self.dense_output
+
+    cdef const Polynomial* interpolant(self) noexcept nogil:
+        return self.polynomial_of(self.past.rows, self.past.row_count)
+
+    cdef void write_outputs(self, vec reached, mask due) noexcept nogil:
+        cdef int i, rows = self.rows
+        write_polynomial(self, self.polynomial_of(self.shown, self.shown_count), due, reached)
         for i in range(self.states, rows):
             self.next[i] = where(due, self.next[i] - self.kept[KEPT * rows + i] + self.now[i], self.next[i])
 

@@ -1,11 +1,11 @@
 # Explicit Runge-Kutta pairs, with dense output and a test for stiffness.
-# Needs: simd/arrays.pxi, runs/runge_kutta.pxi, runs/trajectories.pxi, ordinary/adaptive.pxi.
+# Needs: simd/arrays.pxi, runs/step_polynomial.pxi, runs/runge_kutta.pxi, runs/trajectories.pxi, ordinary/adaptive.pxi.
 
 cdef class Embedded(Adaptive):
     def __init__(self, task, tableau):
         Adaptive.__init__(self, task)
         self.stepper, self.order = Stepper(self, task.problem.kernel, tableau), tableau.order
-        self.moment, self.together = self.stepper.work.t, MOST_BLOCKS
+        self.moment, self.together = self.stepper.work.t, MOST_BLOCKS if self.past is None else 1
         self.now, self.next = self.stepper.work.y, self.stepper.work.out
         self.may_slide = task.reports_sliding
         self.sparse = 1 if self.stepper.extra else 3
@@ -25,8 +25,10 @@ cdef class Embedded(Adaptive):
             coarse = self.norm(self.next + 3 * self.rows)
             scale = h * fine / vsqrt(fine * fine + 0.01 * coarse * coarse + 1e-200)
         cdef vec error = where(below(fine, splat(1e100)), scale * fine, fine)
-        cdef mask inside = self.running & at_most(error, splat(1)) & below(self.target, self.reached)
-        if any_lane(inside):
+        cdef mask inside = self.running & at_most(error, splat(1))
+        if self.past is None:
+            inside &= below(self.target, self.reached)
+        if any_lane(inside) or self.past is not None:
             self.stepper.prepare_interpolant()
             if self.stepper.extra:
                 tally(&self.evaluations, inside, self.stepper.extra + 1)
@@ -36,6 +38,9 @@ cdef class Embedded(Adaptive):
 
     cdef const vec* estimate(self) noexcept nogil:
         return self.next + 2 * self.rows
+
+    cdef const Polynomial* interpolant(self) noexcept nogil:
+        return self.stepper.multiplied_out()
 
     cdef void accept_all(self) noexcept nogil:
         self.stepper.accept_all()

@@ -60,24 +60,32 @@ cdef class FixedStep(Trajectories):
 
     cdef int proceed(self) except -1 nogil:
         cdef const vec* moment = self.stepper.work.t
+        if self.past is not None:
+            self.add_to_past(self.alive & below(splat(0), moment[1]))
         self.stepper.accept_all()
         self.check(moment[0] + moment[1], moment[1])
         self.poll_interrupt(32 * CHECK_EVERY * self.cost)
         if self.done < self.most:
             self.set_out()
             return True
-        self.arrive()
+        self.end_stretch()
         return self.next_stretch()
 
-    cdef void arrive(self) noexcept nogil:
+    cdef void add_to_past(self, mask stepped) noexcept nogil:
+        cdef vec t = self.stepper.work.t[0]
+        self.stepper.prepare_interpolant()
+        cdef mask recorded = self.past.record(t, self.stepper.work.y, self.stepper.multiplied_out(), stepped)
+        self.fail(stepped & ~recorded, EXHAUSTED, t)
+
+    cdef void end_stretch(self) noexcept nogil:
         cdef vec* y = self.stepper.work.y
-        cdef mask due = self.alive & equal(self.until, self.target)
+        cdef mask due = self.alive & at_most(self.target, self.last_inside(self.until))
         if any_lane(due):
             copy(self.point, y, self.rows)
             self.record(due)
             self.restart_integrals(y, due)
         if self.inputs:
-            self.cross(self.until, equal(self.until, self.edge))
+            self.arrive(self.until, y, self.alive & below(self.since, self.until))
             self.evaluate(self.until, y, y + self.rows, below(self.since, self.until))
 
     cdef void check(self, vec t, vec h) noexcept nogil:

@@ -1,13 +1,5 @@
 # Outputs from a step that is a polynomial in time.
-# Needs: ordinary/variable_step.pxi.
-
-# Each row rises from `now` by s Q(x), where s = (time - t) inverse.
-cdef struct Polynomial:
-    vec* terms  # of Q, with a row for each power; the constant is in row 1
-    int degree, width
-    bint is_centred  # whether x is 2 s - 1, and not s
-    vec inverse
-
+# Needs: runs/step_polynomial.pxi, ordinary/variable_step.pxi.
 
 cdef inline void write_polynomial(VariableStep block, const Polynomial* step, mask due, vec reached) noexcept nogil:
     """Write the outputs up to `reached`, and count the integrals in `now` from the last of them."""
@@ -22,18 +14,6 @@ cdef inline void write_polynomial(VariableStep block, const Polynomial* step, ma
         if i >= block.states:
             last = (block.output_time(-1) - block.t) * step.inverse
             block.now[i] = where(due, -rise_by(step, i, -1, last), block.now[i])
-
-
-cdef inline vec rise_by(const Polynomial* step, int row, int run, vec s) noexcept nogil:
-    """Of one run in every lane, or with a `run` of -1, of each lane's own."""
-    cdef const vec* term = step.terms + step.degree * step.width + row
-    cdef vec x = 2 * s - 1 if step.is_centred else s
-    cdef vec total = term[0] if run < 0 else splat((<const double*>term)[run])
-    cdef int _power
-    for _power in range(step.degree - 1):
-        term -= step.width
-        total = total * x + (term[0] if run < 0 else splat((<const double*>term)[run]))
-    return s * total
 
 
 cdef inline vec already_counted(const Polynomial* step, int row, int run, vec now, vec before) noexcept nogil:

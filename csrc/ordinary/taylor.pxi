@@ -3,7 +3,8 @@
 # The last terms of the series give the step, so none is rejected, and the series itself gives the outputs. It knows
 # only where the step starts, though. Where a kink or a steep slope may lie ahead, the step's end is checked against
 # the equations, and is moved back to just past the place where they part.
-# Needs: simd/arrays.pxi, runs/block.pxi, runs/trajectories.pxi, ordinary/variable_step.pxi, ordinary/polynomial.pxi.
+# Needs: simd/arrays.pxi, runs/step_polynomial.pxi, runs/block.pxi, runs/trajectories.pxi, ordinary/variable_step.pxi,
+#        ordinary/polynomial.pxi.
 
 cdef enum:
     TOGETHER = 4  # rows whose series are summed side by side
@@ -104,6 +105,8 @@ cdef class Taylor(VariableStep):
         doubtful = self.running & doubtful if self.is_plain else self.running
         if any_lane(doubtful):
             s = self.checked(s, doubtful)
+        if self.is_watching():
+            s = self.at_triggers(s)
         self.reached = where(self.running, where(at_most(left, s), stop, smaller(t + s * self.h, stop)), t)
 
     cdef inline vec past_branch_points(self, vec free) noexcept nogil:
@@ -124,13 +127,16 @@ cdef class Taylor(VariableStep):
             self.fail(self.running & ~below(t, reached), STALLED, t)
         tally(&self.accepted, self.running, 1)
         self.running &= self.alive
-        if any_lane(self.running & at_most(self.target, reached)):
-            write_polynomial(self, &self.series, self.running & at_most(self.target, reached), reached)
+        cdef vec last = self.last_inside(reached)
+        if any_lane(self.running & at_most(self.target, last)):
+            write_polynomial(self, &self.series, self.running & at_most(self.target, last), last)
         # The states must be those of the time as it is rounded.
         self.advance((reached - t) * self.series.inverse)
         self.t, self.h = reached, where(self.running, self.free * self.h, self.h)
-        if self.inputs and any_lane(self.running & equal(reached, self.edge)):
-            self.cross(reached, self.running & equal(reached, self.edge))
+        if self.inputs:
+            self.arrive(reached, self.now, self.running)
+            if any_lane(self.fired):
+                self.take_jumps()
         self.attempts += 1
         if self.attempts % 4 == 0 or any_lane(self.troughs.flushed):
             self.look_around()
@@ -236,10 +242,9 @@ cdef class Taylor(VariableStep):
         s = where(chosen & self.falls_slowly(s), smaller(0.8 * self.free, s), s)
         cdef vec share, defect = self.defect(s, chosen)
         cdef mask cut = chosen
-        cdef int _cuts, i
+        cdef int _cuts
         if self.switches is not None:
-            for i in range(self.rows):
-                self.now[self.rows + i] = self.series.terms[self.series.width + i] / self.h
+            self.find_slope()
             for _cuts in range(MOST_CUTS):
                 share = self.switches.hidden(self.t, s * self.h, self.now, self.next, self.c)
                 cut &= below(share, splat(1))
@@ -249,6 +254,24 @@ cdef class Taylor(VariableStep):
                 defect = self.defect(s, cut)
         chosen &= ~self.is_smooth(s, defect)
         return self.bisected(s, defect, chosen) if any_lane(chosen) else s
+
+    cdef inline void find_slope(self) noexcept nogil:
+        cdef int i
+        for i in range(self.rows):
+            self.now[self.rows + i] = self.series.terms[self.series.width + i] / self.h
+
+    cdef vec at_triggers(self, vec s) noexcept nogil:
+        """The steps, cut just past the first change in any event's condition."""
+        cdef mask cut = self.running & self.alive
+        cdef vec share
+        self.find_slope()
+        while any_lane(cut):
+            self.defect(s, cut)
+            share = self.events.triggers.hidden(self.t, s * self.h, self.now, self.next, self.c)
+            share = self.events.landing(self.t, s * self.h, self.free * self.h, share, cut)
+            cut &= below(share, splat(1))
+            s, self.alternates = where(cut, share * s, s), self.alternates & ~cut
+        return s
 
     cdef inline mask is_smooth(self, vec s, vec defect) noexcept nogil:
         """The slope of the first term left out is that term times its order, unless a branch point is near."""

@@ -36,7 +36,7 @@ cdef class VariableStep(Trajectories):
         self.carried.add(&self.h, 1)
         self.carried.add(&self.slack, 1)
         if task.problem.kernel.switches:
-            self.switches = Switches(task.problem.kernel)
+            self.switches = Switches(task.problem.kernel["switches"], task.problem.kernel.switches, 0, self.past)
         self.patience = INFINITY
 
     cdef void compete_with_collocation(self, double cost) noexcept:
@@ -74,6 +74,15 @@ cdef class VariableStep(Trajectories):
             # The last call may have ended at a tighter tolerance, with ramps. Troughs count only at the least slack.
             self.slack = larger(self.slack, splat(self.least_slack))
             self.troughs.flushed = below(splat(0), self.troughs.tolerated)
+
+    cdef void take_jumps(self) noexcept nogil:
+        """Allow for what the events at `t` have done to `now`."""
+        cdef const vec* before = self.events.before
+        cdef vec* last = self.troughs.last
+        cdef int i
+        for i in range(self.states):
+            # A jump is no regrowth from a trough.
+            last[i] = where(self.fired & ~equal(self.now[i], before[i]), vabs(self.now[i]), last[i])
 
     cdef void look_for_revival(self, mask chosen) noexcept nogil:
         if any_lane(chosen):

@@ -1,10 +1,10 @@
 # What every solver shares: a block of runs of one model, their inputs over time, and their health.
-# Needs: simd/arrays.pxi, simd/workspace.pxi, runs/guards.pxi.
+# Needs: simd/arrays.pxi, simd/workspace.pxi, runs/step_polynomial.pxi, runs/past.pxi, runs/guards.pxi.
 
 # The same as `Status` in denguekit/solve/_status.py.
 cdef enum:
     GOOD, DIVERGED, NEGATIVE, UNSTABLE, STALLED, EXHAUSTED, STIFF, UNSOLVED, UNCONVERGED, BAD_ORDER,
-    SENSITIVE, REVIVED, UNVERIFIED, SLIDING
+    SENSITIVE, REVIVED, UNVERIFIED, SLIDING, ENDLESS, BAD_TIMING
 
 # Interrupts are looked for after this many operations on a `vec`, which take some tens of milliseconds.
 cdef double POLL_EVERY = 1e8
@@ -32,6 +32,7 @@ cdef class Block(Workspace):
     cdef Py_ssize_t piece[8]  # that each lane last entered; it mostly enters the next
     cdef vec edge  # where the stretch that `c` describes ends
     cdef GuardSearch search  # None unless edges that have no formula are looked for
+    cdef Past past  # None unless the model has delays
     cdef double t0, end
     cdef double margin  # An edge that was searched for is safely past after this.
 
@@ -55,7 +56,7 @@ cdef class Block(Workspace):
         self.slots = self.take(defaults.shape[0])
         for i in range(defaults.shape[0]):
             self.slots[i] = splat(defaults[i])
-        self.c = self.take(constants + self.states + 2 + self.jumps)
+        self.c = self.take(constants + self.states + 2 + self.jumps + sizes.times)
         self.hoisted, self.start = self.c + self.inputs + controls, self.c + constants
         self.timing, self.jump_times = <Timing*>(self.start + self.states), self.start + self.states + 2
         self.columns, self.lowest = problem.columns, self.take(self.states)
@@ -71,6 +72,9 @@ cdef class Block(Workspace):
         if problem.kernel.guards and end > 0:
             self.search, self.margin = GuardSearch(problem.kernel, end), 1e-11 * end
         return 0
+
+    cdef int keep_past(self, const Polynomial* step, int order) except -1:
+        return self.past.suit(step, order, self.knots.shape[0] > 1 or self.search is not None)
 
     def edges(self, problem, const double[:, ::1] sample, double end):
         """The edges of one run before `end`."""
@@ -92,6 +96,8 @@ cdef class Block(Workspace):
 
     cdef inline void evaluate(self, vec t, const vec* y, vec* f, mask chosen) noexcept nogil:
         """Put the right-hand side at y in f, in every lane, and count it for the chosen ones."""
+        if self.past is not None:
+            self.past.read(t, every_lane())
         self.rhs(&t, y, self.c, f)
         tally(&self.evaluations, chosen, 1)
 
@@ -143,7 +149,7 @@ cdef class Block(Workspace):
         set_lane(self.c, j, t + min(edge - t, 1 + t) / 2)
         set_lane(self.c + 1, j, self.knots[low])
         set_lane(self.c + 2, j, t + self.margin)
-        for i in range(self.inputs - 3):
+        for i in range(self.pieces_after.shape[1]):
             set_lane(self.c + 3 + i, j, self.pieces_after[low, i])
 
     cdef inline void fail(self, mask chosen, int code, vec t) noexcept nogil:

@@ -1,5 +1,5 @@
 # Edges that have no formula, and switches that depend on the states. See denguekit/codegen/_edges.py.
-# Needs: simd/arrays.pxi, simd/workspace.pxi.
+# Needs: simd/arrays.pxi, simd/workspace.pxi, runs/past.pxi.
 
 cdef enum:
     MOST_STRIDES = 4096
@@ -86,16 +86,51 @@ cdef class GuardSearch(Workspace):
 cdef class Switches(Workspace):
     """Looks within a step for a switch that depends on the states, and is on for too short a time to be seen."""
 
-    cdef routine switches  # gives each switch's argument, each one's rate of change, and the rate of jumps
+    cdef routine switches  # gives each switch's argument, each one's rate of change, the rate of jumps, and any others
+    cdef Past past
     cdef int count
+    cdef double margin  # A turn within this share of either end of a step is left to that end.
     cdef vec* start
     cdef vec* finish
     cdef mask crossed  # the lanes in which a switch was thrown during the last step looked at
     cdef mask touched  # those too in which a stage of the step may have been past one
 
-    def __init__(self, kernel):
-        self.switches, self.count = routine_at(kernel["switches"]), kernel.switches
-        self.start, self.finish = self.take(2 * self.count + 1), self.take(2 * self.count + 1)
+    def __init__(self, size_t address, int count, int others, Past past):
+        self.switches, self.count, self.past, self.margin = routine_at(address), count, past, 1e-3
+        self.start, self.finish = self.take(2 * count + 1 + others), self.take(2 * count + 1 + others)
+
+    cdef inline void evaluate(self, vec t, const vec* y, const vec* c, vec* out) noexcept nogil:
+        if self.past is not None:
+            self.past.read(t, every_lane())
+        self.switches(&t, y, c, out)
+
+    cdef const vec* others_at(self, vec t, const vec* y, const vec* c) noexcept nogil:
+        self.evaluate(t, y, c, self.start)
+        return self.start + 2 * self.count + 1
+
+    cdef vec first_root(self, vec h) noexcept nogil:
+        """The share of the step last looked at where the first switch was thrown, by Hermite's cubic; else 1."""
+        cdef vec a, rise, da, db, s, low, high, value, slope, bend, first = splat(1)
+        cdef mask crosses, is_past
+        cdef int k, _iteration
+        for k in range(self.count):
+            crosses = signs_differ(self.start[k], self.finish[k])
+            if not any_lane(crosses):
+                continue
+            a, rise = self.start[k], self.finish[k] - self.start[k]
+            da, db = h * self.start[self.count + k] - rise, h * self.finish[self.count + k] - rise
+            # A root's slope can be infinite.
+            da, db = where(is_finite(da + db), da, splat(0)), where(is_finite(da + db), db, splat(0))
+            s, low, high = -a / rise, splat(0), splat(1)
+            for _iteration in range(6):
+                bend = (1 - s) * da - s * db
+                value, slope = a + s * (rise + (1 - s) * bend), rise + (1 - 2 * s) * bend - s * (1 - s) * (da + db)
+                is_past = signs_differ(a, value)
+                low, high = where(is_past, low, s), where(is_past, s, high)
+                s = s - value / slope
+                s = where(at_most(low, s) & at_most(s, high) & below(splat(0), slope * rise), s, 0.5 * (low + high))
+            first = where(crosses, smaller(s, first), first)
+        return first
 
     cdef vec hidden(self, vec t, vec h, const vec* old, const vec* new, const vec* c) noexcept nogil:
         """The share of the step at which it should have ended, to see what it may have hidden; else 1."""
@@ -103,8 +138,8 @@ cdef class Switches(Workspace):
         cdef vec sign, a, b, da, db, s, least
         cdef mask crosses, grazes
         cdef int k
-        self.switches(&t, old, c, self.start)
-        self.switches(&end, new, c, self.finish)
+        self.evaluate(t, old, c, self.start)
+        self.evaluate(end, new, c, self.finish)
         self.crossed, self.touched = ~every_lane(), ~every_lane()
         for k in range(self.count):
             sign = where(below(self.start[k], splat(0)), splat(-1), splat(1))
@@ -119,7 +154,7 @@ cdef class Switches(Workspace):
             s = da / (da - db)
             least = a + s * (b - a) + s * (1 - s) * ((1 - s) * (da - (b - a)) - s * (db - (b - a)))
             grazes = ~crosses & below(da, splat(0)) & below(splat(0), db) & below(6 * least, smaller(a, b))
-            cut = where(grazes & below(vabs(s - 0.5), splat(0.499)), smaller(s, cut), cut)
+            cut = where(grazes & below(vabs(s - 0.5), splat(0.5 - self.margin)), smaller(s, cut), cut)
         # Two switches can open and close a window.
         cut = where(below(first + 1e-9, last), smaller(0.5 * (first + last), cut), cut)
         # The switch of a staircase is periodic, so a step must be well short of the way from one jump to the next.

@@ -1,5 +1,5 @@
 # One step of any explicit Runge-Kutta tableau, and its interpolant. See denguekit/codegen/_tableaux.py.
-# Needs: simd/arrays.pxi, simd/workspace.pxi, runs/block.pxi.
+# Needs: simd/arrays.pxi, simd/workspace.pxi, runs/step_polynomial.pxi, runs/past.pxi, runs/block.pxi.
 
 @cython.final
 cdef class Stepper(Workspace):
@@ -14,6 +14,8 @@ cdef class Stepper(Workspace):
     cdef vec* x
     cdef vec* terms
     cdef vec* residual
+    cdef Past past
+    cdef Polynomial interpolant  # of the states whose past is kept
 
     def __init__(self, Block block, kernel, tableau):
         self.rows, self.work.t, self.work.c = block.rows, self.take(2), block.c
@@ -24,7 +26,16 @@ cdef class Stepper(Workspace):
         cdef int size = (1 + self.errors + self.stages + self.extra) * self.rows
         self.work.y, self.work.out = self.take(size), self.take(size)
         self.x, self.terms = self.take(self.rows), self.take((3 + self.dense) * self.rows)
-        self.residual = self.take(2 * self.rows)
+        self.residual, self.past = self.take(2 * self.rows), block.past
+        if self.past is not None:
+            size = 3 + self.dense
+            self.interpolant = Polynomial(self.take((size + 1) * self.rows), size, self.rows, False, splat(0))
+            block.keep_past(&self.interpolant, tableau.order)
+
+    cdef inline void evaluate(self, vec t, const vec* y, vec* f) noexcept nogil:
+        if self.past is not None:
+            self.past.read(t, every_lane())
+        self.rhs(&t, y, self.work.c, f)
 
     cdef inline vec* slope(self, int k) noexcept nogil:
         """Where slope k is kept, counting from 0."""
@@ -46,10 +57,10 @@ cdef class Stepper(Workspace):
         cdef vec t = self.work.t[0] + self.work.t[1] * self.table[row, self.table.shape[1] - 1]
         copy(x, self.work.y, self.rows)
         self.add_slopes(row, self.work.t[1], x)
-        self.rhs(&t, x, self.work.c, self.slope(row + 1))
+        self.evaluate(t, x, self.slope(row + 1))
 
     cdef void step_by_stages(self, Step work) noexcept nogil:
-        """For a large model, whose fused step would take long to compile."""
+        """For a model with delays, or a large one, whose fused step would take long to compile."""
         cdef int row
         self.work = work
         for row in range(self.stages):
@@ -85,6 +96,21 @@ cdef class Stepper(Workspace):
                 total = (total + self.terms[k * self.rows + i]) * (rest if k & 1 else s)
             out[i] = where(chosen, self.work.y[i] + total, out[i])
 
+    cdef const Polynomial* multiplied_out(self) noexcept nogil:
+        """The prepared interpolant in powers of s, for the states whose past is kept."""
+        cdef int i, k, power, degree = self.interpolant.degree, m = self.rows
+        cdef vec* q
+        for i in range(self.past.row_count):
+            q = self.interpolant.terms + m + self.past.rows[i]
+            for k in range(degree - 1, -1, -1):
+                # What is inside term k is multiplied by s or by 1 - s.
+                q[(degree - 1 - k) * m] = splat(0)
+                for power in range(degree - 1 - k, 0, -1):
+                    q[power * m] = q[(power - 1) * m] if k & 1 else q[power * m] - q[(power - 1) * m]
+                q[0] = self.terms[k * m + self.past.rows[i]] + (splat(0) if k & 1 else q[0])
+        self.interpolant.inverse = splat(1) / self.work.t[1]
+        return &self.interpolant
+
     cdef const vec* defect(self) noexcept nogil:
         """By how much the interpolant fails to obey the equations, a quarter of the way through the step.
 
@@ -99,7 +125,7 @@ cdef class Stepper(Workspace):
                 slope = 0.75 * slope - total if k & 1 else 0.25 * slope + total
                 total = total * (0.75 if k & 1 else 0.25)
             self.x[i], self.residual[i] = self.work.y[i] + total, slope * inverse
-        self.rhs(&t, self.x, self.work.c, self.residual + self.rows)
+        self.evaluate(t, self.x, self.residual + self.rows)
         for i in range(self.rows):
             self.residual[i] = self.residual[i] - self.residual[self.rows + i]
         return self.residual

@@ -1,5 +1,5 @@
 # The frame of an initial-value solver: taking runs, and writing their outputs.
-# Needs: simd/arrays.pxi, runs/block.pxi, runs/runge_kutta.pxi, runs/checkpoints.pxi.
+# Needs: simd/arrays.pxi, runs/past.pxi, runs/events.pxi, runs/block.pxi, runs/runge_kutta.pxi, runs/checkpoints.pxi.
 
 cdef enum:
     MOST_STEPS = 2000000
@@ -21,6 +21,7 @@ cdef class Monitor:
 
     cdef readonly Py_ssize_t accepted, rejected, evaluations, jacobians
     cdef readonly double stopped_at  # when a run of the latest pass failed, or NaN
+    cdef readonly int endless_event  # the one to blame, if that is how it failed
     cdef readonly object stop
     cdef public str method
 
@@ -37,6 +38,10 @@ cdef class Trajectories(Block):
     """
 
     cdef Stepper stepper
+    cdef Events events  # None unless the model has any
+    cdef bint has_instants  # whether events or delays make edges of their own, at which `pass_instant` does the work
+    cdef vec input_edge  # where `edge` would be without them
+    cdef mask fired  # where the last such call changed the states
     cdef readonly int together  # how many blocks should take their steps together
     cdef bint is_going
     cdef routine observe
@@ -82,6 +87,7 @@ cdef class Trajectories(Block):
         self.together = 1
         self.carried.add(self.peak, self.states)
         self.look_for_edges(problem, self.times[self.times.shape[0] - 1])
+        self.follow_events_and_delays(problem.kernel)
         for i in range(self.picks.shape[0]):
             self.observed |= self.picks[i] >= self.rows
         if self.observed:
@@ -91,6 +97,19 @@ cdef class Trajectories(Block):
         self.shown, self.shown_count = <int*>self.take(len(rows)), len(rows)
         for i in range(self.shown_count):
             self.shown[i] = rows[i]
+
+    cdef int follow_events_and_delays(self, kernel) except -1:
+        delays = kernel.system.delays
+        cdef const vec* times = self.jump_times + self.jumps
+        if delays.lags:
+            self.past = Past(delays, self.horizon)
+            self.past.lags, self.past.values = times, self.c + self.inputs - 2 * self.past.term_count
+            times += self.past.lag_count
+        if kernel.system.events.names:
+            self.events = Events(kernel, self.past, self.horizon, self.rtol)
+            self.events.schedules, self.events.c = <const Schedule*>times, self.c
+        self.has_instants = self.past is not None or self.events is not None
+        return 0
 
     @property
     def memory_size(self):
@@ -154,6 +173,8 @@ cdef class Trajectories(Block):
             if status[self.first + j] not in (GOOD, NEGATIVE, UNVERIFIED):
                 self.erase(self.first + j)
                 self.monitor.stopped_at = lane(self.stopped, j)
+                if status[self.first + j] == ENDLESS:
+                    self.monitor.endless_event = <int>lane(self.events.culprit, j)
             elif self.has_checkpoints:
                 self.carried.save(j, &self.memories[self.first + j, 0])
             self.monitor.accepted += <Py_ssize_t>lane(self.accepted, j)
@@ -166,11 +187,88 @@ cdef class Trajectories(Block):
         cdef vec t = splat(self.t0)
         copy(y, self.start, self.states)
         fill(y + self.states, 0, self.rows - self.states)
+        if self.has_instants:
+            self.input_edge = self.edge
+            if self.past is not None:
+                self.fail(self.past.clear(), BAD_TIMING, t)
+            if self.events is not None:
+                self.fail(self.events.clear(self.t0), BAD_TIMING, t)
+            self.fire_events(t, y, every_lane())
+            self.find_edge()
         self.evaluate(t, y, f, every_lane())
         self.fail(~(all_finite(y, self.rows) & all_finite(f, self.rows)), DIVERGED, t)
         if self.times[0] == self.t0:
             copy(self.point, y, self.rows)
             self.record(every_lane())
+
+    cdef inline vec last_inside(self, vec reached) noexcept nogil:
+        """The last time that a step writes out itself. An output at its end may have to wait for an event there."""
+        return reached * (1 - 4e-16) if self.has_instants else reached
+
+    cdef inline mask arrive(self, vec t, vec* y, mask stepped) noexcept nogil:
+        """Go on from the end of a step, where y is followed by room for its slope. Returns where that has changed."""
+        cdef mask at_edge = stepped & equal(t, self.edge)
+        if self.has_instants:
+            return self.pass_instant(t, y, stepped, at_edge)
+        if self.inputs and any_lane(at_edge):
+            self.cross(t, at_edge)
+        return at_edge
+
+    cdef mask pass_instant(self, vec t, vec* y, mask stepped, mask at_edge) noexcept nogil:
+        cdef mask due, kinked = at_edge & equal(t, self.input_edge)
+        if any_lane(at_edge):
+            self.edge = self.input_edge
+            self.cross(t, kinked)
+            self.input_edge = self.edge
+            if self.past is not None:
+                self.fail(self.past.reach(t, at_edge, kinked, ~every_lane()), EXHAUSTED, t)
+        self.fire_events(t, y, stepped if self.is_watching() else at_edge)
+        if any_lane(at_edge | self.fired):
+            self.find_edge()
+        due = stepped & at_most(self.target, t)
+        while any_lane(due):
+            copy(self.point, y, self.rows)
+            self.record(due)
+            self.restart_integrals(y, due)
+            due &= at_most(self.target, t)
+        return at_edge | self.fired
+
+    cdef inline bint is_watching(self) noexcept nogil:
+        """Whether an event can be set off by the states."""
+        return self.events is not None and self.events.triggers is not None and self.events.triggers.count
+
+    cdef void fire_events(self, vec t, vec* y, mask chosen) noexcept nogil:
+        self.fired = ~every_lane()
+        if self.events is None or not any_lane(chosen):
+            return
+        if self.past is not None:
+            self.past.read(t, chosen)
+        self.fired = self.events.fire(t, y, chosen & self.alive)
+        self.fail(at_most(splat(0), self.events.culprit), ENDLESS, t)
+        if any_lane(self.fired):
+            self.fail(self.fired & ~all_finite(y, self.states), DIVERGED, t)
+            self.watch(y)
+            if self.past is not None:
+                self.fail(self.past.reach(t, self.fired, ~every_lane(), self.fired), EXHAUSTED, t)
+
+    cdef void find_edge(self) noexcept nogil:
+        """An edge that is within rounding of an output or of the inputs' edge moves there."""
+        cdef vec own = splat(INFINITY) if self.past is None else self.past.edge
+        cdef Py_ssize_t low, high, middle
+        cdef int j
+        if self.events is not None:
+            own = where(below(own * (1 + 0.25 * SAME_TIME), self.events.edge), own, self.events.edge)
+        for j in range(LANES):
+            low, high = self.written[j], self.time_count
+            while low < high:
+                middle = (low + high) // 2
+                if self.first_time[middle] < lane(own, j) * (1 - 0.25 * SAME_TIME):
+                    low = middle + 1
+                else:
+                    high = middle
+            if self.first_time[low] < lane(own, j) * (1 + 0.25 * SAME_TIME):
+                set_lane(&own, j, self.first_time[low])
+        self.edge = where(below(own * (1 + 0.25 * SAME_TIME), self.input_edge), own, self.input_edge)
 
     cdef inline void aim(self) noexcept nogil:
         """Set `target` from what each lane has written."""
@@ -211,6 +309,8 @@ cdef class Trajectories(Block):
         cdef vec edge = self.edge
         copy(self.saved, self.c, self.inputs)
         self.enter(self.target, due)
+        if self.past is not None:
+            self.past.read(self.target, due)
         self.observe(&self.target, self.point, self.c, self.point + self.rows)
         copy(self.c, self.saved, self.inputs)
         self.edge = edge

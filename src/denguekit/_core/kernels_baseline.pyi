@@ -18,6 +18,7 @@ class Monitor:
     evaluations: int
     jacobians: int
     stopped_at: float
+    endless_event: int
     def __init__(self, stop: Event | None = None) -> None: ...
 
 class Block:

@@ -43,15 +43,25 @@ class Edges(NamedTuple):
     switches: list[Expr]  # functions of the states whose changes of sign matter
     quotients: list[Expr]  # functions of the states that cause a jump at each whole number
 
+    def with_times_of(self, other: "Edges") -> "Edges":
+        """These, and those of the other's that depend on time alone."""
+        merged = (list(dict.fromkeys(own + more)) for own, more in zip(self[:4], other[:4], strict=True))
+        return Edges._make([*merged, self.switches, self.quotients])
+
+
+def along_series(roots: list[Expr], series: Sequence[str]) -> list[Expr]:
+    """The roots with each series as the line that it follows within a stretch."""
+    elapsed = TIME - symbol(ORIGIN)
+    return substitute(roots, {s: symbol(f"value({s})") + symbol(f"slope({s})") * elapsed for s in series})
+
 
 def by_stretch(roots: list[Expr], fixed: Collection[str], series: Sequence[str]) -> tuple[list[Expr], Edges]:
     """The roots as they are within a stretch, in terms of its inputs, and their edges.
 
     The `fixed` symbols do not change in a run.
     """
-    elapsed = TIME - symbol(ORIGIN)
     moving_names = set(names_in(roots)) - {*fixed, *series, "t"}
-    roots = substitute(roots, {s: symbol(f"value({s})") + symbol(f"slope({s})") * elapsed for s in series})
+    roots = along_series(roots, series)
     levels = {node: _levels(node) for node in walk(roots) if node.args}
     every = [*roots, *(level for found in levels.values() for level in found)]
     moving, timed = dependents(every, moving_names), dependents(every, ["t"])
@@ -119,9 +129,14 @@ def _follow_staircases(edges: Edges, moving: Sequence[Expr]) -> None:
             edges.quotients.append(capped if before == switches else quotient)
 
 
-def stretch_inputs(roots: Sequence[Expr], edges: Edges, series: Sequence[str]) -> tuple[str, ...]:
-    """The inputs of what `by_stretch` gives, in the order in which a solver sets them. Without edges there are none."""
-    if series or edges.jumps or edges.guards or {INSIDE, SINCE} & set(names_in(roots)):
+def stretch_inputs(
+    roots: Sequence[Expr], edges: Edges, series: Sequence[str], is_cut: bool
+) -> tuple[str, ...]:
+    """The inputs of what `by_stretch` gives, in the order in which a solver sets them.
+
+    There are none without edges, unless the run `is_cut` into stretches by events or delays.
+    """
+    if is_cut or series or edges.jumps or edges.guards or {INSIDE, SINCE} & set(names_in(roots)):
         return INSIDE, ORIGIN, SINCE, *(f"{part}({name})" for name in series for part in ("value", "slope"))
     return ()
 

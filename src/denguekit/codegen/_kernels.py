@@ -25,6 +25,7 @@ class Sizes(NamedTuple):
     rows: int  # the states and the integrals
     inputs: int
     jumps: int
+    times: int  # the lags, and three for each event
     controls: int
     constants: int  # all of `c`
 
@@ -68,6 +69,7 @@ class Kernel:
             rows=states + len(system.integrals),
             inputs=len(system.inputs),
             jumps=len(system.edges.jumps),
+            times=len(system.delays.lags) + len(system.events.schedule),
             controls=len(system.controls),
             constants=constants if self.built_in else len(system.routines["rhs"].c),
         )
@@ -111,7 +113,9 @@ class Kernel:
         return self.selection((*spec.states, *spec.levels, *spec.flows))
 
     def step(self, tableau: Tableau) -> int:
-        """The address of a whole Runge-Kutta step."""
+        """The address of a whole Runge-Kutta step. With delays there is none, as each stage looks up the past."""
+        if self.system.spec.delays:
+            return 0
         if tableau.name not in self._addresses and self._operations(tableau) <= _MOST_FUSED:
             from ._llvm_steps import print_step
 

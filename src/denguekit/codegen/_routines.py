@@ -4,7 +4,7 @@ Every routine reads three arrays, `t`, `y` and `c`, and writes a fourth:
 
     routine    t                y            out
     prepare                     the slots    the hoisted constants, the initial state, the order,
-                                            the highest frequency, the jumps
+                                            the highest frequency, the jumps, the lags, the events' times
     rhs        t                the states   the rate of each state, then of each integral
     jacobian   t                the states   the non-zeros of the Jacobian of rhs; then, unless all are 0,
                                             each rate's derivative in t
@@ -12,6 +12,9 @@ Every routine reads three arrays, `t`, `y` and `c`, and writes a fourth:
     guards     t                             the fastest rate of any phase, then the guards
     switches   t                the rows,    the switches, their rates of change, and the fastest
                                 their rates  rate of any quotient
+    triggers   t                as switches  the same for the events' conditions, then those conditions
+    events     t, 1 or 0 for    the states   the states after the events
+               each event
     adjoint    t, a weight λ    the states   the derivative of λ·rhs in each state, in t and in each control
                for each rate
     curvature  as adjoint       the states   the second derivative of λ·rhs in each control
@@ -21,7 +24,7 @@ The last three are for control alone.
 
 `c` holds the inputs, then the controls that an optimiser steers, then the hoisted constants. The inputs describe
 the stretch of time between two edges that the run is in: the three times of _edges.py, and each series' value and
-slope at the series' last point.
+slope at the series' last point. The delayed states of _delays.py come after them.
 """
 
 import functools
@@ -50,7 +53,9 @@ from ..expressions import (
     with_safe_roots,
 )
 from ..model import MEASURES, ModelSpec, hamiltonian, initial, measures, objective_of
-from ._edges import by_stretch, stretch_inputs
+from ._delays import Delays
+from ._edges import Edges, by_stretch, stretch_inputs
+from ._events import Events
 from ._lower import hoist, lower, without_small_powers
 
 
@@ -101,17 +106,29 @@ class KernelSource:
         self.states = (*spec.states, *self.totals)
         self.integrals, self.levels = () if self.totals else tuple(integrals), tuple(levels)
         nodes = [*spec.equations.values(), *integrals.values(), *levels.values(), terminal]
-        if not for_control and not spec.derivative.has_memory:
-            # A state whose rate is constant is written in terms of time, so that its edges are seen.
-            clocks = {x: symbol(initial(x)) + rate * symbol("t") for x, rate in spec.clocks(series).items()}
-            nodes = substitute(nodes, clocks)
-        nodes, self.edges = by_stretch(stable(nodes, set(names_in(nodes)) - self.fixed), self.fixed, series)
-        nodes = with_safe_roots(nodes, set(spec.states) - spec.signed)
+        self.delays = Delays(spec)
+        self._clocks = {} if for_control or spec.derivative.has_memory else spec.clocks(series)
+        self.events = Events(spec, self._prepared, self.fixed, series)
+        nodes, edges = by_stretch(self._prepared(nodes), self.fixed, series)
+        self.edges = edges.with_times_of(self.events.edges)
+        self._unsigned = {*spec.states, *self.delays.unsigned} - spec.signed
+        nodes = with_safe_roots(nodes, self._unsigned)
         count = len(self.states) + len(self.integrals)
         self.rates, self.level_values, self._terminal = nodes[:count], nodes[count:-1], nodes[-1]
-        self.inputs = stretch_inputs(nodes, self.edges, series)
+        is_cut = bool(spec.events or spec.delays)
+        self.inputs = (*stretch_inputs(nodes, self.edges, series, is_cut), *self.delays.inputs)
         # Whether time enters in a way that the edges do not describe.
         self.timed = "t" in names_in([*spec.equations.values(), *integrals.values()])
+
+    def _prepared(self, nodes: list[Expr]) -> list[Expr]:
+        # A state whose rate is constant is written in terms of time, so that its edges are seen.
+        clocks = {x: symbol(initial(x)) + rate * symbol("t") for x, rate in self._clocks.items()}
+        nodes = substitute(self.delays.written_out(nodes), clocks)
+        return stable(nodes, set(names_in(nodes)) - self.fixed)
+
+    @functools.cached_property
+    def _after_events(self) -> list[Expr]:
+        return with_safe_roots(self.events.states_after(self.states), self._unsigned)
 
     def prepare(self, constants: Mapping[str, Expr]) -> Routine:
         # An initial value is its slot's, or where that is NaN its expression's.
@@ -125,6 +142,8 @@ class KernelSource:
             ("order", self.spec.distinct_orders[0]),
             ("frequency", _fastest(self.edges.frequencies)),
             *(("jump", jump) for jump in self.edges.jumps),
+            *(("lag", lag) for lag in self.delays.lags),
+            *(("schedule", time) for time in self.events.schedule),
         ]
         labels, nodes = zip(*outputs, strict=True)
         return Routine((), self.spec.slots, labels, fold(replace(nodes, starts), without_small_powers))
@@ -133,6 +152,9 @@ class KernelSource:
     def fingerprint(self) -> str:
         """A hash of all that the routines are derived from."""
         roots = [*self.rates, *self.level_values, self._terminal, *self.prepare({}).outputs]
+        if self.spec.events:
+            roots += [*self.events.conditions, *self._after_events]
+        roots += self.spec.delays
         graph, at = to_rows(roots)
         bounds = [self.spec.controls[name] for name in self.controls]
         layout = self.states, self.integrals, self.spec.slots, self.series, self.controls, bounds
@@ -149,6 +171,13 @@ class KernelSource:
         size = apply("abs", typical)
         return apply("min", apply("max", apply("given", here, size), size / 20), 20 * size)
 
+    def _switches(self, edges: Edges, rates: Sequence[str], others: Sequence[Expr] = ()) -> Routine:
+        along = {"t": ONE} | {name: symbol(f"{name}'") for name in self.states} | self.delays.slopes
+        jump_rate = _fastest(tangent(edges.quotients, along))
+        nodes = [*edges.switches, *tangent(edges.switches, along), jump_rate, *others]
+        rows = (*self.states, *(f"integral({name})" for name in self.integrals), *rates)
+        return Routine(("t",), rows, ["switch"] * len(nodes), nodes)
+
     def _written(self) -> Iterator[tuple[str, Routine]]:
         """Each routine but `prepare` and `jacobian`, as it is derived and with no `c` yet."""
         edges, states = self.edges, self.states
@@ -164,11 +193,16 @@ class KernelSource:
             guards = [_fastest([*edges.frequencies, *edges.sweeps]), *edges.guards]
             yield "guards", Routine(("t",), states, ["guard"] * len(guards), guards)
         if edges.switches and not self.for_control:
-            along = {"t": ONE} | {name: symbol(f"{name}'") for name in states}
-            jump_rate = _fastest(tangent(edges.quotients, along))
-            nodes = [*edges.switches, *tangent(edges.switches, along), jump_rate]
-            rows = (*states, *(f"integral({name})" for name in self.integrals), *rates)
-            yield "switches", Routine(("t",), rows, ["switch"] * len(nodes), nodes)
+            yield "switches", self._switches(edges, rates)
+        if self.events.has_conditions:
+            # Under `given` a trigger is rounded just as it is within its condition, so the two change together.
+            triggers = [apply("given", trigger, 0) for trigger in self.events.edges.switches]
+            yield (
+                "triggers",
+                self._switches(self.events.edges._replace(switches=triggers), rates, self.events.conditions),
+            )
+        if self.spec.events:
+            yield "events", Routine(("t", *self.events.flags), states, states, self._after_events)
         if self.for_control:
             nodes = list(map(self._curvature, adjoint[len(states) + 1 :], self.controls))
             yield "curvature", Routine(("t", *weights), states, [f"d2H/d{u}2" for u in self.controls], nodes)

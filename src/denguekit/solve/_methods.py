@@ -7,13 +7,14 @@ from typing import NamedTuple
 
 from .._arrays import Floats
 from ..codegen import TABLEAUX, Selection, Tableau, core
-from ..model import CAPUTO, ORDINARY, Derivative
+from ..model import CAPUTO, ORDINARY, Derivative, ModelSpec
 from ._modes import GridModes, grid_modes, lattice_modes
 from ._problem import InitialValueProblem
 from ._radau import radau
 from ._series import LEAST_DEGREE, polynomial_for
 
 FINEST_COLLOCATION = 1e-13  # A tighter tolerance would be lost in rounding.
+_DELAYS, _EVENTS, _TRIGGERS = "delays", "events", "events on a condition"
 
 
 class Task(NamedTuple):
@@ -44,6 +45,16 @@ class Method:
     is_adaptive: bool = False  # whether it takes tolerances, and no step
     # What takes over the runs that it cannot finish, if any does.
     fallback: Callable[[Task], "Method"] | None = None
+    refuses: tuple[str, ...] = ()  # those of `_DELAYS`, `_EVENTS` and `_TRIGGERS` that it cannot follow
+
+    def refusal(self, spec: ModelSpec) -> str | None:
+        """The first of a model's features that it cannot follow, if any."""
+        present = {
+            _DELAYS: spec.delays,
+            _EVENTS: spec.events,
+            _TRIGGERS: any(event.at is None for event in spec.events.values()),
+        }
+        return next((feature for feature in self.refuses if present[feature]), None)
 
     @property
     def has_memory(self) -> bool:
@@ -74,6 +85,7 @@ def runge_kutta(tableau: Tableau, name: str = "", graded: bool = False) -> Metho
         (ORDINARY,),
         solver,
         is_adaptive=bool(tableau.errors),
+        refuses=() if tableau.errors else (_TRIGGERS,),
     )
 
 
@@ -87,7 +99,14 @@ def _product_integration(name: str, source: str, predicts: bool, corrects: bool)
         grid = EvenGrid(first, last, steps, None if task.stores_past else grid_modes(steps))
         return core.ProductIntegration(task, grid, predicts, corrects)
 
-    return Method(name, source, lambda alpha: 1 + alpha if corrects else 1, (ORDINARY, CAPUTO), solver)
+    return Method(
+        name,
+        source,
+        lambda alpha: 1 + alpha if corrects else 1,
+        (ORDINARY, CAPUTO),
+        solver,
+        refuses=(_DELAYS, _EVENTS),
+    )
 
 
 def _taylor(task: Task) -> "core.Trajectories":
@@ -134,6 +153,7 @@ METHODS: dict[str, Method] = {
             _taylor,
             is_adaptive=True,
             fallback=_for_roots,
+            refuses=(_DELAYS,),
         ),
         *map(runge_kutta, TABLEAUX.values()),
         runge_kutta(TABLEAUX["rk4"], "rk4-graded", graded=True),
@@ -144,6 +164,7 @@ METHODS: dict[str, Method] = {
             (ORDINARY,),
             lambda task: core.Rosenbrock(_for_pulses(task)),
             is_adaptive=True,
+            refuses=(_DELAYS,),
         ),
         Method(
             "collocation",
@@ -165,13 +186,18 @@ def default_fixed_step(derivative: Derivative) -> Method:
 
 
 def default_adaptive(task: Task) -> Method:
-    """A series cannot follow a state that slides along a jump in its rate."""
+    """A series cannot follow a state that slides along a jump in its rate, and knows nothing of the past."""
     if task.has_memory:
         return METHODS["collocation"]
-    return _runge_kutta_pair(task) if task.problem.kernel.can_slide else METHODS["taylor"]
+    problem = task.problem
+    return (
+        _runge_kutta_pair(task)
+        if problem.kernel.can_slide or problem.model.spec.delays
+        else METHODS["taylor"]
+    )
 
 
 def default_stiff(task: Task) -> Method:
     """Where a state's rate jumps, short steps of a low order do better."""
-    is_rough = task.problem.kernel.can_slide and not task.has_memory
+    is_rough = task.problem.kernel.can_slide and not task.has_memory and not task.problem.model.spec.delays
     return METHODS["rodas4" if is_rough else "collocation"]

@@ -90,6 +90,11 @@ def checked_options(model: Model, end: float, options: SolverOptions) -> SolverO
             )
     check_name(history, ("fast", "direct"), "history", "history")
     method = default_fixed_step(derivative) if step is not None and name == "auto" else METHODS.get(name)
+    if method and (feature := method.refusal(model.spec)):
+        remedy = "Leave out method and step, so that an adaptive method is chosen."
+        raise InputError(
+            f"{method.name} does not work with {feature}, which {model.name} has. {remedy}", "method"
+        )
     if method and not method.is_adaptive:
         step = _checked_step(model, end, method, step, history)
         if rtol is not None or atol is not None:

@@ -35,6 +35,8 @@ class ResumableRuns:
         horizon: float,
         options: SolverOptions = DEFAULTS,
     ) -> None:
+        if model.spec.delays:
+            raise InputError("runs with delays cannot be resumed. Solve them from t = 0.", model.spec.place)
         if model.spec.clocks():
             model = derive_model(model, _with_settable_clocks)
         solver = Solver(model, [horizon], names, None, options, resumed_within=(0.0, horizon))

@@ -68,19 +68,34 @@ def solve_once(solver: Solver) -> Solution:
     solver.solve(Batch(_NO_SAMPLE, room, status, work))
     values, code, findings = room[:, 0], int(status[0]), solver.findings
     if code:
-        findings += (_diagnose(solver, values, Status(code), work.stopped_at),)
+        findings += (_diagnose(solver, values, Status(code), work),)
     stats = SolverStats(work.method, work.accepted, work.rejected, work.evaluations, work.jacobians)
     return Solution(solver.model, solver.times, solver.outputs, values, not code, stats, findings)
 
 
-def _diagnose(solver: Solver, values: Floats, status: Status, stopped_at: float) -> Finding:
+def _endless_event(solver: Solver, work: core.Monitor) -> SolverError:
+    name, event = [*solver.model.spec.events.items()][work.endless_event]
+    if event.at:
+        problem = f"would happen over a million times up to t = {solver.times[-1]:g}"
+        remedy = "Give it a longer `every`, or write it as a rate."
+    else:
+        problem = f"fires without end near t = {work.stopped_at:.6g}"
+        remedy = "Make it move the state well away from its condition, or write it as a rate with if(...)."
+    return SolverError(
+        f"this event {problem}: {event.line}. {remedy}", solver.model.spec.place, f"[events] {name}"
+    )
+
+
+def _diagnose(solver: Solver, values: Floats, status: Status, work: core.Monitor) -> Finding:
     """The caveat of a run that keeps its values. For any other, raise an error that blames the step or the model."""
     model, spec, times, options = solver.model, solver.model.spec, solver.times, solver.options
     if status == Status.SENSITIVE:
         return Caveat("run.chaotic", model=model.name)
+    if status == Status.ENDLESS:
+        raise _endless_event(solver, work)
     what = f"the run {status.reason}"
-    if not math.isnan(stopped_at) and status not in (Status.NEGATIVE, Status.REVIVED):
-        what += f" at t = {stopped_at:.6g}"
+    if not math.isnan(work.stopped_at) and status not in (Status.NEGATIVE, Status.REVIVED):
+        what += f" at t = {work.stopped_at:.6g}"
     if options.step and (status == Status.UNSTABLE or not Solver(model, times).run(_NO_SAMPLE).status[0]):
         raise SolverError(
             f"{model.name}: step = {options.step:g} is too large for {options.method}, which is unstable "

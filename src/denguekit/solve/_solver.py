@@ -74,8 +74,13 @@ class Solver:
             stores_past=options.history == "direct",
             start=start,
             horizon=horizon,
-            # A run that is resumed cannot be solved again from 0 if a state turns out to grow again.
-            depth=0.0 if options.atol is not None else _DEEPEST if resumed_within else _DEPTH,
+            # A run that is resumed cannot be solved again from 0 if a state turns out to grow again, and the test for
+            # that does not see delays.
+            depth=0.0
+            if options.atol is not None
+            else _DEEPEST
+            if resumed_within or model.spec.delays
+            else _DEPTH,
             reports_stiffness=not method and not model.spec.derivative.has_memory,
             reports_sliding=not method and problem.kernel.can_slide,
         )
@@ -189,7 +194,7 @@ class Solver:
         """An integrator at another tolerance, which follows small states as far down as they go."""
         if (key := (first, rtol, logarithms)) not in self._later:
             task = first.task
-            if logarithms:
+            if logarithms and not (self.model.spec.events or self.model.spec.delays):
                 problem = InitialValueProblem(in_logarithms(self.model), self.problem.names, task.horizon)
                 outputs = [level_of(x) if x in self.model.spec.states else x for x in task.outputs.names]
                 task = task._replace(problem=problem, outputs=problem.kernel.selection(outputs))

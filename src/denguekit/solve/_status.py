@@ -28,9 +28,11 @@ class Status(IntEnum):
     BAD_ORDER = 9, "had an order outside (0, 1]"
     SENSITIVE = 10, "was too sensitive to small errors to be followed to its end"
     REVIVED = 11, "had a state that fell below the range of numbers and could grow again"
-    # These ask for a run to be solved again. Only a resumed run, which cannot be, is left with the first.
+    # These two ask for a run to be solved again. Only a resumed run, which cannot be, is left with the first.
     UNVERIFIED = 12, "had errors that may have grown through deep troughs"
     SLIDING = 13
+    ENDLESS = 14, "had an event that fired without end"
+    BAD_TIMING = 15, "had a negative delay, or an event without valid times"
 
 
 # NumPy is slow to compare an array with a member, so frequent tests use its `value`, or these tables.
