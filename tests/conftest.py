@@ -1,5 +1,6 @@
 import json
 import os
+import re
 import signal
 import textwrap
 from pathlib import Path
@@ -59,7 +60,9 @@ def make_model(tmp_path_factory):
 
     def make(body, time_unit="day"):
         path = tmp_path_factory.mktemp("model") / "test.toml"
-        head = f'format = 1\nname = "test"\ntime_unit = "{time_unit}"\n'
+        # Tables that format 1 lacks are refused in it.
+        version = 2 if re.search(r"\[(strata|functions|transitions|events|past|constraints)[].]", body) else 1
+        head = f'format = {version}\nname = "test"\ntime_unit = "{time_unit}"\n'
         path.write_text(head + textwrap.dedent(body), encoding="utf-8")
         return dk.load_model(path)
 

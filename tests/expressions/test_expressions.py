@@ -53,7 +53,7 @@ def test_arithmetic(text, expected):
         ("0,5", "point"),
         ("(x", "unexpected end"),
         ("", "unexpected end"),
-        ("ln(x)", "unknown function"),
+        ("lg(x)", "unknown function"),
         ("exp(x, y)", "Give it one"),
         ("x / 0", "division by zero"),
         ("9^9^9^9", "too large"),

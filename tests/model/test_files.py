@@ -84,7 +84,7 @@ def test_files_load_however_they_were_saved(tmp_path, encoding, newline):
         ("[equations]", "[equation]", "Did you mean 'equations'"),
         ("format = 1", "format = 3", "upgrade"),
         ("format = 1", "", "format version is missing"),
-        ('"day"', '"days"', "Did you mean 'day'"),
+        ('"day"', '"dya"', "Did you mean 'day'"),
         ('"day"', '"day"\norder = "N"', r"outside \(0, 1\]"),
         ("I = 1", "I = 1\n" + "".join(f"x{i} = 0\n" for i in range(1000)), "limit is 1,000"),
         ("I = 1", "I = 1\n#" + "x" * 3_000_000, "larger than the limit"),

@@ -1,3 +1,4 @@
+from ._conditions import Conditions as Conditions
 from ._derivatives import derivative as derivative
 from ._derivatives import gradient as gradient
 from ._derivatives import jacobian as jacobian
@@ -25,8 +26,12 @@ from ._graph import total as total
 from ._graph import walk as walk
 from ._operators import OPERATORS as OPERATORS
 from ._operators import Trait as Trait
-from ._parser import formula_at as formula_at
-from ._parser import parse as parse
+from ._parser import COMPARISONS as COMPARISONS
+from ._parser import Syntax as Syntax
+from ._parser import plain_signs as plain_signs
+from ._parser import refusal as refusal
+from ._parser import split_subscripts as split_subscripts
+from ._parser import syntax_of as syntax_of
 from ._stable import stable as stable
 from ._stable import with_safe_roots as with_safe_roots
 from ._stable import without_poles as without_poles
@@ -46,3 +51,11 @@ from ._tape import JacobianEvaluator as JacobianEvaluator
 from ._tape import Tape as Tape
 from ._tape import columns as columns
 from ._tape import magnitudes as magnitudes
+from ._translation import Bindings as Bindings
+from ._translation import Build as Build
+from ._translation import Term as Term
+from ._translation import Translator as Translator
+from ._translation import constant as constant
+from ._translation import formula_at as formula_at
+from ._translation import is_initial as is_initial
+from ._translation import parse as parse

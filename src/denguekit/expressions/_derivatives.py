@@ -6,7 +6,7 @@ from collections.abc import Container, Mapping, Sequence
 
 from ._graph import ONE, ZERO, Expr, apply, dependents, fold, symbol, walk
 from ._operators import OPERATORS, Trait
-from ._parser import formula_at
+from ._translation import formula_at
 
 
 def _chain(node: Expr, position: int, change: Expr, singular: bool) -> Expr:

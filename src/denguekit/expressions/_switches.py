@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 
 from ._graph import Expr, apply, dependents, walk
 from ._operators import OPERATORS, Trait
-from ._parser import formula_at
+from ._translation import formula_at
 
 
 def switch_of(node: Expr) -> Expr | None:

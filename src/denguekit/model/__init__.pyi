@@ -40,6 +40,7 @@ from ._spec import MEASURES as MEASURES
 from ._spec import Constraint as Constraint
 from ._spec import ModelSpec as ModelSpec
 from ._spec import Objective as Objective
+from ._spec import Transition as Transition
 from ._spec import hamiltonian as hamiltonian
 from ._spec import initial as initial
 from ._spec import objective_of as objective_of
@@ -52,3 +53,4 @@ from ._time_derivative import CAPUTO as CAPUTO
 from ._time_derivative import CAPUTO_FABRIZIO as CAPUTO_FABRIZIO
 from ._time_derivative import ORDINARY as ORDINARY
 from ._time_derivative import Derivative as Derivative
+from ._timing import check_timing as check_timing

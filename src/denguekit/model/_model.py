@@ -22,9 +22,10 @@ from ._calendar import on_counts, on_timeline, with_series_aligned
 from ._elements import by_element, check_among, in_brief, is_one_series, slots_of
 from ._inputs import Inputs
 from ._orders import check_orders
-from ._reader import read_model
 from ._series import Series, series_from
 from ._spec import ModelSpec, initial
+from ._timing import check_timing
+from .reading import read_model
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -45,6 +46,7 @@ class Model:
         object.__setattr__(self, "inputs", inputs)
         if spec.exponents:
             check_orders(spec, inputs.values, spec.place)
+        check_timing(spec, inputs.values)
         resolved = inputs.resolve()
         if spec.starts:
             for state in spec.states:

@@ -6,7 +6,7 @@ import math
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, fields, replace
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 from .._checks import check_name
 from ..errors import InputError
@@ -64,6 +64,23 @@ class Constraint:
         return [node for node in (self.expression, self.low, self.high) if node]
 
 
+class Transition(NamedTuple):
+    """A flow from one state to another. A birth has no source, and a death no target."""
+
+    source: str | None
+    target: str | None
+    rate: Expr
+    infection: bool  # whether it makes new infections
+
+
+class Lag(NamedTuple):
+    """A delay in the parameters, with the line that it was written in and that line's entry in the file."""
+
+    length: Expr
+    line: str
+    entry: str
+
+
 @dataclass(frozen=True)
 class Formulas:
     """Expressions in their author's own words and order, to be shown. A derived model has none."""
@@ -73,6 +90,12 @@ class Formulas:
     equations: dict[str, str] = field(default_factory=dict)
     new_infections: dict[str, str] = field(default_factory=dict)
     objective: dict[str, str] = field(default_factory=dict)
+    strata: dict[str, str] = field(default_factory=dict)
+    functions: dict[str, str] = field(default_factory=dict)
+    transitions: dict[str, dict[str, str]] = field(default_factory=dict)
+    events: dict[str, dict[str, str]] = field(default_factory=dict)
+    past: dict[str, str] = field(default_factory=dict)
+    constraints: dict[str, dict[str, str]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,6 +135,9 @@ class ModelSpec:
     constraints: dict[str, Constraint] = field(default_factory=dict)
     # For a name that has strata, such as "I", the names of its elements, such as "I[north]".
     families: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    # These are part of `equations` and `new_infections` already, which may have further terms.
+    transitions: dict[str, Transition] = field(default_factory=dict)
+    lags: tuple[Lag, ...] = ()  # as they were written, for `check_timing`
     derivative: Derivative = ORDINARY
     # The orders and the fractal dimension are expressions in the parameters. See `orders` for each state's.
     order: Expr | None = None  # of the states that have none of their own
@@ -230,6 +256,7 @@ class ModelSpec:
             events=dict(self.events if events is None else events),
             past={state: node for state, node in self.past.items() if state in equations},
             constraints={},
+            transitions={},
         )
 
     def to_data(self) -> dict[str, object]:
@@ -242,6 +269,7 @@ class ModelSpec:
         roots = [node for table in tables.values() for node in table.values()]
         roots += [node for event in self.events.values() for node in event.expressions]
         roots += [node for limit in self.constraints.values() for node in limit.expressions]
+        roots += [*(each.rate for each in self.transitions.values()), *(lag.length for lag in self.lags)]
         graph, at = to_rows([*roots, *(data[key] for key in _OPTIONAL if data[key])])
         data |= {key: data[key] and at[data[key]] for key in _OPTIONAL}
         data |= {key: {name: at[node] for name, node in table.items()} for key, table in tables.items()}
@@ -253,6 +281,11 @@ class ModelSpec:
             "derivative": self.derivative.name,
             "signed": sorted(self.signed),
             "formulas": asdict(self.formulas),
+            "transitions": {
+                name: [source, target, at[rate], infection]
+                for name, (source, target, rate, infection) in self.transitions.items()
+            },
+            "lags": [[at[length], line, entry] for length, line, entry in self.lags],
             "events": {name: event.to_data(at) for name, event in self.events.items()},
             "constraints": {
                 name: [limit.kind, *(node and at[node] for node in (limit.expression, limit.low, limit.high))]
@@ -266,7 +299,7 @@ class ModelSpec:
         check_format(data, _FORMAT, place)
         nodes = from_rows(data["graph"])
         data = {"past": {}, "events": {}, "constraints": {}, "families": {}, **data}
-        data = {"own_orders": {}, "fractal": None, **data}
+        data = {"own_orders": {}, "fractal": None, "transitions": {}, "lags": [], **data}
         parts = {key: entry for key, entry in data.items() if key not in ("format", "graph")}
         for key in (*_EXPRESSIONS, "objective"):
             parts[key] = data[key] and {name: nodes[row] for name, row in data[key].items()}
@@ -285,6 +318,11 @@ class ModelSpec:
             name: Constraint(kind, nodes[row], *(None if end is None else nodes[end] for end in ends))
             for name, (kind, row, *ends) in data["constraints"].items()
         }
+        parts["transitions"] = {
+            name: Transition(source, target, nodes[row], infection)
+            for name, (source, target, row, infection) in data["transitions"].items()
+        }
+        parts["lags"] = tuple(Lag(nodes[row], line, entry) for row, line, entry in data["lags"])
         parts["families"] = {name: tuple(elements) for name, elements in data["families"].items()}
         return cls(place=place, **parts)
 

@@ -1,0 +1,1 @@
+from ._reader import read_model as read_model

@@ -1,0 +1,170 @@
+"""Reading the entries of [events]."""
+
+import datetime
+import itertools
+import re
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+
+from ... import data, files
+from ..._checks import short_repr
+from ...errors import InputError
+from ...expressions import ONE, ZERO, Bindings, Expr, names_in, number, refusal, substitute, symbol
+from .._events import Event
+from ._keys import Entry, Keys, Table, key_of
+from ._layout import MAX_ENTRIES
+from ._quantities import Quantities
+
+_TIMES = ("at", "every", "until")
+_NOT_STATES = {
+    "parameters": "Make it a state, which keeps its value between events, or write if(t < 10, a, b) in its place.",
+    "controls": "Give the control a series instead, or make it a state.",
+}
+
+
+class EventReader:
+    def __init__(
+        self, keys: Keys, quantities: Quantities, parameters: Collection[str], timeline: data.Timeline | None
+    ) -> None:
+        self.keys, self.quantities, self.scope = keys, quantities, quantities.scope
+        self.parameters, self.timeline = parameters, timeline
+        self.families = self.scope.names.families
+        self.states = {name: family for name, family in self.families.items() if family.title == "states"}
+        self.has_dates = False
+
+    def read(self, table: Table) -> dict[str, Event]:
+        events: dict[str, Event] = {}
+        for entry in table.entries:
+            fields = self.quantities.fields(entry, (*_TIMES, "when", "set"))
+            line = files.toml_entry(entry.key.text, entry.value)
+            self._check(entry, fields, line)
+            times = fields["at"] if isinstance(fields.get("at"), list) else [None]
+            assert isinstance(times, list)
+            if len(events) + len(times) * len(entry.elements) > MAX_ENTRIES:
+                raise refusal(
+                    f"the events pass the limit of {MAX_ENTRIES:,}", line, "Use `every`.", entry.place
+                )
+            for count, time in enumerate(times, 1):
+                own = fields if time is None else fields | {"at": time}
+                chosen = {
+                    name: given for name, given in entry.elements.items() if table.chosen[name] is entry
+                }
+                found = {name: self._event(entry, own, given, line) for name, given in chosen.items()}
+                for name, event in self._simultaneous({n: e for n, e in found.items() if e.changes}).items():
+                    events[name if len(times) == 1 else f"{name} ({count})"] = event
+        return events
+
+    def _check(self, entry: Entry, fields: Mapping[str, object], line: str) -> None:
+        def refuse(problem: str, remedy: str) -> InputError:
+            return refusal(problem, line, remedy, entry.place)
+
+        if not isinstance(changes := fields.get("set"), dict) or not changes:
+            raise refuse("the event sets no state", 'Add a table such as set = { M = "M + 1000" }.')
+        if fields.keys().isdisjoint(("at", "every", "when")):
+            raise refuse("the event has no time and no condition", "Add at, every or when.")
+        for name in (key_of(key).name for key in changes):
+            if name in self.families and (title := self.families[name].title) != "states":
+                remedy = _NOT_STATES.get(title, "Set the states that it depends on.")
+                raise refuse(f"an event can set only states, and {name} is in [{title}],", remedy)
+        if isinstance(times := fields.get("at"), list):
+            if not times or "every" in fields:
+                raise refuse("`at` is a list", "Give one or more times without `every`, or one time with it.")
+            if entry.indices and len(times) == len(entry.elements) > 1:
+                remedy = (
+                    'For a time in each stratum, write at = "T[i]". For times in all, give an event for each.'
+                )
+                raise refuse(
+                    "the list of times is as long as that of the strata, and may mean either", remedy
+                )
+
+    def _event(self, entry: Entry, fields: Mapping[str, object], given: Bindings, line: str) -> Event:
+        place = entry.place
+        fields = {"at": 0, **fields} if "every" in fields else fields
+        parts = {
+            key: self._time(fields[key], key, f"{place}, {key}", given) for key in _TIMES if key in fields
+        }
+        if "when" in fields:
+            parts["when"] = self._condition(fields["when"], f"{place}, when", given, "at" in parts)
+        lines = fields["set"]
+        assert isinstance(lines, dict)
+        table = self.keys.of_states(lines, f"{place}, set", self.states, given)
+        changes = self.scope.table(self.quantities.plan(table)) if parts.get("when") is not ZERO else {}
+        if parts.get("when") is ONE:
+            del parts["when"]
+        event = Event(
+            changes, parts.get("at"), parts.get("every"), parts.get("until"), parts.get("when"), line
+        )
+        at, until = event.at, event.until
+        if at and until and at.op == until.op == "number" and until.value < at.value:
+            problem = f"until = {until.value:g} is before at = {at.value:g}, so nothing happens,"
+            raise refusal(problem, line, "`until` is a time and not a length. Make it later.", place)
+        return event
+
+    def _time(self, value: object, key: str, place: str, given: Bindings) -> Expr:
+        is_date = isinstance(value, str) and re.fullmatch(r"\s*\d{4}-\d\d?-\d\d?([ T].*)?", value)
+        if not (is_date or isinstance(value, datetime.date)):
+            return self.scope.expression(value, place, self.parameters, given)
+        if key == "every":
+            raise InputError(f"{value} is a date. Give a length of time, in the model's unit.", place)
+        if self.timeline is None:
+            problem = f"{value} is a date, but the model has no date for t = 0."
+            raise InputError(f"{problem} Add one at the top of the file, as start = 2024-01-31.", place)
+        self.has_dates = True
+        return number(self.timeline.times(data.given_moments([value], place))[0])
+
+    def _condition(self, value: object, place: str, given: Bindings, is_timed: bool) -> Expr:
+        node = self.scope.expression(value, place, None, given)
+        if not self.scope.names.conditions.holds(node):
+            raise InputError(
+                f'{short_repr(value)} is not a condition. Compare two values, as in "I > 100".', place
+            )
+        is_constant = all(name in self.parameters for name in names_in([node]))
+        if is_constant and not is_timed and not (given and node is ZERO):
+            problem = f"{short_repr(value)} never changes, so it never becomes true."
+            raise InputError(f"{problem} Add at or every, or compare a state or t.", place)
+        return node
+
+    def _simultaneous(self, events: Mapping[str, Event]) -> dict[str, Event]:
+        """The events of one entry, joined where one would otherwise see what another has done at the same instant."""
+        groups: dict[tuple[Expr | None, ...], list[str]] = {}
+        for name, event in events.items():
+            timing = event.at, event.every, event.until, None if event.at else event.when
+            groups.setdefault(timing, []).append(name)
+        found = {}
+        for names in groups.values():
+            group = [events[name] for name in names]
+            if len(group) > 1 and _interfere(group):
+                found[key_of(names[0]).name if len(names) == len(events) > 1 else names[0]] = self._joined(
+                    group
+                )
+            else:
+                found |= dict(zip(names, group, strict=True))
+        return found
+
+    def _joined(self, group: list[Event]) -> Event:
+        """One event that does what all do. A state that several of them set is changed by each in turn."""
+        changes: dict[str, Expr] = {}
+        shared = group[0].when if all(event.when is group[0].when for event in group) else None
+        for event in group:
+            for state, node in event.changes.items():
+                if state in changes:
+                    [node] = substitute([node], {state: changes[state]})
+                if event.when and not shared:
+                    node = self.scope.names.conditions.choose(
+                        event.when, node, changes.get(state, symbol(state))
+                    )
+                changes[state] = node
+        return replace(group[0], changes=changes, when=shared)
+
+
+def _interfere(group: list[Event]) -> bool:
+    """Whether any of the events reads a state that another one sets."""
+    setters: dict[str, list[Event]] = {}
+    for event in group:
+        for state in event.changes:
+            setters.setdefault(state, []).append(event)
+    return any(
+        setter is not event
+        for event in group
+        for setter in itertools.chain(*(setters.get(name, ())[:2] for name in names_in(event.expressions)))
+    )
