@@ -16,7 +16,7 @@ import weakref
 from collections.abc import Callable
 from concurrent.futures import Future, wait
 
-from ..runtime import fork_safe_lock, is_abandoned, worker_context
+from ..runtime import collector_paused, fork_safe_lock, is_abandoned, worker_context
 from . import _cache
 from ._builds import active_build, core
 from ._llvm import ENTRY
@@ -37,7 +37,8 @@ class Compiled:
     def __init__(self, printer: Callable[..., str], *arguments: object) -> None:
         prefix = f"denguekit_{active_build()}_"  # of the core's exp, log and so on
         symbols = {prefix + name: address for name, address in core.LIBRARY.items()}
-        text = printer(*arguments, core.WIDTH, prefix)
+        with collector_paused():
+            text = printer(*arguments, core.WIDTH, prefix)
         self.address = _on_helper(lambda: self._load(text, symbols))
 
     def _load(self, text: str, symbols: dict[str, int]) -> int:

@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import Integers
-from ..expressions import jumps_in, walk
+from ..expressions import jumps_in
 from ..model import Model, ModelSpec, per_spec
 from ..numerics import Elimination, eliminate
+from ..runtime import collector_paused
 from ._builds import built_in_models
 from ._routines import KernelSource
 from ._tableaux import TABLEAUX, Tableau
@@ -59,7 +60,9 @@ class Kernel:
 
     def __init__(self, system: KernelSource) -> None:
         self.system = system
-        constants, addresses = built_in_models.BUILT_IN.get(system.fingerprint, (0, {}))
+        constants, addresses = built_in_models.BUILT_IN.get(
+            "" if system.is_huge else system.fingerprint, (0, {})
+        )
         self.built_in = bool(addresses)
         self._addresses: dict[str, int] = dict(addresses)
         self._compiled: list[object] = []  # Machine code lasts as long as its owner.
@@ -80,7 +83,7 @@ class Kernel:
         signed = {*system.spec.signed, *system.totals}
         self.signed = np.array([name in signed for name in system.states], np.uint8)
         # About how many operations the right-hand side takes.
-        self.cost = 20 + sum(bool(node.args) for node in walk(system.spec.equations.values()))
+        self.cost = 20 + system.operations
 
     def __getitem__(self, name: str) -> int:
         if name not in self._addresses:
@@ -154,5 +157,6 @@ def kernel_for(model: Model, for_control: bool = False) -> Kernel:
 
 
 @per_spec
+@collector_paused()
 def _kernel(spec: ModelSpec, series: tuple[str, ...], for_control: bool) -> Kernel:
     return Kernel(KernelSource(spec, series, for_control))

@@ -4,13 +4,17 @@ import struct
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
+import numpy as np
+
 from ..expressions import OPERATORS, Expr, fold, walk
+from ._program import ACCUMULATE, ARRAYS, COPY, Program, program_of
 from ._routines import Routine
 
 ENTRY = "routine"
 _ARRAYS = ("t", "y", "c", "out")
 STEP = "{ptr, ptr, ptr, ptr, i32}"  # as in csrc/simd/lanes.pxd
 _MOST_IN_BLOCK = 64  # operations
+_MOST_COMPILED = 25_000  # nodes
 
 
 class IRBuilder:
@@ -174,6 +178,54 @@ def pointers(*names: str) -> str:
 
 
 def print_routine(routine: Routine, lanes: int, library: str) -> str:
+    if len(nodes := walk(routine.outputs)) > _MOST_COMPILED:
+        return _print_program(program_of(routine, nodes), lanes, library)
     printer = IRBuilder(lanes, library)
     printer.write(routine, printer.load, lambda index, value: printer.store([value], index))
+    return printer.module(pointers(*_ARRAYS))
+
+
+def _print_program(program: Program, lanes: int, library: str) -> str:
+    """A loop over the instructions, with the last result kept in a register."""
+    printer = IRBuilder(lanes, library)
+    vec, lines = printer.type, printer.lines
+    for name, table in (("rows", program.rows), ("numbers", np.repeat([*program.numbers, 0.0], lanes))):
+        escaped = "\\" + table.tobytes().hex("\\")
+        printer.declared[f'@{name} = private constant [{table.nbytes} x i8] c"{escaped}", align 64'] = None
+    lines.append(f"%work = alloca {vec}, i32 {program.work}\n%arrays = alloca ptr, i32 {len(ARRAYS)}")
+    for position, array in enumerate(ARRAYS):
+        slot = printer.value(f"getelementptr ptr, ptr %arrays, i32 {position}")
+        lines.append(f"store ptr {'@' if array == 'numbers' else '%'}{array}, ptr {slot}")
+    lines.append("br label %start\nstart:\nbr label %fetch\nfetch:\n%k = phi i64 [0, %start], [%next, %keep]")
+    lines.append(f"%last = phi {vec} [{printer.number(0)}, %start], [%result, %keep]")
+
+    def field(column: int) -> str:
+        entry = printer.value(f"getelementptr [4 x i32], ptr @rows, i64 %k, i32 {column}")
+        return printer.value(f"zext i32 {printer.value(f'load i32, ptr {entry}')} to i64")
+
+    def place(column: int) -> str:
+        array, index = (
+            printer.value(f"{op} i64 {field(column)}, {n}") for op, n in (("and", 7), ("lshr", 3))
+        )
+        base = printer.value(f"load ptr, ptr {printer.value(f'getelementptr ptr, ptr %arrays, i64 {array}')}")
+        return printer.value(f"getelementptr {vec}, ptr {base}, i64 {index}")
+
+    a, b = (printer.value(f"load {vec}, ptr {place(column)}, align 8") for column in (1, 2))
+    target, results = place(3), []
+    cases = " ".join(f"i64 {k}, label %case{k}" for k in range(1, len(program.operations)))
+    lines.append(f"switch i64 {field(0)}, label %case0 [{cases}]")
+    for k, op in enumerate(program.operations):
+        lines.append(f"case{k}:")
+        printer.known.clear()
+        if op == ACCUMULATE:
+            result = printer.intrinsic("fmuladd", a, b, "%last")
+        else:
+            result = a if op == COPY else printer.operation(op, *(a, b)[: OPERATORS[op].arity])
+        lines.append("br label %keep")
+        results.append(f"[{result}, %case{k}]")
+    lines.append(
+        f"keep:\n%result = phi {vec} {', '.join(results)}\nstore {vec} %result, ptr {target}, align 8"
+    )
+    lines.append(f"%next = add i64 %k, 1\n%more = icmp ult i64 %next, {len(program.rows)}")
+    lines.append("br i1 %more, label %fetch, label %done\ndone:")
     return printer.module(pointers(*_ARRAYS))

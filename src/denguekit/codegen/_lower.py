@@ -162,15 +162,20 @@ def hoist(
 
     New symbols go into `hoisted`.
     """
-    varying = dependents(roots, set(names_in(roots)).difference(fixed))
+    varying: set[Expr] = set()
     done: dict[Expr, Expr] = {}
 
     def used(node: Expr) -> Expr:
         if node in varying or node.op == "number":
             return done.get(node, node)
-        return hoisted.setdefault(node, symbol(f"{kind}({len(hoisted)})") if node.args else node)
+        if node not in hoisted:
+            hoisted[node] = symbol(f"{kind}({len(hoisted)})") if node.args else node
+        return hoisted[node]
 
-    for node in walk(roots, stop=lambda node: node not in varying):
-        if node in varying and node.args:
+    for node in walk(roots):
+        if node.op == "symbol" and node.name not in fixed:
+            varying.add(node)
+        elif not varying.isdisjoint(node.args):
+            varying.add(node)
             done[node] = rebuilt(node, list(map(used, node.args)))
     return list(map(used, roots)), done

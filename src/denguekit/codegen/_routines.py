@@ -30,7 +30,7 @@ slope at the series' last point. The delayed states of _delays.py come after the
 import functools
 import hashlib
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from ..expressions import (
@@ -50,13 +50,18 @@ from ..expressions import (
     symbol,
     tangent,
     to_rows,
+    walk,
     with_safe_roots,
 )
 from ..model import MEASURES, ModelSpec, hamiltonian, initial, measures, objective_of
+from ..runtime import collector_paused
 from ._delays import Delays
 from ._edges import Edges, by_stretch, stretch_inputs
 from ._events import Events
+from ._long_sums import LongSums
 from ._lower import hoist, lower, without_small_powers
+
+_MOST_REGROUPED = 25_000  # operations
 
 
 class Routine(NamedTuple):
@@ -109,16 +114,23 @@ class KernelSource:
         self.delays = Delays(spec)
         self._clocks = {} if for_control or spec.derivative.has_memory else spec.clocks(series)
         self.events = Events(spec, self._prepared, self.fixed, series)
+        graph = walk(spec.equations.values())
+        self.operations = sum(bool(node.args) for node in graph)
+        # Regrouping so many would take longer than all but the largest sweeps.
+        self.is_huge = self.operations > _MOST_REGROUPED
+        sums = LongSums(graph if self.is_huge else (), {*spec.states} - {*self._clocks}, self.fixed)
+        nodes = sums.set_aside(nodes)
+        # Whether time enters in a way that the edges do not describe.
+        self.timed = "t" in names_in(nodes[: len(spec.states) + len(integrals)])
         nodes, edges = by_stretch(self._prepared(nodes), self.fixed, series)
+        edges = Edges._make(map(sums.restored, edges))
         self.edges = edges.with_times_of(self.events.edges)
         self._unsigned = {*spec.states, *self.delays.unsigned} - spec.signed
-        nodes = with_safe_roots(nodes, self._unsigned)
-        count = len(self.states) + len(self.integrals)
-        self.rates, self.level_values, self._terminal = nodes[:count], nodes[count:-1], nodes[-1]
+        nodes = with_safe_roots(nodes, {*self._unsigned, *(() if spec.signed else sums.names)})
         is_cut = bool(spec.events or spec.delays)
         self.inputs = (*stretch_inputs(nodes, self.edges, series, is_cut), *self.delays.inputs)
-        # Whether time enters in a way that the edges do not describe.
-        self.timed = "t" in names_in([*spec.equations.values(), *integrals.values()])
+        nodes, count = sums.restored(nodes), len(self.states) + len(self.integrals)
+        self.rates, self.level_values, self._terminal = nodes[:count], nodes[count:-1], nodes[-1]
 
     def _prepared(self, nodes: list[Expr]) -> list[Expr]:
         # A state whose rate is constant is written in terms of time, so that its edges are seen.
@@ -219,6 +231,7 @@ class KernelSource:
         return {"prepare": self.prepare(constants)} | {name: r._replace(c=c) for name, r in lowered.items()}
 
     @functools.cached_property
+    @collector_paused()
     def jacobian(self) -> Jacobian:
         """It is derived from the lowered `rhs`, and so needs no constants of its own."""
         rates = self.routines["rhs"].outputs
@@ -233,12 +246,17 @@ class KernelSource:
         rows, columns = [*rhs.labels, *shared], [*self.states, *self.integrals, *shared]
         labels = [*(f"d{rows[i]}/d{columns[k]}" for i, k in nonzeros), *(f"d{row}/dt" for row in rhs.labels)]
         fixed = set(rhs.c) - {*self.inputs, *self.controls}
-        outputs, names = lower(outputs, fixed, {name: node for node, name in rhs.names.items()})
+        outputs, names = self._regrouped(outputs, fixed, {name: node for node, name in rhs.names.items()})
         return rhs._replace(labels=labels[: len(outputs)], outputs=outputs, names=names)
+
+    def _regrouped(
+        self, roots: Sequence[Expr], fixed: Collection[str], named: Mapping[str, Expr]
+    ) -> tuple[list[Expr], dict[Expr, str]]:
+        return (list(roots), {}) if self.is_huge else lower(roots, fixed, named)
 
     def _lowered(self, routine: Routine, hoisted: dict[Expr, Expr]) -> Routine:
         """The routine regrouped, with a symbol for each largest part that is fixed. New ones go into `hoisted`."""
-        roots, names = lower(routine.outputs, self.fixed, self.spec.definitions)
+        roots, names = self._regrouped(routine.outputs, self.fixed, self.spec.definitions)
         outputs, done = hoist(roots, self.fixed, hoisted, "constant")
         renamed = {new: names[old] for old, new in done.items() if old in names}
         return routine._replace(outputs=outputs, names=renamed)

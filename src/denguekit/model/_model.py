@@ -18,6 +18,7 @@ from .._checks import finite, listing, positive, short_repr
 from ..errors import InputError
 from ..expressions import evaluate
 from ..files import PathLike, locate, read_toml
+from ..runtime import collector_paused
 from ._calendar import on_counts, on_timeline, with_series_aligned
 from ._elements import by_element, check_among, in_brief, is_one_series, slots_of
 from ._inputs import Inputs
@@ -263,6 +264,7 @@ def _restore(
     return Model(replace(inputs, values=values, series=series, horizon=horizon))
 
 
+@collector_paused()
 def _read(path: str, place: str) -> Model:
     return Model(read_model(read_toml(path, place), place, os.path.dirname(path)))
 

@@ -4,6 +4,7 @@ from ._executors import worker_count as worker_count
 from ._locks import exclusive as exclusive
 from ._memory import allocate as allocate
 from ._memory import check_size as check_size
+from ._memory import collector_paused as collector_paused
 from ._progress import progress as progress
 from ._progress import showing as showing
 from ._threads import fork_safe_lock as fork_safe_lock

@@ -1,9 +1,11 @@
 """Refusing results that would not fit in memory, before any work is done."""
 
 import contextlib
+import gc
 import math
 import os
 import sys
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -48,3 +50,15 @@ def allocate(shape: tuple[int, ...], what: str, remedy: str) -> Floats:
         raise InputError(
             f"{what} would take {8 * numbers / 1e9:,.1f} GB, more than the memory that is free. {remedy}"
         ) from None
+
+
+@contextlib.contextmanager
+def collector_paused() -> Iterator[None]:
+    """For building a graph of expressions. It has no cycles, and the search for some would take a third of the time."""
+    was_running = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_running:
+            gc.enable()

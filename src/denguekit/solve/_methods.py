@@ -14,6 +14,7 @@ from ._radau import radau
 from ._series import LEAST_DEGREE, polynomial_for
 
 FINEST_COLLOCATION = 1e-13  # A tighter tolerance would be lost in rounding.
+_MOST_FOR_ONE_SERIES = 2_000  # operations
 _DELAYS, _EVENTS, _TRIGGERS = "delays", "events", "events on a condition"
 
 
@@ -186,15 +187,18 @@ def default_fixed_step(derivative: Derivative) -> Method:
 
 
 def default_adaptive(task: Task) -> Method:
-    """A series cannot follow a state that slides along a jump in its rate, and knows nothing of the past."""
+    """A series cannot follow a state that slides along a jump in its rate, and knows nothing of the past.
+
+    The series of a large model takes seconds to derive and compile, which a single run does not repay.
+    """
     if task.has_memory:
         return METHODS["collocation"]
     problem = task.problem
-    return (
-        _runge_kutta_pair(task)
-        if problem.kernel.can_slide or problem.model.spec.delays
-        else METHODS["taylor"]
-    )
+    kernel = problem.kernel
+    is_slow_to_start = kernel.system.is_huge or (kernel.cost > _MOST_FOR_ONE_SERIES and not problem.names)
+    if kernel.can_slide or problem.model.spec.delays or is_slow_to_start:
+        return _runge_kutta_pair(task)
+    return METHODS["taylor"]
 
 
 def default_stiff(task: Task) -> Method:
