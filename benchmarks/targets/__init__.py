@@ -5,11 +5,12 @@ import os
 # Every contender has one thread. CasADi reads these when it loads its BLAS.
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
 
-from . import control, fitting, fractional, ordinary, own_models, release
+from . import control, delays, fitting, fractional, ordinary, own_models, release
 
 ROWS = {
     "ordinary": ordinary.ordinary,
     "fractional": fractional.fractional,
+    "delays": delays.delays,
     "others": ordinary.others,
     "rk4": ordinary.rk4,
     "rules": fractional.rules,

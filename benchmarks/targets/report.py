@@ -23,6 +23,7 @@ _PACKAGES = (
     "heyoka",
     "jax",
     "diffrax",
+    "jitcdde",
     "pycaputo",
     "pygad",
     "casadi",
