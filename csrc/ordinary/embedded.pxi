@@ -30,9 +30,10 @@ cdef class Embedded(Adaptive):
             inside &= below(self.target, self.reached)
         if any_lane(inside) or self.past is not None:
             self.stepper.prepare_interpolant()
-            if self.stepper.extra:
+            if self.stepper.extra or self.past is not None:
                 tally(&self.evaluations, inside, self.stepper.extra + 1)
-                # Near its limit of stability, DOP853's interpolant is far worse than its step.
+                # Near its limit of stability, DOP853's interpolant is far worse than its step. With delays, the
+                # errors of either interpolant come back in the rates.
                 error = where(inside, larger(error, 0.25 * h * self.norm(self.stepper.defect())), error)
         return error
 

@@ -97,7 +97,7 @@ cdef class Block(Workspace):
     cdef inline void evaluate(self, vec t, const vec* y, vec* f, mask chosen) noexcept nogil:
         """Put the right-hand side at y in f, in every lane, and count it for the chosen ones."""
         if self.past is not None:
-            self.past.read(t, every_lane())
+            self.past.read_again(t)
         self.rhs(&t, y, self.c, f)
         tally(&self.evaluations, chosen, 1)
 

@@ -7,9 +7,16 @@
 
 cdef enum:
     MOST_SPANNED = 12  # earlier steps that one step may look back over, so that it cannot miss a spike among them
+    MOST_RECENT = 8
     MOST_ECHOES = 100  # landings that one discontinuity may cause
 
 cdef double SAME_TIME = 1e-13  # Times that differ by this share are one, whatever sums they came from.
+
+
+# Where one lag has got to.
+cdef struct Reading:
+    vec since, until  # the discontinuities before and after
+    vec start, end, inverse  # of the step
 
 
 @cython.final
@@ -28,18 +35,23 @@ cdef class Past(Workspace):
     cdef Queue steps[8]  # the start, the inverse length, and each kept state's value and coefficients
     cdef Queue breaks[8]  # the time, and the generations to come
     cdef Py_ssize_t* guesses  # by lag and lane
-    cdef vec* since  # by lag, the last discontinuity that it has reached
-    cdef vec* until  # and the next
-    cdef vec edge  # when the first of those is reached
-    cdef vec* coefficients
+    cdef Reading* readings  # by lag
+    cdef vec* coefficients  # of the steps that they read, by term
+    cdef vec edge  # when any of them next reaches a discontinuity
+    cdef vec lane_numbers
+    cdef vec* recent  # the times and values of the reads in this step, to which Newton's method comes back
+    cdef int recent_count
 
     def __init__(self, delays, double horizon):
         cdef const int[::1] rows = delays.rows
         cdef const int[:, ::1] terms = delays.terms
         self.tables, self.rows, self.terms, self.horizon = delays, &rows[0], &terms[0, 0], horizon
         self.lag_count, self.term_count, self.row_count = len(delays.lags), terms.shape[0], rows.shape[0]
-        self.since, self.until = self.take(self.lag_count), self.take(self.lag_count)
+        self.readings = <Reading*>self.take(self.lag_count * sizeof(Reading) // sizeof(vec))
         self.guesses = <Py_ssize_t*>self.take(self.lag_count)
+        self.recent = self.take(MOST_RECENT * (1 + 2 * self.term_count))
+        for j in range(LANES):
+            set_lane(&self.lane_numbers, j, j)
 
     def __dealloc__(self):
         cdef int j
@@ -52,7 +64,7 @@ cdef class Past(Workspace):
         cdef double echoes = 1 + self.lag_count
         cdef int j
         self.degree, self.is_centred = step.degree, step.is_centred
-        self.coefficients, self.after_jump = self.take(self.degree + 2), 1
+        self.coefficients, self.after_jump = self.take(self.term_count * (self.degree + 1)), 1
         while self.after_jump < order:
             echoes *= 1 + self.lag_count / (self.after_jump + 1.0)
             if echoes > MOST_ECHOES and self.after_jump >= 2:
@@ -80,8 +92,9 @@ cdef class Past(Workspace):
             self.shortest = smaller(self.lags[k], self.shortest)
             is_reached = at_most(self.lags[k], splat(self.horizon))
             self.longest = where(is_reached, larger(self.lags[k], self.longest), self.longest)
-            self.since[k], self.until[k] = splat(-1), splat(0)
-        self.edge = self.shortest
+            self.readings[k].since, self.readings[k].until = splat(-1), splat(0)
+            self.readings[k].end = splat(-INFINITY)
+        self.edge, self.recent_count = self.shortest, 0
         return negative
 
     cdef mask record(self, vec t, const vec* start, const Polynomial* step, mask chosen) noexcept nogil:
@@ -89,6 +102,7 @@ cdef class Past(Workspace):
         cdef vec added = splat(0)
         cdef double* out
         cdef int j, i, k
+        self.close_last_step()
         for j in range(LANES):
             out = append(self.steps + j, lane(t, j) - lane(self.longest, j)) if lane_holds(chosen, j) else NULL
             if out == NULL:
@@ -104,6 +118,7 @@ cdef class Past(Workspace):
 
     cdef void retract(self, mask chosen) noexcept nogil:
         cdef int j
+        self.close_last_step()
         for j in range(LANES):
             self.steps[j].count -= lane_holds(chosen, j)
 
@@ -111,31 +126,69 @@ cdef class Past(Workspace):
         self.guesses[k * LANES + j] = last_up_to(self.steps + j, time, self.guesses[k * LANES + j])
         return self.guesses[k * LANES + j]
 
+    cdef inline void read_again(self, vec t) noexcept nogil:
+        """`read` for every lane, at a time that may have been read before."""
+        cdef int _k, size = 2 * self.term_count
+        cdef vec* entry = self.recent
+        for _k in range(self.recent_count):
+            if not any_lane(~equal(entry[0], t)):
+                copy(self.values, entry + 1, size)
+                return
+            entry += 1 + size
+        self.read(t, every_lane())
+        if self.recent_count < MOST_RECENT:
+            entry[0], self.recent_count = t, self.recent_count + 1
+            copy(entry + 1, self.values, size)
+
     cdef void read(self, vec t, mask chosen) noexcept nogil:
         """Set the chosen lanes' `values` for a time. Past the last step, its polynomial is continued."""
-        cdef const double* found[8]
-        cdef const double* rows[8]
-        cdef vec* a = self.coefficients
-        cdef vec time, key, inverse, s, x, total, slope
-        cdef int j, k, power, term = 0
+        cdef const Reading* reading
+        cdef const vec* a = self.coefficients
+        cdef vec time, key, s, x, total, slope
+        cdef unsigned lanes
+        cdef int k, power, term = 0, degree = self.degree
         for k in range(self.lag_count):
-            time = t - self.lags[k]
-            key = clip(time, self.since[k], self.until[k] * (1 - 4e-16))
-            for j in range(LANES):
-                found[j] = record_at(self.steps + j, self.find(k, j, lane(key, j)) if lane_holds(chosen, j) else 0)
-            gather(a, found, 2)
-            inverse, s = a[1], larger((time - a[0]) * a[1], splat(0))
+            reading, time = self.readings + k, t - self.lags[k]
+            key = clip(time, reading.since, reading.until * (1 - 4e-16))
+            lanes = lane_bits(chosen & (below(key, reading.start) | at_most(reading.end, key)))
+            while lanes:
+                self.open_step(k, term, first_lane(lanes), lane(key, first_lane(lanes)))
+                lanes &= lanes - 1
+            s = larger((time - reading.start) * reading.inverse, splat(0))
             x = 2 * s - 1 if self.is_centred else s
             while term < self.term_count and self.terms[2 * term] == k:
-                for j in range(LANES):
-                    rows[j] = found[j] + 2 + self.terms[2 * term + 1] * (self.degree + 1)
-                gather(a, rows, self.degree + 1)
-                total, slope = a[self.degree], splat(0)
-                for power in range(self.degree - 1, 0, -1):
+                total, slope = a[degree], splat(0)
+                for power in range(degree - 1, 0, -1):
                     slope, total = slope * x + total, total * x + a[power]
-                self.values[term] = a[0] + s * total
-                self.values[self.term_count + term] = (total + (2 * s if self.is_centred else s) * slope) * inverse
-                term += 1
+                slope = total + (2 * s if self.is_centred else s) * slope
+                self.values[term], self.values[self.term_count + term] = a[0] + s * total, slope * reading.inverse
+                term, a = term + 1, a + degree + 1
+
+    cdef inline void open_step(self, int k, int term, int j, double time) noexcept nogil:
+        """Have one lane of a lag, whose terms start at this one, read the step that holds a time."""
+        cdef Py_ssize_t index = self.find(k, j, time)
+        cdef const double* step = record_at(self.steps + j, index)
+        cdef const double* row
+        cdef Reading* reading = self.readings + k
+        cdef int power, size = self.degree + 1
+        cdef vec* a = self.coefficients + term * size
+        # Blending is quicker than writing one lane of a `vec` that is read next.
+        cdef mask own = equal(self.lane_numbers, splat(j))
+        cdef double end = step[self.steps[j].width] if index + 1 < self.steps[j].count else INFINITY
+        reading.start, reading.end = where(own, splat(step[0]), reading.start), where(own, splat(end), reading.end)
+        reading.inverse = where(own, splat(step[1]), reading.inverse)
+        while term < self.term_count and self.terms[2 * term] == k:
+            row = step + 2 + self.terms[2 * term + 1] * size
+            for power in range(size):
+                a[power] = where(own, splat(row[power]), a[power])
+            term, a = term + 1, a + size
+
+    cdef inline void close_last_step(self) noexcept nogil:
+        """It is about to be the last no longer."""
+        cdef int k
+        self.recent_count = 0
+        for k in range(self.lag_count):
+            self.readings[k].end = where(is_finite(self.readings[k].end), self.readings[k].end, splat(-INFINITY))
 
     cdef vec longest_step(self, vec t) noexcept nogil:
         """How far a step from t may go, on what the steps before it knew."""
@@ -159,6 +212,7 @@ cdef class Past(Workspace):
         """Note the discontinuities at t, new or echoed, and find the next `edge`. Returns the lanes without room."""
         cdef vec lost = splat(0)
         cdef int j, generations
+        self.recent_count = 0
         for j in range(LANES):
             if lane_holds(chosen, j):
                 generations = self.after_jump if lane_holds(jumped, j) else self.after_kink * lane_holds(kinked, j)
@@ -168,16 +222,17 @@ cdef class Past(Workspace):
     cdef bint reach_in_lane(self, double t, int j, double generations) noexcept nogil:
         cdef Queue* breaks = self.breaks + j
         cdef double* newest = record_at(breaks, breaks.count - 1)
-        cdef double lag, edge = INFINITY
+        cdef Reading* reading
+        cdef double edge = INFINITY
         cdef Py_ssize_t index
         cdef int k
         for k in range(self.lag_count):
-            lag = lane(self.lags[k], j)
-            while lane(self.until[k], j) + lag <= t * (1 + SAME_TIME):
-                index = last_up_to(breaks, lane(self.until[k], j), breaks.count)
+            reading = self.readings + k
+            while lane(reading.until, j) + lane(self.lags[k], j) <= t * (1 + SAME_TIME):
+                index = last_up_to(breaks, lane(reading.until, j), breaks.count)
                 generations = max(generations, record_at(breaks, index)[1] - 1)
-                set_lane(self.since + k, j, lane(self.until[k], j))
-                set_lane(self.until + k, j, record_at(breaks, index + 1)[0] if index + 1 < breaks.count else INFINITY)
+                set_lane(&reading.since, j, lane(reading.until, j))
+                set_lane(&reading.until, j, record_at(breaks, index + 1)[0] if index + 1 < breaks.count else INFINITY)
         if generations and newest[0] == t:
             newest[1] = max(newest[1], generations)
         elif generations:
@@ -186,8 +241,9 @@ cdef class Past(Workspace):
                 return False
             newest[0], newest[1] = t, generations
         for k in range(self.lag_count):
-            if generations and lane(self.since[k], j) < t:
-                set_lane(self.until + k, j, min(lane(self.until[k], j), t))
-            edge = min(edge, lane(self.until[k], j) + lane(self.lags[k], j))
+            reading = self.readings + k
+            if generations and lane(reading.since, j) < t:
+                set_lane(&reading.until, j, min(lane(reading.until, j), t))
+            edge = min(edge, lane(reading.until, j) + lane(self.lags[k], j))
         set_lane(&self.edge, j, max(edge, t * (1 + SAME_TIME)))
         return True
