@@ -17,7 +17,11 @@ from .cache import remembered
 from .contest import OURS, Choice, Claim, Contest, Entry, cheapest
 from .ordinary import SLACK
 
-TIMES = {"incubation": np.arange(7, 1096, 7.0), "outbreak": np.arange(1, 241.0), "maturation": np.arange(7, 366, 7.0)}
+TIMES = {
+    "incubation": np.arange(7, 1096, 7.0),
+    "outbreak": np.arange(1, 241.0),
+    "maturation": np.arange(7, 366, 7.0),
+}
 _SCORED = 8
 
 
@@ -45,7 +49,9 @@ class DelaySweep:
             return pieces[min(bisect.bisect_left(ends, t), len(ends) - 1)](t)
 
         def rhs(t: float, y: np.ndarray) -> np.ndarray:
-            earlier = {str(k): past(t - lag)[row] for k, (lag, row) in enumerate(zip(lags, rows, strict=True))}
+            earlier = {
+                str(k): past(t - lag)[row] for k, (lag, row) in enumerate(zip(lags, rows, strict=True))
+            }
             return rates({**values, **earlier, **dict(zip(spec.states, y, strict=True)), "t": t})
 
         for span in itertools.pairwise(stops):
@@ -57,7 +63,9 @@ class DelaySweep:
     @functools.cached_property
     def reference(self) -> np.ndarray:
         key = self.path.read_text(), self.table[:_SCORED].tolist(), self.times.tolist()
-        return remembered("references", key, lambda: np.stack([*map(self._by_steps, self.table[:_SCORED])], axis=1))
+        return remembered(
+            "references", key, lambda: np.stack([*map(self._by_steps, self.table[:_SCORED])], axis=1)
+        )
 
     def score(self, values: np.ndarray) -> float:
         errors = np.abs(np.array([rows[:_SCORED] for rows in values]) - self.reference)

@@ -189,16 +189,19 @@ def default_fixed_step(derivative: Derivative) -> Method:
 def default_adaptive(task: Task) -> Method:
     """A series cannot follow a state that slides along a jump in its rate, and knows nothing of the past.
 
-    The series of a large model takes seconds to derive and compile, which a single run does not repay.
+    The series of a large model takes seconds to derive and compile, which a single run does not repay. With delays,
+    collocation reads the past at the fewest times, which makes up for its linear algebra if that is sparse.
     """
     if task.has_memory:
         return METHODS["collocation"]
-    problem = task.problem
-    kernel = problem.kernel
+    problem, kernel = task.problem, task.problem.kernel
     is_slow_to_start = kernel.system.is_huge or (kernel.cost > _MOST_FOR_ONE_SERIES and not problem.names)
-    if kernel.can_slide or problem.model.spec.delays or is_slow_to_start:
+    if kernel.can_slide or is_slow_to_start:
         return _runge_kutta_pair(task)
-    return METHODS["taylor"]
+    if not problem.model.spec.delays:
+        return METHODS["taylor"]
+    is_sparse = kernel.sizes.states <= 100 and kernel.elimination.work <= 3 * kernel.cost
+    return METHODS["collocation"] if is_sparse else _runge_kutta_pair(task)
 
 
 def default_stiff(task: Task) -> Method:

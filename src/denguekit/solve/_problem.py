@@ -8,7 +8,7 @@ from .._arrays import Floats
 from ..codegen import core, kernel_for
 from ..errors import InputError
 from ..expressions import Values
-from ..model import Model, check_coverage, check_orders, order_values
+from ..model import Model, check_coverage, check_orders, check_timing, order_values
 
 _NO_COLUMNS, _NO_KNOTS, _NO_PIECES = np.zeros(0, np.intp), np.zeros(1), np.zeros((1, 0))
 
@@ -61,6 +61,8 @@ class InitialValueProblem:
                 self.model.spec.check_range(name, column.min(), column.max())
         if not self.model.spec.derivative_parameters.isdisjoint(self.names):
             check_orders(self.model.spec, self._values(samples), "samples")
+        if self.model.spec.events or self.model.spec.delays:
+            check_timing(self.model.spec, self._values(samples))
 
 
 def _timeline(model: Model, names: tuple[str, ...], end: float) -> tuple[Floats, Floats]:
