@@ -108,7 +108,7 @@ cdef class Troughs(Workspace):
         cdef int i
         for i in range(self.states):
             self.x[i] = where(self.is_dormant(y[i]), y[i] + self.level * self.d[i], y[i])
-        block.evaluate(t, self.x, self.excess, chosen)
+        block.evaluate_shifted(t, y, self.x, self.excess, chosen)
         for i in range(self.states):
             rate = (self.excess[i] - f[i]) / self.level - self.tolerated * self.d[i]
             self.excess[i] = where(self.is_dormant(y[i]), rate, splat(0))
@@ -123,7 +123,7 @@ cdef class Troughs(Workspace):
             self.outflow[i] = splat(1 / self.horizon)
             if any_lane(self.is_dormant(y[i])):
                 self.x[i] = y[i] + self.level
-                block.evaluate(t, self.x, self.excess, chosen)
+                block.evaluate_shifted(t, y, self.x, self.excess, chosen)
                 self.x[i] = y[i]
                 self.outflow[i] = larger(self.tolerated - (self.excess[i] - f[i]) / self.level, self.outflow[i])
         self.grows(t, y, f, block, chosen)

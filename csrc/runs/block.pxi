@@ -101,6 +101,14 @@ cdef class Block(Workspace):
         self.rhs(&t, y, self.c, f)
         tally(&self.evaluations, chosen, 1)
 
+    cdef void evaluate_shifted(self, vec t, const vec* y, const vec* x, vec* f, mask chosen) noexcept nogil:
+        """The same at x, with any past moved by x - y too. Delays change how fast small states grow, not whether."""
+        if self.past is not None:
+            self.past.read_again(t)
+            self.past.shift(y, x)
+        self.rhs(&t, x, self.c, f)
+        tally(&self.evaluations, chosen, 1)
+
     cdef void load(self, const double[:, ::1] samples, Py_ssize_t first, int count) noexcept nogil:
         """Start the runs from `first` on. Lanes past `count` repeat the last."""
         cdef int i, j

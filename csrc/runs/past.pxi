@@ -164,6 +164,13 @@ cdef class Past(Workspace):
                 self.values[term], self.values[self.term_count + term] = a[0] + s * total, slope * reading.inverse
                 term, a = term + 1, a + degree + 1
 
+    cdef void shift(self, const vec* y, const vec* x) noexcept nogil:
+        """Add x - y to the `values` that have been read."""
+        cdef int term, row
+        for term in range(self.term_count):
+            row = self.rows[self.terms[2 * term + 1]]
+            self.values[term] = self.values[term] + (x[row] - y[row])
+
     cdef inline void open_step(self, int k, int term, int j, double time) noexcept nogil:
         """Have one lane of a lag, whose terms start at this one, read the step that holds a time."""
         cdef Py_ssize_t index = self.find(k, j, time)

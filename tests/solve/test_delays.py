@@ -169,6 +169,24 @@ def test_a_spike_in_the_past_is_not_stepped_over(written, method):
     assert run["seen"] == pytest.approx(2, rel=1e-5)
 
 
+def test_regrowth_through_a_delay_is_followed_or_reported(written):
+    model = written("""
+        [states]
+        I = 1
+        [parameters]
+        turn = 200
+        [equations]
+        I = "if(t < turn, 0, 2) * I(t - 0.5) - I"
+    """)
+    # After the turn, I is the residue of its Laplace transform at the dominant root.
+    rate = lambertw(math.exp(0.5)).real / 0.5 - 1
+    fed = 2 * math.exp(-0.5 * rate) * math.expm1(0.5 * (1 + rate)) / (1 + rate)
+    size = math.exp(-200 + 400 * rate) * (1 + fed) / (1 + math.exp(-0.5 * rate))
+    assert dk.simulate(model, [600])["I"] == pytest.approx(size, rel=1e-4)
+    with pytest.raises(dk.SolverError, match="could grow again"):
+        dk.simulate(model.with_values({"turn": 800}), [3000])
+
+
 @pytest.mark.parametrize("rtol", [1e-6, 1e-9])
 def test_a_delay_under_a_caputo_derivative(written, rtol):
     model = written("""

@@ -79,7 +79,7 @@ def _endless_event(solver: Solver, work: core.Monitor) -> SolverError:
         problem = f"would happen over a million times up to t = {solver.times[-1]:g}"
         remedy = "Give it a longer `every`, or write it as a rate."
     else:
-        problem = f"fires without end near t = {work.stopped_at:.6g}"
+        problem = f"fires without end near t = {work.stopped_at:.6g}, or over 100,000 times by then"
         remedy = "Make it move the state well away from its condition, or write it as a rate with if(...)."
     return SolverError(
         f"this event {problem}: {event.line}. {remedy}", solver.model.spec.place, f"[events] {name}"

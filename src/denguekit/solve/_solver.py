@@ -74,13 +74,8 @@ class Solver:
             stores_past=options.history == "direct",
             start=start,
             horizon=horizon,
-            # A run that is resumed cannot be solved again from 0 if a state turns out to grow again, and the test for
-            # that does not see delays.
-            depth=0.0
-            if options.atol is not None
-            else _DEEPEST
-            if resumed_within or model.spec.delays
-            else _DEPTH,
+            # A run that is resumed cannot be solved again from 0 if a state turns out to grow again.
+            depth=0.0 if options.atol is not None else _DEEPEST if resumed_within else _DEPTH,
             reports_stiffness=not method and not model.spec.derivative.has_memory,
             reports_sliding=not method and problem.kernel.can_slide,
         )
