@@ -37,6 +37,8 @@ cdef class RungeKuttaSweep(ForwardBackwardSweep):
         self.rate = splat(0)
         for node in range(self.steps):
             self.open_step(node)
+            if self.feedback is not None:
+                self.feedback.observe(node, x, n)
             if node == survey and any_lane(~self.trusted):
                 survey += 1 + self.steps // 12
                 if not self.any_stable(self.grid + node, u + node * q, x):
@@ -49,6 +51,8 @@ cdef class RungeKuttaSweep(ForwardBackwardSweep):
                 )
             x += 4 * n
             self.poll_interrupt(8 * self.cost)
+        if self.feedback is not None:
+            self.feedback.observe(self.steps, x, n)
         copy(self.u, u + self.steps * q, q)
         self.size = costs[1]
         objective[0] = where(equal(self.rate, splat(0)), self.add_terminal_cost(costs[0]), splat(INFINITY))

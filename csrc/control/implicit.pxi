@@ -108,6 +108,8 @@ cdef class ImplicitSweep(ForwardBackwardSweep):
         copy(self.memory.modes, x, n)
         self.newton.expire()
         for node in range(1, self.steps + 1):
+            if self.feedback is not None:
+                self.feedback.observe(node - 1, self.before, n)
             t, x, is_new = self.open_node(u, node), x + n, self.open_step(node)
             self.memory.history_term(self.before, self.known)
             extrapolate(x, x - n, self.path + max(node - 2, 0) * n, self.path + max(node - 3, 0) * n, n, node)
@@ -116,6 +118,8 @@ cdef class ImplicitSweep(ForwardBackwardSweep):
             copy(self.before, self.f, n)
             cost, self.size = cost + self.mass[node] * self.f[n], self.size + self.mass[node] * vabs(self.f[n])
             self.poll_interrupt(4.0 * n * self.memory.count + self.newton.cost(self.cost))
+        if self.feedback is not None:
+            self.feedback.observe(self.steps, self.before, n)
         objective[0] = where(self.solved, self.add_terminal_cost(cost), splat(INFINITY))
         return 0
 

@@ -2,7 +2,7 @@
 #
 # Controls are linear between the nodes of a grid, and are stored by node. Each backward pass is the exact adjoint
 # of its forward pass, so the gradient is that of the objective as computed, and a line search can rely on it.
-# Needs: simd/arrays.pxi, runs/block.pxi.
+# Needs: simd/arrays.pxi, runs/block.pxi, control/feedback.pxi.
 
 cdef enum:
     MEASURES = 4
@@ -22,6 +22,7 @@ cdef class ForwardBackwardSweep(Block):
     cdef vec* out
     cdef vec size  # what the objective would be if no cost were negative
     cdef vec rate  # the fastest rate met, if the steps were too long for it; else 0
+    cdef Feedback feedback  # None, or what sets each node's controls as a forward pass comes to it
     cdef mask trusted  # the lanes in which the next forward pass need not look for such a rate
 
     def __init__(self, problem, stop, Py_ssize_t steps, int points):

@@ -3,7 +3,7 @@
 from threading import Event
 from typing import Any
 
-from .._arrays import Floats
+from .._arrays import Floats, Integers
 
 WIDTH: int
 LIBRARY: dict[str, int]
@@ -84,6 +84,30 @@ class Descent:
         objectives: Floats,
         residuals: Floats,
     ) -> list[tuple[Any, ...]]: ...
+
+class Feedback:
+    def __init__(self, q: int, m: int, decay: Floats, entry: Floats) -> None: ...
+
+class Shooting:
+    def __init__(
+        self, sweep: ForwardBackwardSweep, feedback: Feedback, sample: Floats, grid: Floats
+    ) -> None: ...
+    def run(
+        self, step: object, lengths: Floats, controls: Floats, path: Floats, outputs: Floats, totals: Floats
+    ) -> None: ...
+
+class Riccati:
+    def __init__(self, jacobian: Floats, decay: Floats, entry: Floats, sizes: Integers) -> None: ...
+    def adjoint(self, gradient: Floats, weights: Floats) -> None: ...
+    def solve(
+        self,
+        hessian: Floats,
+        gradient: Floats,
+        shifts: Floats,
+        direction: Floats,
+        gains: Floats,
+        change: Floats,
+    ) -> float: ...
 
 def fill_bisected(values: Floats, times: Floats, fine: Floats) -> None: ...
 def are_near(a: Floats, b: Floats, times: Floats, share: float) -> bool: ...

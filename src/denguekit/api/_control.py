@@ -12,11 +12,11 @@ from numpy.typing import ArrayLike
 from .._arrays import Floats, SeriesLike
 from .._checks import listing
 from .._findings import Finding
-from ..control import NONE, SolvedStrategy, control_problem, optimise, separate_jumps
+from ..control import NONE, ConstraintOutcome, SolvedStrategy, control_problem, optimise, separate_jumps
 from ..errors import SolverError
 from ..files import PathLike
-from ..model import Model, Series, dates_at, load_model, with_dates, with_inputs
-from ..present import plots, sentence, warn_of
+from ..model import Model, Series, dates_at, in_brief, load_model, whole_families, with_dates, with_inputs
+from ..present import caveats, plots, sentence, statements, warn_of
 from ._keywords import checks_keywords
 
 if TYPE_CHECKING:
@@ -58,6 +58,37 @@ class OptimalControl(SolvedStrategy):
         return sentence(self.solution.failure) if self.solution.failure else ""
 
     @property
+    def feasible(self) -> bool:
+        """Whether every constraint is met, to its tolerance."""
+        return self.solution.is_feasible
+
+    @property
+    def constraints(self) -> pd.DataFrame:
+        """A row for each constraint: its "value" (a level's extreme), "limit", "binds", "shadow_price" and more."""
+        return constraint_table(self.solution.constraints)
+
+    @property
+    def shadow_prices(self) -> dict[str, float]:
+        """By constraint, the fall in the objective for each unit by which its limit is relaxed.
+
+        For an equality it is the fall for each unit by which the value is raised, and may be negative.
+        """
+        return {each.name: each.shadow_price for each in self.solution.constraints}
+
+    @property
+    def statements(self) -> list[str]:
+        """The objective, and what each constraint does to it, in plain words."""
+        found = [Finding("control.optimum", objective=self.objective)] if self.converged else []
+        return statements(
+            [*found, *(Finding("control.constraint", outcome=x) for x in self.solution.constraints)]
+        )
+
+    @property
+    def caveats(self) -> list[str]:
+        """The reasons for doubt, in plain words."""
+        return caveats(self.findings)
+
+    @property
     def iterations(self) -> int:
         """The forward-backward sweeps that tried new controls, on all grids."""
         return sum(len(log.objectives) - 1 for log in self.solution.logs)
@@ -66,10 +97,13 @@ class OptimalControl(SolvedStrategy):
         state = f"converged in {self.iterations} iterations"
         if not self.converged:
             state = f"NOT converged: {self.message}"
+        elif binding := [each.name for each in self.solution.constraints if each.binds]:
+            state += f"; bound by {listing(in_brief(binding))}"
         if len(self.minima) > 1:
             state += f"; the best of {len(self.minima)} local minima"
+        controls = listing(whole_families(self.model.spec, self.active)) or "nothing"
         return (
-            f"<OptimalControl of {self.model.name!r} by {listing(self.active) or 'nothing'}: "
+            f"<OptimalControl of {self.model.name!r} by {controls}: "
             f"objective {self.objective:.7g} ± {self.error:.1g}, {state}>"
         )
 
@@ -137,15 +171,30 @@ class OptimalControl(SolvedStrategy):
     @functools.cached_property
     def uncontrolled(self) -> OptimalControl:
         """The same model and horizon with no control optimised. It is solved on first use."""
-        return optimal_control(self.model, [], horizon=self.times[-1])
+        idle = as_optimal_control(optimise(control_problem(self.model, self.times[-1]), ()))
+        if not idle.solution.is_infeasible:
+            warn_of(idle.findings)
+        return idle
 
     def plot(self) -> Figure:
         """The control profiles."""
-        return plots.plot_controls({"+".join(self.active) or NONE: self})
+        return plots.plot_controls({"+".join(whole_families(self.model.spec, self.active)) or NONE: self})
 
     def plot_states(self, states: Sequence[str] | None = None) -> Figure:
-        """The states, beside those of `uncontrolled`; by default the infected ones."""
+        """The states, beside those of `uncontrolled`; by default the infected ones and any that has a limit."""
         return plots.plot_states({"no control": self.uncontrolled, "optimal control": self}, states)
+
+    def plot_constraints(self) -> Figure:
+        """What each constraint limits, over time and with its limits, beside the same under `uncontrolled`."""
+        return plots.plot_constraints({"no control": self.uncontrolled, "optimal control": self})
+
+
+def constraint_table(outcomes: Sequence[ConstraintOutcome]) -> pd.DataFrame:
+    import pandas as pd
+
+    fields = ["kind", "value", "relation", "limit", "binds", "shadow_price", "violation", "tolerance"]
+    rows = [[*(getattr(each, field) for field in fields), each.is_met] for each in outcomes]
+    return pd.DataFrame(rows, pd.Index([each.name for each in outcomes], name="constraint"), [*fields, "met"])
 
 
 def as_optimal_control(solved: SolvedStrategy) -> OptimalControl:
@@ -181,6 +230,10 @@ def optimal_control(
 
     If it does not converge there is a `ResultWarning`, and `converged` is false. There is also one if the starts
     disagree, since a better minimum may then have been missed.
+
+    The model's [constraints] are met to a tenth of `rtol` of their limits, or to `rtol` in a fractional model. The
+    result's `constraints` and `shadow_prices` tell of each. If they cannot be met, the result has the least violation
+    found, and is neither `feasible` nor `converged`.
     """
     problem = control_problem(load_model(model), horizon, bounds, rtol, max_iterations, steps, starts)
     best = as_optimal_control(optimise(problem, problem.active(active)))

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import functools
+import itertools
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, TypeAlias, TypeVar
 
 import numpy as np
@@ -20,7 +22,7 @@ from ..present import plots, sentence, warn_of
 from ..present.wording import VIEW_WORDS
 from ..runtime import Executor
 from ..sweeps import SamplesLike, sample_matrix
-from ._control import OptimalControl, as_optimal_control
+from ._control import OptimalControl, as_optimal_control, constraint_table
 from ._keywords import checks_keywords
 
 if TYPE_CHECKING:
@@ -51,7 +53,25 @@ class Comparison(control.SolvedStrategies):
 
     @property
     def converged(self) -> bool:
-        return bool(self._columns.values["converged"].all())
+        """Whether every strategy converged or was found to be infeasible, and at least one converged."""
+        return bool(self._columns.is_settled.all() and self._columns.is_option.any())
+
+    @property
+    def constraints(self) -> pd.DataFrame:
+        """`OptimalControl.constraints`, with a row for each strategy and constraint."""
+        import pandas as pd
+
+        tables = {
+            name: constraint_table(self.solved(0, name).solution.constraints) for name in self.strategies
+        }
+        filled = {name: table for name, table in tables.items() if len(table)}
+        return pd.concat(filled or tables, names=["strategy"])
+
+    @property
+    def shadow_prices(self) -> pd.DataFrame:
+        """A row for each strategy and a column for each constraint. An infeasible strategy has NaN."""
+        names = {f"shadow_price({name})": name for name in self.model.spec.constraints}
+        return self.table[list(names)].rename(columns=names).rename_axis(columns="constraint")
 
     @property
     def solutions(self) -> dict[str, OptimalControl]:
@@ -85,17 +105,30 @@ class Comparison(control.SolvedStrategies):
         table = self.table[names].join(self.errors[names].add_suffix("_error"))
         if view.is_baseline_free:
             table.loc[self.baseline, [view.cost, f"{view.cost}_error"]] = 0.0
-        table = table[self.table["converged"] | (table.index == self.baseline)].reset_index()
-        return analysis(table, baseline=self.baseline, cost=view.cost, effect=view.effect)
+        table = table[(self.table["converged"] | (table.index == self.baseline)) & self._is_feasible]
+        baseline = _reference(self, table[view.cost])
+        return analysis(table.reset_index(), baseline=baseline, cost=view.cost, effect=view.effect)
+
+    @property
+    def _is_feasible(self) -> Booleans:
+        return np.asarray(self.table.get("feasible", np.ones(len(self.table))), bool)
 
     def icer(self, view: str | None = None) -> pd.DataFrame:
-        """The efficient frontier in a view, as `icer` gives it. ``attrs["view"]`` is the view's label."""
+        """The efficient frontier in a view, as `icer` gives it. ``attrs["view"]`` is the view's label.
+
+        A strategy that does not meet the constraints takes no part, and comes last with the status "infeasible".
+        """
+        import pandas as pd
+
         from ._economics import icer
 
         chosen = control.chosen_view(self.model, view)
         frontier = self._in_view(icer, chosen).set_index("strategy")
-        if chosen.is_baseline_free:
+        if chosen.is_baseline_free and self.baseline in frontier.index:
             frontier.loc[self.baseline, "note"] = sentence(Finding("control.free_baseline"))
+        if len(out := self.table.loc[~self._is_feasible, [chosen.cost, chosen.effect]]):
+            note = sentence(Finding("control.not_an_option"))
+            frontier = pd.concat([frontier, out.assign(status="infeasible", versus="", note=note)])
         frontier.attrs["view"] = self.views[chosen.name]
         return frontier
 
@@ -117,7 +150,7 @@ class Comparison(control.SolvedStrategies):
         names, rows = sample_matrix(self.model, samples)
         solved = control.StrategyRuns(self.strategy_set, names, schedules=held).solve(rows, threads, executor)
         warn_of(solved.findings)
-        return StrategySweep(**vars(solved))
+        return StrategySweep(**vars(solved), _options=self._is_feasible)
 
     def acceptability(
         self,
@@ -141,6 +174,10 @@ class Comparison(control.SolvedStrategies):
         """The states under each strategy; by default the infected ones."""
         return plots.plot_states(self.solutions, states)
 
+    def plot_constraints(self) -> Figure:
+        """What each constraint limits, under each strategy."""
+        return plots.plot_constraints(self.solutions)
+
     def plot_frontier(self, view: str | None = None) -> Figure:
         """The cost-effectiveness plane of a view, with its frontier."""
         from ._economics import plot_frontier
@@ -151,8 +188,21 @@ class Comparison(control.SolvedStrategies):
         return figure
 
 
+def _reference(solved: control.SolvedStrategies, costs: pd.Series[float]) -> str:
+    """What ratios start from: the baseline, or if that breaks a constraint the cheapest of the options."""
+    if costs.empty:
+        problem = "no strategy meets the constraints, so there is none to choose."
+        raise SolverError(f"{problem} Relax a limit, or allow more control.", solved.model.name)
+    return solved.baseline if solved.baseline in costs.index else str(costs.idxmin())
+
+
+@dataclass(frozen=True, eq=False, repr=False)
 class StrategySweep(control.SolvedStrategies):
     """Strategies over samples. ``result[column]`` has a row for each sample and a column for each strategy."""
+
+    _options: Booleans | None = (
+        None  # for controls that are held, the strategies that were feasible as planned
+    )
 
     def __len__(self) -> int:
         return len(self._samples)
@@ -173,8 +223,8 @@ class StrategySweep(control.SolvedStrategies):
 
     @functools.cached_property
     def ok(self) -> Booleans:
-        """For each sample, whether every strategy converged."""
-        return np.asarray(self._columns.values["converged"].all(axis=1))
+        """For each sample, whether every strategy converged or was found to be infeasible."""
+        return np.asarray(self._columns.is_settled.all(axis=1))
 
     @property
     def samples(self) -> pd.DataFrame:
@@ -197,7 +247,11 @@ class StrategySweep(control.SolvedStrategies):
     def acceptability(
         self, willingness: ArrayLike | None = None, *, view: str | None = None
     ) -> Acceptability:
-        """Net monetary benefit and acceptability over willingness to pay, in a view of `Comparison`."""
+        """Net monetary benefit and acceptability over willingness to pay, in a view of `Comparison`.
+
+        Under constraints, a strategy is an option only if it meets them: in every sample if it was optimised for each,
+        and at the model's own values if its controls are held.
+        """
         from ._economics import acceptability
 
         columns = self._columns.in_view(control.chosen_view(self.model, view))
@@ -205,9 +259,14 @@ class StrategySweep(control.SolvedStrategies):
             raise SolverError("in no sample did every strategy converge. Check the samples.", self.model.name)
         if not self.ok.all():
             warn_of([Caveat("control.samples_left_out", count=np.count_nonzero(~self.ok))])
-        cost, effect, cost_error, effect_error = (self._frame(column)[self.ok] for column in columns)
+        is_option = self._columns.is_option[self.ok].all(axis=0) if self._options is None else self._options
+        options = list(itertools.compress(self.strategies, np.asarray(is_option)))
+        cost, effect, cost_error, effect_error = (self._frame(x)[self.ok][options] for x in columns)
+        baseline = _reference(self, cost.mean())
+        if left_out := tuple(name for name in self.strategies if name not in (*cost, control.NONE)):
+            warn_of([Caveat("control.strategies_left_out", names=left_out)])
         errors = {"cost_error": cost_error, "effect_error": effect_error}
-        return acceptability(cost, effect, willingness, baseline=self.baseline, **errors)
+        return acceptability(cost, effect, willingness, baseline=baseline, **errors)
 
 
 @checks_keywords
@@ -229,7 +288,9 @@ def compare_strategies(
 
     A strategy is a name such as "u1+u2", or a list of controls; a mapping gives them names of your own. What they
     avert is counted from no control, or from a `baseline`: a strategy's name, or other values or another model to
-    take the place of "none". `threads` and `executor` are as for `sweep`, and the rest as for `optimal_control`.
+    take the place of "none". A control that has strata counts as one. A strategy that cannot meet the model's
+    constraints is marked as not "feasible", and is never on the frontier. `threads` and `executor` are as for
+    `sweep`, and the rest as for `optimal_control`.
     """
     problem = control.control_problem(load_model(model), horizon, bounds, rtol, max_iterations, steps, starts)
     runs = control.StrategyRuns(control.strategy_set(problem, strategies, baseline), keep_paths=True)

@@ -80,10 +80,15 @@ def run(args: argparse.Namespace) -> int:
             spread = comparison.evaluate(samples, threads=args.threads, executor=executor)
 
     tables, views = {"strategies": comparison.table}, comparison.views
-    titles = [f"Optimal strategies for {model.name}, against {comparison.baseline}", *views.values()]
+    titles = [f"Optimal strategies for {model.name}, against {comparison.baseline}"]
     pictures: dict[str, Callable[[], Figure]] = {"controls": comparison.plot}
     pictures["states"] = comparison.plot_states
-    for view in views:
+    if model.spec.constraints:
+        titles.append("Constraints, with the fall in the objective for each unit by which a limit is relaxed")
+        tables["constraints"], pictures["constraints"] = comparison.constraints, comparison.plot_constraints
+        views = views if (comparison.table["feasible"] & comparison.table["converged"]).any() else {}
+    for view, label in views.items():
+        titles.append(label)
         frontier = comparison.icer(view)
         tables[f"icer-{view}"] = frontier.drop(columns=frontier.filter(regex="_error$").columns)
         pictures[f"plane-{view}"] = functools.partial(comparison.plot_frontier, view)
@@ -98,6 +103,7 @@ def run(args: argparse.Namespace) -> int:
     else:
         for title, (name, table) in zip(titles, tables.items(), strict=True):
             brief = table.iloc[::10] if name == "acceptability" else table
+            brief = brief.drop(columns=brief.filter(like="shadow_price(").columns)
             print(one_line(title), frame_text(brief.reset_index()), sep="\n")
     if args.out:
         paths = {name: best.to_frame(dates=bool(model.start)) for name, best in comparison.solutions.items()}

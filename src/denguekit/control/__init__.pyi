@@ -1,14 +1,15 @@
 from ._comparison import SolvedStrategies as SolvedStrategies
 from ._comparison import StrategyRuns as StrategyRuns
+from ._comparison import optimise as optimise
 from ._grids import ControlSchedule as ControlSchedule
 from ._grids import separate_jumps as separate_jumps
 from ._measures import View as View
 from ._measures import chosen_view as chosen_view
 from ._measures import views_of as views_of
-from ._optimiser import optimise as optimise
 from ._problem import NO_SAMPLE as NO_SAMPLE
 from ._problem import NONE as NONE
 from ._problem import control_problem as control_problem
+from ._solution import ConstraintOutcome as ConstraintOutcome
 from ._solution import SolvedStrategy as SolvedStrategy
 from ._strategies import StrategySet as StrategySet
 from ._strategies import strategy_set as strategy_set

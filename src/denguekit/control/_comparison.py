@@ -13,16 +13,29 @@ from ..errors import InputError
 from ..model import Model
 from ..runtime import Executor, map_tasks, progress, worker_count
 from ..solve import InitialValueProblem
+from . import constrained
 from ._caveats import column_caveats
 from ._grids import ControlSchedule
 from ._measures import StrategyColumns, strategy_columns
 from ._optimiser import Optimiser
-from ._problem import NONE, ControlProblem
+from ._problem import NO_SAMPLE, NONE, ControlProblem
 from ._solution import NO_PATHS, ControlSolution, SolvedStrategy
 from ._strategies import StrategySet
 
 MAX_PROBLEMS = 1_000_000
 _PROBLEMS_A_TASK = 64
+
+
+def optimise(problem: ControlProblem, active: tuple[str, ...]) -> SolvedStrategy:
+    """The optimum at the model's own values."""
+    [solution] = _optimiser(problem).solve(NO_SAMPLE, problem.bounds([active], (), NO_SAMPLE), 1)
+    return SolvedStrategy(problem.model, active, solution)
+
+
+def _optimiser(
+    problem: ControlProblem, names: Sequence[str] = ()
+) -> "Optimiser | constrained.ConstrainedOptimiser":
+    return (constrained.ConstrainedOptimiser if problem.model.spec.constraints else Optimiser)(problem, names)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -81,7 +94,7 @@ class StrategyRuns:
         task = functools.partial(self._solve_chunk, workers if executor is None else 1)
         results = progress(map_tasks(task, chunks, threads=1, executor=executor), "control", len(chunks))
         solved = [row for rows in results for row in rows]
-        found = tuple(_doubts(chosen, solved))
+        found = (*_doubts(chosen, solved), *_broken_constraints(chosen, solved, bool(self.schedules)))
         if not self.schedules:
             found += tuple(column_caveats(chosen, dict(zip(names, samples.T, strict=True)), solved))
         kept = solved if self.keep_paths else strategy_columns(chosen, solved)
@@ -100,7 +113,7 @@ class StrategyRuns:
             bounds = problem.bounds(actives, names, rows)
             schedules = [schedule for schedule in self.schedules[part] for _ in rows]
             rows = np.concatenate([rows] * len(actives))
-            return Optimiser(problem, names).solve(rows, bounds, threads, schedules)
+            return _optimiser(problem, names).solve(rows, bounds, threads, schedules)
 
         first = solve(chosen.stand_in, slice(1), chosen.held) if chosen.stand_in else []
         solutions = first + solve(chosen.problem, slice(1 if first else 0, None))
@@ -116,8 +129,22 @@ def _doubts(chosen: StrategySet, solved: list[list[ControlSolution]]) -> Iterato
             {"strategy": strategy, "sample": sample if len(solved) > 1 else None, "reason": reason}
             for k, strategy in enumerate(chosen.active)
             for sample, row in enumerate(solved)
-            if (reason := getattr(row[k], kind))
+            if (reason := getattr(row[k], kind)) and not row[k].is_infeasible
         ]
         if found:
             total = len(solved) * len(chosen.active)
             yield Caveat(code, model=chosen.problem.model.name, count=len(found), total=total, **found[0])
+
+
+def _broken_constraints(
+    chosen: StrategySet, solved: list[list[ControlSolution]], is_held: bool
+) -> Iterator[Finding]:
+    """One caveat for all the strategies that break a constraint. No control at all is expected to."""
+    counts = {
+        strategy: sum(not row[k].is_feasible if is_held else row[k].is_infeasible for row in solved)
+        for k, (strategy, active) in enumerate(chosen.active.items())
+        if active
+    }
+    if broken := tuple((strategy, count) for strategy, count in counts.items() if count):
+        code = "control.held_infeasible" if is_held else "control.some_infeasible"
+        yield Caveat(code, model=chosen.problem.model.name, counts=broken, samples=len(solved))

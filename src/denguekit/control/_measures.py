@@ -33,6 +33,12 @@ class StrategyColumns(NamedTuple):
     values: dict[str, Floats | Booleans]
     errors: dict[str, Floats]
     baseline: int
+    is_settled: Booleans  # whether it converged, or was found to be infeasible
+
+    @property
+    def is_option(self) -> Booleans:
+        """Whether it converged, and meets any constraints."""
+        return np.logical_and(self.values["converged"], self.values.get("feasible", True))
 
     def in_view(self, view: View) -> list[Floats | Booleans]:
         """The cost, the effect, and the error of each."""
@@ -78,6 +84,15 @@ def strategy_columns(chosen: StrategySet, solved: list[list[ControlSolution]]) -
             "savings": totals.control_cost - base.control_cost - net_cost,
             "converged": np.array([[not each.failure for each in row] for row in solved]),
         }
+    if names := list(chosen.problem.model.spec.constraints):
+        found = [[{each.name: each for each in solution.constraints} for solution in row] for row in solved]
+        # A baseline of another model is no option if it lacks one of the constraints.
+        columns["feasible"] = np.array(
+            [[all(name in own and own[name].is_met for name in names) for own in row] for row in found]
+        )
+        for name in names:
+            prices = [[own[name].shadow_price if name in own else np.nan for own in row] for row in found]
+            columns[f"shadow_price({name})"] = np.array(prices)
     column_errors = {
         "objective": errors.objective,
         "control_cost": errors.control_cost,
@@ -87,4 +102,5 @@ def strategy_columns(chosen: StrategySet, solved: list[list[ControlSolution]]) -
         "savings": errors.objective + errors.control_cost,
     }
     column_errors = {name: np.where(np.isnan(error), 0, error) for name, error in column_errors.items()}
-    return StrategyColumns(columns, column_errors, baseline)
+    is_settled = np.array([[not each.failure or each.is_infeasible for each in row] for row in solved])
+    return StrategyColumns(columns, column_errors, baseline, is_settled)

@@ -91,7 +91,7 @@ class LocalMinimum:
         if not self.changes:
             return totals, UNKNOWN
         by_total = zip(*self.changes[-3:], strict=True)
-        errors = [_remaining_error(changes, law.ratio, law.is_smooth) for changes in by_total]
+        errors = [remaining_error(changes, law.ratio, law.is_smooth) for changes in by_total]
         if len(self.controls) > law.extrapolate_from:
             scales = totals._replace(objective=last.size)
             by_grid = zip(*self.totals, strict=True)
@@ -106,7 +106,7 @@ class LocalMinimum:
         return totals, Totals(error, *measures)
 
 
-def _remaining_error(changes: Sequence[float], ratio: float, is_smooth: bool = True) -> float:
+def remaining_error(changes: Sequence[float], ratio: float, is_smooth: bool = True) -> float:
     """The sum of the changes still to come, if each is at least `ratio` times the last, or as the last two are."""
     last = changes[-1]
     if len(changes) > 1 and (before := changes[-2]):
@@ -128,5 +128,5 @@ def _extrapolated(values: Sequence[float], error: float) -> tuple[float, float]:
         return values[-1], error
     limits = [x + step * r / (1 - r) for x, step, r in zip(values[-3:], steps[1:], ratios, strict=True)]
     changes = [abs(new - old) for old, new in itertools.pairwise(limits)]
-    left = _remaining_error(changes, max(ratios[-1], 0.5)) + 0.01 * abs(steps[-1])
+    left = remaining_error(changes, max(ratios[-1], 0.5)) + 0.01 * abs(steps[-1])
     return (limits[-1], left) if left < error else (values[-1], error)

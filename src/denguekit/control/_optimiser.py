@@ -17,10 +17,10 @@ from ..runtime import in_chunks
 from ..solve import InitialValueProblem
 from ._grids import ControlSchedule, break_times, separate_jumps, stable_steps, widen_jumps
 from ._minimum import DescentSummary, LocalMinimum
-from ._problem import MOST_STEPS, NO_SAMPLE, ControlProblem
+from ._problem import MOST_STEPS, ControlProblem
 from ._roots import ChangeOfVariables
 from ._search import ControlSearch, SampleOutline
-from ._solution import NO_PATHS, ControlSolution, DescentLog, Paths, SolvedStrategy, Totals
+from ._solution import NO_PATHS, ControlSolution, DescentLog, Paths, Totals
 from ._structure import structure_of
 from ._subsets import respect_subsets
 
@@ -39,14 +39,11 @@ _Minima = list[tuple[ControlSearch, LocalMinimum]]  # each with its search
 _UNBOUNDED = Totals(*[math.inf] * len(Totals._fields))
 
 
-def optimise(problem: ControlProblem, active: tuple[str, ...]) -> SolvedStrategy:
-    """The optimum at the model's own values."""
-    [solution] = Optimiser(problem).solve(NO_SAMPLE, problem.bounds([active], (), NO_SAMPLE), 1)
-    return SolvedStrategy(problem.model, active, solution)
-
-
 class Optimiser:
-    """Solves problems that differ in their controls' bounds, and in their samples of the `names`."""
+    """Solves problems that differ in their controls' bounds, and in their samples of the `names`.
+
+    It takes no notice of a model's constraints. `ConstrainedOptimiser` does.
+    """
 
     def __init__(self, problem: ControlProblem, names: Sequence[str] = ()) -> None:
         self.problem, self.model, self.names = problem, problem.model, tuple(names)
@@ -79,9 +76,12 @@ class Optimiser:
             bounds = self.variables.to_variables(bounds.T, values).T
             if held:
                 held = held._replace(controls=self.variables.to_variables(held.controls, values))
+        return ControlSearch(self.outline_of(sample), bounds, held)
+
+    def outline_of(self, sample: Floats) -> SampleOutline:
         if (key := sample.tobytes()) not in self._outlines:
             self._outlines[key] = self.outline(sample)
-        return ControlSearch(self._outlines[key], bounds, held)
+        return self._outlines[key]
 
     def outline(self, sample: Floats) -> SampleOutline:
         problem, most = self.problem, self.most_steps

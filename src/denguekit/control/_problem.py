@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._arrays import Floats
-from .._checks import check_int, check_name, interval, listing, option, positive, short_repr
+from .._checks import check_int, interval, listing, option, positive, short_repr
 from ..errors import InputError
-from ..model import Model, objective_of
+from ..model import Model, check_among, elements_of, objective_of, require_support, whole_families
 
 NONE = "none"  # the name for no control
 NO_SAMPLE = np.empty((1, 0))
@@ -28,7 +28,10 @@ class ControlProblem:
     starts: int | None  # by default as many as the problem seems to need
 
     def active(self, given: object, place: str = "active") -> tuple[str, ...]:
-        """The controls that a list, or a name such as "u1+u2", stands for, in the model's order."""
+        """The controls that a list, or a name such as "u1+u2", stands for, in the model's order.
+
+        A control that has strata stands for all its elements.
+        """
         free = [name for name in self.limits if name not in self.model.inputs.series]
         if given is None:
             return tuple(free)
@@ -36,13 +39,16 @@ class ControlProblem:
             given = [] if given == NONE else [part.strip() for part in given.split("+")]
         if not isinstance(given, Iterable):
             raise InputError(f"{short_repr(given)} names no controls. Choose from: {listing(free)}.", place)
-        given = list(given)
+        given = [each for name in given for each in _controls(self.model, name, place)]
         for name in given:
-            check_name(name, self.limits, f"{self.model.name}, {place}", "control")
             if name not in free:
                 problem = f"{name} follows a series, so it cannot be optimised. Drop one of the two."
                 raise InputError(problem, place)
         return tuple(name for name in free if name in given)
+
+    def name_of(self, active: Sequence[str]) -> str:
+        """The name of the strategy that uses these controls."""
+        return "+".join(whole_families(self.model.spec, active)) or NONE
 
     def bounds(self, actives: Sequence[Sequence[str]], names: Sequence[str], samples: Floats) -> Floats:
         """Bounds by problem, control and end, with each strategy's samples together. Inactive controls are held."""
@@ -59,6 +65,11 @@ class ControlProblem:
         return bounds
 
 
+def _controls(model: Model, name: object, place: str) -> tuple[str, ...]:
+    known = check_among(model.spec, name, model.controls, f"{model.name}, {place}", "control")
+    return elements_of(model.spec, known)
+
+
 def control_problem(
     model: Model,
     horizon: object = None,
@@ -70,6 +81,7 @@ def control_problem(
 ) -> ControlProblem:
     """Check the options of `optimal_control`, and fill in their defaults."""
     objective_of(model.spec)
+    require_support(model.spec, "optimal control")
     if not (limits := dict(model.controls)):
         raise InputError("there are no controls. List them under [controls], with bounds.", model.spec.place)
     if rtol is None:
@@ -79,9 +91,10 @@ def control_problem(
     if not isinstance(bounds := {} if bounds is None else bounds, Mapping):
         example = option("bounds", {"u1": (0, 0.5)})
         raise InputError(f"{short_repr(bounds)} is not a mapping. Give one, such as {example}.", "bounds")
-    for name, pair in bounds.items():
-        check_name(name, limits, f"{model.name}, bounds", "control")
-        limits[name] = interval(pair, f"bounds, {name}", open_ended=True)
+    # The bounds of one stratum override those of its family.
+    for name in sorted(bounds, key=lambda name: -len(_controls(model, name, "bounds"))):
+        ends = interval(bounds[name], f"bounds, {name}", open_ended=True)
+        limits |= dict.fromkeys(_controls(model, name, "bounds"), ends)
     may_resume = max_iterations is None
     return ControlProblem(
         model,

@@ -9,9 +9,8 @@ from typing import Generic, NamedTuple, TypeVar
 import numpy as np
 
 from .._arrays import Floats
-from .._checks import check_name
 from .._findings import Caveat, Finding
-from ..model import Model
+from ..model import Model, check_among, elements_of, is_among
 
 DISTINCT = 1e-3  # the share of the objective by which two minima must differ to be worth telling of
 Number = TypeVar("Number", float, Floats)
@@ -50,6 +49,32 @@ class DescentLog(NamedTuple):
     residuals: list[float]
 
 
+@dataclass(frozen=True)
+class ConstraintOutcome:
+    """How a solution fares by one constraint. Of a range, it tells of the end that is nearer to being passed."""
+
+    name: str
+    kind: str
+    relation: str  # "<=", ">=" or "="
+    limit: float
+    value: float  # for a level, its extreme
+    time: float  # of that value
+    violation: float  # how far it is past the limit, or 0
+    tolerance: float
+    binds: bool
+    shadow_price: float
+    start: float  # a level's value at t = 0, if no control can change that; else NaN
+
+    @property
+    def is_met(self) -> bool:
+        return self.violation <= self.tolerance
+
+    @property
+    def is_broken_at_start(self) -> bool:
+        beyond = self.start - self.limit
+        return {"<=": beyond, ">=": -beyond, "=": abs(beyond)}[self.relation] > self.tolerance
+
+
 UNKNOWN = Totals(*[math.nan] * len(Totals._fields))
 NO_PATHS = Paths(*np.empty((4, 0, 0)))
 
@@ -67,6 +92,16 @@ class ControlSolution:
     other_minima: tuple[float, ...] = ()  # their objectives, rising
     failure: Finding | None = None  # why it did not converge
     caution: Finding | None = None  # what is in doubt, though the objective converged
+    constraints: tuple[ConstraintOutcome, ...] = ()
+
+    @property
+    def is_feasible(self) -> bool:
+        return all(each.is_met for each in self.constraints)
+
+    @property
+    def is_infeasible(self) -> bool:
+        """Whether the search ran its course, and ended at a violation that it could not lessen."""
+        return self.failure is not None and self.failure.code == "control.infeasible"
 
     @property
     def doubt(self) -> Finding | None:
@@ -99,8 +134,9 @@ class SolvedStrategy:
     @property
     def findings(self) -> tuple[Finding, ...]:
         doubt = "control.caution" if self.converged else "control.unconverged"
-        reasons = {doubt: self.solution.doubt, "control.reason": self.solution.disagreement}
-        return tuple(Caveat(code, model=self.model.name, reason=why) for code, why in reasons.items() if why)
+        doubt = "control.reason" if self.solution.is_infeasible else doubt
+        reasons = (doubt, self.solution.doubt), ("control.reason", self.solution.disagreement)
+        return tuple(Caveat(code, model=self.model.name, reason=why) for code, why in reasons if why)
 
     @functools.cached_property
     def _rows(self) -> dict[str, Floats]:
@@ -108,11 +144,12 @@ class SolvedStrategy:
         return {name: rows[name] for name in (*self.model.controls, *self.model.spec.states)}
 
     def __getitem__(self, name: str) -> Floats:
-        check_name(name, self._rows, self.model.name, "control or state")
-        return self._rows[name]
+        name = check_among(self.model.spec, name, self._rows, self.model.name, "control or state")
+        first, *rest = (self._rows[each] for each in elements_of(self.model.spec, name))
+        return sum(rest, first)
 
     def __contains__(self, name: object) -> bool:
-        return name in self._rows
+        return is_among(self.model.spec, name, self._rows)
 
 
 def distinct_minima(best: float, others: list[float], size: float) -> tuple[float, ...]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 from .._checks import short_repr
 from ..errors import InputError
-from ..model import Model, objective_of
+from ..model import Model, by_family, objective_of
 from ._problem import NONE, ControlProblem, control_problem
 
 MAX_STRATEGIES = 1024
@@ -28,7 +28,7 @@ def strategy_set(problem: ControlProblem, strategies: object, baseline: object) 
         return StrategySet(problem, active)
     if isinstance(baseline, str):
         controls = active.get(baseline) or problem.active(baseline, "baseline")
-        name = baseline if baseline in active else "+".join(controls)
+        name = baseline if baseline in active else problem.name_of(controls)
         active.setdefault(name, controls)
         return StrategySet(problem, active, name)
     if not isinstance(baseline, Mapping | Model):
@@ -46,7 +46,8 @@ def strategy_set(problem: ControlProblem, strategies: object, baseline: object) 
 
 def _by_name(problem: ControlProblem, given: object) -> dict[str, tuple[str, ...]]:
     if given is None:
-        free = problem.active(None)
+        # A control that has strata is one intervention.
+        free = list(by_family(problem.active(None)).values())
         if 2 ** len(free) > MAX_STRATEGIES:
             raise InputError(
                 f"{problem.model.name}: {len(free)} controls have more than {MAX_STRATEGIES:,} combinations. "
@@ -55,7 +56,8 @@ def _by_name(problem: ControlProblem, given: object) -> dict[str, tuple[str, ...
         subsets = (each for size in range(len(free) + 1) for each in itertools.combinations(free, size))
         if not free:
             raise InputError(f"{problem.model.name}: every control follows a series. Leave one to optimise.")
-        return {"+".join(active) or NONE: active for active in subsets}
+        actives = (problem.active(itertools.chain(*each)) for each in subsets)
+        return {problem.name_of(active): active for active in actives}
     if isinstance(given, str):
         given = [given]
     if not isinstance(given, Collection) or not 0 < len(given) <= MAX_STRATEGIES:
@@ -64,7 +66,7 @@ def _by_name(problem: ControlProblem, given: object) -> dict[str, tuple[str, ...
     chosen: dict[str, tuple[str, ...]] = {NONE: ()}
     for entry in given:
         active = problem.active(given[entry] if isinstance(given, Mapping) else entry, "strategies")
-        name = str(entry) if isinstance(given, Mapping) else "+".join(active) or NONE
+        name = str(entry) if isinstance(given, Mapping) else problem.name_of(active)
         if name == NONE and active:
             raise InputError(f"{NONE!r} is the name for no control. Use another name.", "strategies")
         chosen[name] = active

@@ -11,6 +11,7 @@ from .._findings import Finding
 from ..api import Comparison, compare_strategies
 from ..control import chosen_view, control_problem, strategy_set, views_of
 from ..errors import SolverError
+from ..present import sentence
 from ..present.chapters import StrategyChapter
 from ._step import ModelRun, Settings, Step, StepResult, text
 
@@ -48,7 +49,12 @@ def _plan_control(run: ModelRun, given: Settings) -> Settings:
 
 def _least_objective(found: Comparison) -> list[str]:
     """The converged strategies whose objectives are within the solver's error of the least."""
-    objective = found.table["objective"][found.table["converged"]]
+    table = found.table
+    objective = table["objective"][table["converged"] & table.get("feasible", True)]
+    if objective.empty and found.model.spec.constraints:
+        nearest = found.solved(0, found.strategies[-1]).solution
+        if nearest.failure and nearest.is_infeasible:
+            raise SolverError(f"control: under {found.strategies[-1]}, {sentence(nearest.failure)}.")
     if objective.empty:
         raise SolverError("control: no strategy converged. Raise max_iterations, or check the objective.")
     error = found.errors["objective"][objective.index]
@@ -71,9 +77,11 @@ def _run_control(run: ModelRun, settings: Settings) -> StepResult:
     run.best_label = chapter.label(best)
     solutions, is_fitted = found.solutions, run.fit is not None
     paths = {name: _thinned(each.to_frame(dates=bool(run.model.start))) for name, each in solutions.items()}
-    section = chapter.control(found.table, best, tied, solutions, paths, is_fitted)
+    section = chapter.control(found.table, best, tied, solutions, paths, is_fitted, found.constraints)
     results = {"baseline": found.baseline, "best": best, "converged": found.converged}
     tables = {"strategies": found.table.to_dict("index"), "errors": found.errors.to_dict("index")}
+    if run.model.spec.constraints:
+        tables["constraints"] = {name: each.constraints.to_dict("index") for name, each in solutions.items()}
     return StepResult({**results, **tables}, section)
 
 

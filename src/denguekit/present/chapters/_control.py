@@ -1,7 +1,7 @@
 """The sections on the best intervention, whether it is worth its cost, and how sure that is."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pandas as pd
 from matplotlib.figure import Figure
@@ -9,14 +9,31 @@ from matplotlib.figure import Figure
 from ..._findings import Caveat, Finding
 from ...control import NONE, SolvedStrategy, StrategySet, View
 from ...economics import NetBenefits
+from ...model import whole_families
 from .. import plots
 from .._numbers import counted, joined, percent, rounded
+from .._sentences import sentence
 from ..report import Headline, Picture, Section, Table
 from ..wording import VIEW_WORDS
 from ._glossary import Glossary
 
+_MOST_TOLD = 4
 _NAMED = {"strategy": "Strategy", "meaning": "Meaning"}
-_VERDICTS = {"frontier": "worth considering", "dominated": "dominated", "extended": "dominated by a mix"}
+_VERDICTS = {
+    "frontier": "worth considering",
+    "dominated": "dominated",
+    "extended": "dominated by a mix",
+    "infeasible": "breaks a constraint",
+}
+_OF_CONSTRAINTS = {
+    "constraint": "Constraint",
+    "value": "Reached",
+    "relation": "Must be",
+    "limit": "Limit",
+    "met": "Met",
+    "binds": "Binds",
+    "shadow_price": "Gain from one more unit of room (shadow price)",
+}
 
 
 @dataclass(frozen=True)
@@ -38,8 +55,9 @@ class StrategyChapter:
         """Such as "fumigation + prevention" for "u1+u2". A name of the user's own stays."""
         if name == NONE:
             return "the baseline" if self.strategies.stand_in else "no intervention"
-        if name != "+".join(controls := self.strategies.active[name]):
+        if name != self.strategies.problem.name_of(active := self.strategies.active[name]):
             return name
+        controls = whole_families(self.glossary.spec, active)
         return " + ".join(about if 0 < len(about := self.glossary.meaning(c)) <= 40 else c for c in controls)
 
     def _quoted(self, name: str) -> str:
@@ -58,13 +76,15 @@ class StrategyChapter:
         solutions: Mapping[str, SolvedStrategy],
         paths: Mapping[str, pd.DataFrame],
         is_fitted: bool,
+        constraints: pd.DataFrame,
     ) -> Section:
         """`tied` cannot be told apart from the best."""
         unit, money, baseline = self.glossary.spec.time_unit, self._money, self.strategies.baseline
         span = counted(float(f"{self.strategies.problem.horizon:.3g}"), unit)
         detail = "by illness and cost together"
         answer = f"Weighing illness against cost over {span}, the best of {table['converged'].sum()} "
-        answer += f"options is {self._quoted(best)}."
+        answer += "options that meet the constraints" if len(constraints) else "options"
+        answer += f" is {self._quoted(best)}."
         if (averted := table["infections_averted"][best]) > 0:
             share = percent(min(averted / solutions[baseline].solution.totals.incidence, 1))
             answer += f" It averts about {rounded(averted)} infections, reported or not, or {share} of them."
@@ -83,14 +103,18 @@ class StrategyChapter:
             "infections_averted": "Infections averted",
             "burden_averted": f"Burden averted (person-{unit}s)",
         }
-        if not table["converged"].all():
+        if len(constraints):
+            headings["feasible"] = "Meets the constraints"
+        if any(not (each.converged or each.solution.is_infeasible) for each in solutions.values()) or len(
+            solutions
+        ) < len(table):
             headings["converged"] = "Converged"
         doubts = {"control.retrospective": is_fitted, "control.weights": self.currency is None}
         over_time = pd.concat(paths, names=["strategy"]).reset_index(allow_duplicates=True)
         active = {name: each for name, each in solutions.items() if each.active}
         of_controls = "When and how hard to apply each intervention, by strategy."
         of_states = "Infection under each strategy, and without any."
-        return Section(
+        section = Section(
             headlines=[Headline("Best strategy", self.label(best), detail)],
             answers=[answer],
             caveats=[Caveat(code) for code, holds in doubts.items() if holds],
@@ -101,6 +125,36 @@ class StrategyChapter:
             pictures=[
                 Picture("controls", of_controls, lambda: plots.plot_controls(active)),
                 Picture("control-states", of_states, lambda: plots.plot_states(solutions, None)),
+            ],
+        )
+        return self._with_constraints(section, constraints, best, solutions) if len(constraints) else section
+
+    def _with_constraints(
+        self, section: Section, table: pd.DataFrame, best: str, solutions: Mapping[str, SolvedStrategy]
+    ) -> Section:
+        # Those that bind come first, as only a few are told of.
+        outcomes = sorted(solutions[best].solution.constraints, key=lambda outcome: not outcome.binds)
+        parts = [
+            sentence(Finding("control.constraint", outcome=outcome)) for outcome in outcomes[:_MOST_TOLD]
+        ]
+        if broken := [
+            self._quoted(name) for name, each in solutions.items() if not each.solution.is_feasible
+        ]:
+            parts.append(f"The constraints rule out {joined(broken, 4)}.")
+        shown = Table(
+            "constraints",
+            "The constraints under each strategy",
+            self._labelled(table),
+            _NAMED | _OF_CONSTRAINTS,
+        )
+        caption = "What each constraint limits, and its limit, under each strategy."
+        return replace(
+            section,
+            answers=[*section.answers, " ".join(parts)],
+            tables=[section.tables[0], shown, *section.tables[1:]],
+            pictures=[
+                *section.pictures,
+                Picture("constraints", caption, lambda: plots.plot_constraints(solutions)),
             ],
         )
 
@@ -121,7 +175,7 @@ class StrategyChapter:
             f"{'further ' if position else ''}{effect}."
             for position, (name, row) in enumerate(ladder.iloc[1:5].iterrows())
         ] or [f"No option does more than {quoted(ladder.index[0])}, which is also the cheapest."]
-        if ruled_out := list(frame.index[frame["status"] != "frontier"]):
+        if ruled_out := list(frame.index[frame["status"].isin(["dominated", "extended"])]):
             parts.append(f"Other options give more for the money than {joined(map(quoted, ruled_out), 4)}.")
         if best in ruled_out:
             reason = f"This measure values nothing but each {effect}"

@@ -1,3 +1,4 @@
+from ._control import plot_constraints as plot_constraints
 from ._control import plot_controls as plot_controls
 from ._control import plot_states as plot_states
 from ._economics import plot_acceptability as plot_acceptability

@@ -1,0 +1,1 @@
+from ._optimiser import ConstrainedOptimiser as ConstrainedOptimiser

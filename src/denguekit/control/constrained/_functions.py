@@ -1,0 +1,128 @@
+"""A constrained problem's expressions with their first and second derivatives, at many points at once."""
+
+import functools
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..._arrays import Floats
+from ...expressions import (
+    ONE,
+    ZERO,
+    Expr,
+    Tape,
+    Values,
+    gradient,
+    jacobian,
+    names_in,
+    stable,
+    symbol,
+    tangent,
+    total,
+    with_safe_roots,
+)
+from ...model import ModelSpec, measures, objective_of, per_spec
+
+
+def with_integrals(spec: ModelSpec, kinds: tuple[str, ...] = ("integral",)) -> ModelSpec:
+    """The problem with no constraints, and with a further state for the integral of each one of these kinds."""
+    added = {
+        _integral(name): each.expression for name, each in spec.constraints.items() if each.kind in kinds
+    }
+    objective = replace(objective_of(spec), measures=measures(spec))
+    return spec.with_equations(spec.equations | added, signed=added, objective=objective)
+
+
+def _integral(name: str) -> str:
+    return f"integral({name})"
+
+
+def slope_of(series: str) -> str:
+    return f"slope({series})"
+
+
+class _SparseMatrix:
+    """A matrix of expressions, of which only those that are not 0 are evaluated."""
+
+    def __init__(self, rows: Sequence[Sequence[Expr]], width: int) -> None:
+        entries = [entry for row in rows for entry in row]
+        self._places = [place for place, entry in enumerate(entries) if entry is not ZERO]
+        self._tape, self._shape = Tape([entries[place] for place in self._places]), (len(rows), width)
+
+    def __call__(self, values: Values, shape: tuple[int, ...]) -> Floats:
+        matrix = np.zeros((*shape, self._shape[0] * self._shape[1]))
+        if self._places:
+            entries = self._tape(values, shape)
+            # A root's slope is infinite at 0, which only a state or a control that cannot move reaches.
+            matrix[..., self._places] = np.where(np.isfinite(entries), entries, 0)
+        return matrix.reshape(*shape, *self._shape)
+
+
+class Functions:
+    """Some expressions in the `variables`. Each result has the points' shape first."""
+
+    def __init__(self, roots: Sequence[Expr], variables: Sequence[str]) -> None:
+        self._roots, self._variables, self.values = roots, variables, Tape(roots)
+        self._weights = [f"weight({k})" for k in range(len(roots))]
+
+    def __len__(self) -> int:
+        return len(self._roots)
+
+    @functools.cached_property
+    def jacobian(self) -> _SparseMatrix:
+        return _SparseMatrix(jacobian(self._roots, self._variables), len(self._variables))
+
+    @functools.cached_property
+    def _hessian(self) -> _SparseMatrix:
+        weighted = total(symbol(name) * root for name, root in zip(self._weights, self._roots, strict=True))
+        slopes = gradient(weighted, self._variables)
+        return _SparseMatrix(jacobian(slopes, self._variables), len(self._variables))
+
+    def hessian(self, values: Values, weights: Floats) -> Floats:
+        """The second derivatives of their weighted sum. The last axis of `weights` has one for each."""
+        given = {name: weights[..., k] for k, name in enumerate(self._weights)}
+        return self._hessian({**values, **given}, weights.shape[:-1])
+
+
+class ProblemFunctions:
+    """All that depends on the `variables`: the states, the constrained integrals and the controls.
+
+    `rates` ends with the running cost. `levels` has each limited level and then its rate of change, and `finals` has
+    each limited integral or final value and ends with the terminal cost. Together those two are the columns that
+    constraints are made of. `series` are the controls that follow a table.
+    """
+
+    def __init__(self, spec: ModelSpec, series: tuple[str, ...]) -> None:
+        whole, objective = with_integrals(spec), objective_of(spec)
+        self.states, self.series = whole.states, (*spec.forcing, *series)
+        self.variables, self.integrals = (*whole.states, *spec.controls), len(whole.states) - len(spec.states)
+        steered = spec.controls.keys() - series
+        along = whole.equations | {"t": ONE} | {name: symbol(slope_of(name)) for name in self.series}
+        levels: list[Expr] = []
+        self.columns: dict[str, int] = {}
+        self.of_states: set[str] = set()  # the levels that no control enters, and so cannot jump
+        for name, constraint in spec.constraints.items():
+            if constraint.kind == "level":
+                if steered.isdisjoint(names_in([level := constraint.expression])):
+                    self.of_states.add(name)
+                self.columns[name] = len(levels)
+                levels += [level, tangent([level], along)[0] if name in self.of_states else ZERO]
+        finals: list[Expr] = []
+        for name, constraint in spec.constraints.items():
+            if constraint.kind != "level":
+                self.columns[name] = len(levels) + len(finals)
+                finals.append(
+                    constraint.expression if constraint.kind == "final" else symbol(_integral(name))
+                )
+
+        def prepared(roots: list[Expr]) -> Functions:
+            roots = stable(roots, (*self.variables, *self.series, "t"))
+            return Functions(with_safe_roots(roots, set(spec.states) - spec.signed), self.variables)
+
+        self.rates = prepared([*whole.equations.values(), objective.cost])
+        self.levels, self.finals = prepared(levels), prepared([*finals, objective.terminal_cost])
+        self.has_timed_levels = not {"t", *self.series}.isdisjoint(names_in(levels[::2]))
+
+
+functions_of = per_spec(ProblemFunctions)

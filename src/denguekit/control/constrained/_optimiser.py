@@ -1,0 +1,191 @@
+"""Solving constrained problems. One whose optimum without the constraints meets them needs nothing more."""
+
+import functools
+import math
+import threading
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..._arrays import Floats
+from ..._findings import Caveat
+from ...codegen import core
+from ...errors import InputError
+from ...expressions import evaluate
+from ...model import derive_model
+from ...runtime import in_chunks
+from ...solve import InitialValueProblem
+from .._grids import ControlSchedule, separate_jumps
+from .._optimiser import Optimiser
+from .._problem import ControlProblem
+from .._solution import UNKNOWN, ControlSolution
+from .._structure import structure_of
+from ._check import FinerPass, sides_of
+from ._functions import functions_of, with_integrals
+from ._search import ConstrainedSearch
+from ._transcription import Setting
+
+_ROUGH_RTOL, _ROUGH_ITERATIONS = 1e-3, 100
+_NEARLY_MET = (
+    0.01  # the share of its limit by which a rough optimum may pass it, and the true one still be tried
+)
+
+
+class ConstrainedOptimiser:
+    """As `Optimiser`, for a model that has constraints."""
+
+    def __init__(self, problem: ControlProblem, names: Sequence[str] = ()) -> None:
+        self.problem, self.names, model = problem, tuple(names), problem.model
+        self.free = Optimiser(problem, names)
+        series = tuple(name for name in model.spec.controls if name in model.inputs.series)
+        self.functions = functions_of(model.spec, series)
+        whole = derive_model(model, with_integrals) if self.functions.integrals else model
+        self.runs = InitialValueProblem(whole, names, problem.horizon, for_control=True)
+        self.tolerance = min(max(problem.rtol / (1 if model.spec.derivative.has_memory else 10), 1e-9), 1e-4)
+
+    @functools.cached_property
+    def _grids(self) -> Optimiser:
+        """The optimiser whose first grids have nodes at the constraints' own switches in time, too."""
+        kinds = ("integral", "level") if self.functions.has_timed_levels else ("integral",)
+        model = derive_model(self.problem.model, with_integrals, kinds) if len(kinds) > 1 else self.runs.model
+        return Optimiser(replace(self.problem, model=model), self.names)
+
+    def solve(
+        self, samples: Floats, bounds: Floats, threads: int, schedules: Sequence[ControlSchedule] = ()
+    ) -> list[ControlSolution]:
+        """The optimum of each problem, or what its schedule achieves."""
+        for sample in samples:
+            self.check_limits(sample)
+        is_open = [not schedules and bool((low < high).any()) for low, high in bounds.swapaxes(1, 2)]
+        solutions = [ControlSolution()] * len(samples)
+
+        def without_constraints(optimiser: Optimiser, rows: Sequence[int]) -> None:
+            if len(rows):
+                held = [schedules[k] for k in rows] if schedules else ()
+                found = optimiser.solve(samples[rows], bounds[rows], threads, held)
+                for k, solution in zip(rows, found, strict=True):
+                    solutions[k] = self.assessed(samples[k], bounds[k], solution)
+
+        rough = replace(self.problem, rtol=_ROUGH_RTOL, max_iterations=_ROUGH_ITERATIONS, may_resume=False)
+        without_constraints(Optimiser(rough, self.names), np.flatnonzero(is_open).tolist())
+        hopeful = [k for k, each in enumerate(solutions) if not is_open[k] or self.is_nearly_met(each)]
+        without_constraints(self.free, hopeful)
+        done = {k for k in hopeful if solutions[k].is_feasible or not is_open[k]}
+        guesses = {k: each for k, each in enumerate(solutions) if k not in done}
+        for k, solution in self.search(samples, bounds, threads, guesses).items():
+            solutions[k] = solution
+        if len(samples) > 1 and guesses:
+            self.respect_subsets(samples, bounds, threads, solutions)
+        return list(map(_without_prices if schedules else _with_verdict, solutions))
+
+    def check_limits(self, sample: Floats) -> None:
+        spec, values = self.problem.model.spec, self.free.values(sample)
+        for name, constraint in spec.constraints.items():
+            ends = [float(evaluate([end], values)[0]) for end in (constraint.low, constraint.high) if end]
+            place = f"{spec.place}, [constraints] {name}"
+            if wrong := [end for end in ends if not math.isfinite(end)]:
+                raise InputError(f"a limit is {wrong[0]} at these values. Make it finite.", place)
+            if ends[0] > ends[-1]:
+                raise InputError(
+                    f"min = {ends[0]:g} is above max = {ends[1]:g}. Correct their values.", place
+                )
+
+    def setting(self, sample: Floats, bounds: Floats, stop: threading.Event | None = None) -> Setting:
+        values = self.runs.model.inputs.resolve(dict(zip(self.names, sample, strict=True)))
+        return Setting(
+            self.runs, self.functions, sample, values, bounds, self._grids.outline_of(sample).order, stop
+        )
+
+    def assessed(self, sample: Floats, bounds: Floats, solution: ControlSolution) -> ControlSolution:
+        """A solution that took no notice of the constraints, with how it fares by them."""
+        if not solution.times.size:
+            return solution
+        setting, schedule = (
+            self.setting(sample, bounds),
+            ControlSchedule(solution.times, solution.paths.controls),
+        )
+        if (first := self._grids.outline_of(sample)).breaks.size > self.free.outline_of(sample).breaks.size:
+            times = np.sort(np.concatenate([solution.times, first.breaks, first.breaks]))
+            is_third = np.append([False, False], times[2:] == times[:-2])
+            schedule = ControlSchedule(times[~is_third], schedule.at(times[~is_third]))
+        for implicit in (True,) if setting.order else (False, True):
+            if (finer := FinerPass(setting, schedule, implicit)).whole.is_finite:
+                sides = sides_of(self.problem.model.spec, finer.grid, [finer.whole], self.tolerance)
+                return replace(
+                    solution, constraints=finer.outcomes(sides, self.tolerance, np.zeros(len(sides)))
+                )
+        return replace(solution, failure=solution.failure or Caveat("control.undefined_limit"))
+
+    def is_nearly_met(self, solution: ControlSolution) -> bool:
+        found = solution.constraints
+        return bool(found) and all(c.violation <= _NEARLY_MET / self.tolerance * c.tolerance for c in found)
+
+    def search(
+        self,
+        samples: Floats,
+        bounds: Floats,
+        threads: int,
+        guesses: dict[int, ControlSolution],
+        is_alone: bool = False,
+    ) -> dict[int, ControlSolution]:
+        """The constrained optimum of each problem that has a guess."""
+        found, rows = {}, list(guesses)
+
+        def work(part: slice, stop: threading.Event | None) -> None:
+            for k in rows[part]:
+                guess, setting = guesses[k], self.setting(samples[k], bounds[k], stop)
+                start = ControlSchedule(guess.times, guess.paths.controls) if guess.times.size else None
+                is_lost = any(each.is_broken_at_start for each in guess.constraints)
+                outline = replace(self._grids.outline_of(samples[k]), problem=self.problem)
+                solution = ConstrainedSearch(
+                    outline, setting, self.tolerance, start, is_alone or is_lost
+                ).solve()
+                found[k] = self.check_jumps(samples[k], solution)
+
+        if rows:
+            in_chunks(work, len(rows), threads, 1)
+        return found
+
+    def check_jumps(self, sample: Floats, solution: ControlSolution) -> ControlSolution:
+        structure = structure_of(self._grids.problem.model.spec)
+        if not (structure.switches and solution.times.size):
+            return solution
+        times = separate_jumps(solution.times)
+        along = solution.paths.by_name(self.problem.model, times)
+        jump = structure.first_jump({**self.free.values(sample), **along, "t": times})
+        return replace(solution, errors=UNKNOWN, failure=jump) if jump else solution
+
+    def respect_subsets(
+        self, samples: Floats, bounds: Floats, threads: int, solutions: list[ControlSolution]
+    ) -> None:
+        """Solve again each problem that does worse than one with a subset of its controls, from that one's."""
+
+        def worth(solution: ControlSolution) -> float:
+            return solution.totals.objective if solution.is_feasible and solution.times.size else math.inf
+
+        objectives = [(worth(each), math.inf if each.failure else worth(each)) for each in solutions]
+        guesses = {
+            k: solutions[j]
+            for k, j in core.beaten_by_subsets(samples, bounds, np.array(objectives))
+            if not math.isclose(objectives[k][0], objectives[j][0], rel_tol=2 * self.problem.rtol)
+        }
+        for k, again in self.search(samples, bounds, threads, guesses, is_alone=True).items():
+            if worth(again) < worth(solutions[k]):
+                solutions[k] = again
+
+
+def _without_prices(solution: ControlSolution) -> ControlSolution:
+    outcomes = tuple(replace(each, shadow_price=math.nan) for each in solution.constraints)
+    return replace(solution, constraints=outcomes)
+
+
+def _with_verdict(solution: ControlSolution) -> ControlSolution:
+    """A solution that breaks a constraint has not converged, and its multipliers are no prices."""
+    if not (broken := [each for each in solution.constraints if not each.is_met]):
+        return solution
+    if solution.failure and not any(each.is_broken_at_start for each in broken):
+        failure = Caveat("control.not_yet_feasible", reason=solution.failure, broken=tuple(broken))
+    else:
+        failure = Caveat("control.infeasible", broken=tuple(broken))
+    return replace(_without_prices(solution), failure=failure)

@@ -1,0 +1,183 @@
+"""A control problem on one grid: its passes, and the linear-quadratic problem about one of them.
+
+Stage j takes the controls of node j, and what the earlier stages hand on, to the variables at that node.
+csrc/control/riccati.pxi has the form of the stages.
+"""
+
+import threading
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._arrays import Floats, Integers
+from ...codegen import core
+from ...expressions import columns
+from ...solve import InitialValueProblem
+from ._functions import ProblemFunctions, slope_of
+
+_ASIDE = 1e-9  # the share of the horizon by which a time is moved to its own side of a jump
+
+
+@dataclass(frozen=True, eq=False)
+class Setting:
+    """One problem, on whatever grid."""
+
+    runs: InitialValueProblem
+    functions: ProblemFunctions
+    sample: Floats
+    values: dict[str, Any]  # of every slot
+    bounds: Floats
+    order: float | None
+    stop: threading.Event | None
+
+
+class TrialStep(NamedTuple):
+    """New controls: `controls` + length `direction` + `gains` z, where z follows the outputs less `reference`."""
+
+    controls: Floats
+    direction: Floats
+    gains: Floats
+    reference: Floats
+    floor: Floats
+    ceiling: Floats
+
+
+class Pass(NamedTuple):
+    """A forward pass, by node. For several, the pass comes first."""
+
+    controls: Floats
+    path: Floats  # as the sweep stores it
+    outputs: Floats  # of the stages
+    totals: Floats  # the objective, its size, the rate that made it unstable, and perhaps the measures
+    variables: Floats
+    columns: Floats  # of `ProblemFunctions`. The final values are 0 but at the last node.
+
+    @property
+    def objective(self) -> float:
+        return float(self.totals[0])
+
+    @property
+    def size(self) -> float:
+        return float(self.totals[1])
+
+    @property
+    def unstable_rate(self) -> float:
+        return float(self.totals[2])
+
+    @property
+    def is_finite(self) -> bool:
+        return bool(np.isfinite(self.objective) and np.isfinite(self.columns).all())
+
+
+class Links(NamedTuple):
+    """How each stage's outputs reach the later stages."""
+
+    decay: Floats
+    entry: Floats
+    sizes: Integers
+
+
+class Linearisation(ABC):
+    """The stages' first derivatives about a pass, in their inputs and controls."""
+
+    outputs: Floats
+    variables: Floats
+    cost: Floats
+
+    @abstractmethod
+    def curvature(self, weights: Floats, slopes: Floats) -> tuple[Floats, Floats]:
+        """The second derivatives of a stage's cost, its weighted outputs, and its variables times their `slopes`.
+
+        Also returns the costates.
+        """
+
+
+class Transcription(ABC):
+    """The `times` are a grid's, with the time of a jump there twice."""
+
+    links: Links
+    is_implicit: bool
+
+    def __init__(
+        self, setting: Setting, times: Floats, grid: Floats, sweep: "core.ForwardBackwardSweep"
+    ) -> None:
+        self.setting, self.functions, self.times = setting, setting.functions, times
+        self.n, self.q = len(self.functions.states), len(setting.bounds)
+        self.is_free = setting.bounds[:, 0] < setting.bounds[:, 1]
+        self.before, self.after = np.diff(grid, prepend=0.0), np.diff(grid, append=grid[-1])
+        self.mass = (self.before + self.after) / 2
+        is_jump = times[1:] == times[:-1]
+        sides = np.append(True, is_jump) * self.after - np.append(is_jump, True) * self.before
+        self.own_times = times + np.clip(sides / 64, -_ASIDE * times[-1], _ASIDE * times[-1])
+        self._inputs = self.inputs_at(self.own_times)
+        self._last_inputs = self.inputs_at(self.own_times[-1:])
+        self._sweep, self._grid = sweep, grid
+
+    def link(self, links: Links, outputs: int, points: int) -> None:
+        """Finish setting up, for stages with so many outputs whose sweep keeps so many points of each step."""
+        self.links, self.m, self._path_size = links, outputs, ((len(self.times) - 1) * points + 1) * self.n
+        feedback = core.Feedback(self.q, outputs, links.decay, links.entry)
+        self._shooting = core.Shooting(
+            self._sweep, feedback, np.array([self.setting.sample]), np.array([self._grid])
+        )
+
+    def inputs_at(self, times: Floats) -> dict[str, Any]:
+        values = {**self.setting.values, "t": times}
+        for name in self.functions.series:
+            values[name], values[slope_of(name)] = self.setting.runs.model.inputs.series[name].pieces(times)
+        return values
+
+    def named(self, variables: Floats, inputs: dict[str, Any]) -> dict[str, Any]:
+        """Every symbol's values at some points. A control that follows a series keeps to it."""
+        given = columns(self.functions.variables, variables)
+        return inputs | {name: x for name, x in given.items() if name not in self.functions.series}
+
+    def at_nodes(self, variables: Floats) -> dict[str, Any]:
+        return self.named(variables, self._inputs)
+
+    def at_end(self, variables: Floats) -> dict[str, Any]:
+        return self.named(variables[..., -1:, :], self._last_inputs)
+
+    def run(self, controls: Floats) -> Pass:
+        """The pass under these controls, with the measures."""
+        controls, nodes = np.ascontiguousarray(controls), len(controls)
+        no_gains, reference = np.empty((nodes, self.q, 0)), np.empty((nodes, self.m))
+        step = TrialStep(controls, np.zeros_like(controls), no_gains, reference, controls, controls)
+        return Pass(*(part[0] for part in self.trials(step, np.zeros(1), totals=7)))
+
+    def trials(self, step: TrialStep, lengths: Floats, totals: int = 3) -> Pass:
+        count, nodes, functions = len(lengths), len(self.times), self.functions
+        sizes = nodes * self.q, self._path_size, nodes * self.m, totals
+        *flat, sums = (np.empty((count, size)) for size in sizes)
+        self._shooting.run(step, lengths, flat[0], flat[1], flat[2], sums)
+        controls, path, outputs = (
+            x.reshape(count, -1, k) for x, k in zip(flat, (self.q, self.n, self.m), strict=True)
+        )
+        variables, split = self.variables_of(controls, path, outputs), len(functions.levels)
+        values = np.zeros((count, nodes, split + len(functions.finals)))
+        values[..., :split] = functions.levels.values(self.at_nodes(variables), (count, nodes))
+        values[:, -1:, split:] = functions.finals.values(self.at_end(variables), (count, 1))
+        return Pass(controls, path, outputs, sums, variables, values)
+
+    def column_slopes(self, at: Pass) -> Floats:
+        """The columns' derivatives in the variables, by node."""
+        functions, split = self.functions, len(self.functions.levels)
+        slopes = np.zeros((*at.columns.shape, self.n + self.q))
+        slopes[:, :split] = functions.levels.jacobian(self.at_nodes(at.variables), (len(slopes),))
+        slopes[-1:, split:] = functions.finals.jacobian(self.at_end(at.variables), (1,))
+        return slopes
+
+    def column_curvature(self, at: Pass, weights: Floats) -> Floats:
+        functions, split = self.functions, len(self.functions.levels)
+        curvature = functions.levels.hessian(self.at_nodes(at.variables), weights[:, :split])
+        curvature[-1:] += functions.finals.hessian(self.at_end(at.variables), weights[-1:, split:])
+        return curvature
+
+    @abstractmethod
+    def variables_of(self, controls: Floats, path: Floats, outputs: Floats) -> Floats:
+        """The variables at the nodes of several passes."""
+
+    @abstractmethod
+    def linearise(self, at: Pass) -> Linearisation: ...
