@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from ..expressions import OPERATORS, Expr, names_in, walk
+from ..model import family_of, labels_of
 from ._routines import KernelSource, Routine
 from ._tableaux import Tableau
 
@@ -18,8 +19,8 @@ _WIDTH = 110
 
 
 def identifier(name: str) -> str:
-    word = re.sub(r"\W+", "_", name).strip("_")
-    return f"{word}_" if keyword.iskeyword(word) or word in ("t", "y", "c", "out") else word
+    word = re.sub(r"\W+", "_", name.replace("'", " rate")).strip("_")
+    return f"{word}_" if keyword.iskeyword(word) or word in ("t", "y", "c", "out", "I") else word
 
 
 def _statement(text: str, comment: str = "", indent: int = 4) -> list[str]:
@@ -45,7 +46,10 @@ def constant_names(system: KernelSource) -> dict[str, str]:
     prepare = system.routines["prepare"]
     for label, node in zip(prepare.labels, prepare.outputs, strict=True):
         if label.startswith("constant("):
-            word = "_".join(map(identifier, names_in([node])))
+            parts = names_in([node])
+            if sum(bool(labels_of(part)) for part in parts) > 1:
+                parts = list(dict.fromkeys(map(family_of, parts)))
+            word = "_".join(map(identifier, parts))
             taken[word] += 1
             names[label] = word if taken[word] == 1 else f"{word}_{taken[word]}"
     return names

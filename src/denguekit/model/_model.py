@@ -7,6 +7,7 @@ import numbers
 import os
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
+from pathlib import Path
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
@@ -269,7 +270,11 @@ def _read(path: str, place: str) -> Model:
     return Model(read_model(read_toml(path, place), place, os.path.dirname(path)))
 
 
-_read_built_in = functools.cache(_read)
+@functools.cache
+def _read_built_in(path: str, place: str) -> Model:
+    """One that was reworded keeps its released text as its source, so that its sweep folders still resume."""
+    model, released = _read(path, place), Path(path).parents[1] / "released" / f"{Path(path).stem}.json"
+    return Model(replace(model.inputs, source=released.read_text("utf-8"))) if released.exists() else model
 
 
 def load_model(source: PathLike | Model) -> Model:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from ..._checks import check_name, short_repr
 from ...errors import InputError
-from ...expressions import ZERO, Expr, number
+from ...expressions import ZERO, Expr, number, symbol, total
 from .._spec import Transition
 from ._indices import IndexTranslator
 from ._keys import Entry, Table, key_of
@@ -88,12 +88,21 @@ def _ends(
 
 
 def net_rates(transitions: Mapping[str, Transition]) -> dict[str, Expr]:
-    """For each state that has transitions, what enters it less what leaves."""
+    """For each state that has transitions, what enters it less what leaves.
+
+    Outflows in proportion to their source become one term, (gamma + mu) * I, which is quicker to work out.
+    """
     rates: dict[str, Expr] = {}
     for transition in transitions.values():
         if transition.target:
             rates[transition.target] = rates.get(transition.target, ZERO) + transition.rate
-    for transition in transitions.values():
-        if transition.source:
-            rates[transition.source] = rates.get(transition.source, ZERO) - transition.rate
+    outflows: dict[tuple[str, int], list[Expr]] = {}
+    for k, (source, _, rate, is_infection) in enumerate(transitions.values()):
+        if source:
+            is_proportional = rate.op == "mul" and symbol(source) in rate.args and not is_infection
+            outflows.setdefault((source, -1 if is_proportional else k), []).append(rate)
+    for (source, _), terms in outflows.items():
+        state = symbol(source)
+        whole = total(term.args[term.args[0] is state] for term in terms) * state if terms[1:] else terms[0]
+        rates[source] = rates.get(source, ZERO) - whole
     return rates
