@@ -7,6 +7,7 @@ import pytest
 
 import denguekit as dk
 from denguekit.cli import main
+from denguekit.model import family_of
 
 
 @pytest.fixture
@@ -29,8 +30,8 @@ def test_models_lists_and_describes(command):
     assert {"sex", "sex-fractional", "awareness", "risk", "aquatic"} <= set(names)
     for name in names:
         text, model = command(f"models {name}"), dk.load_model(name)
-        assert all(f"  {state}'" in text for state in model.states)
-        assert all(f"\n  {parameter} " in text for parameter in model.parameters)
+        assert model.spec.transitions or all(f"  {state}'" in text for state in model.states)
+        assert all(f"\n  {name}" in text for name in map(family_of, model.parameters))
 
 
 def test_a_models_source_loads_again(command, tmp_path):

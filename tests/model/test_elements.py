@@ -10,6 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import denguekit as dk
+from denguekit.api import cases_for
 from denguekit.cli import main
 from denguekit.fitting._columns import matched_columns
 
@@ -199,3 +200,15 @@ def test_commas_within_brackets_on_the_command_line(capsys):
     assert not main(["simulate", "four-serotypes", "--times", "0", *flags])
     table = pd.read_csv(io.StringIO(capsys.readouterr().out))
     assert table.to_dict("records") == [{"t": 0, "y[1,2]": 7e-6, "x": 0.003}]
+
+
+def test_a_file_is_read_by_the_strata_of_the_model(model, counts, tmp_path):
+    wide = counts.set_axis(counts.index.start_time).rename_axis("date").reset_index().assign(rain=3)
+    wide.to_csv(tmp_path / "wide.csv", index=False)
+    long = wide.drop(columns="rain").melt("date", var_name="district", value_name="cases")
+    long.to_csv(tmp_path / "long.csv", index=False)
+    for name in ("wide", "long"):
+        read = cases_for(model.spec, tmp_path / f"{name}.csv", {}, None)
+        assert np.array_equal(read[counts.columns], counts)
+    for name, options in (("wide", {"value": "North"}), ("long", {"where": {"district": "North"}})):
+        assert list(cases_for(model.spec, tmp_path / f"{name}.csv", options, None)) == ["North"]

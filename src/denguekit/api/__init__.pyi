@@ -37,6 +37,8 @@ from ._strategies import Comparison as Comparison
 from ._strategies import StrategySweep as StrategySweep
 from ._strategies import compare_strategies as compare_strategies
 from ._strategies import sweep_strategies as sweep_strategies
+from ._stratified_cases import cases_for as cases_for
+from ._stratified_cases import strata_options as strata_options
 from ._sweep import Sweep as Sweep
 from ._sweep import sweep as sweep
 from ._uncertainty import Forecast as Forecast

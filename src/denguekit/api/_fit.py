@@ -19,7 +19,7 @@ from ..model import Model, load_model
 from ..present import plots, statements, warn_of
 from ..present.wording import loss_label
 from ..runtime import Executor, thread_count, worker_count
-from ._cases import read_cases
+from ._stratified_cases import cases_for
 from ._uncertainty import Forecast, Identifiability, Uncertainty, Worded, forecast_from
 
 if TYPE_CHECKING:
@@ -218,7 +218,7 @@ def fit(
         The solver's method and options, as in `simulate`. By default the fit chooses and checks its own.
     """
     model, given = load_model(model), given_solver(solver, step, rtol, atol, history)
-    cases = read_cases(cases) if isinstance(cases, str | os.PathLike) else cases
+    cases = cases_for(model.spec, cases, {}, observe) if isinstance(cases, str | os.PathLike) else cases
     problem = checked_problem(
         model, cases, given, observe, free, constraints, loss, cumulative, holdout, threads
     )

@@ -1,3 +1,4 @@
+from ._columns import labelled_columns as labelled_columns
 from ._estimate import Estimate as Estimate
 from ._observations import Observations as Observations
 from ._observations import counted_periods as counted_periods

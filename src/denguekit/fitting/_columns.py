@@ -22,9 +22,7 @@ from ..model import (
 
 def matched_columns(spec: ModelSpec, columns: Sequence[Hashable], observe: object) -> dict[Hashable, str]:
     """The output of each column to be fitted, by the `observe` of `fit`."""
-    observables = [*spec.levels, *spec.flows]
-    outputs = [*observables, *spec.states]
-    candidates: list[str] = []
+    outputs = [*spec.levels, *spec.flows, *spec.states]
     if isinstance(observe, Mapping) and observe:
         by_name = {str(column): column for column in columns}
         return {
@@ -33,14 +31,9 @@ def matched_columns(spec: ModelSpec, columns: Sequence[Hashable], observe: objec
             )
             for column, output in observe.items()
         }
-    if observe is None:
-        if columns and all(is_among(spec, column, outputs) for column in columns):
-            return {column: tidied(str(column)) for column in columns}
-        candidates = list(by_family(spec.flows or observables or outputs))
-    elif isinstance(observe, str):
-        candidates = [
-            check_output(spec, observe, f"observe, {columns[0]}" if len(columns) == 1 else "observe")
-        ]
+    if observe is None and columns and all(is_among(spec, column, outputs) for column in columns):
+        return {column: tidied(str(column)) for column in columns}
+    candidates = _candidates(spec, observe, f"observe, {columns[0]}" if len(columns) == 1 else "observe")
     by_label = {name: _by_label(elements_of(spec, name), name, columns) for name in candidates}
     complete = [found for found in by_label.values() if columns and len(found) == len(columns)]
     if len(complete) == 1:
@@ -67,6 +60,21 @@ def matched_columns(spec: ModelSpec, columns: Sequence[Hashable], observe: objec
     )
 
 
+def labelled_columns(spec: ModelSpec, columns: Sequence[Hashable], observe: object) -> dict[Hashable, str]:
+    """As many of the columns as are named after the strata of one output."""
+    found = (
+        _by_label(elements_of(spec, name), name, columns) for name in _candidates(spec, observe, "observe")
+    )
+    return max(found, key=len, default={})
+
+
+def _candidates(spec: ModelSpec, observe: object, place: str) -> list[str]:
+    """The outputs, or families of them, that the counts may be of."""
+    if observe is None:
+        return list(by_family(spec.flows or spec.levels or spec.states))
+    return [check_output(spec, observe, place)] if isinstance(observe, str) else []
+
+
 def _by_label(elements: Sequence[str], name: str, columns: Sequence[Hashable]) -> dict[Hashable, str]:
     """The columns that are named after a stratum, or after a label of one index and so a sum over the others."""
     if elements == (name,):
@@ -86,9 +94,9 @@ def _by_label(elements: Sequence[str], name: str, columns: Sequence[Hashable]) -
     texts = [_plain(str(column)) for column in columns]
     numbered = [re.fullmatch(r"(\D+?) ?(\d+)", text) for text in texts]
     # Such as DENV-1 to DENV-4, for strata that are given by their count.
-    prefixes = {found and found[1] for found in numbered}
-    if meanings.keys().isdisjoint(texts) and texts[1:] and len(prefixes) == 1 and all(numbered):
-        texts = [found[2] for found in numbered if found]
+    prefixes = [found[1] for found in numbered if found]
+    if meanings.keys().isdisjoint(texts) and len(prefixes) > 1 == len(set(prefixes)):
+        texts = [found[2] if found else "" for found in numbered]
     return {
         column: min(meanings[text])
         for column, text in zip(columns, texts, strict=True)

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from .._checks import check_int, check_level, check_name, finite, listing, options_spelled, short_repr
 from .._findings import Caveat, Finding
-from ..api import read_cases
+from ..api import cases_for, read_cases
 from ..errors import InputError, collected_warnings
 from ..files import PathLike, beside, built_in, check_format, locate, read_toml, toml_entry
 from ..model import aligned_to_counts, load_model, slots_of
@@ -173,7 +173,8 @@ def _model_run(name: str, given: Settings, folder: Path, where: str, seed: int, 
         if "file" not in options:
             raise InputError(f'{where} [cases]: no file is named. Add file = "counts.csv".')
         with _at(f"{where} [cases]"), collected_warnings() as caught:
-            cases = read_cases(_beside(options.pop("file"), folder, "cases", "file"), **options)
+            file = _beside(options.pop("file"), folder, "cases", "file")
+            cases = cases_for(model.spec, file, options, given.get("fit", {}).get("observe"))
             model = aligned_to_counts(model, cases)
         caveats += caught
     name = name or re.sub(r"[^\w-]+", "-", model.name)[:60].strip("-")

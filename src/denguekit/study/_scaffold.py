@@ -11,7 +11,7 @@ import pandas as pd
 
 from .._checks import listing, short_repr
 from .._text import one_line
-from ..api import read_cases
+from ..api import cases_for, strata_options
 from ..data import period_labels
 from ..errors import InputError
 from ..files import LIBRARY, built_in, toml_entry, toml_value
@@ -65,7 +65,9 @@ def _observe(model: Model, cases: pd.DataFrame) -> tuple[dict[str, str], bool]:
 
 def study_text(folder: Path, source: str, file: str, options: Mapping[str, Any]) -> tuple[str, bool]:
     """A commented study for `folder`, of the model `source` and the counts in `file`; and whether it holds guesses."""
-    model, cases = load_model(source), read_cases(file, **options)
+    model = load_model(source)
+    options = strata_options(model.spec, file, options)
+    cases = cases_for(model.spec, file, options, None)
     observe, guessed = _observe(model, cases)
     values, spec, labels = model.parameters, model.spec, period_labels(cases)
     around = {name: (v / 10, v * 10) if v > 0 else (v * 10, v / 10) for name, v in values.items() if v}

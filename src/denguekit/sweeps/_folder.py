@@ -166,7 +166,7 @@ class StoredSweep:
             name: functools.reduce(operator.add, (frame[part] for part in own))
             for name, own in parts_of.items()
         }
-        return pd.DataFrame(sums)
+        return frame.assign(**sums)[list(sums)]
 
     def _parts_of(self, name: object) -> list[str]:
         """A column, or the columns of the strata that add up to it."""
