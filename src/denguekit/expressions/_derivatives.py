@@ -4,6 +4,7 @@ import itertools
 from collections import Counter, defaultdict
 from collections.abc import Container, Mapping, Sequence
 
+from ._conditions import is_gate
 from ._graph import ONE, ZERO, Expr, apply, dependents, fold, symbol, walk
 from ._operators import OPERATORS, Trait
 from ._translation import formula_at
@@ -18,6 +19,8 @@ def _chain(node: Expr, position: int, change: Expr, singular: bool) -> Expr:
     rule = OPERATORS[node.op].slopes[position]
     if rule in ("d", "-d"):
         return change if rule == "d" else -change
+    if position == 1 and is_gate(node):
+        return apply("times", node.args[0], change)
     if not singular:
         return formula_at(rule, node, change)
     slope = formula_at(rule, node)
@@ -61,6 +64,7 @@ def _reverse(
     """A root's derivative in each active symbol under it. The `ends` under it count as symbols."""
     changes: dict[Expr, Expr] = {root: ONE}
     reached: set[Expr] = set()  # by a change that can be infinite
+    gated: set[Expr] = set()  # what a condition can switch off, and may then be NaN
     found = {}
     for node in reversed(
         walk([root], lambda node: node not in active or (node in ends and node is not root))
@@ -71,7 +75,8 @@ def _reverse(
         if not node.args or (node in ends and node is not root):
             found[node] = change
             continue
-        is_singular = node in singular or node in reached
+        is_gated = node in gated or (node.op == "times" and is_gate(node))
+        is_singular = is_gated or node in singular or node in reached
         # With the sign outside, what leaves one compartment and enters another has its slopes worked out once.
         size = -change if change.op == "neg" or change.value < 0 else change
         for position, arg in enumerate(node.args):
@@ -81,6 +86,8 @@ def _reverse(
                 changes[arg] = changes[arg] + term if arg in changes else term
                 if is_singular and changes[arg].unbounded:
                     reached.add(arg)
+                if is_gated:
+                    gated.add(arg)
     return found
 
 

@@ -7,6 +7,7 @@ As written, exp(x) / (1 + exp(x)) is NaN past x = 710. Whatever computes with a 
 from collections.abc import Callable, Collection, Iterable
 
 from ._cancelling import Excesses, other_operand
+from ._conditions import is_gate
 from ._graph import ONE, ZERO, Expr, apply, dependents, fold, largest, rebuilt, replace, symbol, walk
 
 _MILD_POWER = 8  # No population overflows under a power up to this.
@@ -30,6 +31,8 @@ def stable(roots: Iterable[Expr], varying: Iterable[str] = ("t",)) -> list[Expr]
             node = apply("exp", apply("times", rate, args[1]))
         elif node.op == "sub" and (old in moving or "exp" in (args[0].op, args[-1].op)):
             node = excesses.difference(*node.args) or node
+        elif node.unbounded and is_gate(node):
+            node = _with_roots_held(node)
         elif node.unbounded:
             node = _rewritten(node)
         if node.op in ("step", "sqrt", "pow", "exp"):
@@ -104,6 +107,21 @@ def _gated(product: Expr, gates: dict[Expr, frozenset[Expr]]) -> Expr:
     [new] = replace([product], clamped)
     gates[new] = gates[product].difference(clamped)
     return new
+
+
+def _with_roots_held(gate: Expr) -> Expr:
+    """In if(x > c, sqrt(x - c), 0), a solver that stops at the switch may find x - c a little below 0."""
+    condition, branch = gate.args
+    switches = [node.args[0] for node in walk([condition]) if node.op == "step"]
+    switches += [x.args[1] - x.args[0] if x.op == "sub" else -x for x in switches]
+    roots = [node for node in walk([branch], lambda node: not node.unbounded) if node.op in ("sqrt", "pow")]
+    clamped = {
+        root: apply(root.op, apply("max", root.args[0], 0), *root.args[1:])
+        for root in roots
+        if root.op == "sqrt" or (root.args[1].op == "number" and not root.args[1].value.is_integer())
+        if not set(switches).isdisjoint(walk(root.args[:1], lambda node: node.op not in ("mul", "div")))
+    }
+    return apply("times", condition, *replace([branch], clamped))
 
 
 def _arithmetic(root: Expr) -> list[Expr]:

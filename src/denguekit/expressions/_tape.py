@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Floats
+from ._conditions import is_gate
 from ._derivatives import jacobian, tangent
 from ._graph import ZERO, Expr, Values, apply, fold, symbol, walk
 from ._operators import OPERATORS
@@ -97,6 +98,8 @@ def magnitudes(roots: Sequence[Expr]) -> list[Expr]:
                 return sizes[0] + sizes[1]
             case "neg":
                 return sizes[0]
+            case "times" if is_gate(node):
+                return apply("times", apply("abs", node.args[0]), sizes[1])
             case "mul" | "times":
                 return apply(node.op, *sizes)
             case "div":

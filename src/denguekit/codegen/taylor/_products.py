@@ -9,7 +9,7 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 from typing import NamedTuple
 
-from ...expressions import ONE, ZERO, Expr, rebuilt, walk
+from ...expressions import ONE, ZERO, Expr, is_gate, rebuilt, walk
 
 _MOST_FACTORS = 16
 
@@ -50,7 +50,7 @@ class _Products:
         return self.terms.get(node) or _Term(node, ())
 
     def flattened(self, node: Expr) -> _Term | None:
-        if node.op not in ("neg", "mul", "times", "div"):
+        if node.op not in ("neg", "mul", "times", "div") or is_gate(node):
             return None
         a, b = self.term(node.args[0]), self.term(node.args[-1])
         if node.op == "neg":

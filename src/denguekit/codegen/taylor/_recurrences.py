@@ -32,6 +32,7 @@ from ...expressions import (
     derivative,
     fold,
     formula_at,
+    is_gate,
     names_in,
     replace,
     substitute,
@@ -99,6 +100,8 @@ class _Recurrences:
 
     def recurrence(self, node: Expr, changes: list[Expr]) -> Expr:
         operator, a, b, da, db = OPERATORS[node.op], node.args[0], node.args[-1], changes[0], changes[-1]
+        if da is ZERO and is_gate(node):
+            return apply("times", a, db)
         if node.op in ("mul", "times"):
             return (ZERO if ZERO in changes else self.interior(a, b)) + a * db + b * da
         if node.op == "div":

@@ -16,3 +16,4 @@ from ._table import first_rows as first_rows
 from ._table import group_codes as group_codes
 from ._table import group_count as group_count
 from ._table import varies_within as varies_within
+from ._whole import WholeTable as WholeTable

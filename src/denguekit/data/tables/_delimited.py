@@ -35,8 +35,8 @@ _NOT_A_TABLE = re.compile(rb"[\x01-\x08]|\A\s*(<[!?a-zA-Z]{4}|%PDF|[\[{]\s*[\[{\
 _BLANK, _TEXT, _DIGIT, _QUOTE = 0, 1, 2, 4
 
 
-def delimited_table(raw: bytes, encoding: str | None, request: Request) -> TextTable:
-    """The table in a text file's content."""
+def delimited_grid(raw: bytes, encoding: str | None, request: Request) -> tuple["_TextGrid", str]:
+    """The cells of a text file's content, and its encoding."""
     place = request.place
     raw, encoding = _utf8(raw, place, encoding, request.report)
     if raw.count(b"\n") > MAX_ROWS:
@@ -46,9 +46,17 @@ def delimited_table(raw: bytes, encoding: str | None, request: Request) -> TextT
     elif ruled := cut_at_rule(raw):
         separator, raw = "\t", ruled
     elif (separator := find_separator(raw)) == " ":
-        grid = _TextGrid(raw := with_whole_timestamps(raw), separator, place)
-        raw = with_blanks_marked(raw, grid.edges, find_extent(grid, request._replace(report=lambda _: None)))
-    grid = _TextGrid(raw, separator, place)
+        raw = with_whole_timestamps(raw)
+    return _TextGrid(raw, separator, place), encoding
+
+
+def delimited_table(raw: bytes, encoding: str | None, request: Request) -> TextTable:
+    """The table in a text file's content."""
+    grid, encoding = delimited_grid(raw, encoding, request)
+    place, separator = request.place, grid.separator
+    if separator == " ":
+        extent = find_extent(grid, request._replace(report=lambda _: None))
+        grid = _TextGrid(with_blanks_marked(grid.raw, grid.edges, extent), separator, place)
     extent = find_extent(grid, request)
     body = extent.body
     content = grid.content(body.start, body.stop, body.skipped)

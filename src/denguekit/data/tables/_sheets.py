@@ -26,7 +26,7 @@ _DAYS_1900_TO_1904 = 1462
 _SERIAL = re.compile(r"(\d{5})(\.\d+)?")
 
 
-class _SheetGrid(Grid):
+class SheetGrid(Grid):
     def __init__(self, sheet: Sheet) -> None:
         self.codes, self.texts = sheet.codes, np.array(sheet.texts, object)
         self.codes[(self.texts == "")[self.codes]] = 0
@@ -49,7 +49,7 @@ def holds_table(sheet: Sheet, rows: int) -> bool:
 
 def sheet_table(sheet: Sheet, request: Request) -> TextTable:
     """The table in a sheet."""
-    grid = _SheetGrid(sheet)
+    grid = SheetGrid(sheet)
     merges = list(_merges(grid, sheet, request.place))
     _spread_words(grid, merges)
     extent = find_extent(grid, request)
@@ -95,7 +95,7 @@ def _with_dates_mended(column: CodedColumn, name: str, request: Request) -> Code
 _Merge = tuple[slice, slice, str]  # rows of the grid's codes, columns, and the text
 
 
-def _merges(grid: _SheetGrid, sheet: Sheet, place: str) -> Iterator[_Merge]:
+def _merges(grid: SheetGrid, sheet: Sheet, place: str) -> Iterator[_Merge]:
     """The merged ranges that hold anything, cut to the rows and columns that do."""
     room, width = 2 * grid.codes.size, grid.codes.shape[1]
     for top, bottom, left, right in sheet.merges:
@@ -107,7 +107,7 @@ def _merges(grid: _SheetGrid, sheet: Sheet, place: str) -> Iterator[_Merge]:
             yield slice(first, stop), slice(left, right + 1), grid.texts[grid.codes[first, left]]
 
 
-def _spread_words(grid: _SheetGrid, merges: Sequence[_Merge]) -> None:
+def _spread_words(grid: SheetGrid, merges: Sequence[_Merge]) -> None:
     """Repeat merged words and dates in each of their rows, and a year over each of the months under it."""
     for rows, columns, text in merges:
         code = grid.codes[rows.start, columns.start]
@@ -119,7 +119,7 @@ def _spread_words(grid: _SheetGrid, merges: Sequence[_Merge]) -> None:
                 grid.codes[rows.start, columns] = code
 
 
-def _spread_labels(grid: _SheetGrid, merges: Sequence[_Merge], extent: Extent) -> dict[int, Integers]:
+def _spread_labels(grid: SheetGrid, merges: Sequence[_Merge], extent: Extent) -> dict[int, Integers]:
     """Fill the merged labels among the data. Returns the rows where a number was repeated, by column."""
     names = [" ".join(parts) for parts in extent.header.headings]
     numbers = defaultdict(list)
@@ -139,7 +139,7 @@ def _spread_labels(grid: _SheetGrid, merges: Sequence[_Merge], extent: Extent) -
     return copies
 
 
-def _holds_labels(grid: _SheetGrid, position: int, ranges: Sequence[slice], name: str) -> bool:
+def _holds_labels(grid: SheetGrid, position: int, ranges: Sequence[slice], name: str) -> bool:
     """Whether a column's merged numbers are years or codes. A count must stay in its first row only."""
     if split_heading(name)[0] or mentions(name, MEASURED):
         return False
@@ -161,7 +161,7 @@ def _holds_labels(grid: _SheetGrid, position: int, ranges: Sequence[slice], name
     return is_outermost or (len(blocks) > 1 and len(lengths) == 1 and min(lengths) > 3)
 
 
-def _shift_serials(grid: _SheetGrid, rows: Integers, headings: Sequence[tuple[str, ...]]) -> None:
+def _shift_serials(grid: SheetGrid, rows: Integers, headings: Sequence[tuple[str, ...]]) -> None:
     """Count from 1900 the bare numbers that will be read as dates, in a workbook that counts from 1904."""
     for k, parts in enumerate(headings):
         name = " ".join(parts)

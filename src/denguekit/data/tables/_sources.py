@@ -14,12 +14,13 @@ from ...errors import InputError
 from ...files import PathLike, read_bytes
 from .._words import fold
 from ._archives import MAX_BYTES, Member, archive_members, is_archive, is_documentation
-from ._delimited import delimited_table
+from ._delimited import delimited_grid, delimited_table
+from ._doubts import warn_of_table
 from ._extent import Request
-from ._grid import value_columns
-from ._sheets import holds_table, sheet_table
+from ._grid import Grid, value_columns
+from ._sheets import SheetGrid, holds_table, sheet_table
 from ._table import TextTable
-from .workbooks import OLE, is_workbook, read_sheets
+from .workbooks import OLE, Sheet, is_workbook, read_sheets
 
 _TABLE_ENDINGS = {".csv", ".tsv", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods"}
 _GLIMPSE_BYTES = 50_000
@@ -38,15 +39,31 @@ def file_table(
     Where a second table has the headings and labels of the first, `add_repeats` True reads them as one, and False
     asks which is meant. None, for a reader without that option, reads the first with a warning.
     """
-    raw, request = read_bytes(path, MAX_BYTES), Request(place, report, add_repeats)
-    wanted = "" if sheet is None else str(sheet)
+    content, request = _opened(path, sheet, Request(place, report, add_repeats))
+    if isinstance(content, bytes):
+        return delimited_table(content, encoding, request)
+    return sheet_table(content, request)
+
+
+def file_grid(path: PathLike, place: str, sheet: str | int | None, encoding: str | None) -> tuple[Grid, str]:
+    """All the cells of a file, for a reader that knows what to look for, and the separator if it is text."""
+    content, request = _opened(path, sheet, Request(place, warn_of_table))
+    if not isinstance(content, bytes):
+        return SheetGrid(content), ""
+    grid, _ = delimited_grid(content, encoding, request)
+    return grid, grid.separator
+
+
+def _opened(path: PathLike, sheet: str | int | None, request: Request) -> tuple[bytes | Sheet, Request]:
+    """The text or the sheet that holds the table."""
+    raw, wanted = read_bytes(path, MAX_BYTES), "" if sheet is None else str(sheet)
     if is_archive(raw) and not is_workbook(raw):
-        raw, request, wanted = _member(archive_members(raw, place), request, wanted)
+        raw, request, wanted = _member(archive_members(raw, request.place), request, wanted)
     if is_workbook(raw):
-        return _workbook_table(raw, request, wanted)
+        return _chosen_sheet(raw, request, wanted)
     if wanted and not _table_number(wanted):
         raise InputError(f"a text file has no sheets. Leave out {option('sheet')}.", request.place)
-    return delimited_table(raw, encoding, request._replace(number=_table_number(wanted)))
+    return raw, request._replace(number=_table_number(wanted))
 
 
 def _table_number(wanted: str) -> int | None:
@@ -106,7 +123,7 @@ def _may_be_table(name: str, member: Member) -> bool:
     return len(table.names) > 1 and bool(value_columns(table.sample[0]) or any(table.numeric))
 
 
-def _workbook_table(raw: bytes, request: Request, wanted: str) -> TextTable:
+def _chosen_sheet(raw: bytes, request: Request, wanted: str) -> tuple[Sheet, Request]:
     def choose(known: list[str]) -> list[str]:
         nonlocal request
         name, rest = _named({name: [name, str(k)] for k, name in enumerate(known, 1)}, wanted)
@@ -127,4 +144,4 @@ def _workbook_table(raw: bytes, request: Request, wanted: str) -> TextTable:
         raise InputError(
             f"several sheets hold tables: {names}. Choose one with {option('sheet')}.", request.place
         )
-    return sheet_table(tables[0] if tables else max(sheets, key=lambda sheet: len(sheet.rows)), request)
+    return tables[0] if tables else max(sheets, key=lambda sheet: len(sheet.rows)), request

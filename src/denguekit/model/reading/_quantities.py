@@ -12,8 +12,8 @@ from .._spec import initial
 from ._keys import Entry, Table
 from ._layout import checked_flag, checked_text
 from ._scope import Plan, Scope, in_order
-from ._value_files import FILE_KEYS, file_values
-from ._values import distributed, is_pair, is_single
+from ._value_files import FILE_KEYS
+from ._values import distributed, file_values, is_pair, is_single
 
 Range = tuple[float, float]
 
@@ -58,7 +58,7 @@ class Quantities:
         plan = {}
         for entry in table.entries:
             value = entry.value if values is None else values[entry]
-            if isinstance(value, dict) and "file" in value and entry.key.subscripts:
+            if isinstance(value, dict) and "file" in value and entry.indices:
                 parts = file_values(value, entry, self.strata, self.folder)
             else:
                 parts = distributed(value, entry, self.strata, entry.place)
@@ -77,7 +77,11 @@ class Quantities:
             return value
         if entry.indices and value.keys().isdisjoint(("value", "file", "bounds", "valid", "about", *keys)):
             return value
-        is_file = "file" in value and bool(entry.key.subscripts)
+        if (is_file := "file" in value) and not entry.indices:
+            remedy = 'Give the key an index, as in "N[i]". A series in time belongs under [forcing].'
+            raise InputError(
+                f"a file gives a value for each stratum, and this key has none. {remedy}", entry.place
+            )
         fields = self.fields(entry, (*(FILE_KEYS if is_file else ["value"]), "bounds", "valid", *keys))
         if not is_file and "value" not in fields:
             raise InputError("there is no value. Add one, as in { value = 0.5 }.", entry.place)

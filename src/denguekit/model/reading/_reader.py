@@ -42,7 +42,7 @@ class _Reader:
     def __init__(self, file: Mapping[str, object], place: str, folder: str) -> None:
         self.file, self.place = file, place
         self.sections = sections = checked_sections(file, place)
-        self.strata, allowance = read_strata(sections["strata"], self.heading("strata")), Allowance()
+        self.strata, allowance = read_strata(sections["strata"], self.heading("strata"), folder), Allowance()
         self.keys = Keys(self.strata, allowance)
         self.tables: dict[str, Table] = {}
         self.families: dict[str, Family] = {}

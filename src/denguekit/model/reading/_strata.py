@@ -11,6 +11,7 @@ from ..._text import one_line
 from ...errors import InputError
 from ...expressions import Expr, number, plain_signs
 from ._layout import check_new_name
+from ._value_files import file_labels
 
 MAX_LABELS = 1_000
 
@@ -90,14 +91,15 @@ class Family:
         return f"{self.name}[{','.join(chosen)}]" if chosen else self.name
 
 
-def read_strata(entries: Mapping[str, object], place: str) -> dict[str, Axis]:
-    """Each index's axis. An entry is a list of labels, a count, or the name of another index."""
+def read_strata(entries: Mapping[str, object], place: str, folder: str) -> dict[str, Axis]:
+    """Each index's axis. An entry is a list of labels, a count, a file, or the name of another index."""
     axes: dict[str, Axis] = {}
     known: dict[Axis, Axis] = {}
     for index, entry in entries.items():
         check_new_name(index, place)
         if not isinstance(entry, str):
-            axis = Axis(_labels(entry, f"{place} {index}"), index)
+            given = file_labels(entry, folder, f"{place} {index}") if isinstance(entry, dict) else entry
+            axis = Axis(_labels(given, f"{place} {index}"), index)
             axes[index] = known.setdefault(axis, axis)
     for index, entry in entries.items():
         if isinstance(entry, str):

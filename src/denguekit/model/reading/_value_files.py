@@ -1,22 +1,45 @@
-"""The values of a name with strata, from a table in a file."""
+"""The files that hold the labels of strata, or a value for each stratum."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 
-from ._keys import Entry
-from ._strata import Axis
+from ... import data, files
+from ..._checks import check_name, options_spelled, short_repr, suggestion
+from ...errors import InputError
+from ._layout import checked_text
 
 FILE_KEYS = ("file", "column", "sheet", "encoding", "decimal")
 
 
-def file_values(
-    fields: Mapping[str, object], entry: Entry, strata: Mapping[str, Axis], folder: str
-) -> dict[str, object]:
-    """Each element's value."""
-    from ... import data, files
-    from ._values import distributed
+@contextmanager
+def value_file(fields: Mapping[str, object], folder: str, place: str) -> Iterator["data.WholeTable"]:
+    """The table that an entry names. The block's errors name that entry too, and spell options as its keys."""
+    for key in fields:
+        check_name(key, FILE_KEYS, place, "key")
+    check_name(fields.get("decimal", "."), (".", ","), f"{place}, decimal", "mark")
+    path = files.beside(folder, checked_text(fields["file"], f"{place}, file"))
+    sheet, encoding = (str(fields[key]) if key in fields else None for key in ("sheet", "encoding"))
+    with options_spelled(lambda key, value: f"`{key}`" if value is None else files.toml_entry(key, value)):
+        try:
+            yield data.WholeTable(path, sheet, encoding)
+        except InputError as error:
+            raise InputError(str(error), place) from None
 
-    frame = data.read_table(files.beside(folder, str(fields["file"]))).select_dtypes("number")
-    values = frame.to_numpy()
-    return distributed(
-        (values.ravel() if len(entry.indices) == 1 else values).tolist(), entry, strata, entry.place
-    )
+
+def file_labels(fields: Mapping[str, object], folder: str, place: str) -> list[str]:
+    """The distinct texts under the heading that `column` names, but for a total and for notes below the table."""
+    if "file" not in fields or "column" not in fields:
+        remedy = 'Give both, as in { file = "people.csv", column = "district" }.'
+        raise InputError(f"labels from a table need a file and a column. {remedy}", place)
+    with value_file(fields, folder, place) as table:
+        heading = data.fold(str(fields["column"]))
+        top = next((at for at, row in enumerate(table.rows) if heading in map(data.fold, row)), None)
+        if top is None:
+            headings = filter(None, max(table.rows[:20], key=lambda row: sum(map(bool, row))))
+            raise table.error(
+                f"there is no column {short_repr(fields['column'])}. {suggestion(heading, headings)}"
+            )
+        column = [*map(data.fold, table.rows[top])].index(heading)
+        least = min(sum(map(bool, table.rows[top])), 2)
+        cells = [row[column] for row in table.rows[top + 1 :] if sum(map(bool, row)) >= least]
+    return [cell for cell in dict.fromkeys(cells) if cell and not data.is_plain_total(cell)]

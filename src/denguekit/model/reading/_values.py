@@ -6,11 +6,13 @@ from ..._checks import listing, short_repr, suggestion
 from ...errors import InputError
 from ._keys import Entry
 from ._strata import Axis
+from ._value_files import value_file
+from ._value_layout import Layout
 
 _Members = list[tuple[str, tuple[int, ...]]]  # elements, each with its position along the key's indices
 
 
-def members_of(entry: Entry) -> _Members:
+def _members(entry: Entry) -> _Members:
     return [
         (name, tuple([int(given[i].value) for i in entry.indices])) for name, given in entry.elements.items()
     ]
@@ -69,7 +71,7 @@ def distributed(
             else:
                 share(parts[at], group, [*path, f"{index} = {axis.label(at)}"])
 
-    share(value, members_of(entry), [])
+    share(value, _members(entry), [])
     return found
 
 
@@ -86,3 +88,15 @@ def _by_label(
     if missing := [axis.label(at) for at in wanted if at not in parts]:
         raise InputError(f"there is no value for {listing(missing, 5)}. Give one for every label.", place)
     return parts
+
+
+def file_values(
+    fields: Mapping[str, object], entry: Entry, strata: Mapping[str, Axis], folder: str
+) -> dict[str, object]:
+    """Each element's value, from the file that some fields name."""
+    positions, axes = dict(_members(entry)), [strata[index] for index in entry.indices]
+    column, decimal = (str(fields[key]) if key in fields else None for key in ("column", "decimal"))
+    with value_file(fields, folder, entry.place) as table:
+        cells = Layout(table, entry.key.name, entry.indices, axes, list(positions.values())).cells(column)
+        values = table.numbers([cells[position] for position in positions.values()], decimal)
+    return dict(zip(positions, values, strict=True))

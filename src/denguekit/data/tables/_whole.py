@@ -1,0 +1,58 @@
+"""A small table as all its cells, for a reader that knows which labels to look for and needs no header."""
+
+import math
+import os
+from collections.abc import Sequence
+
+from ..._checks import short_repr
+from ...errors import InputError
+from ...files import PathLike
+from ._numbers import decimal_mark, is_number, read_numbers
+from ._sources import file_grid
+
+_MAX_CELLS = 3_000_000
+
+
+class WholeTable:
+    """A file's rows, all of one length, without those that are blank or comments."""
+
+    def __init__(self, path: PathLike, sheet: str | None, encoding: str | None) -> None:
+        self.place = os.fspath(path)
+        grid, self._separator = file_grid(path, self.place, sheet, encoding)
+        self.lines, rows, width = list[int](), list[list[str]](), 0
+        for line, row in grid.rows(grid.filled):
+            if not row[0].startswith("# "):
+                self.lines.append(line + 1)
+                rows.append(row)
+                width = max(width, max(k for k, cell in enumerate(row, 1) if cell))
+                if max(width, 10) * len(rows) > _MAX_CELLS:
+                    raise self.error(
+                        "the table is past the limit of its size. Keep only the rows that you need."
+                    )
+        if not rows:
+            raise self.error("the table is empty. Give at least one row of values.")
+        self.rows, self.width = [row[:width] + [""] * (width - len(row)) for row in rows], width
+        self.texts = {cell for row in self.rows for cell in row}
+        self.numeric = set(filter(is_number, self.texts))
+
+    def error(self, problem: str) -> InputError:
+        return InputError(problem, self.place)
+
+    def cell(self, row: int, column: int) -> str:
+        """A cell's place, for a message."""
+        return f"{self.place}, row {self.lines[row]}, column {column + 1}"
+
+    def numbers(self, cells: Sequence[tuple[int, int]], decimal: str | None) -> list[float]:
+        """The finite numbers in some cells, which are given by row and column."""
+        texts = [self.rows[row][column] for row, column in cells]
+        decimal = decimal or decimal_mark(
+            texts,
+            lambda text: self.cell(*cells[texts.index(text)]),
+            lambda text: "." if self._separator in (",", " ", "") and "." in text else None,
+        )
+        values: list[float] = read_numbers(texts, decimal).tolist()
+        for value, text, cell in zip(values, texts, cells, strict=True):
+            if math.isnan(value):
+                fault = f"{short_repr(text)} is not a finite number" if text else "the cell is empty"
+                raise InputError(f"{fault}. Write a number there.", self.cell(*cell))
+        return values

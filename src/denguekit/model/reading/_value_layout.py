@@ -1,0 +1,306 @@
+"""Where the value of each stratum is in a table.
+
+The labels show how the table is laid out: down columns, along a row, both, or nowhere, if the values are in order.
+"""
+
+import itertools
+import re
+from collections import Counter
+from collections.abc import Mapping, Sequence
+
+from ... import data, files
+from ..._checks import listing, nearest, short_repr, suggestion
+from ...errors import InputError
+from ._strata import Axis, spelling
+
+_NUMBERED = re.compile(r"\D{0,12}?(\d{1,4})\]?")  # such as V1 and V2, or 0 and 1
+
+_Position = tuple[int, ...]
+_Cells = dict[_Position, tuple[int, int]]  # each element's row and column
+
+
+def _loosely(label: str) -> str:
+    """A label without what a spreadsheet or another hand may change: its case, its accents, or a 1 into 1.0."""
+    return re.sub(r"^0+(?=\d+$)|(?<=\d)\.0+$", "", data.fold(spelling(label)).replace("_", "")).lstrip("'")
+
+
+class Layout:
+    """Finds the cell of each wanted position."""
+
+    def __init__(
+        self,
+        sheet: "data.WholeTable",
+        name: str,
+        indices: Sequence[str],
+        axes: Sequence[Axis],
+        wanted: Sequence[_Position],
+    ) -> None:
+        self.sheet, self.rows, self.axes, self.wanted = sheet, sheet.rows, axes, wanted
+        self.name, self.indices = name, indices
+        self.needed = [{position[k] for position in wanted} for k in range(len(axes))]
+        # For each axis, the position of each text that is one of its labels.
+        self.labels: list[dict[str, int]] = []
+        for axis in axes:
+            loose = {_loosely(label): at for at, label in enumerate(axis.labels, 1)}
+            texts = sheet.texts if any(map(data.is_number, axis.labels)) else sheet.texts - sheet.numeric
+            found = ((text, axis.labelled(text) or loose.get(_loosely(text))) for text in texts if text)
+            self.labels.append({text: at for text, at in found if at})
+
+    def cells(self, column: str | None) -> _Cells:
+        every = range(len(self.axes))
+        if column is None and (cells := self._bare()):
+            return cells
+        for across in (None, *reversed(every)):
+            top = None if across is None else self._row_of_labels(across)
+            if across is None or top is not None:
+                down = [k for k in every if k != across]
+                if cells := self._labelled(down, across, top, column):
+                    return cells
+        return self._in_order(column)
+
+    def _bare(self) -> _Cells | None:
+        """The cells of a table that holds just the values."""
+        shape = len(self.rows), self.sheet.width
+        sizes = tuple(map(len, self.axes))
+        if self.sheet.texts != self.sheet.numeric:
+            return None
+        if shape == (sizes if len(sizes) == 2 else (*sizes, 1)):
+            return {at: (at[0] - 1, at[1] - 1 if at[1:] else 0) for at in self.wanted}
+        return (
+            {at: (0, at[0] - 1) for at in self.wanted} if shape == (1, *sizes) and len(sizes) == 1 else None
+        )
+
+    def _row_of_labels(self, k: int) -> int | None:
+        labels = self.labels[k]
+        rows = (at for at, row in enumerate(self.rows[:-1]) if self.needed[k] <= set(map(labels.get, row)))
+        return next(rows, None)
+
+    def _columns_of_labels(self, down: Sequence[int], start: int) -> list[int] | None:
+        """A column for each of some axes. One that is headed by the index comes first, and then the leftmost."""
+        chosen: dict[int, int] = {}
+        columns = [set(cells) for cells in zip(*self.rows[start:], strict=True)]
+        for by_heading, k in itertools.product((True, False), down):
+            for at, texts in enumerate(columns):
+                is_open = k not in chosen and at not in chosen.values()
+                may_be = is_open and (not by_heading or self.indices[k] in texts)
+                if may_be and self.needed[k] <= set(map(self.labels[k].get, texts)):
+                    chosen[k] = at
+        return [chosen[k] for k in down] if len(chosen) == len(down) else None
+
+    def _labelled(
+        self, down: Sequence[int], across: int | None, top: int | None, column: str | None
+    ) -> _Cells | None:
+        """The cells of a table with the labels of some axes `down` columns, and perhaps of one `across` a row."""
+        start = 0 if top is None else top + 1
+        if (sides := self._columns_of_labels(down, start)) is None or len(sides) == self.sheet.width:
+            return None
+        if not down:
+            rows: dict[_Position, int] = {(): self._value_row(start, column)}
+        elif (found := self._rows_by_label(down, sides, start, across is None)) is None:
+            return None
+        else:
+            rows = found
+        if across is None or top is None:
+            at = self._value_column(sorted(rows.values()), sides, column)
+            return None if at is None else {position: (rows[position], at) for position in self.wanted}
+        columns = self._columns_by_label(across, top, sides)
+        return {at: (rows[tuple(at[k] for k in down)], columns[at[across]]) for at in self.wanted}
+
+    def _rows_by_label(
+        self, down: Sequence[int], sides: Sequence[int], start: int, may_lack: bool
+    ) -> dict[_Position, int] | None:
+        """The row of each combination of labels. Rows of other labels, such as a total, are passed over."""
+        wanted, rows = {tuple(at[k] for k in down) for at in self.wanted}, dict[_Position, int]()
+        repeated = None
+        for at in range(start, len(self.rows)):
+            key = tuple(
+                self.labels[k].get(self.rows[at][side], 0) for k, side in zip(down, sides, strict=True)
+            )
+            if key in wanted and rows.setdefault(key, at) != at:
+                repeated = repeated or (rows[key], at, key)
+        if missing := sorted(wanted - rows.keys()):
+            # Numbers that are values can look like labels.
+            if may_lack and any(self.sheet.numeric.issuperset(self.labels[k]) for k in down):
+                return None
+            raise self.sheet.error(f"there is no row for {self._named(down, missing[0])}. Add one.")
+        if repeated:
+            first, second = (self.sheet.lines[at] for at in repeated[:2])
+            raise self.sheet.error(
+                f"rows {first} and {second} are both for {self._named(down, repeated[2])}. Keep one."
+            )
+        return rows
+
+    def _named(self, axes: Sequence[int], position: _Position) -> str:
+        return listing((self.axes[k].label(at) for k, at in zip(axes, position, strict=True)), last=" and ")
+
+    def _columns_by_label(self, k: int, top: int, sides: Sequence[int]) -> dict[int, int]:
+        columns: dict[int, int] = {}
+        for column, text in enumerate(self.rows[top]):
+            at = self.labels[k].get(text)
+            if at and column not in sides and columns.setdefault(at, column) != column:
+                raise InputError(
+                    f"{short_repr(text)} heads two columns. Keep one.", self.sheet.cell(top, column)
+                )
+        # R writes no heading over the names of its rows.
+        if (
+            sides == [0]
+            and 0 not in columns.values()
+            and self.labels[k].get(self.rows[top][0])
+            and not self.rows[top][-1]
+        ):
+            return {
+                at: column + 1
+                for column, text in enumerate(self.rows[top])
+                if (at := self.labels[k].get(text))
+            }
+        if missing := sorted(self.needed[k] - columns.keys()):
+            raise self.sheet.error(f"there is no column for {self.axes[k].label(missing[0])}. Add one.")
+        return columns
+
+    def _value_row(self, start: int, name: str | None) -> int:
+        """The row of values under a row of labels."""
+        rows = [at for at in range(start, len(self.rows)) if not self.sheet.numeric.isdisjoint(self.rows[at])]
+        if len(rows) == 1 and name is None:
+            return rows[0]
+        return self._chosen({at: next(filter(None, self.rows[at])) for at in rows}, name, "row")
+
+    def _heading(self, first_row: int, column: int) -> str:
+        return self.rows[first_row - 1][column] if first_row else ""
+
+    def _number_columns(self, rows: Sequence[int], sides: Sequence[int]) -> list[int]:
+        """The columns that hold numbers in most of these rows, but for one that only counts the rows."""
+        numeric, found = self.sheet.numeric, []
+        for column in range(self.sheet.width):
+            cells = [self.rows[at][column] for at in rows]
+            if column not in sides and 2 * sum(cell in numeric for cell in cells) >= len(cells):
+                found.append(column)
+        counts = found and rows[0] and not self._heading(rows[0], found[0]) and len(found) > 1
+        return found[1:] if counts and _is_numbered([self.rows[at][found[0]] for at in rows]) else found
+
+    def _value_column(self, rows: Sequence[int], sides: Sequence[int], name: str | None) -> int | None:
+        columns = self._number_columns(rows, sides)
+        if name is None and len(columns) == 1:
+            return columns[0]
+        # The header is the first row above that names the column, since rows of other labels may come between.
+        wanted = data.fold(self.name if name is None else name)
+        above = [at for at in range(rows[0]) if wanted in map(data.fold, self.rows[at])]
+        words = [
+            at for at in range(rows[0]) if not any(self.rows[at][k] in self.sheet.numeric for k in columns)
+        ]
+        top = (above or words or [rows[0] - 1])[-1]
+        if name is not None or not columns:
+            columns = [
+                k for k in range(self.sheet.width) if k not in sides and any(self.rows[at][k] for at in rows)
+            ]
+        if name is None and len(columns) == 1:
+            return columns[0]
+        return self._chosen({k: self._heading(top + 1, k) for k in columns}, name, "column")
+
+    def _chosen(self, headings: Mapping[int, str], name: str | None, kind: str) -> int:
+        """The row or column with this heading, or else with the name of the family."""
+        wanted = self.name if name is None else name
+        for spell in (str, data.fold):
+            if len(found := [at for at, text in headings.items() if spell(text) == spell(wanted)]) == 1:
+                return found[0]
+        known = list(filter(None, headings.values()))
+        if not headings:
+            raise self.sheet.error("there are no numbers beside the labels. Give a value for each stratum.")
+        if name is not None and not found:
+            raise self.sheet.error(f"there is no {kind} {short_repr(name)}. {suggestion(name, known)}")
+        remedy = f"Choose one, as in {files.toml_entry('column', known[0])}." if known else "Keep only one."
+        names = f": {listing(known)}" if known else ""
+        raise self.sheet.error(f"several {kind}s could hold the values{names}. {remedy}")
+
+    def _in_order(self, name: str | None) -> _Cells:
+        """The cells of a list or a matrix that lacks the labels of its rows, of its columns, or of both."""
+        rows, sizes = self._data_rows(name), [len(axis) for axis in self.axes]
+        if len(sizes) > 2:
+            self._refuse_labels(0, [cell for row in self.rows for cell in row])
+            raise self.sheet.error("with three indices or more, give a column of labels for each.")
+        sides = self._columns_of_labels([0], rows[0]) if len(sizes) == 2 else None
+        if sides and (
+            sizes[1] == len(self._number_columns(rows, []))
+            and self.rows[rows[0]][sides[0]] in self.sheet.numeric
+        ):
+            sides = None
+        columns = self._number_columns(rows, sides or [])
+        if len(sizes) == len(rows) == 1 and len(columns) == sizes[0] > 1:
+            self._check_unlabelled(0, [self._heading(rows[0], k) for k in columns])
+            return {at: (rows[0], columns[at[0] - 1]) for at in self.wanted}
+        if sides:
+            row_of = self._rows_by_label([0], sides, rows[0], False) or {}
+        else:
+            for column in sorted(set(range(self.sheet.width)).difference(columns)):
+                self._check_unlabelled(0, [self.rows[at][column] for at in rows])
+            row_of = {(k,): at for k, at in enumerate(rows, 1)}
+        if len(sizes) == 1:
+            if len(rows) != sizes[0]:
+                raise self._wrong_shape(
+                    f"{len(rows)} rows of values" if len(rows) > 1 else f"{len(columns)} in a row"
+                )
+            column = self._value_column(rows, [], name) or 0
+            return {at: (row_of[at], column) for at in self.wanted}
+        headings = [self._heading(rows[0], k) for k in columns]
+        if self.needed[1] <= set(map(self.labels[1].get, headings)):
+            column_of = self._columns_by_label(1, rows[0] - 1, sides or [])
+        else:
+            self._check_unlabelled(1, headings if all(headings) else [])
+            column_of = dict(enumerate(columns, 1))
+        if len(columns) != sizes[1] or (not sides and len(rows) != sizes[0]):
+            raise self._wrong_shape(f"{len(rows)} by {len(columns)} values")
+        return {at: (row_of[at[:1]], column_of[at[1]]) for at in self.wanted}
+
+    def _data_rows(self, name: str | None) -> list[int]:
+        """The rows from the first to the last that have numbers in the usual columns, without a header or a total."""
+        numeric = self.sheet.numeric
+        start = next((at + 1 for at, row in enumerate(self.rows) if name and name in row), 0)
+        shapes = {at: tuple(cell in numeric for cell in self.rows[at]) for at in range(start, len(self.rows))}
+        counts = Counter(shape for shape in shapes.values() if any(shape))
+        if not counts:
+            raise self.sheet.error("there are no numbers. Give a value for each stratum.")
+        usual = max(counts, key=lambda shape: counts[shape] * sum(shape))
+        matching = [at for at, shape in shapes.items() if shape == usual]
+        rows = list(range(matching[0], matching[-1] + 1))
+        if len(rows) > 1 and data.is_plain_total(next(filter(None, self.rows[rows[-1]]))):
+            rows.pop()
+        # A row of numbers above a matrix may be its labels, or the numbers of its columns.
+        first = list(filter(None, self.rows[rows[0]]))
+        if len(self.axes) != 2 or len(rows) != len(self.axes[0]) + 1:
+            return rows
+        is_header = _is_numbered(first) or self.needed[1] <= set(map(self.labels[1].get, first))
+        return rows[1:] if is_header else rows
+
+    def _check_unlabelled(self, k: int, texts: Sequence[str]) -> None:
+        """Refuse to take values in order beside names that are not the labels, which may be in another order."""
+        axis = self.axes[k]
+        is_counted = not axis.has_other_numbers and axis.labels[0] == "1"
+        has_labels = any(text in self.labels[k] for text in texts)
+        is_numbered = _is_numbered(texts) and (is_counted or not has_labels)
+        if len(set(texts)) > 1 and not is_numbered and (has_labels or not is_counted):
+            self._refuse_labels(k, texts)
+
+    def _refuse_labels(self, k: int, texts: Sequence[str]) -> None:
+        labels = self.labels[k]
+        if missing := sorted(self.needed[k].difference(map(labels.get, texts))):
+            label, others = (
+                self.axes[k].label(missing[0]),
+                [text for text in texts if text and text not in labels],
+            )
+            found = [meant] if (meant := nearest(label, others[:1000])) else others
+            instead = f", but {listing(map(repr, found), 3)}" if found else ""
+            raise self.sheet.error(
+                f"there is no {short_repr(label)}{instead}. Use the labels of [strata], and give each a value."
+            )
+
+    def _wrong_shape(self, found: str) -> InputError:
+        shape = " by ".join(str(len(axis)) for axis in self.axes)
+        indices = listing(self.indices, last=" and ")
+        return self.sheet.error(
+            f"the table has {found}, but the strata of {indices} need {shape}. Give one for each."
+        )
+
+
+def _is_numbered(texts: Sequence[str]) -> bool:
+    """Whether texts only count rows or columns, from 0 or from 1."""
+    counts = [int(found[1]) if (found := _NUMBERED.fullmatch(text)) else -1 for text in texts]
+    return any(counts == list(range(first, first + len(counts))) for first in (0, 1))
