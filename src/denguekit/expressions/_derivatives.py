@@ -19,8 +19,9 @@ def _chain(node: Expr, position: int, change: Expr, singular: bool) -> Expr:
     rule = OPERATORS[node.op].slopes[position]
     if rule in ("d", "-d"):
         return change if rule == "d" else -change
-    if position == 1 and is_gate(node):
-        return apply("times", node.args[0], change)
+    if is_gate(node):
+        # The condition stays in front, so that the derivative is a gate too.
+        return apply("times", node.args[0], change) if position else apply("times", change, node.args[1])
     if not singular:
         return formula_at(rule, node, change)
     slope = formula_at(rule, node)

@@ -25,15 +25,21 @@ class WholeTable:
                 self.lines.append(line + 1)
                 rows.append(row)
                 width = max(width, max(k for k, cell in enumerate(row, 1) if cell))
-                if max(width, 10) * len(rows) > _MAX_CELLS:
-                    raise self.error(
-                        "the table is past the limit of its size. Keep only the rows that you need."
-                    )
+                self._check_size(width, len(rows))
         if not rows:
             raise self.error("the table is empty. Give at least one row of values.")
+        if width == 1 and any(_is_spaced_row(row[0]) for row in rows):
+            rows = [row[0].split() for row in rows]
+            width = max(map(len, rows))
+            self._check_size(width, len(rows))
         self.rows, self.width = [row[:width] + [""] * (width - len(row)) for row in rows], width
         self.texts = {cell for row in self.rows for cell in row}
         self.numeric = set(filter(is_number, self.texts))
+
+    def _check_size(self, width: int, height: int) -> None:
+        if max(width, 10) * height > _MAX_CELLS:
+            limit = f"{_MAX_CELLS // 10:,} rows or {_MAX_CELLS:,} cells"
+            raise self.error(f"the table is past the limit of {limit}. Keep only the rows that you need.")
 
     def error(self, problem: str) -> InputError:
         return InputError(problem, self.place)
@@ -56,3 +62,8 @@ class WholeTable:
                 fault = f"{short_repr(text)} is not a finite number" if text else "the cell is empty"
                 raise InputError(f"{fault}. Write a number there.", self.cell(*cell))
         return values
+
+
+def _is_spaced_row(text: str) -> bool:
+    """Whether a text is numbers with spaces between them, such as 1 2 3, which can pass for one date."""
+    return not is_number(text) and all(map(is_number, text.split()))

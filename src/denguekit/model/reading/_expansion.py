@@ -102,6 +102,26 @@ class ModelTranslator(IndexTranslator):
             work=term.work - (len(address.parts) - 1) * self.count(term.free), is_literal=False
         )
 
+    def chain(self, ops: Sequence[str], parts: Sequence[Term]) -> Term:
+        """In a product such as mix[i,j] * I[j] / N[j], the factors of one index are joined first, and so only once."""
+        indices = {index for part in parts for index in part.free if self.bound[index]}
+        if len(parts) < 3 or len(indices) < 2 or not {"mul", "div"}.issuperset(ops):
+            return super().chain(ops, parts)
+        groups: dict[object, list[tuple[str, Term]]] = {}
+        for position, (op, part) in enumerate(zip(("mul", *ops), parts, strict=True)):
+            # A divisor such as N[j - 1] can be 0, and must come after any factor that is 0 with it.
+            is_plain = op == "mul" or (part.height <= 2 and part.free in groups)
+            groups.setdefault(part.free if is_plain and len(part.free) == 1 else position, []).append(
+                (op, part)
+            )
+        factors = [
+            Translator.chain(self, [op for op, _ in group[1:]], [part for _, part in group])
+            if group[1:]
+            else group[0][1]
+            for group in groups.values()
+        ]
+        return super().chain([group[0][0] for group in groups.values()][1:], factors)
+
     def call(self, node: Syntax) -> Term:
         word = node.word
         if self.bound.get(word, word) is None and not node.subscripts:

@@ -132,7 +132,8 @@ class IndexTranslator(Translator):
 
     def unknown_label(self, text: str, axis: Axis, kind: str = "label") -> NoReturn:
         labels = f"The labels of {axis.index} are: {listing(axis.labels)}."
-        advice = f"Did you mean {meant!r}?" if (meant := nearest(text, axis.labels)) else labels
+        meant = None if text.isdecimal() else nearest(text, axis.labels)
+        advice = f"Did you mean {meant!r}?" if meant else labels
         self.fail(f"unknown {kind} {short_repr(text)}", advice)
 
     def address(self, family: Family, subscripts: Sequence[str] | None) -> Address:

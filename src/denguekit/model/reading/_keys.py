@@ -12,9 +12,8 @@ from ..._checks import check_name, short_repr, suggestion
 from ...errors import InputError
 from ...expressions import ZERO, Bindings, Syntax, plain_signs, split_subscripts, syntax_of
 from ._indices import IndexTranslator
-from ._layout import MAX_ELEMENTS, NAME, check_new_name, most_elements
+from ._layout import MAX_ELEMENTS, NAME, Allowance, check_new_name, most_elements
 from ._strata import Axis, Family, Position
-from ._work import Allowance
 
 _KEY = re.compile(r"([^\[\]]*)\[([^\[\]]*)\]\s*")
 _CONDITION = re.compile(rf"({NAME})\s*([<>=!]=|[<>=])(.*)", re.DOTALL)
@@ -82,12 +81,14 @@ class Keys:
             family = table.families[name] = Family(name, title, self._axes(group))
             found: dict[Position, str] = {}
             for entry in group:
+                is_plain = all(text in self.strata for text in entry.key.subscripts)
                 for position, given in self._positions(entry, family, {}):
-                    if not family.holds(position):
+                    if not (is_plain or family.holds(position)):
                         raise InputError(
                             "this key passes the end of its strata. Use plain indices.", entry.place
                         )
-                    entry.elements[found.setdefault(position, family.element_name(position))] = given
+                    element = found[position] = family.element_name(position)
+                    entry.elements[element] = given
                 family.has_exclusions |= bool(entry.indices)
                 if (count := len(table.chosen) + len(found)) > limit:
                     raise _too_many(count, title, entry.place)

@@ -1,4 +1,4 @@
-"""The first phase of reading a model file: its settings, its tables and their sizes."""
+"""The first phase of reading a model file: its settings, its tables, and the limits on their sizes."""
 
 import re
 from collections.abc import Mapping
@@ -6,12 +6,14 @@ from collections.abc import Mapping
 from ..._checks import check_name, short_repr
 from ...data import DAYS
 from ...errors import InputError
+from ...expressions import refusal
 from ...files import check_format
 
 FORMAT = 2
 MAX_STATES = 1_000
 MAX_ENTRIES = 20_000
 MAX_ELEMENTS = 300_000  # of one table, with its strata written out
+MAX_OPERATIONS = 4_000_000  # of writing out all expressions
 
 _SETTINGS = ("format", "name", "about", "time_unit", "start", "period", "importation")
 _DERIVATIVE = ("order", "derivative", "fractal")
@@ -32,6 +34,22 @@ _UNITS = {
 NAME = r"[^\W\d]\w{0,99}"
 
 Sections = dict[str, dict[str, object]]  # each table's entries, by its title
+
+
+class Allowance:
+    """The operations that are left for one file. Work is counted before it is done."""
+
+    def __init__(self) -> None:
+        self._left = MAX_OPERATIONS
+
+    def spend(self, operations: int, line: str, place: str) -> None:
+        self._left -= operations
+        if self._left < 0:
+            problem = f"written out, the model would pass the limit of {MAX_OPERATIONS:,} operations,"
+            if operations > MAX_OPERATIONS:
+                problem += f" with {'over 1e15' if operations > 1e15 else f'{operations:,}'}"
+            remedy = "Use fewer strata, nested sums or calls, or name repeated parts under [definitions]."
+            raise refusal(problem, line, remedy, place)
 
 
 def checked_sections(file: Mapping[str, object], place: str) -> Sections:

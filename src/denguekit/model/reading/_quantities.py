@@ -114,7 +114,13 @@ class Quantities:
         return self.plan(table, {entry: self._value(entry, *keys) for entry in table.general_first()})
 
     def read_parameters(self, plan: Plan) -> None:
-        self.values |= {name: node.value for name, node in self.scope.table(plan, ()).items()}
+        for name, (formula, given) in plan.items():
+            value = formula.entry
+            self.values[name] = (
+                value + 0.0
+                if isinstance(value, int | float)
+                else self.scope.written_out(formula, given, ()).value
+            )
 
     def read_states(
         self, table: Table, plan: Plan, constants: Collection[str], place: str

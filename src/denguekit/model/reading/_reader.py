@@ -22,12 +22,11 @@ from ._constraints import CONSTRAINT_KEYS, read_constraint
 from ._event_entries import EventReader
 from ._infected import new_infections
 from ._keys import Entry, Keys, Table, key_of
-from ._layout import checked_sections, checked_text, time_unit
+from ._layout import Allowance, checked_sections, checked_text, time_unit
 from ._quantities import Quantities
 from ._scope import Plan, Scope
 from ._strata import Family, read_strata
 from ._transitions import Route, net_rates, plan_transitions
-from ._work import Allowance
 
 _NAMING = ("states", "parameters", "controls", "forcing", "definitions", "transitions")
 _KINDS = ("level", "flow")

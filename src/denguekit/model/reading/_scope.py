@@ -11,9 +11,8 @@ from ...errors import InputError
 from ...expressions import Bindings, Build, Expr, Syntax, names_in, number, refusal, syntax_of, walk
 from ._delays import Shifts
 from ._expansion import Function, ModelTranslator, Names
-from ._layout import NAME, check_new_name
+from ._layout import NAME, Allowance, check_new_name
 from ._strata import Axis, Family
-from ._work import Allowance
 
 MAX_CHARACTERS = 500_000
 _SIGNATURE = re.compile(r"([^()]*)\(([^()]*)\)\s*")
@@ -104,8 +103,8 @@ class Scope:
     def formula(self, entry: object, place: str, indices: Collection[str] = ()) -> Formula:
         """A number or a text, checked for use with these indices."""
         if not isinstance(entry, str):
-            node = number(finite(entry, place))
-            return Formula(entry, place, lambda _: node)
+            value = entry if type(entry) is float and math.isfinite(entry) else finite(entry, place)
+            return Formula(entry, place, lambda _: number(value))
         if (key := (entry, place, tuple(indices))) not in self._formulas:
             translator = ModelTranslator(entry, place, self.names, indices)
             term = translator.term(self._syntax(entry, place))

@@ -3,6 +3,7 @@
 The labels show how the table is laid out: down columns, along a row, both, or nowhere, if the values are in order.
 """
 
+import functools
 import itertools
 import re
 from collections import Counter
@@ -38,13 +39,21 @@ class Layout:
         self.sheet, self.rows, self.axes, self.wanted = sheet, sheet.rows, axes, wanted
         self.name, self.indices = name, indices
         self.needed = [{position[k] for position in wanted} for k in range(len(axes))]
-        # For each axis, the position of each text that is one of its labels.
-        self.labels: list[dict[str, int]] = []
-        for axis in axes:
+
+    @functools.cached_property
+    def labels(self) -> list[dict[str, int]]:
+        """For each axis, the position of each text that is one of its labels."""
+        labels = []
+        for axis in self.axes:
             loose = {_loosely(label): at for at, label in enumerate(axis.labels, 1)}
-            texts = sheet.texts if any(map(data.is_number, axis.labels)) else sheet.texts - sheet.numeric
+            # Most cells are values, which have more digits than any label.
+            longest = max((len(label) + 3 for label in axis.labels if data.is_number(label)), default=0)
+            texts = [
+                text for text in self.sheet.texts if len(text) <= longest or text not in self.sheet.numeric
+            ]
             found = ((text, axis.labelled(text) or loose.get(_loosely(text))) for text in texts if text)
-            self.labels.append({text: at for text, at in found if at})
+            labels.append({text: at for text, at in found if at})
+        return labels
 
     def cells(self, column: str | None) -> _Cells:
         every = range(len(self.axes))
@@ -101,8 +110,11 @@ class Layout:
         else:
             rows = found
         if across is None or top is None:
-            at = self._value_column(sorted(rows.values()), sides, column)
-            return None if at is None else {position: (rows[position], at) for position in self.wanted}
+            order = sorted(rows.values())
+            if self.rows[order[0]][sides[0]] in self.sheet.numeric and not self._number_columns(order, sides):
+                return None  # The only numbers are the values, though they look like labels.
+            at = self._value_column(order, sides, column)
+            return {position: (rows[position], at) for position in self.wanted}
         columns = self._columns_by_label(across, top, sides)
         return {at: (rows[tuple(at[k] for k in down)], columns[at[across]]) for at in self.wanted}
 
@@ -120,7 +132,14 @@ class Layout:
                 repeated = repeated or (rows[key], at, key)
         if missing := sorted(wanted - rows.keys()):
             # Numbers that are values can look like labels.
-            if may_lack and any(self.sheet.numeric.issuperset(self.labels[k]) for k in down):
+            is_headed = all(
+                self.rows[0][side] and self.rows[0][side] not in self.sheet.numeric for side in sides
+            )
+            if (
+                may_lack
+                and not is_headed
+                and any(self.sheet.numeric.issuperset(self.labels[k]) for k in down)
+            ):
                 return None
             raise self.sheet.error(f"there is no row for {self._named(down, missing[0])}. Add one.")
         if repeated:
@@ -177,7 +196,7 @@ class Layout:
         counts = found and rows[0] and not self._heading(rows[0], found[0]) and len(found) > 1
         return found[1:] if counts and _is_numbered([self.rows[at][found[0]] for at in rows]) else found
 
-    def _value_column(self, rows: Sequence[int], sides: Sequence[int], name: str | None) -> int | None:
+    def _value_column(self, rows: Sequence[int], sides: Sequence[int], name: str | None) -> int:
         columns = self._number_columns(rows, sides)
         if name is None and len(columns) == 1:
             return columns[0]
@@ -238,7 +257,7 @@ class Layout:
                 raise self._wrong_shape(
                     f"{len(rows)} rows of values" if len(rows) > 1 else f"{len(columns)} in a row"
                 )
-            column = self._value_column(rows, [], name) or 0
+            column = self._value_column(rows, [], name)
             return {at: (row_of[at], column) for at in self.wanted}
         headings = [self._heading(rows[0], k) for k in columns]
         if self.needed[1] <= set(map(self.labels[1].get, headings)):
@@ -267,7 +286,9 @@ class Layout:
         first = list(filter(None, self.rows[rows[0]]))
         if len(self.axes) != 2 or len(rows) != len(self.axes[0]) + 1:
             return rows
-        is_header = _is_numbered(first) or self.needed[1] <= set(map(self.labels[1].get, first))
+        is_header = (first[0] == "0" and _is_numbered(first)) or self.needed[1] <= set(
+            map(self.labels[1].get, first)
+        )
         return rows[1:] if is_header else rows
 
     def _check_unlabelled(self, k: int, texts: Sequence[str]) -> None:
