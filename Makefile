@@ -1,10 +1,11 @@
 PYTHON ?= python3
 SEEDS ?= 0-1999
+FUZZ_SECONDS ?= 300
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile
 CORE := setup.py pyproject.toml $(wildcard csrc/*.* csrc/*/*.px[di] csrc/*/*.pyx csrc/*/*.h)
 
-.PHONY: demo test hunt lint sanitize wheel benchmark clean
+.PHONY: demo test hunt fuzz lint sanitize wheel benchmark clean
 
 demo: .venv/.built
 	$(BIN)/denguekit run west-java --out out/west-java
@@ -15,6 +16,12 @@ test: .venv/.tools
 # Default runs, R0 and equilibria of generated models against SciPy. The references are kept in build/hunt.
 hunt: .venv/.built
 	$(BIN)/python -m tests.hunt $(SEEDS)
+
+# Edited model files and value tables must load or be refused. An input that does neither is kept in build/fuzz.
+fuzz: .venv/.built
+	$(PIP) atheris
+	mkdir -p build/fuzz/corpus
+	$(BIN)/python -m tests.fuzz -max_total_time=$(FUZZ_SECONDS) -artifact_prefix=build/fuzz/ build/fuzz/corpus
 
 lint: .venv/.requirements
 	$(BIN)/ruff check .

@@ -2,7 +2,7 @@
 
 import shlex
 import textwrap
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypedDict
 
@@ -12,7 +12,11 @@ from ..model import Model, initial
 from ._numbers import format_duration
 from ._tables import text_table
 
-_FORMULAS = ("definitions", "equations", "new_infections", "observables", "objective")
+_FORMULAS = (
+    *("functions", "definitions", "transitions", "equations", "new_infections", "events", "past"),
+    *("observables", "objective", "constraints"),
+)
+_MOST_ELEMENTS = 30  # of a family that is listed in full
 _PLAIN = str.maketrans("₀“”\xa0", '0"" ')
 
 
@@ -41,15 +45,46 @@ def description(model: Model) -> Iterator[str]:
         "Controls": dict.fromkeys(model.controls, ""),
         "Forcing": dict.fromkeys(spec.forcing, ""),
     }
+    if strata := [(index, "=", _formula(text)) for index, text in spec.formulas.strata.items()]:
+        yield f"Strata\n{text_table(strata, '  ')}"
+    notes = (spec.units, bounds, spec.about)
     for heading, values in sections.items():
-        notes = (spec.units, bounds, spec.about)
-        if rows := [(name, value, *(note.get(name, "") for note in notes)) for name, value in values.items()]:
+        shown = _shortened(values, spec.families)
+        if rows := [(name, value, *(note.get(name, "") for note in notes)) for name, value in shown.items()]:
             yield f"{heading}\n{text_table(rows, '  ')}"
     for key in _FORMULAS:
         mark = "'" if key == "equations" else ""
         if table := getattr(spec.formulas, key):
+            if key == "transitions":
+                table = {name: _as_route(entry) for name, entry in table.items()}
             formulas = [(name + mark, "=", _formula(entry)) for name, entry in table.items()]
             yield f"{key.replace('_', ' ').capitalize()}\n{text_table(formulas, '  ')}"
+    if any(transition.infection for transition in spec.transitions.values()):
+        infected = _shortened(dict.fromkeys(spec.new_infections, ""), spec.families)
+        yield f"Infected states\n{text_table([[', '.join(infected)]], '  ')}"
+
+
+def _shortened(values: Mapping[str, object], families: Mapping[str, Sequence[str]]) -> dict[str, object]:
+    """The values, with one entry for all the elements of a large family."""
+    large = {
+        name for name, each in families.items() if len(each) > _MOST_ELEMENTS and set(each) <= values.keys()
+    }
+    shown: dict[str, object] = {}
+    for element, value in values.items():
+        if (name := element.partition("[")[0]) not in large:
+            shown[element] = value
+        elif name not in shown:
+            numbers = [each for each in map(values.get, families[name]) if isinstance(each, float)]
+            ends = " to ".join(dict.fromkeys(f"{end(numbers):g}" for end in (min, max))) if numbers else ""
+            shown[name] = f"{ends} in {len(families[name]):,} strata".lstrip()
+    return shown
+
+
+def _as_route(transition: Mapping[str, str]) -> dict[str, str]:
+    route = f"{transition.get('from', '')} → {transition.get('to', '')}".strip()
+    kind = ", an infection" if transition.get("infection") == "true" else ""
+    notes = {key: text for key, text in transition.items() if key in ("about", "unit")}
+    return {f"{route}{kind}": transition["rate"], **notes}
 
 
 def _formula(entry: object) -> str:

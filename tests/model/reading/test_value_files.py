@@ -64,7 +64,7 @@ def test_a_column_is_chosen_by_its_heading(load):
     table = "place,2010,2020\nnorth,7,10\nSão Paulo,8,20\n15+,9,30\n"
     assert read(load, "i", table, ", column = 2020") == [10, 20, 30]
     assert read(load, "i", "a,b\n1,4\n2,5\n3,6\n", ', column = "B"') == [4, 5, 6]
-    with pytest.raises(dk.InputError, match='2010, 2020. Choose one, as in column = "2010"'):
+    with pytest.raises(dk.InputError, match=r'2010, 2020\. Choose one, as in column = "2010"'):
         read(load, "i", table)
 
 

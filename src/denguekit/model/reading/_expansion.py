@@ -114,13 +114,12 @@ class ModelTranslator(IndexTranslator):
             groups.setdefault(part.free if is_plain and len(part.free) == 1 else position, []).append(
                 (op, part)
             )
-        factors = [
-            Translator.chain(self, [op for op, _ in group[1:]], [part for _, part in group])
-            if group[1:]
-            else group[0][1]
-            for group in groups.values()
-        ]
-        return super().chain([group[0][0] for group in groups.values()][1:], factors)
+        outer, factors = [], []
+        for group in groups.values():
+            (op, *inner), terms = zip(*group, strict=True)
+            outer.append(op)
+            factors.append(super().chain(inner, terms) if inner else terms[0])
+        return super().chain(outer[1:], factors)
 
     def call(self, node: Syntax) -> Term:
         word = node.word

@@ -115,12 +115,10 @@ class Quantities:
 
     def read_parameters(self, plan: Plan) -> None:
         for name, (formula, given) in plan.items():
-            value = formula.entry
-            self.values[name] = (
-                value + 0.0
-                if isinstance(value, int | float)
-                else self.scope.written_out(formula, given, ()).value
-            )
+            if isinstance(formula.entry, int | float):
+                self.values[name] = formula.entry + 0.0
+            else:
+                self.values[name] = self.scope.written_out(formula, given, ()).value
 
     def read_states(
         self, table: Table, plan: Plan, constants: Collection[str], place: str
