@@ -39,7 +39,7 @@ def projected_equilibria(model: Model, names: Sequence[str], starts: Samples) ->
                 break
             shown = [system.states.index(name) for name in names]
             for state in find_equilibria(system).found:
-                if state.isolated:
+                if state.isolated and not state.doubt:
                     points[state.stability == "stable"].append(state.point[shown])
             # Only where totals are conserved has each start equilibria of its own.
             if not len(system.weights):

@@ -38,7 +38,9 @@ def plot_r0(
             f"ranges: {short_repr(ranges)} will not do. Give two, such as {{'b': (0, 1), 'mu': (1, 5)}}, or one, "
             "with or without a `family`."
         )
-    timed = time_inputs(model, list(model.spec.equations.values()))
+    timed = time_inputs(model, model.spec.dynamics) or any(
+        event.every for event in model.spec.events.values()
+    )
     points = (25 if timed else 151) if points is None else check_int(points, "points", 2, 2000)
     design = Design.grid(ranges, points, log=log)
     grid = dict(zip(design.names, design.matrix(0, len(design)).T, strict=True))

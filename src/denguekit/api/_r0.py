@@ -32,8 +32,9 @@ def r0(model: Model | PathLike, samples: SamplesLike | None = None) -> float | F
     """The basic reproduction number: the spectral radius of the next-generation matrix.
 
     It is taken at the disease-free state that is stable in the absence of infection, with no importation. For
-    a model with a declared `period` it is the periodic R0. `InputError` says which condition fails, if any
-    does. If the initial state is so far from the disease-free one that an outbreak from it would have quite
+    a model with a declared `period`, or with events that repeat, it is the periodic R0. `InputError` says which
+    condition fails, if any does. A `ResultWarning` names each event that R0 leaves out, such as one that stops.
+    If the initial state is so far from the disease-free one that an outbreak from it would have quite
     another reproduction number, a `ResultWarning` gives both.
 
     With `samples`, which are as for `sweep`, the result is an array with a value for each. It is NaN where R0
@@ -58,7 +59,9 @@ def r0_formula(model: Model | PathLike) -> sympy.Expr:
     Controls that are not in use are left out. If there is no closed form, or finding it would take more than
     a few seconds, `SolverError` says so and gives the number.
     """
-    return reproduction.SymbolicR0(constant_matrix(load_model(model), "formula for R0")).r0()
+    ngm = constant_matrix(load_model(model), "formula for R0")
+    warn_of(ngm.linearisation.findings)
+    return reproduction.SymbolicR0(ngm).r0()
 
 
 def latex(model: Model | PathLike) -> str:
@@ -96,6 +99,7 @@ def next_generation(model: Model | PathLike, *, symbolic: bool = False) -> NextG
     """F, V and the disease-free state, as NumPy's numbers or, if `symbolic`, as SymPy's expressions."""
     ngm = constant_matrix(load_model(model), "constant next-generation matrix")
     linearisation = ngm.linearisation
+    warn_of(linearisation.findings)
     if symbolic:
         formula = reproduction.SymbolicR0(ngm)
         state, matrices = formula.state(), formula.matrices()

@@ -21,6 +21,7 @@ from ._elements import whole_families as whole_families
 from ._elements import with_families as with_families
 from ._elements import with_labels as with_labels
 from ._events import Event as Event
+from ._features import refusal as refusal
 from ._features import require_support as require_support
 from ._logarithms import in_logarithms as in_logarithms
 from ._logarithms import level_of as level_of

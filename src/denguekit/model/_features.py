@@ -36,16 +36,19 @@ FEATURES: dict[str, Callable[[ModelSpec], str | None]] = {
 }
 # The features that each step takes into account. It refuses any other.
 SUPPORTED: dict[str, frozenset[str]] = {
-    "R0": frozenset(),
-    "the search for equilibria": frozenset(),
     "LaTeX": frozenset(),
     "optimal control": frozenset(),
 }
 
 
+def refusal(spec: ModelSpec, step: str, feature: str, case: str = "") -> InputError:
+    """The error of a step that does not work with a feature, or does not in some `case`."""
+    problem = f"{step} does not work with {f'{feature} {case}'.strip()}, and this model has {FEATURES[feature](spec)}."
+    return InputError(f"{problem} Use a copy of the model without that.", spec.place)
+
+
 def require_support(spec: ModelSpec, step: str) -> None:
     """Refuse a model that has a feature which this step would ignore."""
     for feature, find in FEATURES.items():
-        if feature not in SUPPORTED[step] and (where := find(spec)):
-            problem = f"{step} does not work with {feature}, and this model has {where}."
-            raise InputError(f"{problem} Use a copy of the model without that.", spec.place)
+        if feature not in SUPPORTED[step] and find(spec):
+            raise refusal(spec, step, feature)

@@ -1,3 +1,7 @@
+from ._characteristic import DelayedMatrices as DelayedMatrices
+from ._characteristic import are_roots as are_roots
+from ._characteristic import fractional_stability as fractional_stability
+from ._characteristic import rightmost_roots as rightmost_roots
 from ._elimination import Elimination as Elimination
 from ._elimination import eliminate as eliminate
 from ._graphs import leading_to as leading_to

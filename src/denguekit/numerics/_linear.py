@@ -11,14 +11,14 @@ _NEGLIGIBLE = 1e-12
 _SMALL = 100  # columns
 
 
-def _finite(matrices: Floats) -> tuple[Floats, Booleans]:
+def _finite(matrices: Floats | Complexes) -> tuple[Floats | Complexes, Booleans]:
     good = np.asarray(np.isfinite(matrices).all(axis=(-1, -2)))
     if good.all():
         return matrices, good
     return np.where(good[..., None, None], matrices, np.eye(*matrices.shape[-2:])), good
 
 
-def eigenvalues(matrices: Floats) -> Complexes:
+def eigenvalues(matrices: Floats | Complexes) -> Complexes:
     """Each matrix's eigenvalues, or NaN if it is not finite."""
     safe, good = _finite(matrices)
     return np.where(good[..., None], np.linalg.eigvals(safe).astype(complex), np.nan)
@@ -48,7 +48,7 @@ def is_stable(spectrum: Complexes, *, angle: PerMatrix = np.pi / 2) -> Booleans:
     return np.asarray((stability_signs(spectrum, angle=angle) < 0).all(axis=-1))
 
 
-def solve(matrices: Floats, right: Floats) -> Floats:
+def solve(matrices: Floats | Complexes, right: Floats | Complexes) -> Floats:
     """The solution for each matrix of right-hand sides, or NaN where the matrix is singular."""
     safe, good = _finite(matrices)
     try:

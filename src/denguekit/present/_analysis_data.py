@@ -9,6 +9,7 @@ import numpy as np
 
 from .. import sweeps
 from .._arrays import Complexes
+from ..expressions import ZERO
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -22,7 +23,7 @@ if TYPE_CHECKING:
 class EquilibriumRow(NamedTuple):
     state: dict[str, float]  # NaN for a state that only keeps count
     endemic: bool | None  # None if the model names no infected states
-    stable: bool
+    stable: bool | None  # None if that is unknown
     stability: str
     isolated: bool
     eigenvalues: Complexes
@@ -30,20 +31,22 @@ class EquilibriumRow(NamedTuple):
 
 def equilibrium_rows(equilibria: Equilibria) -> list[EquilibriumRow]:
     system, rows = equilibria.system, []
-    for point, eigenvalues, stability, isolated in equilibria.found:
+    for point, eigenvalues, stability, isolated, doubt in equilibria.found:
         state = dict.fromkeys(system.model.states, np.nan) | dict(zip(system.states, point, strict=True))
-        endemic = bool(point[system.infected].any()) if system.infected.any() else None
-        rows.append(EquilibriumRow(state, endemic, stability == "stable", stability, isolated, eigenvalues))
+        endemic = bool(point[system.ongoing].any()) if system.infected.any() else None
+        stable, verdict = (None, "unknown") if doubt else (stability == "stable", stability)
+        rows.append(EquilibriumRow(state, endemic, stable, verdict, isolated, eigenvalues))
     return rows
 
 
 def conserved_totals(equilibria: Equilibria) -> dict[str, float]:
     """Each conserved sum, such as "S + I + R", and its amount."""
-    states, totals = equilibria.system.states, {}
-    for row, amount in zip(equilibria.system.weights, equilibria.totals, strict=True):
+    system, states, totals = equilibria.system, equilibria.system.states, {}
+    for row, amount, transit in zip(system.weights, equilibria.totals, system.transit, strict=True):
         (_, first), *others = ((weight, state) for weight, state in zip(row, states, strict=True) if weight)
         terms = (f"+ {s}" if w == 1 else f"{'+' if w > 0 else '-'} {abs(w):g} {s}" for w, s in others)
-        totals[" ".join([first, *terms])] = amount
+        delayed = [] if transit is ZERO else ["+ what is in transit"]
+        totals[" ".join([first, *terms, *delayed])] = amount
     return totals
 
 
@@ -58,6 +61,8 @@ def equilibria_frame(equilibria: Equilibria) -> pd.DataFrame:
     spec, rows = equilibria.system.model.spec, equilibrium_rows(equilibria)
     states = {name: np.array([row.state[name] for row in rows]) for name in spec.states}
     kinds = {"endemic": "bool" if spec.new_infections else "boolean", "stable": "bool", "stability": "str"}
+    if any(row.stable is None for row in rows):
+        kinds["stable"] = "boolean"
     kinds |= {"isolated": "bool", "eigenvalues": "object"}
     ours = {name: pd.Series([getattr(row, name) for row in rows], dtype=kind) for name, kind in kinds.items()}
     return pd.DataFrame(merge_columns(states, ours)).rename_axis("equilibrium")

@@ -58,7 +58,7 @@ def _not_given(model: Model, error: InputError | SolverError) -> list[str]:
 
 def _r0_lines(found: ModelAnalysis, r0: ReproductionNumber) -> list[str]:
     model = found.model
-    how = "" if r0.ngm else f"  (periodic, over {model.period:g} {model.time_unit}s)"
+    how = "" if r0.ngm else f"  (periodic, over {r0.period:g} {model.time_unit}s)"
     lines = [f"R0 = {r0.value:.7g}{how}"]
     if found.r0_formula is not None:
         text = f"   = {found.r0_formula}".replace("**", "^")
@@ -89,7 +89,12 @@ def _equilibria_lines(equilibria: Equilibria) -> list[str]:
         lines += [*text_table(part, right=range(1, len(part[0]))).splitlines(), ""]
     totals = conserved_totals(equilibria)
     lines[-1:] = [f"Conserved: {text} = {amount:.9g}" for text, amount in totals.items()]
-    if model.spec.derivative.has_memory:
+    spec = model.spec
+    if equilibria.system.has_delays or len(set(model.orders.values())) > 1:
+        lines.append("Stability is by the roots of the characteristic equation.")
+    elif spec.derivative.has_local_term:
+        lines.append(f"Stability is that under the {spec.derivative.name.title()} derivative.")
+    elif spec.derivative.has_memory:
         lines.append("Stability is by Matignon's condition.")
     return lines
 

@@ -12,7 +12,7 @@ from ..._findings import Caveat, Finding
 from ...errors import InputError
 from ...expressions import columns
 from ...model import Model
-from ..equilibria import autonomous_system
+from ..equilibria import autonomous_system, event_caveats
 from ..reproduction import DiseaseFreeLinearisation, r0_values
 from ._continuation import MAX_BRANCHES, Gap, trace_branches
 from ._threshold import Threshold, check_parameter_range, nearest_threshold
@@ -64,6 +64,8 @@ def bifurcation_diagram(model: Model, name: str, span: object) -> BifurcationDia
         r0 = r0_values(linearisation, {name: values})
         crossing = nearest_threshold(linearisation, name, span)
     threshold, findings = crossing or (None, ())
+    # The threshold's own caveats would name the same events again.
+    findings = (*(f for f in findings if f.code != "r0.event"), *event_caveats(system))
     if found.gaps:
         gaps = tuple(Finding(gap.value, most=MAX_BRANCHES) for gap in Gap if gap in found.gaps)
         findings += (Caveat("bifurcation.incomplete", place=model.spec.place, parameter=name, gaps=gaps),)

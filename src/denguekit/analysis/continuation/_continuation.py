@@ -137,7 +137,8 @@ class Continuation:
             if found or not lost or np.linalg.norm(point.u - anchor.u) > 2 * _MAX_STEP:
                 anchor = point
             marked.append(point)
-        if not resolved:
+        # With delays only the rightmost roots are known, so the next one to cross may be missed.
+        if not resolved or (curve.system.has_delays and any(point.signs[-1] > 0 for point in points)):
             self.gaps.add(Gap.STALLED)
         if len(marked) == 1:
             return marked
@@ -288,6 +289,8 @@ def trace_branches(system: EquilibriumSystem, name: str, span: tuple[float, floa
         problem = f"continuation takes up to {MAX_STATES} states, and this model has {len(system.states)}."
         raise InputError(f"{problem} Merge some of them.", system.model.spec.place)
     low, high = span
+    for end in span:
+        system.stability.check_roots(system.values | {name: end}, "continuation")
     own = [system.values[name]] if low < system.values[name] < high else []
     seeds, gaps, continua = [], set(), 0
     for value in [*own, *_values_across(system, name, span, _SEEDS if len(system.states) <= 40 else 3)]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._arrays import Booleans, Complexes, Floats, Integers
 from ...expressions import JacobianEvaluator, Tape, magnitudes, switches
-from ...numerics import NewtonIterate, eigenvalues, equilibrated, newton, stability_margins, stability_signs
+from ...numerics import NewtonIterate, equilibrated, newton, stability_margins, stability_signs
 from ..equilibria import EquilibriumSystem
 
 # A scaled state this near to 0 has no sign that can be trusted.
@@ -22,7 +22,6 @@ class CurvePoint:
     u: Floats
     at: Floats
     tangent: Floats
-    slopes: Floats
     spectrum: Complexes  # the most unstable first
     angle: float
     noise: float  # of the eigenvalues
@@ -118,13 +117,13 @@ class EquilibriumCurve:
             # Near a singular point, steps are mostly rounding error, and the residual must decide.
             if not (settled or (length < 1e-6 and system.is_equilibrium(at[:-1], values, 1e-14))):
                 return NewtonIterate(u - change, False, length > 0.5)
-            reduced = system.reduced_jacobian(slopes[:, :-1])
-            if np.isfinite(reduced).all() and np.abs(right[:, 0]).max() <= 1e-6:
-                spectrum, angle = eigenvalues(reduced), system.stable_angle(values)
+            spectrum = system.stability.roots(at[:-1], slopes[:, :-1], values)
+            if np.isfinite(spectrum).all() and np.abs(right[:, 0]).max() <= 1e-6:
+                angle = float(system.stability.angle(values))
                 spectrum = spectrum[np.argsort(-stability_margins(spectrum, angle=angle))]
                 noise = 100 * float(system.eigenvalue_noise(at[:-1], values))
                 tangent, sign = tangent / np.linalg.norm(tangent), np.linalg.slogdet(matrix)[0]
-                point = CurvePoint(u, at, tangent, reduced, spectrum, angle, noise, sign)
+                point = CurvePoint(u, at, tangent, spectrum, angle, noise, sign)
             return NewtonIterate(points, True)
 
         newton(step, np.where(moving, guess, 0)[None], 12)
@@ -166,12 +165,8 @@ class EquilibriumCurve:
 
     def eigenvector(self, point: CurvePoint, rank: int | None = None) -> Floats:
         """That of the given place in the spectrum, or else that of the eigenvalue nearest zero; scaled."""
-        system = self.system
-        spectrum, vectors = np.linalg.eig(point.slopes)
-        chosen = np.abs(spectrum - (0 if rank is None else point.spectrum[rank])).argmin()
-        vector = np.zeros(len(point.u))
-        vector[system.free] = vectors[:, chosen].real
-        vector[system.pivots] = -system.weights[:, system.free] @ vector[system.free]
+        root = 0 if rank is None else point.spectrum[rank]
+        vector = np.append(self.system.stability.mode(point.at[:-1], self._values(point.at), root), 0)
         vector *= self.weights / np.hypot(point.at, self.knees)
         return np.where(np.abs(vector) < 1e-11 * np.abs(vector).max(), 0, vector)
 

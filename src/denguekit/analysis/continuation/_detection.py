@@ -78,7 +78,9 @@ def bifurcations_between(
 def _meets_negative(curve: EquilibriumCurve, point: CurvePoint, rank: int, moving: Booleans) -> bool:
     """Whether what branches off here has a negative state either way, as after R0's own eigenvalue."""
     held = np.append(~moving[:-1] & ~curve.system.signed, False)
-    return bool(held.any() and {-1, 1} <= set(np.sign(curve.eigenvector(point, rank)[held])))
+    signs = set(np.sign(curve.eigenvector(point, rank)[held])) - {0} if held.any() else set()
+    # An oscillation takes a state both ways.
+    return len(signs) > (0 if abs(point.spectrum[rank].imag) > 1e-6 * abs(point.spectrum[rank]) else 1)
 
 
 def _crossing(

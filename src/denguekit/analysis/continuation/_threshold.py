@@ -60,7 +60,7 @@ def check_parameter_range(model: Model, name: str, span: object = None) -> tuple
 def _crossings(linearisation: DiseaseFreeLinearisation, name: str, span: tuple[float, float]) -> Floats:
     """The values in the range at which R0 passes through 1, the nearest to the model's own first."""
     low, high = span
-    count = 25 if linearisation.time_inputs or len(linearisation.full.states) > 60 else 241
+    count = 25 if linearisation.is_periodic or len(linearisation.full.states) > 60 else 241
     grid = np.geomspace(low, high, count) if low * high > 0 else np.linspace(low, high, count)
     # R0 may pass 1 only in a window about the model's own value, as it does in a temperature.
     about = linearisation.values[name] * np.geomspace(0.5, 2, count // 2)
@@ -83,7 +83,7 @@ def _crossings(linearisation: DiseaseFreeLinearisation, name: str, span: tuple[f
     cells = np.flatnonzero(heights[:-1] * heights[1:] <= 0)
     left, width = grid[cells], np.diff(grid)[cells]
     ends, sides = np.outer([0, 1], np.ones(len(cells))), np.array([heights[cells], heights[cells + 1]])
-    tolerance = 1e-8 if linearisation.time_inputs else 1e-13
+    tolerance = 1e-8 if linearisation.is_periodic else 1e-13
     shares = bracketed_roots(lambda share, k: excess(left[k] + share * width[k]), ends, sides, tolerance)
     roots = (left + shares * width)[np.isfinite(shares)]
     # R0 may also jump across 1, where the disease-free state changes.
@@ -93,7 +93,7 @@ def _crossings(linearisation: DiseaseFreeLinearisation, name: str, span: tuple[f
 
 def _coefficients(ngm: NextGenerationMatrix, name: str) -> tuple[float, float, Floats]:
     """Castillo-Chavez and Song's a and b, and the null vector. Its infected part sums to 1."""
-    linearisation, system = ngm.linearisation, ngm.linearisation.full
+    linearisation, system = ngm.linearisation, ngm.linearisation.with_delays
     left, right, _ = ngm.eigenvectors
     right = right / right.sum()
     left = left / (left @ right)
@@ -117,7 +117,7 @@ def _coefficients(ngm: NextGenerationMatrix, name: str) -> tuple[float, float, F
 
 def _first_fold(ngm: NextGenerationMatrix, name: str, null: Floats) -> float:
     """The parameter's value where the endemic branch that leaves the threshold first turns back."""
-    system = ngm.linearisation.full
+    system = ngm.linearisation.with_delays
     point = ngm.linearisation.full_state(ngm.point)
     # How far the null vector leads before it empties a state gives the scale of those that are 0.
     falling = (null < 0) & (point > 0)
@@ -139,8 +139,9 @@ def nearest_threshold(
     if not len(roots := _crossings(linearisation, name, span)):
         return None
     value = float(roots[0])
-    if linearisation.time_inputs or linearisation.degenerate:
-        return WithFindings(Threshold(name, value, None if linearisation.time_inputs else "degenerate"))
+    if linearisation.is_periodic or linearisation.degenerate:
+        direction = None if linearisation.is_periodic else "degenerate"
+        return WithFindings(Threshold(name, value, direction), linearisation.findings)
     ngm = next_generation_matrix(linearisation, linearisation.values | {name: value})
     a, b, null = _coefficients(ngm, name)
     if a <= 0:
@@ -148,7 +149,8 @@ def nearest_threshold(
     else:
         direction, fold = "backward", _first_fold(ngm, name, null) if len(null) <= MAX_STATES else np.nan
         critical = np.nan if np.isnan(fold) else r0_values(linearisation, {name: np.array([fold])}).item()
-    return WithFindings(Threshold(name, value, direction, a, b, critical, fold), ngm.eigenvectors.findings)
+    findings = linearisation.findings + ngm.eigenvectors.findings
+    return WithFindings(Threshold(name, value, direction, a, b, critical, fold), findings)
 
 
 def find_threshold(model: Model, name: str, span: object = None) -> WithFindings[Threshold]:

@@ -6,15 +6,17 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._arrays import Booleans, Floats, Integers, Samples
+from ..._checks import listing
 from ..._findings import Caveat, Finding
-from ...expressions import Tape, Values, jumps_in, magnitudes, names_in
+from ...errors import InputError
+from ...expressions import ZERO, Tape, Values, evaluate, jumps_in, magnitudes, names_in
 from ...model import Model, initial
-from ...numerics import stability_signs
 from ...runtime import thread_count
 from ...solve import Solver, SolverOptions
 from ._equilibrium import Equilibrium
+from ._events import active_events, stops
 from ._search import Equilibria
-from ._system import EquilibriumSystem
+from ._system import EquilibriumSystem, event_caveats
 
 _LEGS = 7
 _FRACTIONAL_STEPS = 4000
@@ -28,9 +30,19 @@ def slowest_time_scale(known: Sequence[Equilibrium]) -> float:
     return 1 / rates.min() if len(rates) else 1.0
 
 
+def _is_fractional(model: Model) -> bool:
+    return model.spec.derivative.has_power_law and min(model.orders.values()) < 1
+
+
+def _last_event(model: Model) -> float:
+    """The time after which no event that stops can happen."""
+    ends = [event.until or event.at or ZERO for event in active_events(model, ()).values() if stops(event)]
+    return float(max(evaluate(ends, model.inputs.values), default=0))
+
+
 @np.errstate(all="ignore")
 def _certain_limits(
-    system: EquilibriumSystem, ends: Floats, starts: Floats, values: Values, angle: float
+    system: EquilibriumSystem, ends: Floats, starts: Floats, values: Values, model: Model
 ) -> Floats:
     """The equilibrium that each run is certain to reach from its end, or NaN if it is too early to say."""
     scale = np.maximum(np.abs(ends), np.abs(starts)) + 1e-9 * np.abs(ends).max(axis=1, keepdims=True)
@@ -41,9 +53,10 @@ def _certain_limits(
     limits = system.refine(np.where(np.abs(limits) < 1e-11 * scale, 0, limits), values, 2)
     distance, miss = (np.abs((point - limits) / scale).max(axis=1) for point in (ends, first))
     # One step of Newton's method lands on the equilibrium only where the equations are as good as linear.
-    near = (distance < 0.05) & (miss < 0.02 * distance + 1e-9)
-    spectrum, noise = system.spectrum(limits, values), system.eigenvalue_noise(limits, values)
-    repels = (stability_signs(spectrum, angle=angle, noise=noise) > 0).any(axis=1)
+    # A run that is only passing by may still be turned away by its past, or meet an event's condition.
+    reach = 1e-4 if model.spec.events or (model.spec.delays and not _is_fractional(model)) else 0.05
+    near = (distance < reach) & (miss < 0.02 * distance + 1e-9)
+    repels = system.stability.signs(limits, values) > 0
     # Only a run that is confined to it, as one with no infection is, stays at an unstable equilibrium.
     confined = ((limits != 0) | (moving == 0)).all(axis=1) & (moving == 0).any(axis=1) & (distance < 1e-6)
     resting = (np.abs(starts - limits) <= 1e-12 * np.abs(limits)).all(axis=1)
@@ -63,16 +76,15 @@ def limits_of_runs(
     starts = np.column_stack([np.broadcast_to(resolved[initial(s)], len(matrix)) for s in system.states])
     limits, size = np.full(starts.shape, np.nan), max(100_000 // len(system.states) ** 2, 1)
     left = np.arange(len(starts))
-    fractional = min(model.orders.values()) < 1
-    for leg in end / 4.0 ** np.arange(_LEGS)[::-1]:
+    fractional, legs = _is_fractional(model), end / 4.0 ** np.arange(_LEGS)[::-1]
+    for leg in legs[legs > _last_event(model)]:
         # A fixed step bounds the work on a fractional run that cycles, whose horizon is very long.
         options = SolverOptions(step=leg / _FRACTIONAL_STEPS) if fractional else SolverOptions(rtol=1e-8)
         solver = Solver(model, [leg], list(samples), system.states, options)
         for rows in np.split(left, range(size, len(left), size)):
             ends = solver.run(matrix[rows], thread_count(threads))[0][:, :, 0].T
             own = {name: value[rows] if np.ndim(value) else value for name, value in values.items()}
-            angle = system.stable_angle(own) if fractional else np.pi / 2
-            limits[rows] = _certain_limits(system, ends, starts[rows], own, angle)
+            limits[rows] = _certain_limits(system, ends, starts[rows], own, model)
         if not len(left := np.flatnonzero(np.isnan(limits).any(axis=1))):
             break
     return limits
@@ -91,8 +103,17 @@ class Basins(NamedTuple):
 def find_basins(search: Equilibria, starts: Samples, horizon: float | None, threads: int | None) -> Basins:
     """Where the runs from `starts`, which are initial values, have settled by the `horizon`."""
     system, known = search.system, search.found
-    order = system.order(system.values)
+    model = system.model
+    if changing := next((c.values for c in event_caveats(system) if c.values["lasting"]), None):
+        raise InputError(
+            f"basins do not work with events that change a conserved total, as this one does to "
+            f"{listing(changing['lasting'])}. Use `sweep` to see where the runs end.",
+            model.spec.place,
+            f"[events] {changing['event']}",
+        )
+    order = min(model.orders.values()) if _is_fractional(model) else 1
     enough = slowest_time_scale(known) ** (1 / order) * (1e3 if order == 1 else 1e5)
+    enough = enough ** (1 / (model.fractal or 1)) + 2 * _last_event(model)
     horizon = horizon or enough
     limits = limits_of_runs(system, system.model, starts, {**system.values, **starts}, horizon, threads)
     settled, findings = ~np.isnan(limits).any(axis=1), []
@@ -100,7 +121,7 @@ def find_basins(search: Equilibria, starts: Samples, horizon: float | None, thre
         expected = horizon > enough / 30 or all(state.stability == "unstable" for state in known)
         why = _why_unsettled(system, {name: x[~settled][:4] for name, x in starts.items()}, horizon, expected)
         findings.append(Caveat("equilibria.unsettled", count=count, total=len(limits), end=horizon, why=why))
-    endemic = np.asarray((limits[:, system.infected] > 0).any(axis=1))
+    endemic = np.asarray((limits[:, system.ongoing] > 0).any(axis=1))
     return Basins(limits, _labels(system, limits, known), endemic, np.asarray(settled), tuple(findings))
 
 
@@ -118,7 +139,7 @@ def _labels(system: EquilibriumSystem, limits: Floats, known: Sequence[Equilibri
 
 def _why_unsettled(system: EquilibriumSystem, starts: Samples, horizon: float, expected: bool) -> Finding:
     """What a few runs that reached no equilibrium were doing. `expected` says that they had time enough."""
-    if system.order(system.values) < 1:
+    if _is_fractional(system.model):
         return Finding("equilibria.still_moving")
     # Uneven times cannot fall in step with a cycle.
     times = horizon * np.sort(np.random.default_rng(0).uniform(0.25, 1, 1200))

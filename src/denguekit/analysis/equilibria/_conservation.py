@@ -1,11 +1,12 @@
 """The weighted sums of states that a model conserves, and the states that merely keep count."""
 
+import itertools
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
 
 import numpy as np
 
-from ..._arrays import Floats
+from ..._arrays import Booleans, Floats
 from ...expressions import Expr, Tape, columns, magnitudes, names_in, total
 from ...model import Model, initial
 from ...numerics import null_space
@@ -23,11 +24,42 @@ def random_states(start: Floats, count: int, seed: int = 0) -> Floats:
     return np.exp(np.random.default_rng(seed).uniform(np.log(low), np.log(3 * top), (count, len(start))))
 
 
-class ConservationLaws:
-    """The rates at many random states and times. A sum of states is conserved if its rate vanishes at them all."""
+def random_values(
+    model: Model, roots: Sequence[Expr], varying: Sequence[str], count: int
+) -> dict[str, Floats]:
+    """The model's values, with random ones for time, the states and any other name in the expressions."""
+    values = model.inputs.resolve()
+    values |= {name: values[name] or 0.5 for name in varying}
+    values |= sample_time_inputs(model, time_inputs(model, roots), count)
+    others = [name for name in names_in(roots) if name not in values]
+    typical = max(abs(values[initial(state)]) for state in model.spec.states)
+    start = np.array([values.get(initial(name), typical) for name in others], float)
+    return values | columns(others, random_states(start, count))
 
-    def __init__(self, model: Model, rates: Mapping[str, Expr], varying: Sequence[str]) -> None:
-        roots, values = list(rates.values()), model.inputs.resolve()
+
+def vanishing(model: Model, roots: Sequence[Expr], varying: Sequence[str]) -> Booleans:
+    """Whether each expression is 0, to rounding, whatever the states and the time."""
+    both = Tape([*roots, *magnitudes(roots)])(random_values(model, roots, varying, 16), (16,))
+    values, sizes = np.split(both, 2, axis=1)
+    return np.asarray(~(np.abs(values) > 1e-12 * sizes).any(axis=0))
+
+
+class ConservationLaws:
+    """The rates at many random states and times. A sum of states is conserved if its rate vanishes at them all.
+
+    It must also be kept by each set of `jumps`, which has an expression for each state. Any `pasts` are symbols that
+    stand for delayed states, and are as random as those.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        rates: Mapping[str, Expr],
+        varying: Sequence[str],
+        jumps: Sequence[Sequence[Expr]] = (),
+        pasts: Sequence[str] = (),
+    ) -> None:
+        roots, values = [*rates.values(), *itertools.chain(*jumps)], model.inputs.resolve()
         self._places = {state: place for place, state in enumerate(rates)}
         self._known: dict[tuple[str, ...], Floats] = {}
         count = len(rates) + min(2 * len(rates), 200) + 24
@@ -37,7 +69,11 @@ class ConservationLaws:
         points[::3] = np.abs(start) * random.uniform(0.5, 1, points[::3].shape)
         values |= {name: (values[name] or 1) * random.uniform(0.5, 1, count) for name in varying}
         values |= sample_time_inputs(model, time_inputs(model, roots), count) | columns(list(rates), points)
-        rate, size = (Tape(nodes)(values, (count,)) for nodes in (roots, magnitudes(roots)))
+        values |= {name: points.mean(axis=1) * random.uniform(0.01, 1, count) for name in pasts}
+        rate, size = (
+            Tape(nodes)(values, (count,)).reshape(count * (1 + len(jumps)), len(rates))
+            for nodes in (roots, magnitudes(roots))
+        )
         if not (finite := np.isfinite(rate).all(axis=1) & np.isfinite(size).all(axis=1)).all():
             rate, size = rate[finite], size[finite]
         self._scale = size.max(axis=0, initial=0)

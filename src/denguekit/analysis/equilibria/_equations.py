@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._arrays import Floats
 from ...errors import InputError
-from ...expressions import Expr, names_in, stable, substitute, symbol, without_poles
+from ...expressions import ZERO, Expr, names_in, replace, stable, substitute, symbol, without_poles
 from ...model import Model, initial
 
 
@@ -48,12 +48,23 @@ def initial_expressions(model: Model, varying: Sequence[str]) -> dict[str, Expr]
     return {s: written.get(initial(s), symbol(initial(s))) for s in model.spec.states}
 
 
+def fixed_zeros(model: Model, varying: Sequence[str]) -> dict[str, float]:
+    """The values that are 0, and stay so."""
+    zeros = {name for name, value in model.inputs.values.items() if value == 0}
+    return dict.fromkeys(zeros.difference(varying, model.inputs.series), 0.0)
+
+
+def _drop_zero_lags(model: Model, roots: list[Expr], varying: Sequence[str]) -> list[Expr]:
+    delays, zeros = model.spec.delays, fixed_zeros(model, varying)
+    lags = substitute([node.args[1] for node in delays], zeros)
+    return replace(roots, {node: node.args[0] for node, lag in zip(delays, lags, strict=True) if lag is ZERO})
+
+
 def drop_inactive_forcing(model: Model, roots: list[Expr], varying: Sequence[str]) -> list[Expr]:
     """The expressions without time, if a value of 0 (such as a seasonal amplitude) takes it out of them."""
     if not time_inputs(model, roots):
         return roots
-    zeros = {name for name, value in model.inputs.values.items() if value == 0}
-    unforced = substitute(roots, dict.fromkeys(zeros.difference(varying, model.inputs.series), 0.0))
+    unforced = substitute(roots, fixed_zeros(model, varying))
     return roots if time_inputs(model, unforced) else unforced
 
 
@@ -62,6 +73,8 @@ def prepared(
 ) -> list[Expr]:
     """The expressions with initial values written out and the `zeros` at 0; in safe forms, unless `as_written`."""
     starts = {initial(state): node for state, node in initial_expressions(model, varying).items()}
+    if model.spec.delays:
+        roots = _drop_zero_lags(model, list(roots), varying)
     roots = substitute(substitute(roots, starts), dict.fromkeys(zeros, 0.0))
     roots = drop_inactive_forcing(model, roots, varying)
     if as_written:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._arrays import Booleans, Complexes, Floats
 from ...expressions import Values
-from ...numerics import eigenvalues, equilibrated, jacobian_batches, stability_signs
+from ...numerics import equilibrated, jacobian_batches
 from ._system import RESIDUAL_TOLERANCE, EquilibriumSystem
 
 # An infinite slope is stood in for by one this many times the largest finite one.
@@ -18,25 +18,24 @@ class Equilibrium(NamedTuple):
     eigenvalues: Complexes  # within the conserved totals, the rightmost first
     stability: Literal["stable", "unstable", "neutral"]
     isolated: bool
+    doubt: str = ""  # why stability is unknown, if it is. `stability` is then that of ordinary equations.
 
 
 def classify_equilibrium(
     system: EquilibriumSystem, point: Floats, values: Values, isolated: bool = True
 ) -> Equilibrium:
-    slopes, angle = system.linearised(point, values)[1], system.stable_angle(values)
-    steepest = np.inf
+    slopes, steepest = system.linearised(point, values)[1], np.inf
     if not np.isfinite(slopes).all():
         # The slope of a root is infinite at 0, and that of a quotient may be known only from beside 0.
         nearby = system.linearised(np.where(point == 0, 1e-30 * system.typical, point), values)[1]
         slopes = np.where(np.isnan(slopes), nearby, slopes)
         steepest = _STEEP * (np.abs(slopes[np.isfinite(slopes)]).max(initial=0) or 1)
         slopes = np.clip(slopes, -steepest, steepest)
-    spectrum = np.sort(eigenvalues(system.reduced_jacobian(slopes)))[::-1]
-    signs = stability_signs(spectrum, angle=angle, noise=system.eigenvalue_noise(point, values))
+    spectrum, sign, doubt = system.stability.verdict(point, slopes, values)
     spectrum = np.where(np.abs(spectrum) > steepest / 10, np.copysign(np.inf, spectrum.real), spectrum)
-    if (signs < 0).all():
-        return Equilibrium(point, spectrum, "stable", isolated)
-    return Equilibrium(point, spectrum, "unstable" if (signs > 0).any() else "neutral", isolated)
+    if sign < 0:
+        return Equilibrium(point, spectrum, "stable", isolated, doubt)
+    return Equilibrium(point, spectrum, "unstable" if sign > 0 else "neutral", isolated, doubt)
 
 
 def _distinct(points: Floats, tolerance: float, known: Floats) -> Floats:

@@ -14,7 +14,7 @@ from ._equilibrium import Equilibrium, EquilibriumSet
 from ._faces import invariant_faces
 from ._newton import LogNewton, plain_newton, pseudo_transient, roots_from_zero, starting_points
 from ._scan import OFFSETS, scan_curves
-from ._system import EquilibriumSystem
+from ._system import EquilibriumSystem, event_caveats
 
 MAX_STATES = 400
 MAX_EQUILIBRIA = 1000
@@ -37,8 +37,14 @@ class Equilibria(NamedTuple):
             (Caveat("equilibria.continuum"), not all(state.isolated for state in self.found)),
             (Caveat("equilibria.faces_left_out"), not self.every_face),
             (Caveat("equilibria.stopped", count=len(self.found)), not self.exhausted),
+            (Caveat("equilibria.in_transit"), self.system.has_transit),
         )
-        return tuple(caveat for caveat, holds in caveats if holds)
+        doubts = dict.fromkeys(state.doubt for state in self.found if state.doubt)
+        return (
+            *(caveat for caveat, holds in caveats if holds),
+            *(Caveat("equilibria.unknown_stability", doubt=doubt) for doubt in doubts),
+            *event_caveats(self.system),
+        )
 
 
 def default_starts(system: EquilibriumSystem) -> int:

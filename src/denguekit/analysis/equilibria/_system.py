@@ -1,19 +1,33 @@
 """A model's equations as a system whose roots are its equilibria."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 
-from ..._arrays import Booleans, Complexes, Floats, Integers
+from ..._arrays import Booleans, Floats, Integers
 from ..._checks import listing
+from ..._findings import Caveat
 from ...errors import InputError
-from ...expressions import Expr, JacobianEvaluator, Tape, Values, columns, derivative, magnitudes, symbol
-from ...model import Model, initial, lowest_order, require_support
-from ...numerics import NewtonIterate, eigenvalues, minimum_norm_solution, newton, solve
+from ...expressions import (
+    ZERO,
+    Expr,
+    JacobianEvaluator,
+    Tape,
+    Values,
+    columns,
+    derivative,
+    magnitudes,
+    symbol,
+)
+from ...model import Model, initial, refusal
+from ...numerics import NewtonIterate, minimum_norm_solution, newton, solve
 from ._conservation import ConservationLaws, weighted_sum, without_counters
+from ._delays import in_transit, without_lags
 from ._equations import initial_expressions, prepared, time_inputs
+from ._events import active_events, changed_totals, stops
+from ._stability import LinearStability
 
 RESIDUAL_TOLERANCE = 1e-11
 _UNDERFLOW = 1e-305
@@ -23,35 +37,60 @@ class EquilibriumSystem:
     """Rates, and the totals that they conserve.
 
     A conserved total makes one rate follow from the others. In `residual` the total takes that rate's place,
-    so that roots are isolated.
+    so that roots are isolated. `dynamics` are the rates with their delays, and `rates` are as at a steady state. A
+    total then includes what is on its way through a delay, which is its `transit`.
     """
 
     def __init__(
-        self, model: Model, rates: Mapping[str, Expr], weights: Floats, totals: Sequence[Expr]
+        self,
+        model: Model,
+        rates: Mapping[str, Expr],
+        weights: Floats,
+        totals: Sequence[Expr],
+        varying: Sequence[str] = (),
     ) -> None:
-        self.model, self.rates, self.weights, self.totals = model, dict(rates), weights, list(totals)
-        self.states = list(rates)
+        self.model, self.dynamics, self.weights, self.totals = model, dict(rates), weights, list(totals)
+        self.states, self.varying = list(rates), tuple(varying)
+        self.rates = dict(zip(rates, without_lags(model, rates.values()), strict=True))
+        self.has_delays, self.transit = self.rates != self.dynamics, [ZERO] * len(weights)
+        for k, row in enumerate(weights if self.has_delays else ()):
+            self.transit[k], at_start = in_transit(model, rates, row, varying)
+            self.totals[k] += at_start
+        self.has_transit = any(node is not ZERO for node in self.transit)
         self.values = model.inputs.resolve()
         self.start = np.array([self.values[initial(state)] for state in rates], dtype=float)
         sizes = np.abs(self.start)
         self.typical: Floats = np.where(sizes == 0, 1e-3 * (sizes.max(initial=0) or 1), sizes)  # never 0
         self.infected = np.array([state in model.spec.new_infections for state in rates], dtype=bool)
+        self.ongoing = self.infected.copy()  # the states that are 0 unless infection goes on
         self.signed = np.array([state in model.spec.signed for state in rates], dtype=bool)
         self.pivots = [int(np.flatnonzero(row)[0]) for row in weights]
         self.free = sorted(set(range(len(rates))).difference(self.pivots))
-        self.residual, symbols = list(rates.values()), [symbol(state) for state in rates]
-        for pivot, row, amount in zip(self.pivots, weights, totals, strict=True):
-            self.residual[pivot] = amount - weighted_sum(row, symbols)
+        self.residual, symbols = list(self.rates.values()), [symbol(state) for state in rates]
+        for pivot, row, amount, transit in zip(self.pivots, weights, self.totals, self.transit, strict=True):
+            self.residual[pivot] = amount - weighted_sum(row, symbols) - transit
+            # An integral of the past keeps for ever whatever its initial value has more or less than that past.
+            if transit is not ZERO and np.count_nonzero(row) == 1:
+                self.signed[pivot], self.ongoing[pivot] = True, False
 
     @classmethod
-    def of(cls, model: Model, rates: Mapping[str, Expr], varying: Sequence[str] = ()) -> Self:
-        """The system of these rates, with the totals that hold whatever the values of the `varying` names."""
+    def of(
+        cls, model: Model, rates: Mapping[str, Expr], varying: Sequence[str] = (), needed: Iterable[str] = ()
+    ) -> Self:
+        """The system of these rates, with the totals that hold whatever the values of the `varying` names.
+
+        States that only keep count are left out, unless they are `needed`.
+        """
         laws = ConservationLaws(model, rates, varying)
-        states = without_counters(rates, laws, set(model.spec.new_infections))
+        states = without_counters(rates, laws, {*model.spec.new_infections, *needed})
         weights, starts = laws.weights(states), initial_expressions(model, varying)
         amounts = [starts[state] for state in states]
         totals = [weighted_sum(row, amounts) for row in weights]
-        return cls(model, {state: rates[state] for state in states}, weights, totals)
+        return cls(model, {state: rates[state] for state in states}, weights, totals, varying)
+
+    @cached_property
+    def stability(self) -> LinearStability:
+        return LinearStability(self)
 
     @cached_property
     def _slopes(self) -> JacobianEvaluator:
@@ -99,21 +138,18 @@ class EquilibriumSystem:
         """Whether no state is negative, but for those that may be."""
         return np.asarray(((points >= 0) | self.signed).all(axis=-1))
 
-    def order(self, values: Values) -> float:
-        return lowest_order(self.model.spec, values)
-
-    def stable_angle(self, values: Values) -> float:
-        """The angle from the positive real axis beyond which an eigenvalue is stable."""
-        return self.model.spec.derivative.stable_angle(self.order(values))
+    def pivot_shares(self, slopes: Floats) -> Floats:
+        """By how much each pivot falls as each free state rises, given the residual's Jacobian."""
+        if not self.has_transit:
+            return self.weights[:, self.free]
+        rows = slopes[..., self.pivots, :]
+        return solve(rows[..., self.pivots], rows[..., self.free])
 
     def reduced_jacobian(self, slopes: Floats) -> Floats:
         """The Jacobian of the free states when the others follow from the totals."""
         rows = slopes[..., self.free, :]
         with np.errstate(all="ignore"):
-            return rows[..., self.free] - rows[..., self.pivots] @ self.weights[:, self.free]
-
-    def spectrum(self, points: Floats, values: Values) -> Complexes:
-        return eigenvalues(self.reduced_jacobian(self.linearised(points, values)[1]))
+            return rows[..., self.free] - rows[..., self.pivots] @ self.pivot_shares(slopes)
 
     def refine(self, points: Floats, values: Values, steps: int = 12, scale: Floats | None = None) -> Floats:
         """The points after Newton's method. A state whose `scale` (by default, its size) is 0 does not move."""
@@ -131,7 +167,6 @@ class EquilibriumSystem:
 
 def autonomous_system(model: Model, varying: Sequence[str] = ()) -> EquilibriumSystem:
     """The model's own system. One that depends on time is refused."""
-    require_support(model.spec, "the search for equilibria")
     nodes = prepared(model, model.spec.equations.values(), varying, zeros=(), as_written=False)
     if timed := time_inputs(model, nodes):
         raise InputError(
@@ -139,4 +174,46 @@ def autonomous_system(model: Model, varying: Sequence[str] = ()) -> EquilibriumS
             "forcing constant, for instance with a seasonal amplitude of 0.",
             model.spec.place,
         )
-    return EquilibriumSystem.of(model, dict(zip(model.spec.states, nodes, strict=True)), varying)
+    system = EquilibriumSystem.of(model, dict(zip(model.spec.states, nodes, strict=True)), varying)
+    for name, event in active_events(model, varying).items():
+        if (
+            event.every is not None
+            and not stops(event)
+            and not event.changes.keys().isdisjoint(system.states)
+        ):
+            raise InputError(
+                "with timed events that repeat for ever there are no equilibria. Give this one an end with `until`, "
+                "or use a copy of the model without it.",
+                model.spec.place,
+                f"[events] {name}",
+            )
+    _check_totals(system)
+    return system
+
+
+def _check_totals(system: EquilibriumSystem) -> None:
+    """Refuse a total that the rates would conserve, but the derivative does not."""
+    spec, step = system.model.spec, "the search for equilibria"
+    if not (spec.derivative.has_memory or spec.fractal):
+        return
+    values = system.values | {name: system.values[name] * (1 - 1e-9) for name in system.varying}
+    orders = np.broadcast_to(system.stability.orders(values), len(system.states))
+    if system.has_transit and ((orders < 1).any() or system.stability.doubt(values)):
+        raise refusal(spec, step, "delays", "inside a conserved total of a fractional model")
+    if any(np.ptp(orders[row != 0]) > 0 for row in system.weights):
+        raise refusal(spec, step, "an order for each state", "within a total that the rates conserve")
+
+
+def event_caveats(system: EquilibriumSystem) -> tuple[Caveat, ...]:
+    """For each event that the system's equilibria leave out, the states in which its effect would last."""
+    model, states, varying = system.model, system.states, system.varying
+    return tuple(
+        Caveat(
+            "equilibria.event",
+            event=name,
+            stops=stops(event),
+            lasting=changed_totals(model, event.changes, states, system.weights, varying),
+        )
+        for name, event in active_events(model, varying).items()
+        if not event.changes.keys().isdisjoint(states)
+    )

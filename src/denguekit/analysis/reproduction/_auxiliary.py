@@ -4,7 +4,10 @@ import dataclasses
 from collections.abc import Collection, Mapping, Sequence
 
 from ...expressions import Expr, substitute, symbol
-from ...model import ORDINARY, Model, ModelSpec, derive_model, initial, state_of
+from ...model import ORDINARY, Event, Model, ModelSpec, derive_model, initial, state_of
+
+# A mapping in a form that can be a cache's key.
+Entries = tuple[tuple[str, Expr], ...]
 
 
 def held(name: str) -> str:
@@ -13,29 +16,48 @@ def held(name: str) -> str:
 
 
 def auxiliary_model(
-    model: Model, equations: Mapping[str, Expr], signed: Collection[str], parameters: Sequence[str] = ()
+    model: Model,
+    equations: Mapping[str, Expr],
+    signed: Collection[str],
+    parameters: Sequence[str] = (),
+    events: Mapping[str, Event] | None = None,
 ) -> Model:
-    """An ordinary model with these equations, and the model's values and series. Whatever is new starts at 0."""
+    """An ordinary model with these equations and events, and the model's values and series.
+
+    Whatever is new starts at 0, and a delayed state's past is its initial value.
+    """
     values = {held(name): value for name, value in model.inputs.resolve().items()}
     values |= dict.fromkeys(map(initial, equations), 0.0)
-    options = tuple(equations.items()), frozenset(signed), tuple(parameters)
+    jumps = tuple((n, tuple(e.changes.items()), tuple(e.parts.items())) for n, e in (events or {}).items())
+    options = tuple(equations.items()), frozenset(signed), tuple(parameters), jumps
     return derive_model(model, _auxiliary, *options, values=values)
 
 
 def _auxiliary(
-    spec: ModelSpec, equations: tuple[tuple[str, Expr], ...], signed: frozenset[str], added: tuple[str, ...]
+    spec: ModelSpec,
+    equations: Entries,
+    signed: frozenset[str],
+    added: tuple[str, ...],
+    jumps: tuple[tuple[str, Entries, Entries], ...],
 ) -> ModelSpec:
     starts = {initial(state): symbol(held(initial(state))) for state in spec.states}
-    states, rates = zip(*equations, strict=True)
-    parameters = (*spec.parameters, *map(held, starts), *added)
+
+    def renamed(entries: Entries) -> dict[str, Expr]:
+        return dict(zip(dict(entries), substitute(dict(entries).values(), starts), strict=True))
+
     ordinary = dataclasses.replace(
         spec,
-        parameters=parameters,
+        parameters=(*spec.parameters, *map(held, starts), *added),
         starts={},
         valid={},
+        past={},
         derivative=ORDINARY,
         order=None,
         own_orders={},
         fractal=None,
     )
-    return ordinary.with_equations(dict(zip(states, substitute(rates, starts), strict=True)), signed=signed)
+    events = {
+        name: Event(renamed(changes), line=spec.events[name].line, **renamed(parts))
+        for name, changes, parts in jumps
+    }
+    return ordinary.with_equations(renamed(equations), signed=signed, events=events)

@@ -13,7 +13,7 @@ import numpy as np
 from ..._arrays import Floats, Integers, Samples
 from ...errors import InputError
 from ...expressions import Values
-from ...numerics import NewtonIterate, is_stable, newton
+from ...numerics import NewtonIterate, newton
 from ._closed_form import ITERATIONS, ClosedFormEvaluator, NoClosedForm
 from ._linearisation import DiseaseFreeLinearisation
 from ._mismatch import Mismatch, steady_mismatches
@@ -58,7 +58,8 @@ class _DenseR0:
         good = (
             system.is_equilibrium(points, values)
             & system.is_feasible(points)
-            & is_stable(system.spectrum(points, values), angle=system.stable_angle(values))
+            & (system.stability.signs(points, values) < 0)
+            & ~self.linearisation.triggered(points, values).any(axis=-1)
             & ~matrices.has_wrong_signs()
             & matrices.infections_end()
         )

@@ -151,7 +151,8 @@ class ClosedFormEvaluator:
     def __init__(self, ngm: NextGenerationMatrix) -> None:
         system = ngm.linearisation.disease_free
         self.states, residual = system.states, np.array(system.residual, object)
-        if len(self.states) > _MAX_UNINFECTED:
+        # The tests of stability are for one order and no delay.
+        if len(self.states) > _MAX_UNINFECTED or not system.stability.is_plain or ngm.linearisation.triggers:
             raise NoClosedForm
         closed, slopes = ClosedFormR0(ngm.linearisation), _jacobian(system.residual, self.states)
         order = _pivot_order(system.linearised(ngm.point, ngm.values)[1])

@@ -18,10 +18,14 @@ from ...expressions import (
     quotient_of,
     substitute,
     symbol,
+    tangent,
     walk,
 )
+from ...model import Model
 from ...solve import Solution
-from ._linearisation import InfectionMatrices, first_order_part, without_importation
+from ..equilibria import active_events, jumps_of, vanishing
+from ._flows import first_order_part, linear_flows, without_importation
+from ._matrices import InfectionMatrices
 
 
 def _per_capita(roots: Sequence[Expr], infected: Sequence[str]) -> list[Expr]:
@@ -54,12 +58,23 @@ def _per_capita(roots: Sequence[Expr], infected: Sequence[str]) -> list[Expr]:
     return [part or scaled(root) for root, part in zip(roots, fold(roots, visit), strict=True)]
 
 
+def _removing_events(model: Model, infected: Sequence[str]) -> list[str]:
+    """The events that change the infected in proportion to their number, which no rate of a moment shows."""
+    marked = {state: symbol(f"d {state}") for state in infected}
+    return [
+        name
+        for name, event in active_events(model, ()).items()
+        if not vanishing(model, tangent(jumps_of(event.changes, infected), marked), ()).all()
+    ]
+
+
 def effective_numbers(run: Solution) -> WithFindings[Floats]:
     """The spectral radius of F V^-1 with the rates of each moment of a run, or NaN where it is undefined."""
     model, times = run.model, run.times
     rates, new = without_importation(model)
     infected = list(new)
-    forms = _per_capita([*new.values(), *(rates[state] for state in infected)], infected)
+    gains, losses = linear_flows(model, (), rates, new, _per_capita, "d ")
+    forms = gains + losses
     states = [name for name in names_in(forms) if name in rates]
     if missing := [state for state in states if state not in run.outputs]:
         problem = f"the run lacks {listing(missing)}. Simulate with every state as output."
@@ -74,9 +89,9 @@ def effective_numbers(run: Solution) -> WithFindings[Floats]:
     for first in range(0, len(times), size):
         rows = slice(first, first + size)
         both = slopes(fixed | {name: column[rows] for name, column in along.items()}, times[rows].shape)[1]
-        F, net = np.split(both, 2, axis=1)
-        matrices = InfectionMatrices(F, F - net)
+        matrices = InfectionMatrices(*np.split(both, 2, axis=1))
         results[rows] = np.where(matrices.infections_end(), matrices.reproduction_number(), np.nan)
-    if not len(gaps := times[np.isnan(results)]):
-        return WithFindings(results)
-    return WithFindings(results, (Caveat("r0.effective_undefined", count=len(gaps), first=float(gaps[0])),))
+    findings = [Caveat("r0.effective_events", event=name) for name in _removing_events(model, infected)]
+    if len(gaps := times[np.isnan(results)]):
+        findings.append(Caveat("r0.effective_undefined", count=len(gaps), first=float(gaps[0])))
+    return WithFindings(results, tuple(findings))

@@ -1,5 +1,6 @@
 """A model near the absence of infection: its disease-free system, F and V, and the conditions on them."""
 
+import dataclasses
 import itertools
 from collections.abc import Mapping, Sequence
 from functools import cached_property
@@ -9,6 +10,7 @@ import numpy as np
 
 from ..._arrays import Booleans, Floats
 from ..._checks import listing
+from ..._findings import Caveat
 from ...errors import InputError
 from ...expressions import (
     ZERO,
@@ -19,15 +21,28 @@ from ...expressions import (
     jumps_in,
     magnitudes,
     names_in,
-    replace,
     substitute,
     symbol,
     tangent,
 )
-from ...model import Model, require_support
-from ...numerics import eigenvalues, is_stable, leading_to, solve, spectral_radius
+from ...model import Event, Model
+from ...numerics import leading_to
 from .. import equilibria
-from ..equilibria import ConservationLaws, EquilibriumSystem, random_states, time_inputs, weighted_sum
+from ..equilibria import (
+    ConservationLaws,
+    EquilibriumSystem,
+    changed_totals,
+    delays_in,
+    jumps_of,
+    random_states,
+    time_inputs,
+    weighted_sum,
+    with_named_past,
+    without_lags,
+)
+from ._flows import first_order_part, linear_flows, without_importation
+from ._matrices import InfectionMatrices
+from ._pulses import acting_on, sorted_events, used_by
 
 
 class StateRoles(NamedTuple):
@@ -35,93 +50,6 @@ class StateRoles(NamedTuple):
 
     susceptible: Booleans  # they raise new infections, and are not infected
     after_infection: Booleans  # they are infected, or are reached only through infection
-
-
-def without_importation(
-    model: Model, varying: Sequence[str] = (), as_written: bool = False
-) -> tuple[dict[str, Expr], dict[str, Expr]]:
-    """The equations and the new infections, with no infection from outside."""
-    spec = model.spec
-    require_support(spec, "R0")
-    if not spec.new_infections:
-        raise InputError(
-            "there is no [new_infections] table, which R0 needs. List every infected state there with the rate "
-            'at which new infections enter it, such as I = "beta * S * I / N", or "0".',
-            spec.place,
-        )
-    written = [*spec.equations.values(), *spec.new_infections.values()]
-    roots = equilibria.prepared(model, written, varying, spec.importation, as_written)
-    rates, new = roots[: len(spec.states)], roots[len(spec.states) :]
-    return dict(zip(spec.states, rates, strict=True)), dict(zip(spec.new_infections, new, strict=True))
-
-
-def first_order_part(roots: Sequence[Expr], infected: Sequence[str]) -> list[Expr]:
-    """The part of each expression that is of first order in the infected states."""
-    changes = tangent(roots, {state: symbol(f"d {state}") for state in infected})
-    # At a kink, such as that of max(0, I), the slope that counts is on the side of some infection.
-    steps = jumps_in(changes, infected)
-    sides = substitute(steps, dict.fromkeys(infected, 1e-150))
-    changes = replace(changes, dict(zip(steps, sides, strict=True)))
-    return substitute(changes, dict.fromkeys(infected, ZERO) | {f"d {s}": symbol(s) for s in infected})
-
-
-class InfectionMatrices(NamedTuple):
-    """F and V as numbers, one pair or a stack of them, and van den Driessche and Watmough's conditions on them."""
-
-    F: Floats
-    V: Floats
-
-    def reproduction_number(self) -> Floats:
-        return spectral_radius(solve(self.V, self.F))
-
-    def longest_stage(self) -> Floats:
-        """The mean time in the infected stage that is slowest to empty."""
-        return np.asarray(1 / eigenvalues(self.V).real.min(axis=-1))
-
-    def infections_end(self) -> Booleans:
-        """Condition A5: with no new infections, the infected die out."""
-        return is_stable(eigenvalues(-self.V))
-
-    def _faults(self) -> tuple[Booleans, Booleans, Booleans]:
-        """The entries that are not finite, those where F is negative, and those off V's diagonal that are positive."""
-        F, V = self
-        rounding = 1e-12 * np.maximum(np.abs(F), np.abs(V)).max(axis=-2, keepdims=True)
-        return ~np.isfinite(F + V), -rounding > F, (rounding < V) & ~np.eye(F.shape[-1], dtype=bool)
-
-    def has_wrong_signs(self) -> Booleans:
-        """Which pairs have a `sign_error`."""
-        F, V = self
-        # Nearly always no entry is wrong even by rounding, which is much quicker to see.
-        if ((F >= 0) & ((V <= 0) | np.eye(F.shape[-1], dtype=bool)) & np.isfinite(F + V)).all():
-            return np.zeros(F.shape[:-2], bool)
-        return np.asarray(np.any(self._faults(), axis=(0, -1, -2)))
-
-    def sign_error(self, place: str, infected: Sequence[str]) -> InputError | None:
-        """The first breach of conditions A1 and A2, if there is one."""
-        infinite, negative, positive = self._faults()
-        if not len(entries := np.argwhere([infinite, negative, positive])):
-            return None
-        row, column = (infected[index] for index in entries[0, -2:])
-        if infinite.any():
-            return InputError(
-                f"the rate has no finite derivative in {column} at the disease-free state, so R0 is undefined. "
-                "Look for a division by a total that is 0, or a power below 1.",
-                place,
-                row,
-            )
-        if negative.any():
-            problem = (
-                f"new infections are negative (their derivative in {column} is {self.F[negative][0]:.4g}), against "
-                "van den Driessche and Watmough's condition A1. Give only the rate at which they arrive, and check "
-                "the parameters' signs."
-            )
-        else:
-            problem = (
-                f"the equation less its new infections falls with {column} (at the rate {self.V[positive][0]:.4g}), "
-                "so an empty state would be drained, against van den Driessche and Watmough's condition A2. Give the "
-                "same term as in [equations]."
-            )
-        return InputError(problem, place, f"[new_infections] {row}")
 
 
 class DiseaseFreeLinearisation:
@@ -133,19 +61,34 @@ class DiseaseFreeLinearisation:
 
     def __init__(self, model: Model, varying: Sequence[str] = (), as_written: bool = False) -> None:
         self.model, self.varying, self.place = model, tuple(varying), model.spec.place
-        rates, self._incidence = without_importation(model, varying, as_written)
-        self.infected = list(self._incidence)
-        self.full = EquilibriumSystem.of(model, rates, varying)
-        self.time_inputs = time_inputs(model, [*self.full.rates.values(), *self._incidence.values()])
+        self._dynamics, incidence = without_importation(model, varying, as_written)
+        rates, self._incidence = (
+            dict(zip(nodes, without_lags(model, nodes.values()), strict=True))
+            for nodes in (self._dynamics, incidence)
+        )
+        self.infected = list(incidence)
+        self._events = sorted_events(model, varying, self.infected)
+        self.full = EquilibriumSystem.of(model, rates, varying, used_by(self._events.recurring.values()))
+        self._recurring = acting_on(self._events.recurring, self.full.states)
+        roots = [*(self._dynamics[state] for state in self.full.states), *incidence.values()]
+        roots += [node for event in self._recurring.values() for node in event.expressions]
+        self.time_inputs, self.delays = (
+            time_inputs(model, roots),
+            delays_in(roots) if model.spec.delays else [],
+        )
+        self.is_periodic = bool(self.time_inputs) or any(event.every for event in self._recurring.values())
         self.values, self.starts = self.full.values, equilibria.initial_expressions(model, varying)
         self._absent = dict.fromkeys(self.infected, 0.0)
         self._check_invariant()
-        outflows = [self._incidence[state] - rates[state] for state in self.infected]
-        first_order = first_order_part([*self._incidence.values(), *outflows], self.infected)
-        self.new_infections, self.transitions = first_order[: len(outflows)], first_order[len(outflows) :]
+        self.new_infections, self.transitions = linear_flows(
+            model, varying, self._dynamics, incidence, first_order_part
+        )
+        self.pulses = self._linear_pulses() if self.is_periodic else {}
         self.disease_free = self._disease_free_system()
         # With no births and no loss of immunity, the disease-free states form a continuum.
-        self.degenerate = len(self.disease_free.weights) > len(self.full.weights)
+        self.degenerate = (
+            len(self.disease_free.weights) > self.full.weights[:, ~self.full.infected].any(axis=1).sum()
+        )
 
     def _random_values(self, count: int) -> dict[str, Floats]:
         """Values at random states and times."""
@@ -173,17 +116,86 @@ class DiseaseFreeLinearisation:
     def _disease_free_system(self) -> EquilibriumSystem:
         full = self.full
         states = [state for state in full.states if state not in self._incidence]
-        nodes = substitute([full.rates[state] for state in states], self._absent)
+        nodes = substitute([self._dynamics[state] for state in states], self._absent)
         rates = dict(zip(states, nodes, strict=True))
-        weights = ConservationLaws(self.model, rates, self.varying).weights(states)
-        inherited = full.weights[:, np.isin(full.states, states)]
-        totals = []
+        if self.pulses:
+            # A count of doses would never return to where it was.
+            used = {
+                *names_in([*nodes, *self.new_infections, *self.transitions]),
+                *used_by(self.pulses.values()),
+            }
+            rates = {state: rate for state, rate in rates.items() if state in used}
+            states = list(rates)
+            self.pulses = acting_on(self.pulses, [*states, *self.infected], keep_empty=True)
+        jumps = [jumps_of(event.changes, states) for event in self.pulses.values()]
+        weights = ConservationLaws(self.model, rates, self.varying, jumps).weights(states)
+        conserved, amounts = self._totals
+        inherited, totals = conserved[:, np.isin(full.states, states)], []
         for row, shares in zip(weights, np.linalg.lstsq(inherited.T, weights.T)[0].T.round(12), strict=True):
             if np.allclose(shares @ inherited, row, rtol=1e-9, atol=1e-11):
-                totals.append(weighted_sum(shares, full.totals))
+                totals.append(weighted_sum(shares, amounts))
             else:
                 totals.append(weighted_sum(row, [self.naive[state] for state in states]))
-        return EquilibriumSystem(self.model, rates, weights, totals)
+        return EquilibriumSystem(self.model, rates, weights, totals, self.varying)
+
+    def _linear_pulses(self) -> dict[str, Event]:
+        """The events that recur, with the infected states' new values to first order and the others' without them."""
+        pulses = {}
+        for name, event in self._recurring.items():
+            nodes = list(event.changes.values())
+            forms = zip(first_order_part(nodes, self.infected), substitute(nodes, self._absent), strict=True)
+            changes = {
+                state: linear if state in self._incidence else plain
+                for state, (linear, plain) in zip(event.changes, forms, strict=True)
+            }
+            pulses[name] = dataclasses.replace(event, changes=changes)
+        return pulses
+
+    @cached_property
+    def _totals(self) -> tuple[Floats, list[Expr]]:
+        """The conserved sums and their amounts. A sum that holds everyone at all times goes before its parts."""
+        full = self.full
+        if not (self.delays and len(full.weights)):
+            return full.weights, full.totals
+        rates, pasts = with_named_past([self._dynamics[state] for state in full.states])
+        by_state = dict(zip(full.states, rates, strict=True))
+        whole = ConservationLaws(self.model, by_state, self.varying, pasts=list(pasts)).weights(full.states)
+        weights = np.vstack([whole, full.weights[~full.weights[:, whole.any(axis=0)].any(axis=1)]])
+        return weights, [weighted_sum(row, [self.starts[state] for state in full.states]) for row in weights]
+
+    @cached_property
+    def with_delays(self) -> EquilibriumSystem:
+        """The `full` system with its delays."""
+        full = self.full
+        if not self.delays:
+            return full
+        rates = {state: self._dynamics[state] for state in full.states}
+        return EquilibriumSystem(self.model, rates, full.weights, full.totals, self.varying)
+
+    @cached_property
+    def triggers(self) -> dict[str, Expr]:
+        """The conditions of events that must not hold at a steady disease-free state, or runs would be kept from it."""
+        events = {} if self.is_periodic else self._recurring
+        return {name: event.parts["when"] for name, event in events.items()}
+
+    def triggered(self, points: Floats, values: Values) -> Booleans:
+        """Along the last axis, whether each of the `triggers` holds at disease-free states."""
+        held = Tape(list(self.triggers.values()))(self.disease_free.at(points, values), points.shape[:-1])
+        return np.asarray(held != 0)
+
+    @cached_property
+    def findings(self) -> tuple[Caveat, ...]:
+        """The events that R0 leaves out, and why."""
+        events, system = self._events, self.disease_free
+        reasons = dict.fromkeys([*events.dormant, *self.triggers], "dormant")
+        reasons |= dict.fromkeys(events.importing, "imports") | dict.fromkeys(events.stopping, "stops")
+        caveats = []
+        for name, why in reasons.items():
+            changes = events.stopping[name].changes if why == "stops" else {}
+            changes = dict(zip(changes, substitute(changes.values(), self._absent), strict=True))
+            lasting = changed_totals(self.model, changes, system.states, system.weights, self.varying)
+            caveats.append(Caveat("r0.event", event=name, why=why, lasting=lasting))
+        return tuple(caveats)
 
     @cached_property
     def naive(self) -> Mapping[str, Expr]:
@@ -191,8 +203,8 @@ class DiseaseFreeLinearisation:
         full = self.full
         emptied = set(itertools.compress(full.states, self.roles.after_infection))
         state = {name: ZERO if name in emptied else self.starts[name] for name in full.states}
-        may_take = (np.count_nonzero(full.weights, axis=0) == 1) & ~self.roles.after_infection
-        for row, amount in zip(full.weights, full.totals, strict=True):
+        may_take = (np.count_nonzero(self._totals[0], axis=0) == 1) & ~self.roles.after_infection
+        for row, amount in zip(*self._totals, strict=True):
             takers = (row > 0) & may_take
             nodes = list(state.values())
             room, held = amount - weighted_sum(row * ~takers, nodes), weighted_sum(row * takers, nodes)
@@ -244,21 +256,30 @@ class DiseaseFreeLinearisation:
         """Whether the disease-free Jacobian is the same everywhere, so that one step of Newton's method is exact."""
         system = self.disease_free
         slopes = tangent(system.residual, {state: symbol(f"d {state}") for state in system.states})
+        for event in self.pulses.values():
+            jumps = jumps_of(event.changes, system.states)
+            slopes += tangent(jumps, {state: symbol(f"d {state}") for state in system.states})
+            slopes += [*jumps_in(jumps, system.states), event.when or ZERO]
         return system.rates.keys().isdisjoint(names_in(slopes))
 
     def time_error(self, consequence: str) -> InputError:
         """A refusal on the ground that the model depends on time."""
-        problem = f"the equations depend on time (through {listing(self.time_inputs)}), {consequence}"
-        return InputError(problem, self.place)
+        if self.time_inputs:
+            subject = "the equations or the events" if self.pulses else "the equations"
+            problem = f"{subject} depend on time (through {listing(self.time_inputs)}), {consequence}"
+            return InputError(problem, self.place)
+        repeated = listing(name for name, event in self.pulses.items() if event.every)
+        return InputError(f"there are timed events that repeat ({repeated}), {consequence}", self.place)
 
     @property
     def rates(self) -> list[Expr]:
-        """Every rate that bears on R0."""
-        return [*self.disease_free.rates.values(), *self.new_infections, *self.transitions]
+        """Every expression that bears on R0."""
+        of_pulses = [node for event in self.pulses.values() for node in event.expressions]
+        return [*self.disease_free.rates.values(), *self.new_infections, *self.transitions, *of_pulses]
 
     def r0_dependencies(self) -> set[str]:
         """The names on which R0 can depend."""
-        return set(names_in(self.rates + self.disease_free.totals))
+        return set(names_in(self.rates + self.disease_free.totals + self.disease_free.transit))
 
     def full_state(self, point: Floats) -> Floats:
         """A disease-free state as a state of the full system."""

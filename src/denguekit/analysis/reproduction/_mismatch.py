@@ -76,7 +76,7 @@ def mismatches(
         low &= _understates(r0, lasting) | (r0 < np.minimum(least / 10, 0.99))
         high &= _overstates(linearisation, r0, lasting)
         gaps = np.nan_to_num(np.abs(actual - points) / (np.abs(actual) + np.abs(points)))
-    periodic = bool(linearisation.time_inputs)
+    periodic = linearisation.is_periodic
     for row in np.flatnonzero(low | high).tolist():
         ranked = np.argsort(-(gaps[row] + (gaps[row] > 0.1) * susceptible), kind="stable")
         named = sorted(k for k in ranked[:4] if gaps[row, k] > 0.1 * gaps[row].max())

@@ -6,16 +6,18 @@ nothing overflows or underflows, and a population that is small is never taken f
 """
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from ..._arrays import Floats
 from ...expressions import ZERO, Expr, apply, names_in, substitute, symbol, total
+from ...model import Event
 from ...numerics import strong_components
 from ..equilibria import siphons
 from ._auxiliary import auxiliary_model
 from ._linearisation import DiseaseFreeLinearisation
+from ._schedule import PACE, timing_symbols
 
 SHARE = "1 / R0"
 # Below this logarithm of its size a population's equations are linear, and are evaluated at it.
@@ -31,11 +33,28 @@ def _in_shares(states: Sequence[str], rates: Sequence[Expr], growth: str) -> dic
     return {x.name: rate - relative * x for x, rate in zip(shares, rates, strict=True)} | {growth: relative}
 
 
+def _jump_in_shares(states: Sequence[str], new: Mapping[str, Expr], growth: str) -> dict[str, Expr]:
+    """The shares and the logarithm after a pulse, from the `new` values of some states divided by the sum."""
+    if not new:
+        return {}
+    # A pulse that leaves nobody must not make the shares 0 / 0.
+    after = [new.get(state, symbol(state)) + 1e-300 for state in states]
+    size = total(after)
+    factor = size / (total(map(symbol, states)) + 1e-300)
+    shares = {state: value / size for state, value in zip(states, after, strict=True)}
+    return shares | {growth: symbol(growth) + apply("log", factor)}
+
+
+def _new_values(pulses: Mapping[str, Event], state: str) -> list[Expr]:
+    return [event.changes[state] for event in pulses.values() if state in event.changes]
+
+
 class Monodromy:
     """The disease-free states and the linearised infection, with new infections multiplied by `SHARE`.
 
     A disease-free state is held as coordinates: the states, with shares in place of the members of `populations`,
-    and then the logarithm of each population's size. `cycles` are the separate cycles of infection.
+    and then the logarithm of each population's size. `cycles` are the separate cycles of infection. A pulse's effect
+    on the infected counts among their transitions.
     """
 
     def __init__(self, linearisation: DiseaseFreeLinearisation) -> None:
@@ -45,7 +64,9 @@ class Monodromy:
         unbound = list(itertools.compress(system.states, ~system.signed & ~system.weights.any(axis=0)))
         moving = {*linearisation.varying, *linearisation.time_inputs}
         zeros = [name for name, value in linearisation.values.items() if value == 0 and name not in moving]
-        populations = [] if self.affine else siphons(system.rates, unbound, zeros)
+        pulses = linearisation.pulses
+        inflows = {x: total([rate, *_new_values(pulses, x)]) for x, rate in system.rates.items()}
+        populations = [] if self.affine else siphons(inflows, unbound, zeros)
         self.populations = [[system.states.index(state) for state in members] for members in populations]
         self.levels = [f"log size {k}" for k in range(len(populations))]
         self.changes = [f"log change {k}" for k in range(len(populations))]
@@ -58,21 +79,46 @@ class Monodromy:
             for state in members
         }
         equations = dict(zip(system.states, substitute(system.rates.values(), true), strict=True))
+        jumps = {
+            name: {x: substitute([new], true)[0] for x, new in event.changes.items()}
+            for name, event in pulses.items()
+        }
         for members, size, change in zip(populations, sizes, self.changes, strict=True):
             own = true | {state: symbol(state) * size for state in members}
             rates = substitute([system.rates[state] for state in members], own)
             equations |= _in_shares(members, [rate / size for rate in rates], change)
+            for name, event in pulses.items():
+                new = {
+                    x: substitute([event.changes[x]], own)[0] / size for x in members if x in event.changes
+                }
+                jumps[name] |= _jump_in_shares(members, new, change)
 
         pairs = zip(linearisation.new_infections, linearisation.transitions, strict=True)
         rates = substitute([symbol(SHARE) * gain - loss for gain, loss in pairs], true)
-        self.cycles = strong_components(np.array([np.isin(infected, names_in([rate])) for rate in rates]))
+        sources = (names_in([rate, *_new_values(pulses, x)]) for x, rate in zip(infected, rates, strict=True))
+        self.cycles = strong_components(np.array([np.isin(infected, names) for names in sources]))
         self.growths = [f"log growth {k}" for k in range(len(self.cycles))]
         for cycle, growth in zip(self.cycles, self.growths, strict=True):
             others = {state: ZERO for k, state in enumerate(infected) if k not in cycle}
             within = substitute([rates[k] for k in cycle], others)
-            equations |= _in_shares([infected[k] for k in cycle], within, growth)
+            members = [infected[k] for k in cycle]
+            equations |= _in_shares(members, within, growth)
+            for changes in jumps.values():
+                new = {x: substitute([changes[x]], others)[0] for x in members if x in changes}
+                changes.update(_jump_in_shares(members, new, growth))
+        events, added = {}, [*self.levels, SHARE]
+        for name, event in pulses.items():
+            times = timing_symbols(name) if event.every else {}
+            condition = {"when": substitute([event.when], true)[0]} if event.when else {}
+            events[name] = Event(jumps[name], line=event.line, **times, **condition)
+            added += [node.name for node in times.values()]
+        if not linearisation.time_inputs:
+            equations = {state: symbol(PACE) * rate for state, rate in equations.items()}
+            added.append(PACE)
         signed = [*self.changes, *self.growths]
-        self.model = auxiliary_model(linearisation.model, equations, signed, [*self.levels, SHARE])
+        self.model = auxiliary_model(
+            linearisation.model, equations, signed, added, {n: e for n, e in events.items() if e.changes}
+        )
 
     def coordinates(self, states: Floats) -> Floats:
         """Those of each row of states, with a trace of each population that it lacks, so that this can grow."""

@@ -1,5 +1,6 @@
 """The next-generation matrix of a model that does not depend on time, at its disease-free state."""
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -90,6 +91,14 @@ def next_generation_matrix(
     """
     values = linearisation.values if values is None else values
     point, candidates, multistable = _disease_free_state(linearisation, values, needs_candidates)
+    for name in itertools.compress(linearisation.triggers, linearisation.triggered(point, values)):
+        raise InputError(
+            "its condition holds at the disease-free state, so it may keep runs from settling there, and R0 does not "
+            "work with such events on a condition. Give it times with `every`, or use the effective reproduction "
+            "number along a run.",
+            linearisation.place,
+            f"[events] {name}",
+        )
     F, V = matrices = linearisation.matrices(point, values)
     if error := matrices.sign_error(linearisation.place, linearisation.infected):
         raise error
@@ -107,10 +116,11 @@ def next_generation_matrix(
 
 def constant_matrix(model: Model, wanted: str) -> NextGenerationMatrix:
     """The matrix, for the sake of something `wanted` that a model that depends on time does not have."""
-    if (linearisation := DiseaseFreeLinearisation(model)).time_inputs:
-        raise linearisation.time_error(
-            f"so there is no {wanted}. Make the forcing constant, for instance with a seasonal amplitude of 0."
-        )
+    if (linearisation := DiseaseFreeLinearisation(model)).is_periodic:
+        remedy = "Make the forcing constant, for instance with a seasonal amplitude of 0."
+        if not linearisation.time_inputs:
+            remedy = "Use r0 for the number, or replace them by steady rates."
+        raise linearisation.time_error(f"so there is no {wanted}. {remedy}")
     return next_generation_matrix(linearisation, needs_candidates=False)
 
 
@@ -155,10 +165,11 @@ def _disease_free_state(
             place,
         )
     growth = min(state.eigenvalues[0].real for state in candidates)
+    delays = " with these delays" if system.has_delays else ""
     raise InputError(
-        "no disease-free state is stable in the absence of infection (the best has an eigenvalue with real part "
-        f"{growth:.4g}), against van den Driessche and Watmough's condition A5. Check that births and deaths can "
-        "balance.",
+        f"no disease-free state is stable in the absence of infection{delays} (the best has an eigenvalue with "
+        f"real part {growth:.4g}), against van den Driessche and Watmough's condition A5. Check that births and deaths "
+        "can balance.",
         place,
     )
 
@@ -203,7 +214,7 @@ def _uninfected_runs(
     starts = np.where(starts == 0, 1e-9 * system.typical, starts * (1 + 1e-9))
     samples = {held(n): np.broadcast_to(x, count) for n, x in values.items() if n not in source.inputs.series}
     samples |= columns([initial(state) for state in system.states], starts)
-    return auxiliary_model(source, system.rates, ()), samples
+    return auxiliary_model(source, system.dynamics, ()), samples
 
 
 def disease_free_limits(

@@ -10,13 +10,15 @@ import numpy as np
 
 from ..._arrays import Booleans, Floats, Integers, Samples
 from ...errors import InputError, SolverError
-from ...expressions import Tape, dependents, evaluate, magnitudes
+from ...expressions import Tape, dependents, magnitudes
 from ...numerics import bracketed_roots
 from ..equilibria import random_states
 from ._cycle import RTOL, PeriodMap, disease_free_cycle
-from ._linearisation import DiseaseFreeLinearisation, InfectionMatrices
+from ._linearisation import DiseaseFreeLinearisation
+from ._matrices import InfectionMatrices
 from ._mismatch import GENERATIONS, Mismatch, mismatches
 from ._monodromy import Monodromy
+from ._schedule import PACE, schedule_of
 
 _PHASES = 24
 _MAX_EDGES = 100
@@ -29,7 +31,7 @@ class PeriodicBatch:
 
     def __init__(self, linearisation: DiseaseFreeLinearisation, samples: Samples, count: int) -> None:
         model = linearisation.model
-        if model.spec.period is None:
+        if model.spec.period is None and linearisation.time_inputs:
             raise linearisation.time_error(
                 "so R0 is undefined. If they repeat, say so at the top of the file, as period = 365. Otherwise use "
                 "the effective reproduction number along a run."
@@ -39,23 +41,29 @@ class PeriodicBatch:
             order = f"the order {model.order}" if isinstance(model.order, str) else "every order"
             raise linearisation.time_error(
                 f"and a fractional model has no monodromy, so R0 is undefined. Set {order} to 1, "
-                "or make the forcing constant."
+                f"or {'make the forcing constant' if linearisation.time_inputs else 'use steady rates'}."
             )
-        self.linearisation, self.samples = linearisation, samples
-        self.failures: dict[int, Exception] = {}
-        [period] = evaluate([model.spec.period], {**linearisation.values, **samples})
-        self._periods = np.broadcast_to(period, count)
+        if model.fractal is not None and (model.fractal < 1 or is_varied):
+            raise linearisation.time_error(
+                "and with a fractal dimension the rates do not repeat, so R0 is undefined. Set it to 1."
+            )
+        if linearisation.delays:
+            state = linearisation.delays[0].args[0].name
+            raise linearisation.time_error(
+                f"and the periodic R0 does not work with delays, such as {state}(t - ...). Use the effective "
+                "reproduction number along a run, or a chain of stages for each delay."
+            )
+        self.linearisation, self.schedule = linearisation, schedule_of(linearisation, samples, count)
+        self.samples, self.failures = {**samples, **self.schedule.columns}, self.schedule.failures
         self._parts: list[tuple[Integers, _SamePeriod]] = []
 
     def solve(self) -> Floats:
         """R0 for each sample, or NaN where it is undefined."""
-        monodromy, results = Monodromy(self.linearisation), np.full(len(self._periods), np.nan)
+        monodromy, lengths = Monodromy(self.linearisation), self.schedule.lengths
+        results = np.full(len(lengths), np.nan)
         size = max(40_000 // len(monodromy.model.spec.states) ** 2, 1)
-        for period in np.unique(self._periods):
-            same = np.flatnonzero(self._periods == period)
-            if not period > 0:
-                self.failures[int(same[0])] = InputError(f"the period is {period:g}. Give one above 0.")
-                continue
+        for period in np.unique(lengths[np.isfinite(lengths)]):
+            same = np.flatnonzero(lengths == period)
             for rows in np.split(same, range(size, len(same), size)):
                 chosen = {name: column[rows] for name, column in self.samples.items()}
                 part = _SamePeriod(PeriodMap(monodromy, float(period), chosen, len(rows)))
@@ -112,6 +120,8 @@ class _SamePeriod:
         system, roots, flow = self.linearisation.full, self.linearisation.rates, self.flow
         timed = dependents(roots, self.linearisation.time_inputs)
         roots = [root for root in roots if root in timed]
+        if not roots:
+            return
         tape, point = Tape(roots + magnitudes(roots)), random_states(system.start, 1)[0]
 
         def rates(cycles: int) -> list[Floats]:
@@ -186,7 +196,8 @@ class _SamePeriod:
             return np.asarray(r0 + change * np.where(averaged > np.maximum(r0, 1e-6), r0 / averaged, 1))
 
         def later(states: Floats) -> Floats:
-            periods = np.nan_to_num(GENERATIONS * np.median(mean.longest_stage()) / flow.period, nan=1)
+            length = flow.period * flow.values(rows).get(PACE, 1)
+            periods = np.nan_to_num(GENERATIONS * np.median(mean.longest_stage() / length), nan=1)
             coordinates = monodromy.coordinates(states)
             for _ in range(math.ceil(np.clip(periods, 1, 50))):
                 coordinates = flow.advanced(rows, coordinates[:, None])[:, 0]

@@ -37,7 +37,7 @@ def normalised_indices(model: Model, names: Sequence[str]) -> WithFindings[dict[
         raise InputError(problem, place)
     dependencies = linearisation.r0_dependencies()
     moving = [name for name in names if name in dependencies and values[name] != 0]
-    indices, findings = np.zeros(len(moving)), list[Finding]()
+    indices, findings = np.zeros(len(moving)), list[Finding](r0.left_out)
     if moving and r0.ngm:
         indices = r0.ngm.derivatives(moving) * [values[name] for name in moving] / r0.value
         findings += r0.ngm.eigenvectors.findings

@@ -14,7 +14,7 @@ from ...errors import InputError
 from ...expressions import ZERO, Expr, columns, names_in, substitute, symbol
 from ...model import Model, elements_of, initial, is_among, with_families
 from ...sweeps import SUMMARIES, ParameterBox, SweepOptions, SweepResult, result_names, source_of
-from ..reproduction import sampled_r0
+from ..reproduction import DiseaseFreeLinearisation, sampled_r0
 from ._resolution import AccuracyTest, with_errors
 
 OutputFunction = Callable[[pd.DataFrame], ArrayLike]
@@ -101,11 +101,17 @@ def _of_function(function: OutputFunction, names: tuple[str, ...], samples: Floa
 def _of_r0(model: Model, names: tuple[str, ...], samples: Floats) -> SampledOutput:
     spec, found = model.spec, sampled_r0(model, columns(names, samples))
     values = found.value[:, None]
-    errors = np.abs(values) * (0 if spec.period is None else _PERIODIC_R0_ERROR)
+    errors = np.abs(values) * (_PERIODIC_R0_ERROR if spec.period or spec.events else 0)
     roots = [*map(symbol, spec.states), *spec.new_infections.values(), spec.period or ZERO]
     acting = _can_reach(model, names, roots) & ~np.array(
         [is_among(spec, name, spec.importation) for name in names]
     )
+    if spec.events or spec.delays or spec.exponents:
+        # A mere lag, an order and an event that stops all reach the states, but not R0.
+        slots = [slot for name in names for slot in elements_of(spec, name)]
+        constant = model.with_values({slot: 0 for slot in slots if slot in model.inputs.series})
+        bearing = DiseaseFreeLinearisation(constant, slots).r0_dependencies()
+        acting &= [is_among(spec, name, bearing) for name in names]
     return SampledOutput("r0", names, samples, values, errors, acting, findings=found.findings)
 
 
@@ -124,15 +130,19 @@ def output_of_sweep(
 
 
 def _can_reach(model: Model, varied: Collection[str], outputs: Iterable[Expr]) -> Booleans:
-    """Whether each varied value can reach the outputs, through the equations and the initial values."""
+    """Whether each varied value can reach the outputs, through the equations, events, past and initial values."""
     spec = model.spec
     slots = {slot for name in varied for slot in elements_of(spec, name)}
     fixed = {name: value for name, value in model.inputs.values.items() if name not in slots}
     absent = {name: ZERO for name, value in fixed.items() if value == 0 and name not in model.inputs.series}
-    sources = spec.equations | {name: x for name, x in spec.starts.items() if np.isnan(fixed.get(name, 0))}
+    sources = {name: [x] for name, x in spec.starts.items() if np.isnan(fixed.get(name, 0))}
+    sources |= {state: [rate, spec.past.get(state, ZERO)] for state, rate in spec.equations.items()}
+    for event in spec.events.values():
+        for state, new in event.changes.items():
+            sources[state] += [new, *event.parts.values()]
     reached, fresh = set(spec.derivative_parameters), set(names_in(substitute(outputs, absent)))
     while fresh:
         reached |= fresh
-        nodes = substitute([sources[name] for name in fresh if name in sources], absent)
+        nodes = substitute([node for name in fresh for node in sources.get(name, ())], absent)
         fresh = {*names_in(nodes), *(initial(name) for name in fresh if name in spec.equations)} - reached
     return np.array([not reached.isdisjoint(elements_of(spec, name)) for name in varied])

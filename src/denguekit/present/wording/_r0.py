@@ -16,7 +16,25 @@ def _mismatch(r0: float, initial_r: float, taken_at: Values, at_start: Values, p
     )
 
 
+_REASONS = {
+    "stops": "it stops, and R0 describes the long run",
+    "dormant": "its condition does not become true near the disease-free state",
+    "imports": "it brings infection from outside",
+}
+
+
+def _event(event: str, why: str, lasting: tuple[str, ...]) -> str:
+    what = "what is imported by the event" if why == "imports" else "the event"
+    text = f"R0 leaves out {what} {event!r}, since {_REASONS[why]}."
+    if lasting:
+        text += f" Its effect on {listing(lasting)} never wears off, so this R0 holds only before it."
+    return f"{text} Use effective_r to see its effect along a run." if why == "stops" else text
+
+
 SENTENCES: Sentences = {
+    "event": _event,
+    "effective_events": "The effective reproduction number follows the states that the event {event!r} leaves, but "
+    "does not count the infections that it will cut short. R0 does, for events that repeat.",
     "mismatch": _mismatch,
     "misleading": "{place}: {mismatch:sentence}",
     "misleading_samples": "{place}: R0 misleads about the initial state in {count:,} of the {total:,} samples that "
