@@ -18,7 +18,7 @@ from ..analysis.equilibria import autonomous_system, find_basins
 from ..errors import InputError
 from ..expressions import columns
 from ..files import PathLike
-from ..model import Model, initial, load_model, state_of
+from ..model import Model, initial, is_among, load_model, state_of
 from ..present import caveats, plots, warn_of
 from ._keywords import checks_keywords
 
@@ -58,7 +58,7 @@ def _initial_values(model: Model, starts: Any) -> dict[str, Floats]:
         own = {**model.states, **model.inputs.resolve()}
         starts = {name: [row.get(name, own.get(name, 0)) for row in starts] for name in given}
     if hasattr(starts, "items"):
-        starts = {initial(name) if name in model.states else name: x for name, x in starts.items()}
+        starts = {initial(name) if is_among(model.spec, name, model.states) else name: x for name, x in starts.items()}
     names, matrix = sweeps.sample_matrix(model, starts)
     for name, column in zip(names, matrix.T, strict=True):
         if not (state := state_of(name)):

@@ -24,10 +24,10 @@ def auxiliary_model(
 ) -> Model:
     """An ordinary model with these equations and events, and the model's values and series.
 
-    Whatever is new starts at 0, and a delayed state's past is its initial value.
+    The states start at 0, which is their past too, and the new `parameters` are 1.
     """
     values = {held(name): value for name, value in model.inputs.resolve().items()}
-    values |= dict.fromkeys(map(initial, equations), 0.0)
+    values |= dict.fromkeys(map(initial, equations), 0.0) | dict.fromkeys(parameters, 1.0)
     jumps = tuple((n, tuple(e.changes.items()), tuple(e.parts.items())) for n, e in (events or {}).items())
     options = tuple(equations.items()), frozenset(signed), tuple(parameters), jumps
     return derive_model(model, _auxiliary, *options, values=values)
@@ -51,6 +51,7 @@ def _auxiliary(
         starts={},
         valid={},
         past={},
+        families={},
         derivative=ORDINARY,
         order=None,
         own_orders={},

@@ -6,8 +6,7 @@ import numpy as np
 
 from ..._arrays import Floats, Samples
 from ..._findings import Caveat, Finding, WithFindings
-from ...expressions import names_in
-from ...model import Model
+from ...model import Model, check_timing
 from ._batch import SteadyBatch
 from ._linearisation import DiseaseFreeLinearisation
 from ._mismatch import Mismatch, steady_mismatches
@@ -63,8 +62,8 @@ def r0_values(linearisation: DiseaseFreeLinearisation, samples: Samples) -> Floa
 
 def sampled_r0(model: Model, samples: Samples) -> WithFindings[Floats]:
     """R0 or NaN for each sample, with why it is undefined for some, and whether it misleads about the start."""
-    in_lags = names_in(node.args[1] for node in model.spec.delays)
-    for name in {*model.spec.derivative_parameters, *model.controls, *in_lags}.intersection(samples):
+    check_timing(model.spec, {**model.inputs.values, **samples})
+    for name in {*model.spec.derivative_parameters, *model.controls}.intersection(samples):
         if len(samples[name]):
             model.with_values({name: samples[name].min()}).with_values({name: samples[name].max()})
     # A control that is sampled is constant, whatever series it followed.

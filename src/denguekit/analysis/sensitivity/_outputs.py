@@ -99,7 +99,9 @@ def _of_function(function: OutputFunction, names: tuple[str, ...], samples: Floa
 
 
 def _of_r0(model: Model, names: tuple[str, ...], samples: Floats) -> SampledOutput:
-    spec, found = model.spec, sampled_r0(model, columns(names, samples))
+    spec = model.spec
+    slots = {slot: x for name, x in columns(names, samples).items() for slot in elements_of(spec, name)}
+    found = sampled_r0(model, slots)
     values = found.value[:, None]
     errors = np.abs(values) * (_PERIODIC_R0_ERROR if spec.period or spec.events else 0)
     roots = [*map(symbol, spec.states), *spec.new_infections.values(), spec.period or ZERO]
@@ -108,10 +110,9 @@ def _of_r0(model: Model, names: tuple[str, ...], samples: Floats) -> SampledOutp
     )
     if spec.events or spec.delays or spec.exponents:
         # A mere lag, an order and an event that stops all reach the states, but not R0.
-        slots = [slot for name in names for slot in elements_of(spec, name)]
         constant = model.with_values({slot: 0 for slot in slots if slot in model.inputs.series})
-        bearing = DiseaseFreeLinearisation(constant, slots).r0_dependencies()
-        acting &= [is_among(spec, name, bearing) for name in names]
+        bearing = DiseaseFreeLinearisation(constant, list(slots)).r0_dependencies()
+        acting &= [not bearing.isdisjoint(elements_of(spec, name)) for name in names]
     return SampledOutput("r0", names, samples, values, errors, acting, findings=found.findings)
 
 
