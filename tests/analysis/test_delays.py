@@ -97,7 +97,9 @@ def test_hutchinsons_equation(format_2):
         ["hopf", pytest.approx(math.pi / 0.4), pytest.approx(0.2)]
     ]
     assert dk.sensitivity_indices(model)["tau"] == 0
-    assert dk.prcc(model, {"tau": (1, 5), "r": (0.1, 0.2)}, output="M", times=[8], runs=20)["prcc"]["tau"] > 0.5
+    assert (
+        dk.prcc(model, {"tau": (1, 5), "r": (0.1, 0.2)}, output="M", times=[8], runs=20)["prcc"]["tau"] > 0.5
+    )
     # Past the Hopf point the mosquitoes cycle, so there is no state at which to take R0.
     with pytest.warns(dk.ResultWarning, match="with these delays"):
         found = dk.r0(model, {"tau": np.linspace(1, 8, 70)})

@@ -58,7 +58,10 @@ def _initial_values(model: Model, starts: Any) -> dict[str, Floats]:
         own = {**model.states, **model.inputs.resolve()}
         starts = {name: [row.get(name, own.get(name, 0)) for row in starts] for name in given}
     if hasattr(starts, "items"):
-        starts = {initial(name) if is_among(model.spec, name, model.states) else name: x for name, x in starts.items()}
+        starts = {
+            initial(name) if is_among(model.spec, name, model.states) else name: x
+            for name, x in starts.items()
+        }
     names, matrix = sweeps.sample_matrix(model, starts)
     for name, column in zip(names, matrix.T, strict=True):
         if not (state := state_of(name)):

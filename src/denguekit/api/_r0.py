@@ -13,7 +13,7 @@ from ..analysis import reproduction
 from ..analysis.reproduction import DiseaseFreeLinearisation, constant_matrix, reproduction_number, sampled_r0
 from ..errors import InputError, SolverError
 from ..files import PathLike
-from ..model import Model, load_model, require_support, with_dates
+from ..model import Model, load_model, with_dates
 from ..present import warn_of
 
 if TYPE_CHECKING:
@@ -65,7 +65,7 @@ def r0_formula(model: Model | PathLike) -> sympy.Expr:
 
 
 def latex(model: Model | PathLike) -> str:
-    """The equations, R0 with F and V, the Jacobian, the adjoint system and the control laws, as LaTeX.
+    """The equations, the events, R0 with F and V, the Jacobian, the adjoint system and the control laws, as LaTeX.
 
     The text needs only amsmath. A part that the model does not have, or that would be too long, is replaced
     by a comment that says why.
@@ -73,12 +73,12 @@ def latex(model: Model | PathLike) -> str:
     from ..present.latex import latex_text
 
     model = load_model(model)
-    require_support(model.spec, "LaTeX")
     try:
-        derivation = reproduction.SymbolicR0(constant_matrix(model, "formula for R0")).derivation()
+        ngm = constant_matrix(model, "formula for R0")
+        derivation = reproduction.SymbolicR0(ngm).derivation()
     except (InputError, SolverError) as error:
         return latex_text(model, error)
-    return latex_text(model, derivation)
+    return latex_text(model, derivation, ngm.linearisation.findings)
 
 
 @dataclass(frozen=True, eq=False)

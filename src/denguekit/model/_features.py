@@ -36,7 +36,7 @@ FEATURES: dict[str, Callable[[ModelSpec], str | None]] = {
 }
 # The features that each step takes into account. It refuses any other.
 SUPPORTED: dict[str, frozenset[str]] = {
-    "LaTeX": frozenset(),
+    "the adjoint system in LaTeX": frozenset({"an order for each state"}),
     "optimal control": frozenset(),
 }
 

@@ -85,12 +85,16 @@ def test_a_fractal_dimension_only_changes_the_clock_of_an_ordinary_model(spiral)
 
 
 def test_growth_past_the_pole_has_no_verdict(format_2):
-    text = 'order = 0.5\nderivative = "caputo-fabrizio"\n[states]\nx = 0.1\n[equations]\nx = "3 * x * (1 - x)"'
+    text = (
+        'order = 0.5\nderivative = "caputo-fabrizio"\n[states]\nx = 0.1\n[equations]\nx = "3 * x * (1 - x)"'
+    )
     with pytest.warns(dk.ResultWarning, match="more than one solution"):
         assert dk.equilibria(format_2(text))["stability"].tolist() == ["unknown", "stable"]
 
 
 def test_a_total_of_states_with_different_orders_is_not_conserved(format_2):
-    text = 'order = 0.9\n[states]\nx = { value = 1, order = 0.5 }\ny = 0\n[equations]\nx = "y - x"\ny = "x - y"'
+    text = (
+        'order = 0.9\n[states]\nx = { value = 1, order = 0.5 }\ny = 0\n[equations]\nx = "y - x"\ny = "x - y"'
+    )
     with pytest.raises(dk.InputError, match="an order for each state within a total"):
         dk.equilibria(format_2(text))

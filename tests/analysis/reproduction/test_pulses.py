@@ -107,7 +107,7 @@ def test_spraying_enters_the_monodromy(format_2):
         return brentq(growth, 0.1, 10, xtol=1e-12)
 
     assert dk.r0(model, {"p": [0, 0.6, 1]}) == pytest.approx([*map(expected, (0, 0.6, 1))], rel=1e-7)
-    with pytest.warns(dk.ResultWarning, match="spray|treat"):
+    with pytest.warns(dk.ResultWarning, match=r"spray|treat"):
         dk.effective_r(dk.simulate(model, [0, 5]))
 
 
@@ -121,7 +121,7 @@ def test_seasons_with_pulses(pulsed):
         return 1.5 * np.mean(share * (1 + 0.8 * np.cos(2 * np.pi * t / 75)))
 
     assert dk.r0(model, {"first": [0, 60]}) == pytest.approx([expected(0), expected(60)], rel=1e-6)
-    with pytest.raises(dk.InputError, match="'shot'.* do not repeat together"):
+    with pytest.raises(dk.InputError, match=r"'shot'.* do not repeat together"):
         dk.r0(model.with_values({"T": 10 * math.pi}))
 
 

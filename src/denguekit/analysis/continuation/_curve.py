@@ -90,7 +90,7 @@ class EquilibriumCurve:
     def corrected(self, guess: Floats, normal: Floats, moving: Booleans) -> CurvePoint | None:
         """The equilibrium in the plane through `guess`, with its tangent on the side of `normal`."""
         system, rows = self.system, moving[:-1].copy()
-        rows[system.pivots] = True
+        rows[system.pivots] = system.weights[:, moving[:-1]].any(axis=1)
         block, unsigned = np.ix_(rows, moving), np.append(~system.signed, False)
         point, before = None, np.inf
 
@@ -122,7 +122,9 @@ class EquilibriumCurve:
                 angle = float(system.stability.angle(values))
                 spectrum = spectrum[np.argsort(-stability_margins(spectrum, angle=angle))]
                 noise = 100 * float(system.eigenvalue_noise(at[:-1], values))
-                tangent, sign = tangent / np.linalg.norm(tangent), np.linalg.slogdet(matrix)[0]
+                # A total whose pivot stays at zero comes on top of the other equations.
+                sign = np.linalg.slogdet(matrix)[0] if len(matrix) == moving.sum() else 0.0
+                tangent = tangent / np.linalg.norm(tangent)
                 point = CurvePoint(u, at, tangent, spectrum, angle, noise, sign)
             return NewtonIterate(points, True)
 

@@ -24,11 +24,11 @@ from ._faces import invariant_faces as invariant_faces
 from ._faces import siphons as siphons
 from ._newton import LogNewton as LogNewton
 from ._newton import starting_points as starting_points
+from ._residual import RESIDUAL_TOLERANCE as RESIDUAL_TOLERANCE
 from ._search import MAX_STATES as MAX_STATES
 from ._search import Equilibria as Equilibria
 from ._search import default_starts as default_starts
 from ._search import search_equilibria as search_equilibria
-from ._system import RESIDUAL_TOLERANCE as RESIDUAL_TOLERANCE
 from ._system import EquilibriumSystem as EquilibriumSystem
 from ._system import autonomous_system as autonomous_system
 from ._system import event_caveats as event_caveats

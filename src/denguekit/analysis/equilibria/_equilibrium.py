@@ -7,7 +7,8 @@ import numpy as np
 from ..._arrays import Booleans, Complexes, Floats
 from ...expressions import Values
 from ...numerics import equilibrated, jacobian_batches
-from ._system import RESIDUAL_TOLERANCE, EquilibriumSystem
+from ._residual import RESIDUAL_TOLERANCE
+from ._system import EquilibriumSystem
 
 # An infinite slope is stood in for by one this many times the largest finite one.
 _STEEP = 1e6

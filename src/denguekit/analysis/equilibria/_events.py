@@ -41,4 +41,6 @@ def changed_totals(
     """The states in those conserved totals that an event changes, so that its effect never wears off."""
     jumps = jumps_of(changes, states)
     kept = vanishing(model, [weighted_sum(row, jumps) for row in weights], varying)
-    return tuple(x for x in itertools.compress(states, np.asarray(weights[~kept].any(axis=0))) if x in changes)
+    return tuple(
+        x for x in itertools.compress(states, np.asarray(weights[~kept].any(axis=0))) if x in changes
+    )

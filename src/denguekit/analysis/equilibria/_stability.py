@@ -1,7 +1,7 @@
 """Whether equilibria attract, under the model's own derivative and with its delays."""
 
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,9 +17,7 @@ from ...numerics import (
     stability_signs,
 )
 from ._delays import with_named_past
-
-if TYPE_CHECKING:
-    from ._system import EquilibriumSystem
+from ._residual import SteadyEquations
 
 
 class Verdict(NamedTuple):
@@ -36,7 +34,7 @@ class Verdict(NamedTuple):
 class LinearStability:
     """Judges a system's equilibria within its conserved totals. `slopes` are the Jacobian of its residual."""
 
-    def __init__(self, system: "EquilibriumSystem") -> None:
+    def __init__(self, system: SteadyEquations) -> None:
         self.system, self.spec = system, system.model.spec
         self._orders = [self.spec.orders[state] for state in system.states]
         self._has_one_order = len(set(self._orders)) <= 1

@@ -12,7 +12,7 @@ from ..._arrays import Floats, Integers, Samples
 from ..._checks import listing
 from ..._findings import Caveat, Finding
 from ...errors import InputError
-from ...expressions import JacobianEvaluator, Tape, Values, columns, gradient
+from ...expressions import JacobianEvaluator, Tape, Values, columns, evaluate, gradient
 from ...model import Model, initial
 from ...numerics import NewtonIterate, newton, solve, spectral_radius
 from .. import equilibria
@@ -144,6 +144,8 @@ def _disease_free_state(
         candidates, crowded = search.found, not search.exhausted
         # Among the many faces of a model of patches, a search may miss the one that is stable.
         is_missing = not (is_large or crowded or any(state.stability == "stable" for state in candidates))
+        # A delay often makes the state with everything present oscillate, and such a run is slow.
+        is_missing &= not (system.has_delays and any(state.point.all() for state in candidates))
         if is_missing and (reached := _stable_limit(linearisation, values)):
             return reached.point, [*candidates, reached], True
     stable = [state.point for state in candidates if state.stability == "stable"]
@@ -194,6 +196,8 @@ def _stable_limit(linearisation: DiseaseFreeLinearisation, values: Values) -> Eq
     # A long run that cycles would take minutes, so a short one must first lead to some stable state.
     start = np.concatenate([samples[initial(state)] for state in system.states])
     fastest = np.abs(np.diagonal(system.linearised(start, values)[1])).max()
+    if lags := evaluate([node.args[1] for node in model.spec.delays], values):
+        fastest = max(fastest, 1 / (max(lags) or np.inf))
     if not 0 < fastest < np.inf:
         return None
     solver = Solver(model, [_SHORT_RUN / fastest], list(samples), system.states)

@@ -9,8 +9,8 @@ from collections import Counter
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from ...expressions import OPERATORS, Expr, apply, fold, number
-from ...model import state_of
+from ...expressions import ONE, OPERATORS, ZERO, Expr, apply, fold, number
+from ...model import family_of, labels_of, state_of
 
 MAX_NODES = 4000
 
@@ -21,6 +21,8 @@ _WORDS = (
 _GREEK = dict(zip(_WORDS.split(), "αβγδϵεζηθϑικλμνξπρστυϕφχψωΓΔΘΛΞΠΣΥΦΨΩ", strict=True))
 _SPELLED = {letter: word for word, letter in _GREEK.items()} | {"µ": "mu"}
 _ACCENTS = {"\u0300": "`", "\u0301": "'", "\u0302": "^", "\u0303": "~", "\u0308": '"', "\u030c": "v"}
+
+_INITIALS = {"caputo": "C", "atangana-baleanu": "ABC", "caputo-fabrizio": "CF"}
 
 # How tightly a piece of text holds together.
 SUM, PRODUCT, FRACTION, POWER, ATOM = range(5)
@@ -46,10 +48,17 @@ _FORMS = {
     "rate": Notation(
         r"\frac{d %s}{d t}", "<mfrac><mrow><mi>d</mi>%s</mrow><mrow><mi>d</mi><mi>t</mi></mrow></mfrac>"
     ),
-    "caputo": Notation(
-        r"{}^{C}_{0}D_{t}^{%s} %s",
-        "<mrow><msup><mrow></mrow><mi>C</mi></msup><msubsup><mi>D</mi><mi>t</mi>%s</msubsup>%s</mrow>",
+    "fractional": Notation(
+        r"{}^{%s}_{0}D_{t}^{%s} %s",
+        "<mrow><msup><mrow></mrow><mi>%s</mi></msup><msubsup><mi>D</mi><mi>t</mi><mrow>%s</mrow></msubsup>%s</mrow>",
     ),
+    "at": Notation("%s(%s)", "<mrow>%s<mrow><mo>(</mo><mrow>%s</mrow><mo>)</mo></mrow></mrow>"),
+    "just after": Notation("t^{+}", "<msup><mi>t</mi><mo>+</mo></msup>"),
+    "=": Notation(" = ", "<mo>=</mo>"),
+    "<": Notation(" < ", "<mo>&lt;</mo>"),
+    ">": Notation(" > ", "<mo>&gt;</mo>"),
+    "<=": Notation(r" \le ", "<mo>≤</mo>"),
+    ">=": Notation(r" \ge ", "<mo>≥</mo>"),
     "right_caputo": Notation(r"{}^{C}_{t}D_{T}^{%s} %s", ""),
 } | {name: Notation(entry.latex, entry.mathml) for name, entry in OPERATORS.items() if not entry.sign}
 
@@ -114,6 +123,10 @@ class Typesetter(ABC):
     @abstractmethod
     def word(self, text: str, literal: bool = False) -> str: ...
 
+    @abstractmethod
+    def text(self, text: str) -> str:
+        """Upright words, which may be a user's."""
+
     def form(self, kind: str, *parts: str) -> str:
         """The parts in one of the `_FORMS`, or "" if this language has no such notation."""
         template: str = getattr(_FORMS[kind], self.language)
@@ -123,12 +136,14 @@ class Typesetter(ABC):
         return self.form("digits", text)
 
     def _subscripted(self, name: str) -> str:
-        parts = name.split("_")
-        if len(parts) == 1 and (found := re.fullmatch(r"(\D+)([0-9]+)", name)):
+        family = family_of(name)
+        parts = family.split("_")
+        if len(parts) == 1 and (found := re.fullmatch(r"(\D+)([0-9]+)", family)):
             parts = list(found.groups())
         if not all(parts):
             return self.word(name, literal=True)
         stem, *marks = (self.digits(p) if p.isascii() and p.isdigit() else self.word(p) for p in parts)
+        marks += [self.digits(x) if x.isascii() and x.isdigit() else self.text(x) for x in labels_of(name)]
         return self.form("subscript", stem, self.form("comma").join(marks)) if marks else stem
 
     def name(self, name: str) -> str:
@@ -159,7 +174,7 @@ class Typesetter(ABC):
         if node.op == "number":
             return self._number(node.value)
         if node.op == "symbol":
-            stem = re.split(r"[_(0-9]", node.name)[0]
+            stem = re.split(r"[_(\[0-9]", node.name)[0]
             word = len(stem) != 1 and stem not in _GREEK
             return Fragment(self.name(node.name), ATOM, word, word)
         a, b = parts[0], parts[-1]
@@ -179,6 +194,9 @@ class Typesetter(ABC):
             case "div":
                 numerical = a.dot_before and b.dot_before
                 return Fragment(self.form("fraction", a.text, b.text), FRACTION, numerical)
+            case "delayed":
+                moment = self.word("t") + self.minus + self._bracketed(b, PRODUCT).text
+                return a._replace(text=self.form("at", a.text, moment))
             case "pow":
                 a = self._bracketed(a, ATOM)
                 return Fragment(self.form("power", a.text, b.text), POWER, a.dot_before)
@@ -199,9 +217,30 @@ class Typesetter(ABC):
     def __call__(self, node: Expr) -> str:
         return "".join(text for text, _ in self.terms(node)).strip()
 
-    def rate(self, state: str, order: Expr | None) -> str:
+    def rate(self, state: str, order: Expr | None = None, derivative: str = "caputo") -> str:
         """The left side of a state's equation."""
-        return self.form("caputo", self(order), state) if order else self.form("rate", state)
+        return (
+            self.form("fractional", _INITIALS[derivative], self(order), state)
+            if order
+            else self.form("rate", state)
+        )
+
+    def condition(self, node: Expr, holds: bool = True) -> str:
+        """That a node is true, or else false, as the comparisons that were turned into steps."""
+        if node.op == "sub" and node.args[0] is ONE:
+            return self.condition(node.args[1], not holds)
+        if node.op == "times":
+            parts = [self.condition(part, holds) for part in node.args]
+            joint, other = (self.text(word) for word in ((" and ", " or ") if holds else (" or ", " and ")))
+            return joint.join(self.form("brackets", part) if other in part else part for part in parts)
+        if node.op != "step":
+            return self(node) + self.text(" is not 0" if holds else " is 0")
+        [gap] = node.args
+        a, b = gap.args if gap.op == "sub" else (ZERO, gap.args[0]) if gap.op == "neg" else (gap, ZERO)
+        # A strict comparison, as I > 100, is the opposite of step(100 - I).
+        if not holds and not a.args and (b.args or b.name):
+            return self(b) + self.form(">") + self(a)
+        return self(a) + self.form(">=" if holds else "<") + self(b)
 
 
 class Latex(Typesetter):
@@ -217,10 +256,20 @@ class Latex(Typesetter):
             return text
         return rf"\{'mathtt' if literal else 'mathit'}{{{''.join(map(self._letter, text))}}}"
 
+    def text(self, text: str) -> str:
+        plain = re.fullmatch(r"[A-Za-z0-9 ,.:]*", text)
+        return rf"\text{{{text}}}" if plain else rf"\mathrm{{{''.join(map(self._letter, text))}}}"
+
     @staticmethod
     def _letter(letter: str) -> str:
-        if letter.isascii():
-            return letter.replace("_", r"\_")
+        if letter.isascii() and letter.isalnum():
+            return letter
+        if letter in "_%#&${} ":
+            return f"\\{letter}"
+        if letter in "[](),.:+-*/":
+            return rf"\text{{{letter}}}"
+        if letter in "<>=":
+            return f"{{{letter}}}"
         if letter in _SPELLED:
             return f"{{\\{_SPELLED[letter]}}}"
         base, *accents = list(unicodedata.normalize("NFD", letter))
@@ -253,11 +302,19 @@ class MathML(Typesetter):
         text = html.escape(text if literal else _GREEK.get(text, text))
         return f"<mtext>{text}</mtext>" if literal else f"<mi>{text}</mi>"
 
-    def table(self, rows: Iterable[tuple[str, Expr]]) -> str:
-        """Equations, aligned on their equals signs."""
+    def text(self, text: str) -> str:
+        # Plain spaces at the ends would be dropped.
+        return f"<mtext>{html.escape(text).replace(' ', '&#160;')}</mtext>"
+
+    def table(self, rows: Iterable[tuple[str, Expr] | str]) -> str:
+        """Equations, aligned on their equals signs. A row of text stands above the right sides that follow it."""
+        to_right, to_left = (
+            f'<mtd style="text-align:{x};text-align:-webkit-{x}">' for x in ("right", "left")
+        )
         cells = "".join(
-            f'<mtr><mtd style="text-align:right;text-align:-webkit-right">{left}</mtd><mtd><mo>=</mo></mtd>'
-            f'<mtd style="text-align:left;text-align:-webkit-left"><mrow>{self(right)}</mrow></mtd></mtr>'
-            for left, right in rows
+            f"<mtr><mtd></mtd><mtd></mtd>{to_left}<mrow>{row}</mrow></mtd></mtr>"
+            if isinstance(row, str)
+            else f"<mtr>{to_right}{row[0]}</mtd><mtd><mo>=</mo></mtd>{to_left}<mrow>{self(row[1])}</mrow></mtd></mtr>"
+            for row in rows
         )
         return f'<math display="block"><mtable displaystyle="true">{cells}</mtable></math>'
