@@ -21,6 +21,8 @@ from ...expressions import (
 from ._layout import NAME
 from ._strata import Axis, Family, Position
 
+_LONGEST_SUBSCRIPT = 100
+
 
 class Address(NamedTuple):
     """Checked subscripts, and the position that they give for any values of the indices."""
@@ -170,6 +172,8 @@ class IndexTranslator(Translator):
             if words and words[0] in self.own:
                 self.fail(f"{words[0]} is not an index", "Between square brackets, use indices and labels.")
             self.unknown_label(text, axis, "index or label" if words else "label")
+        if len(text) > _LONGEST_SUBSCRIPT:
+            self.fail(f"a subscript is past the limit of {_LONGEST_SUBSCRIPT} characters", "Make it simpler.")
         node = syntax_of(text, self.place, self.own, self.line)
         term = self.in_indices(node)
         used = [index for index in sorted(term.free) if self.bound[index]]

@@ -282,6 +282,8 @@ class Layout:
         rows = list(range(matching[0], matching[-1] + 1))
         if len(rows) > 1 and data.is_plain_total(next(filter(None, self.rows[rows[-1]]))):
             rows.pop()
+        if rows[0] > start and len(rows) == len(self.axes[0]) - 1 and any(shapes[rows[0] - 1]):
+            rows.insert(0, rows[0] - 1)  # It is no header, but values of which one is faulty.
         # A row of numbers above a matrix may be its labels, or the numbers of its columns.
         first = list(filter(None, self.rows[rows[0]]))
         if len(self.axes) != 2 or len(rows) != len(self.axes[0]) + 1:
