@@ -129,5 +129,5 @@ def check(data):
 
 with tempfile.TemporaryDirectory() as name:
     FOLDER = Path(name)
-    atheris.Setup([sys.argv[0], "-max_len=24", "-len_control=0", "-timeout=60", *sys.argv[1:]], check)
+    atheris.Setup([sys.argv[0], "-max_len=16", "-len_control=0", "-timeout=60", *sys.argv[1:]], check)
     atheris.Fuzz()

@@ -99,11 +99,11 @@ class Translator:
 
     def joined(self, parts: Sequence[Term], make: Callable[..., Build]) -> Term:
         """The term that is built by `make(*builds)`, where each of those builds one of the parts."""
-        free = frozenset[str]().union(*[part.free for part in parts])
-        work = len(parts) * self.count(free) + sum([part.work for part in parts])
-        self.check_height(height := 1 + max([part.height for part in parts]))
-        build = make(*[self.reused(part, free) for part in parts])
-        return Term(build, free, work, height, all(part.is_literal for part in parts))
+        builds, frees, works, heights, literals = zip(*parts, strict=True)
+        free = frozenset.union(*frees)
+        self.check_height(height := 1 + max(heights))
+        build = make(*([self.reused(part, free) for part in parts] if free else builds))
+        return Term(build, free, len(parts) * self.count(free) + sum(works), height, all(literals))
 
     def term(self, node: Syntax) -> Term:
         if node.kind == "name":
@@ -236,9 +236,11 @@ class Translator:
     def not_a_function(self, word: str, known: Collection[str] = ()) -> NoReturn:
         if word in self.functions:
             self.fail(f"the model's own {word} hides the function", "Rename it, or put * before '('.")
-        advice = "" if word in self.own else f"{suggestion(word, [*known, *self.functions])} "
+        if word in self.own or word in ("t", "pi"):
+            self.fail(f"syntax error: {word} is not a function", "To multiply, put * before '('.")
+        advice = suggestion(word, [*known, *self.functions])
         self.fail(
-            f"syntax error: unknown function {short_repr(word)}", f"{advice}To multiply, put * before '('."
+            f"syntax error: unknown function {short_repr(word)}", f"{advice} To multiply, put * before '('."
         )
 
     def call(self, node: Syntax) -> Term:
@@ -259,7 +261,7 @@ class Translator:
 
 def is_initial(call: Syntax) -> bool:
     """Whether a call is written as an initial value, X(0)."""
-    return call.parts == (Syntax("number", "0"),)
+    return len(call.parts) == 1 and call.parts[0].kind == "number" and not call.parts[0].word.strip("0.")
 
 
 def _written(node: Syntax) -> str:

@@ -24,6 +24,7 @@ _TOKEN = rf"""(?x)
     | \"\"\"(?:[^"\\]++|\\[\s\S]|"(?!""))*+"{{0,5}}
     | '''(?:[^']++|'(?!''))*+'{{0,5}}
     | (?:[-+0-9.eE]{{1,30}}+,[ \t\n]*+)++  # A long series of numbers is passed over in one step.
+    | (?P<bracketed>\w{{1,100}}+(?:\[[^\[\]"\\\n]{{1,200}}+\]|\([^()"\\\n]{{1,200}}+\)))(?=[ \t\xa0]*+=)
     | (?P<parts>(?:{_PART.pattern})(?:[ \t\xa0]*+\.[ \t\xa0]*+(?:{_PART.pattern})){{0,{MAX_KEY_PARTS}}}+)
       (?P<equals>[ \t\xa0]*+=)?
     | (?P<opening>[\[{{]) | (?P<closing>[\]}}]) | (?P<newline>\n\s*+) | (?P<space>\xa0++)
@@ -62,7 +63,7 @@ def read_toml(path: PathLike, place: str) -> dict[str, Any]:
 
 
 def _standard(text: str, place: str) -> Iterator[str]:
-    """The text in pieces, with keys such as β in quotes and no-break spaces made plain. Values are not touched."""
+    """The text in pieces, with keys such as β, I[i] and f(x) in quotes and no-break spaces made plain. Values stay."""
 
     def refusal(token: re.Match[str], fault: str) -> InputError:
         line = text.count("\n", 0, token.start()) + 1
@@ -81,6 +82,8 @@ def _standard(text: str, place: str) -> Iterator[str]:
         elif kind in ("newline", "space"):
             in_value = in_value and (nesting > 0 or kind == "space")
             written = written.replace("\xa0", " ")
+        elif kind == "bracketed":
+            written, in_value = f'"{written}"', True
         elif kind == "equals" or (kind == "parts" and not in_value) or _is_long_chain(token):
             parts = _PART.findall(token["parts"])
             if len(parts) > MAX_KEY_PARTS:

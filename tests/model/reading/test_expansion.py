@@ -2,6 +2,7 @@
 
 import functools
 import pickle
+import re
 
 import numpy as np
 import pytest
@@ -153,6 +154,13 @@ def test_elements_are_named_and_ordered_by_their_labels(load):
 def test_forms_of_values(load, lines, expected):
     model = load(BASE.replace("c = 7", f"c = 7\n{lines}"))
     assert [model.parameters[name] for name in model.spec.families["p"]] == pytest.approx(expected)
+
+
+def test_keys_with_brackets_need_no_quotes(load):
+    unquoted = re.sub(r'^"(.*?)" =', r"\1 =", BASE, flags=re.M)
+    assert "\nY[i, j != i] =" in unquoted
+    event = '[events]\ne = { at = 1, set = { KEY = "x[i] == 2" } }'
+    assert load(unquoted + event.replace("KEY", "x[i]")) == load(BASE + event.replace("KEY", '"x[i]"'))
 
 
 def test_every_table_takes_strata(load):

@@ -14,8 +14,10 @@ from .._events import Event
 from ._keys import Entry, Keys, Table, key_of
 from ._layout import MAX_ENTRIES
 from ._quantities import Quantities
+from ._scope import Plan
 
 _TIMES = ("at", "every", "until")
+_WORK = 10  # of setting one state, in the operations of an `Allowance`
 _NOT_STATES = {
     "parameters": "Make it a state, which keeps its value between events, or write if(t < 10, a, b) in its place.",
     "controls": "Give the control a series instead, or make it a state.",
@@ -44,6 +46,7 @@ class EventReader:
                 raise refusal(
                     f"the events pass the limit of {MAX_ENTRIES:,}", line, "Use `every`.", entry.place
                 )
+            self._spend(entry, fields, len(times), line)
             for count, time in enumerate(times, 1):
                 own = fields if time is None else fields | {"at": time}
                 chosen = {
@@ -77,6 +80,18 @@ class EventReader:
                     "the list of times is as long as that of the strata, and may mean either", remedy
                 )
 
+    def _spend(self, entry: Entry, fields: Mapping[str, object], times: int, line: str) -> None:
+        """Count the work of all an entry's events from that of its first, before any is written out."""
+        if (events := times * len(entry.elements)) > 1:
+            plan = self._plan(entry, fields, next(iter(entry.elements.values())))
+            again = sum(formula.work for formula, _ in plan.values()) if times > 1 else 0
+            self.scope.allowance.spend(events * (_WORK * len(plan) + again), line, entry.place)
+
+    def _plan(self, entry: Entry, fields: Mapping[str, object], given: Bindings) -> Plan:
+        lines = fields["set"]
+        assert isinstance(lines, dict)
+        return self.quantities.plan(self.keys.of_states(lines, f"{entry.place}, set", self.states, given))
+
     def _event(self, entry: Entry, fields: Mapping[str, object], given: Bindings, line: str) -> Event:
         place = entry.place
         fields = {"at": 0, **fields} if "every" in fields else fields
@@ -85,10 +100,8 @@ class EventReader:
         }
         if "when" in fields:
             parts["when"] = self._condition(fields["when"], f"{place}, when", given, "at" in parts)
-        lines = fields["set"]
-        assert isinstance(lines, dict)
-        table = self.keys.of_states(lines, f"{place}, set", self.states, given)
-        changes = self.scope.table(self.quantities.plan(table)) if parts.get("when") is not ZERO else {}
+        plan = self._plan(entry, fields, given)
+        changes = self.scope.table(plan) if parts.get("when") is not ZERO else {}
         if parts.get("when") is ONE:
             del parts["when"]
         event = Event(
@@ -113,8 +126,8 @@ class EventReader:
         return number(self.timeline.times(data.given_moments([value], place))[0])
 
     def _condition(self, value: object, place: str, given: Bindings, is_timed: bool) -> Expr:
-        node = self.scope.expression(value, place, None, given)
-        if not self.scope.names.conditions.holds(node):
+        node = None if isinstance(value, bool) else self.scope.expression(value, place, None, given)
+        if node is None or not self.scope.names.conditions.holds(node):
             raise InputError(
                 f'{short_repr(value)} is not a condition. Compare two values, as in "I > 100".', place
             )

@@ -68,6 +68,8 @@ class ModelTranslator(IndexTranslator):
         if self.is_variable(node):
             return self.variable(word)
         if family := self.names.families.get(word):
+            if not (family.axes or node.subscripts or family.title in NAMED_EXPRESSIONS):
+                return constant(symbol(word))
             return self.value(self.address(family, node.subscripts), self.meanings(family))
         if word in self.names.functions or self.is_function(word):
             self.fail(f"syntax error: {word} is a function", f"Write {word}(...).")
@@ -91,7 +93,7 @@ class ModelTranslator(IndexTranslator):
         """An element, which is 0 where there is none."""
         name, elements, position = address.family.name, address.family.elements, address.position
         if not address.parts:
-            return constant(symbol(name)) if meaning is symbol else Term(lambda _: meaning(name))
+            return Term(lambda _: meaning(name))
 
         def build(given: Bindings) -> Expr:
             element = elements.get(position(given)) or self.element(address, given)
@@ -136,9 +138,9 @@ class ModelTranslator(IndexTranslator):
         if word == "sum":
             return self.sum(node)
         if not self.is_function(word):
-            if is_initial(node) or node.subscripts:
+            if (is_initial(node) or node.subscripts) and word not in ("t", "pi"):
                 self.unknown(word)
-            self.not_a_function(word, [*self.names.functions, *self.own])
+            self.not_a_function(word, self.names.functions)
         return Translator.call(self, node)
 
     def own_call(self, node: Syntax) -> Term:
@@ -166,12 +168,7 @@ class ModelTranslator(IndexTranslator):
         if is_initial(node):
             at_start = self.unary(lambda value: shifts.at_start(value, line, place), subject)
             return at_start._replace(is_literal=False)
-        words = {part.word for part in node.nodes() if part is not node and part.kind in ("name", "call")}
-        may_be_time = [word for word in words if word not in self.own or self.bound.get(word, word) is None]
-        defined = [
-            word for word in words if (each := self.names.families.get(word)) and each.title == "definitions"
-        ]
-        if len(node.parts) > 1 or not (may_be_time or defined) or node.word in self.functions:
+        if len(node.parts) > 1 or (node.word in self.functions and Syntax("name", "t") not in node.nodes()):
             self.not_a_function(node.word)
 
         def make(value: Build, moment: Build) -> Build:

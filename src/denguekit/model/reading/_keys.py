@@ -18,6 +18,7 @@ from ._strata import Axis, Family, Position
 _KEY = re.compile(r"([^\[\]]*)\[([^\[\]]*)\]\s*")
 _CONDITION = re.compile(rf"({NAME})\s*([<>=!]=|[<>=])(.*)", re.DOTALL)
 _MAX_INDICES = 10
+_WORK = 2  # of one element of a key, in the operations of an `Allowance`
 
 
 class Key(NamedTuple):
@@ -82,16 +83,17 @@ class Keys:
             found: dict[Position, str] = {}
             for entry in group:
                 is_plain = all(text in self.strata for text in entry.key.subscripts)
-                for position, given in self._positions(entry, family, {}):
+                room = limit - len(table.chosen)
+                for position, given in self._positions(entry, family, {}, room):
                     if not (is_plain or family.holds(position)):
                         raise InputError(
                             "this key passes the end of its strata. Use plain indices.", entry.place
                         )
                     element = found[position] = family.element_name(position)
                     entry.elements[element] = given
+                    if len(found) > room:
+                        raise _too_many(limit + 1, title, entry.place)
                 family.has_exclusions |= bool(entry.indices)
-                if (count := len(table.chosen) + len(found)) > limit:
-                    raise _too_many(count, title, entry.place)
             if not found:
                 raise InputError("the key excludes every stratum. Change its condition.", group[0].place)
             family.elements = dict(sorted(found.items())) if len(group) > 1 else found
@@ -152,7 +154,7 @@ class Keys:
         return axes[fits.index(max(fits))]
 
     def _positions(
-        self, entry: Entry, family: Family, outer: Bindings
+        self, entry: Entry, family: Family, outer: Bindings, room: int = MAX_ELEMENTS
     ) -> Iterator[tuple[Position, Bindings]]:
         """Each position that a key covers, with the values of its indices there. It notes those in the entry."""
         key = entry.key
@@ -171,15 +173,16 @@ class Keys:
         entry.indices, entry.has_conditions = tuple(indices), bool(conditions)
         translator = IndexTranslator(key.text, entry.place, self.strata, [*outer, *indices])
         if not heads:
-            example = f'"{family.example(self.strata)}"'
-            translator.fail(f"{family.name} has strata, but no index", f"Write {example}, with the quotes.")
+            translator.fail(
+                f"{family.name} has strata, but no index", f'Write "{family.example(self.strata)}".'
+            )
         address = translator.address(family, heads)
         count = math.prod(len(self.strata[index]) for index in indices)
-        if count > (MAX_ELEMENTS if conditions else most_elements(family.title)):
-            raise _too_many(count, family.title, entry.place)
+        if count > (MAX_ELEMENTS if conditions else room):
+            raise _too_many(count + max(most_elements(family.title) - room, 0), family.title, entry.place)
         terms = [translator.term(condition) for condition in conditions]
         self.allowance.spend(
-            count + sum(term.work for term in (*terms, *address.parts)), key.text, entry.place
+            _WORK * count + sum(term.work for term in (*terms, *address.parts)), key.text, entry.place
         )
         tests = [translator.reused(term, translator.bound) for term in terms]
         for values in itertools.product(*(self.strata[index].positions for index in indices)):

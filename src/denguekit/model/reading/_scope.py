@@ -206,7 +206,7 @@ def _signatures(
         found = _SIGNATURE.fullmatch(key)
         arguments = tuple(word.strip() for word in found[2].split(",")) if found else ()
         if not found or "[" in key or not all(re.fullmatch(NAME, word) for word in arguments):
-            remedy = 'Write it as "f(x, y)", with the quotes. An index can be an argument too.'
+            remedy = 'Write it as "f(x, y)". An index can be an argument too.'
             raise InputError(f"{short_repr(key)} is not a name with arguments. {remedy}", place)
         name = check_new_name(found[1].strip(), place)
         if len(set(arguments)) < len(arguments):
