@@ -4,7 +4,6 @@
 # grow. An error made there fades as a power of the time that has passed, and only what reaches an output matters.
 # Needs: simd/arrays.pxi, runs/guards.pxi, runs/block.pxi, ordinary/collocation.pxi, fractional/step_history.pxi.
 
-@cython.final
 cdef class FractionalCollocation(Collocation):
     cdef StepHistory memory
     cdef int first_total  # the states from this one on are flows, of which only the rise is written out
@@ -16,19 +15,23 @@ cdef class FractionalCollocation(Collocation):
 
     def __init__(self, task, tables, lattice):
         Collocation.__init__(self, task, tables)
-        self.memory = StepHistory(lattice, self.states, self.horizon or 1.0, self.carried)
+        self.memory = StepHistory(lattice, task.problem.kernel.order_groups, self.horizon or 1.0, self.carried)
         self.first_total = self.states - len(task.problem.kernel.system.totals)
         self.origin, self.ends = self.take(2 * self.states), self.take(4 * self.rows)
         self.left = self.origin + self.states
         self.carried.add(self.origin, 2 * self.states)
 
     cdef int open(self) except -1 nogil:
-        self.memory.clear(self.timing.order)
+        self.weigh_past()
+        self.memory.clear()
         Collocation.open(self)
         if self.has_checkpoints:
             self.memory.catch_up(0)
             copy(self.left, self.now, self.states)
         return False
+
+    cdef void weigh_past(self) noexcept nogil:
+        self.memory.weigh(0, self.timing.order, splat(1))
 
     cdef void set_off(self) noexcept nogil:
         """A jump in a state adds to its initial value, and leaves the integral over the past as it was."""
@@ -53,15 +56,20 @@ cdef class FractionalCollocation(Collocation):
         """How long an error made at `since` has to fade. It might also grow, so that is counted only so far."""
         return smaller(self.target - self.since, splat(self.horizon / 50))
 
-    cdef void recall(self) noexcept nogil:
-        cdef vec stop = smaller(smaller(self.edge, self.barrier), splat(self.end)), order = self.timing.order
+    cdef inline void recall_past(self) noexcept nogil:
+        """Set `base`, for a step that is shortened to the lattice where it may be."""
+        cdef vec stop = smaller(smaller(self.edge, self.barrier), splat(self.end))
         cdef mask free = below(self.reached, stop) & ~equal(self.reached, self.target)
         # The lattice is finer than time itself only for a step that is about to stall.
         free &= below(1e-13 * self.t, self.moment[1])
-        self.fail(self.running & below(self.moment[1], splat(1e-30 * self.horizon)), STALLED, self.t)
+        self.fail(self.running & below(self.moment[1], splat(self.memory.shortest)), STALLED, self.t)
         self.moment[1] = self.memory.fit(self.moment[1], free | ~self.running)
         self.reached = where(free, self.t + self.moment[1], self.reached)
         self.memory.recall(self.origin, self.base, self.rows, self.running)
+
+    cdef void recall(self) noexcept nogil:
+        cdef vec order = self.timing.order
+        self.recall_past()
         self.scale = vexp(-order * vlog(self.moment[1]))
         cdef vec early = larger(self.distance() / (self.reached - self.since), splat(1))
         self.fading, self.unborn, self.leeway = splat(1), splat(1), smaller(early, splat(10))
@@ -69,15 +77,18 @@ cdef class FractionalCollocation(Collocation):
             self.fading = vexp((1 - order) * vlog(early))
             self.unborn = where(equal(self.since, splat(self.t0)), early / self.fading, splat(1))
 
+    cdef inline vec size_of(self, int i, vec end) noexcept nogil:
+        """What a state's error is measured against, in a step that ends with this value."""
+        cdef vec size = larger(vabs(self.now[i]), vabs(end))
+        return size if i < self.first_total else 0.2 * vabs(end - self.now[i]) + 2e-4 * size
+
     cdef void measure(self, const vec* end) noexcept nogil:
         """A state is a sum over its past, and so has the rounding errors of its peak."""
         cdef double floor = 1e-6 * self.rtol + 1e-14
         cdef vec size
         cdef int i
         for i in range(self.states):
-            size = larger(vabs(self.now[i]), vabs(end[i]))
-            if i >= self.first_total:
-                size = 0.2 * vabs(end[i] - self.now[i]) + 2e-4 * size
+            size = self.size_of(i, end[i])
             size = where(equal(self.start[i], splat(0)), size * self.unborn, size)
             self.room[i] = splat(1) / (self.fading * (self.atol + self.rtol * size + floor * self.peak[i]))
 

@@ -156,6 +156,21 @@ cdef class History(Workspace):
     cdef inline vec weight(self, int rule, int lag) noexcept nogil:
         return self.weights[rule * self.room + lag]
 
+    cdef vec stable_rate(self, bint corrects) noexcept nogil:
+        """The fastest decay under which an explicit rule is stable."""
+        cdef vec partial[2 * BATCH]
+        cdef int k, length
+        if corrects:
+            return splat(1) / self.weight(TRAPEZOID, 0)
+        # A zigzag grows when the rate times the weights' alternating sum passes 1. Euler's averaging sums it.
+        partial[0] = splat(0)
+        for k in range(1, 2 * BATCH):
+            partial[k] = partial[k - 1] + (1.0 if k % 2 else -1.0) * self.weight(RECTANGLE, k)
+        for length in range(2 * BATCH - 1, 0, -1):
+            for k in range(length):
+                partial[k] = 0.5 * (partial[k] + partial[k + 1])
+        return splat(1) / partial[0]
+
     cdef inline vec* slot(self) noexcept nogil:
         """Where the first state's next value goes."""
         return self.stored + (self.pushed & (2 * BATCH - 1) if self.count else self.pushed)

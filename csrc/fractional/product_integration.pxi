@@ -26,21 +26,27 @@ cdef class ProductIntegration(Trajectories):
         Trajectories.__init__(self, task)
         self.predicts, self.corrects = predicts, corrects
         self.h, self.first_node, self.last_node = task.step, grid.first_node, grid.last_node
-        self.history = History(self.states, grid.steps, not predicts, corrects, grid.modes)
-        if not predicts:
-            self.newton = Newton(task.problem.kernel)
         self.ring = self.take(6 * self.rows)
         self.origin = self.ring + 3 * self.rows
         self.f, self.opening = self.origin + self.rows, self.origin + 2 * self.rows
         self.known, self.spare = self.take(self.rows), self.take(2 * self.rows)
         self.carried.add(self.ring, 6 * self.rows)
-        self.history.add_to(self.carried)
+        self.make_history(task.problem.kernel, grid)
 
-    cdef int open(self) except -1 nogil:
+    cdef int make_history(self, kernel, grid) except -1:
+        self.history = History(self.states, grid.steps, not self.predicts, self.corrects, grid.modes)
+        if not self.predicts:
+            self.newton = Newton(kernel)
+        return self.history.add_to(self.carried)
+
+    cdef inline void place_nodes(self) noexcept nogil:
         cdef int k
-        self.history.plan(self.timing.order, splat(self.h))
         for k in range(3):
             self.nodes[k] = self.ring + (k + 2 * self.first_node) % 3 * self.rows
+
+    cdef int open(self) except -1 nogil:
+        self.history.plan(self.timing.order, splat(self.h))
+        self.place_nodes()
         if self.restore():
             self.resume()
         else:
@@ -90,7 +96,7 @@ cdef class ProductIntegration(Trajectories):
             if node == 1 and self.corrects:
                 copy(self.opening, self.f, n)
             else:
-                self.poll_interrupt(work + self.history.push(self.f))
+                self.poll_interrupt(work + self.push())
             y = self.nodes[2]
             self.nodes[0], self.nodes[1], self.nodes[2] = y, self.nodes[0], self.nodes[1]
             # Integrals are ordinary ones, by the trapezoid rule.
@@ -113,7 +119,10 @@ cdef class ProductIntegration(Trajectories):
                 self.write_output(node)
         return False
 
-    cdef inline void explicit_step(self, Py_ssize_t node, vec t, vec* y) noexcept nogil:
+    cdef double push(self) noexcept nogil:
+        return self.history.push(self.f)
+
+    cdef void explicit_step(self, Py_ssize_t node, vec t, vec* y) noexcept nogil:
         cdef vec left = splat(0), right = splat(0)
         cdef int i
         if self.corrects:
@@ -144,19 +153,7 @@ cdef class ProductIntegration(Trajectories):
                 self.opening[i] = self.opening[i] + self.f[i]
 
     cdef vec stable_rate(self) noexcept nogil:
-        """The fastest decay under which an explicit rule is stable."""
-        cdef vec partial[2 * BATCH]
-        cdef int k, length
-        if self.corrects:
-            return splat(1) / self.history.weight(TRAPEZOID, 0)
-        # A zigzag grows when the rate times the weights' alternating sum passes 1. Euler's averaging sums it.
-        partial[0] = splat(0)
-        for k in range(1, 2 * BATCH):
-            partial[k] = partial[k - 1] + (1.0 if k % 2 else -1.0) * self.history.weight(RECTANGLE, k)
-        for length in range(2 * BATCH - 1, 0, -1):
-            for k in range(length):
-                partial[k] = 0.5 * (partial[k] + partial[k + 1])
-        return splat(1) / partial[0]
+        return self.history.stable_rate(self.corrects)
 
     cdef void cross_edges(self, Py_ssize_t node) noexcept nogil:
         """Move the inputs past each edge in the cell before a node.

@@ -3,7 +3,7 @@
 # The past's share of the integral, at a time u into a step, is the sum of weight z exp(-rate u) over the modes. A step
 # needs only the modes that outlive its first node. A shorter step needs faster ones, and those remember only the last
 # step, so each attempt starts by adding that step to the modes that it needs.
-# Needs: simd/arrays.pxi, simd/workspace.pxi, runs/checkpoints.pxi, ordinary/collocation.pxi, fractional/modes.pxi.
+# Needs: simd/arrays.pxi, simd/workspace.pxi, runs/checkpoints.pxi, simd/block_linear.pxi, fractional/modes.pxi.
 
 cdef enum:
     MOST_STENCIL = 16
@@ -22,12 +22,13 @@ cdef class StepHistory(Workspace):
     cdef int states, size, count, stencil, negligible, forgetful, last_row
     cdef int pairs  # of states, which share what is read from `factors`
     cdef int used  # the fastest mode that may not be 0
-    cdef double horizon, spacing
+    cdef double horizon, spacing, shortest
     cdef object tables
     cdef const int* places
     cdef const double* decays
     cdef const double* gains
-    cdef vec* weights
+    cdef vec* weights  # by group of states with one order, and mode
+    cdef const vec** own_weights  # by state
     cdef vec* z  # by pair of states, mode and state
     cdef vec* added  # the last step's slopes times its length, by state and node
     cdef vec* factors  # by mode and node
@@ -36,22 +37,33 @@ cdef class StepHistory(Workspace):
     cdef mask fresh  # where the last step has not been added yet
     cdef mask begun  # where there is a last step
 
-    def __init__(self, lattice, int states, double horizon, Carried carried):
+    def __init__(self, lattice, const int[::1] groups, double horizon, Carried carried):
+        cdef int i, states = groups.shape[0]
         cdef const int[::1] places = lattice.places
         cdef const double[:, ::1] decays = lattice.decays, gains = lattice.gains
         self.tables, self.places, self.decays, self.gains = lattice, &places[0], &decays[0, 0], &gains[0, 0]
         self.modes, self.states, self.horizon = Modes(lattice.modes), states, horizon
         self.size, self.count, self.last_row = decays.shape[1], places.shape[0], decays.shape[0] - 2
-        self.spacing, self.stencil = lattice.spacing, lattice.stencil
+        self.spacing, self.stencil, self.shortest = lattice.spacing, lattice.stencil, lattice.shortest * horizon
         self.negligible, self.forgetful = lattice.negligible, lattice.forgetful
         self.pairs = (states + 1) // 2
-        self.weights, self.z = self.take(self.count), self.take(2 * self.pairs * self.count)
+        self.weights, self.z = self.take((max(groups) + 1) * self.count), self.take(2 * self.pairs * self.count)
+        self.own_weights = <const vec**>self.take(2 * self.pairs)
+        for i in range(2 * self.pairs):
+            self.own_weights[i] = self.weights + groups[min(i, states - 1)] * self.count
         self.added, self.factors = self.take(2 * self.pairs * self.size), self.take(self.count * (self.size + 2))
         carried.add(self.z, 2 * self.pairs * self.count)
 
-    cdef void clear(self, vec order) noexcept nogil:
+    cdef void weigh(self, int group, vec order, vec factor) noexcept nogil:
+        """Give a group of states this multiple of the integral of an order."""
+        cdef vec* weights = self.weights + group * self.count
+        cdef int mode
+        self.modes.weigh(order, splat(self.horizon), weights)
+        for mode in range(self.count):
+            weights[mode] = factor * weights[mode]
+
+    cdef void clear(self) noexcept nogil:
         cdef int pair
-        self.modes.weigh(order, splat(self.horizon), self.weights)
         for pair in range(self.pairs):
             fill(self.z + 2 * (pair * self.count + self.used), 0, 2 * (self.count - self.used))
         fill(self.added, 0, self.states * self.size)
@@ -62,7 +74,7 @@ cdef class StepHistory(Workspace):
         cdef int j, k, m
         cdef double place, offset
         cdef Span* span
-        cdef vec places = vlog(larger(step / splat(self.horizon), splat(1e-40))) / splat(self.spacing)
+        cdef vec places = vlog(larger(step, splat(1e-10 * self.shortest)) / splat(self.horizon)) / splat(self.spacing)
         cdef vec shifts = splat(0)
         for j in range(LANES):
             span, place = self.trial + j, lane(places, j)
@@ -180,6 +192,7 @@ cdef inline void sum_past(StepHistory self, int first, const vec* origin, vec* o
     cdef vec one, other
     cdef const vec* decays
     cdef const vec* z
+    cdef const vec** weights = self.own_weights
     cdef int mode, pair, i, j, count = self.count
     look_up(self, self.decays, size, self.trial, splat(-INFINITY), splat(self.negligible), first)
     for pair in range(self.pairs):
@@ -187,7 +200,7 @@ cdef inline void sum_past(StepHistory self, int first, const vec* origin, vec* o
         fill(totals[1], 0, size)
         for mode in range(first, count):
             decays, z = self.factors + mode * size, self.z + 2 * (pair * count + mode)
-            one, other = self.weights[mode] * z[0], self.weights[mode] * z[1]
+            one, other = weights[2 * pair][mode] * z[0], weights[2 * pair + 1][mode] * z[1]
             for j in range(size):
                 totals[0][j], totals[1][j] = totals[0][j] + decays[j] * one, totals[1][j] + decays[j] * other
         for i in range(2):

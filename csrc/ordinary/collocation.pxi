@@ -3,11 +3,10 @@
 # The states at the nodes are Y = H + h^a A f(Y), where H is what they would be if the rates were 0 from now on. For an
 # ordinary model that is `now`, and a is 1. Newton's method keeps one Jacobian for the step, and works in the basis of
 # A's eigenvectors, where it has one complex system for each pair of nodes. See denguekit/solve/_radau.py.
-# Needs: simd/arrays.pxi, runs/step_polynomial.pxi, simd/complex_linear.pxi, ordinary/polynomial.pxi,
-#        ordinary/adaptive.pxi.
+# Needs: simd/arrays.pxi, runs/step_polynomial.pxi, simd/complex_linear.pxi, simd/block_linear.pxi,
+#        ordinary/polynomial.pxi, ordinary/adaptive.pxi.
 
 cdef enum:
-    MOST_NODES = 8
     MOST_ITERATIONS = 9
     KEPT = 3  # points of the last step, besides its end
 
@@ -17,6 +16,7 @@ cdef double UNSOLVED_ERROR = 300  # which cuts the step to about a third
 
 cdef class Collocation(Adaptive):
     cdef ComplexLinear linear
+    cdef double linear_cost
     cdef int size
     cdef object tables
     cdef const double[:, ::1] by_order
@@ -40,7 +40,9 @@ cdef class Collocation(Adaptive):
     cdef Polynomial dense_output
     cdef vec scale  # h^-a
     cdef vec leeway  # by which the estimate may pass that
-    cdef vec estimated, iterations, last_step, last_ideal
+    cdef vec estimated, last_step, last_ideal
+    cdef vec iterations, last_correction  # of Newton's method
+    cdef mask pending, converged  # likewise
     cdef mask is_smooth  # where the last step's points belong to the same smooth piece of the solution
 
     def __init__(self, task, tables):
@@ -53,7 +55,8 @@ cdef class Collocation(Adaptive):
         self.integral, self.dense = &integral[0, 0], &dense[0, 0]
         self.size, self.order, self.sparse = size, size + 1, 1e200
         self.kept_nodes[0], self.kept_nodes[1], self.kept_nodes[2] = -1, size // 2 - 1, size - 3 + (size == 6)
-        self.linear, self.may_slide = ComplexLinear(task.problem.kernel, size // 2), task.reports_sliding
+        self.may_slide = task.reports_sliding
+        self.make_linear(task.problem.kernel)
         self.moment, self.now, self.next = self.take(2), self.take(2 * rows), self.take(2 * rows)
         self.matrices = self.take(self.by_order.shape[1])
         self.residuals, self.slopes = self.take(size * rows), self.take(size * rows)
@@ -62,6 +65,11 @@ cdef class Collocation(Adaptive):
         self.dense_output = Polynomial(self.take((size + 1) * rows), size, rows, True, splat(0))
         if self.past is not None:
             self.keep_past(&self.dense_output, size + 1)
+
+    cdef int make_linear(self, kernel) except -1:
+        self.linear = ComplexLinear(kernel, self.size // 2)
+        self.linear_cost = self.linear.cost
+        return 0
 
     cdef int open(self) except -1 nogil:
         cdef vec t, step, edge
@@ -73,16 +81,19 @@ cdef class Collocation(Adaptive):
             t, step, edge = self.t, self.moment[1], self.edge
             going = self.proceed()
             self.keep(below(t, self.t), step, equal(self.t, edge) | self.fired)
-            self.poll_interrupt(self.linear.cost + 500.0 * self.rows)
+            self.poll_interrupt(self.linear_cost + 500.0 * self.rows)
         return False
 
     cdef void choose_matrices(self) noexcept nogil:
-        cdef vec x = 2 * self.timing.order - 1, term = splat(1), before = x
+        self.interpolate_tables(self.timing.order, self.matrices, self.by_order.shape[1])
+
+    cdef void interpolate_tables(self, vec order, vec* out, Py_ssize_t count) noexcept nogil:
+        cdef vec x = 2 * order - 1, term = splat(1), before = x
         cdef Py_ssize_t k, i
-        fill(self.matrices, 0, self.by_order.shape[1])
+        fill(out, 0, count)
         for k in range(self.by_order.shape[0]):
-            for i in range(self.by_order.shape[1]):
-                self.matrices[i] = self.matrices[i] + self.by_order[k, i] * term
+            for i in range(count):
+                out[i] = out[i] + self.by_order[k, i] * term
             term, before = 2 * x * term - before, term
 
     cdef void recall(self) noexcept nogil:
@@ -101,14 +112,12 @@ cdef class Collocation(Adaptive):
     cdef void attempt(self) noexcept nogil:
         # The first step of a smooth piece has nothing to check its polynomial against, so no output may be within it.
         cdef mask lands = ~self.is_smooth & below(self.target, self.reached), solved
-        cdef int middle = self.size // 2, rows = self.rows
+        cdef int rows = self.rows
         self.reached = where(lands, self.target, self.reached)
         self.moment[1] = where(self.running, self.reached - self.t, splat(self.horizon))
         self.recall()
         self.predict()
-        self.linear.differentiate(self.t + self.nodes[middle] * self.moment[1], self.stages + middle * rows, self.c)
-        tally(&self.jacobians, self.running, 1)
-        solved = solve_stages(self, 6) if self.size == 6 else solve_stages(self, MOST_NODES)
+        solved = self.solve_nodes()
         if rows > self.states:
             self.integrate_flows()
         copy(self.kept + KEPT * rows, self.now, rows)
@@ -122,6 +131,44 @@ cdef class Collocation(Adaptive):
         self.estimated = where(solved, smaller(self.estimated, splat(1e99)), splat(UNSOLVED_ERROR))
         if any_lane(~self.running):
             copy_where(~self.running, self.next, self.now, 2 * rows)
+
+    cdef mask solve_nodes(self) noexcept nogil:
+        """Set `stages` and `slopes`. Returns the lanes in which that succeeded."""
+        cdef int middle = self.size // 2
+        cdef vec t = self.t + self.nodes[middle] * self.moment[1]
+        self.linear.differentiate(t, self.stages + middle * self.rows, self.c)
+        tally(&self.jacobians, self.running, 1)
+        return solve_stages(self, 6) if self.size == 6 else solve_stages(self, MOST_NODES)
+
+    cdef inline void start_iterating(self) noexcept nogil:
+        self.iterations, self.last_correction = splat(0), splat(1)
+        self.pending, self.converged = self.running, ~every_lane()
+
+    cdef inline void correct(self, int i, const vec* change, int size) noexcept nogil:
+        cdef vec* stages = self.stages + i
+        cdef int j, rows = self.rows
+        self.errors[i] = largest(change, size)
+        for j in range(size):
+            stages[j * rows] = where(self.pending, stages[j * rows] + change[j], stages[j * rows])
+
+    cdef inline bint goes_on(self, int iteration) noexcept nogil:
+        """Judge the corrections of an iteration, and say whether any lane needs another."""
+        cdef const vec* end = self.stages + (self.size - 1) * self.rows
+        cdef vec norm = splat(0), rate
+        cdef int i
+        tally(&self.iterations, self.pending, 1)
+        self.measure(end)
+        for i in range(self.states):
+            norm = larger(self.errors[i] * self.room[i], norm)
+        # What is left is the sum of a geometric series. Its first ratio is often too good.
+        rate, self.last_correction = norm / self.last_correction if iteration else splat(0.5), norm
+        rate = larger(rate, splat(0.05 if iteration == 1 else 0))
+        cdef mask is_small = at_most(norm * rate, NEWTON_SHARE * (1 - rate)) | at_most(norm, splat(0.01))
+        self.converged |= self.pending & is_small
+        self.pending &= ~is_small & all_finite(end, self.states)
+        if iteration >= 2:
+            self.pending &= below(rate, splat(0.9 if iteration > 2 else 2))
+        return any_lane(self.pending)
 
     cdef inline vec kept_time(self, int k) noexcept nogil:
         """How long before its end the last step had a point, as a share of that step."""
@@ -171,7 +218,7 @@ cdef class Collocation(Adaptive):
     cdef vec defect(self) noexcept nogil:
         """The error from how far the polynomial's slope misses the rates at the step's start, less what decays."""
         cdef int i, j, size = self.size
-        cdef vec total, h = self.moment[1], worst = splat(0)
+        cdef vec total, worst = splat(0)
         cdef vec* b = self.residuals
         for i in range(self.states):
             total = self.now[self.rows + i]
@@ -182,9 +229,14 @@ cdef class Collocation(Adaptive):
         for i in range(self.states):
             total = 0.2 * (vabs(b[i * size]) + vabs(b[i * size + 1]))
             self.errors[i], worst = total * self.scale, larger(total * self.room[i], worst)
+        return larger(self.flow_defect(), worst)
+
+    cdef inline vec flow_defect(self) noexcept nogil:
+        cdef vec room, worst = splat(0)
+        cdef int i
         for i in range(self.states, self.rows):
-            total = self.flow_room(larger(vabs(self.now[i]), vabs(self.next[i])), i)
-            worst = larger(0.3 * h * vabs(self.errors[i]) / total, worst)
+            room = self.flow_room(larger(vabs(self.now[i]), vabs(self.next[i])), i)
+            worst = larger(0.3 * self.moment[1] * vabs(self.errors[i]) / room, worst)
         return worst
 
     cdef vec flow_room(self, vec size, int row) noexcept nogil:
@@ -253,15 +305,6 @@ cdef class Collocation(Adaptive):
             self.next[i] = where(due, self.next[i] - self.kept[KEPT * rows + i] + self.now[i], self.next[i])
 
 
-cdef inline void transform(vec* out, const vec* matrix, const vec* x, int size) noexcept nogil:
-    cdef int j, k
-    for j in range(size):
-        out[j] = matrix[j * size] * x[0]
-    for k in range(1, size):
-        for j in range(size):
-            out[j] = out[j] + matrix[j * size + k] * x[k]
-
-
 cdef inline void find_slopes(Collocation self, vec* slopes, int i, int size) noexcept nogil:
     """The slopes at the nodes that would give a state its present values there."""
     cdef vec rises[MOST_NODES]
@@ -275,8 +318,7 @@ cdef inline mask solve_stages(Collocation self, int size) noexcept nogil:
     """Newton's method. Returns the lanes in which it converged."""
     cdef vec x[MOST_NODES]
     cdef vec y[MOST_NODES]
-    cdef vec norm, last = splat(1), rate
-    cdef mask pending = self.running, solved = ~every_lane()
+    cdef vec t
     cdef const vec* to_basis = self.matrices + size * size
     cdef const vec* from_basis = to_basis + size * size
     cdef vec* stages = self.stages
@@ -284,11 +326,11 @@ cdef inline mask solve_stages(Collocation self, int size) noexcept nogil:
     for j in range(size):
         x[j] = from_basis[size * size + j] * self.scale
     self.linear.decompose(x)
-    self.iterations = splat(0)
+    self.start_iterating()
     for iteration in range(MOST_ITERATIONS):
-        tally(&self.iterations, pending, 1)
         for j in range(size):
-            self.evaluate(self.t + self.nodes[j] * self.moment[1], stages + j * rows, self.rates + j * rows, pending)
+            t = self.t + self.nodes[j] * self.moment[1]
+            self.evaluate(t, stages + j * rows, self.rates + j * rows, self.pending)
         for i in range(self.states):
             find_slopes(self, x, i, size)
             for j in range(size):
@@ -299,23 +341,10 @@ cdef inline mask solve_stages(Collocation self, int size) noexcept nogil:
         for i in range(self.states):
             copy(x, self.residuals + i * size, size)
             transform(y, from_basis, x, size)
-            self.errors[i] = largest(y, size)
-            for j in range(size):
-                stages[j * rows + i] = where(pending, stages[j * rows + i] + y[j], stages[j * rows + i])
-        self.measure(stages + (size - 1) * rows)
-        norm = splat(0)
-        for i in range(self.states):
-            norm = larger(self.errors[i] * self.room[i], norm)
-        # What is left is the sum of a geometric series. Its first ratio is often too good.
-        rate, last = norm / last if iteration else splat(0.5), norm
-        rate = larger(rate, splat(0.05 if iteration == 1 else 0))
-        solved |= pending & (at_most(norm * rate, NEWTON_SHARE * (1 - rate)) | at_most(norm, splat(0.01)))
-        pending &= ~solved & all_finite(stages + (size - 1) * rows, self.states)
-        if iteration >= 2:
-            pending &= below(rate, splat(0.9 if iteration > 2 else 2))
-        if not any_lane(pending):
+            self.correct(i, y, size)
+        if not self.goes_on(iteration):
             break
     for i in range(self.states):
         find_slopes(self, x, i, size)
         copy(self.slopes + i * size, x, size)
-    return solved
+    return self.converged

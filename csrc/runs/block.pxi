@@ -4,15 +4,19 @@
 # The same as `Status` in denguekit/solve/_status.py.
 cdef enum:
     GOOD, DIVERGED, NEGATIVE, UNSTABLE, STALLED, EXHAUSTED, STIFF, UNSOLVED, UNCONVERGED, BAD_ORDER,
-    SENSITIVE, REVIVED, UNVERIFIED, SLIDING, ENDLESS, BAD_TIMING
+    SENSITIVE, REVIVED, UNVERIFIED, SLIDING, ENDLESS, BAD_TIMING, NO_SOLUTION, UNBOUNDED_START
 
 # Interrupts are looked for after this many operations on a `vec`, which take some tens of milliseconds.
 cdef double POLL_EVERY = 1e8
 
 
 cdef struct Timing:
-    vec order  # of the derivative
+    vec order  # of the derivative; the lowest, if there are several
     vec frequency  # of the fastest harmonic
+
+
+cdef inline mask is_exponent(vec x) noexcept nogil:
+    return below(splat(0), x) & at_most(x, splat(1))
 
 
 cdef class Block(Workspace):
@@ -25,6 +29,7 @@ cdef class Block(Workspace):
     cdef vec* start  # the initial state
     cdef Timing* timing
     cdef vec* jump_times
+    cdef vec* exponents  # see fractional/integral_form.pxi
     cdef const Py_ssize_t[::1] columns
     cdef vec* lowest  # the least that each state may be
     cdef const double[::1] knots
@@ -41,6 +46,7 @@ cdef class Block(Workspace):
     cdef vec* peak
     cdef vec* trough
     cdef vec* probe
+    cdef vec* row_scales  # NULL, or a factor on each row of the Jacobian in `rate_above`
     cdef vec evaluations  # of the right-hand side, since the runs were loaded
     cdef double cost, work
     cdef object stop  # None, or an event that ends the work when it is set
@@ -56,9 +62,10 @@ cdef class Block(Workspace):
         self.slots = self.take(defaults.shape[0])
         for i in range(defaults.shape[0]):
             self.slots[i] = splat(defaults[i])
-        self.c = self.take(constants + self.states + 2 + self.jumps + sizes.times)
+        self.c = self.take(constants + self.states + 2 + self.jumps + sizes.times + sizes.exponents)
         self.hoisted, self.start = self.c + self.inputs + controls, self.c + constants
         self.timing, self.jump_times = <Timing*>(self.start + self.states), self.start + self.states + 2
+        self.exponents = self.jump_times + self.jumps + <int>sizes.times
         self.columns, self.lowest = problem.columns, self.take(self.states)
         for i in range(self.states):
             self.lowest[i] = splat(-INFINITY if is_signed[i] else 0)
@@ -120,8 +127,7 @@ cdef class Block(Workspace):
         self.evaluations = splat(0)
         self.forget()
         self.cross(splat(self.t0), self.alive)
-        cdef vec order = self.timing.order
-        self.fail(~(below(splat(0), order) & at_most(order, splat(1))), BAD_ORDER, splat(0))
+        self.fail(~is_exponent(self.timing.order), BAD_ORDER, splat(0))
 
     cdef inline void cross(self, vec t, mask chosen) noexcept nogil:
         """Enter the stretch just after t in the chosen lanes, and find where it ends."""
@@ -209,6 +215,8 @@ cdef class Block(Workspace):
             self.evaluate(t, x, g, chosen)
             for i in range(self.states):
                 direction[i] = 1e7 * (g[i] - f[i]) / (self.peak[i] + floor)
+            for i in range(self.states if self.row_scales != NULL else 0):
+                direction[i] = direction[i] * self.row_scales[i]
             growth = largest(direction, self.states)
             # Two iterations together, as eigenvalues can come in pairs of one size.
             if iteration >= 3:

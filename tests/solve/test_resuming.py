@@ -39,7 +39,9 @@ def options_of(method, step=1 / 64):
     return SolverOptions(method.name, step)
 
 
-SETTINGS = [(d, options_of(method)) for method in METHODS.values() for d in method.derivatives]
+SETTINGS = [
+    (d, options_of(method)) for method in METHODS.values() for d in method.derivatives if not d.has_local_term
+]
 SETTINGS += [(ORDINARY, SolverOptions(rtol=1e-9)), (CAPUTO, SolverOptions("pece", 1 / 64, history="direct"))]
 every_method = pytest.mark.parametrize(
     ("derivative", "options"), SETTINGS, ids=[f"{d.name}-{o.method}-{o.history}" for d, o in SETTINGS]

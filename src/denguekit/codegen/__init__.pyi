@@ -3,6 +3,7 @@ from ._builds import available_builds as available_builds
 from ._builds import core as core
 from ._builds import fit_kernels as fit_kernels
 from ._cache import cache_folder as cache_folder
+from ._fractal import SHORTEST_OPENING as SHORTEST_OPENING
 from ._kernels import Selection as Selection
 from ._kernels import kernel_for as kernel_for
 from ._routines import KernelSource as KernelSource

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._arrays import Integers
 from ..expressions import jumps_in
@@ -27,6 +28,7 @@ class Sizes(NamedTuple):
     inputs: int
     jumps: int
     times: int  # the lags, and three for each event
+    exponents: int
     controls: int
     constants: int  # all of `c`
 
@@ -73,6 +75,7 @@ class Kernel:
             inputs=len(system.inputs),
             jumps=len(system.edges.jumps),
             times=len(system.delays.lags) + len(system.events.schedule),
+            exponents=len(system.exponents),
             controls=len(system.controls),
             constants=constants if self.built_in else len(system.routines["rhs"].c),
         )
@@ -103,6 +106,13 @@ class Kernel:
         """How a shifted Jacobian is decomposed, and the work that takes. The integrals are the first pivots."""
         jacobian = self.system.jacobian
         return eliminate(jacobian.size, jacobian.nonzeros, range(self.sizes.states, self.sizes.rows))
+
+    @functools.cached_property
+    def order_groups(self) -> NDArray[np.intc]:
+        """Each state's place among the model's distinct orders."""
+        spec = self.system.spec
+        places = {order: k for k, order in enumerate(spec.distinct_orders)}
+        return np.array([places[spec.orders[name]] for name in self.system.states], np.intc)
 
     def selection(self, outputs: Sequence[str]) -> Selection:
         spec, picks = self.system.spec, np.array([self.places[name] for name in outputs], np.intp)

@@ -3,8 +3,9 @@
 Every routine reads three arrays, `t`, `y` and `c`, and writes a fourth:
 
     routine    t                y            out
-    prepare                     the slots    the hoisted constants, the initial state, the order,
-                                            the highest frequency, the jumps, the lags, the events' times
+    prepare                     the slots    the hoisted constants, the initial state, the lowest order,
+                                            the highest frequency, the jumps, the lags, the events' times,
+                                            the exponents
     rhs        t                the states   the rate of each state, then of each integral
     jacobian   t                the states   the non-zeros of the Jacobian of rhs; then, unless all are 0,
                                             each rate's derivative in t
@@ -58,6 +59,7 @@ from ..runtime import collector_paused
 from ._delays import Delays
 from ._edges import Edges, by_stretch, stretch_inputs
 from ._events import Events
+from ._fractal import OPENING_SLOTS, fractal_factor, opening
 from ._long_sums import LongSums
 from ._lower import hoist, lower, without_small_powers
 
@@ -99,20 +101,22 @@ class KernelSource:
         series = (*spec.forcing, *series)
         self.spec, self.series, self.for_control = spec, series, for_control
         self.controls = tuple(spec.controls) if for_control else ()
-        self.fixed = frozenset(spec.slots) - {*series, *self.controls}
+        self.slots = (*spec.slots, *OPENING_SLOTS) if spec.fractal else spec.slots
+        self.fixed = frozenset(self.slots) - {*series, *self.controls}
         integrals, levels, terminal = spec.flows, spec.levels, ZERO
         if for_control:
             objective = objective_of(spec)
             given = measures(spec)
             integrals, terminal = {"cost": objective.cost}, objective.terminal_cost
             levels = {name: given.get(name, ZERO) for name in MEASURES}
-        # Flows that accumulate under the Caputo derivative are solved as states are, from 0.
+        # Flows that accumulate under the states' derivative are solved as states are, from 0.
         self.totals = tuple(integrals) if spec.fractional_flows and not for_control else ()
         self.states = (*spec.states, *self.totals)
         self.integrals, self.levels = () if self.totals else tuple(integrals), tuple(levels)
         nodes = [*spec.equations.values(), *integrals.values(), *levels.values(), terminal]
         self.delays = Delays(spec)
-        self._clocks = {} if for_control or spec.derivative.has_memory else spec.clocks(series)
+        clocks = {} if for_control or spec.fractal else spec.clocks(series)
+        self._clocks = {state: rate for state, rate in clocks.items() if spec.orders[state] is ONE}
         self.events = Events(spec, self._prepared, self.fixed, series)
         graph = walk(spec.equations.values())
         self.operations = sum(bool(node.args) for node in graph)
@@ -127,10 +131,17 @@ class KernelSource:
         self.edges = edges.with_times_of(self.events.edges)
         self._unsigned = {*spec.states, *self.delays.unsigned} - spec.signed
         nodes = with_safe_roots(nodes, {*self._unsigned, *(() if spec.signed else sums.names)})
-        is_cut = bool(spec.events or spec.delays)
+        is_cut = bool(spec.events or spec.delays or spec.fractal)
         self.inputs = (*stretch_inputs(nodes, self.edges, series, is_cut), *self.delays.inputs)
         nodes, count = sums.restored(nodes), len(self.states) + len(self.integrals)
         self.rates, self.level_values, self._terminal = nodes[:count], nodes[count:-1], nodes[-1]
+        # Each order, the fractal dimension and the end of its opening, for the solvers of general integral forms.
+        self.exponents = list(spec.distinct_orders) if spec.has_general_form else []
+        if spec.fractal:
+            factor, end = fractal_factor(spec, spec.fractal), opening(spec, spec.fractal)
+            self.rates = [factor * rate for rate in self.rates]
+            self.edges.jumps.append(end)
+            self.exponents += [spec.fractal, end]
 
     def _prepared(self, nodes: list[Expr]) -> list[Expr]:
         # A state whose rate is constant is written in terms of time, so that its edges are seen.
@@ -151,14 +162,15 @@ class KernelSource:
             *constants.items(),
             *((initial(state), symbol(initial(state))) for state in self.spec.states),
             *((initial(flow), ZERO) for flow in self.totals),
-            ("order", self.spec.distinct_orders[0]),
+            ("order", self.spec.lowest_order),
             ("frequency", _fastest(self.edges.frequencies)),
             *(("jump", jump) for jump in self.edges.jumps),
             *(("lag", lag) for lag in self.delays.lags),
             *(("schedule", time) for time in self.events.schedule),
+            *(("exponent", node) for node in self.exponents),
         ]
         labels, nodes = zip(*outputs, strict=True)
-        return Routine((), self.spec.slots, labels, fold(replace(nodes, starts), without_small_powers))
+        return Routine((), self.slots, labels, fold(replace(nodes, starts), without_small_powers))
 
     @functools.cached_property
     def fingerprint(self) -> str:

@@ -43,7 +43,7 @@ def fixed_step_settings(problem: FitProblem) -> list[SolverOptions] | None:
     steps = [
         period / parts for parts in _PARTS if 0 < parts * problem.times[-1] <= _MOST_FIXED_STEPS * period
     ]
-    if model.spec.derivative.has_memory or not steps:
+    if model.spec.derivative.has_memory or model.spec.fractal or not steps:
         return None
     points = problem.scatter(_TRIAL_POINTS, np.random.default_rng(0))
     means = problem.means(points)

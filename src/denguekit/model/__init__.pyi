@@ -52,6 +52,7 @@ from ._spending import spending as spending
 from ._time_derivative import ATANGANA_BALEANU as ATANGANA_BALEANU
 from ._time_derivative import CAPUTO as CAPUTO
 from ._time_derivative import CAPUTO_FABRIZIO as CAPUTO_FABRIZIO
+from ._time_derivative import DERIVATIVES as DERIVATIVES
 from ._time_derivative import ORDINARY as ORDINARY
 from ._time_derivative import Derivative as Derivative
 from ._timing import check_timing as check_timing

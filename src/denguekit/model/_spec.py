@@ -10,7 +10,19 @@ from typing import Any, NamedTuple, Self
 
 from .._checks import check_name
 from ..errors import InputError
-from ..expressions import ONE, ZERO, Expr, dependents, from_rows, names_in, symbol, to_rows, total, walk
+from ..expressions import (
+    ONE,
+    ZERO,
+    Expr,
+    apply,
+    dependents,
+    from_rows,
+    names_in,
+    symbol,
+    to_rows,
+    total,
+    walk,
+)
 from ..files import check_format
 from ._events import Event
 from ._flow_orders import flow_orders
@@ -202,6 +214,15 @@ class ModelSpec:
     @functools.cached_property
     def distinct_orders(self) -> tuple[Expr, ...]:
         return tuple(dict.fromkeys(self.orders.values()))
+
+    @property
+    def lowest_order(self) -> Expr:
+        return functools.reduce(functools.partial(apply, "min"), self.distinct_orders)
+
+    @property
+    def has_general_form(self) -> bool:
+        """Whether the integral form is more than y = y0 + I f with one order."""
+        return bool(self.fractal) or self.derivative.has_local_term or len(self.distinct_orders) > 1
 
     @functools.cached_property
     def exponents(self) -> tuple[Expr, ...]:

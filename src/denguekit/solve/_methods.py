@@ -6,16 +6,21 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from .._arrays import Floats
-from ..codegen import TABLEAUX, Selection, Tableau, core
-from ..model import CAPUTO, ORDINARY, Derivative, ModelSpec
+from ..codegen import SHORTEST_OPENING, TABLEAUX, Selection, Tableau, core
+from ..model import DERIVATIVES, ORDINARY, Derivative, ModelSpec
 from ._modes import GridModes, grid_modes, lattice_modes
 from ._problem import InitialValueProblem
 from ._radau import radau
 from ._series import LEAST_DEGREE, polynomial_for
 
+_EVERY_DERIVATIVE = tuple(DERIVATIVES.values())
 FINEST_COLLOCATION = 1e-13  # A tighter tolerance would be lost in rounding.
+# Below this order a state answers almost at once to an error in its past. That is noise in a step's estimate, which no
+# shorter step removes, so the past needs more digits than the tolerance has.
+LOW_ORDER, _SPARE_DIGITS, _MOST_DIGITS = 0.6, 3, 13
 _MOST_FOR_ONE_SERIES = 2_000  # operations
 _DELAYS, _EVENTS, _TRIGGERS = "delays", "events", "events on a condition"
+_FRACTAL = "a fractal dimension"
 
 
 class Task(NamedTuple):
@@ -34,6 +39,7 @@ class Task(NamedTuple):
     depth: float  # how far down a state keeps its relative accuracy; 0 if it need not
     reports_stiffness: bool  # whether to give up a run that a stiff method would solve sooner
     reports_sliding: bool  # whether to give up a run that keeps throwing a switch
+    has_low_order: bool = False
 
 
 @dataclass(frozen=True)
@@ -46,13 +52,14 @@ class Method:
     is_adaptive: bool = False  # whether it takes tolerances, and no step
     # What takes over the runs that it cannot finish, if any does.
     fallback: Callable[[Task], "Method"] | None = None
-    refuses: tuple[str, ...] = ()  # those of `_DELAYS`, `_EVENTS` and `_TRIGGERS` that it cannot follow
+    refuses: tuple[str, ...] = ()  # the features in `refusal` that it cannot follow
 
     def refusal(self, spec: ModelSpec) -> str | None:
         """The first of a model's features that it cannot follow, if any."""
         present = {
             _DELAYS: spec.delays,
             _EVENTS: spec.events,
+            _FRACTAL: spec.fractal,
             _TRIGGERS: any(event.at is None for event in spec.events.values()),
         }
         return next((feature for feature in self.refuses if present[feature]), None)
@@ -76,7 +83,7 @@ def runge_kutta(tableau: Tableau, name: str = "", graded: bool = False) -> Metho
 
     def solver(task: Task) -> "core.Trajectories":
         if tableau.errors:
-            return core.Embedded(_for_pulses(task), tableau)
+            return core.Embedded(_for_fractal(_for_pulses(task)), tableau)
         return core.FixedStep(task, tableau, graded)
 
     return Method(
@@ -98,13 +105,15 @@ def _product_integration(name: str, source: str, predicts: bool, corrects: bool)
             math.ceil(t / task.step - 1e-9) or int(t > 0) for t in (task.start, task.times[-1], task.horizon)
         )
         grid = EvenGrid(first, last, steps, None if task.stores_past else grid_modes(steps))
-        return core.ProductIntegration(task, grid, predicts, corrects)
+        is_general = task.problem.model.spec.has_general_form
+        rule = core.GeneralProductIntegration if is_general else core.ProductIntegration
+        return rule(task, grid, predicts, corrects)
 
     return Method(
         name,
         source,
         lambda alpha: 1 + alpha if corrects else 1,
-        (ORDINARY, CAPUTO),
+        _EVERY_DERIVATIVE,
         solver,
         refuses=(_DELAYS, _EVENTS),
     )
@@ -122,8 +131,11 @@ def _collocation(task: Task) -> "core.Trajectories":
     task = task._replace(rtol=max(_for_pulses(task).rtol, FINEST_COLLOCATION))
     if not task.has_memory:
         return core.Collocation(task, radau(size, False))
-    lattice = lattice_modes(size, max(3, math.ceil(-math.log10(task.rtol) - 0.01)))
-    return core.FractionalCollocation(task, radau(size, True), lattice)
+    spec, digits = task.problem.model.spec, max(3, math.ceil(-math.log10(task.rtol) - 0.01))
+    digits = min(digits + _SPARE_DIGITS, _MOST_DIGITS) if task.has_low_order else digits
+    lattice = lattice_modes(size, digits, 1e-30 * (SHORTEST_OPENING if spec.fractal else 1))
+    kind = core.GeneralCollocation if spec.has_general_form else core.FractionalCollocation
+    return kind(task, radau(size, True), lattice)
 
 
 def _runge_kutta_pair(task: Task) -> Method:
@@ -143,6 +155,13 @@ def _for_pulses(task: Task, margin: float = 10) -> Task:
     return task._replace(rtol=max(task.rtol / margin, min(task.rtol, 1e-14)))
 
 
+def _for_fractal(task: Task) -> Task:
+    """Through the many decades from the opening of a fractal factor, explicit steps all err in one direction."""
+    if not task.problem.model.spec.fractal:
+        return task
+    return task._replace(rtol=max(task.rtol / 10, min(task.rtol, 1e-14)))
+
+
 METHODS: dict[str, Method] = {
     method.name: method
     for method in (
@@ -154,7 +173,7 @@ METHODS: dict[str, Method] = {
             _taylor,
             is_adaptive=True,
             fallback=_for_roots,
-            refuses=(_DELAYS,),
+            refuses=(_DELAYS, _FRACTAL),
         ),
         *map(runge_kutta, TABLEAUX.values()),
         runge_kutta(TABLEAUX["rk4"], "rk4-graded", graded=True),
@@ -171,7 +190,7 @@ METHODS: dict[str, Method] = {
             "collocation",
             "Hairer and Wanner (1996); Guglielmi and Hairer (2025)",
             lambda _: 11,
-            (ORDINARY, CAPUTO),
+            _EVERY_DERIVATIVE,
             _collocation,
             is_adaptive=True,
         ),
@@ -195,6 +214,8 @@ def default_adaptive(task: Task) -> Method:
     if task.has_memory:
         return METHODS["collocation"]
     problem, kernel = task.problem, task.problem.kernel
+    if problem.model.spec.fractal:
+        return _for_roots(task)
     is_slow_to_start = kernel.system.is_huge or (kernel.cost > _MOST_FOR_ONE_SERIES and not problem.names)
     if kernel.can_slide or is_slow_to_start:
         return _runge_kutta_pair(task)

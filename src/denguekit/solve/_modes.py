@@ -22,7 +22,6 @@ _FASTEST = 3.0  # leaves e^-24 at a lag of 8
 _SLOW = 9
 _BATCH = 8
 
-_SHORTEST_STEP = 1e-30  # of collocation, as a share of the run
 _FINER = 6  # the lattice of steps has this many points from one mode to the next
 _FAR = 1e17  # Its tables go from the inverse of this to this.
 
@@ -81,10 +80,11 @@ class LatticeModes(NamedTuple):
     negligible: int  # from this row on, a mode has died out before the first node
     forgetful: int  # and from this one on, it remembers only the last step
     stencil: int  # the rows that give a step that is off the lattice
+    shortest: float  # of the steps
 
 
 @functools.cache
-def lattice_modes(size: int, digits: int) -> LatticeModes:
+def lattice_modes(size: int, digits: int, shortest: float) -> LatticeModes:
     """For a step with so many nodes, and a kernel that is good to so many digits."""
     nodes, exponent = radau(size, True).nodes, digits * math.log(10)
     ratio = math.pi**2 / (exponent + math.log(30))
@@ -93,7 +93,7 @@ def lattice_modes(size: int, digits: int) -> LatticeModes:
     count = next(n for n in range(3, 20) if 20 * 4.0**-n / math.factorial(n) < 10.0 ** (1 - digits))
     slow = np.round(np.log(_chebyshev_points(count)[:-1]) / spacing).astype(int)
     negligible = (exponent - 2) / nodes[0] + 50
-    quick = math.ceil(math.log(negligible / _SHORTEST_STEP) / ratio)
+    quick = math.ceil(math.log(negligible / shortest) / ratio)
     modes = _modes(math.exp(quick * ratio), ratio, quick, np.append(np.exp(spacing * slow), 0))
     one = math.ceil(math.log(_FAR) / spacing)
     x = np.exp(spacing * np.arange(-one, one + 1))
@@ -109,6 +109,7 @@ def lattice_modes(size: int, digits: int) -> LatticeModes:
         one + math.ceil(math.log(negligible) / spacing),
         one + math.ceil(math.log(45) / spacing) + stencil // 2,
         stencil,
+        shortest,
     )
 
 

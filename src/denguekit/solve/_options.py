@@ -80,6 +80,10 @@ def checked_options(model: Model, end: float, options: SolverOptions) -> SolverO
     """The options in force, as they could be given again."""
     name, step, rtol, atol, history = options
     derivative = model.spec.derivative
+    if derivative.has_local_term and (model.spec.events or model.spec.delays):
+        kind = "events" if model.spec.events else "delays"
+        problem = f'{kind} do not work with derivative = "{derivative.name}".'
+        raise InputError(f'{problem} Use derivative = "caputo", or leave them out.', model.spec.place)
     if name != "auto":
         check_name(name, ("auto", *METHODS), "method", "method")
         if derivative not in METHODS[name].derivatives:

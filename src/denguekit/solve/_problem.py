@@ -7,23 +7,34 @@ import numpy as np
 from .._arrays import Floats
 from ..codegen import core, kernel_for
 from ..errors import InputError
-from ..expressions import Values
-from ..model import Model, check_coverage, check_orders, check_timing, order_values
+from ..expressions import Values, evaluate
+from ..model import Model, check_coverage, check_orders, check_timing
 
 _NO_COLUMNS, _NO_KNOTS, _NO_PIECES = np.zeros(0, np.intp), np.zeros(1), np.zeros((1, 0))
 
 
 class InitialValueProblem:
-    """Runs of a model from t = 0 to `end`, whose samples set the `names`."""
+    """Runs of a model from t = 0 to `end`, whose samples set the `names`.
 
-    def __init__(self, model: Model, names: Sequence[str], end: float, for_control: bool = False) -> None:
+    `opening` has the values of the slots that set how long a fractal factor is held at its mean.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        names: Sequence[str],
+        end: float,
+        for_control: bool = False,
+        opening: tuple[float, float] = (1e-10, 0.0),
+    ) -> None:
+        self.opening = opening
         self.model, self.names, self.end = model, tuple(names), end
         for name in names:
             model.spec.check_slot(name, "samples")
             if name in model.inputs.series:
                 raise InputError(f"samples: {name} also follows a series. Give it in one of the two ways.")
         self.kernel = kernel_for(model, for_control)
-        self.defaults = model.inputs.row
+        self.defaults = np.append(model.inputs.row, opening) if model.spec.fractal else model.inputs.row
         self.columns = np.array([*map(model.spec.positions.get, names)], np.intp) if names else _NO_COLUMNS
         self.knots, self.pieces = _timeline(model, self.kernel.system.series, end)
 
@@ -37,7 +48,11 @@ class InitialValueProblem:
 
     def orders(self, samples: Floats) -> Floats:
         """Each run's lowest order."""
-        return np.broadcast_to(order_values(self.model.spec, self._values(samples)).min(axis=0), len(samples))
+        lowest, values = self.model.spec.lowest_order, self.model.inputs.values
+        if lowest.name in self.names:
+            return samples[:, self.names.index(lowest.name)]
+        order = values[lowest.name] if lowest.name else evaluate([lowest], self._values(samples))[0]
+        return np.full(len(samples), order)
 
     def _values(self, samples: Floats) -> Values:
         return {**self.model.inputs.values, **dict(zip(self.names, samples.T, strict=True))}

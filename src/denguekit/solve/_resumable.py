@@ -37,9 +37,16 @@ class ResumableRuns:
     ) -> None:
         if model.spec.delays:
             raise InputError("runs with delays cannot be resumed. Solve them from t = 0.", model.spec.place)
+        if model.spec.derivative.has_local_term:
+            problem = f'runs with derivative = "{model.derivative}" cannot be resumed.'
+            raise InputError(f"{problem} Solve them from t = 0.", model.spec.place)
         if model.spec.clocks():
             model = derive_model(model, _with_settable_clocks)
         solver = Solver(model, [horizon], names, None, options, resumed_within=(0.0, horizon))
+        method = solver.options.named_method
+        if model.spec.has_general_form and method and method.has_memory and not method.is_adaptive:
+            problem = f"{method.name} cannot resume runs with several orders or a fractal dimension."
+            raise InputError(f"{problem} Leave out method and step.", "method")
         self.model, self.names, self.outputs = model, solver.names, solver.outputs
         self.options, self.time, self.horizon = solver.options, 0.0, horizon
         self.samples: Floats = np.array(samples, float, ndmin=2, order="C")

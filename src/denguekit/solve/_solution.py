@@ -22,6 +22,11 @@ _REMEDIES = {
     Status.DIVERGED: "A state, rate or observable is not finite: look for a division by zero, or a root of a negative.",
     Status.EXHAUSTED: "Use a looser rtol or a shorter run, and smooth any switch that depends on a state. If you named "
     "a method, use method='auto'.",
+    Status.NO_SOLUTION: "Under this derivative the states obey y = ... + (1 - order) / B f(t, y), whose solution ends "
+    "where (1 - order) / B times a rate of growth reaches 1. Raise the order, use a shorter time unit, or use "
+    'derivative = "caputo".',
+    Status.UNBOUNDED_START: "The states then go as t^(order + dimension - 1), and cannot start from their initial "
+    "values. Raise one of the two.",
     Status.REVIVED: "Such a state has died out in any real population: add importation, or shorten the run.",
 }
 

@@ -16,7 +16,7 @@ from ..errors import InputError
 from ..expressions import dependents, walk
 from ..model import Model, check_output, in_logarithms, level_of, with_ramps
 from ._integrator import Batch, Integrator, Runs
-from ._methods import FINEST_COLLOCATION, Task, default_adaptive, default_stiff
+from ._methods import FINEST_COLLOCATION, LOW_ORDER, Task, default_adaptive, default_stiff
 from ._options import SolverOptions, checked_options, checked_times
 from ._problem import InitialValueProblem
 from ._status import IS_COMPLETE, Status
@@ -49,8 +49,6 @@ class Solver:
         resumed_within: tuple[float, float] | None = None,
     ) -> None:
         self.model, self.times, self.names = model, checked_times(times, model), tuple(names)
-        if model.spec.fractal or model.spec.derivative.has_local_term or len(model.spec.distinct_orders) > 1:
-            raise InputError("only Caputo derivatives of one order can be solved.", model.spec.place)
         self._resumed_within = resumed_within
         start, horizon = resumed_within or (0.0, float(self.times[-1]))
         self.options = options = checked_options(model, horizon, options)
@@ -58,7 +56,7 @@ class Solver:
         asked = () if outputs is None else self.outputs
         self.families = families = Families(model.spec, self.names, asked) if model.spec.families else None
         self.problem = problem = InitialValueProblem(
-            model, families.slots if families else self.names, horizon
+            model, families.slots if families else self.names, horizon, opening=self._opening(start, horizon)
         )
         kernel = problem.kernel
         chosen = kernel.selection(families.parts if families else asked) if asked else kernel.every_output
@@ -78,11 +76,22 @@ class Solver:
             depth=0.0 if options.atol is not None else _DEEPEST if resumed_within else _DEPTH,
             reports_stiffness=not method and not model.spec.derivative.has_memory,
             reports_sliding=not method and problem.kernel.can_slide,
+            # The runs of one batch of checkpoints must all hold their past in the same way.
+            has_low_order=bool(resumed_within) and min(model.orders.values()) < LOW_ORDER,
         )
         self._first = Integrator(method or default_adaptive(task), task)
         self._later: dict[tuple[Integrator, float, bool], Integrator] = {}
-        self._splits_by_order = task.has_memory and not method and not resumed_within
+        self._splits_by_order = task.has_memory and not task.step and not resumed_within
         self._seconds_a_run = math.inf
+
+    def _opening(self, start: float, horizon: float) -> tuple[float, float]:
+        """A time, and the logarithm of an error, for the opening of a fractal factor. A fixed step has its first."""
+        if not self.model.spec.fractal:
+            return 0.0, 0.0
+        first = start or min(self.times[:2][self.times[:2] > 0], default=1.0)
+        if step := self.options.step:
+            return 0.999 * min(step, first), 0.0
+        return min(first, (horizon or 1.0) / 100), math.log(self.options.tolerances[0] / 100)
 
     def __reduce__(self) -> tuple[object, ...]:
         return Solver, (self.model, self.times, self.names, self.outputs, self.options, self._resumed_within)
@@ -146,16 +155,22 @@ class Solver:
 
     def _solve_elements(self, batch: Batch) -> None:
         if self._splits_by_order:
-            # Only at order 1 do states decay exponentially, into troughs that a sum over the past cannot resolve.
-            is_ordinary = self.problem.orders(batch.samples) == 1
-            batch.solve_some(functools.partial(self._solve_by, self._at_order_one), is_ordinary)
-            batch.solve_some(functools.partial(self._solve_by, self._first), ~is_ordinary)
+            self._solve_by_order(batch)
         else:
             self._solve_by(self._first, batch)
         for k in self._first.task.outputs.levels:
             # Finite states can still give a level such as 0 / 0.
             undefined = ~np.isfinite(batch.values[k]).all(axis=1) & (batch.status == 0)
             batch.values[:, undefined], batch.status[undefined] = np.nan, Status.DIVERGED
+
+    def _solve_by_order(self, batch: Batch) -> None:
+        """Only at order 1 do states decay exponentially, into troughs that a sum over the past cannot resolve."""
+        orders = self.problem.orders(batch.samples)
+        is_low = (orders < LOW_ORDER) & self.model.spec.derivative.has_power_law
+        is_ordinary = (orders == 1) & (self.options.named_method is None)
+        batch.solve_some(lambda runs: self._solve_by(self._at_order_one, runs), is_ordinary)
+        batch.solve_some(lambda runs: self._solve_by(self._at_low_order, runs), is_low)
+        batch.solve_some(lambda runs: self._solve_by(self._first, runs), ~(is_ordinary | is_low))
 
     def _solve_by(self, first: Integrator, batch: Batch) -> None:
         first.solve(batch)
@@ -176,6 +191,10 @@ class Solver:
         return Integrator(default_adaptive(task), task)
 
     @functools.cached_property
+    def _at_low_order(self) -> Integrator:
+        return Integrator(self._first.method, self._first.task._replace(has_low_order=True))
+
+    @functools.cached_property
     def _with_ramps(self) -> "Solver":
         """A stiff solver of the model with ramps for its switches, at a tolerance that resolves them."""
         width = max(self._first.task.rtol, 1e-10)
@@ -190,7 +209,9 @@ class Solver:
         if (key := (first, rtol, logarithms)) not in self._later:
             task = first.task
             if logarithms and not (self.model.spec.events or self.model.spec.delays):
-                problem = InitialValueProblem(in_logarithms(self.model), self.problem.names, task.horizon)
+                problem = InitialValueProblem(
+                    in_logarithms(self.model), self.problem.names, task.horizon, opening=self.problem.opening
+                )
                 outputs = [level_of(x) if x in self.model.spec.states else x for x in task.outputs.names]
                 task = task._replace(problem=problem, outputs=problem.kernel.selection(outputs))
             task = task._replace(rtol=rtol, atol=1e-8 * task.rtol, depth=_DEEPEST, reports_sliding=False)

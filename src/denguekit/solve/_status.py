@@ -33,6 +33,8 @@ class Status(IntEnum):
     SLIDING = 13
     ENDLESS = 14, "had an event that fired without end"
     BAD_TIMING = 15, "had a negative delay, or an event without valid times"
+    NO_SOLUTION = 16, "had an integral form with no solution"
+    UNBOUNDED_START = 17, "had an order and a fractal dimension whose sum is at most 1"
 
 
 # NumPy is slow to compare an array with a member, so frequent tests use its `value`, or these tables.
