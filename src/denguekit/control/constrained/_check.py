@@ -1,7 +1,7 @@
 """What given controls do to the constraints, by a pass on a finer grid than their own."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -34,19 +34,26 @@ def divided(schedule: ControlSchedule, parts: Integers | int) -> tuple[ControlSc
     return ControlSchedule(both[0], np.column_stack(both[1:])), places
 
 
-def sides_of(spec: ModelSpec, grid: Transcription, passes: Sequence[Pass], tolerance: float) -> list[Side]:
-    """The ends of the constraints' ranges. The passes show how large the expressions are."""
+def typical_sizes(grid: Transcription, passes: Sequence[Pass]) -> dict[str, float]:
+    """The largest size that each constraint's expression, or its integral so far, has in some passes."""
+    values, shape = (
+        grid.at_nodes(np.array([each.variables for each in passes])),
+        (len(passes), len(grid.times)),
+    )
+    seen = np.concatenate(
+        [each.values(values, shape) for each in (grid.functions.levels, grid.functions.finals)], axis=2
+    )
+    sizes = np.abs(np.where(np.isfinite(seen), seen, 0)).max(axis=(0, 1))
+    return {name: float(sizes[column]) for name, column in grid.functions.columns.items()}
+
+
+def sides_of(
+    spec: ModelSpec, grid: Transcription, some: Pass, sizes: Mapping[str, float], tolerance: float
+) -> list[Side]:
+    """The ends of the constraints' ranges, for expressions of these typical sizes."""
     sides, functions = [], grid.functions
     for name, constraint in spec.constraints.items():
-        column = functions.columns[name]
-        if constraint.kind == "level":
-            seen = np.array([each.columns[:, column] for each in passes])
-        else:
-            along = [
-                functions.finals.values(grid.at_nodes(each.variables), grid.times.shape) for each in passes
-            ]
-            seen = np.array(along)[..., column - len(functions.levels)]
-        typical = float(np.abs(seen[np.isfinite(seen)]).max(initial=0))
+        typical, start = sizes[name], some.columns[0, functions.columns[name]]
         ends = {-1: constraint.low, 1: constraint.high}
         limits = {sign: float(evaluate([end], grid.setting.values)[0]) for sign, end in ends.items() if end}
         if is_equality := limits.get(-1) == limits.get(1):
@@ -55,7 +62,7 @@ def sides_of(spec: ModelSpec, grid: Transcription, passes: Sequence[Pass], toler
             scale = max(abs(limit), _LEAST_SCALE * typical) if limit else typical or 1.0
             side = Side(name, constraint.kind, sign, limit, is_equality, scale)
             # The method needs room inside a limit. A budget of 0 leaves none, nor does a start at the ceiling.
-            is_tight = not limit or (name in functions.of_states and abs(side.excess(seen[0, 0])) < tolerance)
+            is_tight = not limit or (name in functions.of_states and abs(side.excess(start)) < tolerance)
             sides.append(side._replace(allowance=tolerance / 10) if is_tight and not is_equality else side)
     return sides
 
@@ -82,9 +89,8 @@ class FinerPass:
             slopes = self.whole.columns[:, column + 1]
             k = np.flatnonzero((side.sign * slopes[:-1] > 0) & (side.sign * slopes[1:] < 0))
             rise = grid.after[k] * slopes[k] / (slopes[k] - slopes[k + 1])
-            top = (values[k] + values[k + 1]) / 2 + (
-                slopes[k] * rise - slopes[k + 1] * (grid.after[k] - rise)
-            ) / 4
+            fall = grid.after[k] - rise
+            top = (values[k] + values[k + 1]) / 2 + (slopes[k] * rise - slopes[k + 1] * fall) / 4
             farthest[k] = side.sign * np.maximum(side.sign * top, side.sign * farthest[k])
             times[k] = grid.times[k] + rise
         return farthest, times

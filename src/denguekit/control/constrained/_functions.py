@@ -122,7 +122,8 @@ class ProblemFunctions:
 
         self.rates = prepared([*whole.equations.values(), objective.cost])
         self.levels, self.finals = prepared(levels), prepared([*finals, objective.terminal_cost])
-        self.has_timed_levels = not {"t", *self.series}.isdisjoint(names_in(levels[::2]))
+        over_time = [each.expression for each in spec.constraints.values() if each.kind != "final"]
+        self.is_timed = not {"t", *self.series}.isdisjoint(names_in(over_time))
 
 
 functions_of = per_spec(ProblemFunctions)

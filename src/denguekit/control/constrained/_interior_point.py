@@ -53,12 +53,18 @@ class _NewtonStep(NamedTuple):
     decrement: float  # twice the fall in the merit that it promises
 
 
+class Scales(NamedTuple):
+    least_size: float  # of the objective
+    kinks: Floats  # the size of what changes sign at each
+    least_width: float  # of a kink, as a share of that
+
+
 class InteriorPoint:
     """The method's state. `barrier` is the gap that it allows each constraint and bound, as a share of `scale`."""
 
-    def __init__(self, rows: Rows, start: Pass, penalties: Floats, least_size: float) -> None:
+    def __init__(self, rows: Rows, start: Pass, penalties: Floats, scales: Scales) -> None:
         self.rows, self.grid, self.current = rows, rows.grid, start
-        self.penalties, self.least_size = penalties.copy(), least_size
+        self.penalties, self.scales = penalties.copy(), scales
         self.log = DescentLog(len(self.grid.times) - 1, [], [])
         self.unstable_rate, self.residual, self.barrier = 0.0, math.inf, math.inf
         bounds, grid = self.grid.setting.bounds, self.grid
@@ -72,7 +78,7 @@ class InteriorPoint:
 
     @property
     def size(self) -> float:
-        return max(self.current.size, self.least_size)
+        return max(self.current.size, self.scales.least_size)
 
     @property
     def violations(self) -> Floats:
@@ -88,9 +94,30 @@ class InteriorPoint:
         return self._lowest + self._slack.duals
 
     @property
+    def prices(self) -> Floats:
+        """Each side's multiplier for a unit of its limit. Of that and the slack, the barrier leaves one all but 0."""
+        rows, multipliers = self.rows, self.multipliers
+        is_tight = multipliers > -rows.values(self.current.columns) * rows.weights * self.size
+        is_binding = rows.by_side(rows.is_equality | is_tight) > 0
+        return np.where(is_binding, rows.by_side(multipliers) / [side.scale for side in rows.sides], 0.0)
+
+    @property
+    def iterations(self) -> int:
+        return len(self.log.objectives) - 1
+
+    @property
+    def overloaded(self) -> Booleans:
+        """For each side, whether a multiplier is so near the penalty that its row gives way."""
+        return self.rows.by_side(np.abs(self.multipliers) > 0.6 * self._highest) > 0
+
+    @property
     def is_stuck(self) -> bool:
         """Whether some row is violated however much that costs."""
-        return bool(self._overloaded().any())
+        return bool(self.overloaded.any())
+
+    def relaxed(self, share: float) -> "InteriorPoint":
+        """The method from this point, for limits that are relaxed by a share of their scales."""
+        return InteriorPoint(self.rows.relaxed(share), self.current, self.penalties, self.scales)
 
     def solve(self, barrier: float, gap: float, most_iterations: int) -> None:
         """Follow the central path from a barrier, until the gap in all is this share of the objective."""
@@ -102,7 +129,7 @@ class InteriorPoint:
             self._descend(0.01 if is_last else 1, most_iterations)
             if len(self.log.objectives) > most_iterations:
                 return
-            is_low = self._overloaded() & (self.penalties < _HIGHEST_PENALTY * self.size)
+            is_low = self.overloaded & (self.penalties < _HIGHEST_PENALTY * self.size)
             if is_low.any() and self.scale < _HOPELESS * self.size:
                 self.penalties[is_low] *= 10
                 self._centre(self.barrier, afresh=True)
@@ -112,12 +139,10 @@ class InteriorPoint:
                 is_easy = len(self.log.objectives) - before <= 2
                 self._centre(max(self.barrier * (0.02 if is_easy else 0.1), last), afresh=False)
 
-    def _overloaded(self) -> Booleans:
-        """For each side, whether a multiplier is so near the penalty that its row gives way."""
-        return self.rows.by_side(np.abs(self.multipliers) > 0.6 * self._highest) > 0
-
     def _centre(self, barrier: float, afresh: bool) -> None:
         """Aim for another point of the central path, and `afresh` forget the multipliers."""
+        if self.scales.kinks.any():
+            self._round_kinks(max(10 * barrier, self.scales.least_width))
         self.barrier, self._mu = barrier, barrier * self.scale
         self._highest = self.penalties[self.rows.owners]
         self._lowest = np.where(self.rows.is_equality, -self._highest, 0)
@@ -129,6 +154,14 @@ class InteriorPoint:
         else:
             self._slack.distances, self._excess.distances = slack, excess
             self._slack.weights, self._excess.weights, self._room.weights = on_rows, on_rows, on_bounds
+
+    def _round_kinks(self, share: float) -> None:
+        # A wide kink can take what is under a root below 0.
+        for narrower in (1, 1e-3, 0):
+            self.grid.round_kinks(narrower * share * self.scales.kinks)
+            if (rounded := self.grid.run(self.current.controls)).is_finite:
+                self.current = rounded
+                return
 
     def _distances(self, controls: Floats) -> Floats:
         return np.asarray((controls[..., self._bounded] - self._ends) * self._inwards)

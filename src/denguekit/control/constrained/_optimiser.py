@@ -13,7 +13,7 @@ from ..._findings import Caveat
 from ...codegen import core
 from ...errors import InputError
 from ...expressions import evaluate
-from ...model import derive_model
+from ...model import Model, derive_model
 from ...runtime import in_chunks
 from ...solve import InitialValueProblem
 from .._grids import ControlSchedule, separate_jumps
@@ -21,8 +21,9 @@ from .._optimiser import Optimiser
 from .._problem import ControlProblem
 from .._solution import UNKNOWN, ControlSolution
 from .._structure import structure_of
-from ._check import FinerPass, sides_of
+from ._check import FinerPass, sides_of, typical_sizes
 from ._functions import functions_of, with_integrals
+from ._kinks import kinks_of, rounded_off, switches_of
 from ._search import ConstrainedSearch
 from ._transcription import Setting
 
@@ -38,18 +39,25 @@ class ConstrainedOptimiser:
     def __init__(self, problem: ControlProblem, names: Sequence[str] = ()) -> None:
         self.problem, self.names, model = problem, tuple(names), problem.model
         self.free = Optimiser(problem, names)
+        self.kinks = dict(zip(kinks_of(model.spec), switches_of(model.spec), strict=True))
+        model = derive_model(model, rounded_off) if self.kinks else model
         series = tuple(name for name in model.spec.controls if name in model.inputs.series)
         self.functions = functions_of(model.spec, series)
         whole = derive_model(model, with_integrals) if self.functions.integrals else model
-        self.runs = InitialValueProblem(whole, names, problem.horizon, for_control=True)
+        self.runs = InitialValueProblem(whole, (*names, *self.kinks), problem.horizon, for_control=True)
         self.tolerance = min(max(problem.rtol / (1 if model.spec.derivative.has_memory else 10), 1e-9), 1e-4)
+
+    @functools.cached_property
+    def _whole(self) -> Model:
+        """A model whose equations hold all that the constraints limit over time."""
+        return derive_model(self.problem.model, with_integrals, ("integral", "level"))
 
     @functools.cached_property
     def _grids(self) -> Optimiser:
         """The optimiser whose first grids have nodes at the constraints' own switches in time, too."""
-        kinds = ("integral", "level") if self.functions.has_timed_levels else ("integral",)
-        model = derive_model(self.problem.model, with_integrals, kinds) if len(kinds) > 1 else self.runs.model
-        return Optimiser(replace(self.problem, model=model), self.names)
+        if not self.functions.is_timed:
+            return self.free
+        return Optimiser(replace(self.problem, model=self._whole), self.names)
 
     def solve(
         self, samples: Floats, bounds: Floats, threads: int, schedules: Sequence[ControlSchedule] = ()
@@ -67,8 +75,12 @@ class ConstrainedOptimiser:
                 for k, solution in zip(rows, found, strict=True):
                     solutions[k] = self.assessed(samples[k], bounds[k], solution)
 
+        steps = max(self.free.outline_of(sample).least_steps for sample in samples)
         rough = replace(self.problem, rtol=_ROUGH_RTOL, max_iterations=_ROUGH_ITERATIONS, may_resume=False)
-        without_constraints(Optimiser(rough, self.names), np.flatnonzero(is_open).tolist())
+        # One grid is quicker, above all if only the constraints keep the objective from falling without end.
+        for each in (replace(rough, steps=steps), rough):
+            rows = [k for k, solution in enumerate(solutions) if is_open[k] and not solution.times.size]
+            without_constraints(Optimiser(each, self.names), rows)
         hopeful = [k for k, each in enumerate(solutions) if not is_open[k] or self.is_nearly_met(each)]
         without_constraints(self.free, hopeful)
         done = {k for k in hopeful if solutions[k].is_feasible or not is_open[k]}
@@ -93,9 +105,8 @@ class ConstrainedOptimiser:
 
     def setting(self, sample: Floats, bounds: Floats, stop: threading.Event | None = None) -> Setting:
         values = self.runs.model.inputs.resolve(dict(zip(self.names, sample, strict=True)))
-        return Setting(
-            self.runs, self.functions, sample, values, bounds, self._grids.outline_of(sample).order, stop
-        )
+        order = self.free.outline_of(sample).order
+        return Setting(self.runs, self.functions, sample, values, bounds, order, stop, self.kinks)
 
     def assessed(self, sample: Floats, bounds: Floats, solution: ControlSolution) -> ControlSolution:
         """A solution that took no notice of the constraints, with how it fares by them."""
@@ -111,7 +122,8 @@ class ConstrainedOptimiser:
             schedule = ControlSchedule(times[~is_third], schedule.at(times[~is_third]))
         for implicit in (True,) if setting.order else (False, True):
             if (finer := FinerPass(setting, schedule, implicit)).whole.is_finite:
-                sides = sides_of(self.problem.model.spec, finer.grid, [finer.whole], self.tolerance)
+                sizes = typical_sizes(finer.grid, [finer.whole])
+                sides = sides_of(self.problem.model.spec, finer.grid, finer.whole, sizes, self.tolerance)
                 return replace(
                     solution, constraints=finer.outcomes(sides, self.tolerance, np.zeros(len(sides)))
                 )
@@ -148,7 +160,7 @@ class ConstrainedOptimiser:
         return found
 
     def check_jumps(self, sample: Floats, solution: ControlSolution) -> ControlSolution:
-        structure = structure_of(self._grids.problem.model.spec)
+        structure = structure_of(self._whole.spec)
         if not (structure.switches and solution.times.size):
             return solution
         times = separate_jumps(solution.times)

@@ -1,5 +1,6 @@
 """Constraints as rows at the nodes of a grid, each of which is to be 0 or less, or for an equality just 0."""
 
+import copy
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -61,6 +62,15 @@ class Rows:
 
     def _reaches(self, side: Side) -> bool:
         return side.name in self.grid.functions.of_states and not (side.is_equality or self.grid.is_implicit)
+
+    def holds_controls(self, side: Side) -> bool:
+        return side.kind == "level" and side.name not in self.grid.functions.of_states
+
+    def relaxed(self, share: float) -> "Rows":
+        """The rows with each limit relaxed, or each equality's value raised, by a share of its scale."""
+        rows = copy.copy(self)
+        rows._margins = self._margins - share
+        return rows
 
     def values(self, columns: Floats) -> Floats:
         """The flat rows, for the columns of one pass or of several."""

@@ -2,18 +2,20 @@
 
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._arrays import Floats, Integers
-from ..._findings import Caveat, Finding
+from ..._findings import Caveat
 from .._grids import ControlSchedule, stable_steps
 from .._minimum import remaining_error
 from .._search import SampleOutline
-from .._solution import DISTINCT, UNKNOWN, ControlSolution, DescentLog, Paths, Totals, distinct_minima
+from .._solution import DISTINCT, ControlSolution, DescentLog, Totals, distinct_minima
 from .._starts import starting_controls
-from ._check import FinerPass, divided, sides_of, transcription
-from ._interior_point import InteriorPoint
+from ._check import divided, sides_of, transcription, typical_sizes
+from ._conclusion import Accuracy, conclude
+from ._interior_point import InteriorPoint, Scales
 from ._rows import Rows
 from ._transcription import Pass, Setting, Transcription
 
@@ -22,11 +24,17 @@ _MOST_EXPLICIT = 2**11  # An ordinary model that needs more steps than this to b
 _MOST_STEPS = 2**14
 _MOST_NUMBERS = 2**22  # steps times the entries of a stage's Hessian
 _MOST_ITERATIONS = 400
+_MOST_WORK = 4e5  # steps times iterations, on the grid before the last
 _FIRST_BARRIER, _WARM_BARRIER = 3e-3, 1e-5
 _ROUGH_GAP = 1e-4  # near enough to see which minimum a start leads to
 _INSIDE = 0.01  # the share of its range by which a start is moved off a bound
-_AT_BOUND = 1e-7  # the same, within which a result is put on it
 _PRICE_CHANGE = 2e-3  # the share by which a shadow price may change between the last two grids
+
+
+class _OnGrid(NamedTuple):
+    totals: Totals[float]
+    violation: float
+    prices: Floats
 
 
 class ConstrainedSearch:
@@ -40,12 +48,14 @@ class ConstrainedSearch:
         guess: ControlSchedule | None,
         is_alone: bool = False,
     ) -> None:
-        self.outline, self.setting, self.tolerance, self.guess = outline, setting, tolerance, guess
+        self.outline, self.setting, self.guess = outline, setting, guess
         self.problem = problem = outline.problem
-        self.count = 1 if is_alone else problem.starts
-        self.iterations = _MOST_ITERATIONS if problem.may_resume else problem.max_iterations
-        self.implicit, self.gap = outline.order is not None, max(1e-3 * problem.rtol, 1e-11)
-        self.other_minima: list[float] = []
+        self.count, self.implicit = 1 if is_alone else problem.starts, outline.order is not None
+        iterations = _MOST_ITERATIONS if problem.may_resume else problem.max_iterations
+        self.accuracy = Accuracy(
+            problem, tolerance, max(min(1e-3 * problem.rtol, tolerance / 10), 1e-11), iterations
+        )
+        self.worse_by: list[float] = []  # how far the other minima are above the best
         width = len(setting.functions.variables) * (5 if self.implicit else 1) + len(setting.bounds)
         self.most_steps = max(min(_MOST_STEPS, _MOST_NUMBERS // width**2), 5 * outline.least_steps)
 
@@ -64,21 +74,14 @@ class ConstrainedSearch:
             if steps > _MOST_EXPLICIT:
                 self.implicit, steps = True, self.outline.least_steps
 
-    def inside(self, controls: Floats, share: float) -> Floats:
-        """The controls, moved off their bounds by a share of their range or of their own size."""
-        low, high = self.setting.bounds.T
-        used = np.abs(controls).max(axis=0)
-        margin = share * np.minimum(high - low, np.where(used > 0, 10 * used, 1))
-        return np.asarray(np.clip(controls, low + margin, high - margin))
-
     def starts(self, grid: Transcription) -> list[Pass]:
-        """The first is the guess. A start that the grid cannot bear retreats towards it."""
-        count = self.count or _ALL_STARTS
-        controls = list(starting_controls(self.setting.bounds, grid.times, max(count, 3)))
-        controls[:3] = controls[1], controls[0], controls[2]
-        if self.guess:
-            controls.insert(0, self.guess.at(grid.times))
-        passes = [grid.run(self.inside(each, _INSIDE)) for each in controls[:count]]
+        """The guess, the lowest and the highest level, and others. One that the grid cannot bear is made milder."""
+        count = max(self.count or _ALL_STARTS, _FEW_STARTS)
+        highest, lowest, *others = starting_controls(self.setting.bounds, grid.times, count)
+        controls = [*([self.guess.at(grid.times)] if self.guess else []), lowest, highest, *others]
+        if self.guess and np.array_equal(controls[0], highest if controls[0].any() else lowest):
+            del controls[2 if controls[0].any() else 1]
+        passes = [grid.run(self.setting.inside(each, _INSIDE)) for each in controls[:count]]
         if (safe := next((each.controls for each in passes if each.is_finite), None)) is None:
             return passes
         for k in range(count):
@@ -89,178 +92,109 @@ class ConstrainedSearch:
 
     def best_of_starts(self, grid: Transcription) -> InteriorPoint | float:
         """The best minimum on a first grid, or the rate that makes this grid unstable."""
-        every = self.starts(grid)
+        every, spec, tolerance = self.starts(grid), self.problem.model.spec, self.accuracy.tolerance
         if not (starts := [each for each in every if each.is_finite]):
             return min(each.unstable_rate for each in every)
-        self.sides = sides_of(self.problem.model.spec, grid, starts[:_FEW_STARTS], self.tolerance)
-        rows, sizes = Rows(grid, self.sides), sorted(each.size for each in starts if each.size)
-        self.least_size = 1e-6 * (sizes[0] if sizes else 1.0)
+        typical = typical_sizes(grid, starts[:_FEW_STARTS])
+        rows = Rows(grid, sides_of(spec, grid, starts[0], typical, tolerance))
+        size = min((each.size for each in starts if each.size), default=1.0)
+        scales = Scales(1e-6 * size, grid.kink_sizes(starts), self.problem.rtol / 30)
         # A ceiling's multiplier is spread over its rows.
-        shares = np.array([1.0 if side.kind == "level" else 10.0 for side in self.sides])
+        shares = np.array([1.0 if side.kind == "level" else 10.0 for side in rows.sides])
         found: list[InteriorPoint] = []
-        for start in starts:
-            size = start.size or 1e6 * self.least_size
-            found.append(method := InteriorPoint(rows, start, shares * size, self.least_size))
-            method.solve(_FIRST_BARRIER, _ROUGH_GAP, self.iterations)
+        for start in starts[: self.count]:
+            found.append(method := InteriorPoint(rows, start, shares * (start.size or size), scales))
+            method.solve(_FIRST_BARRIER, _ROUGH_GAP, self.accuracy.iterations)
             if len(found) == _FEW_STARTS and not self.count and _agree(found):
                 break
         best, *rest = sorted(found, key=_rank)
         if best.unstable_rate and best.residual > 10 * _ROUGH_GAP:
             return best.unstable_rate
-        worse = (each for each in rest if not each.is_stuck and each.residual <= 10 * _ROUGH_GAP)
-        self.other_minima = [each.current.objective - best.current.objective for each in worse]
-        return best
+        worse = (each for each in rest if not _rank(each)[0] and each.residual <= 10 * _ROUGH_GAP)
+        self.worse_by = [each.current.objective - best.current.objective for each in worse]
+        # The starts can be far wilder than the optimum, and would make a limit of 0 too lax.
+        own = typical_sizes(grid, [best.current])
+        floors = {name: 1e-2 if each.kind == "integral" else 1e-6 for name, each in spec.constraints.items()}
+        typical = {name: max(own[name], floor * typical[name]) for name, floor in floors.items()}
+        if (sides := sides_of(spec, grid, best.current, typical, tolerance)) == rows.sides:
+            best.solve(best.barrier, self.accuracy.gap, self.accuracy.iterations)
+            return best
+        penalties = best.penalties * [
+            new.scale / old.scale for new, old in zip(sides, rows.sides, strict=True)
+        ]
+        again = InteriorPoint(Rows(grid, sides), best.current, penalties, scales)
+        again.solve(_ROUGH_GAP, self.accuracy.gap, self.accuracy.iterations)
+        return again
 
     def refine(self, method: InteriorPoint) -> ControlSolution:
         """Solve on finer and finer grids, until the objective, the measures and the prices have settled."""
         logs: list[DescentLog] = []
-        history: list[Floats] = []  # the totals, the violation and the prices, by grid
-        method.solve(method.barrier, self.gap, self.iterations)
+        history: list[_OnGrid] = []
         while True:
             logs.append(method.log)
-            totals = method.grid.run(method.current.controls).totals
-            history.append(
-                np.concatenate([totals[[0, 3, 4, 5, 6]], [method.violations.max()], self.prices(method)])
+            totals = method.grid.run(method.current.controls).integrals
+            history.append(_OnGrid(totals, float(method.violations.max()), method.prices))
+            changes = np.abs(np.diff([each.totals for each in history[-4:]], axis=0)).T.tolist()
+            ratio, steps = 0.4 if self.implicit else 0.25, method.log.steps
+            errors = Totals(*(remaining_error(own, ratio) if own else math.nan for own in changes))
+            is_spent = len(history) > 2 and (
+                steps * method.iterations > _MOST_WORK or not method.residual <= self.problem.rtol
             )
-            changes, steps = np.abs(np.diff(history[-4:], axis=0)), method.log.steps
-            ratio = 0.4 if self.implicit else 0.25
-            errors = np.array(
-                [remaining_error(own, ratio) if own else math.nan for own in changes.T.tolist()]
-            )
-            is_last = bool(self.problem.steps) or 2 * steps > self.most_steps
+            is_last = bool(self.problem.steps) or 2 * steps > self.most_steps or is_spent
             if is_last or self.is_settled(method, history, errors):
-                solution = self.conclude(method, Totals(*errors[:5].tolist()), logs)
-                if is_last or not solution.failure or solution.failure.code != "control.unsettled":
-                    return solution
+                solution = conclude(method, errors, self.accuracy)
+                if is_last or not solution.failure:
+                    best = solution.totals.objective
+                    others = distinct_minima(best, [best + more for more in self.worse_by], 2 * method.size)
+                    return replace(solution, logs=logs, other_minima=others)
             method = self.on_finer_grid(method)
 
-    def is_settled(self, method: InteriorPoint, history: list[Floats], errors: Floats) -> bool:
-        rtol, last = self.problem.rtol, np.abs(history[-1])
+    def is_settled(self, method: InteriorPoint, history: list[_OnGrid], errors: Totals[float]) -> bool:
         if len(history) < 2:
             return False
-        change = np.abs(history[-1] - history[-2])
+        rtol, (before, last) = self.problem.rtol, history[-2:]
         if method.is_stuck:
             # A coarse grid can make a limit that is just within reach seem beyond it.
-            return bool(last[5] > 10 * change[5])
-        if method.residual > rtol and len(history) > 2:
-            return True
+            return last.violation > 10 * abs(last.violation - before.violation)
         # One change can be small by chance.
-        if not errors[0] <= rtol * method.size / (1 if len(history) > 2 else 30):
+        if not errors.objective <= rtol * method.size / (1 if len(history) > 2 else 30):
             return False
-        is_fine = (errors[2:5] <= 10 * rtol * last[2:5]).all() and (change <= _PRICE_CHANGE * last)[6:].all()
-        return bool(is_fine) or len(history) > 3
+        is_rough = (np.array(errors[2:]) > 10 * rtol * np.abs(last.totals[2:])).any()
+        is_rough |= (np.abs(last.prices - before.prices) > _PRICE_CHANGE * np.abs(last.prices)).any()
+        return not is_rough or len(history) > 3
 
     def on_finer_grid(self, coarse: InteriorPoint) -> InteriorPoint:
-        schedule = ControlSchedule(coarse.grid.times, coarse.current.controls)
-        fine = divided(schedule, _parts(coarse))[0]
+        fine, _ = divided(ControlSchedule(coarse.grid.times, coarse.current.controls), _parts(coarse))
         grid = transcription(self.setting, fine.times, self.implicit)
-        start = grid.run(self.inside(fine.controls, 1e-2 * _WARM_BARRIER))
-        method = InteriorPoint(Rows(grid, self.sides), start, coarse.penalties, self.least_size)
-        method.solve(_WARM_BARRIER, self.gap, self.iterations)
+        start = grid.run(self.setting.inside(fine.controls, 0.01 * _WARM_BARRIER))
+        method = InteriorPoint(Rows(grid, coarse.rows.sides), start, coarse.penalties, coarse.scales)
+        method.solve(_WARM_BARRIER, self.accuracy.gap, self.accuracy.iterations)
         return method
-
-    def prices(self, method: InteriorPoint) -> Floats:
-        """Each side's shadow price. Of a row's multiplier and its slack, the barrier leaves one all but 0."""
-        rows, multipliers = method.rows, method.multipliers
-        slack = -rows.values(method.current.columns)
-        is_binding = rows.by_side(rows.is_equality | (multipliers > slack * method.size)) > 0
-        return np.where(is_binding, rows.by_side(multipliers) / [side.scale for side in self.sides], 0.0)
-
-    def checked(self, method: InteriorPoint) -> tuple[Floats, FinerPass]:
-        """The controls and their finer pass, after moving the rows by whatever that shows them to miss."""
-        times, (low, high) = method.grid.times, self.setting.bounds.T
-        for attempt in range(5):
-            controls = method.current.controls
-            is_near = self.inside(controls, _AT_BOUND) != controls
-            snapped = np.where(is_near, np.where(controls - low < high - controls, low, high), controls)
-            for candidate in (snapped, controls) if is_near.any() else (controls,):
-                finer = FinerPass(self.setting, ControlSchedule(times, candidate), self.implicit)
-                if method.is_stuck or finer.excesses(self.sides).max() <= self.tolerance / 4:
-                    return candidate, finer
-            if attempt == 4 or not finer.whole.is_finite:
-                break
-            method.rows.correct(method.current, [finer.by_step(side) for side in self.sides])
-            barrier = float(np.clip(finer.excesses(self.sides).max() / 100, self.gap, _WARM_BARRIER))
-            method.solve(barrier, self.gap, self.iterations)
-        return controls, finer
-
-    def conclude(
-        self, method: InteriorPoint, errors: Totals[float], logs: list[DescentLog]
-    ) -> ControlSolution:
-        uncorrected = method.current.objective
-        controls, finer = self.checked(method)
-        if not finer.whole.is_finite:
-            return ControlSolution(failure=Caveat("control.diverged"))
-        totals, prices = Totals(*finer.whole.totals[[0, 3, 4, 5, 6]].tolist()), self.prices(method)
-        outcomes = finer.outcomes(self.sides, self.tolerance, prices)
-        own = len(self.problem.model.spec.states)
-        states = finer.whole.variables[finer.places, :own]
-        paths = Paths(controls, np.zeros_like(controls), states, method.costates[:, :own])
-        solution = ControlSolution(method.grid.times, paths, totals, UNKNOWN, method.residual, logs)
-        if not all(each.is_met for each in outcomes):
-            return replace(solution, constraints=outcomes, failure=self.failure(method, math.inf))
-        # What is left unused of a binding limit, or is taken beyond it, is worth its price.
-        unused = float(np.abs(prices * finer.excesses(self.sides)) @ [side.scale for side in self.sides])
-        grid_error = errors.objective + abs(totals.objective - uncorrected) + unused
-        share = max(method.residual, 1e-2 * self.problem.rtol) ** 0.5 / 10
-        measures = (error + share * abs(total) for error, total in zip(errors[1:], totals[1:], strict=True))
-        left = 2 * method.residual if method.residual <= self.problem.rtol else method.residual**0.5
-        others = [totals.objective + more for more in self.other_minima]
-        return replace(
-            solution,
-            errors=Totals(grid_error + left * method.size, *measures),
-            other_minima=distinct_minima(totals.objective, others, 2 * method.size),
-            failure=self.failure(method, 0 if self.problem.steps else grid_error),
-            caution=_negative_state(self.problem.model.spec.states, self.problem.model.spec.signed, states),
-            constraints=outcomes,
-        )
-
-    def failure(self, method: InteriorPoint, grid_error: float) -> Finding | None:
-        """Why a solution has not converged. There is no reason to give if its constraints are beyond reach."""
-        rtol, log = self.problem.rtol, method.log
-        if method.is_stuck and len(log.objectives) <= self.iterations and math.isinf(grid_error):
-            return None
-        if not method.residual <= rtol:
-            return Caveat(
-                "control.residual", residual=method.residual, iterations=len(log.objectives) - 1, rtol=rtol
-            )
-        if not grid_error <= rtol * method.size:
-            error = min(grid_error / method.size, 1)
-            return Caveat("control.unsettled", error=error, steps=log.steps, rtol=rtol)
-        return None
 
 
 def _rank(method: InteriorPoint) -> tuple[bool, float]:
+    """Whether it is infeasible, and then its violation or its objective."""
     violation = float(method.violations.max())
     is_infeasible = method.is_stuck or violation > 10 * _ROUGH_GAP
     return is_infeasible, violation if is_infeasible else method.current.objective
 
 
 def _agree(found: list[InteriorPoint]) -> bool:
-    """Whether all starts ended at one objective, or at one violation."""
+    """Whether all starts ended at one feasible objective. To give up takes every start."""
     kinds, values = zip(*map(_rank, found), strict=True)
-    size = max(values) if kinds[0] else found[0].size
-    return len(set(kinds)) == 1 and max(values) - min(values) <= DISTINCT * size
+    return not any(kinds) and max(values) - min(values) <= DISTINCT * found[0].size
 
 
 def _parts(method: InteriorPoint) -> Integers:
     """Every step is halved, and quartered near a switch of the controls or a point where a ceiling is touched."""
     controls, rows = method.current.controls, method.rows
-    moves = np.abs(np.diff(controls, axis=0)) / (
-        np.ptp(controls, axis=0) + 1e-3 * np.abs(controls).max(0) + 1e-300
+    spans = np.ptp(controls, axis=0) + 1e-3 * np.abs(controls).max(axis=0) + 1e-300
+    moves = (np.abs(np.diff(controls, axis=0)) / spans).max(axis=1)
+    multipliers = (
+        np.abs(method.multipliers) * np.array([side.kind == "level" for side in rows.sides])[rows.owners]
     )
-    of_level = np.array([side.kind == "level" for side in rows.sides])[rows.owners]
-    multipliers = np.abs(method.multipliers) * of_level
-    shares = rows.by_node(multipliers / (rows.by_side(multipliers) + 1e-4 * method.size)[rows.owners]).sum(
-        axis=1
-    )
-    need = np.maximum(moves.max(axis=1), np.maximum(shares[:-1], shares[1:]))
+    totals = rows.by_side(multipliers) + 1e-4 * method.size
+    shares = rows.by_node(multipliers / totals[rows.owners]).sum(axis=1)
+    need = np.maximum(moves, np.maximum(shares[:-1], shares[1:]))
     is_sharp = need > max(0.05, np.quantile(need, 0.9))
     return np.where(np.convolve(is_sharp, np.ones(3), "same") > 0, 4, 2)
-
-
-def _negative_state(names: tuple[str, ...], signed: frozenset[str], states: Floats) -> Finding | None:
-    peaks = np.abs(states).max(axis=0)
-    is_negative = states.min(axis=0) < -1e-4 * peaks - 1e-12 * peaks.max()
-    found = [name for name, flag in zip(names, is_negative, strict=True) if flag and name not in signed]
-    return Caveat("control.negative", state=found[0]) if found else None

@@ -6,6 +6,7 @@ csrc/control/riccati.pxi has the form of the stages.
 
 import threading
 from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -13,8 +14,9 @@ import numpy as np
 
 from ..._arrays import Floats, Integers
 from ...codegen import core
-from ...expressions import columns
+from ...expressions import Expr, columns, evaluate
 from ...solve import InitialValueProblem
+from .._solution import Totals
 from ._functions import ProblemFunctions, slope_of
 
 _ASIDE = 1e-9  # the share of the horizon by which a time is moved to its own side of a jump
@@ -31,6 +33,14 @@ class Setting:
     bounds: Floats
     order: float | None
     stop: threading.Event | None
+    kinks: Mapping[str, Expr]  # by the name of each one's width, what changes sign there
+
+    def inside(self, controls: Floats, share: float) -> Floats:
+        """The controls, moved off their bounds by a share of their range or of their own size."""
+        low, high = self.bounds.T
+        used = np.abs(controls).max(axis=0)
+        margin = share * np.minimum(high - low, np.where(used > 0, 10 * used, 1))
+        return np.asarray(np.clip(controls, low + margin, high - margin))
 
 
 class TrialStep(NamedTuple):
@@ -61,6 +71,10 @@ class Pass(NamedTuple):
     @property
     def size(self) -> float:
         return float(self.totals[1])
+
+    @property
+    def integrals(self) -> Totals[float]:
+        return Totals(self.objective, *self.totals[3:].tolist())
 
     @property
     def unstable_rate(self) -> float:
@@ -111,17 +125,29 @@ class Transcription(ABC):
         is_jump = times[1:] == times[:-1]
         sides = np.append(True, is_jump) * self.after - np.append(is_jump, True) * self.before
         self.own_times = times + np.clip(sides / 64, -_ASIDE * times[-1], _ASIDE * times[-1])
-        self._inputs = self.inputs_at(self.own_times)
+        self._inputs, self._widths = self.inputs_at(self.own_times), dict[str, float]()
         self._last_inputs = self.inputs_at(self.own_times[-1:])
         self._sweep, self._grid = sweep, grid
 
     def link(self, links: Links, outputs: int, points: int) -> None:
         """Finish setting up, for stages with so many outputs whose sweep keeps so many points of each step."""
         self.links, self.m, self._path_size = links, outputs, ((len(self.times) - 1) * points + 1) * self.n
-        feedback = core.Feedback(self.q, outputs, links.decay, links.entry)
+        self._feedback = core.Feedback(self.q, outputs, links.decay, links.entry)
+        self.round_kinks(np.zeros(len(self.setting.kinks)))
+
+    def round_kinks(self, widths: Floats) -> None:
+        """Give the kinks these widths, in all later passes."""
+        self._widths = dict(zip(self.setting.kinks, widths.tolist(), strict=True))
+        sample = np.append(self.setting.sample, widths)
         self._shooting = core.Shooting(
-            self._sweep, feedback, np.array([self.setting.sample]), np.array([self._grid])
+            self._sweep, self._feedback, np.array([sample]), np.array([self._grid])
         )
+
+    def kink_sizes(self, passes: Sequence[Pass]) -> Floats:
+        """How far some passes go on both sides of each kink. That is 0 if they never cross it."""
+        values = self.at_nodes(np.array([each.variables for each in passes]))
+        sides = [np.nan_to_num(x) for x in evaluate(self.setting.kinks.values(), values)]
+        return np.array([max(min(np.max(x), -np.min(x)), 0) for x in sides], float)
 
     def inputs_at(self, times: Floats) -> dict[str, Any]:
         values = {**self.setting.values, "t": times}
@@ -132,7 +158,11 @@ class Transcription(ABC):
     def named(self, variables: Floats, inputs: dict[str, Any]) -> dict[str, Any]:
         """Every symbol's values at some points. A control that follows a series keeps to it."""
         given = columns(self.functions.variables, variables)
-        return inputs | {name: x for name, x in given.items() if name not in self.functions.series}
+        return (
+            inputs
+            | self._widths
+            | {name: x for name, x in given.items() if name not in self.functions.series}
+        )
 
     def at_nodes(self, variables: Floats) -> dict[str, Any]:
         return self.named(variables, self._inputs)

@@ -139,6 +139,7 @@ SENTENCES: Sentences = {
     "negative": "{state} went negative (if that is meant, give the state signed = true)",
     "rough_states": "the objective has settled, but some states still differ by over 10% between the last two "
     "grids. To resolve them, give more steps than {steps:,}, or use the result's simulate()",
+    "unresolved": "a finer pass differs too much from the finest grid, of {steps:,} steps",
     "infeasible": _infeasible,
     "not_yet_feasible": _not_yet_feasible,
     "undefined_limit": "an expression of [constraints] is not finite along the path. Check it",
