@@ -88,7 +88,8 @@ def _shadow_prices(method: InteriorPoint, excesses: Floats, accuracy: Accuracy) 
     """
     prices, rows = method.prices, method.rows
     is_doubtful = [
-        -excess < _NEAR and (not price or side.allowance or rows.holds_controls(side))
+        -excess < _NEAR
+        and (abs(price) * side.scale < 1e-3 * method.size or side.allowance or rows.holds_controls(side))
         for side, excess, price in zip(rows.sides, excesses, prices, strict=True)
     ]
     if not any(is_doubtful):

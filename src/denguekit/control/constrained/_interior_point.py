@@ -22,6 +22,7 @@ _DUAL_RANGE = 1e6  # the most by which a multiplier may differ from the barrier'
 _HOPELESS = 1e5  # the penalty on a violation, as a multiple of the objective, past which it is not raised
 _HIGHEST_PENALTY = 1e12
 _LEAST_SHIFT, _MOST_SHIFT = 1e-10, 1e14
+_MOST_RETREATS = 2
 _SHORTER = np.array([1, 0.5, 0.2, 0.05, 0.01, 1e-3])
 
 
@@ -50,6 +51,7 @@ class _NewtonStep(NamedTuple):
     controls: Floats  # their change, by the linear model
     rows: Floats  # the same
     multipliers: Floats  # after a whole step
+    costates: Floats
     decrement: float  # twice the fall in the merit that it promises
 
 
@@ -67,6 +69,11 @@ class InteriorPoint:
         self.penalties, self.scales = penalties.copy(), scales
         self.log = DescentLog(len(self.grid.times) - 1, [], [])
         self.unstable_rate, self.residual, self.barrier = 0.0, math.inf, math.inf
+        # The multipliers and costates of the last sound step.
+        self.estimate, self.costates = (
+            np.zeros(len(rows.owners)),
+            np.zeros((len(start.controls), self.grid.n)),
+        )
         bounds, grid = self.grid.setting.bounds, self.grid
         # Each finite bound of a free control: its control, its value, and the sign of the way inwards.
         self._bounded, ends = np.nonzero(np.isfinite(bounds) & grid.is_free[:, np.newaxis])
@@ -74,6 +81,7 @@ class InteriorPoint:
         self._to_controls = np.eye(grid.q)[self._bounded]
         self._shares = grid.mass[:, np.newaxis] / grid.times[-1]
         self._shift = self._damping = 0.0
+        self._retreats = 0
         self._pairs = len(self._ends) + 2 * len(rows.sides)
 
     @property
@@ -96,8 +104,8 @@ class InteriorPoint:
     @property
     def prices(self) -> Floats:
         """Each side's multiplier for a unit of its limit. Of that and the slack, the barrier leaves one all but 0."""
-        rows, multipliers = self.rows, self.multipliers
-        is_tight = multipliers > -rows.values(self.current.columns) * rows.weights * self.size
+        rows, multipliers = self.rows, self.estimate
+        is_tight = multipliers > -0.03 * rows.values(self.current.columns) * rows.weights * self.size
         is_binding = rows.by_side(rows.is_equality | is_tight) > 0
         return np.where(is_binding, rows.by_side(multipliers) / [side.scale for side in rows.sides], 0.0)
 
@@ -125,18 +133,21 @@ class InteriorPoint:
         self._centre(max(barrier, last), afresh=barrier > self.barrier or not self.log.objectives)
         while True:
             is_last = self.barrier <= last or (self.barrier <= 1e-7 and self.scale > 100 * self.size)
-            before = len(self.log.objectives)
-            self._descend(0.01 if is_last else 1, most_iterations)
-            if len(self.log.objectives) > most_iterations:
+            before, is_crawling = self.iterations, self._descend(0.01 if is_last else 1, most_iterations)
+            if self.iterations >= most_iterations:
                 return
             is_low = self.overloaded & (self.penalties < _HIGHEST_PENALTY * self.size)
-            if is_low.any() and self.scale < _HOPELESS * self.size:
+            if is_crawling:
+                # Rows that are too close to their limits block every step, and a higher barrier frees them.
+                self._retreats += 1
+                self._centre(30 * self.barrier, afresh=True)
+            elif is_low.any() and self.scale < _HOPELESS * self.size:
                 self.penalties[is_low] *= 10
                 self._centre(self.barrier, afresh=True)
             elif is_last and self._mu <= 2 * self.barrier * self.scale:
                 return
             else:
-                is_easy = len(self.log.objectives) - before <= 2
+                is_easy = self.iterations - before <= 2
                 self._centre(max(self.barrier * (0.02 if is_easy else 0.1), last), afresh=False)
 
     def _centre(self, barrier: float, afresh: bool) -> None:
@@ -180,27 +191,35 @@ class InteriorPoint:
             merit -= (np.log(self._distances(passes.controls)) * self._room.weights).sum(axis=(-2, -1))
         return np.where(np.isfinite(merit), merit, np.inf)
 
-    def _descend(self, nearness: float, most_iterations: int) -> None:
-        """Newton's method, until the decrement is this share of the barrier's gap."""
-        merit, failures, creeping = float(self._merit(self.current)), 0, 0
-        self._damping = 0.0
-        while len(self.log.objectives) <= most_iterations:
+    def _descend(self, nearness: float, most_iterations: int) -> bool:
+        """Newton's method, until the decrement is this share of the barrier's gap. Returns whether it only crawls."""
+        merit, self._damping = float(self._merit(self.current)), 0.0
+        failures = idle = short = 0  # each counts the latest steps in a row
+        while self.iterations < most_iterations:
             step = self._newton_step()
-            self.residual = (step.decrement / 2 + self._mu * self._pairs) / self.scale
+            if is_sound := math.isfinite(step.decrement) and not self._damping:
+                self.residual = (step.decrement / 2 + self._mu * self._pairs) / self.scale
+                self.estimate, self.costates = step.multipliers, step.costates
             self.log.objectives.append(self.current.objective)
             self.log.residuals.append(self.residual)
-            if len(self.log.objectives) > most_iterations or not math.isfinite(step.decrement):
-                return
+            if self.iterations >= most_iterations or not math.isfinite(step.decrement):
+                break
             lower, length = self._search(step, merit)
-            is_near = step.decrement <= nearness * self._mu * self._pairs and not self._damping
-            if is_near and (length > 0.5 or lower == merit):
-                return
-            # At a kink, or at the level of rounding, the steps promise what no trial gives.
-            creeping = creeping + 1 if merit - lower < 1e-2 * nearness * self._mu else 0
-            failures, merit = failures + 1 if lower == merit else 0, lower
-            if failures > 3 or creeping > 5:
-                return
+            if is_sound and step.decrement <= nearness * self._mu * self._pairs and not 0 < length <= 0.5:
+                break
+            short = short + 1 if length < 0.05 else 0
+            if short > 4 and self.barrier < 1e-3 and self._retreats < _MOST_RETREATS:
+                return True
+            # At the level of rounding, the steps promise what no trial gives.
+            idle = idle + 1 if merit - lower < 1e-2 * nearness * self._mu else 0
+            failures, merit = 0 if length else failures + 1, lower
+            if failures > 3 or idle > 5:
+                break
+            if failures:
+                self._centre(self.barrier, afresh=True)
+                merit = float(self._merit(self.current))
             self._damping = max(100 * self._shift, 1e-4) if failures else 0.0
+        return False
 
     def _newton_step(self) -> _NewtonStep:
         grid, rows, at, room = self.grid, self.rows, self.current, self._room
@@ -219,7 +238,7 @@ class InteriorPoint:
         weights, slopes, gradient = pulled_back(self.multipliers, room.duals)
         later = np.empty((len(gradient), grid.m))
         riccati.adjoint(gradient, later)
-        hessian, self.costates = linear.curvature(later, slopes)
+        hessian, costates = linear.curvature(later, slopes)
         stiffness = 1 / (slack.distances / slack.duals + excess.distances / excess.duals)
         at_node = row_slopes.swapaxes(1, 2) @ (rows.by_node(stiffness)[..., np.newaxis] * row_slopes)
         hessian += to_node.swapaxes(1, 2) @ (at_node + grid.column_curvature(at, weights)) @ to_node
@@ -238,7 +257,7 @@ class InteriorPoint:
         self._shift = shift or self._shift / 8
         moved = np.einsum("jrv,jv->jr", row_slopes, np.einsum("jvw,jw->jv", to_node, change))[rows.is_used]
         return _NewtonStep(
-            direction, gains, change[:, grid.m :], moved, central + stiffness * moved, decrement
+            direction, gains, change[:, grid.m :], moved, central + stiffness * moved, costates, decrement
         )
 
     def _spans(self) -> Floats:
@@ -269,11 +288,10 @@ class InteriorPoint:
         best = int(np.argmin(merits))
         self.unstable_rate = float(trials.totals[:, 2].max())
         if not merits[best] < merit:
-            slack.duals, excess.duals = slack.weights / slack.distances, excess.weights / excess.distances
-            room.duals = room.weights / room.distances
             return merit, 0.0
         self.current = Pass(*(part[best] for part in trials))
         new_slack, new_excess = self._elastic(self.rows.values(self.current.columns))
+        dual_change *= math.sqrt(lengths[best])
         dual_change = np.clip(dual_change, -_TO_BOUNDARY * slack.duals, _TO_BOUNDARY * excess.duals)
         slack.move(new_slack, dual_change)
         excess.move(new_excess, -dual_change)

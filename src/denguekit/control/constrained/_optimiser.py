@@ -75,12 +75,12 @@ class ConstrainedOptimiser:
                 for k, solution in zip(rows, found, strict=True):
                     solutions[k] = self.assessed(samples[k], bounds[k], solution)
 
-        steps = max(self.free.outline_of(sample).least_steps for sample in samples)
+        steps = min(max(self.free.outline_of(x).least_steps for x in samples), self.free.most_steps)
         rough = replace(self.problem, rtol=_ROUGH_RTOL, max_iterations=_ROUGH_ITERATIONS, may_resume=False)
-        # One grid is quicker, above all if only the constraints keep the objective from falling without end.
-        for each in (replace(rough, steps=steps), rough):
+        # One grid bounds the work, where only the constraints keep the objective from falling without end.
+        for count in (steps, min(8 * steps, self.free.most_steps)):
             rows = [k for k, solution in enumerate(solutions) if is_open[k] and not solution.times.size]
-            without_constraints(Optimiser(each, self.names), rows)
+            without_constraints(Optimiser(replace(rough, steps=count), self.names), rows)
         hopeful = [k for k, each in enumerate(solutions) if not is_open[k] or self.is_nearly_met(each)]
         without_constraints(self.free, hopeful)
         done = {k for k in hopeful if solutions[k].is_feasible or not is_open[k]}
