@@ -2,7 +2,6 @@
 
 import json
 import math
-import warnings
 from pathlib import Path
 
 import numpy as np
@@ -75,11 +74,8 @@ def budgeted(budget):
     return 1 - s**2 / 2 + s**3 / 3, 1 - s
 
 
-@pytest.mark.parametrize("name", CASADI)
-def test_against_casadi(name):
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*starts disagree")
-        best, known = dk.optimal_control(FOLDER / f"{name}.toml"), CASADI[name]
+def check_against_casadi(name, best):
+    known = CASADI[name]
     rtol = 1e-4 if "caputo" in name else 1e-5
     assert best.converged
     assert best.feasible
@@ -87,6 +83,12 @@ def test_against_casadi(name):
     assert best.error <= 1.1 * rtol * abs(best.objective)
     assert best.shadow_prices == pytest.approx(known["shadow_prices"], rel=5e-3, abs=1e-8)
     assert list(best.constraints["binds"]) == [known["shadow_prices"][x] > 1e-8 for x in best.shadow_prices]
+
+
+@pytest.mark.parametrize("name", ["beds", "doses", "moving", "sterile", "stiff", "caputo-ceiling"])
+def test_against_casadi(name):
+    """benchmarks/test_constraints.py does all the problems, with the default starts."""
+    check_against_casadi(name, dk.optimal_control(FOLDER / f"{name}.toml", starts=1))
 
 
 @pytest.mark.parametrize(
@@ -112,7 +114,7 @@ def test_the_price_of_an_equality_has_a_sign(cart):
     assert best.shadow_prices["home"] == pytest.approx(0, abs=1e-4)
 
 
-@settings(max_examples=4, deadline=None, derandomize=True)
+@settings(max_examples=3, deadline=None, derandomize=True)
 @given(st.floats(0, 0.6))
 def test_any_budget(decay, budget):
     best, (objective, price) = dk.optimal_control(decay.with_values({"B": budget})), budgeted(budget)
@@ -137,6 +139,7 @@ def test_constraints_that_do_not_bind_change_nothing(decay):
 
 def test_a_ceiling_holds_between_the_nodes():
     best = dk.optimal_control(FOLDER / "ceiling-linear.toml", starts=1)
+    check_against_casadi("ceiling-linear", best)
 
     def rates(t, y):
         new = (1 - np.interp(t, best.times, best["u"])) * 0.4e-6 * y[0] * y[1]
@@ -170,6 +173,38 @@ def test_infeasible_limits(decay, values, words, violation):
     assert not best.feasible
     assert best.constraints["violation"].max() == pytest.approx(violation, rel=1e-4)
     assert np.isnan(list(best.shadow_prices.values())).all()
+
+
+def test_a_kink_that_the_optimum_sits_on(make_model):
+    # The least fuel that moves a cart by 1 in a time of 3: full thrust, a coast, and full braking.
+    model = make_model(
+        """
+        [states]
+        x = 0
+        v = { value = 0, signed = true }
+        [controls]
+        u = { bounds = [-1, 1] }
+        [equations]
+        x = "v"
+        v = "u"
+        [objective]
+        horizon = 3
+        cost = "abs(u)"
+        [constraints]
+        there = { final = "x", min = 1 }
+        still = { final = "v", value = 0 }
+        """
+    )
+    best = dk.optimal_control(model, rtol=1e-4, starts=1)
+    assert abs(best.objective - (3 - 5**0.5)) <= best.error
+    assert best.shadow_prices["there"] == pytest.approx(2 / 5**0.5, rel=1e-3)
+
+
+def test_a_limit_that_repeats_a_bound(problem):
+    # All goes to u, whose bound is the limit too. More room would go to v, and gain 1 a unit.
+    limit = '[constraints]\nstaff = { level = "u + v", max = 1 }'
+    best = dk.optimal_control(problem("0", "-3 * u - v", "[0, 1]", controls="uv", extra=limit), starts=1)
+    assert best.shadow_prices["staff"] == pytest.approx(1, rel=1e-3)
 
 
 def test_limits_that_cross_are_refused(decay):

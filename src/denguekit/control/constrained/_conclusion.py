@@ -96,7 +96,10 @@ def _shadow_prices(method: InteriorPoint, excesses: Floats, accuracy: Accuracy) 
         return prices
     nearby = method.relaxed(_RELAXED)
     nearby.solve(1e-7, accuracy.gap / 1000, 60)
-    return nearby.prices if nearby.residual <= accuracy.gap and not nearby.is_stuck else prices
+    if not nearby.residual <= accuracy.gap or nearby.is_stuck:
+        return prices
+    # Where the two nearly agree the multiplier is unique, and it is for the limit itself.
+    return np.where(np.isclose(nearby.prices, prices, rtol=0.02, atol=0), prices, nearby.prices)
 
 
 def _failure(method: InteriorPoint, grid_error: float, rtol: float) -> Finding | None:
