@@ -68,7 +68,8 @@ cdef class Troughs(Workspace):
                 rise = where(rose, (size + offset) / (self.last[i] + offset), splat(1))
                 self.gain[i] = self.gain[i] * where(below(size, 1e-6 * peak[i]), (rise * rise) * (rise * rise), rise)
                 self.regrowth = larger(self.gain[i], self.regrowth)
-            fell = below(size, smaller(self.level, self.last[i])) & counting
+            # One that has never been above the level, as far ahead of a front, only wavers by the solver's error.
+            fell = below(size, smaller(self.level, self.last[i])) & at_most(self.level, peak[i]) & counting
             self.last[i] = size
             if any_lane(fell):
                 y[i], self.last[i] = where(fell, splat(0), y[i]), where(fell, splat(0), size)

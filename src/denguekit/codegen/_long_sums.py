@@ -11,6 +11,16 @@ from ..expressions import Expr, replace, symbol, walk
 _FEWEST_TERMS = 16
 
 
+def _is_plain(node: Expr, holds_states: bool) -> bool:
+    """Whether an operation on plain arguments has no edge, and no better form."""
+    a, b = node.args[0], node.args[-1]
+    if node.op == "sub":
+        return not (a.args or b.args)
+    if node.op == "div":
+        return not (a.unbounded and b.unbounded)
+    return node.op in ("mul", "neg") or not (holds_states or node.op == "log")
+
+
 class LongSums:
     """The sums among some `nodes`, each of which follows its arguments, that hold only `states` and `fixed` symbols."""
 
@@ -25,8 +35,7 @@ class LongSums:
                 count = terms[args[0]] + terms[args[-1]]
                 if node.op == "add":
                     terms[node] = count
-                # Any other difference may have a form that does not cancel.
-                elif node.op in ("mul", "div") or (node.op == "sub" and not (args[0].args or args[1].args)):
+                elif _is_plain(node, count > 0):
                     terms[node] = min(count, 1)
         self._long = {node for node, count in terms.items() if count >= _FEWEST_TERMS}
         self._sums: dict[Expr, Expr] = {}

@@ -17,6 +17,7 @@ from ._routines import Routine
 # An operand is its index in one of these arrays, times eight, plus the array's position here.
 ARRAYS = ("t", "y", "c", "out", "numbers", "work")
 _OUT, _NUMBERS, _WORK = map(ARRAYS.index, ("out", "numbers", "work"))
+_MANY_USES = 16
 COPY = "copy"
 ACCUMULATE = "accumulate"  # adds the product of its operands to the result of the instruction before
 
@@ -62,7 +63,9 @@ def program_of(routine: Routine, nodes: Sequence[Expr]) -> Program:
             numbers.append(node.value)
         elif op == "mul":
             factors = operand(args[0]), operand(args[1])
-        elif op == "div" and args[0] in products and _is_entry(args[0], uses):
+        elif (
+            op == "div" and args[0] in products and args[0].op == "mul" and uses[args[0].args[1]] > _MANY_USES
+        ):
             # In mix * I / N, every row of the matrix shares I / N.
             entry, shared = products.pop(args[0])
             if (pair := (shared, operand(args[1]))) not in quotients:
@@ -80,11 +83,6 @@ def program_of(routine: Routine, nodes: Sequence[Expr]) -> Program:
         for target in outputs.get(node, ()):
             targets[-1 - emit(COPY, result, result)] = target
     return _allocated(code, targets, numbers)
-
-
-def _is_entry(product: Expr, uses: Counter[Expr]) -> bool:
-    """Whether a product is one of very many, in which a matrix's entry comes first."""
-    return product.op == "mul" and uses[product.args[1]] > 16 * uses[product.args[0]]
 
 
 def _allocated(code: list[_Instruction], targets: dict[int, int], numbers: list[float]) -> Program:

@@ -137,6 +137,9 @@ def apply(op: str, *operands: Expr | float) -> Expr:
 def _with_number(op: str, args: tuple[Expr, ...]) -> Expr:
     a, b = args[0], args[-1]
     if a.op == b.op:
+        # These raise no error on Python's own floats, which are several times as quick.
+        if op in ("add", "sub", "mul", "neg") or (op == "div" and b.value):
+            return number(OPERATORS[op].function(*[arg.value for arg in args]))
         with np.errstate(all="ignore"):
             return number(OPERATORS[op].function(*(np.float64(arg.value) for arg in args)))
     if op == "delayed" and (a.op == "number" or b is ZERO):
