@@ -94,3 +94,26 @@ def test_unsorted_periods(line):
 def test_bad_requests_of_a_fit(line_fit, call, message):
     with pytest.raises(dk.InputError, match=message):
         call(line_fit)
+
+
+@pytest.mark.parametrize(
+    ("free", "message"),
+    [
+        ({"tau": (-1, 3)}, "let the delay of x be -1, at tau = -1"),
+        ({"gap": (0, 3)}, "let the period of the event dose be 0, at gap = 0"),
+    ],
+)
+def test_bounds_under_which_a_delay_or_a_period_has_no_meaning(make_model, free, message):
+    model = make_model("""
+        [states]
+        x = 9
+        [parameters]
+        tau = 1
+        gap = 2
+        [equations]
+        x = "-0.1 * x(t - tau)"
+        [events]
+        dose = { every = "gap", set = { x = "x + 1" } }
+        """)
+    with pytest.raises(dk.InputError, match=message):
+        dk.fit(model, pd.Series([9, 8, 7]), free=free)

@@ -167,6 +167,28 @@ def test_columns_are_matched_with_strata(name, columns, expected):
     assert list(matched_columns(dk.load_model(name).spec, columns, None).values()) == expected
 
 
+@pytest.mark.parametrize(
+    ("columns", "expected"),
+    [
+        (["<15", "15+"], ["cases[<15,*]", "cases[15+,*]"]),
+        (["DENV1 / 15+", "DENV2 / <15"], ["cases[15+,1]", "cases[<15,2]"]),
+    ],
+)
+def test_columns_are_matched_along_one_index_or_both(make_model, columns, expected):
+    model = make_model("""
+        [strata]
+        a = ["<15", "15+"]
+        k = 2
+        [states]
+        x = 1
+        [equations]
+        x = "-x"
+        [observables]
+        "cases[a,k]" = { flow = "x" }
+        """)
+    assert list(matched_columns(model.spec, columns, None).values()) == expected
+
+
 def test_a_column_without_a_stratum_is_refused(model, counts):
     with pytest.raises(dk.InputError, match=r"column East\. Its strata are north, centre, south.*observe="):
         dk.fit(model, counts.rename(columns={"South": "East"}))

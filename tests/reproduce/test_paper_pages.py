@@ -52,6 +52,7 @@ def test_the_errors_of_the_printed_values(entries):
         assert f"{entries(paper, 'error')[row, 'mape'].ours:.2f}%" in page("papers.md")
 
 
+@pytest.mark.filterwarnings("ignore:.*R0 leaves out the event")
 def test_the_list_of_models():
     text = page("built-in-models.md")
     rows = first_table(text)

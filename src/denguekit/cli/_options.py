@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import re
 import sys
 import tomllib
 from collections.abc import Callable, Iterable
@@ -33,7 +34,8 @@ def assignments(items: list[str] | None, flag: str) -> dict[str, str]:
     """The NAME=VALUE pairs given by a repeated flag."""
     pairs = {}
     for item in items or []:
-        name, equals, value = item.partition("=")
+        # A label such as ">=65" has its own sign.
+        name, equals, value = (*re.split(r"(=)(?![^\[\]]*\](?:\(0\))?\s*=)", item, maxsplit=1), "", "")[:3]
         if not equals:
             raise InputError(f"{flag}: {short_repr(item)} has no '='. Write {flag} NAME=VALUE.")
         if name.strip() in pairs:

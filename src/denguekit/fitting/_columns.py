@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
 
 from .._checks import check_name, listing, option, short_repr
 from ..errors import InputError
@@ -18,6 +18,8 @@ from ..model import (
     tidied,
     with_labels,
 )
+
+_PERIODS = ("q", "quarter", "w", "week", "m", "month", "day", "year")
 
 
 def matched_columns(spec: ModelSpec, columns: Sequence[Hashable], observe: object) -> dict[Hashable, str]:
@@ -82,21 +84,20 @@ def _by_label(elements: Sequence[str], name: str, columns: Sequence[Hashable]) -
     family, axes = name.partition("[")[0], axes_of(elements)
     pattern = labels_of(name) or ("*",) * len(axes)
     free = [k for k, label in enumerate(pattern) if label == "*"]
+    are_distinct = len({label for axis in axes for label in axis}) == sum(map(len, axes))
     meanings: dict[str, set[str]] = {}
     for element in elements:
         labels = [labels_of(element)[k] for k in free]
-        for text in (element, " ".join(labels), " ".join([family, *labels])):
+        backwards = [" ".join(labels[::-1])] if are_distinct else []
+        for text in (element, " ".join(labels), " ".join([family, *labels]), *backwards):
             meanings.setdefault(_plain(text), set()).add(element)
     for k in free if free[1:] else ():
         for label in axes[k]:
             part = with_labels(family, (*pattern[:k], label, *pattern[k + 1 :]))
             meanings.setdefault(_plain(label), set()).add(part)
     texts = [_plain(str(column)) for column in columns]
-    numbered = [re.fullmatch(r"(\D+?) ?(\d+)", text) for text in texts]
-    # Such as DENV-1 to DENV-4, for strata that are given by their count.
-    prefixes = [found[1] for found in numbered if found]
-    if meanings.keys().isdisjoint(texts) and len(prefixes) > 1 == len(set(prefixes)):
-        texts = [found[2] if found else "" for found in numbered]
+    if meanings.keys().isdisjoint(texts):
+        texts = _without_shared_word(texts, meanings)
     return {
         column: min(meanings[text])
         for column, text in zip(columns, texts, strict=True)
@@ -104,7 +105,17 @@ def _by_label(elements: Sequence[str], name: str, columns: Sequence[Hashable]) -
     }
 
 
+def _without_shared_word(texts: list[str], known: Collection[str]) -> list[str]:
+    """Such as "1" and "2" for DENV-1 and DENV-2, if one word precedes a number in several, and all are then known."""
+    for word in dict.fromkeys(word for text in texts for word in re.findall(r"([^\W\d]+) \d", text)):
+        shorter = [re.sub(rf"\b{word} (?=\d)", "", text) for text in texts]
+        changed = [new for new, old in zip(shorter, texts, strict=True) if new != old]
+        if changed[1:] and word not in _PERIODS and all(text in known for text in changed):
+            return shorter
+    return texts
+
+
 def _plain(text: str) -> str:
-    """Its letters and digits, without case or accents, and with one space wherever anything else stood."""
+    """Its words and numbers, without case or accents, and the signs that tell the ages "<15" from "15+"."""
     letters = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
-    return " ".join(re.findall(r"[^\W_]+", letters.casefold()))
+    return " ".join(re.findall(r"[^\W\d_]+|\d+|[<>≤≥+]", letters.casefold()))

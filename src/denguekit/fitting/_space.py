@@ -19,7 +19,8 @@ from ._phases import phase_periods
 MAX_FREE = 100
 # Positive bounds at least this far apart are searched on a logarithmic scale.
 _LOG_RATIO = 10
-_COMPARISON = re.compile(r"(>=|<=|[><≥≤])")
+# A sign within brackets is part of a label.
+_COMPARISON = re.compile(r"(>=|<=|[><≥≤])(?![^\[\]]*\])")
 _NUDGE = 1e-6
 _MOST_CORNERED = 10
 # An order's valid range may be written [0, 1], though 0 itself is no order.

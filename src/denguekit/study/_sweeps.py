@@ -1,5 +1,6 @@
 """The steps that vary a model's values around the fit: the sweep, and global sensitivity."""
 
+import itertools
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -16,7 +17,17 @@ from ..data import period_edges
 from ..errors import InputError, SolverError
 from ..expressions import ZERO, names_in, substitute
 from ..fitting import covered_periods
-from ..model import Model, ModelSpec, is_flow, slots_of, tidied, whole_families, with_dates, with_families
+from ..model import (
+    Model,
+    ModelSpec,
+    by_family,
+    is_flow,
+    slots_of,
+    tidied,
+    whole_families,
+    with_dates,
+    with_families,
+)
 from ..present import chapters
 from ..solve import Solver, SolverOptions
 from ..sweeps import SUMMARIES, Design, Ranges, result_names, source_of
@@ -25,6 +36,7 @@ from ._step import ModelRun, Settings, Step, StepResult, names, table, texts
 
 MAX_VALUES = 20_000_000
 _MOST_OUTPUTS = 12
+_MOST_VARIED = 150
 _TIMES = 41
 _KEYS = ("ranges", "spread", "runs", "outputs", "end", "rtol")
 _QUANTILES = {"p2.5": 0.025, "p25": 0.25, "median": 0.5, "p75": 0.75, "p97.5": 0.975}
@@ -51,12 +63,16 @@ def _counted_outputs(run: ModelRun) -> list[str]:
 
 
 def _active(model: Model) -> list[str]:
-    """The parameters that a run without control depends on."""
+    """The parameters that a run without control depends on, but for the largest families if there are too many."""
     spec, inputs = model.spec, model.inputs
     idle = {name: ZERO for name in spec.controls if not inputs.values[name] and name not in inputs.series}
     roots = [*spec.dynamics, *spec.flows.values(), *spec.levels.values()]
     used = {*names_in(substitute(roots, idle)), *names_in(spec.starts.values()), *spec.derivative_parameters}
-    return [name for name in model.parameters if name in used]
+    active = [name for name in model.parameters if name in used]
+    for family in sorted(by_family(active).values(), key=len, reverse=True):
+        if len(active) > _MOST_VARIED and 1 < len(family) < len(active):
+            active = list(itertools.filterfalse(set(family).__contains__, active))
+    return active
 
 
 def _ranges(run: ModelRun, settings: SamplingSettings, varied: Iterable[str]) -> Ranges:

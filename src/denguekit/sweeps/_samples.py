@@ -11,7 +11,7 @@ from .._arrays import Floats
 from .._checks import short_repr
 from ..errors import InputError
 from ..files import PathLike
-from ..model import Model, by_element, elements_of, slots_of, tidied
+from ..model import Model, axes_of, by_element, elements_of, slots_of, tidied
 from ..runtime import allocate
 from ._designs import Design
 
@@ -93,6 +93,13 @@ def _by_stratum(model: Model, name: Hashable, values: Any) -> list[tuple[Hashabl
     if isinstance(values, Mapping) or hasattr(values, "columns"):
         parts: object = dict(values.items())
     elif (array := np.asarray(values, object if isinstance(values, list | tuple) else None)).ndim > 1:
+        sizes = [len(axis) for axis in axes_of(elements_of(model.spec, name)) if len(axis) > 1]
+        if [size for size in array.shape[1:] if size > 1] != sizes:
+            shape = ", ".join(["runs", *map(str, sizes)])
+            problem = (
+                f"the array has shape {array.shape}. Give one number a run, or an array of shape ({shape})."
+            )
+            raise InputError(problem, f"samples, {name}")
         parts = np.moveaxis(array, 0, -1)
     else:
         return [(name, values)]

@@ -78,7 +78,7 @@ def plot_run(run: Solution, outputs: Sequence[str] | None = None) -> Figure:
             # Beside their sum, so many would lie flat on the axis.
             each = np.transpose([run[element][drawn] for element in strata])
             lines = draw(
-                each, color=COLOURS[0], linestyle="-", linewidth=0.6, alpha=max(0.15, 2 / len(strata) ** 0.5)
+                each, color=COLOURS[0], linestyle="-", linewidth=0.6, alpha=max(0.3, 2 / len(strata) ** 0.5)
             )
             lines[0].set_label(f"each of {len(strata)} strata")
             draw(each.mean(axis=1), color="black", linestyle="--", linewidth=1.2, label="their mean")
