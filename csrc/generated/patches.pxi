@@ -17,91 +17,86 @@ cdef inline void patches_prepare(const vec* t, const vec* y, const vec* c, vec* 
     out[0] = N_north  # N[north]
     out[1] = mu_h  # mu_h
     out[2] = b  # b
-    out[3] = mix_north_north / x1  # mix_N
-    out[4] = mix_north_centre / x2  # mix_N_2
-    out[5] = mix_north_south / x3  # mix_N_3
-    out[6] = N_centre  # N[centre]
-    out[7] = mix_centre_north / x1  # mix_N_4
-    out[8] = mix_centre_centre / x2  # mix_N_5
-    out[9] = mix_centre_south / x3  # mix_N_6
-    out[10] = N_south  # N[south]
-    out[11] = mix_south_north / x1  # mix_N_7
-    out[12] = mix_south_centre / x2  # mix_N_8
-    out[13] = mix_south_south / x3  # mix_N_9
-    out[14] = -mu_h  # mu_h_2
-    out[15] = gamma  # gamma
-    out[16] = -mu_v  # mu_v_2
-    out[17] = m_north * N_north  # m_N
-    out[18] = b / x1  # b_mix_N
-    out[19] = mix_north_north  # mix[north,north]
-    out[20] = mix_centre_north  # mix[centre,north]
-    out[21] = mix_south_north  # mix[south,north]
+    out[3] = splat(1.0) / x1  # mix_N
+    out[4] = mix_north_north  # mix[north,north]
+    out[5] = splat(1.0) / x2  # mix_N_2
+    out[6] = mix_north_centre  # mix[north,centre]
+    out[7] = splat(1.0) / x3  # mix_N_3
+    out[8] = mix_north_south  # mix[north,south]
+    out[9] = N_centre  # N[centre]
+    out[10] = mix_centre_north  # mix[centre,north]
+    out[11] = mix_centre_centre  # mix[centre,centre]
+    out[12] = mix_centre_south  # mix[centre,south]
+    out[13] = N_south  # N[south]
+    out[14] = mix_south_north  # mix[south,north]
+    out[15] = mix_south_centre  # mix[south,centre]
+    out[16] = mix_south_south  # mix[south,south]
+    out[17] = -mu_h  # mu_h_2
+    out[18] = gamma  # gamma
+    out[19] = -mu_v  # mu_v_2
+    out[20] = m_north * N_north  # m_N
+    out[21] = b / x1  # b_mix_N
     out[22] = m_centre * N_centre  # m_N_2
     out[23] = b / x2  # b_mix_N_2
-    out[24] = mix_north_centre  # mix[north,centre]
-    out[25] = mix_centre_centre  # mix[centre,centre]
-    out[26] = mix_south_centre  # mix[south,centre]
-    out[27] = m_south * N_south  # m_N_3
-    out[28] = b / x3  # b_mix_N_3
-    out[29] = mix_north_south  # mix[north,south]
-    out[30] = mix_centre_south  # mix[centre,south]
-    out[31] = mix_south_south  # mix[south,south]
-    out[32] = rho  # rho
-    out[33] = vgiven(S_north_0, N_north - I_north_0)  # S[north](0)
-    out[34] = vgiven(S_centre_0, N_centre - I_centre_0)  # S[centre](0)
-    out[35] = vgiven(S_south_0, N_south - I_south_0)  # S[south](0)
-    out[36] = I_north_0  # I[north](0)
-    out[37] = I_centre_0  # I[centre](0)
-    out[38] = I_south_0  # I[south](0)
-    out[39] = R_north_0  # R[north](0)
-    out[40] = R_centre_0  # R[centre](0)
-    out[41] = R_south_0  # R[south](0)
-    out[42] = Z_north_0  # Z[north](0)
-    out[43] = Z_centre_0  # Z[centre](0)
-    out[44] = Z_south_0  # Z[south](0)
-    out[45] = splat(1.0)  # order
-    out[46] = splat(0.0)  # frequency
+    out[24] = m_south * N_south  # m_N_3
+    out[25] = b / x3  # b_mix_N_3
+    out[26] = rho  # rho
+    out[27] = vgiven(S_north_0, N_north - I_north_0)  # S[north](0)
+    out[28] = vgiven(S_centre_0, N_centre - I_centre_0)  # S[centre](0)
+    out[29] = vgiven(S_south_0, N_south - I_south_0)  # S[south](0)
+    out[30] = I_north_0  # I[north](0)
+    out[31] = I_centre_0  # I[centre](0)
+    out[32] = I_south_0  # I[south](0)
+    out[33] = R_north_0  # R[north](0)
+    out[34] = R_centre_0  # R[centre](0)
+    out[35] = R_south_0  # R[south](0)
+    out[36] = Z_north_0  # Z[north](0)
+    out[37] = Z_centre_0  # Z[centre](0)
+    out[38] = Z_south_0  # Z[south](0)
+    out[39] = splat(1.0)  # order
+    out[40] = splat(0.0)  # frequency
 
 
 cdef inline void patches_rhs(const vec* t, const vec* y, const vec* c, vec* out) noexcept nogil:
     cdef vec S_north = y[0], S_centre = y[1], S_south = y[2], I_north = y[3], I_centre = y[4]
     cdef vec I_south = y[5], R_north = y[6], R_centre = y[7], R_south = y[8], Z_north = y[9]
     cdef vec Z_centre = y[10], Z_south = y[11], N_north = c[0], mu_h = c[1], b = c[2], mix_N = c[3]
-    cdef vec mix_N_2 = c[4], mix_N_3 = c[5], N_centre = c[6], mix_N_4 = c[7], mix_N_5 = c[8]
-    cdef vec mix_N_6 = c[9], N_south = c[10], mix_N_7 = c[11], mix_N_8 = c[12], mix_N_9 = c[13]
-    cdef vec mu_h_2 = c[14], gamma = c[15], mu_v_2 = c[16], m_N = c[17], b_mix_N = c[18]
-    cdef vec mix_north_north = c[19], mix_centre_north = c[20], mix_south_north = c[21]
-    cdef vec m_N_2 = c[22], b_mix_N_2 = c[23], mix_north_centre = c[24]
-    cdef vec mix_centre_centre = c[25], mix_south_centre = c[26], m_N_3 = c[27]
-    cdef vec b_mix_N_3 = c[28], mix_north_south = c[29], mix_centre_south = c[30]
-    cdef vec mix_south_south = c[31], rho = c[32]
-    cdef vec x1 = mix_N * Z_north + mix_N_2 * Z_centre + mix_N_3 * Z_south
-    cdef vec x2 = b * S_north * x1
-    cdef vec x3 = mix_N_4 * Z_north + mix_N_5 * Z_centre + mix_N_6 * Z_south
-    cdef vec x4 = b * S_centre * x3
-    cdef vec x5 = mix_N_7 * Z_north + mix_N_8 * Z_centre + mix_N_9 * Z_south
-    cdef vec x6 = b * S_south * x5
-    cdef vec x7 = gamma * I_north
-    cdef vec x8 = gamma * I_centre
-    cdef vec x9 = gamma * I_south
-    cdef vec x10 = mix_north_north * I_north + mix_centre_north * I_centre + mix_south_north * I_south
-    cdef vec x11 = mix_north_centre * I_north + mix_centre_centre * I_centre + mix_south_centre * I_south
-    cdef vec x12 = mix_north_south * I_north + mix_centre_south * I_centre + mix_south_south * I_south
-    out[0] = mu_h * (N_north - S_north) - x2  # S[north]'
-    out[1] = mu_h * (N_centre - S_centre) - x4  # S[centre]'
-    out[2] = mu_h * (N_south - S_south) - x6  # S[south]'
-    out[3] = mu_h_2 * I_north - x7 + x2  # I[north]'
-    out[4] = mu_h_2 * I_centre - x8 + x4  # I[centre]'
-    out[5] = mu_h_2 * I_south - x9 + x6  # I[south]'
-    out[6] = x7 + mu_h_2 * R_north  # R[north]'
-    out[7] = x8 + mu_h_2 * R_centre  # R[centre]'
-    out[8] = x9 + mu_h_2 * R_south  # R[south]'
-    out[9] = mu_v_2 * Z_north + b_mix_N * (m_N - Z_north) * x10  # Z[north]'
-    out[10] = mu_v_2 * Z_centre + b_mix_N_2 * (m_N_2 - Z_centre) * x11  # Z[centre]'
-    out[11] = mu_v_2 * Z_south + b_mix_N_3 * (m_N_3 - Z_south) * x12  # Z[south]'
-    out[12] = rho * x2  # cases[north]'
-    out[13] = rho * x4  # cases[centre]'
-    out[14] = rho * x6  # cases[south]'
+    cdef vec mix_north_north = c[4], mix_N_2 = c[5], mix_north_centre = c[6], mix_N_3 = c[7]
+    cdef vec mix_north_south = c[8], N_centre = c[9], mix_centre_north = c[10]
+    cdef vec mix_centre_centre = c[11], mix_centre_south = c[12], N_south = c[13]
+    cdef vec mix_south_north = c[14], mix_south_centre = c[15], mix_south_south = c[16]
+    cdef vec mu_h_2 = c[17], gamma = c[18], mu_v_2 = c[19], m_N = c[20], b_mix_N = c[21]
+    cdef vec m_N_2 = c[22], b_mix_N_2 = c[23], m_N_3 = c[24], b_mix_N_3 = c[25], rho = c[26]
+    cdef vec x1 = mix_N * Z_north
+    cdef vec x2 = mix_N_2 * Z_centre
+    cdef vec x3 = mix_N_3 * Z_south
+    cdef vec x4 = mix_north_north * x1 + mix_north_centre * x2 + mix_north_south * x3
+    cdef vec x5 = b * S_north * x4
+    cdef vec x6 = mix_centre_north * x1 + mix_centre_centre * x2 + mix_centre_south * x3
+    cdef vec x7 = b * S_centre * x6
+    cdef vec x8 = mix_south_north * x1 + mix_south_centre * x2 + mix_south_south * x3
+    cdef vec x9 = b * S_south * x8
+    cdef vec x10 = gamma * I_north
+    cdef vec x11 = gamma * I_centre
+    cdef vec x12 = gamma * I_south
+    cdef vec x13 = mix_north_north * I_north + mix_centre_north * I_centre + mix_south_north * I_south
+    cdef vec x14 = mix_north_centre * I_north + mix_centre_centre * I_centre + mix_south_centre * I_south
+    cdef vec x15 = mix_north_south * I_north + mix_centre_south * I_centre + mix_south_south * I_south
+    out[0] = mu_h * (N_north - S_north) - x5  # S[north]'
+    out[1] = mu_h * (N_centre - S_centre) - x7  # S[centre]'
+    out[2] = mu_h * (N_south - S_south) - x9  # S[south]'
+    out[3] = mu_h_2 * I_north - x10 + x5  # I[north]'
+    out[4] = mu_h_2 * I_centre - x11 + x7  # I[centre]'
+    out[5] = mu_h_2 * I_south - x12 + x9  # I[south]'
+    out[6] = x10 + mu_h_2 * R_north  # R[north]'
+    out[7] = x11 + mu_h_2 * R_centre  # R[centre]'
+    out[8] = x12 + mu_h_2 * R_south  # R[south]'
+    out[9] = mu_v_2 * Z_north + b_mix_N * (m_N - Z_north) * x13  # Z[north]'
+    out[10] = mu_v_2 * Z_centre + b_mix_N_2 * (m_N_2 - Z_centre) * x14  # Z[centre]'
+    out[11] = mu_v_2 * Z_south + b_mix_N_3 * (m_N_3 - Z_south) * x15  # Z[south]'
+    out[12] = rho * x5  # cases[north]'
+    out[13] = rho * x7  # cases[centre]'
+    out[14] = rho * x9  # cases[south]'
 
 
 cdef inline void patches_observe(const vec* t, const vec* y, const vec* c, vec* out) noexcept nogil:
@@ -111,104 +106,114 @@ cdef inline void patches_observe(const vec* t, const vec* y, const vec* c, vec* 
 cdef inline void patches_jacobian(const vec* t, const vec* y, const vec* c, vec* out) noexcept nogil:
     cdef vec S_north = y[0], S_centre = y[1], S_south = y[2], I_north = y[3], I_centre = y[4]
     cdef vec I_south = y[5], Z_north = y[9], Z_centre = y[10], Z_south = y[11], mu_h = c[1]
-    cdef vec b = c[2], mix_N = c[3], mix_N_2 = c[4], mix_N_3 = c[5], mix_N_4 = c[7], mix_N_5 = c[8]
-    cdef vec mix_N_6 = c[9], mix_N_7 = c[11], mix_N_8 = c[12], mix_N_9 = c[13], mu_h_2 = c[14]
-    cdef vec gamma = c[15], mu_v_2 = c[16], m_N = c[17], b_mix_N = c[18], mix_north_north = c[19]
-    cdef vec mix_centre_north = c[20], mix_south_north = c[21], m_N_2 = c[22]
-    cdef vec b_mix_N_2 = c[23], mix_north_centre = c[24], mix_centre_centre = c[25]
-    cdef vec mix_south_centre = c[26], m_N_3 = c[27], b_mix_N_3 = c[28]
-    cdef vec mix_north_south = c[29], mix_centre_south = c[30], mix_south_south = c[31]
-    cdef vec rho = c[32]
+    cdef vec b = c[2], mix_N = c[3], mix_north_north = c[4], mix_N_2 = c[5]
+    cdef vec mix_north_centre = c[6], mix_N_3 = c[7], mix_north_south = c[8]
+    cdef vec mix_centre_north = c[10], mix_centre_centre = c[11], mix_centre_south = c[12]
+    cdef vec mix_south_north = c[14], mix_south_centre = c[15], mix_south_south = c[16]
+    cdef vec mu_h_2 = c[17], gamma = c[18], mu_v_2 = c[19], m_N = c[20], b_mix_N = c[21]
+    cdef vec m_N_2 = c[22], b_mix_N_2 = c[23], m_N_3 = c[24], b_mix_N_3 = c[25], rho = c[26]
     cdef vec x1 = -mu_h
-    cdef vec x2 = mix_N * Z_north + mix_N_2 * Z_centre + mix_N_3 * Z_south
-    cdef vec x3 = b * x2
-    cdef vec x4 = b * S_north
-    cdef vec x5 = mix_N * x4
-    cdef vec x6 = mix_N_2 * x4
-    cdef vec x7 = mix_N_3 * x4
-    cdef vec x8 = mix_N_4 * Z_north + mix_N_5 * Z_centre + mix_N_6 * Z_south
-    cdef vec x9 = b * x8
-    cdef vec x10 = b * S_centre
-    cdef vec x11 = mix_N_4 * x10
-    cdef vec x12 = mix_N_5 * x10
-    cdef vec x13 = mix_N_6 * x10
-    cdef vec x14 = mix_N_7 * Z_north + mix_N_8 * Z_centre + mix_N_9 * Z_south
+    cdef vec x2 = mix_N * Z_north
+    cdef vec x3 = mix_N_2 * Z_centre
+    cdef vec x4 = mix_N_3 * Z_south
+    cdef vec x5 = mix_north_north * x2 + mix_north_centre * x3 + mix_north_south * x4
+    cdef vec x6 = b * x5
+    cdef vec x7 = mix_north_north * mix_N
+    cdef vec x8 = b * S_north
+    cdef vec x9 = x7 * x8
+    cdef vec x10 = mix_north_centre * mix_N_2
+    cdef vec x11 = x10 * x8
+    cdef vec x12 = mix_north_south * mix_N_3
+    cdef vec x13 = x12 * x8
+    cdef vec x14 = mix_centre_north * x2 + mix_centre_centre * x3 + mix_centre_south * x4
     cdef vec x15 = b * x14
-    cdef vec x16 = b * S_south
-    cdef vec x17 = mix_N_7 * x16
-    cdef vec x18 = mix_N_8 * x16
-    cdef vec x19 = mix_N_9 * x16
-    cdef vec x20 = -gamma + mu_h_2
-    cdef vec x21 = b_mix_N * (m_N - Z_north)
-    cdef vec x22 = mix_north_north * I_north + mix_centre_north * I_centre + mix_south_north * I_south
-    cdef vec x23 = b_mix_N_2 * (m_N_2 - Z_centre)
-    cdef vec x24 = mix_north_centre * I_north + mix_centre_centre * I_centre + mix_south_centre * I_south
-    cdef vec x25 = b_mix_N_3 * (m_N_3 - Z_south)
-    cdef vec x26 = mix_north_south * I_north + mix_centre_south * I_centre + mix_south_south * I_south
-    cdef vec x27 = rho * b
-    cdef vec x28 = rho * x4
-    cdef vec x29 = rho * x10
-    cdef vec x30 = rho * x16
-    out[0] = x1 - x3  # dS[north]'/dS[north]
-    out[1] = -x5  # dS[north]'/dZ[north]
-    out[2] = -x6  # dS[north]'/dZ[centre]
-    out[3] = -x7  # dS[north]'/dZ[south]
-    out[4] = x1 - x9  # dS[centre]'/dS[centre]
-    out[5] = -x11  # dS[centre]'/dZ[north]
-    out[6] = -x12  # dS[centre]'/dZ[centre]
-    out[7] = -x13  # dS[centre]'/dZ[south]
-    out[8] = x1 - x15  # dS[south]'/dS[south]
-    out[9] = -x17  # dS[south]'/dZ[north]
-    out[10] = -x18  # dS[south]'/dZ[centre]
-    out[11] = -x19  # dS[south]'/dZ[south]
-    out[12] = x3  # dI[north]'/dS[north]
-    out[13] = x20  # dI[north]'/dI[north]
-    out[14] = x5  # dI[north]'/dZ[north]
-    out[15] = x6  # dI[north]'/dZ[centre]
-    out[16] = x7  # dI[north]'/dZ[south]
-    out[17] = x9  # dI[centre]'/dS[centre]
-    out[18] = x20  # dI[centre]'/dI[centre]
-    out[19] = x11  # dI[centre]'/dZ[north]
-    out[20] = x12  # dI[centre]'/dZ[centre]
-    out[21] = x13  # dI[centre]'/dZ[south]
-    out[22] = x15  # dI[south]'/dS[south]
-    out[23] = x20  # dI[south]'/dI[south]
-    out[24] = x17  # dI[south]'/dZ[north]
-    out[25] = x18  # dI[south]'/dZ[centre]
-    out[26] = x19  # dI[south]'/dZ[south]
+    cdef vec x16 = mix_centre_north * mix_N
+    cdef vec x17 = b * S_centre
+    cdef vec x18 = x16 * x17
+    cdef vec x19 = mix_centre_centre * mix_N_2
+    cdef vec x20 = x19 * x17
+    cdef vec x21 = mix_centre_south * mix_N_3
+    cdef vec x22 = x21 * x17
+    cdef vec x23 = mix_south_north * x2 + mix_south_centre * x3 + mix_south_south * x4
+    cdef vec x24 = b * x23
+    cdef vec x25 = mix_south_north * mix_N
+    cdef vec x26 = b * S_south
+    cdef vec x27 = x25 * x26
+    cdef vec x28 = mix_south_centre * mix_N_2
+    cdef vec x29 = x28 * x26
+    cdef vec x30 = mix_south_south * mix_N_3
+    cdef vec x31 = x30 * x26
+    cdef vec x32 = -gamma + mu_h_2
+    cdef vec x33 = b_mix_N * (m_N - Z_north)
+    cdef vec x34 = mix_north_north * I_north + mix_centre_north * I_centre + mix_south_north * I_south
+    cdef vec x35 = b_mix_N_2 * (m_N_2 - Z_centre)
+    cdef vec x36 = mix_north_centre * I_north + mix_centre_centre * I_centre + mix_south_centre * I_south
+    cdef vec x37 = b_mix_N_3 * (m_N_3 - Z_south)
+    cdef vec x38 = mix_north_south * I_north + mix_centre_south * I_centre + mix_south_south * I_south
+    cdef vec x39 = rho * b
+    cdef vec x40 = rho * x8
+    cdef vec x41 = rho * x17
+    cdef vec x42 = rho * x26
+    out[0] = x1 - x6  # dS[north]'/dS[north]
+    out[1] = -x9  # dS[north]'/dZ[north]
+    out[2] = -x11  # dS[north]'/dZ[centre]
+    out[3] = -x13  # dS[north]'/dZ[south]
+    out[4] = x1 - x15  # dS[centre]'/dS[centre]
+    out[5] = -x18  # dS[centre]'/dZ[north]
+    out[6] = -x20  # dS[centre]'/dZ[centre]
+    out[7] = -x22  # dS[centre]'/dZ[south]
+    out[8] = x1 - x24  # dS[south]'/dS[south]
+    out[9] = -x27  # dS[south]'/dZ[north]
+    out[10] = -x29  # dS[south]'/dZ[centre]
+    out[11] = -x31  # dS[south]'/dZ[south]
+    out[12] = x6  # dI[north]'/dS[north]
+    out[13] = x32  # dI[north]'/dI[north]
+    out[14] = x9  # dI[north]'/dZ[north]
+    out[15] = x11  # dI[north]'/dZ[centre]
+    out[16] = x13  # dI[north]'/dZ[south]
+    out[17] = x15  # dI[centre]'/dS[centre]
+    out[18] = x32  # dI[centre]'/dI[centre]
+    out[19] = x18  # dI[centre]'/dZ[north]
+    out[20] = x20  # dI[centre]'/dZ[centre]
+    out[21] = x22  # dI[centre]'/dZ[south]
+    out[22] = x24  # dI[south]'/dS[south]
+    out[23] = x32  # dI[south]'/dI[south]
+    out[24] = x27  # dI[south]'/dZ[north]
+    out[25] = x29  # dI[south]'/dZ[centre]
+    out[26] = x31  # dI[south]'/dZ[south]
     out[27] = gamma  # dR[north]'/dI[north]
     out[28] = mu_h_2  # dR[north]'/dR[north]
     out[29] = gamma  # dR[centre]'/dI[centre]
     out[30] = mu_h_2  # dR[centre]'/dR[centre]
     out[31] = gamma  # dR[south]'/dI[south]
     out[32] = mu_h_2  # dR[south]'/dR[south]
-    out[33] = mix_north_north * x21  # dZ[north]'/dI[north]
-    out[34] = mix_centre_north * x21  # dZ[north]'/dI[centre]
-    out[35] = mix_south_north * x21  # dZ[north]'/dI[south]
-    out[36] = mu_v_2 - b_mix_N * x22  # dZ[north]'/dZ[north]
-    out[37] = mix_north_centre * x23  # dZ[centre]'/dI[north]
-    out[38] = mix_centre_centre * x23  # dZ[centre]'/dI[centre]
-    out[39] = mix_south_centre * x23  # dZ[centre]'/dI[south]
-    out[40] = mu_v_2 - b_mix_N_2 * x24  # dZ[centre]'/dZ[centre]
-    out[41] = mix_north_south * x25  # dZ[south]'/dI[north]
-    out[42] = mix_centre_south * x25  # dZ[south]'/dI[centre]
-    out[43] = mix_south_south * x25  # dZ[south]'/dI[south]
-    out[44] = mu_v_2 - b_mix_N_3 * x26  # dZ[south]'/dZ[south]
-    out[45] = x27 * x2  # dcases[north]'/dS[north]
-    out[46] = mix_N * x28  # dcases[north]'/dZ[north]
-    out[47] = mix_N_2 * x28  # dcases[north]'/dZ[centre]
-    out[48] = mix_N_3 * x28  # dcases[north]'/dZ[south]
-    out[49] = x27 * x8  # dcases[centre]'/dS[centre]
-    out[50] = mix_N_4 * x29  # dcases[centre]'/dZ[north]
-    out[51] = mix_N_5 * x29  # dcases[centre]'/dZ[centre]
-    out[52] = mix_N_6 * x29  # dcases[centre]'/dZ[south]
-    out[53] = x27 * x14  # dcases[south]'/dS[south]
-    out[54] = mix_N_7 * x30  # dcases[south]'/dZ[north]
-    out[55] = mix_N_8 * x30  # dcases[south]'/dZ[centre]
-    out[56] = mix_N_9 * x30  # dcases[south]'/dZ[south]
+    out[33] = mix_north_north * x33  # dZ[north]'/dI[north]
+    out[34] = mix_centre_north * x33  # dZ[north]'/dI[centre]
+    out[35] = mix_south_north * x33  # dZ[north]'/dI[south]
+    out[36] = mu_v_2 - b_mix_N * x34  # dZ[north]'/dZ[north]
+    out[37] = mix_north_centre * x35  # dZ[centre]'/dI[north]
+    out[38] = mix_centre_centre * x35  # dZ[centre]'/dI[centre]
+    out[39] = mix_south_centre * x35  # dZ[centre]'/dI[south]
+    out[40] = mu_v_2 - b_mix_N_2 * x36  # dZ[centre]'/dZ[centre]
+    out[41] = mix_north_south * x37  # dZ[south]'/dI[north]
+    out[42] = mix_centre_south * x37  # dZ[south]'/dI[centre]
+    out[43] = mix_south_south * x37  # dZ[south]'/dI[south]
+    out[44] = mu_v_2 - b_mix_N_3 * x38  # dZ[south]'/dZ[south]
+    out[45] = x39 * x5  # dcases[north]'/dS[north]
+    out[46] = x7 * x40  # dcases[north]'/dZ[north]
+    out[47] = x10 * x40  # dcases[north]'/dZ[centre]
+    out[48] = x12 * x40  # dcases[north]'/dZ[south]
+    out[49] = x39 * x14  # dcases[centre]'/dS[centre]
+    out[50] = x16 * x41  # dcases[centre]'/dZ[north]
+    out[51] = x19 * x41  # dcases[centre]'/dZ[centre]
+    out[52] = x21 * x41  # dcases[centre]'/dZ[south]
+    out[53] = x39 * x23  # dcases[south]'/dS[south]
+    out[54] = x25 * x42  # dcases[south]'/dZ[north]
+    out[55] = x28 * x42  # dcases[south]'/dZ[centre]
+    out[56] = x30 * x42  # dcases[south]'/dZ[south]
 
 
-BUILT_IN["94d26af7c388554a16ba7b45649148ad"] = 33, {
+BUILT_IN["87a18ca476a18276a9a81e162b96b8f0"] = 27, {
     "prepare": <size_t>patches_prepare,
     "rhs": <size_t>patches_rhs,
     "observe": <size_t>patches_observe,

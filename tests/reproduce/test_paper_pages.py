@@ -62,5 +62,5 @@ def test_the_list_of_models():
         assert row["Time unit"] == model.time_unit
         assert int(row["States"]) == len(model.states)
         assert row["Controls"] == (", ".join(model.controls) or "none")
-        assert row["R0"] == f"{dk.r0(model):.{len(row['R0']) - 2}f}"
+        assert row["R0"] == f"{dk.r0(model):.{len(row['R0'].partition('.')[2])}f}"
         assert f"\n## {model.name}\n" in text
