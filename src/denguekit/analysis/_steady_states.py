@@ -7,7 +7,7 @@ import numpy as np
 
 from .._arrays import Floats, Samples
 from ..errors import InputError
-from ..model import Model
+from ..model import Model, elements_of
 from .equilibria import Equilibria, EquilibriumSystem, autonomous_system, search_equilibria
 from .reproduction import DiseaseFreeLinearisation, next_generation_matrix
 
@@ -30,17 +30,17 @@ def find_equilibria(system: EquilibriumSystem, starts: int | None = None) -> Equ
 
 
 def projected_equilibria(model: Model, names: Sequence[str], starts: Samples) -> dict[bool, list[Floats]]:
-    """The isolated equilibria in the named states, by whether they are stable; none if the model can have none."""
+    """The isolated equilibria in the named states or sums of strata, by whether they are stable; none if the model can have none."""
     points: dict[bool, list[Floats]] = {True: [], False: []}
     with contextlib.suppress(InputError):
         for row in np.column_stack(list(starts.values()))[:_MAX_STARTS]:
             system = autonomous_system(model.with_values(dict(zip(starts, row, strict=True))))
-            if not set(names) <= set(system.states):
+            shown = np.array([np.isin(system.states, elements_of(model.spec, name)) for name in names])
+            if shown.sum() < sum(len(elements_of(model.spec, name)) for name in names):
                 break
-            shown = [system.states.index(name) for name in names]
             for state in find_equilibria(system).found:
                 if state.isolated and not state.doubt:
-                    points[state.stability == "stable"].append(state.point[shown])
+                    points[state.stability == "stable"].append(shown @ state.point)
             # Only where totals are conserved has each start equilibria of its own.
             if not len(system.weights):
                 break

@@ -18,7 +18,7 @@ from ..analysis.equilibria import autonomous_system, find_basins
 from ..errors import InputError
 from ..expressions import columns
 from ..files import PathLike
-from ..model import Model, initial, is_among, load_model, state_of
+from ..model import Model, elements_of, initial, is_among, load_model, state_of, with_families
 from ..present import caveats, plots, warn_of
 from ._keywords import checks_keywords
 
@@ -118,10 +118,11 @@ def plot_phase(
     `starts` are initial states, as for `basins`; by default the model's own. The other options are those of `sweep`.
     """
     model = load_model(model)
-    names = plots.chosen_names(states, model.states, (), "states")
+    names = plots.chosen_names(states, with_families(model.spec, model.states), (), "states")
     if len(set(names)) != len(names) or len(names) not in (2, 3):
         raise InputError(f"{listing(names)} will not do. Name two or three different states.", "states")
-    values = _initial_values(model, {names[0]: model.states[names[0]]} if starts is None else starts)
+    first = elements_of(model.spec, names[0])[0]
+    values = _initial_values(model, {first: model.states[first]} if starts is None else starts)
     check_int(max(map(len, values.values())), "the number of starts", 1, plots.MAX_CURVES)
     options = sweeps.SweepOptions(threads, executor, controls, forcing, method, step, rtol, atol, history)
     runs = options.sweep(model, values, times, names)

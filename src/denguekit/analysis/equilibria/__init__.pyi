@@ -19,6 +19,7 @@ from ._equilibrium import classify_equilibrium as classify_equilibrium
 from ._events import active_events as active_events
 from ._events import changed_totals as changed_totals
 from ._events import jumps_of as jumps_of
+from ._events import merged_strata as merged_strata
 from ._events import stops as stops
 from ._faces import invariant_faces as invariant_faces
 from ._faces import siphons as siphons

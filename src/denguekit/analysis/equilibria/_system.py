@@ -10,7 +10,7 @@ from ..._findings import Caveat
 from ...errors import InputError
 from ...model import Model, refusal
 from ._equations import prepared, time_inputs
-from ._events import active_events, changed_totals, stops
+from ._events import active_events, changed_totals, merged_strata, stops
 from ._residual import SteadyEquations
 from ._stability import LinearStability
 
@@ -65,7 +65,7 @@ def _check_totals(system: EquilibriumSystem) -> None:
 def event_caveats(system: EquilibriumSystem) -> tuple[Caveat, ...]:
     """For each event that the system's equilibria leave out, the states in which its effect would last."""
     model, states, varying = system.model, system.states, system.varying
-    return tuple(
+    return merged_strata(
         Caveat(
             "equilibria.event",
             event=name,

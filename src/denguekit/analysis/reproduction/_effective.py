@@ -21,7 +21,7 @@ from ...expressions import (
     tangent,
     walk,
 )
-from ...model import Model
+from ...model import Model, family_of
 from ...solve import Solution
 from ..equilibria import active_events, jumps_of, vanishing
 from ._flows import first_order_part, linear_flows, without_importation
@@ -91,7 +91,8 @@ def effective_numbers(run: Solution) -> WithFindings[Floats]:
         both = slopes(fixed | {name: column[rows] for name, column in along.items()}, times[rows].shape)[1]
         matrices = InfectionMatrices(*np.split(both, 2, axis=1))
         results[rows] = np.where(matrices.infections_end(), matrices.reproduction_number(), np.nan)
-    findings = [Caveat("r0.effective_events", event=name) for name in _removing_events(model, infected)]
+    removing = dict.fromkeys(map(family_of, _removing_events(model, infected)))
+    findings = [Caveat("r0.effective_events", event=name) for name in removing]
     if len(gaps := times[np.isnan(results)]):
         findings.append(Caveat("r0.effective_undefined", count=len(gaps), first=float(gaps[0])))
     return WithFindings(results, tuple(findings))

@@ -34,6 +34,7 @@ from ..equilibria import (
     changed_totals,
     delays_in,
     jumps_of,
+    merged_strata,
     random_states,
     time_inputs,
     weighted_sum,
@@ -195,7 +196,7 @@ class DiseaseFreeLinearisation:
             changes = dict(zip(changes, substitute(changes.values(), self._absent), strict=True))
             lasting = changed_totals(self.model, changes, system.states, system.weights, self.varying)
             caveats.append(Caveat("r0.event", event=name, why=why, lasting=lasting))
-        return tuple(caveats)
+        return merged_strata(caveats)
 
     @cached_property
     def naive(self) -> Mapping[str, Expr]:

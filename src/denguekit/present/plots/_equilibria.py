@@ -11,6 +11,7 @@ from ..._arrays import Floats
 from ..._checks import check_name
 from ...analysis.continuation import BifurcationDiagram
 from ...errors import InputError
+from ...model import elements_of, with_families
 from ._figures import COLOURS, GREY, date_axis, entitle, legend_above, name_label, panels, plain, time_label
 from ._labels import R0_LABEL, chosen_names, infected_states
 
@@ -46,7 +47,7 @@ def plot_bifurcation(diagram: BifurcationDiagram, states: str | Sequence[str] | 
     check_name(against, ("value", "r0"), "against", "axis")
     model, along, special = diagram.model, diagram.branch_points, diagram.special_points
     infected = [name for name in infected_states(model) if name in along.states]
-    names = chosen_names(states, along.states, infected, "states")
+    names = chosen_names(states, with_families(model.spec, along.states), infected, "states")
     x, special_x = (along.r0, special.r0) if against == "r0" else (along.value, special.value)
     if np.isnan(x).all():
         raise InputError("this model has no R0 over the range. Draw against='value'.", "against")
@@ -56,7 +57,9 @@ def plot_bifurcation(diagram: BifurcationDiagram, states: str | Sequence[str] | 
     cuts = np.flatnonzero((stable[1:] != stable[:-1]) | ~joined[1:] | ~joined[:-1]) + 1
     runs = [run for run in np.split(np.arange(len(joined)), cuts) if len(run) and joined[run[0]]]
     for axis, name in zip(axes, names, strict=True):
-        y = along.states[name]
+        y, special_y = (
+            np.sum([x.states[n] for n in elements_of(model.spec, name)], axis=0) for x in (along, special)
+        )
         for run in runs:
             rows = slice(run[0], run[-1] + 2)
             if stable[run[0]]:
@@ -65,7 +68,7 @@ def plot_bifurcation(diagram: BifurcationDiagram, states: str | Sequence[str] | 
                 axis.plot(x[rows], y[rows], "--", color=COLOURS[1], label="unstable", zorder=2)
         for kind, marker in _MARKS.items():
             if (chosen := special.kind == kind).any():
-                label, heights = "Hopf" if kind == "hopf" else kind, special.states[name][chosen]
+                label, heights = "Hopf" if kind == "hopf" else kind, special_y[chosen]
                 axis.plot(special_x[chosen], heights, marker, color="black", label=label, zorder=4)
         # A state that is constant would otherwise be magnified until its rounding errors fill the panel.
         if np.ptp(y) < 1e-8 * abs(y[0]):

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from ..._arrays import Floats
 from ...data import Moments
-from ...model import Model, is_flow
+from ...model import Model, elements_of, is_flow
 from ...sweeps import SweepResult
 from ._figures import COLOURS, GREY, entitle, name_label, panels, plain, time_axis
 from ._labels import R0_LABEL
@@ -115,7 +115,10 @@ def draw_r0_contours(model: Model, grid: Mapping[str, Floats], r0: Floats, log: 
         line = axis.contour(x, y, r0, levels=[1], colors="black", linewidths=1.6)
         axis.clabel(line, fmt={1: f"{R0_LABEL} = 1"})
         bar.add_lines(line)
-    own = [float(model.inputs.resolve()[name]) for name in grid]
+    values = model.inputs.resolve()
+    # A name with strata has a value of its own only if they all share it.
+    each = [{float(values[slot]) for slot in elements_of(model.spec, name)} for name in grid]
+    own = [shared.pop() if len(shared) == 1 else np.nan for shared in each]
     if x.min() <= own[0] <= x.max() and y.min() <= own[1] <= y.max():
         axis.plot(*own, "ko", markerfacecolor="white", label="the model's values", clip_on=False)
         axis.legend(
