@@ -215,7 +215,7 @@ def bifurcation(model, feature, _):
 
 
 def global_indices(function, column, model, feature, _):
-    found = function(model, {"b": (0.5, 0.7), "q": (0.6, 0.9)}, output="I", times=[8], runs=8)[column]
+    found = function(model, {"b": (0.6, 0.601), "q": (0.6, 0.9)}, output="I", times=[8], runs=8)[column]
     assert (found["q"] != 0) == (feature.moves_runs and not model.spec.families)
 
 

@@ -137,3 +137,11 @@ def test_unstable_branches_are_dashed(make_model):
 def test_bad_pictures(draw, message):
     with pytest.raises(dk.InputError, match=message):
         draw()
+
+
+def test_names_with_strata_stand_for_their_elements():
+    model, ranges = dk.load_model("patches"), {"m": (1, 3), "b": (0.1, 0.2)}
+    assert (dk.prcc(model, ranges, runs=20)["prcc"] > 0.8).all()
+    assert dk.plot_r0(model, ranges, points=3).axes
+    [marked] = dk.plot_phase(model, ["S", "I"], [0, 50, 100]).axes[0].lines[2:3]
+    assert marked.get_xdata()[0] == pytest.approx(dk.equilibria(model).filter(like="S[").iloc[-1].sum())

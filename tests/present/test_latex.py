@@ -162,3 +162,52 @@ def test_a_state_called_cost_has_a_costate_of_its_own(make_model):
     plain, named = (make_model(text.replace("X", name)) for name in ("x", "cost"))
     assert dk.optimal_control(named).objective == pytest.approx(dk.optimal_control(plain).objective)
     assert r"\frac{d \lambda_{1}}{d t} &= - 1 + u \lambda_{1}" in dk.latex(named)
+
+
+FORMAT_2 = r"""
+[strata]
+i = ["north", "5% $_{x}\\<b>"]
+[states]
+"I_h[i]" = 0.1
+[parameters]
+tau = 3
+[controls]
+u = { bounds = [0, 1] }
+[equations]
+"I_h[i]" = "(1 - u) * I_h[i](t - tau) * (1 - I_h[i]) - 0.5 * I_h[i]"
+[past]
+"I_h[i]" = "0.1 * exp(t)"
+[events]
+cull = { when = "I_h[north] > 0.3 and t <= 9", set = { "I_h[north]" = "0.5 * I_h[north]" } }
+[objective]
+horizon = 10
+cost = "u^2"
+[constraints]
+budget = { integral = "3 * u", max = 5 }
+end = { final = "2 * I_h[north]", max = 1 }
+"""
+
+
+def test_strata_delays_and_events_are_shown_and_labels_stay_text(make_model):
+    model = make_model(FORMAT_2)
+    text, north = dk.latex(model), r"I_{h, \text{north}}"
+    for part in (
+        rf"{north}(t - \tau)",
+        rf"{north}(t) &= 0.1 \exp",
+        rf"{north} > 0.3\text{{ and }}9 \ge t",
+        rf"{north}(t^{{+}}) &= 0.5 {north}",
+        rf"J^{{(1)}}_{{11}} &= \left(1 - {north}\right)",
+        r"\mathrm{5\%\ \$\_\{x\}\text{[U+005C]}{<}b{>}}",
+        "the adjoint system in LaTeX does not work with events on a condition",
+    ):
+        assert part in text
+    page = ElementTree.fromstring(mathml(model))
+    assert page.find(".//b") is None
+    assert {"north", "cull"} <= {node.text for node in page.iter("mtext")}
+
+
+def test_multipliers_enter_the_adjoint_and_the_control_law(make_model):
+    plain = FORMAT_2[: FORMAT_2.index("[past]")] + FORMAT_2[FORMAT_2.index("[objective]") :]
+    text = dk.latex(make_model(plain.replace("(t - tau)", "")))
+    assert r"\lambda_{1} &= 2 \nu_{2}" in text
+    assert r"- 3 \nu_{1}" in text.partition("Control laws")[2]

@@ -179,8 +179,8 @@ def threshold(
 ) -> Threshold:
     """The value of a parameter at which R0 is 1, and whether the bifurcation there is forward or backward.
 
-    The search covers `span`, by default a factor of a million either side of the model's value. Of several
-    thresholds it gives the nearest. If there is none, `InputError` says so.
+    The search covers `span`, by default a factor of a million either side of the model's value, or of a thousand
+    if events repeat. Of several thresholds it gives the nearest. If there is none, `InputError` says so.
     """
     found = find_threshold(load_model(model), parameter, span)
     warn_of(found.findings)

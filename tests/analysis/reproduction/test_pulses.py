@@ -159,6 +159,7 @@ def test_releases_and_culls_shape_a_population_that_breeds(format_2):
     [
         ('{ at = 30, set = { S = "0.5 * S" } }', "it stops"),
         ('{ every = 7, until = 100, set = { S = "0.5 * S" } }', "it stops"),
+        ('{ when = "t > 30", set = { S = "0.5 * S" } }', "it stops"),
         ('{ when = "I > 0.1 * S", set = { S = "0.5 * S" } }', "its condition"),
         ('{ every = 7, when = "I > p", set = { I = "0.5 * I" } }', "its condition"),
         ('{ when = "S < 0.2", set = { S = "2 * S" } }', "its condition"),
@@ -215,3 +216,8 @@ def test_sensitivity_sees_parameters_that_only_events_have(pulsed):
         assert found[0] < -0.7
         assert found[1] != 0
         assert found[2] == 0
+
+
+def test_a_pulse_that_takes_more_than_there_is_is_refused(pulsed):
+    with pytest.raises(dk.InputError, match=r"\[events\] shot: this makes S negative"):
+        dk.r0(pulsed(VACCINATE).with_values({"p": 1.5}))

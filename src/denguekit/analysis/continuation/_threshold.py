@@ -18,6 +18,7 @@ from ._curve import EquilibriumCurve
 from ._detection import SpecialPoint
 
 _REACH = 1e6
+_PULSED_REACH = 1e3  # Each value takes many runs through a period, which may hold hundreds of pulses.
 _HALVINGS = 16
 
 
@@ -50,7 +51,9 @@ def check_parameter_range(model: Model, name: str, span: object = None) -> tuple
             model.with_values({name: end})
     else:
         size = abs(value) or 1.0
-        low, high = sorted(np.copysign([size / _REACH, size * _REACH], value))
+        is_pulsed = any(event.every and event.until is None for event in model.spec.events.values())
+        reach = _PULSED_REACH if is_pulsed else _REACH
+        low, high = sorted(np.copysign([size / reach, size * reach], value))
         limits = {**model.valid, **model.controls, **dict.fromkeys(model.spec.exponent_parameters, (0, 1))}
         least, most = limits.get(name, (-np.inf, np.inf))
         low, high = max(low, least), min(high, most)

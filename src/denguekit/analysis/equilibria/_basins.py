@@ -13,6 +13,7 @@ from ...expressions import ZERO, Tape, Values, evaluate, jumps_in, magnitudes, n
 from ...model import Model, initial
 from ...runtime import thread_count
 from ...solve import Solver, SolverOptions
+from ._equations import time_inputs
 from ._equilibrium import Equilibrium
 from ._events import active_events, stops
 from ._search import Equilibria
@@ -100,17 +101,27 @@ class Basins(NamedTuple):
     findings: tuple[Finding, ...]
 
 
+def _check_events(system: EquilibriumSystem) -> None:
+    """Refuse an event after which runs end at other equilibria, or which may come at any time however settled."""
+    model, faults = system.model, {}
+    for caveat in event_caveats(system):
+        if lasting := caveat.values["lasting"]:
+            faults[caveat.values["event"]] = (
+                f"that change a conserved total, as this one does in {listing(lasting)}"
+            )
+    for name, event in active_events(model, ()).items():
+        if event.when and not stops(event) and time_inputs(model, [event.when]):
+            faults[name] = "on a condition that depends on time, unless they have an `until`"
+    for name, fault in faults.items():
+        problem = f"basins do not work with events {fault}. Use `sweep` to see where the runs end."
+        raise InputError(problem, model.spec.place, f"[events] {name}")
+
+
 def find_basins(search: Equilibria, starts: Samples, horizon: float | None, threads: int | None) -> Basins:
     """Where the runs from `starts`, which are initial values, have settled by the `horizon`."""
     system, known = search.system, search.found
     model = system.model
-    if changing := next((c.values for c in event_caveats(system) if c.values["lasting"]), None):
-        raise InputError(
-            f"basins do not work with events that change a conserved total, as this one does to "
-            f"{listing(changing['lasting'])}. Use `sweep` to see where the runs end.",
-            model.spec.place,
-            f"[events] {changing['event']}",
-        )
+    _check_events(system)
     order = min(model.orders.values()) if _is_fractional(model) else 1
     enough = slowest_time_scale(known) ** (1 / order) * (1e3 if order == 1 else 1e5)
     enough = enough ** (1 / (model.fractal or 1)) + 2 * _last_event(model)

@@ -65,7 +65,7 @@ class PeriodMap:
         values = solver.run(given.reshape(-1, given.shape[-1]), thread_count(None))[0]
         values = np.moveaxis(values, 0, -1).reshape(*given.shape[:2], values.shape[2], len(values))
         logs = slice(self.monodromy.size, coordinates.shape[-1])
-        values[..., logs] += coordinates[:, :, None, logs]
+        values[..., logs] += coordinates[:, :, None, logs] - self.monodromy.origin
         return values
 
     def advanced(self, rows: Integers, coordinates: Floats) -> Floats:

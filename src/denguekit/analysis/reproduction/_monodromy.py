@@ -12,7 +12,7 @@ import numpy as np
 
 from ..._arrays import Floats
 from ...expressions import ZERO, Expr, apply, names_in, substitute, symbol, total
-from ...model import Event
+from ...model import Event, initial
 from ...numerics import strong_components
 from ..equilibria import siphons
 from ._auxiliary import auxiliary_model
@@ -37,9 +37,9 @@ def _jump_in_shares(states: Sequence[str], new: Mapping[str, Expr], growth: str)
     """The shares and the logarithm after a pulse, from the `new` values of some states divided by the sum."""
     if not new:
         return {}
-    # A pulse that leaves nobody must not make the shares 0 / 0.
-    after = [new.get(state, symbol(state)) + 1e-300 for state in states]
-    size = total(after)
+    # A pulse that leaves nobody keeps a trace, so that the shares stay defined. Shares that are all 0 stay so.
+    after = [new[state] + 1e-100 * symbol(state) if state in new else symbol(state) for state in states]
+    size = total(after) + 1e-300
     factor = size / (total(map(symbol, states)) + 1e-300)
     shares = {state: value / size for state, value in zip(states, after, strict=True)}
     return shares | {growth: symbol(growth) + apply("log", factor)}
@@ -70,7 +70,11 @@ class Monodromy:
         self.populations = [[system.states.index(state) for state in members] for members in populations]
         self.levels = [f"log size {k}" for k in range(len(populations))]
         self.changes = [f"log change {k}" for k in range(len(populations))]
-        logs = [symbol(level) + symbol(step) for level, step in zip(self.levels, self.changes, strict=True)]
+        # After a pulse a change decays back to its origin. Were that 0, a relative tolerance would chase rounding.
+        self.origin = 1.0 if pulses else 0.0
+        logs = [
+            symbol(x) + symbol(step) - self.origin for x, step in zip(self.levels, self.changes, strict=True)
+        ]
         sizes = [apply("exp", apply("max", log, LINEAR)) for log in logs]
         # Other states see no more than 1e-300 of a population, so that a share such as Z / M stays defined.
         true = {
@@ -119,6 +123,8 @@ class Monodromy:
         self.model = auxiliary_model(
             linearisation.model, equations, signed, added, {n: e for n, e in events.items() if e.changes}
         )
+        if pulses:
+            self.model = self.model.with_values(dict.fromkeys(map(initial, self.changes), self.origin))
 
     def coordinates(self, states: Floats) -> Floats:
         """Those of each row of states, with a trace of each population that it lacks, so that this can grow."""

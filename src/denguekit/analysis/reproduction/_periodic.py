@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from ..._arrays import Booleans, Floats, Integers, Samples
+from ..._checks import listing
 from ...errors import InputError, SolverError
 from ...expressions import Tape, dependents, magnitudes
 from ...numerics import bracketed_roots
@@ -102,11 +103,14 @@ class _SamePeriod:
     @np.errstate(all="ignore")
     def solve(self) -> Floats:
         self._check_period()
+        self._check_pulses()
         self.cycle = disease_free_cycle(self.flow, self.rows)
         problem = (
             "there is no disease-free state: no cycle was found that is non-negative and stable in the absence of "
             "infection. Check that births and deaths can balance."
         )
+        if tested := [name for name, event in self.linearisation.pulses.items() if event.when]:
+            problem += f" Events on a condition ({listing(tested)}) may also keep runs from repeating in each period."
         self._drop(np.isnan(self.cycle[self.rows]).any(axis=1), InputError(problem, self.place))
         if len(self.rows):
             self._find_r0(self._first_guess())
@@ -137,6 +141,19 @@ class _SamePeriod:
             "Correct the period, and give any forcing series `repeat`."
         )
         self._drop(np.any(moved, axis=(0, 1, 3)), InputError(problem, self.place))
+
+    def _check_pulses(self) -> None:
+        """Drop the samples in which a pulse takes away more than there is, at whatever state."""
+        system = self.linearisation.full
+        for name, event in self.linearisation.pulses.items():
+            states = [state for state in event.changes if state not in system.model.spec.signed]
+            points = random_states(system.start, len(self.phases))[:, None]
+            values = system.at(points, self.flow.values(self.rows, self.phases))
+            new = Tape([event.changes[state] for state in states])(values, (len(points), len(self.rows)))
+            if (negative := (new < 0).all(axis=0)).any():
+                state = states[np.argwhere(negative)[0, 1]]
+                problem = f"this makes {state} negative, so R0 is undefined. Remove a share of at most 1."
+                self._drop(negative.any(axis=1), InputError(problem, self.place, f"[events] {name}"))
 
     def _matrices(self, rows: Integers, path: Floats) -> InfectionMatrices:
         """F and V by phase and by row."""

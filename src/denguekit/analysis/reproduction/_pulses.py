@@ -9,7 +9,19 @@ from typing import NamedTuple
 import numpy as np
 
 from ... import expressions
-from ...expressions import ZERO, Expr, Tape, jumps_in, names_in, number, substitute, total
+from ...expressions import (
+    ZERO,
+    Expr,
+    Tape,
+    Trait,
+    jumps_in,
+    names_in,
+    number,
+    quotient_of,
+    substitute,
+    total,
+    walk,
+)
 from ...model import Event, Model
 from ..equilibria import active_events, jumps_of, random_values, stops, time_inputs, vanishing
 
@@ -32,7 +44,7 @@ def sorted_events(model: Model, varying: Sequence[str], infected: Sequence[str])
         is_constant = when and {"t", *model.inputs.series, *model.states}.isdisjoint(names_in([when]))
         if when is ZERO or (is_constant and event.at is None):
             found.dormant.append(name)
-        elif stops(event):
+        elif stops(event) or (when and event.at is None and _is_date(model, when)):
             found.stopping[name] = event
         else:
             changes = _without_imports(model, varying, event.changes, infected)
@@ -41,6 +53,12 @@ def sorted_events(model: Model, varying: Sequence[str], infected: Sequence[str])
             if changes:
                 found.recurring[name] = replace(event, changes=changes, when=when)
     return found
+
+
+def _is_date(model: Model, when: Expr) -> bool:
+    """Whether a condition is on time alone and does not recur, as t > 100."""
+    recurs = any(Trait.PERIODIC in node.traits or quotient_of(node) for node in walk([when]))
+    return not recurs and {*model.inputs.series, *model.states}.isdisjoint(names_in([when]))
 
 
 def _near_absence(model: Model, varying: Sequence[str], when: Expr, infected: Sequence[str]) -> Expr:
