@@ -194,7 +194,7 @@ def test_strata_delays_and_events_are_shown_and_labels_stay_text(make_model):
     for part in (
         rf"{north}(t - \tau)",
         rf"{north}(t) &= 0.1 \exp",
-        rf"{north} > 0.3\text{{ and }}9 \ge t",
+        rf"{north} > 0.3\text{{ and }}t \le 9",
         rf"{north}(t^{{+}}) &= 0.5 {north}",
         rf"J^{{(1)}}_{{11}} &= \left(1 - {north}\right)",
         r"\mathrm{5\%\ \$\_\{x\}\text{[U+005C]}{<}b{>}}",

@@ -30,7 +30,7 @@ def find_equilibria(system: EquilibriumSystem, starts: int | None = None) -> Equ
 
 
 def projected_equilibria(model: Model, names: Sequence[str], starts: Samples) -> dict[bool, list[Floats]]:
-    """The isolated equilibria in the named states or sums of strata, by whether they are stable; none if the model can have none."""
+    """The isolated equilibria, if the model can have any, in the named states or sums, by whether they are stable."""
     points: dict[bool, list[Floats]] = {True: [], False: []}
     with contextlib.suppress(InputError):
         for row in np.column_stack(list(starts.values()))[:_MAX_STARTS]:

@@ -150,7 +150,7 @@ class _SamePeriod:
             points = random_states(system.start, len(self.phases))[:, None]
             values = system.at(points, self.flow.values(self.rows, self.phases))
             new = Tape([event.changes[state] for state in states])(values, (len(points), len(self.rows)))
-            if (negative := (new < 0).all(axis=0)).any():
+            if (negative := np.asarray((new < 0).all(axis=0))).any():
                 state = states[np.argwhere(negative)[0, 1]]
                 problem = f"this makes {state} negative, so R0 is undefined. Remove a share of at most 1."
                 self._drop(negative.any(axis=1), InputError(problem, self.place, f"[events] {name}"))

@@ -229,7 +229,7 @@ class Typesetter(ABC):
         """That a node is true, or else false, as the comparisons that were turned into steps."""
         if node.op == "sub" and node.args[0] is ONE:
             return self.condition(node.args[1], not holds)
-        if node.op == "times":
+        if node.op in ("mul", "times"):
             parts = [self.condition(part, holds) for part in node.args]
             joint, other = (self.text(word) for word in ((" and ", " or ") if holds else (" or ", " and ")))
             return joint.join(self.form("brackets", part) if other in part else part for part in parts)
@@ -238,8 +238,8 @@ class Typesetter(ABC):
         [gap] = node.args
         a, b = gap.args if gap.op == "sub" else (ZERO, gap.args[0]) if gap.op == "neg" else (gap, ZERO)
         # A strict comparison, as I > 100, is the opposite of step(100 - I).
-        if not holds and not a.args and (b.args or b.name):
-            return self(b) + self.form(">") + self(a)
+        if a.op == "number" or (not holds and not a.args and (b.args or b.name)):
+            return self(b) + self.form("<=" if holds else ">") + self(a)
         return self(a) + self.form(">=" if holds else "<") + self(b)
 
 
