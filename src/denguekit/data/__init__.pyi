@@ -1,9 +1,9 @@
 from ._vocabulary import READER_CHOICES as READER_CHOICES
-from ._vocabulary import is_plain_total as is_plain_total
-from ._words import fold as fold
 from .counts import CaseOptions as CaseOptions
 from .counts import case_counts as case_counts
 from .counts import printed_table as printed_table
+from .labelled import WholeTable as WholeTable
+from .labelled import value_cells as value_cells
 from .series import SERIES_DOUBTS as SERIES_DOUBTS
 from .series import Readings as Readings
 from .series import SeriesOptions as SeriesOptions
@@ -12,8 +12,6 @@ from .series import given_moments as given_moments
 from .series import given_readings as given_readings
 from .series import warn_of_series as warn_of_series
 from .tables import TABLE_DOUBTS as TABLE_DOUBTS
-from .tables import WholeTable as WholeTable
-from .tables import is_number as is_number
 from .tables import read_table as read_table
 from .times import DAYS as DAYS
 from .times import Moments as Moments

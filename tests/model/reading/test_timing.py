@@ -121,6 +121,7 @@ def test_other_values_are_checked_too(load):
         ('"e[i]" = { at = 1, set = { "x[i]" = "sum(x)", V = "V + x[i]" } }', [7, 7, 7, 7]),
         ('"e[i]" = { at = 1, when = "x[i] < sum(x) / 3", set = { "x[i]" = 9 } }', [9, 9, 4, 0]),
         ('"e[i]" = { at = "tau[i]", set = { "x[i]" = 0 } }', [0, 0, 4, 0]),
+        ('"e[i]" = { at = "min(tau[i], 2)", set = { "x[i]" = "x[i - 1] + 1" } }', [1, 2, 3, 0]),
         ('e = { at = [1, 2024-01-03, "2024-01-04"], set = { V = "V + t" } }', [1, 2, 4, 3]),
     ],
 )

@@ -78,6 +78,7 @@ def test_a_column_is_chosen_by_its_heading(load):
         ("i", "north,1\nSão Paulo,2\n15+,3\nnorth,4\n", "rows 1 and 4 are both for north"),
         ("i", "north;1.000\nSão Paulo;2.000\n15+;3.000\n", 'ambiguous.*decimal = ","'),
         ("i", "", "empty"),
+        ("s", "DENV-2,0.2\nDENV-1,0.1\n", "there is no '1'"),
         ("i,j", "n/a,2,3\n4,5,6\n7,8,9\n", "row 1, column 1: 'n/a'"),
         ("i,j", "1,2\n3,4\n5,6\n", "3 by 2 values.*need 3 by 3"),
         ("i,j", "1,2,3\n4,5,6\n7,8,9\n1,2,3\n", "4 by 3 values.*need 3 by 3"),

@@ -9,6 +9,7 @@ from ._numbers import decimal_mark as decimal_mark
 from ._numbers import is_number as is_number
 from ._numbers import read_numbers as read_numbers
 from ._plain import read_table as read_table
+from ._sources import file_grid as file_grid
 from ._sources import file_table as file_table
 from ._table import CodedColumn as CodedColumn
 from ._table import TextTable as TextTable
@@ -16,4 +17,3 @@ from ._table import first_rows as first_rows
 from ._table import group_codes as group_codes
 from ._table import group_count as group_count
 from ._table import varies_within as varies_within
-from ._whole import WholeTable as WholeTable

@@ -1,7 +1,7 @@
 """Reading the entries of [events]."""
 
 import datetime
-import itertools
+import functools
 import re
 from collections.abc import Collection, Mapping
 from dataclasses import replace
@@ -53,7 +53,9 @@ class EventReader:
                     name: given for name, given in entry.elements.items() if table.chosen[name] is entry
                 }
                 found = {name: self._event(entry, own, given, line) for name, given in chosen.items()}
-                for name, event in self._simultaneous({n: e for n, e in found.items() if e.changes}).items():
+                for name, event in self._simultaneous(
+                    {n: e for n, e in found.items() if e.changes}, entry
+                ).items():
                     events[name if len(times) == 1 else f"{name} ({count})"] = event
         return events
 
@@ -137,47 +139,79 @@ class EventReader:
             raise InputError(f"{problem} Add at or every, or compare a state or t.", place)
         return node
 
-    def _simultaneous(self, events: Mapping[str, Event]) -> dict[str, Event]:
+    def _simultaneous(self, events: dict[str, Event], entry: Entry) -> dict[str, Event]:
         """The events of one entry, joined where one would otherwise see what another has done at the same instant."""
+        if len(events) < 2 or not _interfere(list(events.values())):
+            return events
         groups: dict[tuple[Expr | None, ...], list[str]] = {}
         for name, event in events.items():
-            timing = event.at, event.every, event.until, None if event.at else event.when
-            groups.setdefault(timing, []).append(name)
-        found = {}
-        for names in groups.values():
-            group = [events[name] for name in names]
-            if len(group) > 1 and _interfere(group):
-                found[key_of(names[0]).name if len(names) == len(events) > 1 else names[0]] = self._joined(
-                    group
-                )
-            else:
-                found |= dict(zip(names, group, strict=True))
+            groups.setdefault((*_times(event), None if event.at else event.when), []).append(name)
+        is_timed = all(event.at for event in events.values())
+        if (
+            is_timed
+            and len(groups) > 1
+            and names_in(time for each in events.values() for time in _times(each))
+        ):
+            return self._joined_if_equal(events, entry)
+        joined = {names[0]: self._joined([events[name] for name in names]) for names in groups.values()}
+        is_whole = len(joined) == 1 and len(events) == len(entry.elements)
+        return dict.fromkeys([entry.key.name], *joined.values()) if is_whole else joined
+
+    def _joined_if_equal(self, events: dict[str, Event], entry: Entry) -> dict[str, Event]:
+        """Where the times are parameters, the first of the events with equal times does the work of them all."""
+        conditions, group, found = self.scope.names.conditions, list(events.values()), {}
+        work = _WORK * len(group) * sum(len(event.changes) for event in group)
+        self.scope.allowance.spend(work, group[0].line, entry.place)
+
+        def coincide(a: Event, b: Event) -> Expr:
+            equal = [conditions.compare(x, "==", y) for x, y in zip(_times(a), _times(b), strict=True)]
+            return functools.reduce(conditions.both, equal)
+
+        for k, (name, event) in enumerate(events.items()):
+            is_done = functools.reduce(
+                conditions.either, (coincide(event, other) for other in group[:k]), ZERO
+            )
+            members = []
+            for other in group[k:]:
+                is_due = conditions.both(conditions.opposite(is_done), coincide(event, other))
+                members.append(replace(other, when=conditions.both(is_due, other.when or ONE)))
+            found[name] = replace(event, changes=self._all_changes(members, True), when=None)
         return found
 
     def _joined(self, group: list[Event]) -> Event:
-        """One event that does what all do. A state that several of them set is changed by each in turn."""
+        """One event that does what all of these do, which have the same times."""
+        differ = any(event.when is not group[0].when for event in group)
+        return replace(
+            group[0], changes=self._all_changes(group, differ), when=None if differ else group[0].when
+        )
+
+    def _all_changes(self, group: list[Event], with_conditions: bool) -> dict[str, Expr]:
+        """A state that several of the events set is changed by each in turn."""
         changes: dict[str, Expr] = {}
-        shared = group[0].when if all(event.when is group[0].when for event in group) else None
         for event in group:
             for state, node in event.changes.items():
+                before = changes.get(state, symbol(state))
                 if state in changes:
-                    [node] = substitute([node], {state: changes[state]})
-                if event.when and not shared:
-                    node = self.scope.names.conditions.choose(
-                        event.when, node, changes.get(state, symbol(state))
-                    )
+                    [node] = substitute([node], {state: before})
+                if event.when and with_conditions:
+                    node = self.scope.names.conditions.choose(event.when, node, before)
                 changes[state] = node
-        return replace(group[0], changes=changes, when=shared)
+        return changes
+
+
+def _times(event: Event) -> list[Expr]:
+    return [node for node in (event.at, event.every, event.until) if node]
 
 
 def _interfere(group: list[Event]) -> bool:
-    """Whether any of the events reads a state that another one sets."""
+    """Whether any of the events reads a state that another one sets, other than to change that same state."""
     setters: dict[str, list[Event]] = {}
     for event in group:
         for state in event.changes:
             setters.setdefault(state, []).append(event)
-    return any(
-        setter is not event
-        for event in group
-        for setter in itertools.chain(*(setters.get(name, ())[:2] for name in names_in(event.expressions)))
-    )
+    for event in group:
+        read = [name for state, node in event.changes.items() for name in names_in([node]) if name != state]
+        read += names_in(event.parts.values())
+        if any(setter is not event for name in read for setter in setters.get(name, ())[:2]):
+            return True
+    return False

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
 from ... import data, files
-from ..._checks import check_name, options_spelled, short_repr, suggestion
+from ..._checks import check_name, options_spelled
 from ...errors import InputError
 from ._layout import checked_text
 
@@ -27,19 +27,9 @@ def value_file(fields: Mapping[str, object], folder: str, place: str) -> Iterato
 
 
 def file_labels(fields: Mapping[str, object], folder: str, place: str) -> list[str]:
-    """The distinct texts under the heading that `column` names, but for a total and for notes below the table."""
+    """The labels in the column of a table that an entry of [strata] names."""
     if "file" not in fields or "column" not in fields:
         remedy = 'Give both, as in { file = "people.csv", column = "district" }.'
         raise InputError(f"labels from a table need a file and a column. {remedy}", place)
     with value_file(fields, folder, place) as table:
-        heading = data.fold(str(fields["column"]))
-        top = next((at for at, row in enumerate(table.rows) if heading in map(data.fold, row)), None)
-        if top is None:
-            headings = filter(None, max(table.rows[:20], key=lambda row: sum(map(bool, row))))
-            raise table.error(
-                f"there is no column {short_repr(fields['column'])}. {suggestion(heading, headings)}"
-            )
-        column = [*map(data.fold, table.rows[top])].index(heading)
-        least = min(sum(map(bool, table.rows[top])), 2)
-        cells = [row[column] for row in table.rows[top + 1 :] if sum(map(bool, row)) >= least]
-    return [cell for cell in dict.fromkeys(cells) if cell and not data.is_plain_total(cell)]
+        return table.labels(str(fields["column"]))

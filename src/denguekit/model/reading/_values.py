@@ -2,12 +2,12 @@
 
 from collections.abc import Callable, Mapping, Sequence
 
+from ... import data
 from ..._checks import listing, short_repr, suggestion
 from ...errors import InputError
 from ._keys import Entry
 from ._strata import Axis
 from ._value_files import value_file
-from ._value_layout import Layout
 
 _Members = list[tuple[str, tuple[int, ...]]]  # elements, each with its position along the key's indices
 
@@ -94,9 +94,9 @@ def file_values(
     fields: Mapping[str, object], entry: Entry, strata: Mapping[str, Axis], folder: str
 ) -> dict[str, object]:
     """Each element's value, from the file that some fields name."""
-    positions, axes = dict(_members(entry)), [strata[index] for index in entry.indices]
+    positions, axes = dict(_members(entry)), [strata[index].labels for index in entry.indices]
     column, decimal = (str(fields[key]) if key in fields else None for key in ("column", "decimal"))
     with value_file(fields, folder, entry.place) as table:
-        cells = Layout(table, entry.key.name, entry.indices, axes, list(positions.values())).cells(column)
+        cells = data.value_cells(table, entry.key.name, entry.indices, axes, [*positions.values()], column)
         values = table.numbers([cells[position] for position in positions.values()], decimal)
     return dict(zip(positions, values, strict=True))

@@ -1,40 +1,40 @@
-"""Where the value of each stratum is in a table.
-
-The labels show how the table is laid out: down columns, along a row, both, or nowhere, if the values are in order.
-"""
+"""Where each value is in a table that has its labels down columns, along a row, or both."""
 
 import functools
 import itertools
 import re
-from collections import Counter
 from collections.abc import Mapping, Sequence
 
-from ... import data, files
-from ..._checks import listing, nearest, short_repr, suggestion
+from ..._checks import listing, option, short_repr, suggestion
 from ...errors import InputError
-from ._strata import Axis, spelling
+from .._words import fold
+from ..tables import is_number
+from ._whole import WholeTable
 
 _NUMBERED = re.compile(r"\D{0,12}?(\d{1,4})\]?")  # such as V1 and V2, or 0 and 1
 
-_Position = tuple[int, ...]
-_Cells = dict[_Position, tuple[int, int]]  # each element's row and column
+_DASHES = str.maketrans(dict.fromkeys("−–—‐‑－", "-"))
+
+Position = tuple[int, ...]  # along each axis, from 1
+Cells = dict[Position, tuple[int, int]]  # each element's row and column
 
 
 def _loosely(label: str) -> str:
     """A label without what a spreadsheet or another hand may change: its case, its accents, or a 1 into 1.0."""
-    return re.sub(r"^0+(?=\d+$)|(?<=\d)\.0+$", "", data.fold(spelling(label)).replace("_", "")).lstrip("'")
+    text = re.sub(r"^'|[\s_]", "", fold(label)).translate(_DASHES)
+    return re.sub(r"^0+(?=\d+$)|(?<=\d)\.0+$", "", text)
 
 
-class Layout:
-    """Finds the cell of each wanted position."""
+class ByLabel:
+    """Finds the cell of each wanted position. `name` and `indices` may head columns; `axes` are the labels."""
 
     def __init__(
         self,
-        sheet: "data.WholeTable",
+        sheet: WholeTable,
         name: str,
         indices: Sequence[str],
-        axes: Sequence[Axis],
-        wanted: Sequence[_Position],
+        axes: Sequence[Sequence[str]],
+        wanted: Sequence[Position],
     ) -> None:
         self.sheet, self.rows, self.axes, self.wanted = sheet, sheet.rows, axes, wanted
         self.name, self.indices = name, indices
@@ -45,39 +45,26 @@ class Layout:
         """For each axis, the position of each text that is one of its labels."""
         labels = []
         for axis in self.axes:
-            loose = {_loosely(label): at for at, label in enumerate(axis.labels, 1)}
+            exact = {label: at for at, label in enumerate(axis, 1)}
+            loose = {_loosely(label): at for at, label in enumerate(axis, 1)}
             # Most cells are values, which have more digits than any label.
-            longest = max((len(label) + 3 for label in axis.labels if data.is_number(label)), default=0)
+            longest = max((len(label) + 3 for label in axis if is_number(label)), default=0)
             texts = [
                 text for text in self.sheet.texts if len(text) <= longest or text not in self.sheet.numeric
             ]
-            found = ((text, axis.labelled(text) or loose.get(_loosely(text))) for text in texts if text)
+            found = ((text, exact.get(text) or loose.get(_loosely(text))) for text in texts if text)
             labels.append({text: at for text, at in found if at})
         return labels
 
-    def cells(self, column: str | None) -> _Cells:
+    def labelled_cells(self, column: str | None) -> Cells | None:
         every = range(len(self.axes))
-        if column is None and (cells := self._bare()):
-            return cells
         for across in (None, *reversed(every)):
             top = None if across is None else self._row_of_labels(across)
             if across is None or top is not None:
                 down = [k for k in every if k != across]
                 if cells := self._labelled(down, across, top, column):
                     return cells
-        return self._in_order(column)
-
-    def _bare(self) -> _Cells | None:
-        """The cells of a table that holds just the values."""
-        shape = len(self.rows), self.sheet.width
-        sizes = tuple(map(len, self.axes))
-        if self.sheet.texts != self.sheet.numeric:
-            return None
-        if shape == (sizes if len(sizes) == 2 else (*sizes, 1)):
-            return {at: (at[0] - 1, at[1] - 1 if at[1:] else 0) for at in self.wanted}
-        return (
-            {at: (0, at[0] - 1) for at in self.wanted} if shape == (1, *sizes) and len(sizes) == 1 else None
-        )
+        return None
 
     def _row_of_labels(self, k: int) -> int | None:
         labels = self.labels[k]
@@ -98,13 +85,13 @@ class Layout:
 
     def _labelled(
         self, down: Sequence[int], across: int | None, top: int | None, column: str | None
-    ) -> _Cells | None:
+    ) -> Cells | None:
         """The cells of a table with the labels of some axes `down` columns, and perhaps of one `across` a row."""
         start = 0 if top is None else top + 1
         if (sides := self._columns_of_labels(down, start)) is None or len(sides) == self.sheet.width:
             return None
         if not down:
-            rows: dict[_Position, int] = {(): self._value_row(start, column)}
+            rows: dict[Position, int] = {(): self._value_row(start, column)}
         elif (found := self._rows_by_label(down, sides, start, across is None)) is None:
             return None
         else:
@@ -120,9 +107,9 @@ class Layout:
 
     def _rows_by_label(
         self, down: Sequence[int], sides: Sequence[int], start: int, may_lack: bool
-    ) -> dict[_Position, int] | None:
+    ) -> dict[Position, int] | None:
         """The row of each combination of labels. Rows of other labels, such as a total, are passed over."""
-        wanted, rows = {tuple(at[k] for k in down) for at in self.wanted}, dict[_Position, int]()
+        wanted, rows = {tuple(at[k] for k in down) for at in self.wanted}, dict[Position, int]()
         repeated = None
         for at in range(start, len(self.rows)):
             key = tuple(
@@ -149,8 +136,8 @@ class Layout:
             )
         return rows
 
-    def _named(self, axes: Sequence[int], position: _Position) -> str:
-        return listing((self.axes[k].label(at) for k, at in zip(axes, position, strict=True)), last=" and ")
+    def _named(self, axes: Sequence[int], position: Position) -> str:
+        return listing((self.axes[k][at - 1] for k, at in zip(axes, position, strict=True)), last=" and ")
 
     def _columns_by_label(self, k: int, top: int, sides: Sequence[int]) -> dict[int, int]:
         columns: dict[int, int] = {}
@@ -173,7 +160,7 @@ class Layout:
                 if (at := self.labels[k].get(text))
             }
         if missing := sorted(self.needed[k] - columns.keys()):
-            raise self.sheet.error(f"there is no column for {self.axes[k].label(missing[0])}. Add one.")
+            raise self.sheet.error(f"there is no column for {self.axes[k][missing[0] - 1]}. Add one.")
         return columns
 
     def _value_row(self, start: int, name: str | None) -> int:
@@ -194,15 +181,15 @@ class Layout:
             if column not in sides and 2 * sum(cell in numeric for cell in cells) >= len(cells):
                 found.append(column)
         counts = found and rows[0] and not self._heading(rows[0], found[0]) and len(found) > 1
-        return found[1:] if counts and _is_numbered([self.rows[at][found[0]] for at in rows]) else found
+        return found[1:] if counts and only_counts([self.rows[at][found[0]] for at in rows]) else found
 
     def _value_column(self, rows: Sequence[int], sides: Sequence[int], name: str | None) -> int:
         columns = self._number_columns(rows, sides)
         if name is None and len(columns) == 1:
             return columns[0]
         # The header is the first row above that names the column, since rows of other labels may come between.
-        wanted = data.fold(self.name if name is None else name)
-        above = [at for at in range(rows[0]) if wanted in map(data.fold, self.rows[at])]
+        wanted = fold(self.name if name is None else name)
+        above = [at for at in range(rows[0]) if wanted in map(fold, self.rows[at])]
         words = [
             at for at in range(rows[0]) if not any(self.rows[at][k] in self.sheet.numeric for k in columns)
         ]
@@ -218,7 +205,7 @@ class Layout:
     def _chosen(self, headings: Mapping[int, str], name: str | None, kind: str) -> int:
         """The row or column with this heading, or else with the name of the family."""
         wanted = self.name if name is None else name
-        for spell in (str, data.fold):
+        for spell in (str, fold):
             if len(found := [at for at, text in headings.items() if spell(text) == spell(wanted)]) == 1:
                 return found[0]
         known = list(filter(None, headings.values()))
@@ -226,104 +213,17 @@ class Layout:
             raise self.sheet.error("there are no numbers beside the labels. Give a value for each stratum.")
         if name is not None and not found:
             raise self.sheet.error(f"there is no {kind} {short_repr(name)}. {suggestion(name, known)}")
-        remedy = f"Choose one, as in {files.toml_entry('column', known[0])}." if known else "Keep only one."
+        remedy = f"Choose one, as in {option('column', known[0])}." if known else "Keep only one."
         names = f": {listing(known)}" if known else ""
         raise self.sheet.error(f"several {kind}s could hold the values{names}. {remedy}")
 
-    def _in_order(self, name: str | None) -> _Cells:
-        """The cells of a list or a matrix that lacks the labels of its rows, of its columns, or of both."""
-        rows, sizes = self._data_rows(name), [len(axis) for axis in self.axes]
-        if len(sizes) > 2:
-            self._refuse_labels(0, [cell for row in self.rows for cell in row])
-            raise self.sheet.error("with three indices or more, give a column of labels for each.")
-        sides = self._columns_of_labels([0], rows[0]) if len(sizes) == 2 else None
-        if sides and (
-            sizes[1] == len(self._number_columns(rows, []))
-            and self.rows[rows[0]][sides[0]] in self.sheet.numeric
-        ):
-            sides = None
-        columns = self._number_columns(rows, sides or [])
-        if len(sizes) == len(rows) == 1 and len(columns) == sizes[0] > 1:
-            self._check_unlabelled(0, [self._heading(rows[0], k) for k in columns])
-            return {at: (rows[0], columns[at[0] - 1]) for at in self.wanted}
-        if sides:
-            row_of = self._rows_by_label([0], sides, rows[0], False) or {}
-        else:
-            for column in sorted(set(range(self.sheet.width)).difference(columns)):
-                self._check_unlabelled(0, [self.rows[at][column] for at in rows])
-            row_of = {(k,): at for k, at in enumerate(rows, 1)}
-        if len(sizes) == 1:
-            if len(rows) != sizes[0]:
-                raise self._wrong_shape(
-                    f"{len(rows)} rows of values" if len(rows) > 1 else f"{len(columns)} in a row"
-                )
-            column = self._value_column(rows, [], name)
-            return {at: (row_of[at], column) for at in self.wanted}
-        headings = [self._heading(rows[0], k) for k in columns]
-        if self.needed[1] <= set(map(self.labels[1].get, headings)):
-            column_of = self._columns_by_label(1, rows[0] - 1, sides or [])
-        else:
-            self._check_unlabelled(1, headings if all(headings) else [])
-            column_of = dict(enumerate(columns, 1))
-        if len(columns) != sizes[1] or (not sides and len(rows) != sizes[0]):
-            raise self._wrong_shape(f"{len(rows)} by {len(columns)} values")
-        return {at: (row_of[at[:1]], column_of[at[1]]) for at in self.wanted}
 
-    def _data_rows(self, name: str | None) -> list[int]:
-        """The rows from the first to the last that have numbers in the usual columns, without a header or a total."""
-        numeric = self.sheet.numeric
-        start = next((at + 1 for at, row in enumerate(self.rows) if name and name in row), 0)
-        shapes = {at: tuple(cell in numeric for cell in self.rows[at]) for at in range(start, len(self.rows))}
-        counts = Counter(shape for shape in shapes.values() if any(shape))
-        if not counts:
-            raise self.sheet.error("there are no numbers. Give a value for each stratum.")
-        usual = max(counts, key=lambda shape: counts[shape] * sum(shape))
-        matching = [at for at, shape in shapes.items() if shape == usual]
-        rows = list(range(matching[0], matching[-1] + 1))
-        if len(rows) > 1 and data.is_plain_total(next(filter(None, self.rows[rows[-1]]))):
-            rows.pop()
-        if rows[0] > start and len(rows) == len(self.axes[0]) - 1 and any(shapes[rows[0] - 1]):
-            rows.insert(0, rows[0] - 1)  # It is no header, but values of which one is faulty.
-        # A row of numbers above a matrix may be its labels, or the numbers of its columns.
-        first = list(filter(None, self.rows[rows[0]]))
-        if len(self.axes) != 2 or len(rows) != len(self.axes[0]) + 1:
-            return rows
-        is_header = (first[0] == "0" and _is_numbered(first)) or self.needed[1] <= set(
-            map(self.labels[1].get, first)
-        )
-        return rows[1:] if is_header else rows
-
-    def _check_unlabelled(self, k: int, texts: Sequence[str]) -> None:
-        """Refuse to take values in order beside names that are not the labels, which may be in another order."""
-        axis = self.axes[k]
-        is_counted = not axis.has_other_numbers and axis.labels[0] == "1"
-        has_labels = any(text in self.labels[k] for text in texts)
-        is_numbered = _is_numbered(texts) and (is_counted or not has_labels)
-        if len(set(texts)) > 1 and not is_numbered and (has_labels or not is_counted):
-            self._refuse_labels(k, texts)
-
-    def _refuse_labels(self, k: int, texts: Sequence[str]) -> None:
-        labels = self.labels[k]
-        if missing := sorted(self.needed[k].difference(map(labels.get, texts))):
-            label, others = (
-                self.axes[k].label(missing[0]),
-                [text for text in texts if text and text not in labels],
-            )
-            found = [meant] if (meant := nearest(label, others[:1000])) else others
-            instead = f", but {listing(map(repr, found), 3)}" if found else ""
-            raise self.sheet.error(
-                f"there is no {short_repr(label)}{instead}. Use the labels of [strata], and give each a value."
-            )
-
-    def _wrong_shape(self, found: str) -> InputError:
-        shape = " by ".join(str(len(axis)) for axis in self.axes)
-        indices = listing(self.indices, last=" and ")
-        return self.sheet.error(
-            f"the table has {found}, but the strata of {indices} need {shape}. Give one for each."
-        )
+def numbers_in(texts: Sequence[str]) -> list[int]:
+    """The number in each text such as "V1" or "DENV-2", or -1."""
+    return [int(found[1]) if (found := _NUMBERED.fullmatch(text)) else -1 for text in texts]
 
 
-def _is_numbered(texts: Sequence[str]) -> bool:
+def only_counts(texts: Sequence[str]) -> bool:
     """Whether texts only count rows or columns, from 0 or from 1."""
-    counts = [int(found[1]) if (found := _NUMBERED.fullmatch(text)) else -1 for text in texts]
+    counts = numbers_in(texts)
     return any(counts == list(range(first, first + len(counts))) for first in (0, 1))

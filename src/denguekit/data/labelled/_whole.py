@@ -4,11 +4,12 @@ import math
 import os
 from collections.abc import Sequence
 
-from ..._checks import short_repr
+from ..._checks import short_repr, suggestion
 from ...errors import InputError
 from ...files import PathLike
-from ._numbers import decimal_mark, is_number, read_numbers
-from ._sources import file_grid
+from .._vocabulary import is_plain_total
+from .._words import fold
+from ..tables import decimal_mark, file_grid, is_number, read_numbers
 
 _MAX_CELLS = 3_000_000
 
@@ -47,6 +48,17 @@ class WholeTable:
     def cell(self, row: int, column: int) -> str:
         """A cell's place, for a message."""
         return f"{self.place}, row {self.lines[row]}, column {column + 1}"
+
+    def labels(self, name: str) -> list[str]:
+        """The distinct texts under a heading, but for a total and for notes below the table."""
+        top = next((at for at, row in enumerate(self.rows) if fold(name) in map(fold, row)), None)
+        if top is None:
+            headings = filter(None, max(self.rows[:20], key=lambda row: sum(map(bool, row))))
+            raise self.error(f"there is no column {short_repr(name)}. {suggestion(name, headings)}")
+        column = [*map(fold, self.rows[top])].index(fold(name))
+        least = min(sum(map(bool, self.rows[top])), 2)
+        cells = [row[column] for row in self.rows[top + 1 :] if sum(map(bool, row)) >= least]
+        return [cell for cell in dict.fromkeys(cells) if cell and not is_plain_total(cell)]
 
     def numbers(self, cells: Sequence[tuple[int, int]], decimal: str | None) -> list[float]:
         """The finite numbers in some cells, which are given by row and column."""
