@@ -68,6 +68,12 @@ def test_the_infected_states_follow(load, states, transitions, rest, infected, r
     assert dk.r0(model) == pytest.approx(r0)
 
 
+def test_a_guarded_division_leaves_a_plain_formula(load):
+    model = load(model_text("S I R", ["S >> I : if(N > 0, b * S * I / N, 0)", *RECOVERY]))
+    assert dk.r0(model) == pytest.approx(3)
+    assert len(str(dk.r0_formula(model))) < 60
+
+
 def test_infected_eggs_count_but_not_the_others(load):
     bites = ["Sv >> Iv : b * Sv * I / N", "Iv > : g * Iv", "Sv > : g * Sv"]
     eggs = [" > A : Sv + 0.9 * Iv", " > Ai : 0.1 * Iv * (1 - (A + Ai) / 50)", "A > Sv : A", "Ai > Iv : Ai"]

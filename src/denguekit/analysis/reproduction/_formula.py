@@ -119,6 +119,8 @@ class SymbolicR0:
         def visit(node: Expr, args: list[sympy.Expr]) -> sympy.Expr:
             if node.name in state:
                 return state[node.name]
+            if node.op == "add" and (kept := [k for k in (0, 1) if 0 < node.args[1 - k].value < 1e-140]):
+                return args[kept[0]]  # The trace of infection that chooses a side of a switch is not shown.
             whole_power = node.op == "pow" and args[1].is_Integer and abs(args[1]) <= 12
             if whole_power or node.op in ("symbol", "number", "add", "sub", "mul", "times", "div", "neg"):
                 result = to_sympy(node, args)
