@@ -135,9 +135,22 @@ def test_a_conserved_total_includes_what_is_in_transit(format_2, past):
     assert abs(s**2 + k * s + 0.2 * k * (1 - np.exp(-s * hopf.value))) < 1e-9
 
 
-def test_seasons_with_delays_are_refused(format_2):
+@pytest.mark.parametrize("head", ["period = 40", '[events]\ncull = { every = 20, set = { I = "0.5 * I" } }'])
+def test_the_periodic_r0_is_the_threshold_of_runs(format_2, head):
+    text = head + SEIR + f'E = "{NOW}"\nI = "0"'
+    if "period" in head:
+        text = text.replace("b * S *", "b * (1 + cos(pi * t / 20)) * S *")
+        text = text.replace("b * S(t", "b * (1 + cos(pi * (t - tau) / 20)) * S(t")
+    model = format_2(text)
+    critical = model.with_values({"b": 0.5 / dk.r0(model), "S(0)": 1000, "E(0)": 1, "I(0)": 1e-9})
+    earlier, later = dk.simulate(critical, [201, 401], outputs=["I"], rtol=1e-10)["I"]
+    assert later == pytest.approx(earlier, rel=1e-6)
+    assert abs(dk.r0(model) - 0.5 * math.exp(-0.06) / 0.21) > 0.01
+
+
+def test_seasons_with_a_delay_in_the_disease_free_cycle_are_refused(format_2):
     model = format_2("period = 365\n" + HUTCHINSON.replace("r * M", "r * (2 + sin(2 * pi * t / 365)) * M"))
-    with pytest.raises(dk.InputError, match=r"does not work with delays, such as M\(t - "):
+    with pytest.raises(dk.InputError, match=r"does not work with delays .* such as M\(t - "):
         dk.r0(model)
 
 

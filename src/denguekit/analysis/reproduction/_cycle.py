@@ -11,12 +11,14 @@ from ...runtime import thread_count
 from ...solve import InitialValueProblem, Solver, SolverOptions
 from ._auxiliary import held
 from ._monodromy import SHARE, Monodromy
+from ._schedule import timing_symbols
 
 RTOL = 1e-9
 # The logarithm of the size of a population that dies out. No season lifts it to where it would count.
 _EXTINCT = -1e6
 _ITERATIONS = 30
 _POWER_ITERATIONS = 3
+_LONG_RUNS = (4, 16, 64, 256, 1024)  # periods
 
 
 class PeriodMap:
@@ -29,8 +31,10 @@ class PeriodMap:
         uninfected, infected = self.linearisation.disease_free.states, self.linearisation.infected
         starts = [*map(initial, uninfected), *monodromy.levels, *map(initial, infected)]
         self._names = [*map(held, samples), SHARE, *starts]
+        ends = {timing_symbols(name)["until"].name for name in self.linearisation.pulses}
+        self._ends = [k for k, name in enumerate(samples) if name in ends]  # which move on for a longer run
         self._outputs = [*uninfected, *monodromy.changes, *infected, *monodromy.growths]
-        self._once = self._solver(np.array([period]))
+        self._once, self._long = self._solver(np.array([period])), dict[int, Solver]()
         # Each sample's latest mixture of infected states, and whether repeating the period has always settled it.
         self._mixtures = np.empty((count, len(infected)))
         for cycle in monodromy.cycles:
@@ -61,6 +65,8 @@ class PeriodMap:
         first, last = len(self.samples) + 1, len(self.samples) + 1 + coordinates.shape[-1]
         given = np.empty((*coordinates.shape[:2], len(self._names)))
         given[..., : first - 1], given[..., first - 1] = self._matrix[rows, None], share
+        if solver.times[-1] > self.period:
+            given[..., self._ends] += solver.times[-1]
         given[..., first:last], given[..., last:] = coordinates, mix
         values = solver.run(given.reshape(-1, given.shape[-1]), thread_count(None))[0]
         values = np.moveaxis(values, 0, -1).reshape(*given.shape[:2], values.shape[2], len(values))
@@ -80,6 +86,8 @@ class PeriodMap:
 
     def growth(self, rows: Integers, coordinates: Floats, share: Floats) -> Floats:
         """The logarithm of the monodromy matrix's spectral radius, with only a `share` of the new infections."""
+        if self.monodromy.is_delayed:
+            return self._growth_of_run(rows, coordinates, share)
         growths = np.full(len(rows), np.nan)
         left = np.flatnonzero(self._settles[rows])
         for _ in range(_POWER_ITERATIONS):
@@ -89,6 +97,24 @@ class PeriodMap:
         if len(left := np.flatnonzero(np.isnan(growths))):
             self._settles[rows[left]] = False
             growths[left] = self._growth_of_matrix(rows[left], coordinates[left], share[left])
+        return growths
+
+    def _growth_of_run(self, rows: Integers, coordinates: Floats, share: Floats) -> Floats:
+        """With delays the monodromy acts on the whole past. A run through many periods is its power iteration."""
+        followed = np.delete(np.arange(-len(self.monodromy.cycles), 0), self.monodromy.idle)
+        growths = np.full(len(rows), np.nan if len(followed) else -1.0)
+        for periods in _LONG_RUNS:
+            if not len(left := np.flatnonzero(np.isnan(growths))):
+                break
+            if periods not in self._long:
+                self._long[periods] = self._solver(
+                    self.period * np.array([periods // 2, 3 * periods // 4, periods])
+                )
+            mix = self._mixtures[rows[left], None]
+            ends = self._run(self._long[periods], rows[left], coordinates[left, None], mix, share[left, None])
+            before, after = np.diff(ends[:, 0][..., followed], axis=1).max(axis=2).T / (periods // 4)
+            # Far from the root only the sign matters.
+            growths[left] = np.where(np.abs(after - before) < 30 * RTOL + 1e-3 * np.abs(after), after, np.nan)
         return growths
 
     def _growth_of_mixture(self, rows: Integers, coordinates: Floats, share: Floats) -> Floats:

@@ -24,7 +24,7 @@ from ...expressions import (
 from ...model import Model, family_of
 from ...solve import Solution
 from ..equilibria import active_events, jumps_of, vanishing
-from ._flows import first_order_part, linear_flows, without_importation
+from ._flows import first_order_part, lagged_flows, steady_flows, without_importation
 from ._matrices import InfectionMatrices
 
 
@@ -73,7 +73,7 @@ def effective_numbers(run: Solution) -> WithFindings[Floats]:
     model, times = run.model, run.times
     rates, new = without_importation(model)
     infected = list(new)
-    gains, losses = linear_flows(model, (), rates, new, _per_capita, "d ")
+    gains, losses = steady_flows(model, (), lagged_flows(model, rates, new, _per_capita, "d "), "d ")
     forms = gains + losses
     states = [name for name in names_in(forms) if name in rates]
     if missing := [state for state in states if state not in run.outputs]:

@@ -1,6 +1,7 @@
 """The flows of the infected as linear forms: new infections, F x, and transitions, V x."""
 
 from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
 
 from ...errors import InputError
 from ...expressions import (
@@ -19,6 +20,8 @@ from ...expressions import (
 from ...model import Model
 from .. import equilibria
 from ..equilibria import fixed_zeros, vanishing, with_named_past
+
+Linearise = Callable[[Sequence[Expr], Sequence[str]], list[Expr]]
 
 
 def without_importation(
@@ -48,78 +51,92 @@ def first_order_part(roots: Sequence[Expr], infected: Sequence[str]) -> list[Exp
     return substitute(changes, dict.fromkeys(infected, ZERO) | {f"d {s}": symbol(s) for s in infected})
 
 
-def linear_flows(
+class LaggedFlows(NamedTuple):
+    """F x and V x by infected state, with a symbol for each delayed state. `pasts` has their nodes."""
+
+    gains: dict[str, Expr]
+    losses: dict[str, Expr]
+    pasts: dict[str, Expr]
+
+
+def lagged_flows(
     model: Model,
-    varying: Sequence[str],
     rates: Mapping[str, Expr],
     incidence: Mapping[str, Expr],
-    linearise: Callable[[Sequence[Expr], Sequence[str]], list[Expr]],
+    linearise: Linearise = first_order_part,
     prefix: str = "",
-) -> tuple[list[Expr], list[Expr]]:
-    """F x and V x. `linearise` makes expressions linear in the named states, which it calls by the `prefix`."""
+) -> LaggedFlows:
+    """`linearise` makes expressions linear in the named states, which it calls by the `prefix`.
+
+    An exposed class with E' = f(t) - exp(-mu tau) f(t - tau) - mu E is drained in proportion to the infectious, which
+    no transition is. The delayed term is the same new infection arriving in its next class, and so goes into F.
+    """
     infected = list(incidence)
     roots = [*incidence.values(), *(incidence[state] - rates[state] for state in infected)]
     roots, nodes = with_named_past(roots) if model.spec.delays else (roots, {})
-    pasts = {name: node for name, node in nodes.items() if node.args[0].name in incidence}
-    present = {name: node.args[0] for name, node in nodes.items()}
-    roots = substitute(roots, {name: state for name, state in present.items() if name not in pasts})
+    pasts = [name for name, node in nodes.items() if node.args[0].name in incidence]
     forms = linearise(roots, [*infected, *pasts])
+    gains, losses = (
+        dict(zip(infected, forms, strict=False)),
+        dict(zip(infected, forms[len(infected) :], strict=True)),
+    )
     if not pasts:
-        return forms[: len(infected)], forms[len(infected) :]
-    forms, names = substitute(forms, present if prefix else {}), [prefix + state for state in infected]
-    gains, losses = dict(zip(names, forms, strict=False)), dict(zip(names, forms[len(names) :], strict=True))
-    lagged = {prefix + name: (prefix + node.args[0].name, node.args[1]) for name, node in pasts.items()}
-    return _without_cohorts(model, varying, gains, losses, lagged)
+        return LaggedFlows(gains, losses, nodes)
 
+    def factors(rate: Expr) -> set[str]:
+        return {nodes[name].args[0].name if name in nodes else name for name in names_in([rate])}
 
-def _without_cohorts(
-    model: Model,
-    varying: Sequence[str],
-    gains: Mapping[str, Expr],
-    losses: Mapping[str, Expr],
-    pasts: Mapping[str, tuple[str, Expr]],
-) -> tuple[list[Expr], list[Expr]]:
-    """F x and V x with no delay, which have the same R0.
-
-    `gains` and `losses` are linear in the symbols that are their keys, and in the `pasts`, each of which is one of
-    those symbols a lag ago.
-
-    An exposed class with E' = f(t) - exp(-mu tau) f(t - tau) - mu E is drained in proportion to the infectious, which
-    no transition is. The delayed term is the same new infection arriving in its next class, and so belongs in F.
-    """
-    columns = {name: (name, ZERO) for name in gains} | dict(pasts)
-    originals: dict[str, list[tuple[Expr, set[str]]]] = {name: [] for name in gains}
-    for row in jacobian(list(gains.values()), list(columns)):
-        for (name, lag), rate in zip(columns.values(), row, strict=True):
+    # For each infected state, the lag and the factors of each new infection that it causes.
+    sources = [*((symbol(state), ZERO) for state in infected), *(nodes[name].args for name in pasts)]
+    originals: dict[Expr, list[tuple[Expr, set[str]]]] = {symbol(state): [] for state in infected}
+    for row in jacobian(list(gains.values()), [prefix + name for name in (*infected, *pasts)]):
+        for (source, lag), rate in zip(sources, row, strict=True):
             if rate is not ZERO:
-                originals[name].append((lag, set(names_in([rate])).difference(model.controls)))
+                originals[source].append((lag, factors(rate).difference(model.controls)))
 
     def is_infection(past: str, rate: Expr) -> bool:
         """Whether a rate has all the factors of a new infection by the same state at another time."""
-        (name, lag), factors = pasts[past], set(names_in([rate]))
-        return rate is not ZERO and any(other is not lag and own <= factors for other, own in originals[name])
+        source, lag = nodes[past].args
+        return any(other is not lag and own <= factors(rate) for other, own in originals[source])
 
-    present = {past: symbol(name) for past, (name, _) in pasts.items()}
+    for state, row in zip(
+        infected, jacobian(list(losses.values()), [prefix + x for x in pasts]), strict=True
+    ):
+        pairs = zip(pasts, row, strict=True)
+        late = {prefix + past: rate for past, rate in pairs if rate is not ZERO and is_infection(past, rate)}
+        gains[state] -= total(rate * symbol(past) for past, rate in late.items())
+        [losses[state]] = substitute([losses[state]], dict.fromkeys(late, ZERO))
+    return LaggedFlows(gains, losses, nodes)
+
+
+def steady_flows(
+    model: Model, varying: Sequence[str], flows: LaggedFlows, prefix: str = ""
+) -> tuple[list[Expr], list[Expr]]:
+    """F x and V x with no delay, which have the same R0 under constant conditions."""
+    gains, losses, nodes = flows
+    if not nodes:
+        return list(gains.values()), list(losses.values())
+    lags = {prefix + name: node.args[1] for name, node in nodes.items() if node.args[0].name in gains}
+    present = {name: node.args[0] for name, node in nodes.items()}
+    present |= {prefix + name: symbol(prefix + node.args[0].name) for name, node in nodes.items()}
     new, moving = [], []
-    for name, rates in zip(gains, jacobian(list(losses.values()), list(pasts)), strict=True):
-        late = {past: rate for past, rate in zip(pasts, rates, strict=True) if is_infection(past, rate)}
-        gain = gains[name] - total(rate * symbol(past) for past, rate in late.items())
-        [loss] = substitute([losses[name]], dict.fromkeys(late, ZERO))
+    for state in gains:
+        gain, loss = gains[state], losses[state]
         if vanishing(model, substitute([gain - loss], present), varying)[0]:
             gain, loss = substitute([gain, loss], fixed_zeros(model, varying))
-            gain, loss = _as_stage(name, gain, loss, pasts)
+            gain, loss = _as_stage(prefix + state, gain, loss, lags)
         new.append(gain)
         moving.append(loss)
     return substitute(new, present), substitute(moving, present)
 
 
-def _as_stage(name: str, gain: Expr, loss: Expr, pasts: Mapping[str, tuple[str, Expr]]) -> tuple[Expr, Expr]:
+def _as_stage(name: str, gain: Expr, loss: Expr, lags: Mapping[str, Expr]) -> tuple[Expr, Expr]:
     """A class that none leave but by a delay holds the inflow of that time. A stage of that mean length does too."""
-    if not (used := [past for past in names_in([gain, loss]) if past in pasts]):
+    if not (used := [past for past in names_in([gain, loss]) if past in lags]):
         return gain, loss
-    length = largest(dict.fromkeys(pasts[past][1] for past in used))
+    length = largest(dict.fromkeys(lags[past] for past in used))
     gained, lost = (
-        total(pasts[past][1] / length * rate * symbol(past) for past, rate in zip(used, rates, strict=True))
+        total(lags[past] / length * rate * symbol(past) for past, rate in zip(used, rates, strict=True))
         for rates in jacobian([gain, loss], used)
     )
     return -gained, symbol(name) / length - lost

@@ -41,7 +41,7 @@ from ..equilibria import (
     with_named_past,
     without_lags,
 )
-from ._flows import first_order_part, linear_flows, without_importation
+from ._flows import first_order_part, lagged_flows, steady_flows, without_importation
 from ._matrices import InfectionMatrices
 from ._pulses import acting_on, sorted_events, used_by
 
@@ -81,9 +81,8 @@ class DiseaseFreeLinearisation:
         self.values, self.starts = self.full.values, equilibria.initial_expressions(model, varying)
         self._absent = dict.fromkeys(self.infected, 0.0)
         self._check_invariant()
-        self.new_infections, self.transitions = linear_flows(
-            model, varying, self._dynamics, incidence, first_order_part
-        )
+        self.lagged_flows = lagged_flows(model, self._dynamics, incidence)
+        self.new_infections, self.transitions = steady_flows(model, varying, self.lagged_flows)
         self.pulses = self._linear_pulses() if self.is_periodic else {}
         self.disease_free = self._disease_free_system()
         # With no births and no loss of immunity, the disease-free states form a continuum.
@@ -276,7 +275,8 @@ class DiseaseFreeLinearisation:
     def rates(self) -> list[Expr]:
         """Every expression that bears on R0."""
         of_pulses = [node for event in self.pulses.values() for node in event.expressions]
-        return [*self.disease_free.rates.values(), *self.new_infections, *self.transitions, *of_pulses]
+        lags = [node.args[1] for node in self.delays if self.is_periodic]
+        return [*self.disease_free.rates.values(), *self.new_infections, *self.transitions, *of_pulses, *lags]
 
     def r0_dependencies(self) -> set[str]:
         """The names on which R0 can depend."""

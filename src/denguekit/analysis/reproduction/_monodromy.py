@@ -11,11 +11,12 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from ..._arrays import Floats
-from ...expressions import ZERO, Expr, apply, names_in, substitute, symbol, total
+from ...expressions import ONE, ZERO, Expr, apply, names_in, substitute, symbol, total
 from ...model import Event, initial
 from ...numerics import strong_components
 from ..equilibria import siphons
 from ._auxiliary import auxiliary_model
+from ._delayed import with_pasts
 from ._linearisation import DiseaseFreeLinearisation
 from ._schedule import PACE, timing_symbols
 
@@ -59,7 +60,7 @@ class Monodromy:
 
     def __init__(self, linearisation: DiseaseFreeLinearisation) -> None:
         self.linearisation = linearisation
-        system, infected = linearisation.disease_free, linearisation.infected
+        system = linearisation.disease_free
         self.affine, self.size = linearisation.is_affine, len(system.states)
         unbound = list(itertools.compress(system.states, ~system.signed & ~system.weights.any(axis=0)))
         moving = {*linearisation.varying, *linearisation.time_inputs}
@@ -97,19 +98,7 @@ class Monodromy:
                 }
                 jumps[name] |= _jump_in_shares(members, new, change)
 
-        pairs = zip(linearisation.new_infections, linearisation.transitions, strict=True)
-        rates = substitute([symbol(SHARE) * gain - loss for gain, loss in pairs], true)
-        sources = (names_in([rate, *_new_values(pulses, x)]) for x, rate in zip(infected, rates, strict=True))
-        self.cycles = strong_components(np.array([np.isin(infected, names) for names in sources]))
-        self.growths = [f"log growth {k}" for k in range(len(self.cycles))]
-        for cycle, growth in zip(self.cycles, self.growths, strict=True):
-            others = {state: ZERO for k, state in enumerate(infected) if k not in cycle}
-            within = substitute([rates[k] for k in cycle], others)
-            members = [infected[k] for k in cycle]
-            equations |= _in_shares(members, within, growth)
-            for changes in jumps.values():
-                new = {x: substitute([changes[x]], others)[0] for x in members if x in changes}
-                changes.update(_jump_in_shares(members, new, growth))
+        equations |= self._infection(true, jumps)
         events, added = {}, [*self.levels, SHARE]
         for name, event in pulses.items():
             times = timing_symbols(name) if event.every else {}
@@ -125,6 +114,47 @@ class Monodromy:
         )
         if pulses:
             self.model = self.model.with_values(dict.fromkeys(map(initial, self.changes), self.origin))
+
+    def _infection(self, true: Mapping[str, Expr], jumps: dict[str, dict[str, Expr]]) -> dict[str, Expr]:
+        """The equations of each cycle of infection. The infected states' `jumps` are rewritten to match."""
+        linearisation, infected = self.linearisation, self.linearisation.infected
+        gains, losses, pasts = linearisation.lagged_flows
+        rates = {state: symbol(SHARE) * gains[state] - losses[state] for state in infected}
+        owners = {name: node.args[0].name for name, node in pasts.items()}
+        sources = (names_in([rates[x], *_new_values(linearisation.pulses, x)]) for x in infected)
+        links = np.array([np.isin(infected, [owners.get(name, name) for name in names]) for names in sources])
+        self.cycles, self.is_delayed = (
+            strong_components(links),
+            not owners.keys().isdisjoint(names_in(rates.values())),
+        )
+        self.growths = [f"log growth {k}" for k in range(len(self.cycles))]
+        self.idle: list[int] = []  # the cycles that are not followed
+        equations: dict[str, Expr] = {}
+        for number, (cycle, growth) in enumerate(zip(self.cycles, self.growths, strict=True)):
+            members = [infected[k] for k in cycle]
+            others = {
+                x: ZERO
+                for x in (*infected, *owners)
+                if owners.get(x, x) in gains and owners.get(x, x) not in members
+            }
+            within = substitute([rates[state] for state in members], others)
+            if not self.is_delayed:
+                within = substitute(within, true)
+            elif SHARE in names_in(within):
+                pace = ONE if linearisation.time_inputs else symbol(PACE)
+                states = [*linearisation.disease_free.states, *self.changes]
+                within = with_pasts(
+                    linearisation, dict(zip(members, within, strict=True)), true, growth, states, pace
+                )
+            else:
+                # A class that infects nobody, such as an integral of the past, may never empty.
+                within = [ZERO] * len(members)
+                self.idle.append(number)
+            equations |= _in_shares(members, within, growth)
+            for changes in jumps.values():
+                new = {x: substitute([changes[x]], others)[0] for x in members if x in changes}
+                changes.update(_jump_in_shares(members, new, growth))
+        return equations
 
     def coordinates(self, states: Floats) -> Floats:
         """Those of each row of states, with a trace of each population that it lacks, so that this can grow."""

@@ -15,6 +15,7 @@ from ...expressions import Tape, dependents, magnitudes
 from ...numerics import bracketed_roots
 from ..equilibria import random_states
 from ._cycle import RTOL, PeriodMap, disease_free_cycle
+from ._delayed import check_delays
 from ._linearisation import DiseaseFreeLinearisation
 from ._matrices import InfectionMatrices
 from ._mismatch import GENERATIONS, Mismatch, mismatches
@@ -49,11 +50,7 @@ class PeriodicBatch:
                 "and with a fractal dimension the rates do not repeat, so R0 is undefined. Set it to 1."
             )
         if linearisation.delays:
-            state = linearisation.delays[0].args[0].name
-            raise linearisation.time_error(
-                f"and the periodic R0 does not work with delays, such as {state}(t - ...). Use the effective "
-                "reproduction number along a run, or a chain of stages for each delay."
-            )
+            check_delays(linearisation)
         self.linearisation, self.schedule = linearisation, schedule_of(linearisation, samples, count)
         self.samples, self.failures = {**samples, **self.schedule.columns}, self.schedule.failures
         self._parts: list[tuple[Integers, _SamePeriod]] = []
@@ -165,6 +162,9 @@ class _SamePeriod:
     def _first_guess(self) -> Floats:
         """R0 of the mean F and V, for each of `rows`. Their signs are checked on the way."""
         matrices = self._matrices(self.rows, self.flow.path(self.rows, self.cycle[self.rows], self.phases))
+        if self.flow.monodromy.is_delayed:
+            # What leaves a latent class now came in at another season, so F may be negative for a time.
+            return np.nan_to_num(self._mean(matrices).reproduction_number(), nan=1)
         bad = matrices.has_wrong_signs().any(axis=0)
         first = InfectionMatrices(*(stack[:, bad.argmax()] for stack in matrices))
         if error := first.sign_error(self.place, self.linearisation.infected):
@@ -196,6 +196,8 @@ class _SamePeriod:
         )
         self._drop((heights > 0).all(axis=0), InputError(problem, self.place))
         problem = "the equations could not be solved over a period. Look for a division by 0, or a state that blows up."
+        if self.flow.monodromy.is_delayed:
+            problem += " With delays, the growth of infection may also have failed to settle."
         self._drop(np.isnan(self.results[self.rows]), SolverError(problem, self.place))
 
     @np.errstate(all="ignore")
