@@ -1,5 +1,6 @@
 """The work above the solver, beside an earlier release. Each side has a process of its own."""
 
+import json
 import os
 import subprocess
 import sys
@@ -7,12 +8,14 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
+import tomli_w
+
 import denguekit as dk
 
 from ..interval_coverage import weekly_counts
 from .cache import remembered
 from .contest import OURS, Choice, Claim, Contest, Entry
-from .suite import source, with_order
+from .suite import with_order
 from .worker import Worker
 
 EARLIER = "the release"
@@ -31,7 +34,9 @@ def release(choice: Choice) -> Iterator[Contest]:
         counts, fractional = Path(folder, "counts.pickle"), Path(folder, "fractional.toml")
         remembered("references", "156 weeks", lambda: weekly_counts(156, seed=0)).to_pickle(counts)
         # Both sides must read the file, and mean the same by its flow.
-        fractional.write_text(with_order(source("seasonal")).replace("format = 2", "format = 1"), "utf-8")
+        # An earlier release cannot read transitions, so it is given the equations that it was released with.
+        released = tomli_w.dumps(json.loads(dk.load_model("seasonal").inputs.source))
+        fractional.write_text(with_order(released).replace("format = 2", "format = 1"), "utf-8")
         # -P keeps this folder's modules from hiding the standard library's.
         workers = {
             name: Worker([sys.executable, "-P", script, counts], env) for name, env in environments.items()

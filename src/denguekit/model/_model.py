@@ -7,7 +7,6 @@ import numbers
 import os
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
-from pathlib import Path
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
@@ -273,8 +272,12 @@ def _read(path: str, place: str) -> Model:
 @functools.cache
 def _read_built_in(path: str, place: str) -> Model:
     """One that was reworded keeps its released text as its source, so that its sweep folders still resume."""
-    model, released = _read(path, place), Path(path).parents[1] / "released" / f"{Path(path).stem}.json"
-    return Model(replace(model.inputs, source=released.read_text("utf-8"))) if released.exists() else model
+    model = _read(path, place)
+    released = os.path.join(os.path.dirname(path), os.pardir, "released", place.replace(".toml", ".json"))
+    if not os.path.exists(released):
+        return model
+    with open(released, encoding="utf-8") as file:
+        return Model(replace(model.inputs, source=file.read()))
 
 
 def load_model(source: PathLike | Model) -> Model:
