@@ -43,6 +43,14 @@ def test_the_model_of_the_format_page_has_its_known_r0(tmp_path):
     assert dk.r0(tmp_path / "model.toml") == pytest.approx((2 * 0.5**2 / (0.14 * 0.1)) ** 0.5)
 
 
+def test_the_events_of_their_page_save_people(tmp_path):
+    text = blocks(ROOT / "docs" / "events-and-delays.md", "toml")[0]
+    (tmp_path / "with.toml").write_text(text, encoding="utf-8")
+    (tmp_path / "without.toml").write_text(text.partition("[events]")[0], encoding="utf-8")
+    peaks = [dk.simulate(tmp_path / name, range(400))["I"].max() for name in ("with.toml", "without.toml")]
+    assert 0.02 < peaks[0] < peaks[1]
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     # In code, I[i](0) is no link.

@@ -92,7 +92,7 @@ def test_changes_see_the_state_before_and_events_follow_one_another(written):
         [events]
         swap = { at = 1, set = { a = "b", b = "a" } }
         double = { at = 1, set = { a = "2 * a + rain" } }
-        reset = { when = "a >= 10", set = { age = "0" } }
+        reset = { when = "b == 1", set = { age = "0" } }
         check = { at = 2, every = 1, when = "age >= 2.5", set = { b = "b + t" } }
     """)
     run = dk.simulate(pickle.loads(pickle.dumps(model)), [0.5, 1, 3, 5])

@@ -1,4 +1,5 @@
 from ._conditions import Conditions as Conditions
+from ._conditions import equalities as equalities
 from ._conditions import is_gate as is_gate
 from ._derivatives import derivative as derivative
 from ._derivatives import gradient as gradient

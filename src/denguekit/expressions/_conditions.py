@@ -2,6 +2,7 @@
 
 import math
 import operator
+from collections.abc import Iterable
 
 from ._graph import ONE, ZERO, Expr, apply, walk
 
@@ -26,6 +27,13 @@ def is_gate(node: Expr) -> bool:
             return first.op == "step"
         first = first.args[-1 if first.args[0].op == "number" else 0]
     return True
+
+
+def equalities(roots: Iterable[Expr]) -> list[Expr]:
+    """The differences that the roots test for being exactly 0, as `==` and `!=` do."""
+    products = (node.args for node in walk(roots) if node.op in ("mul", "times"))
+    pairs = ((a.args[0], b.args[0]) for a, b in products if a.op == b.op == "step")
+    return [a for a, b in pairs if b is (a.args[1] - a.args[0] if a.op == "sub" else -a)]
 
 
 class Conditions:

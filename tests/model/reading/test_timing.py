@@ -93,6 +93,11 @@ def test_a_definition_has_an_initial_value(load):
         ("[events]\ne = { at = 9, every = 1, until = 5, set = { V = 1 } }", "until = 5 is before at = 9"),
         ('[events]\ne = { when = "V - 3", set = { V = 1 } }', "is not a condition"),
         ('[events]\ne = { when = "T > 3", set = { V = 1 } }', "never changes"),
+        (
+            '[events]\ne = { when = "mod(t, 7) == 0", set = { V = 1 } }',
+            r"only for an instant.*mod\(t, 7\) == 0",
+        ),
+        ('[events]\ne = { when = "x[1] == 2 and t == 1", set = { V = 1 } }', "only for an instant"),
         ('[events]\n"e[i]" = { at = [1, 2, 3], set = { "x[i]" = 1 } }', "may mean either"),
     ],
 )

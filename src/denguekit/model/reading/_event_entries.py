@@ -9,8 +9,21 @@ from dataclasses import replace
 from ... import data, files
 from ..._checks import short_repr
 from ...errors import InputError
-from ...expressions import ONE, ZERO, Bindings, Expr, names_in, number, refusal, substitute, symbol
+from ...expressions import (
+    ONE,
+    ZERO,
+    Bindings,
+    Expr,
+    equalities,
+    names_in,
+    number,
+    refusal,
+    substitute,
+    symbol,
+    tangent,
+)
 from .._events import Event
+from .._spec import ModelSpec
 from ._keys import Entry, Keys, Table, key_of
 from ._layout import MAX_ENTRIES
 from ._quantities import Quantities
@@ -197,6 +210,18 @@ class EventReader:
                     node = self.scope.names.conditions.choose(event.when, node, before)
                 changes[state] = node
         return changes
+
+
+def check_equalities(spec: ModelSpec) -> None:
+    """Refuse a watched condition such as `I == 100`, which holds for no length of time and so is never seen to."""
+    moving = ["t", *(state for state, rate in spec.equations.items() if rate is not ZERO)]
+    along = {name: symbol(f"{name}'") for name in moving}
+    for name, event in spec.events.items():
+        gaps = equalities([event.when]) if event.when and not event.at else []
+        if gaps and any(rate is not ZERO for rate in tangent(gaps, along)):
+            problem = "a value that changes smoothly is equal to another only for an instant,"
+            remedy = "Compare them with >= or <=. For a time, use `at` and `every`."
+            raise refusal(problem, event.line, remedy, f"{spec.place}, [events] {name}")
 
 
 def _times(event: Event) -> list[Expr]:

@@ -19,7 +19,7 @@ from .._inputs import Inputs
 from .._orders import with_derivative
 from .._spec import MEASURES, Constraint, Formulas, ModelSpec, Objective, Transition, initial
 from ._constraints import CONSTRAINT_KEYS, read_constraint
-from ._event_entries import EventReader
+from ._event_entries import EventReader, check_equalities
 from ._infected import new_infections
 from ._keys import Entry, Keys, Table, key_of
 from ._layout import Allowance, checked_sections, checked_text, time_unit
@@ -244,6 +244,7 @@ class _Reader:
         for title in ("states", "observables"):
             quantities.read_orders(tables[title], self.parameters)
         spec = with_derivative(spec, file, quantities.orders, self.order)
+        check_equalities(spec)
 
         source = {key: forcing if key == "forcing" else entry for key, entry in file.items()}
         # The start changes a run only through the times of its series, unless events have dates.
