@@ -1,17 +1,16 @@
 # Collocation for an integral form with several orders, a local term or a fractal factor.
 #
 # The states at the nodes are Y = H + M f(Y), with M = local I + weight h^power A(power). The matrices A of two powers
-# share no eigenvectors, so Newton's method solves for all the nodes together. That costs little more, and lets each
-# node have its own Jacobian.
-#
-# Under a local term the states jump wherever the rates do, and at t = 0.
-# Needs: simd/arrays.pxi, runs/block.pxi, simd/block_linear.pxi, ordinary/collocation.pxi, fractional/collocation.pxi,
-#   fractional/integral_form.pxi, fractional/branch.pxi.
+# share no eigenvectors, so Newton's method solves for all the nodes together. That lets each node have its own
+# Jacobian, and costs little more unless the states are densely coupled. Such a model, if it has one order, is solved in
+# the basis of A's eigenvectors, which are also those of M.
+# Needs: simd/arrays.pxi, simd/block_linear.pxi, ordinary/collocation.pxi, fractional/collocation.pxi,
+#   fractional/integral_form.pxi.
 
 # However much an error would fade, Newton's method goes on to this share of a state, so as to stay on its branch.
 cdef double MOST_FADED = 1e-3
-# A step whose nodes lead back to a point this far from its start has left the branch that it was on.
-cdef double MOST_GAP = 0.03
+# A model is densely coupled if decomposing its Jacobian takes more operations than this for each state.
+cdef double DENSE_WORK = 25
 
 
 # What the states of one order may be out by in the step in hand.
@@ -20,35 +19,27 @@ cdef struct Allowance:
     vec lasting  # the share of an error in their integral that is still there at the next output, in any state
 
 
-@cython.final
 cdef class GeneralCollocation(FractionalCollocation):
     cdef IntegralForm form
-    cdef BlockLinear coupled
-    cdef Branch branch  # None without a local term
-    cdef bint can_jump_across  # whether the rates jump at a switch that depends on the states
-    cdef int unsolvable  # the status where a branch ends. Such a switch may hold a state at its threshold.
+    cdef BlockLinear coupled  # None if `linear` is used
     cdef vec* integrators  # by group, A
     cdef vec* shifts  # by group, the inverse of M
     cdef vec* spans  # by group, weight h^power
     cdef vec* through_integral  # by group, the first column of the inverse of M times its integral part
     cdef Allowance* allowances  # by group
-    cdef vec* settled  # the states without their local term, at `t`; then at the end of the attempt
     cdef vec* first  # the states just after the start
 
     def __init__(self, task, tables, lattice):
         FractionalCollocation.__init__(self, task, tables, lattice)
-        kernel = task.problem.kernel
-        self.form, self.can_jump_across = IntegralForm(kernel, self), kernel.can_slide
-        self.unsolvable = SLIDING if self.may_slide else NO_SOLUTION
+        self.form = IntegralForm(task.problem.kernel, self)
         cdef int groups = self.form.count, area = self.size * self.size
         self.integrators, self.shifts = self.take(groups * area), self.take(groups * area)
         self.spans, self.allowances = self.take(groups), <Allowance*>self.take(3 * groups)
-        self.through_integral = self.take(groups * self.size)
-        self.settled, self.first = self.take(2 * self.states), self.take(self.states)
-        if self.form.has_local_term:
-            self.branch, self.has_instants = Branch(kernel), True
+        self.through_integral, self.first = self.take(groups * self.size), self.take(self.states)
 
     cdef int make_linear(self, kernel) except -1:
+        if len(kernel.system.spec.distinct_orders) == 1 and kernel.elimination.work > DENSE_WORK * self.states:
+            return FractionalCollocation.make_linear(self, kernel)
         self.coupled = BlockLinear(kernel, self.size)
         self.linear_cost = self.coupled.cost
         return 0
@@ -62,6 +53,8 @@ cdef class GeneralCollocation(FractionalCollocation):
         for group in range(self.form.count):
             self.interpolate_tables(self.form.powers[group], self.integrators + group * area, area)
             invert(self.integrators + group * area, self.size)
+        if self.coupled is None:
+            self.interpolate_tables(self.form.powers[0], self.matrices, self.by_order.shape[1])
 
     cdef void weigh_past(self) noexcept nogil:
         cdef int group
@@ -69,48 +62,18 @@ cdef class GeneralCollocation(FractionalCollocation):
             self.memory.weigh(group, self.form.powers[group], self.form.weights[group])
 
     cdef void set_off(self) noexcept nogil:
-        cdef int i
         FractionalCollocation.set_off(self)
         if self.form.is_fractal and self.t0 == 0:
             self.h = self.form.opening
-        if self.branch is not None and self.end > 0:
-            for i in range(self.states):
-                self.branch.weights[i] = self.form.local[self.form.groups[i]]
-            copy(self.settled, self.now, self.states)
-            self.jump(self.t, self.settled, self.now, self.alive)
-            self.renew_slope(self.alive)
         copy(self.first, self.now, self.states)
 
-    cdef void jump(self, vec t, const vec* known, vec* y, mask chosen) noexcept nogil:
-        """Give y the local term of the rates as they are from t on."""
-        self.branch.jacobians = splat(0)
-        self.fail(self.branch.follow(self, t, known, y, chosen), self.unsolvable, t)
-        self.jacobians = self.jacobians + self.branch.jacobians
-        self.watch(y)
-
-    cdef void fire_events(self, vec t, vec* y, mask chosen) noexcept nogil:
-        """A model with a local term has no events, but jumps at each edge. The output at t = 0 comes first."""
-        FractionalCollocation.fire_events(self, t, y, chosen)
-        chosen &= self.alive & below(splat(0), t)
-        if self.branch is not None and any_lane(chosen):
-            self.jump(t, self.settled + self.states, y, chosen)
-
-    cdef void find_edge(self) noexcept nogil:
-        """An edge that was searched for lies just past its time. An output at that time must see its jump."""
-        cdef Py_ssize_t k
-        cdef int j
-        for j in range(LANES if self.branch is not None and self.search is not None else 0):
-            k = self.written[j]
-            while k < self.time_count - 1 and self.first_time[k] < lane(self.input_edge, j) - 0.1 * self.margin:
-                k += 1
-            if k < self.time_count and self.margin < self.first_time[k] < lane(self.input_edge, j):
-                set_lane(&self.input_edge, j, self.first_time[k])
-        FractionalCollocation.find_edge(self)
+    cdef const vec* without_local_term(self) noexcept nogil:
+        return self.now
 
     cdef void recall(self) noexcept nogil:
         cdef int i, j
         cdef mask is_ordinary
-        cdef const vec* last = self.now if self.branch is None else self.settled
+        cdef const vec* last = self.without_local_term()
         if self.form.has_power_law:
             self.recall_past()
         for i in range(self.states):
@@ -157,7 +120,8 @@ cdef class GeneralCollocation(FractionalCollocation):
         transform(self.through_integral + group * size, shift, column, size)
 
     cdef void measure(self, const vec* end) noexcept nogil:
-        cdef mask has_past = below(self.form.lowest, splat(1))
+        """A state that is no sum over its past can decay exponentially, and keeps its relative accuracy."""
+        cdef mask has_past
         cdef double floor = 1e-6 * self.rtol + 1e-14
         cdef const Allowance* allowance
         cdef vec size, allowed
@@ -167,29 +131,52 @@ cdef class GeneralCollocation(FractionalCollocation):
             size = where(equal(self.first[i], splat(0)), size * allowance.unborn, size)
             allowed = self.atol + self.rtol * size + floor * self.peak[i]
             if i < self.first_total:
+                has_past = below(self.form.powers[self.form.groups[i]], splat(1))
                 allowed = where(has_past, allowed, self.allowed(size, size) + 1e-290)
             self.room[i] = splat(1) / (allowance.fading * allowed)
 
     cdef mask solve_nodes(self) noexcept nogil:
-        cdef mask solved = solve_together(self, 6) if self.size == 6 else solve_together(self, MOST_NODES)
-        cdef mask stuck = self.running & at_most(self.moment[1], 1e-14 * self.t)
-        if self.branch is None:
-            return solved
-        solved &= self.is_continuous() | (stuck if self.can_jump_across else ~every_lane())
-        self.fail(stuck & ~solved, self.unsolvable, self.t)
-        return solved
+        return solve_together(self, 6) if self.size == 6 else solve_together(self, MOST_NODES)
 
-    cdef mask is_continuous(self) noexcept nogil:
-        cdef mask holds = every_lane()
-        cdef vec gap, size, y
-        cdef int i, j
+    cdef void decompose(self) noexcept nogil:
+        """An eigenvalue λ of the inverse of A gives the inverse of M the eigenvalue λ / (local λ + span)."""
+        cdef vec eigenvalues[MOST_NODES]
+        cdef const vec* given = self.matrices + 3 * self.size * self.size
+        cdef vec real, imaginary, scale
+        cdef int j
+        if self.coupled is not None:
+            self.coupled.decompose(self.shifts, self.form.groups)
+            return
+        for j in range(0, self.size, 2):
+            real, imaginary = self.form.local[0] * given[j] + self.spans[0], self.form.local[0] * given[j + 1]
+            scale = splat(1) / (real * real + imaginary * imaginary)
+            eigenvalues[j] = (given[j] * real + given[j + 1] * imaginary) * scale
+            eigenvalues[j + 1] = given[j + 1] * self.spans[0] * scale
+        self.linear.decompose(eigenvalues)
+
+    cdef inline void differentiate_at(self, int node, vec t) noexcept nogil:
+        if self.coupled is not None:
+            self.coupled.differentiate_at(node, t, self.stages + node * self.rows, self.c)
+        elif node == self.size // 2:
+            self.linear.differentiate(t, self.stages + node * self.rows, self.c)
+        else:
+            return
+        tally(&self.jacobians, self.running, 1)
+
+    cdef void solve_residuals(self) noexcept nogil:
+        if self.coupled is not None:
+            self.coupled.solve(self.residuals)
+            return
+        self.change_basis(self.matrices + self.size * self.size)
+        self.linear.solve(self.residuals)
+        self.change_basis(self.matrices + 2 * self.size * self.size)
+
+    cdef void change_basis(self, const vec* matrix) noexcept nogil:
+        cdef vec x[MOST_NODES]
+        cdef int i
         for i in range(self.states):
-            gap, size = self.now[i], vabs(self.now[i])
-            for j in range(self.size):
-                y = self.stages[j * self.rows + i]
-                gap, size = gap - self.at_start[j] * y, larger(vabs(y), size)
-            holds &= at_most((vabs(gap) - MOST_GAP * size) * self.room[i], splat(10))
-        return holds
+            copy(x, self.residuals + i * self.size, self.size)
+            transform(self.residuals + i * self.size, matrix, x, self.size)
 
     cdef vec defect(self) noexcept nogil:
         """The effect on the nodes of an integral whose rates are out, at the first, by what they miss at the start."""
@@ -203,38 +190,12 @@ cdef class GeneralCollocation(FractionalCollocation):
             total = total * self.allowances[group].lasting
             for j in range(size):
                 b[i * size + j] = total * self.through_integral[group * size + j]
-        self.coupled.solve(b)
+        self.solve_residuals()
         for i in range(self.states):
             total = 0.35 * largest(b + i * size, size)
             self.errors[i] = total / self.moment[1]
             worst = larger(total * self.room[i] * self.allowances[self.form.groups[i]].fading, worst)
         return larger(self.flow_defect(), worst)
-
-    cdef void keep(self, mask accepted, vec step, mask at_edge) noexcept nogil:
-        FractionalCollocation.keep(self, accepted, step, at_edge)
-        if self.branch is None:
-            return
-        copy_where(accepted, self.settled, self.settled + self.states, self.states)
-        # Newton's errors can leave the states on the wrong side of a kink, from where no step converges.
-        cdef mask jumped = self.running & ~accepted & ~self.converged & below(step, 1e-6 * self.t)
-        if any_lane(jumped):
-            self.jump(self.t, self.settled, self.now, jumped)
-            self.renew_slope(jumped)
-        jumped |= accepted & at_edge
-        if self.can_jump_across:
-            jumped |= accepted & self.switches.crossed
-        # The points of the last step lead to where the states were before their jump.
-        self.last_step, self.is_smooth = where(jumped, splat(0), self.last_step), self.is_smooth & ~jumped
-        if self.form.is_fractal:
-            accepted &= at_most(self.since, self.form.opening)
-            self.forget_opening(accepted & below(100 * self.t, self.distance()))
-
-    cdef void forget_opening(self, mask chosen) noexcept nogil:
-        """A local term with a fractal factor is unbounded towards t = 0. Its values there are no measure of a state."""
-        cdef int i
-        for i in range(self.states):
-            self.peak[i] = where(chosen, larger(vabs(self.now[i]), vabs(self.start[i])), self.peak[i])
-            self.trough[i] = where(chosen, splat(0), self.trough[i])
 
 
 cdef inline void find_own_slopes(GeneralCollocation self, vec* slopes, int i, int size) noexcept nogil:
@@ -249,25 +210,23 @@ cdef inline void find_own_slopes(GeneralCollocation self, vec* slopes, int i, in
 cdef inline mask solve_together(GeneralCollocation self, int size) noexcept nogil:
     """Newton's method. Returns the lanes in which it converged."""
     cdef vec x[MOST_NODES]
-    cdef vec t, total
+    cdef vec t
     cdef vec* stages = self.stages
-    cdef const vec* last_row
-    cdef int iteration, i, j, group, rows = self.rows
+    cdef int iteration, i, j, rows = self.rows
     self.start_iterating()
-    tally(&self.jacobians, self.running, size)
     for iteration in range(MOST_ITERATIONS):
         for j in range(size):
             t = self.t + self.nodes[j] * self.moment[1]
             self.evaluate(t, stages + j * rows, self.rates + j * rows, self.pending)
             if iteration == 0:
-                self.coupled.differentiate_at(j, t, stages + j * rows, self.c)
+                self.differentiate_at(j, t)
         if iteration == 0:
-            self.coupled.decompose(self.shifts, self.form.groups)
+            self.decompose()
         for i in range(self.states):
             find_own_slopes(self, x, i, size)
             for j in range(size):
                 self.residuals[i * size + j] = self.rates[j * rows + i] - x[j]
-        self.coupled.solve(self.residuals)
+        self.solve_residuals()
         for i in range(self.states):
             self.correct(i, self.residuals + i * size, size)
         if not self.goes_on(iteration):
@@ -275,9 +234,4 @@ cdef inline mask solve_together(GeneralCollocation self, int size) noexcept nogi
     for i in range(self.states):
         find_own_slopes(self, x, i, size)
         copy(self.slopes + i * size, x, size)
-        group, total = self.form.groups[i], splat(0)
-        last_row = self.integrators + (group * size + size - 1) * size
-        for j in range(size if self.branch is not None else 0):
-            total = total + last_row[j] * x[j]
-        self.settled[self.states + i] = self.base[(size - 1) * rows + i] + self.spans[group] * total
     return self.converged

@@ -321,3 +321,35 @@ def test_what_cannot_be_solved_is_refused_by_name(model_of):
         ResumableRuns(model_of(PAIR, CF), [], np.empty((1, 0)), 2)
     with pytest.raises(dk.InputError, match="pece cannot resume"):
         ResumableRuns(model_of(PAIR, CAPUTO), [], np.empty((1, 0)), 2, SolverOptions("pece", 0.1))
+
+
+def test_a_state_of_order_one_is_followed_through_a_deep_trough(model_of):
+    body = """
+    [states]
+    I = 1
+    M = { value = 1, order = 0.5 }
+    [equations]
+    I = "(t - 10) * I"
+    M = "-M"
+    """
+    np.testing.assert_allclose(dk.simulate(model_of(body), [10, 20])["I"], [math.exp(-50), 1], rtol=1e-5)
+
+
+def test_densely_coupled_states_of_one_order(model_of):
+    """The mean of the states obeys the scalar equation, whatever the columns of the mixing that add to 1."""
+    mixing = np.random.default_rng(0).dirichlet(np.ones(12), 12).T.tolist()
+    body = f"""
+    [strata]
+    i = 12
+    j = "i"
+    [states]
+    "y[i]" = {np.linspace(0, 2, 12).tolist()}
+    [parameters]
+    a = 0.8
+    "mix[i,j]" = {mixing}
+    [equations]
+    "y[i]" = "50 * sum(j, mix[i,j] * y[j]) - 51 * y[i]"
+    """
+    run = dk.simulate(model_of(body, CF), TIMES)
+    np.testing.assert_allclose(run["y"] / 12, np.exp(-0.8 / 1.2 * TIMES) / 1.2, rtol=1e-6)
+    assert run.stats.jacobians < 2 * run.stats.steps < 100

@@ -34,7 +34,6 @@ from ._model import with_dates as with_dates
 from ._model import with_inputs as with_inputs
 from ._orders import check_orders as check_orders
 from ._orders import lowest_order as lowest_order
-from ._orders import order_values as order_values
 from ._series import Series as Series
 from ._sliding import with_ramps as with_ramps
 from ._spec import MEASURES as MEASURES

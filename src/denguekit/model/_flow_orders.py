@@ -4,11 +4,11 @@ import functools
 from collections.abc import Collection, Mapping
 
 from ..errors import InputError
-from ..expressions import Expr, dependents, fold, names_in
+from ..expressions import Expr, dependents, fold, names_in, number
 
 _MOST_TERMS = 256
 
-# The factors of each term of a sum, with the power 1 or -1. Numbers and signs are left out.
+# The factors of each term of a sum, with the power 1 or -1. Signs are left out.
 _Term = frozenset[tuple[Expr, int]]
 
 
@@ -33,8 +33,9 @@ def flow_orders(
     found = {}
     for (name, flow), own in zip(flows.items(), terms, strict=False):
         alike = [(x, theirs, term) for term in own for x, theirs in holders.get(in_states(term), [])]
+        states = [x for x, theirs, term in alike if theirs == term]
         # A flow may be a share of a term, as reported cases are of infections.
-        states = [x for x, theirs, term in alike if theirs and theirs <= term]
+        states = states or [x for x, theirs, term in alike if theirs < term]
         states = states or [x for x, _, term in alike if in_states(term)]
         states = states or [x for x in names_in([flow]) if x in equations]
         found[name] = _shared(states, orders, f"{place}, [observables] {name}") if states else default
@@ -53,7 +54,7 @@ def _shared(states: Collection[str], orders: Mapping[str, Expr], place: str) -> 
 
 def _terms(node: Expr, parts: list[set[_Term]]) -> set[_Term]:
     if node.op == "number":
-        return {frozenset()}
+        return {frozenset({(number(abs(node.value)), 1)})}
     if node.op in ("add", "sub", "neg") and sum(map(len, parts)) <= _MOST_TERMS**2:
         return functools.reduce(set.union, parts)
     if node.op in ("mul", "times") and len(parts[0]) * len(parts[1]) <= _MOST_TERMS:

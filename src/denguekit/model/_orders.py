@@ -5,7 +5,6 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from .._arrays import Floats
 from .._checks import check_name, short_repr
 from ..errors import InputError
 from ..expressions import Expr, Values, evaluate
@@ -60,14 +59,9 @@ def with_derivative(
     return spec
 
 
-def order_values(spec: ModelSpec, values: Values) -> Floats:
-    """The value of each of the `distinct_orders`, along the first axis."""
-    return np.array(np.broadcast_arrays(*evaluate(spec.distinct_orders, values)), float)
-
-
 def lowest_order(spec: ModelSpec, values: Values) -> float:
     """Of all the states, in all the samples. It is 1 for an ordinary model."""
-    return float(order_values(spec, values).min(initial=1))
+    return float(np.min(evaluate([spec.lowest_order], values)[0], initial=1))
 
 
 def check_orders(spec: ModelSpec, values: Values, place: str) -> None:

@@ -135,6 +135,7 @@ def _collocation(task: Task) -> "core.Trajectories":
     digits = min(digits + _SPARE_DIGITS, _MOST_DIGITS) if task.has_low_order else digits
     lattice = lattice_modes(size, digits, 1e-30 * (SHORTEST_OPENING if spec.fractal else 1))
     kind = core.GeneralCollocation if spec.has_general_form else core.FractionalCollocation
+    kind = core.LocalTermCollocation if spec.derivative.has_local_term else kind
     return kind(task, radau(size, True), lattice)
 
 
