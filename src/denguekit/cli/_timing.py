@@ -118,7 +118,7 @@ class Benchmark:
         yield SolverOptions(rtol=self.rtol)
         derivative = self.model.spec.derivative
         for method in sorted(METHODS.values(), key=lambda method: not method.is_adaptive):
-            if derivative not in method.derivatives:
+            if derivative not in method.derivatives or method.refusal(self.model.spec):
                 continue
             if method.is_adaptive:
                 yield SolverOptions(method.name, rtol=self.rtol)

@@ -90,7 +90,9 @@ class Solver:
             return 0.0, 0.0
         first = start or min(self.times[:2][self.times[:2] > 0], default=1.0)
         if step := self.options.step:
-            return 0.999 * min(step, first), 0.0
+            # A Runge-Kutta step lands on the first output, but a rule on an even grid interpolates it.
+            method = self.options.named_method
+            return 0.999 * (step if method and method.has_memory else min(step, first)), 0.0
         return min(first, (horizon or 1.0) / 100), math.log(self.options.tolerances[0] / 100)
 
     def __reduce__(self) -> tuple[object, ...]:
