@@ -147,8 +147,18 @@ class InteriorPoint:
             elif is_last and self._mu <= 2 * self.barrier * self.scale:
                 return
             else:
+                self._ease_penalties()
                 is_easy = self.iterations - before <= 2
                 self._centre(max(self.barrier * (0.02 if is_easy else 0.1), last), afresh=False)
+
+    def _ease_penalties(self) -> None:
+        """A penalty far above the multipliers would punish every step along a curved limit."""
+        largest = np.zeros(len(self.penalties))
+        np.maximum.at(largest, self.rows.owners, np.abs(self.estimate))
+        ample = np.maximum(30 * largest, 0.3 * self.size)
+        if (self.penalties > 3 * ample).any() and not self.is_stuck:
+            self.penalties = np.minimum(self.penalties, ample)
+            self._centre(self.barrier, afresh=True)
 
     def _centre(self, barrier: float, afresh: bool) -> None:
         """Aim for another point of the central path, and `afresh` forget the multipliers."""
@@ -205,7 +215,9 @@ class InteriorPoint:
             if self.iterations >= most_iterations or not math.isfinite(step.decrement):
                 break
             lower, length = self._search(step, merit)
-            if is_sound and step.decrement <= nearness * self._mu * self._pairs and not 0 < length <= 0.5:
+            # A violation can fall slowly at first, and a higher penalty would then only hinder later steps.
+            enough = self._mu * self._pairs * (min(nearness, 0.01) if self.is_stuck else nearness)
+            if is_sound and step.decrement <= enough and not 0 < length <= 0.5:
                 break
             short = short + 1 if length < 0.05 else 0
             if short > 4 and self.barrier < 1e-3 and self._retreats < _MOST_RETREATS:

@@ -196,6 +196,7 @@ def _with_verdict(solution: ControlSolution) -> ControlSolution:
     """A solution that breaks a constraint has not converged, and its multipliers are no prices."""
     if not (broken := [each for each in solution.constraints if not each.is_met]):
         return solution
+    broken.sort(key=lambda each: -each.violation / each.tolerance)
     if solution.failure and not any(each.is_broken_at_start for each in broken):
         failure = Caveat("control.not_yet_feasible", reason=solution.failure, broken=tuple(broken))
     else:

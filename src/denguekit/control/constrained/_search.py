@@ -104,7 +104,7 @@ class ConstrainedSearch:
         found: list[InteriorPoint] = []
         for start in starts[: self.count]:
             found.append(method := InteriorPoint(rows, start, shares * (start.size or size), scales))
-            method.solve(_FIRST_BARRIER, _ROUGH_GAP, self.accuracy.iterations)
+            method.solve(_FIRST_BARRIER, _ROUGH_GAP, self.accuracy.iterations // (2 if found[1:] else 1) or 1)
             if len(found) == _FEW_STARTS and not self.count and _agree(found):
                 break
         best, *rest = sorted(found, key=_rank)
@@ -161,7 +161,8 @@ class ConstrainedSearch:
             return False
         is_rough = (np.array(errors[2:]) > 10 * rtol * np.abs(last.totals[2:])).any()
         is_rough |= (np.abs(last.prices - before.prices) > _PRICE_CHANGE * np.abs(last.prices)).any()
-        return not is_rough or len(history) > 3
+        # The prices and the measures alone are worth one more grid, if that is a small one.
+        return not is_rough or len(history) > (3 if 8 * method.log.steps < self.most_steps else 2)
 
     def on_finer_grid(self, coarse: InteriorPoint) -> InteriorPoint:
         fine, _ = divided(ControlSchedule(coarse.grid.times, coarse.current.controls), _parts(coarse))
