@@ -7,6 +7,7 @@ import numpy as np
 
 from ..._arrays import Floats
 from ...codegen import core
+from ._functions import in_blocks
 from ._transcription import Linearisation, Links, Pass, Setting, Transcription
 
 _NODES, _WEIGHTS = np.array([0, 0.5, 0.5, 1]), np.array([1, 2, 2, 1]) / 6
@@ -49,26 +50,30 @@ class _RungeKuttaLinearisation(Linearisation):
         states = np.concatenate([at.path[[0] * 4], at.path[:-1]]).reshape(nodes, 4, n).swapaxes(0, 1)
         points = np.concatenate([states, _within_steps(at.controls)], axis=2)
         self._values = grid.named(points, grid.point_inputs)
-        self._slopes = slopes = self._rates.jacobian(self._values, (4, nodes))
+        entries = self._rates.jacobian.entries(self._values, (4, nodes))
         # The derivatives of the variables at each point and at the step's end, with the states held at first.
         held = np.zeros((5, n + q, n + 2 * q))
         held[:, :n, :n], shares = np.eye(n), np.append(_NODES, 1)
         held[:, n:, n:] = [np.kron([1 - share, share], np.diag(grid.is_free)) for share in shares]
-        self._points = moved = held[:, np.newaxis].repeat(nodes, axis=1)
-        h, change = self._h[..., np.newaxis], np.zeros((nodes, n + 1, n + 2 * q))
-        for point in range(4):
-            rates = h * (slopes[point] @ moved[point])
-            change += _WEIGHTS[point] * rates
-            moved[point + 1, :, :n] += _NODES[point + 1] * rates[:, :n] if point < 3 else change[:, :n]
-        self.outputs = self.variables = moved[4]
-        self.cost = change[:, n]
+        self._points, self._entries = np.empty((nodes, *held[:4].shape)), entries
+        self.outputs = self.variables = np.empty((nodes, *held[4].shape))
+        self.cost = np.empty((nodes, n + 2 * q))
+        for block in in_blocks(nodes, held[0].size):
+            moved, h = self._points[block], self._h[block, np.newaxis]
+            moved[:], self.outputs[block], change = held[:4], held[4], np.zeros((len(h), n + 1, n + 2 * q))
+            for point in range(4):
+                rates = self._rates.jacobian.filled(h[:, 0] * entries[point, block]) @ moved[:, point]
+                change += _WEIGHTS[point] * rates
+                if point < 3:
+                    moved[:, point + 1, :n] += _NODES[point + 1] * rates[:, :n]
+            self.outputs[block, :n] += change[:, :n]
+            self.cost[block] = change[:, n]
 
     def curvature(self, weights: Floats, slopes: Floats) -> tuple[Floats, Floats]:
-        n, h, points = self._n, self._h, self._points[:4]
+        n, h = self._n, self._h
         costates = (weights + slopes)[:, :n]
         by_point = np.multiply.outer(_WEIGHTS, h * np.column_stack([costates, np.ones(len(h))]))
         for point in (3, 2, 1):
-            pulled = np.einsum("ji,jik->jk", by_point[point], self._slopes[point, :, :, :n])
-            by_point[point - 1, :, :n] += _NODES[point] * h * pulled
-        second = self._rates.hessian(self._values, by_point)
-        return (points.swapaxes(2, 3) @ (second @ points)).sum(axis=0), costates
+            pulled = self._rates.jacobian.pulled_back(self._entries[point], by_point[point])
+            by_point[point - 1, :, :n] += _NODES[point] * h * pulled[:, :n]
+        return self._rates.hessian_along(self._values, by_point, self._points), costates

@@ -1,7 +1,7 @@
 """A constrained problem's expressions with their first and second derivatives, at many points at once."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -23,6 +23,8 @@ from ...expressions import (
     with_safe_roots,
 )
 from ...model import ModelSpec, measures, objective_of, per_spec
+
+_BLOCK_NUMBERS = 12_000
 
 
 def with_integrals(spec: ModelSpec, kinds: tuple[str, ...] = ("integral",)) -> ModelSpec:
@@ -47,16 +49,32 @@ class _SparseMatrix:
 
     def __init__(self, rows: Sequence[Sequence[Expr]], width: int) -> None:
         entries = [entry for row in rows for entry in row]
-        self._places = [place for place, entry in enumerate(entries) if entry is not ZERO]
+        self._places = np.flatnonzero([entry is not ZERO for entry in entries])
         self._tape, self._shape = Tape([entries[place] for place in self._places]), (len(rows), width)
 
     def __call__(self, values: Values, shape: tuple[int, ...]) -> Floats:
-        matrix = np.zeros((*shape, self._shape[0] * self._shape[1]))
-        if self._places:
-            entries = self._tape(values, shape)
-            # A root's slope is infinite at 0, which only a state or a control that cannot move reaches.
-            matrix[..., self._places] = np.where(np.isfinite(entries), entries, 0)
-        return matrix.reshape(*shape, *self._shape)
+        return self.filled(self.entries(values, shape))
+
+    def entries(self, values: Values, shape: tuple[int, ...]) -> Floats:
+        entries = self._tape(values, shape)
+        # A root's slope is infinite at 0, which only a state or a control that cannot move reaches.
+        return np.where(np.isfinite(entries), entries, 0)
+
+    def pulled_back(self, entries: Floats, weights: Floats) -> Floats:
+        """At each point, the sum of the rows times their weights."""
+        rows, columns = np.divmod(self._places, self._shape[1])
+        return np.asarray((entries * weights[..., rows]) @ np.eye(self._shape[1])[columns])
+
+    def filled(self, entries: Floats) -> Floats:
+        matrix = np.zeros((*entries.shape[:-1], self._shape[0] * self._shape[1]))
+        matrix[..., self._places] = entries
+        return matrix.reshape(*entries.shape[:-1], *self._shape)
+
+
+def in_blocks(nodes: int, numbers: int) -> Iterator[slice]:
+    """Runs of nodes whose matrices, of so many numbers each, stay in the cache."""
+    size = max(_BLOCK_NUMBERS // numbers, 1)
+    return (slice(first, first + size) for first in range(0, nodes, size))
 
 
 class Functions:
@@ -83,6 +101,21 @@ class Functions:
         """The second derivatives of their weighted sum. The last axis of `weights` has one for each."""
         given = {name: weights[..., k] for k, name in enumerate(self._weights)}
         return self._hessian({**values, **given}, weights.shape[:-1])
+
+    def hessian_along(self, values: Values, weights: Floats, moves: Floats) -> Floats:
+        """The same in other unknowns, summed over the points of each node.
+
+        The weights are by point and node. `moves` has the variables' derivatives in the unknowns, by node and point.
+        """
+        given = {name: weights[..., k] for k, name in enumerate(self._weights)}
+        entries = self._hessian.entries({**values, **given}, weights.shape[:-1]).swapaxes(0, 1)
+        nodes, width = len(moves), moves.shape[-1]
+        found = np.empty((nodes, width, width))
+        for block in in_blocks(nodes, moves[0].size):
+            own = moves[block].reshape(-1, moves[0].size // width, width)
+            turned = self._hessian.filled(entries[block]) @ moves[block]
+            np.matmul(own.swapaxes(1, 2), turned.reshape(own.shape), out=found[block])
+        return found
 
 
 class ProblemFunctions:

@@ -14,6 +14,7 @@ import numpy as np
 from ..._arrays import Booleans, Floats
 from ...codegen import core
 from .._solution import DescentLog
+from ._functions import in_blocks
 from ._rows import Rows
 from ._transcription import Pass, TrialStep
 
@@ -252,8 +253,11 @@ class InteriorPoint:
         riccati.adjoint(gradient, later)
         hessian, costates = linear.curvature(later, slopes)
         stiffness = 1 / (slack.distances / slack.duals + excess.distances / excess.duals)
-        at_node = row_slopes.swapaxes(1, 2) @ (rows.by_node(stiffness)[..., np.newaxis] * row_slopes)
-        hessian += to_node.swapaxes(1, 2) @ (at_node + grid.column_curvature(at, weights)) @ to_node
+        at_node, stiffnesses = grid.column_curvature(at, weights), rows.by_node(stiffness)[..., np.newaxis]
+        for block in in_blocks(len(hessian), hessian[0].size):
+            own, moves = row_slopes[block], to_node[block]
+            whole = at_node[block] + own.swapaxes(1, 2) @ (stiffnesses[block] * own)
+            hessian[block] += moves.swapaxes(1, 2) @ whole @ moves
         central = self._lowest + slack.weights / slack.distances
         # The slacks are the best for the rows, so this mean of their two multipliers is the merit's own slope.
         gradient = pulled_back(central, room.weights / room.distances)[2]

@@ -169,7 +169,9 @@ class ConstrainedSearch:
         grid = transcription(self.setting, fine.times, self.implicit)
         start = grid.run(self.setting.inside(fine.controls, 0.01 * _WARM_BARRIER))
         method = InteriorPoint(Rows(grid, coarse.rows.sides), start, coarse.penalties, coarse.scales)
-        method.solve(_WARM_BARRIER, self.accuracy.gap, self.accuracy.iterations)
+        # A start that is past a limit needs more room to come back in.
+        barrier = float(np.clip(3 * method.violations.max(), _WARM_BARRIER, 10 * _WARM_BARRIER))
+        method.solve(barrier, self.accuracy.gap, self.accuracy.iterations)
         return method
 
 
