@@ -22,7 +22,7 @@ _TO_BOUNDARY = 0.995  # the most of its distance from 0 that a slack or a multip
 _DUAL_RANGE = 1e6  # the most by which a multiplier may differ from the barrier's own, as a factor
 _HOPELESS = 1e5  # the penalty on a violation, as a multiple of the objective, past which it is not raised
 _HIGHEST_PENALTY = 1e12
-_LEAST_SHIFT, _MOST_SHIFT = 1e-10, 1e14
+_LEAST_SHIFT, _SLIGHT_SHIFT, _MOST_SHIFT = 1e-10, 1e-2, 1e14
 _MOST_RETREATS = 2
 _SHORTER = np.array([1, 0.5, 0.2, 0.05, 0.01, 1e-3])
 
@@ -53,6 +53,7 @@ class _NewtonStep(NamedTuple):
     rows: Floats  # the same
     multipliers: Floats  # after a whole step
     costates: Floats
+    shift: float  # that made the Hessian positive
     decrement: float  # twice the fall in the merit that it promises
 
 
@@ -217,7 +218,9 @@ class InteriorPoint:
                 break
             lower, length = self._search(step, merit)
             # A violation can fall slowly at first, and a higher penalty would then only hinder later steps.
-            enough = self._mu * self._pairs * (min(nearness, 0.01) if self.is_stuck else nearness)
+            # And a step that needed a shift promises less than there is to gain.
+            is_doubtful = self.is_stuck or step.shift > _SLIGHT_SHIFT
+            enough = self._mu * min(self._pairs, 6) * (min(nearness, 0.01) if is_doubtful else nearness)
             if is_sound and step.decrement <= enough and not 0 < length <= 0.5:
                 break
             short = short + 1 if length < 0.05 else 0
@@ -273,7 +276,14 @@ class InteriorPoint:
         self._shift = shift or self._shift / 8
         moved = np.einsum("jrv,jv->jr", row_slopes, np.einsum("jvw,jw->jv", to_node, change))[rows.is_used]
         return _NewtonStep(
-            direction, gains, change[:, grid.m :], moved, central + stiffness * moved, costates, decrement
+            direction,
+            gains,
+            change[:, grid.m :],
+            moved,
+            central + stiffness * moved,
+            costates,
+            shift,
+            decrement,
         )
 
     def _spans(self) -> Floats:

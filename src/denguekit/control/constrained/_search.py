@@ -59,6 +59,7 @@ class ConstrainedSearch:
         width = len(setting.functions.variables) * (5 if self.implicit else 1) + len(setting.bounds)
         self.most_steps = max(min(_MOST_STEPS, _MOST_NUMBERS // width**2), 5 * outline.least_steps)
 
+    @np.errstate(all="ignore")
     def solve(self) -> ControlSolution:
         steps = self.outline.least_steps
         while True:
@@ -81,13 +82,14 @@ class ConstrainedSearch:
         controls = [*([self.guess.at(grid.times)] if self.guess else []), lowest, highest, *others]
         if self.guess and np.array_equal(controls[0], highest if controls[0].any() else lowest):
             del controls[2 if controls[0].any() else 1]
-        passes = [grid.run(self.setting.inside(each, _INSIDE)) for each in controls[:count]]
+        controls = [self.setting.inside(each, _INSIDE) for each in controls[:count]]
+        passes = list(map(grid.run, controls))
         if (safe := next((each.controls for each in passes if each.is_finite), None)) is None:
             return passes
         for k in range(count):
-            for _ in range(6):
+            for share in 8.0 ** -np.arange(1, 7):
                 if not passes[k].is_finite:
-                    passes[k] = grid.run(safe + (passes[k].controls - safe) / 8)
+                    passes[k] = grid.run(safe + share * (controls[k] - safe))
         return passes
 
     def best_of_starts(self, grid: Transcription) -> InteriorPoint | float:
