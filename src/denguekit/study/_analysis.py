@@ -30,9 +30,9 @@ def _interval(run: ModelRun, misleads: bool) -> R0Interval | None:
     samples = run.uncertainty.samples
     with collected_warnings() as caught:
         values = r0(run.model, samples.iloc[:: -(-len(samples) // _MOST_SAMPLES)])
-    # That R0 misleads about the initial state need be said only once.
+    # That R0 misleads about the initial state, or leaves out an event, need be said only once.
     if not misleads or np.isnan(values).any():
-        warn_of(caught)
+        warn_of(finding for finding in caught if finding.code != "r0.event")
     if not len(values := values[np.isfinite(values)]):
         return None
     low, median, high = np.quantile(values, [(1 - run.level) / 2, 0.5, (1 + run.level) / 2])

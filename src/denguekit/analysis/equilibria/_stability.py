@@ -137,7 +137,9 @@ class LinearStability:
             roots = self._delay_roots(matrices := self._matrices(point, values))
             if np.isnan(roots).any():
                 return Verdict(spectrum, sign(spectrum), "long delays")
-            return Verdict(np.append(roots[:1], are_roots(matrices, roots[1:])), sign(roots))
+            # Where no delay feeds back, the true roots are the Jacobian's, and stand-ins may lie to their right.
+            lists = (are_roots(matrices, candidates) for candidates in (roots, spectrum))
+            return Verdict(next(filter(len, lists), roots[:1]), sign(roots))
         if np.ptp(orders) == 0 and not system.has_delays:
             roots = self._integral_form(spectrum, orders[0])
             is_singular = _past_pole(spectrum * self._weights(orders[:1])[0])

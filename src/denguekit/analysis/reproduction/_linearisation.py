@@ -194,7 +194,8 @@ class DiseaseFreeLinearisation:
             changes = events.stopping[name].changes if why == "stops" else {}
             changes = dict(zip(changes, substitute(changes.values(), self._absent), strict=True))
             lasting = changed_totals(self.model, changes, system.states, system.weights, self.varying)
-            caveats.append(Caveat("r0.event", event=name, why=why, lasting=lasting))
+            may_switch = not (self.is_affine or changes.keys().isdisjoint(system.states))
+            caveats.append(Caveat("r0.event", event=name, why=why, may_switch=may_switch, lasting=lasting))
         return merged_strata(caveats)
 
     @cached_property

@@ -23,11 +23,15 @@ _REASONS = {
 }
 
 
-def _event(event: str, why: str, lasting: tuple[str, ...]) -> str:
+def _event(event: str, why: str, may_switch: bool, lasting: tuple[str, ...]) -> str:
     what = "what is imported by the event" if why == "imports" else "the event"
     text = f"R0 leaves out {what} {event!r}, since {_REASONS[why]}."
     if lasting:
         text += f" Its effect on {listing(lasting)} never wears off, so this R0 holds only before it."
+    elif may_switch:
+        text += (
+            " If several disease-free states are stable, R0 is taken at the one that is reached without it."
+        )
     return f"{text} Use effective_r to see its effect along a run." if why == "stops" else text
 
 
