@@ -119,4 +119,4 @@ def test_a_study_chooses_among_the_feasible(path, tmp_path, no_pictures):
     page = (tmp_path / "out" / "report.html").read_text()
     assert "choose “spraying”" in page
     assert "The constraint budget binds at 25" in page
-    assert "The constraints rule out no intervention" in page
+    assert "Ruled out by the constraints: no intervention" in page

@@ -128,7 +128,7 @@ class FinerPass:
                 time=float(times[worst]),
                 violation=max(excess, 0) * side.scale,
                 tolerance=tolerance * side.scale,
-                binds=excess >= -tolerance or abs(price) > 0,
+                binds=abs(excess) <= tolerance or abs(price) > 0,
                 shadow_price=price,
                 start=float(start) if side.name in self.grid.functions.of_states else math.nan,
             )

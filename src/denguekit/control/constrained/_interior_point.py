@@ -14,36 +14,16 @@ import numpy as np
 from ..._arrays import Booleans, Floats
 from ...codegen import core
 from .._solution import DescentLog
+from ._barrier import TO_BOUNDARY, Barrier
 from ._functions import in_blocks
 from ._rows import Rows
 from ._transcription import Pass, TrialStep
 
-_TO_BOUNDARY = 0.995  # the most of its distance from 0 that a slack or a multiplier goes in one step
-_DUAL_RANGE = 1e6  # the most by which a multiplier may differ from the barrier's own, as a factor
 _HOPELESS = 1e5  # the penalty on a violation, as a multiple of the objective, past which it is not raised
 _HIGHEST_PENALTY = 1e12
 _LEAST_SHIFT, _SLIGHT_SHIFT, _MOST_SHIFT = 1e-10, 1e-2, 1e14
 _MOST_RETREATS = 2
 _SHORTER = np.array([1, 0.5, 0.2, 0.05, 0.01, 1e-3])
-
-
-class _Barrier:
-    """Positive distances with their multipliers. On the central path, each product is the distance's own weight."""
-
-    def __init__(self, distances: Floats, weights: Floats) -> None:
-        self.distances, self.weights, self.duals = distances, weights, weights / distances
-
-    def reach(self, change: Floats) -> float:
-        """The share of a change, up to 1, that keeps the distances positive."""
-        return _TO_BOUNDARY / max(float(np.max(-change / self.distances, initial=0)), _TO_BOUNDARY)
-
-    def dual_change(self, change: Floats) -> Floats:
-        return (self.weights - self.duals * change) / self.distances - self.duals
-
-    def move(self, distances: Floats, dual_change: Floats) -> None:
-        central = self.weights / distances
-        duals = np.maximum(self.duals + dual_change, (1 - _TO_BOUNDARY) * self.duals)
-        self.distances, self.duals = distances, np.clip(duals, central / _DUAL_RANGE, central * _DUAL_RANGE)
 
 
 class _NewtonStep(NamedTuple):
@@ -172,8 +152,8 @@ class InteriorPoint:
         on_rows, on_bounds = self._mu * self.rows.weights, self._mu * self._shares
         slack, excess = self._elastic(self.rows.values(self.current.columns))
         if afresh:
-            self._slack, self._excess = _Barrier(slack, on_rows), _Barrier(excess, on_rows)
-            self._room = _Barrier(self._distances(self.current.controls), on_bounds)
+            self._slack, self._excess = Barrier(slack, on_rows), Barrier(excess, on_rows)
+            self._room = Barrier(self._distances(self.current.controls), on_bounds)
         else:
             self._slack.distances, self._excess.distances = slack, excess
             self._slack.weights, self._excess.weights, self._room.weights = on_rows, on_rows, on_bounds
@@ -306,7 +286,7 @@ class InteriorPoint:
         if reach == 1:
             lengths = np.concatenate([[0.75, 0.35], _SHORTER])
         low, high = self.grid.setting.bounds.T
-        limits = (at.controls + _TO_BOUNDARY * (end - at.controls) for end in (low, high))
+        limits = (at.controls + TO_BOUNDARY * (end - at.controls) for end in (low, high))
         trials = self.grid.trials(
             TrialStep(at.controls, step.direction, step.gains, at.outputs, *limits), lengths
         )
@@ -318,7 +298,7 @@ class InteriorPoint:
         self.current = Pass(*(part[best] for part in trials))
         new_slack, new_excess = self._elastic(self.rows.values(self.current.columns))
         dual_change *= math.sqrt(lengths[best])
-        dual_change = np.clip(dual_change, -_TO_BOUNDARY * slack.duals, _TO_BOUNDARY * excess.duals)
+        dual_change = np.clip(dual_change, -TO_BOUNDARY * slack.duals, TO_BOUNDARY * excess.duals)
         slack.move(new_slack, dual_change)
         excess.move(new_excess, -dual_change)
         # The two are a multiplier's distances from the ends of its range.

@@ -140,7 +140,7 @@ class StrategyChapter:
         if broken := [
             self._quoted(name) for name, each in solutions.items() if not each.solution.is_feasible
         ]:
-            parts.append(f"The constraints rule out {joined(broken, 4)}.")
+            parts.append(f"Ruled out by the constraints: {joined(broken, 4)}.")
         shown = Table(
             "constraints",
             "The constraints under each strategy",
