@@ -18,8 +18,8 @@ def column_caveats(
 ) -> Iterator[Finding]:
     model = chosen.problem.model
     spec, given = model.spec, objective_of(model.spec).measures
-    is_fractional = lowest_order(spec, {**model.inputs.values, **samples}) < 1
-    if is_fractional and "incidence" in given and not spec.fractional_flows:
+    is_uncounted = spec.derivative.has_memory and "incidence" in given and not spec.fractional_flows
+    if is_uncounted and lowest_order(spec, {**model.inputs.values, **samples}) < 1:
         entry = {"place": spec.place, "table": "objective", "flows": ("incidence",)}
         yield Caveat("run.uncounted_flows", result="infections_averted", **entry)
     if "control_cost" in given or not any(chosen.active.values()):

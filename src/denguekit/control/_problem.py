@@ -48,7 +48,8 @@ class ControlProblem:
 
     def name_of(self, active: Sequence[str]) -> str:
         """The name of the strategy that uses these controls."""
-        return "+".join(whole_families(self.model.spec, active)) or NONE
+        spec = self.model.spec
+        return "+".join(whole_families(spec, active) if spec.families else active) or NONE
 
     def bounds(self, actives: Sequence[Sequence[str]], names: Sequence[str], samples: Floats) -> Floats:
         """Bounds by problem, control and end, with each strategy's samples together. Inactive controls are held."""

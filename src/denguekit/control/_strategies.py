@@ -47,7 +47,8 @@ def strategy_set(problem: ControlProblem, strategies: object, baseline: object) 
 def _by_name(problem: ControlProblem, given: object) -> dict[str, tuple[str, ...]]:
     if given is None:
         # A control that has strata is one intervention.
-        free = list(by_family(problem.active(None)).values())
+        controls = problem.active(None)
+        free = list(by_family(controls).values())
         if 2 ** len(free) > MAX_STRATEGIES:
             raise InputError(
                 f"{problem.model.name}: {len(free)} controls have more than {MAX_STRATEGIES:,} combinations. "
@@ -56,7 +57,7 @@ def _by_name(problem: ControlProblem, given: object) -> dict[str, tuple[str, ...
         subsets = (each for size in range(len(free) + 1) for each in itertools.combinations(free, size))
         if not free:
             raise InputError(f"{problem.model.name}: every control follows a series. Leave one to optimise.")
-        actives = (problem.active(itertools.chain(*each)) for each in subsets)
+        actives = (tuple(sorted(itertools.chain(*each), key=controls.index)) for each in subsets)
         return {problem.name_of(active): active for active in actives}
     if isinstance(given, str):
         given = [given]
