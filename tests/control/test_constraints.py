@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 
 import denguekit as dk
-from denguekit.errors import InputError, ResultWarning
+from denguekit.errors import InputError, ResultWarning, SolverError
 
 FOLDER = Path(__file__).parent / "constrained"
 CASADI = json.loads((FOLDER / "casadi.json").read_text())
@@ -205,6 +205,11 @@ def test_a_limit_that_repeats_a_bound(problem):
     limit = '[constraints]\nstaff = { level = "u + v", max = 1 }'
     best = dk.optimal_control(problem("0", "-3 * u - v", "[0, 1]", controls="uv", extra=limit), starts=1)
     assert best.shadow_prices["staff"] == pytest.approx(1, rel=1e-3)
+
+
+def test_a_level_that_is_no_number(problem):
+    with pytest.raises(SolverError, match=r"an expression of \[constraints\] is not finite"):
+        dk.optimal_control(problem("u", "u^2", extra='[constraints]\nc = { level = "log(x - 2)", max = 1 }'))
 
 
 def test_limits_that_cross_are_refused(decay):

@@ -28,6 +28,7 @@ from ._search import ConstrainedSearch
 from ._transcription import Setting
 
 _ROUGH_RTOL, _ROUGH_ITERATIONS = 1e-3, 100
+_UNDEFINED = Caveat("control.undefined_limit")
 _NEARLY_MET = (
     0.01  # the share of its limit by which a rough optimum may pass it, and the true one still be tried
 )
@@ -127,7 +128,7 @@ class ConstrainedOptimiser:
                 return replace(
                     solution, constraints=finer.outcomes(sides, self.tolerance, np.zeros(len(sides)))
                 )
-        return replace(solution, failure=solution.failure or Caveat("control.undefined_limit"))
+        return replace(solution, failure=solution.failure or _UNDEFINED)
 
     def is_nearly_met(self, solution: ControlSolution) -> bool:
         found = solution.constraints
@@ -153,6 +154,8 @@ class ConstrainedOptimiser:
                 solution = ConstrainedSearch(
                     outline, setting, self.tolerance, start, is_alone or is_lost
                 ).solve()
+                if guess.times.size and not (solution.times.size or guess.constraints):
+                    solution = ControlSolution(failure=_UNDEFINED)
                 found[k] = self.check_jumps(samples[k], solution)
 
         if rows:

@@ -188,6 +188,9 @@ class Transcription(ABC):
         variables, split = self.variables_of(controls, path, outputs), len(functions.levels)
         values = np.zeros((count, nodes, split + len(functions.finals)))
         values[..., :split] = functions.levels.values(self.at_nodes(variables), (count, nodes))
+        # A level can be finite where its rate of change is not, as a root is at 0.
+        rates = values[..., 1:split:2]
+        rates[~np.isfinite(rates)] = 0
         values[:, -1:, split:] = functions.finals.values(self.at_end(variables), (count, 1))
         return Pass(controls, path, outputs, sums, variables, values)
 
