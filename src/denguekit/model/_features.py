@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from ..errors import InputError
 from ._spec import ModelSpec
-from ._time_derivative import ATANGANA_BALEANU, CAPUTO_FABRIZIO, Derivative
+from .parts import ATANGANA_BALEANU, CAPUTO_FABRIZIO, Derivative
 
 
 def _first(table: str, names: list[str]) -> str | None:

@@ -9,7 +9,7 @@ from .._checks import check_name, short_repr
 from ..errors import InputError
 from ..expressions import Expr, Values, evaluate
 from ._spec import ModelSpec
-from ._time_derivative import CAPUTO, DERIVATIVES, ORDINARY
+from .parts import CAPUTO, DERIVATIVES, ORDINARY
 
 # An entry of the file, with its place.
 Entry = tuple[object, str]

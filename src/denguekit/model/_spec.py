@@ -5,8 +5,8 @@ import json
 import math
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import asdict, dataclass, field, fields, replace
-from typing import Any, NamedTuple, Self
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, Self
 
 from .._checks import check_name
 from ..errors import InputError
@@ -16,33 +16,26 @@ from ..expressions import (
     Expr,
     apply,
     dependents,
-    from_rows,
     names_in,
     symbol,
-    to_rows,
     total,
     walk,
 )
-from ..files import check_format
-from ._events import Event
-from ._flow_orders import flow_orders
-from ._time_derivative import DERIVATIVES, ORDINARY, Derivative
+from .parts import (
+    ORDINARY,
+    Constraint,
+    Derivative,
+    Event,
+    Formulas,
+    Lag,
+    Objective,
+    Transition,
+    as_data,
+    as_fields,
+    flow_orders,
+)
 
 MEASURES = ("control_cost", "burden", "recovered", "incidence")
-_FORMAT = 1  # of `ModelSpec.to_data`
-_EXPRESSIONS = (
-    "starts",
-    "definitions",
-    "equations",
-    "new_infections",
-    "levels",
-    "flows",
-    "past",
-    "own_orders",
-)
-_OPTIONAL = ("period", "order", "fractal")
-_RANGES = ("controls", "bounds", "valid")
-_NAMES = ("importation", "states", "parameters", "forcing")
 
 
 def initial(state: str) -> str:
@@ -53,61 +46,6 @@ def initial(state: str) -> str:
 def state_of(name: str) -> str | None:
     """The state whose initial value a name such as "I(0)" addresses, or None for any other name."""
     return name.removesuffix("(0)") if name.endswith("(0)") else None
-
-
-@dataclass(frozen=True, eq=False)
-class Objective:
-    cost: Expr
-    terminal_cost: Expr
-    measures: dict[str, Expr]  # those of `MEASURES` that are given
-
-
-@dataclass(frozen=True, eq=False)
-class Constraint:
-    """Limits on an expression's "integral" over the horizon, on its "level" at all times, or on its "final" value."""
-
-    kind: str
-    expression: Expr
-    low: Expr | None  # in the parameters alone
-    high: Expr | None
-
-    @property
-    def expressions(self) -> list[Expr]:
-        return [node for node in (self.expression, self.low, self.high) if node]
-
-
-class Transition(NamedTuple):
-    """A flow from one state to another. A birth has no source, and a death no target."""
-
-    source: str | None
-    target: str | None
-    rate: Expr
-    infection: bool  # whether it makes new infections
-
-
-class Lag(NamedTuple):
-    """A delay in the parameters, with the line that it was written in and that line's entry in the file."""
-
-    length: Expr
-    line: str
-    entry: str
-
-
-@dataclass(frozen=True)
-class Formulas:
-    """Expressions in their author's own words and order, to be shown. A derived model has none."""
-
-    observables: dict[str, dict[str, str]] = field(default_factory=dict)  # each with its notes
-    definitions: dict[str, str] = field(default_factory=dict)
-    equations: dict[str, str] = field(default_factory=dict)
-    new_infections: dict[str, str] = field(default_factory=dict)
-    objective: dict[str, str] = field(default_factory=dict)
-    strata: dict[str, str] = field(default_factory=dict)
-    functions: dict[str, str] = field(default_factory=dict)
-    transitions: dict[str, dict[str, str]] = field(default_factory=dict)
-    events: dict[str, dict[str, str]] = field(default_factory=dict)
-    past: dict[str, str] = field(default_factory=dict)
-    constraints: dict[str, dict[str, str]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -155,9 +93,8 @@ class ModelSpec:
     order: Expr | None = None  # of the states that have none of their own
     own_orders: dict[str, Expr] = field(default_factory=dict)  # of states and flows
     fractal: Expr | None = None  # β, if every rate is multiplied by β t^(β - 1). `equations` leave that out.
-    fractional_flows: bool = (
-        False  # whether flows accumulate under the states' derivative, and so count people
-    )
+    # Whether flows accumulate under the states' derivative, and so count people.
+    fractional_flows: bool = False
 
     @functools.cached_property
     def name(self) -> str:
@@ -281,71 +218,13 @@ class ModelSpec:
         )
 
     def to_data(self) -> dict[str, object]:
-        """All but the place, as data for JSON. An expression is its position in the one "graph"."""
-        data = {part.name: getattr(self, part.name) for part in fields(self) if part.name != "place"}
-        tables = {key: data[key] for key in _EXPRESSIONS}
-        if objective := self.objective:
-            costs = {"cost": objective.cost, "terminal_cost": objective.terminal_cost}
-            tables["objective"] = costs | objective.measures
-        roots = [node for table in tables.values() for node in table.values()]
-        roots += [node for event in self.events.values() for node in event.expressions]
-        roots += [node for limit in self.constraints.values() for node in limit.expressions]
-        roots += [*(each.rate for each in self.transitions.values()), *(lag.length for lag in self.lags)]
-        graph, at = to_rows([*roots, *(data[key] for key in _OPTIONAL if data[key])])
-        data |= {key: data[key] and at[data[key]] for key in _OPTIONAL}
-        data |= {key: {name: at[node] for name, node in table.items()} for key, table in tables.items()}
-        # JSON has no infinity, so the ends of ranges are text.
-        data |= {key: {name: list(map(repr, ends)) for name, ends in data[key].items()} for key in _RANGES}
-        return data | {
-            "format": _FORMAT,
-            "graph": graph,
-            "derivative": self.derivative.name,
-            "signed": sorted(self.signed),
-            "formulas": asdict(self.formulas),
-            "transitions": {
-                name: [source, target, at[rate], infection]
-                for name, (source, target, rate, infection) in self.transitions.items()
-            },
-            "lags": [[at[length], line, entry] for length, line, entry in self.lags],
-            "events": {name: event.to_data(at) for name, event in self.events.items()},
-            "constraints": {
-                name: [limit.kind, *(node and at[node] for node in (limit.expression, limit.low, limit.high))]
-                for name, limit in self.constraints.items()
-            },
-        }
+        """All but the place, as data for JSON."""
+        return as_data({part.name: getattr(self, part.name) for part in fields(self) if part.name != "place"})
 
     @classmethod
     def from_data(cls, data: Mapping[str, Any], place: str) -> Self:
         """The specification that `to_data` describes."""
-        check_format(data, _FORMAT, place)
-        nodes = from_rows(data["graph"])
-        data = {"past": {}, "events": {}, "constraints": {}, "families": {}, **data}
-        data = {"own_orders": {}, "fractal": None, "transitions": {}, "lags": [], **data}
-        parts = {key: entry for key, entry in data.items() if key not in ("format", "graph")}
-        for key in (*_EXPRESSIONS, "objective"):
-            parts[key] = data[key] and {name: nodes[row] for name, row in data[key].items()}
-        if costs := parts["objective"]:
-            parts["objective"] = Objective(costs.pop("cost"), costs.pop("terminal_cost"), costs)
-        parts |= {key: {name: tuple(map(float, ends)) for name, ends in data[key].items()} for key in _RANGES}
-        parts |= {key: tuple(data[key]) for key in _NAMES}
-        parts["derivative"] = DERIVATIVES[data["derivative"]]
-        for key in _OPTIONAL:
-            # The first release stored the order as a parameter's name.
-            row = data[key]
-            parts[key] = None if row is None else symbol(row) if isinstance(row, str) else nodes[row]
-        parts["signed"], parts["formulas"] = frozenset(data["signed"]), Formulas(**data["formulas"])
-        parts["events"] = {name: Event.from_data(entry, nodes) for name, entry in data["events"].items()}
-        parts["constraints"] = {
-            name: Constraint(kind, nodes[row], *(None if end is None else nodes[end] for end in ends))
-            for name, (kind, row, *ends) in data["constraints"].items()
-        }
-        parts["transitions"] = {
-            name: Transition(source, target, nodes[row], infection)
-            for name, (source, target, row, infection) in data["transitions"].items()
-        }
-        parts["lags"] = tuple(Lag(nodes[row], line, entry) for row, line, entry in data["lags"])
-        parts["families"] = {name: tuple(elements) for name, elements in data["families"].items()}
-        return cls(place=place, **parts)
+        return cls(place=place, **as_fields(data, place))
 
     @functools.cached_property
     def content(self) -> str:

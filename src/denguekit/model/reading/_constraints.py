@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection, Mapping
 from ..._checks import short_repr
 from ...errors import InputError
 from ...expressions import Expr, names_in
-from .._spec import Constraint
+from ..parts import Constraint
 
 _KINDS = ("integral", "level", "final")
 _EQUALITIES = ("equal", "equals", "value")

@@ -3,8 +3,9 @@
 from collections.abc import Callable, Collection
 
 from ...expressions import TIME, ZERO, Expr, apply, dependents, names_in, rebuilt, refusal, symbol, walk
-from .._spec import Lag, initial
+from .._spec import initial
 from .._timing import negative_delay
+from ..parts import Lag
 from ._layout import Allowance
 
 _WORK = 8  # of shifting one node, in the operations of an `Allowance`

@@ -22,8 +22,8 @@ from ...expressions import (
     symbol,
     tangent,
 )
-from .._events import Event
 from .._spec import ModelSpec
+from ..parts import Event
 from ._keys import Entry, Keys, Table, key_of
 from ._layout import MAX_ENTRIES
 from ._quantities import Quantities

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...expressions import OPERATORS, ZERO, Expr, Trait, fold
-from .._spec import Transition
+from ..parts import Transition
 
 _MAX_PASSES = 20
 

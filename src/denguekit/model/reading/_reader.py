@@ -14,10 +14,10 @@ from ..._checks import check_name, positive, short_repr
 from ...errors import InputError
 from ...expressions import ZERO, Expr
 from .._calendar import with_series_aligned
-from .._events import Event
 from .._inputs import Inputs
 from .._orders import with_derivative
-from .._spec import MEASURES, Constraint, Formulas, ModelSpec, Objective, Transition, initial
+from .._spec import MEASURES, ModelSpec, initial
+from ..parts import Constraint, Event, Formulas, Objective, Transition
 from ._constraints import CONSTRAINT_KEYS, read_constraint
 from ._event_entries import EventReader, check_equalities
 from ._infected import new_infections

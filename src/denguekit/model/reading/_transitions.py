@@ -6,7 +6,7 @@ from typing import NamedTuple
 from ..._checks import check_name, short_repr
 from ...errors import InputError
 from ...expressions import ZERO, Expr, number, symbol, total
-from .._spec import Transition
+from ..parts import Transition
 from ._indices import IndexTranslator
 from ._keys import Entry, Table, key_of
 from ._layout import checked_flag, checked_text

@@ -3,8 +3,8 @@
 import functools
 from collections.abc import Collection, Mapping
 
-from ..errors import InputError
-from ..expressions import Expr, dependents, fold, names_in, number
+from ...errors import InputError
+from ...expressions import Expr, dependents, fold, names_in, number
 
 _MOST_TERMS = 256
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
-from ..expressions import Expr
+from ...expressions import Expr
 
 _PARTS = ("at", "every", "until", "when")
 

@@ -1,0 +1,15 @@
+from ._events import Event as Event
+from ._flow_orders import flow_orders as flow_orders
+from ._records import Constraint as Constraint
+from ._records import Formulas as Formulas
+from ._records import Lag as Lag
+from ._records import Objective as Objective
+from ._records import Transition as Transition
+from ._serialising import as_data as as_data
+from ._serialising import as_fields as as_fields
+from ._time_derivative import ATANGANA_BALEANU as ATANGANA_BALEANU
+from ._time_derivative import CAPUTO as CAPUTO
+from ._time_derivative import CAPUTO_FABRIZIO as CAPUTO_FABRIZIO
+from ._time_derivative import DERIVATIVES as DERIVATIVES
+from ._time_derivative import ORDINARY as ORDINARY
+from ._time_derivative import Derivative as Derivative
