@@ -90,7 +90,8 @@ cdef class FractionalCollocation(Collocation):
         for i in range(self.states):
             size = self.size_of(i, end[i])
             size = where(equal(self.start[i], splat(0)), size * self.unborn, size)
-            self.room[i] = splat(1) / (self.fading * (self.atol + self.rtol * size + floor * self.peak[i]))
+            size = self.atol + self.rtol * size + floor * self.peak[i]
+            self.room[i] = splat(1) / (self.fading * size + self.unavoidable(i))
 
     cdef vec flow_room(self, vec size, int row) noexcept nogil:
         return self.atol + self.rtol * size * self.unborn * self.fading

@@ -133,7 +133,7 @@ cdef class GeneralCollocation(FractionalCollocation):
             if i < self.first_total:
                 has_past = below(self.form.powers[self.form.groups[i]], splat(1))
                 allowed = where(has_past, allowed, self.allowed(size, size) + 1e-290)
-            self.room[i] = splat(1) / (allowance.fading * allowed)
+            self.room[i] = splat(1) / (allowance.fading * allowed + self.unavoidable(i))
 
     cdef mask solve_nodes(self) noexcept nogil:
         return solve_together(self, 6) if self.size == 6 else solve_together(self, MOST_NODES)

@@ -11,10 +11,17 @@ cdef class Adaptive(VariableStep):
     cdef double sparse  # outputs this many steps apart are landed on; closer ones are interpolated
     cdef vec reached, last_error, growth, squeezed
     cdef vec noisy  # the steps since the last review that were rejected for what looked like noise
+    cdef vec* noise  # the rounding error of each state's rate, where it has had to be measured; else 0
+    cdef mask is_measured
+    cdef vec rejected_before  # the last review
     cdef vec barrier, cuts  # where the next step must end to see a switch, and how often this one has been cut
     cdef mask thrown  # where a switch was thrown since the last review
     cdef vec reviewed, chatter  # when that was, and for how many reviews running it has been so with little progress
     cdef bint may_slide  # whether a run that keeps throwing a switch is given up
+
+    def __init__(self, task):
+        VariableStep.__init__(self, task)
+        self.noise = self.take(self.states)
 
     cdef vec error(self, vec h) noexcept nogil:
         """The attempt's error over that allowed."""
@@ -36,13 +43,17 @@ cdef class Adaptive(VariableStep):
     cdef void accept_all(self) noexcept nogil:
         self.now, self.next = self.next, self.now
 
+    cdef inline vec unavoidable(self, int state) noexcept nogil:
+        """The error that rounding leaves in a step, with room for Newton's method to be seen to converge."""
+        return self.noise[state] * self.moment[1]
+
     cdef inline vec norm(self, const vec* error) noexcept nogil:
         cdef vec ratio, worst = splat(0), total = splat(0)
         cdef const vec* old = self.now
         cdef const vec* new = self.next
         cdef int i
         for i in range(self.states):
-            ratio = vabs(error[i]) / self.allowed(old[i], new[i])
+            ratio = vabs(error[i]) / (self.allowed(old[i], new[i]) + self.unavoidable(i))
             worst, total = larger(ratio, worst), total + (ratio + new[i])
         for i in range(self.states, self.rows):
             ratio = larger(vabs(old[i]), vabs(new[i]))
@@ -55,6 +66,8 @@ cdef class Adaptive(VariableStep):
         self.last_error, self.growth, self.squeezed = splat(1e-2), splat(10), splat(-1)
         self.noisy, self.barrier, self.cuts = splat(0), splat(INFINITY), splat(0)
         self.thrown, self.reviewed, self.chatter = ~every_lane(), self.t, splat(0)
+        self.is_measured, self.rejected_before = ~every_lane(), splat(0)
+        fill(self.noise, 0, self.states)
         return self.choose_step()
 
     cdef inline bint choose_step(self) noexcept nogil:
@@ -97,6 +110,8 @@ cdef class Adaptive(VariableStep):
         self.attempts += 1
         if self.attempts % 4 == 0:
             self.follow_troughs()
+            if any_lane(self.is_measured & self.running):
+                self.measure_noise(self.is_measured & self.running)
         if any_lane(self.troughs.flushed):
             self.look_for_revival(accepted & self.troughs.flushed & self.alive)
         if self.attempts % REVIEW_EVERY == 0:
@@ -220,6 +235,9 @@ cdef class Adaptive(VariableStep):
     cdef void review(self) noexcept nogil:
         cdef mask crawling
         self.allow_for_noise()
+        crawling = below(1e4 * self.h, self.horizon - self.t) & at_most(self.rejected_before + 6, self.rejected)
+        self.is_measured |= self.running & crawling & ~self.thrown
+        self.rejected_before = self.rejected
         if self.may_slide:
             crawling = self.thrown & below(500 * (self.t - self.reviewed), self.horizon - self.t)
             crawling &= below(self.t, splat(self.end))
@@ -227,6 +245,29 @@ cdef class Adaptive(VariableStep):
             self.reviewed = self.t
             self.fail(below(splat(3), self.chatter), SLIDING, self.t)
         VariableStep.review(self)
+
+    cdef void measure_noise(self, mask chosen) noexcept nogil:
+        """A rate whose terms cancel, as in a latent class with no delay, is nothing but their rounding errors.
+
+        Over so small a change of the states, those are all that a second difference sees.
+        """
+        cdef vec* x = self.probe
+        cdef vec* up = self.probe + self.rows
+        cdef vec* down = self.probe + 2 * self.rows
+        cdef vec noise, most = 1e-11 * largest(self.peak, self.states) / self.h
+        cdef int i
+        for i in range(self.states):
+            x[i] = self.now[i] * (1 + 1e-12)
+        self.evaluate_shifted(self.t, self.now, x, up, chosen)
+        for i in range(self.states):
+            x[i] = 2 * self.now[i] - x[i]
+        self.evaluate_shifted(self.t, self.now, x, down, chosen)
+        self.evaluate(self.t, self.now, x, chosen)
+        for i in range(self.states):
+            noise = larger(1e3 * vabs(up[i] - 2 * x[i] + down[i]), 0.25 * self.noise[i])
+            # Any other state keeps its relative accuracy, though it may fall far before the next measurement.
+            noise = where(below(1e-9 * vabs(self.now[i]), noise * self.h), smaller(noise, most), splat(0))
+            self.noise[i] = where(chosen, noise, self.noise[i])
 
     cdef void allow_for_noise(self) noexcept nogil:
         """A tiny state that is fed by rounding errors can never meet a relative tolerance, and gets more slack."""

@@ -107,7 +107,7 @@ cdef class Collocation(Adaptive):
         """Set `room` for a step that ends with these states."""
         cdef int i
         for i in range(self.states):
-            self.room[i] = splat(1) / self.allowed(self.now[i], end[i])
+            self.room[i] = splat(1) / (self.allowed(self.now[i], end[i]) + self.unavoidable(i))
 
     cdef void attempt(self) noexcept nogil:
         # The first step of a smooth piece has nothing to check its polynomial against, so no output may be within it.

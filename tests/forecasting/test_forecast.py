@@ -89,3 +89,15 @@ def test_a_model_that_blows_up_after_the_fitted_periods(make_model):
     assert any("cannot forecast" in caveat for caveat in fit.summary()["caveats"])
     with pytest.raises(dk.SolverError, match="fails before the last period"):
         fit.forecast()
+
+
+@pytest.mark.filterwarnings("ignore::denguekit.errors.ResultWarning")
+def test_a_negative_expected_count_is_a_caveat(make_model):
+    body = '[states]\nx = 0\n[parameters]\na = 9\n[equations]\nx = 0\n[observables]\ncases = { flow = "a - t / 7" }'
+    fit = dk.fit(
+        make_model(body),
+        pd.DataFrame({"cases": [60, 52, 46, 38]}, pd.period_range("2024", periods=4, freq="W")),
+        free={"a": (5, 20)},
+    )
+    assert not any("negative count" in text for text in fit.forecast(2).caveats)
+    assert any("negative count" in text for text in fit.forecast(12).caveats)

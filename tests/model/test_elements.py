@@ -64,6 +64,7 @@ def test_the_peak_of_a_sum_is_not_the_sum_of_peaks(model, tmp_path):
     assert (runs["I_peak"] < sum(runs[f"I[{name}]_peak"] for name in PLACES))[0]
     folder = dk.sweep_to_folder(model, samples, WEEKS, folder=tmp_path / "runs", summaries=True, **QUICK)
     assert folder.to_frame(["I_final"])["I_final"].to_numpy() == pytest.approx(whole["I"][:, -1])
+    assert folder.to_frame()["I[north]_peak"].to_numpy() == pytest.approx(whole["I[north]"].max(axis=1))
     with pytest.raises(dk.InputError, match="Sweep again with I among the outputs"):
         folder.to_frame(["I_peak"])
 

@@ -169,6 +169,34 @@ def test_a_spike_in_the_past_is_not_stepped_over(written, method):
     assert run["seen"] == pytest.approx(2, rel=1e-5)
 
 
+@pytest.mark.parametrize("method", METHODS)
+def test_a_latent_class_with_no_delay_stays_empty_and_troughs_stay_accurate(written, method):
+    model = written("""
+        [states]
+        S = 99990
+        E = 0
+        I = 10
+        [parameters]
+        tau = 0
+        [transitions]
+        infection = { from = "S", to = "E", rate = "4e-6 * S * I", infection = true }
+        onset = { from = "E", to = "I", rate = "exp(-0.001 * tau) * infection(t - tau)" }
+        recovery = { from = "I", rate = "0.2 * I" }
+        [equations]
+        E = "-0.001 * E"
+    """)
+
+    def rates(t, logs):
+        return -4e-6 * np.exp(logs[1]), 4e-6 * np.exp(logs[0]) - 0.2
+
+    logs = solve_ivp(rates, (0, 700), np.log([99990, 10]), "DOP853", [50, 700], rtol=1e-12, atol=1e-12).y
+    run = dk.simulate(model, [50, 700], method=method, rtol=1e-9)
+    assert run["I"] == pytest.approx(np.exp(logs[1]), rel=1e-5, abs=0)
+    assert run["E"] == pytest.approx(0, abs=1e-7)
+    assert run.stats.steps < 2000
+    assert dk.r0(model) == pytest.approx(4e-6 * 99990 / 0.2)
+
+
 def test_regrowth_through_a_delay_is_followed_or_reported(written):
     model = written("""
         [states]
@@ -182,7 +210,7 @@ def test_regrowth_through_a_delay_is_followed_or_reported(written):
     rate = lambertw(math.exp(0.5)).real / 0.5 - 1
     fed = 2 * math.exp(-0.5 * rate) * math.expm1(0.5 * (1 + rate)) / (1 + rate)
     size = math.exp(-200 + 400 * rate) * (1 + fed) / (1 + math.exp(-0.5 * rate))
-    assert dk.simulate(model, [600])["I"] == pytest.approx(size, rel=1e-4)
+    assert dk.simulate(model, [600])["I"] == pytest.approx(size, rel=1e-4, abs=0)
     with pytest.raises(dk.SolverError, match="could grow again"):
         dk.simulate(model.with_values({"turn": 800}), [3000])
 

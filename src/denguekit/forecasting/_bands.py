@@ -114,5 +114,9 @@ def prediction_bands(
         low=low,
         high=high,
     )
-    failures = () if good.all() else (Caveat("forecast.runs_failed", failed=(~good).sum(), runs=len(good)),)
+    failures: tuple[Finding, ...] = (
+        () if good.all() else (Caveat("forecast.runs_failed", failed=(~good).sum(), runs=len(good)),)
+    )
+    if (lowest := best.min()) < -_SOLVER_ERROR * np.abs(best).max():
+        failures += (Caveat("forecast.negative", lowest=float(lowest)),)
     return PredictionBands(optimum, level, calendar, table, has_samples, failures)

@@ -38,7 +38,8 @@ def with_labels(family: str, labels: Iterable[str]) -> str:
 
 def tidied(name: str) -> str:
     """A name without spaces around its labels."""
-    return with_labels(family_of(name), labels) if (labels := labels_of(name)) else name
+    found = _INDEXED.fullmatch(name)
+    return f"{found[1].strip()}[{','.join(labels_of(name))}]{found[3].strip()}" if found else name
 
 
 def by_family(names: Iterable[str]) -> dict[str, list[str]]:

@@ -70,6 +70,12 @@ def test_true_pulse_vaccination(format_2):
         assert dk.r0(model) == pytest.approx(0.86749628, rel=1e-7)
 
 
+def test_a_pulse_that_removes_all_infection_leaves_no_reproduction(pulsed):
+    model = pulsed('cull = { every = "T", set = { I = "(1 - p) * I" } }')
+    # Over a period, growth at b / R0 - g - mu makes up for the share that is removed.
+    assert dk.r0(model, {"p": [0.3, 1]}) == pytest.approx([0.3 / (0.2 - math.log(0.7) / 50), 0])
+
+
 def test_sweeps_indices_and_thresholds_in_a_pulse(pulsed):
     model = pulsed(VACCINATE)
     every, first = np.array([7, 31.4159, 50, 365]), np.array([0, 100, 50, 1e4])

@@ -133,3 +133,20 @@ def test_other_values_are_checked_too(load):
 def test_events_in_strata(load, line, expected):
     run = dk.simulate(load(f"{BASE}[events]\n{line}"), [2.5], method="rk4", step=0.5)
     assert [run[name][0] for name in ("x[1]", "x[2]", "x[3]", "V")] == expected
+
+
+@pytest.mark.parametrize(
+    ("event", "expected"),
+    [
+        (
+            '"e[i, j != i]" = { at = 1, set = { "x[i]" = "0.9 * x[i]", "x[j]" = "x[j] + 0.1 * x[i]" } }',
+            [81.1, 18.1, 11.8],
+        ),
+        ('"e[i, j != i]" = { at = 1, set = { "x[i]" = 0, "x[j]" = "x[j] + x[i] / 2" } }', [5.5, 50.5, 55]),
+        ('"e[i < 3]" = { at = 1, set = { "x[i]" = 0, "x[i + 1]" = "x[i + 1] + x[i]" } }', [0, 100, 11]),
+    ],
+)
+def test_events_that_move_people_between_strata_lose_nobody(load, event, expected):
+    model = load(f'[strata]\ni = 3\nj = "i"\n[states]\n"x[i]" = [100, 10, 1]\n[events]\n{event}')
+    run = dk.simulate(model, [1])
+    assert [run[f"x[{k}]"][0] for k in (1, 2, 3)] == pytest.approx(expected)

@@ -7,6 +7,7 @@ from ...errors import InputError
 from ...expressions import (
     ZERO,
     Expr,
+    apply,
     jacobian,
     jumps_in,
     largest,
@@ -19,7 +20,9 @@ from ...expressions import (
 )
 from ...model import Model
 from .. import equilibria
-from ..equilibria import fixed_zeros, vanishing, with_named_past
+from ..equilibria import delays_in, fixed_zeros, vanishing, with_named_past
+
+_TRACE_OF_DELAY = 1e-12
 
 Linearise = Callable[[Sequence[Expr], Sequence[str]], list[Expr]]
 
@@ -36,9 +39,23 @@ def without_importation(
             spec.place,
         )
     written = [*spec.equations.values(), *spec.new_infections.values()]
+    if spec.delays:
+        written = _with_latent_lags(model, written, varying)
     roots = equilibria.prepared(model, written, varying, spec.importation, as_written)
     rates, new = roots[: len(spec.states)], roots[len(spec.states) :]
     return dict(zip(spec.states, rates, strict=True)), dict(zip(spec.new_infections, new, strict=True))
+
+
+def _with_latent_lags(model: Model, roots: list[Expr], varying: Sequence[str]) -> list[Expr]:
+    """The roots with a trace of delay where that is 0 and new infections would pass through their class at once."""
+    spec, zeros, traces = model.spec, fixed_zeros(model, varying), dict[Expr, Expr]()
+    for state, incidence in spec.new_infections.items():
+        own = delays_in([spec.equations[state]]) if incidence is not ZERO else []
+        if absent := [node for node in own if substitute(node.args[1:], zeros)[0] is ZERO]:
+            [rate] = replace([spec.equations[state]], {node: node.args[0] for node in absent})
+            if vanishing(model, substitute([rate], {**zeros, state: 0.0}), varying)[0]:
+                traces |= {node: apply("delayed", node.args[0], _TRACE_OF_DELAY) for node in absent}
+    return replace(roots, traces)
 
 
 def first_order_part(roots: Sequence[Expr], infected: Sequence[str]) -> list[Expr]:

@@ -23,6 +23,8 @@ from ._schedule import PACE, timing_symbols
 SHARE = "1 / R0"
 # Below this logarithm of its size a population's equations are linear, and are evaluated at it.
 LINEAR = -230.0
+# The logarithm of the growth of an infection that a pulse removes wholly. No transmission makes up for it.
+ELIMINATED = -1e30
 
 
 def _in_shares(states: Sequence[str], rates: Sequence[Expr], growth: str) -> dict[str, Expr]:
@@ -34,8 +36,13 @@ def _in_shares(states: Sequence[str], rates: Sequence[Expr], growth: str) -> dic
     return {x.name: rate - relative * x for x, rate in zip(shares, rates, strict=True)} | {growth: relative}
 
 
-def _jump_in_shares(states: Sequence[str], new: Mapping[str, Expr], growth: str) -> dict[str, Expr]:
-    """The shares and the logarithm after a pulse, from the `new` values of some states divided by the sum."""
+def _jump_in_shares(
+    states: Sequence[str], new: Mapping[str, Expr], growth: str, if_none: float = 0.0
+) -> dict[str, Expr]:
+    """The shares and the logarithm after a pulse, from the `new` values of some states divided by the sum.
+
+    The logarithm gains `if_none` too if the pulse leaves nobody.
+    """
     if not new:
         return {}
     # A pulse that leaves nobody keeps a trace, so that the shares stay defined. Shares that are all 0 stay so.
@@ -43,7 +50,7 @@ def _jump_in_shares(states: Sequence[str], new: Mapping[str, Expr], growth: str)
     size = total(after) + 1e-300
     factor = size / (total(map(symbol, states)) + 1e-300)
     shares = {state: value / size for state, value in zip(states, after, strict=True)}
-    return shares | {growth: symbol(growth) + apply("log", factor)}
+    return shares | {growth: symbol(growth) + apply("log", factor) + if_none * apply("step", 1e-99 - factor)}
 
 
 def _new_values(pulses: Mapping[str, Event], state: str) -> list[Expr]:
@@ -153,7 +160,7 @@ class Monodromy:
             equations |= _in_shares(members, within, growth)
             for changes in jumps.values():
                 new = {x: substitute([changes[x]], others)[0] for x in members if x in changes}
-                changes.update(_jump_in_shares(members, new, growth))
+                changes.update(_jump_in_shares(members, new, growth, ELIMINATED))
         return equations
 
     def coordinates(self, states: Floats) -> Floats:

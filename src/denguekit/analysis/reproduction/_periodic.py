@@ -19,7 +19,7 @@ from ._delayed import check_delays
 from ._linearisation import DiseaseFreeLinearisation
 from ._matrices import InfectionMatrices
 from ._mismatch import GENERATIONS, Mismatch, mismatches
-from ._monodromy import Monodromy
+from ._monodromy import ELIMINATED, Monodromy
 from ._schedule import PACE, schedule_of
 
 _PHASES = 24
@@ -183,7 +183,7 @@ class _SamePeriod:
         heights = np.tile(growth(ends[0], np.arange(len(rows))), (2, 1))
         # Growth falls as r rises, so its sign says which way the root lies.
         for step in 0.03 * 3.0 ** np.arange(7):
-            given_up = nothing & (heights[1] < 0) & (step > 3)
+            given_up = (nothing & (heights[1] < 0) & (step > 3)) | (heights[1] < ELIMINATED / 2)
             if len(wider := np.flatnonzero((heights[0] * heights[1] > 0) & ~given_up)):
                 ends[0, wider], heights[0, wider] = ends[1, wider], heights[1, wider]
                 ends[1, wider] += step * np.sign(heights[1, wider])

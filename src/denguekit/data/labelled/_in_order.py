@@ -68,13 +68,20 @@ class _Layout(ByLabel):
             column = self._value_column(rows, [], name)
             return {at: (row_of[at], column) for at in self.wanted}
         headings = [self._heading(rows[0], k) for k in columns]
-        if self.needed[1] <= set(map(self.labels[1].get, headings)):
+        if has_header := self.needed[1] <= set(map(self.labels[1].get, headings)):
             column_of = self._columns_by_label(1, rows[0] - 1, sides or [])
         else:
             self._check_unlabelled(1, headings if all(headings) else [])
             column_of = dict(enumerate(columns, 1))
         if len(columns) != sizes[1] or (not sides and len(rows) != sizes[0]):
             raise self._wrong_shape(f"{len(rows)} by {len(columns)} values")
+        # Of a square matrix, the side without labels could be in the order of the strata or in that of the other side.
+        places = [at for _, at in sorted(column_of.items() if has_header else row_of.items())]
+        if self.axes[0] == self.axes[1] and has_header != bool(sides) and places != sorted(places):
+            side = "rows" if has_header else "columns"
+            raise self.sheet.error(
+                f"the labels are in another order than in [strata], and the {side} have none. Label them too."
+            )
         return {at: (row_of[at[:1]], column_of[at[1]]) for at in self.wanted}
 
     def _data_rows(self, name: str | None) -> list[int]:

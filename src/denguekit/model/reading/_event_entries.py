@@ -199,16 +199,26 @@ class EventReader:
         )
 
     def _all_changes(self, group: list[Event], with_conditions: bool) -> dict[str, Expr]:
-        """A state that several of the events set is changed by each in turn."""
-        changes: dict[str, Expr] = {}
+        """A state that several of the events set is changed by each in turn, unless they move people to or from it.
+
+        Their changes are then added up, each as from the states before any, so that nobody is lost.
+        """
+        conditions, changes = self.scope.names.conditions, dict[str, Expr]()
+        sources = {name for event in group for name in _sources(event)}
+        assigned: dict[tuple[str, Expr], Expr] = {}  # the condition on which a state has been given a value
         for event in group:
+            moves = not sources.isdisjoint(event.changes)
             for state, node in event.changes.items():
-                before = changes.get(state, symbol(state))
+                old, when = symbol(state), (event.when if with_conditions else None) or ONE
+                before = changes.get(state, old)
+                if moves and state not in names_in([node]):
+                    # S = 0 empties S once, however many events share out its people.
+                    earlier = assigned.get((state, node), ZERO)
+                    assigned[state, node] = conditions.either(earlier, when)
+                    when = conditions.both(when, conditions.opposite(earlier))
                 if state in changes:
-                    [node] = substitute([node], {state: before})
-                if event.when and with_conditions:
-                    node = self.scope.names.conditions.choose(event.when, node, before)
-                changes[state] = node
+                    node = before + (node - old) if moves else substitute([node], {state: before})[0]
+                changes[state] = conditions.choose(when, node, before)
         return changes
 
 
@@ -228,6 +238,11 @@ def _times(event: Event) -> list[Expr]:
     return [node for node in (event.at, event.every, event.until) if node]
 
 
+def _sources(event: Event) -> list[str]:
+    """The names from which an event works out states other than themselves."""
+    return [name for state, node in event.changes.items() for name in names_in([node]) if name != state]
+
+
 def _interfere(group: list[Event]) -> bool:
     """Whether any of the events reads a state that another one sets, other than to change that same state."""
     setters: dict[str, list[Event]] = {}
@@ -235,8 +250,7 @@ def _interfere(group: list[Event]) -> bool:
         for state in event.changes:
             setters.setdefault(state, []).append(event)
     for event in group:
-        read = [name for state, node in event.changes.items() for name in names_in([node]) if name != state]
-        read += names_in(event.parts.values())
+        read = [*_sources(event), *names_in(event.parts.values())]
         if any(setter is not event for name in read for setter in setters.get(name, ())[:2]):
             return True
     return False

@@ -22,6 +22,10 @@ SENTENCES: Sentences = {
         f"{NAIVE_FORECASTS[naive]}."
     ),
     "runs_failed": "{failed:,} of {runs:,} runs failed, and the bands leave them out.",
+    "negative": lambda lowest: (
+        f"The model expects a negative count in some periods, down to {format_brief(lowest)}, as a fractional one can "
+        "once an outbreak has passed. Do not rely on the forecast there."
+    ),
     "noise_alone": "The bands hold the noise of the counts alone, and not the uncertainty of the fitted values.",
     "overconfident": "Far more held-out counts fall outside the band than should, so the forecast is overconfident.",
     "no_skill": "On the counts kept out of the fit, the forecast did no better than repeating earlier counts. Do not "
