@@ -98,3 +98,11 @@ def test_samples_that_have_a_stable_state_which_the_model_lacks(make_model):
     g = np.linspace(0.05, 2, 80)
     largest = np.where(g > 0.4, (1 + np.sqrt(np.abs(1 - 0.4 / g))) / 2, 0)
     assert dk.r0(model, {"g": g}) == pytest.approx(largest)
+
+
+@pytest.mark.filterwarnings("ignore::denguekit.errors.ResultWarning")
+def test_births_that_are_negative_past_a_capacity_give_no_reproduction():
+    run = dk.simulate("wolbachia", [0, 7])
+    room = 1 - (run["U"] + run["W"]) / 3e5
+    assert room[1] < 0
+    assert np.asarray(dk.effective_r(run)) == pytest.approx([0.5 * room[0] * 0.95 * 5.7 * 24.25, 0])

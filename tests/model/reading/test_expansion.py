@@ -60,7 +60,7 @@ def values(model, name):
         ("x[mod(i, 3) + 1]", [3, 5, 2]),
         ("x[north] + x[ São  Paulo ] * x[0-4] + x['0–4'] + x[2]", [25] * 3),
         ("x[i](0) + x(0)[i]", 2 * X),
-        ("w[5] + sum(a >= 5, a * w[a])", [18] * 3),
+        ("w[5] + sum(a >= 5, w[a])", [8] * 3),
         ("(i == north) + 2 * (i == 'São Paulo') + 4 * (i == 0-4) + 8 * (i == 1)", [9, 2, 4]),
         ("sum(j, if(i == j, 0, 1 / (i - j)))", [-1.5, 0, 1.5]),
         ("sum(j != i and j != north, x[j])", [8, 5, 3]),
@@ -308,3 +308,13 @@ def test_format_1_has_no_new_tables(tmp_path):
     (tmp_path / "old.toml").write_text(f'format = 1\ntime_unit = "day"\n{BASE}', encoding="utf-8")
     with pytest.raises(dk.InputError, match="set format = 2"):
         dk.load_model(tmp_path / "old.toml")
+
+
+def test_an_index_whose_labels_are_other_numbers_is_no_number(load):
+    body = '[strata]\na = [0, 5, 15]\nb = "a"\n[states]\n"x[a]" = "{}"\n'
+    body += '[parameters]\n"p[a]" = [1, 2, 3]\n[equations]\n"x[a]" = 0'
+    model = load(body.format("(a == 5) + 10 * p[a - 1] + 100 * sum(b < a, 1)"))
+    assert list(model.states.values()) == [0, 111, 220]
+    for text in ("0.1 * a", "a - 1 == 0", "a >= p[a]"):
+        with pytest.raises(dk.InputError, match=r"a could be its label \(0, 5, 15\) or its position"):
+            load(body.format(text))

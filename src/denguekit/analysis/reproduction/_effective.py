@@ -90,7 +90,7 @@ def effective_numbers(run: Solution) -> WithFindings[Floats]:
         rows = slice(first, first + size)
         both = slopes(fixed | {name: column[rows] for name, column in along.items()}, times[rows].shape)[1]
         matrices = InfectionMatrices(*np.split(both, 2, axis=1))
-        results[rows] = np.where(matrices.infections_end(), matrices.reproduction_number(), np.nan)
+        results[rows] = np.where(matrices.infections_end(), matrices.effective_number(), np.nan)
     removing = dict.fromkeys(map(family_of, _removing_events(model, infected)))
     findings = [Caveat("r0.effective_events", event=name) for name in removing]
     if len(gaps := times[np.isnan(results)]):

@@ -19,6 +19,10 @@ class InfectionMatrices(NamedTuple):
     def reproduction_number(self) -> Floats:
         return spectral_radius(solve(self.V, self.F))
 
+    def effective_number(self) -> Floats:
+        """The same at any state. Past a carrying capacity a rate of new infections can be negative, and makes none."""
+        return self._replace(F=np.maximum(self.F, 0)).reproduction_number()
+
     def longest_stage(self) -> Floats:
         """The mean time in the infected stage that is slowest to empty."""
         return np.asarray(1 / eigenvalues(self.V).real.min(axis=-1))

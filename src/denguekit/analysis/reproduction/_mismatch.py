@@ -92,7 +92,7 @@ def steady_mismatches(
     system = linearisation.disease_free
 
     def number(states: Floats) -> Floats:
-        return linearisation.matrices(states, values).reproduction_number()
+        return linearisation.matrices(states, values).effective_number()
 
     def later(states: Floats) -> Floats:
         slopes = system.linearised(points, values)[1]

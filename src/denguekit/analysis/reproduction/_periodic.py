@@ -211,7 +211,7 @@ class _SamePeriod:
             """R0, changed as that of the mean F and V is when the whole cycle is shifted to start from the states."""
             shifted = path + states - points
             shifted = np.where(self.linearisation.disease_free.signed, shifted, np.maximum(shifted, 0))
-            change = self._mean(self._matrices(rows, shifted)).reproduction_number() - averaged
+            change = self._mean(self._matrices(rows, shifted)).effective_number() - averaged
             return np.asarray(r0 + change * np.where(averaged > np.maximum(r0, 1e-6), r0 / averaged, 1))
 
         def later(states: Floats) -> Floats:

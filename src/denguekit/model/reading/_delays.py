@@ -65,7 +65,7 @@ class Shifts:
                 continue
             if node.name in self._inputs:
                 problem = f"{node.name} is a series or a control, and has no value at another time,"
-                remedy = "Delay only states and expressions in them. A series can have a `lag` of its own."
+                remedy = "Delay the states alone, and multiply by it outside, or by a copy of the series with a `lag`."
                 raise refusal(problem, line, remedy, place)
             if node is TIME or node.op == "delayed" or node.name in self._states:
                 done[node] = moved(node)

@@ -46,6 +46,7 @@ class IndexTranslator(Translator):
     ) -> None:
         super().__init__(line, place, own, conditions)
         self.strata = strata
+        self.by_position = False  # whether this is a subscript, in which a - 1 can only be the stratum before
         # What has a value here: the indices with their axes, and a function's arguments, which have none.
         self.bound: dict[str, Axis | None] = {index: strata[index] for index in indices}
 
@@ -73,7 +74,13 @@ class IndexTranslator(Translator):
 
         return once
 
-    def variable(self, name: str) -> Term:
+    def variable(self, name: str, by_position: bool = False) -> Term:
+        axis = self.bound[name]
+        if axis and axis.has_other_numbers and not (by_position or self.by_position):
+            problem = f"as a number, {name} could be its label ({listing(axis.labels, 3)}) or its position"
+            self.fail(
+                problem, f'Give the numbers that you mean as a parameter, such as "age[{name}]" = [...].'
+            )
         return Term(operator.itemgetter(name), frozenset([name]))
 
     def free_index(self, index: str) -> NoReturn:
@@ -97,21 +104,27 @@ class IndexTranslator(Translator):
     def index_advice(self, word: str) -> str:
         return suggestion(word, self.strata) if self.strata else "Declare it under [strata]."
 
-    def in_indices(self, node: Syntax) -> Term:
+    def in_indices(self, node: Syntax, by_position: bool = False) -> Term:
         """A part of this line that may use only the indices and arguments that have values here."""
         inner = IndexTranslator(self.line, self.place, self.strata, (), self.own, self.conditions)
-        inner.bound = self.bound
+        inner.bound, inner.by_position = self.bound, by_position
         return inner.term(node)
 
     def compared(self, sides: Sequence[Syntax]) -> list[Term]:
         """Beside an index, a label stands for its position."""
         indices = [side.word for side in sides if side.kind == "name" and not side.subscripts]
         axes = {axis for index in indices if (axis := self.bound.get(index))}
-        terms = []
-        for side in sides:
-            label = self.label_position(side, next(iter(axes))) if len(axes) == 1 else None
-            terms.append(label or self.term(side))
-        return terms
+        if len(axes) != 1:
+            return super().compared(sides)
+        [axis] = axes
+        labels = [self.label_position(side, axis) for side in sides]
+        others = [side for side, label in zip(sides, labels, strict=True) if not label]
+        is_among_strata = all(side.word in indices and self.bound.get(side.word) for side in others)
+        if is_among_strata and axis.has_other_numbers:
+            return [
+                label or self.variable(side.word, True) for side, label in zip(sides, labels, strict=True)
+            ]
+        return [label or self.term(side) for side, label in zip(sides, labels, strict=True)]
 
     def label_position(self, side: Syntax, axis: Axis) -> Term | None:
         text = side.word
@@ -175,7 +188,7 @@ class IndexTranslator(Translator):
         if len(text) > _LONGEST_SUBSCRIPT:
             self.fail(f"a subscript is past the limit of {_LONGEST_SUBSCRIPT} characters", "Make it simpler.")
         node = syntax_of(text, self.place, self.own, self.line)
-        term = self.in_indices(node)
+        term = self.in_indices(node, by_position=True)
         used = [index for index in sorted(term.free) if self.bound[index]]
         if used and not any(self.bound[index] == axis for index in used):
             labels, wanted = (listing(each.labels, 4) for each in (self.strata[used[0]], axis))

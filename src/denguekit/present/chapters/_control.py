@@ -82,8 +82,10 @@ class StrategyChapter:
         unit, money, baseline = self.glossary.spec.time_unit, self._money, self.strategies.baseline
         span = counted(float(f"{self.strategies.problem.horizon:.3g}"), unit)
         detail = "by illness and cost together"
-        answer = f"Weighing illness against cost over {span}, the best of {table['converged'].sum()} "
-        answer += "options that meet the constraints" if len(constraints) else "options"
+        count = table["converged"].sum()
+        options = f"best of {count} options" if count > 1 else "only option"
+        answer = f"Weighing illness against cost over {span}, the {options}"
+        answer += " within the constraints" if len(constraints) else ""
         answer += f" is {self._quoted(best)}."
         if (averted := table["infections_averted"][best]) > 0:
             share = percent(min(averted / solutions[baseline].solution.totals.incidence, 1))
