@@ -82,6 +82,8 @@ class ModelSpec:
     formulas: Formulas
     events: dict[str, Event] = field(default_factory=dict)  # those of one instant happen in this order
     past: dict[str, Expr] = field(default_factory=dict)  # states before t = 0, in t and the slots
+    # The factor of each state's Itô noise. Deterministic runs and analyses leave it out.
+    diffusion: dict[str, Expr] = field(default_factory=dict)
     constraints: dict[str, Constraint] = field(default_factory=dict)
     # For a name that has strata, such as "I", the names of its elements, such as "I[north]".
     families: dict[str, tuple[str, ...]] = field(default_factory=dict)
@@ -213,6 +215,7 @@ class ModelSpec:
             formulas=Formulas(),
             events=dict(self.events if events is None else events),
             past={state: node for state, node in self.past.items() if state in equations},
+            diffusion={},
             constraints={},
             transitions={},
         )

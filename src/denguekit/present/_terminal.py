@@ -13,7 +13,16 @@ from ._numbers import format_duration
 from ._tables import text_table
 
 _FORMULAS = (
-    *("functions", "definitions", "transitions", "equations", "new_infections", "events", "past"),
+    *(
+        "functions",
+        "definitions",
+        "transitions",
+        "equations",
+        "new_infections",
+        "events",
+        "past",
+        "diffusion",
+    ),
     *("observables", "objective", "constraints"),
 )
 _MOST_ELEMENTS = 30  # of a family that is listed in full

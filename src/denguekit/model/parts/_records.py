@@ -58,4 +58,5 @@ class Formulas:
     transitions: dict[str, dict[str, str]] = field(default_factory=dict)
     events: dict[str, dict[str, str]] = field(default_factory=dict)
     past: dict[str, str] = field(default_factory=dict)
+    diffusion: dict[str, str] = field(default_factory=dict)
     constraints: dict[str, dict[str, str]] = field(default_factory=dict)

@@ -19,13 +19,14 @@ _EXPRESSIONS = (
     "levels",
     "flows",
     "past",
+    "diffusion",
     "own_orders",
 )
 _OPTIONAL = ("period", "order", "fractal")
 _RANGES = ("controls", "bounds", "valid")
 _NAMES = ("importation", "states", "parameters", "forcing")
 
-_LATER = ("past", "events", "constraints", "families", "own_orders", "transitions", "lags")
+_LATER = ("past", "diffusion", "events", "constraints", "families", "own_orders", "transitions", "lags")
 
 
 def as_data(fields: Mapping[str, Any]) -> dict[str, object]:

@@ -21,7 +21,7 @@ _FIRST_TABLES = (
     *("states", "parameters", "controls", "forcing", "definitions"),
     *("equations", "new_infections", "observables", "objective"),
 )
-_LATER_TABLES = ("strata", "functions", "transitions", "events", "past", "constraints")
+_LATER_TABLES = ("strata", "functions", "transitions", "events", "past", "diffusion", "constraints")
 _TABLES = (*_FIRST_TABLES, *_LATER_TABLES)
 # This list cannot grow, or some files would no longer load. Any other function gives way to a model's own name.
 _RESERVED = ("t", "pi", "exp", "log", "sqrt", "sin", "cos", "tanh", "abs", "min", "max", "step")

@@ -158,7 +158,16 @@ class _Reader:
             assert isinstance(entries, dict)
             return {name: text(entry) for name, entry in entries.items()}
 
-        plain = ("definitions", "equations", "new_infections", "objective", "strata", "functions", "past")
+        plain = (
+            "definitions",
+            "equations",
+            "new_infections",
+            "objective",
+            "strata",
+            "functions",
+            "past",
+            "diffusion",
+        )
         inline = ("observables", "transitions", "events", "constraints")
         formulas = Formulas()
         for title in plain:
@@ -183,7 +192,9 @@ class _Reader:
 
         definitions = quantities.plan(tables["definitions"])
         rates, routes = plan_transitions(tables["transitions"], tables["states"].families, quantities)
-        plans = {title: self.plan_by_state(title) for title in ("equations", "new_infections", "past")}
+        plans = {
+            title: self.plan_by_state(title) for title in ("equations", "new_infections", "past", "diffusion")
+        }
         plans |= self.plan_observables()
         plans["parameters"] = quantities.plan_values(tables["parameters"])
         plans["states"] = quantities.plan_values(tables["states"], "signed", "order")
@@ -230,6 +241,7 @@ class _Reader:
             events=events,
             constraints=self.read_constraints(),
             past=scope.table(plans["past"], {*self.constants, "t"}) if plans["past"] else {},
+            diffusion=scope.table(plans["diffusion"]),
             families={name: tuple(each.elements.values()) for name, each in families.items() if each.axes},
             transitions=transitions,
             lags=tuple(
