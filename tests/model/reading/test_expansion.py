@@ -321,7 +321,8 @@ def test_an_index_whose_labels_are_other_numbers_is_no_number(load):
 
 
 def test_diffusion_is_kept_and_left_out_of_deterministic_runs(load):
-    body = '[strata]\ni = 2\n[states]\n"x[i]" = 1\n[parameters]\nsigma = 3\n[equations]\n"x[i]" = "-x[i]"\n[diffusion]\n'
+    body = '[strata]\ni = 2\n[states]\n"x[i]" = 1\n[parameters]\nsigma = 3\n'
+    body += '[equations]\n"x[i]" = "-x[i]"\n[diffusion]\n'
     model = pickle.loads(pickle.dumps(load(body + '"x[i]" = "sigma * x[i]"')))
     assert list(model.spec.diffusion) == ["x[1]", "x[2]"]
     assert dk.simulate(model, [1])["x"] == pytest.approx(2 / np.e)
