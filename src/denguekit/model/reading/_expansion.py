@@ -24,7 +24,7 @@ from ._delays import Shifts
 from ._indices import Address, IndexTranslator
 from ._strata import Axis, Family
 
-NAMED_EXPRESSIONS = ("definitions", "transitions")
+NAMED_EXPRESSIONS = ("definitions", "transitions", "observables")
 
 
 class Function(NamedTuple):

@@ -4,7 +4,6 @@ The keys are expanded first, so that every name is known. Then the large tables'
 and only then is any of them written out.
 """
 
-import functools
 import json
 from collections.abc import Mapping
 from dataclasses import replace
@@ -17,8 +16,8 @@ from .._calendar import with_series_aligned
 from .._inputs import Inputs
 from .._orders import with_derivative
 from .._spec import MEASURES, ModelSpec, initial
-from ..parts import Constraint, Event, Formulas, Objective, Transition
-from ._constraints import CONSTRAINT_KEYS, read_constraint
+from ..parts import Event, Formulas, Objective, Transition
+from ._constraints import ConstraintReader
 from ._event_entries import EventReader, check_equalities
 from ._infected import new_infections
 from ._keys import Entry, Keys, Table, key_of
@@ -139,17 +138,6 @@ class _Reader:
         }
         return Objective(nodes.pop("cost", ZERO), nodes.pop("terminal_cost", ZERO), nodes), horizon
 
-    def read_constraints(self) -> dict[str, Constraint]:
-        table, controls = self.tables["constraints"], self.tables["controls"].chosen
-        fields = {entry: self.quantities.fields_by_element(entry, CONSTRAINT_KEYS) for entry in table.entries}
-        constraints = {}
-        for name, entry, given in table:
-            expression = functools.partial(self.scope.expression, given=given)
-            constraints[name] = read_constraint(
-                fields[entry][name], entry.place, expression, self.constants, controls
-            )
-        return constraints
-
     def formulas(self) -> Formulas:
         def text(entry: object) -> str:
             return files.toml_value(entry) if isinstance(entry, list | dict | bool) else str(entry)
@@ -217,6 +205,8 @@ class _Reader:
             else None
         )
         families = {**self.families, **tables["observables"].families}
+        levels, flows = scope.table(plans["level"]), scope.table(plans["flow"])
+        constraint_reader = ConstraintReader(quantities, scope, tables["observables"].families, levels, flows)
         spec = ModelSpec(
             place=place,
             description=checked_text(file.get("about", ""), f"{place}, about"),
@@ -235,11 +225,11 @@ class _Reader:
             new_infections=new_infections(
                 transitions.values(), written, stated, list(self.states), importation
             ),
-            levels=scope.table(plans["level"]),
-            flows=scope.table(plans["flow"]),
+            levels=levels,
+            flows=flows,
             objective=objective,
             events=events,
-            constraints=self.read_constraints(),
+            constraints=constraint_reader.read(tables["constraints"], self.constants, controls),
             past=scope.table(plans["past"], {*self.constants, "t"}) if plans["past"] else {},
             diffusion=scope.table(plans["diffusion"]),
             families={name: tuple(each.elements.values()) for name, each in families.items() if each.axes},
@@ -257,6 +247,7 @@ class _Reader:
             quantities.read_orders(tables[title], self.parameters)
         spec = with_derivative(spec, file, quantities.orders, self.order)
         check_equalities(spec)
+        constraint_reader.check_counts(spec)
 
         source = {key: forcing if key == "forcing" else entry for key, entry in file.items()}
         # The start changes a run only through the times of its series, unless events have dates.

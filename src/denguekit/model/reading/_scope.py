@@ -4,6 +4,7 @@ import graphlib
 import math
 import re
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 from ..._checks import finite, short_repr
@@ -165,6 +166,14 @@ class Scope:
                     self.allowance.spend(formula.work, str(formula.entry), formula.place)
                     path[needed] = None
         return {name: self._written_out[name] for name in plan}
+
+    def admit(self, families: Mapping[str, Family], meanings: Mapping[str, Expr]) -> None:
+        """Let all later expressions use these families too, whose elements have these meanings."""
+        own = dict.fromkeys([*self.names.own, *families])
+        self.names = replace(self.names, families={**self.names.families, **families}, own=own)
+        self._written_out |= {
+            x: meanings[x] for family in families.values() for x in family.elements.values()
+        }
 
     def _likely_order(self, plan: Plan) -> list[str]:
         """The elements, with each family after those that it uses. A stratum may also use another of its own."""
