@@ -4,18 +4,14 @@
 # The stages are linked by blocks of m modes: z' = decay[j] z + entry[j] f, element by element, and y is the sum of the
 # blocks of z. A Runge-Kutta step has one block that keeps nothing. A Caputo equation has one for each rate of
 # forgetting, so the work is still in proportion to the number of stages.
+# Needs: control/products.pxi.
 
-cdef inline void add_multiple(double* target, double share, const double* source, Py_ssize_t count) noexcept nogil:
-    cdef Py_ssize_t i
-    if share != 0:
-        for i in range(count):
-            target[i] += share * source[i]
-
-
-cdef inline void set_to_zero(double* target, Py_ssize_t count) noexcept nogil:
-    cdef Py_ssize_t i
-    for i in range(count):
-        target[i] = 0
+cdef void mirror(double* matrix, Py_ssize_t size, Py_ssize_t width) noexcept nogil:
+    """Copy the lower triangle to the upper. The recursion would amplify any lack of symmetry."""
+    cdef Py_ssize_t i, k
+    for i in range(size):
+        for k in range(i + 1, size):
+            matrix[i * width + k] = matrix[k * width + i]
 
 
 @cython.final
@@ -24,7 +20,7 @@ cdef class Riccati:
     cdef const double[:, :, ::1] jacobian
     cdef const Py_ssize_t[::1] sizes  # how much of z is in use before each stage, and after the last
     cdef Py_ssize_t m, q, w
-    # The cost to go is p z + z P z / 2. With E the matrix that takes f into z', `by_output` is P E.
+    # The cost to go is p z + z P z / 2. With E the matrix that takes f into z', `by_output` is P E, decayed.
     cdef double[:, ::1] P, by_output, outputs, carried, stage, crossed, coupling
     cdef double[::1] p, slope, weights, z
 
@@ -97,6 +93,8 @@ cdef class Riccati:
         cdef double* stage = &self.stage[0, 0]
         cdef double* row
         cdef const double* source
+        cdef Matrix carried = by_rows(&self.carried[0, 0], w)
+        cdef bint lasts = False
         set_to_zero(&self.outputs[0, 0], m * m)
         set_to_zero(&self.carried[0, 0], m * w)
         set_to_zero(&self.crossed[0, 0], max(self.sizes[j], after) * w)
@@ -107,19 +105,23 @@ cdef class Riccati:
                 for i in range(m):
                     row[i] += source[block * m + i] * entry[block * m + i]
             add_multiple(&self.outputs[a % m, 0], entry[a], row, m)
-            for i in range(m if self.decay[j, a] else 0):
-                add_multiple(&self.crossed[a, 0], self.decay[j, a] * row[i], jacobian + i * w, w)
-        for i in range(w * w):
-            stage[i] = hessian[i]
-        for i in range(m):
-            for k in range(m):
-                add_multiple(&self.carried[i, 0], self.outputs[i, k], jacobian + k * w, w)
-            for k in range(w):
-                add_multiple(stage + k * w, jacobian[i * w + k], &self.carried[i, 0], w)
-        # The recursion would amplify any lack of symmetry.
+            if self.decay[j, a]:
+                lasts = True
+                for i in range(m):
+                    row[i] *= self.decay[j, a]
+            else:
+                set_to_zero(row, m)
+        if lasts:
+            add_matrix_product(
+                by_rows(&self.crossed[0, 0], w), 1, by_rows(&self.by_output[0, 0], m), by_rows(jacobian, w),
+                after, m, w, False
+            )
         for i in range(w):
-            for k in range(i):
-                stage[i * w + k] = stage[k * w + i] = (stage[i * w + k] + stage[k * w + i]) / 2
+            for k in range(i + 1):
+                stage[i * w + k] = (hessian[i * w + k] + hessian[k * w + i]) / 2
+        add_matrix_product(carried, 1, by_rows(&self.outputs[0, 0], m), by_rows(jacobian, w), m, m, w, False)
+        add_matrix_product(by_rows(stage, w), 1, transposed(jacobian, w), carried, w, m, w, True)
+        mirror(stage, w, w)
 
     cdef double eliminate(self, Py_ssize_t j, const double* shifts, double* direction, double* gains) noexcept nogil:
         """Minimise over a stage's controls, by Cholesky's method. Returns the stage's share of the decrement."""
@@ -158,9 +160,11 @@ cdef class Riccati:
         return decrement
 
     cdef void update_cost_to_go(self, Py_ssize_t j) noexcept nogil:
-        """The lower triangle of P before a stage, and the upper as its mirror."""
-        cdef Py_ssize_t a, b, i, k, own, m = self.m, size = self.sizes[j], after = self.sizes[j + 1]
+        """Take P to before a stage."""
+        cdef Py_ssize_t a, b, i, own, m = self.m, size = self.sizes[j], after = self.sizes[j + 1]
+        cdef Py_ssize_t width = self.P.shape[1]
         cdef const double* decay = &self.decay[j, 0]
+        cdef const double* coupling = &self.coupling[0, 0]
         cdef double* row
         for a in range(size):
             row, own = &self.P[a, 0], a % m
@@ -173,10 +177,11 @@ cdef class Riccati:
             for b in range(a + 1):
                 row[b] += self.stage[own, i] + self.crossed[a, i] + self.crossed[b, own]
                 i = i + 1 if i + 1 < m else 0
-            for k in range(self.q):
-                add_multiple(row, -self.coupling[k, a], &self.coupling[k, 0], a + 1)
-            for b in range(a):
-                self.P[b, a] = row[b]
+        add_matrix_product(
+            by_rows(&self.P[0, 0], width), -1, transposed(coupling, width + 1), by_rows(coupling, width + 1),
+            size, self.q, size, True
+        )
+        mirror(&self.P[0, 0], size, width)
 
     cdef void follow(
         self, const double[:, ::1] direction, const double[:, :, ::1] gains, double[:, ::1] change
@@ -190,9 +195,9 @@ cdef class Riccati:
                 change[j, m + k] = direction[j, k]
                 for a in range(self.sizes[j]):
                     change[j, m + k] += gains[j, k, a] * self.z[a]
-            for i in range(m):
-                self.weights[i] = 0
-                for k in range(self.w):
+            set_to_zero(&self.weights[0], m)
+            for k in range(self.w):
+                for i in range(m):
                     self.weights[i] += self.jacobian[j, i, k] * change[j, k]
             for a in range(self.sizes[j + 1]):
                 self.z[a] = self.decay[j, a] * self.z[a] if a < self.sizes[j] else 0

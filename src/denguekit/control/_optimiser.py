@@ -21,6 +21,7 @@ from ._problem import MOST_STEPS, ControlProblem
 from ._roots import ChangeOfVariables
 from ._search import ControlSearch, SampleOutline
 from ._solution import NO_PATHS, ControlSolution, DescentLog, Paths, Totals
+from ._starts import neighbours
 from ._structure import structure_of
 from ._subsets import respect_subsets
 
@@ -45,7 +46,11 @@ class Optimiser:
     It takes no notice of a model's constraints. `ConstrainedOptimiser` does.
     """
 
-    def __init__(self, problem: ControlProblem, names: Sequence[str] = ()) -> None:
+    def __init__(self, problem: ControlProblem, names: Sequence[str] = (), growth: int | None = None) -> None:
+        """A `growth` bounds the work: a grid has at most that multiple of the first grid's steps, and none follows
+        one on which the descent ran out of iterations.
+        """
+        self.growth = growth
         self.problem, self.model, self.names = problem, problem.model, tuple(names)
         self.variables = ChangeOfVariables(self.model, problem.limits)
         self.runs = InitialValueProblem(self.variables.model, names, problem.horizon, for_control=True)
@@ -67,16 +72,34 @@ class Optimiser:
             solutions = list(map(self.check_jumps, searches, solutions))
         return list(map(self.in_own_controls, samples, bounds, solutions)) if self.variables else solutions
 
+    def solve_from(
+        self,
+        sample: Floats,
+        bounds: Floats,
+        start: ControlSchedule | None,
+        stop: threading.Event | None,
+        with_neighbours: bool = False,
+    ) -> ControlSolution:
+        """One optimum, on the calling thread. It descends from these controls, or else from the usual starts."""
+        search = self.search(sample, bounds, start, is_restart=start is not None)
+        if with_neighbours:
+            search.trials = neighbours(search.minima[0].controls, search.bounds)
+        _Descents(self, stop).finish([search])
+        assert search.solution
+        return self.in_own_controls(sample, bounds, search.solution) if self.variables else search.solution
+
     def values(self, sample: Floats) -> Mapping[str, float]:
         return self.model.inputs.resolve(dict(zip(self.names, sample, strict=True)))
 
-    def search(self, sample: Floats, bounds: Floats, held: ControlSchedule | None) -> ControlSearch:
+    def search(
+        self, sample: Floats, bounds: Floats, held: ControlSchedule | None, is_restart: bool = False
+    ) -> ControlSearch:
         if self.variables:
             values = self.values(sample)
             bounds = self.variables.to_variables(bounds.T, values).T
             if held:
                 held = held._replace(controls=self.variables.to_variables(held.controls, values))
-        return ControlSearch(self.outline_of(sample), bounds, held)
+        return ControlSearch(self.outline_of(sample), bounds, held, is_restart)
 
     def outline_of(self, sample: Floats) -> SampleOutline:
         if (key := sample.tobytes()) not in self._outlines:
@@ -100,7 +123,8 @@ class Optimiser:
         steps = max(steps, 3 * len(breaks))
         if order is None and not problem.steps:
             steps = self.steps_for_stability(sample, steps, len(breaks))
-        return SampleOutline(problem, self.structure, most, steps, sample, order, breaks)
+        most = min(most, self.growth * steps) if self.growth else most
+        return SampleOutline(problem, self.structure, most, steps, sample, order, breaks, not self.growth)
 
     def steps_for_stability(self, sample: Floats, steps: int, breaks: int) -> int:
         """So many steps, or a few times more if the initial rates need them.

@@ -35,6 +35,7 @@ class SampleOutline:
     sample: Floats
     order: float | None
     breaks: Floats
+    is_patient: bool  # whether a descent that ran out of iterations goes on to a finer grid
     _first_grids: dict[tuple[int, bool], grids.Grid] = dataclasses.field(default_factory=dict)
 
     def first_grid(self, steps: int, implicit: bool) -> grids.Grid:
@@ -198,8 +199,13 @@ class ControlSearch:
     def is_last_grid(self, last: DescentSummary) -> bool:
         is_finest = bool(self.problem.steps) or 2 * self.steps - len(self.outline.breaks) > self.most_steps
         # An objective that falls without limit would only do so again, more slowly, on every finer grid.
-        is_runaway = last.iterations >= self.problem.max_iterations and last.gap > _RUNAWAY * last.size
-        return is_finest or (is_runaway and self.steps >= _MOST_FOR_STARTS)
+        is_spent = last.iterations >= self.problem.max_iterations
+        is_runaway = is_spent and last.gap > _RUNAWAY * last.size
+        return (
+            is_finest
+            or (is_runaway and self.steps >= _MOST_FOR_STARTS)
+            or (is_spent and not self.outline.is_patient)
+        )
 
     def is_settled(self, totals: Totals[float], errors: Totals[float]) -> bool:
         """Whether the objective, the measures of health, the states and any rival's objective are all resolved."""

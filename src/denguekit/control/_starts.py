@@ -51,6 +51,20 @@ def starting_controls(bounds: Floats, times: Floats, count: int) -> Floats:
     return np.asarray(np.minimum(low + span * shares, bounds[:, 1]).take(parts, axis=1))
 
 
+def neighbours(controls: Floats, bounds: Floats) -> Floats:
+    """For each free control, the same controls with that one given up, or if it is little used, taken up.
+
+    A shared budget is often best spent on some strata in full and on the others not at all.
+    """
+    low, span = np.array([_searched_range(*pair) for pair in bounds.tolist()]).T
+    free = np.flatnonzero(span > 0)
+    shares = (controls[:, free] - low[free]) / span[free]
+    use, found = shares.mean(axis=0), np.repeat([controls], len(free), axis=0)
+    for trial, k, own in zip(found, free, use, strict=True):
+        trial[:, k] = low[k] + (0 if own > use.max() / 2 else span[k] * shares[:, use.argmax()])
+    return np.asarray(np.minimum(found, bounds[:, 1]))
+
+
 def _searched_range(low: float, high: float) -> tuple[float, float]:
     """The lower end and the length of the range that starts cover."""
     if high - low < np.inf:

@@ -7,7 +7,6 @@ import numpy as np
 
 from ..._arrays import Floats
 from ...codegen import core
-from ._functions import in_blocks
 from ._transcription import Linearisation, Links, Pass, Setting, Transcription
 
 _NODES, _WEIGHTS = np.array([0, 0.5, 0.5, 1]), np.array([1, 2, 2, 1]) / 6
@@ -30,6 +29,11 @@ class RungeKuttaTranscription(Transcription):
     def point_inputs(self) -> dict[str, Any]:
         return self.inputs_at(_within_steps(self.own_times))
 
+    @functools.cached_property
+    def jacobian(self) -> Floats:
+        """Room for the first derivatives of the stages' outputs."""
+        return np.empty((len(self.times), self.m, self.m + self.q))
+
     def variables_of(self, controls: Floats, path: Floats, outputs: Floats) -> Floats:
         return outputs
 
@@ -50,30 +54,18 @@ class _RungeKuttaLinearisation(Linearisation):
         states = np.concatenate([at.path[[0] * 4], at.path[:-1]]).reshape(nodes, 4, n).swapaxes(0, 1)
         points = np.concatenate([states, _within_steps(at.controls)], axis=2)
         self._values = grid.named(points, grid.point_inputs)
-        entries = self._rates.jacobian.entries(self._values, (4, nodes))
-        # The derivatives of the variables at each point and at the step's end, with the states held at first.
-        held = np.zeros((5, n + q, n + 2 * q))
-        held[:, :n, :n], shares = np.eye(n), np.append(_NODES, 1)
-        held[:, n:, n:] = [np.kron([1 - share, share], np.diag(grid.is_free)) for share in shares]
-        self._points, self._entries = np.empty((nodes, *held[:4].shape)), entries
-        self.outputs = self.variables = np.empty((nodes, *held[4].shape))
+        self._slopes = self._rates.jacobian.sparse(self._values, (4, nodes))
+        self._stages = core.RungeKuttaStages(self._slopes, grid.before, grid.is_free.astype(float), n)
+        self.outputs = self.variables = grid.jacobian
         self.cost = np.empty((nodes, n + 2 * q))
-        for block in in_blocks(nodes, held[0].size):
-            moved, h = self._points[block], self._h[block, np.newaxis]
-            moved[:], self.outputs[block], change = held[:4], held[4], np.zeros((len(h), n + 1, n + 2 * q))
-            for point in range(4):
-                rates = self._rates.jacobian.filled(h[:, 0] * entries[point, block]) @ moved[:, point]
-                change += _WEIGHTS[point] * rates
-                if point < 3:
-                    moved[:, point + 1, :n] += _NODES[point + 1] * rates[:, :n]
-            self.outputs[block, :n] += change[:, :n]
-            self.cost[block] = change[:, n]
+        self._stages.linearise(self.outputs, self.cost)
 
-    def curvature(self, weights: Floats, slopes: Floats) -> tuple[Floats, Floats]:
+    def curvature(self, weights: Floats, slopes: Floats, hessian: Floats) -> Floats:
         n, h = self._n, self._h
         costates = (weights + slopes)[:, :n]
         by_point = np.multiply.outer(_WEIGHTS, h * np.column_stack([costates, np.ones(len(h))]))
         for point in (3, 2, 1):
-            pulled = self._rates.jacobian.pulled_back(self._entries[point], by_point[point])
+            self._slopes.pull_back(point * len(h), by_point[point], pulled := np.zeros(slopes.shape))
             by_point[point - 1, :, :n] += _NODES[point] * h * pulled[:, :n]
-        return self._rates.hessian_along(self._values, by_point, self._points), costates
+        self._stages.curvature(self._rates.hessian(self._values, by_point), hessian)
+        return costates

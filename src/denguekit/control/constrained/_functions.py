@@ -1,12 +1,14 @@
 """A constrained problem's expressions with their first and second derivatives, at many points at once."""
 
 import functools
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from ..._arrays import Floats
+from ...codegen import core
 from ...expressions import (
     ONE,
     ZERO,
@@ -24,19 +26,17 @@ from ...expressions import (
 )
 from ...model import ModelSpec, measures, objective_of, per_spec
 
-_BLOCK_NUMBERS = 12_000
-
 
 def with_integrals(spec: ModelSpec, kinds: tuple[str, ...] = ("integral",)) -> ModelSpec:
     """The problem with no constraints, and with a further state for the integral of each one of these kinds."""
     added = {
-        _integral(name): each.expression for name, each in spec.constraints.items() if each.kind in kinds
+        integral_of(name): each.expression for name, each in spec.constraints.items() if each.kind in kinds
     }
     objective = replace(objective_of(spec), measures=measures(spec))
     return spec.with_equations(spec.equations | added, signed=added, objective=objective)
 
 
-def _integral(name: str) -> str:
+def integral_of(name: str) -> str:
     return f"integral({name})"
 
 
@@ -48,33 +48,35 @@ class _SparseMatrix:
     """A matrix of expressions, of which only those that are not 0 are evaluated."""
 
     def __init__(self, rows: Sequence[Sequence[Expr]], width: int) -> None:
-        entries = [entry for row in rows for entry in row]
-        self._places = np.flatnonzero([entry is not ZERO for entry in entries])
-        self._tape, self._shape = Tape([entries[place] for place in self._places]), (len(rows), width)
+        self._is_used = np.array([[entry is not ZERO for entry in row] for row in rows], bool).reshape(
+            -1, width
+        )
+        self._tape = Tape([entry for row in rows for entry in row if entry is not ZERO])
+        owners, columns = np.nonzero(self._is_used)
+        used, starts = np.unique(owners, return_index=True)
+        self._pattern = used, np.append(starts, len(owners)), np.ascontiguousarray(columns)
 
-    def __call__(self, values: Values, shape: tuple[int, ...]) -> Floats:
-        return self.filled(self.entries(values, shape))
+    def sparse(self, values: Values, shape: tuple[int, ...]) -> "core.SparseMatrices":
+        entries = np.moveaxis(self._tape(values, shape), -1, 0)
+        return core.SparseMatrices(*self._pattern, entries.reshape(-1, math.prod(shape)))
 
-    def entries(self, values: Values, shape: tuple[int, ...]) -> Floats:
-        entries = self._tape(values, shape)
+    def dense(self, values: Values, shape: tuple[int, ...]) -> Floats:
+        entries, matrix = self._tape(values, shape), np.zeros((*shape, *self._is_used.shape))
         # A root's slope is infinite at 0, which only a state or a control that cannot move reaches.
-        return np.where(np.isfinite(entries), entries, 0)
-
-    def pulled_back(self, entries: Floats, weights: Floats) -> Floats:
-        """At each point, the sum of the rows times their weights."""
-        rows, columns = np.divmod(self._places, self._shape[1])
-        return np.asarray((entries * weights[..., rows]) @ np.eye(self._shape[1])[columns])
-
-    def filled(self, entries: Floats) -> Floats:
-        matrix = np.zeros((*entries.shape[:-1], self._shape[0] * self._shape[1]))
-        matrix[..., self._places] = entries
-        return matrix.reshape(*entries.shape[:-1], *self._shape)
+        matrix[..., self._is_used] = np.where(np.isfinite(entries), entries, 0)
+        return matrix
 
 
-def in_blocks(nodes: int, numbers: int) -> Iterator[slice]:
-    """Runs of nodes whose matrices, of so many numbers each, stay in the cache."""
-    size = max(_BLOCK_NUMBERS // numbers, 1)
-    return (slice(first, first + size) for first in range(0, nodes, size))
+def _folded(symmetric: Sequence[Sequence[Expr]]) -> list[list[Expr]]:
+    """A matrix with this symmetric part and few rows in use. Of two mirrored entries, the fuller row takes both."""
+    ranks = [(sum(entry is not ZERO for entry in row), i) for i, row in enumerate(symmetric)]
+    return [
+        [
+            entry if own == other else 2 * entry if own > other else ZERO
+            for entry, other in zip(row, ranks, strict=True)
+        ]
+        for row, own in zip(symmetric, ranks, strict=True)
+    ]
 
 
 class Functions:
@@ -95,27 +97,12 @@ class Functions:
     def _hessian(self) -> _SparseMatrix:
         weighted = total(symbol(name) * root for name, root in zip(self._weights, self._roots, strict=True))
         slopes = gradient(weighted, self._variables)
-        return _SparseMatrix(jacobian(slopes, self._variables), len(self._variables))
+        return _SparseMatrix(_folded(jacobian(slopes, self._variables)), len(self._variables))
 
-    def hessian(self, values: Values, weights: Floats) -> Floats:
-        """The second derivatives of their weighted sum. The last axis of `weights` has one for each."""
-        given = {name: weights[..., k] for k, name in enumerate(self._weights)}
-        return self._hessian({**values, **given}, weights.shape[:-1])
-
-    def hessian_along(self, values: Values, weights: Floats, moves: Floats) -> Floats:
-        """The same in other unknowns, summed over the points of each node.
-
-        The weights are by point and node. `moves` has the variables' derivatives in the unknowns, by node and point.
-        """
-        given = {name: weights[..., k] for k, name in enumerate(self._weights)}
-        entries = self._hessian.entries({**values, **given}, weights.shape[:-1]).swapaxes(0, 1)
-        nodes, width = len(moves), moves.shape[-1]
-        found = np.empty((nodes, width, width))
-        for block in in_blocks(nodes, moves[0].size):
-            own = moves[block].reshape(-1, moves[0].size // width, width)
-            turned = self._hessian.filled(entries[block]) @ moves[block]
-            np.matmul(own.swapaxes(1, 2), turned.reshape(own.shape), out=found[block])
-        return found
+    def hessian(self, values: Values, weights: Floats) -> "core.SparseMatrices":
+        """Matrices whose symmetric part is the Hessian of their weighted sum. The last axis has a weight for each."""
+        given = dict(zip(self._weights, np.moveaxis(weights, -1, 0).copy(), strict=True))
+        return self._hessian.sparse({**values, **given}, weights.shape[:-1])
 
 
 class ProblemFunctions:
@@ -146,7 +133,7 @@ class ProblemFunctions:
             if constraint.kind != "level":
                 self.columns[name] = len(levels) + len(finals)
                 finals.append(
-                    constraint.expression if constraint.kind == "final" else symbol(_integral(name))
+                    constraint.expression if constraint.kind == "final" else symbol(integral_of(name))
                 )
 
         def prepared(roots: list[Expr]) -> Functions:

@@ -88,7 +88,7 @@ class _ImplicitLinearisation(Linearisation):
     def __init__(self, grid: ImplicitTranscription, at: Pass) -> None:
         n, q, nodes = grid.n, grid.q, len(grid.times)
         self._grid, self._values = grid, grid.at_nodes(at.variables)
-        self._slopes = grid.functions.rates.jacobian(self._values, (nodes,))
+        self._slopes = grid.functions.rates.jacobian.dense(self._values, (nodes,))
         own_share = grid.newest[..., np.newaxis] * self._slopes[:, :n]
         self.variables = np.zeros((nodes, n + q, n + q))
         self.variables[:, :n, :n] = inverse = np.linalg.inv(np.eye(n) - own_share[..., :n])
@@ -97,10 +97,11 @@ class _ImplicitLinearisation(Linearisation):
         rates = self._slopes @ self.variables
         self.outputs, self.cost = np.ascontiguousarray(rates[:, :n]), grid.mass[:, np.newaxis] * rates[:, n]
 
-    def curvature(self, weights: Floats, slopes: Floats) -> tuple[Floats, Floats]:
+    def curvature(self, weights: Floats, slopes: Floats, hessian: Floats) -> Floats:
         grid, n, variables = self._grid, self._grid.n, self.variables
         weights = np.column_stack([weights, grid.mass])
         direct = np.einsum("ji,jik->jk", weights, self._slopes[..., :n]) + slopes[:, :n]
         weights[:, :n] += grid.newest * np.einsum("ji,jik->jk", direct, variables[:, :n, :n])
-        second = grid.functions.rates.hessian(self._values, weights)
-        return variables.swapaxes(1, 2) @ second @ variables, weights[:, :n] / grid.mass[:, np.newaxis]
+        hessian[:] = 0
+        grid.functions.rates.hessian(self._values, weights).add_forms(variables, hessian)
+        return np.asarray(weights[:, :n] / grid.mass[:, np.newaxis])

@@ -15,7 +15,6 @@ from ..._arrays import Booleans, Floats
 from ...codegen import core
 from .._solution import DescentLog
 from ._barrier import TO_BOUNDARY, Barrier
-from ._functions import in_blocks
 from ._rows import Rows
 from ._transcription import Pass, TrialStep
 
@@ -220,7 +219,7 @@ class InteriorPoint:
     def _newton_step(self) -> _NewtonStep:
         grid, rows, at, room = self.grid, self.rows, self.current, self._room
         linear, column_slopes = grid.linearise(at), grid.column_slopes(at)
-        riccati, row_slopes = core.Riccati(linear.outputs, *grid.links), rows.matrix @ column_slopes
+        riccati, hessian = core.Riccati(linear.outputs, *grid.links), grid.hessian
         slack, excess, to_node = self._slack, self._excess, linear.variables
 
         def pulled_back(on_rows: Floats, on_bounds: Floats) -> tuple[Floats, Floats, Floats]:
@@ -234,13 +233,11 @@ class InteriorPoint:
         weights, slopes, gradient = pulled_back(self.multipliers, room.duals)
         later = np.empty((len(gradient), grid.m))
         riccati.adjoint(gradient, later)
-        hessian, costates = linear.curvature(later, slopes)
+        costates = linear.curvature(later, slopes, hessian)
         stiffness = 1 / (slack.distances / slack.duals + excess.distances / excess.duals)
-        at_node, stiffnesses = grid.column_curvature(at, weights), rows.by_node(stiffness)[..., np.newaxis]
-        for block in in_blocks(len(hessian), hessian[0].size):
-            own, moves = row_slopes[block], to_node[block]
-            whole = at_node[block] + own.swapaxes(1, 2) @ (stiffnesses[block] * own)
-            hessian[block] += moves.swapaxes(1, 2) @ whole @ moves
+        row_slopes = rows.matrix @ column_slopes @ to_node
+        grid.add_column_curvature(at, weights, to_node, hessian)
+        core.add_squares(np.sqrt(rows.by_node(stiffness))[..., np.newaxis] * row_slopes, hessian)
         central = self._lowest + slack.weights / slack.distances
         # The slacks are the best for the rows, so this mean of their two multipliers is the merit's own slope.
         gradient = pulled_back(central, room.weights / room.distances)[2]
@@ -254,7 +251,7 @@ class InteriorPoint:
                 break
             shift = max(4 * shift, self._shift / 8, _LEAST_SHIFT)
         self._shift = shift or self._shift / 8
-        moved = np.einsum("jrv,jv->jr", row_slopes, np.einsum("jvw,jw->jv", to_node, change))[rows.is_used]
+        moved = np.einsum("jrw,jw->jr", row_slopes, change)[rows.is_used]
         return _NewtonStep(
             direction,
             gains,

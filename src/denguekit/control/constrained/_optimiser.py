@@ -13,21 +13,24 @@ from ..._findings import Caveat
 from ...codegen import core
 from ...errors import InputError
 from ...expressions import evaluate
-from ...model import Model, derive_model
+from ...model import Model, ModelSpec, derive_model
 from ...runtime import in_chunks
 from ...solve import InitialValueProblem
 from .._grids import ControlSchedule, separate_jumps
 from .._optimiser import Optimiser
 from .._problem import ControlProblem
-from .._solution import UNKNOWN, ControlSolution
+from .._solution import UNKNOWN, ControlSolution, distinct_minima
 from .._structure import structure_of
 from ._check import FinerPass, sides_of, typical_sizes
 from ._functions import functions_of, with_integrals
 from ._kinks import kinks_of, rounded_off, switches_of
-from ._search import ConstrainedSearch
+from ._lagrangian import GRID_FAILURES, LagrangianSearch, PenalisedOptimisers, broken_levels
+from ._search import FINE_UP_TO, ConstrainedSearch
 from ._transcription import Setting
 
 _ROUGH_RTOL, _ROUGH_ITERATIONS = 1e-3, 100
+_SMALL = 9  # variables, up to which the interior-point method works alone
+_LARGEST = 160, 40  # states and controls for that method, in an ordinary model and in one with memory
 _UNDEFINED = Caveat("control.undefined_limit")
 _NEARLY_MET = (
     0.01  # the share of its limit by which a rough optimum may pass it, and the true one still be tried
@@ -113,22 +116,25 @@ class ConstrainedOptimiser:
         """A solution that took no notice of the constraints, with how it fares by them."""
         if not solution.times.size:
             return solution
-        setting, schedule = (
-            self.setting(sample, bounds),
-            ControlSchedule(solution.times, solution.paths.controls),
-        )
+        if (finer := self.finer_pass(self.setting(sample, bounds), solution)) is None:
+            return replace(solution, failure=solution.failure or _UNDEFINED)
+        sizes = typical_sizes(finer.grid, [finer.whole])
+        sides = sides_of(self.problem.model.spec, finer.grid, finer.whole, sizes, self.tolerance)
+        return replace(solution, constraints=finer.outcomes(sides, self.tolerance, np.zeros(len(sides))))
+
+    def finer_pass(self, setting: Setting, solution: ControlSolution) -> FinerPass | None:
+        """That of a solution's controls, if it is finite."""
+        schedule, sample = ControlSchedule(solution.times, solution.paths.controls), setting.sample
         if (first := self._grids.outline_of(sample)).breaks.size > self.free.outline_of(sample).breaks.size:
             times = np.sort(np.concatenate([solution.times, first.breaks, first.breaks]))
             is_third = np.append([False, False], times[2:] == times[:-2])
             schedule = ControlSchedule(times[~is_third], schedule.at(times[~is_third]))
-        for implicit in (True,) if setting.order else (False, True):
-            if (finer := FinerPass(setting, schedule, implicit)).whole.is_finite:
-                sizes = typical_sizes(finer.grid, [finer.whole])
-                sides = sides_of(self.problem.model.spec, finer.grid, finer.whole, sizes, self.tolerance)
-                return replace(
-                    solution, constraints=finer.outcomes(sides, self.tolerance, np.zeros(len(sides)))
-                )
-        return replace(solution, failure=solution.failure or _UNDEFINED)
+        passes = (
+            FinerPass(setting, schedule, implicit)
+            for implicit in (False, True)
+            if implicit or not setting.order
+        )
+        return next((finer for finer in passes if finer.whole.is_finite), None)
 
     def is_nearly_met(self, solution: ControlSolution) -> bool:
         found = solution.constraints
@@ -147,20 +153,59 @@ class ConstrainedOptimiser:
 
         def work(part: slice, stop: threading.Event | None) -> None:
             for k in rows[part]:
-                guess, setting = guesses[k], self.setting(samples[k], bounds[k], stop)
-                start = ControlSchedule(guess.times, guess.paths.controls) if guess.times.size else None
-                is_lost = any(each.is_broken_at_start for each in guess.constraints)
-                outline = replace(self._grids.outline_of(samples[k]), problem=self.problem)
-                solution = ConstrainedSearch(
-                    outline, setting, self.tolerance, start, is_alone or is_lost
-                ).solve()
-                if guess.times.size and not (solution.times.size or guess.constraints):
-                    solution = ControlSolution(failure=_UNDEFINED)
+                solution = self.search_one(self.setting(samples[k], bounds[k], stop), guesses[k], is_alone)
                 found[k] = self.check_jumps(samples[k], solution)
 
         if rows:
             in_chunks(work, len(rows), threads, 1)
         return found
+
+    @functools.cached_property
+    def _penalised(self) -> PenalisedOptimisers:
+        return PenalisedOptimisers(self.problem, self.names)
+
+    def search_one(self, setting: Setting, guess: ControlSolution, is_alone: bool) -> ControlSolution:
+        """The augmented Lagrangian goes first where it is better, and the interior-point method does the rest."""
+        spec, is_large = self.problem.model.spec, len(self.functions.variables) > _SMALL
+        size, most = len(spec.states) + len(spec.controls), _LARGEST[spec.derivative.has_memory]
+        is_lost = any(each.is_broken_at_start for each in guess.constraints)
+        has_totals = any(each.kind != "level" for each in spec.constraints.values())
+        # It is far faster in a large model, and it has needle variations for a Hamiltonian that is not convex.
+        is_suited = is_large or (has_totals and not structure_of(self._whole.spec).is_convex)
+        found = self.lagrangian(setting, guess, is_alone) if is_suited else None
+        levels = broken_levels(found or guess)
+        if found and is_large and is_lost:
+            return found
+        if found and not levels:
+            # In a large model, the interior-point method could not afford a finer grid either.
+            is_coarse = found.failure is not None and found.failure.code in GRID_FAILURES
+            if not found.failure or size > most or (is_coarse and len(self.functions.variables) > FINE_UP_TO):
+                return found
+        if size > most:
+            raise _too_large(spec, levels, size, most)
+        if found and is_large and not (levels and found.other_minima):
+            solution = self.interior_point(setting, found, is_alone=True)
+            others = distinct_minima(_worth(solution), list(found.other_minima), abs(found.totals.objective))
+            solution = replace(solution, other_minima=others)
+        else:
+            solution = self.interior_point(setting, found or guess, is_alone or is_lost)
+        if found and _worth(found) + 2 * self.problem.rtol * abs(found.totals.objective) < _worth(solution):
+            return found
+        return solution
+
+    def lagrangian(self, setting: Setting, guess: ControlSolution, is_alone: bool) -> ControlSolution | None:
+        if not (guess.constraints and (first := self.finer_pass(setting, guess))):
+            return None
+        search = LagrangianSearch(self._penalised, setting, self.tolerance, first, self.finer_pass)
+        return search.solve(guess if is_alone else None)
+
+    def interior_point(self, setting: Setting, guess: ControlSolution, is_alone: bool) -> ControlSolution:
+        start = ControlSchedule(guess.times, guess.paths.controls) if guess.times.size else None
+        outline = replace(self._grids.outline_of(setting.sample), problem=self.problem)
+        solution = ConstrainedSearch(outline, setting, self.tolerance, start, is_alone).solve()
+        if guess.times.size and not (solution.times.size or guess.constraints):
+            return ControlSolution(failure=_UNDEFINED)
+        return solution
 
     def check_jumps(self, sample: Floats, solution: ControlSolution) -> ControlSolution:
         structure = structure_of(self._whole.spec)
@@ -175,19 +220,28 @@ class ConstrainedOptimiser:
         self, samples: Floats, bounds: Floats, threads: int, solutions: list[ControlSolution]
     ) -> None:
         """Solve again each problem that does worse than one with a subset of its controls, from that one's."""
-
-        def worth(solution: ControlSolution) -> float:
-            return solution.totals.objective if solution.is_feasible and solution.times.size else math.inf
-
-        objectives = [(worth(each), math.inf if each.failure else worth(each)) for each in solutions]
+        objectives = [(_worth(each), math.inf if each.failure else _worth(each)) for each in solutions]
         guesses = {
             k: solutions[j]
             for k, j in core.beaten_by_subsets(samples, bounds, np.array(objectives))
             if not math.isclose(objectives[k][0], objectives[j][0], rel_tol=2 * self.problem.rtol)
         }
         for k, again in self.search(samples, bounds, threads, guesses, is_alone=True).items():
-            if worth(again) < worth(solutions[k]):
+            if _worth(again) < _worth(solutions[k]):
                 solutions[k] = again
+
+
+def _worth(solution: ControlSolution) -> float:
+    return solution.totals.objective if solution.is_feasible and solution.times.size else math.inf
+
+
+def _too_large(spec: ModelSpec, levels: Sequence[str], size: int, most: int) -> InputError:
+    reason = "this level binds" if levels else "the descents found no finite path"
+    return InputError(
+        f"{reason}, and the model's {size:,} states and controls are past the limit of {most} for the method that "
+        "is then needed. Merge strata, limit an integral instead, or add a penalty to the cost.",
+        " ".join([f"{spec.place}, [constraints]", *levels[:1]]),
+    )
 
 
 def _without_prices(solution: ControlSolution) -> ControlSolution:

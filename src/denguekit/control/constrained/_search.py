@@ -21,6 +21,7 @@ from ._transcription import Pass, Setting, Transcription
 
 _FEW_STARTS, _ALL_STARTS = 3, 9
 _MOST_EXPLICIT = 2**11  # An ordinary model that needs more steps than this to be stable takes implicit ones.
+FINE_UP_TO = 30  # variables, past which the first grid is coarser
 _MOST_STEPS = 2**14
 _MOST_NUMBERS = 2**22  # steps times the entries of a stage's Hessian
 _MOST_ITERATIONS = 400
@@ -62,6 +63,10 @@ class ConstrainedSearch:
     @np.errstate(all="ignore")
     def solve(self) -> ControlSolution:
         steps = self.outline.least_steps
+        if len(self.setting.functions.variables) > FINE_UP_TO and not (
+            self.problem.steps or self.outline.breaks.size
+        ):
+            steps //= 2
         while True:
             times = self.outline.first_grid(steps, self.implicit).times
             best = self.best_of_starts(transcription(self.setting, times, self.implicit))

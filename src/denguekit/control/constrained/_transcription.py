@@ -4,6 +4,7 @@ Stage j takes the controls of node j, and what the earlier stages hand on, to th
 csrc/control/riccati.pxi has the form of the stages.
 """
 
+import functools
 import threading
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
@@ -14,7 +15,7 @@ import numpy as np
 
 from ..._arrays import Floats, Integers
 from ...codegen import core
-from ...expressions import Expr, columns, evaluate
+from ...expressions import Expr, evaluate
 from ...solve import InitialValueProblem
 from .._solution import Totals
 from ._functions import ProblemFunctions, slope_of
@@ -101,10 +102,10 @@ class Linearisation(ABC):
     cost: Floats
 
     @abstractmethod
-    def curvature(self, weights: Floats, slopes: Floats) -> tuple[Floats, Floats]:
-        """The second derivatives of a stage's cost, its weighted outputs, and its variables times their `slopes`.
+    def curvature(self, weights: Floats, slopes: Floats, hessian: Floats) -> Floats:
+        """Fill in the Hessian of a stage's cost, its weighted outputs, and its variables times their `slopes`.
 
-        Also returns the costates.
+        Only its symmetric part counts. Returns the costates.
         """
 
 
@@ -157,7 +158,7 @@ class Transcription(ABC):
 
     def named(self, variables: Floats, inputs: dict[str, Any]) -> dict[str, Any]:
         """Every symbol's values at some points. A control that follows a series keeps to it."""
-        given = columns(self.functions.variables, variables)
+        given = dict(zip(self.functions.variables, np.moveaxis(variables, -1, 0).copy(), strict=True))
         return (
             inputs
             | self._widths
@@ -198,15 +199,22 @@ class Transcription(ABC):
         """The columns' derivatives in the variables, by node."""
         functions, split = self.functions, len(self.functions.levels)
         slopes = np.zeros((*at.columns.shape, self.n + self.q))
-        slopes[:, :split] = functions.levels.jacobian(self.at_nodes(at.variables), (len(slopes),))
-        slopes[-1:, split:] = functions.finals.jacobian(self.at_end(at.variables), (1,))
+        slopes[:, :split] = functions.levels.jacobian.dense(self.at_nodes(at.variables), (len(slopes),))
+        slopes[-1:, split:] = functions.finals.jacobian.dense(self.at_end(at.variables), (1,))
         return slopes
 
-    def column_curvature(self, at: Pass, weights: Floats) -> Floats:
+    def add_column_curvature(self, at: Pass, weights: Floats, moves: Floats, hessian: Floats) -> None:
+        """Add the weighted columns' second derivatives to the stages'. `moves` are the variables' first ones."""
         functions, split = self.functions, len(self.functions.levels)
-        curvature = functions.levels.hessian(self.at_nodes(at.variables), weights[:, :split])
-        curvature[-1:] += functions.finals.hessian(self.at_end(at.variables), weights[-1:, split:])
-        return curvature
+        functions.levels.hessian(self.at_nodes(at.variables), weights[:, :split]).add_forms(moves, hessian)
+        functions.finals.hessian(self.at_end(at.variables), weights[-1:, split:]).add_forms(
+            moves[-1:], hessian[-1:]
+        )
+
+    @functools.cached_property
+    def hessian(self) -> Floats:
+        """Room for the stages' second derivatives, which is too large to be asked for at every step."""
+        return np.empty((len(self.times), self.m + self.q, self.m + self.q))
 
     @abstractmethod
     def variables_of(self, controls: Floats, path: Floats, outputs: Floats) -> Floats:
