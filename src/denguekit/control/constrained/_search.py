@@ -26,6 +26,7 @@ _MOST_STEPS = 2**14
 _MOST_NUMBERS = 2**22  # steps times the entries of a stage's Hessian
 _MOST_ITERATIONS = 400
 _MOST_WORK = 4e5  # steps times iterations, on the grid before the last
+_CHEAP = 16  # variables, past which a step counts for more
 _FIRST_BARRIER, _WARM_BARRIER = 3e-3, 1e-5
 _ROUGH_GAP = 1e-4  # near enough to see which minimum a start leads to
 _INSIDE = 0.01  # the share of its range by which a start is moved off a bound
@@ -137,6 +138,7 @@ class ConstrainedSearch:
         """Solve on finer and finer grids, until the objective, the measures and the prices have settled."""
         logs: list[DescentLog] = []
         history: list[_OnGrid] = []
+        dearness = max(len(self.setting.functions.variables) / _CHEAP, 1) ** 2
         while True:
             logs.append(method.log)
             totals = method.grid.run(method.current.controls).integrals
@@ -145,7 +147,7 @@ class ConstrainedSearch:
             ratio, steps = 0.4 if self.implicit else 0.25, method.log.steps
             errors = Totals(*(remaining_error(own, ratio) if own else math.nan for own in changes))
             is_spent = len(history) > 2 and (
-                steps * method.iterations > _MOST_WORK or not method.residual <= self.problem.rtol
+                steps * method.iterations * dearness > _MOST_WORK or not method.residual <= self.problem.rtol
             )
             is_last = bool(self.problem.steps) or 2 * steps > self.most_steps or is_spent
             if is_last or self.is_settled(method, history, errors):
