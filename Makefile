@@ -1,4 +1,6 @@
 PYTHON ?= python3
+# What the tests run on: this checkout, or a wheel that has been built from it.
+PACKAGE ?= --editable .
 SEEDS ?= 0-1999
 FUZZ_SECONDS ?= 300
 BIN := .venv/bin
@@ -59,7 +61,7 @@ $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
 .venv/.built: $(CORE) | $(BIN)/python
-	$(PIP) --editable .
+	$(PIP) $(PACKAGE)
 	touch $@
 
 # All that the tests and the linters need, but for the package itself, so that linting does not wait for a compiler.

@@ -89,4 +89,8 @@ def extensions():
             )
 
 
-setup(ext_modules=list(extensions()), cmdclass={"build_ext": Build})
+# Translating to C takes half a minute, and neither the metadata nor the source distribution needs it.
+is_building = any(
+    word.startswith(("build", "bdist", "editable", "install", "develop")) for word in sys.argv[1:]
+)
+setup(ext_modules=list(extensions()) if is_building else [], cmdclass={"build_ext": Build})
