@@ -2,7 +2,7 @@
 #
 # `moves` are the derivatives of the variables at a point in its stage's inputs and controls. Only the symmetric part
 # of a stage's Hessian counts.
-# Needs: control/products.pxi.
+# Needs: control/steps.pxi, control/products.pxi.
 
 @cython.final
 cdef class SparseMatrices:
