@@ -150,8 +150,9 @@ cdef class Switches(Workspace):
             last = where(crosses, larger(a / (a - b), last), last)
             self.crossed |= crosses
             self.touched |= crosses | below(a + da, splat(0))
-            # Hermite's cubic, where the argument turns away from zero again.
-            s = da / (da - db)
+            # Hermite's cubic, where the argument turns away from zero again: at the root of its quadratic slope.
+            s = 3 * (b - a) - 2 * da - db
+            s = -da / (s + vsqrt(vabs(s * s - 3 * da * (da + db - 2 * (b - a)))))
             least = a + s * (b - a) + s * (1 - s) * ((1 - s) * (da - (b - a)) - s * (db - (b - a)))
             grazes = ~crosses & below(da, splat(0)) & below(splat(0), db) & below(6 * least, smaller(a, b))
             cut = where(grazes & below(vabs(s - 0.5), splat(0.5 - self.margin)), smaller(s, cut), cut)

@@ -191,7 +191,7 @@ cdef class Past(Workspace):
             term, a = term + 1, a + size
 
     cdef inline void close_last_step(self) noexcept nogil:
-        """It is about to be the last no longer."""
+        """Have the lanes that read the last step look it up again, since another is being added or removed."""
         cdef int k
         self.recent_count = 0
         for k in range(self.lag_count):

@@ -178,6 +178,26 @@ def test_a_condition_that_holds_only_briefly_is_seen(written, method):
     assert (run["crests"][0], run["weeks"][0]) == (10, 7)
 
 
+@pytest.mark.parametrize("method", ADAPTIVE)
+def test_a_threshold_just_under_the_peak_is_reached_and_one_just_over_is_not(written, method):
+    model = written("""
+        [states]
+        S = 0.999
+        I = 0.001
+        alarms = 0
+        [parameters]
+        level = 0.1
+        [equations]
+        S = "-0.5 * S * I"
+        I = "0.5 * S * I - 0.2 * I"
+        [events]
+        alarm = { when = "I > level", set = { alarms = "alarms + 1" } }
+    """)
+    peak, gaps = 0.6 + 0.4 * math.log(0.4 / 0.999), np.geomspace(1e-5, 0.1, 20)
+    swept = dk.sweep(model, {"level": peak * np.r_[1 - gaps, 1 + gaps]}, [300], method=method)
+    assert swept["alarms"][:, 0] == pytest.approx([1] * 20 + [0] * 20)
+
+
 def test_a_condition_that_holds_at_the_start_fires_only_when_it_becomes_true_again(campaigns):
     run = dk.simulate(campaigns.with_values({"alarm": 5}), [0, 20])
     assert run["I"][0] == 10
