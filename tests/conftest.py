@@ -70,6 +70,18 @@ def make_model(tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
+def format_2(tmp_path_factory):
+    """Load a model of format 2 from the rest of its file."""
+
+    def make(body):
+        path = tmp_path_factory.mktemp("model") / "test.toml"
+        path.write_text('format = 2\ntime_unit = "day"\n' + textwrap.dedent(body), encoding="utf-8")
+        return dk.load_model(path)
+
+    return make
+
+
+@pytest.fixture(scope="session")
 def reference():
     """Values computed independently of this project, beside those that the papers print."""
     return json.loads((Path(__file__).parent / "reference.json").read_text())

@@ -36,9 +36,7 @@ cdef class Adaptive(VariableStep):
         return NULL
 
     cdef void write_outputs(self, vec reached, mask due) noexcept nogil:
-        copy(self.point, self.next, self.rows)
-        self.record(due)
-        self.restart_integrals(self.next, due)
+        self.write_rows(self.next, due)
 
     cdef void accept_all(self) noexcept nogil:
         self.now, self.next = self.next, self.now

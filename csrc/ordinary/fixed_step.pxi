@@ -81,9 +81,7 @@ cdef class FixedStep(Trajectories):
         cdef vec* y = self.stepper.work.y
         cdef mask due = self.alive & at_most(self.target, self.last_inside(self.until))
         if any_lane(due):
-            copy(self.point, y, self.rows)
-            self.record(due)
-            self.restart_integrals(y, due)
+            self.write_rows(y, due)
         if self.inputs:
             self.arrive(self.until, y, self.alive & below(self.since, self.until))
             self.evaluate(self.until, y, y + self.rows, below(self.since, self.until))

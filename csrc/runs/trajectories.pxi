@@ -227,9 +227,7 @@ cdef class Trajectories(Block):
             self.find_edge()
         due = stepped & at_most(self.target, t)
         while any_lane(due):
-            copy(self.point, y, self.rows)
-            self.record(due)
-            self.restart_integrals(y, due)
+            self.write_rows(y, due)
             due &= at_most(self.target, t)
         return at_edge | self.fired
 
@@ -303,6 +301,12 @@ cdef class Trajectories(Block):
         for j in range(LANES):
             self.written[j] += lane_holds(due, j)
         self.aim()
+
+    cdef inline void write_rows(self, vec* y, mask due) noexcept nogil:
+        """Write y itself as the due lanes' next output, and count its integrals from there."""
+        copy(self.point, y, self.rows)
+        self.record(due)
+        self.restart_integrals(y, due)
 
     cdef void find_levels(self, mask due) noexcept nogil:
         """At an edge, a level takes the value that follows it."""

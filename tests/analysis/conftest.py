@@ -1,4 +1,3 @@
-import textwrap
 from pathlib import Path
 
 import pytest
@@ -68,17 +67,5 @@ def sirs(make_model):
             [new_infections]
             I = "{new}"
             """)
-
-    return make
-
-
-@pytest.fixture(scope="session")
-def format_2(tmp_path_factory):
-    """Load a model of format 2 from the rest of its file."""
-
-    def make(body):
-        path = tmp_path_factory.mktemp("model") / "test.toml"
-        path.write_text('format = 2\ntime_unit = "day"\n' + textwrap.dedent(body), encoding="utf-8")
-        return dk.load_model(path)
 
     return make

@@ -1,10 +1,7 @@
-import textwrap
-
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
-import denguekit as dk
 from denguekit.expressions import evaluate
 
 
@@ -40,15 +37,3 @@ def around():
         return centre * factor ** np.random.default_rng(0).uniform(-1, 1, (count, len(names)))
 
     return draw
-
-
-@pytest.fixture(scope="session")
-def written(tmp_path_factory):
-    """Load a model of format 2 from its tables."""
-
-    def make(body):
-        path = tmp_path_factory.mktemp("model") / "test.toml"
-        path.write_text('format = 2\ntime_unit = "day"\n' + textwrap.dedent(body), encoding="utf-8")
-        return dk.load_model(path)
-
-    return make

@@ -17,8 +17,8 @@ METHODS = ["dopri5", "dop853", "collocation"]
 
 
 @pytest.fixture(scope="module")
-def feedback(written):
-    return written("""
+def feedback(format_2):
+    return format_2("""
         [states]
         y = { value = 1, signed = true }
         [parameters]
@@ -67,9 +67,9 @@ def test_rk4_keeps_its_order(feedback):
     assert math.log2(errors[0] / errors[1]) == pytest.approx(4, abs=0.2)
 
 
-def test_a_past_that_solves_the_equation_goes_on_doing_so(written):
+def test_a_past_that_solves_the_equation_goes_on_doing_so(format_2):
     rate = lambertw(0.5 * 2).real / 2
-    model = written(f"""
+    model = format_2(f"""
         [states]
         y = 1
         [equations]
@@ -81,8 +81,8 @@ def test_a_past_that_solves_the_equation_goes_on_doing_so(written):
 
 
 @pytest.mark.parametrize("method", METHODS)
-def test_jumps_in_the_past_and_at_events_come_back_exactly(written, method):
-    model = written("""
+def test_jumps_in_the_past_and_at_events_come_back_exactly(format_2, method):
+    model = format_2("""
         [states]
         x = 2
         y = 0
@@ -116,8 +116,8 @@ def by_steps(rates, start, lag, times):
 
 
 @pytest.mark.parametrize(("speed", "method"), [(0.1, "dopri5"), (0.1, "auto"), (1e3, "auto")])
-def test_an_incubation_period_in_mosquitoes_stiff_or_not(written, speed, method):
-    model = written(f"""
+def test_an_incubation_period_in_mosquitoes_stiff_or_not(format_2, speed, method):
+    model = format_2(f"""
         [states]
         S = 0.999
         I = 0.001
@@ -154,8 +154,8 @@ def test_generated_models_with_events_series_and_delays(tmp_path, seed):
 
 
 @pytest.mark.parametrize("method", METHODS)
-def test_a_spike_in_the_past_is_not_stepped_over(written, method):
-    model = written("""
+def test_a_spike_in_the_past_is_not_stepped_over(format_2, method):
+    model = format_2("""
         [states]
         x = 1e-30
         used = 0
@@ -170,8 +170,8 @@ def test_a_spike_in_the_past_is_not_stepped_over(written, method):
 
 
 @pytest.mark.parametrize("method", METHODS)
-def test_a_latent_class_with_no_delay_stays_empty_and_troughs_stay_accurate(written, method):
-    model = written("""
+def test_a_latent_class_with_no_delay_stays_empty_and_troughs_stay_accurate(format_2, method):
+    model = format_2("""
         [states]
         S = 99990
         E = 0
@@ -197,8 +197,8 @@ def test_a_latent_class_with_no_delay_stays_empty_and_troughs_stay_accurate(writ
     assert dk.r0(model) == pytest.approx(4e-6 * 99990 / 0.2)
 
 
-def test_regrowth_through_a_delay_is_followed_or_reported(written):
-    model = written("""
+def test_regrowth_through_a_delay_is_followed_or_reported(format_2):
+    model = format_2("""
         [states]
         I = 1
         [parameters]
@@ -216,8 +216,8 @@ def test_regrowth_through_a_delay_is_followed_or_reported(written):
 
 
 @pytest.mark.parametrize("rtol", [1e-6, 1e-9])
-def test_a_delay_under_a_caputo_derivative(written, rtol):
-    model = written("""
+def test_a_delay_under_a_caputo_derivative(format_2, rtol):
+    model = format_2("""
         order = "a"
         [states]
         y = { value = 1, signed = true }

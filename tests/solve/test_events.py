@@ -17,8 +17,8 @@ ADAPTIVE = ["auto", "dopri5", "dop853", "rodas4", "collocation"]
 
 
 @pytest.fixture(scope="module")
-def releases(written):
-    return written("""
+def releases(format_2):
+    return format_2("""
         [states]
         M = 0
         [parameters]
@@ -77,8 +77,8 @@ def test_resumed_runs_have_each_event_once(releases):
         )
 
 
-def test_changes_see_the_state_before_and_events_follow_one_another(written):
-    model = written("""
+def test_changes_see_the_state_before_and_events_follow_one_another(format_2):
+    model = format_2("""
         [states]
         a = 1
         b = 2
@@ -102,8 +102,8 @@ def test_changes_see_the_state_before_and_events_follow_one_another(written):
 
 
 @pytest.fixture(scope="module")
-def campaigns(written):
-    return written("""
+def campaigns(format_2):
+    return format_2("""
         [states]
         S = 9990
         I = 10
@@ -158,8 +158,8 @@ def test_no_run_depends_on_the_events_of_its_neighbours(campaigns, method):
 
 
 @pytest.mark.parametrize("method", ADAPTIVE)
-def test_a_condition_that_holds_only_briefly_is_seen(written, method):
-    model = written("""
+def test_a_condition_that_holds_only_briefly_is_seen(format_2, method):
+    model = format_2("""
         [states]
         x = { value = 0, signed = true }
         v = { value = 1, signed = true }
@@ -179,8 +179,8 @@ def test_a_condition_that_holds_only_briefly_is_seen(written, method):
 
 
 @pytest.mark.parametrize("method", ADAPTIVE)
-def test_a_threshold_just_under_the_peak_is_reached_and_one_just_over_is_not(written, method):
-    model = written("""
+def test_a_threshold_just_under_the_peak_is_reached_and_one_just_over_is_not(format_2, method):
+    model = format_2("""
         [states]
         S = 0.999
         I = 0.001
@@ -205,8 +205,8 @@ def test_a_condition_that_holds_at_the_start_fires_only_when_it_becomes_true_aga
 
 
 @pytest.fixture(scope="module")
-def ball(written):
-    return written("""
+def ball(format_2):
+    return format_2("""
         [states]
         x = { value = 1, signed = true }
         v = { value = 0, signed = true }
@@ -231,8 +231,8 @@ def test_events_that_pile_up_are_reported_with_their_line(ball, method, e):
         dk.simulate(model, [20], method=method)
 
 
-def test_an_event_that_holds_a_state_at_its_threshold_fails_that_run_alone(written):
-    model = written("""
+def test_an_event_that_holds_a_state_at_its_threshold_fails_that_run_alone(format_2):
+    model = format_2("""
         [states]
         I = 1
         [parameters]
@@ -252,8 +252,8 @@ def test_too_many_repeats_are_refused_at_once(releases):
         dk.simulate(releases.with_values({"gap": 1e-9}), [100])
 
 
-def test_a_jump_under_a_caputo_derivative_leaves_the_past_as_it_was(written):
-    model = written("""
+def test_a_jump_under_a_caputo_derivative_leaves_the_past_as_it_was(format_2):
+    model = format_2("""
         order = "a"
         [states]
         y = 1

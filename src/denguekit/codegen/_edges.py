@@ -134,7 +134,7 @@ def stretch_inputs(
 ) -> tuple[str, ...]:
     """The inputs of what `by_stretch` gives, in the order in which a solver sets them.
 
-    There are none without edges, unless the run `is_cut` into stretches by events or delays.
+    There are none without edges, unless the run `is_cut` into stretches by events, delays or a fractal opening.
     """
     if is_cut or series or edges.jumps or edges.guards or {INSIDE, SINCE} & set(names_in(roots)):
         return INSIDE, ORIGIN, SINCE, *(f"{part}({name})" for name in series for part in ("value", "slope"))

@@ -12,6 +12,7 @@ from ._graph import ZERO as ZERO
 from ._graph import Expr as Expr
 from ._graph import Values as Values
 from ._graph import apply as apply
+from ._graph import delays_in as delays_in
 from ._graph import dependents as dependents
 from ._graph import evaluate as evaluate
 from ._graph import fold as fold

@@ -207,6 +207,11 @@ def names_in(roots: Iterable[Expr]) -> list[str]:
     return [node.name for node in walk(roots) if node.op == "symbol"]
 
 
+def delays_in(roots: Iterable[Expr]) -> list[Expr]:
+    """The nodes that stand for a state's past."""
+    return [node for node in walk(roots) if node.op == "delayed"]
+
+
 def dependents(roots: Iterable[Expr], names: Iterable[str]) -> set[Expr]:
     """The nodes that depend on any of the named symbols."""
     found = {symbol(name) for name in names}

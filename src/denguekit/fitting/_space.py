@@ -51,9 +51,8 @@ class SearchSpace:
         low, high = np.array(list(self.bounds.values()), float).T
         phases = phase_periods(self.model, self.bounds, self.outputs, self._slacks)
         logarithmic = (low > 0) & (high / _LOG_RATIO >= low)
-        logarithmic &= np.array(
-            [name not in {*self.model.spec.exponent_parameters, *phases} for name in self.names]
-        )
+        linear = {*self.model.spec.exponent_parameters, *phases}
+        logarithmic &= np.array([name not in linear for name in self.names])
         periods = np.array([phases.get(name, 0.0) for name in self.names])
         knees, pivots, turns = np.full(self.size, np.inf), np.zeros(self.size), np.zeros(self.size)
         return Axes(low, high, logarithmic, periods, knees, pivots, turns)

@@ -15,11 +15,11 @@ from ..expressions import (
     ZERO,
     Expr,
     apply,
+    delays_in,
     dependents,
     names_in,
     symbol,
     total,
-    walk,
 )
 from .parts import (
     ORDINARY,
@@ -134,7 +134,7 @@ class ModelSpec:
         roots += [node for constraint in self.constraints.values() for node in constraint.expressions]
         if objective := self.objective:
             roots += [objective.cost, objective.terminal_cost, *objective.measures.values()]
-        return tuple(node for node in walk(roots) if node.op == "delayed")
+        return tuple(delays_in(roots))
 
     @functools.cached_property
     def orders(self) -> dict[str, Expr]:

@@ -17,7 +17,7 @@ def check_timing(spec: ModelSpec, values: Values) -> None:
     if not spec.lags and not spec.events:
         return
     nodes = [lag.length for lag in spec.lags]
-    nodes += [node for event in spec.events.values() for node in (event.at, event.every, event.until) if node]
+    nodes += [node for event in spec.events.values() for node in event.times]
     found = dict(zip(nodes, map(np.ravel, evaluate(nodes, values)), strict=True))
     for length, line, entry in spec.lags:
         if fault := _fault(length, found[length], found[length] >= 0, values):

@@ -151,16 +151,16 @@ def _for_roots(task: Task) -> Method:
 
 def _for_pulses(task: Task, margin: float = 10) -> Task:
     """On the flanks of a pulse, a step's error is some ten times its estimate."""
-    if not task.problem.kernel.guards:
-        return task
-    return task._replace(rtol=max(task.rtol / margin, min(task.rtol, 1e-14)))
+    return _tightened(task, margin) if task.problem.kernel.guards else task
 
 
 def _for_fractal(task: Task) -> Task:
     """Through the many decades from the opening of a fractal factor, explicit steps all err in one direction."""
-    if not task.problem.model.spec.fractal:
-        return task
-    return task._replace(rtol=max(task.rtol / 10, min(task.rtol, 1e-14)))
+    return _tightened(task, 10) if task.problem.model.spec.fractal else task
+
+
+def _tightened(task: Task, margin: float) -> Task:
+    return task._replace(rtol=max(task.rtol / margin, min(task.rtol, 1e-14)))
 
 
 METHODS: dict[str, Method] = {

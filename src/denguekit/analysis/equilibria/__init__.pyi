@@ -6,7 +6,6 @@ from ._conservation import random_states as random_states
 from ._conservation import random_values as random_values
 from ._conservation import vanishing as vanishing
 from ._conservation import weighted_sum as weighted_sum
-from ._delays import delays_in as delays_in
 from ._delays import with_named_past as with_named_past
 from ._delays import without_lags as without_lags
 from ._equations import fixed_zeros as fixed_zeros

@@ -10,6 +10,7 @@ from ...expressions import (
     ZERO,
     Expr,
     apply,
+    delays_in,
     dependents,
     evaluate,
     fold,
@@ -17,15 +18,10 @@ from ...expressions import (
     substitute,
     symbol,
     total,
-    walk,
 )
 from ...model import Model, initial
 from ._conservation import vanishing, weighted_sum
 from ._equations import initial_expressions
-
-
-def delays_in(roots: Iterable[Expr]) -> list[Expr]:
-    return [node for node in walk(roots) if node.op == "delayed"]
 
 
 def without_lags(model: Model, roots: Iterable[Expr]) -> list[Expr]:

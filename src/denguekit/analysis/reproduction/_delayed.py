@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from ...expressions import ZERO, Expr, Tape, apply, jacobian, magnitudes, substitute, symbol
-from ..equilibria import delays_in, random_values
+from ...expressions import ZERO, Expr, Tape, apply, delays_in, jacobian, magnitudes, substitute, symbol
+from ..equilibria import random_values
 from ._linearisation import DiseaseFreeLinearisation
 
 

@@ -8,6 +8,7 @@ from ...expressions import (
     ZERO,
     Expr,
     apply,
+    delays_in,
     jacobian,
     jumps_in,
     largest,
@@ -20,7 +21,7 @@ from ...expressions import (
 )
 from ...model import Model
 from .. import equilibria
-from ..equilibria import delays_in, fixed_zeros, vanishing, with_named_past
+from ..equilibria import fixed_zeros, vanishing, with_named_past
 
 _TRACE_OF_DELAY = 1e-12
 

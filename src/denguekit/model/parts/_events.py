@@ -30,6 +30,11 @@ class Event:
         return {key: node for key in _PARTS if (node := getattr(self, key)) is not None}
 
     @property
+    def times(self) -> list[Expr]:
+        """Those of `at`, `every` and `until` that it has."""
+        return [node for node in (self.at, self.every, self.until) if node]
+
+    @property
     def expressions(self) -> list[Expr]:
         return [*self.parts.values(), *self.changes.values()]
 

@@ -158,13 +158,9 @@ class EventReader:
             return events
         groups: dict[tuple[Expr | None, ...], list[str]] = {}
         for name, event in events.items():
-            groups.setdefault((*_times(event), None if event.at else event.when), []).append(name)
+            groups.setdefault((*event.times, None if event.at else event.when), []).append(name)
         is_timed = all(event.at for event in events.values())
-        if (
-            is_timed
-            and len(groups) > 1
-            and names_in(time for each in events.values() for time in _times(each))
-        ):
+        if is_timed and len(groups) > 1 and names_in(time for each in events.values() for time in each.times):
             return self._joined_if_equal(events, entry)
         joined = {names[0]: self._joined([events[name] for name in names]) for names in groups.values()}
         is_whole = len(joined) == 1 and len(events) == len(entry.elements)
@@ -177,7 +173,7 @@ class EventReader:
         self.scope.allowance.spend(work, group[0].line, entry.place)
 
         def coincide(a: Event, b: Event) -> Expr:
-            equal = [conditions.compare(x, "==", y) for x, y in zip(_times(a), _times(b), strict=True)]
+            equal = [conditions.compare(x, "==", y) for x, y in zip(a.times, b.times, strict=True)]
             return functools.reduce(conditions.both, equal)
 
         for k, (name, event) in enumerate(events.items()):
@@ -232,10 +228,6 @@ def check_equalities(spec: ModelSpec) -> None:
             problem = "a value that changes smoothly is equal to another only for an instant,"
             remedy = "Compare them with >= or <=. For a time, use `at` and `every`."
             raise refusal(problem, event.line, remedy, f"{spec.place}, [events] {name}")
-
-
-def _times(event: Event) -> list[Expr]:
-    return [node for node in (event.at, event.every, event.until) if node]
 
 
 def _sources(event: Event) -> list[str]:
